@@ -1,0 +1,61 @@
+"""Sparse superposition codes, their decoders, and stream blocks that join them over ZeroMQ.
+
+Names are imported when first used, so that the command line starts without Numba.
+"""
+
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+_EXPORTS = {
+    "channels.base": ["Channel", "sign_map"],
+    "channels.discrete": ["DiscreteChannel"],
+    "channels.text": ["parse_channel"],
+    "codes.code": ["SparcCode"],
+    "codes.coupling": ["Coupling"],
+    "codes.transform": ["fwht"],
+    "decoders.amp": ["GampDecoder", "VampDecoder"],
+    "decoders.result": ["DecodeResult"],
+    "errors": ["BlockError", "InputError", "RateWarning", "SparcError"],
+    "runtime.block": ["Block", "Port", "Sink", "Source"],
+    "runtime.flowgraph": ["Flowgraph"],
+    "runtime.frames": ["Frames"],
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+
+# A wheel has blocks/ and flowgraphs/ inside this package. In a checkout they lie beside it.
+if not (Path(__file__).parent / "blocks").is_dir():
+    __path__.append(str(Path(__file__).parent.parent))
+
+if TYPE_CHECKING:
+    from sparc_stream.channels.base import Channel as Channel
+    from sparc_stream.channels.base import sign_map as sign_map
+    from sparc_stream.channels.discrete import DiscreteChannel as DiscreteChannel
+    from sparc_stream.channels.text import parse_channel as parse_channel
+    from sparc_stream.codes.code import SparcCode as SparcCode
+    from sparc_stream.codes.coupling import Coupling as Coupling
+    from sparc_stream.codes.transform import fwht as fwht
+    from sparc_stream.decoders.amp import GampDecoder as GampDecoder
+    from sparc_stream.decoders.amp import VampDecoder as VampDecoder
+    from sparc_stream.decoders.result import DecodeResult as DecodeResult
+    from sparc_stream.errors import BlockError as BlockError
+    from sparc_stream.errors import InputError as InputError
+    from sparc_stream.errors import RateWarning as RateWarning
+    from sparc_stream.errors import SparcError as SparcError
+    from sparc_stream.runtime.block import Block as Block
+    from sparc_stream.runtime.block import Port as Port
+    from sparc_stream.runtime.block import Sink as Sink
+    from sparc_stream.runtime.block import Source as Source
+    from sparc_stream.runtime.flowgraph import Flowgraph as Flowgraph
+    from sparc_stream.runtime.frames import Frames as Frames
+else:
+    __all__ = sorted(_HOMES)
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_HOMES})

@@ -1,0 +1,51 @@
+"""Array types, and the checks that arrays from users pass on their way in."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from sparc_stream.errors import InputError
+
+Array = NDArray[Any]
+Floats = NDArray[np.float32]
+Doubles = NDArray[np.float64]
+
+CACHE_LINE = 64
+
+
+def aligned_zeros(count: int, dtype: DTypeLike = np.float32) -> Array:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    size = count * np.dtype(dtype).itemsize
+    raw = np.zeros(size + CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % CACHE_LINE
+    return raw[start : start + size].view(dtype)
+
+
+def real_array(name: str, values: ArrayLike) -> Array:
+    """Return `values` as an array of real numbers."""
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise InputError(f"{name} must be a rectangular array, with all frames of one length") from error
+    if array.dtype.kind not in "fiu":
+        raise InputError(f"{name} must be real numbers, got {array.dtype}")
+    return array
+
+
+def frame_array(name: str, values: ArrayLike, length: int) -> Array:
+    """Return `values` as real numbers of shape (frames, length), or (length,) for one frame."""
+    array = real_array(name, values)
+    if array.ndim not in (1, 2) or array.shape[-1] != length:
+        raise InputError(f"{name} must have shape (frames, {length}) or ({length},), got {array.shape}")
+    return array
+
+
+def require(name: str, values: Array, valid: Array, rule: str, remedy: str = "") -> None:
+    """Raise an error that points at the first of `values` that is not `valid`."""
+    if valid.all():
+        return
+    index = np.unravel_index(np.argmin(valid), valid.shape)
+    found = "NaN" if np.isnan(values[index]) else f"{values[index]:g}"
+    place = ", ".join(str(i) for i in index)
+    raise InputError(f"{name} must be {rule}, got {found} at [{place}]" + (f"; {remedy}" if remedy else ""))

@@ -1,0 +1,1 @@
+"""One law per channel: transmit, likelihood, capacity and Fisher information."""

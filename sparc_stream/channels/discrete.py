@@ -1,0 +1,101 @@
+"""Binary-input channels with a few possible outputs."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from sparc_stream.arrays import Array, Floats
+from sparc_stream.channels.base import Channel
+from sparc_stream.errors import InputError, real_number
+
+
+class DiscreteChannel(Channel):
+    """A binary-input channel from its table: for each output y, P(y | -1) and P(y | +1).
+
+    >>> flips_and_erasures = DiscreteChannel({-1: (0.85, 0.05), 0: (0.1, 0.1), 1: (0.05, 0.85)})
+    >>> round(flips_and_erasures.capacity(), 3)
+    0.621
+    """
+
+    alphabet: tuple[float, ...]
+
+    def __init__(self, law: Mapping[float, tuple[float, float]]) -> None:
+        if not isinstance(law, Mapping) or not law or any(np.shape(pair) != (2,) for pair in law.values()):
+            raise InputError(f"a law maps each output y to the pair P(y | -1), P(y | +1), got {law!r}")
+        self.alphabet = tuple(real_number("an output", y) for y in law)
+        self._table = np.array(
+            [[real_number("a probability", p, 0, 1) for p in pair] for pair in law.values()]
+        )
+        for x, total in zip((-1, 1), self._table.sum(axis=0), strict=True):
+            if abs(total - 1) > 1e-6:
+                raise InputError(f"the probabilities given {x:+} must sum to 1, got {total:g}")
+        self._letters = np.array(self.alphabet, np.float32)
+        self._below = np.cumsum(self._table, axis=0)[:-1].astype(np.float32)
+
+    def sample(self, x: Floats, rng: np.random.Generator) -> Array:
+        draws, plus = rng.random(x.shape, np.float32), x > 0
+        letter = np.zeros(x.shape, np.min_scalar_type(len(self._letters)))
+        for given_minus, given_plus in self._below:
+            letter += (draws >= given_plus) & plus | (draws >= given_minus) & ~plus
+        return self._letters.take(letter)
+
+    def _look_up(self, y: Array, values: Array) -> Array:
+        found = np.zeros(np.shape(y), values.dtype)
+        for letter, value in zip(self.alphabet, values, strict=True):
+            if value:
+                found += self._is(y, letter) * value
+        return found
+
+    def log_likelihood(self, y: Array, x: Array | float) -> Array:
+        minus, plus = (self._look_up(y, column) for column in self._table.T)
+        with np.errstate(divide="ignore"):
+            return np.log(np.where(np.greater(x, 0), plus, minus))
+
+    def soft_bits(self, y: Floats) -> Array:
+        minus, plus = self._table.T
+        return self._look_up(y, ((plus - minus) / np.maximum(plus + minus, 1e-300)).astype(np.float32))
+
+
+class _OneParameter(DiscreteChannel):
+    name: str
+
+    def __init__(self, epsilon: float) -> None:
+        self.epsilon = real_number(f"the probability of {self.name}", epsilon, 0, 1)
+        super().__init__(self.table(self.epsilon))
+
+    @staticmethod
+    def table(e: float) -> dict[float, tuple[float, float]]:
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        return f"{self.name}:{self.epsilon:.12g}"
+
+
+class Bec(_OneParameter):
+    """The erasure channel: an input becomes 0 with probability `epsilon`."""
+
+    name = "bec"
+
+    @staticmethod
+    def table(e: float) -> dict[float, tuple[float, float]]:
+        return {-1: (1 - e, 0), 0: (e, e), 1: (0, 1 - e)}
+
+
+class Bsc(_OneParameter):
+    """The symmetric channel: an input changes sign with probability `epsilon`."""
+
+    name = "bsc"
+
+    @staticmethod
+    def table(e: float) -> dict[float, tuple[float, float]]:
+        return {-1: (1 - e, e), 1: (e, 1 - e)}
+
+
+class ZChannel(_OneParameter):
+    """The Z channel: -1 becomes +1 with probability `epsilon`, and +1 is safe."""
+
+    name = "z"
+
+    @staticmethod
+    def table(e: float) -> dict[float, tuple[float, float]]:
+        return {-1: (1 - e, 0), 1: (e, 1)}

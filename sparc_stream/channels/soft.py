@@ -1,0 +1,107 @@
+"""Channels with continuous outputs: Gaussian noise, and log-likelihood ratios from another receiver."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sparc_stream.arrays import Array, Doubles, Floats
+from sparc_stream.channels.base import Channel
+from sparc_stream.errors import InputError, real_number
+
+SNR_RANGE = (1e-12, 1e12)
+
+
+class GaussianNoise(Channel):
+    """y = x + N(0, 1/snr). Without an snr it can only be decoded, and the decoder estimates the noise."""
+
+    name: str
+
+    def __init__(self, snr: float | None = None) -> None:
+        self.snr = None if snr is None else real_number("snr", snr, *SNR_RANGE)
+
+    def __str__(self) -> str:
+        return self.name if self.snr is None else f"{self.name}:snr={self.snr:.12g}"
+
+    @property
+    def noise_variance(self) -> float:
+        if self.snr is None:
+            raise InputError(f"only a decoder can do without the noise level; try {self.name}:10dB")
+        return 1 / self.snr
+
+    def sample(self, x: Floats, rng: np.random.Generator) -> Array:
+        return x + math.sqrt(self.noise_variance) * rng.standard_normal(x.shape, np.float32)
+
+    def log_likelihood(self, y: Array, x: Array | float) -> Array:
+        return -((y - x) ** 2 / self.noise_variance + math.log(2 * math.pi * self.noise_variance)) / 2
+
+
+class Awgn(GaussianNoise):
+    """Gaussian noise on the real-valued codeword, which has unit power."""
+
+    name = "awgn"
+    binary_input = False
+
+    def fisher_information(self, mse: ArrayLike) -> Doubles:
+        return 1 / (self.noise_variance + np.asarray(mse, float))
+
+    def output_entropy(self, mse: float) -> float:
+        return math.log2(2 * math.pi * math.e * (self.noise_variance + mse)) / 2
+
+    def shannon_capacity(self) -> float:
+        return self.capacity()
+
+
+class Bpsk(GaussianNoise):
+    """Gaussian noise on the codeword's signs, decoded softly."""
+
+    name = "bpsk"
+
+    def _output_grid(self) -> tuple[Doubles, float]:
+        deviation = math.sqrt(self.noise_variance)
+        step = deviation / 6
+        half = np.arange(max(0, int(1 / step) - 48), int(1 / step) + 49) + 0.5  # 8 deviations round the input
+        return np.concatenate([-half[::-1], half]) * step, step
+
+    def soft_bits(self, y: Floats) -> Array:
+        y = np.clip(y, -1e6, 1e6)
+        return np.tanh(y * (_estimate_weight(y) if self.snr is None else self.snr))
+
+
+def _estimate_weight(y: Floats) -> Array:
+    """For each frame of y = ±a + N(0, σ²), estimate a/σ² by expectation-maximisation."""
+    power = np.mean(y * y, axis=-1, keepdims=True) + 1e-30
+    relative = y * y / power
+    # The moment estimate, a⁴ = (3·E[y²]² - E[y⁴]) / 2, starts close enough for a few steps to do.
+    amplitude = (
+        np.sqrt(power) * np.maximum(1.5 - np.mean(relative**2, axis=-1, keepdims=True) / 2, 0.01) ** 0.25
+    )
+
+    def weight(a: Array) -> Array:
+        return a / np.maximum(power - a * a, 1e-3 * power)
+
+    for _ in range(3):
+        amplitude = np.mean(y * np.tanh(y * weight(amplitude)), axis=-1, keepdims=True)
+    return weight(amplitude)
+
+
+class Llr(Channel):
+    """For decoding only: each value is ln P(y | +1) / P(y | -1), and may be infinite."""
+
+    def __str__(self) -> str:
+        return "llr"
+
+    def sample(self, x: Floats, rng: np.random.Generator) -> Array:
+        raise InputError("llr is for decoding only, and cannot be simulated; try bpsk:3dB")
+
+    def log_likelihood(self, y: Array, x: Array | float) -> Array:
+        raise InputError("llr is for decoding only, and has no law to predict from; try bpsk:3dB")
+
+    def can_output(self, y: Array) -> Array:
+        return ~np.isnan(y)
+
+    def describe_outputs(self) -> str:
+        return "numbers"
+
+    def soft_bits(self, y: Floats) -> Array:
+        return np.tanh(y / 2)

@@ -1,0 +1,58 @@
+"""Channels by name, as on the command line."""
+
+import re
+
+from sparc_stream.channels.base import Channel
+from sparc_stream.channels.discrete import Bec, Bsc, ZChannel
+from sparc_stream.channels.soft import Awgn, Bpsk, Llr
+from sparc_stream.errors import InputError, positive_number, real_number
+
+DISCRETE = {"bec": Bec, "bsc": Bsc, "z": ZChannel}
+GAUSSIAN = {"awgn": Awgn, "bpsk": Bpsk}
+
+_NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?"
+_NOISE_LEVEL = re.compile(rf"(?:(snr|ebn0)\s*=\s*)?({_NUMBER})\s*(db)?")
+
+
+def parse_channel(text: str, rate: float | None = None) -> Channel:
+    """Read `awgn:snr=100`, `awgn:20dB`, `bpsk:ebn0=3dB`, `bec:0.1`, `bsc:0.1`, `z:0.1` or `llr`.
+
+    An Eb/N0 needs the code's `rate`, since snr = 2·R·Eb/N0. A bare `awgn` or `bpsk` is for a decoder
+    that estimates the noise.
+
+    >>> print(parse_channel("awgn:20dB"), parse_channel("bpsk:ebn0=0dB", rate=0.25))
+    awgn:snr=100 bpsk:snr=0.5
+    """
+    if not isinstance(text, str):
+        raise InputError(f"a channel is text such as 'bec:0.1', got {text!r}")
+    name, colon, value = (part.strip() for part in text.lower().partition(":"))
+    if name in DISCRETE:
+        if not re.fullmatch(_NUMBER, value):
+            raise InputError(f"{name} needs a probability, got {text!r}; try {name}:0.1")
+        return DISCRETE[name](float(value))
+    if name in GAUSSIAN:
+        return GAUSSIAN[name](_snr(name, value, rate) if colon else None)
+    if name == "llr":
+        if colon:
+            raise InputError(f"llr takes no value, got {text!r}")
+        return Llr()
+    raise InputError(f"unknown channel {text!r}; try awgn:snr=100, bpsk:3dB, bec:0.1, bsc:0.1, z:0.1 or llr")
+
+
+def _snr(name: str, text: str, rate: float | None) -> float:
+    match = _NOISE_LEVEL.fullmatch(text)
+    if match is None:
+        raise InputError(
+            f"cannot read the noise level {text!r}; try {name}:snr=100, {name}:20dB or {name}:ebn0=5dB"
+        )
+    measure, number, decibels = match.groups()
+    if measure is None and decibels is None:
+        raise InputError(f"{name}:{number} is ambiguous; write {name}:snr={number} or {name}:{number}dB")
+    if measure == "ebn0" and decibels is None:
+        raise InputError(f"{name}:ebn0={number} is ambiguous; write {name}:ebn0={number}dB")
+    level = 10 ** (real_number("a level in dB", float(number), -120, 120) / 10) if decibels else float(number)
+    if measure != "ebn0":
+        return level
+    if rate is None:
+        raise InputError(f"{name}:{text} needs the code's rate to fix the noise; give the rate, or an snr")
+    return 2 * positive_number("rate", rate) * level

@@ -1,0 +1,1 @@
+"""Code parameters, coupling, and the Hadamard and Gaussian operators."""

@@ -1,0 +1,97 @@
+"""Spatial coupling: the band of blocks that lets a decoding wave travel along a code."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from sparc_stream.arrays import Array, Doubles
+from sparc_stream.errors import InputError, positive_number, real_number, whole_number
+
+MAX_BLOCKS = 1024
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """A grid of `blocks` + 1 row blocks by `blocks` column blocks.
+
+    In the paper's symbols the fields are L_c, w_b, w_f, √J and β_seed. Block (r, c) has variance 1 for
+    r - w_b <= c <= r, J for r < c <= r + w_f, and 0 elsewhere. The top row block has β_seed·M/L_c rows.
+
+    >>> Coupling.parse("16,5,2,0.3,1.25")
+    Coupling(blocks=16, backward=5, forward=2, strength=0.3, seed_size=1.25)
+    """
+
+    blocks: int
+    backward: int
+    forward: int
+    strength: float
+    seed_size: float
+
+    def __post_init__(self) -> None:
+        blocks = whole_number("coupling: L_c", self.blocks, 2, MAX_BLOCKS)
+        checked = {
+            "blocks": blocks,
+            "backward": whole_number(f"coupling: with L_c = {blocks}, w_b", self.backward, 1, blocks),
+            "forward": whole_number(f"coupling: with L_c = {blocks}, w_f", self.forward, 0, blocks - 1),
+            "strength": real_number("coupling: sqrt_J", self.strength, 0, 10),
+            "seed_size": positive_number("coupling: beta_seed", self.seed_size),
+        }
+        if self.seed_size >= blocks:
+            raise InputError(
+                f"coupling: beta_seed must be below L_c = {blocks}, or the seed takes every row, "
+                f"got {self.seed_size}; try 1.1"
+            )
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """Read `L_c,w_b,w_f,sqrt_J,beta_seed`."""
+        try:
+            blocks, backward, forward, strength, seed_size = text.split(",")
+            values = int(blocks), int(backward), int(forward), float(strength), float(seed_size)
+        except ValueError:
+            raise InputError(
+                f"a coupling is L_c,w_b,w_f,sqrt_J,beta_seed, of which the first three are whole numbers, "
+                f"got {text!r}; try 16,2,2,0.3,1.1"
+            ) from None
+        return cls(*values)
+
+    def __str__(self) -> str:
+        return f"{self.blocks},{self.backward},{self.forward},{self.strength},{self.seed_size}"
+
+
+def as_coupling(value: Coupling | str | None) -> Coupling | None:
+    """Accept a coupling or its text."""
+    if value is None or isinstance(value, Coupling):
+        return value
+    if isinstance(value, str):
+        return Coupling.parse(value)
+    raise InputError(f"coupling must be a Coupling or text such as '16,2,2,0.3,1.1', got {value!r}")
+
+
+def strengths(coupling: Coupling | None) -> Doubles:
+    """Each block's amplitude before its row block is scaled, as (row blocks, column blocks)."""
+    if coupling is None:
+        return np.ones((1, 1))
+    ahead = np.arange(coupling.blocks) - np.arange(coupling.blocks + 1)[:, None]
+    return np.select(
+        [ahead < -coupling.backward, ahead <= 0, ahead <= coupling.forward], [0, 1, coupling.strength]
+    )
+
+
+def row_shares(coupling: Coupling | None) -> Doubles:
+    """The fraction of the rows in each row block."""
+    if coupling is None:
+        return np.ones(1)
+    seed = coupling.seed_size / coupling.blocks
+    return np.array([seed] + [(1 - seed) / coupling.blocks] * coupling.blocks)
+
+
+def row_edges(coupling: Coupling | None, length: int) -> Array:
+    """The first row of each row block, and then `length`."""
+    if coupling is None:
+        return np.array([0, length])
+    seed = int(coupling.seed_size * length / coupling.blocks + 0.5)
+    return np.append(0, seed + np.arange(coupling.blocks + 1) * (length - seed) // coupling.blocks)

@@ -1,0 +1,24 @@
+"""The Hadamard transform, for users."""
+
+import numpy as np
+
+from sparc_stream.arrays import Floats
+from sparc_stream.errors import InputError
+from sparc_stream.kernels.hadamard import transform_rows
+
+
+def fwht(x: Floats) -> Floats:
+    """Transform the last axis of a float32 array in place, unnormalised and in Sylvester order. Returns x.
+
+    >>> fwht(np.array([1, 0, 1, 0], np.float32))
+    array([2., 2., 0., 0.], dtype=float32)
+    """
+    if not isinstance(x, np.ndarray) or x.dtype != np.float32:
+        raise InputError(f"fwht needs a float32 array, got {getattr(x, 'dtype', type(x).__name__)}")
+    length = x.shape[-1] if x.ndim else 0
+    if length == 0 or length & (length - 1):
+        raise InputError(f"fwht needs a last axis whose length is a power of two, got shape {x.shape}")
+    if not x.flags.carray:
+        raise InputError("fwht works in place, so it needs a writable, contiguous array; pass a copy")
+    transform_rows(x.reshape(-1, length))
+    return x

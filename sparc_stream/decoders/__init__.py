@@ -1,0 +1,1 @@
+"""GAMP and its relatives. No sockets here."""

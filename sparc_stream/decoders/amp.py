@@ -1,0 +1,182 @@
+"""The message-passing decoders. They check, allocate, and hand over to one compiled loop."""
+
+import functools
+import threading
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sparc_stream.arrays import Array, Floats, aligned_zeros, frame_array, require
+from sparc_stream.channels.base import Channel, valid_channel
+from sparc_stream.codes.code import SparcCode, valid_code
+from sparc_stream.decoders.evidence import Evidence
+from sparc_stream.decoders.result import DecodeResult
+from sparc_stream.errors import InputError, real_number, whole_number
+from sparc_stream.kernels.iteration import CONVERGED, decode
+from sparc_stream.kernels.state import Outcome, Setup, State
+from sparc_stream.kernels.vector import LANES
+
+_CALL_SIZE = 2**21  # columns and evidence to a kernel call; between calls, Ctrl-C gets through
+_SIGN_BLUR = 0.5  # added to τ_p behind a sign mapper, in squared column amplitudes, lest it collapse
+
+
+class GampDecoder:
+    """Generalised approximate message passing: the paper's Algorithm 1.
+
+    A frame stops when it is certain, when its estimate moves by less than `tolerance` a section, after
+    `patience` iterations without progress, or after `t_max`. Both default to what the code needs.
+    With `skip_blocks`, a coupled code is updated only where its wave is. Threads may share a decoder.
+
+    >>> from sparc_stream import parse_channel
+    >>> code = SparcCode(sections=4, section_size=16, rate=0.25)
+    >>> GampDecoder(code, parse_channel("awgn:20dB")).decode(code.encode([[3, 0, 15, 7]])).symbols
+    array([[ 3,  0, 15,  7]], dtype=int32)
+    """
+
+    _orthogonal: ClassVar[bool] = False
+
+    def __init__(
+        self,
+        code: SparcCode,
+        channel: Channel,
+        t_max: int | None = None,
+        tolerance: float = 1e-6,
+        *,
+        patience: int | None = None,
+        skip_blocks: bool = True,
+    ) -> None:
+        self.code, self.channel = valid_code(code), valid_channel(channel)
+        if self._orthogonal and code.operator != "hadamard":
+            raise InputError("VAMP relies on orthogonal rows, so it needs the hadamard operator; try GAMP")
+        if t_max is None:
+            t_max = 200 + 25 * (code.column_blocks - 1)  # a wave needs time to cross each block
+        if patience is None:
+            patience = 150 if code.coupling else 60
+        self.t_max = whole_number("t_max", t_max, 1, 10**6)
+        self.tolerance = real_number("tolerance", tolerance, 0)
+        self.patience = whole_number("patience", patience, 1, 10**6)
+        self.skip_blocks = bool(skip_blocks)
+        self._evidence = Evidence(channel, code.length)
+
+    def decode(self, received: ArrayLike, *, posteriors: bool = True) -> DecodeResult:
+        """Decode (frames, M) channel outputs on the calling thread.
+
+        The posteriors take 4·L·B bytes a frame; decline them if only the symbols matter.
+        """
+        code, received = self.code, self._checked(received)
+        outcome = self._run(np.atleast_2d(received), posteriors, 0)
+        frames: Any = slice(None) if received.ndim == 2 else 0
+        return DecodeResult(
+            symbols=outcome.symbols[frames],
+            iterations=outcome.iterations[frames],
+            converged=(outcome.doubt < CONVERGED)[frames],
+            estimated_ser=(outcome.doubt / code.sections)[frames],
+            posteriors=self._by_section(outcome.posteriors)[frames] if posteriors else None,
+        )
+
+    def trace(self, frame: ArrayLike) -> Floats:
+        """The posteriors of one frame after each iteration, as (iterations, L, B)."""
+        received = np.atleast_2d(self._checked(frame))
+        if len(received) != 1:
+            raise InputError(f"trace follows one frame, got {len(received)}")
+        outcome = self._run(received, False, self.t_max)
+        return self._by_section(outcome.history[: outcome.iterations[0]])
+
+    def _checked(self, received: ArrayLike) -> Array:
+        y = frame_array("received", received, self.code.length)
+        require(
+            f"values received over {self.channel}",
+            y,
+            self.channel.can_output(y),
+            self.channel.describe_outputs(),
+        )
+        return y
+
+    def _by_section(self, flat: Floats) -> Floats:
+        return flat.reshape(-1, self.code.sections, self.code.section_size)
+
+    def _run(self, received: Array, posteriors: bool, history: int) -> Outcome:
+        frames, columns = len(received), self.code.sections * self.code.section_size
+        outcome = Outcome(
+            symbols=np.empty((frames, self.code.sections), np.int32),
+            iterations=np.empty(frames, np.int32),
+            doubt=np.empty(frames),
+            posteriors=np.empty((frames if posteriors else 0, columns), np.float32),
+            history=np.empty((history, columns), np.float32),
+        )
+        if not hasattr(self._local, "state"):
+            self._local.state = self._new_state()
+        matrix = self.code._construction.matrix
+        step = max(1, _CALL_SIZE // (columns + self._evidence.size + matrix.dense.size // LANES))
+        for first in range(0, max(frames, 1), step):
+            part = Outcome(*(array[first : first + step] for array in outcome[:-1]), outcome.history)  # type: ignore[call-arg]
+            decode(
+                matrix, self._setup, self._local.state, self._evidence(received[first : first + step]), part
+            )
+        return outcome
+
+    @functools.cached_property
+    def _local(self) -> threading.local:
+        return threading.local()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("_local", "_setup")}
+
+    @functools.cached_property
+    def _setup(self) -> Setup:
+        built, signs = self.code._construction, self.channel.binary_input
+        offset = aligned_zeros(self.code.length + LANES)
+        offset[:-LANES] = built.by_row(built.scale) * (built.sign_offset() if signs else built.dither)
+        weight = built.strength * built.scale[:, None]
+        return Setup(
+            output=self._evidence.output,
+            noise=self._evidence.noise,
+            blur=signs * _SIGN_BLUR * (built.unit * built.scale) ** 2,
+            offset=offset,
+            weight=weight,
+            power=weight**2 * built.entry_variance,
+            orthogonal=self._orthogonal,
+            t_max=self.t_max,
+            tolerance=self.tolerance,
+            patience=self.patience,
+            skip_blocks=self.skip_blocks,
+        )
+
+    def _new_state(self) -> State:
+        built = self.code._construction
+        row_blocks, blocks = built.strength.shape
+
+        def for_each_block(size: int) -> Floats:
+            return aligned_zeros(blocks * size).reshape(blocks, size)
+
+        return State(
+            x=for_each_block(built.columns),
+            extrinsic=for_each_block(built.work_size * self._orthogonal),
+            share=for_each_block(built.padded_rows + LANES),
+            work=aligned_zeros(built.work_size),
+            rows=aligned_zeros(built.padded_rows + LANES),
+            tile=aligned_zeros(LANES * LANES),
+            y=aligned_zeros(self._evidence.size + LANES),
+            p=aligned_zeros(self.code.length + LANES),
+            s=aligned_zeros(self.code.length + LANES),
+            slope=np.zeros(row_blocks),
+            energy=np.zeros(row_blocks),
+            stale=np.zeros(row_blocks, bool),
+            variance=np.zeros(blocks),
+            precision=np.zeros(blocks),
+            change=np.zeros(blocks),
+            doubt=np.zeros(blocks),
+        )
+
+
+class VampDecoder(GampDecoder):
+    """Generalised vector AMP, with the options and results of `GampDecoder`.
+
+    It uses the orthogonality of Hadamard rows, which GAMP ignores. That pays when M is a large share of L·B.
+    """
+
+    _orthogonal = True
+
+
+DECODERS = {"gamp": GampDecoder, "vamp": VampDecoder}

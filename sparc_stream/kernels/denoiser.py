@@ -1,0 +1,120 @@
+"""The input step g_in: each section's posterior, from a noisy look at it.
+
+A section of amplitude a, seen as r in Gaussian noise of variance τ, has the posterior softmax(a·r/τ).
+Arrays are laid out as `kernels.matrix` describes, so each lane works on a section of its own.
+"""
+
+from sparc_stream.arrays import Array, Floats
+from sparc_stream.kernels.jit import routine
+from sparc_stream.kernels.matrix import Matrix
+from sparc_stream.kernels.special import LOG2_E, exp2
+from sparc_stream.kernels.vector import (
+    LANES,
+    exchange,
+    load,
+    maximum,
+    negate,
+    splat,
+    store,
+    total,
+    transpose,
+    where_less,
+)
+
+
+@routine
+def denoise(
+    matrix: Matrix, c: int, x: Floats, work: Floats, keep: float, gain: float, tau: float
+) -> tuple[float, float, float]:
+    """Replace the posteriors x of column block c, given r = keep·a·x + gain·work in noise of variance tau.
+
+    Leaves the new estimate a·x in work, with the column signs, ready to be multiplied. Returns, summed
+    over the sections, the posterior variance of a·x, the squared change of x, and the probability
+    that the likeliest symbol is wrong.
+    """
+    size, slots, signs, levels = matrix.section_size, matrix.slots, matrix.signs[c], matrix.levels[c]
+    variance, change, doubt = splat(0), splat(0), splat(0)
+    for group in range(levels.size // LANES):
+        vectors = range(group * size, (group + 1) * size)
+        a = load(levels, group * LANES)
+        used = where_less(0, a, 1, 0)
+
+        from_x, from_work = a * a * (keep * LOG2_E / tau), a * (gain * LOG2_E / tau)
+        peak = splat(-3e38)
+        for v in vectors:
+            logit = from_x * load(x, v * LANES) + from_work * negate(signs[v], load(work, slots[v]))
+            store(work, slots[v], logit)
+            peak = maximum(logit, peak)
+
+        partition = splat(0)
+        for v in vectors:
+            weight = exp2(load(work, slots[v]) - peak)
+            store(work, slots[v], weight)
+            partition += weight
+
+        likeliest = used / partition
+        squares = splat(0)
+        for v in vectors:
+            posterior = load(work, slots[v]) * likeliest
+            step = posterior - load(x, v * LANES)
+            store(x, v * LANES, posterior)
+            store(work, slots[v], negate(signs[v], a * posterior))
+            change += step * step
+            squares += posterior * posterior
+        variance += a * a * maximum(1 - squares, 0)
+        doubt += used - likeliest
+    return total(variance), total(change), total(doubt)
+
+
+@routine
+def sharpened_doubt(matrix: Matrix, c: int, x: Floats, precision: float) -> float:
+    """The expected number of wrong sections, were each logit larger by precision·a²·x."""
+    size, levels = matrix.section_size, matrix.levels[c]
+    doubt = splat(0)
+    for first in range(0, levels.size, LANES):
+        entries = range(first * size, (first + LANES) * size, LANES)
+        a, peak, partition = load(levels, first), splat(0), splat(0)
+        for i in entries:
+            peak = maximum(load(x, i), peak)
+        for i in entries:
+            partition += load(x, i) * exp2((load(x, i) - peak) * a * a * (precision * LOG2_E))
+        doubt += where_less(0, a, 1 - peak / partition, 0)
+    return total(doubt)
+
+
+@routine
+def decide(matrix: Matrix, c: int, x: Floats, tile: Floats, symbols: Array) -> None:
+    """Write the likeliest symbol of each section of column block c."""
+    size = matrix.section_size
+    for first in range(0, symbols.size, LANES):
+        peak, symbol = splat(-1), splat(0)
+        for b in range(size):
+            posterior = load(x, first * size + b * LANES)
+            symbol = where_less(peak, posterior, b, symbol)
+            peak = maximum(posterior, peak)
+        store(tile, 0, symbol)
+        for lane in range(min(LANES, symbols.size - first)):
+            symbols[first + lane] = int(tile[lane]) ^ matrix.masks[c, first + lane]
+
+
+@routine
+def export(matrix: Matrix, c: int, x: Floats, tile: Floats, posteriors: Floats) -> None:
+    """Copy the posteriors of column block c into a flat array, section after section."""
+    size, sections, masks = matrix.section_size, matrix.block_sections, matrix.masks[c]
+    for first in range(0, sections, LANES):
+        lanes = min(LANES, sections - first)
+        if size < LANES:
+            for lane in range(lanes):
+                for b in range(size):
+                    posteriors[(first + lane) * size + (b ^ masks[first + lane])] = x[
+                        first * size + b * LANES + lane
+                    ]
+            continue
+        for b in range(0, size, LANES):
+            for k in range(LANES):
+                store(tile, k * LANES, load(x, first * size + (b + k) * LANES))
+            transpose(tile, 0)
+            for lane in range(lanes):
+                mask = masks[first + lane]
+                start = (first + lane) * size + (b ^ mask & -LANES)
+                store(posteriors, start, exchange(load(tile, lane * LANES), mask))

@@ -1,0 +1,154 @@
+"""The decoding loop: which blocks to update, and when to stop."""
+
+import math
+
+from sparc_stream.arrays import Floats
+from sparc_stream.kernels.denoiser import decide, export, sharpened_doubt
+from sparc_stream.kernels.jit import formula, kernel, routine
+from sparc_stream.kernels.matrix import Matrix, clear
+from sparc_stream.kernels.output import contradicts
+from sparc_stream.kernels.state import BINARY, Outcome, Setup, State
+from sparc_stream.kernels.steps import gamp_update, incoming, predict, update_rows, vamp_update
+
+CERTAIN = 1e-5  # expected wrong sections below which nothing is left to find out
+CONVERGED = 1e-2  # and below which a frame that has stopped counts as decoded
+
+_PROGRESS = 0.002  # the relative fall in doubt that counts as progress
+_RESTING = 1e-3  # a block that moves less than this for each section may wait for news
+_NEWS = 0.01  # the relative change of its 1/τ_r that wakes it
+
+# Behind a sign mapper only the few samples near zero can expose a last wrong section, and the
+# estimate's pull on itself may outweigh them. A challenge is one iteration with that pull halved.
+_CHALLENGES = 3
+_CHALLENGE_TRUST = 0.5
+_AMPLE_EVIDENCE = 100.0  # the signal-to-noise ratio of r above which no challenge is needed
+
+
+@routine
+def _reset(matrix: Matrix, state: State) -> None:
+    for c in range(state.variance.size):
+        clear(state.x[c])
+        clear(state.extrinsic[c])
+        clear(state.share[c])
+        state.variance[c] = state.precision[c] = 0
+        for level in matrix.levels[c]:
+            state.variance[c] += level * level
+        state.doubt[c] = state.change[c] = matrix.block_sections
+    for r in range(state.stale.size):
+        state.stale[r] = True
+
+
+@formula
+def _can_rest(matrix: Matrix, setup: Setup, state: State, c: int) -> bool:
+    """Whether the wave has passed column block c, or has yet to reach it."""
+    if state.doubt[c] < CERTAIN:
+        return state.change[c] < CERTAIN
+    news = abs(incoming(matrix, setup, state, c)[0] - state.precision[c])
+    return state.change[c] < _RESTING * matrix.block_sections and news < _NEWS * state.precision[c]
+
+
+@routine
+def _sweep(matrix: Matrix, setup: Setup, state: State, everything: bool, trust: float) -> tuple[float, float]:
+    """One iteration. Returns the doubt that is left and the squared change of x."""
+    blocks = state.variance.size
+    enough = CERTAIN if blocks == 1 and setup.output != BINARY else 0.0
+    for r in range(state.stale.size):
+        if state.stale[r]:
+            update_rows(matrix, setup, state, r)
+    doubt = change = 0.0
+    for c in range(blocks):
+        if everything or not _can_rest(matrix, setup, state, c):
+            if setup.orthogonal:
+                vamp_update(matrix, setup, state, c, trust, enough)
+            else:
+                gamp_update(matrix, setup, state, c, trust, enough)
+            change += state.change[c]
+        doubt += state.doubt[c]
+    return doubt, change
+
+
+@routine
+def _impossible(matrix: Matrix, setup: Setup, state: State) -> bool:
+    """Whether the channel cannot have turned the estimate's signs into what was received."""
+    for r in range(state.stale.size):
+        predict(matrix, setup, state, r)
+        margin = 0.15 * math.sqrt(setup.blur[r])  # for what is still soft in the estimate
+        if contradicts(state.y, state.p, margin, matrix.row_edges[r], matrix.row_edges[r + 1]):
+            return True
+    return False
+
+
+@formula
+def _thin_evidence(matrix: Matrix, state: State) -> bool:
+    weakest = math.inf
+    for c in range(state.precision.size):
+        weakest = min(weakest, state.precision[c] * matrix.levels[c, matrix.block_sections - 1] ** 2)
+    return weakest < _AMPLE_EVIDENCE
+
+
+@routine
+def _export(matrix: Matrix, state: State, posteriors: Floats) -> None:
+    for c in range(state.variance.size):
+        export(
+            matrix, c, state.x[c], state.tile, posteriors[c * matrix.block_sections * matrix.section_size :]
+        )
+
+
+@routine
+def _iterate(matrix: Matrix, setup: Setup, state: State, history: Floats) -> tuple[int, float]:
+    """Decode the frame in state.y. Returns the number of iterations and the doubt that is left."""
+    blocks = state.variance.size
+    always_everything = blocks == 1 or not setup.skip_blocks
+    everything, trust, challenges = True, 1.0, 0
+    least_doubt, last_progress, t = math.inf, 0, 0
+    while True:
+        doubt, change = _sweep(matrix, setup, state, everything, trust)
+        if t < history.shape[0]:
+            _export(matrix, state, history[t])
+        settled = doubt < CERTAIN or (
+            trust == 1 and change < setup.tolerance * blocks * matrix.block_sections
+        )
+        t, trust = t + 1, 1.0
+        if doubt < least_doubt * (1 - _PROGRESS / blocks):
+            least_doubt, last_progress = doubt, t
+        spent = t >= setup.t_max or t - last_progress >= setup.patience
+        if spent or (settled and everything):
+            if doubt >= CONVERGED or setup.output != BINARY:
+                return t, doubt
+            impossible = _impossible(matrix, setup, state)
+            suspect = impossible or (challenges == 0 and _thin_evidence(matrix, state))
+            if spent or challenges == _CHALLENGES or not suspect:
+                return t, 1.0 if impossible else doubt
+            trust, challenges = _CHALLENGE_TRUST, challenges + 1
+        everything = always_everything or settled  # resting blocks have their say before the end
+
+
+@routine
+def _doubt_for_orthogonal_rows(matrix: Matrix, state: State) -> float:
+    """Where GAMP has come to rest on Hadamard rows, the noise in r is τ_r - τ_x, less than it assumes."""
+    doubt = 0.0
+    for c in range(state.variance.size):
+        explained = min(state.precision[c] * state.variance[c] / state.work.size, 0.5)
+        doubt += sharpened_doubt(matrix, c, state.x[c], state.precision[c] * explained / (1 - explained))
+    return max(doubt, CONVERGED)
+
+
+@kernel
+def decode(matrix: Matrix, setup: Setup, state: State, evidence: Floats, outcome: Outcome) -> None:
+    """Decode each row of evidence."""
+    y, sections = state.y, matrix.block_sections
+    for frame in range(evidence.shape[0]):
+        row = evidence[frame]
+        for i in range(row.size):
+            y[i] = row[i]
+        _reset(matrix, state)
+        t, doubt = _iterate(matrix, setup, state, outcome.history)
+        if doubt > 1 and t < setup.t_max and not setup.orthogonal and not matrix.dense.size:
+            doubt = _doubt_for_orthogonal_rows(matrix, state)
+        outcome.iterations[frame], outcome.doubt[frame] = t, doubt
+        for c in range(state.variance.size):
+            decide(
+                matrix, c, state.x[c], state.tile, outcome.symbols[frame, c * sections : (c + 1) * sections]
+            )
+        if outcome.posteriors.shape[0]:
+            _export(matrix, state, outcome.posteriors[frame])

@@ -1,0 +1,118 @@
+"""The output step g_out: what the received samples say about the codeword.
+
+Given that a codeword sample is N(p, τ), each step writes s = g_out(p, y, τ) for the rows from `first`
+to `stop`, and returns the sums of -g_out' and of s². Arrays have a spare vector after their last row.
+"""
+
+import math
+
+from sparc_stream.arrays import Floats
+from sparc_stream.kernels.jit import formula, routine
+from sparc_stream.kernels.special import LOG2_E, exp2, mills_ratio, normal_density
+from sparc_stream.kernels.vector import (
+    LANES,
+    Vector,
+    largest,
+    load,
+    maximum,
+    splat,
+    store,
+    total,
+    where,
+    where_less,
+)
+
+GRID_POINTS = 512
+GRID_STEP = 12 / GRID_POINTS
+GRID_START = -GRID_STEP * (GRID_POINTS - 1) / 2
+
+_LEAST_LIKELIHOOD = 1e-9  # keeps a sample that contradicts a certain estimate from dividing by zero
+
+
+@formula
+def store_rows(array: Floats, i: int, stop: int, v: Vector) -> None:
+    """Store the lanes of v that come before row `stop`."""
+    store(array, i, v if i + LANES <= stop else where((1 << stop - i) - 1, v, load(array, i)))
+
+
+@formula
+def _rows_only(i: int, stop: int, v: Vector) -> Vector:
+    return v if i + LANES <= stop else where((1 << stop - i) - 1, v, 0)
+
+
+@routine
+def gaussian_step(y: Floats, p: Floats, tau: float, s: Floats, first: int, stop: int) -> tuple[float, float]:
+    """Additive Gaussian noise, whose variance is part of tau: s = (y - p) / τ.
+
+    τ is raised to the mean square of y - p where that is larger, which also estimates unknown noise.
+    """
+    squares = splat(0)
+    for i in range(first, stop, LANES):
+        residual = _rows_only(i, stop, load(y, i) - load(p, i))
+        squares += residual * residual
+    tau = max(tau, total(squares) / (stop - first))
+    precision = splat(1 / tau)
+    for i in range(first, stop, LANES):
+        store_rows(s, i, stop, (load(y, i) - load(p, i)) * precision)
+    return (stop - first) / tau, total(squares) / tau**2
+
+
+@routine
+def binary_step(lean: Floats, p: Floats, tau: float, s: Floats, first: int, stop: int) -> tuple[float, float]:
+    """Any channel behind a sign mapper. With lean = 2q - 1, q = P(+1 | y) and u = p/√τ:
+
+    g_out = lean·φ(u) / (√τ·(qΦ(u) + (1-q)Φ(-u)))  and  -g_out' = g_out·(g_out + p/τ).
+    """
+    per_deviation = splat(1 / math.sqrt(tau))
+    slope, energy = splat(0), splat(0)
+    for i in range(first, stop, LANES):
+        u, towards_plus = load(p, i) * per_deviation, _rows_only(i, stop, load(lean, i))
+        agreement = where_less(u, 0, 0 - towards_plus, towards_plus)
+        density = normal_density(u)
+        tail = density * mills_ratio(maximum(u, 0 - u))
+        likelihood = (0.5 + 0.5 * agreement) + (_LEAST_LIKELIHOOD - agreement * tail)
+        g = towards_plus * density * per_deviation / likelihood
+        store_rows(s, i, stop, g)
+        slope += g * (g + u * per_deviation)
+        energy += g * g
+    return total(slope), total(energy)
+
+
+@routine
+def contradicts(lean: Floats, p: Floats, margin: float, first: int, stop: int) -> bool:
+    """Whether a sample that leaves no doubt about its sign has the opposite sign to p."""
+    count = splat(0)
+    for i in range(first, stop, LANES):
+        sign = _rows_only(i, stop, load(lean, i))
+        count += where_less(sign * load(p, i), -margin, where_less(sign * sign, 1, 0, 1), 0)
+    return total(count) > 0
+
+
+@routine
+def tabulated_step(
+    table: Floats, p: Floats, tau: float, s: Floats, first: int, stop: int
+) -> tuple[float, float]:
+    """Any other channel, from log2 P(y | z) on a grid of z: Table I's general row, by summation.
+
+    The table holds GRID_POINTS values for each row, and then the grid itself.
+    """
+    grid = table.size - LANES - GRID_POINTS
+    curvature = splat(LOG2_E / (2 * tau))
+    slope = energy = 0.0
+    for row in range(first, stop):
+        peak, mass, moment, square = splat(-3e38), splat(0), splat(0), splat(0)
+        for k in range(0, GRID_POINTS, LANES):
+            d = load(table, grid + k) - p[row]
+            peak = maximum(load(table, row * GRID_POINTS + k) - curvature * d * d, peak)
+        peak = splat(largest(peak))
+        for k in range(0, GRID_POINTS, LANES):
+            d = load(table, grid + k) - p[row]
+            weight = exp2(load(table, row * GRID_POINTS + k) - curvature * d * d - peak)
+            mass += weight
+            moment += weight * d
+            square += weight * d * d
+        mean = total(moment) / total(mass)
+        s[row] = mean / tau
+        slope += (tau - total(square) / total(mass) + mean * mean) / tau**2
+        energy += (mean / tau) ** 2
+    return slope, energy

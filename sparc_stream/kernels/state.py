@@ -1,0 +1,54 @@
+"""What the decoding loop reads, keeps and writes. Symbols are those of the paper's Algorithm 1."""
+
+from typing import NamedTuple
+
+from sparc_stream.arrays import Array, Doubles, Floats
+
+GAUSSIAN, BINARY, TABULATED = range(3)
+
+
+class Setup(NamedTuple):
+    """Fixed for a decoder."""
+
+    output: int  # which output step fits the channel
+    noise: float  # variance added to τ_p in the output step
+    blur: Doubles  # (R,) and, behind a sign mapper, for each row block
+    offset: Floats  # (M,) what the dither adds to p
+    weight: Doubles  # (R, C) a block's strength times its row block's scale
+    power: Doubles  # (R, C) the mean square of a block's entries: A∘²
+    orthogonal: bool  # VAMP, not GAMP
+    t_max: int
+    tolerance: float
+    patience: int  # iterations without progress before a frame is given up
+    skip_blocks: bool
+
+
+class State(NamedTuple):
+    """One thread's working memory. Arrays over rows end with a spare vector."""
+
+    x: Floats  # (C, S*B) the posteriors
+    extrinsic: Floats  # (C, work size) VAMP only: the estimate, less what the channel has told it
+    share: Floats  # (C, rows) each column block's term of p, with its Onsager correction
+    work: Floats  # the transform's array
+    rows: Floats  # the rows of one column block
+    tile: Floats  # 16 x 16
+    y: Floats  # the frame's evidence, as the output step takes it
+    p: Floats  # (M,)
+    s: Floats  # (M,)
+    slope: Doubles  # (R,) the sum of τ_s
+    energy: Doubles  # (R,) the sum of s²
+    stale: Array  # (R,) whether p has changed since s was computed
+    variance: Doubles  # (C,) the sum of τ_x
+    precision: Doubles  # (C,) 1/τ_r at the last update
+    change: Doubles  # (C,) the squared change of x at the last update
+    doubt: Doubles  # (C,) the expected number of wrong sections
+
+
+class Outcome(NamedTuple):
+    """One row for each frame."""
+
+    symbols: Array
+    iterations: Array
+    doubt: Doubles
+    posteriors: Floats  # (frames, L*B); no rows if they are not wanted
+    history: Floats  # (t_max, L*B) the posteriors after each iteration; no rows if not wanted

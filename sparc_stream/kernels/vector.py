@@ -1,0 +1,219 @@
+"""A vector of 16 floats for Numba: the only file that speaks LLVM.
+
+Vectors take + - * / with each other and with numbers. LLVM splits them to fit narrower registers, so
+the same kernels run on any processor. Lane masks are integers, with bit k for lane k.
+"""
+
+import inspect
+import operator
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 16
+
+_I32 = ir.IntType(32)
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_INTS = ir.VectorType(_I32, LANES)
+_FUSE = ("contract",)  # a multiplication and an addition may become one instruction
+
+Vector: TypeAlias = Any
+Builder: TypeAlias = Any
+Value: TypeAlias = Any
+
+if TYPE_CHECKING:
+    _Type = object
+else:
+    _Type = types.Type
+
+
+class _VectorType(_Type):
+    """What Numba's type inference calls a vector."""
+
+
+_vector: Any = _VectorType("float32x16")  # type: ignore[call-arg]
+register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
+
+
+def _shuffle(builder: Builder, first: Value, second: Value, lanes: list[int]) -> Value:
+    return builder.shuffle_vector(first, second, ir.Constant(_INTS, lanes))
+
+
+def _broadcast(context: Any, builder: Builder, value: Value, kind: Any) -> Value:
+    if kind == _vector:
+        return value
+    number = context.cast(builder, value, kind, types.float32)
+    single = builder.insert_element(ir.Constant(_FLOATS, ir.Undefined), number, _I32(0))
+    return _shuffle(builder, single, single, [0] * LANES)
+
+
+def _convert(context: Any, builder: Builder, role: str, value: Value, kind: Any) -> Value:
+    """Turn an argument into what its parameter's name asks for."""
+    if role == "array":
+        return context.make_array(kind)(context, builder, value).data
+    if role == "index":
+        return context.cast(builder, value, kind, types.intp)
+    if role == "mask":
+        bits = context.cast(builder, value, kind, types.uint16)
+        return builder.bitcast(bits, ir.VectorType(ir.IntType(1), LANES))
+    if role == "constant":
+        return kind.literal_value
+    return _broadcast(context, builder, value, kind)
+
+
+def _instruction(returns: Any) -> Callable[[Callable[..., Value]], Callable[..., Any]]:
+    """Make `emit(builder, ...)` callable from kernels, without its first parameter."""
+
+    def define(emit: Callable[..., Value]) -> Callable[..., Any]:
+        roles = list(inspect.signature(emit).parameters)[1:]
+
+        def generate(context: Any, builder: Builder, signature: Any, values: Any) -> Value:
+            arguments = zip(roles, values, signature.args, strict=True)
+            result = emit(builder, *(_convert(context, builder, *argument) for argument in arguments))
+            return context.get_dummy_value() if returns is types.none else result
+
+        def declare(_context: Any, *kinds: Any) -> Any:
+            return returns(*kinds), generate
+
+        declare.__name__ = declare.__qualname__ = emit.__name__
+        declare.__signature__ = inspect.signature(emit)  # type: ignore[attr-defined]
+        return intrinsic(prefer_literal="constant" in roles)(declare)  # type: ignore[no-any-return]
+
+    return define
+
+
+def _define_operator(symbol: Any, instruction: str) -> None:
+    def infer(left: Any, right: Any) -> Any:
+        return _vector if _vector in (left, right) else None
+
+    def generate(context: Any, builder: Builder, signature: Any, values: Any) -> Value:
+        left, right = (
+            _broadcast(context, builder, *each) for each in zip(values, signature.args, strict=True)
+        )
+        return getattr(builder, instruction)(left, right, flags=_FUSE)
+
+    type_callable(symbol)(lambda _context: infer)
+    for kinds in [(_VectorType, _VectorType), (_VectorType, types.Number), (types.Number, _VectorType)]:
+        lower_builtin(symbol, *kinds)(generate)
+
+
+for _name, _opcode in [("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")]:
+    _define_operator(getattr(operator, _name), _opcode)
+    _define_operator(getattr(operator, "i" + _name), _opcode)
+
+
+def _address(builder: Builder, array: Value, index: Value) -> Value:
+    return builder.bitcast(builder.gep(array, [index]), ir.VectorType(array.type.pointee, LANES).as_pointer())
+
+
+def _swap(builder: Builder, v: Value, distance: int) -> Value:
+    return _shuffle(builder, v, v, [lane ^ distance for lane in range(LANES)])
+
+
+@_instruction(_vector)
+def splat(builder: Builder, number: Value) -> Value:
+    """The same number in every lane."""
+    return number
+
+
+@_instruction(_vector)
+def load(builder: Builder, array: Value, index: Value) -> Value:
+    """array[index : index + 16], from float32 or signed integers."""
+    loaded = builder.load(_address(builder, array, index), align=1)
+    return loaded if loaded.type == _FLOATS else builder.sitofp(loaded, _FLOATS)
+
+
+@_instruction(types.none)
+def store(builder: Builder, array: Value, index: Value, v: Value) -> None:
+    """array[index : index + 16] = v"""
+    builder.store(v, _address(builder, array, index), align=1)
+
+
+@_instruction(_vector)
+def maximum(builder: Builder, a: Value, b: Value) -> Value:
+    """The larger in each lane; b where either is NaN."""
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+@_instruction(_vector)
+def where(builder: Builder, mask: Value, a: Value, b: Value) -> Value:
+    """a in the lanes of the mask, b in the others."""
+    return builder.select(mask, a, b)
+
+
+@_instruction(_vector)
+def where_less(builder: Builder, left: Value, right: Value, a: Value, b: Value) -> Value:
+    """a in the lanes where left < right, b in the others."""
+    return builder.select(builder.fcmp_ordered("<", left, right), a, b)
+
+
+@_instruction(_vector)
+def negate(builder: Builder, mask: Value, v: Value) -> Value:
+    """v with its sign changed in the lanes of the mask."""
+    return builder.select(mask, builder.fneg(v), v)
+
+
+@_instruction(_vector)
+def butterfly(builder: Builder, v: Value, constant: int) -> Value:
+    """(a, b) -> (a + b, a - b) for each pair of lanes that are `constant` apart."""
+    signs = ir.Constant(_FLOATS, [-1.0 if lane & constant else 1.0 for lane in range(LANES)])
+    return builder.fadd(builder.fmul(v, signs, flags=_FUSE), _swap(builder, v, constant), flags=_FUSE)
+
+
+@_instruction(_vector)
+def exchange(builder: Builder, v: Value, index: Value) -> Value:
+    """Lane k takes the value of lane k XOR index; only the lowest four bits of index count."""
+    bits = builder.and_(builder.trunc(index, _I32), _I32(LANES - 1))
+    spread = builder.insert_element(ir.Constant(_INTS, ir.Undefined), bits, _I32(0))
+    sources = builder.xor(
+        _shuffle(builder, spread, spread, [0] * LANES), ir.Constant(_INTS, list(range(LANES)))
+    )
+    result = v
+    for lane in map(_I32, range(LANES)):  # LLVM makes one permutation of this where the processor has it
+        moved = builder.extract_element(v, builder.extract_element(sources, lane))
+        result = builder.insert_element(result, moved, lane)
+    return result
+
+
+@_instruction(types.float32)
+def total(builder: Builder, v: Value) -> Value:
+    """The sum of the lanes."""
+    for distance in (8, 4, 2, 1):
+        v = builder.fadd(v, _swap(builder, v, distance))
+    return builder.extract_element(v, _I32(0))
+
+
+@_instruction(types.float32)
+def largest(builder: Builder, v: Value) -> Value:
+    """The largest of the lanes."""
+    for distance in (8, 4, 2, 1):
+        other = _swap(builder, v, distance)
+        v = builder.select(builder.fcmp_ordered(">", v, other), v, other)
+    return builder.extract_element(v, _I32(0))
+
+
+@_instruction(_vector)
+def shift_exponent(builder: Builder, v: Value, low_bits: Value) -> Value:
+    """v * 2**k, where k is the signed integer in the lowest bits of `low_bits`."""
+    k = builder.shl(builder.bitcast(low_bits, _INTS), ir.Constant(_INTS, [23] * LANES))
+    return builder.bitcast(builder.add(builder.bitcast(v, _INTS), k), _FLOATS)
+
+
+@_instruction(types.none)
+def transpose(builder: Builder, array: Value, index: Value) -> None:
+    """Transpose, in place, the 16 x 16 tile that starts at array[index]."""
+    addresses = [_address(builder, array, builder.add(index, index.type(LANES * k))) for k in range(LANES)]
+    rows = [builder.load(address, align=1) for address in addresses]
+    for _ in range(4):  # four perfect shuffles of 256 elements exchange row and column
+        rows = [
+            _shuffle(
+                builder, rows[k], rows[k + 8], [half + lane // 2 + lane % 2 * LANES for lane in range(LANES)]
+            )
+            for k in range(8)
+            for half in (0, 8)
+        ]
+    for row, address in zip(rows, addresses, strict=True):
+        builder.store(row, address, align=1)

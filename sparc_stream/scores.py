@@ -1,0 +1,107 @@
+"""Error counts, and confidence intervals that allow for errors coming in clusters."""
+
+from dataclasses import astuple, dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import betaincinv, stdtrit
+
+from sparc_stream.arrays import Array
+
+Interval = tuple[float, float]
+
+_TAIL = 0.025  # intervals are two-sided, at 95%
+
+
+@dataclass(frozen=True)
+class Score:
+    """Whole-number totals over some frames. Scores add and subtract, in any order, exactly."""
+
+    frames: int = 0
+    sections: int = 0
+    bits: int = 0
+    frame_errors: int = 0
+    section_errors: int = 0
+    bit_errors: int = 0
+    section_error_squares: int = 0  # of each frame's count, for the intervals
+    bit_error_squares: int = 0
+    iterations: int = 0
+    unconverged: int = 0
+
+    @classmethod
+    def of(cls, sent: Array, decided: Array, symbol_bits: int, iterations: Array, converged: Array) -> Self:
+        """Compare (frames, L) symbols."""
+        wrong_bits = np.bitwise_count(sent ^ decided)
+        by_section, by_bit = np.count_nonzero(wrong_bits, axis=1), wrong_bits.sum(axis=1, dtype=np.int64)
+        return cls(
+            frames=len(sent),
+            sections=sent.size,
+            bits=sent.size * symbol_bits,
+            frame_errors=int(np.count_nonzero(by_section)),
+            section_errors=int(by_section.sum()),
+            bit_errors=int(by_bit.sum()),
+            section_error_squares=int(by_section @ by_section),
+            bit_error_squares=int(by_bit @ by_bit),
+            iterations=int(iterations.sum()),
+            unconverged=len(sent) - int(np.count_nonzero(converged)),
+        )
+
+    def __add__(self, other: "Score") -> "Score":
+        return Score(*(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))
+
+    def __sub__(self, other: "Score") -> "Score":
+        return self + Score(*(-count for count in astuple(other)))
+
+    @property
+    def ser(self) -> float:
+        """The share of sections that are wrong; like the other rates, 0 before the first frame."""
+        return self.section_errors / max(self.sections, 1)
+
+    @property
+    def fer(self) -> float:
+        return self.frame_errors / max(self.frames, 1)
+
+    @property
+    def ber(self) -> float:
+        return self.bit_errors / max(self.bits, 1)
+
+    @property
+    def mean_iterations(self) -> float:
+        return self.iterations / max(self.frames, 1)
+
+    @property
+    def ser_interval(self) -> Interval:
+        """95% limits. With no errors they are the FER's, as one unseen frame could be wholly wrong."""
+        return clustered_interval(self.frames, self.sections, self.section_errors, self.section_error_squares)
+
+    @property
+    def fer_interval(self) -> Interval:
+        return binomial_interval(self.frame_errors, self.frames)
+
+    @property
+    def ber_interval(self) -> Interval:
+        return clustered_interval(self.frames, self.bits, self.bit_errors, self.bit_error_squares)
+
+    def summary(self) -> dict[str, object]:
+        """The counts, rates and intervals that reports show, fit for JSON."""
+        counts = "frames", "frame_errors", "section_errors", "bit_errors", "unconverged", "mean_iterations"
+        rates = "ser", "fer", "ber", "ser_interval", "fer_interval", "ber_interval"
+        return {name: getattr(self, name) for name in counts + rates}
+
+
+def binomial_interval(errors: float, trials: float) -> Interval:
+    """Clopper and Pearson's limits."""
+    low = betaincinv(errors, trials - errors + 1, _TAIL) if errors > 0 else 0.0
+    high = betaincinv(errors + 1, trials - errors, 1 - _TAIL) if errors < trials else 1.0
+    return float(low), float(high)
+
+
+def clustered_interval(frames: int, trials: int, errors: float, squares: float) -> Interval:
+    """Binomial limits, with as many trials as the spread between frames is worth (after Korn and Graubard)."""
+    rate = errors / max(trials, 1)
+    if frames < 2 or not 0 < rate < 1:
+        return binomial_interval(rate * frames, frames)
+    variance = (squares - errors**2 / frames) * frames / (frames - 1) / trials**2
+    effective = min(rate * (1 - rate) / variance, trials) if variance > 0 else trials
+    effective *= (1.96 / float(stdtrit(frames - 1, 1 - _TAIL))) ** 2
+    return binomial_interval(rate * effective, effective)

@@ -1,0 +1,55 @@
+"""SplitMix64, the generator behind everything that two ends of a link must agree on.
+
+It is written out here, in 64-bit integer arithmetic, so that no NumPy release can change it.
+docs/codes.md specifies it. Changing anything in this file changes every codeword.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Words = NDArray[np.uint64]
+
+_GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Stream(IntEnum):
+    """What a seed is being used for. Each purpose has its own stream."""
+
+    ROWS = 0
+    SIGNS = 1
+    SLOTS = 2
+    DITHER = 3
+    GAUSSIAN = 4
+    MASKS = 5
+    MESSAGES = 6
+    NOISE = 7
+    PREAMBLE = 8
+
+
+def words_at(state: ArrayLike, positions: ArrayLike) -> Words:
+    """The outputs at `positions` (from 0) of the generator that starts in `state`; the two broadcast."""
+    z = np.asarray(state, np.uint64) + (np.array(positions, np.uint64, ndmin=1) + 1) * _GOLDEN_GAMMA
+    z = (z ^ (z >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> 27)) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> 31)
+
+
+def words(seed: int, stream: Stream, parts: ArrayLike, count: int) -> Words:
+    """The first `count` words of each numbered part of a stream, as (parts, count)."""
+    states = words_at(words_at(seed, int(stream)), parts)
+    return words_at(states[:, None], np.arange(count))
+
+
+def halfwords(seed: int, stream: Stream, parts: ArrayLike, count: int) -> NDArray[np.uint16]:
+    """Like `words`, with each word cut into four 16-bit values, lowest first."""
+    return words(seed, stream, parts, -(-count // 4)).astype("<u8", copy=False).view("<u2")[:, :count]
+
+
+def sample(seed: int, stream: Stream, part: int, population: int, count: int) -> NDArray[np.uint32]:
+    """`count` different values below `population`: the positions of the smallest words, smallest first."""
+    keys = words(seed, stream, part, population)[0]
+    # One part never repeats a word, so the order does not depend on the sorting algorithm.
+    smallest = np.argpartition(keys, count - 1)[:count]
+    return smallest[np.argsort(keys[smallest])].astype(np.uint32)

@@ -1,0 +1,109 @@
+"""The coding matrix, built entry by entry from the text of docs/codes.md, with none of the product's code."""
+
+import math
+from itertools import pairwise
+from statistics import NormalDist
+
+import numpy as np
+
+from benchmarks.baseline import Operator
+
+ROWS, SIGNS, SLOTS, DITHER, GAUSSIAN, MASKS = range(6)
+
+
+def splitmix(state, k):
+    z = (state + (k + 1) * 0x9E3779B97F4A7C15) % 2**64
+    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+    z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64
+    return z ^ z >> 31
+
+
+class Specified:
+    def __init__(self, code):
+        self.code, coupling = code, code.coupling
+        blocks, size, length = code.column_blocks, code.section_size, code.length
+        per_block = code.sections // blocks
+        columns = 16 * math.ceil(per_block / 16) * size
+        gaussian = code.operator == "gaussian"
+
+        strength, edges = np.ones((1, 1)), [0, length]
+        if coupling:
+            strength = np.zeros((blocks + 1, blocks))
+            for r in range(blocks + 1):
+                strength[r, max(0, r - coupling.backward) : r + 1] = 1
+                strength[r, r + 1 : r + 1 + coupling.forward] = coupling.strength
+            seed_rows = math.floor(coupling.seed_size * length / blocks + 0.5)
+            edges = [0] + [seed_rows + k * (length - seed_rows) // blocks for k in range(blocks + 1)]
+        self.row_blocks = [slice(*pair) for pair in pairwise(edges)]
+        by_row = np.repeat(strength, np.diff(edges), axis=0)
+
+        power = code.power or [1]
+        steps = [math.floor(256 * math.sqrt(p / max(power)) + 0.5) for p in power]
+        levels = [steps[k * len(steps) // code.sections] // math.gcd(*steps) for k in range(code.sections)]
+
+        rows = [np.flatnonzero(by_row[:, c]) for c in range(blocks)]
+        n = 2 ** math.ceil(math.log2(max(columns, 128, *map(len, rows))))
+        slots = self.sample(SLOTS, 0, n // 16, columns // 16)
+        slots = slots if size <= 16 else sorted(slots)
+        entries = self.gaussian_entries() if gaussian else [1]
+        integers = np.zeros((length, code.sections * size))
+        for c in range(blocks):
+            picks = self.sample(ROWS, c, n, len(rows[c]))
+            for k in range(per_block):
+                for b in range(size):
+                    v = k // 16 * size + (b ^ self.halfword(MASKS, c, k) % size)
+                    if gaussian:
+                        part = c * columns + 16 * v + k % 16
+                        column = [entries[self.halfword(GAUSSIAN, part, i)] for i in range(len(picks))]
+                    else:
+                        j, negated = 16 * slots[v] + k % 16, self.halfword(SIGNS, c, v) >> k % 16 & 1
+                        column = [(-1) ** ((i & j).bit_count() + negated) for i in picks]
+                    integers[rows[c], (c * per_block + k) * size + b] = column
+
+        unit = max(levels) * (32 if gaussian else 1)
+        weights = np.repeat(np.repeat(by_row, per_block, axis=1) * levels, size, axis=1)
+        squares = weights**2 * np.mean(np.square(entries))
+        scale = 1 / np.sqrt(squares.sum(axis=1) / size + 1.25 * unit**2)
+        dither = np.array([self.halfword(DITHER, 0, i) % 4 - 1.5 for i in range(length)]) * unit
+        self.matrix = scale[:, None] * weights * integers
+        self.squares = scale[:, None] ** 2 * squares
+        self.dither, self.blur = scale * dither, 0.5 * (scale * unit) ** 2
+
+        self.boundary = -self.dither
+        for i in range(length):
+            if unit == 1 and set(by_row[i]) <= {0, 1}:
+                terms = int(by_row[i].sum()) * per_block
+                lowest_positive = min(
+                    total for total in range(-terms - 4, terms + 5, 2) if total + dither[i] > 0
+                )
+                self.boundary[i] = scale[i] * (lowest_positive - 1)
+
+    def word(self, stream, part, k):
+        return splitmix(splitmix(splitmix(self.code.seed, stream), part), k)
+
+    def halfword(self, stream, part, k):
+        return self.word(stream, part, k // 4) >> 16 * (k % 4) & 0xFFFF
+
+    def sample(self, stream, part, population, count):
+        return sorted(range(population), key=lambda k: self.word(stream, part, k))[:count]
+
+    @staticmethod
+    def gaussian_entries():
+        return [
+            max(-127, min(127, round(32 * NormalDist().inv_cdf((h + 0.5) / 65536)))) for h in range(65536)
+        ]
+
+    def encode(self, symbols):
+        chosen = np.arange(self.code.sections) * self.code.section_size + symbols
+        return self.matrix[:, chosen].sum(axis=1) + self.dither
+
+    def operator(self, binary):
+        return Operator(
+            times=lambda x: self.matrix @ x,
+            transposed_times=lambda s: s @ self.matrix,
+            squares=lambda v: self.squares @ v,
+            transposed_squares=lambda v: v @ self.squares,
+            offset=-self.boundary if binary else self.dither,
+            blur=self.blur,
+            row_blocks=self.row_blocks,
+        )

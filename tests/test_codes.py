@@ -1,0 +1,140 @@
+import hashlib
+from statistics import NormalDist
+
+import numpy as np
+import pytest
+
+from sparc_stream import Coupling, InputError, SparcCode, splitmix
+from tests.specification import Specified
+
+# These digests are a promise to everyone who has stored a codeword. Add to them; never change one.
+GOLDEN = [
+    ({"sections": 512, "section_size": 64, "rate": 0.6, "seed": 1}, "c57770da8ee620891fa97789"),
+    ({"sections": 511, "section_size": 2, "rate": 0.3, "seed": 0}, "22a007132f4f08c2297c8042"),
+    (
+        {"sections": 700, "section_size": 16, "rate": 1.4, "seed": 18446744073709551615},
+        "3861f48666134d32d314513e",
+    ),
+    ({"sections": 3, "section_size": 4096, "rate": 1, "seed": 7}, "8e13ab2c4d4da9267e3a9459"),
+    (
+        {"sections": 2048, "section_size": 64, "rate": 2.6, "seed": 1, "coupling": "16,5,2,0.3,1.25"},
+        "ac52392cb5321d58d1fdacd2",
+    ),
+    (
+        {"sections": 100, "section_size": 32, "rate": 1.2, "seed": 3, "power": [4, 3, 2, 1]},
+        "b0b2d145ec9ec104d457f072",
+    ),
+    (
+        {"sections": 40, "section_size": 8, "rate": 0.5, "seed": 5, "operator": "gaussian"},
+        "69f620d759b1e7a40afce5e0",
+    ),
+]
+
+
+@pytest.mark.parametrize(("parameters", "digest"), GOLDEN)
+def test_golden_codewords(parameters, digest):
+    code = SparcCode(**parameters)
+    codeword = code.encode(np.arange(code.sections) ** 2 % code.section_size)
+    assert hashlib.sha256(codeword.astype("<f4").tobytes()).hexdigest()[:24] == digest
+
+
+def test_the_generator_is_splitmix64():
+    assert splitmix.words_at(0, [0, 1, 2]).tolist() == [
+        0xE220A8397B1DCDAF,
+        0x6E789E6AA1B965F4,
+        0x06C45D188009454F,
+    ]
+
+
+def test_no_gaussian_entry_depends_on_the_last_digits_of_a_maths_library():
+    quantiles = np.array([32 * NormalDist().inv_cdf((k + 0.5) / 2**16) for k in range(2**16)])
+    assert np.abs(quantiles % 1 - 0.5).min() > 1e-9  # libraries differ by about 1e-13
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        SparcCode(1, 2, 0.1),
+        SparcCode(32, 8, 0.7, seed=3),
+        SparcCode(19, 64, 1.5, seed=2**63),
+        SparcCode(33, 2, 0.1),
+        SparcCode(20, 4, 0.5, operator="gaussian"),
+        SparcCode(36, 32, 1, coupling="4,2,1,0.3,1.2"),
+        SparcCode(12, 4, 0.3, coupling="3,1,0,0,1", operator="gaussian"),
+        SparcCode(21, 16, 1, power=[9, 2, 1.5]),
+    ],
+    ids=str,
+)
+def test_codewords_follow_the_written_specification(code, rng):
+    specified = Specified(code)
+    for symbols in rng.integers(code.section_size, size=(5, code.sections)):
+        np.testing.assert_allclose(code.encode(symbols), specified.encode(symbols), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"operator": "gaussian"}, {"coupling": "4,2,1,0.5,1.2"}, {"power": [3, 2, 1]}], ids=str
+)
+def test_power_is_one_by_design(options, rng):
+    code = SparcCode(64, 16, 0.5, **options)
+    assert np.mean(code.encode(rng.integers(16, size=(300, 64))) ** 2) == pytest.approx(1, abs=0.02)
+
+
+def test_the_rate_is_the_nearest_that_a_whole_length_gives():
+    code = SparcCode(512, 64, 1.4)
+    assert (code.length, code.message_bits, code.rate) == (2194, 3072, 3072 / 2194)
+
+
+def test_codes_are_values():
+    assert SparcCode(8, 4, 0.5, coupling="2,1,1,0.3,1") == SparcCode(
+        8, 4, 0.5001, coupling=Coupling(2, 1, 1, 0.3, 1)
+    )
+    assert SparcCode(8, 4, 0.5) != SparcCode(8, 4, 0.5, seed=1)
+    with pytest.raises(AttributeError):
+        SparcCode(8, 4, 0.5).seed = 1
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"section_size": 48}, "power of two, got 48; try 32 or 64"),
+        ({"section_size": 8192}, "from 2 to 4096"),
+        ({"sections": 0}, "sections must be at least 1"),
+        ({"sections": 2.5}, "whole number"),
+        ({"sections": 10**30}, r"at most 2\^26"),
+        ({"rate": 0}, "rate must be above zero"),
+        ({"rate": float("nan")}, "finite"),
+        ({"rate": 10**400}, "finite"),
+        ({"rate": 1e-9}, r"2\^24 samples"),
+        ({"rate": 1e9}, r"2\^24 samples"),
+        ({"seed": -1}, "seed must be from 0"),
+        ({"operator": "fourier"}, "'hadamard' or 'gaussian'"),
+        ({"operator": "gaussian", "sections": 8192}, "Gaussian matrix"),
+        ({"coupling": "7,2,1,0.3,1.1"}, "multiple of L_c = 7, got 512; try 511 or 518"),
+        ({"coupling": "8,2,1"}, "try 16,2,2,0.3,1.1"),
+        ({"coupling": "8,9,1,0.3,1"}, "w_b must be from 1 to 8, got 9"),
+        ({"coupling": "8,2,1,0.3,8"}, "beta_seed must be below"),
+        ({"coupling": "512,2,1,0.3,1", "rate": 10}, "row block with none"),
+        ({"power": [1, 0]}, "above zero"),
+        ({"power": "flat"}, "list of relative powers"),
+        ({"power": [1] * 513}, "more than the 512 sections"),
+    ],
+)
+def test_impossible_parameters_are_named(change, message):
+    with pytest.raises(InputError, match=message):
+        SparcCode(**{"sections": 512, "section_size": 64, "rate": 0.5, **change})
+
+
+@pytest.mark.parametrize(
+    ("symbols", "message"),
+    [
+        ([[0, 1]], r"shape \(frames, 3\)"),
+        ([[0, 1, 4]], r"from 0 to 3, got 4 at \[0, 2\]"),
+        ([0, -1, 2], "got -1"),
+        ([0.0, 1.0, 2.0], "integers"),
+        ([[0, 1, 2], [0]], "rectangular"),
+        (["a", "b", "c"], "real numbers"),
+    ],
+)
+def test_bad_symbols_are_named(symbols, message):
+    with pytest.raises(InputError, match=message):
+        SparcCode(3, 4, 1).encode(symbols)
