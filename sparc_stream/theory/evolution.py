@@ -1,0 +1,120 @@
+"""State evolution: what GAMP does, iteration by iteration, as L grows without bound."""
+
+import functools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from sparc_stream.arrays import Doubles
+from sparc_stream.channels.base import Channel, valid_channel
+from sparc_stream.codes.coupling import Coupling, as_coupling, row_shares, strengths
+from sparc_stream.codes.parameters import valid_power, valid_section_size
+from sparc_stream.errors import positive_number, whole_number
+from sparc_stream.theory import section
+
+MOST_ITERATIONS = 5000
+
+_LOG_MSE = np.linspace(np.log(1e-14), 0, 641)
+_AT_REST = 1e-8
+
+
+@functools.lru_cache(16)
+def _log_fisher(channel: Channel) -> Doubles:
+    return np.log(channel.fisher_information(np.exp(_LOG_MSE)) + 1e-300)
+
+
+def fisher(channel: Channel, mse: Doubles) -> Doubles:
+    """The channel's Fisher information, from a table."""
+    return np.exp(np.interp(np.log(mse + 1e-300), _LOG_MSE, _log_fisher(channel)))
+
+
+class Ensemble:
+    """A family of codes on a channel. Sections of one column block and one power form a group."""
+
+    def __init__(
+        self,
+        channel: Channel,
+        section_size: int,
+        coupling: Coupling | str | None = None,
+        power: Sequence[float] | None = None,
+    ) -> None:
+        self.channel, self.size = valid_channel(channel), valid_section_size(section_size)
+        coupling, powers = as_coupling(coupling), np.array(valid_power(power) or [1.0])
+        variance = strengths(coupling) ** 2
+        blocks = variance.shape[1]
+        edges = np.union1d(np.arange(blocks + 1) * len(powers), np.arange(len(powers) + 1) * blocks)
+        self.shares = np.diff(edges) / edges[-1]
+        entries = variance[:, edges[:-1] // len(powers)] * powers[edges[:-1] // blocks]
+        entries /= np.maximum(entries @ self.shares, 1e-300)[:, None]  # each row block has unit power
+        self._to_rows = entries * self.shares
+        self._to_groups = np.log2(self.size) * row_shares(coupling)[:, None] * entries
+
+    def steps(self, rate: float, start: float = 1.0) -> Iterator[tuple[Doubles, Doubles]]:
+        """Each group's MSE and signal-to-noise ratio after each iteration, until they come to rest."""
+        mse = np.full(len(self.shares), start)
+        for _ in range(MOST_ITERATIONS):
+            snr = fisher(self.channel, self._to_rows @ mse) @ self._to_groups / rate
+            previous, mse = mse, section.mmse(self.size, snr)
+            yield mse, snr
+            if np.abs(mse - previous).max() < _AT_REST:
+                return
+
+    def limit(self, rate: float, start: float = 1.0) -> tuple[float, float]:
+        """The MSE and the SER where the iteration comes to rest."""
+        *_, (mse, snr) = self.steps(rate, start)
+        return float(mse @ self.shares), float(section.error_rate(self.size, snr) @ self.shares)
+
+    def reaches(self, rate: float, mse: float, iterations: int = MOST_ITERATIONS) -> bool:
+        """Whether every group gets below `mse` in time."""
+        return any(errors.max() < mse for errors, _ in islice(self.steps(rate), iterations))
+
+
+@dataclass(frozen=True, eq=False)
+class Evolution:
+    """One value, or row, for each iteration from the first."""
+
+    mse: Doubles
+    ser: Doubles
+    profile: Doubles
+    """The MSE along the code: one column for each run of sections with the same block and power."""
+
+
+def state_evolution(
+    channel: Channel,
+    section_size: int,
+    rate: float,
+    *,
+    coupling: Coupling | str | None = None,
+    power: Sequence[float] | None = None,
+    iterations: int | None = None,
+) -> Evolution:
+    """Predict the decoder's errors after each of `iterations`, or until they stop changing.
+
+    >>> from sparc_stream import parse_channel
+    >>> state_evolution(parse_channel("bec:0.1"), 4, 0.45, iterations=3).mse.round(3)
+    array([0.377, 0.221, 0.148])
+    """
+    ensemble = Ensemble(channel, section_size, coupling, power)
+    most = (
+        MOST_ITERATIONS if iterations is None else whole_number("iterations", iterations, 1, MOST_ITERATIONS)
+    )
+    steps = list(islice(ensemble.steps(positive_number("rate", rate)), most))
+    if iterations is not None:
+        steps += steps[-1:] * (iterations - len(steps))
+    profile = np.array([mse for mse, _ in steps])
+    ser = np.array([section.error_rate(ensemble.size, snr) @ ensemble.shares for _, snr in steps])
+    return Evolution(profile @ ensemble.shares, ser, profile)
+
+
+def error_floor(
+    channel: Channel,
+    section_size: int,
+    rate: float,
+    *,
+    coupling: Coupling | str | None = None,
+    power: Sequence[float] | None = None,
+) -> tuple[float, float]:
+    """The MSE and the SER that remain when decoding starts from the right answer."""
+    return Ensemble(channel, section_size, coupling, power).limit(positive_number("rate", rate), start=0.0)

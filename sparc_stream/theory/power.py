@@ -1,0 +1,48 @@
+"""Power allocations. Strong sections decode first, and so clear the way for weak ones."""
+
+import math
+
+import numpy as np
+
+from sparc_stream.channels.base import Channel, valid_channel
+from sparc_stream.errors import InputError, positive_number, whole_number
+
+
+def exponential_power(channel: Channel, groups: int = 64) -> tuple[float, ...]:
+    """Powers that fall as 2^(-2·C·l/L), which reach the capacity C of AWGN as B grows."""
+    positions = np.arange(whole_number("groups", groups, 1, 4096)) / groups
+    return _tidy(np.exp2(-2 * min(valid_channel(channel).capacity(), 7.5) * positions).tolist())
+
+
+def iterative_power(channel: Channel, rate: float, groups: int = 64) -> tuple[float, ...]:
+    """The rule of Greig and Venkataramanan, with the channel's Fisher information in place of 1/τ².
+
+    Each group in turn gets the power that it needs, for large B, while those after it are still noise.
+    Once an even share of what is left would be more than that, the rest is flat. A `rate` a little
+    off the code's own tilts the allocation: lower is flatter.
+    """
+    rate, groups = positive_number("rate", rate), whole_number("groups", groups, 1, 4096)
+    powers: list[float] = []
+    left = 1.0
+    while remaining := groups - len(powers):
+        needed = (
+            2
+            * math.log(2)
+            * rate
+            / groups
+            / max(float(valid_channel(channel).fisher_information(left)), 1e-300)
+        )
+        if needed * remaining <= left:
+            return _tidy(powers + [left / remaining] * remaining)
+        if needed >= left:
+            break
+        powers.append(needed)
+        left -= needed
+    raise InputError(
+        f"the iterative rule runs out of power at rate {rate:.4g} on {channel}; try a lower rate"
+    )
+
+
+def _tidy(powers: list[float]) -> tuple[float, ...]:
+    """Mean 1 and five digits, so that a code file is readable and machines agree on it."""
+    return tuple(float(f"{power * len(powers) / sum(powers):.5g}") for power in powers)
