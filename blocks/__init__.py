@@ -1,0 +1,37 @@
+"""The stream blocks. Each docstring gives the ports and a line of use."""
+
+from sparc_stream.blocks.array_sink import ArraySink
+from sparc_stream.blocks.array_source import ArraySource
+from sparc_stream.blocks.byte_sink import ByteSink
+from sparc_stream.blocks.byte_source import ByteSource
+from sparc_stream.blocks.channel_simulator import ChannelSimulator
+from sparc_stream.blocks.decoder import GampDecoder, VampDecoder
+from sparc_stream.blocks.encoder import Encoder
+from sparc_stream.blocks.hard_decision import HardDecision
+from sparc_stream.blocks.pattern import PatternSink, PatternSource
+from sparc_stream.blocks.random_source import RandomSource
+from sparc_stream.blocks.sample_sink import SampleSink
+from sparc_stream.blocks.sample_source import SampleSource
+from sparc_stream.blocks.ser_sink import SerSink
+from sparc_stream.blocks.sign_mapper import SignMapper
+from sparc_stream.blocks.throttle import Throttle
+
+__all__ = [
+    "ArraySink",
+    "ArraySource",
+    "ByteSink",
+    "ByteSource",
+    "ChannelSimulator",
+    "Encoder",
+    "GampDecoder",
+    "HardDecision",
+    "PatternSink",
+    "PatternSource",
+    "RandomSource",
+    "SampleSink",
+    "SampleSource",
+    "SerSink",
+    "SignMapper",
+    "Throttle",
+    "VampDecoder",
+]

@@ -1,0 +1,1 @@
+"""Ready-made flowgraphs, short enough to copy from, and the command line."""

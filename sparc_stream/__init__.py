@@ -13,6 +13,7 @@ _EXPORTS = {
     "channels.text": ["parse_channel"],
     "codes.code": ["SparcCode"],
     "codes.coupling": ["Coupling"],
+    "codes.file": ["load_code", "save_code"],
     "codes.transform": ["fwht"],
     "decoders.amp": ["GampDecoder", "VampDecoder"],
     "decoders.result": ["DecodeResult"],
@@ -34,6 +35,8 @@ if TYPE_CHECKING:
     from sparc_stream.channels.text import parse_channel as parse_channel
     from sparc_stream.codes.code import SparcCode as SparcCode
     from sparc_stream.codes.coupling import Coupling as Coupling
+    from sparc_stream.codes.file import load_code as load_code
+    from sparc_stream.codes.file import save_code as save_code
     from sparc_stream.codes.transform import fwht as fwht
     from sparc_stream.decoders.amp import GampDecoder as GampDecoder
     from sparc_stream.decoders.amp import VampDecoder as VampDecoder

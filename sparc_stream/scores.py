@@ -1,16 +1,27 @@
 """Error counts, and confidence intervals that allow for errors coming in clusters."""
 
+from collections.abc import Mapping
 from dataclasses import astuple, dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import betaincinv, stdtrit
 
 from sparc_stream.arrays import Array
+from sparc_stream.codes.parameters import CodeParameters
 
 Interval = tuple[float, float]
 
 _TAIL = 0.025  # intervals are two-sided, at 95%
+
+
+def tally(sent: Array, decided: Array, report: Mapping[str, Array]) -> Array:
+    """A row for each frame: wrong sections, wrong bits, and the decoder's iterations and converged flag."""
+    wrong_bits = np.bitwise_count(sent ^ decided)
+    counts = np.empty((len(sent), 4), np.int64)
+    counts[:, 0], counts[:, 1] = np.count_nonzero(wrong_bits, axis=1), wrong_bits.sum(axis=1)
+    counts[:, 2], counts[:, 3] = report.get("iterations", 0), report.get("converged", 1)
+    return counts
 
 
 @dataclass(frozen=True)
@@ -29,21 +40,20 @@ class Score:
     unconverged: int = 0
 
     @classmethod
-    def of(cls, sent: Array, decided: Array, symbol_bits: int, iterations: Array, converged: Array) -> Self:
-        """Compare (frames, L) symbols."""
-        wrong_bits = np.bitwise_count(sent ^ decided)
-        by_section, by_bit = np.count_nonzero(wrong_bits, axis=1), wrong_bits.sum(axis=1, dtype=np.int64)
+    def of(cls, counts: Array, code: CodeParameters) -> Self:
+        """The totals of a `tally`."""
+        by_section, by_bit, iterations, converged = counts.T
         return cls(
-            frames=len(sent),
-            sections=sent.size,
-            bits=sent.size * symbol_bits,
+            frames=len(counts),
+            sections=len(counts) * code.sections,
+            bits=len(counts) * code.message_bits,
             frame_errors=int(np.count_nonzero(by_section)),
             section_errors=int(by_section.sum()),
             bit_errors=int(by_bit.sum()),
             section_error_squares=int(by_section @ by_section),
             bit_error_squares=int(by_bit @ by_bit),
             iterations=int(iterations.sum()),
-            unconverged=len(sent) - int(np.count_nonzero(converged)),
+            unconverged=len(counts) - int(converged.sum()),
         )
 
     def __add__(self, other: "Score") -> "Score":
@@ -82,11 +92,33 @@ class Score:
     def ber_interval(self) -> Interval:
         return clustered_interval(self.frames, self.bits, self.bit_errors, self.bit_error_squares)
 
-    def summary(self) -> dict[str, object]:
+    def summary(self) -> dict[str, Any]:
         """The counts, rates and intervals that reports show, fit for JSON."""
         counts = "frames", "frame_errors", "section_errors", "bit_errors", "unconverged", "mean_iterations"
         rates = "ser", "fer", "ber", "ser_interval", "fer_interval", "ber_interval"
         return {name: getattr(self, name) for name in counts + rates}
+
+
+class BlindScore:
+    """The score that a decoder expects, with no knowledge of what was sent."""
+
+    def __init__(self, code: CodeParameters) -> None:
+        self._code = code
+        self._sums = np.zeros(5)
+
+    def add(self, report: Mapping[str, Array]) -> None:
+        failed = ~report["converged"]
+        errors = report["estimated_ser"] * self._code.sections * failed
+        self._sums = self._sums + np.array([len(failed), failed.sum(), errors.sum(), errors @ errors, report["iterations"].sum()])
+
+    @property
+    def score(self) -> Score:
+        """A frame that did not converge counts as wrong, and a wrong symbol as any other one, equally."""
+        code = self._code
+        frames, failed, errors, squares, iterations = self._sums.tolist()
+        bits = code.symbol_bits * code.section_size / (2 * (code.section_size - 1))
+        sizes = frames, frames * code.sections, frames * code.message_bits
+        return Score(*map(round, (*sizes, failed, errors, errors * bits, squares, squares * bits**2, iterations, failed)))
 
 
 def binomial_interval(errors: float, trials: float) -> Interval:
@@ -105,3 +137,10 @@ def clustered_interval(frames: int, trials: int, errors: float, squares: float) 
     effective = min(rate * (1 - rate) / variance, trials) if variance > 0 else trials
     effective *= (1.96 / float(stdtrit(frames - 1, 1 - _TAIL))) ** 2
     return binomial_interval(rate * effective, effective)
+
+
+def rate_text(rate: float, interval: Interval, limits: bool = True) -> str:
+    """An error rate for people. With no errors, all that is known is an upper bound."""
+    if rate == 0:
+        return f"< {interval[1]:.2g}"
+    return f"{rate:.3g} [{interval[0]:.2g}, {interval[1]:.2g}]" if limits else f"{rate:.3g}"

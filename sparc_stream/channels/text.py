@@ -39,6 +39,17 @@ def parse_channel(text: str, rate: float | None = None) -> Channel:
     raise InputError(f"unknown channel {text!r}; try awgn:snr=100, bpsk:3dB, bec:0.1, bsc:0.1, z:0.1 or llr")
 
 
+def channel_text(channel: Channel) -> str:
+    """The text that `parse_channel` turns into exactly this channel."""
+    if isinstance(channel, Bec | Bsc | ZChannel) and type(channel) in DISCRETE.values():
+        return f"{channel.name}:{channel.epsilon!r}"
+    if isinstance(channel, Awgn | Bpsk) and type(channel) in GAUSSIAN.values():
+        return channel.name if channel.snr is None else f"{channel.name}:snr={channel.snr!r}"
+    if type(channel) is Llr:
+        return "llr"
+    raise InputError(f"only the built-in channels can be described to another program, not {channel}")
+
+
 def _snr(name: str, text: str, rate: float | None) -> float:
     match = _NOISE_LEVEL.fullmatch(text)
     if match is None:

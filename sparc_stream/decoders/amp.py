@@ -179,4 +179,7 @@ class VampDecoder(GampDecoder):
     _orthogonal = True
 
 
-DECODERS = {"gamp": GampDecoder, "vamp": VampDecoder}
+def decoder_named(name: str) -> type[GampDecoder]:
+    if name not in ("gamp", "vamp"):
+        raise InputError(f"the decoder must be gamp or vamp, got {name!r}")
+    return GampDecoder if name == "gamp" else VampDecoder

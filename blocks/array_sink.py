@@ -1,0 +1,29 @@
+"""Frames into an array."""
+
+import numpy as np
+
+from sparc_stream.arrays import Array
+from sparc_stream.runtime.block import Sink
+from sparc_stream.runtime.frames import Frames, join
+
+
+class ArraySink(Sink):
+    """Keeps every frame in memory, so it is for streams that end. In: anything.
+
+    sink = ArraySink(); ...; graph.run(); sink.data
+    """
+
+    def __init__(self) -> None:
+        self._batches: list[Frames] = []
+
+    def work(self, frames: Frames) -> None:
+        self._batches.append(frames)
+
+    @property
+    def frames(self) -> Frames:
+        """All that has arrived, with sequence numbers and metadata."""
+        return join(self._batches[:] or [Frames(np.empty((0, 0)), [])])
+
+    @property
+    def data(self) -> Array:
+        return self.frames.data

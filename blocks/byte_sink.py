@@ -1,0 +1,77 @@
+"""Decided symbols back to the user's bytes."""
+
+from typing import Any
+
+import numpy as np
+
+from sparc_stream.blocks.ports import symbols_of
+from sparc_stream.codes.code import SparcCode
+from sparc_stream.edges.base import Writer
+from sparc_stream.edges.opening import open_writer
+from sparc_stream.edges.memory import MemoryWriter
+from sparc_stream.faults import Faults
+from sparc_stream.files import PathLike
+from sparc_stream.formats.delivery import Delivery, Reassembler
+from sparc_stream.formats.endpoint import parse_endpoint
+from sparc_stream.formats.payload import PayloadFormat
+from sparc_stream.runtime.block import Sink
+from sparc_stream.runtime.frames import Frames
+
+
+class ByteSink(Sink):
+    """Recover what `ByteSource` sent, into `data` or to a file, "-" or a socket. In: symbols.
+
+    A frame that fails its CRC is counted and left out; on a PDU socket it is an empty PDU that says so.
+    With `whole`, a file appears only when the stream has ended.
+
+    sink = ByteSink(code); ...; graph.run(); assert sink.shortfall is None; sink.data
+    """
+
+    def __init__(self, code: SparcCode, where: PathLike | None = None, *, whole: bool = False) -> None:
+        self.input = symbols_of(code)
+        self._format = PayloadFormat(code.sections, code.symbol_bits)
+        self._endpoint = None if where is None else parse_endpoint(where, output=True)
+        self._whole = whole
+        self._faults = Faults("undelivered_frames")
+        self._delivery = Delivery()
+        self._packets = Reassembler() if getattr(self._endpoint, "pdu", False) else None
+        self._memory = MemoryWriter()
+        self._writer: Writer = self._memory
+
+    @property
+    def data(self) -> bytes:
+        """What has arrived, if the sink was given nowhere to write."""
+        return bytes(self._memory.data)
+
+    @property
+    def shortfall(self) -> str | None:
+        """Why the data is incomplete; None if all of it has come."""
+        if lost := self._faults.counts["undelivered_frames"]:
+            return f"{lost} frames were decoded but not taken from the output"
+        return self._delivery.shortfall()
+
+    def start(self) -> None:
+        if self._endpoint is not None:
+            self._writer = open_writer(self._endpoint, self._whole, self._faults, self.stopping)
+
+    def work(self, frames: Frames) -> None:
+        iterations, doubts = (frames.meta.get(name, np.zeros(len(frames))) for name in ("iterations", "estimated_ser"))
+        for piece, spent, doubt in zip(self._format.from_symbols(frames.data), iterations, doubts, strict=True):
+            if piece is None:
+                self._faults.warn("a frame failed its CRC: the channel is too noisy for this code, or the codes differ")
+            fresh = self._delivery.admit(piece)
+            if self._packets and (fresh or piece is None):
+                for data, metadata in self._packets.add(piece, int(spent), float(doubt)):
+                    self._writer.write(np.frombuffer(data, np.uint8), metadata)
+            elif fresh and piece:
+                self._writer.write(np.frombuffer(piece.data, np.uint8), {"seq": piece.sequence})
+
+    def finish(self) -> None:
+        self._writer.finish()
+
+    def close(self) -> None:
+        self._writer.close()
+
+    def statistics(self) -> dict[str, Any]:
+        packets = {"dropped_pieces": self._packets.dropped} if self._packets else {}
+        return {**self._delivery.counts(), **packets, **self._faults.counts, "warning": self._faults.latest}

@@ -1,0 +1,72 @@
+"""The user's bytes as messages."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from sparc_stream.blocks.ports import symbols_of
+from sparc_stream.codes.code import SparcCode
+from sparc_stream.edges.base import Reader
+from sparc_stream.edges.opening import chunks, open_reader
+from sparc_stream.edges.memory import MemoryReader
+from sparc_stream.errors import positive_number
+from sparc_stream.faults import Faults
+from sparc_stream.files import PathLike
+from sparc_stream.formats.endpoint import parse_endpoint
+from sparc_stream.formats.payload import PayloadFormat, Piece, Splitter
+from sparc_stream.formats.samples import BYTES
+from sparc_stream.runtime.block import Source
+from sparc_stream.runtime.frames import Frames
+
+_QUIET_READS = 4  # after which a frame goes out part full
+
+
+class ByteSource(Source):
+    """Send bytes, or those of a file, "-" or a socket, with a number, length and CRC in each frame. Out: symbols.
+
+    source = ByteSource(code, b"hello")
+    source = ByteSource(code, "notes.txt")
+    """
+
+    ends_itself = True
+
+    def __init__(self, code: SparcCode, data: bytes | PathLike, *, idle_exit: float | None = None) -> None:
+        self.output = symbols_of(code)
+        self._format = PayloadFormat(code.sections, code.symbol_bits)
+        given = isinstance(data, bytes | bytearray | memoryview)
+        self._origin = bytes(data) if given else parse_endpoint(data, output=False)  # type: ignore[arg-type]
+        self._idle_exit = None if idle_exit is None else positive_number("idle_exit", idle_exit)
+        self._faults = Faults("bad_messages")
+        self._reader: Reader | None = None
+        self._bytes = 0
+
+    def start(self) -> None:
+        origin = self._origin
+        self._reader = MemoryReader(origin) if isinstance(origin, bytes) else open_reader(origin, BYTES, self._faults)
+
+    def generate(self, batch: int) -> Iterator[Frames]:
+        for pieces in self._pieces():
+            for first in range(0, len(pieces), batch):
+                part = pieces[first : first + batch]
+                yield Frames(self._format.to_symbols(part), [piece.sequence for piece in part])
+
+    def _pieces(self) -> Iterator[list[Piece]]:
+        assert self._reader
+        packets = getattr(self._origin, "pdu", False)
+        splitter, quiet = Splitter(self._format.capacity, packets), 0
+        for chunk in chunks(self._reader, self._idle_exit, self.stopping):
+            quiet = quiet + 1 if chunk is None else 0
+            if chunk is not None:
+                self._bytes += len(chunk.items)
+                yield [*splitter.feed(chunk.items.tobytes()), *([splitter.end()] if packets else [])]
+            elif quiet == _QUIET_READS:
+                yield list(splitter.flush())
+        if not packets:
+            # A stream that was stopped early gets no last frame, so the receiver knows that it is incomplete.
+            yield list(splitter.flush()) if self.stopping.is_set() and not self._reader.ended else [splitter.end()]
+
+    def close(self) -> None:
+        if self._reader:
+            self._reader.close()
+
+    def statistics(self) -> dict[str, Any]:
+        return {**self._faults.counts, "data_bytes": self._bytes, "warning": self._faults.latest}

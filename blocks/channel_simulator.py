@@ -1,0 +1,50 @@
+"""A simulated channel."""
+
+import numpy as np
+
+from sparc_stream.blocks.ports import SAMPLES, SIGNS
+from sparc_stream.channels.base import Channel, valid_channel
+from sparc_stream.errors import InputError, seed_number
+from sparc_stream.runtime.block import Block, Port
+from sparc_stream.runtime.frames import Frames
+from sparc_stream.simulation import transmit_frames
+
+
+class ChannelSimulator(Block):
+    """Send frames through a channel. In: signs, or samples for a real-valued channel. Out: samples.
+
+    A frame's noise depends only on `seed` and its sequence number.
+
+    noise = ChannelSimulator(parse_channel("bec:0.1"), seed=1)
+    graph.tune(noise, channel=parse_channel("bec:0.2"))
+    """
+
+    tunable = ("channel",)
+
+    def __init__(self, channel: Channel, seed: int = 0) -> None:
+        self.input = _input_of(valid_channel(channel))
+        self.channel = channel
+        self._seed = seed_number("seed", seed)
+
+    @property
+    def channel(self) -> Channel:
+        return self._channel
+
+    @channel.setter
+    def channel(self, channel: Channel) -> None:
+        if _input_of(valid_channel(channel)) != self.input:
+            raise InputError(f"this simulator is fed {self.input}, and {channel} takes {_input_of(channel)}")
+        transmit_frames(
+            channel, np.ones((1, 1)), 0, np.zeros(1, int)
+        )  # refuses one that is for decoding only
+        self._channel = channel
+
+    def output_for(self, incoming: Port) -> Port:
+        return Port(SAMPLES, incoming.length)
+
+    def work(self, frames: Frames) -> Frames:
+        return frames.with_data(transmit_frames(self._channel, frames.data, self._seed, frames.sequence))
+
+
+def _input_of(channel: Channel) -> Port:
+    return Port(SIGNS if channel.binary_input else SAMPLES)

@@ -1,0 +1,91 @@
+"""Received samples to posteriors."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from sparc_stream.blocks.ports import posteriors_of, samples_of
+from sparc_stream.channels.base import Channel
+from sparc_stream.channels.text import channel_text, parse_channel
+from sparc_stream.codes.code import SparcCode
+from sparc_stream.codes.file import code_from_fields, code_to_fields
+from sparc_stream.decoders.amp import decoder_named
+from sparc_stream.errors import whole_number
+from sparc_stream.formats.endpoint import parse_address
+from sparc_stream.runtime.block import Block
+from sparc_stream.runtime.frames import Frames
+from sparc_stream.scores import BlindScore
+
+
+class GampDecoder(Block):
+    """Decode each frame. In: samples. Out: posteriors, with iterations, converged and estimated_ser in meta.
+
+    `workers` threads share the frames, along with any `sparc-stream worker` that joins at `listen`.
+    `options` are those of `sparc_stream.GampDecoder`.
+
+    decoder = GampDecoder(code, channel, workers=2)
+    """
+
+    tunable = ("channel",)
+    algorithm: ClassVar[str] = "gamp"
+
+    def __init__(
+        self, code: SparcCode, channel: Channel, workers: int = 1, *, listen: str | None = None, **options: Any
+    ) -> None:
+        self.input, self.output = samples_of(code), posteriors_of(code)
+        self.workers = whole_number("workers", workers, 0 if listen else 1, 1024)
+        self.listen = parse_address(listen, bind=True) if listen else None
+        self.code, self._options = code, options
+        self.channel = channel
+        self._blind = BlindScore(code)
+
+    @property
+    def channel(self) -> Channel:
+        return self._decoder.channel
+
+    @channel.setter
+    def channel(self, channel: Channel) -> None:
+        if self.listen:
+            channel_text(channel)  # other workers must be able to name it
+        self._decoder = decoder_named(self.algorithm)(self.code, channel, **self._options)
+
+    def start(self) -> None:
+        self._decoder.decode(np.empty((0, self.code.length)))  # draws the matrix and loads the kernel
+
+    def work(self, frames: Frames) -> Frames:
+        result = self._decoder.decode(frames.data)
+        assert result.posteriors is not None
+        return frames.with_data(
+            result.posteriors,
+            iterations=result.iterations,
+            converged=result.converged,
+            estimated_ser=result.estimated_ser,
+        )
+
+    def record(self, frames: Frames) -> None:
+        self._blind.add(frames.meta)
+
+    def statistics(self) -> dict[str, Any]:
+        return {"scores": {"blind": vars(self._blind.score)}}
+
+    def recipe(self) -> dict[str, Any]:
+        code, channel = code_to_fields(self.code), channel_text(self.channel)
+        return {"decoder": self.algorithm, "code": code, "channel": channel, "options": self._options}
+
+
+class VampDecoder(GampDecoder):
+    """The same block with VAMP inside."""
+
+    algorithm = "vamp"
+
+
+def decoder_block(algorithm: str) -> type[GampDecoder]:
+    """The block for "gamp" or "vamp"."""
+    decoder_named(algorithm)
+    return VampDecoder if algorithm == VampDecoder.algorithm else GampDecoder
+
+
+def from_recipe(recipe: dict[str, Any]) -> GampDecoder:
+    """Build a decoder as another process has described it."""
+    options = {name: recipe["options"][name] for name in recipe["options"] if name not in ("listen", "workers")}
+    return decoder_block(recipe["decoder"])(code_from_fields(recipe["code"]), parse_channel(recipe["channel"]), **options)

@@ -1,0 +1,25 @@
+"""Symbols to codewords."""
+
+import numpy as np
+
+from sparc_stream.blocks.ports import samples_of, symbols_of
+from sparc_stream.codes.code import SparcCode
+from sparc_stream.runtime.block import Block
+from sparc_stream.runtime.frames import Frames
+
+
+class Encoder(Block):
+    """Encode each message. In: symbols. Out: samples of unit power.
+
+    encoder = Encoder(code)
+    """
+
+    def __init__(self, code: SparcCode) -> None:
+        self.input, self.output = symbols_of(code), samples_of(code)
+        self._code = code
+
+    def start(self) -> None:
+        self._code.encode(np.zeros(self._code.sections, int))  # draws the matrix and loads the kernel
+
+    def work(self, frames: Frames) -> Frames:
+        return frames.with_data(self._code.encode(frames.data))

@@ -1,0 +1,26 @@
+"""Posteriors to symbols."""
+
+import numpy as np
+
+from sparc_stream.blocks.ports import POSTERIORS, SYMBOLS
+from sparc_stream.errors import InputError
+from sparc_stream.runtime.block import Block, Port
+from sparc_stream.runtime.frames import Frames
+
+
+class HardDecision(Block):
+    """Choose the likeliest symbol of each section. In: posteriors. Out: symbols.
+
+    slicer = HardDecision()
+    """
+
+    input = Port(POSTERIORS)
+
+    def output_for(self, incoming: Port) -> Port:
+        sections = incoming.length // incoming.alphabet if incoming.length and incoming.alphabet else None
+        return Port(SYMBOLS, sections, incoming.alphabet)
+
+    def work(self, frames: Frames) -> Frames:
+        if frames.data.ndim != 3:
+            raise InputError(f"posteriors must have shape (frames, L, B), got {frames.data.shape}")
+        return frames.with_data(frames.data.argmax(axis=2).astype(np.int32))

@@ -1,0 +1,49 @@
+"""A seeded test pattern, which a receiver can check with no back channel."""
+
+from typing import Any
+
+import numpy as np
+
+from sparc_stream.arrays import Array
+from sparc_stream.blocks.ports import symbols_of
+from sparc_stream.blocks.random_source import RandomSource
+from sparc_stream.codes.code import SparcCode
+from sparc_stream.errors import seed_number
+from sparc_stream.runtime.block import Sink
+from sparc_stream.runtime.frames import Frames
+from sparc_stream.scores import Score, tally
+from sparc_stream.simulation import PATTERN_PERIOD, Pattern
+
+
+class PatternSource(RandomSource):
+    """The first 256 messages of `RandomSource`, over and over. Out: symbols.
+
+    source = PatternSource(code, seed=7)
+    """
+
+    def _messages(self, numbers: Array) -> Array:
+        return super()._messages(numbers % PATTERN_PERIOD)
+
+
+class PatternSink(Sink):
+    """Count errors against the pattern, wherever in it the stream was joined. In: decided symbols.
+
+    sink = PatternSink(code, seed=7); ...; sink.score.ser
+    """
+
+    def __init__(self, code: SparcCode, seed: int = 0) -> None:
+        self.input = symbols_of(code)
+        self.score = Score()
+        self._code, self._pattern = code, Pattern(code, seed_number("seed", seed))
+
+    @property
+    def shortfall(self) -> str | None:
+        """Says so if there was nothing to measure."""
+        return None if self.score.frames else "no frame was found"
+
+    def work(self, frames: Frames) -> None:
+        sent = np.stack([self._pattern.sent(symbols) for symbols in frames.data])
+        self.score += Score.of(tally(sent, frames.data, frames.meta), self._code)
+
+    def statistics(self) -> dict[str, Any]:
+        return {"scores": {"pattern": vars(self.score)}, "skipped_frames": self._pattern.skipped}

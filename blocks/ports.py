@@ -1,0 +1,24 @@
+"""The kinds of frame that these blocks exchange."""
+
+from sparc_stream.codes.code import SparcCode, valid_code
+from sparc_stream.runtime.block import Port
+
+SYMBOLS = "symbols"
+SAMPLES = "samples"
+SIGNS = "samples/signs"
+POSTERIORS = "posteriors"
+
+
+def symbols_of(code: SparcCode) -> Port:
+    """(frames, L) integers below B."""
+    return Port(SYMBOLS, valid_code(code).sections, code.section_size)
+
+
+def samples_of(code: SparcCode) -> Port:
+    """(frames, M) real numbers."""
+    return Port(SAMPLES, valid_code(code).length)
+
+
+def posteriors_of(code: SparcCode) -> Port:
+    """(frames, L, B) probabilities."""
+    return Port(POSTERIORS, valid_code(code).sections * code.section_size, code.section_size)

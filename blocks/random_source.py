@@ -1,0 +1,37 @@
+"""Seeded random messages."""
+
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from sparc_stream.arrays import Array
+from sparc_stream.blocks.ports import symbols_of
+from sparc_stream.codes.code import SparcCode
+from sparc_stream.errors import seed_number, whole_number
+from sparc_stream.runtime.block import Source
+from sparc_stream.runtime.frames import Frames
+from sparc_stream.simulation import random_symbols
+
+
+class RandomSource(Source):
+    """Random messages, `frames` of them or for ever. Out: symbols.
+
+    source = RandomSource(code, frames=1000, seed=1)
+    """
+
+    def __init__(self, code: SparcCode, frames: int | None = None, seed: int = 0) -> None:
+        self.output = symbols_of(code)
+        self._code = code
+        self._frames = None if frames is None else whole_number("frames", frames, 0)
+        self._seed = seed_number("seed", seed)
+
+    def generate(self, batch: int) -> Iterator[Frames]:
+        for first in count(0, batch) if self._frames is None else range(0, self._frames, batch):
+            numbers = np.arange(
+                first, first + batch if self._frames is None else min(first + batch, self._frames)
+            )
+            yield Frames(self._messages(numbers), numbers)
+
+    def _messages(self, numbers: Array) -> Array:
+        return random_symbols(self._code, self._seed, numbers)

@@ -1,0 +1,121 @@
+"""Frames from a radio, a recording or a pipe."""
+
+import threading
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from sparc_stream.blocks.ports import samples_of
+from sparc_stream.channels.base import Channel, valid_channel
+from sparc_stream.codes.code import SparcCode
+from sparc_stream.edges.opening import chunks, open_sample_reader
+from sparc_stream.errors import InputError, positive_number, real_number, whole_number
+from sparc_stream.faults import Faults
+from sparc_stream.files import PathLike
+from sparc_stream.formats.endpoint import SocketEndpoint, parse_endpoint
+from sparc_stream.radio.framing import LENGTH_TAG, sample_type_for, valid_framing
+from sparc_stream.radio.receiver import Receiver
+from sparc_stream.runtime.backlog import Backlog
+from sparc_stream.runtime.block import Source
+from sparc_stream.runtime.frames import Frames
+
+_FILE_QUEUE_BYTES = 2**22  # a file loses nothing by waiting
+
+
+class SampleSource(Source):
+    """Read samples from a file, "-" or a socket, and find the frames in them. Out: samples.
+
+    A thread drains the input into a queue of `queue_bytes`. When that is full, `overflow` says whether
+    to "block" the sender or "drop" the oldest frames. `gain` is for framings with no preamble.
+
+    source = SampleSource(code, channel, "pull+tcp://127.0.0.1:5555?tags", sample_type="complex64")
+    """
+
+    ends_itself = True
+
+    def __init__(
+        self,
+        code: SparcCode,
+        channel: Channel,
+        where: PathLike,
+        *,
+        sample_type: str = "float32",
+        framing: str = "preamble",
+        tag_key: str = LENGTH_TAG,
+        gain: float = 1.0,
+        queue_bytes: int = 2**26,
+        overflow: str = "block",
+        idle_exit: float | None = None,
+    ) -> None:
+        self.output = samples_of(code)
+        self._code, self._channel = code, valid_channel(channel)
+        self._endpoint = parse_endpoint(where, output=False)
+        self._kind = sample_type_for(sample_type, channel)
+        self._framing = valid_framing(framing, self._endpoint), tag_key, real_number("gain", gain)
+        if not 1e-30 < abs(gain) < 1e30 or (gain != 1 and framing == "preamble"):
+            raise InputError(f"gain cannot be zero, and is only for framings with no preamble, got {gain}")
+        if overflow not in ("block", "drop"):
+            raise InputError(f"overflow must be block or drop, got {overflow!r}")
+        self._overflow = overflow
+        self._idle_exit = None if idle_exit is None else positive_number("idle_exit", idle_exit)
+        queue_bytes = whole_number("queue_bytes", queue_bytes, 1)
+        if isinstance(self._endpoint, str) and overflow == "block":
+            queue_bytes = min(queue_bytes, _FILE_QUEUE_BYTES)
+        self._backlog = Backlog(queue_bytes, drop=overflow == "drop")
+        self._faults = Faults(
+            "bad_messages", "bad_samples", "gaps", "cut_frames", "lock_losses", "disconnections", "dropped_frames"
+        )
+        self._receiver: Receiver | None = None
+        self._thread: threading.Thread | None = None
+        self._busy_seconds = 0.0
+        self._error: Exception | None = None
+
+    def start(self) -> None:
+        endpoint = self._endpoint
+        if isinstance(endpoint, SocketEndpoint) and endpoint.pattern == "sub" and not endpoint.tags:  # noqa: SIM102
+            if self._framing[0] == "aligned":
+                self._faults.warn("a PUB socket drops messages unseen, and aligned frames then slip; add ?tags")
+        self._reader = open_sample_reader(endpoint, self._kind, self._faults)
+        self._receiver = Receiver(self._code, self._channel, self._reader.kind, self._faults, *self._framing)
+        self._thread = threading.Thread(target=self._drain, args=(self._receiver,), name="drain", daemon=True)
+        self._thread.start()
+
+    def _drain(self, receiver: Receiver) -> None:
+        try:
+            for chunk in filter(None, chunks(self._reader, self._idle_exit, self.stopping)):
+                for frame in receiver.feed(chunk):
+                    cause = "the decoder is behind and the queue is full; dropping the oldest frames"
+                    self._faults.count("dropped_frames", cause, self._backlog.put(frame))
+                self._busy_seconds = time.thread_time()
+            receiver.end()
+        except Exception as error:
+            self._error = error
+        finally:
+            self._backlog.close()
+            self._reader.close()
+
+    def generate(self, batch: int) -> Iterator[Frames]:
+        while frames := self._backlog.take(batch):
+            yield frames
+        if self._error:
+            raise self._error
+
+    def close(self) -> None:
+        self.stopping.set()
+        self._backlog.close()
+        if self._thread:
+            self._thread.join()
+
+    def statistics(self) -> dict[str, Any]:
+        receiver = self._receiver
+        return {
+            **self._faults.counts,
+            "busy_seconds": self._busy_seconds,
+            "locked": bool(receiver and receiver.locked),
+            "noise_variance": receiver and receiver.noise_variance,
+            "overflow": self._overflow,
+            "queue_bytes": self._backlog.bytes,
+            "queued_frames": len(self._backlog),
+            "pushed_back_seconds": self._backlog.waited_seconds,
+            "warning": self._faults.latest,
+        }

@@ -1,0 +1,21 @@
+"""Codewords to the inputs of a binary channel."""
+
+from sparc_stream.blocks.ports import SAMPLES, SIGNS
+from sparc_stream.channels.base import sign_map
+from sparc_stream.runtime.block import Block, Port
+from sparc_stream.runtime.frames import Frames
+
+
+class SignMapper(Block):
+    """Replace each sample by -1 or +1. In: samples. Out: signs.
+
+    mapper = SignMapper()
+    """
+
+    input = Port(SAMPLES)
+
+    def output_for(self, incoming: Port) -> Port:
+        return Port(SIGNS, incoming.length)
+
+    def work(self, frames: Frames) -> Frames:
+        return frames.with_data(sign_map(frames.data))

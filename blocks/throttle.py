@@ -1,0 +1,30 @@
+"""A speed limit."""
+
+import time
+from collections.abc import Iterator
+
+from sparc_stream.errors import positive_number
+from sparc_stream.runtime.block import Block
+from sparc_stream.runtime.frames import Frames
+
+_SLICE_SECONDS = 0.01  # frames that are due this close together go out together
+
+
+class Throttle(Block):
+    """Pass frames on at `frames_per_second` at most, until the graph is told to stop. In and out: anything.
+
+    throttle = Throttle(frames_per_second=100)
+    """
+
+    def __init__(self, frames_per_second: float) -> None:
+        self._rate = positive_number("frames_per_second", frames_per_second)
+        self._due = 0.0
+
+    def work(self, frames: Frames) -> Iterator[Frames]:
+        step = max(1, int(self._rate * _SLICE_SECONDS))
+        for first in range(0, len(frames), step):
+            part, now = frames[first : first + step], time.monotonic()
+            self._due = max(self._due, now - _SLICE_SECONDS)  # a pause earns no burst
+            self.stopping.wait(self._due - now)
+            self._due += len(part) / self._rate
+            yield part.with_data(part.data, born=[time.monotonic()] * len(part))  # latency counts from here

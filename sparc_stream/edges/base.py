@@ -1,0 +1,46 @@
+"""What every reader and writer offers. They move items, and know nothing of frames or codes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from sparc_stream.arrays import Array
+from sparc_stream.formats.samples import SampleType
+from sparc_stream.formats.tags import Tag
+
+WAIT_SECONDS = 0.05  # the longest that a read blocks
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Some items, and what is known about their place in the stream."""
+
+    items: Array
+    offset: int  # of the first item: the sender's count if it sends one, otherwise ours
+    tags: list[Tag] = field(default_factory=list)
+    after_gap: bool = False
+
+
+class Reader(ABC):
+    kind: SampleType
+    ended = False
+
+    @abstractmethod
+    def read(self) -> Chunk | None:
+        """The next items, or None if none came in a short while."""
+
+    def close(self) -> None:  # noqa: B027
+        """Release whatever is held."""
+
+
+class Writer(ABC):
+    @abstractmethod
+    def write(self, items: Array, metadata: Mapping[str, Any]) -> None:
+        """Send one frame or packet. Its metadata becomes tags or PDU metadata, where there are any."""
+
+    def finish(self) -> None:  # noqa: B027
+        """See that all that was written is delivered."""
+
+    def close(self) -> None:  # noqa: B027
+        """Release whatever is held."""

@@ -1,0 +1,32 @@
+"""Bytes in memory, where a file could be."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sparc_stream.arrays import Array
+from sparc_stream.edges.base import Chunk, Reader, Writer
+from sparc_stream.edges.raw_files import READ_BYTES
+from sparc_stream.formats.samples import BYTES
+
+
+class MemoryReader(Reader):
+    kind = BYTES
+
+    def __init__(self, data: bytes) -> None:
+        self._items, self._offset = np.frombuffer(data, np.uint8), 0
+
+    def read(self) -> Chunk:
+        chunk = Chunk(self._items[self._offset : self._offset + READ_BYTES], self._offset)
+        self._offset += READ_BYTES
+        self.ended = self._offset >= len(self._items)
+        return chunk
+
+
+class MemoryWriter(Writer):
+    def __init__(self) -> None:
+        self.data = bytearray()
+
+    def write(self, items: Array, metadata: Mapping[str, Any]) -> None:
+        self.data += items.tobytes()

@@ -1,0 +1,79 @@
+"""From the parts of one ZeroMQ message to items, naming the likely mistake when that fails."""
+
+import numpy as np
+
+from sparc_stream.arrays import Array
+from sparc_stream.edges.base import Chunk
+from sparc_stream.errors import InputError
+from sparc_stream.faults import Faults
+from sparc_stream.formats.endpoint import SocketEndpoint
+from sparc_stream.formats.pdu import parse_pdu
+from sparc_stream.formats.samples import SampleType
+from sparc_stream.formats.tags import has_header, parse_header
+
+_PDU_STARTS = (b"\x07\x06\x0a", b"\x07\x09\x07\x02")
+
+
+def swap_iq(items: Array) -> Array:
+    """GNU Radio 3.9 to 3.10.4 put the imaginary part first in complex PDUs."""
+    return items.view("<f4").reshape(-1, 2)[:, ::-1].ravel().view("<c8") if items.dtype == np.complex64 else items
+
+
+class MessageParser:
+    """Reads one endpoint's messages in order, and notices gaps between them where it can."""
+
+    def __init__(self, endpoint: SocketEndpoint, kind: SampleType, faults: Faults) -> None:
+        self._endpoint, self._kind, self._faults = endpoint, kind, faults
+        self._next: int | None = None
+
+    def parse(self, parts: list[bytes]) -> Chunk:
+        message = b"".join(self._without_key(parts))
+        offset, tags, start = self._next or 0, [], 0
+        if self._endpoint.pdu:
+            items = self._pdu_items(message)
+        else:
+            if self._endpoint.tags:
+                offset, tags, start = parse_header(message)
+            elif has_header(message):
+                raise InputError("a message has a tag header; add ?tags here, or turn Pass Tags off at the sender")
+            elif message.startswith(_PDU_STARTS) and _is_pdu(message):
+                raise InputError("a message is a PDU; add ?pdu here")
+            items = self._items(memoryview(message)[start:])
+        after_gap = self._next is not None and offset != self._next
+        cause = f"the stream jumped from item {self._next} to {offset}: messages were lost, or the sender restarted"
+        self._faults.count("gaps", cause, after_gap)
+        self._next = offset + len(items)
+        return Chunk(items, offset, [tag for tag in tags if offset <= tag.offset < self._next], after_gap)
+
+    def _without_key(self, parts: list[bytes]) -> list[bytes]:
+        wanted = self._endpoint.key
+        if self._endpoint.pattern != "sub" or (len(parts) == 1 and not wanted):
+            return parts
+        found = parts[0][:40].decode(errors="replace")
+        if not wanted:
+            raise InputError(f"a message has the key {found!r}; add ?key=... here")
+        if parts[0] != wanted or len(parts) == 1:  # ZeroMQ itself matches any prefix
+            raise InputError(f"a message has the key {found!r}, not {wanted.decode()!r}")
+        return parts[1:]
+
+    def _items(self, data: memoryview) -> Array:
+        if len(data) % self._kind.item.itemsize:
+            raise InputError(
+                f"a message of {len(data)} bytes is not a whole number of {self._kind.name} items; "
+                "check the sample type"
+            )
+        return np.frombuffer(data, self._kind.item).copy()  # after a header, items may be unaligned
+
+    def _pdu_items(self, message: bytes) -> Array:
+        _, vector = parse_pdu(message)
+        if vector.dtype not in (self._kind.item, self._kind.number):
+            raise InputError(f"a PDU holds {vector.dtype} where {self._kind.item} is due; check the sample type")
+        return self._items((swap_iq(vector) if self._endpoint.swap_iq else vector).view(np.uint8).data)
+
+
+def _is_pdu(message: bytes) -> bool:
+    try:
+        parse_pdu(message)
+    except InputError:
+        return False
+    return True

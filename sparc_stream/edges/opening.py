@@ -1,0 +1,67 @@
+"""The right reader or writer for an endpoint."""
+
+import threading
+import time
+from collections.abc import Iterator
+
+from sparc_stream.edges.base import Chunk, Reader, Writer
+from sparc_stream.edges.raw_files import FileReader, FileWriter
+from sparc_stream.edges.socket_reader import SocketReader
+from sparc_stream.edges.socket_writer import SocketWriter
+from sparc_stream.faults import Faults
+from sparc_stream.formats.endpoint import SocketEndpoint
+from sparc_stream.formats.samples import SampleType
+
+FIRST_DATA_SECONDS = 10.0  # the least that a peer is given to start up, whatever the idle limit
+
+_SIGMF_SUFFIXES = (".sigmf", ".sigmf-data", ".sigmf-meta")
+
+
+def open_reader(endpoint: SocketEndpoint | str, kind: SampleType, faults: Faults) -> Reader:
+    if isinstance(endpoint, SocketEndpoint):
+        return SocketReader(endpoint, kind, faults)
+    return FileReader(endpoint, kind, faults)
+
+
+def open_writer(endpoint: SocketEndpoint | str, whole: bool, faults: Faults, stopping: threading.Event) -> Writer:
+    if isinstance(endpoint, SocketEndpoint):
+        return SocketWriter(endpoint, faults, stopping)
+    return FileWriter(endpoint, whole)
+
+
+def open_sample_reader(endpoint: SocketEndpoint | str, kind: SampleType, faults: Faults) -> Reader:
+    """Like `open_reader`, but a SigMF recording is read as one."""
+    if isinstance(endpoint, str) and endpoint.endswith(_SIGMF_SUFFIXES):
+        from sparc_stream.edges.recordings import RecordingReader  # sigmf is slow to import
+
+        return RecordingReader(endpoint)
+    return open_reader(endpoint, kind, faults)
+
+
+def open_sample_writer(
+    endpoint: SocketEndpoint | str,
+    kind: SampleType,
+    description: str,
+    whole: bool,
+    faults: Faults,
+    stopping: threading.Event,
+) -> Writer:
+    """Like `open_writer`, but a SigMF recording gets its metadata."""
+    if isinstance(endpoint, str) and endpoint.endswith(_SIGMF_SUFFIXES):
+        from sparc_stream.edges.recordings import RecordingWriter
+
+        return RecordingWriter(endpoint, kind, description, whole)
+    return open_writer(endpoint, whole, faults, stopping)
+
+
+def chunks(reader: Reader, idle_exit: float | None, stopping: threading.Event) -> Iterator[Chunk | None]:
+    """Read until the input ends, falls idle, or the graph stops. None means that nothing has come yet."""
+    limit = None if idle_exit is None else max(idle_exit, FIRST_DATA_SECONDS)
+    since = time.monotonic()
+    while not reader.ended and not stopping.is_set():
+        chunk = reader.read()
+        if chunk is None and limit is not None and time.monotonic() - since > limit:
+            return
+        yield chunk
+        if chunk is not None and len(chunk.items):
+            limit, since = idle_exit, time.monotonic()

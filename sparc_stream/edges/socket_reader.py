@@ -1,0 +1,78 @@
+"""Items from GNU Radio's ZeroMQ sinks, or from srsRAN's transmitter."""
+
+import contextlib
+import struct
+
+import zmq
+
+from sparc_stream.edges.base import WAIT_SECONDS, Chunk, Reader
+from sparc_stream.edges.messages import MessageParser
+from sparc_stream.edges.peer import Peer
+from sparc_stream.errors import InputError
+from sparc_stream.faults import Faults
+from sparc_stream.formats.endpoint import SocketEndpoint
+from sparc_stream.formats.samples import SampleType
+from sparc_stream.runtime.sockets import MAX_MESSAGE_BYTES
+
+_ITEMS_WANTED = 2**16
+
+# A DEALER speaks REQ's protocol but may ask again, which it must if the server restarts.
+_KINDS = {"pull": zmq.PULL, "sub": zmq.SUB, "req": zmq.DEALER}
+
+
+class SocketReader(Reader):
+    """A bad message is counted and skipped."""
+
+    def __init__(self, endpoint: SocketEndpoint, kind: SampleType, faults: Faults) -> None:
+        self.kind, self._endpoint, self._faults = kind, endpoint, faults
+        self._parser = MessageParser(endpoint, kind, faults)
+        self._unasked = False
+        self._open()
+
+    def _open(self) -> None:
+        endpoint = self._endpoint
+        options: dict[int, int | bytes] = {zmq.SUBSCRIBE: endpoint.key} if endpoint.pattern == "sub" else {}
+        self._peer = Peer(endpoint, _KINDS[endpoint.pattern], self._faults, options)
+        self._poller = zmq.Poller()
+        self._poller.register(self._peer.socket, zmq.POLLIN)
+        self._poller.register(self._peer.watch.events, zmq.POLLIN)
+
+    def read(self) -> Chunk | None:
+        socket, watch = self._peer.socket, self._peer.watch
+        ready = dict(self._poller.poll(int(WAIT_SECONDS * 1000)))
+        if watch.events in ready:
+            before = watch.disconnections
+            self._unasked |= watch.update()
+            self._faults.counts["disconnections"] += watch.disconnections - before
+        parts = socket.recv_multipart() if socket in ready else None
+        if self._endpoint.pattern == "req" and (parts or self._unasked):
+            self._request()
+        if parts:
+            try:
+                return self._parser.parse(parts[1:] if self._endpoint.pattern == "req" else parts)
+            except InputError as error:
+                self._faults.count("bad_messages", f"skipped: {error}")
+        elif not ready:
+            self._peer.explain_silence()
+            if watch.abandoned and not self._endpoint.address.bind:
+                self._reopen()
+        return None
+
+    def _request(self) -> None:
+        self._unasked = True
+        with contextlib.suppress(zmq.Again):
+            # A message sink aborts its whole process on any count but 1.
+            count = struct.pack("<I", 1 if self._endpoint.pdu else _ITEMS_WANTED)
+            self._peer.socket.send_multipart([b"", count], zmq.NOBLOCK)
+            self._unasked = False
+
+    def _reopen(self) -> None:
+        cause = f"{self._endpoint} is the wrong kind of socket, or has other keys"
+        if self._peer.watch.connections:
+            cause = f"skipped: {self._endpoint} sent more than {MAX_MESSAGE_BYTES:,} bytes at once"
+        self._faults.count("bad_messages", cause)
+        self._peer.close()
+        self._open()
+
+    def close(self) -> None:
+        self._peer.close()

@@ -1,0 +1,1 @@
+"""Simulation at scale: sweeps, the paper's figures, and code design."""

@@ -1,0 +1,42 @@
+"""Places to run simulations: this machine's threads, or a Dask cluster."""
+
+import contextlib
+import functools
+import os
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+from sparc_stream.errors import InputError, whole_number
+from sparc_stream.experiments.trials import Pool
+
+
+def processors() -> int:
+    """How many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextlib.contextmanager
+def local_pool(workers: int | None = None) -> Iterator[Pool]:
+    threads = processors() if workers is None else whole_number("workers", workers, 1, 1024)
+    executor = ThreadPoolExecutor(threads)
+    try:
+        yield Pool(executor, lambda: threads)
+    finally:
+        executor.shutdown(wait=False, cancel_futures=True)
+
+
+@contextlib.contextmanager
+def dask_pool(scheduler: str) -> Iterator[Pool]:
+    """Dask reruns the jobs of a worker that dies. Each worker needs this package, in the same version."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('a scheduler needs Dask: run pip install ".[dask]" in the checkout') from None
+    try:
+        client = Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from error
+    with client:
+        threads = functools.lru_cache(1)(lambda _second: max(sum(client.nthreads().values()), 1))
+        yield Pool(client.get_executor(pure=False), lambda: threads(int(time.monotonic())), remote=True)

@@ -1,0 +1,87 @@
+"""The receiving side of payloads: what has come, what has not, and packets put together again."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from sparc_stream.formats.payload import SEQUENCE_MODULUS, Piece
+
+_LONGEST_PACKET = 2**26
+
+
+@dataclass
+class Delivery:
+    """Follows the pieces that arrive, and counts those that do not."""
+
+    good_frames: int = 0
+    crc_failures: int = 0
+    missing_frames: int = 0  # gaps in the sequence numbers, whether the frames failed or never came
+    repeated_frames: int = 0
+    cut_packets: int = 0  # files or packets whose sender restarted before their end
+    data_bytes: int = 0
+    _previous: Piece | None = None
+    _failed_since: bool = False
+
+    def admit(self, piece: Piece | None) -> bool:
+        """Count a frame, and say whether its data is to be passed on."""
+        if piece is None:
+            self.crc_failures += 1
+            self._failed_since = True
+            return False
+        previous, self._previous, self._failed_since = self._previous, piece, False
+        if piece == previous and piece.sequence > 0:
+            self.repeated_frames += 1
+            return False
+        skipped = (piece.sequence - (previous.sequence + 1 if previous else 0)) % SEQUENCE_MODULUS
+        if previous and skipped >= SEQUENCE_MODULUS // 2:  # the sender has started again
+            self.cut_packets += not previous.last
+            skipped = piece.sequence
+        self.missing_frames += skipped
+        self.good_frames += 1
+        self.data_bytes += len(piece.data)
+        return True
+
+    def shortfall(self) -> str | None:
+        """Why the data is incomplete, or None if all of it has come."""
+        if self._previous is None:
+            return (
+                f"all {self.crc_failures} frames failed their CRC"
+                if self.crc_failures
+                else "no frame was found"
+            )
+        faults = {
+            f"{self.missing_frames} frames are missing": self.missing_frames,
+            f"the sender restarted inside {self.cut_packets} packets": self.cut_packets,
+            "the last frame did not arrive": not self._previous.last or self._failed_since,
+        }
+        return "; ".join(text for text, found in faults.items() if found) or None
+
+    def counts(self) -> dict[str, int]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+
+class Reassembler:
+    """Makes PDUs: one for each packet that was sent as a PDU, and one for each frame of a byte stream."""
+
+    def __init__(self) -> None:
+        self.dropped = 0  # good pieces of packets that lost another
+        self._held: list[tuple[Piece, int, float]] = []
+
+    def add(self, piece: Piece | None, iterations: int, ser: float) -> Iterator[tuple[bytes, dict[str, Any]]]:
+        """The PDU that a frame completes, if any. A failed frame, None, gives an empty one."""
+        held = self._held
+        follows = piece and held and piece.sequence == (held[-1][0].sequence + 1) % SEQUENCE_MODULUS
+        if not piece or piece.first or not follows or len(held) * len(piece.data) > _LONGEST_PACKET:
+            self.dropped += len(held)
+            held.clear()
+        if piece is None:
+            yield b"", {"crc_ok": False, "iterations": iterations, "estimated_ser": ser}
+        elif piece.packet and not piece.first and not held:
+            self.dropped += 1
+        else:
+            held.append((piece, iterations, ser))
+            if piece.last or not piece.packet:
+                pieces, spent, doubts = zip(*held, strict=True)
+                held.clear()
+                figures = {"iterations": max(spent), "estimated_ser": sum(doubts) / len(doubts)}
+                yield b"".join(each.data for each in pieces), {"seq": pieces[0].sequence, "crc_ok": True, **figures}

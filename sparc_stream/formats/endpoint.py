@@ -1,0 +1,116 @@
+"""Endpoints as text: a file, `-`, or a socket such as `sub+tcp://127.0.0.1:5555?key=iq&tags`."""
+
+import ipaddress
+import os
+import re
+from dataclasses import dataclass
+from urllib.parse import unquote
+
+from sparc_stream.errors import InputError
+
+INPUT_PATTERNS = ("pull", "sub", "req")
+OUTPUT_PATTERNS = ("push", "pub", "rep")
+
+_FLAGS = ("bind", "connect", "tags", "pdu", "swap_iq")
+_HOST_PORT = re.compile(r"(\[[0-9a-fA-F:.]+\]|[A-Za-z0-9_.-]+|\*):([0-9]{1,5}|\*)")
+
+
+@dataclass(frozen=True)
+class Address:
+    """Where a socket binds or connects, and the file of CURVE keys that it uses, if any."""
+
+    url: str
+    bind: bool
+    keys: str | None = None
+
+    def __str__(self) -> str:
+        return self.url
+
+    @property
+    def is_local(self) -> bool:
+        """Whether only this machine can reach it."""
+        transport, _, place = self.url.partition("://")
+        return transport != "tcp" or is_loopback(place.rpartition(":")[0])
+
+
+@dataclass(frozen=True)
+class SocketEndpoint:
+    pattern: str
+    address: Address
+    key: bytes = b""
+    tags: bool = False
+    pdu: bool = False
+    swap_iq: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.pattern}+{self.address}"
+
+
+def parse_address(text: str, *, bind: bool) -> Address:
+    """Read `tcp://HOST:PORT` or `ipc://PATH`, with `?keys=FILE` if the link is to be private."""
+    url, _, query = text.partition("?")
+    return _address(url, bind, _options(query, ("keys",), ()).get("keys"))
+
+
+def _address(url: str, bind: bool, keys: str | None) -> Address:
+    transport, _, place = url.partition("://")
+    if transport == "ipc" and place.isprintable() and 0 < len(place.encode()) < 104:
+        return Address(url, bind, keys)
+    match = _HOST_PORT.fullmatch(place)
+    if transport != "tcp" or match is None or (match[2] != "*" and int(match[2]) > 65535):
+        raise InputError(f"an address is tcp://HOST:PORT or ipc://PATH, got {url!r}; try tcp://127.0.0.1:5555")
+    if not bind and ("*" in match.groups() or int(match[2]) == 0):
+        raise InputError(f"cannot connect to the wildcard in {url}; name the host and port, or bind")
+    return Address(url.replace("//localhost:", "//127.0.0.1:"), bind, keys)  # ZeroMQ binds to no names
+
+
+def _options(query: str, settings: tuple[str, ...], flags: tuple[str, ...]) -> dict[str, str]:
+    found = {}
+    for option in filter(None, re.split("[&,]", query)):
+        name, _, value = option.partition("=")
+        if option not in flags and not (name in settings and value):
+            choices = [f"{setting}=..." for setting in settings] + list(flags)
+            raise InputError(f"unknown socket option {option!r}; use {', '.join(choices)}")
+        found[name] = unquote(value)
+    return found
+
+
+def parse_host_port(text: str) -> tuple[str, int]:
+    """Read `HOST:PORT`. With no host it is the loopback address; port 0 is any free one."""
+    match = _HOST_PORT.fullmatch(text if text.rpartition(":")[0] else f"127.0.0.1:{text.removeprefix(':')}")
+    if match is None or "*" in match.groups() or int(match[2]) > 65535:
+        raise InputError(f"a dashboard's address is HOST:PORT, got {text!r}; try 127.0.0.1:8000")
+    return match[1].strip("[]"), int(match[2])
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host in ("localhost", "lo") or ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return False
+
+
+def parse_endpoint(where: str | os.PathLike[str], *, output: bool) -> SocketEndpoint | str:
+    """A socket, or else a path or "-". As in GNU Radio, outputs bind and inputs connect unless told."""
+    text = os.fspath(where)
+    if not text or "\0" in text:
+        raise InputError(f"an endpoint is a file, - or a socket, got {text!r}")
+    if "://" not in text:
+        return text
+    patterns, role = (OUTPUT_PATTERNS, "an output") if output else (INPUT_PATTERNS, "an input")
+    head, _, query = text.partition("?")
+    pattern, _, address = head.partition("+")
+    if pattern not in patterns:
+        example = f"{patterns[0]}+{address or head}"
+        raise InputError(f"{role} socket starts with {'+, '.join(patterns)}+, got {text!r}; try {example}")
+    options = _options(query, ("key", "keys"), _FLAGS)
+    for first, second in [("bind", "connect"), ("tags", "pdu")]:
+        if first in options and second in options:
+            raise InputError(f"a socket takes {first} or {second}, not both, got {text!r}")
+    if "key" in options and (pattern not in ("pub", "sub") or "pdu" in options):
+        raise InputError(f"only pub and sub streams have a key, got {text!r}")
+    if "swap_iq" in options and "pdu" not in options:
+        raise InputError(f"swap_iq is for complex PDUs, got {text!r}")
+    bind = "bind" in options or (output and "connect" not in options)
+    key = options.get("key", "").encode(errors="replace")
+    return SocketEndpoint(pattern, _address(address, bind, options.get("keys")), key, *(flag in options for flag in _FLAGS[2:]))

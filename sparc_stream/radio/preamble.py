@@ -1,0 +1,94 @@
+"""The known samples before each frame, which give its place, its gain and its phase.
+
+The first 64 are the same for every code and the rest depend on the code, so a receiver can tell a
+frame of another code from noise.
+"""
+
+import math
+import struct
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparc_stream import splitmix
+from sparc_stream.arrays import Array, Floats
+from sparc_stream.codes.parameters import CodeParameters
+from sparc_stream.splitmix import Stream
+
+COMMON = 64
+
+_SHORTEST, _LONGEST = 128, 4096
+_SURE = 48.0  # length × squared correlation, which noise reaches less than once in 10^10 places
+_WHEN_EXPECTED = 0.75  # of the threshold, at the one place where the next frame is due
+
+
+def _signs(seed: int, part: int, count: int) -> Floats:
+    return (splitmix.halfwords(seed, Stream.PREAMBLE, part, count)[0] & 1).astype(np.float32) * 2 - 1
+
+
+def _fingerprint(code: CodeParameters) -> int:
+    reals = [*(vars(code.coupling).values() if code.coupling else ()), *(code.power or ())]
+    whole = code.sections, code.section_size, code.length, code.seed, code.operator == "gaussian"
+    return zlib.crc32(struct.pack(f"<5Q{len(reals)}d", *whole, *reals))
+
+
+def preamble_of(code: CodeParameters) -> Floats:
+    """±1 samples; more of them at the low rates that work in deep noise."""
+    length = _SHORTEST
+    while length < _LONGEST and length * code.rate < 51.2:
+        length *= 2
+    return np.concatenate([_signs(0, 0, COMMON), _signs(_fingerprint(code), 1, length - COMMON)])
+
+
+def as_signal(samples: Floats, width: int) -> Array:
+    """Real samples as they are, or pairs of them as complex numbers."""
+    return samples.view(np.complex64) if width == 2 else samples
+
+
+def correlations(signal: Array, pattern: Array) -> Array:
+    """From 0 to 1, how well the pattern fits at each place, whatever the gain and phase."""
+    if len(signal) < len(pattern):
+        return np.empty(0)
+    # Direct sums in float64: a running sum or an FFT would let one huge sample spoil its neighbours.
+    wide = signal.astype(np.result_type(signal, float))
+    energy = np.correlate(np.abs(wide) ** 2, np.ones(len(pattern))) * np.vdot(pattern, pattern).real
+    return np.abs(np.correlate(wide, pattern.astype(wide.dtype))) / np.sqrt(energy + 1e-300)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """What a received preamble says about its frame."""
+
+    gain: complex
+    noise: float  # variance of a sample, once the gain is divided out
+
+
+class Detector:
+    """Finds one code's preamble in a real (width 1) or complex (width 2) signal."""
+
+    def __init__(self, code: CodeParameters, width: int) -> None:
+        samples = preamble_of(code)
+        self.pattern = as_signal(samples, width)
+        self._size, self._common = len(samples), COMMON // width
+        self._wide = self.pattern.astype(np.result_type(self.pattern, float))
+        self._threshold = math.sqrt(_SURE / len(samples))
+
+    def fit(self, signal: Array, expected: bool) -> Fit | None:
+        """Measure the preamble at the start of the signal, if there is one."""
+        window = signal[: len(self.pattern)].astype(self._wide.dtype)
+        gain = complex(np.vdot(self._wide, window)) / self._size
+        power = float(np.vdot(window, window).real) / self._size
+        if abs(gain) <= self._threshold * (_WHEN_EXPECTED if expected else 1) * math.sqrt(power):
+            return None
+        own = complex(np.vdot(self._wide[self._common :], window[self._common :])) / (self._size - COMMON)
+        if not expected and (own / gain).real < 0.7:
+            return None
+        return Fit(gain, max(power / abs(gain) ** 2 - 1, 0.0))
+
+    def search(self, signal: Array) -> tuple[int, Fit] | None:
+        """The first preamble in the signal."""
+        for place in np.flatnonzero(correlations(signal, self.pattern) > self._threshold):
+            if fit := self.fit(signal[place:], expected=False):
+                return int(place), fit
+        return None

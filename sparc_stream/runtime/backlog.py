@@ -1,0 +1,68 @@
+"""A queue of frames between a thread that must not fall behind and one that may."""
+
+import threading
+import time
+from collections import deque
+
+import numpy as np
+
+from sparc_stream.arrays import Array
+from sparc_stream.runtime.frames import Frames
+
+_FRAME_OVERHEAD = 200  # bytes of Python objects
+
+
+class Backlog:
+    """Holds `most_bytes` of frames, or one frame. When full it pushes back, or with `drop` loses the oldest."""
+
+    def __init__(self, most_bytes: int, drop: bool) -> None:
+        self.bytes = 0
+        self.waited_seconds = 0.0
+        self._most_bytes, self._drop = most_bytes, drop
+        self._frames: deque[tuple[int, float, Array]] = deque()
+        self._numbered = 0
+        self._closed = False
+        self._changed = threading.Condition()
+
+    def __len__(self) -> int:
+        return len(self._frames)
+
+    def put(self, frame: Array) -> int:
+        """Add a frame, and return how many were dropped for it."""
+        size, born, dropped = frame.nbytes + _FRAME_OVERHEAD, time.monotonic(), 0
+        with self._changed:
+            while self._frames and self.bytes + size > self._most_bytes and not self._closed:
+                if self._drop:
+                    self._pop()
+                    dropped += 1
+                else:
+                    began = time.monotonic()
+                    self._changed.wait()
+                    self.waited_seconds += time.monotonic() - began
+            self._frames.append((self._numbered, born, frame))
+            self._numbered += 1
+            self.bytes += size
+            self._changed.notify_all()
+        return dropped
+
+    def _pop(self) -> tuple[int, float, Array]:
+        entry = self._frames.popleft()
+        self.bytes -= entry[2].nbytes + _FRAME_OVERHEAD
+        return entry
+
+    def take(self, most: int) -> Frames | None:
+        """Wait for frames, and return up to `most`; None once the backlog is closed and empty."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._frames or self._closed)
+            entries = [self._pop() for _ in range(min(most, len(self._frames)))]
+            self._changed.notify_all()
+        if not entries:
+            return None
+        numbers, born, rows = zip(*entries, strict=True)
+        return Frames(np.stack(rows), numbers, {"born": born})
+
+    def close(self) -> None:
+        """No one waits any longer, on either side."""
+        with self._changed:
+            self._closed = True
+            self._changed.notify_all()

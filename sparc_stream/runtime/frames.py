@@ -1,0 +1,78 @@
+"""What flows between blocks."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sparc_stream.arrays import Array
+from sparc_stream.errors import InputError
+
+NUMERIC_KINDS = "biufc"
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Frames:
+    """A batch of frames: `data` has one row for each, and `sequence` has their numbers.
+
+    `meta` holds further arrays with one row or value for each frame, which travel along with them.
+
+    >>> frames = Frames([[1, 2], [3, 4]], sequence=[7, 8])
+    >>> frames.with_data(frames.data * 10)[1:].data
+    array([[30, 40]])
+    """
+
+    data: Array
+    sequence: Array
+    meta: Mapping[str, Array]
+
+    def __init__(
+        self, data: ArrayLike, sequence: ArrayLike, meta: Mapping[str, ArrayLike] | None = None
+    ) -> None:
+        rows, numbers = np.asarray(data), np.asarray(sequence)
+        columns = {name: np.asarray(values) for name, values in (meta or {}).items()}
+        if numbers.ndim != 1 or (numbers.size and numbers.dtype.kind not in "iu"):
+            raise InputError(
+                f"sequence must be a list of integers, got {numbers.dtype} of shape {numbers.shape}"
+            )
+        if rows.ndim < 2:
+            raise InputError(f"data must have shape (frames, length), got {rows.shape}")
+        for name, array in [("data", rows), *columns.items()]:
+            if array.dtype.kind not in NUMERIC_KINDS:
+                raise InputError(f"{name} must be numbers, got {array.dtype}")
+            if array.shape[:1] != numbers.shape:
+                raise InputError(
+                    f"{name} must have a row for each of {len(numbers)} frames, got shape {array.shape}"
+                )
+        vars(self).update(data=rows, sequence=numbers.astype(np.int64, copy=False), meta=columns)
+
+    def __len__(self) -> int:
+        return len(self.sequence)
+
+    def __getitem__(self, which: Any) -> Self:
+        """The frames that a slice, a mask or a list of positions selects."""
+        meta = {name: values[which] for name, values in self.meta.items()}
+        return type(self)(self.data[which], self.sequence[which], meta)
+
+    def with_data(self, data: ArrayLike, **meta: ArrayLike) -> Self:
+        """The same frames with other data, and with `meta` added."""
+        return type(self)(data, self.sequence, {**self.meta, **meta})
+
+
+def layout(frames: Frames) -> list[tuple[str, str, tuple[int, ...]]]:
+    """The name, type and row shape of each array. Batches with the same layout can be joined."""
+    arrays = [("", frames.data), *frames.meta.items()]
+    return [(name, array.dtype.str, array.shape[1:]) for name, array in arrays]
+
+
+def join(batches: Sequence[Frames]) -> Frames:
+    """One batch from several of the same layout."""
+    if len(batches) == 1:
+        return batches[0]
+    return Frames(
+        np.concatenate([batch.data for batch in batches]),
+        np.concatenate([batch.sequence for batch in batches]),
+        {name: np.concatenate([batch.meta[name] for batch in batches]) for name in batches[0].meta},
+    )

@@ -1,0 +1,70 @@
+"""CURVE keys. Both ends of a private link hold the same file, and no one else gets in."""
+
+import os
+import tomllib
+from dataclasses import dataclass
+from typing import Any
+
+import zmq
+
+from sparc_stream.errors import InputError
+from sparc_stream.files import PathLike, named_errors, read_text
+
+_VERSION = 1
+_KEY_CHARACTERS = 40  # of Z85
+
+
+@dataclass(frozen=True, repr=False)
+class Keys:
+    """The secret keys of the end that binds and of the ends that connect."""
+
+    server: bytes
+    client: bytes
+
+    def secure(self, socket: zmq.Socket[bytes], server: bool) -> Any:
+        """Encrypt a socket. For a server, return the thread that checks clients, to be stopped with it."""
+        secret = self.server if server else self.client
+        socket.curve_secretkey, socket.curve_publickey = secret, zmq.curve_public(secret)
+        if not server:
+            socket.curve_serverkey = zmq.curve_public(self.server)
+            return None
+        from zmq.auth.thread import ThreadAuthenticator  # slow to import
+
+        socket.curve_server = True
+        doorkeeper = ThreadAuthenticator(socket.context)
+        doorkeeper.configure_curve_callback(credentials_provider=self)
+        doorkeeper.start()
+        return doorkeeper
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        """Whether a client with this public key may enter."""
+        return key == zmq.curve_public(self.client)
+
+
+def write_keys(path: PathLike) -> None:
+    """Make a new key file that only its owner can read."""
+    lines = ["# sparc-stream CURVE keys. Keep this file secret.", f"version = {_VERSION}"]
+    lines += [f"{end} = '{zmq.curve_keypair()[1].decode()}'" for end in ("server", "client")]
+    try:
+        descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+    except FileExistsError:
+        raise InputError(f"{path} exists already, and links may depend on it; choose another name") from None
+    try:
+        with named_errors(path), open(descriptor, "w") as file:
+            file.write("\n".join(lines) + "\n")
+    except OSError:
+        os.unlink(path)
+        raise
+
+
+def load_keys(path: PathLike) -> Keys:
+    text = read_text(path, "the key file", 2**12)
+    try:
+        fields = tomllib.loads(text)
+        keys = Keys(fields["server"].encode(), fields["client"].encode())
+        well_formed = all(len(key) == _KEY_CHARACTERS and zmq.curve_public(key) for key in vars(keys).values())
+        if well_formed and fields["version"] == _VERSION:
+            return keys
+    except (ValueError, KeyError, AttributeError, RecursionError, zmq.ZMQError):
+        pass
+    raise InputError(f"{path} is not a version {_VERSION} key file; make one with sparc-stream keygen")
