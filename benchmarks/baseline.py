@@ -39,6 +39,7 @@ def hadamard_operator(code: SparcCode, binary: bool) -> Operator:
     """The matrix-free operator of an uncoupled code with flat power."""
     built = code._construction
     matrix, scale, rows = built.matrix, built.scale[0], built.matrix.picks[0, : code.length]
+    flips = matrix.flips[0, : code.length]
     section, symbol = np.divmod(np.arange(code.sections * code.section_size), code.section_size)
     vector, lane = section // 16 * code.section_size + (symbol ^ matrix.masks[0, section]), section % 16
     columns, signs = matrix.slots[vector] + lane, scale * (1 - 2 * (matrix.signs[0, vector] >> lane & 1))
@@ -49,8 +50,8 @@ def hadamard_operator(code: SparcCode, binary: bool) -> Operator:
         return hadamard(spread)
 
     return Operator(
-        times=lambda x: transform(columns, signs * x)[rows],
-        transposed_times=lambda s: signs * transform(rows, s)[columns],
+        times=lambda x: flips * transform(columns, signs * x)[rows],
+        transposed_times=lambda s: signs * transform(rows, flips * s)[columns],
         squares=lambda v: np.full(code.length, scale**2 * v.sum()),
         transposed_squares=lambda v: scale**2 * v.sum(),
         offset=scale * (built.sign_offset() if binary else built.dither),

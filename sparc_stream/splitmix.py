@@ -23,9 +23,10 @@ class Stream(IntEnum):
     DITHER = 3
     GAUSSIAN = 4
     MASKS = 5
-    MESSAGES = 6
-    NOISE = 7
-    PREAMBLE = 8
+    ROW_SIGNS = 6
+    MESSAGES = 7
+    NOISE = 8
+    PREAMBLE = 9
 
 
 def words_at(state: ArrayLike, positions: ArrayLike) -> Words:

@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.baseline import Operator
 
-ROWS, SIGNS, SLOTS, DITHER, GAUSSIAN, MASKS = range(6)
+ROWS, SIGNS, SLOTS, DITHER, GAUSSIAN, MASKS, ROW_SIGNS = range(7)
 
 
 def splitmix(state, k):
@@ -49,6 +49,7 @@ class Specified:
         integers = np.zeros((length, code.sections * size))
         for c in range(blocks):
             picks = self.sample(ROWS, c, n, len(rows[c]))
+            flips = [(-1) ** self.halfword(ROW_SIGNS, c, i) for i in range(len(picks))]
             for k in range(per_block):
                 for b in range(size):
                     v = k // 16 * size + (b ^ self.halfword(MASKS, c, k) % size)
@@ -57,7 +58,10 @@ class Specified:
                         column = [entries[self.halfword(GAUSSIAN, part, i)] for i in range(len(picks))]
                     else:
                         j, negated = 16 * slots[v] + k % 16, self.halfword(SIGNS, c, v) >> k % 16 & 1
-                        column = [(-1) ** ((i & j).bit_count() + negated) for i in picks]
+                        column = [
+                            (-1) ** ((i & j).bit_count() + negated) * flip
+                            for i, flip in zip(picks, flips, strict=True)
+                        ]
                     integers[rows[c], (c * per_block + k) * size + b] = column
 
         unit = max(levels) * (32 if gaussian else 1)

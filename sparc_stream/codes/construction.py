@@ -83,6 +83,7 @@ class Construction:
             slots=slots,
             signs=self._signs(),
             picks=self._picks(),
+            flips=self._flips(),
             dense=self._dense(),
         )
 
@@ -170,6 +171,12 @@ class Construction:
             for c, rows in enumerate(self.block_rows):
                 picks[c, :rows] = splitmix.sample(self.code.seed, Stream.ROWS, c, self.work_size, int(rows))
         return picks
+
+    def _flips(self) -> Array:
+        """A transform's first column is all ones; without row signs, coupled blocks would share it."""
+        rows = 0 if self.gaussian else self.padded_rows
+        draws = splitmix.halfwords(self.code.seed, Stream.ROW_SIGNS, np.arange(self.code.column_blocks), rows)
+        return 1 - 2 * (draws & 1).astype(np.int8)
 
     def _dense(self) -> Array:
         shape = self.code.column_blocks, self.columns if self.gaussian else 0, self.padded_rows

@@ -36,7 +36,9 @@ def code_from_fields(fields: Mapping[str, Any]) -> SparcCode:
     for key in fields:
         if key not in _KEYS:
             close = difflib.get_close_matches(key.lower(), _KEYS, n=1)
-            raise InputError(f"unknown key {key!r}; " + (f"try {close[0]}" if close else f"use {', '.join(_KEYS)}"))
+            raise InputError(
+                f"unknown key {key!r}; " + (f"try {close[0]}" if close else f"use {', '.join(_KEYS)}")
+            )
     if missing := [key for key in _REQUIRED if key not in fields]:
         raise InputError(f"it lacks {', '.join(missing)}")
     return SparcCode(**{key: value for key, value in fields.items() if key != "version"})
@@ -71,5 +73,7 @@ def save_code(code: SparcCode, path: PathLike, comment: str = "") -> None:
     """Write a code file, with `comment` at its head."""
     lines = [f"# {line}".rstrip() for line in f"A sparc-stream code.\n{comment}".splitlines()]
     for key, value in code_to_fields(code).items():
-        lines += textwrap.wrap(f"{key} = {json.dumps(value)}", 100, subsequent_indent="    ", break_on_hyphens=False)
+        lines += textwrap.wrap(
+            f"{key} = {json.dumps(value)}", 100, subsequent_indent="    ", break_on_hyphens=False
+        )
     write_text(path, "\n".join(lines) + "\n")

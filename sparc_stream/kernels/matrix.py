@@ -31,6 +31,7 @@ class Matrix(NamedTuple):
     slots: Array  # (S*B/16,) where each vector of columns starts in the work array
     signs: Array  # (C, S*B/16) lane masks of the negated columns
     picks: Array  # (C, rows) Hadamard: the outputs of the transform that a column block's rows take
+    flips: Array  # (C, rows) Hadamard: the sign, ±1, that each row gives its output
     dense: Array  # (C, S*B, rows) Gaussian: the entries; empty for Hadamard
 
 
@@ -52,6 +53,12 @@ def clear_gaps(matrix: Matrix, work: Floats) -> None:
         store(work, i, splat(0))
 
 
+@formula
+def _flip(signs: Array, rows: Floats) -> None:
+    for i in range(0, signs.size, LANES):
+        store(rows, i, load(rows, i) * load(signs, i))
+
+
 @routine
 def multiply(matrix: Matrix, c: int, work: Floats, rows: Floats) -> None:
     """rows = (column block c, unweighted) times work. Overwrites work."""
@@ -68,11 +75,12 @@ def multiply(matrix: Matrix, c: int, work: Floats, rows: Floats) -> None:
         picks = matrix.picks[c]
         for i in range(stop - first):
             rows[i] = work[picks[i]]
+        _flip(matrix.flips[c], rows)
 
 
 @routine
 def multiply_transposed(matrix: Matrix, c: int, rows: Floats, work: Floats) -> None:
-    """work = (column block c, unweighted and transposed) times rows."""
+    """work = (column block c, unweighted and transposed) times rows. Overwrites rows."""
     if matrix.dense.size:
         for j in range(matrix.dense.shape[1]):
             column, product = matrix.dense[c, j], splat(0)
@@ -80,6 +88,7 @@ def multiply_transposed(matrix: Matrix, c: int, rows: Floats, work: Floats) -> N
                 product += load(rows, i) * load(column, i)
             work[j] = total(product)
     else:
+        _flip(matrix.flips[c], rows)
         clear(work)
         first, stop = row_span(matrix, c)
         picks = matrix.picks[c]
