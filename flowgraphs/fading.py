@@ -1,0 +1,46 @@
+"""A channel that fades through the threshold and recovers: python -m sparc_stream.flowgraphs.fading [HOST:PORT]"""
+
+import contextlib
+import math
+import sys
+import time
+
+from sparc_stream import Channel, Flowgraph, SparcCode, blocks, parse_channel
+from sparc_stream.monitoring import Monitor
+
+PERIOD_SECONDS = 40
+
+
+def channel_at(phase: float) -> Channel:
+    """14 dB at phase 0, down to 9 dB and back by phase 1. The code below needs about 10.5 dB."""
+    return parse_channel(f"awgn:{11.5 + 2.5 * math.cos(2 * math.pi * phase):.1f}dB")
+
+
+def fading_link() -> tuple[Flowgraph, blocks.ChannelSimulator]:
+    code = SparcCode(sections=512, section_size=64, rate=1.4)
+    noise = blocks.ChannelSimulator(channel_at(0))
+    decoder = blocks.GampDecoder(code, parse_channel("awgn"))  # it is never told the noise
+
+    graph = Flowgraph()
+    source, throttle = blocks.RandomSource(code), blocks.Throttle(frames_per_second=200)
+    graph.connect(
+        source, throttle, blocks.Encoder(code), noise, decoder, blocks.HardDecision(), blocks.SerSink(code)
+    )
+    return graph, noise
+
+
+def main(dashboard: str = "127.0.0.1:8000") -> None:
+    graph, noise = fading_link()
+    with (
+        Monitor(graph, "fading demo", dashboard=dashboard) as monitor,
+        contextlib.suppress(KeyboardInterrupt),
+    ):
+        graph.start()
+        print(f"Watch at {monitor.url}; Ctrl-C ends it.", flush=True)
+        began = time.monotonic()
+        while not graph.wait(timeout=0.25):
+            graph.tune(noise, channel=channel_at((time.monotonic() - began) / PERIOD_SECONDS))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:2])

@@ -1,0 +1,100 @@
+"""The statistics message, which docs/monitoring.md describes, and the check that it passes on arrival."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from sparc_stream.errors import InputError
+
+VERSION = 1
+MAX_BYTES = 2**20
+
+KINDS = ("reference", "pattern", "blind")  # of SER, best first
+KIND_LABELS = {
+    "reference": "measured against the reference branch",
+    "pattern": "measured against the test pattern",
+    "blind": "estimated blind",
+}
+
+Message = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Each:
+    """An object whose values all have one shape."""
+
+    shape: Any
+
+
+_COUNTS = "frames", "frame_errors", "section_errors", "bit_errors", "unconverged", "mean_iterations"
+_SCORE = dict.fromkeys((*_COUNTS, "ser", "fer", "ber"), float) | {
+    f"{rate}_interval": (float, float) for rate in ("ser", "fer", "ber")
+}
+_SHAPE = {
+    "link": str,
+    "run": str,
+    "number": float,
+    "state": str,
+    "seconds": float,
+    "code": str,
+    "channel": str,
+    "predicted_ser": float | None,
+    "errors": _Each({"total": _SCORE, "window": _SCORE}),
+    "frames": float,
+    "frames_per_second": float,
+    "info_bits_per_second": float,
+    "mean_iterations": float | None,
+    "latency_seconds": float | None,
+    "locked": bool | None,
+    "noise_variance": float | None,
+    "overflow": str,
+    "counters": _Each(float),
+    "warning": str,
+    "blocks": [{"name": str, "fed_by": [str], "frames": float, "load": float, "backlog": float}],
+}
+
+
+def parse_message(raw: bytes) -> Message:
+    """The known fields of a message, with nothing unprintable left in its text."""
+    try:
+        message = json.loads(raw)
+    except (ValueError, RecursionError):
+        raise InputError("a statistics message is not JSON") from None
+    if not isinstance(message, dict) or message.get("version") != VERSION:
+        raise InputError(f"a statistics message is not an object of version {VERSION}")
+    checked = {"version": VERSION} | _checked(message, _SHAPE, "message")
+    checked["errors"] = {kind: checked["errors"][kind] for kind in KINDS if kind in checked["errors"]}
+    return checked
+
+
+def printable(text: str) -> str:
+    """Control characters could drive a terminal, and lone surrogates cannot be encoded."""
+    return "".join(letter if letter.isprintable() else "\ufffd" for letter in text[:400])
+
+
+def _checked(value: Any, shape: Any, path: str) -> Any:
+    match shape, value:
+        case dict(), dict():
+            return {key: _checked(value.get(key), inner, f"{path}.{key}") for key, inner in shape.items()}
+        case _Each(inner), dict():
+            return {printable(key): _checked(item, inner, f"{path}.*") for key, item in value.items()}
+        case tuple(), list() if len(value) == len(shape):
+            return [_checked(item, inner, path) for item, inner in zip(value, shape, strict=True)]
+        case list([inner]), list():
+            return [_checked(item, inner, path) for item in value]
+        case dict() | _Each() | tuple() | list(), _:
+            pass
+        case _, bool() | None if isinstance(value, shape):
+            return value
+        case _, str() if shape is str:
+            return printable(value)
+        case _, int() | float() if (
+            isinstance(0.0, shape) and not isinstance(value, bool) and 0 <= value < 1e30
+        ):
+            return value
+    raise InputError(f"{path} is missing or has the wrong type")
+
+
+def best_kind(message: Message) -> str | None:
+    """The most direct kind of SER that a link has."""
+    return next(iter(message["errors"]), None)

@@ -1,0 +1,89 @@
+"""A board as Prometheus metrics."""
+
+from collections.abc import Iterator
+
+from prometheus_client import CollectorRegistry, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from sparc_stream.monitoring.board import Board
+
+_LINK_GAUGES = {
+    "frames_per_second": "Frames that reach the last block, over the window",
+    "info_bits_per_second": "Message bits, over the window",
+    "mean_iterations": "Decoder iterations for each frame, over the window",
+    "latency_seconds": "Mean time from the source to the last block, over the window",
+    "predicted_ser": "The SER that state evolution predicts",
+    "noise_variance": "The receiver's estimate of the noise",
+    "locked": "Whether the receiver knows where frames start",
+}
+_ERROR_COUNTERS = ("frames", "frame_errors", "section_errors", "bit_errors")
+_BLOCK_GAUGES = {
+    "load": "Share of its workers' time that a block computes",
+    "backlog": "Frames that wait for a block",
+}
+_LEVELS = ("queue_bytes", "queued_frames", "joined_workers")  # counters that also fall
+
+
+class _BoardCollector(Collector):
+    def __init__(self, board: Board) -> None:
+        self._board = board
+
+    def collect(self) -> Iterator[Metric]:
+        families: dict[str, GaugeMetricFamily | CounterMetricFamily] = {}
+
+        def add(name: str, meaning: str, value: float | None, counter: bool = False, **labels: str) -> None:
+            family = CounterMetricFamily if counter else GaugeMetricFamily
+            if name not in families:
+                families[name] = family(f"sparc_{name}", meaning, labels=list(labels))
+            if value is not None:
+                families[name].add_metric(list(labels.values()), float(value))
+
+        add("malformed_messages", "Statistics messages that were skipped", self._board.malformed, True)
+        for view in self._board.links():
+            link = view["title"]
+            add("up", "Whether the link is running and heard from", view["state"] == "running", link=link)
+            for name, meaning in _LINK_GAUGES.items():
+                add(name, meaning, view[name], link=link)
+            for kind, scores in view["errors"].items():
+                for name in _ERROR_COUNTERS:
+                    add(
+                        name,
+                        "In total, by how it is known",
+                        scores["total"][name],
+                        True,
+                        link=link,
+                        kind=kind,
+                    )
+                for name in ("ser", "fer", "ber"):
+                    window = scores["window"]
+                    add(
+                        name,
+                        "Over the window",
+                        window[name] if window["frames"] else None,
+                        link=link,
+                        kind=kind,
+                    )
+                    add(
+                        f"{name}_upper",
+                        "Its 95% upper limit",
+                        window[f"{name}_interval"][1],
+                        link=link,
+                        kind=kind,
+                    )
+            for name, value in view["counters"].items():
+                if name in _LEVELS:
+                    add(name, "At present", value, link=link)
+                else:
+                    add("events", "What the blocks count", value, True, link=link, event=name)
+            for block in view["blocks"]:
+                for name, meaning in _BLOCK_GAUGES.items():
+                    add(f"block_{name}", meaning, block[name], link=link, block=block["name"])
+        yield from families.values()
+
+
+def exposition(board: Board) -> bytes:
+    """The text that /metrics serves."""
+    registry = CollectorRegistry()
+    registry.register(_BoardCollector(board))
+    return generate_latest(registry)

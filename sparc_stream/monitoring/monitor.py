@@ -1,0 +1,90 @@
+"""Attaching statistics to a flowgraph."""
+
+import contextlib
+import json
+import threading
+from typing import Self
+
+import zmq
+
+from sparc_stream.errors import positive_number
+from sparc_stream.formats.endpoint import parse_address
+from sparc_stream.monitoring.board import Board
+from sparc_stream.monitoring.reporter import Reporter
+from sparc_stream.runtime.flowgraph import Flowgraph
+from sparc_stream.runtime.sockets import OpenSocket
+
+_QUEUED_MESSAGES = 8  # for each subscriber; a slower one misses messages, and can tell by their numbers
+
+
+class Monitor:
+    """While its `with` block runs, reports on a graph every `interval` seconds, and once more at the end.
+
+    `publish` is where to bind a PUB socket for `sparc-stream monitor`; `dashboard` is HOST:PORT for a
+    browser and Prometheus. Recent figures cover `window` seconds.
+
+    with Monitor(graph, dashboard="127.0.0.1:8000"):
+        graph.run()
+    """
+
+    address: str | None = None
+    """Where the PUB socket is bound, with any wildcard port filled in."""
+
+    url: str | None = None
+    """The dashboard's address, likewise."""
+
+    def __init__(
+        self,
+        graph: Flowgraph,
+        name: str = "link",
+        *,
+        publish: str | None = None,
+        dashboard: str | None = None,
+        interval: float = 0.5,
+        window: float = 2.0,
+    ) -> None:
+        self._graph, self._dashboard = graph, dashboard
+        self._publish = parse_address(publish, bind=True) if publish else None
+        self._interval = positive_number("interval", interval)
+        self._reporter = Reporter(graph, str(name), positive_number("window", window))
+        self._board = Board()
+        self._publisher: OpenSocket | None = None
+        self._closing = threading.Event()
+
+    def __enter__(self) -> Self:
+        with contextlib.ExitStack() as opened:
+            if self._publish:
+                options = {zmq.SNDHWM: _QUEUED_MESSAGES, zmq.MAXMSGSIZE: 2**12}
+                self._publisher = OpenSocket(self._publish, zmq.PUB, options)
+                opened.callback(self._publisher.close, linger_ms=300)
+                self.address = self._publisher.url
+            if self._dashboard:
+                from sparc_stream.monitoring.dashboard import Dashboard  # a web server is slow to import
+
+                self.url = opened.enter_context(
+                    contextlib.closing(Dashboard(self._board, self._dashboard))
+                ).url
+            self._opened = opened.pop_all()
+        self._thread = threading.Thread(target=self._keep_reporting, name="monitor", daemon=True)
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._opened:
+            self._closing.set()
+            self._thread.join()
+            self._report()
+
+    def _keep_reporting(self) -> None:
+        while not self._closing.wait(self._interval):
+            self._report()
+
+    def _report(self) -> None:
+        if not self._graph.started or not (self._publisher or self._dashboard):
+            return
+        raw = json.dumps(self._reporter.message()).encode()
+        if self._publisher:
+            self._publisher.watch.update()
+            self._publisher.socket.send(raw)
+        if self._dashboard:
+            self._board.accept("", raw)

@@ -1,0 +1,82 @@
+"""Links in the terminal. Everything that a link sent is put in `Text`, which rich never reads as markup."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from rich.console import Group, RenderableType
+from rich.panel import Panel
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from sparc_stream.monitoring.board import Board
+from sparc_stream.monitoring.message import KIND_LABELS, Message
+from sparc_stream.scores import rate_text
+
+_COLOURS = {"healthy": "green", "degraded": "yellow", "idle": "yellow", "finished": "blue"}
+
+
+def render(board: Board, addresses: list[str]) -> RenderableType:
+    panels: list[RenderableType] = [_panel(view) for view in board.links()]
+    if not panels:
+        panels.append(Text(f"Waiting for statistics from {', '.join(addresses)}", "dim"))
+    if board.malformed:
+        panels.append(Text(f"{board.malformed} malformed messages skipped", "yellow"))
+    return Group(*panels)
+
+
+def _panel(view: Message) -> Panel:
+    colour = _COLOURS.get(view["health"], "red")
+    verdict = Text.assemble((f" {view['health'].upper()} ", f"bold reverse {colour}"), " ", view["reason"])
+    lines = [verdict, _errors(view), Text(" · ".join(_figures(view))), _blocks(view)]
+    if view["warning"]:
+        lines.append(Text(f"Last warning: {view['warning']}", "yellow"))
+    subtitle = Text(" · ".join(filter(None, (view["code"], view["channel"]))), "dim")
+    return Panel(Group(*lines), title=Text(view["title"], "bold"), subtitle=subtitle, border_style=colour)
+
+
+def _errors(view: Message) -> Table:
+    table = Table("", "frames", "SER (95%)", "FER", "BER", box=None, header_style="dim", pad_edge=False)
+    for kind, scores in view["errors"].items():
+        table.add_row(Text(kind, "bold"), "", Text(KIND_LABELS[kind], "dim"))
+        for span in ("window", "total"):
+            table.add_row(f"  {span}", *_score_cells(scores[span]))
+    return table
+
+
+def _score_cells(score: Mapping[str, Any]) -> list[str]:
+    rates = [
+        rate_text(score[name], score[f"{name}_interval"], limits=name == "ser")
+        for name in ("ser", "fer", "ber")
+    ]
+    return [f"{score['frames']:,.0f}", *(rates if score["frames"] else [])]
+
+
+def _figures(view: Message) -> Iterator[str]:
+    yield f"{view['frames_per_second']:,.0f} frames/s"
+    yield f"{view['info_bits_per_second'] / 1e6:.3g} Mbit/s"
+    for name, text in [
+        ("mean_iterations", "{:.1f} iterations"),
+        ("latency_seconds", "latency {:.3g} s"),
+        ("predicted_ser", "predicted SER {:.2g}"),
+        ("noise_variance", "noise variance {:.3g}"),
+    ]:
+        if view[name] is not None:
+            yield text.format(view[name])
+    if view["locked"] is not None:
+        yield "locked" if view["locked"] else "searching"
+    if view["overflow"]:
+        yield f"when full: {view['overflow']}"
+    for name, count in (view["counters"] | {"missed_messages": view["missed_messages"]}).items():
+        if count:
+            yield f"{name.replace('_', ' ')} {count:,.0f}"
+
+
+def _blocks(view: Message) -> Table:
+    table = Table("block", "load", "", "backlog", box=None, header_style="dim", pad_edge=False)
+    busiest = max((block["load"] for block in view["blocks"]), default=0)
+    for block in view["blocks"]:
+        style = "magenta" if block["load"] == busiest else "cyan"
+        bar = ProgressBar(1, min(block["load"], 1), width=24, complete_style=style, finished_style=style)
+        table.add_row(Text(block["name"]), bar, f"{block['load']:4.0%}", f"{block['backlog']:,.0f}")
+    return table
