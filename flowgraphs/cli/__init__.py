@@ -1,0 +1,33 @@
+"""The `sparc-stream` command. Each command imports what it needs when it runs, so that --help is quick."""
+
+import typer
+
+from sparc_stream.flowgraphs.cli import design, link, monitor, radio, reproduce, sweep, thresholds, worker
+from sparc_stream.flowgraphs.cli.exits import run_guarded
+from sparc_stream.flowgraphs.cli.options import with_option_groups
+
+app = typer.Typer(
+    help="Sparse superposition codes as streams: simulate, predict, design, encode, decode and watch them.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+for _panel, _commands in {
+    "Simulate and predict": [
+        link.link,
+        sweep.sweep,
+        sweep.replay,
+        thresholds.thresholds,
+        reproduce.reproduce,
+    ],
+    "Choose a code": [design.design, design.presets],
+    "Run a real link": [radio.encode, radio.decode, monitor.monitor, worker.worker, worker.keygen],
+}.items():
+    for _command in _commands:
+        app.command(rich_help_panel=_panel)(with_option_groups(_command))
+
+
+def main() -> None:
+    run_guarded(lambda: app(prog_name="sparc-stream"))

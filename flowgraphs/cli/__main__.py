@@ -1,0 +1,3 @@
+from sparc_stream.flowgraphs.cli import main
+
+main()

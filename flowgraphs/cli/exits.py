@@ -1,0 +1,85 @@
+"""How the command ends: one line about the cause, no traceback, and a status that fits."""
+
+import contextlib
+import logging
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from sparc_stream.errors import BlockError, InputError, SparcError, describe
+
+FAILED, BAD_INPUT, INCOMPLETE, IO_ERROR = 1, 2, 3, 74
+
+
+class Signalled(KeyboardInterrupt):
+    """SIGINT or SIGTERM. Both unwind as Ctrl-C does."""
+
+    latest: signal.Signals | None = None
+
+
+class _ToStandardError(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+def say(text: str) -> None:
+    # Looked up on each call, as rich replaces it while a live view is on the screen.
+    with contextlib.suppress(OSError):
+        print(text, file=sys.stderr, flush=True)
+
+
+def _raise_signalled(number: int, _frame: Any) -> NoReturn:
+    Signalled.latest = signal.Signals(number)
+    raise Signalled
+
+
+def _status(error: BaseException) -> int:
+    cause = error.__cause__ if isinstance(error, BlockError) else error
+    if isinstance(cause, BrokenPipeError):
+        return 128 + signal.SIGPIPE
+    return IO_ERROR if isinstance(cause, OSError) else BAD_INPUT if isinstance(cause, InputError) else FAILED
+
+
+def _outcome(command: Callable[[], object]) -> int:
+    try:
+        try:
+            command()
+        finally:
+            sys.stdout.flush()
+    except (SystemExit, KeyboardInterrupt) as ending:
+        if Signalled.latest:
+            say(f"Stopped by {Signalled.latest.name}.")
+            return 128 + Signalled.latest
+        if isinstance(ending.__context__, BrokenPipeError):  # typer turns this one into an exit of its own
+            return _failure(ending.__context__)
+        return int(getattr(ending, "code", 0) or 0)
+    except (SparcError, OSError, MemoryError) as error:
+        return _failure(error)
+    return 0
+
+
+def _failure(error: BaseException) -> int:
+    status = _status(error)
+    if status == 128 + signal.SIGPIPE:
+        say("error: the program that was reading the output has closed the pipe")
+    elif isinstance(error, MemoryError) or isinstance(error.__cause__, MemoryError):
+        say("error: out of memory; try a smaller code or fewer workers")
+    else:
+        say(
+            f"error: {error.reason if isinstance(error, BlockError) and status != FAILED else describe(error)}"
+        )
+    return status
+
+
+def run_guarded(command: Callable[[], object]) -> NoReturn:
+    logging.getLogger("sparc_stream").addHandler(_ToStandardError())
+    warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _raise_signalled)
+    status = _outcome(command)
+    if status:  # a thread may still be computing, or blocked on a pipe, and must not hold up the exit
+        os._exit(status)
+    sys.exit(0)

@@ -1,0 +1,78 @@
+"""sparc-stream monitor"""
+
+import contextlib
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from sparc_stream.errors import positive_number
+from sparc_stream.flowgraphs.cli import options
+from sparc_stream.flowgraphs.cli.exits import say
+from sparc_stream.flowgraphs.cli.output import print_json
+
+if TYPE_CHECKING:
+    from sparc_stream.monitoring.board import Board
+
+
+def monitor(
+    addresses: Annotated[list[str], Argument(help="Where links --publish, such as tcp://127.0.0.1:5600.")],
+    dashboard: options.Dashboard = None,
+    until_done: Annotated[bool, Option("--until-done", help="Exit once every link has ended.")] = False,
+    seconds: Annotated[float | None, Option(help="Exit after this long.")] = None,
+    as_json: Annotated[
+        bool, Option("--json", help="Print only the last figures, as one object, on exit.")
+    ] = False,
+) -> None:
+    """Watch running links: a live view in a terminal, or JSON lines into a pipe."""
+    from sparc_stream.monitoring.board import Board
+    from sparc_stream.monitoring.subscriber import Subscriber
+
+    deadline = math.inf if seconds is None else time.monotonic() + positive_number("--seconds", seconds)
+    board = Board()
+    with contextlib.ExitStack() as stack:
+        subscriber = stack.enter_context(contextlib.closing(Subscriber(addresses, board)))
+        if dashboard:
+            from sparc_stream.monitoring.dashboard import Dashboard
+
+            say(f"Dashboard: {stack.enter_context(contextlib.closing(Dashboard(board, dashboard))).url}")
+        if as_json:
+            stack.callback(lambda: print_json({"links": board.links(), "malformed": board.malformed}))
+        view = _live_view if sys.stdout.isatty() else _json_lines
+        show = (lambda: None) if as_json else stack.enter_context(view(board, addresses))
+        while time.monotonic() < deadline:
+            subscriber.poll(0.25)
+            show()
+            ended = [link for link in board.links() if link["state"] in ("finished", "failed")]
+            if until_done and len(ended) >= len(set(addresses)):
+                break
+
+
+@contextlib.contextmanager
+def _live_view(board: "Board", addresses: list[str]) -> Iterator[Callable[[], None]]:
+    from rich.live import Live
+
+    from sparc_stream.monitoring.terminal import render
+
+    with Live(get_renderable=lambda: render(board, addresses), refresh_per_second=2):
+        yield lambda: None
+
+
+@contextlib.contextmanager
+def _json_lines(board: "Board", _addresses: list[str]) -> Iterator[Callable[[], None]]:
+    """A line for each new message, and one when a link goes quiet."""
+    printed: dict[str, tuple[object, ...]] = {}
+
+    def show() -> None:
+        nonlocal printed
+        links = board.links()
+        marks = {link["title"]: (link["run"], link["number"], link["state"]) for link in links}
+        for link in links:
+            if printed.get(link["title"]) != marks[link["title"]]:
+                print_json(link | {"malformed": board.malformed})
+        printed = marks
+
+    yield show

@@ -1,0 +1,183 @@
+"""Options that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from sparc_stream.errors import InputError
+
+if TYPE_CHECKING:
+    from sparc_stream import Channel, Flowgraph, SparcCode
+    from sparc_stream.blocks import GampDecoder
+    from sparc_stream.monitoring import Monitor
+
+DEFAULT_CHANNEL = "bpsk:snr=2.25"
+
+ChannelText = Annotated[
+    str, Option("--channel", help="awgn:snr=100, awgn:20dB, bpsk:ebn0=3dB, bec:0.1, bsc:0.1 or z:0.1.")
+]
+Seed = Annotated[int, Option("--seed", help="Seed of the messages and the noise.")]
+Algorithm = Annotated[str, Option("--decoder", help="gamp or vamp.")]
+Workers = Annotated[
+    int | None, Option("--workers", help="Decoding threads.", show_default="one for each core")
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+Dashboard = Annotated[
+    str | None,
+    Option(
+        "--dashboard",
+        metavar="HOST:PORT",
+        help="Serve a live page and /metrics.",
+        rich_help_panel="Monitoring",
+    ),
+]
+
+
+def _grouped(panel: str) -> Callable[..., Any]:
+    def option(*names: str, default: str | bool = True, **settings: Any) -> Any:
+        return Option(*names, show_default=default, rich_help_panel=panel, **settings)
+
+    return option
+
+
+_code, _decoding, _monitoring = _grouped("Code"), _grouped("Decoder"), _grouped("Monitoring")
+
+
+@dataclass(frozen=True)
+class CodeOptions:
+    sections: Annotated[int | None, _code("-L", "--sections", default="512", help="Sections.")] = None
+    section_size: Annotated[int | None, _code("-B", "--section-size", default="64", help="Their size.")] = (
+        None
+    )
+    rate: Annotated[float | None, _code("-R", "--rate", default="0.5", help="Bits for each sample.")] = None
+    code_seed: Annotated[int | None, _code("--code-seed", default="0", help="Seed of the matrix.")] = None
+    operator: Annotated[str | None, _code("--operator", default="hadamard", help="Or gaussian.")] = None
+    coupling: Annotated[str | None, _code("--coupling", help="L_c,w_b,w_f,sqrt_J,beta_seed.")] = None
+    power: Annotated[
+        str | None,
+        _code("--power", default="flat", help="Or exponential, iterative, or relative powers: 3,2,1."),
+    ] = None
+    code_file: Annotated[
+        Path | None, _code("--code", help="A code file or preset, in place of the above.")
+    ] = None
+
+    def build(self, channel_text: str, **changes: Any) -> tuple["SparcCode", "Channel"]:
+        """The code, with any `changes` to its parameters, and the channel at that code's rate."""
+        from sparc_stream import SparcCode, parse_channel
+
+        arguments = self.arguments() | changes
+        code = SparcCode(**arguments)
+        channel = parse_channel(channel_text, code.rate)
+        if self.power not in (None, "flat"):
+            code = SparcCode(**arguments, power=_allocation(str(self.power), code, channel))
+        return code, channel
+
+    def arguments(self) -> dict[str, Any]:
+        given = {
+            name: value for name, value in vars(self).items() if value is not None and name != "code_file"
+        }
+        if self.code_file is None:
+            given.pop("power", None)
+            return {
+                "sections": 512,
+                "section_size": 64,
+                "rate": 0.5,
+                "seed": given.pop("code_seed", 0),
+                **given,
+            }
+        if given:
+            clash = ", ".join(f"--{name.replace('_', '-')}" for name in given)
+            raise InputError(
+                f"--code fixes the whole code, so it cannot go with {clash}; edit the file instead"
+            )
+        from sparc_stream.codes.file import code_to_fields, load_code
+
+        return {
+            name: value
+            for name, value in code_to_fields(load_code(self.code_file)).items()
+            if name != "version"
+        }
+
+
+def _allocation(rule: str, code: "SparcCode", channel: "Channel") -> tuple[float, ...]:
+    from sparc_stream import theory
+
+    if rule not in ("exponential", "iterative"):
+        try:
+            return tuple(float(power) for power in rule.split(","))
+        except ValueError:
+            raise InputError(
+                f"--power is flat, exponential, iterative or a list of numbers, got {rule!r}"
+            ) from None
+    groups = min(64, code.sections)
+    if getattr(channel, "snr", 0) is None:
+        raise InputError(
+            f"--power {rule} depends on the noise level; give one in --channel, or use a code file"
+        )
+    if rule == "exponential":
+        return theory.exponential_power(channel, groups)
+    return theory.iterative_power(channel, code.rate, groups)
+
+
+@dataclass(frozen=True)
+class DecoderOptions:
+    algorithm: Annotated[str, _decoding("--decoder", help="gamp or vamp.")] = "gamp"
+    workers: Annotated[int | None, _decoding("--workers", default="one for each core", help="Threads.")] = (
+        None
+    )
+    t_max: Annotated[int | None, _decoding("--t-max", default="by the code", help="Most iterations.")] = None
+    tolerance: Annotated[float, _decoding("--tolerance", help="A frame stops when it moves less.")] = 1e-6
+    listen: Annotated[
+        str | None, _decoding("--listen", metavar="ADDRESS", help="Let `sparc-stream worker` join here.")
+    ] = None
+
+    def build(self, code: "SparcCode", channel: "Channel") -> "GampDecoder":
+        from sparc_stream.blocks.decoder import decoder_block
+        from sparc_stream.experiments.pools import processors
+
+        workers = processors() if self.workers is None else self.workers
+        block = decoder_block(self.algorithm)
+        return block(code, channel, workers, listen=self.listen, t_max=self.t_max, tolerance=self.tolerance)
+
+
+@dataclass(frozen=True)
+class MonitorOptions:
+    dashboard: Dashboard = None
+    publish: Annotated[
+        str | None,
+        _monitoring("--publish", metavar="ADDRESS", help="Publish statistics for `sparc-stream monitor`."),
+    ] = None
+    name: Annotated[str, _monitoring("--name", help="What monitors call this link.")] = "link"
+
+    def build(self, graph: "Flowgraph") -> "Monitor":
+        from sparc_stream.monitoring import Monitor
+
+        return Monitor(graph, self.name, publish=self.publish, dashboard=self.dashboard)
+
+
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer each dataclass parameter as its fields, and give the command the dataclass."""
+    parameters = inspect.signature(command).parameters.values()
+    groups: dict[str, Any] = {
+        each.name: each.annotation for each in parameters if is_dataclass(each.annotation)
+    }
+    fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    @functools.wraps(command)
+    def flattened(**values: Any) -> None:
+        grouped = {
+            name: group(**{field: values.pop(field) for field in fields[name]})
+            for name, group in groups.items()
+        }
+        command(**grouped, **values)
+
+    shown = [each for each in parameters if each.name not in groups]
+    shown += [field for group in fields.values() for field in group.values()]
+    flattened.__signature__ = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in shown])  # type: ignore[attr-defined]
+    flattened.__annotations__ = {each.name: each.annotation for each in shown}
+    return flattened

@@ -1,0 +1,59 @@
+"""What commands print: results on standard output, and everything else on standard error."""
+
+import contextlib
+import json
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+from sparc_stream.flowgraphs.cli.exits import say
+
+if TYPE_CHECKING:
+    from sparc_stream.monitoring import Monitor
+    from sparc_stream.scores import Score
+
+
+def print_json(document: Mapping[str, Any]) -> None:
+    print(json.dumps(document, allow_nan=False), flush=True)
+
+
+def aligned(rows: Mapping[str, str]) -> str:
+    width = max(map(len, rows))
+    return "\n".join(f"{name:{width}}  {value}" for name, value in rows.items())
+
+
+def score_rows(score: "Score") -> dict[str, str]:
+    from sparc_stream.scores import rate_text
+
+    return {
+        "Frames": f"{score.frames:,}, of which {score.frame_errors:,} wrong and {score.unconverged:,} not converged",
+        "SER": rate_text(score.ser, score.ser_interval),
+        "FER": rate_text(score.fer, score.fer_interval),
+        "BER": rate_text(score.ber, score.ber_interval),
+        "Iterations": f"{score.mean_iterations:.1f} for each frame",
+    }
+
+
+def announce(monitor: "Monitor") -> None:
+    if monitor.url:
+        say(f"Dashboard: {monitor.url}")
+    if monitor.address:
+        say(f"Statistics: {monitor.address}")
+
+
+@contextlib.contextmanager
+def progress_bar(total: int | None) -> Iterator[Callable[[int, str], None]]:
+    """Yields a function that takes the frames done and a remark. Shows only on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda done, remark: None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    clock = progress.TimeRemainingColumn() if total else progress.TimeElapsedColumn()
+    columns = progress.BarColumn(), "{task.completed:,} frames", clock, "{task.description}"
+    with progress.Progress(
+        *columns, console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task("", total=total)
+        yield lambda done, remark: bar.update(task, completed=done, description=remark, refresh=True)

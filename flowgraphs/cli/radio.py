@@ -1,0 +1,198 @@
+"""sparc-stream encode and decode"""
+
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Option
+
+from sparc_stream.errors import InputError
+from sparc_stream.flowgraphs.cli import options
+from sparc_stream.flowgraphs.cli.exits import INCOMPLETE, say
+from sparc_stream.flowgraphs.cli.output import aligned, announce, print_json, progress_bar, score_rows
+
+if TYPE_CHECKING:
+    from sparc_stream import Flowgraph
+
+_DRAIN_SECONDS = 2.0
+_OPTIONS = "Add ?bind, ?connect, ?tags, ?pdu, ?key=TEXT or ?keys=FILE, joined by commas."
+
+Input = Annotated[str, Option("--in", help=f"A file, - or pull|sub|req+tcp://HOST:PORT. {_OPTIONS}")]
+Output = Annotated[
+    str, Option("--out", help="A file, - or push|pub|rep+tcp://HOST:PORT, with the same options.")
+]
+IdleExit = Annotated[
+    float | None, Option(metavar="SECONDS", help="End once the input has been silent this long.")
+]
+
+
+@dataclass(frozen=True)
+class StreamOptions:
+    sample_type: Annotated[
+        str,
+        Option("--type", help="float32, complex64, int16, int8, sc16 or bits.", rich_help_panel="Samples"),
+    ] = "float32"
+    framing: Annotated[str, Option(help="preamble, tag, pdu or aligned.", rich_help_panel="Samples")] = (
+        "preamble"
+    )
+    tag_key: Annotated[str, Option(help="The tag on a frame's first item.", rich_help_panel="Samples")] = (
+        "packet_len"
+    )
+
+
+def encode(
+    code_options: options.CodeOptions,
+    stream: StreamOptions,
+    source_text: Input = "-",
+    sink_text: Output = "-",
+    channel_text: Annotated[
+        str, Option("--channel", help="awgn sends the real-valued codeword; the others send its signs.")
+    ] = "awgn",
+    pattern: Annotated[
+        int | None, Option(metavar="SEED", help="Send a test pattern in place of --in.")
+    ] = None,
+    frames: Annotated[int, Option(help="Frames of the pattern; 0 runs until Ctrl-C.")] = 0,
+    throttle: Annotated[float | None, Option(help="Most frames each second.")] = None,
+    idle_exit: IdleExit = None,
+    as_json: options.Json = False,
+) -> None:
+    """Turn bytes into samples, each frame with a preamble, a sequence number and a CRC."""
+    from sparc_stream import Flowgraph, Source, blocks
+    from sparc_stream.radio.framing import sample_type_for
+
+    _check_ends(source_text, sink_text, as_json, pattern is not None and source_text != "-")
+    if frames and pattern is None:
+        raise InputError("--frames counts frames of --pattern; bytes take as many frames as they need")
+    if sink_text == "-" and os.isatty(1):
+        raise InputError("samples would garble the terminal; give --out, or a pipe")
+    code, channel = code_options.build(channel_text)
+    if not channel.binary_input:
+        sample_type_for(stream.sample_type, channel)
+    source: Source
+    if pattern is None:
+        source = blocks.ByteSource(code, source_text, idle_exit=idle_exit)
+    else:
+        source = blocks.PatternSource(code, frames or None, pattern)
+    whole = _is_file(source_text) or frames > 0
+    sink = blocks.SampleSink(code, sink_text, whole=whole, **vars(stream))
+    pace = [] if throttle is None else [blocks.Throttle(throttle)]
+    graph = Flowgraph()
+    graph.connect(source, *pace, blocks.Encoder(code), *[blocks.SignMapper()] * channel.binary_input, sink)
+
+    def report() -> None:
+        figures = _figures(graph)
+        if as_json:
+            print_json(figures | {"rate": code.rate})
+        else:
+            say(f"Encoded {figures['frames']:,} frames. {_counts(figures)}")
+
+    _run(graph, report, drain=not whole)
+
+
+def decode(
+    code_options: options.CodeOptions,
+    stream: StreamOptions,
+    decoding: options.DecoderOptions,
+    monitoring: options.MonitorOptions,
+    source_text: Input = "-",
+    sink_text: Output = "-",
+    channel_text: Annotated[
+        str, Option("--channel", help="As for link, or llr. A bare awgn or bpsk estimates the noise.")
+    ] = "awgn",
+    pattern: Annotated[
+        int | None, Option(metavar="SEED", help="Count errors against a test pattern.")
+    ] = None,
+    gain: Annotated[float, Option(help="The signal's amplitude, if no preamble gives it.")] = 1.0,
+    queue_bytes: Annotated[int, Option(help="Room for frames that wait for the decoder.")] = 2**26,
+    overflow: Annotated[str, Option(help="When that is full: block the sender, or drop frames.")] = "block",
+    idle_exit: IdleExit = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find frames in samples, decode them, and write their bytes. Exits with 3 if any are missing."""
+    from sparc_stream import Flowgraph, blocks
+
+    _check_ends(source_text, sink_text, as_json and pattern is None, pattern is not None and sink_text != "-")
+    code, channel = code_options.build(channel_text)
+    limits: dict[str, Any] = {"queue_bytes": queue_bytes, "overflow": overflow, "idle_exit": idle_exit}
+    source = blocks.SampleSource(code, channel, source_text, gain=gain, **limits, **vars(stream))
+    sink: blocks.ByteSink | blocks.PatternSink
+    if pattern is None:
+        sink = blocks.ByteSink(code, sink_text, whole=_is_file(source_text))
+    else:
+        sink = blocks.PatternSink(code, pattern)
+    graph = Flowgraph()
+    graph.connect(source, decoding.build(code, channel), blocks.HardDecision(), sink)
+
+    def report() -> None:
+        figures = _figures(graph) | {"complete": sink.shortfall is None}
+        if as_json:
+            print_json(figures | (sink.score.summary() if isinstance(sink, blocks.PatternSink) else {}))
+            return
+        say(f"Decoded {figures['frames']:,} frames. {_counts(figures)}")
+        if isinstance(sink, blocks.PatternSink):
+            print(aligned({"Measured": "against the test pattern", **score_rows(sink.score)}))
+
+    with monitoring.build(graph) as monitor:
+        announce(monitor)
+        _run(graph, report, drain=not _is_file(source_text))
+    if sink.shortfall:
+        say(f"error: the data is incomplete: {sink.shortfall}")
+        raise typer.Exit(INCOMPLETE)
+
+
+def _is_file(text: str) -> bool:
+    """From a file, the output appears whole or not at all. From a live input, it is written as it comes."""
+    return text != "-" and os.path.isfile(text)
+
+
+def _check_ends(source: str, sink: str, json_too: bool, pattern_too: bool) -> None:
+    if json_too and sink == "-":
+        raise InputError("--json and the data cannot share standard output; give --out")
+    if pattern_too:
+        raise InputError("--pattern takes the place of the data; drop the data's --in or --out")
+    if _is_file(source) and _is_file(sink) and os.path.samefile(source, sink):
+        raise InputError(f"--in and --out are the same file, {source}, which would be lost")
+
+
+def _run(graph: "Flowgraph", report: Callable[[], None], drain: bool) -> None:
+    """Run to the end. After Ctrl-C, what a live input has delivered gets a moment to come through."""
+    graph.start()
+    try:
+        with progress_bar(None) as show:
+            while graph.statistics()["state"] == "running":
+                show(_figures(graph)["frames"], "")
+                time.sleep(0.05)
+    except KeyboardInterrupt:
+        graph.stop(drain=drain)
+        if not graph.wait(_DRAIN_SECONDS):
+            graph.stop(drain=False)
+            graph.wait()
+        report()
+        raise
+    graph.wait()
+    report()
+
+
+def _figures(graph: "Flowgraph") -> dict[str, Any]:
+    reports = list(graph.statistics()["blocks"].values())
+    figures = {"frames": reports[-1]["frames_in"]}
+    for each in reports:
+        figures |= {
+            name: value for name, value in each["statistics"].items() if name not in ("scores", "warning")
+        }
+    return figures
+
+
+def _counts(figures: dict[str, Any]) -> str:
+    counts = {
+        name: value for name, value in figures.items() if type(value) is int and value and name != "frames"
+    }
+    parts = [f"{name.replace('_', ' ')} {value:,}" for name, value in counts.items()]
+    if figures.get("noise_variance"):
+        parts.append(f"estimated snr {1 / figures['noise_variance']:.3g}")
+    if figures.get("pushed_back_seconds", 0) >= 0.1:
+        parts.append(f"input held back for {figures['pushed_back_seconds']:.1f} s")
+    return ", ".join(parts).capitalize()

@@ -1,0 +1,43 @@
+"""sparc-stream reproduce"""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from sparc_stream.errors import InputError
+from sparc_stream.files import writable_path, write_text
+from sparc_stream.flowgraphs.cli import options
+from sparc_stream.flowgraphs.cli.exits import say
+from sparc_stream.flowgraphs.cli.output import print_json
+
+
+def reproduce(
+    names: Annotated[
+        list[str] | None, Argument(help="tracking, potentials, phases or wave.", show_default="all four")
+    ] = None,
+    full: Annotated[
+        bool, Option("--full/--quick", help="The paper's 100 instances, or 10 and fewer sizes.")
+    ] = False,
+    out: Annotated[Path, Option(help="The folder for NAME.png and NAME.json.")] = Path("figures"),
+    workers: options.Workers = None,
+    as_json: options.Json = False,
+) -> None:
+    """Draw the paper's figures by its own methods, and the decoding wave of a coupled code."""
+    from sparc_stream.experiments.figures import FIGURES, FULL, QUICK, Studio
+    from sparc_stream.experiments.plotting import save_figure
+    from sparc_stream.experiments.pools import local_pool
+
+    if unknown := [name for name in names or () if name not in FIGURES]:
+        raise InputError(f"the figures are {', '.join(FIGURES)}, got {unknown[0]!r}")
+    with local_pool(workers) as pool:
+        out.mkdir(parents=True, exist_ok=True)
+        pictures = {name: writable_path(out / f"{name}.png") for name in names or FIGURES}
+        for name, picture in pictures.items():
+            figure, numbers = FIGURES[name](Studio(FULL if full else QUICK, pool, say))
+            save_figure(figure, picture)
+            write_text(picture.with_suffix(".json"), json.dumps(numbers) + "\n")
+            say(f"Wrote {picture}")
+    if as_json:
+        print_json({name: str(picture) for name, picture in pictures.items()})

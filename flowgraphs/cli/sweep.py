@@ -1,0 +1,228 @@
+"""sparc-stream sweep and replay"""
+
+import contextlib
+import json
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from sparc_stream.errors import InputError, whole_number
+from sparc_stream.files import writable_path, write_text
+from sparc_stream.flowgraphs.cli import options
+from sparc_stream.flowgraphs.cli.exits import say
+from sparc_stream.flowgraphs.cli.output import print_json
+
+if TYPE_CHECKING:
+    from rich.table import Table
+
+    from sparc_stream.experiments.sweep import Sweep
+
+_SAVE_SECONDS = 1.0
+
+
+def sweep(
+    code_options: options.CodeOptions,
+    over: Annotated[
+        str | None,
+        Option(
+            help="rate=0.5:0.7:0.05, snr=0:6:1dB, ebn0=2,3,4dB, epsilon=0:0.2:0.05 or B=4:256.",
+            show_default=False,
+        ),
+    ] = None,
+    channel_text: options.ChannelText = options.DEFAULT_CHANNEL,
+    out: Annotated[Path, Option(help="Writes OUT.json, .csv and .png, and resumes from OUT.json.")] = Path(
+        "sweep"
+    ),
+    errors: Annotated[
+        int | None, Option(help="Stop a point at this many wrong frames.", show_default="100")
+    ] = None,
+    frames: Annotated[int | None, Option(help="Or at this many frames.", show_default="10000")] = None,
+    seconds: Annotated[float | None, Option(help="Or after this long.")] = None,
+    restart: Annotated[bool, Option("--restart", help="Discard the counts in OUT.json.")] = False,
+    seed: options.Seed = 0,
+    algorithm: options.Algorithm = "gamp",
+    workers: options.Workers = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Measure error rates over a range, beside their prediction. With no --over, carry on with OUT.json."""
+    from sparc_stream.experiments.pools import dask_pool, local_pool
+    from sparc_stream.experiments.sweep_files import load_sweep, to_csv, to_document
+    from sparc_stream.experiments.trials import Progress
+
+    stem = out.with_suffix("") if out.suffix in (".json", ".csv", ".png") else out
+    json_path, csv_path, plot_path = (writable_path(f"{stem}.{suffix}") for suffix in ("json", "csv", "png"))
+    if over is not None:
+        work = _planned(over, code_options, channel_text, seed, algorithm)
+        if json_path.exists() and not restart:
+            try:
+                work.carry_on_from(load_sweep(json_path))
+            except InputError as error:
+                raise InputError(
+                    f"cannot resume {json_path}: {error}; choose another --out, or --restart"
+                ) from None
+    elif not json_path.exists() or code_options != options.CodeOptions():
+        raise InputError(
+            "a new sweep needs --over, such as --over rate=0.5:0.7:0.05; a saved one needs only --out"
+        )
+    else:
+        work = load_sweep(json_path)
+        for point in work.points * restart:
+            point.progress = Progress()
+    limits = {"frame_errors": errors, "frames": frames, "seconds": seconds}
+    work.limits = replace(work.limits, **{name: value for name, value in limits.items() if value is not None})  # type: ignore[arg-type]
+
+    def save() -> None:
+        write_text(json_path, json.dumps(to_document(work), indent=1) + "\n")
+        write_text(csv_path, to_csv(work))
+
+    with (
+        dask_pool(scheduler) if scheduler else local_pool(workers) as pool,
+        _live_table(work, as_json) as redraw,
+    ):
+        saved = time.monotonic()
+
+        def on_progress() -> None:
+            nonlocal saved
+            if time.monotonic() - saved > _SAVE_SECONDS:
+                save()
+                redraw()
+                saved = time.monotonic()
+
+        try:
+            work.run(pool, on_progress)
+        except KeyboardInterrupt:
+            say(f"To carry on: sparc-stream sweep --out {stem}")
+            raise
+        finally:
+            save()
+
+    from sparc_stream.experiments.plotting import save_figure
+    from sparc_stream.experiments.sweep_plot import plot_sweep
+
+    save_figure(plot_sweep(work), plot_path)
+    say(f"Wrote {json_path}, {csv_path} and {plot_path}")
+    if as_json:
+        print_json(to_document(work))
+
+
+def _planned(
+    over: str, code_options: options.CodeOptions, channel: str, seed: int, algorithm: str
+) -> "Sweep":
+    from sparc_stream.experiments.ranges import parse_range
+    from sparc_stream.experiments.sweep import Point, Sweep
+    from sparc_stream.experiments.trials import Limits, Trial
+
+    values, points = parse_range(over), []
+    parameter = {"rate": "rate", "B": "section_size"}.get(values.variable)
+    for value in values.values:
+        code, there = code_options.build(
+            values.channel_at(channel, value), **({parameter: value} if parameter else {})
+        )
+        points.append(Point(value, Trial(code, there, seed, algorithm)))
+    return Sweep(values, Limits(), points)
+
+
+def _table(work: "Sweep") -> "Table":
+    from rich import box
+    from rich.table import Table
+
+    from sparc_stream.scores import rate_text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for heading in (
+        work.over.label,
+        "frames",
+        "wrong",
+        "SER [95%]",
+        "FER [95%]",
+        "BER",
+        "iter.",
+        "Mbit/s",
+        "stop",
+    ):
+        table.add_column(heading, justify="right", overflow="fold")
+    for row in map(work.row, work.points):
+        cells = [
+            f"{row['frames']:,}",
+            f"{row['frame_errors']:,}",
+            *(rate_text(row[name], row[f"{name}_interval"], name != "ber") for name in ("ser", "fer", "ber")),
+            f"{row['mean_iterations']:.1f}",
+            f"{row['info_bits_per_second'] / 1e6:.3g}",
+            row["stopped_on"] or "…",
+        ]
+        table.add_row(f"{row['value']:g}", *(cells if row["frames"] else []))
+    return table
+
+
+@contextlib.contextmanager
+def _live_table(work: "Sweep", as_json: bool) -> Iterator[Callable[[], None]]:
+    from rich.console import Console
+    from rich.live import Live
+
+    console = Console(stderr=as_json)
+    console.width = console.width if console.is_terminal else 140
+    with Live(_table(work), console=console, auto_refresh=False, redirect_stdout=False) as live:
+        try:
+            yield lambda: live.update(_table(work), refresh=True)
+        finally:
+            live.update(_table(work))
+    if not console.is_terminal:
+        console.line()
+
+
+def replay(
+    code_options: options.CodeOptions,
+    sweep_file: Annotated[
+        Path | None, Argument(help="A sweep's JSON, in place of the code and channel.")
+    ] = None,
+    at: Annotated[
+        float | None, Option(help="Which of its points.", show_default="the first with a failure")
+    ] = None,
+    frame: Annotated[
+        int | None, Option(help="The frame's number.", show_default="the first that failed")
+    ] = None,
+    channel_text: options.ChannelText = options.DEFAULT_CHANNEL,
+    seed: options.Seed = 0,
+    algorithm: options.Algorithm = "gamp",
+    as_json: options.Json = False,
+) -> None:
+    """Decode one frame of a sweep or a link again, and show each iteration."""
+    from sparc_stream.experiments.sweep_files import load_sweep
+    from sparc_stream.experiments.trials import Trial
+
+    if sweep_file is None:
+        trial = Trial(*code_options.build(channel_text), seed, algorithm)
+    else:
+        points = load_sweep(sweep_file).points
+        chosen = [
+            p for p in points if (p.progress.failed_frames if at is None else math.isclose(p.value, at))
+        ]
+        if not chosen:
+            raise InputError(
+                f"choose a point with --at, from {', '.join(f'{point.value:g}' for point in points)}"
+            )
+        trial, failed = chosen[0].trial, chosen[0].progress.failed_frames
+        frame = failed[0] if frame is None and failed else frame
+    if frame is None:
+        raise InputError("no failed frame is on record; choose one with --frame")
+    errors, wrong = trial.trace(whole_number("--frame", frame, 0, 2**62))
+    mse, counts = errors.mean(axis=1).tolist(), wrong.sum(axis=1).tolist()
+    if as_json:
+        ending = {
+            "iterations": len(mse),
+            "section_errors": counts[-1],
+            "wrong_sections": wrong[-1].nonzero()[0].tolist(),
+        }
+        print_json({**trial.to_fields(), "frame": frame, **ending, "mse": mse})
+        return
+    print(
+        f"Frame {frame} of seed {trial.seed}: {trial.code}, on {trial.channel}\niteration       MSE  wrong sections"
+    )
+    for iteration, (error, count) in enumerate(zip(mse, counts, strict=True), 1):
+        print(f"{iteration:9}  {error:8.5f}  {count:14}")

@@ -1,0 +1,25 @@
+"""What all the pictures share. They use no screen and none of pyplot's global state."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from sparc_stream.files import PathLike, replacing
+
+BLUE, RED, GREEN, YELLOW, PURPLE, GREY = "#1f6fc4", "#d1392e", "#2a9454", "#d99a14", "#8250c4", "#555555"
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] = (7, 4.4)
+) -> tuple[Figure, list[Any]]:
+    figure = Figure(size, dpi=110, layout="constrained")
+    panels = list(figure.subplots(rows, columns, squeeze=False).flat)
+    for axes in panels:
+        axes.grid(alpha=0.25)
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure, panels
+
+
+def save_figure(figure: Figure, path: PathLike) -> None:
+    with replacing(path) as file:
+        figure.savefig(file, format="png", metadata={"Software": None})

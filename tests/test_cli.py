@@ -1,0 +1,154 @@
+import json
+import os
+import pty
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from sparc_stream import SparcCode, save_code
+from tests.helpers import SMALL_OPTIONS, cli, cli_json, free_address, line_with, running
+
+
+def test_help_does_not_import_numba():
+    script = (
+        "import sys; from sparc_stream.flowgraphs.cli import app; app(['link', '--help'], standalone_mode=False);"
+        "sys.exit('numba' in sys.modules)"
+    )
+    assert (
+        "--coupling"
+        in subprocess.run([sys.executable, "-c", script], check=True, capture_output=True, text=True).stdout
+    )
+
+
+def test_link_gives_one_json_object_that_depends_only_on_the_seed():
+    arguments = "link", *SMALL_OPTIONS, "-R", 0.63, "--channel", "bec:0.1", "--frames", 80, "--seed", 3
+    first, second = cli_json(*arguments, "--workers", 1), cli_json(*arguments, "--transport", "ipc")
+    keys = "frames", "frame_errors", "section_errors", "ser", "fer", "ber", "mean_iterations", "rate"
+    assert [first[key] for key in keys] == [second[key] for key in keys]
+    assert (first["frames"], first["ser"]) == (80, first["section_errors"] / 80 / 128)
+    assert first["frame_errors"] > 0
+    assert first["info_bits_per_second"] > 0
+
+
+def test_a_rate_above_capacity_runs_with_a_warning():
+    done = cli("link", *SMALL_OPTIONS, "-R", 1.2, "--channel", "bsc:0.1", "--frames", 5, "--decoder", "vamp")
+    assert "warning: the rate 1.199 is above the capacity" in done.stderr
+    assert b"5, of which 5 wrong and 5 not converged" in done.stdout
+
+
+def test_a_terminal_gets_a_progress_bar():
+    ours, theirs = pty.openpty()
+    environment = {**os.environ, "TERM": "xterm"}
+    with (
+        running("link", *SMALL_OPTIONS, "--frames", 10**9, stderr=theirs, env=environment),
+        open(ours, errors="replace") as screen,
+    ):
+        os.close(theirs)
+        shown = ""
+        while "wrong, SER" not in shown:
+            shown += screen.read(20)
+    assert "frames" in shown
+
+
+@pytest.mark.parametrize(("number", "transport"), [(signal.SIGINT, "inproc"), (signal.SIGTERM, "tcp")])
+def test_a_signal_stops_a_link_and_prints_the_totals(number, transport):
+    options = "--frames", 0, "--json", "--transport", transport, "--publish", free_address()
+    with running("link", *SMALL_OPTIONS, *options) as link:
+        with running("monitor", line_with(link.stderr, "Statistics:").split()[1]) as monitor:
+            seen = next(frames for line in monitor.stdout if (frames := json.loads(line)["frames"]))
+        link.send_signal(number)
+        out, errors = link.communicate()
+    assert json.loads(out)["frames"] >= seen
+    assert (link.returncode, errors) == (128 + number, f"Stopped by {number.name}.\n")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("link -B 48", "try 32 or 64"),
+        ("link --channel awgn:10", "ambiguous"),
+        ("link --channel llr", "decoding only"),
+        ("link --channel awgn", "noise level"),
+        ("link --coupling 7,2,1,0.3,1.1", "try 511 or 518"),
+        ("link --frames -1", "frames must be at least 0"),
+        ("link --workers 0", "workers must be from 1"),
+        ("link --decoder bp", "gamp or vamp"),
+        ("link --dashboard nowhere", "HOST:PORT"),
+        ("link --code a.toml -R 1", "cannot go with --rate"),
+        ("thresholds --channel bpsk:ebn0=3dB", "needs the code's rate"),
+        ("encode --in absent.bin --out x", "cannot read absent.bin"),
+        ("encode --out absent/x", "the folder absent does not exist"),
+        ("encode --type bits", "hard bits suit"),
+        ("decode --framing tag", "needs a socket with ?tags"),
+        ("decode --json", "cannot share standard output"),
+        ("sweep", "needs --over"),
+        ("reproduce pie", "the figures are"),
+        ("monitor 5600", "tcp://HOST:PORT"),
+    ],
+)
+def test_bad_input_gets_one_line_and_leaves_nothing(arguments, message, tmp_path):
+    done = cli(*arguments.split(), status=2, cwd=tmp_path)
+    assert message in done.stderr
+    assert (done.stdout, done.stderr.count("\n"), list(tmp_path.iterdir())) == (b"", 1, [])
+
+
+def test_thresholds():
+    found = cli_json("thresholds", "--channel", "bec:0.1", "--coupling", "8,2,2,0.3,1.02")
+    rates = [found[key] for key in ("capacity", "r_gamp", "r_pot", "r_coupled")]
+    assert rates == pytest.approx([0.9, 0.6692, 0.8464, 0.751], rel=0.005)
+    assert b"no phase transition" in cli("thresholds", "--channel", "awgn:snr=15", "-B", 2).stdout
+
+
+@pytest.mark.parametrize("size", [0, 20_000])
+def test_with_default_options_decode_reads_what_encode_writes(size, rng):
+    data = rng.bytes(size)
+    assert cli("decode", input=cli("encode", input=data).stdout).stdout == data
+
+
+def test_both_ends_load_a_code_file_and_a_damaged_recording_is_reported(tmp_path, rng):
+    data, code = rng.bytes(2000), ["--code", tmp_path / "code.toml", "--channel", "bpsk"]
+    save_code(SparcCode(128, 16, 0.4, seed=9, coupling="2,1,1,0.5,1"), tmp_path / "code.toml")
+    (tmp_path / "in").write_bytes(data)
+    cli("encode", *code, "--in", "in", "--out", "air", cwd=tmp_path)
+    samples = np.fromfile(tmp_path / "air", "f4")
+    assert set(samples) == {-1, 1}
+
+    wrong = cli("decode", "--in", "air", "--out", "out", status=3, cwd=tmp_path)
+    assert "different code" in wrong.stderr
+
+    samples.reshape(-1, 1408)[2, 128:] = rng.standard_normal(1280)
+    samples.tofile(tmp_path / "air")
+    report = cli_json("decode", *code, "--in", "air", "--out", "out", status=3, cwd=tmp_path)
+    assert (report["crc_failures"], report["missing_frames"], report["complete"]) == (1, 1, False)
+    assert (tmp_path / "out").read_bytes() == data[:104] + data[156:]
+
+
+def test_a_receiver_measures_its_ser_against_the_pattern_with_no_back_channel(rng):
+    options = *SMALL_OPTIONS, "-R", 1.5, "--pattern", 7
+    samples = np.frombuffer(cli("encode", *options, "--frames", 300).stdout, "f4")
+    received = (samples + 0.33 * rng.standard_normal(len(samples))).astype("f4")[5000:]
+    report = cli_json("decode", *options, input=received.tobytes())
+    assert report["frames"] == 289
+    assert 0.05 < report["ser"] < 0.5
+    assert report["noise_variance"] == pytest.approx(0.33**2, rel=0.2)
+
+
+def test_ctrl_c_ends_a_live_decode_with_what_has_come():
+    address = free_address()
+    with running("decode", *SMALL_OPTIONS, "--in", f"pull+{address}") as decode:
+        cli("encode", *SMALL_OPTIONS, "--out", f"push+{address}", input=b"hello\n")
+        assert decode.stdout.readline() == "hello\n"
+        decode.send_signal(signal.SIGINT)
+        assert "Decoded 1 frames" in decode.communicate()[1]
+    assert decode.returncode == 130
+
+
+def test_reproduce_draws_figures(tmp_path):
+    written = cli_json("reproduce", "potentials", "wave", "--out", tmp_path / "figures")
+    assert all((tmp_path / "figures" / f"{name}.png").read_bytes().startswith(b"\x89PNG") for name in written)
+    wave = json.loads((tmp_path / "figures" / "wave.json").read_text())
+    cleared = np.argmax(np.array(wave["measured"]) < 0.01, axis=0)
+    assert cleared[2] < cleared[10] < cleared[18] < cleared[26]

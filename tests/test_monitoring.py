@@ -1,0 +1,272 @@
+import contextlib
+import io
+import json
+import shutil
+import socket
+import urllib.error
+import urllib.request
+
+import numpy as np
+import pytest
+import zmq
+from prometheus_client.parser import text_string_to_metric_families
+from rich.console import Console
+
+from sparc_stream import GampDecoder, InputError, SparcCode, blocks, parse_channel
+from sparc_stream.flowgraphs.fading import channel_at, fading_link
+from sparc_stream.flowgraphs.link import link
+from sparc_stream.monitoring import Monitor
+from sparc_stream.monitoring.board import Board
+from sparc_stream.monitoring.reporter import Reporter
+from sparc_stream.monitoring.subscriber import Subscriber
+from sparc_stream.monitoring.terminal import render
+from sparc_stream.scores import BlindScore
+from sparc_stream.simulation import simulate
+from tests.helpers import (
+    SMALL,
+    SMALL_OPTIONS,
+    Gate,
+    chain,
+    cli,
+    eventually,
+    free_address,
+    line_with,
+    needs,
+    running,
+)
+from tests.test_edges import peer, started
+
+NOISY = parse_channel("bec:0.27")
+MARKUP = '<img src=x onerror="window.broken=1">[bold]"\\'
+
+
+def fetch(url):
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=60) as reply:
+        return reply.read().decode()
+
+
+def small_link(frames, **options):
+    decoder = blocks.GampDecoder(SMALL, NOISY)
+    decoder.name = MARKUP
+    return link(SMALL, NOISY, decoder, frames, **options)
+
+
+@pytest.fixture(scope="module")
+def message():
+    graph, _ = small_link(20)
+    graph.run()
+    return Reporter(graph, MARKUP + "\x1b[2J\n", 2.0).message()
+
+
+@pytest.mark.parametrize("transport", ["inproc", "tcp"])
+def test_a_monitor_that_joins_late_gets_the_sinks_totals(transport):
+    graph, sink = small_link(None, transport=transport, frames_per_second=500)
+    with (
+        Monitor(graph, publish="tcp://127.0.0.1:*", interval=0.05) as monitor,
+        contextlib.ExitStack() as watching,
+    ):
+        graph.start()
+        eventually(lambda: sink.score.frame_errors)
+        viewer = watching.enter_context(running("monitor", monitor.address, "--until-done"))
+        assert json.loads(viewer.stdout.readline())["frames"] > 0
+        graph.stop()
+        graph.wait()
+        last = json.loads(viewer.communicate()[0].splitlines()[-1])
+    assert last["errors"]["reference"]["total"] == json.loads(json.dumps(sink.score.summary()))
+    assert last["errors"]["blind"]["total"]["frames"] == sink.score.frames
+    assert (last["state"], viewer.returncode) == ("finished", 0)
+
+
+def test_a_link_that_dies_goes_quiet_and_is_picked_up_again():
+    address, other = free_address(), free_address()
+    arguments = "link", *SMALL_OPTIONS, "--frames", 0, "--throttle", 100, "--publish"
+    with (
+        running("monitor", address, other, "--dashboard", "127.0.0.1:0") as monitor,
+        running(*arguments, other),
+    ):
+        url = line_with(monitor.stderr, "Dashboard:").split()[1]
+        lines = (line for line in map(json.loads, monitor.stdout) if address in line["title"])
+        with running(*arguments, address):
+            first = next(lines)
+        assert "No statistics for" in next(line for line in lines if line["state"] == "quiet")["reason"]
+        with running(*arguments, address):
+            again = next(lines)
+            assert fetch(url + "metrics").count("sparc_up{") == 2
+    assert (first["state"], again["state"]) == ("running", "running")
+    assert first["run"] != again["run"]
+
+
+def test_metrics_parse_and_names_stay_text():
+    graph, sink = small_link(100)
+    with Monitor(graph, MARKUP, dashboard="127.0.0.1:0", interval=0.05) as monitor:
+        graph.run()
+        eventually(lambda: '"state": "finished"' in fetch(monitor.url + "links.json"))
+        samples = [
+            s
+            for family in text_string_to_metric_families(fetch(monitor.url + "metrics"))
+            for s in family.samples
+        ]
+        with pytest.raises(urllib.error.HTTPError, match="405") as refused:
+            fetch(urllib.request.Request(monitor.url + "links.json", b"x"))
+        refused.value.close()
+        with pytest.raises(InputError, match="in use"), Monitor(graph, dashboard=monitor.url[7:-1]):
+            pass
+    assert all(sample.name.startswith("sparc_") for sample in samples)
+    totals = {s.name: s.value for s in samples if s.labels == {"link": MARKUP, "kind": "reference"}}
+    assert (totals["sparc_frames_total"], totals["sparc_section_errors_total"]) == (
+        100,
+        sink.score.section_errors,
+    )
+    assert any(sample.labels.get("block") == MARKUP for sample in samples)
+
+
+def test_the_terminal_view_labels_each_kind_and_shows_names_as_text(message):
+    board, screen = Board(), io.StringIO()
+    board.accept("", json.dumps(message).encode())
+    Console(file=screen, width=120).print(render(board, []))
+    assert screen.getvalue().count(MARKUP) == 2
+    assert "\x1b" not in screen.getvalue()
+    assert "measured against the reference branch" in screen.getvalue()
+    assert "estimated blind" in screen.getvalue()
+
+
+def test_malformed_messages_are_counted_and_skipped(message):
+    changes = [
+        {"version": 2},
+        {"frames": "9"},
+        {"frames": float("nan")},
+        {"errors": {"blind": {}}},
+        {"blocks": [1]},
+    ]
+    bad = [b"", b"\xff", b"[]", b"[" * 10**5, *(json.dumps(message | change).encode() for change in changes)]
+    address, board = free_address(), Board()
+    with peer(zmq.XPUB, address) as pub, contextlib.closing(Subscriber([address], board)) as subscriber:
+        pub.recv()
+        for raw in [*bad, json.dumps(message | {"from_the_future": 1}).encode()]:
+            pub.send(raw)
+        assert eventually(lambda: subscriber.poll(0.1))[0]["frames"] == 20
+        assert board.malformed == len(bad)
+        pub.send(bytes(2**20 + 1))
+        eventually(lambda: subscriber.poll(0.1) or board.malformed > len(bad))
+        assert eventually(lambda: pub.send(json.dumps(message).encode()) or subscriber.poll(0.1))
+
+
+def test_stuck_viewers_hold_nothing_up():
+    graph, sink = small_link(3000)
+    with contextlib.ExitStack() as viewers:
+        with Monitor(
+            graph, "x" * 400, publish=free_address(), dashboard="127.0.0.1:0", interval=0.001
+        ) as monitor:
+            viewers.enter_context(peer(zmq.SUB, monitor.address, bind=False)).subscribe(b"")
+            for request in [
+                b"GET /plotly.min.js HTTP/1.1\r\nHost: x\r\n\r\n" * 5,
+                b"GET /met",
+                b"\0\0\r\n\r\n",
+            ]:
+                port = int(monitor.url.rstrip("/").rpartition(":")[2])
+                viewers.enter_context(socket.create_connection(("127.0.0.1", port))).sendall(request)
+            graph.run()
+            assert len(json.loads(fetch(monitor.url + "links.json"))["links"][0]["history"]) <= 600
+        assert sink.score.frames == 3000
+
+
+def test_a_stalled_consumer_is_named():
+    gate, board = Gate(), Board()
+    graph = chain(blocks.RandomSource(SMALL), blocks.Encoder(SMALL), gate)
+    reporter = Reporter(graph, "link", window=0.05)
+    with started(graph):
+        eventually(
+            lambda: (
+                board.accept("", json.dumps(reporter.message()).encode())
+                and board.links()[0]["health"] == "stalled"
+            )
+        )
+        eventually(
+            lambda: (
+                board.accept("", json.dumps(reporter.message()).encode())
+                and "for gate" in board.links()[0]["reason"]
+            )
+        )
+        gate.opened.set()
+
+
+def test_decode_shows_lock_noise_and_faults(rng):
+    samples = np.frombuffer(cli("encode", *SMALL_OPTIONS, input=bytes(3000)).stdout, "f4")
+    address = free_address()
+    with (
+        peer(zmq.PUSH, address) as push,
+        running("decode", *SMALL_OPTIONS, "--in", f"pull+{address}", "--dashboard", "0") as decode,
+    ):
+        url = line_with(decode.stderr, "Dashboard:").split()[1]
+        push.send(b"odd")
+        push.send((samples + 0.2 * rng.standard_normal(len(samples))).astype("f4"))
+        [view] = eventually(
+            lambda: [
+                v
+                for v in json.loads(fetch(url + "links.json"))["links"]
+                if v["counters"]["good_frames"] == 58
+            ]
+        )
+    assert (view["locked"], list(view["errors"]), view["counters"]["bad_messages"]) == (True, ["blind"], 1)
+    assert view["noise_variance"] == pytest.approx(0.04, rel=0.25)
+    assert view["predicted_ser"] < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("text", "rates"),
+    [
+        ("awgn:snr=100", (1.56, 1.65)),
+        ("bec:0.1", (0.655, 0.8)),
+        ("bsc:0.1", (0.375, 0.5)),
+        ("z:0.1", (0.55, 0.7)),
+        ("bpsk:snr=2", (0.52, 0.65)),
+    ],
+)
+def test_the_blind_estimate_is_within_a_quarter_of_the_truth(text, rates):
+    for rate in rates:
+        code, channel = SparcCode(512, 64, rate), parse_channel(text)
+        sent, received = simulate(code, channel, 0, np.arange(200))
+        result, blind = GampDecoder(code, channel).decode(received, posteriors=False), BlindScore(code)
+        blind.add(vars(result))
+        measured = np.mean(result.symbols != sent)
+        assert 0.01 < measured < 0.5
+        assert blind.score.ser == pytest.approx(measured, rel=0.25)
+
+
+def test_a_browser_sees_the_figures_move_and_the_ser_rise_in_a_fade():
+    from playwright.sync_api import expect, sync_playwright
+
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    needs(chromium, "Chromium on the PATH: apt install chromium")
+    expect.set_options(timeout=60_000)
+    graph, noise = fading_link()
+    problems, requests = [], []
+    with (
+        Monitor(graph, MARKUP, dashboard="127.0.0.1:0") as monitor,
+        started(graph),
+        sync_playwright() as playwright,
+    ):
+        page = playwright.chromium.launch(executable_path=chromium).new_page()
+        page.on("pageerror", problems.append)
+        page.on("console", lambda entry: entry.type == "error" and problems.append(entry.text))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(monitor.url)
+        health, ser, frames = map(page.locator, [".health", "[data-figure=ser] b", "[data-figure=frames] b"])
+
+        expect(health).to_have_text("healthy")
+        expect(ser).to_contain_text("<")
+        expect(frames).not_to_have_text(frames.inner_text())
+        expect(page.locator(".title")).to_have_text(MARKUP)
+        expect(page.locator(".graph g")).to_have_count(7)
+
+        graph.tune(noise, channel=channel_at(0.5))
+        expect(health).to_have_text("failing")
+        expect(page.locator(".reason")).to_contain_text("too noisy for this code's rate")
+        assert float(ser.inner_text()) > 0.1
+        assert page.evaluate("document.querySelector('.ser').data[0].y.at(-1)") > 0.1
+
+        graph.tune(noise, channel=channel_at(0))
+        expect(health).to_have_text("healthy")
+        assert page.locator("img").count() == 0
+    assert problems == []
+    assert all(url.startswith(monitor.url) for url in requests)

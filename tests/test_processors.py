@@ -1,0 +1,38 @@
+"""The kernels, compiled for other processors than this one."""
+
+import os
+import platform
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from llvmlite import binding
+
+from tests.helpers import cli
+
+CHECKS = "transform or golden or specification or algorithm_1 or extreme or general_output or best_symbol or vamp_on"
+
+
+@pytest.mark.parametrize("processor", ["generic", "haswell"])
+@pytest.mark.timeout(280)
+def test_the_kernels_are_right_for(processor):
+    if processor == "haswell" and (
+        platform.machine() != "x86_64" or not binding.get_host_cpu_features()["avx2"]
+    ):
+        pytest.skip("this processor cannot run AVX2")
+    tests = [f"tests/test_{name}.py" for name in ("transform", "codes", "decoder")]
+    done = subprocess.run(
+        [sys.executable, "-m", "pytest", "-q", "-n0", "-p", "no:cacheprovider", "-k", CHECKS, *tests],
+        cwd=Path(__file__).parent.parent,
+        env={**os.environ, "NUMBA_CPU_NAME": processor, "NUMBA_CPU_FEATURES": ""},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout
+
+
+def test_only_the_first_compilation_is_announced(tmp_path):
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    announcements = [cli("encode", env=environment).stderr.count("Compiling the kernels") for _ in range(2)]
+    assert announcements == [1, 0]

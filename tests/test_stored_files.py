@@ -1,0 +1,39 @@
+"""Files that users of version 0.1 may have stored. Add fixtures here; never regenerate one."""
+
+import json
+import shutil
+from pathlib import Path
+
+from sparc_stream import SparcCode, load_code
+from sparc_stream.monitoring.message import parse_message
+from tests.helpers import cli, cli_json
+
+DATA = Path(__file__).parent / "data"
+TEXT = b"Stored by the first release, and to be read by every later one. " * 2
+
+
+def test_the_code_file():
+    assert load_code(DATA / "code-v1.toml") == SparcCode(
+        96, 16, 0.7, 11, coupling="3,1,1,0.4,1.1", power=[1.25, 1]
+    )
+
+
+def test_the_recording_decodes_and_would_be_written_the_same():
+    code = "--code", DATA / "code-v1.toml"
+    assert cli("decode", *code, "--in", DATA / "recording-v1.f32").stdout == TEXT
+    assert cli("encode", *code, input=TEXT).stdout == (DATA / "recording-v1.f32").read_bytes()
+
+
+def test_the_sweep_opens_whole_and_carries_on(tmp_path):
+    stored = json.loads(Path(shutil.copy(DATA / "sweep-v1.json", tmp_path / "sweep.json")).read_text())
+    kept = "value", "code", "channel", "seed", "decoder", "counts", "seconds", "failed_frames", "stopped_on"
+    for old, new in zip(stored["points"], cli_json("sweep", cwd=tmp_path)["points"], strict=True):
+        assert {key: new[key] for key in kept} == {key: old[key] for key in kept}
+    assert cli_json("sweep", "--frames", 60, cwd=tmp_path)["points"][0]["frames"] == 60
+
+
+def test_the_statistics_message():
+    assert (
+        parse_message((DATA / "statistics-v1.json").read_bytes())["errors"]["reference"]["total"]["frames"]
+        == 20
+    )
