@@ -36,10 +36,10 @@ def hadamard(x: Array) -> Array:
 
 
 def hadamard_operator(code: SparcCode, binary: bool) -> Operator:
-    """The matrix-free operator of an uncoupled code with flat power."""
+    """The matrix-free operator of an uncoupled code with flat power and one transform."""
     built = code._construction
     matrix, scale, rows = built.matrix, built.scale[0], built.matrix.picks[0, : code.length]
-    flips = matrix.flips[0, : code.length]
+    flips = matrix.flips[0, 0, : code.length]
     section, symbol = np.divmod(np.arange(code.sections * code.section_size), code.section_size)
     vector, lane = section // 16 * code.section_size + (symbol ^ matrix.masks[0, section]), section % 16
     columns, signs = matrix.slots[vector] + lane, scale * (1 - 2 * (matrix.signs[0, vector] >> lane & 1))

@@ -7,8 +7,8 @@ import numpy as np
 from sparc_stream.blocks.ports import symbols_of
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.edges.base import Writer
-from sparc_stream.edges.opening import open_writer
 from sparc_stream.edges.memory import MemoryWriter
+from sparc_stream.edges.opening import open_writer
 from sparc_stream.faults import Faults
 from sparc_stream.files import PathLike
 from sparc_stream.formats.delivery import Delivery, Reassembler
@@ -55,10 +55,16 @@ class ByteSink(Sink):
             self._writer = open_writer(self._endpoint, self._whole, self._faults, self.stopping)
 
     def work(self, frames: Frames) -> None:
-        iterations, doubts = (frames.meta.get(name, np.zeros(len(frames))) for name in ("iterations", "estimated_ser"))
-        for piece, spent, doubt in zip(self._format.from_symbols(frames.data), iterations, doubts, strict=True):
+        iterations, doubts = (
+            frames.meta.get(name, np.zeros(len(frames))) for name in ("iterations", "estimated_ser")
+        )
+        for piece, spent, doubt in zip(
+            self._format.from_symbols(frames.data), iterations, doubts, strict=True
+        ):
             if piece is None:
-                self._faults.warn("a frame failed its CRC: the channel is too noisy for this code, or the codes differ")
+                self._faults.warn(
+                    "a frame failed its CRC: the channel is too noisy for this code, or the codes differ"
+                )
             fresh = self._delivery.admit(piece)
             if self._packets and (fresh or piece is None):
                 for data, metadata in self._packets.add(piece, int(spent), float(doubt)):

@@ -6,8 +6,8 @@ from typing import Any
 from sparc_stream.blocks.ports import symbols_of
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.edges.base import Reader
-from sparc_stream.edges.opening import chunks, open_reader
 from sparc_stream.edges.memory import MemoryReader
+from sparc_stream.edges.opening import chunks, open_reader
 from sparc_stream.errors import positive_number
 from sparc_stream.faults import Faults
 from sparc_stream.files import PathLike
@@ -41,7 +41,9 @@ class ByteSource(Source):
 
     def start(self) -> None:
         origin = self._origin
-        self._reader = MemoryReader(origin) if isinstance(origin, bytes) else open_reader(origin, BYTES, self._faults)
+        self._reader = (
+            MemoryReader(origin) if isinstance(origin, bytes) else open_reader(origin, BYTES, self._faults)
+        )
 
     def generate(self, batch: int) -> Iterator[Frames]:
         for pieces in self._pieces():
@@ -62,7 +64,11 @@ class ByteSource(Source):
                 yield list(splitter.flush())
         if not packets:
             # A stream that was stopped early gets no last frame, so the receiver knows that it is incomplete.
-            yield list(splitter.flush()) if self.stopping.is_set() and not self._reader.ended else [splitter.end()]
+            yield (
+                list(splitter.flush())
+                if self.stopping.is_set() and not self._reader.ended
+                else [splitter.end()]
+            )
 
     def close(self) -> None:
         if self._reader:

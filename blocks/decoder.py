@@ -1,10 +1,14 @@
 """Received samples to posteriors."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 
-from sparc_stream.blocks.ports import posteriors_of, samples_of
+from sparc_stream.arrays import Array
+from sparc_stream.blocks.hard_decision import HardDecision
+from sparc_stream.blocks.ports import LIKELIEST, posteriors_of, samples_of, symbols_of
 from sparc_stream.channels.base import Channel
 from sparc_stream.channels.text import channel_text, parse_channel
 from sparc_stream.codes.code import SparcCode
@@ -15,6 +19,8 @@ from sparc_stream.formats.endpoint import parse_address
 from sparc_stream.runtime.block import Block
 from sparc_stream.runtime.frames import Frames
 from sparc_stream.scores import BlindScore
+
+_BATCH_COLUMNS = 2**22  # about 50 ms of decoding
 
 
 class GampDecoder(Block):
@@ -30,13 +36,22 @@ class GampDecoder(Block):
     algorithm: ClassVar[str] = "gamp"
 
     def __init__(
-        self, code: SparcCode, channel: Channel, workers: int = 1, *, listen: str | None = None, **options: Any
+        self,
+        code: SparcCode,
+        channel: Channel,
+        workers: int = 1,
+        *,
+        listen: str | None = None,
+        **options: Any,
     ) -> None:
-        self.input, self.output = samples_of(code), posteriors_of(code)
+        self.input = samples_of(code)
         self.workers = whole_number("workers", workers, 0 if listen else 1, 1024)
         self.listen = parse_address(listen, bind=True) if listen else None
         self.code, self._options = code, options
         self.channel = channel
+        self._send_only_peaks(False)
+        slowness = code.length // 8 if code.operator == "gaussian" else code.column_blocks
+        self.most_frames = max(_BATCH_COLUMNS // (code.sections * code.section_size * max(slowness, 1)), 1)
         self._blind = BlindScore(code)
 
     @property
@@ -49,28 +64,40 @@ class GampDecoder(Block):
             channel_text(channel)  # other workers must be able to name it
         self._decoder = decoder_named(self.algorithm)(self.code, channel, **self._options)
 
+    def serve(self, takers: list[Block]) -> None:
+        self._send_only_peaks(all(type(taker) is HardDecision for taker in takers))
+
+    def _send_only_peaks(self, only: bool) -> None:
+        """Posteriors are B times the size of their peaks, and moving them costs a fifth of the decoding."""
+        self._only_peaks = only
+        self.output = replace(symbols_of(self.code), kind=LIKELIEST) if only else posteriors_of(self.code)
+
     def start(self) -> None:
         self._decoder.decode(np.empty((0, self.code.length)))  # draws the matrix and loads the kernel
 
     def work(self, frames: Frames) -> Frames:
-        result = self._decoder.decode(frames.data)
-        assert result.posteriors is not None
+        result = self._decoder.decode(frames.data, posteriors=not self._only_peaks)
         return frames.with_data(
-            result.posteriors,
+            result.symbols if self._only_peaks else result.posteriors,
             iterations=result.iterations,
             converged=result.converged,
             estimated_ser=result.estimated_ser,
         )
 
-    def record(self, frames: Frames) -> None:
-        self._blind.add(frames.meta)
+    def record(self, meta: Mapping[str, Array]) -> None:
+        self._blind.add(meta)
 
     def statistics(self) -> dict[str, Any]:
         return {"scores": {"blind": vars(self._blind.score)}}
 
     def recipe(self) -> dict[str, Any]:
-        code, channel = code_to_fields(self.code), channel_text(self.channel)
-        return {"decoder": self.algorithm, "code": code, "channel": channel, "options": self._options}
+        return {
+            "decoder": self.algorithm,
+            "code": code_to_fields(self.code),
+            "channel": channel_text(self.channel),
+            "options": self._options,
+            "only_peaks": self._only_peaks,
+        }
 
 
 class VampDecoder(GampDecoder):
@@ -87,5 +114,8 @@ def decoder_block(algorithm: str) -> type[GampDecoder]:
 
 def from_recipe(recipe: dict[str, Any]) -> GampDecoder:
     """Build a decoder as another process has described it."""
-    options = {name: recipe["options"][name] for name in recipe["options"] if name not in ("listen", "workers")}
-    return decoder_block(recipe["decoder"])(code_from_fields(recipe["code"]), parse_channel(recipe["channel"]), **options)
+    options = {name: value for name, value in recipe["options"].items() if name != "listen"}
+    code, channel = code_from_fields(recipe["code"]), parse_channel(recipe["channel"])
+    decoder = decoder_block(recipe["decoder"])(code, channel, **options)
+    decoder._send_only_peaks(recipe["only_peaks"])
+    return decoder

@@ -7,6 +7,7 @@ SYMBOLS = "symbols"
 SAMPLES = "samples"
 SIGNS = "samples/signs"
 POSTERIORS = "posteriors"
+LIKELIEST = "posteriors/likeliest"  # only where each one peaks
 
 
 def symbols_of(code: SparcCode) -> Port:

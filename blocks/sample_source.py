@@ -63,7 +63,13 @@ class SampleSource(Source):
             queue_bytes = min(queue_bytes, _FILE_QUEUE_BYTES)
         self._backlog = Backlog(queue_bytes, drop=overflow == "drop")
         self._faults = Faults(
-            "bad_messages", "bad_samples", "gaps", "cut_frames", "lock_losses", "disconnections", "dropped_frames"
+            "bad_messages",
+            "bad_samples",
+            "gaps",
+            "cut_frames",
+            "lock_losses",
+            "disconnections",
+            "dropped_frames",
         )
         self._receiver: Receiver | None = None
         self._thread: threading.Thread | None = None
@@ -74,7 +80,9 @@ class SampleSource(Source):
         endpoint = self._endpoint
         if isinstance(endpoint, SocketEndpoint) and endpoint.pattern == "sub" and not endpoint.tags:  # noqa: SIM102
             if self._framing[0] == "aligned":
-                self._faults.warn("a PUB socket drops messages unseen, and aligned frames then slip; add ?tags")
+                self._faults.warn(
+                    "a PUB socket drops messages unseen, and aligned frames then slip; add ?tags"
+                )
         self._reader = open_sample_reader(endpoint, self._kind, self._faults)
         self._receiver = Receiver(self._code, self._channel, self._reader.kind, self._faults, *self._framing)
         self._thread = threading.Thread(target=self._drain, args=(self._receiver,), name="drain", daemon=True)

@@ -14,12 +14,18 @@ Doubles = NDArray[np.float64]
 CACHE_LINE = 64
 
 
-def aligned_zeros(count: int, dtype: DTypeLike = np.float32) -> Array:
-    """Zeros that start on a cache line, so that no vector load straddles two."""
+def aligned_empty(count: int, dtype: DTypeLike = np.float32) -> Array:
+    """An array that starts on a cache line, so that no vector straddles two."""
     size = count * np.dtype(dtype).itemsize
-    raw = np.zeros(size + CACHE_LINE, np.uint8)
-    start = -raw.ctypes.data % CACHE_LINE
+    raw = np.empty(size + CACHE_LINE, np.uint8)
+    start = -raw.__array_interface__["data"][0] % CACHE_LINE
     return raw[start : start + size].view(dtype)
+
+
+def aligned_zeros(count: int) -> Floats:
+    zeros = aligned_empty(count)
+    zeros.fill(0)
+    return zeros
 
 
 def real_array(name: str, values: ArrayLike) -> Array:

@@ -109,7 +109,9 @@ class BlindScore:
     def add(self, report: Mapping[str, Array]) -> None:
         failed = ~report["converged"]
         errors = report["estimated_ser"] * self._code.sections * failed
-        self._sums = self._sums + np.array([len(failed), failed.sum(), errors.sum(), errors @ errors, report["iterations"].sum()])
+        self._sums = self._sums + np.array(
+            [len(failed), failed.sum(), errors.sum(), errors @ errors, report["iterations"].sum()]
+        )
 
     @property
     def score(self) -> Score:
@@ -118,7 +120,11 @@ class BlindScore:
         frames, failed, errors, squares, iterations = self._sums.tolist()
         bits = code.symbol_bits * code.section_size / (2 * (code.section_size - 1))
         sizes = frames, frames * code.sections, frames * code.message_bits
-        return Score(*map(round, (*sizes, failed, errors, errors * bits, squares, squares * bits**2, iterations, failed)))
+        return Score(
+            *map(
+                round, (*sizes, failed, errors, errors * bits, squares, squares * bits**2, iterations, failed)
+            )
+        )
 
 
 def binomial_interval(errors: float, trials: float) -> Interval:

@@ -1,5 +1,10 @@
 """Messages and noise that depend only on a seed and a frame's number, so that any frame can be rerun."""
 
+import math
+import threading
+from collections.abc import Iterator
+from typing import cast
+
 import numpy as np
 from scipy.special import bdtrc
 
@@ -8,9 +13,13 @@ from sparc_stream.arrays import Array, Floats
 from sparc_stream.channels.base import Channel, sign_map
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.errors import InputError
+from sparc_stream.kernels.uniform import fill_uniform
 from sparc_stream.splitmix import Stream
 
 PATTERN_PERIOD = 256
+
+_BLANK_STATE = {"bit_generator": "SFC64", "has_uint32": 0, "uinteger": 0}
+_spare = threading.local()  # a generator to reuse, as making one costs more than a frame of noise
 
 
 def random_symbols(code: SparcCode, seed: int, numbers: Array) -> Array:
@@ -19,14 +28,41 @@ def random_symbols(code: SparcCode, seed: int, numbers: Array) -> Array:
     return (draws & (code.section_size - 1)).astype(np.int32)
 
 
+class _FrameDraws:
+    """A generator for each numbered frame. It also passes for one generator that draws a row from each."""
+
+    def __init__(self, seed: int, numbers: Array) -> None:
+        self._states = splitmix.words(seed, Stream.NOISE, numbers, 4)
+
+    def __iter__(self) -> Iterator[np.random.Generator]:
+        if not hasattr(_spare, "rng"):
+            _spare.rng = np.random.Generator(np.random.SFC64(0))
+        for words in self._states:
+            _spare.rng.bit_generator.state = {**_BLANK_STATE, "state": {"state": words}}
+            yield _spare.rng
+
+    def standard_normal(self, shape: tuple[int, ...], dtype: type[np.float32]) -> Array:
+        draws = np.empty(shape, dtype)
+        for row, rng in zip(draws, self, strict=True):
+            rng.standard_normal(dtype=dtype, out=row)
+        return draws
+
+    def random(self, shape: tuple[int, ...], dtype: type[np.float32]) -> Array:
+        size = math.prod(shape[1:])
+        draws = np.empty((shape[0], size + size % 2), dtype)
+        fill_uniform(self._states[:, 0].copy(), draws)
+        return draws[:, :size].reshape(shape)
+
+
 def transmit_frames(channel: Channel, inputs: Array, seed: int, numbers: Array) -> Floats:
     """Send each row through the channel, with noise of its own."""
-    x = channel.checked_inputs(inputs)
+    x, draws = channel.checked_inputs(inputs), _FrameDraws(seed, numbers)
+    if channel.sample.__module__.startswith(
+        "sparc_stream.channels."
+    ):  # ours draw once, so take a whole batch
+        return channel.sample(x, cast(np.random.Generator, draws))
     received = np.empty(x.shape, np.float32)
-    bits = np.random.SFC64(0)
-    rng, state = np.random.Generator(bits), bits.state
-    for row, words in enumerate(splitmix.words(seed, Stream.NOISE, numbers, 4)):
-        bits.state = {**state, "state": {"state": words}}  # type: ignore[typeddict-item]
+    for row, rng in enumerate(draws):
         outputs = channel.sample(x[row], rng)
         if np.shape(outputs) != x[row].shape:
             raise InputError(f"{channel} must give one output for each input, got shape {np.shape(outputs)}")
@@ -49,7 +85,9 @@ class Pattern:
     def __init__(self, code: SparcCode, seed: int) -> None:
         self.skipped = 0  # frames that never arrived, modulo the period
         self._code, self._seed = code, seed
-        self._openings = splitmix.halfwords(seed, Stream.MESSAGES, np.arange(PATTERN_PERIOD), min(code.sections, 4096))
+        self._openings = splitmix.halfwords(
+            seed, Stream.MESSAGES, np.arange(PATTERN_PERIOD), min(code.sections, 4096)
+        )
         self._openings &= code.section_size - 1
         self._next: int | None = None
         # The agreement that chance reaches once in a million frames, or else all of it.

@@ -4,6 +4,7 @@ It is written out here, in 64-bit integer arithmetic, so that no NumPy release c
 docs/codes.md specifies it. Changing anything in this file changes every codeword.
 """
 
+import functools
 from enum import IntEnum
 
 import numpy as np
@@ -11,7 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 
 Words = NDArray[np.uint64]
 
-_GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
 class Stream(IntEnum):
@@ -31,15 +33,23 @@ class Stream(IntEnum):
 
 def words_at(state: ArrayLike, positions: ArrayLike) -> Words:
     """The outputs at `positions` (from 0) of the generator that starts in `state`; the two broadcast."""
-    z = np.asarray(state, np.uint64) + (np.array(positions, np.uint64, ndmin=1) + 1) * _GOLDEN_GAMMA
-    z = (z ^ (z >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> 27)) * np.uint64(0x94D049BB133111EB)
-    return z ^ (z >> 31)
+    z = np.asarray(state, np.uint64) + (np.array(positions, np.uint64, ndmin=1) + 1) * GOLDEN_GAMMA
+    z ^= z >> 30
+    z *= MIXERS[0]
+    z ^= z >> 27
+    z *= MIXERS[1]
+    z ^= z >> 31
+    return z
+
+
+@functools.lru_cache(64)
+def _stream_state(seed: int, stream: Stream) -> Words:
+    return words_at(seed, int(stream))
 
 
 def words(seed: int, stream: Stream, parts: ArrayLike, count: int) -> Words:
     """The first `count` words of each numbered part of a stream, as (parts, count)."""
-    states = words_at(words_at(seed, int(stream)), parts)
+    states = words_at(_stream_state(seed, stream), parts)
     return words_at(states[:, None], np.arange(count))
 
 

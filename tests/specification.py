@@ -42,14 +42,19 @@ class Specified:
         levels = [steps[k * len(steps) // code.sections] // math.gcd(*steps) for k in range(code.sections)]
 
         rows = [np.flatnonzero(by_row[:, c]) for c in range(blocks)]
-        n = 2 ** math.ceil(math.log2(max(columns, 128, *map(len, rows))))
-        slots = self.sample(SLOTS, 0, n // 16, columns // 16)
+        n = 2 ** math.ceil(math.log2(max(columns, 256, *map(len, rows))))
+        least = max(32 * math.ceil(max(map(len, rows)) / 16), 256)
+        fits = [(k, m) for k, m in [(5, n // 8), (3, n // 4), (7, n // 8)] if k * m >= columns and m >= least]
+        count, n = fits[0] if fits else (1, n)
+        slots = self.sample(SLOTS, 0, count * n // 16, columns // 16)
         slots = slots if size <= 16 else sorted(slots)
         entries = self.gaussian_entries() if gaussian else [1]
         integers = np.zeros((length, code.sections * size))
         for c in range(blocks):
             picks = self.sample(ROWS, c, n, len(rows[c]))
-            flips = [(-1) ** self.halfword(ROW_SIGNS, c, i) for i in range(len(picks))]
+            flips = [
+                [self.halfword(ROW_SIGNS, c * count + t, i) for i in range(len(picks))] for t in range(count)
+            ]
             for k in range(per_block):
                 for b in range(size):
                     v = k // 16 * size + (b ^ self.halfword(MASKS, c, k) % size)
@@ -58,10 +63,8 @@ class Specified:
                         column = [entries[self.halfword(GAUSSIAN, part, i)] for i in range(len(picks))]
                     else:
                         j, negated = 16 * slots[v] + k % 16, self.halfword(SIGNS, c, v) >> k % 16 & 1
-                        column = [
-                            (-1) ** ((i & j).bit_count() + negated) * flip
-                            for i, flip in zip(picks, flips, strict=True)
-                        ]
+                        pairs = zip(picks, flips[j // n], strict=True)
+                        column = [(-1) ** ((i & j % n).bit_count() + negated + flip) for i, flip in pairs]
                     integers[rows[c], (c * per_block + k) * size + b] = column
 
         unit = max(levels) * (32 if gaussian else 1)

@@ -13,8 +13,9 @@ GOLDEN = [
     ({"sections": 511, "section_size": 2, "rate": 0.3, "seed": 0}, "d7310767a9545bc2dde82232"),
     (
         {"sections": 700, "section_size": 16, "rate": 1.4, "seed": 18446744073709551615},
-        "ed129210d247870f078a29f5",
+        "afe4b49de60030c39c200d07",
     ),
+    ({"sections": 5120, "section_size": 64, "rate": 1.4}, "8646530e3635fb8c72c7d7a2"),
     ({"sections": 3, "section_size": 4096, "rate": 1, "seed": 7}, "1c71eea6e1f5bc8e1f0452d6"),
     (
         {"sections": 2048, "section_size": 64, "rate": 2.6, "seed": 1, "coupling": "16,5,2,0.3,1.25"},
@@ -58,6 +59,9 @@ def test_no_gaussian_entry_depends_on_the_last_digits_of_a_maths_library():
         SparcCode(32, 8, 0.7, seed=3),
         SparcCode(19, 64, 1.5, seed=2**63),
         SparcCode(33, 2, 0.1),
+        SparcCode(33, 64, 1.5),
+        SparcCode(80, 64, 2),
+        SparcCode(200, 32, 8, coupling="2,1,1,0.3,1"),
         SparcCode(20, 4, 0.5, operator="gaussian"),
         SparcCode(36, 32, 1, coupling="4,2,1,0.3,1.2"),
         SparcCode(12, 4, 0.3, coupling="3,1,0,0,1", operator="gaussian"),
@@ -80,8 +84,8 @@ def test_power_is_one_by_design(options, rng):
 
 
 def test_no_column_is_constant_for_coupled_blocks_to_share():
-    code = SparcCode(64, 2, 0.5)  # takes every column of its transform
-    differences = code.encode(np.eye(64, dtype=int)) - code.encode(np.zeros(64, int))
+    code = SparcCode(128, 2, 0.5)  # takes every column of its transform
+    differences = code.encode(np.eye(128, dtype=int)) - code.encode(np.zeros(128, int))
     assert np.abs(differences.mean(axis=1) / differences.std(axis=1)).max() < 0.5
 
 

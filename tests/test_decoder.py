@@ -36,6 +36,7 @@ def assert_follows_oracle(code, channel, operator, **options):
     [
         {"sections": 64, "section_size": 16},
         {"sections": 37, "section_size": 64},
+        {"sections": 40, "section_size": 256},
         {"sections": 90, "section_size": 2},
         {"sections": 30, "section_size": 8, "operator": "gaussian"},
         {"sections": 68, "section_size": 8, "coupling": "4,2,1,0.4,1.2"},

@@ -291,7 +291,7 @@ def test_a_recording_from_an_8_bit_receiver(tmp_path):
     sink = blocks.ByteSink(SMALL)
     receiver(tmp_path / "rtl.sigmf-data", sink).run()
     assert sink.data == DATA
-    (tmp_path / "rtl.sigmf-meta").write_text("{")
+    (tmp_path / "rtl.sigmf-meta").write_text("{}")
     with pytest.raises(BlockError, match="cannot read the SigMF recording"):
         receiver(tmp_path / "rtl.sigmf-data", sink).run()
 

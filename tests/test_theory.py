@@ -11,6 +11,8 @@ from sparc_stream.theory import section
 from sparc_stream.theory.prediction import warn_about_rate
 from tests.own_channels import Laplace, PlainAwgn, TwoBitReceiver
 
+GAUSSIAN = {"operator": "gaussian"}
+
 
 def table(name):
     with (Path(__file__).parent / "data" / name).open() as file:
@@ -139,7 +141,11 @@ def test_a_users_law_gives_the_same_theory_as_the_built_in_one():
         (parse_channel("bec:0.1"), 0.6, {}),
         (parse_channel("bsc:0.1"), 0.35, {}),
         (parse_channel("z:0.1"), 0.5, {}),
-        (parse_channel("bec:0.1"), 0.75, {}),
+        # The theory is for Gaussian matrices. Orthogonal rows run slightly ahead, which shows at a fixed point.
+        (parse_channel("bec:0.1"), 0.75, GAUSSIAN),
+        (parse_channel("awgn:snr=100"), 1.5, GAUSSIAN),
+        (parse_channel("bsc:0.1"), 0.32, GAUSSIAN),
+        (parse_channel("z:0.1"), 0.48, GAUSSIAN),
         (Laplace(), 0.52, {}),
         (TwoBitReceiver(), 0.9, {}),
         (parse_channel("awgn:snr=15"), 1.4, {"power": (1.6, 1.2, 1, 1)}),
@@ -148,8 +154,13 @@ def test_a_users_law_gives_the_same_theory_as_the_built_in_one():
     ids=str,
 )
 def test_the_decoder_follows_state_evolution(channel, rate, options):
-    code, frames = SparcCode(4096, 256, rate, **options), 3 if isinstance(channel, TwoBitReceiver) else 12
-    predicted = theory.state_evolution(channel, 256, rate, iterations=12, **options).mse
+    code, frames = (
+        SparcCode(*((512, 16) if options is GAUSSIAN else (4096, 256)), rate, **options),
+        3 if isinstance(channel, TwoBitReceiver) else 12,
+    )
+    predicted = theory.state_evolution(
+        channel, code.section_size, rate, coupling=code.coupling, power=code.power, iterations=12
+    ).mse
     decoder, errors = GampDecoder(code, channel, t_max=12), np.zeros((frames, 12))
     for row, sent, y in zip(errors, *simulate(code, channel, 0, np.arange(frames)), strict=True):
         trace = decoder.trace(y)

@@ -79,7 +79,6 @@ def run_guarded(command: Callable[[], object]) -> NoReturn:
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _raise_signalled)
-    status = _outcome(command)
-    if status:  # a thread may still be computing, or blocked on a pipe, and must not hold up the exit
-        os._exit(status)
-    sys.exit(0)
+    # Everything is closed and flushed by now. A thread may still be computing or blocked on a pipe, and
+    # unloading Numba takes a fifth of a second; neither should hold up the exit.
+    os._exit(_outcome(command))

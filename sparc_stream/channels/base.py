@@ -1,6 +1,7 @@
 """What every channel is: a law P(y | x), from which decoding and theory follow."""
 
 import functools
+import operator
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -22,7 +23,12 @@ def sign_map(codewords: ArrayLike) -> Floats:
     """
     samples = real_array("codewords", codewords)
     require("codewords", samples, ~np.isnan(samples), "numbers")
-    return (samples >= 0).astype(np.float32) * 2 - 1
+    return signs_of(samples >= 0)
+
+
+def signs_of(plus: Array) -> Floats:
+    """+1 for True and -1 for False."""
+    return (plus.view(np.int8) * 2 - 1).astype(np.float32)
 
 
 class Channel(ABC):
@@ -58,7 +64,7 @@ class Channel(ABC):
         name = f"the input of {self}"
         x = real_array(name, inputs)
         if self.binary_input:
-            require(name, x, np.abs(x) == 1, "-1 or +1", "pass the codewords through sign_map first")
+            require(name, x, (x == 1) | (x == -1), "-1 or +1", "pass the codewords through sign_map first")
         else:
             require(name, x, np.abs(x) <= LARGEST_SAMPLE, "finite")
         return x.astype(np.float32, copy=False)
@@ -67,7 +73,7 @@ class Channel(ABC):
         """Whether each value is one that the channel can put out."""
         if self.alphabet is None:
             return np.abs(y) <= LARGEST_SAMPLE
-        return np.logical_or.reduce([self._is(y, letter) for letter in self.alphabet])
+        return functools.reduce(operator.or_, (self._is(y, letter) for letter in self.alphabet))
 
     @staticmethod
     def _is(y: Array, letter: float) -> Array:

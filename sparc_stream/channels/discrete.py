@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from sparc_stream.arrays import Array, Floats
-from sparc_stream.channels.base import Channel
+from sparc_stream.channels.base import Channel, signs_of
 from sparc_stream.errors import InputError, real_number
 
 
@@ -67,6 +67,9 @@ class _OneParameter(DiscreteChannel):
     def table(e: float) -> dict[float, tuple[float, float]]:
         raise NotImplementedError
 
+    def _spared(self, x: Floats, rng: np.random.Generator) -> Array:
+        return rng.random(x.shape, np.float32) >= self.epsilon
+
     def __str__(self) -> str:
         return f"{self.name}:{self.epsilon:.12g}"
 
@@ -80,6 +83,12 @@ class Bec(_OneParameter):
     def table(e: float) -> dict[float, tuple[float, float]]:
         return {-1: (1 - e, 0), 0: (e, e), 1: (0, 1 - e)}
 
+    def sample(self, x: Floats, rng: np.random.Generator) -> Array:
+        return x * self._spared(x, rng)
+
+    def soft_bits(self, y: Floats) -> Array:
+        return y
+
 
 class Bsc(_OneParameter):
     """The symmetric channel: an input changes sign with probability `epsilon`."""
@@ -90,6 +99,12 @@ class Bsc(_OneParameter):
     def table(e: float) -> dict[float, tuple[float, float]]:
         return {-1: (1 - e, e), 1: (e, 1 - e)}
 
+    def sample(self, x: Floats, rng: np.random.Generator) -> Array:
+        return signs_of((x > 0) == self._spared(x, rng))
+
+    def soft_bits(self, y: Floats) -> Array:
+        return y * (1 - 2 * self.epsilon)
+
 
 class ZChannel(_OneParameter):
     """The Z channel: -1 becomes +1 with probability `epsilon`, and +1 is safe."""
@@ -99,3 +114,9 @@ class ZChannel(_OneParameter):
     @staticmethod
     def table(e: float) -> dict[float, tuple[float, float]]:
         return {-1: (1 - e, 0), 1: (e, 1)}
+
+    def sample(self, x: Floats, rng: np.random.Generator) -> Array:
+        return signs_of((x > 0) | ~self._spared(x, rng))
+
+    def soft_bits(self, y: Floats) -> Array:
+        return y.clip(-1.0, (1 - self.epsilon) / (1 + self.epsilon))

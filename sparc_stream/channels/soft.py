@@ -30,7 +30,10 @@ class GaussianNoise(Channel):
         return 1 / self.snr
 
     def sample(self, x: Floats, rng: np.random.Generator) -> Array:
-        return x + math.sqrt(self.noise_variance) * rng.standard_normal(x.shape, np.float32)
+        y = rng.standard_normal(x.shape, np.float32)
+        y *= math.sqrt(self.noise_variance)
+        y += x
+        return y
 
     def log_likelihood(self, y: Array, x: Array | float) -> Array:
         return -((y - x) ** 2 / self.noise_variance + math.log(2 * math.pi * self.noise_variance)) / 2

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparc_stream.arrays import Array, Floats, aligned_zeros, frame_array, require
+from sparc_stream.arrays import Array, Floats, aligned_empty, aligned_zeros, frame_array, require
 from sparc_stream.codes.construction import Construction
 from sparc_stream.codes.coupling import Coupling
 from sparc_stream.codes.parameters import CodeParameters
@@ -60,13 +60,8 @@ class SparcCode(CodeParameters):
         messages = np.array(symbols, np.int32, order="C", ndmin=2)
         codewords = np.empty((len(messages), self.length), np.float32)
         built = self._construction
-        encode(
-            built.matrix,
-            messages,
-            aligned_zeros(built.work_size),
-            aligned_zeros(built.padded_rows),
-            codewords,
-        )
+        work, rows = aligned_empty(built.work_size), aligned_zeros(built.padded_rows)
+        encode(built.matrix, messages, work, rows, np.empty(self.length), codewords)
         return codewords if symbols.ndim == 2 else codewords[0]
 
 

@@ -10,7 +10,7 @@ from statistics import NormalDist
 import numpy as np
 
 from sparc_stream import splitmix
-from sparc_stream.arrays import Array, Doubles
+from sparc_stream.arrays import Array, Doubles, aligned_zeros
 from sparc_stream.codes.coupling import row_edges, strengths
 from sparc_stream.codes.parameters import TOP_LEVEL, CodeParameters
 from sparc_stream.errors import InputError
@@ -42,10 +42,17 @@ class Construction:
         self.reach = np.stack([fed.argmax(0), len(fed) - fed[::-1].argmax(0)], axis=1)
         self.block_rows = np.diff(self.row_edges[self.reach])[:, 0]
         self.padded_rows = _round_up(int(self.block_rows.max()))
-        self.work_size = (
-            self.columns if self.gaussian else _power_of_two(max(self.columns, self.padded_rows, TILE))
-        )
+        self.transforms, self.transform_length = (1, self.columns) if self.gaussian else self._transforms()
+        self.work_size = self.transforms * self.transform_length
         self._check_limits()
+
+    def _transforms(self) -> tuple[int, int]:
+        """How many transforms a column block takes, and their length: the least room that holds the columns."""
+        whole = _power_of_two(max(self.columns, self.padded_rows, TILE))
+        for count, length in [(5, whole // 8), (3, whole // 4), (7, whole // 8)]:
+            if count * length >= self.columns and length >= max(2 * self.padded_rows, TILE):
+                return count, length
+        return 1, whole
 
     def _check_limits(self) -> None:
         blocks = self.code.column_blocks
@@ -127,6 +134,15 @@ class Construction:
         """Spread one value for each row block over that block's rows."""
         return np.repeat(values, np.diff(self.row_edges))
 
+    def row_gains(self, weight: Doubles) -> Array:
+        """The row signs, each times the weight of the block that it lies in."""
+        gains = aligned_zeros(self.matrix.flips.size).reshape(self.matrix.flips.shape)
+        heights = np.diff(self.row_edges)
+        for c, (first, stop) in enumerate(self.reach):
+            gains[c, :, : self.block_rows[c]] = np.repeat(weight[first:stop, c], heights[first:stop])
+        gains *= self.matrix.flips
+        return gains
+
     def sign_offset(self) -> Doubles:
         """Minus the boundary at which the undithered sum changes the codeword's sign.
 
@@ -166,17 +182,18 @@ class Construction:
         )
 
     def _picks(self) -> Array:
+        """The rows that only fill a vector have picks too, all different, and no weight."""
         picks = np.zeros((self.code.column_blocks, 0 if self.gaussian else self.padded_rows), np.uint32)
-        if not self.gaussian:
-            for c, rows in enumerate(self.block_rows):
-                picks[c, :rows] = splitmix.sample(self.code.seed, Stream.ROWS, c, self.work_size, int(rows))
+        for c, rows in enumerate(picks if picks.size else ()):
+            rows[:] = splitmix.sample(self.code.seed, Stream.ROWS, c, self.transform_length, len(rows))
         return picks
 
     def _flips(self) -> Array:
-        """A transform's first column is all ones; without row signs, coupled blocks would share it."""
-        rows = 0 if self.gaussian else self.padded_rows
-        draws = splitmix.halfwords(self.code.seed, Stream.ROW_SIGNS, np.arange(self.code.column_blocks), rows)
-        return 1 - 2 * (draws & 1).astype(np.int8)
+        """They tell a block's transforms apart, and keep coupled blocks from sharing the all-ones column."""
+        shape = self.code.column_blocks, self.transforms, self.padded_rows
+        draws = splitmix.halfwords(self.code.seed, Stream.ROW_SIGNS, np.arange(shape[0] * shape[1]), shape[2])
+        signs = 1 - 2 * (draws & (not self.gaussian)).astype(np.int8).reshape(shape)
+        return signs * (np.arange(shape[2]) < self.block_rows[:, None, None])
 
     def _dense(self) -> Array:
         shape = self.code.column_blocks, self.columns if self.gaussian else 0, self.padded_rows

@@ -7,18 +7,19 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparc_stream.arrays import Array, Floats, aligned_zeros, frame_array, require
+from sparc_stream.arrays import Array, Floats, aligned_empty, frame_array, require
 from sparc_stream.channels.base import Channel, valid_channel
 from sparc_stream.codes.code import SparcCode, valid_code
 from sparc_stream.decoders.evidence import Evidence
+from sparc_stream.decoders.layout import lay_out, new_state
 from sparc_stream.decoders.result import DecodeResult
 from sparc_stream.errors import InputError, real_number, whole_number
-from sparc_stream.kernels.iteration import CONVERGED, decode
-from sparc_stream.kernels.state import Outcome, Setup, State
+from sparc_stream.kernels.iteration import CERTAIN, CONVERGED, decode
+from sparc_stream.kernels.matrix import Matrix
+from sparc_stream.kernels.state import Outcome, Setup
 from sparc_stream.kernels.vector import LANES
 
 _CALL_SIZE = 2**21  # columns and evidence to a kernel call; between calls, Ctrl-C gets through
-_SIGN_BLUR = 0.5  # added to τ_p behind a sign mapper, in squared column amplitudes, lest it collapse
 
 
 class GampDecoder:
@@ -72,7 +73,8 @@ class GampDecoder:
             iterations=outcome.iterations[frames],
             converged=(outcome.doubt < CONVERGED)[frames],
             estimated_ser=(outcome.doubt / code.sections)[frames],
-            posteriors=self._by_section(outcome.posteriors)[frames] if posteriors else None,
+            _in_doubt=outcome.doubt >= CERTAIN,
+            _posteriors=self._by_section(outcome.posteriors)[frames] if posteriors else None,
         )
 
     def trace(self, frame: ArrayLike) -> Floats:
@@ -102,18 +104,16 @@ class GampDecoder:
             symbols=np.empty((frames, self.code.sections), np.int32),
             iterations=np.empty(frames, np.int32),
             doubt=np.empty(frames),
-            posteriors=np.empty((frames if posteriors else 0, columns), np.float32),
+            posteriors=aligned_empty(frames * bool(posteriors) * columns).reshape(-1, columns),
             history=np.empty((history, columns), np.float32),
         )
         if not hasattr(self._local, "state"):
-            self._local.state = self._new_state()
-        matrix = self.code._construction.matrix
+            self._local.state = new_state(self.code._construction, self._evidence, self._orthogonal)
+        matrix, setup = self._plan
         step = max(1, _CALL_SIZE // (columns + self._evidence.size + matrix.dense.size // LANES))
         for first in range(0, max(frames, 1), step):
             part = Outcome(*(array[first : first + step] for array in outcome[:-1]), outcome.history)  # type: ignore[call-arg]
-            decode(
-                matrix, self._setup, self._local.state, self._evidence(received[first : first + step]), part
-            )
+            decode(matrix, setup, self._local.state, self._evidence(received[first : first + step]), part)
         return outcome
 
     @functools.cached_property
@@ -121,53 +121,13 @@ class GampDecoder:
         return threading.local()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_local", "_setup")}
+        return {name: value for name, value in vars(self).items() if name not in ("_local", "_plan")}
 
     @functools.cached_property
-    def _setup(self) -> Setup:
-        built, signs = self.code._construction, self.channel.binary_input
-        offset = aligned_zeros(self.code.length + LANES)
-        offset[:-LANES] = built.by_row(built.scale) * (built.sign_offset() if signs else built.dither)
-        weight = built.strength * built.scale[:, None]
-        return Setup(
-            output=self._evidence.output,
-            noise=self._evidence.noise,
-            blur=signs * _SIGN_BLUR * (built.unit * built.scale) ** 2,
-            offset=offset,
-            weight=weight,
-            power=weight**2 * built.entry_variance,
-            orthogonal=self._orthogonal,
-            t_max=self.t_max,
-            tolerance=self.tolerance,
-            patience=self.patience,
-            skip_blocks=self.skip_blocks,
-        )
-
-    def _new_state(self) -> State:
-        built = self.code._construction
-        row_blocks, blocks = built.strength.shape
-
-        def for_each_block(size: int) -> Floats:
-            return aligned_zeros(blocks * size).reshape(blocks, size)
-
-        return State(
-            x=for_each_block(built.columns),
-            extrinsic=for_each_block(built.work_size * self._orthogonal),
-            share=for_each_block(built.padded_rows + LANES),
-            work=aligned_zeros(built.work_size),
-            rows=aligned_zeros(built.padded_rows + LANES),
-            tile=aligned_zeros(LANES * LANES),
-            y=aligned_zeros(self._evidence.size + LANES),
-            p=aligned_zeros(self.code.length + LANES),
-            s=aligned_zeros(self.code.length + LANES),
-            slope=np.zeros(row_blocks),
-            energy=np.zeros(row_blocks),
-            stale=np.zeros(row_blocks, bool),
-            variance=np.zeros(blocks),
-            precision=np.zeros(blocks),
-            change=np.zeros(blocks),
-            doubt=np.zeros(blocks),
-        )
+    def _plan(self) -> tuple[Matrix, Setup]:
+        matrix, tables = lay_out(self.code._construction, self._evidence)
+        options = {name: getattr(self, name) for name in ("t_max", "tolerance", "patience", "skip_blocks")}
+        return matrix, Setup(**tables, **options, orthogonal=self._orthogonal)
 
 
 class VampDecoder(GampDecoder):

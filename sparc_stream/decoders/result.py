@@ -1,8 +1,12 @@
 """What a decoder returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
 
 from sparc_stream.arrays import Array, Doubles, Floats
+from sparc_stream.errors import SparcError
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,5 +25,21 @@ class DecodeResult:
     estimated_ser: Doubles
     """The share of sections that the decoder expects to be wrong."""
 
-    posteriors: Floats | None
-    """(frames, L, B): the probability of each symbol, unless they were declined."""
+    _in_doubt: Array = field(repr=False)
+    _posteriors: Floats | None = field(repr=False)  # as yet only those of the frames in doubt
+
+    @cached_property
+    def posteriors(self) -> Floats:
+        """(frames, L, B): the probability of each symbol.
+
+        Those of a frame that is certain, to one part in 100,000, are ones and zeros. They are written
+        out on first use, since that takes about as long as an iteration.
+        """
+        if self._posteriors is None:
+            raise SparcError("the posteriors were declined; decode without posteriors=False")
+        frames = self._posteriors.reshape(-1, *self._posteriors.shape[-2:])
+        symbols, starts = np.atleast_2d(self.symbols), np.arange(frames.shape[1]) * frames.shape[2]
+        for frame in np.flatnonzero(~self._in_doubt):
+            frames[frame] = 0
+            frames[frame].reshape(-1)[starts + symbols[frame]] = 1
+        return self._posteriors

@@ -16,7 +16,11 @@ _PDU_STARTS = (b"\x07\x06\x0a", b"\x07\x09\x07\x02")
 
 def swap_iq(items: Array) -> Array:
     """GNU Radio 3.9 to 3.10.4 put the imaginary part first in complex PDUs."""
-    return items.view("<f4").reshape(-1, 2)[:, ::-1].ravel().view("<c8") if items.dtype == np.complex64 else items
+    return (
+        items.view("<f4").reshape(-1, 2)[:, ::-1].ravel().view("<c8")
+        if items.dtype == np.complex64
+        else items
+    )
 
 
 class MessageParser:
@@ -35,7 +39,9 @@ class MessageParser:
             if self._endpoint.tags:
                 offset, tags, start = parse_header(message)
             elif has_header(message):
-                raise InputError("a message has a tag header; add ?tags here, or turn Pass Tags off at the sender")
+                raise InputError(
+                    "a message has a tag header; add ?tags here, or turn Pass Tags off at the sender"
+                )
             elif message.startswith(_PDU_STARTS) and _is_pdu(message):
                 raise InputError("a message is a PDU; add ?pdu here")
             items = self._items(memoryview(message)[start:])
@@ -67,7 +73,9 @@ class MessageParser:
     def _pdu_items(self, message: bytes) -> Array:
         _, vector = parse_pdu(message)
         if vector.dtype not in (self._kind.item, self._kind.number):
-            raise InputError(f"a PDU holds {vector.dtype} where {self._kind.item} is due; check the sample type")
+            raise InputError(
+                f"a PDU holds {vector.dtype} where {self._kind.item} is due; check the sample type"
+            )
         return self._items((swap_iq(vector) if self._endpoint.swap_iq else vector).view(np.uint8).data)
 
 

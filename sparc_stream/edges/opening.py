@@ -23,7 +23,9 @@ def open_reader(endpoint: SocketEndpoint | str, kind: SampleType, faults: Faults
     return FileReader(endpoint, kind, faults)
 
 
-def open_writer(endpoint: SocketEndpoint | str, whole: bool, faults: Faults, stopping: threading.Event) -> Writer:
+def open_writer(
+    endpoint: SocketEndpoint | str, whole: bool, faults: Faults, stopping: threading.Event
+) -> Writer:
     if isinstance(endpoint, SocketEndpoint):
         return SocketWriter(endpoint, faults, stopping)
     return FileWriter(endpoint, whole)

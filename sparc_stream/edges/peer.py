@@ -17,7 +17,9 @@ _PARTNERS = {"pull": "PUSH", "sub": "PUB", "req": "REP", "push": "PULL", "pub": 
 class Peer(OpenSocket):
     def __init__(self, endpoint: SocketEndpoint, kind: int, faults: Faults, options: Options) -> None:
         queues = {zmq.SNDHWM: _QUEUED_MESSAGES, zmq.RCVHWM: _QUEUED_MESSAGES}
-        super().__init__(endpoint.address, kind, {**queues, **options}, in_use_hint="; if the peer binds it, add ?connect")
+        super().__init__(
+            endpoint.address, kind, {**queues, **options}, in_use_hint="; if the peer binds it, add ?connect"
+        )
         self._endpoint, self._faults = endpoint, faults
         self._opened = time.monotonic()
 
@@ -27,7 +29,9 @@ class Peer(OpenSocket):
             return
         address, partner = self._endpoint.address, _PARTNERS[self._endpoint.pattern]
         if self.watch.disconnections:
-            self._faults.warn(f"the other end of {self._endpoint} is not a {partner} socket, or its keys differ")
+            self._faults.warn(
+                f"the other end of {self._endpoint} is not a {partner} socket, or its keys differ"
+            )
         elif address.bind:
             self._faults.warn(f"waiting for a {partner} socket to connect to {address}")
         else:

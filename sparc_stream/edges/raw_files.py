@@ -64,7 +64,9 @@ class FileWriter(Writer):
         elif self._draft:
             self._descriptor = os.dup(self._draft.file.fileno())
         else:
-            writable_path(path)  # opened on first use, so that a run that cannot start leaves an old file alone
+            writable_path(
+                path
+            )  # opened on first use, so that a run that cannot start leaves an old file alone
 
     def write(self, items: Array, metadata: Mapping[str, Any]) -> None:
         with named_errors(self._name):

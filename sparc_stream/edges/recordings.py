@@ -52,12 +52,18 @@ class RecordingWriter(FileWriter):
         if path.endswith(".sigmf"):
             raise InputError(f"SigMF archives can only be read; try {path}-data")
         self._data, self._meta = Path(path).with_suffix(".sigmf-data"), Path(path).with_suffix(".sigmf-meta")
-        self._fields = {"core:datatype": kind.sigmf, "core:description": description, "core:recorder": "sparc-stream"}
+        self._fields = {
+            "core:datatype": kind.sigmf,
+            "core:description": description,
+            "core:recorder": "sparc-stream",
+        }
         super().__init__(str(self._data), whole)
 
     def finish(self) -> None:
         super().finish()
-        recording = sigmf.SigMFFile(data_file=self._data if self._data.stat().st_size else None, global_info=self._fields)
+        recording = sigmf.SigMFFile(
+            data_file=self._data if self._data.stat().st_size else None, global_info=self._fields
+        )
         recording.add_capture(0)
         recording.validate()
         write_text(self._meta, recording.dumps() + "\n")

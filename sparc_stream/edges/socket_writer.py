@@ -67,7 +67,9 @@ class SocketWriter(Writer):
             while socket.poll(0 if self._subscribed() else _WAIT_MS) or not self._subscribed():
                 if socket.poll(0):
                     news = socket.recv()
-                    (self._subscriptions.add if news[:1] == b"\x01" else self._subscriptions.discard)(news[1:])
+                    (self._subscriptions.add if news[:1] == b"\x01" else self._subscriptions.discard)(
+                        news[1:]
+                    )
                 else:
                     self._keep_waiting()
         return _MOST_ITEMS
@@ -79,7 +81,9 @@ class SocketWriter(Writer):
         self._peer.watch.update()
         while True:
             try:
-                self._peer.socket.send_multipart([self._endpoint.key, message] if self._endpoint.key else [message])
+                self._peer.socket.send_multipart(
+                    [self._endpoint.key, message] if self._endpoint.key else [message]
+                )
                 return
             except zmq.Again:
                 self._keep_waiting()

@@ -84,4 +84,7 @@ class Reassembler:
                 pieces, spent, doubts = zip(*held, strict=True)
                 held.clear()
                 figures = {"iterations": max(spent), "estimated_ser": sum(doubts) / len(doubts)}
-                yield b"".join(each.data for each in pieces), {"seq": pieces[0].sequence, "crc_ok": True, **figures}
+                yield (
+                    b"".join(each.data for each in pieces),
+                    {"seq": pieces[0].sequence, "crc_ok": True, **figures},
+                )

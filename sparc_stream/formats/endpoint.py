@@ -58,7 +58,9 @@ def _address(url: str, bind: bool, keys: str | None) -> Address:
         return Address(url, bind, keys)
     match = _HOST_PORT.fullmatch(place)
     if transport != "tcp" or match is None or (match[2] != "*" and int(match[2]) > 65535):
-        raise InputError(f"an address is tcp://HOST:PORT or ipc://PATH, got {url!r}; try tcp://127.0.0.1:5555")
+        raise InputError(
+            f"an address is tcp://HOST:PORT or ipc://PATH, got {url!r}; try tcp://127.0.0.1:5555"
+        )
     if not bind and ("*" in match.groups() or int(match[2]) == 0):
         raise InputError(f"cannot connect to the wildcard in {url}; name the host and port, or bind")
     return Address(url.replace("//localhost:", "//127.0.0.1:"), bind, keys)  # ZeroMQ binds to no names
@@ -113,4 +115,6 @@ def parse_endpoint(where: str | os.PathLike[str], *, output: bool) -> SocketEndp
         raise InputError(f"swap_iq is for complex PDUs, got {text!r}")
     bind = "bind" in options or (output and "connect" not in options)
     key = options.get("key", "").encode(errors="replace")
-    return SocketEndpoint(pattern, _address(address, bind, options.get("keys")), key, *(flag in options for flag in _FLAGS[2:]))
+    return SocketEndpoint(
+        pattern, _address(address, bind, options.get("keys")), key, *(flag in options for flag in _FLAGS[2:])
+    )

@@ -68,7 +68,11 @@ class PayloadFormat:
         length = flags & _LENGTH_MASK
         if frame[-_CRC.size :] != _CRC.pack(zlib.crc32(body)) or length > self.capacity:
             return None
-        return Piece(sequence, body[_HEADER.size :][:length], *(bool(flags & flag) for flag in (_FIRST, _LAST, _PACKET)))
+        return Piece(
+            sequence,
+            body[_HEADER.size :][:length],
+            *(bool(flags & flag) for flag in (_FIRST, _LAST, _PACKET)),
+        )
 
 
 class Splitter:
@@ -95,7 +99,9 @@ class Splitter:
         return self._cut(last=True)
 
     def _cut(self, last: bool) -> Piece:
-        piece = Piece(self._sequence, bytes(self._pending[: self._capacity]), self._first, last, self._packets)
+        piece = Piece(
+            self._sequence, bytes(self._pending[: self._capacity]), self._first, last, self._packets
+        )
         del self._pending[: self._capacity]
         self._sequence, self._first = self._sequence + 1, last
         return piece

@@ -28,7 +28,9 @@ def serialise_pdu(metadata: Mapping[str, Any], vector: Array) -> bytes:
 
 def _metadata(value: Any) -> dict[str, Any]:
     entries = []
-    while isinstance(value, Pair) and isinstance(value.first, Pair):  # a dictionary from GNU Radio 3.8.2 or before
+    while isinstance(value, Pair) and isinstance(
+        value.first, Pair
+    ):  # a dictionary from GNU Radio 3.8.2 or before
         entries.append((value.first.first, value.first.rest))
         value = value.rest
     if isinstance(value, Dictionary):

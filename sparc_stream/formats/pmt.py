@@ -16,7 +16,9 @@ MAX_DEPTH = 200
 MAX_VALUES = 2**18  # in one message, not counting the elements of uniform vectors
 MAX_SYMBOL = 1024  # bytes; GNU Radio refuses more
 
-TRUE, FALSE, SYMBOL, INT32, DOUBLE, COMPLEX, NIL, PAIR, VECTOR, DICT, UNIFORM, UINT64, TUPLE, INT64 = range(14)
+TRUE, FALSE, SYMBOL, INT32, DOUBLE, COMPLEX, NIL, PAIR, VECTOR, DICT, UNIFORM, UINT64, TUPLE, INT64 = range(
+    14
+)
 
 _ELEMENTS = [np.dtype(">" + code) for code in "u1 i1 u2 i2 u4 i4 u8 i8 f4 f8 c8 c16".split()]  # noqa: SIM905
 _WIDENED = {"f4": ">f8", "c8": ">c16"}  # how GNU Radio 3.8 wrote them
@@ -55,7 +57,9 @@ class Cursor:
 
     def take(self, size: int) -> memoryview:
         if size > self.remaining:
-            raise InputError(f"the message is cut short: byte {self.position} needs {size} more, of {self.remaining}")
+            raise InputError(
+                f"the message is cut short: byte {self.position} needs {size} more, of {self.remaining}"
+            )
         self.position += size
         return self._data[self.position - size : self.position]
 
@@ -68,7 +72,9 @@ class Cursor:
     def value(self, depth: int = 0) -> Any:
         self._values += 1
         if depth > MAX_DEPTH or self._values > MAX_VALUES:
-            raise InputError(f"a message's PMTs may nest {MAX_DEPTH} deep and hold {MAX_VALUES} values at most")
+            raise InputError(
+                f"a message's PMTs may nest {MAX_DEPTH} deep and hold {MAX_VALUES} values at most"
+            )
         kind = self.take(1)[0]
         if kind in _CONSTANTS:
             return _CONSTANTS[kind]
@@ -96,7 +102,9 @@ class Cursor:
         while link != NIL:
             entry = self.value(depth + 1) if link in (DICT, PAIR) else None
             if not isinstance(entry, Pair):
-                raise InputError(f"the PMT dictionary before byte {self.position} has an entry that is not a pair")
+                raise InputError(
+                    f"the PMT dictionary before byte {self.position} has an entry that is not a pair"
+                )
             entries.append((entry.first, entry.rest))
             link = self.take(1)[0]
         return Dictionary(entries)
@@ -136,7 +144,11 @@ def serialise_pmt(value: Any) -> bytes:
         case Unsigned():
             return struct.pack(">BQ", UINT64, value)
         case int():
-            return struct.pack(">Bi", INT32, value) if -(2**31) <= value < 2**31 else struct.pack(">Bq", INT64, value)
+            return (
+                struct.pack(">Bi", INT32, value)
+                if -(2**31) <= value < 2**31
+                else struct.pack(">Bq", INT64, value)
+            )
         case float():
             return struct.pack(">Bd", DOUBLE, value)
         case complex():

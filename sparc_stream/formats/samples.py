@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from sparc_stream.arrays import Array, Floats
-from sparc_stream.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,9 @@ class SampleType:
         if self.unit == 1:
             return np.ascontiguousarray(samples, self.number).view(self.item), 0
         rounded, most = np.rint(samples * self.unit), np.iinfo(self.number).max
-        return rounded.clip(-most, most).astype(self.number).view(self.item), int(np.sum(np.abs(rounded) > most))
+        return rounded.clip(-most, most).astype(self.number).view(self.item), int(
+            np.sum(np.abs(rounded) > most)
+        )
 
 
 BITS = SampleType("bits", np.dtype("u1"), np.dtype("u1"), 1, "ru8")

@@ -22,7 +22,9 @@ class Tag:
 
 def has_header(message: bytes) -> bool:
     """Whether a message starts as a header does. Samples do so less than once in 10^20 messages."""
-    return message[:3] == _MAGIC and len(message) >= 19 and int.from_bytes(message[11:19], "little") < MAX_VALUES
+    return (
+        message[:3] == _MAGIC and len(message) >= 19 and int.from_bytes(message[11:19], "little") < MAX_VALUES
+    )
 
 
 def parse_header(message: bytes) -> tuple[int, list[Tag], int]:

@@ -14,6 +14,7 @@ from sparc_stream.kernels.vector import (
     load,
     maximum,
     negate,
+    prefetch,
     splat,
     store,
     total,
@@ -21,36 +22,48 @@ from sparc_stream.kernels.vector import (
     where_less,
 )
 
+_AMPLE_SNR = 100.0
+_SURPRISE = 4.0
+
 
 @routine
 def denoise(
     matrix: Matrix, c: int, x: Floats, work: Floats, keep: float, gain: float, tau: float
-) -> tuple[float, float, float]:
+) -> tuple[float, float, float, bool]:
     """Replace the posteriors x of column block c, given r = keep·a·x + gain·work in noise of variance tau.
 
     Leaves the new estimate a·x in work, with the column signs, ready to be multiplied. Returns, summed
     over the sections, the posterior variance of a·x, the squared change of x, and the probability
-    that the likeliest symbol is wrong.
+    that the likeliest symbol is wrong. Returns also whether any section is shaky: seen through much
+    noise, or with an r well short of a even at its likeliest symbol.
     """
     size, slots, signs, levels = matrix.section_size, matrix.slots, matrix.signs[c], matrix.levels[c]
-    variance, change, doubt = splat(0), splat(0), splat(0)
+    variance, change, doubt, shaky = splat(0), splat(0), splat(0), splat(0)
     for group in range(levels.size // LANES):
         vectors = range(group * size, (group + 1) * size)
         a = load(levels, group * LANES)
         used = where_less(0, a, 1, 0)
 
-        from_x, from_work = a * a * (keep * LOG2_E / tau), a * (gain * LOG2_E / tau)
+        snr = a * a * (1 / tau)
+        from_x, from_work = snr * (keep * LOG2_E), a * (gain * LOG2_E / tau)
         peak = splat(-3e38)
         for v in vectors:
             logit = from_x * load(x, v * LANES) + from_work * negate(signs[v], load(work, slots[v]))
             store(work, slots[v], logit)
             peak = maximum(logit, peak)
 
+        shortfall = maximum(snr - peak * (1 / LOG2_E), 0)  # its standard deviation is √snr
+        shaky += where_less(
+            snr, _AMPLE_SNR, used, where_less(_SURPRISE**2 * snr, shortfall * shortfall, 1, 0)
+        )
+
         partition = splat(0)
         for v in vectors:
             weight = exp2(load(work, slots[v]) - peak)
             store(work, slots[v], weight)
             partition += weight
+            prefetch(work, slots[v] + size * LANES)  # the next group, while there is arithmetic to hide it
+            prefetch(x, (v + size) * LANES)
 
         likeliest = used / partition
         squares = splat(0)
@@ -63,7 +76,7 @@ def denoise(
             squares += posterior * posterior
         variance += a * a * maximum(1 - squares, 0)
         doubt += used - likeliest
-    return total(variance), total(change), total(doubt)
+    return total(variance), total(change), total(doubt), total(shaky) > 0
 
 
 @routine

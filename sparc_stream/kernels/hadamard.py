@@ -1,15 +1,17 @@
 """The fast Walsh-Hadamard transform: in place, unnormalised, in Sylvester order.
 
-Its stages commute, so they are grouped to touch memory as seldom as possible: seven stages on eight
-vectors held in registers, then up to three stages a pass, finishing each cache-sized piece first.
+Its stages commute, so they are grouped to touch memory as seldom as possible: eight stages on sixteen
+vectors held in registers, then up to four stages a pass, finishing each cache-sized piece first.
 """
 
 from sparc_stream.arrays import Floats
 from sparc_stream.kernels.jit import formula, kernel, routine
-from sparc_stream.kernels.vector import LANES, Vector, butterfly, load, store
+from sparc_stream.kernels.vector import LANES, Vector, butterfly, load, prefetch, store
 
-TILE = 8 * LANES
-FIRST_CACHE = 4096  # floats that stay in the level 1 cache
+Four = tuple[Vector, Vector, Vector, Vector]
+
+TILE = 16 * LANES
+FIRST_CACHE = 16 * TILE  # floats that stay in the level 1 cache
 SECOND_CACHE = 131072  # and in level 2
 
 
@@ -19,48 +21,59 @@ def _across_lanes(v: Vector) -> Vector:
 
 
 @formula
-def _four_point(a: Vector, b: Vector, c: Vector, d: Vector) -> tuple[Vector, Vector, Vector, Vector]:
+def _four_point(a: Vector, b: Vector, c: Vector, d: Vector) -> Four:
     a, b, c, d = a + b, a - b, c + d, c - d
     return a + c, b + d, a - c, b - d
 
 
 @formula
-def _load_four(x: Floats, i: int, stride: int) -> tuple[Vector, Vector, Vector, Vector]:
-    return load(x, i), load(x, i + stride), load(x, i + 2 * stride), load(x, i + 3 * stride)
-
-
-@formula
-def _store_four(x: Floats, i: int, stride: int, a: Vector, b: Vector, c: Vector, d: Vector) -> None:
-    store(x, i, a)
-    store(x, i + stride, b)
-    store(x, i + 2 * stride, c)
-    store(x, i + 3 * stride, d)
-
-
-@formula
-def _eight_point(x: Floats, i: int, stride: int, lanes_too: bool) -> None:
-    a, b, c, d = _four_point(*_load_four(x, i, stride))
-    e, f, g, h = _four_point(*_load_four(x, i + 4 * stride, stride))
+def _quarter(x: Floats, i: int, stride: int, lanes_too: bool) -> Four:
+    a, b, c, d = load(x, i), load(x, i + stride), load(x, i + 2 * stride), load(x, i + 3 * stride)
     if lanes_too:
         a, b, c, d = _across_lanes(a), _across_lanes(b), _across_lanes(c), _across_lanes(d)
-        e, f, g, h = _across_lanes(e), _across_lanes(f), _across_lanes(g), _across_lanes(h)
-    _store_four(x, i, stride, a + e, b + f, c + g, d + h)
-    _store_four(x, i + 4 * stride, stride, a - e, b - f, c - g, d - h)
+    return _four_point(a, b, c, d)
+
+
+@formula
+def _store_four(x: Floats, i: int, stride: int, v: Four) -> None:
+    store(x, i, v[0])
+    store(x, i + stride, v[1])
+    store(x, i + 2 * stride, v[2])
+    store(x, i + 3 * stride, v[3])
+
+
+@formula
+def _eight_point(x: Floats, i: int, stride: int) -> None:
+    (a, b, c, d), (e, f, g, h) = _quarter(x, i, stride, False), _quarter(x, i + 4 * stride, stride, False)
+    _store_four(x, i, stride, (a + e, b + f, c + g, d + h))
+    _store_four(x, i + 4 * stride, stride, (a - e, b - f, c - g, d - h))
+
+
+@formula
+def _sixteen_point(x: Floats, i: int, stride: int, lanes_too: bool) -> None:
+    a, b = _quarter(x, i, stride, lanes_too), _quarter(x, i + 4 * stride, stride, lanes_too)
+    c, d = _quarter(x, i + 8 * stride, stride, lanes_too), _quarter(x, i + 12 * stride, stride, lanes_too)
+    _store_four(x, i, 4 * stride, _four_point(a[0], b[0], c[0], d[0]))
+    _store_four(x, i + stride, 4 * stride, _four_point(a[1], b[1], c[1], d[1]))
+    _store_four(x, i + 2 * stride, 4 * stride, _four_point(a[2], b[2], c[2], d[2]))
+    _store_four(x, i + 3 * stride, 4 * stride, _four_point(a[3], b[3], c[3], d[3]))
 
 
 @routine
 def _merge(x: Floats, start: int, done: int, size: int) -> None:
-    """Combine the transforms of length `done` in x[start : start + size] into one."""
+    """Combine the transforms of length `done` in x[start : start + size] into one.
+
+    Eight strides at most: more, when they are long, would compete for one set of the cache.
+    """
     while done < size:
         radix = 4 if size == 16 * done else min(8, size // done)  # 4 x 4 is cheaper than 8 x 2
         for first in range(start, start + size, radix * done):
             if radix == 8:
                 for i in range(first, first + done, LANES):
-                    _eight_point(x, i, done, False)
+                    _eight_point(x, i, done)
             elif radix == 4:
                 for i in range(first, first + done, LANES):
-                    a, b, c, d = _four_point(*_load_four(x, i, done))
-                    _store_four(x, i, done, a, b, c, d)
+                    _store_four(x, i, done, _quarter(x, i, done, False))
             else:
                 for i in range(first, first + done, LANES):
                     a, b = load(x, i), load(x, i + done)
@@ -69,15 +82,26 @@ def _merge(x: Floats, start: int, done: int, size: int) -> None:
         done *= radix
 
 
+@formula
+def _transform_piece(x: Floats, start: int, size: int) -> None:
+    for i in range(start, start + size, TILE):
+        _sixteen_point(x, i, LANES, True)
+    if size < FIRST_CACHE:
+        _merge(x, start, TILE, size)
+        return
+    for i in range(0, TILE, LANES):
+        _sixteen_point(x, start + i, TILE, False)
+        for k in range(0, TILE, LANES):
+            prefetch(x, start + size + LANES * i + k)
+
+
 @routine
 def transform(x: Floats) -> None:
     """Transform x, whose length is a power of two and at least TILE."""
     small, large = min(x.size, FIRST_CACHE), min(x.size, SECOND_CACHE)
     for outer in range(0, x.size, large):
         for inner in range(outer, outer + large, small):
-            for i in range(inner, inner + small, TILE):
-                _eight_point(x, i, LANES, True)
-            _merge(x, inner, TILE, small)
+            _transform_piece(x, inner, small)
         _merge(x, outer, small, large)
     _merge(x, 0, large, x.size)
 

@@ -6,9 +6,10 @@ from sparc_stream.arrays import Floats
 from sparc_stream.kernels.denoiser import decide, export, sharpened_doubt
 from sparc_stream.kernels.jit import formula, kernel, routine
 from sparc_stream.kernels.matrix import Matrix, clear
-from sparc_stream.kernels.output import contradicts
+from sparc_stream.kernels.output import contradicts, has_certainties
 from sparc_stream.kernels.state import BINARY, Outcome, Setup, State
 from sparc_stream.kernels.steps import gamp_update, incoming, predict, update_rows, vamp_update
+from sparc_stream.kernels.vector import LANES, gather, store
 
 CERTAIN = 1e-5  # expected wrong sections below which nothing is left to find out
 CONVERGED = 1e-2  # and below which a frame that has stopped counts as decoded
@@ -21,7 +22,6 @@ _NEWS = 0.01  # the relative change of its 1/τ_r that wakes it
 # estimate's pull on itself may outweigh them. A challenge is one iteration with that pull halved.
 _CHALLENGES = 3
 _CHALLENGE_TRUST = 0.5
-_AMPLE_EVIDENCE = 100.0  # the signal-to-noise ratio of r above which no challenge is needed
 
 
 @routine
@@ -48,10 +48,11 @@ def _can_rest(matrix: Matrix, setup: Setup, state: State, c: int) -> bool:
 
 
 @routine
-def _sweep(matrix: Matrix, setup: Setup, state: State, everything: bool, trust: float) -> tuple[float, float]:
+def _sweep(
+    matrix: Matrix, setup: Setup, state: State, everything: bool, trust: float, enough: float
+) -> tuple[float, float]:
     """One iteration. Returns the doubt that is left and the squared change of x."""
     blocks = state.variance.size
-    enough = CERTAIN if blocks == 1 and setup.output != BINARY else 0.0
     for r in range(state.stale.size):
         if state.stale[r]:
             update_rows(matrix, setup, state, r)
@@ -78,14 +79,6 @@ def _impossible(matrix: Matrix, setup: Setup, state: State) -> bool:
     return False
 
 
-@formula
-def _thin_evidence(matrix: Matrix, state: State) -> bool:
-    weakest = math.inf
-    for c in range(state.precision.size):
-        weakest = min(weakest, state.precision[c] * matrix.levels[c, matrix.block_sections - 1] ** 2)
-    return weakest < _AMPLE_EVIDENCE
-
-
 @routine
 def _export(matrix: Matrix, state: State, posteriors: Floats) -> None:
     for c in range(state.variance.size):
@@ -99,10 +92,12 @@ def _iterate(matrix: Matrix, setup: Setup, state: State, history: Floats) -> tup
     """Decode the frame in state.y. Returns the number of iterations and the doubt that is left."""
     blocks = state.variance.size
     always_everything = blocks == 1 or not setup.skip_blocks
+    checkable = setup.output == BINARY and has_certainties(state.y)
+    enough = CERTAIN if blocks == 1 and not checkable else 0.0
     everything, trust, challenges = True, 1.0, 0
     least_doubt, last_progress, t = math.inf, 0, 0
     while True:
-        doubt, change = _sweep(matrix, setup, state, everything, trust)
+        doubt, change = _sweep(matrix, setup, state, everything, trust, enough)
         if t < history.shape[0]:
             _export(matrix, state, history[t])
         settled = doubt < CERTAIN or (
@@ -115,8 +110,10 @@ def _iterate(matrix: Matrix, setup: Setup, state: State, history: Floats) -> tup
         if spent or (settled and everything):
             if doubt >= CONVERGED or setup.output != BINARY:
                 return t, doubt
-            impossible = _impossible(matrix, setup, state)
-            suspect = impossible or (challenges == 0 and _thin_evidence(matrix, state))
+            impossible = checkable and _impossible(matrix, setup, state)
+            suspect = impossible
+            for shaky in state.shaky:
+                suspect |= shaky and challenges == 0
             if spent or challenges == _CHALLENGES or not suspect:
                 return t, 1.0 if impossible else doubt
             trust, challenges = _CHALLENGE_TRUST, challenges + 1
@@ -139,8 +136,11 @@ def decode(matrix: Matrix, setup: Setup, state: State, evidence: Floats, outcome
     y, sections = state.y, matrix.block_sections
     for frame in range(evidence.shape[0]):
         row = evidence[frame]
-        for i in range(row.size):
-            y[i] = row[i]
+        for i in range(0, setup.order.size, LANES):
+            store(y, i, gather(row, setup.order, i))
+        if not setup.order.size:
+            for i in range(row.size):
+                y[i] = row[i]
         _reset(matrix, state)
         t, doubt = _iterate(matrix, setup, state, outcome.history)
         if doubt > 1 and t < setup.t_max and not setup.orthogonal and not matrix.dense.size:
@@ -150,5 +150,5 @@ def decode(matrix: Matrix, setup: Setup, state: State, evidence: Floats, outcome
             decide(
                 matrix, c, state.x[c], state.tile, outcome.symbols[frame, c * sections : (c + 1) * sections]
             )
-        if outcome.posteriors.shape[0]:
+        if outcome.posteriors.shape[0] and doubt >= CERTAIN:
             _export(matrix, state, outcome.posteriors[frame])

@@ -9,14 +9,32 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _log = logging.getLogger(__name__)
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Without Numba's runtime a kernel cannot allocate, and passing an array costs no reference counting.
+_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _SOURCE_DIGEST = zlib.crc32(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 )
+
+
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    """Numba's cache, without its third of a second spent loading the compiler's tables before a hit."""
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        try:
+            return self._load_overload(signature, target_context)
+        except Exception:  # a damaged cache, or a Numba that needs those tables after all
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(OSError):  # a full disk need not stop the work
+            super().save_overload(signature, compiled)
 
 
 def kernel(function: Function) -> Function:
@@ -26,7 +44,7 @@ def kernel(function: Function) -> Function:
     function.__qualname__ += f"_{_SOURCE_DIGEST:08x}"
     compiled = numba.njit(**_OPTIONS)(function)
     with contextlib.suppress(RuntimeError):  # no folder is writable: compile in every process
-        compiled.enable_caching()
+        compiled._cache = _QuickCache(function)
     return cast(Function, compiled)
 
 

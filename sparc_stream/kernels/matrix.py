@@ -3,16 +3,16 @@
 The matrix is a band of row blocks by column blocks; an uncoupled code has one of each. Within a
 column block, sections lie side by side in groups of 16, one to a lane: vector g*B + b holds entry b
 of sections 16g to 16g + 15. Work on a section then never crosses lanes, whatever B is.
+
+A Hadamard block is K transforms side by side, where K is 1 unless that would waste much room.
 """
 
 from typing import NamedTuple
 
-import numpy as np
-
 from sparc_stream.arrays import Array, Doubles, Floats
 from sparc_stream.kernels.hadamard import transform
 from sparc_stream.kernels.jit import formula, kernel, routine
-from sparc_stream.kernels.vector import LANES, load, splat, store, total
+from sparc_stream.kernels.vector import LANES, gather, load, scatter, splat, store, total
 
 
 class Matrix(NamedTuple):
@@ -30,15 +30,15 @@ class Matrix(NamedTuple):
     gaps: Array  # where the unused vectors start in the work array
     slots: Array  # (S*B/16,) where each vector of columns starts in the work array
     signs: Array  # (C, S*B/16) lane masks of the negated columns
-    picks: Array  # (C, rows) Hadamard: the outputs of the transform that a column block's rows take
-    flips: Array  # (C, rows) Hadamard: the sign, ±1, that each row gives its output
+    picks: Array  # (C, rows) Hadamard: the outputs of each transform that a column block's rows take
+    flips: Array  # (C, K, rows) the sign that each row gives each of those; 0 past the last
     dense: Array  # (C, S*B, rows) Gaussian: the entries; empty for Hadamard
 
 
 @formula
-def row_span(matrix: Matrix, c: int) -> tuple[int, int]:
-    """The first row that column block c feeds, and one past the last."""
-    return matrix.row_edges[matrix.reach[c, 0]], matrix.row_edges[matrix.reach[c, 1]]
+def first_row(matrix: Matrix, c: int) -> int:
+    """The first row that column block c feeds."""
+    return matrix.row_edges[matrix.reach[c, 0]]
 
 
 @routine
@@ -53,55 +53,60 @@ def clear_gaps(matrix: Matrix, work: Floats) -> None:
         store(work, i, splat(0))
 
 
-@formula
-def _flip(signs: Array, rows: Floats) -> None:
-    for i in range(0, signs.size, LANES):
-        store(rows, i, load(rows, i) * load(signs, i))
-
-
 @routine
-def multiply(matrix: Matrix, c: int, work: Floats, rows: Floats) -> None:
-    """rows = (column block c, unweighted) times work. Overwrites work."""
+def multiply(
+    matrix: Matrix, c: int, gains: Array, work: Floats, onsager: float, s: Floats, out: Floats
+) -> None:
+    """out = A·work - A∘²·onsager·s, where A is column block c with each row times its gain. Overwrites work."""
+    picks, length, echo = matrix.picks[c], work.size // gains.shape[0], splat(-onsager)
     if matrix.dense.size:
-        clear(rows)
-        for j in range(matrix.dense.shape[1]):
+        clear(out)
+        for j in range(work.size):
             if work[j] != 0:
                 column, factor = matrix.dense[c, j], splat(work[j])
                 for i in range(0, column.size, LANES):
-                    store(rows, i, load(rows, i) + factor * load(column, i))
-    else:
-        transform(work)
-        first, stop = row_span(matrix, c)
-        picks = matrix.picks[c]
-        for i in range(stop - first):
-            rows[i] = work[picks[i]]
-        _flip(matrix.flips[c], rows)
+                    store(out, i, load(out, i) + factor * load(column, i))
+        for i in range(0, gains.shape[1], LANES):
+            gain = load(gains, i)
+            store(out, i, gain * (load(out, i) + gain * echo * load(s, i)))
+        return
+    for k in range(gains.shape[0]):
+        part, row_gains = work[k * length : (k + 1) * length], gains[k]
+        transform(part)
+        for i in range(0, picks.size, LANES):
+            gain = load(row_gains, i)
+            store(
+                out,
+                i,
+                gain * gather(part, picks, i) + (load(out, i) if k else gain * gain * echo * load(s, i)),
+            )
 
 
 @routine
-def multiply_transposed(matrix: Matrix, c: int, rows: Floats, work: Floats) -> None:
-    """work = (column block c, unweighted and transposed) times rows. Overwrites rows."""
+def multiply_transposed(matrix: Matrix, c: int, gains: Array, s: Floats, work: Floats) -> None:
+    """work = Aᵀs, for the same A."""
+    picks, length = matrix.picks[c], work.size // gains.shape[0]
     if matrix.dense.size:
-        for j in range(matrix.dense.shape[1]):
+        for j in range(work.size):
             column, product = matrix.dense[c, j], splat(0)
             for i in range(0, column.size, LANES):
-                product += load(rows, i) * load(column, i)
+                product += load(gains, i) * load(s, i) * load(column, i)
             work[j] = total(product)
-    else:
-        _flip(matrix.flips[c], rows)
-        clear(work)
-        first, stop = row_span(matrix, c)
-        picks = matrix.picks[c]
-        for i in range(stop - first):
-            work[picks[i]] = rows[i]
-        transform(work)
+        return
+    for k in range(gains.shape[0]):
+        part, row_gains = work[k * length : (k + 1) * length], gains[k]
+        clear(part)
+        for i in range(0, picks.size, LANES):
+            scatter(part, picks, i, load(row_gains, i) * load(s, i))
+        transform(part)
 
 
 @kernel
-def encode(matrix: Matrix, symbols: Array, work: Floats, rows: Floats, codewords: Floats) -> None:
+def encode(
+    matrix: Matrix, symbols: Array, work: Floats, rows: Floats, sums: Doubles, codewords: Floats
+) -> None:
     """Encode each row of symbols. Sums within a block are of whole numbers below 2**24, so exact."""
     edges = matrix.row_edges
-    sums = np.empty(matrix.dither.size)
     for frame in range(symbols.shape[0]):
         for i in range(sums.size):
             sums[i] = matrix.dither[i]
@@ -113,8 +118,8 @@ def encode(matrix: Matrix, symbols: Array, work: Floats, rows: Floats, codewords
                 v = group * matrix.section_size + entry
                 sign = 1 - 2 * (matrix.signs[c, v] >> lane & 1)
                 work[matrix.slots[v] + lane] = sign * matrix.levels[c, section]
-            multiply(matrix, c, work, rows)
-            first, _ = row_span(matrix, c)
+            multiply(matrix, c, matrix.flips[c], work, 0.0, rows, rows)
+            first = first_row(matrix, c)
             for r in range(matrix.reach[c, 0], matrix.reach[c, 1]):
                 target, terms, strength = (
                     sums[edges[r] : edges[r + 1]],

@@ -68,14 +68,23 @@ def binary_step(lean: Floats, p: Floats, tau: float, s: Floats, first: int, stop
     for i in range(first, stop, LANES):
         u, towards_plus = load(p, i) * per_deviation, _rows_only(i, stop, load(lean, i))
         agreement = where_less(u, 0, 0 - towards_plus, towards_plus)
-        density = normal_density(u)
-        tail = density * mills_ratio(maximum(u, 0 - u))
-        likelihood = (0.5 + 0.5 * agreement) + (_LEAST_LIKELIHOOD - agreement * tail)
-        g = towards_plus * density * per_deviation / likelihood
+        density, (above, below) = normal_density(u), mills_ratio(maximum(u, 0 - u))
+        # The likelihood is (1 + agreement)/2 - agreement·Φ(-|u|), which loses nothing in either tail.
+        likelihood = ((0.5 + 0.5 * agreement) + _LEAST_LIKELIHOOD) * below - agreement * above * density
+        g = towards_plus * per_deviation * below * density / likelihood
         store_rows(s, i, stop, g)
         slope += g * (g + u * per_deviation)
         energy += g * g
     return total(slope), total(energy)
+
+
+@routine
+def has_certainties(lean: Floats) -> bool:
+    """Whether any sample leaves no doubt about its sign."""
+    strongest = splat(0)
+    for i in range(0, lean.size - LANES, LANES):
+        strongest = maximum(load(lean, i) * load(lean, i), strongest)
+    return largest(strongest) >= 1
 
 
 @routine

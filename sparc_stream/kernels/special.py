@@ -1,4 +1,4 @@
-"""Special functions on vectors, accurate to a few parts in a million."""
+"""Special functions on vectors, accurate to a few parts in 100,000."""
 
 import math
 
@@ -30,11 +30,7 @@ def normal_density(u: Vector) -> Vector:
 
 
 @formula
-def mills_ratio(u: Vector) -> Vector:
-    """Φ(-u) / φ(u) for u >= 0."""
-    t = 1 / (1 + 0.3 * u)
-    # A least-squares fit on 0 <= u <= 8.
-    return t * (
-        0.30186011
-        + t * (0.27651546 + t * (0.39338124 + t * (-0.09896691 + t * (0.58924411 - t * 0.2087239))))
-    )
+def mills_ratio(u: Vector) -> tuple[Vector, Vector]:
+    """Φ(-u)/φ(u) for u >= 0, as a numerator and a denominator, so that the caller divides only once."""
+    # A minimax fit on 0 <= u <= 7.5.
+    return 8.5964737 + u * (4.5941161 + u), 6.8588483 + u * (9.1420003 + u * (4.6438283 + u * 0.9977683))

@@ -13,8 +13,10 @@ class Setup(NamedTuple):
     output: int  # which output step fits the channel
     noise: float  # variance added to τ_p in the output step
     blur: Doubles  # (R,) and, behind a sign mapper, for each row block
+    order: Array  # (M,) which sample each row is; empty if they are in order
     offset: Floats  # (M,) what the dither adds to p
-    weight: Doubles  # (R, C) a block's strength times its row block's scale
+    gains: Floats  # (C, K, rows) each row's sign, times its block's strength and scale
+    entry_variance: float  # before those gains
     power: Doubles  # (R, C) the mean square of a block's entries: A∘²
     orthogonal: bool  # VAMP, not GAMP
     t_max: int
@@ -30,7 +32,6 @@ class State(NamedTuple):
     extrinsic: Floats  # (C, work size) VAMP only: the estimate, less what the channel has told it
     share: Floats  # (C, rows) each column block's term of p, with its Onsager correction
     work: Floats  # the transform's array
-    rows: Floats  # the rows of one column block
     tile: Floats  # 16 x 16
     y: Floats  # the frame's evidence, as the output step takes it
     p: Floats  # (M,)
@@ -42,6 +43,7 @@ class State(NamedTuple):
     precision: Doubles  # (C,) 1/τ_r at the last update
     change: Doubles  # (C,) the squared change of x at the last update
     doubt: Doubles  # (C,) the expected number of wrong sections
+    shaky: Array  # (C,) whether any section rests on thin evidence
 
 
 class Outcome(NamedTuple):
@@ -50,5 +52,5 @@ class Outcome(NamedTuple):
     symbols: Array
     iterations: Array
     doubt: Doubles
-    posteriors: Floats  # (frames, L*B); no rows if they are not wanted
+    posteriors: Floats  # (frames, L*B), written only for frames in doubt; no rows if they are not wanted
     history: Floats  # (t_max, L*B) the posteriors after each iteration; no rows if not wanted

@@ -7,8 +7,8 @@ for as long as the block is not updated.
 
 from sparc_stream.kernels.denoiser import denoise
 from sparc_stream.kernels.jit import formula, routine
-from sparc_stream.kernels.matrix import Matrix, clear_gaps, multiply, multiply_transposed, row_span
-from sparc_stream.kernels.output import binary_step, gaussian_step, store_rows, tabulated_step
+from sparc_stream.kernels.matrix import Matrix, clear_gaps, first_row, multiply, multiply_transposed
+from sparc_stream.kernels.output import binary_step, gaussian_step, tabulated_step
 from sparc_stream.kernels.state import BINARY, GAUSSIAN, Setup, State
 from sparc_stream.kernels.vector import LANES, load, splat, store
 
@@ -21,9 +21,9 @@ def predict(matrix: Matrix, setup: Setup, state: State, r: int) -> float:
     rows, p = range(matrix.row_edges[r], matrix.row_edges[r + 1], LANES), state.p
     so_far, tau = setup.offset, 0.0
     for c in range(state.variance.size):
-        if setup.weight[r, c] > 0:
+        if setup.power[r, c] > 0:
             tau += setup.power[r, c] * state.variance[c]
-            share, origin = state.share[c], row_span(matrix, c)[0]
+            share, origin = state.share[c], first_row(matrix, c)
             for i in rows:
                 store(p, i, load(so_far, i) + load(share, i - origin))
             so_far = p
@@ -59,34 +59,16 @@ def incoming(matrix: Matrix, setup: Setup, state: State, c: int) -> tuple[float,
     return precision, max(energy / precision, 1.0)
 
 
-@routine
+@formula
 def _correlate(matrix: Matrix, setup: Setup, state: State, c: int) -> None:
-    """work = Aᵀs on column block c."""
-    edges, origin, rows, s = matrix.row_edges, row_span(matrix, c)[0], state.rows, state.s
-    for r in range(matrix.reach[c, 0], matrix.reach[c, 1]):
-        weight = splat(setup.weight[r, c])
-        for i in range(edges[r], edges[r + 1], LANES):
-            store_rows(rows, i - origin, edges[r + 1] - origin, weight * load(s, i))
-    multiply_transposed(matrix, c, rows, state.work)
+    multiply_transposed(matrix, c, setup.gains[c], state.s[first_row(matrix, c) :], state.work)
 
 
-@routine
+@formula
 def _publish(matrix: Matrix, setup: Setup, state: State, c: int, onsager: float) -> None:
-    """share = A·work - A∘²·onsager·s on column block c."""
-    edges, origin, rows, s, share = (
-        matrix.row_edges,
-        row_span(matrix, c)[0],
-        state.rows,
-        state.s,
-        state.share[c],
-    )
-    multiply(matrix, c, state.work, rows)
+    s = state.s[first_row(matrix, c) :]
+    multiply(matrix, c, setup.gains[c], state.work, onsager * setup.entry_variance, s, state.share[c])
     for r in range(matrix.reach[c, 0], matrix.reach[c, 1]):
-        weight, echo = splat(setup.weight[r, c]), splat(setup.power[r, c] * onsager)
-        for i in range(edges[r], edges[r + 1], LANES):
-            store_rows(
-                share, i - origin, edges[r + 1] - origin, weight * load(rows, i - origin) - echo * load(s, i)
-            )
         state.stale[r] = True
 
 
@@ -94,15 +76,15 @@ def _publish(matrix: Matrix, setup: Setup, state: State, c: int, onsager: float)
 def gamp_update(matrix: Matrix, setup: Setup, state: State, c: int, trust: float, enough: float) -> None:
     """The input steps on column block c: r = trust·x + τ_r·Aᵀs, where trust is normally 1, then g_in.
 
-    A doubt below `enough` ends the frame, which saves a transform.
+    A doubt below `enough` ends the frame unless it is shaky, which saves a transform.
     """
     precision, excess = incoming(matrix, setup, state, c)
     _correlate(matrix, setup, state, c)
-    variance, state.change[c], state.doubt[c] = denoise(
+    variance, state.change[c], state.doubt[c], state.shaky[c] = denoise(
         matrix, c, state.x[c], state.work, trust, 1 / precision, excess / precision
     )
     state.variance[c], state.precision[c] = variance, precision
-    if state.doubt[c] >= enough:
+    if state.doubt[c] >= enough or state.shaky[c]:
         clear_gaps(matrix, state.work)
         _publish(matrix, setup, state, c, variance / excess)
 
@@ -122,10 +104,12 @@ def vamp_update(matrix: Matrix, setup: Setup, state: State, c: int, trust: float
         r = trust * load(m, i) + gain * load(work, i)
         store(m, i, r)
         store(work, i, r)
-    variance, state.change[c], state.doubt[c] = denoise(matrix, c, state.x[c], work, 0.0, 1.0, tau)
+    variance, state.change[c], state.doubt[c], state.shaky[c] = denoise(
+        matrix, c, state.x[c], work, 0.0, 1.0, tau
+    )
     alpha = min(variance / work.size / tau, 0.9)
     state.variance[c], state.precision[c] = work.size * tau * alpha / (1 - alpha), precision
-    if state.doubt[c] >= enough:
+    if state.doubt[c] >= enough or state.shaky[c]:
         clear_gaps(matrix, work)
         from_x, from_r = splat(1 / (1 - alpha)), splat(alpha / (1 - alpha))
         for i in range(0, work.size, LANES):

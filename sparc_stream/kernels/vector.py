@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
+from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 16
@@ -52,7 +53,7 @@ def _broadcast(context: Any, builder: Builder, value: Value, kind: Any) -> Value
 
 def _convert(context: Any, builder: Builder, role: str, value: Value, kind: Any) -> Value:
     """Turn an argument into what its parameter's name asks for."""
-    if role == "array":
+    if role in ("array", "indices"):
         return context.make_array(kind)(context, builder, value).data
     if role == "index":
         return context.cast(builder, value, kind, types.intp)
@@ -130,6 +131,40 @@ def load(builder: Builder, array: Value, index: Value) -> Value:
 def store(builder: Builder, array: Value, index: Value, v: Value) -> None:
     """array[index : index + 16] = v"""
     builder.store(v, _address(builder, array, index), align=1)
+
+
+@_instruction(types.none)
+def prefetch(builder: Builder, array: Value, index: Value) -> None:
+    """Start bringing array[index] into the first cache. The index may lie outside the array."""
+    address = builder.bitcast(builder.gep(array, [index]), ir.IntType(8).as_pointer())
+    kind = ir.FunctionType(ir.VoidType(), [address.type, _I32, _I32, _I32])
+    builder.call(
+        get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [address, _I32(0), _I32(3), _I32(1)]
+    )
+
+
+def _lane_addresses(builder: Builder, array: Value, indices: Value, index: Value) -> list[Value]:
+    """Lane by lane, which beats the gather and scatter instructions on most processors."""
+    places = (
+        builder.load(builder.gep(indices, [builder.add(index, index.type(lane))])) for lane in range(LANES)
+    )
+    return [builder.gep(array, [builder.zext(place, index.type)]) for place in places]
+
+
+@_instruction(_vector)
+def gather(builder: Builder, array: Value, indices: Value, index: Value) -> Value:
+    """array[indices[index : index + 16]]"""
+    v = ir.Constant(_FLOATS, ir.Undefined)
+    for lane, address in enumerate(_lane_addresses(builder, array, indices, index)):
+        v = builder.insert_element(v, builder.load(address), _I32(lane))
+    return v
+
+
+@_instruction(types.none)
+def scatter(builder: Builder, array: Value, indices: Value, index: Value, v: Value) -> None:
+    """array[indices[index : index + 16]] = v"""
+    for lane, address in enumerate(_lane_addresses(builder, array, indices, index)):
+        builder.store(builder.extract_element(v, _I32(lane)), address)
 
 
 @_instruction(_vector)

@@ -131,7 +131,11 @@ class TagDeframer(Deframer):
         self._starting = False
 
     def feed(self, chunk: Chunk) -> Iterator[Found]:
-        marks = {tag.offset - chunk.offset: tag for tag in chunk.tags if isinstance(tag.key, str) and tag.key == self._key}
+        marks = {
+            tag.offset - chunk.offset: tag
+            for tag in chunk.tags
+            if isinstance(tag.key, str) and tag.key == self._key
+        }
         position = 0
         for place in [*sorted(marks), len(chunk.items)]:
             if self.locked and (self._starting or len(self._buffer)) and place > position:

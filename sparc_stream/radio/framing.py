@@ -3,11 +3,11 @@
 import numpy as np
 
 from sparc_stream.arrays import Array
+from sparc_stream.channels.base import Channel
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.errors import InputError
 from sparc_stream.formats.endpoint import SocketEndpoint
 from sparc_stream.formats.samples import BITS, SAMPLE_TYPES, SampleType
-from sparc_stream.channels.base import Channel
 from sparc_stream.radio.preamble import preamble_of
 
 FRAMINGS = ("preamble", "tag", "pdu", "aligned")

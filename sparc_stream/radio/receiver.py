@@ -44,7 +44,9 @@ class Receiver:
         elif framing == "tag":
             self._deframer = deframers.TagDeframer(length, faults, tag_key)
         else:
-            self._deframer = {"pdu": deframers.PduDeframer, "aligned": deframers.AlignedDeframer}[framing](length, faults)
+            self._deframer = {"pdu": deframers.PduDeframer, "aligned": deframers.AlignedDeframer}[framing](
+                length, faults
+            )
         self._framing, self._tag_key = framing, tag_key
         self._unexplained = bytearray()  # the latest bytes, until the first frame is found
         self._fruitless_bytes, self._patience = 0, 16 * (code.length + 4096)
@@ -83,7 +85,9 @@ class Receiver:
         raw = bytes(recent[(len(recent) - self._fruitless_bytes) % 8 :])
         with np.errstate(invalid="ignore"):
             tagged = self._framing == "tag"
-            cause = f"no usable {self._tag_key!r} tag came" if tagged else diagnose(raw, self._code, self._kind)
+            cause = (
+                f"no usable {self._tag_key!r} tag came" if tagged else diagnose(raw, self._code, self._kind)
+            )
         self._faults.warn(f"samples are arriving but no frame is found: {cause}")
 
     def _finite(self, samples: Floats) -> Floats:
@@ -100,7 +104,9 @@ class Receiver:
         gain = found.fit.gain if found.fit else complex(self._gain)
         if found.fit and isinstance(self._channel, Llr):
             gain /= abs(gain)  # the size of an LLR is its meaning
-        scaled = found.signal * (np.complex128(1 / gain) if self._kind.width == 2 else np.float64(1 / gain.real))
+        scaled = found.signal * (
+            np.complex128(1 / gain) if self._kind.width == 2 else np.float64(1 / gain.real)
+        )
         y: Array = scaled.view(float)[: self._code.length]
         limit = 1e30
         if found.fit and isinstance(self._channel, GaussianNoise):

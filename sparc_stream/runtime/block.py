@@ -2,10 +2,11 @@
 
 import functools
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from sparc_stream.arrays import Array
 from sparc_stream.errors import InputError
 from sparc_stream.formats.endpoint import Address
 from sparc_stream.runtime.frames import Frames
@@ -53,6 +54,9 @@ class Block:
     workers: int = 1
     """Threads that call `work` at once. The output stays in order."""
 
+    most_frames: int | None = None
+    """The longest batch that is worth sending through a slow block."""
+
     listen: Address | None = None
     """Where workers in other processes may join those threads. They build their blocks from `recipe`."""
 
@@ -77,12 +81,15 @@ class Block:
         """Figures for monitors, fit for JSON. Called from another thread."""
         return {}
 
-    def record(self, frames: Frames) -> None:
-        """See each batch as it leaves, in order and on one thread, whichever worker made it."""
+    def record(self, meta: Mapping[str, Array]) -> None:
+        """See the metadata of each batch that has left, in order and on one thread, whichever worker made it."""
 
     def recipe(self) -> dict[str, Any]:
         """What a worker in another process needs to build this block, fit for JSON."""
         raise NotImplementedError(f"{type(self).__name__} cannot run on other workers")
+
+    def serve(self, takers: list["Block"]) -> None:
+        """Learn which blocks read the output, before the graph is checked. Few blocks need to know."""
 
     def output_for(self, incoming: Port) -> Port:
         """What the block puts out when it is fed `incoming`."""
@@ -123,7 +130,7 @@ def batches(output: Output) -> Iterator[Frames]:
     """Whatever a block returned, as batches that are not empty."""
     if output is None:
         return
-    several = isinstance(output, Iterator | list | tuple)
+    several = not isinstance(output, Frames) and isinstance(output, Iterator | list | tuple)
     for batch in output if several else [output]:  # type: ignore[union-attr]
         if not isinstance(batch, Frames):
             raise InputError(

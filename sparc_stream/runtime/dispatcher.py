@@ -53,7 +53,12 @@ class Dispatcher:
             while answer(socket, lambda _recipe, frames: work(frames)):
                 pass
 
-    def run(self, inlet: Inlet, receive: Callable[[int], tuple[str, Frames] | None], emit: Callable[[Frames], None]) -> None:
+    def run(
+        self,
+        inlet: Inlet,
+        receive: Callable[[int], tuple[str, Frames] | None],
+        emit: Callable[[Frames], None],
+    ) -> None:
         """Pump the whole stream through the workers."""
         order, socket, pinged = InOrder(emit), self._link.socket, time.monotonic()
         while not inlet.ended or order.outstanding:

@@ -106,7 +106,14 @@ class Execution:
         self._context.term()
 
     def statistics(self) -> dict[str, Any]:
-        blank = {"frames_in": 0, "frames_out": 0, "busy_seconds": 0.0, "age_seconds": 0.0, "workers": 1, "statistics": {}}
+        blank = {
+            "frames_in": 0,
+            "frames_out": 0,
+            "busy_seconds": 0.0,
+            "age_seconds": 0.0,
+            "workers": 1,
+            "statistics": {},
+        }
         blocks: dict[str, dict[str, Any]] = {}
         for node in self._nodes:
             report = {**blank, **self.stages[node.name].report()}

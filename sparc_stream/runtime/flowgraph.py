@@ -41,7 +41,8 @@ class Flowgraph:
         self._refuse_if_started()
         nodes = self._topology.checked()
         longest = max(node.output.length or 1 for node in nodes)
-        batch = self._batch or min(max(_BATCH_VALUES // longest, 1), _MOST_FRAMES)
+        limits = [_BATCH_VALUES // longest, *(node.block.most_frames or _MOST_FRAMES for node in nodes)]
+        batch = self._batch or max(min(limits), 1)
         execution = Execution(nodes, self._transport, batch)
         try:
             execution.start()
@@ -95,8 +96,8 @@ class Flowgraph:
 
     @property
     def blocks(self) -> list[Block]:
-        """Every block, each after those that feed it."""
-        return [node.block for node in self._topology.checked()]
+        """Every block, in the order of connection."""
+        return self._topology.blocks
 
     @property
     def started(self) -> bool:

@@ -37,15 +37,7 @@ class Frames:
             raise InputError(
                 f"sequence must be a list of integers, got {numbers.dtype} of shape {numbers.shape}"
             )
-        if rows.ndim < 2:
-            raise InputError(f"data must have shape (frames, length), got {rows.shape}")
-        for name, array in [("data", rows), *columns.items()]:
-            if array.dtype.kind not in NUMERIC_KINDS:
-                raise InputError(f"{name} must be numbers, got {array.dtype}")
-            if array.shape[:1] != numbers.shape:
-                raise InputError(
-                    f"{name} must have a row for each of {len(numbers)} frames, got shape {array.shape}"
-                )
+        _check_rows(rows, columns, len(numbers))
         vars(self).update(data=rows, sequence=numbers.astype(np.int64, copy=False), meta=columns)
 
     def __len__(self) -> int:
@@ -56,15 +48,37 @@ class Frames:
         meta = {name: values[which] for name, values in self.meta.items()}
         return type(self)(self.data[which], self.sequence[which], meta)
 
-    def with_data(self, data: ArrayLike, **meta: ArrayLike) -> Self:
+    def with_data(self, data: ArrayLike, **meta: ArrayLike) -> "Frames":
         """The same frames with other data, and with `meta` added."""
-        return type(self)(data, self.sequence, {**self.meta, **meta})
+        rows, columns = np.asarray(data), {name: np.asarray(values) for name, values in meta.items()}
+        _check_rows(rows, columns, len(self.sequence))
+        return assemble(rows, self.sequence, {**self.meta, **columns})
 
 
-def layout(frames: Frames) -> list[tuple[str, str, tuple[int, ...]]]:
+def assemble(data: Array, sequence: Array, meta: Mapping[str, Array]) -> Frames:
+    """Frames from arrays that are known to fit together."""
+    frames = object.__new__(Frames)
+    vars(frames).update(data=data, sequence=sequence, meta=meta)
+    return frames
+
+
+def _check_rows(data: Array, meta: Mapping[str, Array], frames: int) -> None:
+    if data.ndim < 2:
+        raise InputError(f"data must have shape (frames, length), got {data.shape}")
+    for name, array in [("data", data), *meta.items()]:
+        if array.dtype.kind not in NUMERIC_KINDS:
+            raise InputError(f"{name} must be numbers, got {array.dtype}")
+        if array.shape[:1] != (frames,):
+            raise InputError(f"{name} must have a row for each of {frames} frames, got shape {array.shape}")
+
+
+Layout = tuple[tuple[str, np.dtype[Any], tuple[int, ...]], ...]
+
+
+def layout(frames: Frames) -> Layout:
     """The name, type and row shape of each array. Batches with the same layout can be joined."""
     arrays = [("", frames.data), *frames.meta.items()]
-    return [(name, array.dtype.str, array.shape[1:]) for name, array in arrays]
+    return tuple([(name, array.dtype, array.shape[1:]) for name, array in arrays])
 
 
 def join(batches: Sequence[Frames]) -> Frames:

@@ -62,7 +62,9 @@ def load_keys(path: PathLike) -> Keys:
     try:
         fields = tomllib.loads(text)
         keys = Keys(fields["server"].encode(), fields["client"].encode())
-        well_formed = all(len(key) == _KEY_CHARACTERS and zmq.curve_public(key) for key in vars(keys).values())
+        well_formed = all(
+            len(key) == _KEY_CHARACTERS and zmq.curve_public(key) for key in vars(keys).values()
+        )
         if well_formed and fields["version"] == _VERSION:
             return keys
     except (ValueError, KeyError, AttributeError, RecursionError, zmq.ZMQError):

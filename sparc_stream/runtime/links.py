@@ -12,22 +12,23 @@ from sparc_stream.runtime import wire
 from sparc_stream.runtime.frames import Frames, join, layout
 from sparc_stream.runtime.sockets import Context, Socket
 
-
 TRANSPORTS = ("inproc", "ipc", "tcp")
 POLL_MS = 50  # how soon a waiting block notices that the graph has been stopped
 
 _QUEUED_MESSAGES = 2  # at each end of a link
 _KERNEL_BUFFER = 2**18
-_END = [b""]
+_END = [b"", b""]
+_EVENTS, _MORE = int(zmq.EVENTS), int(zmq.SNDMORE)  # plain numbers are quicker than enumerations
 
 
 class Aborted(Exception):
     """Unwinds a block's thread when its flowgraph is abandoned."""
 
 
-def _open(context: Context, kind: int, depth: int) -> Socket:
+def _open(context: Context, kind: int) -> Socket:
     socket = context.socket(kind)
-    socket.linger, socket.hwm, socket.sndtimeo = 0, depth, POLL_MS
+    socket.linger, socket.hwm = 0, _QUEUED_MESSAGES
+    socket.sndtimeo = socket.rcvtimeo = POLL_MS
     socket.sndbuf = socket.rcvbuf = _KERNEL_BUFFER
     return socket
 
@@ -49,7 +50,7 @@ class Inlet:
     ) -> None:
         self._aborted = aborted
         self._poller = zmq.Poller()
-        self._ports = {_open(context, zmq.PULL, _QUEUED_MESSAGES): port for port in ports}
+        self._ports = {_open(context, zmq.PULL): port for port in ports}
         self._held: dict[Socket, Frames | None] = {}  # read ahead but not joined; None is the end
         self.addresses: dict[str, str] = {}
         for socket, port in self._ports.items():
@@ -73,16 +74,16 @@ class Inlet:
     def receive(self, most: int, wait_ms: int) -> tuple[str, Frames] | None:
         """A port and what waits there, joined up to `most` frames; None if no frames came in time."""
         self.check_aborted()
-        ready = list(self._held) or [socket for socket, _ in self._poller.poll(wait_ms)]
-        if not ready:
+        try:
+            socket = next(iter(self._held), None) or self._readable(wait_ms)
+            first = self._held.pop(socket) if socket in self._held else self._read(socket)
+        except zmq.Again:
             return None
-        socket = ready[-1]  # a reference goes first, to be there when its frames arrive
-        first = self._held.pop(socket) if socket in self._held else self._read(socket)
         if first is None:
             self._poller.unregister(socket)
             return None
         waiting, count = [first], len(first)
-        while count < most and socket.poll(0):
+        while count < most and socket.get(_EVENTS):
             more = self._read(socket)
             if more is None or count + len(more) > most or layout(more) != layout(first):
                 self._held[socket] = more
@@ -91,10 +92,17 @@ class Inlet:
             count += len(more)
         return self._ports[socket], join(waiting)
 
+    def _readable(self, wait_ms: int) -> Socket:
+        if len(self._ports) == 1 and wait_ms == POLL_MS:
+            return next(iter(self._ports))  # its own timeout does the waiting, with fewer system calls
+        if ready := self._poller.poll(wait_ms):
+            return ready[-1][0]  # a reference goes first, to be there when its frames arrive
+        raise zmq.Again
+
     @staticmethod
     def _read(socket: Socket) -> Frames | None:
-        header = socket.recv()
-        return wire.unpack([header, socket.recv(copy=False).buffer]) if header else None
+        header, data = socket.recv(), socket.recv(copy=False)
+        return wire.unpack([header, data.buffer]) if header else None
 
     def close(self) -> None:
         for socket in self._ports:
@@ -109,7 +117,7 @@ class Outlet:
         self._sockets: list[Socket] = []
 
     def connect(self, address: str) -> None:
-        socket = _open(self._context, zmq.PUSH, _QUEUED_MESSAGES)
+        socket = _open(self._context, zmq.PUSH)
         self._sockets.append(socket)
         socket.connect(address)
 
@@ -125,10 +133,11 @@ class Outlet:
                 if self._aborted.is_set():
                     raise Aborted
                 try:
-                    socket.send_multipart(parts)
+                    socket.send(parts[0], _MORE)
                     break
                 except zmq.Again:
                     continue
+            socket.send(parts[1])  # once a first part is accepted, so is the rest
 
     def close(self) -> None:
         for socket in self._sockets:

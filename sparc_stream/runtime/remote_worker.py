@@ -17,7 +17,6 @@ from sparc_stream.runtime.links import POLL_MS
 from sparc_stream.runtime.sockets import OpenSocket, Socket
 
 
-
 def answer(socket: Socket, work: Callable[[bytes, Frames], Frames]) -> bool:
     """Wait for one message and act on it. Returns False once the stream has ended."""
     match socket.recv_multipart():

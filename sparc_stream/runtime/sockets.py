@@ -1,12 +1,12 @@
 """Sockets that face other programs: opening them with clear errors, and watching their peers."""
 
 import logging
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import zmq
-from zmq.utils.monitor import recv_monitor_message
 
 from sparc_stream.errors import InputError
 from sparc_stream.formats.endpoint import Address
@@ -29,7 +29,11 @@ class OpenSocket:
         self.socket = self.context.socket(kind)
         self._doorkeeper: Any = None
         self._file: str | None = None
-        self.socket.linger, self.socket.maxmsgsize, self.socket.ipv6 = 0, MAX_MESSAGE_BYTES, "[" in address.url
+        self.socket.linger, self.socket.maxmsgsize, self.socket.ipv6 = (
+            0,
+            MAX_MESSAGE_BYTES,
+            "[" in address.url,
+        )
         for option, value in options.items():
             self.socket.set(option, value)
         self.watch = PeerWatch(self.socket)
@@ -37,7 +41,9 @@ class OpenSocket:
             if address.keys:
                 self._doorkeeper = load_keys(address.keys).secure(self.socket, server=address.bind)
             elif address.bind and not address.is_local:
-                _log.warning("%s is open to other hosts, with no keys: anyone who can reach it can use it.", address)
+                _log.warning(
+                    "%s is open to other hosts, with no keys: anyone who can reach it can use it.", address
+                )
             self.url = self._attach(address, in_use_hint)
         except BaseException:
             self.close()
@@ -49,7 +55,9 @@ class OpenSocket:
         except zmq.ZMQError as error:
             in_use = error.errno == zmq.EADDRINUSE
             cause = f"the address is in use{in_use_hint}" if in_use else zmq.strerror(error.errno or 0)
-            raise InputError(f"cannot {'bind' if address.bind else 'connect to'} {address}: {cause}") from None
+            raise InputError(
+                f"cannot {'bind' if address.bind else 'connect to'} {address}: {cause}"
+            ) from None
         self._file = address.url[6:] if address.bind and address.url.startswith("ipc://") else None
         return self.socket.getsockopt_string(zmq.LAST_ENDPOINT) if address.bind else address.url
 
@@ -80,7 +88,7 @@ class PeerWatch:
         """Take in what has happened, and say whether a peer has newly connected."""
         before = self.connections
         while self.events.poll(0):
-            event = recv_monitor_message(self.events)["event"]
+            event = int.from_bytes(self.events.recv_multipart()[0][:2], sys.byteorder)
             self.connections += event == zmq.EVENT_HANDSHAKE_SUCCEEDED
             self.disconnections += event == zmq.EVENT_DISCONNECTED
             self.connected = event == zmq.EVENT_HANDSHAKE_SUCCEEDED

@@ -52,7 +52,7 @@ class Stage:
         self._closing = threading.Event()
         self._targets: queue.SimpleQueue[list[str] | None] = queue.SimpleQueue()
         self._frames_in = self._frames_out = 0
-        self._age_seconds = 0.0  # of the frames taken in, in total
+        self._age_seconds = 0.0  # of the frames that a sink has taken in, in total
         self._dispatcher: Dispatcher | None = None
         self._busy: dict[int, float] = {}  # by thread, so that no lock is needed
         self._thread = threading.Thread(target=self._run, name=assignment.name, daemon=True)
@@ -122,14 +122,14 @@ class Stage:
         self._closing.set()
 
     def _pump(self, inlet: Inlet, outlet: Outlet) -> None:
-        block = self._block
+        block, is_sink = self._block, isinstance(self._block, Sink)
 
         def receive(wait_ms: int) -> tuple[str, Frames] | None:
             job = inlet.receive(self._assignment.batch, wait_ms)
             if job and job[0] == MAIN:
                 self._frames_in += len(job[1])
-                if "born" in job[1].meta:
-                    self._age_seconds += len(job[1]) * time.monotonic() - float(job[1].meta["born"].sum())
+                if is_sink and "born" in job[1].meta:
+                    self._age_seconds += len(job[1]) * time.monotonic() - sum(job[1].meta["born"].tolist())
             return job
 
         def take() -> tuple[str, Frames] | None:
@@ -141,9 +141,9 @@ class Stage:
         def emit(output: Output) -> None:
             for frames in batches(output):
                 self._check(frames)
-                block.record(frames)
                 self._frames_out += len(frames)
                 outlet.send(frames)
+                block.record(frames.meta)
 
         if isinstance(block, Source):
             for frames in self._timed(block.generate(self._assignment.batch)):

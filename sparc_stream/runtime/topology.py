@@ -38,6 +38,10 @@ class Topology:
         self._nodes: dict[int, Node] = {}
         self._names: Counter[str] = Counter()
 
+    @property
+    def blocks(self) -> list[Block]:
+        return [node.block for node in self._nodes.values()]
+
     def find(self, block: Block) -> Node:
         if id(block) not in self._nodes:
             raise InputError(f"that {type(block).__name__} is not in this flowgraph")
@@ -89,11 +93,11 @@ class Topology:
         for node in nodes:
             whole_number(f"workers of {node.name}", node.block.workers, 0 if node.block.listen else 1, 1024)
             _check_inputs(node)
-            node.output = node.block.output_for(node.feeders[MAIN].output if node.feeders else Port())
-            if not isinstance(node.block, Sink) and not any(
-                node in other.feeders.values() for other in nodes
-            ):
+            takers = [other.block for other in nodes if node in other.feeders.values()]
+            if not takers and not isinstance(node.block, Sink):
                 raise InputError(f"the output of {node.name} is not connected; end each branch with a sink")
+            node.block.serve(takers)
+            node.output = node.block.output_for(node.feeders[MAIN].output if node.feeders else Port())
         return nodes
 
 

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from sparc_stream.arrays import Array
 from sparc_stream.errors import InputError
-from sparc_stream.runtime.frames import Frames, layout
+from sparc_stream.runtime.frames import Frames, Layout, assemble, layout
 
 _HEAD = struct.Struct("<4sII")  # magic, frames, bytes of layout
 _MAGIC = b"SPF1"
@@ -21,10 +22,14 @@ _LONGEST_LAYOUT = 2**16
 
 def pack(frames: Frames) -> list[Any]:
     """The header, with sequence numbers and metadata, and then the data."""
-    text = json.dumps(layout(frames)).encode()
-    columns = [frames.sequence.astype("<i8", copy=False), *frames.meta.values()]
-    header = b"".join([_HEAD.pack(_MAGIC, len(frames), len(text)), text, *(c.tobytes() for c in columns)])
-    return [header, np.ascontiguousarray(frames.data).reshape(-1).view(np.uint8)]
+    text = _write_layout(layout(frames))
+    columns = [
+        column.tobytes() for column in (frames.sequence.astype("<i8", copy=False), *frames.meta.values())
+    ]
+    return [
+        b"".join([_HEAD.pack(_MAGIC, len(frames), len(text)), text, *columns]),
+        np.ascontiguousarray(frames.data),
+    ]
 
 
 def unpack(parts: Sequence[Any]) -> Frames:
@@ -38,26 +43,31 @@ def unpack(parts: Sequence[Any]) -> Frames:
     if text_size > _LONGEST_LAYOUT:
         raise InputError(f"a batch's layout may take {_LONGEST_LAYOUT} bytes at most, got {text_size}")
     offset = _HEAD.size + text_size
-    (_, data_type, data_shape), *columns = _read_layout(bytes(header[_HEAD.size : offset]))
-    columns.insert(0, ("", np.dtype("<i8"), ()))
-    sizes = [count * dtype.itemsize * math.prod(shape) for _, dtype, shape in columns]
-    if len(header) != offset + sum(sizes) or body.nbytes != count * data_type.itemsize * math.prod(
-        data_shape
-    ):
+    ((_, data_type, data_shape), *columns), row_bytes = _read_layout(bytes(header[_HEAD.size : offset]))
+    if (len(header) - offset, body.nbytes) != (count * (8 + sum(row_bytes[1:])), count * row_bytes[0]):
         raise InputError(f"the message's size does not fit its {count} frames")
-    arrays = []
-    for (name, dtype, shape), size in zip(columns, sizes, strict=True):
-        arrays.append((name, np.frombuffer(header[offset : offset + size], dtype).reshape(count, *shape)))
-        offset += size
-    return Frames(np.frombuffer(body, data_type).reshape(count, *data_shape), arrays[0][1], dict(arrays[1:]))
+    sequence, meta = np.ndarray(count, "<i8", header, offset), dict[str, Array]()
+    offset += 8 * count
+    for name, dtype, shape in columns:
+        meta[name] = np.ndarray((count, *shape), dtype, header, offset)
+        offset += meta[name].nbytes
+    return assemble(np.ndarray((count, *data_shape), data_type, body), sequence, meta)
 
 
 @functools.lru_cache(64)
-def _read_layout(text: bytes) -> list[tuple[str, np.dtype[Any], tuple[int, ...]]]:
+def _write_layout(arrays: Layout) -> bytes:
+    text = json.dumps([(name, dtype.str, shape) for name, dtype, shape in arrays]).encode()
+    return text + b" " * (-(_HEAD.size + len(text)) % 8)  # aligns the sequence numbers
+
+
+@functools.lru_cache(64)
+def _read_layout(text: bytes) -> tuple[Layout, list[int]]:
+    """The arrays, and the bytes that each takes for one frame."""
     try:
         entries = [(name, code, tuple(shape)) for name, code, shape in json.loads(text)]
-        if entries and all(_plausible(*entry) for entry in entries):
-            return [(name, np.dtype(code), shape) for name, code, shape in entries]
+        if entries and entries[0][2] and all(_plausible(*entry) for entry in entries):
+            arrays = tuple((name, np.dtype(code), shape) for name, code, shape in entries)
+            return arrays, [dtype.itemsize * math.prod(shape) for _, dtype, shape in arrays]
     except (ValueError, TypeError, RecursionError):
         pass
     raise InputError(f"a batch's layout must list numeric arrays, got {text[:60]!r}")

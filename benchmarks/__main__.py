@@ -1,0 +1,32 @@
+"""Run benchmarks, and exit with 1 if a target is missed. With no names, print the speed table."""
+
+import argparse
+import sys
+
+from benchmarks import error_rates, flowgraphs, kernels, soak
+from benchmarks.measure import hardware, print_table
+
+SPEED = [
+    *(kernels.transform, kernels.iteration, kernels.coupled, kernels.scaling),
+    *(flowgraphs.throughput, flowgraphs.start_up, flowgraphs.latency, kernels.typical),
+]
+OTHERS = [
+    *(error_rates.operating_points, error_rates.stopping, error_rates.receiver, error_rates.blind),
+    *(flowgraphs.monitoring, soak.soak),
+]
+
+
+def main() -> None:
+    known = {benchmark.__name__: benchmark for benchmark in SPEED + OTHERS}
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(known))
+    names = parser.parse_args().names
+    if unknown := set(names) - set(known):
+        parser.error(f"unknown benchmark {min(unknown)!r}; choose from {', '.join(known)}")
+    print(hardware(), end="\n\n")
+    sys.exit(
+        not print_table(row for benchmark in [known[name] for name in names] or SPEED for row in benchmark())
+    )
+
+
+main()

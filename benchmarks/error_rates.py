@@ -1,0 +1,160 @@
+"""What the decoder's shortcuts and the receiver's estimates cost in errors, on the same frames each time."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from benchmarks.measure import Row, frames_of
+from sparc_stream import Channel, GampDecoder, SparcCode, parse_channel, sign_map
+from sparc_stream.arrays import Array
+from sparc_stream.edges.base import Chunk
+from sparc_stream.experiments.plotting import new_figure, save_figure
+from sparc_stream.faults import Faults
+from sparc_stream.formats.samples import SAMPLE_TYPES
+from sparc_stream.radio.framing import Framer
+from sparc_stream.radio.receiver import Receiver
+from sparc_stream.scores import BlindScore
+from sparc_stream.simulation import random_symbols
+
+
+def _decode(decoder: GampDecoder, received: Array) -> dict[str, Array]:
+    with ThreadPoolExecutor(2) as pool:
+        parts = list(
+            pool.map(lambda part: decoder.decode(part, posteriors=False), np.array_split(received, 8))
+        )
+    names = "symbols", "iterations", "converged", "estimated_ser"
+    return {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+
+
+def _wrong(result: dict[str, Array], sent: Array) -> Array:
+    return (result["symbols"] != sent).any(axis=1)
+
+
+def operating_points() -> Iterator[Row]:
+    points = [
+        ("awgn:snr=100", 1.4),
+        ("bec:0.1", 0.6),
+        ("bsc:0.1", 0.33),
+        ("z:0.1", 0.48),
+        ("bpsk:ebn0=3.5dB", 0.5),
+    ]
+    for size, text, rate in [*((64, *point) for point in points), (2, "bsc:0.1", 0.2), (2, "bec:0.1", 0.38)]:
+        code = SparcCode(512, size, rate)
+        channel, sent, received = frames_of(code, text, 10_000)
+        result = _decode(GampDecoder(code, channel), received)
+        wrong = _wrong(result, sent)
+        detail = f"{np.sum(wrong & result['converged'])} of them flagged as converged"
+        yield Row(
+            f"Wrong frames in 10,000: `{text}`, B={size}, R={rate}",
+            wrong.sum(),
+            20 if size == 64 else None,
+            detail=detail,
+        )
+
+
+def stopping() -> Iterator[Row]:
+    """Against a decoder that updates every block until it is certain or reaches t_max."""
+    for text, code, frames in [
+        ("awgn:snr=100", SparcCode(512, 64, 1.57), 2000),
+        ("bec:0.1", SparcCode(512, 64, 0.655), 2000),
+        ("bsc:0.1", SparcCode(512, 64, 0.372), 2000),
+        ("bec:0.1", SparcCode(512, 64, 0.8), 200),
+        ("awgn:snr=100", SparcCode(2048, 64, 2.68, coupling="16,5,2,0.3,1.25"), 400),
+    ]:
+        channel, sent, received = frames_of(code, text, frames)
+        quick = _decode(GampDecoder(code, channel), received)
+        full = _decode(GampDecoder(code, channel, tolerance=0, patience=10**6, skip_blocks=False), received)
+        before, after = _wrong(full, sent).mean(), _wrong(quick, sent).mean()
+        spent = f"{full['iterations'].mean():.0f} to {quick['iterations'].mean():.0f} iterations"
+        name = f"FER with early stops: `{text}`, R={code.rate:.3g}{', coupled' * bool(code.coupling)}"
+        yield Row(name, after, detail=f"{before:.4g} without; {frames} frames; {spent}")
+
+
+def _snr_for_fer(fer_at: Callable[[float], float], grid: Array, target: float = 0.1) -> float:
+    """In dB, by interpolating the logarithm of the FER."""
+    logs = np.log([max(fer_at(snr), 1e-4) for snr in grid])
+    if not logs[0] > np.log(target) > logs[-1]:
+        raise RuntimeError(f"the grid {grid} does not bracket FER {target}: {np.exp(logs)}")
+    return float(np.interp(-np.log(target), -logs, grid))
+
+
+def _receiver_losses(name: str, rate: float, kind: str, grid: Array, frames: int = 1500) -> Iterator[Row]:
+    code, sample_type = SparcCode(512, 64, rate), SAMPLE_TYPES[kind]
+    sent = random_symbols(code, 0, np.arange(frames))
+    codewords = code.encode(sent)
+    clean = (
+        Framer(code, sample_type, "preamble")
+        .items(sign_map(codewords) if name == "bpsk" else codewords)[0]
+        .view("f4")
+    )
+    noise = np.random.default_rng(0).standard_normal(clean.shape, np.float32)
+
+    def fer(snr: float, known: bool, found: bool) -> float:
+        channel: Channel = parse_channel(f"{name}:{snr}dB" if known else name)
+        air = clean + np.float32(10 ** (-snr / 20)) * noise
+        received = air[:, 128 : 128 + code.length]
+        if found:
+            gain = 0.3 * np.exp(1j) if sample_type.width == 2 else -0.3
+            items = (air.view(sample_type.item).ravel() * gain).astype(sample_type.item)
+            received = np.array(list(Receiver(code, channel, sample_type, Faults()).feed(Chunk(items, 0))))
+        right = {row.tobytes() for row in sent}
+        return (
+            1
+            - sum(row.tobytes() in right for row in _decode(GampDecoder(code, channel), received)["symbols"])
+            / frames
+        )
+
+    ideal = _snr_for_fer(lambda snr: fer(snr, True, False), grid)
+    if sample_type.width == 1:
+        estimated = _snr_for_fer(lambda snr: fer(snr, False, False), grid)
+        yield Row(f"Loss from estimating the noise, dB: `{name}`, R={rate}", estimated - ideal, 0.1)
+    searched = _snr_for_fer(lambda snr: fer(snr, True, True), grid)
+    detail = f"the preamble is {128 / code.length:.1%} more samples"
+    yield Row(
+        f"Loss from finding frames, gain and phase, dB: `{name}`, {kind}",
+        searched - ideal,
+        0.1,
+        detail=detail,
+    )
+
+
+def receiver() -> Iterator[Row]:
+    for kind in ("float32", "complex64"):
+        yield from _receiver_losses("awgn", 1.4, kind, np.array([10.6, 10.9, 11.2, 11.5]))
+        yield from _receiver_losses("bpsk", 0.5, kind, np.array([2.5, 2.7, 2.9, 3.1]))
+
+
+def blind() -> Iterator[Row]:
+    """Also draws docs/figures/blind.png."""
+    figure, [axes] = new_figure(size=(6, 5))
+    line = np.array([1e-4, 1])
+    axes.fill_between(line, 0.75 * line, 1.25 * line, color="0.88", label="within 25%")
+    for text, threshold in [
+        ("awgn:snr=100", 1.623),
+        ("bec:0.1", 0.669),
+        ("bsc:0.1", 0.387),
+        ("z:0.1", 0.561),
+        ("bpsk:snr=2", 0.535),
+    ]:
+        pairs = []
+        for share in [*np.arange(0.92, 1.03, 0.01), 1.05, 1.1, 1.2, 1.3, 1.5, 2, 4]:
+            code = SparcCode(512, 64, share * threshold)
+            channel, sent, received = frames_of(code, text, 200)
+            result, estimate = _decode(GampDecoder(code, channel), received), BlindScore(code)
+            estimate.add(result)
+            pairs.append((np.mean(result["symbols"] != sent), estimate.score.ser))
+        axes.plot(*np.transpose([pair for pair in pairs if pair[0]]), "o", ms=4, label=text)
+        worst = max(abs(guess / truth - 1) for truth, guess in pairs if 0.01 <= truth <= 0.5)
+        yield Row(f"Worst error of the blind SER from 0.01 to 0.5, %: `{text}`", 100 * worst, 25)
+    axes.set(
+        xscale="log",
+        yscale="log",
+        xlim=(5e-4, 1),
+        ylim=(5e-4, 1),
+        xlabel="measured SER",
+        ylabel="blind estimate",
+    )
+    axes.set_title("L=512, B=64; 200 frames at each rate", size=11)
+    axes.legend()
+    save_figure(figure, "docs/figures/blind.png")

@@ -1,0 +1,69 @@
+"""The tables and the working memory that the decoding loop needs for a code and a channel."""
+
+from typing import Any
+
+import numpy as np
+
+from sparc_stream.arrays import Floats, aligned_zeros
+from sparc_stream.codes.construction import Construction
+from sparc_stream.decoders.evidence import Evidence
+from sparc_stream.kernels.matrix import Matrix
+from sparc_stream.kernels.state import BINARY, TABULATED, State
+from sparc_stream.kernels.vector import LANES
+
+_SIGN_BLUR = 0.5  # added to τ_p behind a sign mapper, in squared column amplitudes, lest it collapse
+
+
+def lay_out(built: Construction, evidence: Evidence) -> tuple[Matrix, dict[str, Any]]:
+    """The matrix, and the fields of `Setup` that depend on the code and the channel."""
+    matrix, length, signs = built.matrix, built.code.length, evidence.output == BINARY
+    weight = built.strength * built.scale[:, None]
+    gains = built.row_gains(weight)
+    offset = aligned_zeros(length + LANES)
+    offset[:length] = built.by_row(built.scale) * (built.sign_offset() if signs else built.dither)
+
+    # With one block the rows may be taken in any order, and the transform's own is kindest to the cache.
+    order = np.zeros(0, np.uint32)
+    if matrix.picks.size and weight.size == 1 and evidence.output != TABULATED:
+        order, picks = np.zeros(built.padded_rows, np.uint32), matrix.picks.copy()
+        order[:length] = np.argsort(picks[0, :length])
+        for table in (picks, gains, offset):
+            table[..., :length] = table[..., order[:length]]
+        matrix = matrix._replace(picks=picks)
+
+    return matrix, {
+        "output": evidence.output,
+        "noise": evidence.noise,
+        "blur": signs * _SIGN_BLUR * (built.unit * built.scale) ** 2,
+        "order": order,
+        "offset": offset,
+        "gains": gains,
+        "entry_variance": built.entry_variance,
+        "power": weight**2 * built.entry_variance,
+    }
+
+
+def new_state(built: Construction, evidence: Evidence, orthogonal: bool) -> State:
+    row_blocks, blocks = built.strength.shape
+
+    def for_each_block(size: int) -> Floats:
+        return aligned_zeros(blocks * size).reshape(blocks, size)
+
+    return State(
+        x=for_each_block(built.columns),
+        extrinsic=for_each_block(built.work_size * orthogonal),
+        share=for_each_block(built.padded_rows + LANES),
+        work=aligned_zeros(built.work_size),
+        tile=aligned_zeros(LANES * LANES),
+        y=aligned_zeros(evidence.size + LANES),
+        p=aligned_zeros(built.code.length + LANES),
+        s=aligned_zeros(built.code.length + built.padded_rows),
+        slope=np.zeros(row_blocks),
+        energy=np.zeros(row_blocks),
+        stale=np.zeros(row_blocks, bool),
+        variance=np.zeros(blocks),
+        precision=np.zeros(blocks),
+        change=np.zeros(blocks),
+        doubt=np.zeros(blocks),
+        shaky=np.zeros(blocks, bool),
+    )
