@@ -18,6 +18,7 @@ _EXPORTS = {
     "decoders.amp": ["GampDecoder", "VampDecoder"],
     "decoders.result": ["DecodeResult"],
     "errors": ["BlockError", "InputError", "RateWarning", "SparcError"],
+    "experiments.design": ["design_code"],
     "runtime.block": ["Block", "Port", "Sink", "Source"],
     "runtime.flowgraph": ["Flowgraph"],
     "runtime.frames": ["Frames"],
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
     from sparc_stream.errors import InputError as InputError
     from sparc_stream.errors import RateWarning as RateWarning
     from sparc_stream.errors import SparcError as SparcError
+    from sparc_stream.experiments.design import design_code as design_code
     from sparc_stream.runtime.block import Block as Block
     from sparc_stream.runtime.block import Port as Port
     from sparc_stream.runtime.block import Sink as Sink

@@ -1,2 +1,79 @@
-def design() -> None: ...
-def presets() -> None: ...
+"""sparc-stream design and presets"""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from sparc_stream.files import writable_path
+from sparc_stream.flowgraphs.cli import options
+from sparc_stream.flowgraphs.cli.exits import say
+from sparc_stream.flowgraphs.cli.output import aligned, print_json
+
+
+def design(
+    channel_text: options.ChannelText,
+    out: Annotated[Path, Option(help="The code file to write.")] = Path("code.toml"),
+    rate: Annotated[float | None, Option("-R", "--rate", help="Find the cheapest code of this rate.")] = None,
+    max_size: Annotated[int, Option(help="Cap on L·B.")] = 2**22,
+    max_length: Annotated[int | None, Option(help="Cap on the samples in a frame.")] = None,
+    max_cost: Annotated[
+        float | None, Option(help="Cap on work for each bit; a plain code takes about 130.")
+    ] = None,
+    minutes: Annotated[float, Option(help="About how long it may take on two cores.")] = 6.0,
+    algorithm: options.Algorithm = "gamp",
+    workers: options.Workers = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find the code of highest rate for a channel, confirm it by simulation, and write its code file."""
+    from sparc_stream import design_code, parse_channel, save_code
+    from sparc_stream.codes.file import code_to_fields
+
+    writable_path(out)
+    channel = parse_channel(channel_text, rate)
+    found = design_code(
+        channel,
+        rate=rate,
+        max_size=max_size,
+        max_length=max_length,
+        max_cost=max_cost,
+        minutes=minutes,
+        decoder=algorithm,
+        workers=workers,
+        say=say,
+    )
+    code, score = found.code, found.score
+    measured = f"{score.frame_errors} of {score.frames} frames wrong with {algorithm}"
+    save_code(code, out, f"For {channel}: {found.share_of_capacity:.1%} of capacity, {measured}.")
+    if as_json:
+        figures = {
+            name: getattr(found, name) for name in ("share_of_capacity", "info_bits_per_second", "cost")
+        }
+        print_json(
+            {
+                "code": code_to_fields(code),
+                "file": os.fspath(out),
+                "rate": code.rate,
+                **figures,
+                **score.summary(),
+            }
+        )
+        return
+    rows = {
+        "Code": str(code),
+        "Rate": f"{code.rate:.4g}, {found.share_of_capacity:.1%} of the capacity of {channel}",
+        "FER": f"{measured}; below {score.fer_interval[1]:.2g} with 95% limits",
+        "Speed": f"{found.info_bits_per_second / 1e6:.3g} Mbit/s in simulation; cost {found.cost:,.0f} for each bit",
+        "File": str(out),
+    }
+    print(aligned(rows))
+
+
+def presets() -> None:
+    """List the ready-made codes. Use one as --code NAME."""
+    from sparc_stream.codes.file import PRESETS, load_code, preset_names
+
+    for name in preset_names():
+        path = PRESETS / f"{name}.toml"
+        print(f"{name}\n    {load_code(path)}\n    {path.read_text().splitlines()[1].lstrip('# ')}")
