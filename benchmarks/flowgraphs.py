@@ -102,7 +102,7 @@ def latency() -> Iterator[Row]:
 
 
 def monitoring() -> Iterator[Row]:
-    """The processor time of every thread but the link's own, which is steadier than a difference of two runs."""
+    """The processor time of every thread but the link's own: steadier than a difference of two runs."""
     import psutil
     from playwright.sync_api import sync_playwright
 

@@ -35,7 +35,8 @@ class Row:
             for sign, bound in [("≥", self.at_least), ("≤", self.at_most)]
             if bound is not None
         ]
-        return f"| {self.measure} | {self.value:.3g} | {', '.join(bounds)}{' MISSED' * (not self.holds)} | {self.detail} |"
+        target = ", ".join(bounds) + " MISSED" * (not self.holds)
+        return f"| {self.measure} | {self.value:.3g} | {target} | {self.detail} |"
 
 
 def print_table(rows: Iterable[Row]) -> bool:

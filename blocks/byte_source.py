@@ -21,7 +21,7 @@ _QUIET_READS = 4  # after which a frame goes out part full
 
 
 class ByteSource(Source):
-    """Send bytes, or those of a file, "-" or a socket, with a number, length and CRC in each frame. Out: symbols.
+    """Send bytes, or those of a file, "-" or a socket, in numbered and checked frames. Out: symbols.
 
     source = ByteSource(code, b"hello")
     source = ByteSource(code, "notes.txt")

@@ -1,4 +1,4 @@
-"""A channel that fades through the threshold and recovers: python -m sparc_stream.flowgraphs.fading [HOST:PORT]"""
+"""A fade through the threshold and back: python -m sparc_stream.flowgraphs.fading [HOST:PORT]"""
 
 import contextlib
 import math

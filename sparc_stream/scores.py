@@ -135,7 +135,7 @@ def binomial_interval(errors: float, trials: float) -> Interval:
 
 
 def clustered_interval(frames: int, trials: int, errors: float, squares: float) -> Interval:
-    """Binomial limits, with as many trials as the spread between frames is worth (after Korn and Graubard)."""
+    """Binomial limits, for as many trials as the spread between frames is worth (Korn and Graubard)."""
     rate = errors / max(trials, 1)
     if frames < 2 or not 0 < rate < 1:
         return binomial_interval(rate * frames, frames)

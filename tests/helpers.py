@@ -1,4 +1,4 @@
-"""What the tests of sockets and processes share. Everything stays on loopback, on ports that the test chose."""
+"""What the tests of sockets and processes share. All stays on loopback, on ports that a test chose."""
 
 import contextlib
 import itertools

@@ -14,7 +14,8 @@ from tests.helpers import SMALL_OPTIONS, cli, cli_json, free_address, line_with,
 
 def test_help_does_not_import_numba():
     script = (
-        "import sys; from sparc_stream.flowgraphs.cli import app; app(['link', '--help'], standalone_mode=False);"
+        "import sys; from sparc_stream.flowgraphs.cli import app;"
+        "app(['link', '--help'], standalone_mode=False);"
         "sys.exit('numba' in sys.modules)"
     )
     assert (
@@ -36,7 +37,7 @@ def test_link_gives_one_json_object_that_depends_only_on_the_seed():
 def test_a_rate_above_capacity_runs_with_a_warning():
     done = cli("link", *SMALL_OPTIONS, "-R", 1.2, "--channel", "bsc:0.1", "--frames", 5, "--decoder", "vamp")
     assert "warning: the rate 1.199 is above the capacity" in done.stderr
-    assert b"5, of which 5 wrong and 5 not converged" in done.stdout
+    assert b"5: 5 wrong, 5 not converged" in done.stdout
 
 
 def test_a_terminal_gets_a_progress_bar():

@@ -11,7 +11,8 @@ from llvmlite import binding
 
 from tests.helpers import cli
 
-CHECKS = "transform or golden or specification or algorithm_1 or extreme or general_output or best_symbol or vamp_on"
+CHECKS = "transform or golden or specification or algorithm_1 or extreme or general_output"
+CHECKS += " or best_symbol or vamp_on"
 
 
 @pytest.mark.parametrize("processor", ["generic", "haswell"])

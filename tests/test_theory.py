@@ -141,7 +141,7 @@ def test_a_users_law_gives_the_same_theory_as_the_built_in_one():
         (parse_channel("bec:0.1"), 0.6, {}),
         (parse_channel("bsc:0.1"), 0.35, {}),
         (parse_channel("z:0.1"), 0.5, {}),
-        # The theory is for Gaussian matrices. Orthogonal rows run slightly ahead, which shows at a fixed point.
+        # The theory is for Gaussian matrices. Orthogonal rows do a little better, as a fixed point shows.
         (parse_channel("bec:0.1"), 0.75, GAUSSIAN),
         (parse_channel("awgn:snr=100"), 1.5, GAUSSIAN),
         (parse_channel("bsc:0.1"), 0.32, GAUSSIAN),

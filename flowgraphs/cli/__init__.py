@@ -1,5 +1,7 @@
 """The `sparc-stream` command. Each command imports what it needs when it runs, so that --help is quick."""
 
+from collections.abc import Callable
+
 import typer
 
 from sparc_stream.flowgraphs.cli import design, link, monitor, radio, reproduce, sweep, thresholds, worker
@@ -14,7 +16,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for _panel, _commands in {
+_PANELS: dict[str, list[Callable[..., None]]] = {
     "Simulate and predict": [
         link.link,
         sweep.sweep,
@@ -24,7 +26,8 @@ for _panel, _commands in {
     ],
     "Choose a code": [design.design, design.presets],
     "Run a real link": [radio.encode, radio.decode, monitor.monitor, worker.worker, worker.keygen],
-}.items():
+}
+for _panel, _commands in _PANELS.items():
     for _command in _commands:
         app.command(rich_help_panel=_panel)(with_option_groups(_command))
 

@@ -67,10 +67,10 @@ def _failure(error: BaseException) -> int:
         say("error: the program that was reading the output has closed the pipe")
     elif isinstance(error, MemoryError) or isinstance(error.__cause__, MemoryError):
         say("error: out of memory; try a smaller code or fewer workers")
+    elif isinstance(error, BlockError) and status != FAILED:  # the fault is not the block's own
+        say(f"error: {error.reason}")
     else:
-        say(
-            f"error: {error.reason if isinstance(error, BlockError) and status != FAILED else describe(error)}"
-        )
+        say(f"error: {describe(error)}")
     return status
 
 

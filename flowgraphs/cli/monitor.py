@@ -42,10 +42,11 @@ def monitor(
         if as_json:
             stack.callback(lambda: print_json({"links": board.links(), "malformed": board.malformed}))
         view = _live_view if sys.stdout.isatty() else _json_lines
-        show = (lambda: None) if as_json else stack.enter_context(view(board, addresses))
+        show = None if as_json else stack.enter_context(view(board, addresses))
         while time.monotonic() < deadline:
             subscriber.poll(0.25)
-            show()
+            if show:
+                show()
             ended = [link for link in board.links() if link["state"] in ("finished", "failed")]
             if until_done and len(ended) >= len(set(addresses)):
                 break
@@ -64,7 +65,7 @@ def _live_view(board: "Board", addresses: list[str]) -> Iterator[Callable[[], No
 @contextlib.contextmanager
 def _json_lines(board: "Board", _addresses: list[str]) -> Iterator[Callable[[], None]]:
     """A line for each new message, and one when a link goes quiet."""
-    printed: dict[str, tuple[object, ...]] = {}
+    printed: dict[str, tuple[str, int, str]] = {}
 
     def show() -> None:
         nonlocal printed

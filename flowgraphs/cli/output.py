@@ -26,7 +26,7 @@ def score_rows(score: "Score") -> dict[str, str]:
     from sparc_stream.scores import rate_text
 
     return {
-        "Frames": f"{score.frames:,}, of which {score.frame_errors:,} wrong and {score.unconverged:,} not converged",
+        "Frames": f"{score.frames:,}: {score.frame_errors:,} wrong, {score.unconverged:,} not converged",
         "SER": rate_text(score.ser, score.ser_interval),
         "FER": rate_text(score.fer, score.fer_interval),
         "BER": rate_text(score.ber, score.ber_interval),

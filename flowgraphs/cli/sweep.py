@@ -221,8 +221,7 @@ def replay(
         }
         print_json({**trial.to_fields(), "frame": frame, **ending, "mse": mse})
         return
-    print(
-        f"Frame {frame} of seed {trial.seed}: {trial.code}, on {trial.channel}\niteration       MSE  wrong sections"
-    )
+    print(f"Frame {frame} of seed {trial.seed}: {trial.code}, on {trial.channel}")
+    print("iteration       MSE  wrong sections")
     for iteration, (error, count) in enumerate(zip(mse, counts, strict=True), 1):
         print(f"{iteration:9}  {error:8.5f}  {count:14}")

@@ -47,7 +47,7 @@ class Construction:
         self._check_limits()
 
     def _transforms(self) -> tuple[int, int]:
-        """How many transforms a column block takes, and their length: the least room that holds the columns."""
+        """A column block's number of transforms and their length: the least room for its columns."""
         whole = _power_of_two(max(self.columns, self.padded_rows, TILE))
         for count, length in [(5, whole // 8), (3, whole // 4), (7, whole // 8)]:
             if count * length >= self.columns and length >= max(2 * self.padded_rows, TILE):
@@ -63,7 +63,8 @@ class Construction:
             )
         if blocks * self.work_size > MAX_TABLE_ENTRIES:
             raise InputError(
-                f"a code's transforms may have 2^28 points in all, and this one needs {blocks * self.work_size:,}; "
+                f"a code's transforms may have 2^28 points in all, and this one needs "
+                f"{blocks * self.work_size:,}; "
                 "use a higher rate, a narrower coupling or a smaller code"
             )
         largest_term = (TOP_LEVEL if self.code.power else 1) * (127 if self.gaussian else 1)
@@ -86,7 +87,9 @@ class Construction:
             dither=self.dither,
             levels=self.levels.astype(np.float32),
             masks=self._masks(),
-            gaps=np.setdiff1d(np.arange(0, self.work_size, LANES, np.uint32), slots, assume_unique=True),
+            gaps=np.setdiff1d(
+                np.arange(0, self.work_size, LANES, dtype=np.uint32), slots, assume_unique=True
+            ),
             slots=slots,
             signs=self._signs(),
             picks=self._picks(),
@@ -151,7 +154,7 @@ class Construction:
         """
         if self.gaussian or self.unit > 1:
             return self.dither
-        on_lattice = self.by_row(np.isin(self.strength, (0, 1)).all(axis=1))
+        on_lattice = self.by_row(np.isin(self.strength, (0, 1)).min(axis=1))
         parity = self.by_row(np.count_nonzero(self.strength, axis=1) * self.block_sections % 2)
         midpoint = 2 * np.floor((self.dither - parity) / 2) + parity + 1
         return np.where(on_lattice, midpoint, self.dither)

@@ -112,8 +112,9 @@ class GampDecoder:
         matrix, setup = self._plan
         step = max(1, _CALL_SIZE // (columns + self._evidence.size + matrix.dense.size // LANES))
         for first in range(0, max(frames, 1), step):
-            part = Outcome(*(array[first : first + step] for array in outcome[:-1]), outcome.history)  # type: ignore[call-arg]
-            decode(matrix, setup, self._local.state, self._evidence(received[first : first + step]), part)
+            part = slice(first, first + step)
+            rows = Outcome._make([*(array[part] for array in outcome[:-1]), outcome.history])
+            decode(matrix, setup, self._local.state, self._evidence(received[part]), rows)
         return outcome
 
     @functools.cached_property

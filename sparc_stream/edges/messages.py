@@ -9,7 +9,7 @@ from sparc_stream.faults import Faults
 from sparc_stream.formats.endpoint import SocketEndpoint
 from sparc_stream.formats.pdu import parse_pdu
 from sparc_stream.formats.samples import SampleType
-from sparc_stream.formats.tags import has_header, parse_header
+from sparc_stream.formats.tags import Tag, has_header, parse_header
 
 _PDU_STARTS = (b"\x07\x06\x0a", b"\x07\x09\x07\x02")
 
@@ -32,7 +32,7 @@ class MessageParser:
 
     def parse(self, parts: list[bytes]) -> Chunk:
         message = b"".join(self._without_key(parts))
-        offset, tags, start = self._next or 0, [], 0
+        offset, tags, start = self._next or 0, list[Tag](), 0
         if self._endpoint.pdu:
             items = self._pdu_items(message)
         else:
@@ -46,7 +46,7 @@ class MessageParser:
                 raise InputError("a message is a PDU; add ?pdu here")
             items = self._items(memoryview(message)[start:])
         after_gap = self._next is not None and offset != self._next
-        cause = f"the stream jumped from item {self._next} to {offset}: messages were lost, or the sender restarted"
+        cause = f"the stream jumped from item {self._next} to {offset}: lost messages, or a restart"
         self._faults.count("gaps", cause, after_gap)
         self._next = offset + len(items)
         return Chunk(items, offset, [tag for tag in tags if offset <= tag.offset < self._next], after_gap)

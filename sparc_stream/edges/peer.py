@@ -16,7 +16,7 @@ _PARTNERS = {"pull": "PUSH", "sub": "PUB", "req": "REP", "push": "PULL", "pub": 
 
 class Peer(OpenSocket):
     def __init__(self, endpoint: SocketEndpoint, kind: int, faults: Faults, options: Options) -> None:
-        queues = {zmq.SNDHWM: _QUEUED_MESSAGES, zmq.RCVHWM: _QUEUED_MESSAGES}
+        queues: Options = {zmq.SNDHWM: _QUEUED_MESSAGES, zmq.RCVHWM: _QUEUED_MESSAGES}
         super().__init__(
             endpoint.address, kind, {**queues, **options}, in_use_hint="; if the peer binds it, add ?connect"
         )

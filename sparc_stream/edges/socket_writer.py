@@ -23,7 +23,7 @@ _KINDS = {"push": zmq.PUSH, "pub": zmq.XPUB, "rep": zmq.REP}
 
 
 class SocketWriter(Writer):
-    """Waits for an absent or slow peer. Only once `stopping` is set does it give up, and count what it drops."""
+    """Waits for an absent or slow peer. Once `stopping` is set it gives up, and counts what it drops."""
 
     def __init__(self, endpoint: SocketEndpoint, faults: Faults, stopping: threading.Event) -> None:
         self._endpoint, self._faults, self._stopping = endpoint, faults, stopping

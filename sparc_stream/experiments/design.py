@@ -139,6 +139,7 @@ class _Bench:
             "passed simulation at" if failed else "reaches",
         )
         raise InputError(
-            f"no code within these caps {outcome} rate {rate:g} on {self._channel}. The best is predicted to reach "
-            f"{highest.rate:.4g}, {share:.0%} of capacity: {highest.code}. Ask for less, or raise the caps"
+            f"no code within these caps {outcome} rate {rate:g} on {self._channel}. "
+            f"The best is predicted to reach {highest.rate:.4g}, {share:.0%} of capacity: {highest.code}. "
+            "Ask for less, or raise the caps"
         )

@@ -31,7 +31,7 @@ class Studio:
 
 
 def tracking(studio: Studio) -> Drawn:
-    """Figure 1: state evolution against the mean MSE of GAMP, with a new Gaussian matrix for each instance."""
+    """Figure 1: state evolution against GAMP's MSE, with a new Gaussian matrix for each instance."""
     channel, iterations = parse_channel("bec:0.1"), 30
 
     def instance(rate: float, seed: int) -> Array:

@@ -1,4 +1,4 @@
-"""Thresholds of finite codes, measured as the paper does: the highest rate at which half the frames decode."""
+"""Thresholds of finite codes, as the paper measures them: where half the frames decode."""
 
 import functools
 from collections.abc import Callable

@@ -29,7 +29,7 @@ class Sweep:
     points: list[Point]
 
     def run(self, pool: Pool, on_progress: Callable[[], None]) -> None:
-        """Take each point to its limit. `self` holds all that has been counted, whenever this is interrupted."""
+        """Take each point to its limit. If this is interrupted, the points keep what was counted."""
 
         def note(point: Point, progress: Progress) -> None:
             point.progress = progress

@@ -53,7 +53,7 @@ class Trial:
         return tally(sent, result.symbols, vars(result)).tolist()
 
     def trace(self, number: int, t_max: int | None = None) -> tuple[Array, Array]:
-        """For one frame, as (iterations, L): each section's squared error, and whether it is decided wrongly."""
+        """For one frame, as (iterations, L): each section's squared error, and whether it is wrong."""
         [sent], [received] = simulate(self.code, self.channel, self.seed, np.array([number]))
         posteriors = decoder_named(self.decoder)(self.code, self.channel, t_max).trace(received)
         wrong = posteriors.argmax(axis=2) != sent

@@ -21,7 +21,7 @@ SEQUENCE_MODULUS = 2**32
 
 @dataclass(frozen=True)
 class Piece:
-    """What one frame carries. `first` and `last` mark the ends of a byte stream or, with `packet`, of a PDU."""
+    """What one frame carries. `first` and `last` mark the ends of the stream or, with `packet`, a PDU."""
 
     sequence: int
     data: bytes
@@ -39,8 +39,8 @@ class PayloadFormat:
         self.capacity = self._size - OVERHEAD
         if self.capacity < 1:
             raise InputError(
-                f"a frame of {sections * symbol_bits} bits has no room for data beside a {OVERHEAD}-byte header "
-                f"and CRC; try {-(-8 * (OVERHEAD + 1) // symbol_bits)} sections or more"
+                f"a frame of {sections * symbol_bits} bits has no room for data "
+                f"beside a {OVERHEAD}-byte header and CRC; try {-(-8 * (OVERHEAD + 1) // symbol_bits)} sections or more"
             )
 
     def to_symbols(self, pieces: Sequence[Piece]) -> Array:

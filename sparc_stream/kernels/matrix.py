@@ -57,7 +57,7 @@ def clear_gaps(matrix: Matrix, work: Floats) -> None:
 def multiply(
     matrix: Matrix, c: int, gains: Array, work: Floats, onsager: float, s: Floats, out: Floats
 ) -> None:
-    """out = A·work - A∘²·onsager·s, where A is column block c with each row times its gain. Overwrites work."""
+    """out = A·work - A∘²·onsager·s, for column block c with each row times its gain. Overwrites work."""
     picks, length, echo = matrix.picks[c], work.size // gains.shape[0], splat(-onsager)
     if matrix.dense.size:
         clear(out)

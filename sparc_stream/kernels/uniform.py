@@ -11,7 +11,7 @@ _30, _27, _31, _40, _8, _LOW = (np.uint64(n) for n in (30, 27, 31, 40, 8, 2**24 
 
 @kernel
 def fill_uniform(states: Words, rows: Floats) -> None:
-    """Fill each row, of even length, from SplitMix64 in its own state: two 24-bit fractions from each word."""
+    """Fill each row, of even length, from SplitMix64 in its own state: two 24-bit fractions a word."""
     half = rows.shape[1] // 2
     for k in range(states.size):
         first, second, state = rows[k, :half], rows[k, half:], states[k]

@@ -81,7 +81,7 @@ def _instruction(returns: Any) -> Callable[[Callable[..., Value]], Callable[...,
 
         declare.__name__ = declare.__qualname__ = emit.__name__
         declare.__signature__ = inspect.signature(emit)  # type: ignore[attr-defined]
-        return intrinsic(prefer_literal="constant" in roles)(declare)  # type: ignore[no-any-return]
+        return intrinsic(prefer_literal="constant" in roles)(declare)
 
     return define
 

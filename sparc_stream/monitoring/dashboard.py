@@ -35,7 +35,8 @@ def _file(path: Path) -> Handler:
 
 def _chart_library() -> Path:
     package = find_spec("plotly")  # located and not imported, which would take a second
-    assert package and package.origin
+    assert package
+    assert package.origin
     return Path(package.origin).parent / "package_data" / "plotly.min.js"
 
 

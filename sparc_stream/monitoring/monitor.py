@@ -12,7 +12,7 @@ from sparc_stream.formats.endpoint import parse_address
 from sparc_stream.monitoring.board import Board
 from sparc_stream.monitoring.reporter import Reporter
 from sparc_stream.runtime.flowgraph import Flowgraph
-from sparc_stream.runtime.sockets import OpenSocket
+from sparc_stream.runtime.sockets import OpenSocket, Options
 
 _QUEUED_MESSAGES = 8  # for each subscriber; a slower one misses messages, and can tell by their numbers
 
@@ -54,7 +54,7 @@ class Monitor:
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as opened:
             if self._publish:
-                options = {zmq.SNDHWM: _QUEUED_MESSAGES, zmq.MAXMSGSIZE: 2**12}
+                options: Options = {zmq.SNDHWM: _QUEUED_MESSAGES, zmq.MAXMSGSIZE: 2**12}
                 self._publisher = OpenSocket(self._publish, zmq.PUB, options)
                 opened.callback(self._publisher.close, linger_ms=300)
                 self.address = self._publisher.url

@@ -8,9 +8,9 @@ import zmq
 from sparc_stream.formats.endpoint import parse_address
 from sparc_stream.monitoring.board import Board
 from sparc_stream.monitoring.message import MAX_BYTES, Message
-from sparc_stream.runtime.sockets import OpenSocket
+from sparc_stream.runtime.sockets import OpenSocket, Options
 
-_OPTIONS: dict[int, int | bytes] = {
+_OPTIONS: Options = {
     zmq.SUBSCRIBE: b"",
     zmq.RCVHWM: 8,
     zmq.MAXMSGSIZE: MAX_BYTES,

@@ -28,7 +28,7 @@ def render(board: Board, addresses: list[str]) -> RenderableType:
 def _panel(view: Message) -> Panel:
     colour = _COLOURS.get(view["health"], "red")
     verdict = Text.assemble((f" {view['health'].upper()} ", f"bold reverse {colour}"), " ", view["reason"])
-    lines = [verdict, _errors(view), Text(" · ".join(_figures(view))), _blocks(view)]
+    lines: list[RenderableType] = [verdict, _errors(view), Text(" · ".join(_figures(view))), _blocks(view)]
     if view["warning"]:
         lines.append(Text(f"Last warning: {view['warning']}", "yellow"))
     subtitle = Text(" · ".join(filter(None, (view["code"], view["channel"]))), "dim")

@@ -66,6 +66,10 @@ class Deframer(ABC):
         self._buffer.drop(len(self._buffer))
         self.locked = False
 
+    def _misfit(self, what: str, items: int) -> None:
+        cause = f"a {what} has {items} items where this code has {self._length}; check code and framing"
+        self._faults.count("bad_messages", cause)
+
     def _whole_frames(self) -> Iterator[Found]:
         while len(self._buffer) >= self._length:
             yield Found(self._buffer.items[: self._length])
@@ -149,8 +153,7 @@ class TagDeframer(Deframer):
     def _begin(self, value: object) -> None:
         self.interrupt("the next frame's tag; is the code the same at both ends?")
         if self._key == "packet_len" and isinstance(value, int) and value != self._length:
-            cause = f"a packet has {value} items where this code has {self._length}; check the code and the framing"
-            self._faults.count("bad_messages", cause)
+            self._misfit("packet", value)
         else:
             self.locked = self._starting = True
 
@@ -163,8 +166,7 @@ class PduDeframer(Deframer):
         if self.locked:
             yield Found(chunk.items)
         else:
-            cause = f"a PDU has {len(chunk.items)} items where this code has {self._length}; check the code and the framing"
-            self._faults.count("bad_messages", cause)
+            self._misfit("PDU", len(chunk.items))
 
 
 class AlignedDeframer(Deframer):

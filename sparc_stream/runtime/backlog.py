@@ -13,7 +13,7 @@ _FRAME_OVERHEAD = 200  # bytes of Python objects
 
 
 class Backlog:
-    """Holds `most_bytes` of frames, or one frame. When full it pushes back, or with `drop` loses the oldest."""
+    """Holds `most_bytes` of frames, or one frame. When full it pushes back, or drops the oldest."""
 
     def __init__(self, most_bytes: int, drop: bool) -> None:
         self.bytes = 0

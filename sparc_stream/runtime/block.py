@@ -82,7 +82,7 @@ class Block:
         return {}
 
     def record(self, meta: Mapping[str, Array]) -> None:
-        """See the metadata of each batch that has left, in order and on one thread, whichever worker made it."""
+        """See the metadata of each batch that has left: in order, and on one thread at a time."""
 
     def recipe(self) -> dict[str, Any]:
         """What a worker in another process needs to build this block, fit for JSON."""

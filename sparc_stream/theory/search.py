@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,7 @@ _FEWEST_SECTIONS = 16  # in a column block
 
 _SIZES = [2**bits for bits in range(1, 13)]
 _TILTS = [0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95]
-_CHOICES: dict[str, list[float]] = {
+_CHOICES: dict[str, list[Any]] = {
     "blocks": [2, 4, 8, 16, 32, 64, 128],
     "backward": [1, 2, 3, 4, 5, 6, 7, 9],
     "forward": [1, 2, 3, 4, 5],
@@ -63,7 +64,7 @@ class Shape:
     def neighbours(self) -> Iterator["Shape"]:
         """Coupled shapes that differ by a step in one parameter, or in B and L_c together."""
         sizes = _steps(_SIZES, self.section_size)
-        yield from (replace(self, section_size=int(size)) for size in sizes)
+        yield from (replace(self, section_size=size) for size in sizes)
         for name, choices in _CHOICES.items() if self.coupling else ():
             for value in _steps(choices, getattr(self.coupling, name)):
                 try:
@@ -71,11 +72,11 @@ class Shape:
                 except InputError:
                     continue
                 yield replace(self, coupling=coupling)
-                yield from (Shape(int(size), coupling) for size in sizes if name == "blocks")
+                yield from (Shape(size, coupling) for size in sizes if name == "blocks")
 
 
-def _steps(choices: list[float] | list[int], value: float) -> list[float]:
-    place = list(choices).index(value)  # type: ignore[arg-type]
+def _steps(choices: list[Any], value: float) -> list[Any]:
+    place = choices.index(value)
     return [choices[k] for k in (place - 1, place + 1) if 0 <= k < len(choices)]
 
 
@@ -185,7 +186,7 @@ class Search:
         return self._improve(None, better)
 
     def cheapest(self, rate: float, known: Plan | None) -> Plan | None:
-        """The least cost for each bit, at the shortest length that works. Starts from a `known` plan's shape."""
+        """The least cost for each bit, at the shortest length that works. Starts from `known`."""
 
         def better(shape: Shape, best: Plan | None) -> Plan | None:
             longest = self._longest(shape, rate)

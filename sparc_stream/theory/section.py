@@ -43,8 +43,8 @@ def _integrals(size: int, snr: float) -> tuple[float, float]:
 
 @functools.cache
 def _log_mmse(size: int) -> Doubles:
-    def exact(roots: Doubles) -> list[float]:
-        return [math.log(_integrals(size, max(root, 0.01) ** 2)[0]) for root in roots]
+    def exact(roots: Doubles) -> Doubles:
+        return np.log([_integrals(size, max(root, 0.01) ** 2)[0] for root in roots])
 
     return Chebyshev.interpolate(exact, 47, [0, _WIDEST])(_ROOTS)
 
