@@ -74,7 +74,7 @@ def main() -> None:
         run(TOOLS / "mypy", "--config-file", config, "--python-executable", pip[0], "-p", "sparc_stream")
         with zipfile.ZipFile(wheel) as archive:
             archive.extractall("unpacked")
-        run(TOOLS / "lint-imports", "--config", config, cwd="unpacked")
+        run(TOOLS / "lint-imports", config, cwd="unpacked")
 
         check_link_and_dashboard(environment, Path(folder) / "wheel-user")
         run(*pip, "install", "--force-reinstall", "--no-deps", f"git+{ROOT.as_uri()}")

@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from benchmarks import error_rates, flowgraphs, kernels, soak
+from benchmarks import codes, error_rates, flowgraphs, kernels, soak
 from benchmarks.measure import hardware, print_table
 
 SPEED = [
@@ -12,7 +12,7 @@ SPEED = [
 ]
 OTHERS = [
     *(error_rates.operating_points, error_rates.stopping, error_rates.receiver, error_rates.blind),
-    *(flowgraphs.monitoring, soak.soak),
+    *(codes.presets, codes.allocation, codes.vamp, flowgraphs.monitoring, soak.soak),
 ]
 
 

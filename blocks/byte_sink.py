@@ -73,7 +73,8 @@ class ByteSink(Sink):
                 self._writer.write(np.frombuffer(piece.data, np.uint8), {"seq": piece.sequence})
 
     def finish(self) -> None:
-        self._writer.finish()
+        if self._delivery.good_frames or not isinstance(self._endpoint, str):  # or an old file is left alone
+            self._writer.finish()
 
     def close(self) -> None:
         self._writer.close()

@@ -99,4 +99,4 @@ def decode_text(raw: bytes, name: str, most_bytes: int) -> str:
     else:
         encoding = "utf-8"  # a legacy code page can differ from it only in comments
     text = raw.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")  # pasted from a web page

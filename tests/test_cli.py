@@ -117,8 +117,10 @@ def test_both_ends_load_a_code_file_and_a_damaged_recording_is_reported(tmp_path
     samples = np.fromfile(tmp_path / "air", "f4")
     assert set(samples) == {-1, 1}
 
+    (tmp_path / "out").write_bytes(b"precious")
     wrong = cli("decode", "--in", "air", "--out", "out", status=3, cwd=tmp_path)
     assert "different code" in wrong.stderr
+    assert (tmp_path / "out").read_bytes() == b"precious"
 
     samples.reshape(-1, 1408)[2, 128:] = rng.standard_normal(1280)
     samples.tofile(tmp_path / "air")

@@ -49,6 +49,11 @@ def test_a_bad_file_is_named_with_its_fault(text, message, tmp_path):
         load_code(tmp_path / "code.toml")
 
 
+def test_no_break_spaces_are_spaces(tmp_path):
+    (tmp_path / "code.toml").write_bytes(TEXT.replace(" ", "\xa0").encode())
+    assert load_code(tmp_path / "code.toml") == SparcCode(64, 16, 0.7)
+
+
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(InputError, match="no code file"):
         load_code(tmp_path / "absent")

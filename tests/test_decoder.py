@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks import baseline
-from sparc_stream import GampDecoder, InputError, SparcCode, VampDecoder, parse_channel, sign_map
+from sparc_stream import GampDecoder, InputError, RateWarning, SparcCode, VampDecoder, parse_channel, sign_map
+from sparc_stream.kernels import iteration
 from sparc_stream.simulation import simulate
 from tests.own_channels import Laplace, PlainAwgn, TwoBitReceiver
 from tests.specification import Specified
@@ -176,6 +177,11 @@ def test_useless_channels_leave_the_prior(text):
     assert result.estimated_ser == pytest.approx(7 / 8, abs=1e-3)
 
 
+def test_a_rate_above_capacity_runs_with_a_warning():
+    with pytest.warns(RateWarning, match=r"above the capacity of bec:0\.1, 0\.9;"):
+        assert run(SparcCode(512, 64, 0.95), "bec:0.1", 2)[0].all()
+
+
 def test_options_bound_the_work():
     code = SparcCode(512, 64, 0.6)
     assert (run(code, "bec:0.1", 3, t_max=2)[1].iterations == 2).all()
@@ -191,6 +197,19 @@ def test_shapes_and_the_best_symbol():
     assert np.array_equal(decoder.decode(np.asfortranarray(y, float)).symbols, result.symbols)
     assert decoder.decode(y[0]).posteriors.shape == (20, 32)
     assert decoder.decode(y[:0]).symbols.shape == (0, 20)
+
+
+def test_no_kind_of_array_makes_the_kernel_compile_again():
+    decoder = GampDecoder(SparcCode(4, 4, 0.5), parse_channel("bec:0.1"))
+    ones = np.ones(16, np.float32)
+    for received in (
+        np.frombuffer(ones.tobytes(), np.float32),
+        ones.astype(">f4"),
+        ones.astype(np.uint8),
+        ones[::-1],
+    ):
+        assert np.array_equal(decoder.decode(received).posteriors, decoder.decode(ones).posteriors)
+    assert len(iteration.decode.signatures) == 1
 
 
 def test_threads_can_share_a_decoder():

@@ -7,6 +7,7 @@ import subprocess
 from importlib.resources import files
 from pathlib import Path
 
+import numpy as np
 import pytest
 import zmq
 
@@ -87,12 +88,15 @@ def test_gnu_radio_accepts_what_we_write_and_we_what_it_writes(giver, taker, mod
 
 def test_gnu_radio_reads_the_metadata_of_decoded_pdus(tmp_path):
     first, second = free_address(), free_address()
-    sender(tmp_path / "air", b"hello").run()
+    sender(tmp_path / "air", bytes(52) + b"hello").run()
+    samples = np.fromfile(tmp_path / "air", "f4")
+    samples[128:1000] = 0  # the empty PDU of a failed frame must not upset it
+    samples.tofile(tmp_path / "air")
     with contextlib.ExitStack() as stack:
         stack.enter_context(gnuradio(RELAY, "pull/push", "bytes", first, second))
         pull = stack.enter_context(peer(zmq.PULL, second, bind=False))
         receiver(tmp_path / "air", blocks.ByteSink(SMALL, f"push+{first}?pdu")).run()
         metadata, vector = parse_pdu(pull.recv())
     assert vector.tobytes() == b"hello"
-    assert (metadata["crc_ok"], metadata["seq"], metadata["estimated_ser"]) == (True, 0, 0.0)
+    assert (metadata["crc_ok"], metadata["seq"], metadata["estimated_ser"]) == (True, 1, 0.0)
     assert metadata["iterations"] >= 1

@@ -170,6 +170,17 @@ def test_stuck_viewers_hold_nothing_up():
         assert sink.score.frames == 3000
 
 
+@pytest.mark.parametrize("transport", ["inproc", "ipc"])
+def test_a_users_block_can_show_a_counter(transport):
+    class Counting(blocks.SignMapper):
+        def statistics(self):
+            return {"oddities": np.int64(3)}
+
+    graph = chain(blocks.ArraySource([[1.0]]), Counting(), blocks.ArraySink(), transport=transport)
+    graph.run()
+    assert Reporter(graph, "link", 2.0).message()["counters"] == {"oddities": 3}
+
+
 def test_a_stalled_consumer_is_named():
     gate, board = Gate(), Board()
     graph = chain(blocks.RandomSource(SMALL), blocks.Encoder(SMALL), gate)

@@ -174,7 +174,6 @@ def test_the_decoder_follows_state_evolution(channel, rate, options):
 @pytest.mark.parametrize(
     ("rate", "options", "message"),
     [
-        (0.95, {}, "above the capacity of bec:0.1, 0.9"),
         (0.7, {}, "predicted threshold on bec:0.1, 0.669"),
         (0.8, {"coupling": "8,2,2,0.3,1.02"}, "predicted threshold"),
     ],

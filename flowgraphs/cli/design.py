@@ -64,7 +64,7 @@ def design(
         "Code": str(code),
         "Rate": f"{code.rate:.4g}, {found.share_of_capacity:.1%} of the capacity of {channel}",
         "FER": f"{measured}; below {score.fer_interval[1]:.2g} with 95% limits",
-        "Speed": f"{found.info_bits_per_second / 1e6:.3g} Mbit/s in simulation, at a cost of {found.cost:,.0f}",
+        "Speed": f"{found.info_bits_per_second / 1e6:.3g} Mbit/s simulated; cost {found.cost:,.0f}",
         "File": str(out),
     }
     print(aligned(rows))

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from sparc_stream.experiments.sweep import Sweep
 
 _SAVE_SECONDS = 1.0
+_NOTHING_GIVEN = options.CodeOptions(), options.DEFAULT_CHANNEL, 0, "gamp"
 
 
 def sweep(
@@ -66,7 +67,7 @@ def sweep(
                 raise InputError(
                     f"cannot resume {json_path}: {error}; choose another --out, or --restart"
                 ) from None
-    elif not json_path.exists() or code_options != options.CodeOptions():
+    elif not json_path.exists() or (code_options, channel_text, seed, algorithm) != _NOTHING_GIVEN:
         raise InputError(
             "a new sweep needs --over, such as --over rate=0.5:0.7:0.05; a saved one needs only --out"
         )

@@ -1,5 +1,6 @@
 """Binary-input channels with a few possible outputs."""
 
+from abc import abstractmethod
 from collections.abc import Mapping
 
 import numpy as np
@@ -57,6 +58,8 @@ class DiscreteChannel(Channel):
 
 
 class _OneParameter(DiscreteChannel):
+    """The paper's channels. Each has quicker forms of `sample` and `soft_bits` than its table gives."""
+
     name: str
 
     def __init__(self, epsilon: float) -> None:
@@ -64,14 +67,14 @@ class _OneParameter(DiscreteChannel):
         super().__init__(self.table(self.epsilon))
 
     @staticmethod
-    def table(e: float) -> dict[float, tuple[float, float]]:
-        raise NotImplementedError
+    @abstractmethod
+    def table(e: float) -> dict[float, tuple[float, float]]: ...
 
     def _spared(self, x: Floats, rng: np.random.Generator) -> Array:
         return rng.random(x.shape, np.float32) >= self.epsilon
 
     def __str__(self) -> str:
-        return f"{self.name}:{self.epsilon:.12g}"
+        return f"{self.name}:{self.epsilon:.6g}"
 
 
 class Bec(_OneParameter):

@@ -21,7 +21,7 @@ class GaussianNoise(Channel):
         self.snr = None if snr is None else real_number("snr", snr, *SNR_RANGE)
 
     def __str__(self) -> str:
-        return self.name if self.snr is None else f"{self.name}:snr={self.snr:.12g}"
+        return self.name if self.snr is None else f"{self.name}:snr={self.snr:.6g}"
 
     @property
     def noise_variance(self) -> float:

@@ -1,15 +1,13 @@
 """The sparse superposition code and its encoder."""
 
 import functools
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparc_stream.arrays import Array, Floats, aligned_empty, aligned_zeros, frame_array, require
+from sparc_stream.arrays import Floats, aligned_empty, aligned_zeros, frame_array, require
 from sparc_stream.codes.construction import Construction
-from sparc_stream.codes.coupling import Coupling
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.errors import InputError
 from sparc_stream.kernels.matrix import encode
@@ -27,20 +25,8 @@ class SparcCode(CodeParameters):
     (1, 32)
     """
 
-    def __init__(
-        self,
-        sections: int,
-        section_size: int,
-        rate: float,
-        seed: int = 0,
-        *,
-        operator: str = "hadamard",
-        coupling: Coupling | str | None = None,
-        power: Sequence[float] | Array | None = None,
-    ) -> None:
-        super().__init__(
-            sections, section_size, rate, seed, operator=operator, coupling=coupling, power=power
-        )
+    def _check(self) -> None:
+        super()._check()
         _ = self._construction  # checks the limits on size; the tables are drawn on first use
 
     @functools.cached_property

@@ -80,11 +80,12 @@ class CodeParameters:
             coupling=as_coupling(coupling),
             power=valid_power(power),
         )
-        self._check_blocks()
-        if self.power is not None and len(self.power) > sections:
-            raise InputError(f"power has {len(self.power)} values, more than the {sections} sections")
+        self._check()
 
-    def _check_blocks(self) -> None:
+    def _check(self) -> None:
+        """The rules that concern several parameters at once."""
+        if self.power is not None and len(self.power) > self.sections:
+            raise InputError(f"power has {len(self.power)} values, more than the {self.sections} sections")
         blocks = self.column_blocks
         if extra := self.sections % blocks:
             choices = " or ".join(

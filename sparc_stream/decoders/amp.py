@@ -1,7 +1,9 @@
 """The message-passing decoders. They check, allocate, and hand over to one compiled loop."""
 
+import contextlib
 import functools
 import threading
+import warnings
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,7 +15,7 @@ from sparc_stream.codes.code import SparcCode, valid_code
 from sparc_stream.decoders.evidence import Evidence
 from sparc_stream.decoders.layout import lay_out, new_state
 from sparc_stream.decoders.result import DecodeResult
-from sparc_stream.errors import InputError, real_number, whole_number
+from sparc_stream.errors import InputError, RateWarning, real_number, whole_number
 from sparc_stream.kernels.iteration import CERTAIN, CONVERGED, decode
 from sparc_stream.kernels.matrix import Matrix
 from sparc_stream.kernels.state import Outcome, Setup
@@ -59,6 +61,10 @@ class GampDecoder:
         self.patience = whole_number("patience", patience, 1, 10**6)
         self.skip_blocks = bool(skip_blocks)
         self._evidence = Evidence(channel, code.length)
+        with contextlib.suppress(InputError):  # a channel that is for decoding only has no capacity
+            if code.rate > (capacity := channel.capacity()):
+                problem = f"the rate {code.rate:.4g} is above the capacity of {channel}, {capacity:.4g}"
+                warnings.warn(f"{problem}; expect frames to fail", RateWarning, stacklevel=2)
 
     def decode(self, received: ArrayLike, *, posteriors: bool = True) -> DecodeResult:
         """Decode (frames, M) channel outputs on the calling thread.
@@ -78,7 +84,7 @@ class GampDecoder:
         )
 
     def trace(self, frame: ArrayLike) -> Floats:
-        """The posteriors of one frame after each iteration, as (iterations, L, B)."""
+        """The posteriors of one frame after each iteration, as (iterations, L, B) in float32."""
         received = np.atleast_2d(self._checked(frame))
         if len(received) != 1:
             raise InputError(f"trace follows one frame, got {len(received)}")
@@ -107,14 +113,15 @@ class GampDecoder:
             posteriors=aligned_empty(frames * bool(posteriors) * columns).reshape(-1, columns),
             history=np.empty((history, columns), np.float32),
         )
-        if not hasattr(self._local, "state"):
-            self._local.state = new_state(self.code._construction, self._evidence, self._orthogonal)
+        local = self._local
+        if not hasattr(local, "state"):
+            local.state = new_state(self.code._construction, self._evidence, self._orthogonal)
         matrix, setup = self._plan
         step = max(1, _CALL_SIZE // (columns + self._evidence.size + matrix.dense.size // LANES))
         for first in range(0, max(frames, 1), step):
             part = slice(first, first + step)
             rows = Outcome._make([*(array[part] for array in outcome[:-1]), outcome.history])
-            decode(matrix, setup, self._local.state, self._evidence(received[part]), rows)
+            decode(matrix, setup, local.state, self._evidence(received[part]), rows)
         return outcome
 
     @functools.cached_property

@@ -35,7 +35,7 @@ class Evidence:
             prepared = self._channel.soft_bits(received)
         else:
             prepared = np.reshape([self._table(frame) for frame in received], (-1, self.size))
-        return np.ascontiguousarray(prepared, np.float32)
+        return np.require(prepared, np.float32, ["C", "A", "W"])  # any other kind would compile afresh
 
     def _table(self, y: Array) -> Array:
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):

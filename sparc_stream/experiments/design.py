@@ -9,6 +9,7 @@ from itertools import count
 from sparc_stream.channels.base import Channel, valid_channel
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.codes.parameters import MAX_COLUMNS
+from sparc_stream.decoders.amp import decoder_named
 from sparc_stream.errors import InputError, positive_number, whole_number
 from sparc_stream.experiments.pools import local_pool
 from sparc_stream.experiments.trials import Limits, Pool, Progress, Trial, run_trial
@@ -18,7 +19,7 @@ from sparc_stream.theory.search import Caps, Plan, Search
 _PASSING_FER = 0.004  # so that a fresh run is very likely to show 0.01 or less
 _FEWEST_FRAMES, _MOST_FRAMES = 500, 4000
 _STEP = 0.25  # of a plan's spread
-_COST_EACH_MINUTE = 5.5e7  # the frame cost that leaves two cores time for a few trials
+_COST_EACH_MINUTE = 8e7  # the frame cost that leaves two cores time for a few trials
 _MOST_ATTEMPTS = 12
 
 
@@ -61,7 +62,8 @@ def design_code(
         frame_cost=_COST_EACH_MINUTE * minutes,
     )
     wanted = None if rate is None else positive_number("rate", rate)
-    Trial(SparcCode(1, 2, 1), valid_channel(channel), decoder=decoder)  # checks both before the search
+    decoder_named(decoder)
+    valid_channel(channel)
     with local_pool(workers) as pool:
         say("Searching by state evolution.")
         search = Search(channel, caps)

@@ -18,7 +18,7 @@ from sparc_stream.theory import potential, state_evolution, thresholds
 from sparc_stream.theory.evolution import Ensemble
 
 QUICK = Effort(frames=10, precision=0.02, section_sizes=(2, 4, 16, 64), largest_gaussian=4)
-FULL = Effort(frames=100, precision=0.005, section_sizes=(2, 4, 8, 16, 32, 64, 128, 256), largest_gaussian=32)
+FULL = Effort(frames=100, precision=0.005, section_sizes=(2, 4, 8, 16, 32, 64, 128, 256), largest_gaussian=16)
 
 Drawn = tuple[Figure, dict[str, Any]]
 

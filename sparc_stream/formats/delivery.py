@@ -50,8 +50,8 @@ class Delivery:
                 else "no frame was found"
             )
         faults = {
-            f"{self.missing_frames} frames are missing": self.missing_frames,
-            f"the sender restarted inside {self.cut_packets} packets": self.cut_packets,
+            f"{self.missing_frames} {'frame is' if self.missing_frames == 1 else 'frames are'} missing": self.missing_frames,
+            "the sender restarted midway": self.cut_packets,
             "the last frame did not arrive": not self._previous.last or self._failed_since,
         }
         return "; ".join(text for text, found in faults.items() if found) or None

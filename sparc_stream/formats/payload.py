@@ -40,7 +40,8 @@ class PayloadFormat:
         if self.capacity < 1:
             raise InputError(
                 f"a frame of {sections * symbol_bits} bits has no room for data "
-                f"beside a {OVERHEAD}-byte header and CRC; try {-(-8 * (OVERHEAD + 1) // symbol_bits)} sections or more"
+                f"beside a {OVERHEAD}-byte header and CRC; "
+                f"try {-(-8 * (OVERHEAD + 1) // symbol_bits)} sections or more"
             )
 
     def to_symbols(self, pieces: Sequence[Piece]) -> Array:

@@ -7,6 +7,8 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from sparc_stream.channels.base import Channel
 from sparc_stream.channels.soft import GaussianNoise
 from sparc_stream.codes.parameters import CodeParameters
@@ -106,7 +108,8 @@ def _merged(reports: list[dict[str, Any]]) -> tuple[dict[str, Any], dict[str, fl
     for report in reports:
         for kind, counts in report.get("scores", {}).items():
             scores[kind] = scores.get(kind, Score()) + Score(**counts)
-        for name, value in report.items():
+        for name, given in report.items():
+            value = given.item() if isinstance(given, np.generic) else given
             if type(value) in (int, float) and name not in _NOT_COUNTERS:
                 if 0 <= value < 1e30:
                     counters[name] = counters.get(name, 0) + value

@@ -10,12 +10,17 @@ import traceback
 from typing import Any
 
 import cloudpickle
+import numpy as np
 import zmq
 
 from sparc_stream.errors import describe
 from sparc_stream.runtime.stage import Stage
 
 _REPORT_SECONDS = 0.25
+
+
+def _plain(value: object) -> object:
+    return value.item() if isinstance(value, np.generic) else str(value)
 
 
 class _Child:
@@ -28,7 +33,7 @@ class _Child:
 
     def _say(self, **message: Any) -> None:
         with self._writing, contextlib.suppress(BrokenPipeError):
-            print(json.dumps(message, default=str), file=self._reports, flush=True)
+            print(json.dumps(message, default=_plain), file=self._reports, flush=True)
 
     def _report(self) -> None:
         with self._writing:

@@ -17,11 +17,11 @@ def predicted_ser(code: CodeParameters, channel: Channel) -> float:
 
 
 def warn_about_rate(code: CodeParameters, channel: Channel) -> None:
-    """Issue a `RateWarning` if the rate is above the channel's capacity, or above the decoder's threshold."""
+    """Issue a `RateWarning` if the rate is above the threshold. Above capacity, the decoder issues one."""
     above = f"the rate {code.rate:.4g} is above"
-    if code.rate > (capacity := channel.capacity()):
-        problem = f"{above} the capacity of {channel}, {capacity:.4g}; expect frames to fail"
-    elif code.coupling or code.power:
+    if code.rate > channel.capacity():
+        return
+    if code.coupling or code.power:
         if (ser := predicted_ser(code, channel)) < _STUCK:
             return
         problem = f"{above} this code's predicted threshold on {channel}; expect an SER near {ser:.2g}"

@@ -159,19 +159,20 @@ class Search:
         for power in dict.fromkeys(power for power in powers if power is None or len(set(power)) > 1):
             for size in _SIZES:
                 best = better(Shape(size, power=power), best) or best
-        seed_size = 1.1 if self._channel.binary_input else 1.45
-        starts = [
-            Shape(size, Coupling(blocks, 2, 2, 0.3, seed_size))
-            for blocks in (16, 4)
-            for size in (64, 512, 16)
-        ]
-        queue, tried = [*(coupled.shape.neighbours() if coupled else ()), *starts], set()
-        while queue:
-            if (shape := queue.pop()) not in tried and (found := better(shape, coupled)):
-                coupled = found
-                queue += shape.neighbours()
-            tried.add(shape)
-        return (coupled and better(coupled.shape, best)) or best
+        seed_size = 1.0 if self._channel.binary_input else 1.45
+        walks = [([] if coupled is None else list(coupled.shape.neighbours()), coupled)]
+        for blocks, backward in [(4, 2), (16, 2), (32, 3)]:
+            coupling = Coupling(blocks, backward, 2, 0.3, seed_size)
+            walks.append(([Shape(size, coupling) for size in (16, 64, 256)], None))
+        for queue, leader in walks:
+            tried = set()
+            while queue:
+                if (shape := queue.pop()) not in tried and (found := better(shape, leader)):
+                    leader = found
+                    queue += shape.neighbours()
+                tried.add(shape)
+            best = (leader and better(leader.shape, best)) or best
+        return best
 
     def highest_rate(self) -> Plan | None:
         def better(shape: Shape, best: Plan | None) -> Plan | None:
