@@ -2,9 +2,11 @@
 
 import argparse
 import sys
+import warnings
 
 from benchmarks import codes, error_rates, flowgraphs, kernels, soak
 from benchmarks.measure import hardware, print_table
+from sparc_stream import RateWarning
 
 SPEED = [
     *(kernels.transform, kernels.iteration, kernels.coupled, kernels.scaling),
@@ -23,6 +25,7 @@ def main() -> None:
     names = parser.parse_args().names
     if unknown := set(names) - set(known):
         parser.error(f"unknown benchmark {min(unknown)!r}; choose from {', '.join(known)}")
+    warnings.simplefilter("ignore", RateWarning)
     print(hardware(), end="\n\n")
     sys.exit(
         not print_table(row for benchmark in [known[name] for name in names] or SPEED for row in benchmark())

@@ -26,7 +26,8 @@ def presets() -> Iterator[Row]:
         code, text = load_code(name), (PRESETS / f"{name}.toml").read_text().split("For ")[1].split(": ")[0]
         frames = 500 if code.length > 10**4 else 5000
         progress = _run(code, text, frames)
-        detail = f"{frames} frames; {code.rate / parse_channel(text).capacity():.1%} of capacity; {_speed(progress)}; {code}"
+        share = code.rate / parse_channel(text).capacity()
+        detail = f"{frames} frames; {share:.1%} of capacity; {_speed(progress)}; {code}"
         yield Row(f"FER of `{name}`", progress.score.fer, 0.01, detail=detail)
 
 

@@ -65,10 +65,11 @@ def stopping() -> Iterator[Row]:
         channel, sent, received = frames_of(code, text, frames)
         quick = _decode(GampDecoder(code, channel), received)
         full = _decode(GampDecoder(code, channel, tolerance=0, patience=10**6, skip_blocks=False), received)
-        before, after = _wrong(full, sent).mean(), _wrong(quick, sent).mean()
+        before, after = _wrong(full, sent), _wrong(quick, sent)
+        moved = f"{np.sum(after & ~before)} of {frames} frames lost, {np.sum(before & ~after)} gained"
         spent = f"{full['iterations'].mean():.0f} to {quick['iterations'].mean():.0f} iterations"
         name = f"FER with early stops: `{text}`, R={code.rate:.3g}{', coupled' * bool(code.coupling)}"
-        yield Row(name, after, detail=f"{before:.4g} without; {frames} frames; {spent}")
+        yield Row(name, after.mean(), detail=f"{before.mean():.4g} without; {moved}; {spent}")
 
 
 def _snr_for_fer(fer_at: Callable[[float], float], grid: Array, target: float = 0.1) -> float:

@@ -55,7 +55,7 @@ class GampDecoder:
         if t_max is None:
             t_max = 200 + 25 * (code.column_blocks - 1)  # a wave needs time to cross each block
         if patience is None:
-            patience = 150 if code.coupling else 60
+            patience = 300 if code.coupling else 120
         self.t_max = whole_number("t_max", t_max, 1, 10**6)
         self.tolerance = real_number("tolerance", tolerance, 0)
         self.patience = whole_number("patience", patience, 1, 10**6)

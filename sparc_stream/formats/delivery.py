@@ -49,8 +49,9 @@ class Delivery:
                 if self.crc_failures
                 else "no frame was found"
             )
+        missing = "1 frame is" if self.missing_frames == 1 else f"{self.missing_frames} frames are"
         faults = {
-            f"{self.missing_frames} {'frame is' if self.missing_frames == 1 else 'frames are'} missing": self.missing_frames,
+            f"{missing} missing": self.missing_frames,
             "the sender restarted midway": self.cut_packets,
             "the last frame did not arrive": not self._previous.last or self._failed_since,
         }

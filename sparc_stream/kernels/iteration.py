@@ -96,7 +96,9 @@ def _iterate(matrix: Matrix, setup: Setup, state: State, history: Floats) -> tup
     enough = CERTAIN if blocks == 1 and not checkable else 0.0
     everything, trust, challenges = True, 1.0, 0
     least_doubt, last_progress, t = math.inf, 0, 0
+    doubt, rebound = math.inf, 0.0
     while True:
+        previous = doubt
         doubt, change = _sweep(matrix, setup, state, everything, trust, enough)
         if t < history.shape[0]:
             _export(matrix, state, history[t])
@@ -106,9 +108,14 @@ def _iterate(matrix: Matrix, setup: Setup, state: State, history: Floats) -> tup
         t, trust = t + 1, 1.0
         if doubt < least_doubt * (1 - _PROGRESS / blocks):
             least_doubt, last_progress = doubt, t
+        if doubt > previous:
+            rebound = max(rebound, doubt)
         spent = t >= setup.t_max or t - last_progress >= setup.patience
         if spent or (settled and everything):
-            if doubt >= CONVERGED or setup.output != BINARY:
+            if setup.output != BINARY:
+                # A stuck frame that wanders grows surer without growing better, so its rebounds count.
+                return t, rebound if blocks == 1 and 1 < doubt < rebound < 2 * doubt else doubt
+            if doubt >= CONVERGED:
                 return t, doubt
             impossible = checkable and _impossible(matrix, setup, state)
             suspect = impossible
@@ -121,13 +128,14 @@ def _iterate(matrix: Matrix, setup: Setup, state: State, history: Floats) -> tup
 
 
 @routine
-def _doubt_for_orthogonal_rows(matrix: Matrix, state: State) -> float:
-    """Where GAMP has come to rest on Hadamard rows, the noise in r is τ_r - τ_x, less than it assumes."""
-    doubt = 0.0
+def _pessimism(matrix: Matrix, state: State) -> float:
+    """The doubt that GAMP has in excess: at rest on Hadamard rows, the noise in r is only τ_r - τ_x."""
+    excess = 0.0
     for c in range(state.variance.size):
         explained = min(state.precision[c] * state.variance[c] / state.work.size, 0.5)
-        doubt += sharpened_doubt(matrix, c, state.x[c], state.precision[c] * explained / (1 - explained))
-    return max(doubt, CONVERGED)
+        extra_precision = state.precision[c] * explained / (1 - explained)
+        excess += state.doubt[c] - sharpened_doubt(matrix, c, state.x[c], extra_precision)
+    return excess
 
 
 @kernel
@@ -144,7 +152,7 @@ def decode(matrix: Matrix, setup: Setup, state: State, evidence: Floats, outcome
         _reset(matrix, state)
         t, doubt = _iterate(matrix, setup, state, outcome.history)
         if doubt > 1 and t < setup.t_max and not setup.orthogonal and not matrix.dense.size:
-            doubt = _doubt_for_orthogonal_rows(matrix, state)
+            doubt = max(doubt - _pessimism(matrix, state), CONVERGED)
         outcome.iterations[frame], outcome.doubt[frame] = t, doubt
         for c in range(state.variance.size):
             decide(

@@ -1,0 +1,54 @@
+import pytest
+
+from sparc_stream import InputError, design_code, load_code, parse_channel
+from sparc_stream.codes.file import PRESETS, preset_names
+from sparc_stream.experiments.pools import local_pool
+from sparc_stream.experiments.trials import Limits, Trial, run_trial
+from sparc_stream.theory.search import Caps, Search
+from tests.helpers import cli, cli_json
+
+AWGN, BEC = parse_channel("awgn:snr=100"), parse_channel("bec:0.1")
+
+
+def fresh_errors(code, channel, frames):
+    with local_pool() as pool:
+        return run_trial(Trial(code, channel), Limits(frames, frames), pool).score.frame_errors
+
+
+def test_a_short_design_beats_the_plain_threshold_and_holds_on_fresh_frames(tmp_path):
+    caps = "--max-size", 2**14, "--max-length", 1000
+    report = cli_json("design", "--channel", AWGN, *caps, "--minutes", 0.2, cwd=tmp_path)
+    code = load_code(tmp_path / "code.toml")
+    assert code.sections * code.section_size <= 2**14
+    assert code.length <= 1000
+    assert code.rate == report["rate"] == pytest.approx(report["share_of_capacity"] * AWGN.capacity())
+    assert code.rate > 1.9  # plain GAMP's threshold is below this at every B above 2
+    assert fresh_errors(code, AWGN, 1000) <= 10
+
+
+def test_a_given_rate_gets_a_cheap_code():
+    easy, hard = (design_code(BEC, rate=rate, max_size=2**15) for rate in (0.3, 0.62))
+    assert (easy.code.rate, hard.code.rate) == pytest.approx((0.3, 0.62), rel=0.002)
+    assert easy.cost < hard.cost / 2
+    assert fresh_errors(hard.code, BEC, 1000) <= 10
+
+
+def test_what_cannot_be_met_is_refused_with_the_best_that_can(tmp_path):
+    done = cli("design", "--channel", BEC, "-R", 0.8, "--max-size", 2**14, status=2, cwd=tmp_path)
+    assert "The best is predicted to reach 0.6" in done.stderr
+    assert list(tmp_path.iterdir()) == []
+    with pytest.raises(InputError, match="no code within these caps"):
+        design_code(parse_channel("bsc:0.5"))
+
+
+def test_with_the_default_caps_the_search_couples_and_passes_80_percent():
+    plan = Search(BEC, Caps(2**22, frame_cost=3.3e8)).highest_rate()
+    assert plan.shape.coupling
+    assert 0.8 < plan.rate / 0.9 < 0.94
+    assert Search(BEC, Caps(2**16, cost=60)).highest_rate().cost <= 60
+
+
+@pytest.mark.parametrize("name", preset_names())
+def test_each_preset_decodes_on_its_channel(name):
+    channel = parse_channel((PRESETS / f"{name}.toml").read_text().split("For ")[1].split(": ")[0])
+    assert fresh_errors(load_code(name), channel, 2) == 0
