@@ -1,12 +1,12 @@
 """The fast Walsh-Hadamard transform: in place, unnormalised, in Sylvester order.
 
-Its stages commute, so they are grouped to touch memory as seldom as possible: eight stages on sixteen
-vectors held in registers, then up to four stages a pass, finishing each cache-sized piece first.
+Its stages commute, so they are grouped to touch memory as seldom as possible: first on as many vectors
+as the registers hold, then up to four stages a pass, finishing each cache-sized piece first.
 """
 
 from sparc_stream.arrays import Floats
 from sparc_stream.kernels.jit import formula, kernel, routine
-from sparc_stream.kernels.vector import LANES, Vector, butterfly, load, prefetch, store
+from sparc_stream.kernels.vector import LANES, MANY_REGISTERS, Vector, butterfly, load, prefetch, store
 
 Four = tuple[Vector, Vector, Vector, Vector]
 
@@ -84,6 +84,11 @@ def _merge(x: Floats, start: int, done: int, size: int) -> None:
 
 @formula
 def _transform_piece(x: Floats, start: int, size: int) -> None:
+    if not MANY_REGISTERS:
+        for i in range(start, start + size, 4 * LANES):
+            _store_four(x, i, LANES, _quarter(x, i, LANES, True))
+        _merge(x, start, 4 * LANES, size)
+        return
     for i in range(start, start + size, TILE):
         _sixteen_point(x, i, LANES, True)
     if size < FIRST_CACHE:
