@@ -7,7 +7,7 @@ from sparc_stream.channels.discrete import Bec, Bsc, ZChannel
 from sparc_stream.channels.soft import Awgn, Bpsk, Llr
 from sparc_stream.errors import InputError, positive_number, real_number
 
-DISCRETE = {"bec": Bec, "bsc": Bsc, "z": ZChannel}
+DISCRETE: dict[str, type[Bec | Bsc | ZChannel]] = {"bec": Bec, "bsc": Bsc, "z": ZChannel}
 GAUSSIAN = {"awgn": Awgn, "bpsk": Bpsk}
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?"
