@@ -7,7 +7,7 @@ run: .venv/installed
 	$(BIN)/sparc-stream link --channel bec:0.1 -R 0.6 --frames 5000
 
 test: .venv/installed-test
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
