@@ -88,4 +88,4 @@ def interleaved(first: Timer, second: Timer, rounds: int) -> tuple[float, float,
 def frames_of(code: SparcCode, channel_text: str, count: int) -> tuple[Channel, Array, Array]:
     """The channel, and what was sent and received over it."""
     channel = parse_channel(channel_text, code.rate)
-    return channel, *simulate(code, channel, 0, np.arange(count))
+    return channel, *simulate(code, channel, 0, np.arange(count))[:2]

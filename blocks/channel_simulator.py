@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sparc_stream.blocks.ports import SAMPLES, SIGNS
+from sparc_stream.blocks.ports import NOISE_VARIANCE, SAMPLES, SIGNS
 from sparc_stream.channels.base import Channel, valid_channel
 from sparc_stream.errors import InputError, seed_number
 from sparc_stream.runtime.block import Block, Port
@@ -13,7 +13,8 @@ from sparc_stream.simulation import transmit_frames
 class ChannelSimulator(Block):
     """Send frames through a channel. In: signs, or samples for a real-valued channel. Out: samples.
 
-    A frame's noise depends only on `seed` and its sequence number.
+    A frame's noise depends only on `seed` and its sequence number. A channel that fades adds each
+    sample's `noise_variance` to meta.
 
     noise = ChannelSimulator(parse_channel("bec:0.1"), seed=1)
     graph.tune(noise, channel=parse_channel("bec:0.2"))
@@ -43,7 +44,11 @@ class ChannelSimulator(Block):
         return Port(SAMPLES, incoming.length)
 
     def work(self, frames: Frames) -> Frames:
-        return frames.with_data(transmit_frames(self._channel, frames.data, self._seed, frames.sequence))
+        received, variances = transmit_frames(self._channel, frames.data, self._seed, frames.sequence)
+        if (earlier := frames.meta.get(NOISE_VARIANCE)) is not None:  # noises in series add up
+            own = getattr(self._channel, "noise_variance", 0) if variances is None else variances
+            variances = earlier.reshape(len(frames), -1) + own
+        return frames.with_data(received, **({} if variances is None else {NOISE_VARIANCE: variances}))
 
 
 def _input_of(channel: Channel) -> Port:

@@ -8,7 +8,14 @@ import numpy as np
 
 from sparc_stream.arrays import Array
 from sparc_stream.blocks.hard_decision import HardDecision
-from sparc_stream.blocks.ports import LIKELIEST, posteriors_of, samples_of, symbols_of
+from sparc_stream.blocks.ports import (
+    LIKELIEST,
+    NOISE_VARIANCE,
+    posteriors_of,
+    samples_of,
+    symbols_of,
+    without_variance,
+)
 from sparc_stream.channels.base import Channel
 from sparc_stream.channels.text import channel_text, parse_channel
 from sparc_stream.codes.code import SparcCode
@@ -26,6 +33,7 @@ _BATCH_COLUMNS = 2**22  # about 50 ms of decoding
 class GampDecoder(Block):
     """Decode each frame. In: samples. Out: posteriors, with iterations, converged and estimated_ser in meta.
 
+    A `noise_variance` in the input's meta, per frame or per sample, takes the place of the channel's.
     `workers` threads share the frames, along with any `sparc-stream worker` that joins at `listen`.
     `options` are those of `sparc_stream.GampDecoder`.
 
@@ -76,8 +84,13 @@ class GampDecoder(Block):
         self._decoder.decode(np.empty((0, self.code.length)))  # draws the matrix and loads the kernel
 
     def work(self, frames: Frames) -> Frames:
-        result = self._decoder.decode(frames.data, posteriors=not self._only_peaks)
-        return frames.with_data(
+        variances = frames.meta.get(NOISE_VARIANCE)
+        result = self._decoder.decode(
+            frames.data,
+            noise_variance=None if variances is None else variances.reshape(len(frames), -1),
+            posteriors=not self._only_peaks,
+        )
+        return without_variance(frames).with_data(
             result.symbols if self._only_peaks else result.posteriors,
             iterations=result.iterations,
             converged=result.converged,

@@ -1,6 +1,6 @@
 """Codewords to the inputs of a binary channel."""
 
-from sparc_stream.blocks.ports import SAMPLES, SIGNS
+from sparc_stream.blocks.ports import SAMPLES, SIGNS, without_variance
 from sparc_stream.channels.base import sign_map
 from sparc_stream.runtime.block import Block, Port
 from sparc_stream.runtime.frames import Frames
@@ -18,4 +18,4 @@ class SignMapper(Block):
         return Port(SIGNS, incoming.length)
 
     def work(self, frames: Frames) -> Frames:
-        return frames.with_data(sign_map(frames.data))
+        return without_variance(frames).with_data(sign_map(frames.data))

@@ -54,27 +54,31 @@ class _FrameDraws:
         return draws[:, :size].reshape(shape)
 
 
-def transmit_frames(channel: Channel, inputs: Array, seed: int, numbers: Array) -> Floats:
-    """Send each row through the channel, with noise of its own."""
+def transmit_frames(
+    channel: Channel, inputs: Array, seed: int, numbers: Array
+) -> tuple[Floats, Floats | None]:
+    """Send each row through the channel, with noise of its own. The result is that of `Channel.observe`."""
     x, draws = channel.checked_inputs(inputs), _FrameDraws(seed, numbers)
     if channel.sample.__module__.startswith(
         "sparc_stream.channels."
     ):  # ours draw once, so take a whole batch
-        return channel.sample(x, cast(np.random.Generator, draws))
+        return channel._observe(x, cast(np.random.Generator, draws))
     received = np.empty(x.shape, np.float32)
     for row, rng in enumerate(draws):
         outputs = channel.sample(x[row], rng)
         if np.shape(outputs) != x[row].shape:
             raise InputError(f"{channel} must give one output for each input, got shape {np.shape(outputs)}")
         received[row] = outputs
-    return received
+    return received, None
 
 
-def simulate(code: SparcCode, channel: Channel, seed: int, numbers: Array) -> tuple[Array, Floats]:
-    """The symbols sent and the samples received in the numbered frames, just as in a link with this seed."""
+def simulate(
+    code: SparcCode, channel: Channel, seed: int, numbers: Array
+) -> tuple[Array, Floats, Floats | None]:
+    """The numbered frames of a link with this seed: the symbols, the samples received, their variances."""
     symbols = random_symbols(code, seed, numbers)
     codewords = code.encode(symbols)
-    return symbols, transmit_frames(
+    return symbols, *transmit_frames(
         channel, sign_map(codewords) if channel.binary_input else codewords, seed, numbers
     )
 

@@ -14,6 +14,7 @@ from tests.own_channels import Laplace, PlainAwgn
         ("awgn:ebn0=10dB", "awgn:snr=5"),
         ("bpsk:-10dB", "bpsk:snr=0.1"),
         ("bpsk", "bpsk"),
+        ("rayleigh:10dB", "rayleigh:snr=10"),
         ("bec:1e-1", "bec:0.1"),
         ("bsc:0", "bsc:0"),
         ("z:.25", "z:0.25"),
@@ -37,7 +38,8 @@ def test_channel_text(text, meaning):
         ("bec:nan", "needs a probability"),
         ("bsc:1.5", "from 0 to 1"),
         ("llr:1", "no value"),
-        ("rayleigh:1", "unknown channel"),
+        ("rayleigh:1", "ambiguous"),
+        ("rician:1", "unknown channel"),
     ],
 )
 def test_bad_channel_text_is_named(text, message):

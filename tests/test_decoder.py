@@ -16,14 +16,14 @@ CHANNELS = ["awgn:snr=15", "bec:0.1", "bsc:0.05", "z:0.1", "bpsk:snr=3"]
 def run(code, channel, frames, decoder=GampDecoder, assumed=None, **options):
     """Which frames were wrong, and the result."""
     channel = parse_channel(channel, code.rate) if isinstance(channel, str) else channel
-    sent, received = simulate(code, channel, 0, np.arange(frames))
+    sent, received, _ = simulate(code, channel, 0, np.arange(frames))
     believed = parse_channel(assumed) if assumed else channel
     result = decoder(code, believed, **options).decode(received, posteriors=False)
     return (result.symbols != sent).any(axis=1), result
 
 
 def assert_follows_oracle(code, channel, operator, **options):
-    _, [y] = simulate(code, channel, 0, np.arange(1))
+    _, [y], _ = simulate(code, channel, 0, np.arange(1))
     trace = GampDecoder(code, channel, t_max=4, **options).trace(y)
     assert len(trace) >= 3
     for ours, exact in zip(
@@ -124,7 +124,7 @@ def test_regular_messages_decode_as_well_as_random_ones(symbols, rng):
 
 def test_llr_input_has_gnu_radios_sign():
     code, channel = SparcCode(128, 16, 0.5), parse_channel("bpsk:snr=2")
-    _, y = simulate(code, channel, 0, np.arange(4))
+    _, y, _ = simulate(code, channel, 0, np.arange(4))
     from_llr = GampDecoder(code, parse_channel("llr"), t_max=3).decode(2 * 2 * y)
     np.testing.assert_allclose(
         from_llr.posteriors, GampDecoder(code, channel, t_max=3).decode(y).posteriors, atol=1e-4
@@ -140,7 +140,7 @@ def test_a_users_channel_decodes(channel, rate):
 
 def test_the_general_output_step_agrees_with_the_closed_form():
     code = SparcCode(128, 32, 1.5)
-    _, y = simulate(code, PlainAwgn(), 0, np.arange(4))
+    _, y, _ = simulate(code, PlainAwgn(), 0, np.arange(4))
     general, closed = (
         GampDecoder(code, c, t_max=2).decode(y) for c in (PlainAwgn(), parse_channel("awgn:snr=15"))
     )
@@ -190,7 +190,7 @@ def test_options_bound_the_work():
 
 def test_shapes_and_the_best_symbol():
     code, channel = SparcCode(20, 32, 1.2), parse_channel("awgn:snr=3")
-    _, y = simulate(code, channel, 0, np.arange(3))
+    _, y, _ = simulate(code, channel, 0, np.arange(3))
     decoder = GampDecoder(code, channel)
     result = decoder.decode(y)
     assert np.array_equal(result.posteriors.argmax(axis=2), result.symbols)
@@ -214,7 +214,7 @@ def test_no_kind_of_array_makes_the_kernel_compile_again():
 
 def test_threads_can_share_a_decoder():
     code, channel = SparcCode(256, 64, 0.68), parse_channel("bec:0.1")
-    _, y = simulate(code, channel, 0, np.arange(24))
+    _, y, _ = simulate(code, channel, 0, np.arange(24))
     decoder = GampDecoder(code, channel)
     with ThreadPoolExecutor(4) as pool:
         shared = [result.posteriors for result in pool.map(decoder.decode, y)]

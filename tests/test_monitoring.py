@@ -236,7 +236,7 @@ def test_decode_shows_lock_noise_and_faults(rng):
 def test_the_blind_estimate_is_within_a_quarter_of_the_truth(text, rates):
     for rate in rates:
         code, channel = SparcCode(512, 64, rate), parse_channel(text)
-        sent, received = simulate(code, channel, 0, np.arange(200))
+        sent, received, _ = simulate(code, channel, 0, np.arange(200))
         result, blind = GampDecoder(code, channel).decode(received, posteriors=False), BlindScore(code)
         blind.add(vars(result))
         measured = np.mean(result.symbols != sent)

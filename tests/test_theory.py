@@ -162,7 +162,7 @@ def test_the_decoder_follows_state_evolution(channel, rate, options):
         channel, code.section_size, rate, coupling=code.coupling, power=code.power, iterations=12
     ).mse
     decoder, errors = GampDecoder(code, channel, t_max=12), np.zeros((frames, 12))
-    for row, sent, y in zip(errors, *simulate(code, channel, 0, np.arange(frames)), strict=True):
+    for row, sent, y in zip(errors, *simulate(code, channel, 0, np.arange(frames))[:2], strict=True):
         trace = decoder.trace(y)
         trace[:, np.arange(code.sections), sent] -= 1
         row[: len(trace)] = np.einsum("tlb,tlb->t", trace, trace) / code.sections
@@ -200,7 +200,7 @@ def test_power_allocation_decodes_where_flat_power_does_not():
 
     def ser(power):
         code = SparcCode(1024, 512, 1.4, power=power)
-        sent, y = simulate(code, channel, 0, np.arange(50 if power else 10))
+        sent, y, _ = simulate(code, channel, 0, np.arange(50 if power else 10))
         return np.mean(GampDecoder(code, channel).decode(y, posteriors=False).symbols != sent)
 
     assert ser(theory.iterative_power(channel, 1.4)) < 1e-3

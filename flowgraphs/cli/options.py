@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 DEFAULT_CHANNEL = "bpsk:snr=2.25"
 
 ChannelText = Annotated[
-    str, Option("--channel", help="awgn:snr=100, awgn:20dB, bpsk:ebn0=3dB, bec:0.1, bsc:0.1 or z:0.1.")
+    str,
+    Option(
+        "--channel", help="awgn:snr=100, awgn:20dB, rayleigh:20dB, bpsk:ebn0=3dB, bec:0.1, bsc:0.1 or z:0.1."
+    ),
 ]
 Seed = Annotated[int, Option("--seed", help="Seed of the messages and the noise.")]
 Algorithm = Annotated[str, Option("--decoder", help="gamp or vamp.")]

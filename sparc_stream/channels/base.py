@@ -55,9 +55,17 @@ class Channel(ABC):
 
     def transmit(self, inputs: ArrayLike, rng: np.random.Generator) -> Floats:
         """Send inputs of any shape through the channel."""
+        return self.observe(inputs, rng)[0]
+
+    def observe(self, inputs: ArrayLike, rng: np.random.Generator) -> tuple[Floats, Floats | None]:
+        """Like `transmit`, but also returns each output's noise variance: None unless the channel fades."""
         if not isinstance(rng, np.random.Generator):
             raise InputError(f"rng must be a NumPy Generator such as np.random.default_rng(1), got {rng!r}")
-        return np.asarray(self.sample(self.checked_inputs(inputs), rng), np.float32)
+        outputs, variances = self._observe(self.checked_inputs(inputs), rng)
+        return np.asarray(outputs, np.float32), variances
+
+    def _observe(self, x: Floats, rng: np.random.Generator) -> tuple[Array, Floats | None]:
+        return self.sample(x, rng), None
 
     def checked_inputs(self, inputs: ArrayLike) -> Floats:
         """The inputs as float32, if the channel takes them."""

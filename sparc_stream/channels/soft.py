@@ -11,6 +11,10 @@ from sparc_stream.errors import InputError, real_number
 
 SNR_RANGE = (1e-12, 1e12)
 
+# The trapezoid rule in ln |h|², for means over Rayleigh fading.
+_FADES = np.exp(np.arange(-24, 4, 0.4))
+_FADE_WEIGHTS = 0.4 * _FADES * np.exp(-_FADES)
+
 
 class GaussianNoise(Channel):
     """y = x + N(0, 1/snr). Without an snr it can only be decoded, and the decoder estimates the noise."""
@@ -53,6 +57,37 @@ class Awgn(GaussianNoise):
 
     def shannon_capacity(self) -> float:
         return self.capacity()
+
+
+class Rayleigh(Awgn):
+    """Each pair of samples, as I and Q, is faded by its own gain h, which the receiver knows and divides out.
+
+    The power |h|² is exponential with mean 1, so an output is x + N(0, 1/(snr·|h|²)).
+    """
+
+    name = "rayleigh"
+
+    def sample(self, x: Floats, rng: np.random.Generator) -> Array:
+        return self._observe(x, rng)[0]
+
+    def _observe(self, x: Floats, rng: np.random.Generator) -> tuple[Array, Floats]:
+        *frames, length = x.shape or (1,)
+        draws = rng.standard_normal((*frames, 2 * length + length % 2), np.float32)
+        power = (draws[..., length::2] ** 2 + draws[..., length + 1 :: 2] ** 2) / 2 + np.float32(1e-20)
+        variances = (
+            (np.float32(self.noise_variance) / power).repeat(2, axis=-1)[..., :length].reshape(x.shape)
+        )
+        return x + np.sqrt(variances) * draws[..., :length].reshape(x.shape), variances
+
+    def log_likelihood(self, y: Array, x: Array | float) -> Array:
+        """For one who is not told the gain: Student's t with two degrees of freedom."""
+        return -1.5 * np.log(2 + (y - x) ** 2 / self.noise_variance) - math.log(self.noise_variance) / 2
+
+    def fisher_information(self, mse: ArrayLike) -> Doubles:
+        return 1 / (self.noise_variance / _FADES + np.asarray(mse, float)[..., None]) @ _FADE_WEIGHTS
+
+    def output_entropy(self, mse: float) -> float:
+        return float(np.log2(2 * math.pi * math.e * (self.noise_variance / _FADES + mse)) @ _FADE_WEIGHTS) / 2
 
 
 class Bpsk(GaussianNoise):

@@ -4,18 +4,18 @@ import re
 
 from sparc_stream.channels.base import Channel
 from sparc_stream.channels.discrete import Bec, Bsc, ZChannel
-from sparc_stream.channels.soft import Awgn, Bpsk, Llr
+from sparc_stream.channels.soft import Awgn, Bpsk, GaussianNoise, Llr, Rayleigh
 from sparc_stream.errors import InputError, positive_number, real_number
 
 DISCRETE: dict[str, type[Bec | Bsc | ZChannel]] = {"bec": Bec, "bsc": Bsc, "z": ZChannel}
-GAUSSIAN = {"awgn": Awgn, "bpsk": Bpsk}
+GAUSSIAN: dict[str, type[GaussianNoise]] = {"awgn": Awgn, "rayleigh": Rayleigh, "bpsk": Bpsk}
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?"
 _NOISE_LEVEL = re.compile(rf"(?:(snr|ebn0)\s*=\s*)?({_NUMBER})\s*(db)?")
 
 
 def parse_channel(text: str, rate: float | None = None) -> Channel:
-    """Read `awgn:snr=100`, `awgn:20dB`, `bpsk:ebn0=3dB`, `bec:0.1`, `bsc:0.1`, `z:0.1` or `llr`.
+    """Read `awgn:snr=100`, `rayleigh:20dB`, `bpsk:ebn0=3dB`, `bec:0.1`, `bsc:0.1`, `z:0.1` or `llr`.
 
     An Eb/N0 needs the code's `rate`, since snr = 2·R·Eb/N0. A bare `awgn` or `bpsk` is for a decoder
     that estimates the noise.
@@ -36,14 +36,16 @@ def parse_channel(text: str, rate: float | None = None) -> Channel:
         if colon:
             raise InputError(f"llr takes no value, got {text!r}")
         return Llr()
-    raise InputError(f"unknown channel {text!r}; try awgn:snr=100, bpsk:3dB, bec:0.1, bsc:0.1, z:0.1 or llr")
+    raise InputError(
+        f"unknown channel {text!r}; try awgn:20dB, rayleigh:20dB, bpsk:3dB, bec:0.1, bsc:0.1, z:0.1 or llr"
+    )
 
 
 def channel_text(channel: Channel) -> str:
     """The text that `parse_channel` turns into exactly this channel."""
     if isinstance(channel, Bec | Bsc | ZChannel) and type(channel) in DISCRETE.values():
         return f"{channel.name}:{channel.epsilon!r}"
-    if isinstance(channel, Awgn | Bpsk) and type(channel) in GAUSSIAN.values():
+    if isinstance(channel, GaussianNoise) and type(channel) in GAUSSIAN.values():
         return channel.name if channel.snr is None else f"{channel.name}:snr={channel.snr!r}"
     if type(channel) is Llr:
         return "llr"

@@ -66,13 +66,19 @@ class GampDecoder:
                 problem = f"the rate {code.rate:.4g} is above the capacity of {channel}, {capacity:.4g}"
                 warnings.warn(f"{problem}; expect frames to fail", RateWarning, stacklevel=2)
 
-    def decode(self, received: ArrayLike, *, posteriors: bool = True) -> DecodeResult:
+    def decode(
+        self, received: ArrayLike, *, noise_variance: ArrayLike | None = None, posteriors: bool = True
+    ) -> DecodeResult:
         """Decode (frames, M) channel outputs on the calling thread.
+
+        On `awgn`, `rayleigh` and `bpsk`, `noise_variance` takes the place of the channel's noise level. It
+        is one value, one per frame, or one per sample, against a codeword of unit power. Infinity erases
+        a sample, which may then be NaN.
 
         The posteriors take 4·L·B bytes a frame; decline them if only the symbols matter.
         """
-        code, received = self.code, self._checked(received)
-        outcome = self._run(np.atleast_2d(received), posteriors, 0)
+        code, (received, variances) = self.code, self._checked(received, noise_variance)
+        outcome = self._run(np.atleast_2d(received), variances, posteriors, 0)
         frames: Any = slice(None) if received.ndim == 2 else 0
         return DecodeResult(
             symbols=outcome.symbols[frames],
@@ -83,28 +89,32 @@ class GampDecoder:
             _posteriors=self._by_section(outcome.posteriors)[frames] if posteriors else None,
         )
 
-    def trace(self, frame: ArrayLike) -> Floats:
+    def trace(self, frame: ArrayLike, *, noise_variance: ArrayLike | None = None) -> Floats:
         """The posteriors of one frame after each iteration, as (iterations, L, B) in float32."""
-        received = np.atleast_2d(self._checked(frame))
+        received, variances = self._checked(frame, noise_variance)
+        received = np.atleast_2d(received)
         if len(received) != 1:
             raise InputError(f"trace follows one frame, got {len(received)}")
-        outcome = self._run(received, False, self.t_max)
+        outcome = self._run(received, variances, False, self.t_max)
         return self._by_section(outcome.history[: outcome.iterations[0]])
 
-    def _checked(self, received: ArrayLike) -> Array:
+    def _checked(self, received: ArrayLike, noise_variance: ArrayLike | None) -> tuple[Array, Array | None]:
         y = frame_array("received", received, self.code.length)
+        variances = self._evidence.variances(noise_variance, y.shape)
+        if variances is not None:
+            y, variances = np.where(np.isinf(variances), 0, y), np.atleast_2d(variances)
         require(
             f"values received over {self.channel}",
             y,
             self.channel.can_output(y),
             self.channel.describe_outputs(),
         )
-        return y
+        return y, variances
 
     def _by_section(self, flat: Floats) -> Floats:
         return flat.reshape(-1, self.code.sections, self.code.section_size)
 
-    def _run(self, received: Array, posteriors: bool, history: int) -> Outcome:
+    def _run(self, received: Array, variances: Array | None, posteriors: bool, history: int) -> Outcome:
         frames, columns = len(received), self.code.sections * self.code.section_size
         outcome = Outcome(
             symbols=np.empty((frames, self.code.sections), np.int32),
@@ -121,7 +131,10 @@ class GampDecoder:
         for first in range(0, max(frames, 1), step):
             part = slice(first, first + step)
             rows = Outcome._make([*(array[part] for array in outcome[:-1]), outcome.history])
-            decode(matrix, setup, local.state, self._evidence(received[part]), rows)
+            chosen, evidence, noise = self._evidence.prepare(
+                setup, received[part], None if variances is None else variances[part]
+            )
+            decode(matrix, chosen, local.state, evidence, noise, rows)
         return outcome
 
     @functools.cached_property

@@ -1,16 +1,20 @@
 """Received samples, in the form that the output step for their channel takes."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sparc_stream.arrays import Array, Floats
+from sparc_stream.arrays import Array, Floats, real_array, require
 from sparc_stream.channels.base import Channel
-from sparc_stream.channels.soft import Awgn
+from sparc_stream.channels.soft import Awgn, Bpsk, Rayleigh
+from sparc_stream.errors import InputError
 from sparc_stream.kernels.output import GRID_POINTS, GRID_START, GRID_STEP
 from sparc_stream.kernels.special import LOG2_E
-from sparc_stream.kernels.state import BINARY, GAUSSIAN, TABULATED
+from sparc_stream.kernels.state import BINARY, GAUSSIAN, TABULATED, WEIGHTED, Setup
 
 _LOUDEST = 1e6  # a louder sample is no more informative, and its square could overflow
 _QUIETEST = 1e-9  # float32 rounds a codeword by about this variance
+_NOISIEST = 1e12  # as good as erased, while the square of its reciprocal still fits a float32
+_NO_NOISE = np.empty((0, 0), np.float32)
 _GRID = GRID_START + GRID_STEP * np.arange(GRID_POINTS)
 
 
@@ -22,23 +26,67 @@ class Evidence:
         self.size = length
         if channel.binary_input:
             self.output, self.noise = BINARY, 0.0
-        elif type(channel) is Awgn:
-            self.output, self.noise = GAUSSIAN, max(1 / channel.snr if channel.snr else 0, _QUIETEST)
+        elif type(channel) in (Awgn, Rayleigh):
+            self.output, self.noise = GAUSSIAN, max(1 / (getattr(channel, "snr", None) or np.inf), _QUIETEST)
         else:
             self.output, self.noise = TABULATED, GRID_STEP**2
             self.size = (length + 1) * GRID_POINTS
 
-    def __call__(self, received: Array) -> Floats:
-        if self.output == GAUSSIAN:
+    def variances(self, given: ArrayLike | None, shape: tuple[int, ...]) -> Array | None:
+        """The caller's noise variances, checked, with one for each of the samples, which have this shape."""
+        channel = self._channel
+        if given is None:
+            if isinstance(channel, Rayleigh) and shape[0]:
+                raise InputError(
+                    f"{channel} fades each sample differently, so decoding needs noise_variance; "
+                    "channel.observe(codewords, rng) returns it with the samples"
+                )
+            return None
+        if self.output != GAUSSIAN and type(channel) is not Bpsk:
+            raise InputError(f"noise_variance is for the channels awgn, rayleigh and bpsk, not {channel}")
+        values = real_array("noise_variance", given)
+        require("noise_variance", np.atleast_1d(values), np.atleast_1d(values >= 0), "zero or more")
+        if len(shape) == 2 and values.shape == shape[:1]:
+            if shape[0] == shape[1] > 1:
+                raise InputError(
+                    f"{shape[0]} noise variances could be for the frames or for the samples; "
+                    f"give them the shape ({shape[0]}, 1) or (1, {shape[0]})"
+                )
+            values = values[:, None]
+        try:
+            return np.broadcast_to(values, shape if len(shape) == 2 else (1, *shape)).reshape(shape)
+        except ValueError:
+            raise InputError(
+                "noise_variance must be one value, one for each frame or one for each sample; "
+                f"got shape {values.shape} for samples of shape {shape}"
+            ) from None
+
+    def prepare(self, setup: Setup, received: Array, variances: Array | None) -> tuple[Setup, Floats, Floats]:
+        """The setup, evidence and noise that the kernel takes for these frames."""
+        noise = _NO_NOISE
+        if variances is not None:
+            prepared, noise = (
+                received.clip(-_LOUDEST, _LOUDEST),
+                _packed(variances.clip(0, np.float32(_NOISIEST))),
+            )
+            if self.output == BINARY:
+                prepared = np.tanh(prepared / (noise + _QUIETEST))
+            else:
+                setup = setup._replace(output=WEIGHTED, noise=_QUIETEST)
+        elif self.output == GAUSSIAN:
             prepared = received.clip(-_LOUDEST, _LOUDEST)
         elif self.output == BINARY:
             prepared = self._channel.soft_bits(received)
         else:
             prepared = np.reshape([self._table(frame) for frame in received], (-1, self.size))
-        return np.require(prepared, np.float32, ["C", "A", "W"])  # any other kind would compile afresh
+        return setup, _packed(prepared), noise
 
     def _table(self, y: Array) -> Array:
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             likelihood = self._channel.log_likelihood(y[:, None].astype(float), _GRID)
             relative = likelihood - likelihood.max(axis=1, keepdims=True)
         return np.append(np.fmax(relative, -1e4) * LOG2_E, _GRID)
+
+
+def _packed(values: Array) -> Floats:
+    return np.require(values, np.float32, ["C", "A", "W"])  # any other kind would compile afresh

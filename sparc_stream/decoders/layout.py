@@ -56,6 +56,7 @@ def new_state(built: Construction, evidence: Evidence, orthogonal: bool) -> Stat
         work=aligned_zeros(built.work_size),
         tile=aligned_zeros(LANES * LANES),
         y=aligned_zeros(evidence.size + LANES),
+        noise=aligned_zeros(built.code.length + LANES),
         p=aligned_zeros(built.code.length + LANES),
         s=aligned_zeros(built.code.length + built.padded_rows),
         slope=np.zeros(row_blocks),

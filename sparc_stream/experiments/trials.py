@@ -48,14 +48,15 @@ class Trial:
 
     def counts(self, first: int, stop: int) -> list[list[int]]:
         """The `tally` of the frames from `first` to before `stop`."""
-        sent, received = simulate(self.code, self.channel, self.seed, np.arange(first, stop))
-        result = self._decoder.decode(received, posteriors=False)
+        sent, received, variances = simulate(self.code, self.channel, self.seed, np.arange(first, stop))
+        result = self._decoder.decode(received, noise_variance=variances, posteriors=False)
         return tally(sent, result.symbols, vars(result)).tolist()
 
     def trace(self, number: int, t_max: int | None = None) -> tuple[Array, Array]:
         """For one frame, as (iterations, L): each section's squared error, and whether it is wrong."""
-        [sent], [received] = simulate(self.code, self.channel, self.seed, np.array([number]))
-        posteriors = decoder_named(self.decoder)(self.code, self.channel, t_max).trace(received)
+        [sent], received, variances = simulate(self.code, self.channel, self.seed, np.array([number]))
+        decoder = decoder_named(self.decoder)(self.code, self.channel, t_max)
+        posteriors = decoder.trace(received, noise_variance=variances)
         wrong = posteriors.argmax(axis=2) != sent
         posteriors[:, np.arange(len(sent)), sent] -= 1
         return np.einsum("tlb,tlb->tl", posteriors, posteriors, dtype=float), wrong

@@ -7,7 +7,7 @@ from sparc_stream.kernels.denoiser import decide, export, sharpened_doubt
 from sparc_stream.kernels.jit import formula, kernel, routine
 from sparc_stream.kernels.matrix import Matrix, clear
 from sparc_stream.kernels.output import contradicts, has_certainties
-from sparc_stream.kernels.state import BINARY, Outcome, Setup, State
+from sparc_stream.kernels.state import BINARY, WEIGHTED, Outcome, Setup, State
 from sparc_stream.kernels.steps import gamp_update, incoming, predict, update_rows, vamp_update
 from sparc_stream.kernels.vector import LANES, gather, store
 
@@ -138,17 +138,25 @@ def _pessimism(matrix: Matrix, state: State) -> float:
     return excess
 
 
+@routine
+def _take_in(setup: Setup, by_sample: Floats, by_row: Floats) -> None:
+    for i in range(0, setup.order.size, LANES):
+        store(by_row, i, gather(by_sample, setup.order, i))
+    if not setup.order.size:
+        for i in range(by_sample.size):
+            by_row[i] = by_sample[i]
+
+
 @kernel
-def decode(matrix: Matrix, setup: Setup, state: State, evidence: Floats, outcome: Outcome) -> None:
-    """Decode each row of evidence."""
-    y, sections = state.y, matrix.block_sections
+def decode(
+    matrix: Matrix, setup: Setup, state: State, evidence: Floats, noise: Floats, outcome: Outcome
+) -> None:
+    """Decode each row of evidence. `noise` has the samples' variances if the output step is weighted."""
+    sections = matrix.block_sections
     for frame in range(evidence.shape[0]):
-        row = evidence[frame]
-        for i in range(0, setup.order.size, LANES):
-            store(y, i, gather(row, setup.order, i))
-        if not setup.order.size:
-            for i in range(row.size):
-                y[i] = row[i]
+        _take_in(setup, evidence[frame], state.y)
+        if setup.output == WEIGHTED:
+            _take_in(setup, noise[frame], state.noise)
         _reset(matrix, state)
         t, doubt = _iterate(matrix, setup, state, outcome.history)
         if doubt > 1 and t < setup.t_max and not setup.orthogonal and not matrix.dense.size:

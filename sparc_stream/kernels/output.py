@@ -58,6 +58,32 @@ def gaussian_step(y: Floats, p: Floats, tau: float, s: Floats, first: int, stop:
 
 
 @routine
+def weighted_step(
+    y: Floats, noise: Floats, p: Floats, tau: float, s: Floats, first: int, stop: int
+) -> tuple[float, float]:
+    """Gaussian noise whose variance differs from sample to sample: s = (y - p) / (τ + σ²).
+
+    τ is first raised by a step of Fisher scoring if the residual asks for it. With equal variances
+    that is the rule of `gaussian_step`.
+    """
+    surplus, information = splat(0), splat(0)
+    for i in range(first, stop, LANES):
+        weight = _rows_only(i, stop, 1 / (load(noise, i) + tau))
+        g = (load(y, i) - load(p, i)) * weight
+        surplus += g * g - weight
+        information += weight * weight
+    tau += max(total(surplus) / total(information), 0)
+    slope, energy = splat(0), splat(0)
+    for i in range(first, stop, LANES):
+        weight = _rows_only(i, stop, 1 / (load(noise, i) + tau))
+        g = (load(y, i) - load(p, i)) * weight
+        store_rows(s, i, stop, g)
+        slope += weight
+        energy += g * g
+    return total(slope), total(energy)
+
+
+@routine
 def binary_step(lean: Floats, p: Floats, tau: float, s: Floats, first: int, stop: int) -> tuple[float, float]:
     """Any channel behind a sign mapper. With lean = 2q - 1, q = P(+1 | y) and u = p/√τ:
 

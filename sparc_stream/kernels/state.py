@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from sparc_stream.arrays import Array, Doubles, Floats
 
-GAUSSIAN, BINARY, TABULATED = range(3)
+GAUSSIAN, WEIGHTED, BINARY, TABULATED = range(4)
 
 
 class Setup(NamedTuple):
@@ -34,6 +34,7 @@ class State(NamedTuple):
     work: Floats  # the transform's array
     tile: Floats  # 16 x 16
     y: Floats  # the frame's evidence, as the output step takes it
+    noise: Floats  # (M,) each sample's own noise variance, for the weighted output step
     p: Floats  # (M,)
     s: Floats  # (M,)
     slope: Doubles  # (R,) the sum of τ_s

@@ -8,8 +8,8 @@ for as long as the block is not updated.
 from sparc_stream.kernels.denoiser import denoise
 from sparc_stream.kernels.jit import formula, routine
 from sparc_stream.kernels.matrix import Matrix, clear_gaps, first_row, multiply, multiply_transposed
-from sparc_stream.kernels.output import binary_step, gaussian_step, tabulated_step
-from sparc_stream.kernels.state import BINARY, GAUSSIAN, Setup, State
+from sparc_stream.kernels.output import binary_step, gaussian_step, tabulated_step, weighted_step
+from sparc_stream.kernels.state import BINARY, GAUSSIAN, WEIGHTED, Setup, State
 from sparc_stream.kernels.vector import LANES, load, splat, store
 
 _TINY = 1e-12
@@ -37,6 +37,9 @@ def update_rows(matrix: Matrix, setup: Setup, state: State, r: int) -> None:
     first, stop = matrix.row_edges[r], matrix.row_edges[r + 1]
     if setup.output == GAUSSIAN:
         state.slope[r], state.energy[r] = gaussian_step(state.y, state.p, tau, state.s, first, stop)
+    elif setup.output == WEIGHTED:
+        sums = weighted_step(state.y, state.noise, state.p, tau, state.s, first, stop)
+        state.slope[r], state.energy[r] = sums
     elif setup.output == BINARY:
         state.slope[r], state.energy[r] = binary_step(state.y, state.p, tau, state.s, first, stop)
     else:
