@@ -1,13 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Between small matrices, BLAS's idle threads would spin on the cores that the tests need.
+export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: run test lint benchmarks
+.PHONY: run test test-slow lint benchmarks
 
 run: .venv/installed
 	$(BIN)/sparc-stream link --channel bec:0.1 -R 0.6 --frames 5000
 
 test: .venv/installed-test
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest -n 3 --dist worksteal -m "not slow"
+
+test-slow: .venv/installed-test
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -1,5 +1,7 @@
 """What the decoder's shortcuts and the receiver's estimates cost in errors, on the same frames each time."""
 
+import bisect
+import functools
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
@@ -12,7 +14,7 @@ from sparc_stream.edges.base import Chunk
 from sparc_stream.experiments.plotting import new_figure, save_figure
 from sparc_stream.faults import Faults
 from sparc_stream.formats.samples import SAMPLE_TYPES
-from sparc_stream.radio.framing import Framer
+from sparc_stream.radio.plain import Plain
 from sparc_stream.radio.receiver import Receiver
 from sparc_stream.scores import BlindScore
 from sparc_stream.simulation import random_symbols
@@ -72,23 +74,22 @@ def stopping() -> Iterator[Row]:
         yield Row(name, after.mean(), detail=f"{before.mean():.4g} without; {moved}; {spent}")
 
 
-def _snr_for_fer(fer_at: Callable[[float], float], grid: Array, target: float = 0.1) -> float:
-    """In dB, by interpolating the logarithm of the FER."""
-    logs = np.log([max(fer_at(snr), 1e-4) for snr in grid])
-    if not logs[0] > np.log(target) > logs[-1]:
-        raise RuntimeError(f"the grid {grid} does not bracket FER {target}: {np.exp(logs)}")
-    return float(np.interp(-np.log(target), -logs, grid))
+def snr_for_fer(fer_at: Callable[[float], float], grid: Array, target: float = 0.1) -> float:
+    """In dB, by interpolating the logarithm of the FER between the two points of the grid that bracket it."""
+    log_fer = functools.cache(lambda snr: np.log(max(fer_at(snr), 1e-4)))
+    above = bisect.bisect(grid, False, key=lambda snr: bool(log_fer(snr) < np.log(target)))
+    if not 0 < above < len(grid):
+        raise RuntimeError(f"the grid {grid} does not bracket FER {target}")
+    pair = grid[above - 1 : above + 1]
+    return float(np.interp(-np.log(target), [-log_fer(snr) for snr in pair], pair))
 
 
 def _receiver_losses(name: str, rate: float, kind: str, grid: Array, frames: int = 1500) -> Iterator[Row]:
     code, sample_type = SparcCode(512, 64, rate), SAMPLE_TYPES[kind]
     sent = random_symbols(code, 0, np.arange(frames))
     codewords = code.encode(sent)
-    clean = (
-        Framer(code, sample_type, "preamble")
-        .items(sign_map(codewords) if name == "bpsk" else codewords)[0]
-        .view("f4")
-    )
+    plain = Plain(code, sample_type.width)
+    clean = plain.modulate(sign_map(codewords) if name == "bpsk" else codewords).view("f4")
     noise = np.random.default_rng(0).standard_normal(clean.shape, np.float32)
 
     def fer(snr: float, known: bool, found: bool) -> float:
@@ -98,7 +99,8 @@ def _receiver_losses(name: str, rate: float, kind: str, grid: Array, frames: int
         if found:
             gain = 0.3 * np.exp(1j) if sample_type.width == 2 else -0.3
             items = (air.view(sample_type.item).ravel() * gain).astype(sample_type.item)
-            received = np.array(list(Receiver(code, channel, sample_type, Faults()).feed(Chunk(items, 0))))
+            frames_found = Receiver(plain, channel, sample_type, Faults()).feed(Chunk(items, 0))
+            received = np.array([frame.samples for frame in frames_found])
         right = {row.tobytes() for row in sent}
         return (
             1
@@ -106,11 +108,11 @@ def _receiver_losses(name: str, rate: float, kind: str, grid: Array, frames: int
             / frames
         )
 
-    ideal = _snr_for_fer(lambda snr: fer(snr, True, False), grid)
+    ideal = snr_for_fer(lambda snr: fer(snr, True, False), grid)
     if sample_type.width == 1:
-        estimated = _snr_for_fer(lambda snr: fer(snr, False, False), grid)
+        estimated = snr_for_fer(lambda snr: fer(snr, False, False), grid)
         yield Row(f"Loss from estimating the noise, dB: `{name}`, R={rate}", estimated - ideal, 0.1)
-    searched = _snr_for_fer(lambda snr: fer(snr, True, True), grid)
+    searched = snr_for_fer(lambda snr: fer(snr, True, True), grid)
     detail = f"the preamble is {128 / code.length:.1%} more samples"
     yield Row(
         f"Loss from finding frames, gain and phase, dB: `{name}`, {kind}",

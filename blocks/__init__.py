@@ -6,9 +6,12 @@ from sparc_stream.blocks.byte_sink import ByteSink
 from sparc_stream.blocks.byte_source import ByteSource
 from sparc_stream.blocks.channel_simulator import ChannelSimulator
 from sparc_stream.blocks.decoder import GampDecoder, VampDecoder
+from sparc_stream.blocks.demodulator import Demodulator
 from sparc_stream.blocks.encoder import Encoder
 from sparc_stream.blocks.hard_decision import HardDecision
+from sparc_stream.blocks.modulator import Modulator
 from sparc_stream.blocks.pattern import PatternSink, PatternSource
+from sparc_stream.blocks.radio_simulator import RadioSimulator
 from sparc_stream.blocks.random_source import RandomSource
 from sparc_stream.blocks.sample_sink import SampleSink
 from sparc_stream.blocks.sample_source import SampleSource
@@ -22,11 +25,14 @@ __all__ = [
     "ByteSink",
     "ByteSource",
     "ChannelSimulator",
+    "Demodulator",
     "Encoder",
     "GampDecoder",
     "HardDecision",
+    "Modulator",
     "PatternSink",
     "PatternSource",
+    "RadioSimulator",
     "RandomSource",
     "SampleSink",
     "SampleSource",

@@ -14,6 +14,7 @@ from sparc_stream.files import PathLike
 from sparc_stream.formats.delivery import Delivery, Reassembler
 from sparc_stream.formats.endpoint import parse_endpoint
 from sparc_stream.formats.payload import PayloadFormat
+from sparc_stream.radio.postmortem import Postmortem
 from sparc_stream.runtime.block import Sink
 from sparc_stream.runtime.frames import Frames
 
@@ -33,7 +34,7 @@ class ByteSink(Sink):
         self._endpoint = None if where is None else parse_endpoint(where, output=True)
         self._whole = whole
         self._faults = Faults("undelivered_frames")
-        self._delivery = Delivery()
+        self._delivery, self._postmortem = Delivery(), Postmortem(code, self._faults)
         self._packets = Reassembler() if getattr(self._endpoint, "pdu", False) else None
         self._memory = MemoryWriter()
         self._writer: Writer = self._memory
@@ -58,13 +59,14 @@ class ByteSink(Sink):
         iterations, doubts = (
             frames.meta.get(name, np.zeros(len(frames))) for name in ("iterations", "estimated_ser")
         )
-        for piece, spent, doubt in zip(
-            self._format.from_symbols(frames.data), iterations, doubts, strict=True
-        ):
-            if piece is None:
-                self._faults.warn(
-                    "a frame failed its CRC: the channel is too noisy for this code, or the codes differ"
-                )
+        pieces = self._format.from_symbols(frames.data)
+        failed = np.array([piece is None for piece in pieces])
+        self._postmortem.examine(frames.meta, failed, "a frame failed its CRC")
+        if failed.any() and not self._postmortem.cause:
+            self._faults.warn(
+                "a frame failed its CRC: the channel is too noisy for this code, or the codes differ"
+            )
+        for piece, spent, doubt in zip(pieces, iterations, doubts, strict=True):
             fresh = self._delivery.admit(piece)
             if self._packets and (fresh or piece is None):
                 for data, metadata in self._packets.add(piece, int(spent), float(doubt)):
@@ -81,4 +83,5 @@ class ByteSink(Sink):
 
     def statistics(self) -> dict[str, Any]:
         packets = {"dropped_pieces": self._packets.dropped} if self._packets else {}
-        return {**self._delivery.counts(), **packets, **self._faults.counts, "warning": self._faults.latest}
+        words = {"warning": self._faults.latest, "failure_cause": self._postmortem.cause}
+        return {**self._delivery.counts(), **packets, **self._faults.counts, **words}

@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from typing import Any
 
-from sparc_stream.blocks.ports import symbols_of
+import numpy as np
+
+from sparc_stream.blocks.ports import ENDS_BURST, symbols_of
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.edges.base import Reader
 from sparc_stream.edges.memory import MemoryReader
-from sparc_stream.edges.opening import chunks, open_reader
+from sparc_stream.edges.opening import QUIET_READS, chunks, open_reader
 from sparc_stream.errors import positive_number
 from sparc_stream.faults import Faults
 from sparc_stream.files import PathLike
@@ -16,8 +18,6 @@ from sparc_stream.formats.payload import PayloadFormat, Piece, Splitter
 from sparc_stream.formats.samples import BYTES
 from sparc_stream.runtime.block import Source
 from sparc_stream.runtime.frames import Frames
-
-_QUIET_READS = 4  # after which a frame goes out part full
 
 
 class ByteSource(Source):
@@ -46,12 +46,18 @@ class ByteSource(Source):
         )
 
     def generate(self, batch: int) -> Iterator[Frames]:
-        for pieces in self._pieces():
+        for pieces, then_quiet in self._pieces():
+            ends = np.arange(len(pieces)) == len(pieces) - then_quiet
             for first in range(0, len(pieces), batch):
                 part = pieces[first : first + batch]
-                yield Frames(self._format.to_symbols(part), [piece.sequence for piece in part])
+                yield Frames(
+                    self._format.to_symbols(part),
+                    [piece.sequence for piece in part],
+                    {ENDS_BURST: ends[first : first + batch]},
+                )
 
-    def _pieces(self) -> Iterator[list[Piece]]:
+    def _pieces(self) -> Iterator[tuple[list[Piece], bool]]:
+        """Runs of pieces, and whether each is all that there is to send for now."""
         assert self._reader
         packets = getattr(self._origin, "pdu", False)
         splitter, quiet = Splitter(self._format.capacity, packets), 0
@@ -59,16 +65,13 @@ class ByteSource(Source):
             quiet = quiet + 1 if chunk is None else 0
             if chunk is not None:
                 self._bytes += len(chunk.items)
-                yield [*splitter.feed(chunk.items.tobytes()), *([splitter.end()] if packets else [])]
-            elif quiet == _QUIET_READS:
-                yield list(splitter.flush())
+                yield [*splitter.feed(chunk.items.tobytes()), *([splitter.end()] if packets else [])], packets
+            elif quiet == QUIET_READS:
+                yield list(splitter.flush()), True
         if not packets:
             # A stream that was stopped early gets no last frame, so the receiver knows that it is incomplete.
-            yield (
-                list(splitter.flush())
-                if self.stopping.is_set() and not self._reader.ended
-                else [splitter.end()]
-            )
+            stopped = self.stopping.is_set() and not self._reader.ended
+            yield list(splitter.flush()) if stopped else [splitter.end()], True
 
     def close(self) -> None:
         if self._reader:

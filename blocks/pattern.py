@@ -9,6 +9,8 @@ from sparc_stream.blocks.ports import symbols_of
 from sparc_stream.blocks.random_source import RandomSource
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.errors import seed_number
+from sparc_stream.faults import Faults
+from sparc_stream.radio.postmortem import Postmortem
 from sparc_stream.runtime.block import Sink
 from sparc_stream.runtime.frames import Frames
 from sparc_stream.scores import Score, tally
@@ -35,6 +37,7 @@ class PatternSink(Sink):
         self.input = symbols_of(code)
         self.score = Score()
         self._code, self._pattern = code, Pattern(code, seed_number("seed", seed))
+        self._postmortem = Postmortem(code, Faults())
 
     @property
     def shortfall(self) -> str | None:
@@ -43,7 +46,13 @@ class PatternSink(Sink):
 
     def work(self, frames: Frames) -> None:
         sent = np.stack([self._pattern.sent(symbols) for symbols in frames.data])
-        self.score += Score.of(tally(sent, frames.data, frames.meta), self._code)
+        counts = tally(sent, frames.data, frames.meta)
+        self.score += Score.of(counts, self._code)
+        self._postmortem.examine(frames.meta, counts[:, 0], "a frame is wrong")
 
     def statistics(self) -> dict[str, Any]:
-        return {"scores": {"pattern": vars(self.score)}, "skipped_frames": self._pattern.skipped}
+        return {
+            "scores": {"pattern": vars(self.score)},
+            "skipped_frames": self._pattern.skipped,
+            "failure_cause": self._postmortem.cause,
+        }

@@ -4,26 +4,30 @@ from typing import Any
 
 import numpy as np
 
-from sparc_stream.arrays import require
-from sparc_stream.blocks.ports import samples_of
+from sparc_stream.arrays import Array, require
+from sparc_stream.blocks.ports import burst_ends, samples_of
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.edges.base import Writer
 from sparc_stream.edges.opening import open_sample_writer
+from sparc_stream.errors import InputError, positive_number
 from sparc_stream.faults import Faults
 from sparc_stream.files import PathLike
 from sparc_stream.formats.endpoint import parse_endpoint
-from sparc_stream.radio.framing import LENGTH_TAG, Framer, sample_type_for, valid_framing
+from sparc_stream.radio.framing import LENGTH_TAG, Transmitter, sample_type_for, valid_framing, waveform_for
 from sparc_stream.runtime.block import Sink
 from sparc_stream.runtime.frames import Frames
+
+_HARMFUL_CLIPPING = 0.002  # the share of items that leaves a distortion near -35 dB
 
 
 class SampleSink(Sink):
     """Write frames to a file, "-" or a socket, marked so that `SampleSource` finds them. In: samples.
 
-    On a socket with tags, each frame starts with a `tag_key` tag that gives its length in items.
-    With `whole`, a file appears only when the stream has ended well.
+    `waveform`, `amplitude`, `lead_in` and `tail` are those of `Modulator`. A WAV or SigMF file records
+    `sample_rate`. On a socket with tags, each frame starts with a `tag_key` tag that gives its length in
+    items. With `whole`, a file appears only when the stream has ended well.
 
-    sink = SampleSink(code, "push+tcp://127.0.0.1:5555")
+    sink = SampleSink(code, "push+tcp://127.0.0.1:5555", waveform="ofdm")
     """
 
     def __init__(
@@ -31,35 +35,72 @@ class SampleSink(Sink):
         code: SparcCode,
         where: PathLike,
         *,
-        sample_type: str = "float32",
+        waveform: str = "plain",
+        sample_type: str | None = None,
+        sample_rate: float | None = None,
+        amplitude: float | None = None,
+        lead_in: int | None = None,
+        tail: int | None = None,
         framing: str = "preamble",
         tag_key: str = LENGTH_TAG,
         whole: bool = False,
     ) -> None:
         self.input = samples_of(code)
         self._endpoint = parse_endpoint(where, output=True)
-        self._kind = sample_type_for(sample_type)
-        self._framer = Framer(code, self._kind, valid_framing(framing, self._endpoint))
-        self._description = f"Frames of the sparse superposition code {code}; {framing} framing"
+        self._framing = valid_framing(framing, self._endpoint)
+        self._kind = sample_type_for(sample_type, self._endpoint, waveform)
+        if (lead_in or tail) and framing in ("aligned", "pdu"):
+            raise InputError(f"with {framing} framing, a lead-in or a tail would be taken for frames")
+        layout = waveform_for(waveform, code, self._kind, framing)
+        self._transmitter = Transmitter(layout, self._kind, amplitude, lead_in, tail)
+        self._rate = None if sample_rate is None else positive_number("sample_rate", sample_rate)
+        marking = f"{framing} framing" if waveform == "plain" else f"{waveform} waveform"
+        self._description = f"Frames of the sparse superposition code {code}; {marking}"
         self._tag_key, self._whole = tag_key, whole
         self._faults = Faults("clipped_samples", "undelivered_frames")
         self._writer: Writer | None = None
+        self._items = 0
 
     def start(self) -> None:
         self._writer = open_sample_writer(
-            self._endpoint, self._kind, self._description, self._whole, self._faults, self.stopping
+            self._endpoint,
+            self._kind,
+            self._whole,
+            self._rate,
+            self._description,
+            self._faults,
+            self.stopping,
         )
 
     def work(self, frames: Frames) -> None:
         assert self._writer
         require("samples", frames.data, np.isfinite(frames.data), "finite")
-        rows, clipped = self._framer.items(frames.data)
-        self._faults.counts["clipped_samples"] += clipped
-        for items in rows:
-            self._writer.write(items, {self._tag_key: len(items)})
+        ends = burst_ends(frames)
+        for (lead_in, frame, tail), last in zip(self._transmitter.send(frames.data, ends), ends, strict=True):
+            self._write_padding(lead_in)
+            if self._framing == "tag":
+                self._writer.flush()  # a tag can only mark the start of a vector
+            self._writer.write(frame, self._tag(frame))
+            self._write_padding(tail)
+            if last and self._framing != "aligned":
+                self._writer.flush()
+            self._items += len(frame)
+        clipped = self._faults.counts["clipped_samples"] = self._transmitter.clipped
+        if clipped > 10 + _HARMFUL_CLIPPING * self._items:
+            self._faults.warn(f"{clipped / self._items:.1%} of the samples are clipped; lower the amplitude")
+
+    def _tag(self, items: Array) -> dict[str, int]:
+        return {self._tag_key: -(-len(items) // (getattr(self._endpoint, "vlen", None) or 1))}
+
+    def _write_padding(self, items: Array) -> None:
+        """It is a packet of its own for GNU Radio's tagged-stream blocks, unless tags mark the frames."""
+        assert self._writer
+        if len(items):
+            self._writer.write_padding(items, {} if self._framing == "tag" else self._tag(items))
 
     def finish(self) -> None:
         assert self._writer
+        self._write_padding(self._transmitter.end())
         self._writer.finish()
 
     def close(self) -> None:

@@ -8,13 +8,14 @@ from typing import Any
 from sparc_stream.blocks.ports import samples_of
 from sparc_stream.channels.base import Channel, valid_channel
 from sparc_stream.codes.code import SparcCode
-from sparc_stream.edges.opening import chunks, open_sample_reader
+from sparc_stream.edges.opening import QUIET_READS, chunks, open_sample_reader
 from sparc_stream.errors import InputError, positive_number, real_number, whole_number
 from sparc_stream.faults import Faults
 from sparc_stream.files import PathLike
 from sparc_stream.formats.endpoint import SocketEndpoint, parse_endpoint
-from sparc_stream.radio.framing import LENGTH_TAG, sample_type_for, valid_framing
-from sparc_stream.radio.receiver import Receiver
+from sparc_stream.formats.samples import SampleType
+from sparc_stream.radio.framing import LENGTH_TAG, sample_type_for, valid_framing, waveform_for
+from sparc_stream.radio.receiver import FAULTS, Received, Receiver, check_channel
 from sparc_stream.runtime.backlog import Backlog
 from sparc_stream.runtime.block import Source
 from sparc_stream.runtime.frames import Frames
@@ -25,6 +26,8 @@ _FILE_QUEUE_BYTES = 2**22  # a file loses nothing by waiting
 class SampleSource(Source):
     """Read samples from a file, "-" or a socket, and find the frames in them. Out: samples.
 
+    `waveform` is the sender's. A file's header gives the `sample_type`, and so can its extension.
+    With a `sample_rate`, from here or from a header, the statistics have the frequency offset in hertz.
     A thread drains the input into a queue of `queue_bytes`. When that is full, `overflow` says whether
     to "block" the sender or "drop" the oldest frames. `gain` is for framings with no preamble.
 
@@ -39,7 +42,9 @@ class SampleSource(Source):
         channel: Channel,
         where: PathLike,
         *,
-        sample_type: str = "float32",
+        waveform: str = "plain",
+        sample_type: str | None = None,
+        sample_rate: float | None = None,
         framing: str = "preamble",
         tag_key: str = LENGTH_TAG,
         gain: float = 1.0,
@@ -50,8 +55,14 @@ class SampleSource(Source):
         self.output = samples_of(code)
         self._code, self._channel = code, valid_channel(channel)
         self._endpoint = parse_endpoint(where, output=False)
-        self._kind = sample_type_for(sample_type, channel)
+        self._kind = sample_type_for(sample_type, self._endpoint, waveform, channel)
         self._framing = valid_framing(framing, self._endpoint), tag_key, real_number("gain", gain)
+        self._waveform, self._type_stated = (
+            waveform_for(waveform, code, self._kind, framing),
+            bool(sample_type),
+        )
+        check_channel(channel, waveform)
+        self._rate = None if sample_rate is None else positive_number("sample_rate", sample_rate)
         if not 1e-30 < abs(gain) < 1e30 or (gain != 1 and framing == "preamble"):
             raise InputError(f"gain cannot be zero, and is only for framings with no preamble, got {gain}")
         if overflow not in ("block", "drop"):
@@ -62,16 +73,8 @@ class SampleSource(Source):
         if isinstance(self._endpoint, str) and overflow == "block":
             queue_bytes = min(queue_bytes, _FILE_QUEUE_BYTES)
         self._backlog = Backlog(queue_bytes, drop=overflow == "drop")
-        self._faults = Faults(
-            "bad_messages",
-            "bad_samples",
-            "gaps",
-            "cut_frames",
-            "lock_losses",
-            "disconnections",
-            "dropped_frames",
-        )
-        self._receiver: Receiver | None = None
+        self._faults = Faults("bad_messages", "gaps", *FAULTS, "disconnections", "dropped_frames")
+        self._receiver = self._receiver_for(self._kind)
         self._thread: threading.Thread | None = None
         self._busy_seconds = 0.0
         self._error: Exception | None = None
@@ -83,19 +86,34 @@ class SampleSource(Source):
                 self._faults.warn(
                     "a PUB socket drops messages unseen, and aligned frames then slip; add ?tags"
                 )
-        self._reader = open_sample_reader(endpoint, self._kind, self._faults)
-        self._receiver = Receiver(self._code, self._channel, self._reader.kind, self._faults, *self._framing)
-        self._thread = threading.Thread(target=self._drain, args=(self._receiver,), name="drain", daemon=True)
+        self._reader = open_sample_reader(endpoint, self._kind, self._type_stated, self._faults)
+        self._thread = threading.Thread(target=self._drain, name="drain", daemon=True)
         self._thread.start()
 
-    def _drain(self, receiver: Receiver) -> None:
+    def _receiver_for(self, kind: SampleType) -> Receiver:
+        if kind.width != self._waveform.width:  # a file's header has overruled the type
+            self._waveform = waveform_for(self._waveform.name, self._code, kind, self._framing[0])
+        return Receiver(self._waveform, self._channel, kind, self._faults, *self._framing)
+
+    def _received(self) -> Iterator[Received]:
+        kind, quiet = None, 0
+        for chunk in chunks(self._reader, self._idle_exit, self.stopping):
+            quiet = 0 if chunk else quiet + 1
+            if chunk and kind is None:
+                kind, self._rate = self._reader.kind, self._rate or self._reader.sample_rate
+                self._receiver = self._receiver_for(kind)
+            if chunk:
+                yield from self._receiver.feed(chunk)
+            elif quiet == QUIET_READS:
+                yield from self._receiver.pause()
+            self._busy_seconds = time.thread_time()
+        yield from self._receiver.end()
+
+    def _drain(self) -> None:
         try:
-            for chunk in filter(None, chunks(self._reader, self._idle_exit, self.stopping)):
-                for frame in receiver.feed(chunk):
-                    cause = "the decoder is behind and the queue is full; dropping the oldest frames"
-                    self._faults.count("dropped_frames", cause, self._backlog.put(frame))
-                self._busy_seconds = time.thread_time()
-            receiver.end()
+            for frame in self._received():
+                cause = "the decoder is behind and the queue is full; dropping the oldest frames"
+                self._faults.count("dropped_frames", cause, self._backlog.put(frame.samples, frame.meta))
         except Exception as error:
             self._error = error
         finally:
@@ -115,12 +133,10 @@ class SampleSource(Source):
             self._thread.join()
 
     def statistics(self) -> dict[str, Any]:
-        receiver = self._receiver
         return {
             **self._faults.counts,
             "busy_seconds": self._busy_seconds,
-            "locked": bool(receiver and receiver.locked),
-            "noise_variance": receiver and receiver.noise_variance,
+            **self._receiver.figures(self._rate),
             "overflow": self._overflow,
             "queue_bytes": self._backlog.bytes,
             "queued_frames": len(self._backlog),

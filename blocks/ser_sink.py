@@ -4,6 +4,8 @@ from typing import Any
 
 from sparc_stream.blocks.ports import symbols_of
 from sparc_stream.codes.code import SparcCode
+from sparc_stream.faults import Faults
+from sparc_stream.radio.postmortem import Postmortem
 from sparc_stream.runtime.block import Sink
 from sparc_stream.runtime.frames import Frames
 from sparc_stream.runtime.matching import Matcher
@@ -20,7 +22,7 @@ class SerSink(Sink):
         self.input = self.reference = symbols_of(code)
         self.score = Score()
         self._code = code
-        self._matcher = Matcher()
+        self._matcher, self._postmortem = Matcher(), Postmortem(code, Faults())
 
     @property
     def unmatched(self) -> int:
@@ -39,7 +41,13 @@ class SerSink(Sink):
         self._matcher.give_up()
 
     def statistics(self) -> dict[str, Any]:
-        return {"scores": {"reference": vars(self.score)}, "unmatched_frames": self.unmatched}
+        return {
+            "scores": {"reference": vars(self.score)},
+            "unmatched_frames": self.unmatched,
+            "failure_cause": self._postmortem.cause,
+        }
 
     def _count(self, decided: Frames, sent: Frames) -> None:
-        self.score += Score.of(tally(sent.data, decided.data, decided.meta), self._code)
+        counts = tally(sent.data, decided.data, decided.meta)
+        self.score += Score.of(counts, self._code)
+        self._postmortem.examine(decided.meta, counts[:, 0], "a frame is wrong")

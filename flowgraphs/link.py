@@ -1,6 +1,10 @@
 """A simulated link from the seven blocks: python -m sparc_stream.flowgraphs.link"""
 
-from sparc_stream import Block, Channel, Flowgraph, SparcCode, blocks, parse_channel
+import math
+from typing import Any
+
+from sparc_stream import Block, Channel, Flowgraph, InputError, SparcCode, blocks, parse_channel
+from sparc_stream.channels.soft import Awgn, Bpsk
 
 
 def link(
@@ -11,18 +15,41 @@ def link(
     seed: int = 0,
     transport: str = "inproc",
     frames_per_second: float | None = None,
+    waveform: str = "plain",
+    **impairments: Any,
 ) -> tuple[Flowgraph, blocks.SerSink]:
+    """With another `waveform`, or any of `RadioSimulator`'s `impairments`, a radio is simulated."""
     source, sink = blocks.RandomSource(code, frames, seed), blocks.SerSink(code)
     throttle = [] if frames_per_second is None else [blocks.Throttle(frames_per_second)]
     mapper = [blocks.SignMapper()] if channel.binary_input else []
-    noise = blocks.ChannelSimulator(channel, seed)
+    ideal = waveform == "plain" and not impairments
+    air = (
+        [blocks.ChannelSimulator(channel, seed)]
+        if ideal
+        else _radio(code, channel, waveform, seed, impairments)
+    )
 
     graph = Flowgraph(transport)
     graph.connect(
-        source, *throttle, blocks.Encoder(code), *mapper, noise, decoder, blocks.HardDecision(), sink
+        source, *throttle, blocks.Encoder(code), *mapper, *air, decoder, blocks.HardDecision(), sink
     )
     graph.connect(source, (sink, "reference"))
     return graph, sink
+
+
+def _radio(
+    code: SparcCode, channel: Channel, waveform: str, seed: int, impairments: dict[str, Any]
+) -> list[Block]:
+    if not isinstance(channel, Awgn | Bpsk) or channel.name == "rayleigh":
+        raise InputError(
+            f"a simulated radio adds Gaussian noise, so its channel is awgn or bpsk, not {channel}; "
+            "for fading, give echoes and a Doppler shift"
+        )
+    return [
+        blocks.Modulator(code, waveform),
+        blocks.RadioSimulator(-10 * math.log10(channel.noise_variance), seed=seed, **impairments),
+        blocks.Demodulator(code, channel, waveform),
+    ]
 
 
 if __name__ == "__main__":

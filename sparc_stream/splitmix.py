@@ -29,6 +29,7 @@ class Stream(IntEnum):
     MESSAGES = 7
     NOISE = 8
     PREAMBLE = 9
+    WAVEFORM = 10
 
 
 def words_at(state: ArrayLike, positions: ArrayLike) -> Words:

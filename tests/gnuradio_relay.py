@@ -1,10 +1,11 @@
-"""Run by GNU Radio's Python: stock blocks between two addresses. Usage: PATTERNS MODE SOURCE SINK."""
+"""Run by GNU Radio's Python: stock blocks between two addresses. Usage: PATTERNS MODE SOURCE SINK [VLEN]."""
 
 import sys
 
 from gnuradio import blocks, gr, pdu, zeromq
 
-patterns, mode, source_address, sink_address = sys.argv[1:]
+patterns, mode, source_address, sink_address, vlen = [*sys.argv[1:], 1][:5]
+vlen = int(vlen)
 taker, giver = patterns.split("/")
 graph = gr.top_block()
 
@@ -22,8 +23,10 @@ if mode in ("bytes", "samples"):
     graph.msg_connect(to_pdu, "pdus", sink, "in")
 else:
     tags, key = mode == "tags", ["iq"] if taker == "sub" else []
-    source = getattr(zeromq, f"{taker}_source")(gr.sizeof_gr_complex, 1, source_address, 100, tags, -1, *key)
-    sink = getattr(zeromq, f"{giver}_sink")(gr.sizeof_gr_complex, 1, sink_address, 100, tags, -1, *key)
-    graph.connect(source, blocks.multiply_const_cc(1 if tags else -0.2 + 0.1j), sink)
+    source = getattr(zeromq, f"{taker}_source")(
+        gr.sizeof_gr_complex, vlen, source_address, 100, tags, -1, *key
+    )
+    sink = getattr(zeromq, f"{giver}_sink")(gr.sizeof_gr_complex, vlen, sink_address, 100, tags, -1, *key)
+    graph.connect(source, blocks.multiply_const_cc(1 if tags else -0.2 + 0.1j, vlen), sink)
 
 graph.run()

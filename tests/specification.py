@@ -1,6 +1,8 @@
-"""The coding matrix, built entry by entry from the text of docs/codes.md, with none of the product's code."""
+"""The coding matrix and the waveforms, built from the text of the manual, with none of the product's code."""
 
 import math
+import struct
+import zlib
 from itertools import pairwise
 from statistics import NormalDist
 
@@ -114,3 +116,45 @@ class Specified:
             blur=self.blur,
             row_blocks=self.row_blocks,
         )
+
+
+def specified_frame(code, codeword, waveform):
+    """A frame of `pilots` or `ofdm` and 300 items of its lead-in, from docs/waveforms.md, at unit power."""
+    reals = [*(vars(code.coupling).values() if code.coupling else ()), *(code.power or ())]
+    sizes = code.sections, code.section_size, code.length, code.seed, code.operator == "gaussian"
+    fingerprint = zlib.crc32(struct.pack(f"<5Q{len(reals)}d", *sizes, *reals))
+
+    def word(part, k):
+        return splitmix(splitmix(splitmix(fingerprint * (part == 3), 10), part), k)
+
+    def known(part, count):
+        halves = [word(part, k // 4) >> 16 * (k % 4) for k in range(2 * count)]
+        return np.array([1.0 if half % 2 else -1.0 for half in halves]).view(complex)
+
+    values = [complex(*pair) for pair in np.append(codeword, [1] * (code.length % 2)).reshape(-1, 2)]
+    n = len(values)
+    units = max([k for k in (2, 4, 8) if 3000 * k <= n and k * code.rate <= 1], default=1)
+    carriers = [k for k in range(-104, 105) if k]
+    if waveform == "pilots":
+        head = [sign.real * chip for sign in known(2, 9 * units) for chip in known(1, 16)]
+        is_pilot = [True, *[False] * 12] * math.ceil(n / 12) + [True]
+    else:
+        comb = iter(known(0, 52 * units))
+        head = [2 * next(comb) if k % 4 == 2 else 0 for _ in range(units) for k in carriers]
+        symbols = max(math.ceil(n / 197), math.ceil((n + 64) / 208))
+        count = math.floor(208 - n / symbols)
+        cells = [
+            {(256 * i + 159 * s % 256) * 208 // (256 * count) for i in range(count)} for s in range(symbols)
+        ]
+        is_pilot = [cell in pilots for pilots in cells for cell in range(208)]
+    body, is_pilot = np.zeros(len(is_pilot), complex), np.array(is_pilot)
+    body[is_pilot] = known(3, is_pilot.sum())
+    places = np.flatnonzero(~is_pilot)
+    body[places[sorted(range(len(places)), key=lambda k: word(4, k))[:n]]] = values
+    if waveform == "pilots":
+        return np.append(head, body), np.array(known(5, 300))
+    tones = np.exp(2j * np.pi * np.outer(carriers, range(-20, 256)) / 256) / math.sqrt(208)
+    frame, lead_in = (
+        np.reshape(cells, (-1, 208)) @ tones for cells in (np.append(head, body), known(5, 416))
+    )
+    return frame.ravel(), lead_in.ravel()[:300]

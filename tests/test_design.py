@@ -26,6 +26,7 @@ def test_a_short_design_beats_the_plain_threshold_and_holds_on_fresh_frames(tmp_
     assert fresh_errors(code, AWGN, 1000) <= 10
 
 
+@pytest.mark.slow
 def test_a_given_rate_gets_a_cheap_code():
     easy, hard = (design_code(BEC, rate=rate, max_size=2**15) for rate in (0.3, 0.62))
     assert (easy.code.rate, hard.code.rate) == pytest.approx((0.3, 0.62), rel=0.002)
@@ -33,6 +34,7 @@ def test_a_given_rate_gets_a_cheap_code():
     assert fresh_errors(hard.code, BEC, 1000) <= 10
 
 
+@pytest.mark.slow
 def test_what_cannot_be_met_is_refused_with_the_best_that_can(tmp_path):
     done = cli("design", "--channel", BEC, "-R", 0.8, "--max-size", 2**14, status=2, cwd=tmp_path)
     assert "The best is predicted to reach 0.6" in done.stderr
@@ -41,6 +43,7 @@ def test_what_cannot_be_met_is_refused_with_the_best_that_can(tmp_path):
         design_code(parse_channel("bsc:0.5"))
 
 
+@pytest.mark.slow
 def test_with_the_default_caps_the_search_couples_and_passes_80_percent():
     plan = Search(BEC, Caps(2**22, frame_cost=3.3e8)).highest_rate()
     assert plan.shape.coupling

@@ -2,7 +2,9 @@
 
 import contextlib
 import functools
+import json
 import os
+import re
 import subprocess
 from importlib.resources import files
 from pathlib import Path
@@ -11,13 +13,15 @@ import numpy as np
 import pytest
 import zmq
 
-from sparc_stream import blocks
-from sparc_stream.formats.pdu import parse_pdu
-from tests.helpers import SMALL, chain, cli, eventually, free_address, needs, running
-from tests.test_edges import DATA, peer, receiver, sender, started
+from sparc_stream import SparcCode, blocks
+from sparc_stream.formats.pdu import parse_pdu, serialise_pdu
+from sparc_stream.radio.ofdm import Ofdm
+from tests.helpers import SMALL, chain, cli, eventually, figures, free_address, needs, running
+from tests.test_edges import AWGN, DATA, peer, receiver, sender, started
 
 PYTHON = os.environ.get("GNURADIO_PYTHON", "/usr/bin/python3")
 EXAMPLES = files("sparc_stream.flowgraphs")
+AIR = Path(__file__).parent / "gnuradio_air.py"
 RELAY = Path(__file__).parent / "gnuradio_relay.py"
 
 
@@ -39,21 +43,23 @@ def gnuradio(*arguments):
     return running(*arguments, command=[PYTHON], stdout=None, stderr=None)
 
 
-def send_file(folder, data, flowgraph, channel, options=""):
+def send_file(folder, data, flowgraph, channel, options="", both=(), decoding=()):
     first, second = free_address(), free_address()
     (folder / "in").write_bytes(data)
-    code = "--channel", channel
+    code = "--channel", channel, *both
     with (
         gnuradio(*flowgraph, "--source", first, "--sink", second),
         running("encode", *code, "--in", folder / "in", "--out", f"push+{first}{options}") as encode,
     ):
-        cli("decode", *code, "--in", f"pull+{second}{options}", "--out", folder / "out", "--idle-exit", 2)
+        ends = "--in", f"pull+{second}{options}", "--out", folder / "out", "--idle-exit", 2
+        (folder / "report").write_bytes(cli("decode", *code, *decoding, *ends, "--json").stdout)
         assert encode.wait() == 0
     return (folder / "out").read_bytes()
 
 
 @pytest.mark.parametrize("tags", [False, True])
 @pytest.mark.parametrize(("channel", "noise"), [("awgn", 0.1), ("bpsk", 0.17)])
+@pytest.mark.slow
 def test_a_megabyte_arrives_byte_for_byte(channel, noise, tags, tmp_path, rng):
     data, flowgraph = (
         rng.bytes(2**20),
@@ -100,3 +106,120 @@ def test_gnu_radio_reads_the_metadata_of_decoded_pdus(tmp_path):
     assert vector.tobytes() == b"hello"
     assert (metadata["crc_ok"], metadata["seq"], metadata["estimated_ser"]) == (True, 1, 0.0)
     assert metadata["iterations"] >= 1
+
+
+def over_the_air(folder, data, waveform, settings, *both):
+    """The data must arrive byte for byte. Returns what decode reported."""
+    flowgraph, kind = [AIR, waveform, *settings.split()], "cs8" if waveform == "ofdm" else "complex64"
+    assert (
+        send_file(folder, data, flowgraph, "awgn", "", ["--waveform", waveform, *both], ["--type", kind])
+        == data
+    )
+    return json.loads((folder / "report").read_bytes())
+
+
+@pytest.mark.parametrize(
+    ("sign", "size"), [(1, 30_000), *(pytest.param(sign, 2**20, marks=pytest.mark.slow) for sign in (1, -1))]
+)
+@pytest.mark.parametrize(("waveform", "offset"), [("ofdm", 0.02), ("pilots", 0.005)])
+def test_a_file_crosses_a_radio_with_every_impairment_at_once(waveform, offset, sign, size, tmp_path, rng):
+    report = over_the_air(
+        tmp_path, rng.bytes(size), waveform, f"--snr 12 --offset {sign * offset} --ppm {sign * 50}"
+    )
+    assert report["frequency_offset"] == pytest.approx(sign * offset, abs=2e-5)
+    assert report["snr_db"] == pytest.approx(12, abs=1)
+    assert report["clock_error_ppm"] == (pytest.approx(sign * 50, abs=3) if waveform == "ofdm" else None)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("waveform", ["ofdm", "pilots"])
+def test_the_long_preset_decodes_at_21_db_with_a_frequency_offset(waveform, tmp_path, rng):
+    settings = "--snr 21 --offset 1e-3 --ppm 20 --flat"
+    over_the_air(tmp_path, rng.bytes(400_000), waveform, settings, "--code", "awgn-20dB-long")
+
+
+@pytest.mark.parametrize("waveform", ["ofdm", "pilots"])
+def test_a_typed_line_arrives_without_waiting_for_the_next(waveform):
+    first, second, kind = free_address(), free_address(), "cs8" if waveform == "ofdm" else "complex64"
+    with (
+        gnuradio(AIR, waveform, "--source", first, "--sink", second, "--offset", -0.005, "--ppm", 50),
+        running("decode", "--waveform", waveform, "--type", kind, "--in", f"pull+{second}") as decode,
+        running("encode", "--waveform", waveform, "--out", f"push+{first}", stdin=subprocess.PIPE) as encode,
+    ):
+        for line in ("one\n", "two\n", "three\n"):
+            print(line, end="", file=encode.stdin, flush=True)
+            assert decode.stdout.readline() == line
+
+
+def test_bursts_of_one_frame_are_found_between_seconds_of_noise():
+    code, (packets, first, second) = SparcCode(512, 64, 0.5), (free_address() for _ in range(3))
+    air = f"ofdm --offset -0.02 --ppm -50 --snr 10 --silence 2000000 --burst {Ofdm(code).length + 2048}"
+    sink, ofdm = blocks.ByteSink(code), {"waveform": "ofdm"}
+    sending = blocks.ByteSource(code, f"pull+{packets}?pdu"), blocks.Encoder(code)
+    source = blocks.SampleSource(code, AWGN, f"pull+{second}", sample_type="cs8", **ofdm)
+    with (
+        gnuradio(AIR, *air.split(), "--source", first, "--sink", second),
+        peer(zmq.PUSH, packets) as push,
+        started(chain(*sending, blocks.SampleSink(code, f"push+{first}", **ofdm))),
+        started(chain(source, blocks.GampDecoder(code, AWGN), blocks.HardDecision(), sink)),
+    ):
+        for _ in range(4):
+            push.send(serialise_pdu({}, np.frombuffer(DATA[:300], np.uint8)))
+        eventually(lambda: sink.data == 4 * DATA[:300])
+    assert (sink.statistics()["crc_failures"], source.statistics()["lock_losses"]) == (0, 0)
+
+
+def test_the_radio_example_runs_and_compiles_for_each_end_of_a_real_link(tmp_path):
+    subprocess.run(["grcc", "-o", tmp_path, EXAMPLES / "gnuradio_radio.grc"], check=True)
+    both = "--waveform", "ofdm"
+    assert send_file(tmp_path, 20 * DATA, [tmp_path / "sparc_radio.py"], "awgn", both=both) == 20 * DATA
+    for kept, driver in [(("from_encode", "transmitter"), "hackrf"), (("receiver", "to_decode"), "rtlsdr")]:
+        head, *parts = (EXAMPLES / "gnuradio_radio.grc").read_text().split("- name: ")
+        on = ("source", "sink", "samp_rate", "frequency", *kept)
+        parts = [re.sub("state: .*", f"state: {'en' if p.startswith(on) else 'dis'}abled", p) for p in parts]
+        (tmp_path / "end.grc").write_text("- name: ".join([head, *parts]))
+        subprocess.run(["grcc", "-o", tmp_path, tmp_path / "end.grc"], check=True)
+        assert f"driver={driver}" in (tmp_path / "sparc_radio.py").read_text()
+
+
+@pytest.mark.parametrize(("framing", "told"), [("preamble", ""), ("aligned", ""), ("tag", ",vlen=100")])
+@pytest.mark.parametrize(("giver", "taker"), [("push", "pull"), ("rep", "req")])
+def test_tagged_streams_of_vectors(giver, taker, framing, told):
+    first, second, sink = free_address(), free_address(), blocks.ByteSink(SMALL)
+    settings = {"sample_type": "complex64", "framing": framing}
+    with (
+        gnuradio(RELAY, f"{taker}/{giver}", "tags", first, second, 100),
+        started(receiver(f"{taker}+{second}?tags{told}", sink, **settings)) as graph,
+    ):
+        sender(f"{giver}+{first}?tags,vlen=100", 5 * DATA, **settings).run()
+        eventually(lambda: sink.shortfall is None)
+    assert sink.data == 5 * DATA
+    assert figures(graph, "sample_source")["gaps"] == 0
+
+
+def test_the_files_that_gnu_radio_writes(tmp_path):
+    sender(tmp_path / "air", waveform="ofdm").run()
+    script = """
+import pmt
+from gnuradio import blocks, gr
+graph, source, split = gr.top_block(), blocks.file_source(8, "air"), blocks.complex_to_float()
+extra = pmt.dict_add(pmt.make_dict(), pmt.intern("note"), pmt.intern("more header"))
+metas = [
+    blocks.file_meta_sink(8, name, 1e6, 1, blocks.GR_FILE_FLOAT, True, 5000, extra, name == "detached")
+    for name in ("inline", "detached")
+]
+wav = blocks.wavfile_sink("pcm24.wav", 2, 1000000, blocks.FORMAT_WAV, blocks.FORMAT_PCM_24, False)
+for sink in (*metas, split):
+    graph.connect(source, sink)
+for port in (0, 1):
+    graph.connect((split, port), (wav, port))
+graph.run()
+for sink in (*metas, wav):
+    sink.close()
+"""
+    subprocess.run([PYTHON, "-c", script], cwd=tmp_path, check=True)
+    for name in ("inline", "detached", "detached.hdr", "pcm24.wav"):
+        graph = receiver(tmp_path / name, sink := blocks.ByteSink(SMALL), waveform="ofdm")
+        graph.run()
+        assert (sink.data, sink.shortfall) == (DATA, None)
+        assert figures(graph, "sample_source")["frequency_offset_hz"] == pytest.approx(0, abs=1)

@@ -3,7 +3,6 @@
 For the long run: pytest tests/test_parsers.py --hypothesis-profile=fuzz --timeout=0
 """
 
-import contextlib
 import json
 import zlib
 from pathlib import Path
@@ -29,6 +28,7 @@ from sparc_stream.formats.samples import SAMPLE_TYPES
 from sparc_stream.monitoring.board import Board
 from sparc_stream.monitoring.metrics import exposition
 from sparc_stream.radio.framing import FRAMINGS
+from sparc_stream.radio.plain import Plain
 from sparc_stream.radio.receiver import Receiver
 from sparc_stream.runtime import wire
 from tests.helpers import SMALL
@@ -192,10 +192,10 @@ def test_any_header_under_a_valid_crc_is_counted(bodies):
 )
 def test_any_bytes_give_only_frames_that_the_decoder_takes(kind, framing, text, parts):
     channel = parse_channel(text)
-    receiver = Receiver(SMALL, channel, kind, Faults(), framing)
-    with contextlib.ExitStack() as ending:
-        ending.callback(receiver.end)
-        for word, repeats, gap in parts:
-            for frame in receiver.feed(Chunk(np.frombuffer(word * repeats, kind.item), 0, after_gap=gap)):
-                assert frame.shape == (SMALL.length,)
-                assert channel.can_output(frame).all()
+    receiver = Receiver(Plain(SMALL, kind.width, framing == "preamble"), channel, kind, Faults(), framing)
+    chunks = [
+        Chunk(np.frombuffer(word * repeats, kind.item), 0, after_gap=gap) for word, repeats, gap in parts
+    ]
+    for frame in [*(frame for chunk in chunks for frame in receiver.feed(chunk)), *receiver.end()]:
+        assert frame.samples.shape == (SMALL.length,)
+        assert channel.can_output(frame.samples).all()

@@ -16,7 +16,8 @@ CHECKS += " or best_symbol or vamp_on"
 
 
 @pytest.mark.parametrize("processor", ["generic", "haswell"])
-@pytest.mark.timeout(280)
+@pytest.mark.timeout(1200)  # it compiles every kernel, and the cores may be shared
+@pytest.mark.slow
 def test_the_kernels_are_right_for(processor):
     if processor == "haswell" and (
         platform.machine() != "x86_64" or not binding.get_host_cpu_features()["avx2"]

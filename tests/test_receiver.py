@@ -3,15 +3,12 @@
 import numpy as np
 import pytest
 
-from sparc_stream import GampDecoder, SparcCode, parse_channel, sign_map
+from sparc_stream import SparcCode, parse_channel
 from sparc_stream.edges.base import Chunk
-from sparc_stream.edges.messages import swap_iq
-from sparc_stream.faults import Faults
 from sparc_stream.formats.samples import SAMPLE_TYPES
 from sparc_stream.formats.tags import Tag
-from sparc_stream.radio.framing import Framer
-from sparc_stream.radio.receiver import Receiver
 from sparc_stream.simulation import random_symbols
+from tests.radios import hear, pieces, transmit
 
 CODE = SparcCode(129, 16, 0.401)
 SENT = random_symbols(CODE, 0, np.arange(8))
@@ -19,27 +16,14 @@ ALL = list(range(8))
 
 
 def stream(kind="float32", framing="preamble", signs=False, code=CODE):
-    codewords = code.encode(SENT)
-    return (
-        Framer(code, SAMPLE_TYPES[kind], framing)
-        .items(sign_map(codewords) if signs else codewords)[0]
-        .ravel()
-    )
-
-
-def pieces(items, size):
-    return [Chunk(items[first : first + size], first) for first in range(0, len(items), size)]
+    return transmit(code, SENT, kind=kind, framing=framing, signs=signs)
 
 
 def receive(chunks, kind="float32", channel="awgn", **options):
     """The numbers of the frames that decode, and the faults."""
-    faults, channel = Faults(), parse_channel(channel)
-    receiver = Receiver(CODE, channel, SAMPLE_TYPES[kind], faults, **options)
-    frames = [frame for chunk in chunks for frame in receiver.feed(chunk)]
-    receiver.end()
-    decided = GampDecoder(CODE, channel).decode(np.reshape(frames, (-1, CODE.length))).symbols
-    faults.found, faults.noise = len(frames), receiver.noise_variance
-    return [k for symbols in decided for k in ALL if np.array_equal(symbols, SENT[k])], faults
+    heard = hear(CODE, SENT, chunks, kind=kind, channel=channel, **options)
+    heard.faults.found, heard.faults.noise = heard.found, heard.figures["noise_variance"]
+    return heard.good, heard.faults
 
 
 def noisy(items, deviation, rng):
@@ -58,7 +42,7 @@ def test_frames_are_found_in_noise_at_any_gain_in_chunks_of_any_size(kind, gain,
     assert faults.noise == pytest.approx(0.35**2, rel=0.2)
 
 
-@pytest.mark.parametrize("kind", SAMPLE_TYPES)
+@pytest.mark.parametrize("kind", list(SAMPLE_TYPES))
 @pytest.mark.parametrize("framing", ["preamble", "aligned"])
 def test_every_sample_type(kind, framing):
     bits = kind == "bits"
@@ -148,7 +132,7 @@ def test_aligned_frames_recover_from_a_gap_that_the_sender_counted():
         (stream("bits", signs=True), "float32", "look like bits"),
         (stream("complex64") * np.complex64(1j), "float32", "look like complex64"),
         (stream().astype("c8"), "float32", "on I alone"),
-        (swap_iq(stream("complex64")), "complex64", "swap_iq"),
+        (stream("cu8"), "float32", "give --type cu8"),
         *[
             (stream(code=SparcCode(129, 16, 0.401, seed)), "float32", "different code")
             for seed in range(1, 9)

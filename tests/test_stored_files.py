@@ -4,6 +4,8 @@ import json
 import shutil
 from pathlib import Path
 
+import pytest
+
 from sparc_stream import SparcCode, load_code
 from sparc_stream.monitoring.message import parse_message
 from tests.helpers import cli, cli_json
@@ -22,6 +24,12 @@ def test_the_recording_decodes_and_would_be_written_the_same():
     code = "--code", DATA / "code-v1.toml"
     assert cli("decode", *code, "--in", DATA / "recording-v1.f32").stdout == TEXT
     assert cli("encode", *code, input=TEXT).stdout == (DATA / "recording-v1.f32").read_bytes()
+
+
+@pytest.mark.parametrize("waveform", ["pilots", "ofdm"])
+def test_a_recording_of_each_waveform_decodes(waveform):
+    options = "--code", DATA / "code-v1.toml", "--waveform", waveform
+    assert cli("decode", *options, "--in", DATA / f"{waveform}-v1.cs16").stdout == TEXT
 
 
 def test_the_sweep_opens_whole_and_carries_on(tmp_path):

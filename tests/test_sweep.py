@@ -121,6 +121,7 @@ def test_an_interrupted_sweep_resumes_with_nothing_lost(number, tmp_path):
         assert resumed["points"][0]["counts"] == vars(run_trial(TRIAL, Limits(10**8, total), pool).score)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_local_counts(tmp_path):
     from distributed import Client
 

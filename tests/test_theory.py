@@ -129,6 +129,7 @@ def test_thresholds_keep_their_order_at_the_extremes(text, size):
     assert 0 < found.r_gamp < found.r_pot <= found.capacity * 1.0001
 
 
+@pytest.mark.slow
 def test_a_users_law_gives_the_same_theory_as_the_built_in_one():
     found = theory.thresholds(PlainAwgn(), 16)
     assert (found.r_gamp, found.r_pot) == pytest.approx((1.5352, 1.8689), rel=0.005)

@@ -1,5 +1,6 @@
 """The `sparc-stream` command. Each command imports what it needs when it runs, so that --help is quick."""
 
+import os
 from collections.abc import Callable
 
 import typer
@@ -33,4 +34,6 @@ for _panel, _commands in _PANELS.items():
 
 
 def main() -> None:
+    # Our matrices are small, and between them BLAS's idle threads would spin on the decoder's cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     run_guarded(lambda: app(prog_name="sparc-stream"))

@@ -1,19 +1,57 @@
 """sparc-stream link"""
 
-from typing import Annotated
+from dataclasses import dataclass
+from typing import Annotated, Any
 
 from typer import Option
 
+from sparc_stream.errors import InputError
 from sparc_stream.flowgraphs.cli import options
 from sparc_stream.flowgraphs.cli.output import aligned, announce, print_json, progress_bar, score_rows
+
+_radio = options.grouped("Simulated radio")
+
+
+@dataclass(frozen=True)
+class RadioOptions:
+    frequency_offset: Annotated[
+        float | None,
+        _radio("--frequency-offset", help="In cycles per sample: 0.01 is 1% of the sample rate."),
+    ] = None
+    clock_ppm: Annotated[
+        float | None, _radio("--clock-ppm", help="How much faster the sender's sample clock runs.")
+    ] = None
+    echoes: Annotated[
+        str | None, _radio("--echoes", help="Gains at delays of 0, 1, 2, ... samples, such as 1,0,0.3-0.2j.")
+    ] = None
+    doppler: Annotated[
+        float | None,
+        _radio("--doppler", help="Fade each echo, with this Doppler shift in cycles per sample."),
+    ] = None
+    phase_noise: Annotated[
+        float | None, _radio("--phase-noise", help="The phase's rms step per sample, in radians.")
+    ] = None
+    dc: Annotated[float | None, _radio("--dc", help="A DC offset, as a share of the signal's rms.")] = None
+    bits: Annotated[int | None, _radio("--bits", help="Of the receiver's converter.")] = None
+
+    def impairments(self) -> dict[str, Any]:
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        if self.echoes is not None:
+            try:
+                given["echoes"] = [complex(gain.replace(" ", "")) for gain in self.echoes.split(",")]
+            except ValueError:
+                raise InputError(f"--echoes is a list such as 1,0,0.3-0.2j, got {self.echoes!r}") from None
+        return given
 
 
 def link(
     code_options: options.CodeOptions,
     decoding: options.DecoderOptions,
+    radio: RadioOptions,
     monitoring: options.MonitorOptions,
     channel_text: options.ChannelText = options.DEFAULT_CHANNEL,
     frames: Annotated[int, Option(help="How many to send; 0 runs until Ctrl-C.")] = 1000,
+    waveform: Annotated[str, _radio("--waveform", help=options.WAVEFORM_HELP)] = "plain",
     seed: options.Seed = 0,
     transport: Annotated[str, Option(help="inproc for threads; ipc or tcp for processes.")] = "inproc",
     throttle: Annotated[float | None, Option(help="Most frames each second.")] = None,
@@ -21,28 +59,37 @@ def link(
 ) -> None:
     """Simulate a link, and report its error rates and speed."""
     from sparc_stream.flowgraphs.link import link as build_link
+    from sparc_stream.monitoring.message import radio_figures
     from sparc_stream.theory.prediction import warn_about_rate
 
     code, channel = code_options.build(channel_text)
     graph, sink = build_link(
-        code, channel, decoding.build(code, channel), frames or None, seed, transport, throttle
+        code,
+        channel,
+        decoding.build(code, channel),
+        frames or None,
+        seed,
+        transport,
+        throttle,
+        waveform,
+        **radio.impairments(),
     )
     warn_about_rate(code, channel)
 
     def report() -> None:
         score, seconds = sink.score, max(graph.statistics()["seconds"], 1e-9)
+        receiver = graph.statistics()["blocks"].get("demodulator", {}).get("statistics", {})
         if as_json:
             setup = {"code": str(code), "channel": str(channel), "rate": code.rate, "seed": seed}
+            setup |= {"waveform": waveform, "receiver": receiver} if receiver else {}
             print_json(
                 {**score.summary(), **setup, "seconds": seconds, "info_bits_per_second": score.bits / seconds}
             )
         else:
             speed = f"{score.bits / seconds / 1e6:.3g} Mbit/s, {score.frames / seconds:,.0f} frames/s"
-            print(
-                aligned(
-                    {"Code": str(code), "Channel": str(channel), **score_rows(score), "Throughput": speed}
-                )
-            )
+            rows = {"Code": str(code), "Channel": str(channel)}
+            rows |= {"Receiver": ", ".join([waveform, *radio_figures(receiver)])} if receiver else {}
+            print(aligned(rows | score_rows(score) | {"Throughput": speed}))
 
     try:
         with monitoring.build(graph) as monitor:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from sparc_stream.monitoring import Monitor
 
 DEFAULT_CHANNEL = "bpsk:snr=2.25"
+WAVEFORM_HELP = "ofdm for a radio's raw IQ; pilots behind your own timing recovery; plain for an ideal wire."
 
 ChannelText = Annotated[
     str,
@@ -41,14 +42,14 @@ Dashboard = Annotated[
 ]
 
 
-def _grouped(panel: str) -> Callable[..., Any]:
+def grouped(panel: str) -> Callable[..., Any]:
     def option(*names: str, default: str | bool = True, **settings: Any) -> Any:
         return Option(*names, show_default=default, rich_help_panel=panel, **settings)
 
     return option
 
 
-_code, _decoding, _monitoring = _grouped("Code"), _grouped("Decoder"), _grouped("Monitoring")
+_code, _decoding, _monitoring = grouped("Code"), grouped("Decoder"), grouped("Monitoring")
 
 
 @dataclass(frozen=True)
@@ -173,11 +174,11 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def flattened(**values: Any) -> None:
-        grouped = {
+        built = {
             name: group(**{field: values.pop(field) for field in fields[name]})
             for name, group in groups.items()
         }
-        command(**grouped, **values)
+        command(**built, **values)
 
     shown = [each for each in parameters if each.name not in groups]
     shown += [field for group in fields.values() for field in group.values()]

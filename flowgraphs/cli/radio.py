@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from sparc_stream import Flowgraph
 
 _DRAIN_SECONDS = 2.0
-_OPTIONS = "Add ?bind, ?connect, ?tags, ?pdu, ?key=TEXT or ?keys=FILE, joined by commas."
+_OPTIONS = "Add ?bind, ?connect, ?tags, ?pdu, ?vlen=N, ?key=TEXT or ?keys=FILE, joined by commas."
 
 Input = Annotated[str, Option("--in", help=f"A file, - or pull|sub|req+tcp://HOST:PORT. {_OPTIONS}")]
 Output = Annotated[
@@ -29,23 +29,60 @@ IdleExit = Annotated[
 ]
 
 
+_samples = options.grouped("Samples")
+
+
 @dataclass(frozen=True)
 class StreamOptions:
+    waveform: Annotated[str, _samples("--waveform", help=options.WAVEFORM_HELP)] = "plain"
     sample_type: Annotated[
-        str,
-        Option("--type", help="float32, complex64, int16, int8, sc16 or bits.", rich_help_panel="Samples"),
-    ] = "float32"
-    framing: Annotated[str, Option(help="preamble, tag, pdu or aligned.", rich_help_panel="Samples")] = (
-        "preamble"
-    )
-    tag_key: Annotated[str, Option(help="The tag on a frame's first item.", rich_help_panel="Samples")] = (
-        "packet_len"
-    )
+        str | None,
+        _samples(
+            "--type",
+            default="from the file, or else float32 for plain and complex64 for the others",
+            help="Complex: complex64 or cf32, cs16 or sc16, cs8, cu8. Real: float32, int16, int8, bits.",
+        ),
+    ] = None
+    sample_rate: Annotated[
+        float | None,
+        _samples(
+            "--sample-rate", metavar="HZ", help="For a WAV or SigMF header, and to show offsets in hertz."
+        ),
+    ] = None
+    framing: Annotated[str, _samples("--framing", help="preamble, tag, pdu or aligned.")] = "preamble"
+    tag_key: Annotated[str, _samples("--tag-key", help="The tag on a frame's first item.")] = "packet_len"
+
+
+@dataclass(frozen=True)
+class BurstOptions:
+    amplitude: Annotated[
+        float | None,
+        _samples(
+            "--amplitude",
+            default="0.2; for plain, 1 as floats",
+            help="The rms of I and of Q, as a share of full scale.",
+        ),
+    ] = None
+    lead_in: Annotated[
+        int | None,
+        _samples(
+            "--lead-in",
+            default="0 for plain, 2048 for pilots, 1024 for ofdm",
+            help="Items before each burst, for the receiver's loops to settle on.",
+        ),
+    ] = None
+    tail: Annotated[
+        int | None,
+        _samples(
+            "--tail", default="0 for plain, or else 1024", help="Zeros after each burst, to flush filters."
+        ),
+    ] = None
 
 
 def encode(
     code_options: options.CodeOptions,
     stream: StreamOptions,
+    burst: BurstOptions,
     source_text: Input = "-",
     sink_text: Output = "-",
     channel_text: Annotated[
@@ -70,14 +107,14 @@ def encode(
         raise InputError("samples would garble the terminal; give --out, or a pipe")
     code, channel = code_options.build(channel_text)
     if not channel.binary_input:
-        sample_type_for(stream.sample_type, channel)
+        sample_type_for(stream.sample_type, sink_text, stream.waveform, channel)
     source: Source
     if pattern is None:
         source = blocks.ByteSource(code, source_text, idle_exit=idle_exit)
     else:
         source = blocks.PatternSource(code, frames or None, pattern)
     whole = _is_file(source_text) or frames > 0
-    sink = blocks.SampleSink(code, sink_text, whole=whole, **vars(stream))
+    sink = blocks.SampleSink(code, sink_text, whole=whole, **vars(stream), **vars(burst))
     pace = [] if throttle is None else [blocks.Throttle(throttle)]
     graph = Flowgraph()
     graph.connect(source, *pace, blocks.Encoder(code), *[blocks.SignMapper()] * channel.binary_input, sink)
@@ -187,12 +224,14 @@ def _figures(graph: "Flowgraph") -> dict[str, Any]:
 
 
 def _counts(figures: dict[str, Any]) -> str:
+    from sparc_stream.monitoring.message import radio_figures
+
     counts = {
         name: value for name, value in figures.items() if type(value) is int and value and name != "frames"
     }
     parts = [f"{name.replace('_', ' ')} {value:,}" for name, value in counts.items()]
-    if figures.get("noise_variance"):
-        parts.append(f"estimated snr {1 / figures['noise_variance']:.3g}")
+    parts += radio_figures(figures)
     if figures.get("pushed_back_seconds", 0) >= 0.1:
         parts.append(f"input held back for {figures['pushed_back_seconds']:.1f} s")
-    return ", ".join(parts).capitalize()
+    text = ", ".join(parts)
+    return text[:1].upper() + text[1:]

@@ -20,10 +20,12 @@ class Chunk:
     offset: int  # of the first item: the sender's count if it sends one, otherwise ours
     tags: list[Tag] = field(default_factory=list)
     after_gap: bool = False
+    vlen: int = 1  # the items in each of the sender's vectors, which is what its tags' values count
 
 
 class Reader(ABC):
-    kind: SampleType
+    kind: SampleType  # a file's header may change it, before the first chunk
+    sample_rate: float | None = None
     ended = False
 
     @abstractmethod
@@ -38,6 +40,13 @@ class Writer(ABC):
     @abstractmethod
     def write(self, items: Array, metadata: Mapping[str, Any]) -> None:
         """Send one frame or packet. Its metadata becomes tags or PDU metadata, where there are any."""
+
+    def write_padding(self, items: Array, metadata: Mapping[str, Any]) -> None:
+        """Send items that carry no data, and so are no loss if they cannot be delivered."""
+        self.write(items, metadata)
+
+    def flush(self) -> None:  # noqa: B027
+        """Send whatever is held back for want of more items, filled up with zeros."""
 
     def finish(self) -> None:  # noqa: B027
         """See that all that was written is delivered."""

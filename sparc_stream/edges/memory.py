@@ -7,7 +7,7 @@ import numpy as np
 
 from sparc_stream.arrays import Array
 from sparc_stream.edges.base import Chunk, Reader, Writer
-from sparc_stream.edges.raw_files import READ_BYTES
+from sparc_stream.edges.byte_stream import READ_BYTES
 from sparc_stream.formats.samples import BYTES
 
 

@@ -1,5 +1,7 @@
 """From the parts of one ZeroMQ message to items, naming the likely mistake when that fails."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sparc_stream.arrays import Array
@@ -29,6 +31,9 @@ class MessageParser:
     def __init__(self, endpoint: SocketEndpoint, kind: SampleType, faults: Faults) -> None:
         self._endpoint, self._kind, self._faults = endpoint, kind, faults
         self._next: int | None = None
+        self._vlen = endpoint.vlen or 1
+        self._previous = 0, 0  # the last tagged message's index and its items
+        self._ratio: float | None = None  # of a message's items to the step in the index, the last time
 
     def parse(self, parts: list[bytes]) -> Chunk:
         message = b"".join(self._without_key(parts))
@@ -45,11 +50,32 @@ class MessageParser:
             elif message.startswith(_PDU_STARTS) and _is_pdu(message):
                 raise InputError("a message is a PDU; add ?pdu here")
             items = self._items(memoryview(message)[start:])
+            if self._endpoint.tags:
+                self._find_vlen(offset, len(items))
+                offset, tags = (
+                    offset * self._vlen,
+                    [replace(tag, offset=tag.offset * self._vlen) for tag in tags],
+                )
         after_gap = self._next is not None and offset != self._next
         cause = f"the stream jumped from item {self._next} to {offset}: lost messages, or a restart"
         self._faults.count("gaps", cause, after_gap)
         self._next = offset + len(items)
-        return Chunk(items, offset, [tag for tag in tags if offset <= tag.offset < self._next], after_gap)
+        inside = [tag for tag in tags if offset <= tag.offset < self._next]
+        return Chunk(items, offset, inside, after_gap, self._vlen)
+
+    def _find_vlen(self, index: int, items: int) -> None:
+        """The header counts vectors, so a step in its index shows how many items make one.
+
+        Lost messages make a step longer, so after the first step a ratio must come twice to be believed.
+        """
+        (before, count), self._previous = self._previous, (index, items)
+        if self._endpoint.vlen or not count or index <= before:
+            return
+        ratio = count / (index - before)
+        if ratio.is_integer() and self._ratio in (None, ratio):
+            self._vlen = int(ratio)
+            self._next = before * self._vlen + count
+        self._ratio = ratio
 
     def _without_key(self, parts: list[bytes]) -> list[bytes]:
         wanted = self._endpoint.key

@@ -4,17 +4,18 @@ import threading
 import time
 from collections.abc import Iterator
 
+from sparc_stream.edges import sigmf_files
 from sparc_stream.edges.base import Chunk, Reader, Writer
 from sparc_stream.edges.raw_files import FileReader, FileWriter
+from sparc_stream.edges.recordings import RecordingReader
 from sparc_stream.edges.socket_reader import SocketReader
 from sparc_stream.edges.socket_writer import SocketWriter
 from sparc_stream.faults import Faults
 from sparc_stream.formats.endpoint import SocketEndpoint
 from sparc_stream.formats.samples import SampleType
 
+QUIET_READS = 4  # in a row that bring nothing, after which a stream has paused
 FIRST_DATA_SECONDS = 10.0  # the least that a peer is given to start up, whatever the idle limit
-
-_SIGMF_SUFFIXES = (".sigmf", ".sigmf-data", ".sigmf-meta")
 
 
 def open_reader(endpoint: SocketEndpoint | str, kind: SampleType, faults: Faults) -> Reader:
@@ -31,28 +32,33 @@ def open_writer(
     return FileWriter(endpoint, whole)
 
 
-def open_sample_reader(endpoint: SocketEndpoint | str, kind: SampleType, faults: Faults) -> Reader:
-    """Like `open_reader`, but a SigMF recording is read as one."""
-    if isinstance(endpoint, str) and endpoint.endswith(_SIGMF_SUFFIXES):
-        from sparc_stream.edges.recordings import RecordingReader  # sigmf is slow to import
-
-        return RecordingReader(endpoint)
-    return open_reader(endpoint, kind, faults)
+def open_sample_reader(
+    endpoint: SocketEndpoint | str, kind: SampleType, stated: bool, faults: Faults
+) -> Reader:
+    """Like `open_reader`, but a file's header is read as one."""
+    if isinstance(endpoint, SocketEndpoint):
+        return SocketReader(endpoint, kind, faults)
+    return RecordingReader(endpoint, kind, stated, faults)
 
 
 def open_sample_writer(
     endpoint: SocketEndpoint | str,
     kind: SampleType,
-    description: str,
     whole: bool,
+    sample_rate: float | None,
+    description: str,
     faults: Faults,
     stopping: threading.Event,
 ) -> Writer:
-    """Like `open_writer`, but a SigMF recording gets its metadata."""
-    if isinstance(endpoint, str) and endpoint.endswith(_SIGMF_SUFFIXES):
-        from sparc_stream.edges.recordings import RecordingWriter
+    """Like `open_writer`, but a WAV or SigMF file gets its header."""
+    if isinstance(endpoint, str) and sigmf_files.NAME.search(endpoint):
+        return sigmf_files.SigmfWriter(endpoint, kind, whole, sample_rate, description)
+    if isinstance(endpoint, str) and endpoint.lower().endswith(".wav"):
+        from sparc_stream.edges.wav_writer import WavWriter  # loads a shared library
 
-        return RecordingWriter(endpoint, kind, description, whole)
+        return WavWriter(endpoint, kind, whole, sample_rate)
+    if sample_rate:
+        faults.warn("bare samples cannot record a sample rate; a .wav or .sigmf-data file does")
     return open_writer(endpoint, whole, faults, stopping)
 
 

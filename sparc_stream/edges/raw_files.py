@@ -1,7 +1,6 @@
 """Files and pipes of bare items."""
 
 import os
-import select
 import sys
 from collections.abc import Mapping
 from typing import Any
@@ -9,13 +8,11 @@ from typing import Any
 import numpy as np
 
 from sparc_stream.arrays import Array
-from sparc_stream.edges.base import WAIT_SECONDS, Chunk, Reader, Writer
-from sparc_stream.errors import InputError
+from sparc_stream.edges.base import Chunk, Reader, Writer
+from sparc_stream.edges.byte_stream import ByteStream, Pieces
 from sparc_stream.faults import Faults
 from sparc_stream.files import Draft, named_errors, writable_path
 from sparc_stream.formats.samples import SampleType
-
-READ_BYTES = 2**18
 
 
 class FileReader(Reader):
@@ -25,22 +22,20 @@ class FileReader(Reader):
         self.kind, self._faults = kind, faults
         self._name = "standard input" if path == "-" else path
         self._leftover, self._offset = b"", 0
-        try:  # without blocking, as a named pipe may have no writer yet
-            self._descriptor = os.dup(0) if path == "-" else os.open(path, os.O_RDONLY | os.O_NONBLOCK)
-        except OSError as error:
-            raise InputError(f"cannot read {self._name}: {error.strerror}") from error
-        self._poll = select.poll()
-        self._poll.register(self._descriptor, select.POLLIN)
+        self._stream: ByteStream | None = None
+        self._pieces = self._open(path)
+
+    def _open(self, path: str) -> Pieces:
+        self._stream = ByteStream(path)
+        return self._stream.pieces()
 
     def read(self) -> Chunk | None:
-        if not self._poll.poll(WAIT_SECONDS * 1000):
-            return None
-        with named_errors(self._name):
-            fresh = os.read(self._descriptor, READ_BYTES)
-        if not fresh:
+        fresh = next(self._pieces, b"")
+        if fresh == b"":
             self.ended = True
             cause = f"{self._name} ends inside a {self.kind.name} item; check the sample type"
             self._faults.count("bad_messages", cause, bool(self._leftover))
+        if not fresh:
             return None
         data = self._leftover + fresh
         items = np.frombuffer(data, self.kind.item, len(data) // self.kind.item.itemsize)
@@ -48,7 +43,9 @@ class FileReader(Reader):
         return Chunk(items, self._offset - len(items))
 
     def close(self) -> None:
-        os.close(self._descriptor)
+        self._pieces = iter(())  # lets go of the generators, which close whatever they have opened
+        if self._stream:
+            self._stream.close()
 
 
 class FileWriter(Writer):
@@ -64,20 +61,22 @@ class FileWriter(Writer):
         elif self._draft:
             self._descriptor = os.dup(self._draft.file.fileno())
         else:
-            writable_path(
-                path
-            )  # opened on first use, so that a run that cannot start leaves an old file alone
+            writable_path(path)
+
+    def _opened(self) -> int:
+        """A file is opened on first use, so that a run that cannot start leaves an old one alone."""
+        if self._descriptor is None:
+            self._descriptor = os.open(self._name, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
+        return self._descriptor
 
     def write(self, items: Array, metadata: Mapping[str, Any]) -> None:
         with named_errors(self._name):
-            if self._descriptor is None:
-                self._descriptor = os.open(self._name, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
             data = memoryview(items.tobytes())
             while data:
-                data = data[os.write(self._descriptor, data) :]
+                data = data[os.write(self._opened(), data) :]
 
     def finish(self) -> None:
-        self.write(np.empty(0), {})
+        self._opened()
         if self._draft:
             self._draft.commit()
 

@@ -1,69 +1,54 @@
-"""SigMF recordings, through the sigmf package."""
+"""Samples from a file or a pipe, of the type that its header gives, if it has one."""
 
-from pathlib import Path
+import math
+import os
 
-import numpy as np
-import sigmf
+from sparc_stream.edges.byte_stream import ByteStream, Pieces
+from sparc_stream.edges.containers import Content, Header, content
+from sparc_stream.edges.raw_files import FileReader
+from sparc_stream.edges.sigmf_files import NAME, sigmf_content
+from sparc_stream.faults import Faults
+from sparc_stream.formats.samples import SampleType, stored_as
 
-from sparc_stream.edges.base import Chunk, Reader
-from sparc_stream.edges.raw_files import READ_BYTES, FileWriter
-from sparc_stream.errors import InputError
-from sparc_stream.files import write_text
-from sparc_stream.formats.samples import BITS, SAMPLE_TYPES, SampleType
-
-
-class RecordingReader(Reader):
-    """Reads a recording of one channel. Its metadata gives the sample type."""
-
-    def __init__(self, path: str) -> None:
-        try:
-            self._recording = sigmf.fromfile(path, autoscale=False)
-            datatype = self._recording.get_global_field("core:datatype")
-            self._total, channels = self._recording.sample_count, self._recording.num_channels
-        except Exception as error:  # the package has many ways to fail on a damaged file
-            raise InputError(f"cannot read the SigMF recording {path}: {error}") from error
-        if channels != 1:
-            raise InputError(f"the recording {path} has {channels} channels, and only one can be decoded")
-        if self._recording.data_file is None and self._recording.data_buffer is None:
-            raise InputError(f"the recording {path} has no .sigmf-data file beside it")
-        stored = next((kind for kind in SAMPLE_TYPES.values() if kind.sigmf == datatype), None)
-        self.kind = BITS if stored is BITS else SAMPLE_TYPES["complex64" if datatype[0] == "c" else "float32"]
-        self._unit = stored.unit if stored else 1
-        self._zero = 0.0
-        if datatype[1] == "u" and stored is not BITS:  # unsigned samples are centred on half their range
-            self._zero = (2 ** int(datatype[2:].partition("_")[0]) - 1) / 2
-        self._offset = 0
-
-    def read(self) -> Chunk | None:
-        count = min(READ_BYTES // 4, self._total - self._offset)
-        if count <= 0:
-            self.ended = True
-            return None
-        values = self._recording.read_samples(self._offset, count)
-        numbers = (values.view(np.float32) - self._zero) / self._unit
-        self._offset += count
-        return Chunk(numbers.astype(self.kind.number).view(self.kind.item), self._offset - count)
+_NAMED_FORMATS = {".wav": "WAV", ".npy": ".npy"}
 
 
-class RecordingWriter(FileWriter):
-    """Writes NAME.sigmf-data, and then NAME.sigmf-meta."""
+class RecordingReader(FileReader):
+    """`kind` is for bare samples. If the user `stated` it, they hear when a header overrules it."""
 
-    def __init__(self, path: str, kind: SampleType, description: str, whole: bool) -> None:
-        if path.endswith(".sigmf"):
-            raise InputError(f"SigMF archives can only be read; try {path}-data")
-        self._data, self._meta = Path(path).with_suffix(".sigmf-data"), Path(path).with_suffix(".sigmf-meta")
-        self._fields = {
-            "core:datatype": kind.sigmf,
-            "core:description": description,
-            "core:recorder": "sparc-stream",
-        }
-        super().__init__(str(self._data), whole)
+    def __init__(self, path: str, kind: SampleType, stated: bool, faults: Faults) -> None:
+        self._stated = stated
+        if path.endswith(".hdr") and os.path.isfile(path.removesuffix(".hdr")):
+            path = path.removesuffix(".hdr")
+        super().__init__(path, kind, faults)
 
-    def finish(self) -> None:
-        super().finish()
-        recording = sigmf.SigMFFile(
-            data_file=self._data if self._data.stat().st_size else None, global_info=self._fields
-        )
-        recording.add_capture(0)
-        recording.validate()
-        write_text(self._meta, recording.dumps() + "\n")
+    def _open(self, path: str) -> Pieces:
+        if NAME.search(path):
+            return self._samples(sigmf_content(path))
+        self._stream = ByteStream(path)
+        return self._samples(content(self._stream))
+
+    def _samples(self, parts: Content) -> Pieces:
+        expected = _NAMED_FORMATS.get(os.path.splitext(self._name)[1].lower())
+        for part in parts:
+            if isinstance(part, Header):
+                self._heed(part)
+                expected = None
+                continue
+            if part and expected:
+                self._faults.warn(
+                    f"{self._name} has no {expected} header; reading it as bare {self.kind.name}"
+                )
+                expected = None
+            yield part
+
+    def _heed(self, header: Header) -> None:
+        kind, asked = header.kind, self.kind
+        if self._stated and kind.width < asked.width and header.format != "SigMF":
+            kind = stored_as(kind.number, 2)  # I and Q take turns in its one channel
+        if self._stated and kind.name != asked.name:
+            self._faults.warn(
+                f"the {header.format} header says {kind.name}, which is used in place of {asked.name}"
+            )
+        self.kind = kind
+        self.sample_rate = header.sample_rate if 0 < (header.sample_rate or 0) < math.inf else None

@@ -1,9 +1,11 @@
 """Items to GNU Radio's ZeroMQ sources, or to srsRAN's receiver."""
 
+import contextlib
 import threading
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import zmq
 
 from sparc_stream.arrays import Array
@@ -32,22 +34,42 @@ class SocketWriter(Writer):
             options = {zmq.SNDTIMEO: _WAIT_MS, zmq.XPUB_NODROP: 1}
         self._peer = Peer(endpoint, _KINDS[endpoint.pattern], faults, options)
         self._subscriptions: set[bytes] = set()
-        self._offset = 0
+        self._vlen = endpoint.vlen or 1
+        self._offset = 0  # in vectors
+        self._held: Array | None = None  # items that do not fill a vector yet
+        self._tags: list[Tag] = []  # of those
         self._waits_left = 20  # after the stop, in all
 
     def write(self, items: Array, metadata: Mapping[str, Any]) -> None:
         try:
-            if self._endpoint.pdu:
-                self._await_demand()
-                self._send(serialise_pdu(metadata, swap_iq(items) if self._endpoint.swap_iq else items))
-            else:
-                self._write_stream(items, [Tag(self._offset, key, value) for key, value in metadata.items()])
+            self._write(items, metadata)
         except TimeoutError:
             self._faults.count("undelivered_frames", f"stopped while {self._endpoint} was not taking data")
 
-    def _write_stream(self, items: Array, tags: list[Tag]) -> None:
+    def write_padding(self, items: Array, metadata: Mapping[str, Any]) -> None:
+        with contextlib.suppress(TimeoutError):
+            self._write(items, metadata)
+
+    def flush(self) -> None:
+        if self._held is not None:
+            self.write(np.zeros(self._vlen - len(self._held), self._held.dtype), {})
+
+    def _write(self, items: Array, metadata: Mapping[str, Any]) -> None:
+        if self._endpoint.pdu:
+            self._await_demand()
+            self._send(serialise_pdu(metadata, swap_iq(items) if self._endpoint.swap_iq else items))
+            return
+        self._tags += [Tag(self._offset, key, value) for key, value in metadata.items()]
+        items = items if self._held is None else np.concatenate([self._held, items])
+        whole = len(items) // self._vlen * self._vlen
+        self._held = items[whole:] if whole < len(items) else None
+        if whole:
+            tags, self._tags = self._tags, []
+            self._write_vectors(items[:whole].reshape(-1, self._vlen), tags)
+
+    def _write_vectors(self, items: Array, tags: list[Tag]) -> None:
         while len(items):
-            part = items[: self._await_demand()]
+            part = items[: min(self._await_demand(), max(_MOST_ITEMS // self._vlen, 1))]
             # The header shares a part with the items: in a part of its own, GNU Radio loses the tags.
             header = serialise_header(self._offset, tags if len(part) else []) if self._endpoint.tags else b""
             self._send(header + part.tobytes())
@@ -55,7 +77,7 @@ class SocketWriter(Writer):
             items, tags = items[len(part) :], [] if len(part) else tags
 
     def _await_demand(self) -> int:
-        """Wait until someone wants data, and return how many items at most."""
+        """Wait until someone wants data, and return how many vectors at most."""
         socket = self._peer.socket
         if self._endpoint.pattern == "rep":
             while not socket.poll(_WAIT_MS):
@@ -98,6 +120,7 @@ class SocketWriter(Writer):
             self._faults.warn(f"the subscribers of {self._endpoint} want another key")
 
     def finish(self) -> None:
+        self.flush()
         self._peer.close(linger_ms=-1)
 
     def close(self) -> None:

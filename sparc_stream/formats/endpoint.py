@@ -41,6 +41,7 @@ class SocketEndpoint:
     tags: bool = False
     pdu: bool = False
     swap_iq: bool = False
+    vlen: int | None = None
 
     def __str__(self) -> str:
         return f"{self.pattern}+{self.address}"
@@ -105,7 +106,7 @@ def parse_endpoint(where: str | os.PathLike[str], *, output: bool) -> SocketEndp
     if pattern not in patterns:
         example = f"{patterns[0]}+{address or head}"
         raise InputError(f"{role} socket starts with {'+, '.join(patterns)}+, got {text!r}; try {example}")
-    options = _options(query, ("key", "keys"), _FLAGS)
+    options = _options(query, ("key", "keys", "vlen"), _FLAGS)
     for first, second in [("bind", "connect"), ("tags", "pdu")]:
         if first in options and second in options:
             raise InputError(f"a socket takes {first} or {second}, not both, got {text!r}")
@@ -113,8 +114,13 @@ def parse_endpoint(where: str | os.PathLike[str], *, output: bool) -> SocketEndp
         raise InputError(f"only pub and sub streams have a key, got {text!r}")
     if "swap_iq" in options and "pdu" not in options:
         raise InputError(f"swap_iq is for complex PDUs, got {text!r}")
+    vlen = options.get("vlen")
+    if vlen and ("pdu" in options or not re.fullmatch("[1-9][0-9]{0,5}", vlen)):
+        raise InputError(f"vlen is a stream block's vector length, from 1 to 999999, got {text!r}")
     bind = "bind" in options or (output and "connect" not in options)
     key = options.get("key", "").encode(errors="replace")
-    return SocketEndpoint(
-        pattern, _address(address, bind, options.get("keys")), key, *(flag in options for flag in _FLAGS[2:])
+    place, flags = (
+        _address(address, bind, options.get("keys")),
+        {flag: flag in options for flag in _FLAGS[2:]},
     )
+    return SocketEndpoint(pattern, place, key, **flags, vlen=int(vlen) if vlen else None)

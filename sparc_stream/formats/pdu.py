@@ -14,7 +14,7 @@ def parse_pdu(message: bytes) -> tuple[dict[str, Any], Array]:
     if cursor.peek() != PAIR:
         raise InputError(f"a PDU was due, but {_describe(message)}")
     cursor.take(1)
-    metadata = _metadata(cursor.value())
+    metadata = as_metadata(cursor.value())
     if cursor.take(1)[0] != UNIFORM:
         raise InputError("a PDU was due, but the second half of the pair is not a uniform vector")
     vector = cursor.uniform_vector(ends_message=True)
@@ -26,11 +26,10 @@ def serialise_pdu(metadata: Mapping[str, Any], vector: Array) -> bytes:
     return serialise_pmt(Pair(Dictionary(list(metadata.items())[::-1]), vector))
 
 
-def _metadata(value: Any) -> dict[str, Any]:
+def as_metadata(value: Any) -> dict[str, Any]:
+    """The entries of a PMT dictionary that have symbols for keys."""
     entries = []
-    while isinstance(value, Pair) and isinstance(
-        value.first, Pair
-    ):  # a dictionary from GNU Radio 3.8.2 or before
+    while isinstance(value, Pair) and isinstance(value.first, Pair):  # as GNU Radio wrote one until 3.8.2
         entries.append((value.first.first, value.first.rest))
         value = value.rest
     if isinstance(value, Dictionary):

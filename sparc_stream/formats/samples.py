@@ -7,6 +7,8 @@ import numpy as np
 
 from sparc_stream.arrays import Array, Floats
 
+INT24 = np.dtype("V3")  # little-endian, as in a WAV file; NumPy has no such integer
+
 
 @dataclass(frozen=True)
 class SampleType:
@@ -15,42 +17,69 @@ class SampleType:
     name: str
     item: np.dtype[Any]
     number: np.dtype[Any]
-    unit: float
-    sigmf: str
+    unit: float = 1
 
     @property
     def width(self) -> int:
         return self.item.itemsize // self.number.itemsize
+
+    @property
+    def full_scale(self) -> int:
+        """The stored value that a radio's converter takes for 1."""
+        return 1 if self.number.kind == "f" or self is BITS else 2 ** (8 * self.number.itemsize - 1)
+
+    @property
+    def zero(self) -> float:
+        """Unsigned samples are centred on half their range."""
+        return self.full_scale - 0.5 if self.number.kind == "u" and self is not BITS else 0
 
     def to_samples(self, items: Array) -> Floats:
         """Flat float32 samples. A hard bit that is neither 0 nor 1 becomes NaN."""
         numbers = items.view(self.number)
         if self is BITS:
             return np.array([-1, 1, np.nan], np.float32).take(numbers, mode="clip")
-        return numbers if self.unit == 1 else numbers * np.float32(1 / self.unit)
+        if self.number == INT24:
+            numbers = np.pad(items.view(np.uint8).reshape(-1, 3), [(0, 0), (1, 0)]).view("<i4").ravel() >> 8
+        with np.errstate(over="ignore", invalid="ignore"):  # such a double becomes infinite, and so erased
+            samples = (numbers - self.zero if self.zero else numbers).astype(np.float32, copy=False)
+        return samples if self.unit == 1 else samples * np.float32(1 / self.unit)
 
     def to_items(self, samples: Array) -> tuple[Array, int]:
         """The items along the last axis, and how many samples had to be clipped."""
         if self is BITS:
             return (samples >= 0).astype(np.uint8), 0
-        if self.unit == 1:
+        if self.number.kind == "f":
             return np.ascontiguousarray(samples, self.number).view(self.item), 0
-        rounded, most = np.rint(samples * self.unit), np.iinfo(self.number).max
-        return rounded.clip(-most, most).astype(self.number).view(self.item), int(
-            np.sum(np.abs(rounded) > most)
-        )
+        rounded, most = np.rint(samples * self.unit + self.zero), np.iinfo(self.number).max
+        kept = rounded.clip(0 if self.zero else -most, most)
+        return kept.astype(self.number).view(self.item), int(np.count_nonzero(kept != rounded))
 
 
-BITS = SampleType("bits", np.dtype("u1"), np.dtype("u1"), 1, "ru8")
-BYTES = SampleType("byte", np.dtype("u1"), np.dtype("u1"), 1, "ru8")  # payloads, never samples
+BITS = SampleType("bits", np.dtype("u1"), np.dtype("u1"))
+BYTES = SampleType("byte", np.dtype("u1"), np.dtype("u1"))  # payloads, never samples
 SAMPLE_TYPES = {
     kind.name: kind
     for kind in [
-        SampleType("float32", np.dtype("<f4"), np.dtype("<f4"), 1, "rf32_le"),
-        SampleType("complex64", np.dtype("<c8"), np.dtype("<f4"), 1, "cf32_le"),
-        SampleType("int16", np.dtype("<i2"), np.dtype("<i2"), 4096, "ri16_le"),
-        SampleType("int8", np.dtype("i1"), np.dtype("i1"), 32, "ri8"),
-        SampleType("sc16", np.dtype("<i4"), np.dtype("<i2"), 4096, "ci16_le"),
+        SampleType("float32", np.dtype("<f4"), np.dtype("<f4")),
+        SampleType("complex64", np.dtype("<c8"), np.dtype("<f4")),
+        SampleType("int16", np.dtype("<i2"), np.dtype("<i2"), 4096),
+        SampleType("int8", np.dtype("i1"), np.dtype("i1"), 32),
+        SampleType("sc16", np.dtype("<i4"), np.dtype("<i2"), 4096),
+        SampleType("cs8", np.dtype("<i2"), np.dtype("i1"), 32),
+        SampleType("cu8", np.dtype("<u2"), np.dtype("u1"), 32),
         BITS,
     ]
 }
+SAMPLE_TYPES |= {"cs16": SAMPLE_TYPES["sc16"], "cf32": SAMPLE_TYPES["complex64"]}
+SUFFIXES = (".cu8", ".cs8", ".cs16", ".cf32")  # the extensions that name a type
+
+
+def stored_as(number: np.dtype[Any], width: int) -> SampleType:
+    """The type that a file's header describes, which need not be one that has a name of its own."""
+    for kind in SAMPLE_TYPES.values():
+        if (kind.number, kind.width) == (number, width) and kind is not BITS:
+            return kind
+    name = "complex " * (width == 2) + "big-endian " * (number.byteorder == ">")
+    unit = 1 if number.kind == "f" else max(2 ** (8 * number.itemsize - 4), 32)
+    item = np.dtype(f"V{width * number.itemsize}")
+    return SampleType(name + ("int24" if number == INT24 else number.name), item, number, unit)

@@ -27,11 +27,13 @@ def health(view: Message) -> tuple[str, str]:
         if waiting:
             return "stalled", f"Frames are waiting for {waiting[-1]}."
         return "idle", view["warning"] or "No frames are arriving."
-    if view["locked"] is False:
+    if view["locked"] is False and view["counters"].get("lock_losses"):
         return "degraded", "The receiver has lost the frames' place, and is searching."
     if window and window["frame_errors"]:
         cause = "theory expects better: the channel is close to the threshold, or worse than stated"
-        if view["predicted_ser"] is None:
+        if view["failure_cause"]:
+            cause = view["failure_cause"]
+        elif view["predicted_ser"] is None:
             cause = "the channel may be too noisy for this code"
         elif view["predicted_ser"] > _STUCK_SER:
             cause = "the channel is too noisy for this code's rate"

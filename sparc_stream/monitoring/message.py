@@ -1,6 +1,8 @@
 """The statistics message, which docs/monitoring.md describes, and the check that it passes on arrival."""
 
 import json
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +17,13 @@ KIND_LABELS = {
     "pattern": "measured against the test pattern",
     "blind": "estimated blind",
 }
+
+RADIO_FIGURES = (
+    "snr_db",
+    "frequency_offset",
+    "frequency_offset_hz",
+    "clock_error_ppm",
+)  # these may be negative
 
 Message = dict[str, Any]
 
@@ -47,6 +56,9 @@ _SHAPE = {
     "latency_seconds": float | None,
     "locked": bool | None,
     "noise_variance": float | None,
+    **dict.fromkeys(RADIO_FIGURES, float | None),
+    "mirrored": bool | None,
+    "failure_cause": str | None,
     "overflow": str,
     "counters": _Each(float),
     "warning": str,
@@ -64,6 +76,8 @@ def parse_message(raw: bytes) -> Message:
         raise InputError(f"a statistics message is not an object of version {VERSION}")
     checked = {"version": VERSION} | _checked(message, _SHAPE, "message")
     checked["errors"] = {kind: checked["errors"][kind] for kind in KINDS if kind in checked["errors"]}
+    if checked["snr_db"] is None and checked["noise_variance"]:  # from a release that sent only the latter
+        checked["snr_db"] = -10 * math.log10(checked["noise_variance"])
     return checked
 
 
@@ -86,15 +100,26 @@ def _checked(value: Any, shape: Any, path: str) -> Any:
             pass
         case _, bool() | None if isinstance(value, shape):
             return value
-        case _, str() if shape is str:
+        case _, str() if isinstance("", shape):
             return printable(value)
-        case _, int() | float() if (
-            isinstance(0.0, shape) and not isinstance(value, bool) and 0 <= value < 1e30
-        ):
-            return value
+        case _, int() | float() if isinstance(0.0, shape) and not isinstance(value, bool):
+            if abs(value) < 1e30 and (value >= 0 or path.removeprefix("message.") in RADIO_FIGURES):
+                return value
     raise InputError(f"{path} is missing or has the wrong type")
 
 
 def best_kind(message: Message) -> str | None:
     """The most direct kind of SER that a link has."""
     return next(iter(message["errors"]), None)
+
+
+def radio_figures(figures: Mapping[str, Any]) -> list[str]:
+    """What a receiver has measured, for people."""
+    texts = {
+        "snr_db": "SNR {:z.1f} dB",
+        "frequency_offset": "frequency offset {:+z.4%} of the sample rate",
+        "frequency_offset_hz": "{:+z,.0f} Hz",
+        "clock_error_ppm": "clock error {:+z.1f} ppm",
+    }
+    shown = [text.format(figures[name]) for name, text in texts.items() if figures.get(name) is not None]
+    return shown + ["spectrum mirrored"] * bool(figures.get("mirrored"))

@@ -15,6 +15,10 @@ _LINK_GAUGES = {
     "latency_seconds": "Mean time from the source to the last block, over the window",
     "predicted_ser": "The SER that state evolution predicts",
     "noise_variance": "The receiver's estimate of the noise",
+    "snr_db": "The receiver's estimate of the SNR, in dB",
+    "frequency_offset": "In cycles per sample",
+    "frequency_offset_hz": "In hertz, if the sample rate is known",
+    "clock_error_ppm": "How much faster the sender's sample clock runs",
     "locked": "Whether the receiver knows where frames start",
 }
 _ERROR_COUNTERS = ("frames", "frame_errors", "section_errors", "bit_errors")

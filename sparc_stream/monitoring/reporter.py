@@ -10,15 +10,17 @@ from typing import Any
 import numpy as np
 
 from sparc_stream.channels.base import Channel
-from sparc_stream.channels.soft import GaussianNoise
+from sparc_stream.channels.soft import Awgn, Bpsk, GaussianNoise
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.errors import InputError
-from sparc_stream.monitoring.message import KINDS, VERSION, Message
+from sparc_stream.monitoring.message import KINDS, RADIO_FIGURES, VERSION, Message
 from sparc_stream.runtime.flowgraph import Flowgraph
 from sparc_stream.scores import Score
 from sparc_stream.theory.prediction import predicted_ser
 
-_NOT_COUNTERS = ("noise_variance",)
+_NOT_COUNTERS = ("noise_variance", "equivalent_noise_variance", *RADIO_FIGURES)
+
+_PASSED_ON = ("locked", "noise_variance", *RADIO_FIGURES, "mirrored", "failure_cause")
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,9 @@ class Reporter:
             "seconds": now.seconds,
             "code": str(code or ""),
             "channel": str(channel or ""),
-            "predicted_ser": _prediction(code, _as_measured(channel, figures.get("noise_variance"))),
+            "predicted_ser": _prediction(
+                code, _as_measured(channel, figures.get("equivalent_noise_variance"))
+            ),
             "errors": {
                 kind: {"total": scores[kind].summary(), "window": windows[kind].summary()} for kind in scores
             },
@@ -77,8 +81,7 @@ class Reporter:
             "info_bits_per_second": arrived / elapsed * (code.message_bits if code else 0),
             "mean_iterations": decoded.mean_iterations if decoded.frames else None,
             "latency_seconds": recent(last, "age_seconds") / arrived if arrived else None,
-            "locked": figures.get("locked"),
-            "noise_variance": figures.get("noise_variance"),
+            **{name: figures.get(name) for name in _PASSED_ON},
             "overflow": figures.get("overflow", ""),
             "counters": counters,
             "warning": figures.get("warning", ""),
@@ -120,7 +123,8 @@ def _merged(reports: list[dict[str, Any]]) -> tuple[dict[str, Any], dict[str, fl
 
 def _as_measured(channel: Channel | None, noise_variance: float | None) -> Channel | None:
     if isinstance(channel, GaussianNoise) and noise_variance is not None:
-        return _at_tenths_of_db(type(channel), round(-100 * math.log10(max(noise_variance, 1e-9))))
+        kind = Bpsk if channel.binary_input else Awgn  # any fading is in the measurement
+        return _at_tenths_of_db(kind, round(-100 * math.log10(max(noise_variance, 1e-9))))
     return channel
 
 

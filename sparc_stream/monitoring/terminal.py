@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from sparc_stream.monitoring.board import Board
-from sparc_stream.monitoring.message import KIND_LABELS, Message
+from sparc_stream.monitoring.message import KIND_LABELS, Message, radio_figures
 from sparc_stream.scores import rate_text
 
 _COLOURS = {"healthy": "green", "degraded": "yellow", "idle": "yellow", "finished": "blue"}
@@ -59,10 +59,10 @@ def _figures(view: Message) -> Iterator[str]:
         ("mean_iterations", "{:.1f} iterations"),
         ("latency_seconds", "latency {:.3g} s"),
         ("predicted_ser", "predicted SER {:.2g}"),
-        ("noise_variance", "noise variance {:.3g}"),
     ]:
         if view[name] is not None:
             yield text.format(view[name])
+    yield from radio_figures(view)
     if view["locked"] is not None:
         yield "locked" if view["locked"] else "searching"
     if view["overflow"]:

@@ -9,21 +9,25 @@ import numpy as np
 from sparc_stream.arrays import Array
 from sparc_stream.edges.base import Chunk
 from sparc_stream.faults import Faults
-from sparc_stream.radio.preamble import Detector, Fit
+from sparc_stream.radio.waveform import Fit, Reception, Waveform
 
-_SEARCH_STEP = 2**13  # places to try at a time, so that little is wasted beyond the first frame
+_SEARCH_STEP = 2**14  # places to try at a time, so that little is wasted beyond the first frame
+_FADED = 0.7  # of a frame's power, below which what follows it is the silence after a burst
 
 
 @dataclass(frozen=True)
 class Found:
-    signal: Array
-    fit: Fit | None = None
+    reception: Reception
+    items: Array  # as they came
+    place: int  # of the first of them, counting all the items fed
+    missing: int = 0  # from the frame's end
 
 
 class Buffer:
     """A queue of items that is cheap to add to, even one at a time."""
 
     def __init__(self) -> None:
+        self.dropped = 0
         self._parts: list[Array] = []
         self._size = 0
 
@@ -41,24 +45,34 @@ class Buffer:
         return self._parts[0]
 
     def drop(self, count: int) -> None:
+        count = min(count, self._size)
         self._parts = [self.items[count:]] if count < self._size else []
-        self._size = max(self._size - count, 0)
+        self._size, self.dropped = self._size - count, self.dropped + count
 
 
 class Deframer(ABC):
-    """Takes chunks of a real or complex signal, and finds frames of `length` items."""
+    """Takes chunks of a real or complex signal, and finds a waveform's frames in them."""
 
-    def __init__(self, length: int, faults: Faults) -> None:
+    def __init__(self, waveform: Waveform, faults: Faults) -> None:
         self.locked = False
-        self._length, self._faults = length, faults
+        self._waveform, self._length, self._faults = waveform, waveform.length, faults
         self._buffer = Buffer()
 
     @abstractmethod
     def feed(self, chunk: Chunk) -> Iterator[Found]: ...
 
+    def flush(self, most_missing: int) -> Iterator[Found]:
+        """Do without a frame's last items, up to this many. If they still come, they are skipped."""
+        yield from ()
+
     @property
     def inside_frame(self) -> bool:
-        return self.locked and len(self._buffer) > 0
+        return False
+
+    @property
+    def passed(self) -> int:
+        """How many of the items fed can no longer be in a frame that is found."""
+        return self._buffer.dropped
 
     def interrupt(self, why: str) -> None:
         """The stream breaks here: give up any frame that has begun."""
@@ -66,14 +80,11 @@ class Deframer(ABC):
         self._buffer.drop(len(self._buffer))
         self.locked = False
 
-    def _misfit(self, what: str, items: int) -> None:
-        cause = f"a {what} has {items} items where this code has {self._length}; check code and framing"
-        self._faults.count("bad_messages", cause)
-
-    def _whole_frames(self) -> Iterator[Found]:
-        while len(self._buffer) >= self._length:
-            yield Found(self._buffer.items[: self._length])
-            self._buffer.drop(self._length)
+    def _demodulated(self, start: int, fit: Fit) -> Found:
+        items = self._buffer.items
+        reception = self._waveform.demodulate(items, start, fit)
+        stop = start + min(reception.length, self._length)
+        return Found(reception, items[max(start, 0) : stop], self.passed + start, max(stop - len(items), 0))
 
 
 class PreambleDeframer(Deframer):
@@ -83,11 +94,12 @@ class PreambleDeframer(Deframer):
     from inside that frame, where it lies if samples were lost.
     """
 
-    def __init__(self, length: int, faults: Faults, detector: Detector) -> None:
-        super().__init__(length, faults)
-        self._detector, self._head = detector, len(detector.pattern)
-        self._start = 0  # of the frame that is due, within the buffer
-        self._fit: Fit | None = None
+    def __init__(self, waveform: Waveform, faults: Faults) -> None:
+        super().__init__(waveform, faults)
+        self._searched = 0  # within the buffer: no frame that is yet to come starts before this
+        self._start = 0  # of the frame that has begun, or is due
+        self._fit: Fit | None = None  # of the frame that has begun
+        self._previous = Fit()
 
     @property
     def inside_frame(self) -> bool:
@@ -95,42 +107,98 @@ class PreambleDeframer(Deframer):
 
     def interrupt(self, why: str) -> None:
         super().interrupt(why)
-        self._start, self._fit = 0, None
+        self._searched, self._start, self._fit = 0, 0, None
 
     def feed(self, chunk: Chunk) -> Iterator[Found]:
-        buffer = self._buffer
-        buffer.add(chunk.items)
-        while self._fit or self._find_preamble():
-            body = self._start + self._head
-            if len(buffer) < body + self._length:
+        self._buffer.add(chunk.items)
+        return self._frames(self._length + self._waveform.slack, min(self._length, _SEARCH_STEP))
+
+    def flush(self, most_missing: int) -> Iterator[Found]:
+        return self._frames(self._length - most_missing, 0)
+
+    def _frames(self, whole: int, worth_searching: int) -> Iterator[Found]:
+        while fit := self._fit or self._find_preamble(min(self._waveform.span, whole), worth_searching):
+            if len(self._buffer) < self._start + whole:
                 return
-            buffer.drop(body)
-            yield Found(buffer.items[: self._length], self._fit)
-            self._start, self._fit = self._length, None
-
-    def _find_preamble(self) -> bool:
-        buffer = self._buffer
-        if self.locked:
-            if len(buffer) < self._start + self._head:
-                return False
-            self._fit = self._detector.fit(buffer.items[self._start :], expected=True)
-            self.locked = self._fit is not None
-            self._faults.counts["lock_losses"] += not self.locked
-        # A frame needs this many items in any case, so searching sooner gains nothing.
-        while not self.locked and len(buffer) >= self._head + min(self._length, _SEARCH_STEP):
-            window = buffer.items[: _SEARCH_STEP + self._head]
-            if found := self._detector.search(window):
-                (self._start, self._fit), self.locked = found, True
+            found, self._fit = self._demodulated(self._start, fit), None
+            if fit.sure or found.reception.recognised:
+                self._previous = found.reception.fit
+                self._search_from(self._start + self._waveform.head)
+                self._start += found.reception.length
+                self.locked = True
+                yield found
+            elif self.locked:
+                self._lose_lock()
             else:
-                buffer.drop(len(window) - self._head + 1)
-        return self.locked
+                self._search_from(self._start + self._waveform.head)
+
+    def _find_preamble(self, span: int, worth_searching: int) -> Fit | None:
+        buffer, found = self._buffer, None
+        if self.locked:
+            if len(buffer) < self._start + span:
+                return None
+            if not (found := self._waveform.confirm(buffer.items, self._start, self._previous)):
+                self._lose_lock()
+        while not found and len(buffer) >= self._searched + max(span, worth_searching):
+            stop = min(self._searched + _SEARCH_STEP, len(buffer) - span + 1)
+            if not (found := self._waveform.search(buffer.items, self._searched, stop)):
+                self._search_from(stop)
+        if found:
+            self._start, self._fit = found
+        return self._fit
+
+    def _search_from(self, place: int) -> None:
+        spare = min(max(place - self._waveform.span, 0), len(self._buffer))  # a search also looks back
+        self._buffer.drop(spare)
+        self._searched, self._start = place - spare, self._start - spare
+
+    def _lose_lock(self) -> None:
+        items, head = self._buffer.items, self._waveform.head
+        parts = items[max(self._start - head, 0) : self._start], items[self._start : self._start + head]
+        before, after = (np.var(np.nan_to_num(part).astype(complex)) if len(part) else 0 for part in parts)
+        self._faults.counts["lock_losses"] += bool(after > _FADED * before)
+        self.locked = False
 
 
-class TagDeframer(Deframer):
+class _Marked(Deframer):
+    """Frames with no preamble, whose amplitude is `gain`. The buffer starts where a frame does."""
+
+    def __init__(self, waveform: Waveform, faults: Faults, gain: float) -> None:
+        super().__init__(waveform, faults)
+        self._fit = Fit(gain)
+        self._given = False  # whether the frame that has begun has been passed on already
+
+    @property
+    def inside_frame(self) -> bool:
+        return self.locked and len(self._buffer) > 0 and not self._given
+
+    def interrupt(self, why: str) -> None:
+        super().interrupt(why)
+        self._given = False
+
+    def flush(self, most_missing: int) -> Iterator[Found]:
+        if self.inside_frame and len(self._buffer) >= self._length - most_missing:
+            self._given = True
+            yield self._demodulated(0, self._fit)
+
+    def _take(self, items: Array) -> Iterator[Found]:
+        self._buffer.add(items)
+        while len(self._buffer) >= self._length:
+            if not self._given:
+                yield self._demodulated(0, self._fit)
+            self._buffer.drop(self._length)
+            self._given = False
+
+    def _misfit(self, what: str, items: int) -> None:
+        cause = f"a {what} has {items} items where this code has {self._length}; check code and framing"
+        self._faults.count("bad_messages", cause)
+
+
+class TagDeframer(_Marked):
     """A frame starts at each tag with the given key."""
 
-    def __init__(self, length: int, faults: Faults, key: str) -> None:
-        super().__init__(length, faults)
+    def __init__(self, waveform: Waveform, faults: Faults, gain: float, key: str) -> None:
+        super().__init__(waveform, faults, gain)
         self._key = key
         self._starting = False
 
@@ -143,38 +211,44 @@ class TagDeframer(Deframer):
         position = 0
         for place in [*sorted(marks), len(chunk.items)]:
             if self.locked and (self._starting or len(self._buffer)) and place > position:
-                self._buffer.add(chunk.items[position:place][: self._length - len(self._buffer)])
                 self._starting = False
-                yield from self._whole_frames()
+                yield from self._take(chunk.items[position:place][: self._length - len(self._buffer)])
             if place in marks:
-                self._begin(marks[place].value)
+                self._begin(marks[place].value, chunk.vlen)
             position = place
 
-    def _begin(self, value: object) -> None:
+    def _begin(self, value: object, vlen: int) -> None:
         self.interrupt("the next frame's tag; is the code the same at both ends?")
-        if self._key == "packet_len" and isinstance(value, int) and value != self._length:
-            self._misfit("packet", value)
+        if self._key == "packet_len" and isinstance(value, int) and value != -(-self._length // vlen):
+            self._misfit("packet", value * vlen)
         else:
             self.locked = self._starting = True
 
 
-class PduDeframer(Deframer):
+class PduDeframer(_Marked):
     """Each message is one frame."""
 
     def feed(self, chunk: Chunk) -> Iterator[Found]:
         self.locked = len(chunk.items) == self._length
         if self.locked:
-            yield Found(chunk.items)
+            yield from self._take(chunk.items)
         else:
             self._misfit("PDU", len(chunk.items))
 
 
-class AlignedDeframer(Deframer):
+class AlignedDeframer(_Marked):
     """Frames lie end to end from item 0. After a gap, the sender's item count says where the next starts."""
 
     def feed(self, chunk: Chunk) -> Iterator[Found]:
         skip = 0 if self.locked else -chunk.offset % self._length
         if skip < len(chunk.items):
             self.locked = True
-            self._buffer.add(chunk.items[skip:])
-            yield from self._whole_frames()
+            yield from self._take(chunk.items[skip:])
+
+
+def deframer_for(framing: str, waveform: Waveform, faults: Faults, gain: float, tag_key: str) -> Deframer:
+    if framing == "preamble":
+        return PreambleDeframer(waveform, faults)
+    if framing == "tag":
+        return TagDeframer(waveform, faults, gain, tag_key)
+    return (PduDeframer if framing == "pdu" else AlignedDeframer)(waveform, faults, gain)

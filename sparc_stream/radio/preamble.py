@@ -1,25 +1,28 @@
-"""The known samples before each frame, which give its place, its gain and its phase.
+"""The known samples before each `plain` frame, which give its place, its gain and its phase.
 
 The first 64 are the same for every code and the rest depend on the code, so a receiver can tell a
 frame of another code from noise.
 """
 
+import functools
 import math
 import struct
 import zlib
-from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
 from sparc_stream import splitmix
 from sparc_stream.arrays import Array, Floats
 from sparc_stream.codes.parameters import CodeParameters
+from sparc_stream.radio.waveform import Fit
 from sparc_stream.splitmix import Stream
 
 COMMON = 64
 
 _SHORTEST, _LONGEST = 128, 4096
 _SURE = 48.0  # length × squared correlation, which noise reaches less than once in 10^10 places
+_CANDIDATE = 20.0  # the same for the samples' signs, which keep 2/π of it or more
 _WHEN_EXPECTED = 0.75  # of the threshold, at the one place where the next frame is due
 
 
@@ -27,7 +30,8 @@ def _signs(seed: int, part: int, count: int) -> Floats:
     return (splitmix.halfwords(seed, Stream.PREAMBLE, part, count)[0] & 1).astype(np.float32) * 2 - 1
 
 
-def _fingerprint(code: CodeParameters) -> int:
+def fingerprint(code: CodeParameters) -> int:
+    """A checksum of all that defines the code."""
     reals = [*(vars(code.coupling).values() if code.coupling else ()), *(code.power or ())]
     whole = code.sections, code.section_size, code.length, code.seed, code.operator == "gaussian"
     return zlib.crc32(struct.pack(f"<5Q{len(reals)}d", *whole, *reals))
@@ -38,7 +42,7 @@ def preamble_of(code: CodeParameters) -> Floats:
     length = _SHORTEST
     while length < _LONGEST and length * code.rate < 51.2:
         length *= 2
-    return np.concatenate([_signs(0, 0, COMMON), _signs(_fingerprint(code), 1, length - COMMON)])
+    return np.concatenate([_signs(0, 0, COMMON), _signs(fingerprint(code), 1, length - COMMON)])
 
 
 def as_signal(samples: Floats, width: int) -> Array:
@@ -56,27 +60,23 @@ def correlations(signal: Array, pattern: Array) -> Array:
     return np.abs(np.correlate(wide, pattern.astype(wide.dtype))) / np.sqrt(energy + 1e-300)
 
 
-@dataclass(frozen=True)
-class Fit:
-    """What a received preamble says about its frame."""
-
-    gain: complex
-    noise: float  # variance of a sample, once the gain is divided out
-
-
 class Detector:
-    """Finds one code's preamble in a real (width 1) or complex (width 2) signal."""
+    """Finds one code's preamble in a real (width 1) or complex (width 2) signal, which may be mirrored."""
 
     def __init__(self, code: CodeParameters, width: int) -> None:
         samples = preamble_of(code)
         self.pattern = as_signal(samples, width)
-        self._size, self._common = len(samples), COMMON // width
+        self._size, self._common, self._width = len(samples), COMMON // width, width
         self._wide = self.pattern.astype(np.result_type(self.pattern, float))
         self._threshold = math.sqrt(_SURE / len(samples))
 
-    def fit(self, signal: Array, expected: bool) -> Fit | None:
+    def fit(self, signal: Array, mirrored: bool, expected: bool) -> Fit | None:
         """Measure the preamble at the start of the signal, if there is one."""
+        if len(signal) < len(self.pattern):
+            return None
         window = signal[: len(self.pattern)].astype(self._wide.dtype)
+        window[np.isnan(window)] = 0
+        window = window.conj() if mirrored else window
         gain = complex(np.vdot(self._wide, window)) / self._size
         power = float(np.vdot(window, window).real) / self._size
         if abs(gain) <= self._threshold * (_WHEN_EXPECTED if expected else 1) * math.sqrt(power):
@@ -84,11 +84,31 @@ class Detector:
         own = complex(np.vdot(self._wide[self._common :], window[self._common :])) / (self._size - COMMON)
         if not expected and (own / gain).real < 0.7:
             return None
-        return Fit(gain, max(power / abs(gain) ** 2 - 1, 0.0))
+        return Fit(gain, max(power / abs(gain) ** 2 - 1, 0.0), mirrored=mirrored)
 
     def search(self, signal: Array) -> tuple[int, Fit] | None:
-        """The first preamble in the signal."""
-        for place in np.flatnonzero(correlations(signal, self.pattern) > self._threshold):
-            if fit := self.fit(signal[place:], expected=False):
-                return int(place), fit
+        """The first preamble in the signal.
+
+        Candidates come from correlating the samples' signs alone, so that a huge one cannot spoil an FFT.
+        """
+        places = len(signal) - len(self.pattern) + 1
+        if places < 1:
+            return None
+        values = signal.view(np.float32)
+        signs = (values > 0).astype(np.float32) - (values < 0)
+        heard = np.concatenate([[0], np.cumsum(signs != 0, dtype=np.int32)])[:: self._width]
+        least = _CANDIDATE * np.maximum(heard[len(self.pattern) :] - heard[:places], 1)
+        size = 1 << (len(signal) - 1).bit_length()
+        spectrum = fft.fft(as_signal(signs, self._width), size)
+        sums = fft.ifft(spectrum * _matched_filters(self, size))[:, :places]
+        for place, mirrored in np.argwhere((sums.real**2 + sums.imag**2 > least).T).tolist():
+            if fit := self.fit(signal[place:], bool(mirrored), expected=False):
+                return place, fit
         return None
+
+
+@functools.lru_cache(8)
+def _matched_filters(detector: Detector, size: int) -> Array:
+    """For the pattern and, if it is complex, for its mirror image."""
+    pattern = detector.pattern
+    return fft.fft([pattern, pattern.conj()] if np.iscomplexobj(pattern) else [pattern], size).conj()

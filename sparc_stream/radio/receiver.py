@@ -1,32 +1,55 @@
 """From the items of a stream to frames that a decoder accepts."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from sparc_stream.arrays import Array, Floats
 from sparc_stream.channels.base import Channel
-from sparc_stream.channels.soft import GaussianNoise, Llr
-from sparc_stream.codes.parameters import CodeParameters
+from sparc_stream.channels.soft import Awgn, Bpsk, GaussianNoise, Llr, Rayleigh
 from sparc_stream.edges.base import Chunk
+from sparc_stream.errors import InputError
 from sparc_stream.faults import Faults
 from sparc_stream.formats.samples import SampleType
-from sparc_stream.radio import deframers
+from sparc_stream.radio.deframers import Found, deframer_for
 from sparc_stream.radio.diagnosis import diagnose
-from sparc_stream.radio.preamble import Detector, as_signal
+from sparc_stream.radio.preamble import as_signal
+from sparc_stream.radio.readings import Readings, decibels, equivalent_noise
+from sparc_stream.radio.symptoms import Examiner, Note, Symptom
+from sparc_stream.radio.waveform import Fit, Reception, Waveform
+
+FAULTS = "bad_samples", "cut_frames", "completed_frames", "lock_losses"
 
 _OUTLIER = 8.0  # times a frame's typical amplitude, beyond which a sample is clipped
-_NOISE_MEMORY = 8  # frames
 _MOST_EVIDENCE = 2**21  # bytes that a diagnosis looks at
+
+# The share of a frame that may be erased. After a mere pause the rest might still come, so less is risked.
+_MISSING_AT_END, _MISSING_IN_PAUSE = 1 / 8, 1 / 32
+
+
+@dataclass(frozen=True)
+class Received:
+    samples: Floats  # (M,)
+    meta: dict[str, Any]
+    middle: int  # of the frame, counting all the items fed
+
+
+def check_channel(channel: Channel, waveform: str) -> None:
+    if isinstance(channel, Rayleigh) and waveform == "plain":
+        raise InputError(
+            "the plain waveform cannot measure fading; use the channel awgn, with the waveform pilots or ofdm"
+        )
 
 
 class Receiver:
-    """Finds frames, divides out their gain and phase, and mends samples that the channel cannot put out."""
+    """Finds and demodulates frames, and mends samples that the channel cannot put out."""
 
     def __init__(
         self,
-        code: CodeParameters,
+        waveform: Waveform,
         channel: Channel,
         kind: SampleType,
         faults: Faults,
@@ -35,34 +58,20 @@ class Receiver:
         gain: float = 1.0,
     ) -> None:
         self.frames = 0
-        self.noise_variance: float | None = None
-        self._code, self._channel, self._kind, self._faults, self._gain = code, channel, kind, faults, gain
-        length = -(-code.length // kind.width)
-        self._deframer: deframers.Deframer
-        if framing == "preamble":
-            self._deframer = deframers.PreambleDeframer(length, faults, Detector(code, kind.width))
-        elif framing == "tag":
-            self._deframer = deframers.TagDeframer(length, faults, tag_key)
-        else:
-            self._deframer = {"pdu": deframers.PduDeframer, "aligned": deframers.AlignedDeframer}[framing](
-                length, faults
-            )
+        self._readings = Readings()
+        self.deframer = deframer_for(framing, waveform, faults, gain, tag_key)
+        self._waveform, self._channel, self._kind, self._faults = waveform, channel, kind, faults
+        self._examiner = Examiner(waveform, channel, kind)
         self._framing, self._tag_key = framing, tag_key
         self._unexplained = bytearray()  # the latest bytes, until the first frame is found
-        self._fruitless_bytes, self._patience = 0, 16 * (code.length + 4096)
+        self._fruitless_bytes, self._patience = 0, 16 * (waveform.code.length + 4096)
 
-    @property
-    def locked(self) -> bool:
-        return self._deframer.locked
-
-    def feed(self, chunk: Chunk) -> Iterator[Floats]:
-        """The frames that this chunk completes, each of M samples."""
+    def feed(self, chunk: Chunk) -> Iterator[Received]:
+        """The frames that this chunk completes."""
         if chunk.after_gap:
-            self._deframer.interrupt("a gap in the stream")
+            yield from self._break("a gap in the stream")
         signal = as_signal(self._finite(self._kind.to_samples(chunk.items)), self._kind.width)
-        for found in self._deframer.feed(replace(chunk, items=signal)):
-            self.frames += 1
-            yield self._conditioned(found)
+        yield from self._received(self.deframer.feed(replace(chunk, items=signal)))
         if not self.frames:
             self._unexplained += chunk.items.tobytes()
             self._fruitless_bytes += chunk.items.nbytes
@@ -72,48 +81,90 @@ class Receiver:
             elif len(self._unexplained) > 2 * _MOST_EVIDENCE:
                 del self._unexplained[:-_MOST_EVIDENCE]
 
-    def end(self) -> None:
-        if not self.frames and self._unexplained:
+    def pause(self) -> Iterator[Received]:
+        """The stream has gone quiet, perhaps with a frame's last items still in some block's filter."""
+        return self._received(self.deframer.flush(int(self._waveform.length * _MISSING_IN_PAUSE)))
+
+    def end(self) -> Iterator[Received]:
+        yield from self._break("the end of the stream; or is the sender's code a shorter one?", explain=True)
+
+    def erased(self) -> Received:
+        """What stands in for a frame that is known to have been sent, and was not found."""
+        nothing = Reception(np.full(self._waveform.code.length, np.nan), 0, Fit())
+        return self._frame(nothing, Note(Symptom.UNDETECTED), 0)
+
+    def figures(self, sample_rate: float | None = None) -> dict[str, Any]:
+        return {"locked": self.deframer.locked, **self._readings.figures(sample_rate)}
+
+    def _break(self, why: str, explain: bool = False) -> Iterator[Received]:
+        yield from self._received(self.deframer.flush(int(self._waveform.length * _MISSING_AT_END)))
+        if explain and not self.frames and self._unexplained:
             self._explain()
-        self._deframer.interrupt("the end of the stream")
+        self.deframer.interrupt(why)
 
     def _explain(self) -> None:
-        if self._deframer.inside_frame or self._framing in ("pdu", "aligned"):
+        if self.deframer.inside_frame or self._framing in ("pdu", "aligned"):
             return
-        # Start on a multiple of 8 bytes of the stream, where an item of any type starts.
-        recent = self._unexplained[-_MOST_EVIDENCE:]
-        raw = bytes(recent[(len(recent) - self._fruitless_bytes) % 8 :])
-        with np.errstate(invalid="ignore"):
-            tagged = self._framing == "tag"
-            cause = (
-                f"no usable {self._tag_key!r} tag came" if tagged else diagnose(raw, self._code, self._kind)
-            )
+        # Start on a multiple of the bytes at which an item of any type starts.
+        recent, whole = self._unexplained[-_MOST_EVIDENCE:], math.lcm(8, self._kind.item.itemsize)
+        raw = bytes(recent[(len(recent) - self._fruitless_bytes) % whole :])
+        tagged = self._framing == "tag"
+        cause = (
+            f"no usable {self._tag_key!r} tag came" if tagged else diagnose(raw, self._waveform, self._kind)
+        )
         self._faults.warn(f"samples are arriving but no frame is found: {cause}")
 
     def _finite(self, samples: Floats) -> Floats:
-        if isinstance(self._channel, Llr):
+        """From here on, NaN marks an erased sample."""
+        if isinstance(self._channel, Llr) and not self._waveform.bounded:
             samples = samples.clip(-30, 30)  # as good as certain
         valid = np.isfinite(samples)
         if valid.all():
             return samples
         cause = f"some samples are not valid {self._kind.name} values, or not finite; they count as erased"
         self._faults.count("bad_samples", cause, int(np.count_nonzero(~valid)))
-        return np.where(valid, samples, np.float32(0))
+        return np.where(valid, samples, np.float32(np.nan))
 
-    def _conditioned(self, found: deframers.Found) -> Floats:
-        gain = found.fit.gain if found.fit else complex(self._gain)
-        if found.fit and isinstance(self._channel, Llr):
-            gain /= abs(gain)  # the size of an LLR is its meaning
-        scaled = found.signal * (
-            np.complex128(1 / gain) if self._kind.width == 2 else np.float64(1 / gain.real)
-        )
-        y: Array = scaled.view(float)[: self._code.length]
-        limit = 1e30
-        if found.fit and isinstance(self._channel, GaussianNoise):
-            limit = _OUTLIER * (1 + found.fit.noise) ** 0.5
-            known = found.fit.noise if self.noise_variance is None else self.noise_variance
-            self.noise_variance = known + (found.fit.noise - known) / min(self.frames, _NOISE_MEMORY)
-        if self._channel.alphabet is not None:
-            letters = np.sort(self._channel.alphabet)
-            y = letters[np.searchsorted((letters[1:] + letters[:-1]) / 2, y, side="right")]
-        return y.clip(-limit, limit).astype(np.float32)
+    def _received(self, frames: Iterable[Found]) -> Iterator[Received]:
+        for found in frames:
+            self.frames += 1
+            self._faults.counts["completed_frames"] += bool(found.missing)
+            reception = found.reception
+            if not (reception.recognised and isinstance(self._channel, GaussianNoise)):
+                reception = replace(reception, noise=None)
+            equivalent = None if reception.noise is None else equivalent_noise(reception)
+            if reception.recognised:
+                self._readings.add(reception, equivalent)
+            note = self._examiner.examine(found, equivalent)
+            yield self._frame(reception, note, found.place + reception.length // 2)
+
+    def _frame(self, reception: Reception, note: Note, middle: int) -> Received:
+        snr_db = math.nan if reception.noise is None else decibels(reception.noise)
+        meta: dict[str, Any] = {"snr_db": snr_db, "symptom": note}
+        samples, variance = self._conditioned(reception)
+        if variance is not None:
+            meta["noise_variance"] = variance.astype(np.float32)
+        return Received(samples.clip(-1e30, 1e30).astype(np.float32), meta, middle)
+
+    def _conditioned(self, reception: Reception) -> tuple[Array, Array | None]:
+        """The samples as the channel's outputs, and their variances if the decoder needs them."""
+        channel, y, variance = self._channel, reception.samples, reception.variance
+        if (erased := np.isnan(y)).any():
+            y = np.where(erased, 0, y)  # which says nothing of a sign
+            if variance is None and type(channel) in (Awgn, Rayleigh):
+                variance = np.full(
+                    len(y), 1 / (getattr(channel, "snr", None) or np.inf)
+                )  # the decoder finds a level of 0 out
+        if variance is not None:
+            variance = np.where(erased | (variance > 1e30), np.inf, variance)
+        if isinstance(channel, Llr):
+            # The size of an LLR is its meaning, so a preamble gives only its sign.
+            scale = abs(reception.fit.gain) if self._waveform.head else 1
+            return y * scale if variance is None else 2 * y / (variance + 1e-30), None
+        if channel.alphabet is not None:
+            letters = np.sort(channel.alphabet)
+            return letters[np.searchsorted((letters[1:] + letters[:-1]) / 2, y, side="right")], None
+        if reception.variance is None and reception.noise is not None:
+            limit = _OUTLIER * (1 + reception.noise) ** 0.5
+            y = y.clip(-limit, limit)
+        return y, variance if type(channel) in (Awgn, Rayleigh, Bpsk) else None

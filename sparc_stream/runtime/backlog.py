@@ -3,13 +3,15 @@
 import threading
 import time
 from collections import deque
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from sparc_stream.arrays import Array
 from sparc_stream.runtime.frames import Frames
 
-_FRAME_OVERHEAD = 200  # bytes of Python objects
+_FRAME_OVERHEAD = 600  # bytes of Python objects
 
 
 class Backlog:
@@ -19,7 +21,7 @@ class Backlog:
         self.bytes = 0
         self.waited_seconds = 0.0
         self._most_bytes, self._drop = most_bytes, drop
-        self._frames: deque[tuple[int, float, Array]] = deque()
+        self._frames: deque[tuple[int, Array, dict[str, Any], int]] = deque()
         self._numbered = 0
         self._closed = False
         self._changed = threading.Condition()
@@ -27,9 +29,10 @@ class Backlog:
     def __len__(self) -> int:
         return len(self._frames)
 
-    def put(self, frame: Array) -> int:
+    def put(self, frame: Array, meta: Mapping[str, Any]) -> int:
         """Add a frame, and return how many were dropped for it."""
-        size, born, dropped = frame.nbytes + _FRAME_OVERHEAD, time.monotonic(), 0
+        size = frame.nbytes + _FRAME_OVERHEAD + sum(getattr(value, "nbytes", 0) for value in meta.values())
+        meta, dropped = {**meta, "born": time.monotonic()}, 0
         with self._changed:
             while self._frames and self.bytes + size > self._most_bytes and not self._closed:
                 if self._drop:
@@ -39,27 +42,29 @@ class Backlog:
                     began = time.monotonic()
                     self._changed.wait()
                     self.waited_seconds += time.monotonic() - began
-            self._frames.append((self._numbered, born, frame))
+            self._frames.append((self._numbered, frame, meta, size))
             self._numbered += 1
             self.bytes += size
             self._changed.notify_all()
         return dropped
 
-    def _pop(self) -> tuple[int, float, Array]:
-        entry = self._frames.popleft()
-        self.bytes -= entry[2].nbytes + _FRAME_OVERHEAD
-        return entry
+    def _pop(self) -> tuple[int, Array, dict[str, Any]]:
+        number, frame, meta, size = self._frames.popleft()
+        self.bytes -= size
+        return number, frame, meta
 
     def take(self, most: int) -> Frames | None:
         """Wait for frames, and return up to `most`; None once the backlog is closed and empty."""
         with self._changed:
             self._changed.wait_for(lambda: self._frames or self._closed)
-            entries = [self._pop() for _ in range(min(most, len(self._frames)))]
+            entries = [self._pop()] if self._frames else []
+            while self._frames and len(entries) < most and self._frames[0][2].keys() == entries[0][2].keys():
+                entries.append(self._pop())
             self._changed.notify_all()
         if not entries:
             return None
-        numbers, born, rows = zip(*entries, strict=True)
-        return Frames(np.stack(rows), numbers, {"born": born})
+        numbers, rows, metas = zip(*entries, strict=True)
+        return Frames(np.stack(rows), numbers, {name: [meta[name] for meta in metas] for name in metas[0]})
 
     def close(self) -> None:
         """No one waits any longer, on either side."""

@@ -45,8 +45,12 @@ function drawTiles(element, link) {
     ["throughput", "Mbit/s", (link.info_bits_per_second / 1e6).toPrecision(3)],
     link.mean_iterations !== null && ["iterations", "Iterations", link.mean_iterations.toFixed(1)],
     link.latency_seconds !== null && ["latency", "Latency, ms", (link.latency_seconds * 1e3).toFixed(1)],
-    link.locked !== null && ["lock", "Receiver", link.locked ? "locked" : "searching"],
-    link.noise_variance && ["snr", "Estimated SNR, dB", (-10 * Math.log10(link.noise_variance)).toFixed(1)],
+    link.locked !== null && ["lock", "Receiver", link.locked ? `locked${link.mirrored ? ", mirrored" : ""}` : "searching"],
+    link.snr_db !== null && ["snr", "Estimated SNR, dB", link.snr_db.toFixed(1)],
+    link.frequency_offset_hz !== null
+      ? ["offset", "Frequency offset, Hz", whole(link.frequency_offset_hz)]
+      : link.frequency_offset !== null && ["offset", "Offset, % of sample rate", (100 * link.frequency_offset).toFixed(4)],
+    link.clock_error_ppm !== null && ["clock", "Clock error, ppm", link.clock_error_ppm.toFixed(1)],
   ];
   const tile = ([name, label, value]) =>
     holding(make("div", "", { class: "tile", "data-figure": name }), make("small", label), make("b", value));

@@ -1,0 +1,143 @@
+"""Finding a repetitive preamble at an unknown frequency, in two stages.
+
+The first multiplies the signal by itself one period earlier. That product does not depend on the
+frequency offset or on echoes, and its phase gives the offset up to a multiple of 1/period. The second
+stage runs only where the first peaks: a matched filter for each such multiple, mirrored or not.
+"""
+
+import math
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
+
+from sparc_stream.arrays import Array
+from sparc_stream.radio.waveform import Fit, excerpt, phasors
+
+MOST_OFFSET = 0.08  # cycles per item
+
+_CANDIDATE = 9.0  # the first stage's statistic, which is exponential with mean 1 in noise
+_PHASE_DOUBT = 0.06  # cycles by which a weak candidate's phase may be wrong
+_SURE = 0.45  # the share of the signal's energy that a match must explain to be no accident
+_CONTRAST = 2.0  # with the match half a period away. A tone repeats too, but matches at every delay
+_IMPULSE = 40.0  # times the typical power, which a Gaussian signal never reaches
+
+
+def cleaned(items: Array) -> tuple[Array, Array]:
+    """The items without their DC and with 0 for each NaN or impulse, and where those were. Works in place."""
+    power = items.real**2 + items.imag**2
+    some = power[:: len(power) // 256 | 1]
+    heard = np.sort(some[some > 0])
+    typical = heard[len(heard) * 6 // 10] if heard.size else 0
+    missing = ~(power <= _IMPULSE * typical)
+    items[missing] = 0
+    items -= items.sum() / max(len(items) - np.count_nonzero(missing), 1)
+    items[missing] = 0
+    return items, missing
+
+
+class Synchroniser:
+    """Finds `pattern`, which repeats every `period` items up to a sign, under echoes of `spread` items.
+
+    A match's strength is the pattern's length times the share of the signal's energy that it explains.
+    `least` is the strength that noise does not reach.
+    """
+
+    def __init__(self, pattern: Array, period: int, spread: int, least: float) -> None:
+        self._head, self._period, self._spread, self._least = len(pattern), period, spread, least
+        self._group = period // 4  # products that are summed before the first stage's filter
+        products = self._grouped(pattern[period:] * pattern[:-period].conj()).real
+        self._weights = np.sign(products) * (np.abs(products) > 0.3 * np.abs(products).mean())
+        self._size = period * fft.next_fast_len(math.ceil(2 * self._head / period))
+        self._filter = (fft.fft(pattern, self._size).conj() / np.linalg.norm(pattern)).astype(np.complex64)
+        # Where the pattern does not fill the band, neighbouring taps count the same energy again.
+        self._perfect = np.sum(
+            np.abs(fft.ifft(np.abs(self._filter) ** 2)[np.arange(spread) - spread // 2]) ** 2
+        )
+        self.span = 2 * self._head + self._group
+
+    def _grouped(self, values: Array) -> Array:
+        return values[: len(values) // self._group * self._group].reshape(-1, self._group).mean(axis=1)
+
+    def search(
+        self, signal: Array, first: int, stop: int, reach: float = MOST_OFFSET, only_sure: bool = False
+    ) -> tuple[int, Fit] | None:
+        """The earliest preamble from `first` to before `stop`, within `reach` cycles per item."""
+        origin = first - self._head  # so that a peak is compared with what lies on both sides
+        window = excerpt(signal, origin, stop + self.span)
+        present = ~np.isnan(window)
+        if not present.any():
+            return None
+        window -= _middle(self._grouped(window[present]))  # DC
+        window[~present] = 0
+        products = self._grouped(window[self._period :] * window[: -self._period].conj())
+        power = self._grouped(window.real**2 + window.imag**2)
+        variance = power[4 : 4 + len(products)] * power[: len(products)]
+        products -= _middle(products) * (variance > 0)  # a steady tone
+        sums = np.correlate(products, self._weights)
+        # Direct sums: a running sum or an FFT would let one huge sample spoil its neighbours.
+        statistic = self._group * np.abs(sums) ** 2 / (np.correlate(variance, self._weights**2) + 1e-300)
+        neighbours = maximum_filter1d(statistic, 2 * (self._head // self._group) - 1)
+        for peak in np.flatnonzero((statistic > _CANDIDATE) & (statistic == neighbours)):
+            place = origin + self._group * int(peak)
+            if first - self._head // 2 <= place < stop + self._head // 2:
+                frequency = float(np.angle(sums[peak])) / (2 * np.pi * self._period)
+                found = self._match(signal, place, frequency, self._bins(frequency, reach), (False, True))
+                if found and found[0] >= first - self._head // 4 and (found[1].sure or not only_sure):
+                    return found
+        return None
+
+    def confirm(self, signal: Array, start: int, previous: Fit) -> tuple[int, Fit] | None:
+        """A preamble near `start`, at the frequency of the frame before."""
+        frequency = -previous.frequency if previous.mirrored else previous.frequency
+        return self._match(signal, start, frequency, np.zeros(1, int), (previous.mirrored,))
+
+    def _bins(self, frequency: float, reach: float) -> Array:
+        """The corrections to try, in bins of the matched filter's FFT."""
+        aliases = np.arange(-(self._period // 2), self._period // 2)
+        aliases = aliases[np.abs(frequency + aliases / self._period) <= reach + 0.1 / self._period]
+        spacing = self._size // self._period
+        doubt = round(_PHASE_DOUBT * spacing)
+        return (aliases[:, None] * spacing + np.arange(-doubt, doubt + 1)).ravel()
+
+    def _match(
+        self, signal: Array, place: int, frequency: float, bins: Array, mirrors: tuple[bool, ...]
+    ) -> tuple[int, Fit] | None:
+        origin = place - self._head // 2
+        window = cleaned(excerpt(signal, origin, origin + 2 * self._head))[0]
+        if not (scale := np.linalg.norm(window)):
+            return None
+        window *= phasors(-frequency, len(window)) / scale
+        spectrum = fft.fft(window.astype(np.complex64), self._size)
+        # A mirrored signal's spectrum is the conjugate, read backwards.
+        places = np.arange(self._size)
+        spectra = np.array(
+            [
+                spectrum.take(bins[:, None] - places, mode="wrap").conj()
+                if mirrored
+                else spectrum.take(bins[:, None] + places, mode="wrap")
+                for mirrored in mirrors
+            ]
+        )
+        taps = np.abs(fft.ifft(spectra * self._filter)[..., : self._head]) ** 2
+        explained = uniform_filter1d(taps, self._spread, mode="constant") * self._spread
+        mirror, choice, delay = np.unravel_index(np.argmax(explained), explained.shape)
+        heard = window[delay : delay + self._head]
+        share = float(explained[mirror, choice, delay] / (self._perfect * np.vdot(heard, heard).real + 1e-30))
+        beside = explained[mirror, choice].take(delay + np.array([-1, 1]) * (self._period // 2), mode="clip")
+        if self._head * share < self._least or explained[mirror, choice, delay] < _CONTRAST * beside.max():
+            return None
+        nearest = max(int(delay) - self._spread // 2, 0)
+        strongest = nearest + np.argmax(taps[mirror, choice, nearest : nearest + self._spread])
+        frequency = (frequency + bins[choice] / self._size) * (-1 if mirrors[mirror] else 1)
+        fit = Fit(
+            noise=max(1 / share - 1, 0),
+            frequency=float(frequency),
+            mirrored=mirrors[mirror],
+            sure=share > _SURE,
+        )
+        return origin + int(strongest), fit
+
+
+def _middle(values: Array) -> complex:
+    return complex(*np.median([values.real, values.imag], axis=1)) if len(values) else 0

@@ -1,0 +1,75 @@
+"""Why a frame failed, in words, from what the receiver noted about it."""
+
+import functools
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from sparc_stream.arrays import Array
+from sparc_stream.channels.soft import Awgn, Bpsk
+from sparc_stream.codes.parameters import CodeParameters
+from sparc_stream.faults import Faults
+from sparc_stream.radio.symptoms import Note, Symptom
+from sparc_stream.theory.prediction import predicted_ser
+
+TRACKED = "use --waveform pilots or ofdm at both ends"
+
+_AMPLE_DB = 2.5  # above the code's need, to clear noise of blame: one preamble gives the SNR to 0.6 dB
+_RESCALE = "give --channel bpsk, which finds their scale"
+_CAUSES: dict[float, str] = {
+    Symptom.UNDETECTED: "its preamble was not found: the SNR is too low, or the frequency offset too large",
+    Symptom.CUT_SHORT: "its last {size:.0f} samples did not come; flush them through with encode --tail",
+    Symptom.UNSIGNED: "the samples look unsigned, as rtl_sdr writes them; give --type cu8",
+    Symptom.SIGNED: "the samples look signed, as a HackRF writes them; give --type cs8",
+    Symptom.FOREIGN: "its pilots are not this code's: the sender uses a different code, or samples were "
+    "lost; give both ends the same --code",
+    Symptom.COMPLEX: "the samples are complex, and are being read as real; give --type {complex_type}",
+    Symptom.CLIPPED: "{size:.1%} of the samples are clipped; lower the radios' gain, or encode's --amplitude",
+    Symptom.FLATTENED: "the signal's peaks are flattened, by clipping or by an AGC that moves the gain from "
+    "sample to sample; lower encode's --amplitude, or slow the AGC",
+    Symptom.DC: f"there is a DC offset of {{size:.2g}} times the signal's rms; remove it, or {TRACKED}",
+    Symptom.TURNING: f"a frequency offset or a carrier loop turns the phase during each frame; {TRACKED}, "
+    "with no carrier loop",
+    Symptom.MOVING_GAIN: f"the gain moves by {{size:.1f}} dB within a frame; turn any AGC off, or {TRACKED}",
+    Symptom.RESTLESS: "the gain or the phase moves too fast to follow; slow any AGC, remove any carrier "
+    "loop, or raise the sample rate",
+    Symptom.SMALL_LLRS: f"the LLRs are scaled too small; {_RESCALE}",
+    Symptom.LARGE_LLRS: f"the LLRs are scaled too large; {_RESCALE}",
+    Symptom.LEVEL: "the signal's amplitude is about {size:.3g}; give that as --gain",
+}
+
+
+class Postmortem:
+    """Warns of each cause once, and keeps the latest."""
+
+    def __init__(self, code: CodeParameters, faults: Faults) -> None:
+        self.cause: str | None = None
+        self._code, self._faults = code, faults
+
+    def examine(self, meta: Mapping[str, Array], failed: Array, what: str) -> None:
+        """Name the cause for each `failed` frame that a receiver has examined. `what` happened to them."""
+        for frame in np.flatnonzero(failed) if "symptom" in meta else ():
+            self.cause = self._cause(Note(*meta["symptom"][frame].tolist()), meta["snr_db"][frame])
+            self._faults.warn(f"{what}: {self.cause}")
+
+    def _cause(self, note: Note, snr_db: float) -> str:
+        if note.symptom in _CAUSES:
+            complex_type = {1.0: "cs8", 2.0: "cs16"}.get(note.size, "complex64")  # by a number's bytes
+            return _CAUSES[note.symptom].format(size=note.size, complex_type=complex_type)
+        if math.isnan(snr_db):
+            return "the channel is too noisy for this code, or is not as stated; or the codes differ"
+        measured = f"the SNR is {snr_db:.1f} dB"
+        if note.worth_db < snr_db - 1:
+            measured += f", which echoes or fades make worth {note.worth_db:.1f} dB"
+        if _decodes(self._code, bool(note.signs), round(min(max(note.worth_db - _AMPLE_DB, -60), 60))):
+            return (
+                f"{measured}, which is ample. Suspect lost samples, interference, another --channel or "
+                "--pattern at the sender or, with the plain waveform, a frequency offset or a moving gain"
+            )
+        return f"{measured}: the channel is too noisy for this code; raise the SNR, or lower the rate"
+
+
+@functools.lru_cache(64)
+def _decodes(code: CodeParameters, signs: bool, decibels: int) -> bool:
+    return predicted_ser(code, (Bpsk if signs else Awgn)(10 ** (decibels / 10))) * code.sections < 0.01

@@ -1,0 +1,59 @@
+"""What the receiver has measured of the link, averaged over recent frames."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sparc_stream.radio.waveform import Reception
+
+_NOISE_MEMORY = 8  # frames
+_CLOCK_MEMORY = 64  # a frame says less about the clock, which also changes more slowly
+_VAGUEST_CLOCK = 20e-6  # the standard error above which no clock error is shown
+_LEAST_NOISE = 1e-9  # float32 rounds a codeword by about this variance
+
+
+def decibels(noise: float) -> float:
+    """The SNR of a signal of unit power."""
+    return -10 * math.log10(max(noise, _LEAST_NOISE))
+
+
+def equivalent_noise(reception: Reception) -> float | None:
+    """The noise of a flat, steady channel with the same capacity. Echoes and fades make it the larger."""
+    if reception.variance is None:
+        return reception.noise
+    return float(1 / max(np.expm1(np.log1p(1 / (reception.variance[::14] + _LEAST_NOISE)).mean()), 1e-9))
+
+
+class Readings:
+    def __init__(self) -> None:
+        self._frames = 0
+        self._noises = np.zeros(2)  # as measured, and the equivalent
+        self._clock_sum = self._clock_precision = 0.0
+        self._latest: Reception | None = None
+
+    def add(self, reception: Reception, equivalent: float | None) -> None:
+        self._latest = reception
+        if reception.noise is not None:
+            noises = np.array([reception.noise, equivalent])
+            self._noises = self._noises + (noises - self._noises) / min(self._frames + 1, _NOISE_MEMORY)
+            self._frames += 1
+        if reception.clock is not None:
+            kept, (clock, precision) = 1 - 1 / _CLOCK_MEMORY, reception.clock
+            self._clock_sum = kept * self._clock_sum + clock * precision
+            self._clock_precision = kept * self._clock_precision + precision
+
+    def figures(self, sample_rate: float | None = None) -> dict[str, Any]:
+        """Fit for JSON, with None for whatever has not been measured."""
+        noise, equivalent = self._noises.tolist() if self._frames else (None, None)
+        frequency = self._latest.frequency if self._latest else None
+        clocked = self._clock_precision > _VAGUEST_CLOCK**-2
+        return {
+            "noise_variance": noise,
+            "equivalent_noise_variance": equivalent,
+            "snr_db": None if noise is None else decibels(noise),
+            "frequency_offset": frequency,
+            "frequency_offset_hz": frequency * sample_rate if frequency is not None and sample_rate else None,
+            "clock_error_ppm": 1e6 * self._clock_sum / self._clock_precision if clocked else None,
+            "mirrored": bool(self._latest and self._latest.fit.mirrored),
+        }

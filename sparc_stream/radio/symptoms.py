@@ -1,0 +1,175 @@
+"""Signs of trouble in a frame that has been found.
+
+The receiver examines each frame, since it cannot know which will fail, and notes the worst sign in the
+frame's meta. For the frames that do fail, a sink has `postmortem` put that note into words.
+"""
+
+import math
+from enum import IntEnum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from sparc_stream.arrays import Array
+from sparc_stream.channels.base import Channel
+from sparc_stream.channels.soft import GaussianNoise, Llr
+from sparc_stream.formats.samples import SampleType
+from sparc_stream.radio.deframers import Found
+from sparc_stream.radio.plain import Plain
+from sparc_stream.radio.readings import decibels
+from sparc_stream.radio.waveform import Waveform
+
+_SIGNIFICANT = 5.0  # standard deviations
+_HARMFUL = 0.1  # of the noise's power: a smaller distortion is not why a frame failed
+_SEGMENTS = 8  # of a frame, whose powers are compared
+_RESTLESS = 0.3  # the share of the pilots spent on gain and phase at which they are no longer followed
+
+
+class Symptom(IntEnum):
+    NONE = 0
+    UNDETECTED = auto()
+    CUT_SHORT = auto()
+    UNSIGNED = auto()
+    SIGNED = auto()
+    FOREIGN = auto()
+    COMPLEX = auto()
+    CLIPPED = auto()
+    FLATTENED = auto()
+    DC = auto()
+    TURNING = auto()
+    MOVING_GAIN = auto()
+    RESTLESS = auto()
+    SMALL_LLRS = auto()
+    LARGE_LLRS = auto()
+    LEVEL = auto()
+
+
+class Note(NamedTuple):
+    """It travels in meta as a row of numbers."""
+
+    symptom: float
+    size: float = 0.0  # of the symptom, where its words give one
+    worth_db: float = math.nan  # the SNR of a flat, steady channel that would do as well
+    signs: float = False  # whether the codeword's signs were sent
+
+
+Finding = tuple[Symptom, float]
+
+
+def inside_out(samples: Array, kind: SampleType) -> bool:
+    """Whether bytes have been read with the wrong signedness, which moves small values to the extremes."""
+    if kind.number.itemsize != 1 or kind.full_scale == 1:
+        return False
+    return bool(np.mean(np.abs(samples[:4096]) < kind.full_scale / kind.unit / 4) < 0.02)
+
+
+class Examiner:
+    """Looks for each symptom in turn. One that can pass for another comes before it."""
+
+    def __init__(self, waveform: Waveform, channel: Channel, kind: SampleType) -> None:
+        self._waveform, self._channel, self._kind = waveform, channel, kind
+        self._gaussian = not channel.binary_input or waveform.occupancy < 1
+
+    def examine(self, found: Found, equivalent_noise: float | None) -> Note:
+        worth = math.nan if equivalent_noise is None else decibels(equivalent_noise)
+        with np.errstate(all="ignore"):  # wild samples make a test's figure NaN, and it then finds nothing
+            return Note(*(self._finding(found) or (Symptom.NONE, 0.0)), worth, self._channel.binary_input)
+
+    def _finding(self, found: Found) -> Finding | None:
+        reception, raw = found.reception, found.items.view(np.float32)
+        y = reception.samples
+        y = y[~np.isnan(y)] if math.isnan(y @ y) else y
+        if self._gaussian and inside_out(raw, self._kind):
+            return Symptom.SIGNED if self._kind.zero else Symptom.UNSIGNED, 0
+        if not reception.recognised:
+            return Symptom.FOREIGN, 0
+        if len(y) < 8 * _SEGMENTS:
+            return None
+        finding = None
+        if isinstance(self._channel, Llr) and isinstance(self._waveform, Plain):
+            finding = _llr_scale(found, self._waveform) if self._waveform.head else None
+        elif isinstance(self._channel, GaussianNoise):
+            finding = self._clipping(found, y)
+            if isinstance(self._waveform, Plain):
+                finding = self._misread(found, self._waveform) or finding or self._unsteady(found, y)
+            elif reception.movement > _RESTLESS * (2 if self._waveform.occupancy < 1 else 1):
+                finding = finding or (Symptom.RESTLESS, 0)
+        return finding or ((Symptom.CUT_SHORT, found.missing) if found.missing else None)
+
+    def _clipping(self, found: Found, y: Array) -> Finding | None:
+        raw = found.items[self._waveform.head :].view(np.float32)
+        if not self._gaussian or not len(raw):
+            return None  # a signal of signs loses little by it
+        # A Gaussian signal clipped where it passes with probability p is distorted by about 0.3·p.
+        railed = np.count_nonzero(raw == raw.max()) + np.count_nonzero(raw == raw.min())
+        if railed > max(16, len(raw) * max(0.003, _HARMFUL * (found.reception.noise or 0) / 0.3)):
+            return Symptom.CLIPPED, railed / len(raw)
+        if self._waveform.occupancy < 1:
+            y = (found.items - found.items.mean()).view(np.float32).astype(float)
+        elif isinstance(self._waveform, Plain):
+            y = y - y.mean() if self._waveform.width == 1 else _centred_pairs(y)
+        squares = y * y
+        kurtosis = len(y) * (squares @ squares) / squares.sum() ** 2
+        return (
+            (Symptom.FLATTENED, 0) if kurtosis < min(3 - _SIGNIFICANT * (24 / len(y)) ** 0.5, 2.8) else None
+        )
+
+    def _misread(self, found: Found, plain: Plain) -> Finding | None:
+        """A preamble that was rotated in the IQ plane shows some of each Q in its I."""
+        if plain.width == 2 or not plain.head:
+            return None
+        pattern, heard = plain.detector.pattern.astype(float), found.items[: plain.head].astype(float)
+        rotated = np.vdot(pattern.view(complex), heard.view(complex)) / plain.head
+        noise = heard @ heard / plain.head - abs(rotated) ** 2
+        suspect = rotated.imag**2 > max(_SIGNIFICANT**2 * noise / plain.head, 1e-4 * rotated.real**2)
+        return (Symptom.COMPLEX, self._kind.number.itemsize) if suspect else None
+
+    def _unsteady(self, found: Found, y: Array) -> Finding | None:
+        """What `plain` takes to be steady throughout a frame."""
+        fit, plain = found.reception.fit, self._waveform
+        assert isinstance(plain, Plain)
+        power = y @ y / len(y)
+        offset = (
+            abs(y.mean()) if plain.width == 1 else abs(y[: len(y) // 2 * 2].view(complex).mean()) / 2**0.5
+        )
+        if offset**2 > max(_SIGNIFICANT**2 * power / len(y), _HARMFUL * (fit.noise - offset**2)):
+            return Symptom.DC, offset
+        if not plain.head:
+            wrong = not 0.8 < power < 3 and abs(math.log(power + 1e-300)) > _SIGNIFICANT * (2 / len(y)) ** 0.5
+            return (Symptom.LEVEL, abs(fit.gain) * power**0.5) if wrong and self._gaussian else None
+
+        size = plain.head * plain.width
+        if plain.width == 2:
+            heard = found.items[: plain.head].astype(complex)
+            products = (heard.conj() if fit.mirrored else heard) * plain.detector.pattern.conj()
+            first, second = products.reshape(2, -1).sum(axis=1)
+            if np.angle(second / first) ** 2 > max(_SIGNIFICANT**2 * 4 * fit.noise / size, 1e-4):
+                return Symptom.TURNING, 0
+        # From one preamble to the next. A ramp of that size distorts the frame by a third of its square.
+        least = max(_SIGNIFICANT**2 * 2 * fit.noise / size, 3 * _HARMFUL * fit.noise, 1e-4)
+        step = np.log(complex(fit.step or 1))
+        if plain.width == 2 and step.imag**2 > max(least, step.real**2):
+            return Symptom.TURNING, 0
+        powers = np.mean(y[: len(y) // _SEGMENTS * _SEGMENTS].reshape(_SEGMENTS, -1) ** 2, axis=1)
+        swing, jump = np.log(powers.max() / powers.min()), abs(np.log(power / (1 + fit.noise)))
+        swing *= swing > (_SIGNIFICANT + 1) * (4 * _SEGMENTS / len(y)) ** 0.5
+        jump *= jump > _SIGNIFICANT * (2 / len(y) + 2 * (1 - (1 + fit.noise) ** -2) / size) ** 0.5
+        change = max(swing, jump, 2 * abs(step.real) * (step.real**2 > least))
+        return (Symptom.MOVING_GAIN, 10 / math.log(10) * change) if change else None
+
+
+def _centred_pairs(y: Array) -> Array:
+    pairs = y[: len(y) // 2 * 2].view(complex)
+    return (pairs - pairs.mean()).view(float)
+
+
+def _llr_scale(found: Found, plain: Plain) -> Finding | None:
+    """A true LLR of size t has the wrong sign once in 1 + e^t times, which the preamble puts to the test."""
+    fit, heard = found.reception.fit, found.items[: plain.head].astype(complex)
+    llrs = (heard.conj() if fit.mirrored else heard) * (abs(fit.gain) / fit.gain)
+    towards = (llrs.view(float) if plain.width == 2 else llrs.real) * plain.detector.pattern.view(np.float32)
+    if np.count_nonzero(towards < -7) > 1:
+        return Symptom.LARGE_LLRS, 0
+    gaps = np.tanh(towards / 2) - np.tanh(towards / 2) ** 2  # whose mean is then 0
+    timid = gaps.mean() > max(0.3 * np.tanh(towards / 2).mean(), _SIGNIFICANT * gaps.std() / len(gaps) ** 0.5)
+    return (Symptom.SMALL_LLRS, 0) if timid else None

@@ -1,0 +1,270 @@
+"""Recordings as other programs write them, and as we do."""
+
+import contextlib
+import gzip
+import hashlib
+import io
+import json
+import struct
+import tarfile
+import zipfile
+
+import numpy as np
+import pytest
+import sigmf
+import soundfile
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.io import wavfile
+
+from sparc_stream import BlockError, InputError, blocks
+from sparc_stream.edges.recordings import RecordingReader
+from sparc_stream.faults import Faults
+from sparc_stream.formats.pmt import Dictionary, Unsigned, serialise_pmt
+from sparc_stream.formats.samples import SAMPLE_TYPES
+from tests.helpers import SMALL, SMALL_OPTIONS, cli
+from tests.test_edges import DATA, receiver, sender
+
+VALUES = np.random.default_rng(0).uniform(-0.9, 0.9, 4000).astype("f4")
+PAIRS = VALUES.reshape(-1, 2)
+
+
+def read(path, kind=None):
+    """The samples against full scale, and the reader."""
+    reader = RecordingReader(str(path), SAMPLE_TYPES[kind or "float32"], bool(kind), faults := Faults())
+    reader.faults, parts = faults, [np.empty(0)]
+    with contextlib.closing(reader):
+        while not reader.ended:
+            if chunk := reader.read():
+                parts.append(reader.kind.to_samples(chunk.items))
+    return np.concatenate(parts) * reader.kind.unit / reader.kind.full_scale, reader
+
+
+def assert_holds_the_values(path, width, bits=24, kind=None):
+    samples, reader = read(path, kind)
+    np.testing.assert_allclose(samples, VALUES, atol=2.1 / 2 ** (bits - 1))
+    assert (reader.kind.width, +reader.faults.counts) == (width, {})
+    return reader
+
+
+@pytest.mark.parametrize("width", [1, 2])
+@pytest.mark.parametrize("container", ["WAV", "WAVEX", "RF64"])
+@pytest.mark.parametrize(
+    ("subtype", "bits"),
+    [("PCM_U8", 8), ("PCM_16", 16), ("PCM_24", 24), ("PCM_32", 24), ("FLOAT", 24), ("DOUBLE", 24)],
+)
+def test_wav(width, container, subtype, bits, tmp_path):
+    soundfile.write(tmp_path / "a", VALUES.reshape(-1, width), 250_000, subtype, format=container)
+    assert assert_holds_the_values(tmp_path / "a", width, bits).sample_rate == 250_000
+
+
+@pytest.mark.parametrize("container", ["WAV", "RF64"])
+def test_a_chunk_after_the_samples_of_a_wav_is_left_out(container, tmp_path):
+    with soundfile.SoundFile(tmp_path / "a", "w", 8000, 2, "FLOAT", format=container) as file:
+        file.write(PAIRS)
+    with open(tmp_path / "a", "ab") as file:
+        file.write(b"LIST\x08\0\0\0INFOabcd")
+    assert_holds_the_values(tmp_path / "a", 2)
+
+
+@pytest.mark.parametrize("size", [0, 800, 2**32 - 1])
+def test_a_wav_whose_recorder_never_filled_the_size_in(size, tmp_path):
+    head = struct.pack(
+        "<4sI8sIHHIIHH4sI", b"RIFF", 36, b"WAVEfmt ", 16, 3, 2, 8000, 64000, 8, 32, b"data", size
+    )
+    (tmp_path / "a").write_bytes(head + VALUES.tobytes())
+    assert_holds_the_values(tmp_path / "a", 2)
+
+
+def test_a_complex_type_pairs_up_one_channel_and_any_other_gives_way_to_the_header(tmp_path):
+    wavfile.write(tmp_path / "a", 8000, VALUES)
+    assert assert_holds_the_values(tmp_path / "a", 2, kind="complex64").faults.latest == ""
+    assert "says float32" in assert_holds_the_values(tmp_path / "a", 1, kind="int8").faults.latest
+
+
+@pytest.mark.parametrize(
+    ("array", "width"),
+    [
+        (VALUES, 1),
+        (VALUES.astype(">f8").reshape(4, -1), 1),
+        (VALUES.view("c8"), 2),
+        (VALUES.view("c8").astype(">c16")[None], 2),
+        (PAIRS, 2),
+        (PAIRS.T, 2),
+        ((PAIRS * 32768).astype("i2"), 2),
+    ],
+    ids=range(7),
+)
+def test_npy(array, width, tmp_path):
+    np.save(tmp_path / "a.npy", array)
+    assert_holds_the_values(tmp_path / "a.npy", width, 16)
+
+
+def meta_header(size, **changes):
+    fields = {"strt": Unsigned(149), "bytes": Unsigned(size), "rx_rate": 2e6, "rx_time": (Unsigned(0), 0.0)}
+    fields |= {"cplx": True, "type": 5, "size": 8, "version": 0}
+    return serialise_pmt(Dictionary(list((fields | changes).items())))
+
+
+def test_a_gnu_radio_meta_file_with_an_empty_segment_and_one_that_was_never_closed(tmp_path):
+    raw = VALUES.tobytes()
+    (tmp_path / "a").write_bytes(meta_header(0) + meta_header(800) + raw[:800] + meta_header(0) + raw[800:])
+    assert assert_holds_the_values(tmp_path / "a", 2).sample_rate == 2e6
+
+
+def sigmf_pair(folder, datatype, data, captures=(), **fields):
+    fields = {
+        f"core:{name}": value for name, value in {"datatype": datatype, "version": "1.0.0", **fields}.items()
+    }
+    (folder / fields.get("core:dataset", "a.sigmf-data")).write_bytes(data)
+    (folder / "a.sigmf-meta").write_text(json.dumps({"global": fields, "captures": captures}), "utf-8-sig")
+    return folder / "a.sigmf-meta"
+
+
+@pytest.mark.parametrize(
+    ("datatype", "data", "bits"),
+    [
+        ("ru8", (VALUES * 128 + 128).astype("u1"), 8),
+        ("cu8", (VALUES * 128 + 128).astype("u1"), 8),
+        ("ci8", (VALUES * 128).astype("i1"), 8),
+        ("cu16_le", (VALUES * 2**15 + 2**15).astype("<u2"), 16),
+        ("ri16_be", (VALUES * 2**15).astype(">i2"), 16),
+        ("ci32_le", (VALUES * 2**31).astype("<i4"), 24),
+        ("cf64_be", VALUES.astype(">f8"), 24),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_sigmf_datatypes(datatype, data, bits, tmp_path):
+    assert_holds_the_values(sigmf_pair(tmp_path, datatype, data.tobytes()), 1 + (datatype[0] == "c"), bits)
+
+
+def test_sigmf_headers_between_captures_and_a_checksum(tmp_path):
+    raw = b"H" * 5 + VALUES[:1000].tobytes() + b"H" * 16 + VALUES[1000:].tobytes() + b"end"
+    captures = [
+        {"core:sample_start": start, "core:header_bytes": size} for start, size in [(0, 5), (9, 0), (500, 16)]
+    ]
+    fields = {
+        "dataset": "a.bin",
+        "trailing_bytes": 3,
+        "sha512": hashlib.sha512(raw).hexdigest(),
+        "sample_rate": 1e6,
+    }
+    assert (
+        assert_holds_the_values(sigmf_pair(tmp_path, "cf32_le", raw, captures, **fields), 2).sample_rate
+        == 1e6
+    )
+    with pytest.raises(InputError, match="do not match core:sha512"):
+        read(sigmf_pair(tmp_path, "cf32_le", raw[:-1] + b"!", captures, **fields))
+
+
+@pytest.mark.parametrize("ending", ["", ".gz", ".xz", ".bz2", ".zip"])
+def test_sigmf_archives_whole_and_cut(ending, tmp_path):
+    sigmf_pair(tmp_path, "cf32_le", VALUES.tobytes())
+    path = tmp_path / f"packed.sigmf{ending}"
+    with zipfile.ZipFile(path, "w") if ending == ".zip" else tarfile.open(path, f"w:{ending[1:]}") as archive:
+        for name in ("a.sigmf-meta", "a.sigmf-data"):
+            (archive.write if ending == ".zip" else archive.add)(tmp_path / name, f"take/{name}")
+    assert_holds_the_values(path, 2)
+    path.write_bytes(path.read_bytes()[:9000])
+    with pytest.raises(InputError, match="cannot read the SigMF recording"):
+        read(path)
+
+
+def saved(save, *arguments, **options):
+    save(file := io.BytesIO(), *arguments, **options)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("name", "raw", "message"),
+    [
+        ("a", b"RIFF\0\0\0\0WAVEjunk", "cannot read the WAV file"),
+        ("a", saved(soundfile.write, VALUES.reshape(-1, 4), 8000, format="WAV"), "WAV file .* 4 channels"),
+        ("a", saved(soundfile.write, VALUES, 8000, "ULAW", format="WAV"), "WAV file .* ULAW"),
+        ("a", saved(soundfile.write, VALUES, 8000, format="FLAC"), "FLAC format"),
+        ("a", gzip.compress(VALUES.tobytes()), "gzip format.*zcat"),
+        ("a", saved(np.savez, VALUES), "npz"),
+        ("a", saved(np.save, np.array([{}])), r"\.npy file .* object"),
+        ("a", saved(np.save, np.asfortranarray(PAIRS)), "column by column"),
+        ("a", saved(np.save, VALUES)[:30], r"cannot read the \.npy file"),
+        ("a", meta_header(8)[:99], "GNU Radio meta file"),
+        ("a", meta_header(8, type=9), "GNU Radio meta file"),
+        ("a", meta_header(8) + bytes(8) + meta_header(8, type=1), "changes its sample type"),
+        ("a.sigmf-data", b"", r"a\.sigmf-meta: No such file"),
+        ("a.sigmf-meta", b'{"global": {"core:datatype": "cu8"}}', r"a\.sigmf-data: No such file"),
+        ("a.sigmf-meta", b'{"global": {"core:datatype": "cf16"}}', "core:datatype must be"),
+        ("a.sigmf-meta", b"[1]", "not JSON with a global"),
+    ],
+    ids=range(16),
+)
+def test_a_file_that_cannot_be_read_gets_an_error_with_its_format(name, raw, message, tmp_path):
+    (tmp_path / name).write_bytes(raw)
+    with pytest.raises(InputError, match=message):
+        read(tmp_path / name)
+
+
+@given(
+    st.sampled_from(
+        [saved(soundfile.write, PAIRS[:9], 8000, format="WAV"), saved(np.save, PAIRS[:9]), meta_header(8) * 2]
+    ),
+    st.lists(st.tuples(st.integers(0, 150), st.binary(max_size=3)), max_size=3),
+)
+def test_a_damaged_header_gives_samples_or_a_clear_error(tmp_path_factory, raw, edits):
+    for place, new in edits:
+        raw = raw[:place] + new + raw[place + max(len(new), 1) :]
+    (path := tmp_path_factory.getbasetemp() / "damaged").write_bytes(raw)
+    with contextlib.suppress(InputError):
+        assert len(read(path)[0]) <= len(raw)
+
+
+@pytest.mark.parametrize("waveform", ["plain", "ofdm"])
+@pytest.mark.parametrize(("suffix", "number"), [("cu8", "u1"), ("cs8", "i1"), ("cs16", "i2"), ("cf32", "f4")])
+def test_the_extension_gives_the_type_and_the_level_suits_it(waveform, suffix, number, tmp_path):
+    sender(path := tmp_path / f"air.{suffix.upper()}", waveform=waveform, tail=0).run()
+    full_scale = {"u1": 128, "i1": 128, "i2": 32768, "f4": 1}[number]
+    rms = {"ofdm": 0.2, "plain": {128: 1 / 4, 32768: 1 / 8, 1: 1}[full_scale]}[waveform]
+    assert np.fromfile(path, number).std() == pytest.approx(rms * full_scale, rel=0.02)
+    receiver(path, sink := blocks.ByteSink(SMALL), waveform=waveform).run()
+    assert sink.data == DATA
+
+
+@pytest.mark.parametrize("kind", ["float32", "int16", "int8", "complex64", "cs16", "cs8", "cu8"])
+@pytest.mark.parametrize("name", ["a.wav", "a.sigmf-data"])
+@pytest.mark.filterwarnings("ignore:Chunk")  # SciPy does not know the PEAK chunk of a float file
+def test_what_we_write_has_its_type_and_rate_for_other_programs_and_for_us(kind, name, tmp_path):
+    for path, rate in [(tmp_path / name, 2.4e6), (tmp_path / "bare", None)]:
+        sender(path, sample_type=kind, sample_rate=rate, framing="aligned").run()
+    if name == "a.wav":
+        rate, numbers = wavfile.read(tmp_path / name)
+        bare = np.fromfile(tmp_path / "bare", SAMPLE_TYPES[kind].number).reshape(numbers.shape)
+        assert np.array_equal(numbers, bare.astype(int) + 128 if bare.dtype == "i1" else bare)
+        assert numbers.ndim == SAMPLE_TYPES[kind].width
+    else:
+        rate = sigmf.fromfile(tmp_path / name).get_global_field("core:sample_rate")
+    receiver(tmp_path / name, sink := blocks.ByteSink(SMALL), framing="aligned").run()
+    assert (sink.data, rate) == (DATA, 2.4e6)
+
+
+def test_hard_bits_in_sigmf_are_still_bits(tmp_path):
+    options = *SMALL_OPTIONS, "--channel", "bsc:0.01"
+    cli("encode", *options, "--type", "bits", "--out", tmp_path / "a.sigmf-data", input=DATA)
+    assert cli("decode", *options, "--in", tmp_path / "a.sigmf-data").stdout == DATA
+
+
+def test_a_header_is_read_from_a_pipe_and_a_bare_file_may_have_any_name(tmp_path):
+    sender(tmp_path / "a.wav", waveform="pilots").run()
+    assert (
+        cli("decode", *SMALL_OPTIONS, "--waveform", "pilots", input=(tmp_path / "a.wav").read_bytes()).stdout
+        == DATA
+    )
+    sender(tmp_path / "bare").run()
+    graph = receiver((tmp_path / "bare").rename(tmp_path / "bare.wav"), sink := blocks.ByteSink(SMALL))
+    graph.run()
+    assert sink.data == DATA
+    assert "has no WAV header" in graph.statistics()["blocks"]["sample_source"]["statistics"]["warning"]
+
+
+def test_a_real_recording_cannot_be_ofdm(tmp_path):
+    sender(tmp_path / "a.wav").run()
+    with pytest.raises(BlockError, match="needs I and Q"):
+        receiver(tmp_path / "a.wav", blocks.ByteSink(SMALL), waveform="ofdm").run()
