@@ -4,7 +4,7 @@ import argparse
 import sys
 import warnings
 
-from benchmarks import codes, error_rates, flowgraphs, kernels, soak
+from benchmarks import codes, error_rates, flowgraphs, kernels, soak, waveforms
 from benchmarks.measure import hardware, print_table
 from sparc_stream import RateWarning
 
@@ -15,6 +15,7 @@ SPEED = [
 OTHERS = [
     *(error_rates.operating_points, error_rates.stopping, error_rates.receiver, error_rates.blind),
     *(codes.presets, codes.allocation, codes.vamp, flowgraphs.monitoring, soak.soak),
+    *(waveforms.waveform_losses, waveforms.tracking),
 ]
 
 
