@@ -79,6 +79,17 @@ class SampleSource(Source):
         self._busy_seconds = 0.0
         self._error: Exception | None = None
 
+    @property
+    def shortfall(self) -> str | None:
+        """What was seen and not passed on, if anything. A sink cannot miss a stream that never reached it."""
+        counts, marked = self._faults.counts, self._framing[0] != "aligned"
+        losses = {
+            f"frames were dropped ({counts['dropped_frames']})": counts["dropped_frames"],
+            f"frames were cut short ({counts['cut_frames']})": marked and counts["cut_frames"],
+            "the recording is damaged": counts["damaged_files"],
+        }
+        return "; ".join(text for text, found in losses.items() if found) or None
+
     def start(self) -> None:
         endpoint = self._endpoint
         if isinstance(endpoint, SocketEndpoint) and endpoint.pattern == "sub" and not endpoint.tags:  # noqa: SIM102

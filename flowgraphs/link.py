@@ -5,6 +5,7 @@ from typing import Any
 
 from sparc_stream import Block, Channel, Flowgraph, InputError, SparcCode, blocks, parse_channel
 from sparc_stream.channels.soft import Awgn, Bpsk
+from sparc_stream.radio.framing import AMPLITUDE
 
 
 def link(
@@ -46,7 +47,7 @@ def _radio(
             "for fading, give echoes and a Doppler shift"
         )
     return [
-        blocks.Modulator(code, waveform),
+        blocks.Modulator(code, waveform, amplitude=AMPLITUDE),
         blocks.RadioSimulator(-10 * math.log10(channel.noise_variance), seed=seed, **impairments),
         blocks.Demodulator(code, channel, waveform),
     ]

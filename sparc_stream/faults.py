@@ -24,7 +24,7 @@ class Faults:
 
     def warn(self, cause: str) -> None:
         self.latest = cause
-        gist = re.sub(r"\d+|'.*'", "", cause)
+        gist = re.sub(r"[-+]?\d[\d.,]*|'.*'", "", cause)
         if gist not in self._warned and len(self._warned) < _MOST_WARNINGS:
             self._warned.add(gist)
             _log.warning("%s", cause)

@@ -173,3 +173,32 @@ def test_decode_says_the_cause_and_what_it_measured(tmp_path):
         r"SNR 2[01]\.\d dB, frequency offset -0\.(100|099)\d% of .*, -(1,00|99)\d Hz, clock error \+(39|40)",
         decode("ofdm", 0),
     )
+
+
+@pytest.mark.parametrize("waveform", ["plain", "pilots", "ofdm"])
+def test_a_signal_too_weak_for_the_converter_is_not_called_clipped(waveform):
+    def heard(amplitude):
+        return hear(CODE, SENT, transmit(CODE, SENT, waveform, "cu8", amplitude=amplitude), waveform, "cu8")
+
+    assert_named(heard(0.003), "raise the receiver's gain")
+    assert heard(0.03).good == ALL
+
+
+@pytest.mark.parametrize("waveform", ["pilots", "ofdm"])
+@pytest.mark.parametrize("level", [0.15, 0.28, 3])
+def test_a_tone_is_named_with_its_frequency(waveform, level):
+    code = SparcCode(512, 64, 1.5)
+    items = transmit(code, SENT, waveform)
+    items = air(items + level * np.exp(2j * np.pi * 0.1035 * np.arange(len(items))), 13)
+    assert_named(hear(code, SENT, items, waveform), "a tone at +0.10")
+
+
+def test_a_limiter_does_not_pass_for_a_high_snr():
+    heard = hear(CODE, SENT, air(transmit(CODE, SENT, "pilots"), 30, bits=1), "pilots")
+    assert_named(heard, "are clipped")
+    assert heard.figures["snr_db"] is None
+
+
+def test_noise_before_the_first_burst_leaves_no_warning_behind():
+    heard = hear(CODE, SENT, air(np.append(np.zeros(10**5), transmit(CODE, SENT, "ofdm")), 20), "ofdm")
+    assert (heard.good, heard.faults.latest) == (ALL, "")

@@ -306,3 +306,13 @@ def test_with_keys_only_their_holder_gets_data_out(tmp_path):
                 assert eventually(lambda: reader.read() or reader.faults.counts["disconnections"]) == 1
         with started(receiver(f"pull+{address}?keys={tmp_path / 'ours'}", sink)):
             eventually(lambda: sink.data == DATA)
+
+
+def test_a_wrong_vector_length_is_named():
+    address = free_address()
+    with peer(zmq.PUSH, address) as push, reading(f"pull+{address}?tags,vlen=4") as reader:
+        for index in range(3):
+            push.send(serialise_header(index, []) + 4 * ONES)
+        warnings = []
+        reader.faults.warn = warnings.append
+        eventually(lambda: reader.read() and any("give ?vlen=8" in text for text in warnings))

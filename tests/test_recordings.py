@@ -153,8 +153,10 @@ def test_sigmf_headers_between_captures_and_a_checksum(tmp_path):
         assert_holds_the_values(sigmf_pair(tmp_path, "cf32_le", raw, captures, **fields), 2).sample_rate
         == 1e6
     )
-    with pytest.raises(InputError, match="do not match core:sha512"):
-        read(sigmf_pair(tmp_path, "cf32_le", raw[:-1] + b"!", captures, **fields))
+    assert (
+        "not match core:sha512"
+        in read(sigmf_pair(tmp_path, "cf32_le", raw[:-1] + b"!", captures, **fields))[1].faults.latest
+    )
 
 
 @pytest.mark.parametrize("ending", ["", ".gz", ".xz", ".bz2", ".zip"])
@@ -189,7 +191,7 @@ def saved(save, *arguments, **options):
         ("a", saved(np.save, VALUES)[:30], r"cannot read the \.npy file"),
         ("a", meta_header(8)[:99], "GNU Radio meta file"),
         ("a", meta_header(8, type=9), "GNU Radio meta file"),
-        ("a", meta_header(8) + bytes(8) + meta_header(8, type=1), "changes its sample type"),
+        ("a", saved(np.save, PAIRS.T.copy()), "two rows could be I and Q"),
         ("a.sigmf-data", b"", r"a\.sigmf-meta: No such file"),
         ("a.sigmf-meta", b'{"global": {"core:datatype": "cu8"}}', r"a\.sigmf-data: No such file"),
         ("a.sigmf-meta", b'{"global": {"core:datatype": "cf16"}}', "core:datatype must be"),
@@ -268,3 +270,28 @@ def test_a_real_recording_cannot_be_ofdm(tmp_path):
     sender(tmp_path / "a.wav").run()
     with pytest.raises(BlockError, match="needs I and Q"):
         receiver(tmp_path / "a.wav", blocks.ByteSink(SMALL), waveform="ofdm").run()
+
+
+@pytest.mark.parametrize("damage", [meta_header(8)[:5], bytes(4096), meta_header(8, type=1)], ids=range(3))
+def test_damage_after_the_samples_have_begun_keeps_their_frames(damage, tmp_path):
+    sender(tmp_path / "air", sample_type="complex64").run()
+    raw = (tmp_path / "air").read_bytes()
+    (tmp_path / "air").write_bytes(meta_header(len(raw)) + raw + damage)
+    done = cli("decode", *SMALL_OPTIONS, "--in", "air", "--out", "out", cwd=tmp_path, status=3)
+    assert (tmp_path / "out").read_bytes() == DATA
+    assert "GNU Radio meta file air" in done.stderr
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "decode --in a.sigmf-meta --out a.sigmf-data",
+        "decode --in b.hdr --out b",
+        "encode --in a.sigmf-meta --out a.sigmf-data",
+    ],
+)
+def test_no_file_of_a_recording_is_written_over_while_it_is_read(arguments, tmp_path):
+    for name in ("a.sigmf-meta", "a.sigmf-data", "b", "b.hdr"):
+        (tmp_path / name).write_bytes(b"precious")
+    assert "the same file" in cli(*arguments.split(), cwd=tmp_path, status=2).stderr
+    assert {path.read_bytes() for path in tmp_path.iterdir()} == {b"precious"}

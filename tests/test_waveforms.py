@@ -186,7 +186,23 @@ def test_a_nearly_whole_frame_is_completed_with_erasures_once(waveform, framing)
     assert outcome(items[: frame - 5]) == ([0], 1, 1, 0)
     assert outcome(items[: -frame // 7]) == (ALL[:4], 4, 0, 1)
     assert outcome(items[: frame - 30], None, items[frame - 30 :]) == (ALL, 5, 1, 0)
-    assert outcome(items[: frame - 200], None, items[frame - 200 :]) == (ALL, 5, 0, 0)
+    assert outcome(items[: frame - 600], None, items[frame - 600 :]) == (ALL, 5, 0, 0)
+
+
+@all_three
+def test_a_pause_costs_no_frame_that_needs_its_last_samples(waveform):
+    code = SparcCode(512, 64, 1.45)
+    sent = random_symbols(code, 0, np.arange(6))
+    items = air(transmit(code, sent, waveform, amplitude=0.2, lead_in=0, tail=0), 15)
+    parts = np.split(items, len(items) // 6 * np.arange(1, 7) - len(items) // 50)
+    paused = hear(code, sent, [chunk for part in parts for chunk in (Chunk(part, 0), None)], waveform)
+    assert paused.good == hear(code, sent, items, waveform).good == list(range(6))
+    assert paused.faults.counts["completed_frames"] < 6
+
+
+def test_the_snr_of_plain_counts_the_rounding_that_its_preamble_escapes():
+    heard = hear(CODE, SENT, transmit(CODE, SENT, kind="cs8"), kind="cs8")
+    assert heard.figures["snr_db"] == pytest.approx(10 * np.log10(12 * 32**2), abs=0.01)
 
 
 @both
@@ -202,7 +218,7 @@ def test_the_simulated_air_is_what_its_settings_say():
     np.testing.assert_allclose(
         moved[50:], np.exp(2j * np.pi * (0.4 * 1.0001 - 0.01) * n[50 : len(moved)]), atol=2e-3
     )
-    np.testing.assert_allclose(air(np.eye(1, 4)[0], echoes=[3, 0, 4j]), [0.6, 0, 0.8j, 0], atol=1e-7)
+    np.testing.assert_allclose(air(np.eye(1, 4)[0], echoes=[0, 3, 0, 4j]), [0.6, 0, 0.8j, 0], atol=1e-7)
     assert np.std(np.diff(np.unwrap(np.angle(air(n * 0 + 1, phase_noise=0.02))))) == pytest.approx(
         0.02, rel=0.01
     )
@@ -311,3 +327,9 @@ def test_the_blocks_make_and_read_the_stream_that_the_command_does(waveform, tmp
 def test_impossible_settings_are_named(build, message):
     with pytest.raises(InputError, match=message):
         build()
+
+
+def test_echoes_past_the_limit_cost_snr_and_not_the_preamble():
+    assert (
+        hear(CODE, SENT, air(transmit(CODE, SENT, "ofdm"), 20, echoes=[1, *[0] * 27, 1]), "ofdm").good == ALL
+    )

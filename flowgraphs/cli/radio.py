@@ -100,7 +100,8 @@ def encode(
     from sparc_stream import Flowgraph, Source, blocks
     from sparc_stream.radio.framing import sample_type_for
 
-    _check_ends(source_text, sink_text, as_json, pattern is not None and source_text != "-")
+    _check_ends(sink_text, as_json, pattern is not None and source_text != "-")
+    _refuse_overwriting(source_text, sink_text, recording=sink_text)
     if frames and pattern is None:
         raise InputError("--frames counts frames of --pattern; bytes take as many frames as they need")
     if sink_text == "-" and os.isatty(1):
@@ -151,7 +152,8 @@ def decode(
     """Find frames in samples, decode them, and write their bytes. Exits with 3 if any are missing."""
     from sparc_stream import Flowgraph, blocks
 
-    _check_ends(source_text, sink_text, as_json and pattern is None, pattern is not None and sink_text != "-")
+    _check_ends(sink_text, as_json and pattern is None, pattern is not None and sink_text != "-")
+    _refuse_overwriting(source_text, sink_text, recording=source_text)
     code, channel = code_options.build(channel_text)
     limits: dict[str, Any] = {"queue_bytes": queue_bytes, "overflow": overflow, "idle_exit": idle_exit}
     source = blocks.SampleSource(code, channel, source_text, gain=gain, **limits, **vars(stream))
@@ -163,8 +165,12 @@ def decode(
     graph = Flowgraph()
     graph.connect(source, decoding.build(code, channel), blocks.HardDecision(), sink)
 
+    def shortfall() -> str:
+        # A test pattern has no end to miss, and what it loses is in the counts.
+        return "; ".join(filter(None, [sink.shortfall, source.shortfall if pattern is None else None]))
+
     def report() -> None:
-        figures = _figures(graph) | {"complete": sink.shortfall is None}
+        figures = _figures(graph) | {"complete": not shortfall()}
         if as_json:
             print_json(figures | (sink.score.summary() if isinstance(sink, blocks.PatternSink) else {}))
             return
@@ -175,8 +181,8 @@ def decode(
     with monitoring.build(graph) as monitor:
         announce(monitor)
         _run(graph, report, drain=not _is_file(source_text))
-    if sink.shortfall:
-        say(f"error: the data is incomplete: {sink.shortfall}")
+    if shortfall():
+        say(f"error: the data is incomplete: {shortfall()}")
         raise typer.Exit(INCOMPLETE)
 
 
@@ -185,13 +191,20 @@ def _is_file(text: str) -> bool:
     return text != "-" and os.path.isfile(text)
 
 
-def _check_ends(source: str, sink: str, json_too: bool, pattern_too: bool) -> None:
+def _check_ends(sink: str, json_too: bool, pattern_too: bool) -> None:
     if json_too and sink == "-":
         raise InputError("--json and the data cannot share standard output; give --out")
     if pattern_too:
         raise InputError("--pattern takes the place of the data; drop the data's --in or --out")
-    if _is_file(source) and _is_file(sink) and os.path.samefile(source, sink):
-        raise InputError(f"--in and --out are the same file, {source}, which would be lost")
+
+
+def _refuse_overwriting(source: str, sink: str, recording: str) -> None:
+    from sparc_stream.edges.recordings import companions
+
+    data = sink if recording is source else source
+    for path in filter(_is_file, companions(recording) if _is_file(data) else ()):
+        if os.path.samefile(path, data):
+            raise InputError(f"--in and --out are the same file, {path}, which would be lost")
 
 
 def _run(graph: "Flowgraph", report: Callable[[], None], drain: bool) -> None:

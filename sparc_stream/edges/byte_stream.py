@@ -19,6 +19,8 @@ class ByteStream:
     def __init__(self, path: str) -> None:
         self.name = "standard input" if path == "-" else path
         self._ahead = b""
+        if os.path.isdir(path):
+            raise InputError(f"cannot read {path}: it is a folder")
         try:  # without blocking, as a named pipe may have no writer yet
             self._descriptor = os.dup(0) if path == "-" else os.open(path, os.O_RDONLY | os.O_NONBLOCK)
         except OSError as error:

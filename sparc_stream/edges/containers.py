@@ -125,6 +125,11 @@ def _npy(stream: ByteStream) -> Content:
             f"cannot read the .npy file {stream.name}: it holds {number} of shape {shape}"
             f"{', column by column' * by_columns}; save real or complex samples in one dimension"
         )
+    if number.kind != "c" and len(sides) == 2 and sides[0] == 2 < sides[1]:
+        raise InputError(
+            f"cannot read the .npy file {stream.name}: its two rows could be I and Q, or two frames; "
+            "save I + 1j·Q, or the samples in one dimension"
+        )
     yield from stream.skip(size)
     if number.kind == "c":
         kind = stored_as(np.dtype(f"{number.str[0]}f{number.itemsize // 2}"), 2)
@@ -158,8 +163,7 @@ def _meta_header(raw: bytes, name: str) -> tuple[Header, dict[str, Any]]:
             and fields["bytes"] >= 0
             and int is type(fields["strt"] + fields["bytes"])
         ):
-            raise InputError("its sizes make no sense")
+            raise ValueError
         return Header("GNU Radio meta", kind, float(fields["rx_rate"])), fields
     except (ValueError, KeyError, TypeError) as error:
-        cause = error if isinstance(error, InputError) else "a header lacks a field, or has a wrong one"
-        raise InputError(f"cannot read the GNU Radio meta file {name}: {cause}") from error
+        raise InputError(f"cannot read the GNU Radio meta file {name}: a header is cut or damaged") from error

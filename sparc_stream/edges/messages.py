@@ -69,10 +69,13 @@ class MessageParser:
         Lost messages make a step longer, so after the first step a ratio must come twice to be believed.
         """
         (before, count), self._previous = self._previous, (index, items)
-        if self._endpoint.vlen or not count or index <= before:
+        if not count or index <= before:
             return
         ratio = count / (index - before)
-        if ratio.is_integer() and self._ratio in (None, ratio):
+        if self._endpoint.vlen:
+            if ratio.is_integer() and self._ratio == ratio != self._vlen:
+                self._faults.warn(f"the sender's vectors have {ratio:.0f} items; give ?vlen={ratio:.0f}")
+        elif ratio.is_integer() and self._ratio in (None, ratio):
             self._vlen = int(ratio)
             self._next = before * self._vlen + count
         self._ratio = ratio

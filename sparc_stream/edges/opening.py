@@ -57,6 +57,8 @@ def open_sample_writer(
         from sparc_stream.edges.wav_writer import WavWriter  # loads a shared library
 
         return WavWriter(endpoint, kind, whole, sample_rate)
+    if isinstance(endpoint, str) and endpoint.lower().endswith(".npy"):
+        faults.warn(f"{endpoint} gets bare samples with no .npy header; read it with numpy.fromfile")
     if sample_rate:
         faults.warn("bare samples cannot record a sample rate; a .wav or .sigmf-data file does")
     return open_writer(endpoint, whole, faults, stopping)

@@ -1,12 +1,12 @@
 """Samples from a file or a pipe, of the type that its header gives, if it has one."""
 
-import math
 import os
 
 from sparc_stream.edges.byte_stream import ByteStream, Pieces
 from sparc_stream.edges.containers import Content, Header, content
 from sparc_stream.edges.raw_files import FileReader
 from sparc_stream.edges.sigmf_files import NAME, sigmf_content
+from sparc_stream.errors import InputError
 from sparc_stream.faults import Faults
 from sparc_stream.formats.samples import SampleType, stored_as
 
@@ -30,7 +30,7 @@ class RecordingReader(FileReader):
 
     def _samples(self, parts: Content) -> Pieces:
         expected = _NAMED_FORMATS.get(os.path.splitext(self._name)[1].lower())
-        for part in parts:
+        for part in self._until_damage(parts):
             if isinstance(part, Header):
                 self._heed(part)
                 expected = None
@@ -42,13 +42,32 @@ class RecordingReader(FileReader):
                 expected = None
             yield part
 
+    def _until_damage(self, parts: Content) -> Content:
+        """Once samples have come, an error ends the stream and not the program, so their frames are kept."""
+        try:
+            yield from parts
+        except InputError as error:
+            if not self._offset:
+                raise
+            self._faults.count("damaged_files", f"after {self._offset:,} items, {error}")
+        if not self._offset:
+            self._faults.warn(f"{self._name} holds no samples")
+
     def _heed(self, header: Header) -> None:
         kind, asked = header.kind, self.kind
         if self._stated and kind.width < asked.width and header.format != "SigMF":
             kind = stored_as(kind.number, 2)  # I and Q take turns in its one channel
         if self._stated and kind.name != asked.name:
             self._faults.warn(
-                f"the {header.format} header says {kind.name}, which is used in place of {asked.name}"
+                f"the {header.format} header says {kind.name}, which is used in place of {asked.name}; "
+                "if it is wrong, correct or remove it"
             )
         self.kind = kind
-        self.sample_rate = header.sample_rate if 0 < (header.sample_rate or 0) < math.inf else None
+        self.sample_rate = header.sample_rate if 0 < (header.sample_rate or 0) < 1e15 else None
+
+
+def companions(path: str) -> list[str]:
+    """All the files that a recording of this name may be in."""
+    if NAME.search(path):
+        return [path, NAME.sub(".sigmf-data", path), NAME.sub(".sigmf-meta", path)]
+    return [path, f"{path}.hdr", path.removesuffix(".hdr")]

@@ -84,7 +84,7 @@ def _recording(name: str, member: Member) -> Content:
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(f"{name} is not JSON with a global object and a list of captures") from None
     if (channels := fields.get("core:num_channels", 1)) != 1:
-        raise InputError(f"it has {channels} channels, and only one can be decoded")
+        raise InputError(f"it has {channels!r} channels, and only one can be decoded")
     kind = _sample_type(fields)
     folder, slash, _ = name.rpartition("/")
     dataset = PurePosixPath(str(fields.get("core:dataset", ""))).name
@@ -105,7 +105,7 @@ def _recording(name: str, member: Member) -> Content:
             if wanted:
                 yield piece
     if stated and digest.hexdigest() != str(stated).lower():
-        raise InputError("its samples do not match core:sha512; remove that field to decode them anyway")
+        raise InputError("its samples do not match core:sha512")
 
 
 def _sample_type(fields: dict[str, Any]) -> SampleType:

@@ -19,7 +19,7 @@ MOST_OFFSET = 0.08  # cycles per item
 _CANDIDATE = 9.0  # the first stage's statistic, which is exponential with mean 1 in noise
 _PHASE_DOUBT = 0.06  # cycles by which a weak candidate's phase may be wrong
 _SURE = 0.45  # the share of the signal's energy that a match must explain to be no accident
-_CONTRAST = 2.0  # with the match half a period away. A tone repeats too, but matches at every delay
+_CONTRAST = 2.5  # with the weaker matches nearby. A tone repeats too, but matches at every delay
 _IMPULSE = 40.0  # times the typical power, which a Gaussian signal never reaches
 
 
@@ -51,9 +51,8 @@ class Synchroniser:
         self._size = period * fft.next_fast_len(math.ceil(2 * self._head / period))
         self._filter = (fft.fft(pattern, self._size).conj() / np.linalg.norm(pattern)).astype(np.complex64)
         # Where the pattern does not fill the band, neighbouring taps count the same energy again.
-        self._perfect = np.sum(
-            np.abs(fft.ifft(np.abs(self._filter) ** 2)[np.arange(spread) - spread // 2]) ** 2
-        )
+        autocorrelation = fft.ifft(np.abs(self._filter) ** 2)
+        self._perfect = np.sum(np.abs(autocorrelation[np.arange(spread) - spread // 2]) ** 2)
         self.span = 2 * self._head + self._group
 
     def _grouped(self, values: Array) -> Array:
@@ -122,12 +121,12 @@ class Synchroniser:
         taps = np.abs(fft.ifft(spectra * self._filter)[..., : self._head]) ** 2
         explained = uniform_filter1d(taps, self._spread, mode="constant") * self._spread
         mirror, choice, delay = np.unravel_index(np.argmax(explained), explained.shape)
-        heard = window[delay : delay + self._head]
-        share = float(explained[mirror, choice, delay] / (self._perfect * np.vdot(heard, heard).real + 1e-30))
-        beside = explained[mirror, choice].take(delay + np.array([-1, 1]) * (self._period // 2), mode="clip")
-        if self._head * share < self._least or explained[mirror, choice, delay] < _CONTRAST * beside.max():
-            return None
         nearest = max(int(delay) - self._spread // 2, 0)
+        heard = window[nearest : nearest + self._head + self._spread - 1]
+        share = float(explained[mirror, choice, delay] / (self._perfect * np.vdot(heard, heard).real + 1e-30))
+        around = np.sort(explained[mirror, choice, max(int(delay) - self._period // 2, 0) :][: self._period])
+        if self._head * share < self._least or around[-1] < _CONTRAST * around[len(around) // 4]:
+            return None
         strongest = nearest + np.argmax(taps[mirror, choice, nearest : nearest + self._spread])
         frequency = (frequency + bins[choice] / self._size) * (-1 if mirrors[mirror] else 1)
         fit = Fit(

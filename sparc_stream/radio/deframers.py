@@ -1,7 +1,7 @@
 """Four ways to cut a stream into frames. Chunks may be of any size, and need not respect frames."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,9 +61,9 @@ class Deframer(ABC):
     @abstractmethod
     def feed(self, chunk: Chunk) -> Iterator[Found]: ...
 
-    def flush(self, most_missing: int) -> Iterator[Found]:
-        """Do without a frame's last items, up to this many. If they still come, they are skipped."""
-        yield from ()
+    @abstractmethod
+    def flush(self, most_missing: int, will_do: Callable[[Found], bool]) -> Iterator[Found]:
+        """Do without so many of a frame's last items, if it `will_do`. Should they come, they are skipped."""
 
     @property
     def inside_frame(self) -> bool:
@@ -111,16 +111,19 @@ class PreambleDeframer(Deframer):
 
     def feed(self, chunk: Chunk) -> Iterator[Found]:
         self._buffer.add(chunk.items)
-        return self._frames(self._length + self._waveform.slack, min(self._length, _SEARCH_STEP))
+        return self._frames(self._length + self._waveform.slack, min(self._length, _SEARCH_STEP), bool)
 
-    def flush(self, most_missing: int) -> Iterator[Found]:
-        return self._frames(self._length - most_missing, 0)
+    def flush(self, most_missing: int, will_do: Callable[[Found], bool]) -> Iterator[Found]:
+        return self._frames(self._length - most_missing, 0, will_do)
 
-    def _frames(self, whole: int, worth_searching: int) -> Iterator[Found]:
+    def _frames(self, whole: int, worth_searching: int, will_do: Callable[[Found], bool]) -> Iterator[Found]:
         while fit := self._fit or self._find_preamble(min(self._waveform.span, whole), worth_searching):
             if len(self._buffer) < self._start + whole:
                 return
-            found, self._fit = self._demodulated(self._start, fit), None
+            found = self._demodulated(self._start, fit)
+            if found.missing and not will_do(found):
+                return
+            self._fit = None
             if fit.sure or found.reception.recognised:
                 self._previous = found.reception.fit
                 self._search_from(self._start + self._waveform.head)
@@ -170,16 +173,18 @@ class _Marked(Deframer):
 
     @property
     def inside_frame(self) -> bool:
-        return self.locked and len(self._buffer) > 0 and not self._given
+        begun = self.locked and len(self._buffer) > 0 and not self._given
+        return begun and bool(self._buffer.items.any())  # zeros only fill up a sender's last vector
 
     def interrupt(self, why: str) -> None:
         super().interrupt(why)
         self._given = False
 
-    def flush(self, most_missing: int) -> Iterator[Found]:
-        if self.inside_frame and len(self._buffer) >= self._length - most_missing:
+    def flush(self, most_missing: int, will_do: Callable[[Found], bool]) -> Iterator[Found]:
+        nearly_whole = self.inside_frame and len(self._buffer) >= self._length - most_missing
+        if nearly_whole and will_do(found := self._demodulated(0, self._fit)):
             self._given = True
-            yield self._demodulated(0, self._fit)
+            yield found
 
     def _take(self, items: Array) -> Iterator[Found]:
         self._buffer.add(items)
@@ -190,7 +195,7 @@ class _Marked(Deframer):
             self._given = False
 
     def _misfit(self, what: str, items: int) -> None:
-        cause = f"a {what} has {items} items where this code has {self._length}; check code and framing"
+        cause = f"a {what} has {items} items where this code has {self._length}; check code, framing and vlen"
         self._faults.count("bad_messages", cause)
 
 

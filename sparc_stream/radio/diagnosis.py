@@ -12,9 +12,9 @@ from sparc_stream.radio.known_symbols import PilotedWaveform
 from sparc_stream.radio.ofdm import Ofdm
 from sparc_stream.radio.pilots import Pilots
 from sparc_stream.radio.plain import Plain
-from sparc_stream.radio.postmortem import TRACKED
+from sparc_stream.radio.postmortem import TONE, TRACKED
 from sparc_stream.radio.preamble import COMMON, as_signal, correlations
-from sparc_stream.radio.symptoms import inside_out
+from sparc_stream.radio.symptoms import inside_out, strongest_tone
 from sparc_stream.radio.waveform import Fit, Waveform
 
 _MOST_ITEMS = 2**19  # of each type that are searched
@@ -25,9 +25,10 @@ def diagnose(raw: bytes, waveform: Waveform, kind: SampleType) -> str:
     """Look for a preamble in the stream's recent bytes, under each likely mistake."""
     with np.errstate(all="ignore"):
         cause = next(_causes(raw, waveform, kind), None)
-    return (
-        cause
-        or "there is no preamble in them; is the sender's framing the same, and its signal above the noise?"
+    same = "sample rate" if waveform.bounded else "framing"
+    return cause or (
+        "there is no preamble in them, as is normal until the sender begins. If it has, "
+        f"is the sender's {same} the same, and its signal above the noise?"
     )
 
 
@@ -77,6 +78,8 @@ def _causes(raw: bytes, ours: Waveform, kind: SampleType) -> Iterator[str]:
                 yield different
     if isinstance(ours, Plain) and len(signal):
         yield from _plain_causes(signal, ours, different)
+    if ours.width == 2 and len(signal) and (tone := strongest_tone(signal[len(signal) // 2 :]))[1] > 0.5:
+        yield f"there is no preamble in them, and {TONE.format(size=tone[0])}"
 
 
 def _plain_causes(signal: Array, plain: Plain, different: str) -> Iterator[str]:

@@ -64,6 +64,7 @@ class Air:
         self._impairment = impairment
         self._noise, self._jitter, scatter = np.random.default_rng(seed_number("seed", seed)).spawn(3)
         taps = np.array(impairment.echoes, complex)
+        taps = np.trim_zeros(taps, "f")  # a delay that all paths share changes nothing
         self._delays = np.flatnonzero(taps)
         self._taps = taps[self._delays] / np.linalg.norm(taps)
         angles, self._starts = scatter.uniform(0, 2 * np.pi, (2, len(self._delays), _SCATTERERS))

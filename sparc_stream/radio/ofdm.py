@@ -23,9 +23,7 @@ _RUN = 32  # the most symbols that share one channel estimate
 _MOST_LEAKAGE = 0.01  # between carriers, against the noise, that a frequency error may leave
 _LEAST_PRESENT = 0.5  # of a symbol's items, for it to be of any use
 
-_LAGS = np.arange(
-    -SIZE // _COMB // 2, SIZE // _COMB // 2
-)  # of echoes, as far as the preamble tells them apart
+_LAGS = np.arange(SIZE // _COMB) - SIZE // _COMB // 2  # of echoes, as far as a preamble tells them apart
 _SHIFTS = np.arange(-PREFIX, PREFIX + 1)
 _OUTSIDE = (_LAGS - _SHIFTS[:, None]) ** 6.0  # the cost of an echo, which soars near the prefix's ends
 

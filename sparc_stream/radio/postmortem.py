@@ -14,6 +14,7 @@ from sparc_stream.radio.symptoms import Note, Symptom
 from sparc_stream.theory.prediction import predicted_ser
 
 TRACKED = "use --waveform pilots or ofdm at both ends"
+TONE = "a tone at {size:+.4f} of the sample rate interferes; notch it out, tune away, or send more power"
 
 _AMPLE_DB = 2.5  # above the code's need, to clear noise of blame: one preamble gives the SNR to 0.6 dB
 _RESCALE = "give --channel bpsk, which finds their scale"
@@ -22,12 +23,14 @@ _CAUSES: dict[float, str] = {
     Symptom.CUT_SHORT: "its last {size:.0f} samples did not come; flush them through with encode --tail",
     Symptom.UNSIGNED: "the samples look unsigned, as rtl_sdr writes them; give --type cu8",
     Symptom.SIGNED: "the samples look signed, as a HackRF writes them; give --type cs8",
-    Symptom.FOREIGN: "its pilots are not this code's: the sender uses a different code, or samples were "
-    "lost; give both ends the same --code",
+    Symptom.FOREIGN: "its pilots do not match. The sender uses a different code, so give both ends the same "
+    "--code; or else samples were lost, the sample rates differ, or the phase moves far too fast",
+    Symptom.WEAK: "the signal spans only a few steps of the converter; raise the receiver's gain",
+    Symptom.TONE: TONE,
     Symptom.COMPLEX: "the samples are complex, and are being read as real; give --type {complex_type}",
     Symptom.CLIPPED: "{size:.1%} of the samples are clipped; lower the radios' gain, or encode's --amplitude",
     Symptom.FLATTENED: "the signal's peaks are flattened, by clipping or by an AGC that moves the gain from "
-    "sample to sample; lower encode's --amplitude, or slow the AGC",
+    "sample to sample; lower encode's --amplitude, or slow the AGC. Or the sender uses --channel bpsk",
     Symptom.DC: f"there is a DC offset of {{size:.2g}} times the signal's rms; remove it, or {TRACKED}",
     Symptom.TURNING: f"a frequency offset or a carrier loop turns the phase during each frame; {TRACKED}, "
     "with no carrier loop",
@@ -61,13 +64,16 @@ class Postmortem:
             return "the channel is too noisy for this code, or is not as stated; or the codes differ"
         measured = f"the SNR is {snr_db:.1f} dB"
         if note.worth_db < snr_db - 1:
-            measured += f", which echoes or fades make worth {note.worth_db:.1f} dB"
+            measured += f", which echoes, fades or gain steps make worth {note.worth_db:.1f} dB"
         if _decodes(self._code, bool(note.signs), round(min(max(note.worth_db - _AMPLE_DB, -60), 60))):
             return (
                 f"{measured}, which is ample. Suspect lost samples, interference, another --channel or "
                 "--pattern at the sender or, with the plain waveform, a frequency offset or a moving gain"
             )
-        return f"{measured}: the channel is too noisy for this code; raise the SNR, or lower the rate"
+        return (
+            f"{measured}: the channel is too noisy for this code; raise the SNR, or lower the rate. "
+            "If more signal does not raise it, suspect echoes or timing that the waveform cannot follow"
+        )
 
 
 @functools.lru_cache(64)

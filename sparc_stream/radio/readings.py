@@ -1,6 +1,7 @@
 """What the receiver has measured of the link, averaged over recent frames."""
 
 import math
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -27,17 +28,16 @@ def equivalent_noise(reception: Reception) -> float | None:
 
 class Readings:
     def __init__(self) -> None:
-        self._frames = 0
-        self._noises = np.zeros(2)  # as measured, and the equivalent
+        self._noises: deque[tuple[float, float]] = deque(maxlen=_NOISE_MEMORY)  # as measured, and equivalent
         self._clock_sum = self._clock_precision = 0.0
         self._latest: Reception | None = None
 
     def add(self, reception: Reception, equivalent: float | None) -> None:
         self._latest = reception
-        if reception.noise is not None:
-            noises = np.array([reception.noise, equivalent])
-            self._noises = self._noises + (noises - self._noises) / min(self._frames + 1, _NOISE_MEMORY)
-            self._frames += 1
+        if reception.noise is None or equivalent is None:
+            self._noises.clear()
+        else:
+            self._noises.append((reception.noise, equivalent))
         if reception.clock is not None:
             kept, (clock, precision) = 1 - 1 / _CLOCK_MEMORY, reception.clock
             self._clock_sum = kept * self._clock_sum + clock * precision
@@ -45,7 +45,8 @@ class Readings:
 
     def figures(self, sample_rate: float | None = None) -> dict[str, Any]:
         """Fit for JSON, with None for whatever has not been measured."""
-        noise, equivalent = self._noises.tolist() if self._frames else (None, None)
+        noises = self._noises.copy()  # the receiver's thread may be adding one
+        noise, equivalent = np.mean(noises, axis=0).tolist() if noises else (None, None)
         frequency = self._latest.frequency if self._latest else None
         clocked = self._clock_precision > _VAGUEST_CLOCK**-2
         return {

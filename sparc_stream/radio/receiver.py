@@ -1,33 +1,36 @@
 """From the items of a stream to frames that a decoder accepts."""
 
 import math
+import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from sparc_stream.arrays import Array, Floats
 from sparc_stream.channels.base import Channel
 from sparc_stream.channels.soft import Awgn, Bpsk, GaussianNoise, Llr, Rayleigh
+from sparc_stream.codes.code import SparcCode
+from sparc_stream.decoders.amp import GampDecoder
 from sparc_stream.edges.base import Chunk
-from sparc_stream.errors import InputError
+from sparc_stream.errors import InputError, RateWarning
 from sparc_stream.faults import Faults
 from sparc_stream.formats.samples import SampleType
 from sparc_stream.radio.deframers import Found, deframer_for
 from sparc_stream.radio.diagnosis import diagnose
 from sparc_stream.radio.preamble import as_signal
 from sparc_stream.radio.readings import Readings, decibels, equivalent_noise
-from sparc_stream.radio.symptoms import Examiner, Note, Symptom
+from sparc_stream.radio.symptoms import LIMITED, Examiner, Note, Symptom
 from sparc_stream.radio.waveform import Fit, Reception, Waveform
 
 FAULTS = "bad_samples", "cut_frames", "completed_frames", "lock_losses"
 
+_NO_FRAME = "samples are arriving but no frame is found"
 _OUTLIER = 8.0  # times a frame's typical amplitude, beyond which a sample is clipped
 _MOST_EVIDENCE = 2**21  # bytes that a diagnosis looks at
 
-# The share of a frame that may be erased. After a mere pause the rest might still come, so less is risked.
-_MISSING_AT_END, _MISSING_IN_PAUSE = 1 / 8, 1 / 32
+_MOST_MISSING = 1 / 8  # of a frame, at its end
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,8 @@ class Receiver:
         self._readings = Readings()
         self.deframer = deframer_for(framing, waveform, faults, gain, tag_key)
         self._waveform, self._channel, self._kind, self._faults = waveform, channel, kind, faults
+        with warnings.catch_warnings(action="ignore", category=RateWarning):  # the real decoder's to give
+            self._decoder = GampDecoder(cast(SparcCode, waveform.code), channel)
         self._examiner = Examiner(waveform, channel, kind)
         self._framing, self._tag_key = framing, tag_key
         self._unexplained = bytearray()  # the latest bytes, until the first frame is found
@@ -82,8 +87,16 @@ class Receiver:
                 del self._unexplained[:-_MOST_EVIDENCE]
 
     def pause(self) -> Iterator[Received]:
-        """The stream has gone quiet, perhaps with a frame's last items still in some block's filter."""
-        return self._received(self.deframer.flush(int(self._waveform.length * _MISSING_IN_PAUSE)))
+        """The stream has gone quiet, perhaps with a frame's last items still in some block's filter.
+
+        They might yet come, so the frame goes on without them only if it then decodes.
+        """
+        return self._received(self.deframer.flush(int(self._waveform.length * _MOST_MISSING), self._decodes))
+
+    def _decodes(self, found: Found) -> bool:
+        samples, variance = self._conditioned(found.reception)
+        result = self._decoder.decode(samples.clip(-1e30, 1e30), noise_variance=variance, posteriors=False)
+        return bool(result.converged)
 
     def end(self) -> Iterator[Received]:
         yield from self._break("the end of the stream; or is the sender's code a shorter one?", explain=True)
@@ -91,13 +104,13 @@ class Receiver:
     def erased(self) -> Received:
         """What stands in for a frame that is known to have been sent, and was not found."""
         nothing = Reception(np.full(self._waveform.code.length, np.nan), 0, Fit())
-        return self._frame(nothing, Note(Symptom.UNDETECTED), 0)
+        return self._frame(nothing, None, Note(Symptom.UNDETECTED), 0)
 
     def figures(self, sample_rate: float | None = None) -> dict[str, Any]:
         return {"locked": self.deframer.locked, **self._readings.figures(sample_rate)}
 
     def _break(self, why: str, explain: bool = False) -> Iterator[Received]:
-        yield from self._received(self.deframer.flush(int(self._waveform.length * _MISSING_AT_END)))
+        yield from self._received(self.deframer.flush(int(self._waveform.length * _MOST_MISSING), bool))
         if explain and not self.frames and self._unexplained:
             self._explain()
         self.deframer.interrupt(why)
@@ -112,7 +125,7 @@ class Receiver:
         cause = (
             f"no usable {self._tag_key!r} tag came" if tagged else diagnose(raw, self._waveform, self._kind)
         )
-        self._faults.warn(f"samples are arriving but no frame is found: {cause}")
+        self._faults.warn(f"{_NO_FRAME}: {cause}")
 
     def _finite(self, samples: Floats) -> Floats:
         """From here on, NaN marks an erased sample."""
@@ -127,19 +140,27 @@ class Receiver:
 
     def _received(self, frames: Iterable[Found]) -> Iterator[Received]:
         for found in frames:
+            if not self.frames and self._faults.latest.startswith(_NO_FRAME):
+                self._faults.latest = ""  # the sender had merely not begun
             self.frames += 1
             self._faults.counts["completed_frames"] += bool(found.missing)
             reception = found.reception
             if not (reception.recognised and isinstance(self._channel, GaussianNoise)):
                 reception = replace(reception, noise=None)
+            elif reception.variance is None and reception.noise is not None and self._kind.full_scale > 1:
+                rounding = (self._kind.unit * abs(reception.fit.gain)) ** -2 / 12  # which ±1 may escape
+                reception = replace(reception, noise=max(reception.noise, rounding))
             equivalent = None if reception.noise is None else equivalent_noise(reception)
-            if reception.recognised:
-                self._readings.add(reception, equivalent)
             note = self._examiner.examine(found, equivalent)
-            yield self._frame(reception, note, found.place + reception.length // 2)
+            measured = reception
+            if note.symptom in LIMITED and self._waveform.occupancy == 1:
+                measured = replace(reception, noise=None)  # known symbols of one size pass a limiter unharmed
+            if reception.recognised:
+                self._readings.add(measured, equivalent)
+            yield self._frame(reception, measured.noise, note, found.place + reception.length // 2)
 
-    def _frame(self, reception: Reception, note: Note, middle: int) -> Received:
-        snr_db = math.nan if reception.noise is None else decibels(reception.noise)
+    def _frame(self, reception: Reception, noise: float | None, note: Note, middle: int) -> Received:
+        snr_db = math.nan if noise is None else decibels(noise)
         meta: dict[str, Any] = {"snr_db": snr_db, "symptom": note}
         samples, variance = self._conditioned(reception)
         if variance is not None:

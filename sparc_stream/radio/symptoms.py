@@ -21,6 +21,8 @@ from sparc_stream.radio.waveform import Waveform
 
 _SIGNIFICANT = 5.0  # standard deviations
 _HARMFUL = 0.1  # of the noise's power: a smaller distortion is not why a frame failed
+_FEWEST_STEPS = 5  # of a converter, that a signal must span
+_TONE_ITEMS = 2048
 _SEGMENTS = 8  # of a frame, whose powers are compared
 _RESTLESS = 0.3  # the share of the pilots spent on gain and phase at which they are no longer followed
 
@@ -33,6 +35,8 @@ class Symptom(IntEnum):
     SIGNED = auto()
     FOREIGN = auto()
     COMPLEX = auto()
+    WEAK = auto()
+    TONE = auto()
     CLIPPED = auto()
     FLATTENED = auto()
     DC = auto()
@@ -42,6 +46,9 @@ class Symptom(IntEnum):
     SMALL_LLRS = auto()
     LARGE_LLRS = auto()
     LEVEL = auto()
+
+
+LIMITED = Symptom.UNSIGNED, Symptom.SIGNED, Symptom.WEAK, Symptom.CLIPPED, Symptom.FLATTENED
 
 
 class Note(NamedTuple):
@@ -61,6 +68,15 @@ def inside_out(samples: Array, kind: SampleType) -> bool:
     if kind.number.itemsize != 1 or kind.full_scale == 1:
         return False
     return bool(np.mean(np.abs(samples[:4096]) < kind.full_scale / kind.unit / 4) < 0.02)
+
+
+def strongest_tone(items: Array) -> tuple[float, float]:
+    """Its frequency, and its share of the power: 0 unless it stands out beyond chance. DC is not counted."""
+    some = np.nan_to_num(items[:_TONE_ITEMS]).astype(complex)
+    powers = np.abs(np.fft.fft(some - some.mean())) ** 2
+    peak = int(np.argmax(powers))
+    share = powers.take([peak - 1, peak, peak + 1], mode="wrap").sum() / (powers.sum() + 1e-300)
+    return float(np.fft.fftfreq(len(some))[peak]), float(share * (share * len(some) > 3 * _SIGNIFICANT**2))
 
 
 class Examiner:
@@ -83,26 +99,39 @@ class Examiner:
             return Symptom.SIGNED if self._kind.zero else Symptom.UNSIGNED, 0
         if not reception.recognised:
             return Symptom.FOREIGN, 0
-        if len(y) < 8 * _SEGMENTS:
+        if min(len(y), len(found.items) - self._waveform.head) < 4 * _SEGMENTS:
             return None
         finding = None
         if isinstance(self._channel, Llr) and isinstance(self._waveform, Plain):
             finding = _llr_scale(found, self._waveform) if self._waveform.head else None
         elif isinstance(self._channel, GaussianNoise):
-            finding = self._clipping(found, y)
+            finding = self._weakness(raw) or self._tone(found) or self._clipping(found, y)
             if isinstance(self._waveform, Plain):
                 finding = self._misread(found, self._waveform) or finding or self._unsteady(found, y)
             elif reception.movement > _RESTLESS * (2 if self._waveform.occupancy < 1 else 1):
                 finding = finding or (Symptom.RESTLESS, 0)
         return finding or ((Symptom.CUT_SHORT, found.missing) if found.missing else None)
 
+    def _weakness(self, raw: Array) -> Finding | None:
+        coarse = (
+            self._kind.full_scale > 1 and self._gaussian and np.ptp(raw) * self._kind.unit <= _FEWEST_STEPS
+        )
+        return (Symptom.WEAK, 0) if coarse else None
+
+    def _tone(self, found: Found) -> Finding | None:
+        if isinstance(self._waveform, Plain):
+            return None  # its frames come too fast for an FFT of each, and a tone fails them as noise does
+        frequency, share = strongest_tone(found.items[self._waveform.head :])
+        return (Symptom.TONE, frequency) if share > _HARMFUL * min(found.reception.noise or 0, 1) else None
+
     def _clipping(self, found: Found, y: Array) -> Finding | None:
         raw = found.items[self._waveform.head :].view(np.float32)
-        if not self._gaussian or not len(raw):
-            return None  # a signal of signs loses little by it
         # A Gaussian signal clipped where it passes with probability p is distorted by about 0.3·p.
         railed = np.count_nonzero(raw == raw.max()) + np.count_nonzero(raw == raw.min())
-        if railed > max(16, len(raw) * max(0.003, _HARMFUL * (found.reception.noise or 0) / 0.3)):
+        noise = found.reception.noise or 0
+        if not self._gaussian:  # signs in noise lose by it only when little else is left
+            return (Symptom.CLIPPED, railed / len(raw)) if railed > len(raw) / 2 and noise > 0.01 else None
+        if railed > max(16, len(raw) * max(0.003, _HARMFUL * noise / 0.3)):
             return Symptom.CLIPPED, railed / len(raw)
         if self._waveform.occupancy < 1:
             y = (found.items - found.items.mean()).view(np.float32).astype(float)
