@@ -16,6 +16,9 @@ class ArraySink(Sink):
     def __init__(self) -> None:
         self._batches: list[Frames] = []
 
+    def start(self) -> None:
+        self._batches = []
+
     def work(self, frames: Frames) -> None:
         self._batches.append(frames)
 

@@ -32,9 +32,12 @@ class ByteSink(Sink):
         self.input = symbols_of(code)
         self._format = PayloadFormat(code.sections, code.symbol_bits)
         self._endpoint = None if where is None else parse_endpoint(where, output=True)
-        self._whole = whole
+        self._code, self._whole = code, whole
+        self._reset()
+
+    def _reset(self) -> None:
         self._faults = Faults("undelivered_frames")
-        self._delivery, self._postmortem = Delivery(), Postmortem(code, self._faults)
+        self._delivery, self._postmortem = Delivery(), Postmortem(self._code, self._faults)
         self._packets = Reassembler() if getattr(self._endpoint, "pdu", False) else None
         self._memory = MemoryWriter()
         self._writer: Writer = self._memory
@@ -52,6 +55,7 @@ class ByteSink(Sink):
         return self._delivery.shortfall()
 
     def start(self) -> None:
+        self._reset()
         if self._endpoint is not None:
             self._writer = open_writer(self._endpoint, self._whole, self._faults, self.stopping)
 
@@ -73,6 +77,7 @@ class ByteSink(Sink):
                     self._writer.write(np.frombuffer(data, np.uint8), metadata)
             elif fresh and piece:
                 self._writer.write(np.frombuffer(piece.data, np.uint8), {"seq": piece.sequence})
+        self._writer.settle()
 
     def finish(self) -> None:
         if self._delivery.good_frames or not isinstance(self._endpoint, str):  # or an old file is left alone

@@ -1,5 +1,6 @@
 """The user's bytes as messages."""
 
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,6 +20,8 @@ from sparc_stream.formats.samples import BYTES
 from sparc_stream.runtime.block import Source
 from sparc_stream.runtime.frames import Frames
 
+_LONGEST_HOLD = 0.5  # seconds that a byte may wait for its frame to fill, however steadily others follow
+
 
 class ByteSource(Source):
     """Send bytes, or those of a file, "-" or a socket, in numbered and checked frames. Out: symbols.
@@ -35,11 +38,14 @@ class ByteSource(Source):
         given = isinstance(data, bytes | bytearray | memoryview)
         self._origin = bytes(data) if given else parse_endpoint(data, output=False)  # type: ignore[arg-type]
         self._idle_exit = None if idle_exit is None else positive_number("idle_exit", idle_exit)
-        self._faults = Faults("bad_messages")
         self._reader: Reader | None = None
-        self._bytes = 0
+        self._reset()
+
+    def _reset(self) -> None:
+        self._faults, self._bytes = Faults("bad_messages"), 0
 
     def start(self) -> None:
+        self._reset()
         origin = self._origin
         self._reader = (
             MemoryReader(origin) if isinstance(origin, bytes) else open_reader(origin, BYTES, self._faults)
@@ -61,12 +67,16 @@ class ByteSource(Source):
         assert self._reader
         packets = getattr(self._origin, "pdu", False)
         splitter, quiet = Splitter(self._format.capacity, packets), 0
+        held_since = 0.0
         for chunk in chunks(self._reader, self._idle_exit, self.stopping):
             quiet = quiet + 1 if chunk is None else 0
             if chunk is not None:
                 self._bytes += len(chunk.items)
-                yield [*splitter.feed(chunk.items.tobytes()), *([splitter.end()] if packets else [])], packets
-            elif quiet == QUIET_READS:
+                fresh = not splitter.holding
+                pieces = [*splitter.feed(chunk.items.tobytes()), *([splitter.end()] if packets else [])]
+                yield pieces, packets
+                held_since = time.monotonic() if fresh or pieces else held_since
+            if quiet == QUIET_READS or time.monotonic() - held_since > _LONGEST_HOLD:
                 yield list(splitter.flush()), True
         if not packets:
             # A stream that was stopped early gets no last frame, so the receiver knows that it is incomplete.

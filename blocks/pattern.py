@@ -35,9 +35,15 @@ class PatternSink(Sink):
 
     def __init__(self, code: SparcCode, seed: int = 0) -> None:
         self.input = symbols_of(code)
-        self.score = Score()
-        self._code, self._pattern = code, Pattern(code, seed_number("seed", seed))
-        self._postmortem = Postmortem(code, Faults())
+        self._code, self._seed = code, seed_number("seed", seed)
+        self._reset()
+
+    def _reset(self) -> None:
+        self.score, self._pattern = Score(), Pattern(self._code, self._seed)
+        self._postmortem = Postmortem(self._code, Faults())
+
+    def start(self) -> None:
+        self._reset()
 
     @property
     def shortfall(self) -> str | None:

@@ -51,17 +51,32 @@ class SampleSink(Sink):
         self._kind = sample_type_for(sample_type, self._endpoint, waveform)
         if (lead_in or tail) and framing in ("aligned", "pdu"):
             raise InputError(f"with {framing} framing, a lead-in or a tail would be taken for frames")
-        layout = waveform_for(waveform, code, self._kind, framing)
-        self._transmitter = Transmitter(layout, self._kind, amplitude, lead_in, tail)
+        self._settings = (
+            waveform_for(waveform, code, self._kind, framing),
+            self._kind,
+            amplitude,
+            lead_in,
+            tail,
+        )
         self._rate = None if sample_rate is None else positive_number("sample_rate", sample_rate)
         marking = f"{framing} framing" if waveform == "plain" else f"{waveform} waveform"
         self._description = f"Frames of the sparse superposition code {code}; {marking}"
         self._tag_key, self._whole = tag_key, whole
-        self._faults = Faults("clipped_samples", "undelivered_frames")
         self._writer: Writer | None = None
-        self._items = 0
+        self._reset()
+
+    def _reset(self) -> None:
+        self._transmitter, self._items = Transmitter(*self._settings), 0
+        self._faults = Faults("clipped_samples", "undelivered_frames")
+
+    @property
+    def shortfall(self) -> str | None:
+        """What the peer is known not to have been given, if anything."""
+        lost = self._faults.counts["undelivered_frames"]
+        return f"{lost} of the frames were not delivered" if lost else None
 
     def start(self) -> None:
+        self._reset()
         self._writer = open_sample_writer(
             self._endpoint,
             self._kind,
@@ -85,6 +100,7 @@ class SampleSink(Sink):
             if last and self._framing != "aligned":
                 self._writer.flush()
             self._items += len(frame)
+        self._writer.settle()
         clipped = self._faults.counts["clipped_samples"] = self._transmitter.clipped
         if clipped > 10 + _HARMFUL_CLIPPING * self._items:
             self._faults.warn(f"{clipped / self._items:.1%} of the samples are clipped; lower the amplitude")

@@ -72,7 +72,12 @@ class SampleSource(Source):
         queue_bytes = whole_number("queue_bytes", queue_bytes, 1)
         if isinstance(self._endpoint, str) and overflow == "block":
             queue_bytes = min(queue_bytes, _FILE_QUEUE_BYTES)
-        self._backlog = Backlog(queue_bytes, drop=overflow == "drop")
+        self._queue_bytes = queue_bytes
+        self._reset()
+
+    def _reset(self) -> None:
+        self._backlog = Backlog(self._queue_bytes, drop=self._overflow == "drop")
+        self._header_rate: float | None = None
         self._faults = Faults("bad_messages", "gaps", *FAULTS, "disconnections", "dropped_frames")
         self._receiver = self._receiver_for(self._kind)
         self._thread: threading.Thread | None = None
@@ -91,6 +96,7 @@ class SampleSource(Source):
         return "; ".join(text for text, found in losses.items() if found) or None
 
     def start(self) -> None:
+        self._reset()
         endpoint = self._endpoint
         if isinstance(endpoint, SocketEndpoint) and endpoint.pattern == "sub" and not endpoint.tags:  # noqa: SIM102
             if self._framing[0] == "aligned":
@@ -111,7 +117,7 @@ class SampleSource(Source):
         for chunk in chunks(self._reader, self._idle_exit, self.stopping):
             quiet = 0 if chunk else quiet + 1
             if chunk and kind is None:
-                kind, self._rate = self._reader.kind, self._rate or self._reader.sample_rate
+                kind, self._header_rate = self._reader.kind, self._reader.sample_rate
                 self._receiver = self._receiver_for(kind)
             if chunk:
                 yield from self._receiver.feed(chunk)
@@ -147,7 +153,7 @@ class SampleSource(Source):
         return {
             **self._faults.counts,
             "busy_seconds": self._busy_seconds,
-            **self._receiver.figures(self._rate),
+            **self._receiver.figures(self._rate or self._header_rate),
             "overflow": self._overflow,
             "queue_bytes": self._backlog.bytes,
             "queued_frames": len(self._backlog),

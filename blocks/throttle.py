@@ -20,6 +20,12 @@ class Throttle(Block):
         self._rate = positive_number("frames_per_second", frames_per_second)
         self._due = 0.0
 
+    def start(self) -> None:
+        self._due = 0.0
+
+    def statistics(self) -> dict[str, float]:
+        return {"most_frames_per_second": self._rate}
+
     def work(self, frames: Frames) -> Iterator[Frames]:
         step = max(1, int(self._rate * _SLICE_SECONDS))
         for first in range(0, len(frames), step):

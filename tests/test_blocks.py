@@ -107,6 +107,7 @@ def test_bytes_of_any_length_come_back(code, size, rng):
         ([0, 1, 2], 1, [0, 2], "1 frame is missing"),
         ([0, 1, 2], 2, [0, 1], "the last frame did not arrive"),
         ([1, 2], None, [1, 2], "1 frame is missing"),
+        ([0, 0, 1, 2], None, [0, 1, 2], None),
         ([0, 1, 1, 2], None, [0, 1, 2], None),
         ([0, 1, 0, 1, 2], None, [0, 1, 0, 1, 2], "the sender restarted midway"),
         ([0], 0, [], "all 1 frames failed their CRC"),

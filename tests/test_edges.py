@@ -2,15 +2,18 @@
 
 import contextlib
 import json
+import select
+import socket
 import struct
 import threading
 
 import numpy as np
+import psutil
 import pytest
 import sigmf
 import zmq
 
-from sparc_stream import BlockError, blocks, parse_channel
+from sparc_stream import BlockError, SparcCode, blocks, parse_channel
 from sparc_stream.edges.socket_reader import SocketReader
 from sparc_stream.edges.socket_writer import SocketWriter
 from sparc_stream.faults import Faults
@@ -50,10 +53,10 @@ def started(graph):
 
 @contextlib.contextmanager
 def peer(kind, address, bind=True):
-    with zmq.Context() as context, context.socket(kind) as socket:
-        socket.linger, socket.rcvtimeo, socket.sndtimeo = 0, PATIENCE * 1000, PATIENCE * 1000
-        (socket.bind if bind else socket.connect)(address)
-        yield socket
+    with zmq.Context() as context, context.socket(kind) as end:
+        end.linger, end.rcvtimeo, end.sndtimeo = 0, PATIENCE * 1000, PATIENCE * 1000
+        (end.bind if bind else end.connect)(address)
+        yield end
 
 
 @contextlib.contextmanager
@@ -316,3 +319,111 @@ def test_a_wrong_vector_length_is_named():
         warnings = []
         reader.faults.warn = warnings.append
         eventually(lambda: reader.read() and any("give ?vlen=8" in text for text in warnings))
+
+
+def test_a_header_in_a_part_of_its_own_and_a_key_that_no_one_sends_are_named():
+    address = free_address()
+    with peer(zmq.XPUB, address) as pub, reading(f"sub+{address}?key=iq") as reader:
+        pub.recv()
+        eventually(lambda: reader.read() or "nothing with the key 'iq'" in reader.faults.latest)
+        pub.send_multipart([b"iq", bytes(4), 100 * ONES])
+        eventually(reader.read)
+    assert "the first of 4 bytes" in reader.faults.latest
+
+
+@pytest.mark.parametrize("transport", ["ipc", "tcp"])
+def test_a_sender_does_not_end_before_a_slow_reader_has_everything(transport, tmp_path):
+    address = f"ipc://{tmp_path}/s" if transport == "ipc" else free_address()
+    with zmq.Context() as context, context.socket(zmq.PULL) as pull:
+        pull.rcvhwm, pull.rcvtimeo = 1, 5000
+        pull.connect(address)
+        with started(sender(f"push+{address}")) as graph:
+            assert pull.poll(PATIENCE * 1000)
+            assert not graph.wait(0.5) or transport == "tcp"  # which keeps what is unread after a close
+            assert len([pull.recv() for _ in range(20)]) == 20
+            assert graph.wait(PATIENCE)
+    assert figures(graph, "sample_sink")["undelivered_frames"] == 0
+
+
+@pytest.mark.parametrize(("pattern", "kind"), [("push", zmq.PULL), ("pub", zmq.SUB)])
+def test_when_the_peer_leaves_the_sender_says_so_and_counts_what_it_could_not_send(pattern, kind):
+    address, feed = free_address(), free_address()
+    with (
+        peer(zmq.PUSH, feed) as push,
+        started(sender(f"{pattern}+{address}?connect", f"pull+{feed}")) as graph,
+    ):
+        with peer(kind, address) as taker:
+            if kind == zmq.SUB:
+                taker.subscribe(b"")
+            push.send(b"first")
+            taker.recv()
+        port = int(address.rpartition(":")[2])
+        eventually(lambda: all(each.raddr[1:] != (port,) for each in psutil.Process().net_connections()))
+        push.send(DATA)
+        eventually(lambda: "has left" in figures(graph, "sample_sink")["warning"])
+        graph.stop()
+        assert graph.wait(PATIENCE)
+    shown = figures(graph, "sample_sink")
+    assert shown["undelivered_frames"] == shown["frames_in"] - 1 == 20
+
+
+def test_frames_that_were_queued_for_a_peer_that_left_are_counted():
+    address = free_address()
+    sink = blocks.SampleSink(SMALL, f"push+{address}")
+    with started(chain(blocks.RandomSource(SMALL), blocks.Encoder(SMALL), sink)) as graph:
+        with zmq.Context() as context, context.socket(zmq.PULL) as pull:
+            pull.rcvhwm, pull.linger = 1, 0
+            pull.connect(address)
+            assert pull.poll(PATIENCE * 1000)
+            eventually(
+                lambda: (
+                    figures(graph, "sample_sink")["frames_in"]
+                    == (graph.wait(0.3) or figures(graph, "sample_sink")["frames_in"])
+                )
+            )
+        assert "were not delivered" in eventually(lambda: sink.shortfall)
+
+
+def test_binding_an_ipc_address_spares_a_file_and_a_live_socket_but_not_a_dead_one(tmp_path):
+    (tmp_path / "file").write_text("precious")
+    with pytest.raises(BlockError, match="would be deleted"):
+        sender(f"push+ipc://{tmp_path}/file").run()
+    assert (tmp_path / "file").read_text() == "precious"
+
+    with socket.socket(socket.AF_UNIX) as dead:
+        dead.bind(str(tmp_path / "s"))
+    address, sink = f"ipc://{tmp_path}/s", blocks.ByteSink(SMALL)
+    with started(sender(f"push+{address}")):
+        with pytest.raises(BlockError, match="in use"):
+            sender(f"push+{address}", b"other").run()
+        with started(receiver(f"pull+{address}", sink)):
+            eventually(lambda: sink.data == DATA)
+
+
+def test_a_reader_dials_again_when_its_connection_has_died_unseen():
+    """The far end goes mute after the handshake, and answers the next bytes as a rebooted host would."""
+    address = free_address()
+    greeting = b"\xff" + bytes(8) + b"\x7f\x03\x01" + b"NULL".ljust(52, b"\0")
+    ready = b"\x04\x1a\x05READY\x0bSocket-Type\0\0\0\x04PUSH"
+    with (
+        socket.create_server(("127.0.0.1", int(address.rpartition(":")[2]))) as door,
+        reading(f"pull+{address}") as reader,
+    ):
+        with door.accept()[0] as mute:
+            mute.sendall(greeting)
+            assert len(mute.recv(len(greeting + ready), socket.MSG_WAITALL)) == len(greeting + ready)
+            mute.sendall(ready)
+            eventually(lambda: reader.read() or select.select([mute], [], [], 0)[0])
+            assert b"PING" in mute.recv(99)
+        door.close()
+        with peer(zmq.PUSH, address) as push:
+            push.send(ONES)
+            assert eventually(reader.read).items.tolist() == [1, 1]
+
+
+def test_a_steady_trickle_is_not_held_until_its_frame_fills():
+    code, address = SparcCode(8192, 256, 1), free_address()
+    sink = blocks.ByteSink(code)
+    with peer(zmq.PUSH, address) as push, started(chain(blocks.ByteSource(code, f"pull+{address}"), sink)):
+        eventually(lambda: push.send(b"x") or sink.data)
+    assert len(sink.data) < 1000  # of the 8180 that a frame holds

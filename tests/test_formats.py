@@ -136,3 +136,15 @@ def test_endpoints():
 def test_bad_endpoints_are_named(text, message):
     with pytest.raises(InputError, match=message):
         parse_endpoint(text, output=False)
+
+
+@pytest.mark.parametrize("values", [[0.5, 0.25], [0.0, 0.0], [-3.0], [1e-3] * 5])
+def test_a_float_vector_in_a_tag_or_in_metadata_of_gnu_radio_3_8(values):
+    vector = struct.pack(f">BBIBB{len(values)}d", 10, 8, len(values), 1, 0, *values)
+    head = b"\xf0\x5f\x01" + struct.pack("<QQQ", 0, 1, 0) + serialise_pmt("taps") + vector + b"\x01"
+    _, [tag], start = parse_header(head + np.ones(8, "f4").tobytes())
+    assert (start, tag.value.tolist()) == (len(head), pytest.approx(values))
+    metadata, data = parse_pdu(
+        b"\x07\x09\x07" + serialise_pmt("taps") + vector + b"\x06" + serialise_pmt(np.ones(2, "u1"))
+    )
+    assert (metadata["taps"].tolist(), data.tolist()) == (pytest.approx(values), [1, 1])

@@ -170,7 +170,11 @@ def test_a_payload_comes_back_and_no_changed_symbol_passes(bits, sequence, data,
     assert payloads.from_symbols(symbols) == [None]
 
 
-@given(st.lists(mutated([bytes(7) + b"\x02hi", b"\0\0\0\1\xe0\0\0\x01ab"]), max_size=6))
+@given(
+    st.lists(
+        mutated([bytes(7) + b"\x02hi", b"\0\0\0\1\xe0\0\0\x01ab", b"\0\0\0\0\xb0\0\0\0a\x80\0\0"]), max_size=6
+    )
+)
 def test_any_header_under_a_valid_crc_is_counted(bodies):
     delivery, packets = Delivery(), Reassembler()
     for body in (body.ljust(12)[:12] for body in bodies):

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from sparc_stream import SparcCode, load_code
+from sparc_stream import SparcCode, blocks, load_code, parse_channel
 from sparc_stream.monitoring.message import parse_message
-from tests.helpers import cli, cli_json
+from tests.helpers import chain, cli, cli_json
 
 DATA = Path(__file__).parent / "data"
 TEXT = b"Stored by the first release, and to be read by every later one. " * 2
@@ -20,10 +20,21 @@ def test_the_code_file():
     )
 
 
-def test_the_recording_decodes_and_would_be_written_the_same():
+def test_the_recordings_decode_and_the_latest_would_be_written_the_same():
     code = "--code", DATA / "code-v1.toml"
-    assert cli("decode", *code, "--in", DATA / "recording-v1.f32").stdout == TEXT
-    assert cli("encode", *code, input=TEXT).stdout == (DATA / "recording-v1.f32").read_bytes()
+    for version in (1, 2):
+        assert cli("decode", *code, "--in", DATA / f"recording-v{version}.f32").stdout == TEXT
+    assert cli("encode", *code, input=TEXT).stdout == (DATA / "recording-v2.f32").read_bytes()
+
+
+def test_the_first_recordings_messages_still_give_its_very_samples(tmp_path):
+    code, channel, sink = load_code(DATA / "code-v1.toml"), parse_channel("awgn"), blocks.ArraySink()
+    source = blocks.SampleSource(code, channel, DATA / "recording-v1.f32")
+    chain(source, blocks.GampDecoder(code, channel), blocks.HardDecision(), sink).run()
+    chain(
+        blocks.ArraySource(sink.data), blocks.Encoder(code), blocks.SampleSink(code, tmp_path / "again")
+    ).run()
+    assert (tmp_path / "again").read_bytes() == (DATA / "recording-v1.f32").read_bytes()
 
 
 @pytest.mark.parametrize("waveform", ["pilots", "ofdm"])

@@ -128,6 +128,7 @@ def encode(
             say(f"Encoded {figures['frames']:,} frames. {_counts(figures)}")
 
     _run(graph, report, drain=not whole)
+    _require_complete(sink.shortfall)
 
 
 def decode(
@@ -181,8 +182,12 @@ def decode(
     with monitoring.build(graph) as monitor:
         announce(monitor)
         _run(graph, report, drain=not _is_file(source_text))
-    if shortfall():
-        say(f"error: the data is incomplete: {shortfall()}")
+    _require_complete(shortfall())
+
+
+def _require_complete(shortfall: str | None) -> None:
+    if shortfall:
+        say(f"error: the data is incomplete: {shortfall}")
         raise typer.Exit(INCOMPLETE)
 
 

@@ -48,6 +48,9 @@ class Writer(ABC):
     def flush(self) -> None:  # noqa: B027
         """Send whatever is held back for want of more items, filled up with zeros."""
 
+    def settle(self) -> None:  # noqa: B027
+        """No more is about to be written, for now."""
+
     def finish(self) -> None:  # noqa: B027
         """See that all that was written is delivered."""
 

@@ -13,6 +13,7 @@ from sparc_stream.formats.pdu import parse_pdu
 from sparc_stream.formats.samples import SampleType
 from sparc_stream.formats.tags import Tag, has_header, parse_header
 
+_SHORT_PART = 256  # bytes. GNU Radio joins a message's parts, but such a one is likelier to be a header
 _PDU_STARTS = (b"\x07\x06\x0a", b"\x07\x09\x07\x02")
 
 
@@ -36,7 +37,12 @@ class MessageParser:
         self._ratio: float | None = None  # of a message's items to the step in the index, the last time
 
     def parse(self, parts: list[bytes]) -> Chunk:
-        message = b"".join(self._without_key(parts))
+        message = b"".join(parts := self._without_key(parts))
+        if len(parts) > 1 and len(parts[0]) < min(len(parts[1]), _SHORT_PART):
+            self._faults.warn(
+                f"a message has {len(parts)} parts, the first of {len(parts[0])} bytes, and all are read as "
+                "samples; the sender must leave out any that is a header"
+            )
         offset, tags, start = self._next or 0, list[Tag](), 0
         if self._endpoint.pdu:
             items = self._pdu_items(message)

@@ -2,12 +2,13 @@
 
 import contextlib
 import struct
+import time
 
 import zmq
 
 from sparc_stream.edges.base import WAIT_SECONDS, Chunk, Reader
 from sparc_stream.edges.messages import MessageParser
-from sparc_stream.edges.peer import Peer
+from sparc_stream.edges.peer import LONELY_SECONDS, Peer
 from sparc_stream.errors import InputError
 from sparc_stream.faults import Faults
 from sparc_stream.formats.endpoint import SocketEndpoint
@@ -15,6 +16,7 @@ from sparc_stream.formats.samples import SampleType
 from sparc_stream.runtime.sockets import MAX_MESSAGE_BYTES
 
 _ITEMS_WANTED = 2**16
+_UNANSWERED_MS = 15_000  # after which a connection is given up if what we sent is not acknowledged
 
 # A DEALER speaks REQ's protocol but may ask again, which it must if the server restarts.
 _KINDS = {"pull": zmq.PULL, "sub": zmq.SUB, "req": zmq.DEALER}
@@ -26,13 +28,16 @@ class SocketReader(Reader):
     def __init__(self, endpoint: SocketEndpoint, kind: SampleType, faults: Faults) -> None:
         self.kind, self._endpoint, self._faults = kind, endpoint, faults
         self._parser = MessageParser(endpoint, kind, faults)
-        self._unasked = False
+        self._unasked = self._ever_heard = False
         self._open()
 
     def _open(self) -> None:
         endpoint = self._endpoint
         options: dict[int, int | bytes] = {zmq.SUBSCRIBE: endpoint.key} if endpoint.pattern == "sub" else {}
-        self._peer = Peer(endpoint, _KINDS[endpoint.pattern], self._faults, options)
+        self._peer = Peer(
+            endpoint, _KINDS[endpoint.pattern], self._faults, {zmq.TCP_MAXRT: _UNANSWERED_MS, **options}
+        )
+        self._silent_since = time.monotonic()
         self._poller = zmq.Poller()
         self._poller.register(self._peer.socket, zmq.POLLIN)
         self._poller.register(self._peer.watch.events, zmq.POLLIN)
@@ -47,7 +52,10 @@ class SocketReader(Reader):
         parts = socket.recv_multipart() if socket in ready else None
         if self._endpoint.pattern == "req" and (parts or self._unasked):
             self._request()
+        if ready:
+            self._silent_since = time.monotonic()
         if parts:
+            self._ever_heard = True
             try:
                 return self._parser.parse(parts[1:] if self._endpoint.pattern == "req" else parts)
             except InputError as error:
@@ -56,7 +64,16 @@ class SocketReader(Reader):
             self._peer.explain_silence()
             if watch.abandoned and not self._endpoint.address.bind:
                 self._reopen()
+            elif time.monotonic() - self._silent_since > LONELY_SECONDS:
+                self._prod()
         return None
+
+    def _prod(self) -> None:
+        self._silent_since = time.monotonic()
+        self._peer.ping()
+        if self._endpoint.key and self._peer.watch.connected and not self._ever_heard:
+            key = self._endpoint.key.decode()
+            self._faults.warn(f"the publisher has sent nothing with the key {key!r}; is that its key?")
 
     def _request(self) -> None:
         self._unasked = True

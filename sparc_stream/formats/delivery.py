@@ -18,6 +18,7 @@ class Delivery:
     missing_frames: int = 0  # gaps in the sequence numbers, whether the frames failed or never came
     repeated_frames: int = 0
     cut_packets: int = 0  # files or packets whose sender restarted before their end
+    spliced_streams: int = 0  # frames with the number that was due, but of another stream
     data_bytes: int = 0
     _previous: Piece | None = None
     _failed_since: bool = False
@@ -29,17 +30,26 @@ class Delivery:
             self._failed_since = True
             return False
         previous, self._previous, self._failed_since = self._previous, piece, False
-        if piece == previous and piece.sequence > 0:
+        if piece == previous and not (piece.sequence == 0 and piece.last):  # that is a message sent twice
             self.repeated_frames += 1
             return False
-        skipped = (piece.sequence - (previous.sequence + 1 if previous else 0)) % SEQUENCE_MODULUS
-        if previous and skipped >= SEQUENCE_MODULUS // 2:  # the sender has started again
-            self.cut_packets += not previous.last
-            skipped = piece.sequence
-        self.missing_frames += skipped
+        if not (previous and piece.follows(previous)):
+            self._count_break(previous, piece)
         self.good_frames += 1
         self.data_bytes += len(piece.data)
         return True
+
+    def _count_break(self, previous: Piece | None, piece: Piece) -> None:
+        if previous is None or (previous.last and not previous.packet):
+            self.missing_frames += piece.sequence  # of a new stream
+            return
+        skipped = (piece.sequence - previous.sequence - 1) % SEQUENCE_MODULUS
+        if skipped >= SEQUENCE_MODULUS // 2:  # the sender has started again
+            self.cut_packets += not previous.last
+            skipped = piece.sequence
+        elif not skipped:
+            self.spliced_streams += 1
+        self.missing_frames += skipped
 
     def shortfall(self) -> str | None:
         """Why the data is incomplete, or None if all of it has come."""
@@ -53,9 +63,14 @@ class Delivery:
         faults = {
             f"{missing} missing": self.missing_frames,
             "the sender restarted midway": self.cut_packets,
+            "the frames are from different streams": self.spliced_streams,
             "the last frame did not arrive": not self._previous.last or self._failed_since,
         }
-        return "; ".join(text for text, found in faults.items() if found) or None
+        causes = "; ".join(text for text, found in faults.items() if found)
+        if causes or not self.crc_failures:
+            return causes or None
+        # No gap shows the loss of a stream whose every frame failed.
+        return f"{self.crc_failures} of the frames failed their CRC, and may have been a whole stream"
 
     def counts(self) -> dict[str, int]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
@@ -71,7 +86,7 @@ class Reassembler:
     def add(self, piece: Piece | None, iterations: int, ser: float) -> Iterator[tuple[bytes, dict[str, Any]]]:
         """The PDU that a frame completes, if any. A failed frame, None, gives an empty one."""
         held = self._held
-        follows = piece and held and piece.sequence == (held[-1][0].sequence + 1) % SEQUENCE_MODULUS
+        follows = piece and held and piece.follows(held[-1][0])
         if not piece or piece.first or not follows or len(held) * len(piece.data) > _LONGEST_PACKET:
             self.dropped += len(held)
             held.clear()

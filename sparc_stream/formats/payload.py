@@ -1,4 +1,4 @@
-"""Bytes in frames: each frame holds a piece of the data, with its number, its length and a CRC."""
+"""Bytes in frames: each frame holds a piece of the data, with its number and a CRC. See docs/formats.md."""
 
 import struct
 import zlib
@@ -10,10 +10,12 @@ import numpy as np
 from sparc_stream.arrays import Array
 from sparc_stream.errors import InputError
 
-_HEADER = struct.Struct(">II")  # sequence number; flags and length
+_HEADER = struct.Struct(">II")  # sequence number; flags and link
 _CRC = struct.Struct(">I")
-_FIRST, _LAST, _PACKET = 1 << 31, 1 << 30, 1 << 29
-_LENGTH_MASK = (1 << 28) - 1
+_FIRST, _LAST, _PACKET, _VERSION_2, _FULL = (1 << bit for bit in (31, 30, 29, 28, 27))
+_LINK_MASK = _FULL - 1
+_LENGTH_MASK = _VERSION_2 - 1  # version 1 has the data's length where version 2 has the link
+_END = b"\x80"  # of the data, in a frame that is not full
 
 OVERHEAD = _HEADER.size + _CRC.size
 SEQUENCE_MODULUS = 2**32
@@ -21,13 +23,26 @@ SEQUENCE_MODULUS = 2**32
 
 @dataclass(frozen=True)
 class Piece:
-    """What one frame carries. `first` and `last` mark the ends of the stream or, with `packet`, a PDU."""
+    """What one frame carries. `first` and `last` mark the ends of the stream or, with `packet`, a PDU.
+
+    `link` is a checksum of all the sender's earlier data, which ties it to its stream. Version 1 has none.
+    """
 
     sequence: int
     data: bytes
     first: bool
     last: bool
     packet: bool = False
+    link: int | None = 0
+
+    @property
+    def next_link(self) -> int | None:
+        return None if self.link is None else zlib.crc32(self.data, self.link) & _LINK_MASK
+
+    def follows(self, other: "Piece") -> bool:
+        """Whether it comes straight after the other, in the same stream."""
+        due = (other.sequence + 1) % SEQUENCE_MODULUS, other.next_link, other.last, other.packet
+        return (self.sequence, self.link, self.first, self.packet) == due
 
 
 class PayloadFormat:
@@ -59,21 +74,24 @@ class PayloadFormat:
         return [self._unpack(row.tobytes()) for row in np.packbits(bits, axis=1)[:, : self._size]]
 
     def _pack(self, piece: Piece) -> bytes:
-        flags = _FIRST * piece.first | _LAST * piece.last | _PACKET * piece.packet | len(piece.data)
-        body = _HEADER.pack(piece.sequence % SEQUENCE_MODULUS, flags) + piece.data.ljust(self.capacity, b"\0")
+        full = len(piece.data) == self.capacity
+        flags = _FIRST * piece.first | _LAST * piece.last | _PACKET * piece.packet | _VERSION_2 | _FULL * full
+        data = piece.data if full else (piece.data + _END).ljust(self.capacity, b"\0")
+        body = _HEADER.pack(piece.sequence % SEQUENCE_MODULUS, flags | (piece.link or 0)) + data
         return body + _CRC.pack(zlib.crc32(body))
 
     def _unpack(self, frame: bytes) -> Piece | None:
         body = frame[: -_CRC.size]
         sequence, flags = _HEADER.unpack_from(body)
-        length = flags & _LENGTH_MASK
-        if frame[-_CRC.size :] != _CRC.pack(zlib.crc32(body)) or length > self.capacity:
+        data, link = body[_HEADER.size :], flags & _LINK_MASK if flags & _VERSION_2 else None
+        if link is None:
+            data, whole = data[: flags & _LENGTH_MASK], flags & _LENGTH_MASK <= len(data)
+        elif not (whole := bool(flags & _FULL)):
+            data, end, padding = data.rpartition(_END)
+            whole = bool(end) and not any(padding)
+        if not whole or frame[-_CRC.size :] != _CRC.pack(zlib.crc32(body)):
             return None
-        return Piece(
-            sequence,
-            body[_HEADER.size :][:length],
-            *(bool(flags & flag) for flag in (_FIRST, _LAST, _PACKET)),
-        )
+        return Piece(sequence, data, bool(flags & _FIRST), bool(flags & _LAST), bool(flags & _PACKET), link)
 
 
 class Splitter:
@@ -84,6 +102,11 @@ class Splitter:
         self._pending = bytearray()
         self._sequence = 0
         self._first = True
+        self._link: int | None = 0
+
+    @property
+    def holding(self) -> bool:
+        return bool(self._pending)
 
     def feed(self, data: bytes) -> Iterator[Piece]:
         """Full pieces. The last byte is always held back, since its piece may turn out to be the last."""
@@ -100,9 +123,8 @@ class Splitter:
         return self._cut(last=True)
 
     def _cut(self, last: bool) -> Piece:
-        piece = Piece(
-            self._sequence, bytes(self._pending[: self._capacity]), self._first, last, self._packets
-        )
+        data = bytes(self._pending[: self._capacity])
+        piece = Piece(self._sequence, data, self._first, last, self._packets, self._link)
         del self._pending[: self._capacity]
-        self._sequence, self._first = self._sequence + 1, last
+        self._sequence, self._first, self._link = self._sequence + 1, last, piece.next_link
         return piece

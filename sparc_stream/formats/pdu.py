@@ -1,5 +1,6 @@
 """GNU Radio's PDUs: a pair of a metadata dictionary and a uniform vector."""
 
+import contextlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,9 +11,17 @@ from sparc_stream.formats.pmt import PAIR, SYMBOL, UNIFORM, Cursor, Dictionary, 
 
 def parse_pdu(message: bytes) -> tuple[dict[str, Any], Array]:
     """The metadata that has symbols for keys, and the vector."""
-    cursor = Cursor(message)
-    if cursor.peek() != PAIR:
+    if message[:1] != bytes([PAIR]):
         raise InputError(f"a PDU was due, but {_describe(message)}")
+    try:
+        return _parse(Cursor(message))
+    except InputError:
+        with contextlib.suppress(InputError):
+            return _parse(Cursor(message, widened=True))
+        raise
+
+
+def _parse(cursor: Cursor) -> tuple[dict[str, Any], Array]:
     cursor.take(1)
     metadata = as_metadata(cursor.value())
     if cursor.take(1)[0] != UNIFORM:

@@ -44,10 +44,13 @@ class Dictionary:
 
 
 class Cursor:
-    """Reads values one after another, checking each length before it allocates."""
+    """Reads values one after another, checking each length before it allocates.
 
-    def __init__(self, data: bytes | memoryview) -> None:
-        self._data = memoryview(data)
+    GNU Radio 3.8 `widened` the floats of uniform vectors to doubles, and nothing in the bytes says so.
+    """
+
+    def __init__(self, data: bytes | memoryview, widened: bool = False) -> None:
+        self._data, self._widened = memoryview(data), widened
         self.position = 0
         self._values = 0
 
@@ -65,9 +68,6 @@ class Cursor:
 
     def unpack(self, layout: str) -> tuple[Any, ...]:
         return struct.unpack(layout, self.take(struct.calcsize(layout)))
-
-    def peek(self) -> int | None:
-        return self._data[self.position] if self.remaining else None
 
     def value(self, depth: int = 0) -> Any:
         self._values += 1
@@ -116,7 +116,7 @@ class Cursor:
             raise InputError(f"a uniform vector has the unknown element type {code:#04x}")
         self.take(padding)
         element = stored = _ELEMENTS[code]
-        if ends_message and self.remaining == 2 * count * element.itemsize:
+        if self.remaining == 2 * count * element.itemsize if ends_message else self._widened:
             stored = np.dtype(_WIDENED.get(element.str[1:], element))
         with np.errstate(over="ignore", invalid="ignore"):
             return np.frombuffer(self.take(count * stored.itemsize), stored).astype(element.newbyteorder("<"))

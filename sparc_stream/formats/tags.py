@@ -1,5 +1,6 @@
 """The header that GNU Radio's ZeroMQ stream blocks put before the items when pass_tags is on."""
 
+import contextlib
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -31,7 +32,23 @@ def parse_header(message: bytes) -> tuple[int, list[Tag], int]:
     """The index of the first item, the tags, and where the items start."""
     if not message.startswith(_MAGIC):
         raise InputError("a message has no tag header; turn Pass Tags on at the sender, or drop ?tags here")
-    cursor = Cursor(message)
+    try:
+        offset, tags, start = _parse(Cursor(message))
+    except InputError as error:
+        try:
+            return _parse(Cursor(message, widened=True))
+        except InputError:
+            raise error from None
+    if not all(tag.source is False or isinstance(tag.source, str) for tag in tags):
+        # No block has such a name, so this may be the second half of a vector from GNU Radio 3.8.
+        with contextlib.suppress(InputError):
+            widened = _parse(Cursor(message, widened=True))
+            if all(tag.source is False or isinstance(tag.source, str) for tag in widened[1]):
+                return widened
+    return offset, tags, start
+
+
+def _parse(cursor: Cursor) -> tuple[int, list[Tag], int]:
     cursor.take(len(_MAGIC))
     offset, count = cursor.unpack(_COUNTS)
     tags = [Tag(cursor.unpack("<Q")[0], cursor.value(), cursor.value(), cursor.value()) for _ in range(count)]

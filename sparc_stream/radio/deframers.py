@@ -197,6 +197,7 @@ class _Marked(Deframer):
     def _misfit(self, what: str, items: int) -> None:
         cause = f"a {what} has {items} items where this code has {self._length}; check code, framing and vlen"
         self._faults.count("bad_messages", cause)
+        self._faults.counts["cut_frames"] += 1
 
 
 class TagDeframer(_Marked):

@@ -1,0 +1,99 @@
+"""`decode` reports success only if every stream of which it saw any frame came out whole."""
+
+import functools
+
+import numpy as np
+import pytest
+from hypothesis import event, given, settings
+from hypothesis import strategies as st
+from typer.testing import CliRunner
+
+from sparc_stream import Frames, blocks
+from sparc_stream.flowgraphs.cli import app
+from sparc_stream.radio.plain import Plain
+from tests.helpers import SMALL, SMALL_OPTIONS, cli
+from tests.test_blocks import generated
+
+CAPACITY, PLAIN = 52, Plain(SMALL, 1)
+
+
+@functools.cache
+def stream(number, frames):
+    """Data, and its frames' symbols. Streams differ in their first byte alone, as files of zeros might."""
+    data = bytes([number]).ljust(frames * CAPACITY - 10 * (number % 2), b"\0")
+    return data, generated(blocks.ByteSource(SMALL, data)).data
+
+
+@st.composite
+def mishaps(draw):
+    """The streams' lengths, and what arrives: (stream, frame, whether it is intact)."""
+    lengths = draw(st.lists(st.integers(1, 4), min_size=1, max_size=4))
+    arrived = [(number, frame, True) for number, length in enumerate(lengths) for frame in range(length)]
+    for _ in range(draw(st.integers(0, 3))):
+        first, target = draw(st.integers(0, len(arrived))), draw(st.integers(0, len(arrived)))
+        stop = draw(st.integers(first, first + 4))
+        run, kind = arrived[first:stop], draw(st.sampled_from(["drop", "corrupt", "repeat", "move"]))
+        if kind != "repeat":
+            arrived[first:stop] = [(number, frame, False) for number, frame, _ in run if kind == "corrupt"]
+        if kind in ("repeat", "move"):
+            arrived[target:target] = run
+    return lengths, arrived
+
+
+def symbols_of(lengths, arrived):
+    rows = [stream(number, lengths[number])[1][frame] ^ (not intact) for number, frame, intact in arrived]
+    return np.reshape(rows, (-1, SMALL.sections)).astype(int)
+
+
+def assert_honest(lengths, arrived, output, success):
+    event(f"success: {success}")
+    if arrived == [(number, frame, True) for number, length in enumerate(lengths) for frame in range(length)]:
+        assert success
+    if success:
+        whole = set()
+        while output:  # it is nothing but whole streams, end to end
+            data = stream(output[0], lengths[output[0]])[0]
+            assert output.startswith(data)
+            whole.add(output[0])
+            output = output[len(data) :]
+        assert whole == {number for number, _, _ in arrived}
+
+
+@given(mishaps())
+@settings(max_examples=1000)
+def test_whatever_befalls_the_frames_the_sink_claims_no_more_than_it_has(case):
+    sink, symbols = blocks.ByteSink(SMALL), symbols_of(*case)
+    sink.work(Frames(symbols, np.arange(len(symbols))))
+    assert_honest(*case, sink.data, sink.shortfall is None)
+
+
+@given(mishaps(), st.sampled_from([0, 0, 600]))
+@settings(max_examples=80)
+def test_and_so_does_the_command(tmp_path_factory, case, cut):
+    air, out = (tmp_path_factory.getbasetemp() / name for name in ("mishap.f32", "mishap.out"))
+    samples = PLAIN.modulate(SMALL.encode(symbols_of(*case))).ravel()
+    samples[: len(samples) - cut].tofile(air)
+    out.write_bytes(b"")
+    status = (
+        CliRunner().invoke(app, ["decode", *SMALL_OPTIONS, "--in", str(air), "--out", str(out)]).exit_code
+    )
+    assert status in (0, 3)
+    if cut:
+        assert status == 3
+    else:
+        assert_honest(*case, out.read_bytes(), status == 0)
+
+
+@pytest.mark.parametrize(
+    ("arrived", "message"),
+    [
+        (
+            [(0, 0, True), (0, 1, True), (1, 0, False), (1, 1, False), (2, 0, True), (2, 1, True)],
+            "failed their CRC",
+        ),
+        ([(0, 0, True), (2, 1, True)], "from different streams"),
+    ],
+)
+def test_a_stream_that_failed_whole_and_a_splice_are_named(arrived, message):
+    samples = PLAIN.modulate(SMALL.encode(symbols_of([2, 2, 2], arrived)))
+    assert message in cli("decode", *SMALL_OPTIONS, input=samples.tobytes(), status=3).stderr.splitlines()[-1]
