@@ -12,11 +12,12 @@ from sparc_stream import Channel, GampDecoder, SparcCode, parse_channel, sign_ma
 from sparc_stream.arrays import Array
 from sparc_stream.edges.base import Chunk
 from sparc_stream.experiments.plotting import new_figure, save_figure
+from sparc_stream.experiments.trials import Trial
 from sparc_stream.faults import Faults
 from sparc_stream.formats.samples import SAMPLE_TYPES
 from sparc_stream.radio.plain import Plain
 from sparc_stream.radio.receiver import Receiver
-from sparc_stream.scores import BlindScore
+from sparc_stream.scores import BlindScore, Score
 from sparc_stream.simulation import random_symbols
 
 
@@ -126,6 +127,26 @@ def receiver() -> Iterator[Row]:
     for kind in ("float32", "complex64"):
         yield from _receiver_losses("awgn", 1.4, kind, np.array([10.6, 10.9, 11.2, 11.5]))
         yield from _receiver_losses("bpsk", 0.5, kind, np.array([2.5, 2.7, 2.9, 3.1]))
+
+
+def coverage() -> Iterator[Row]:
+    """Of the 95% limits, over runs drawn from 60,000 decoded frames, whose rates count as true."""
+    rng = np.random.default_rng(0)
+    for name, code, text in [
+        ("a floor", SparcCode(256, 16, 0.7), "awgn:snr=5"),
+        ("a waterfall", SparcCode(256, 16, 0.63), "bec:0.1"),
+        ("both at once", SparcCode(256, 16, 1.4), "awgn:snr=15"),
+    ]:
+        trial = Trial(code, parse_channel(text))
+        counts = np.vstack([trial.counts(first, first + 1000) for first in range(0, 60_000, 1000)])
+        truth, shares = Score.of(counts, code), []
+        for frames in (10, 100, 1000, 10_000):
+            runs = [Score.of(counts[rng.integers(len(counts), size=frames)], code) for _ in range(2000)]
+            for rate in ("ser", "ber"):
+                low, high = np.transpose([getattr(run, f"{rate}_interval") for run in runs])
+                shares.append(np.mean((low <= getattr(truth, rate)) & (getattr(truth, rate) <= high)))
+        detail = f"SER {truth.ser:.2g}, FER {truth.fer:.2g}"
+        yield Row(f"Least coverage of SER and BER, %: {name}", 100 * min(shares), at_least=93, detail=detail)
 
 
 def blind() -> Iterator[Row]:

@@ -77,7 +77,7 @@ def latency() -> Iterator[Row]:
     channel, sent, received = frames_of(CODE, CHANNEL, 1)
     decoder, source, sink, graph = GampDecoder(CODE, channel), _Trigger(), _Arrivals(), Flowgraph()
     middle = blocks.Encoder(CODE), blocks.SignMapper(), blocks.ChannelSimulator(channel)
-    graph.connect(source, *middle, blocks.GampDecoder(CODE, channel, workers=2), blocks.HardDecision(), sink)
+    graph.connect(source, *middle, blocks.GampDecoder(CODE, channel, workers=2, output="symbols"), sink)
     graph.start()
 
     def through(pause: float) -> float:

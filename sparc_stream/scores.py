@@ -1,11 +1,12 @@
 """Error counts, and confidence intervals that allow for errors coming in clusters."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import betaincinv, stdtrit
+from scipy.special import betaincinv
 
 from sparc_stream.arrays import Array
 from sparc_stream.codes.parameters import CodeParameters
@@ -13,6 +14,10 @@ from sparc_stream.codes.parameters import CodeParameters
 Interval = tuple[float, float]
 
 _TAIL = 0.025  # intervals are two-sided, at 95%
+
+
+def _share(count: int, total: int) -> float:
+    return count / total if total else math.nan
 
 
 def tally(sent: Array, decided: Array, report: Mapping[str, Array]) -> Array:
@@ -64,24 +69,24 @@ class Score:
 
     @property
     def ser(self) -> float:
-        """The share of sections that are wrong; like the other rates, 0 before the first frame."""
-        return self.section_errors / max(self.sections, 1)
+        """The share of sections that are wrong; like the other rates, NaN before the first frame."""
+        return _share(self.section_errors, self.sections)
 
     @property
     def fer(self) -> float:
-        return self.frame_errors / max(self.frames, 1)
+        return _share(self.frame_errors, self.frames)
 
     @property
     def ber(self) -> float:
-        return self.bit_errors / max(self.bits, 1)
+        return _share(self.bit_errors, self.bits)
 
     @property
     def mean_iterations(self) -> float:
-        return self.iterations / max(self.frames, 1)
+        return _share(self.iterations, self.frames)
 
     @property
     def ser_interval(self) -> Interval:
-        """95% limits. With no errors they are the FER's, as one unseen frame could be wholly wrong."""
+        """95% limits. The upper one allows for frames that fail whole, even if none has been seen."""
         return clustered_interval(self.frames, self.sections, self.section_errors, self.section_error_squares)
 
     @property
@@ -93,10 +98,11 @@ class Score:
         return clustered_interval(self.frames, self.bits, self.bit_errors, self.bit_error_squares)
 
     def summary(self) -> dict[str, Any]:
-        """The counts, rates and intervals that reports show, fit for JSON."""
+        """The counts, rates and intervals that reports show, fit for JSON: None stands for NaN."""
         counts = "frames", "frame_errors", "section_errors", "bit_errors", "unconverged", "mean_iterations"
         rates = "ser", "fer", "ber", "ser_interval", "fer_interval", "ber_interval"
-        return {name: getattr(self, name) for name in counts + rates}
+        figures = {name: getattr(self, name) for name in counts + rates}
+        return {name: None if value != value else value for name, value in figures.items()}
 
 
 class BlindScore:
@@ -135,18 +141,31 @@ def binomial_interval(errors: float, trials: float) -> Interval:
 
 
 def clustered_interval(frames: int, trials: int, errors: float, squares: float) -> Interval:
-    """Binomial limits, for as many trials as the spread between frames is worth (Korn and Graubard)."""
-    rate = errors / max(trials, 1)
-    if frames < 2 or not 0 < rate < 1:
-        return binomial_interval(rate * frames, frames)
-    variance = (squares - errors**2 / frames) * frames / (frames - 1) / trials**2
-    effective = min(rate * (1 - rate) / variance, trials) if variance > 0 else trials
-    effective *= (1.96 / float(stdtrit(frames - 1, 1 - _TAIL))) ** 2
-    return binomial_interval(rate * effective, effective)
+    """Limits on the mean of each frame's share of errors, which assume nothing about how shares are spread.
+
+    Gaffke's bound weights the frames at random, with one more that is wholly wrong for the upper limit and
+    wholly right for the lower. Each weighted mean is taken to have the beta law of its mean and variance.
+    Where every frame is wholly right or wholly wrong, these are Clopper and Pearson's limits.
+    """
+    if not frames:
+        return 0.0, 1.0
+    size = trials / frames
+
+    def limit(extra: int, tail: float) -> float:
+        mean, square = (errors / size + extra) / (frames + 1), (squares / size**2 + extra) / (frames + 1)
+        variance = (square - mean**2) / (frames + 2)
+        if variance <= 0 or not 0 < mean < 1:
+            return min(max(mean, 0), 1)
+        weight = max(mean * (1 - mean) / variance - 1, frames + 1)
+        return float(betaincinv(mean * weight, (1 - mean) * weight, tail))
+
+    return limit(0, _TAIL), limit(1, 1 - _TAIL)
 
 
 def rate_text(rate: float, interval: Interval, limits: bool = True) -> str:
     """An error rate for people. With no errors, all that is known is an upper bound."""
+    if math.isnan(rate):
+        return "no frames"
     if rate == 0:
         return f"< {interval[1]:.2g}"
     return f"{rate:.3g} [{interval[0]:.2g}, {interval[1]:.2g}]" if limits else f"{rate:.3g}"

@@ -6,7 +6,6 @@ import pytest
 from sparc_stream import Frames, InputError, SparcCode, blocks, parse_channel, sign_map
 from sparc_stream.runtime.block import batches
 from sparc_stream.runtime.frames import join
-from sparc_stream.scores import Score, binomial_interval, tally
 from tests.helpers import SMALL
 
 BSC = parse_channel("bsc:0.1")
@@ -127,20 +126,3 @@ def test_a_bad_or_missing_frame_is_never_passed_on_as_good(kept, spoilt, pieces,
 def test_a_frame_too_small_for_a_payload_is_named():
     with pytest.raises(InputError, match="try 26 sections or more"):
         blocks.ByteSource(SparcCode(16, 16, 1), b"")
-
-
-def test_intervals_cover_the_truth_when_errors_cluster(rng):
-    """One frame in twenty fails, with about a third of its sections wrong."""
-    covered = naive = 0
-    for _ in range(400):
-        errors = rng.binomial(128, 1 / 3, 200) * (rng.random(200) < 0.05)
-        score = Score.of(tally(np.zeros((200, 128), int), np.arange(128) < errors[:, None], {}), SMALL)
-        covered += score.ser_interval[0] <= 0.05 / 3 <= score.ser_interval[1]
-        low, high = binomial_interval(score.section_errors, score.sections)
-        naive += low <= 0.05 / 3 <= high
-    assert covered > 0.93 * 400
-    assert naive < 0.5 * 400
-
-
-def test_no_errors_is_an_upper_bound():
-    assert Score(frames=1000, sections=512_000).ser_interval == pytest.approx((0, 1 - 0.025 ** (1 / 1000)))

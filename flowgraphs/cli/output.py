@@ -30,7 +30,7 @@ def score_rows(score: "Score") -> dict[str, str]:
         "SER": rate_text(score.ser, score.ser_interval),
         "FER": rate_text(score.fer, score.fer_interval),
         "BER": rate_text(score.ber, score.ber_interval),
-        "Iterations": f"{score.mean_iterations:.1f} for each frame",
+        "Iterations": f"{score.mean_iterations:.1f} per frame" if score.frames else "no frames",
     }
 
 
