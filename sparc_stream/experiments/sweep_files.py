@@ -76,7 +76,9 @@ def load_sweep(path: PathLike) -> Sweep:
 def parse_sweep(text: str) -> Sweep:
     try:
         document = json.loads(text)
-        if (document["format"], document["version"]) != (FORMAT, VERSION):
+        if document["format"] != FORMAT:
+            raise InputError(f"its format is {document['format']!r:.60}, not {FORMAT!r}")
+        if document["version"] != VERSION:
             raise InputError(f"this release reads version {VERSION}, got {document['version']!r}")
         points = [_point(fields) for fields in document["points"]]
         over = Range(document["variable"], tuple(point.value for point in points), bool(document["decibels"]))
@@ -85,6 +87,8 @@ def parse_sweep(text: str) -> Sweep:
         return Sweep(over, Limits(**document["limits"]), points)
     except KeyError as error:
         raise InputError(f"it lacks the field {error}") from None
+    except InputError:
+        raise
     except (ValueError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(f"it cannot be read: {error}") from None
 
