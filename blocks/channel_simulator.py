@@ -5,16 +5,17 @@ import numpy as np
 from sparc_stream.blocks.ports import NOISE_VARIANCE, SAMPLES, SIGNS
 from sparc_stream.channels.base import Channel, valid_channel
 from sparc_stream.errors import InputError, seed_number
-from sparc_stream.runtime.block import Block, Port
+from sparc_stream.runtime.block import Port, Seeded
 from sparc_stream.runtime.frames import Frames
+from sparc_stream.setup import Described, Setup
 from sparc_stream.simulation import transmit_frames
 
 
-class ChannelSimulator(Block):
+class ChannelSimulator(Seeded, Described):
     """Send frames through a channel. In: signs, or samples for a real-valued channel. Out: samples.
 
-    A frame's noise depends only on `seed` and its sequence number. A channel that fades adds each
-    sample's `noise_variance` to meta.
+    A frame's noise depends only on `seed` and its sequence number. With no seed, a graph's first simulator
+    uses 0, its second 1, and so on. A channel that fades adds each sample's `noise_variance` to meta.
 
     noise = ChannelSimulator(parse_channel("bec:0.1"), seed=1)
     graph.tune(noise, channel=parse_channel("bec:0.2"))
@@ -22,10 +23,10 @@ class ChannelSimulator(Block):
 
     tunable = ("channel",)
 
-    def __init__(self, channel: Channel, seed: int = 0) -> None:
+    def __init__(self, channel: Channel, seed: int | None = None) -> None:
         self.input = _input_of(valid_channel(channel))
         self.channel = channel
-        self._seed = seed_number("seed", seed)
+        self.seed = None if seed is None else seed_number("seed", seed)
 
     @property
     def channel(self) -> Channel:
@@ -35,10 +36,11 @@ class ChannelSimulator(Block):
     def channel(self, channel: Channel) -> None:
         if _input_of(valid_channel(channel)) != self.input:
             raise InputError(f"this simulator is fed {self.input}, and {channel} takes {_input_of(channel)}")
-        transmit_frames(
-            channel, np.ones((1, 1)), 0, np.zeros(1, int)
-        )  # refuses one that is for decoding only
+        transmit_frames(channel, np.ones((1, 1)), 0, np.zeros(1, int))  # refuses one that only decodes
         self._channel = channel
+
+    def setup(self) -> Setup:
+        return Setup(simulated=self._channel)
 
     def output_for(self, incoming: Port) -> Port:
         return Port(SAMPLES, incoming.length)

@@ -1,16 +1,14 @@
-"""Received samples to posteriors."""
+"""Received samples to posteriors, symbols or soft bits."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from sparc_stream.arrays import Array
-from sparc_stream.blocks.hard_decision import HardDecision
 from sparc_stream.blocks.ports import (
-    LIKELIEST,
     NOISE_VARIANCE,
+    llrs_of,
     posteriors_of,
     samples_of,
     symbols_of,
@@ -20,27 +18,31 @@ from sparc_stream.channels.base import Channel
 from sparc_stream.channels.text import channel_text, parse_channel
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.codes.file import code_from_fields, code_to_fields
-from sparc_stream.decoders.amp import decoder_named
-from sparc_stream.errors import whole_number
+from sparc_stream.decoders.amp import OPTIONS, decoder_named
+from sparc_stream.errors import InputError, whole_number
 from sparc_stream.formats.endpoint import parse_address
-from sparc_stream.runtime.block import Block
+from sparc_stream.runtime.dispatcher import Shareable
 from sparc_stream.runtime.frames import Frames
 from sparc_stream.scores import BlindScore
+from sparc_stream.setup import Described, Setup
 
 _BATCH_COLUMNS = 2**22  # about 50 ms of decoding
+_OUTPUTS = {"posteriors": posteriors_of, "symbols": symbols_of, "llrs": llrs_of}
 
 
-class GampDecoder(Block):
+class GampDecoder(Shareable, Described):
     """Decode each frame. In: samples. Out: posteriors, with iterations, converged and estimated_ser in meta.
 
+    With `output` as "symbols" it makes the hard decisions itself, which saves moving the posteriors and
+    is about a fifth faster. With "llrs" it puts out ln P(1)/P(0) for each bit.
     A `noise_variance` in the input's meta, per frame or per sample, takes the place of the channel's.
     `workers` threads share the frames, along with any `sparc-stream worker` that joins at `listen`.
-    `options` are those of `sparc_stream.GampDecoder`.
+    `options` are those of `sparc_stream.GampDecoder`, and can be tuned like the channel.
 
     decoder = GampDecoder(code, channel, workers=2)
     """
 
-    tunable = ("channel",)
+    tunable = ("channel", *OPTIONS)
     algorithm: ClassVar[str] = "gamp"
 
     def __init__(
@@ -49,38 +51,44 @@ class GampDecoder(Block):
         channel: Channel,
         workers: int = 1,
         *,
+        output: str = "posteriors",
         listen: str | None = None,
         **options: Any,
     ) -> None:
-        self.input = samples_of(code)
+        if output not in _OUTPUTS:
+            raise InputError(f"a decoder's output is {', '.join(_OUTPUTS)}, got {output!r}")
+        self.input, self.output, self._wanted = samples_of(code), _OUTPUTS[output](code), output
         self.workers = whole_number("workers", workers, 0 if listen else 1, 1024)
         self.listen = parse_address(listen, bind=True) if listen else None
-        self.code, self._options = code, options
-        self.channel = channel
-        self._send_only_peaks(False)
+        self._decoder = decoder_named(self.algorithm)(code, self._nameable(channel), **options)
         slowness = code.length // 8 if code.operator == "gaussian" else code.column_blocks
         self.most_frames = max(_BATCH_COLUMNS // (code.sections * code.section_size * max(slowness, 1)), 1)
         self._blind = BlindScore(code)
 
     @property
-    def channel(self) -> Channel:
-        return self._decoder.channel
+    def code(self) -> SparcCode:
+        return self._decoder.code
 
-    @channel.setter
-    def channel(self, channel: Channel) -> None:
+    def __getattr__(self, name: str) -> Any:
+        if name not in GampDecoder.tunable:
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        return getattr(self._decoder, name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in GampDecoder.tunable and "_decoder" in vars(self):
+            setattr(self._decoder, name, self._nameable(value) if name == "channel" else value)
+        elif name == "code" and "_decoder" in vars(self) and value != self.code:
+            raise InputError("a block's code sets its ports, so it cannot change; make a new block")
+        elif name != "code":
+            super().__setattr__(name, value)
+
+    def _nameable(self, channel: Channel) -> Channel:
         if self.listen:
             channel_text(channel)  # other workers must be able to name it
-        self._decoder = decoder_named(self.algorithm)(self.code, channel, **self._options)
-
-    def serve(self, takers: list[Block]) -> None:
-        self._send_only_peaks(all(type(taker) is HardDecision for taker in takers))
-
-    def _send_only_peaks(self, only: bool) -> None:
-        """Posteriors are B times the size of their peaks, and moving them costs a fifth of the decoding."""
-        self._only_peaks = only
-        self.output = replace(symbols_of(self.code), kind=LIKELIEST) if only else posteriors_of(self.code)
+        return channel
 
     def start(self) -> None:
+        self._blind = BlindScore(self.code)
         self._decoder.decode(np.empty((0, self.code.length)))  # draws the matrix and loads the kernel
 
     def work(self, frames: Frames) -> Frames:
@@ -88,28 +96,32 @@ class GampDecoder(Block):
         result = self._decoder.decode(
             frames.data,
             noise_variance=None if variances is None else variances.reshape(len(frames), -1),
-            posteriors=not self._only_peaks,
+            posteriors=self._wanted != "symbols",
         )
         return without_variance(frames).with_data(
-            result.symbols if self._only_peaks else result.posteriors,
+            getattr(result, self._wanted),
             iterations=result.iterations,
             converged=result.converged,
             estimated_ser=result.estimated_ser,
         )
 
     def record(self, meta: Mapping[str, Array]) -> None:
+        """Sees each batch that has left, in order, wherever it was decoded."""
         self._blind.add(meta)
 
     def statistics(self) -> dict[str, Any]:
         return {"scores": {"blind": vars(self._blind.score)}}
+
+    def setup(self) -> Setup:
+        return Setup(self.code, assumed=self.channel)
 
     def recipe(self) -> dict[str, Any]:
         return {
             "decoder": self.algorithm,
             "code": code_to_fields(self.code),
             "channel": channel_text(self.channel),
-            "options": self._options,
-            "only_peaks": self._only_peaks,
+            "options": {name: getattr(self._decoder, name) for name in OPTIONS},
+            "output": self._wanted,
         }
 
 
@@ -127,8 +139,6 @@ def decoder_block(algorithm: str) -> type[GampDecoder]:
 
 def from_recipe(recipe: dict[str, Any]) -> GampDecoder:
     """Build a decoder as another process has described it."""
-    options = {name: value for name, value in recipe["options"].items() if name != "listen"}
+    options = {name: value for name, value in recipe["options"].items() if name in OPTIONS}
     code, channel = code_from_fields(recipe["code"]), parse_channel(recipe["channel"])
-    decoder = decoder_block(recipe["decoder"])(code, channel, **options)
-    decoder._send_only_peaks(recipe["only_peaks"])
-    return decoder
+    return decoder_block(recipe["decoder"])(code, channel, output=recipe["output"], **options)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sparc_stream.blocks.ports import LIKELIEST, POSTERIORS, SYMBOLS
+from sparc_stream.blocks.ports import POSTERIORS, SYMBOLS
 from sparc_stream.errors import InputError
 from sparc_stream.runtime.block import Block, Port
 from sparc_stream.runtime.frames import Frames
@@ -15,18 +15,12 @@ class HardDecision(Block):
     """
 
     input = Port(POSTERIORS)
-    _decided = False  # a decoder that feeds nothing else sends only the peaks
 
     def output_for(self, incoming: Port) -> Port:
-        self._decided = incoming.kind == LIKELIEST
-        if self._decided:
-            return Port(SYMBOLS, incoming.length, incoming.alphabet)
         sections = incoming.length // incoming.alphabet if incoming.length and incoming.alphabet else None
         return Port(SYMBOLS, sections, incoming.alphabet)
 
     def work(self, frames: Frames) -> Frames:
-        if self._decided:
-            return frames
         if frames.data.ndim != 3:
             raise InputError(f"posteriors must have shape (frames, L, B), got {frames.data.shape}")
         return frames.with_data(frames.data.argmax(axis=2).astype(np.int32))

@@ -15,7 +15,7 @@ SAMPLES = "samples"
 SIGNS = "samples/signs"
 IQ = "iq"  # pieces of one complex stream, of any lengths
 POSTERIORS = "posteriors"
-LIKELIEST = "posteriors/likeliest"  # only where each one peaks
+LLRS = "llrs"
 
 # Names in meta.
 NOISE_VARIANCE = "noise_variance"  # of samples: what the decoder is to take for their noise
@@ -38,6 +38,11 @@ def samples_of(code: SparcCode) -> Port:
 def posteriors_of(code: SparcCode) -> Port:
     """(frames, L, B) probabilities."""
     return Port(POSTERIORS, valid_code(code).sections * code.section_size, code.section_size)
+
+
+def llrs_of(code: SparcCode) -> Port:
+    """(frames, bits): ln P(1)/P(0) of each bit of the message."""
+    return Port(LLRS, valid_code(code).message_bits)
 
 
 def without_variance(frames: Frames) -> Frames:

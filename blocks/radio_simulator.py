@@ -7,11 +7,11 @@ import numpy as np
 from sparc_stream.blocks.ports import FRAMED, IQ, LEVEL, OCCUPANCY, iq_rows
 from sparc_stream.errors import real_number
 from sparc_stream.radio.impairments import Air, Impairment
-from sparc_stream.runtime.block import Block, Port
+from sparc_stream.runtime.block import Port, Seeded
 from sparc_stream.runtime.frames import Frames
 
 
-class RadioSimulator(Block):
+class RadioSimulator(Seeded):
     """Impair a stream as real radios do. In: iq. Out: iq.
 
     `snr_db` is the SNR within the signal's band, and so the one that the code sees; None adds no noise.
@@ -39,9 +39,9 @@ class RadioSimulator(Block):
         phase_noise: float = 0.0,
         dc: float = 0.0,
         bits: int | None = None,
-        seed: int = 0,
+        seed: int | None = None,
     ) -> None:
-        self.snr_db, self._seed = snr_db, seed
+        self.snr_db, self.seed = snr_db, seed
         self._impairment = Impairment(echoes, doppler, clock_ppm, frequency_offset, phase_noise, dc, bits)
         self.start()
 

@@ -24,6 +24,7 @@ class RandomSource(Source):
         self.output = symbols_of(code)
         self._code = code
         self._frames = None if frames is None else whole_number("frames", frames, 0)
+        self.endless = frames is None
         self._seed = seed_number("seed", seed)
 
     def generate(self, batch: int) -> Iterator[Frames]:

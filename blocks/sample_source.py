@@ -20,7 +20,8 @@ from sparc_stream.runtime.backlog import Backlog
 from sparc_stream.runtime.block import Source
 from sparc_stream.runtime.frames import Frames
 
-_FILE_QUEUE_BYTES = 2**22  # a file loses nothing by waiting
+QUEUE_BYTES = 2**26
+_FILE_QUEUE_BYTES = 2**22  # in place of that: a file loses nothing by waiting
 
 
 class SampleSource(Source):
@@ -48,7 +49,7 @@ class SampleSource(Source):
         framing: str = "preamble",
         tag_key: str = LENGTH_TAG,
         gain: float = 1.0,
-        queue_bytes: int = 2**26,
+        queue_bytes: int = QUEUE_BYTES,
         overflow: str = "block",
         idle_exit: float | None = None,
     ) -> None:
@@ -70,8 +71,8 @@ class SampleSource(Source):
         self._overflow = overflow
         self._idle_exit = None if idle_exit is None else positive_number("idle_exit", idle_exit)
         queue_bytes = whole_number("queue_bytes", queue_bytes, 1)
-        if isinstance(self._endpoint, str) and overflow == "block":
-            queue_bytes = min(queue_bytes, _FILE_QUEUE_BYTES)
+        if isinstance(self._endpoint, str) and overflow == "block" and queue_bytes == QUEUE_BYTES:
+            queue_bytes = _FILE_QUEUE_BYTES
         self._queue_bytes = queue_bytes
         self._reset()
 

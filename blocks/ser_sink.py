@@ -13,41 +13,47 @@ from sparc_stream.scores import Score, tally
 
 
 class SerSink(Sink):
-    """Count errors. In: decided symbols. Reference: the symbols sent, matched by sequence number.
+    """Count errors. In: decided symbols. Reference: the symbols sent; by default, the chain's own source.
+
+    `unmatched` counts the frames that came on one input only, and so are not in the `score`.
 
     sink = SerSink(code); ...; graph.run(); sink.score.ser
     """
 
     def __init__(self, code: SparcCode) -> None:
-        self.input = self.reference = symbols_of(code)
-        self.score = Score()
-        self._code = code
-        self._matcher, self._postmortem = Matcher(), Postmortem(code, Faults())
+        self._code, port = code, symbols_of(code)
+        self.input = {"in": port, "reference": port}
+        if (type(self).work, type(self).take_reference) != (SerSink.work, SerSink.take_reference):
+            self.input = self.reference = port  # such a subclass expects each input by itself
+        self._reset()
 
-    @property
-    def unmatched(self) -> int:
-        """Frames that came on one input only, and so are not in the score."""
-        return self._matcher.unmatched
+    def _reset(self) -> None:
+        self.score, self.unmatched = Score(), 0
+        self._unpaired, self._postmortem = Matcher(["in", "reference"]), Postmortem(self._code, Faults())
 
-    def work(self, frames: Frames) -> None:
-        for decided, sent in self._matcher.add(0, frames):
-            self._count(decided, sent)
+    def start(self) -> None:
+        self._reset()
+
+    def work(self, frames: Frames, reference: Frames | None = None) -> None:
+        """With no `reference`, the frames wait for theirs to come to `take_reference`."""
+        if reference is None:
+            return self._pair("in", frames)
+        counts = tally(reference.data, frames.data, frames.meta)
+        self.score += Score.of(counts, self._code)
+        self._postmortem.examine(frames.meta, counts[:, 0], "a frame is wrong")
 
     def take_reference(self, frames: Frames) -> None:
-        for decided, sent in self._matcher.add(1, frames):
-            self._count(decided, sent)
+        self._pair("reference", frames)
+
+    def _pair(self, port: str, frames: Frames) -> None:
+        for pair in self._unpaired.add(port, frames):
+            SerSink.work(self, *pair.values())
+        self.unmatched = self._unpaired.unmatched
 
     def finish(self) -> None:
-        self._matcher.give_up()
+        self._unpaired.give_up()
+        self.unmatched = max(self.unmatched, self._unpaired.unmatched)
 
     def statistics(self) -> dict[str, Any]:
-        return {
-            "scores": {"reference": vars(self.score)},
-            "unmatched_frames": self.unmatched,
-            "failure_cause": self._postmortem.cause,
-        }
-
-    def _count(self, decided: Frames, sent: Frames) -> None:
-        counts = tally(sent.data, decided.data, decided.meta)
-        self.score += Score.of(counts, self._code)
-        self._postmortem.examine(decided.meta, counts[:, 0], "a frame is wrong")
+        figures = {"unmatched_frames": self.unmatched, "failure_cause": self._postmortem.cause}
+        return {"scores": {"reference": vars(self.score)}, **figures}

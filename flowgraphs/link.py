@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from sparc_stream import Block, Channel, Flowgraph, InputError, SparcCode, blocks, parse_channel
+from sparc_stream.blocks.ports import symbols_of
 from sparc_stream.channels.soft import Awgn, Bpsk
 from sparc_stream.radio.framing import AMPLITUDE
 
@@ -30,10 +31,10 @@ def link(
         else _radio(code, channel, waveform, seed, impairments)
     )
 
+    slicer = [] if decoder.output == symbols_of(code) else [blocks.HardDecision()]
+
     graph = Flowgraph(transport)
-    graph.connect(
-        source, *throttle, blocks.Encoder(code), *mapper, *air, decoder, blocks.HardDecision(), sink
-    )
+    graph.connect(source, *throttle, blocks.Encoder(code), *mapper, *air, decoder, *slicer, sink)
     graph.connect(source, (sink, "reference"))
     return graph, sink
 

@@ -19,7 +19,7 @@ from sparc_stream.formats.endpoint import parse_address
 from sparc_stream.monitoring import Monitor
 from sparc_stream.monitoring.board import Board
 from sparc_stream.monitoring.subscriber import Subscriber
-from sparc_stream.runtime import jobs
+from sparc_stream.runtime import dispatcher, jobs
 from sparc_stream.runtime.keys import load_keys, write_keys
 from sparc_stream.runtime.sockets import OpenSocket
 from sparc_stream.simulation import random_symbols
@@ -163,7 +163,7 @@ def test_nothing_outlives_a_killed_parent(transport, tmp_path):
     with running(*arguments, cwd=tmp_path, env={**os.environ, "TMPDIR": str(tmp_path)}) as parent:
         line_with(parent.stderr, "Statistics:")
         children = psutil.Process(parent.pid).children(recursive=True)
-        assert len(children) == 5
+        assert len(children) == 4
         parent.kill()
         assert parent.communicate(timeout=PATIENCE)[1] == ""  # the children hold this pipe until they exit
     assert list(tmp_path.iterdir()) == []
@@ -240,3 +240,18 @@ for attempt in [
     limits = ["2^26", "2^24 samples", "2^30", "2^28", "to 1024", "cut short", "262144", "200 deep"]
     assert [limit in json.loads(line) for limit, line in zip(limits, lines, strict=True)] == [True] * 8
     assert SparcCode(2**20, 64, 1).length == 6 * 2**20
+
+
+@pytest.mark.parametrize("workers", [0, 1])
+def test_a_worker_that_never_answers_holds_up_neither_the_stream_nor_a_stop(workers, monkeypatch):
+    monkeypatch.setattr(dispatcher, "_LEAST_PATIENCE", 0.3)
+    address = free_address()
+    graph, sink = shared_decoding(address, workers)
+    with started(graph), peer(zmq.DEALER, address, bind=False) as mute:
+        mute.send(jobs.READY)
+        eventually(lambda: figures(graph, "gamp_decoder")["lost_workers"])
+        held_up_at = figures(graph, "gamp_decoder")["frames_out"]
+        eventually(lambda: not workers or figures(graph, "gamp_decoder")["frames_out"] > held_up_at + 200)
+        graph.stop()
+        assert graph.wait(PATIENCE)
+    assert_complete(graph, sink)

@@ -12,11 +12,12 @@ import zmq
 from prometheus_client.parser import text_string_to_metric_families
 from rich.console import Console
 
-from sparc_stream import GampDecoder, InputError, SparcCode, blocks, parse_channel
+from sparc_stream import GampDecoder, InputError, SparcCode, blocks, parse_channel, theory
 from sparc_stream.flowgraphs.fading import channel_at, fading_link
 from sparc_stream.flowgraphs.link import link
 from sparc_stream.monitoring import Monitor
 from sparc_stream.monitoring.board import Board
+from sparc_stream.monitoring.metrics import exposition
 from sparc_stream.monitoring.reporter import Reporter
 from sparc_stream.monitoring.subscriber import Subscriber
 from sparc_stream.monitoring.terminal import render
@@ -35,6 +36,7 @@ from tests.helpers import (
     running,
 )
 from tests.test_edges import peer, started
+from tests.test_settings import Laplace
 
 NOISY = parse_channel("bec:0.27")
 MARKUP = '<img src=x onerror="window.broken=1">[bold]"\\'
@@ -281,3 +283,133 @@ def test_a_browser_sees_the_figures_move_and_the_ser_rise_in_a_fade():
         assert page.locator("img").count() == 0
     assert problems == []
     assert all(url.startswith(monitor.url) for url in requests)
+
+
+def views(reporter, board=None):
+    board = board or Board()
+    for message in reporter.messages():
+        assert board.accept("", json.dumps(message, allow_nan=False).encode())
+    return board.links()
+
+
+def test_two_branches_are_two_links_and_a_tap_is_none():
+    mapper, sinks = blocks.SignMapper(), {text: blocks.SerSink(SMALL) for text in ("bec:0.01", "bec:0.45")}
+    graph = chain(blocks.RandomSource(SMALL, 30), blocks.Encoder(SMALL), mapper, blocks.ArraySink())
+    for text, sink in sinks.items():
+        decoder = blocks.GampDecoder(SMALL, parse_channel("bec:0.1"), t_max=20, output="symbols")
+        graph.connect(mapper, blocks.ChannelSimulator(parse_channel(text)), decoder, sink)
+        graph.connect(decoder, blocks.ArraySink())
+    graph.run()
+    shown = [
+        (
+            view["title"],
+            view["channel"],
+            view["frames"],
+            *(spans["total"]["fer"] for spans in view["errors"].values()),
+            view["predicted_ser"] > 0.1,
+        )
+        for view in views(Reporter(graph, "x", 2))
+    ]
+    assert shown == [("x", "bec:0.01", 30, 0, 0, False), ("x/ser_sink_2", "bec:0.45", 30, 1, 1, True)]
+
+
+def test_levels_keep_their_fractions_and_signs_and_metrics_their_units():
+    class Probe(blocks.Throttle):
+        code = channel = warning = 7  # which are nothing to a monitor
+
+        def statistics(self):
+            return {
+                "gain": 0.37,
+                "rssi_db": -71.0,
+                "locked": "yes",
+                "bad": float("nan"),
+                "pushed_back_seconds": 0.5,
+            }
+
+    graph, board, screen = (
+        chain(blocks.ByteSource(SMALL, bytes(60)), Probe(1e9), blocks.ByteSink(SMALL)),
+        Board(),
+        io.StringIO(),
+    )
+    graph.run()
+    views(Reporter(graph, "x", 2), board)
+    Console(file=screen, width=300).print(render(board, []))
+    assert "probe: gain 0.37 · probe: rssi_db -71" in screen.getvalue()
+    metrics = exposition(board).decode()
+    for line in [
+        'sparc_block_level{block="probe",figure="rssi_db",link="x"} -71.0',
+        'sparc_counted_seconds_total{link="x",what="pushed_back"} 0.5',
+        'sparc_counted_frames_total{link="x",what="good"} 2.0',
+        'sparc_counted_bytes_total{link="x",what="data"} 60.0',
+        'sparc_events_total{event="good_frames",link="x"} 2.0',
+    ]:
+        assert line in metrics
+
+
+def test_a_link_whose_frames_all_fail_their_crc_is_failing_and_carries_nothing():
+    channel = parse_channel("awgn")
+    front = (
+        blocks.PatternSource(SMALL),
+        blocks.Encoder(SMALL),
+        blocks.GampDecoder(SMALL, channel, output="symbols"),
+    )
+    with started(chain(*front, blocks.ByteSink(SMALL), batch=1)) as graph:
+        reporter = Reporter(graph, "x", 60)
+        [view] = eventually(
+            lambda: [view for view in views(reporter) if view["counters"]["crc_failures"] > 50]
+        )
+    assert (view["health"], view["info_bits_per_second"]) == ("failing", 0)
+    assert "100.0% of frames fail their CRC; they decode" in view["reason"]
+
+
+@pytest.mark.parametrize("throttled", [True, False])
+def test_a_slow_link_stays_healthy_at_its_true_rate_until_its_frames_stop(throttled):
+    class Played:
+        """A graph's statistics at any time: a frame every 5 seconds, until the sixth."""
+
+        named_blocks, seconds = dict.fromkeys("ab"), 0
+
+        def statistics(self):
+            report = {"frames_out": 0, "busy_seconds": 0, "age_seconds": 0, "workers": 1, "backlog": 9}
+            report |= {
+                "frames_in": min(int(self.seconds // 5) + 1, 6),
+                "statistics": {"most_frames_per_second": 0.2} if throttled else {},
+            }
+            return {
+                "state": "running",
+                "seconds": self.seconds,
+                "blocks": {"a": report | {"fed_by": []}, "b": report | {"fed_by": ["a"]}},
+            }
+
+    reporter, shown = Reporter(graph := Played(), "x", 2), {}
+    for graph.seconds in np.arange(0.25, 50, 0.5).tolist():
+        [shown[graph.seconds]] = views(reporter)
+    assert {view["health"] for seconds, view in shown.items() if seconds < 40} == {"healthy"}
+    assert {view["health"] for seconds, view in shown.items() if seconds > 41} == {"stalled"}
+    assert {
+        view["frames_per_second"] for seconds, view in shown.items() if 5 * (not throttled) < seconds < 30
+    } == {0.2}
+
+
+def test_a_channel_that_is_a_dataclass_and_a_block_whose_statistics_fail(caplog):
+    class Broken(blocks.SignMapper):
+        def statistics(self):
+            raise KeyError("oops")
+
+    graph, _ = link(SMALL, channel := Laplace([0.4]), blocks.GampDecoder(SMALL, channel), 5)
+    graph.run()
+    assert views(Reporter(graph, "x", 2))[0]["predicted_ser"] == theory.predicted_ser(SMALL, channel)
+    with Monitor(
+        graph := chain(blocks.ArraySource([[1.0]]), Broken(), blocks.ArraySink()), publish=free_address()
+    ):
+        graph.run()
+    assert "no statistics could be gathered: KeyError" in caplog.text
+
+
+def test_until_done_does_not_outlive_a_killed_link():
+    address = free_address()
+    with running("monitor", address, "--until-done") as monitor:
+        with running("link", *SMALL_OPTIONS, "--frames", 0, "--throttle", 20, "--publish", address):
+            assert monitor.stdout.readline()
+        assert "never said that it had ended" in monitor.communicate()[1]
+    assert monitor.returncode == 1

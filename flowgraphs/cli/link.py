@@ -97,7 +97,11 @@ def link(
             announce(monitor)
             with progress_bar(frames or None) as show:
                 while not graph.wait(0.2):
-                    show(sink.score.frames, f"{sink.score.frame_errors:,} wrong, SER {sink.score.ser:.2g}")
+                    show(
+                        sink.score.frames,
+                        f"{sink.score.frame_errors:,} wrong, SER {sink.score.ser:.2g}"
+                        * bool(sink.score.frames),
+                    )
     except KeyboardInterrupt:
         if graph.started:
             graph.stop(drain=False)

@@ -4,12 +4,13 @@ import contextlib
 import math
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from sparc_stream.errors import positive_number
+from sparc_stream.errors import SparcError, positive_number
 from sparc_stream.flowgraphs.cli import options
 from sparc_stream.flowgraphs.cli.exits import say
 from sparc_stream.flowgraphs.cli.output import print_json
@@ -17,11 +18,19 @@ from sparc_stream.flowgraphs.cli.output import print_json
 if TYPE_CHECKING:
     from sparc_stream.monitoring.board import Board
 
+_DEAD_SECONDS = 10
+
 
 def monitor(
     addresses: Annotated[list[str], Argument(help="Where links --publish, such as tcp://127.0.0.1:5600.")],
     dashboard: options.Dashboard = None,
-    until_done: Annotated[bool, Option("--until-done", help="Exit once every link has ended.")] = False,
+    until_done: Annotated[
+        bool,
+        Option(
+            "--until-done",
+            help="Exit once every link has ended; with 1 if one has just gone silent for 10 s.",
+        ),
+    ] = False,
     seconds: Annotated[float | None, Option(help="Exit after this long.")] = None,
     as_json: Annotated[
         bool, Option("--json", help="Print only the last figures, as one object, on exit.")
@@ -47,9 +56,29 @@ def monitor(
             subscriber.poll(0.25)
             if show:
                 show()
-            ended = [link for link in board.links() if link["state"] in ("finished", "failed")]
-            if until_done and len(ended) >= len(set(addresses)):
+            if until_done and _all_ended(board.links(), len(set(addresses))):
                 break
+
+
+def _all_ended(links: list[dict[str, Any]], addresses: int) -> bool:
+    """Whether each address's link has ended in all its branches. One that was killed says nothing at all."""
+    heard = Counter((link["origin"], link["run"]) for link in links)
+    dead = [
+        link["title"] for link in links if link["state"] == "quiet" and link["silent_seconds"] > _DEAD_SECONDS
+    ]
+    ended = {
+        link["origin"]
+        for link in links
+        if link["state"] in ("finished", "failed") and heard[link["origin"], link["run"]] >= link["branches"]
+    }
+    going = any(link["state"] in ("running", "quiet") and link["title"] not in dead for link in links)
+    if going or len(ended | {link["origin"] for link in links if link["title"] in dead}) < addresses:
+        return False
+    if dead:
+        raise SparcError(
+            f"{', '.join(dead)} sent nothing for {_DEAD_SECONDS} s, and never said that it had ended"
+        )
+    return True
 
 
 @contextlib.contextmanager

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from sparc_stream.errors import InputError
+from sparc_stream.flowgraphs.cli.exits import say
 
 if TYPE_CHECKING:
     from sparc_stream import Channel, Flowgraph, SparcCode
@@ -19,12 +20,13 @@ if TYPE_CHECKING:
 DEFAULT_CHANNEL = "bpsk:snr=2.25"
 WAVEFORM_HELP = "ofdm for a radio's raw IQ; pilots behind your own timing recovery; plain for an ideal wire."
 
-ChannelText = Annotated[
-    str,
-    Option(
-        "--channel", help="awgn:snr=100, awgn:20dB, rayleigh:20dB, bpsk:ebn0=3dB, bec:0.1, bsc:0.1 or z:0.1."
-    ),
+_CHANNELS = "awgn:snr=100, awgn:20dB, rayleigh:20dB, bpsk:ebn0=3dB, bec:0.1, bsc:0.1 or z:0.1."
+ChannelText = Annotated[str, Option("--channel", help=_CHANNELS)]
+MaybeChannelText = Annotated[str | None, Option("--channel", help=_CHANNELS, show_default=DEFAULT_CHANNEL)]
+MaybeSeed = Annotated[
+    int | None, Option("--seed", help="Seed of the messages and the noise.", show_default="0")
 ]
+MaybeAlgorithm = Annotated[str | None, Option("--decoder", help="gamp or vamp.", show_default="gamp")]
 Seed = Annotated[int, Option("--seed", help="Seed of the messages and the noise.")]
 Algorithm = Annotated[str, Option("--decoder", help="gamp or vamp.")]
 Workers = Annotated[
@@ -40,6 +42,12 @@ Dashboard = Annotated[
         rich_help_panel="Monitoring",
     ),
 ]
+
+
+def warn_if_unused(reason: str, **given: object) -> None:
+    """Name each of these options that was given, and can have no effect."""
+    for name in (name for name, value in given.items() if value is not None and value is not False):
+        say(f"warning: --{name.replace('_', '-')} has no effect {reason}")
 
 
 def grouped(panel: str) -> Callable[..., Any]:
@@ -140,13 +148,21 @@ class DecoderOptions:
         str | None, _decoding("--listen", metavar="ADDRESS", help="Let `sparc-stream worker` join here.")
     ] = None
 
-    def build(self, code: "SparcCode", channel: "Channel") -> "GampDecoder":
+    def build(self, code: "SparcCode", channel: "Channel", output: str = "symbols") -> "GampDecoder":
         from sparc_stream.blocks.decoder import decoder_block
         from sparc_stream.experiments.pools import processors
 
         workers = processors() if self.workers is None else self.workers
         block = decoder_block(self.algorithm)
-        return block(code, channel, workers, listen=self.listen, t_max=self.t_max, tolerance=self.tolerance)
+        return block(
+            code,
+            channel,
+            workers,
+            output=output,
+            listen=self.listen,
+            t_max=self.t_max,
+            tolerance=self.tolerance,
+        )
 
 
 @dataclass(frozen=True)
@@ -161,6 +177,8 @@ class MonitorOptions:
     def build(self, graph: "Flowgraph") -> "Monitor":
         from sparc_stream.monitoring import Monitor
 
+        if not (self.publish or self.dashboard):
+            warn_if_unused("without --publish or --dashboard", name=self.name != "link")
         return Monitor(graph, self.name, publish=self.publish, dashboard=self.dashboard)
 
 

@@ -1,7 +1,7 @@
 """sparc-stream encode and decode"""
 
 import os
-import time
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
@@ -102,6 +102,10 @@ def encode(
 
     _check_ends(sink_text, as_json, pattern is not None and source_text != "-")
     _refuse_overwriting(source_text, sink_text, recording=sink_text)
+    if pattern is not None:
+        options.warn_if_unused("with --pattern", idle_exit=idle_exit)
+    if "tags" not in sink_text and "pdu" not in sink_text:
+        options.warn_if_unused("on an output without ?tags or ?pdu", tag_key=stream.tag_key != "packet_len")
     if frames and pattern is None:
         raise InputError("--frames counts frames of --pattern; bytes take as many frames as they need")
     if sink_text == "-" and os.isatty(1):
@@ -156,6 +160,12 @@ def decode(
     _check_ends(sink_text, as_json and pattern is None, pattern is not None and sink_text != "-")
     _refuse_overwriting(source_text, sink_text, recording=source_text)
     code, channel = code_options.build(channel_text)
+    if stream.framing != "tag":
+        options.warn_if_unused("without --framing tag", tag_key=stream.tag_key != "packet_len")
+    if stream.waveform == "plain":
+        options.warn_if_unused("on plain, which measures no frequency", sample_rate=stream.sample_rate)
+    if _is_file(source_text):
+        options.warn_if_unused("on a file", idle_exit=idle_exit)
     limits: dict[str, Any] = {"queue_bytes": queue_bytes, "overflow": overflow, "idle_exit": idle_exit}
     source = blocks.SampleSource(code, channel, source_text, gain=gain, **limits, **vars(stream))
     sink: blocks.ByteSink | blocks.PatternSink
@@ -164,7 +174,7 @@ def decode(
     else:
         sink = blocks.PatternSink(code, pattern)
     graph = Flowgraph()
-    graph.connect(source, decoding.build(code, channel), blocks.HardDecision(), sink)
+    graph.connect(source, decoding.build(code, channel), sink)
 
     def shortfall() -> str:
         # A test pattern has no end to miss, and what it loses is in the counts.
@@ -217,17 +227,13 @@ def _run(graph: "Flowgraph", report: Callable[[], None], drain: bool) -> None:
     graph.start()
     try:
         with progress_bar(None) as show:
-            while graph.statistics()["state"] == "running":
+            while not graph.wait(0.2 if sys.stderr.isatty() else None, drain=_DRAIN_SECONDS * drain):
                 show(_figures(graph)["frames"], "")
-                time.sleep(0.05)
     except KeyboardInterrupt:
-        graph.stop(drain=drain)
-        if not graph.wait(_DRAIN_SECONDS):
-            graph.stop(drain=False)
-            graph.wait()
+        graph.stop(drain=False)  # in case it came between two waits
+        graph.wait()
         report()
         raise
-    graph.wait()
     report()
 
 

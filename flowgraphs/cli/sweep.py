@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from sparc_stream.experiments.sweep import Sweep
 
 _SAVE_SECONDS = 1.0
-_NOTHING_GIVEN = options.CodeOptions(), options.DEFAULT_CHANNEL, 0, "gamp"
+_DEFAULTS = options.DEFAULT_CHANNEL, 0, "gamp"
 
 
 def sweep(
@@ -35,7 +35,7 @@ def sweep(
             show_default=False,
         ),
     ] = None,
-    channel_text: options.ChannelText = options.DEFAULT_CHANNEL,
+    channel_text: options.MaybeChannelText = None,
     out: Annotated[Path, Option(help="Writes OUT.json, .csv and .png, and resumes from OUT.json.")] = Path(
         "sweep"
     ),
@@ -45,8 +45,8 @@ def sweep(
     frames: Annotated[int | None, Option(help="Or at this many frames.", show_default="10000")] = None,
     seconds: Annotated[float | None, Option(help="Or after this long.")] = None,
     restart: Annotated[bool, Option("--restart", help="Discard the counts in OUT.json.")] = False,
-    seed: options.Seed = 0,
-    algorithm: options.Algorithm = "gamp",
+    seed: options.MaybeSeed = None,
+    algorithm: options.MaybeAlgorithm = None,
     workers: options.Workers = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     as_json: options.Json = False,
@@ -59,7 +59,7 @@ def sweep(
     stem = out.with_suffix("") if out.suffix in (".json", ".csv", ".png") else out
     json_path, csv_path, plot_path = (writable_path(f"{stem}.{suffix}") for suffix in ("json", "csv", "png"))
     if over is not None:
-        work = _planned(over, code_options, channel_text, seed, algorithm)
+        work = _planned(over, code_options, channel_text, seed or 0, algorithm or "gamp")
         if json_path.exists() and not restart:
             try:
                 work.carry_on_from(load_sweep(json_path))
@@ -67,14 +67,24 @@ def sweep(
                 raise InputError(
                     f"cannot resume {json_path}: {error}; choose another --out, or --restart"
                 ) from None
-    elif not json_path.exists() or (code_options, channel_text, seed, algorithm) != _NOTHING_GIVEN:
+    elif (
+        not json_path.exists()
+        or code_options != options.CodeOptions()
+        or any(
+            given not in (None, usual)
+            for given, usual in zip((channel_text, seed, algorithm), _DEFAULTS, strict=True)
+        )
+    ):
         raise InputError(
             "a new sweep needs --over, such as --over rate=0.5:0.7:0.05; a saved one needs only --out"
         )
     else:
+        options.warn_if_unused("on a saved sweep", channel=channel_text, seed=seed, decoder=algorithm)
         work = load_sweep(json_path)
         for point in work.points * restart:
             point.progress = Progress()
+    if scheduler:
+        options.warn_if_unused("with --scheduler", workers=workers)
     limits = {"frame_errors": errors, "frames": frames, "seconds": seconds}
     work.limits = replace(work.limits, **{name: value for name, value in limits.items() if value is not None})  # type: ignore[arg-type]
 
@@ -113,7 +123,7 @@ def sweep(
 
 
 def _planned(
-    over: str, code_options: options.CodeOptions, channel: str, seed: int, algorithm: str
+    over: str, code_options: options.CodeOptions, channel: str | None, seed: int, algorithm: str
 ) -> "Sweep":
     from sparc_stream.experiments.ranges import parse_range
     from sparc_stream.experiments.sweep import Point, Sweep
@@ -121,9 +131,14 @@ def _planned(
 
     values, points = parse_range(over), []
     parameter = {"rate": "rate", "B": "section_size"}.get(values.variable)
+    if parameter:
+        options.warn_if_unused("since --over varies it", **{parameter: getattr(code_options, parameter)})
+    elif ":" in (channel or ""):
+        say("warning: --channel gives only the channel's name, since --over varies its noise")
     for value in values.values:
         code, there = code_options.build(
-            values.channel_at(channel, value), **({parameter: value} if parameter else {})
+            values.channel_at(channel or options.DEFAULT_CHANNEL, value),
+            **({parameter: value} if parameter else {}),
         )
         points.append(Point(value, Trial(code, there, seed, algorithm)))
     return Sweep(values, Limits(), points)
@@ -149,6 +164,9 @@ def _table(work: "Sweep") -> "Table":
     ):
         table.add_column(heading, justify="right", overflow="fold")
     for row in map(work.row, work.points):
+        if not row["frames"]:
+            table.add_row(f"{row['value']:g}")
+            continue
         cells = [
             f"{row['frames']:,}",
             f"{row['frame_errors']:,}",
@@ -157,7 +175,7 @@ def _table(work: "Sweep") -> "Table":
             f"{row['info_bits_per_second'] / 1e6:.3g}",
             row["stopped_on"] or "…",
         ]
-        table.add_row(f"{row['value']:g}", *(cells if row["frames"] else []))
+        table.add_row(f"{row['value']:g}", *cells)
     return table
 
 
@@ -180,7 +198,7 @@ def _live_table(work: "Sweep", as_json: bool) -> Iterator[Callable[[], None]]:
 def replay(
     code_options: options.CodeOptions,
     sweep_file: Annotated[
-        Path | None, Argument(help="A sweep's JSON, in place of the code and channel.")
+        Path | None, Argument(help="A sweep's JSON. --channel, --seed and --decoder overrule its own.")
     ] = None,
     at: Annotated[
         float | None, Option(help="Which of its points.", show_default="the first with a failure")
@@ -188,17 +206,23 @@ def replay(
     frame: Annotated[
         int | None, Option(help="The frame's number.", show_default="the first that failed")
     ] = None,
-    channel_text: options.ChannelText = options.DEFAULT_CHANNEL,
-    seed: options.Seed = 0,
-    algorithm: options.Algorithm = "gamp",
+    channel_text: options.MaybeChannelText = None,
+    seed: options.MaybeSeed = None,
+    algorithm: options.MaybeAlgorithm = None,
     as_json: options.Json = False,
 ) -> None:
     """Decode one frame of a sweep or a link again, and show each iteration."""
+    from sparc_stream import parse_channel
     from sparc_stream.experiments.sweep_files import load_sweep
     from sparc_stream.experiments.trials import Trial
 
     if sweep_file is None:
-        trial = Trial(*code_options.build(channel_text), seed, algorithm)
+        options.warn_if_unused("without a sweep's file", at=at)
+        trial = Trial(
+            *code_options.build(channel_text or options.DEFAULT_CHANNEL), seed or 0, algorithm or "gamp"
+        )
+    elif code_options != options.CodeOptions():
+        raise InputError("a sweep's file gives the code; drop the code's options, or the file")
     else:
         points = load_sweep(sweep_file).points
         chosen = [
@@ -209,6 +233,9 @@ def replay(
                 f"choose a point with --at, from {', '.join(f'{point.value:g}' for point in points)}"
             )
         trial, failed = chosen[0].trial, chosen[0].progress.failed_frames
+        channel = channel_text and parse_channel(channel_text, trial.code.rate)
+        changes: dict[str, Any] = {"channel": channel, "seed": seed, "decoder": algorithm}
+        trial = replace(trial, **{name: value for name, value in changes.items() if value is not None})
         frame = failed[0] if frame is None and failed else frame
     if frame is None:
         raise InputError("no failed frame is on record; choose one with --frame")
@@ -222,7 +249,7 @@ def replay(
         }
         print_json({**trial.to_fields(), "frame": frame, **ending, "mse": mse})
         return
-    print(f"Frame {frame} of seed {trial.seed}: {trial.code}, on {trial.channel}")
+    print(f"Frame {frame} of seed {trial.seed}: {trial.code}, on {trial.channel}, with {trial.decoder}")
     print("iteration       MSE  wrong sections")
     for iteration, (error, count) in enumerate(zip(mse, counts, strict=True), 1):
         print(f"{iteration:9}  {error:8.5f}  {count:14}")

@@ -18,6 +18,10 @@ def thresholds(
         raise InputError(
             "thresholds are for flat power; a sweep predicts the SER of a code with allocated power"
         )
+    unused = {name: getattr(code_options, name) for name in ("sections", "code_seed", "operator")}
+    options.warn_if_unused(
+        "on thresholds", **unused, rate=None if "ebn0" in channel_text.lower() else code_options.rate
+    )
     rate_given = code_options.rate is not None or code_options.code_file is not None
     channel = parse_channel(channel_text, code["rate"] if rate_given else None)
     found = theory.thresholds(channel, code["section_size"], code.get("coupling"))

@@ -3,6 +3,8 @@
 import functools
 import operator
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +12,8 @@ from numpy.typing import ArrayLike
 from sparc_stream.arrays import Array, Doubles, Floats, real_array, require
 from sparc_stream.channels.laws import BinaryLaw, RealLaw
 from sparc_stream.errors import InputError
+
+Result = TypeVar("Result")
 
 LARGEST_SAMPLE = float(np.finfo(np.float32).max)
 OUTPUT_POINTS = 1025
@@ -108,7 +112,7 @@ class Channel(ABC):
 
     def shannon_capacity(self) -> float:
         """Bits per use with the best mix of ±1. For a real-valued input, the same as `capacity`."""
-        return self._law.best_information() if isinstance(self._law, BinaryLaw) else self.capacity()
+        return law.best_information() if isinstance(law := self._law, BinaryLaw) else self.capacity()
 
     def fisher_information(self, mse: ArrayLike) -> Doubles:
         """The mean over p ~ N(0, 1 - E) of the paper's F(p | E), for each E in `mse`."""
@@ -125,8 +129,21 @@ class Channel(ABC):
         y, step = np.linspace(*self.output_range, OUTPUT_POINTS, retstep=True)
         return y, float(step)
 
-    @functools.cached_property
+    def _identity(self) -> Hashable:
+        """Equal for channels with the same law. What is derived from a law is kept under this, so a channel
+        may change its parameters, and need not be hashable."""
+        y, step = self._output_grid()
+        x = np.array([-1.0, 1.0] if self.binary_input else [-3, -1, 0, 0.3, 1, 3])
+        with np.errstate(all="ignore"):
+            probe = np.asarray(self.log_likelihood(y[None, ::3] if len(y) > 99 else y[None], x[:, None]))
+        plain = [(name, value) for name, value in vars(self).items() if isinstance(value, int | float | str)]
+        return type(self), self.binary_input, step, y[0], probe.tobytes(), tuple(plain)
+
+    @property
     def _law(self) -> BinaryLaw | RealLaw:
+        return derived(self, Channel._tabulated)
+
+    def _tabulated(self) -> BinaryLaw | RealLaw:
         y, step = self._output_grid()
         with np.errstate(divide="ignore"):
             x = np.array([-1.0, 1.0]) if self.binary_input else RealLaw.INPUTS
@@ -139,6 +156,19 @@ class Channel(ABC):
                 "check log_likelihood, and that alphabet or output_range covers the outputs"
             )
         return (BinaryLaw if self.binary_input else RealLaw)(mass / totals[:, None], step)
+
+
+def derived(channel: Channel, derive: Callable[..., Result], *arguments: Hashable) -> Result:
+    """`derive(channel, *arguments)`, kept for as long as the channel's law stays the same."""
+    place = _kept(channel._identity(), derive, arguments)
+    if not place:
+        place.append(derive(channel, *arguments))
+    return place[0]
+
+
+@functools.lru_cache(32)
+def _kept(*_key: Hashable) -> list[Any]:
+    return []
 
 
 def valid_channel(channel: object) -> Channel:

@@ -63,8 +63,16 @@ class _OneParameter(DiscreteChannel):
     name: str
 
     def __init__(self, epsilon: float) -> None:
-        self.epsilon = real_number(f"the probability of {self.name}", epsilon, 0, 1)
-        super().__init__(self.table(self.epsilon))
+        self.epsilon = epsilon
+
+    @property
+    def epsilon(self) -> float:
+        return self._epsilon
+
+    @epsilon.setter
+    def epsilon(self, epsilon: float) -> None:
+        self._epsilon = real_number(f"the probability of {self.name}", epsilon, 0, 1)
+        super().__init__(self.table(self._epsilon))
 
     @staticmethod
     @abstractmethod

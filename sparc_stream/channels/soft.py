@@ -22,7 +22,15 @@ class GaussianNoise(Channel):
     name: str
 
     def __init__(self, snr: float | None = None) -> None:
-        self.snr = None if snr is None else real_number("snr", snr, *SNR_RANGE)
+        self.snr = snr
+
+    @property
+    def snr(self) -> float | None:
+        return self._snr
+
+    @snr.setter
+    def snr(self, snr: float | None) -> None:
+        self._snr = None if snr is None else real_number("snr", snr, *SNR_RANGE)
 
     def __str__(self) -> str:
         return self.name if self.snr is None else f"{self.name}:snr={self.snr:.6g}"

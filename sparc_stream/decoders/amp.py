@@ -4,6 +4,8 @@ import contextlib
 import functools
 import threading
 import warnings
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
 from typing import Any, ClassVar
 
 import numpy as np
@@ -18,10 +20,17 @@ from sparc_stream.decoders.result import DecodeResult
 from sparc_stream.errors import InputError, RateWarning, real_number, whole_number
 from sparc_stream.kernels.iteration import CERTAIN, CONVERGED, decode
 from sparc_stream.kernels.matrix import Matrix
-from sparc_stream.kernels.state import Outcome, Setup
+from sparc_stream.kernels.state import Outcome, Setup, State
 from sparc_stream.kernels.vector import LANES
 
 _CALL_SIZE = 2**21  # columns and evidence to a kernel call; between calls, Ctrl-C gets through
+
+OPTIONS: dict[str, Callable[[Any], Any]] = {  # and their checks
+    "t_max": lambda value: whole_number("t_max", value, 1, 10**6),
+    "tolerance": lambda value: real_number("tolerance", value, 0),
+    "patience": lambda value: whole_number("patience", value, 1, 10**6),
+    "skip_blocks": bool,
+}
 
 
 class GampDecoder:
@@ -38,6 +47,9 @@ class GampDecoder:
     """
 
     _orthogonal: ClassVar[bool] = False
+    _tables: Mapping[object, tuple[Matrix, dict[str, Any]]] = MappingProxyType({})
+    t_max: Any
+    patience: Any
 
     def __init__(
         self,
@@ -49,22 +61,40 @@ class GampDecoder:
         patience: int | None = None,
         skip_blocks: bool = True,
     ) -> None:
-        self.code, self.channel = valid_code(code), valid_channel(channel)
-        if self._orthogonal and code.operator != "hadamard":
+        self._code, self.channel = self._suitable(code), channel
+        self.t_max, self.tolerance, self.patience, self.skip_blocks = t_max, tolerance, patience, skip_blocks
+
+    def _suitable(self, code: SparcCode) -> SparcCode:
+        if self._orthogonal and valid_code(code).operator != "hadamard":
             raise InputError("VAMP relies on orthogonal rows, so it needs the hadamard operator; try GAMP")
-        if t_max is None:
-            t_max = 200 + 25 * (code.column_blocks - 1)  # a wave needs time to cross each block
-        if patience is None:
-            patience = 300 if code.coupling else 120
-        self.t_max = whole_number("t_max", t_max, 1, 10**6)
-        self.tolerance = real_number("tolerance", tolerance, 0)
-        self.patience = whole_number("patience", patience, 1, 10**6)
-        self.skip_blocks = bool(skip_blocks)
-        self._evidence = Evidence(channel, code.length)
+        return valid_code(code)
+
+    @property
+    def code(self) -> SparcCode:
+        return self._code
+
+    @code.setter
+    def code(self, code: SparcCode) -> None:
+        self._code = self._suitable(code)
+
+    @property
+    def channel(self) -> Channel:
+        return self._channel
+
+    @channel.setter
+    def channel(self, channel: Channel) -> None:
+        self._channel, rate = valid_channel(channel), self._code.rate
         with contextlib.suppress(InputError):  # a channel that is for decoding only has no capacity
-            if code.rate > (capacity := channel.capacity()):
-                problem = f"the rate {code.rate:.4g} is above the capacity of {channel}, {capacity:.4g}"
-                warnings.warn(f"{problem}; expect frames to fail", RateWarning, stacklevel=2)
+            if rate > (capacity := channel.capacity()):
+                problem = f"the rate {rate:.4g} is above the capacity of {channel}, {capacity:.4g}"
+                warnings.warn(f"{problem}; expect frames to fail", RateWarning, stacklevel=3)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "t_max" and value is None:
+            value = 200 + 25 * (self._code.column_blocks - 1)  # a wave needs time to cross each block
+        elif name == "patience" and value is None:
+            value = 300 if self._code.coupling else 120
+        super().__setattr__(name, OPTIONS[name](value) if name in OPTIONS else value)
 
     def decode(
         self, received: ArrayLike, *, noise_variance: ArrayLike | None = None, posteriors: bool = True
@@ -100,7 +130,7 @@ class GampDecoder:
 
     def _checked(self, received: ArrayLike, noise_variance: ArrayLike | None) -> tuple[Array, Array | None]:
         y = frame_array("received", received, self.code.length)
-        variances = self._evidence.variances(noise_variance, y.shape)
+        variances = Evidence(self.channel, self.code.length).variances(noise_variance, y.shape)
         if variances is not None:
             y, variances = np.where(np.isinf(variances), 0, y), np.atleast_2d(variances)
         require(
@@ -123,32 +153,39 @@ class GampDecoder:
             posteriors=aligned_empty(frames * bool(posteriors) * columns).reshape(-1, columns),
             history=np.empty((history, columns), np.float32),
         )
-        local = self._local
-        if not hasattr(local, "state"):
-            local.state = new_state(self.code._construction, self._evidence, self._orthogonal)
-        matrix, setup = self._plan
-        step = max(1, _CALL_SIZE // (columns + self._evidence.size + matrix.dense.size // LANES))
+        source = Evidence(self.channel, self.code.length)
+        matrix, setup, state = self._plan(source)
+        step = max(1, _CALL_SIZE // (columns + source.size + matrix.dense.size // LANES))
         for first in range(0, max(frames, 1), step):
             part = slice(first, first + step)
             rows = Outcome._make([*(array[part] for array in outcome[:-1]), outcome.history])
-            chosen, evidence, noise = self._evidence.prepare(
+            chosen, evidence, noise = source.prepare(
                 setup, received[part], None if variances is None else variances[part]
             )
-            decode(matrix, chosen, local.state, evidence, noise, rows)
+            decode(matrix, chosen, state, evidence, noise, rows)
         return outcome
+
+    def _plan(self, source: Evidence) -> tuple[Matrix, Setup, State]:
+        """The tables and this thread's memory last while the code and the kind of channel do."""
+        built, local = self.code._construction, self._local
+        key = built, source.output
+        if key not in (plans := self._tables):
+            plans = self._tables = {key: lay_out(built, source)}
+        if getattr(local, "key", None) != key:
+            local.key, local.state = key, new_state(built, source, self._orthogonal)
+        (matrix, tables), options = plans[key], {name: getattr(self, name) for name in OPTIONS}
+        return (
+            matrix,
+            Setup(**tables, **options, noise=source.noise, orthogonal=self._orthogonal),
+            local.state,
+        )
 
     @functools.cached_property
     def _local(self) -> threading.local:
         return threading.local()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_local", "_plan")}
-
-    @functools.cached_property
-    def _plan(self) -> tuple[Matrix, Setup]:
-        matrix, tables = lay_out(self.code._construction, self._evidence)
-        options = {name: getattr(self, name) for name in ("t_max", "tolerance", "patience", "skip_blocks")}
-        return matrix, Setup(**tables, **options, orthogonal=self._orthogonal)
+        return {name: value for name, value in vars(self).items() if name not in ("_local", "_tables")}
 
 
 class VampDecoder(GampDecoder):

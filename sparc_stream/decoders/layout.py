@@ -33,7 +33,6 @@ def lay_out(built: Construction, evidence: Evidence) -> tuple[Matrix, dict[str, 
 
     return matrix, {
         "output": evidence.output,
-        "noise": evidence.noise,
         "blur": signs * _SIGN_BLUR * (built.unit * built.scale) ** 2,
         "order": order,
         "offset": offset,

@@ -125,7 +125,8 @@ class Courier:
 
     @property
     def _subscribed(self) -> bool:
-        return any(self._endpoint.key.startswith(prefix) for prefix in self._subscriptions)
+        # A subscription outlives its subscriber for a moment, in which ZeroMQ would drop messages unseen.
+        return self._peer.watch.connected and any(map(self._endpoint.key.startswith, self._subscriptions))
 
     def _wait_until(self, ready: Callable[[], bool]) -> None:
         """`ready` may wait a moment itself. Raises TimeoutError once a stop has used up the grace."""

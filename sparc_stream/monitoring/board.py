@@ -9,7 +9,7 @@ from typing import Any
 
 from sparc_stream.errors import InputError
 from sparc_stream.monitoring.health import health
-from sparc_stream.monitoring.message import Message, parse_message
+from sparc_stream.monitoring.message import Message, other_figures, parse_message
 
 QUIET_SECONDS = 3.0
 
@@ -64,10 +64,12 @@ class Board:
                 view = link.message | {
                     "title": name if names.count(name) == 1 else f"{name} ({origin})",
                     "state": "quiet" if quiet else link.message["state"],
+                    "origin": origin,
                     "silent_seconds": silence,
                     "missed_messages": link.missed,
                 }
                 view["health"], view["reason"] = health(view)
+                view["figures"] = other_figures(view)
                 if history_after is not None:
                     view["history"] = [point for point in link.history if point["index"] > history_after]
                 views.append(view)

@@ -35,9 +35,19 @@ class _Each:
     shape: Any
 
 
-_COUNTS = "frames", "frame_errors", "section_errors", "bit_errors", "unconverged", "mean_iterations"
-_SCORE = dict.fromkeys((*_COUNTS, "ser", "fer", "ber"), float) | {
-    f"{rate}_interval": (float, float) for rate in ("ser", "fer", "ber")
+@dataclass(frozen=True)
+class _Later:
+    """A field that the first release did not send, and what stands in for it."""
+
+    shape: Any
+    default: Any
+
+
+_COUNTS = "frames", "frame_errors", "section_errors", "bit_errors", "unconverged"
+_SCORE = {
+    **dict.fromkeys(_COUNTS, float),
+    **dict.fromkeys(("mean_iterations", "ser", "fer", "ber"), float | None),
+    **{f"{rate}_interval": (float, float) for rate in ("ser", "fer", "ber")},
 }
 _SHAPE = {
     "link": str,
@@ -61,8 +71,20 @@ _SHAPE = {
     "failure_cause": str | None,
     "overflow": str,
     "counters": _Each(float),
+    "recent_counters": _Later(_Each(float), {}),
+    "overdue": bool | None,
+    "branches": _Later(float, 1),
     "warning": str,
-    "blocks": [{"name": str, "fed_by": [str], "frames": float, "load": float, "backlog": float}],
+    "blocks": [
+        {
+            "name": str,
+            "fed_by": [str],
+            "frames": float,
+            "load": float,
+            "backlog": float,
+            "levels": _Later(_Each(float), {}),
+        }
+    ],
 }
 
 
@@ -76,6 +98,9 @@ def parse_message(raw: bytes) -> Message:
         raise InputError(f"a statistics message is not an object of version {VERSION}")
     checked = {"version": VERSION} | _checked(message, _SHAPE, "message")
     checked["errors"] = {kind: checked["errors"][kind] for kind in KINDS if kind in checked["errors"]}
+    for score in (score for spans in checked["errors"].values() for score in spans.values()):
+        if score["frames"] and None in score.values():
+            raise InputError("a statistics message has frames and no rates")
     if checked["snr_db"] is None and checked["noise_variance"]:  # from a release that sent only the latter
         checked["snr_db"] = -10 * math.log10(checked["noise_variance"])
     return checked
@@ -88,6 +113,8 @@ def printable(text: str) -> str:
 
 def _checked(value: Any, shape: Any, path: str) -> Any:
     match shape, value:
+        case _Later(inner, default), _:
+            return _checked(default if value is None else value, inner, path)
         case dict(), dict():
             return {key: _checked(value.get(key), inner, f"{path}.{key}") for key, inner in shape.items()}
         case _Each(inner), dict():
@@ -103,7 +130,7 @@ def _checked(value: Any, shape: Any, path: str) -> Any:
         case _, str() if isinstance("", shape):
             return printable(value)
         case _, int() | float() if isinstance(0.0, shape) and not isinstance(value, bool):
-            if abs(value) < 1e30 and (value >= 0 or path.removeprefix("message.") in RADIO_FIGURES):
+            if abs(value) < 1e30 and (value >= 0 or path.endswith((*RADIO_FIGURES, "levels.*"))):
                 return value
     raise InputError(f"{path} is missing or has the wrong type")
 
@@ -123,3 +150,19 @@ def radio_figures(figures: Mapping[str, Any]) -> list[str]:
     }
     shown = [text.format(figures[name]) for name, text in texts.items() if figures.get(name) is not None]
     return shown + ["spectrum mirrored"] * bool(figures.get("mirrored"))
+
+
+def other_figures(view: Message) -> list[str]:
+    """The counters that are not zero, and each block's levels, for people."""
+    levels = [(block["name"], *level) for block in view["blocks"] for level in block["levels"].items()]
+    counts = {
+        name: count for name, count in view["counters"].items() if all(name != each[1] for each in levels)
+    }
+    texts = [
+        f"{name} {count:,.0f}" if count % 1 == 0 else f"{name} {count:,.2f}"
+        for name, count in counts.items()
+        if count
+    ]
+    return [text.replace("_", " ") for text in texts] + [
+        f"{block}: {name} {level:.4g}" for block, name, level in levels
+    ]

@@ -7,6 +7,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from sparc_stream.monitoring.board import Board
+from sparc_stream.monitoring.figures import LEVELS
 
 _LINK_GAUGES = {
     "frames_per_second": "Frames that reach the last block, over the window",
@@ -26,7 +27,8 @@ _BLOCK_GAUGES = {
     "load": "Share of its workers' time that a block computes",
     "backlog": "Frames that wait for a block",
 }
-_LEVELS = ("queue_bytes", "queued_frames", "joined_workers")  # counters that also fall
+_UNITS = ("frames", "bytes", "seconds", "samples", "messages")
+_IN_FRAMES = {"crc_failures": "crc_failed_frames"}  # counters whose names hide their unit
 
 
 class _BoardCollector(Collector):
@@ -76,13 +78,33 @@ class _BoardCollector(Collector):
                         kind=kind,
                     )
             for name, value in view["counters"].items():
-                if name in _LEVELS:
+                if name in LEVELS:
                     add(name, "At present", value, link=link)
-                else:
-                    add("events", "What the blocks count", value, True, link=link, event=name)
+                    continue
+                add("events", "What the blocks count, in any unit", value, True, link=link, event=name)
+                what, _, unit = _IN_FRAMES.get(name, name).rpartition("_")
+                what, unit = (what, unit) if unit in _UNITS else (name, "occurrences")
+                if name in view["recent_counters"] or not view["recent_counters"]:  # and so is no level
+                    add(
+                        f"counted_{unit}",
+                        f"What the blocks count, in {unit}",
+                        value,
+                        True,
+                        link=link,
+                        what=what,
+                    )
             for block in view["blocks"]:
                 for name, meaning in _BLOCK_GAUGES.items():
                     add(f"block_{name}", meaning, block[name], link=link, block=block["name"])
+                for name, level in block["levels"].items():
+                    add(
+                        "block_level",
+                        "A block's own figure",
+                        level,
+                        link=link,
+                        block=block["name"],
+                        figure=name,
+                    )
         yield from families.values()
 
 

@@ -7,14 +7,15 @@ from typing import Self
 
 import zmq
 
-from sparc_stream.errors import positive_number
+from sparc_stream.errors import describe, positive_number
+from sparc_stream.faults import Faults
 from sparc_stream.formats.endpoint import parse_address
 from sparc_stream.monitoring.board import Board
 from sparc_stream.monitoring.reporter import Reporter
 from sparc_stream.runtime.flowgraph import Flowgraph
 from sparc_stream.runtime.sockets import OpenSocket, Options
 
-_QUEUED_MESSAGES = 8  # for each subscriber; a slower one misses messages, and can tell by their numbers
+_QUEUED_MESSAGES = 64  # for each subscriber; a slower one misses messages, and can tell by their numbers
 
 
 class Monitor:
@@ -47,7 +48,7 @@ class Monitor:
         self._publish = parse_address(publish, bind=True) if publish else None
         self._interval = positive_number("interval", interval)
         self._reporter = Reporter(graph, str(name), positive_number("window", window))
-        self._board = Board()
+        self._board, self._faults = Board(), Faults()
         self._publisher: OpenSocket | None = None
         self._closing = threading.Event()
 
@@ -82,9 +83,13 @@ class Monitor:
     def _report(self) -> None:
         if not self._graph.started or not (self._publisher or self._dashboard):
             return
-        raw = json.dumps(self._reporter.message()).encode()
-        if self._publisher:
-            self._publisher.watch.update()
-            self._publisher.socket.send(raw)
-        if self._dashboard:
-            self._board.accept("", raw)
+        try:
+            messages = [json.dumps(message).encode() for message in self._reporter.messages()]
+        except Exception as error:  # in a user's block or channel, which must not end the monitor or the link
+            return self._faults.warn(f"no statistics could be gathered: {describe(error)}")
+        for raw in messages:
+            if self._publisher:
+                self._publisher.watch.update()
+                self._publisher.socket.send(raw)
+            if self._dashboard:
+                self._board.accept("", raw)

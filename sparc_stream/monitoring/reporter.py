@@ -1,141 +1,133 @@
-"""From a flowgraph's counters to a statistics message."""
+"""From a flowgraph's counters to statistics messages, one for each branch."""
 
 import functools
 import math
 import secrets
-from collections import deque
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from sparc_stream.channels.base import Channel
+from sparc_stream.channels.base import Channel, derived
 from sparc_stream.channels.soft import Awgn, Bpsk, GaussianNoise
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.errors import InputError
+from sparc_stream.monitoring.branches import Branch, branches
+from sparc_stream.monitoring.figures import LEVELS, Figures
 from sparc_stream.monitoring.message import KINDS, RADIO_FIGURES, VERSION, Message
+from sparc_stream.monitoring.window import Reading, Window
 from sparc_stream.runtime.flowgraph import Flowgraph
 from sparc_stream.scores import Score
+from sparc_stream.setup import Described, Setup
 from sparc_stream.theory.prediction import predicted_ser
-
-_NOT_COUNTERS = ("noise_variance", "equivalent_noise_variance", *RADIO_FIGURES)
 
 _PASSED_ON = ("locked", "noise_variance", *RADIO_FIGURES, "mirrored", "failure_cause")
 
 
-@dataclass(frozen=True)
-class _Reading:
-    seconds: float
-    blocks: dict[str, dict[str, Any]]
-    scores: dict[str, Score]
-
-    def total(self, name: str, counter: str) -> float:
-        return self.blocks[name][counter] if self.blocks else 0
-
-
 class Reporter:
-    """Blocks keep running totals only. Figures over a window are differences between two readings."""
-
     def __init__(self, graph: Flowgraph, name: str, window: float) -> None:
-        self._graph, self._name, self._window = graph, name, window
+        self._graph, self._name, self._seconds = graph, name, window
         self._run, self._number = secrets.token_hex(8), 0
-        self._readings = deque([_Reading(0.0, {}, {})])
+        self._windows: dict[str, Window] = {}  # by sink
 
     def message(self) -> Message:
+        """That of the first branch."""
+        return self.messages()[0]
+
+    def messages(self) -> list[Message]:
         snapshot = self._graph.statistics()
-        figures, counters, scores = _merged([report["statistics"] for report in snapshot["blocks"].values()])
-        now = _Reading(snapshot["seconds"], snapshot["blocks"], scores)
-        while len(self._readings) > 1 and self._readings[1].seconds <= now.seconds - self._window:
-            self._readings.popleft()
-        then = self._readings[0]
-        if now.seconds > self._readings[-1].seconds:
-            self._readings.append(now)
-        elapsed = max(now.seconds - then.seconds, 1e-9)
+        found = branches(snapshot["blocks"])
+        self._number += 1
+        return [
+            {
+                "version": VERSION,
+                "link": f"{self._name}/{branch.chain[-1]}" if place else self._name,
+                "run": self._run,
+                "number": self._number,
+                "state": snapshot["state"],
+                "seconds": snapshot["seconds"],
+                "branches": len(found),
+                **self._describe(branch, snapshot),
+            }
+            for place, branch in enumerate(found)
+        ]
+
+    def _describe(self, branch: Branch, snapshot: dict[str, Any]) -> Message:
+        sink, reports = branch.chain[-1], {name: snapshot["blocks"][name] for name in branch.blocks}
+        each = {name: Figures.of(report["statistics"]) for name, report in reports.items()}
+        in_order = [name for name in reports if name not in branch.chain] + branch.chain
+        figures = functools.reduce(Figures.then, (each[name] for name in in_order))
+        now = Reading(snapshot["seconds"], reports[sink]["frames_in"], reports, figures)
+        then, elapsed, overdue = self._windows.setdefault(sink, Window(self._seconds)).advance(now)
 
         def recent(name: str, counter: str) -> float:
-            return max(now.total(name, counter) - then.total(name, counter), 0)
+            return max(reports[name][counter] - (then.blocks[name][counter] if then.blocks else 0), 0)
 
-        windows = {kind: score - then.scores.get(kind, Score()) for kind, score in scores.items()}
-        last = list(now.blocks)[-1]
-        arrived = recent(last, "frames_in")
-        decoded = windows.get("blind", Score())
-        code, channel = self._first("code", CodeParameters), self._first("channel", Channel)
-        self._number += 1
+        scores = {kind: figures.scores[kind] for kind in KINDS if kind in figures.scores}
+        windows = {kind: score - then.figures.scores.get(kind, Score()) for kind, score in scores.items()}
+        lately = {
+            name: max(count - then.figures.counters.get(name, 0), 0)
+            for name, count in figures.counters.items()
+        }
+        arrived, decoded = now.frames - then.frames, windows.get("blind", Score())
+        code, channels = self._setup(branch)
+        delivered = max(arrived - lately.get("crc_failures", 0), 0) * (code.message_bits if code else 0)
         return {
-            "version": VERSION,
-            "link": self._name,
-            "run": self._run,
-            "number": self._number,
-            "state": snapshot["state"],
-            "seconds": now.seconds,
             "code": str(code or ""),
-            "channel": str(channel or ""),
-            "predicted_ser": _prediction(
-                code, _as_measured(channel, figures.get("equivalent_noise_variance"))
-            ),
+            "channel": ", then ".join(map(str, channels)),
+            "predicted_ser": _prediction(code, channels, figures.named.get("equivalent_noise_variance")),
             "errors": {
                 kind: {"total": scores[kind].summary(), "window": windows[kind].summary()} for kind in scores
             },
-            "frames": now.total(last, "frames_in"),
+            "frames": now.frames,
             "frames_per_second": arrived / elapsed,
-            "info_bits_per_second": arrived / elapsed * (code.message_bits if code else 0),
+            "info_bits_per_second": delivered / elapsed,
             "mean_iterations": decoded.mean_iterations if decoded.frames else None,
-            "latency_seconds": recent(last, "age_seconds") / arrived if arrived else None,
-            **{name: figures.get(name) for name in _PASSED_ON},
-            "overflow": figures.get("overflow", ""),
-            "counters": counters,
-            "warning": figures.get("warning", ""),
+            "latency_seconds": recent(sink, "age_seconds") / arrived if arrived else None,
+            "overdue": overdue,
+            **{name: figures.named.get(name) for name in _PASSED_ON},
+            **{name: figures.named.get(name, "") for name in ("overflow", "warning")},
+            # The first release listed levels among the counters, and its readers may look for them there.
+            "counters": figures.counters
+            | {name: level for name, level in figures.levels.items() if level >= 0},
+            "recent_counters": lately,
             "blocks": [
                 {
                     "name": name,
                     "fed_by": report["fed_by"],
                     "frames": max(report["frames_in"], report["frames_out"]),
-                    "load": recent(name, "busy_seconds") / elapsed / max(report["workers"], 1),
-                    "backlog": report["backlog"] + report["statistics"].get("queued_frames", 0),
+                    "load": recent(name, "busy_seconds")
+                    / max(now.seconds - then.seconds, 1e-9)
+                    / max(report["workers"], 1),
+                    "backlog": report["backlog"] + each[name].levels.get("queued_frames", 0),
+                    "levels": {key: level for key, level in each[name].levels.items() if key not in LEVELS},
                 }
-                for name, report in now.blocks.items()
+                for name, report in reports.items()
             ],
         }
 
-    def _first(self, attribute: str, kind: type) -> Any:
-        """A simulator comes before its decoder, so the channel is the true one where that is known."""
-        values = (getattr(block, attribute, None) for block in self._graph.blocks)
-        return next((value for value in values if isinstance(value, kind)), None)
+    def _setup(self, branch: Branch) -> tuple[CodeParameters | None, list[Channel]]:
+        """The last decoder's code, and the channels simulated before it, or else the one that it assumes."""
+        blocks = self._graph.named_blocks
+        found, simulated = (Setup(), list[Channel]()), list[Channel]()
+        for setup in (block.setup() for name in branch.chain if isinstance(block := blocks[name], Described)):
+            simulated += filter(None, [setup.simulated])
+            if setup.code:
+                found, simulated = (setup, simulated), []
+        return found[0].code, found[1] or list(filter(None, [found[0].assumed])) or simulated
 
 
-def _merged(reports: list[dict[str, Any]]) -> tuple[dict[str, Any], dict[str, float], dict[str, Score]]:
-    """The blocks' statistics as single figures, summed counters, and a score of each kind."""
-    figures: dict[str, Any] = {}
-    counters: dict[str, float] = {}
-    scores: dict[str, Score] = {}
-    for report in reports:
-        for kind, counts in report.get("scores", {}).items():
-            scores[kind] = scores.get(kind, Score()) + Score(**counts)
-        for name, given in report.items():
-            value = given.item() if isinstance(given, np.generic) else given
-            if type(value) in (int, float) and name not in _NOT_COUNTERS:
-                if 0 <= value < 1e30:
-                    counters[name] = counters.get(name, 0) + value
-            elif value != "":
-                figures.setdefault(name, value)
-    return figures, counters, {kind: scores[kind] for kind in KINDS if kind in scores}
-
-
-def _as_measured(channel: Channel | None, noise_variance: float | None) -> Channel | None:
-    if isinstance(channel, GaussianNoise) and noise_variance is not None:
-        kind = Bpsk if channel.binary_input else Awgn  # any fading is in the measurement
-        return _at_tenths_of_db(kind, round(-100 * math.log10(max(noise_variance, 1e-9))))
-    return channel
-
-
-@functools.lru_cache(256)
-def _at_tenths_of_db(kind: type[GaussianNoise], tenths: int) -> Channel:
-    return kind(10 ** (tenths / 100))
-
-
-@functools.lru_cache(256)
-def _prediction(code: CodeParameters | None, channel: Channel | None) -> float | None:
+def _prediction(
+    code: CodeParameters | None, channels: list[Channel], measured_noise: float | None
+) -> float | None:
+    if code is None or len(channels) != 1:
+        return None
+    [channel] = channels
+    if isinstance(channel, GaussianNoise) and measured_noise is not None:  # any fading is in the measurement
+        tenths = round(-100 * math.log10(min(max(measured_noise, 1e-9), 1e9)))
+        channel = (Bpsk if channel.binary_input else Awgn)(10 ** (tenths / 100))
     try:
-        return predicted_ser(code, channel) if code and channel else None
+        return derived(channel, _predicted, code)
     except InputError:  # a channel that is for decoding only has no law
         return None
+
+
+def _predicted(channel: Channel, code: CodeParameters) -> float:
+    return predicted_ser(code, channel)

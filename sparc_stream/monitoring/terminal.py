@@ -45,15 +45,14 @@ def _errors(view: Message) -> Table:
 
 
 def _score_cells(score: Mapping[str, Any]) -> list[str]:
-    rates = [
-        rate_text(score[name], score[f"{name}_interval"], limits=name == "ser")
-        for name in ("ser", "fer", "ber")
-    ]
-    return [f"{score['frames']:,.0f}", *(rates if score["frames"] else [])]
+    names = ("ser", "fer", "ber") if score["frames"] else ()
+    rates = [rate_text(score[name], score[f"{name}_interval"], limits=name == "ser") for name in names]
+    return [f"{score['frames']:,.0f}", *rates]
 
 
 def _figures(view: Message) -> Iterator[str]:
-    yield f"{view['frames_per_second']:,.0f} frames/s"
+    rate = view["frames_per_second"]
+    yield f"{rate:,.0f} frames/s" if rate >= 100 else f"{rate:.3g} frames/s"
     yield f"{view['info_bits_per_second'] / 1e6:.3g} Mbit/s"
     for name, text in [
         ("mean_iterations", "{:.1f} iterations"),
@@ -67,9 +66,9 @@ def _figures(view: Message) -> Iterator[str]:
         yield "locked" if view["locked"] else "searching"
     if view["overflow"]:
         yield f"when full: {view['overflow']}"
-    for name, count in (view["counters"] | {"missed_messages": view["missed_messages"]}).items():
-        if count:
-            yield f"{name.replace('_', ' ')} {count:,.0f}"
+    yield from view["figures"]
+    if view["missed_messages"]:
+        yield f"missed messages {view['missed_messages']:,}"
 
 
 def _blocks(view: Message) -> Table:

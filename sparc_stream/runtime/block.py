@@ -6,12 +6,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sparc_stream.arrays import Array
 from sparc_stream.errors import InputError
-from sparc_stream.formats.endpoint import Address
 from sparc_stream.runtime.frames import Frames
 
-Output = Frames | Iterable[Frames] | None
+Batch = Frames | Mapping[str, Frames | None]
+Output = Batch | Iterable[Batch] | None
 
 
 @dataclass(frozen=True)
@@ -38,6 +37,9 @@ class Port:
         return f"{text} (alphabet of {self.alphabet})" if self.alphabet else text
 
 
+Ports = Port | Mapping[str, Port]
+
+
 class Block:
     """A step in a flowgraph. Subclass it and write `work`.
 
@@ -47,9 +49,11 @@ class Block:
     name: str = ""
     """Shown in errors and statistics. The default comes from the class's name."""
 
-    input: Port = Port()
-    output: Port | None = None
-    """None means the same as whatever is connected to the input."""
+    input: Ports = Port()
+    """One port, or several by name. `work` then gets a batch for each, with the same sequence numbers."""
+
+    output: Ports | None = None
+    """One port, or several by name, for which `work` returns a dict. None is the same as the first input."""
 
     workers: int = 1
     """Threads that call `work` at once. The output stays in order."""
@@ -57,18 +61,18 @@ class Block:
     most_frames: int | None = None
     """The longest batch that is worth sending through a slow block."""
 
-    listen: Address | None = None
-    """Where workers in other processes may join those threads. They build their blocks from `recipe`."""
-
     tunable: tuple[str, ...] = ()
     """The attributes that `Flowgraph.tune` may set."""
 
-    def work(self, frames: Frames) -> Output:
-        """Process a batch. Return one batch or none, or yield several."""
+    unmatched: int = 0
+    """With several inputs: the frames that did not come on all of them, and so never reached `work`."""
+
+    def work(self, *frames: Any, **by_input: Any) -> Output:
+        """Process a batch, or one for each input. Return one batch or none, or yield several."""
         raise NotImplementedError(f"{type(self).__name__} needs a work method")
 
     def start(self) -> None:
-        """Get ready, in the process where the block will run, before any frame flows."""
+        """Get ready and forget any earlier run, in the process where the block will run."""
 
     def finish(self) -> Output:
         """The input has ended: return whatever was held back."""
@@ -78,21 +82,11 @@ class Block:
         """Release what `start` took. Called however the flowgraph ends."""
 
     def statistics(self) -> dict[str, Any]:
-        """Figures for monitors, fit for JSON. Called from another thread."""
+        """For monitors: an int is a count so far, and a float a present level. Called from another thread."""
         return {}
 
-    def record(self, meta: Mapping[str, Array]) -> None:
-        """See the metadata of each batch that has left: in order, and on one thread at a time."""
-
-    def recipe(self) -> dict[str, Any]:
-        """What a worker in another process needs to build this block, fit for JSON."""
-        raise NotImplementedError(f"{type(self).__name__} cannot run on other workers")
-
-    def serve(self, takers: list["Block"]) -> None:
-        """Learn which blocks read the output, before the graph is checked. Few blocks need to know."""
-
-    def output_for(self, incoming: Port) -> Port:
-        """What the block puts out when it is fed `incoming`."""
+    def output_for(self, incoming: Port) -> Ports:
+        """What the block puts out when its first input is fed `incoming`."""
         return self.output or incoming
 
     @functools.cached_property
@@ -110,7 +104,10 @@ class Source(Block):
     ends_itself: bool = False
     """Set it if `generate` watches `stopping` and then yields what it holds. Otherwise a stop cuts it off."""
 
-    def generate(self, batch: int) -> Iterator[Frames]:
+    endless: bool = False
+    """Set it if `generate` never ends. It is then stopped once the inputs that it is paired with have."""
+
+    def generate(self, batch: int) -> Iterator[Batch]:
         """Yield the stream, about `batch` frames at a time."""
         raise NotImplementedError(f"{type(self).__name__} needs a generate method")
 
@@ -119,22 +116,43 @@ class Sink(Block):
     """A block with no output. It runs in the caller's process, so what it keeps can be read there."""
 
     reference: Port | None = None
-    """A second input, if any. Left unconnected, it is fed by the source that the first comes from."""
+    """A second input whose frames go to `take_reference`, unpaired. Named inputs pair theirs."""
 
     def take_reference(self, frames: Frames) -> None:
-        """Process a batch from the second input."""
+        """Process a batch from that input."""
         raise NotImplementedError(f"{type(self).__name__} needs a take_reference method")
 
 
-def batches(output: Output) -> Iterator[Frames]:
-    """Whatever a block returned, as batches that are not empty."""
-    if output is None:
-        return
-    several = not isinstance(output, Frames) and isinstance(output, Iterator | list | tuple)
-    for batch in output if several else [output]:  # type: ignore[union-attr]
-        if not isinstance(batch, Frames):
+class Seeded(Block):
+    """A block that draws noise. With no `seed`, it takes the first from 0 that its graph has not used."""
+
+    seed: int | None = None
+    _spare_seed = 0
+
+    @property
+    def _seed(self) -> int:
+        return self._spare_seed if self.seed is None else self.seed
+
+
+def routed(output: Output, ports: list[str]) -> Iterator[tuple[str, Frames]]:
+    """Whatever a block with these outputs returned, as batches that are not empty, each with its port."""
+    several = isinstance(output, Iterator | list | tuple)
+    for batch in output if several else [] if output is None else [output]:  # type: ignore[union-attr]
+        if not isinstance(batch, Mapping) and len(ports) > 1:
             raise InputError(
-                f"a block must return Frames, got {type(batch).__name__}; try frames.with_data(...)"
+                f"a block with the outputs {ports} returns a dict of them, got {type(batch).__name__}"
             )
-        if len(batch):
-            yield batch
+        for port, frames in batch.items() if isinstance(batch, Mapping) else [(ports[0], batch)]:
+            if port not in ports:
+                raise InputError(f"it returned frames for {port!r}, and its outputs are {ports}")
+            if frames is not None and not isinstance(frames, Frames):
+                raise InputError(
+                    f"a block must return Frames, got {type(frames).__name__}; try frames.with_data(...)"
+                )
+            if frames:
+                yield port, frames
+
+
+def batches(output: Output) -> Iterator[Frames]:
+    """The same, for a block with one output."""
+    return (frames for _, frames in routed(output, ["out"]))

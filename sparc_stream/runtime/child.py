@@ -48,6 +48,9 @@ class _Child:
     def ready(self, name: str, addresses: dict[str, str]) -> None:
         self._say(ready=addresses)
 
+    def sated(self, name: str) -> None:
+        self._say(sated=True)
+
     def done(self, name: str) -> None:
         self._report()
         self._say(done=True)

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import logging
+import math
 import threading
 import time
 from collections import deque
@@ -17,7 +18,8 @@ from sparc_stream.formats.endpoint import Address
 from sparc_stream.runtime import jobs, wire
 from sparc_stream.runtime.block import Block
 from sparc_stream.runtime.frames import Frames
-from sparc_stream.runtime.links import POLL_MS, Inlet
+from sparc_stream.runtime.intake import Intake
+from sparc_stream.runtime.links import POLL_MS
 from sparc_stream.runtime.remote_worker import answer
 from sparc_stream.runtime.sockets import OpenSocket
 from sparc_stream.runtime.workers import InOrder
@@ -26,86 +28,124 @@ _log = logging.getLogger(__name__)
 
 _JOBS_EACH = 2  # so that a worker never waits for its next
 _PING_SECONDS = 0.25
-_LOCAL = "inproc://workers"
+_LEAST_PATIENCE = 5.0  # seconds that a worker may hold a job; more, once a job has been seen to take long
+_LOCAL, _OURS = "inproc://workers", b"local "
+
+
+class Shareable(Block):
+    """A block of one input and one output, whose work programs elsewhere can take on."""
+
+    listen: Address | None = None
+    """Where they may join its threads."""
+
+    def recipe(self) -> dict[str, Any]:
+        """What they need to build this block, fit for JSON."""
+        raise NotImplementedError
+
+
+def listens(block: Block) -> bool:
+    return isinstance(block, Shareable) and block.listen is not None
 
 
 class Dispatcher:
     """Keeps each job until its result is in, and gives a lost worker's jobs to the others."""
 
-    def __init__(self, block: Block, address: Address, work: Callable[[Frames], Frames]) -> None:
-        self._block = block
-        self._link = OpenSocket(address, zmq.ROUTER, {**jobs.OPTIONS, zmq.ROUTER_MANDATORY: 1})
+    def __init__(self, block: Shareable, work: Callable[[Frames], Frames]) -> None:
+        assert block.listen
+        self._block, self._work = block, work
+        self._link = OpenSocket(block.listen, zmq.ROUTER, {**jobs.OPTIONS, zmq.ROUTER_MANDATORY: 1})
         self._link.socket.bind(_LOCAL)
-        self._workers: dict[bytes, dict[int, Frames]] = {}  # the jobs that each one holds, by ticket
-        self._waiting: deque[tuple[int, Frames]] = deque()
+        self._jobs: dict[int, Frames] = {}  # by ticket, until their results are in
+        self._waiting: deque[int] = deque()
+        self._workers: dict[bytes, dict[int, float]] = {}  # the tickets that each one holds, and since when
+        self._silent: dict[bytes, float] = {}  # workers that were given up, and since when they held a job
+        self._patience, self._threads = _LEAST_PATIENCE, 0
         self._counts = {"lost_workers": 0, "redone_frames": 0, "bad_worker_messages": 0}
         self._closing = threading.Event()
         for _ in range(block.workers):
-            threading.Thread(target=self._work_locally, args=(work,), name="worker", daemon=True).start()
+            self._add_thread()
         if not block.workers:
             _log.warning("Waiting for `sparc-stream worker %s` to join.", self._link.url)
 
-    def _work_locally(self, work: Callable[[Frames], Frames]) -> None:
+    def _add_thread(self) -> None:
+        self._threads += 1
+        threading.Thread(target=self._work_locally, args=(self._threads,), name="worker", daemon=True).start()
+
+    def _work_locally(self, number: int) -> None:
         with contextlib.suppress(zmq.ZMQError), self._link.context.socket(zmq.DEALER) as socket:
-            socket.linger = 0
+            socket.linger, socket.routing_id = 0, _OURS + b"%d" % number
             socket.connect(_LOCAL)
             socket.send(jobs.READY)
-            while answer(socket, lambda _recipe, frames: work(frames)):
+            while answer(socket, lambda _recipe, frames: self._work(frames)):
                 pass
 
-    def run(
-        self,
-        inlet: Inlet,
-        receive: Callable[[int], tuple[str, Frames] | None],
-        emit: Callable[[Frames], None],
-    ) -> None:
+    def run(self, intake: Intake, emit: Callable[[Frames], None]) -> None:
         """Pump the whole stream through the workers."""
         order, socket, pinged = InOrder(emit), self._link.socket, time.monotonic()
-        while not inlet.ended or order.outstanding:
-            inlet.check_aborted()
-            hungry = not inlet.ended and order.outstanding < 2 * _JOBS_EACH * len(self._workers) + 1
-            if hungry and (job := receive(0)):
-                self._waiting.append((order.ticket(), job[1]))
+        while not intake.ended or order.outstanding:
+            intake.inlet.check_aborted()
+            hungry = not intake.ended and order.outstanding < 2 * _JOBS_EACH * len(self._workers) + 1
+            if hungry and (job := intake.poll(wait=False)):
+                self._waiting.append(ticket := order.ticket())
+                [self._jobs[ticket]] = job.values()
             else:
-                zmq.select([socket, *inlet.sockets * hungry], [], [], POLL_MS / 1000)
+                zmq.select([socket, *intake.inlet.sockets * hungry], [], [], POLL_MS / 1000)
             while socket.poll(0):
                 self._hear(order, *socket.recv_multipart())
             if time.monotonic() - pinged > _PING_SECONDS:
                 pinged = time.monotonic()
-                self._link.watch.update()
-                self._tell_all(jobs.PING)  # fails for those that have gone
+                self._check_workers()
             self._hand_out()
 
+    def _check_workers(self) -> None:
+        self._link.watch.update()
+        self._tell_all(jobs.PING)  # fails for those that have gone
+        for worker, held in list(self._workers.items()):
+            since = min(held.values(), default=math.inf)
+            if time.monotonic() - since > self._patience and not worker.startswith(_OURS):
+                self._silent[worker] = since
+                self._lose(worker)
+        if self._block.stopping.is_set() and not self._workers and not self._threads:
+            self._add_thread()  # a stop waits for no one to join, and loses nothing
+
     def _hear(self, order: InOrder[Frames], worker: bytes, *message: bytes) -> None:
-        held = self._workers.get(worker, {})
         match message:
             case [jobs.READY]:
                 self._workers.setdefault(worker, {})
             case [jobs.FAILED, reason]:
                 raise SparcError(f"a worker reports: {reason[:500].decode(errors='replace')}")
-            case [jobs.DONE, label, *parts] if (ticket := int.from_bytes(label[:8], "little")) in held:
-                try:
-                    result = wire.unpack(parts)
-                except InputError:
-                    result = None
-                if result is not None and np.array_equal(result.sequence, held[ticket].sequence):
-                    del held[ticket]
-                    order.put(ticket, result)
-                else:
-                    self._counts["bad_worker_messages"] += 1
-                    self._lose(worker)
+            case [jobs.DONE, label, *parts] if worker in self._workers or worker in self._silent:
+                self._take_result(order, worker, int.from_bytes(label[:8], "little"), parts)
             case _:
                 self._counts["bad_worker_messages"] += 1
+
+    def _take_result(self, order: InOrder[Frames], worker: bytes, ticket: int, parts: list[bytes]) -> None:
+        """A worker that was only slow is taken back, and its result counts if it is the first."""
+        now, held = time.monotonic(), self._workers.setdefault(worker, {})
+        self._patience = max(self._patience, 4 * (now - held.pop(ticket, self._silent.pop(worker, now))))
+        if ticket not in self._jobs:
+            return
+        with contextlib.suppress(InputError):
+            if np.array_equal((result := wire.unpack(parts)).sequence, self._jobs[ticket].sequence):
+                del self._jobs[ticket]
+        if ticket not in self._jobs:
+            order.put(ticket, result)
+        else:
+            held[ticket] = now
+            self._counts["bad_worker_messages"] += 1
+            self._lose(worker)
 
     def _hand_out(self) -> None:
         while self._waiting and self._workers:
             worker, held = min(self._workers.items(), key=lambda item: len(item[1]))
             if len(held) >= _JOBS_EACH:
                 return
-            ticket, frames = self._waiting.popleft()
-            held[ticket] = frames
-            recipe = json.dumps(self._block.recipe(), default=lambda number: number.item()).encode()
-            self._tell(worker, jobs.JOB, ticket.to_bytes(8, "little"), recipe, *wire.pack(frames))
+            if (ticket := self._waiting.popleft()) in self._jobs:
+                held[ticket] = time.monotonic()
+                recipe = json.dumps(self._block.recipe(), default=lambda number: number.item()).encode()
+                self._tell(
+                    worker, jobs.JOB, ticket.to_bytes(8, "little"), recipe, *wire.pack(self._jobs[ticket])
+                )
 
     def _tell(self, worker: bytes, *parts: Any) -> None:
         try:
@@ -121,10 +161,10 @@ class Dispatcher:
             self._tell(worker, word)
 
     def _lose(self, worker: bytes) -> None:
-        held = self._workers.pop(worker)
-        self._waiting.extendleft(sorted(held.items(), key=lambda item: -item[0]))
+        held = sorted(ticket for ticket in self._workers.pop(worker) if ticket in self._jobs)
+        self._waiting.extendleft(reversed(held))
         self._counts["lost_workers"] += 1
-        self._counts["redone_frames"] += sum(map(len, held.values()))
+        self._counts["redone_frames"] += sum(len(self._jobs[ticket]) for ticket in held)
         if not self._workers and not self._closing.is_set():
             _log.warning("The last worker has left; waiting for another at %s.", self._link.url)
 
@@ -133,5 +173,6 @@ class Dispatcher:
 
     def close(self) -> None:
         self._closing.set()
+        self._workers |= {worker: {} for worker in self._silent}
         self._tell_all(jobs.BYE)
         self._link.close(linger_ms=500)

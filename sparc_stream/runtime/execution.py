@@ -6,13 +6,16 @@ from typing import Any
 
 import zmq
 
-from sparc_stream.errors import BlockError, describe
+from sparc_stream.errors import BlockError, SparcError, describe
 from sparc_stream.runtime.block import Sink, Source
 from sparc_stream.runtime.process import StageProcess
-from sparc_stream.runtime.stage import Assignment, Stage
-from sparc_stream.runtime.topology import MAIN, Node
+from sparc_stream.runtime.stage import Assignment, Stage, Targets
+from sparc_stream.runtime.topology import Node
 
 _PATIENCE_SECONDS = 1.5  # with a block that is still computing after its graph was abandoned
+
+_running: set[int] = set()  # the identities of the blocks that are in a graph that has not ended
+_claiming = threading.Lock()
 
 
 class Execution:
@@ -22,45 +25,72 @@ class Execution:
         self.stages: dict[str, Stage | StageProcess] = {}
         self.error: BlockError | None = None
         self._nodes, self._transport, self._batch = nodes, transport, batch
-        self._context = zmq.Context()
         self._news = threading.Condition()
         self._addresses: dict[str, dict[str, str]] = {}
         self._done: set[str] = set()
+        self._sated: set[str] = set()
         self._abandoned = False
         self._began: float | None = None
         self._ended: float | None = None
         self._cleaner = threading.Thread(target=self._clear_up, name="flowgraph", daemon=True)
 
-    def start(self) -> None:
-        """Return once every block is ready and connected, or one has failed."""
+    def launch(self) -> None:
+        """Have every block get ready. From here on, stages take orders."""
+        with _claiming:
+            for node in (node for node in self._nodes if id(node.block) in _running):
+                raise SparcError(
+                    f"{node.name} is still running in another flowgraph; stop that one, or make a new block"
+                )
+            _running.update(id(node.block) for node in self._nodes)
+        self._context = zmq.Context()
         try:
             for node in self._nodes:
                 self.stages[node.name] = self._launch(node)
         finally:
             self._cleaner.start()
+            if len(self.stages) < len(self._nodes):
+                self.abandon()
+                self.wait(None)
+
+    def connect(self) -> None:
+        """Return once every block is ready and connected, or one has failed."""
         with self._news:
             self._news.wait_for(lambda: self._abandoned or len(self._addresses) == len(self._nodes))
             if self._abandoned:
                 return
         self._began = time.monotonic()
         for node in reversed(self._nodes):
-            self.stages[node.name].connect(
-                [
-                    self._addresses[taker.name][port]
-                    for taker in self._nodes
-                    for port, feeder in taker.feeders.items()
-                    if feeder is node
-                ]
-            )
+            targets: Targets = {port: [] for port in node.outputs}
+            for other, port, output in self._downstream(node):
+                targets[output].append(self._addresses[other.name][port])
+            self.stages[node.name].connect(targets)
+
+    def _downstream(self, node: Node) -> list[tuple[Node, str, str]]:
+        """Each block that this one feeds, on which input, and from which output."""
+        return [
+            (other, port, output)
+            for other in self._nodes
+            for port, (giver, output) in other.upstream.items()
+            if giver is node
+        ]
 
     def _launch(self, node: Node) -> Stage | StageProcess:
-        assignment = Assignment(
-            node.block, node.name, list(node.feeders), node.output, self._transport, self._batch
-        )
+        ports = list(node.upstream), node.families(), node.outputs
+        assignment = Assignment(node.block, node.name, *ports, self._transport, self._batch)
         node.block.stopping.clear()
         if self._transport == "inproc" or isinstance(node.block, Source | Sink):
             return Stage(assignment, self._context, self)
         return StageProcess(assignment, self)
+
+    def sated(self, name: str) -> None:
+        """That block can use no more frames, so an endless source that feeds nothing else may stop."""
+        with self._news:
+            self._sated.add(name)
+            for node in reversed(self._nodes):
+                if node.outputs and all(other.name in self._sated for other, _, _ in self._downstream(node)):
+                    self._sated.add(node.name)
+                    if isinstance(node.block, Source) and node.block.endless:
+                        node.block.stopping.set()
 
     def ready(self, name: str, addresses: dict[str, str]) -> None:
         with self._news:
@@ -104,25 +134,20 @@ class Execution:
         for stage in sorted(self.stages.values(), key=lambda stage: isinstance(stage, Stage)):
             stage.join()
         self._context.term()
+        _running.difference_update(id(node.block) for node in self._nodes)
 
     def statistics(self) -> dict[str, Any]:
-        blank = {
-            "frames_in": 0,
-            "frames_out": 0,
-            "busy_seconds": 0.0,
-            "age_seconds": 0.0,
-            "workers": 1,
-            "statistics": {},
-        }
+        counters = {"frames_in": 0, "frames_out": 0, "busy_seconds": 0.0, "age_seconds": 0.0, "workers": 1}
         blocks: dict[str, dict[str, Any]] = {}
         for node in self._nodes:
-            report = {**blank, **self.stages[node.name].report()}
-            offered = blocks[node.feeders[MAIN].name]["frames_out"] if node.feeders else 0
-            feeders = [feeder.name for feeder in node.feeders.values()]
+            report = {**counters, "frames_by_output": {}, "statistics": {}, **self.stages[node.name].report()}
+            offered = [
+                blocks[giver.name]["frames_by_output"].get(port, 0) for giver, port in node.upstream.values()
+            ]
             blocks[node.name] = {
                 **report,
-                "backlog": max(0, offered - report["frames_in"]),
-                "fed_by": feeders,
+                "backlog": max(0, offered[0] - report["frames_in"]) if offered else 0,
+                "fed_by": [giver.name for giver, _ in node.upstream.values()],
             }
         state = "failed" if self.error else "running" if self._ended is None else "finished"
         seconds = 0.0 if self._began is None else (self._ended or time.monotonic()) - self._began

@@ -1,9 +1,9 @@
 """The flowgraph, as users see it."""
 
-from itertools import pairwise
+import threading
 from typing import Any
 
-from sparc_stream.errors import InputError, SparcError, whole_number
+from sparc_stream.errors import InputError, SparcError, real_number, whole_number
 from sparc_stream.runtime.block import Block
 from sparc_stream.runtime.execution import Execution
 from sparc_stream.runtime.links import TRANSPORTS
@@ -27,30 +27,31 @@ class Flowgraph:
         self._batch = None if batch is None else whole_number("batch", batch, 1)
         self._topology = Topology()
         self._execution: Execution | None = None
+        self._starting = threading.RLock()  # other threads' calls wait until the stages take orders
 
     def connect(self, *blocks: Endpoint) -> None:
-        """Feed each block into the next. An output may feed many inputs; `(sink, "reference")` names one."""
+        """Feed each block into the next. `(block, "port")` names a port; an output may feed many inputs."""
         self._refuse_if_started()
         if len(blocks) < 2:
             raise InputError(f"connect needs two blocks or more, got {len(blocks)}")
-        for upstream, downstream in pairwise(blocks):
-            self._topology.connect(upstream, downstream)
+        self._topology.connect(blocks)
 
     def start(self) -> None:
         """Check the graph, start every block, and return once frames can flow."""
-        self._refuse_if_started()
-        nodes = self._topology.checked()
-        longest = max(node.output.length or 1 for node in nodes)
-        limits = [_BATCH_VALUES // longest, *(node.block.most_frames or _MOST_FRAMES for node in nodes)]
-        batch = self._batch or max(min(limits), 1)
-        execution = Execution(nodes, self._transport, batch)
+        with self._starting:
+            self._refuse_if_started()
+            nodes = self._topology.checked()
+            longest = max((port.length or 1 for node in nodes for port in node.outputs.values()), default=1)
+            limits = [_BATCH_VALUES // longest, *(node.block.most_frames or _MOST_FRAMES for node in nodes)]
+            execution = Execution(nodes, self._transport, self._batch or max(min(limits), 1))
+            execution.launch()
+            self._execution = execution
         try:
-            execution.start()
+            execution.connect()
         except BaseException:
             execution.abandon()
             execution.wait(None)
             raise
-        self._execution = execution
         if execution.error:
             self.wait()
 
@@ -61,17 +62,23 @@ class Flowgraph:
         for stage in self._started.stages.values():
             stage.stop()
 
-    def wait(self, timeout: float | None = None) -> bool:
+    def wait(self, timeout: float | None = None, *, drain: float = 0.0) -> bool:
         """Wait for the graph to end, and say whether it did. Raises `BlockError` if a block failed.
 
-        Ctrl-C stops the graph without draining it, and is then raised as usual.
+        Ctrl-C stops the graph, and is then raised as usual. The frames under way get `drain` seconds to
+        reach the sinks, or until a second Ctrl-C.
         """
-        execution = self._started
+        execution, seconds = self._started, real_number("drain", drain, 0)
         try:
             ended = execution.wait(timeout)
         except KeyboardInterrupt:
-            execution.abandon()
-            execution.wait(None)
+            try:
+                if seconds:
+                    self.stop()
+                    execution.wait(seconds)
+            finally:
+                execution.abandon()
+                execution.wait(None)
             raise
         if ended and execution.error:
             raise execution.error
@@ -85,19 +92,25 @@ class Flowgraph:
     def tune(self, block: Block, **settings: Any) -> None:
         """Change a block's tunable attributes wherever it runs, from its next batch on."""
         name = self._topology.find(block).name
-        for setting, value in settings.items():
-            if setting not in block.tunable:
-                raise InputError(
-                    f"{name} cannot tune {setting!r}; it can tune {', '.join(block.tunable) or 'nothing'}"
-                )
-            setattr(block, setting, value)  # here first, so that a bad value is the caller's error
-        if self._execution:
-            self._execution.stages[name].tune(settings)
+        for setting in (setting for setting in settings if setting not in block.tunable):
+            raise InputError(
+                f"{name} cannot tune {setting!r}; it can tune {', '.join(block.tunable) or 'nothing'}"
+            )
+        with self._starting:
+            for setting, value in settings.items():
+                setattr(block, setting, value)  # here first, so that a bad value is the caller's error
+                if self._execution:
+                    self._execution.stages[name].tune({setting: value})
 
     @property
     def blocks(self) -> list[Block]:
         """Every block, in the order of connection."""
-        return self._topology.blocks
+        return [node.block for node in self._topology.nodes]
+
+    @property
+    def named_blocks(self) -> dict[str, Block]:
+        """The same, by the names that errors and statistics use."""
+        return {node.name: node.block for node in self._topology.nodes}
 
     @property
     def started(self) -> bool:
@@ -109,9 +122,10 @@ class Flowgraph:
 
     @property
     def _started(self) -> Execution:
-        if self._execution is None:
-            raise SparcError("the flowgraph has not been started")
-        return self._execution
+        with self._starting:
+            if self._execution is None:
+                raise SparcError("the flowgraph has not been started")
+            return self._execution
 
     def _refuse_if_started(self) -> None:
         if self._execution:

@@ -48,6 +48,11 @@ class Frames:
         meta = {name: values[which] for name, values in self.meta.items()}
         return type(self)(self.data[which], self.sequence[which], meta)
 
+    @property
+    def _frame_bytes(self) -> int:
+        """About what one frame takes in memory, with the Python objects that keep track of it."""
+        return 256 + sum(array.nbytes for array in (self.data, *self.meta.values())) // max(len(self), 1)
+
     def with_data(self, data: ArrayLike, **meta: ArrayLike) -> "Frames":
         """The same frames with other data, and with `meta` added."""
         rows, columns = np.asarray(data), {name: np.asarray(values) for name, values in meta.items()}

@@ -1,69 +1,66 @@
-"""Pairing the frames of two branches by sequence number."""
+"""Pairing the frames of several inputs by sequence number."""
 
-import numpy as np
+import math
+from collections.abc import Iterable
+from itertools import groupby
 
-from sparc_stream.arrays import Array
 from sparc_stream.runtime.frames import Frames
 
-_REORDERING = 4096  # a frame this far behind the latest pair has lost its partner
-_MOST_BYTES = 2**27  # that wait on one side
-_BATCH_OVERHEAD = 1024
+_REORDERING = 4096  # a frame this far behind the latest match has lost its partners
+_MOST_BYTES = 2**27  # that wait on one input
 
 
 class Matcher:
-    """Holds the frames of each side, in bounded memory, until their partners come."""
+    """Holds the frames of each input, in bounded memory, until their partners come."""
 
-    def __init__(self) -> None:
+    def __init__(self, ports: Iterable[str]) -> None:
         self.unmatched = 0
-        self._waiting: tuple[list[Frames], list[Frames]] = [], []
-        self._bytes = [0, 0]
-        self._latest = -np.inf
+        self._waiting: dict[str, dict[int, tuple[Frames, int]]] = {
+            port: {} for port in ports
+        }  # batch and row
+        self._latest = -math.inf
 
-    def add(self, side: int, frames: Frames) -> list[tuple[Frames, Frames]]:
-        """Take frames on side 0 or 1, and return the pairs that they complete, side 0 first."""
-        pairs, others, position = [], self._waiting[1 - side], 0
-        while len(frames) and position < len(others):
-            other = others[position]
-            if other.sequence.max() < frames.sequence.min():
-                position += 1
-                continue
-            if np.array_equal(frames.sequence, other.sequence):
-                mine, theirs, frames, rest = frames, other, frames[:0], other[:0]
-            else:
-                _, i, j = np.intersect1d(frames.sequence, other.sequence, return_indices=True)
-                mine, theirs, frames, rest = frames[i], other[j], _without(frames, i), _without(other, j)
-            if len(mine):
-                pairs.append((theirs, mine) if side else (mine, theirs))
-                self._latest = mine.sequence[-1]
-            self._bytes[1 - side] += _size(rest) - _size(other)
-            others[position : position + 1] = [rest] if len(rest) else []
-            position += bool(len(rest))
-        if len(frames):
-            self._waiting[side].append(frames)
-            self._bytes[side] += _size(frames)
-        for each in (0, 1):
-            self._forget_old(each)
-        return pairs
+    def add(self, port: str, frames: Frames) -> list[dict[str, Frames]]:
+        """Take a batch, and return the matches that it completes, as a batch for each input."""
+        mine, sides, numbers = self._waiting[port], self._waiting.values(), frames.sequence.tolist()
+        expected = len(mine) + len(numbers)
+        mine.update({number: (frames, row) for row, number in enumerate(numbers)})
+        self.unmatched += expected - len(mine)  # a number that came twice
+        complete = [*dict.fromkeys(numbers)]
+        for side in sides:
+            complete = [number for number in complete if number in side]
+        places = zip(*([side.pop(number) for number in complete] for side in sides), strict=True)
+        matches = [
+            {name: _rows(column) for name, column in zip(self._waiting, zip(*run, strict=True), strict=True)}
+            for _, run in groupby(places, lambda place: [id(batch) for batch, _ in place])
+        ]
+        self._latest = complete[-1] if complete else self._latest
+        self._forget(mine, max(_MOST_BYTES // frames._frame_bytes, 2 * len(numbers)))
+        for side in sides:
+            self._forget(side, math.inf)
+        return matches
 
-    def _forget_old(self, side: int) -> None:
-        waiting = self._waiting[side]
-        while len(waiting) > 1 and (
-            self._bytes[side] > _MOST_BYTES or waiting[0].sequence[-1] < self._latest - _REORDERING
-        ):
-            self._bytes[side] -= _size(waiting[0])
-            self.unmatched += len(waiting.pop(0))
+    def holds(self, port: str) -> bool:
+        return bool(self._waiting[port])
 
     def give_up(self) -> None:
-        """Both sides have ended: count whatever still waits."""
-        self.unmatched += sum(len(frames) for waiting in self._waiting for frames in waiting)
-        self._waiting, self._bytes = ([], []), [0, 0]
+        """The inputs have ended: count whatever still waits."""
+        for side in self._waiting.values():
+            self._forget(side, 0)
+
+    def _forget(self, side: dict[int, tuple[Frames, int]], most: float) -> None:
+        surplus = len(side) - most
+        stale: list[int] = []
+        for number in side:
+            if len(stale) >= surplus and number >= self._latest - _REORDERING:
+                break
+            stale.append(number)
+        self.unmatched += len(stale)
+        for other in self._waiting.values():
+            for number in stale:
+                other.pop(number, None)
 
 
-def _without(frames: Frames, positions: Array) -> Frames:
-    keep = np.ones(len(frames), bool)
-    keep[positions] = False
-    return frames[keep]
-
-
-def _size(frames: Frames) -> int:
-    return frames.data.nbytes + _BATCH_OVERHEAD if len(frames) else 0
+def _rows(places: tuple[tuple[Frames, int], ...]) -> Frames:
+    batch, rows = places[0][0], [row for _, row in places]
+    return batch if rows == list(range(len(batch))) else batch[rows]

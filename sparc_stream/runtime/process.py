@@ -16,7 +16,7 @@ from typing import Any
 import cloudpickle
 
 from sparc_stream.errors import InputError, SparcError
-from sparc_stream.runtime.stage import Assignment, Listener
+from sparc_stream.runtime.stage import Assignment, Listener, Targets
 
 _GRACE_SECONDS = 1.0
 
@@ -33,7 +33,7 @@ class StageProcess:
         first_order = self._serialise(assignment)
         self._report: dict[str, Any] = {}
         self._closing = False
-        self._ordering = threading.Lock()
+        self._ordering, self._assigned = threading.Lock(), threading.Event()
         reports, child_end = os.pipe()
         try:
             self._process = subprocess.Popen(
@@ -48,8 +48,8 @@ class StageProcess:
         self._thread = threading.Thread(target=self._listen, args=(first_order, reports), daemon=True)
         self._thread.start()
 
-    def connect(self, addresses: list[str]) -> None:
-        self._send(self._serialise(("connect", addresses)))
+    def connect(self, targets: Targets) -> None:
+        self._send(self._serialise(("connect", targets)))
 
     def stop(self) -> None:
         self._send(self._serialise(("stop",)))
@@ -81,6 +81,10 @@ class StageProcess:
             ) from error
 
     def _send(self, order: bytes) -> None:
+        self._assigned.wait()  # the first order is the block itself
+        self._write(order)
+
+    def _write(self, order: bytes) -> None:
         # If the child is gone, _listen says so.
         with self._ordering, contextlib.suppress(OSError, ValueError):
             assert self._process.stdin
@@ -88,7 +92,8 @@ class StageProcess:
             self._process.stdin.flush()
 
     def _listen(self, first_order: bytes, descriptor: int) -> None:
-        self._send(first_order)
+        self._write(first_order)
+        self._assigned.set()
         with open(descriptor, encoding="utf-8") as reports:
             for line in reports:
                 if line.endswith("\n"):  # a killed child may leave half a line
@@ -104,6 +109,8 @@ class StageProcess:
                 self._report = report
             case {"ready": addresses}:
                 self._listener.ready(self._name, addresses)
+            case {"sated": _}:
+                self._listener.sated(self._name)
             case {"done": _}:
                 self._listener.done(self._name)
             case {"failed": reason, "traceback": traceback}:

@@ -1,23 +1,29 @@
 """One block at work: its thread, its sockets and its counters."""
 
+import logging
 import math
 import queue
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
-from sparc_stream.errors import InputError
-from sparc_stream.runtime.block import Block, Output, Port, Sink, Source, batches
-from sparc_stream.runtime.dispatcher import Dispatcher
+from sparc_stream.errors import InputError, describe
+from sparc_stream.runtime.block import Batch, Block, Output, Port, Source, routed
+from sparc_stream.runtime.dispatcher import Dispatcher, Shareable, listens
 from sparc_stream.runtime.frames import Frames, join
-from sparc_stream.runtime.links import POLL_MS, Aborted, Inlet, Outlet
+from sparc_stream.runtime.hooks import released_hook
+from sparc_stream.runtime.intake import Intake, Job
+from sparc_stream.runtime.links import Aborted, Inlet, Outlet
 from sparc_stream.runtime.sockets import Context
-from sparc_stream.runtime.topology import MAIN, REFERENCE
 from sparc_stream.runtime.workers import work_in_threads
+
+_log = logging.getLogger(__name__)
+
+Targets = dict[str, list[str]]  # for each output, the addresses of the inputs that it feeds
 
 
 @dataclass(frozen=True)
@@ -26,8 +32,9 @@ class Assignment:
 
     block: Block
     name: str
-    input_ports: list[str]
-    output: Port
+    inputs: list[str]
+    families: list[list[str]]  # the inputs, grouped by the sources that they share
+    outputs: dict[str, Port]
     transport: str
     batch: int
 
@@ -36,6 +43,7 @@ class Listener(Protocol):
     """Hears how a stage is doing, from any thread."""
 
     def ready(self, name: str, addresses: dict[str, str]) -> None: ...
+    def sated(self, name: str) -> None: ...
     def done(self, name: str) -> None: ...
     def failed(self, name: str, error: BaseException) -> None: ...
 
@@ -48,18 +56,19 @@ class Stage:
 
     def __init__(self, assignment: Assignment, context: Context, listener: Listener) -> None:
         self._assignment, self._context, self._listener = assignment, context, listener
-        self._block = assignment.block
+        self._block, self._name = assignment.block, assignment.name
         self._closing = threading.Event()
-        self._targets: queue.SimpleQueue[list[str] | None] = queue.SimpleQueue()
-        self._frames_in = self._frames_out = 0
-        self._age_seconds = 0.0  # of the frames that a sink has taken in, in total
+        self._targets: queue.SimpleQueue[Targets | None] = queue.SimpleQueue()
+        self._outlets = {port: Outlet(context, self._closing) for port in assignment.outputs}
+        self._intake: Intake | None = None
         self._dispatcher: Dispatcher | None = None
+        self._record = released_hook(self._block, "record")
         self._busy: dict[int, float] = {}  # by thread, so that no lock is needed
-        self._thread = threading.Thread(target=self._run, name=assignment.name, daemon=True)
+        self._thread = threading.Thread(target=self._run, name=self._name, daemon=True)
         self._thread.start()
 
-    def connect(self, addresses: list[str]) -> None:
-        self._targets.put(addresses)
+    def connect(self, targets: Targets) -> None:
+        self._targets.put(targets)
 
     def stop(self) -> None:
         self._block.stopping.set()
@@ -69,12 +78,16 @@ class Stage:
             setattr(self._block, name, value)
 
     def report(self) -> dict[str, Any]:
-        statistics = dict(self._block.statistics())
+        if not (intake := self._intake):
+            return {}  # the block may not have started
+        statistics = dict(self._block.statistics()) | intake.statistics()
+        sent = {port: outlet.frames for port, outlet in self._outlets.items()}
         return {
-            "frames_in": self._frames_in,
-            "frames_out": self._frames_out,
+            "frames_in": intake.frames,
+            "frames_out": sum(sent.values()),
+            "frames_by_output": sent,
             "busy_seconds": sum(list(self._busy.values())) + statistics.pop("busy_seconds", 0.0),
-            "age_seconds": self._age_seconds,
+            "age_seconds": intake.age_seconds,
             "workers": self._block.workers,
             "statistics": statistics | (self._dispatcher.statistics() if self._dispatcher else {}),
         }
@@ -88,113 +101,132 @@ class Stage:
         self._thread.join(timeout)
 
     def _run(self) -> None:
-        assignment = self._assignment
-        inlet, outlet = None, Outlet(self._context, self._closing)
         try:
-            try:
-                self._block.start()
-                if self._block.listen:
-                    self._dispatcher = Dispatcher(self._block, self._block.listen, self._local_work)
-                inlet = Inlet(self._context, assignment.transport, assignment.input_ports, self._closing)
-                self._listener.ready(assignment.name, inlet.addresses)
-                if (addresses := self._targets.get()) is None:
-                    return
-                for address in addresses:
-                    outlet.connect(address)
-                self._pump(inlet, outlet)
-            finally:
-                if self._dispatcher:
-                    self._dispatcher.close()
-                self._block.close()
-            self._listener.done(assignment.name)
+            self._live()
+            self._listener.done(self._name)
         except Aborted:
             pass
         except BaseException as error:
             self._fail(error)
         finally:
             self._closing.wait()
-            outlet.close()
-            if inlet:
-                inlet.close()
+            for outlet in self._outlets.values():
+                outlet.close()
+            if self._intake:
+                self._intake.inlet.close()
+
+    def _live(self) -> None:
+        try:
+            self._block.start()
+            self._pump(self._connected())
+        except BaseException as error:
+            try:
+                self._close_block()
+            except Exception as second:  # it must not hide the first, which it most likely comes from
+                error.add_note(f"Then close failed too: {describe(second)}")
+            raise
+        self._close_block()
+
+    def _close_block(self) -> None:
+        if self._dispatcher:
+            self._dispatcher.close()
+        self._block.close()
+
+    def _connected(self) -> Intake:
+        block, task = self._block, self._assignment
+        if isinstance(block, Shareable) and listens(block):
+            self._dispatcher = Dispatcher(block, self._local_work)
+        inlet = Inlet(self._context, task.transport, task.inputs, task.families, self._closing)
+        self._intake = Intake(block, inlet, task.batch, lambda: self._listener.sated(self._name))
+        self._listener.ready(self._name, inlet.addresses)
+        if (targets := self._targets.get()) is None:
+            raise Aborted
+        for port, addresses in targets.items():
+            self._outlets[port].connect(addresses)
+        return self._intake
 
     def _fail(self, error: BaseException) -> None:
-        self._listener.failed(self._assignment.name, error)
+        self._listener.failed(self._name, error)
         self._closing.set()
 
-    def _pump(self, inlet: Inlet, outlet: Outlet) -> None:
-        block, is_sink = self._block, isinstance(self._block, Sink)
-
-        def receive(wait_ms: int) -> tuple[str, Frames] | None:
-            job = inlet.receive(self._assignment.batch, wait_ms)
-            if job and job[0] == MAIN:
-                self._frames_in += len(job[1])
-                if is_sink and "born" in job[1].meta:
-                    self._age_seconds += len(job[1]) * time.monotonic() - sum(job[1].meta["born"].tolist())
-            return job
-
-        def take() -> tuple[str, Frames] | None:
-            while not inlet.ended:
-                if job := receive(POLL_MS):
-                    return job
-            return None
-
-        def emit(output: Output) -> None:
-            for frames in batches(output):
-                self._check(frames)
-                self._frames_out += len(frames)
-                outlet.send(frames)
-                block.record(frames.meta)
-
+    def _pump(self, intake: Intake) -> None:
+        block = self._block
         if isinstance(block, Source):
-            for frames in self._timed(block.generate(self._assignment.batch)):
-                emit(frames.with_data(frames.data, **_birth(frames)))
-                if block.stopping.is_set() and not block.ends_itself:
-                    break
+            self._emit((port, _born(frames)) for port, frames in self._timed(self._generated(block)))
         elif self._dispatcher:
-            self._dispatcher.run(inlet, receive, emit)
+            self._dispatcher.run(intake, lambda frames: self._emit(self._timed(frames)))
         elif block.workers == 1:
-            while job := take():
-                emit(self._work(job))
+            while job := intake.take():
+                self._emit(self._work(job))
         else:
             work_in_threads(
-                block.workers, take, lambda job: list(self._work(job)), emit, self._fail, self._closing
+                block.workers,
+                intake.take,
+                lambda job: list(self._work(job)),
+                self._emit,
+                self._fail,
+                self._closing,
             )
-        emit(block.finish())
-        outlet.end()
+        self._emit(self._timed(block.finish()))
+        for outlet in self._outlets.values():
+            outlet.end()
+        if intake.frames and self._outlets and not any(outlet.frames for outlet in self._outlets.values()):
+            _log.warning(
+                "%s was given frames and put out none; does its work method return them?", self._name
+            )
 
-    def _work(self, job: tuple[str, Frames]) -> Iterator[Frames]:
-        def output() -> Iterator[Frames]:
-            port, frames = job
-            if port == REFERENCE and isinstance(self._block, Sink):
-                self._block.take_reference(frames)
-            else:
-                yield from batches(self._block.work(frames))
+    def _generated(self, source: Source) -> Iterator[Batch]:
+        for batch in source.generate(self._assignment.batch):
+            yield batch
+            if source.stopping.is_set() and not source.ends_itself:
+                return
 
-        return self._timed(output())
+    def _work(self, job: Job) -> Iterator[tuple[str, Frames]]:
+        assert self._intake
+        began = time.thread_time()
+        output = self._intake.work(job)
+        self._charge(began)
+        return self._timed(output)
 
     def _local_work(self, frames: Frames) -> Frames:
-        return join(list(self._work((MAIN, frames))))
+        return join([batch for _, batch in self._work({self._assignment.inputs[0]: frames})])
 
-    def _timed(self, output: Output) -> Iterator[Frames]:
+    def _timed(self, output: Output) -> Iterator[tuple[str, Frames]]:
         """Count the processor time that it takes to make each batch, but not to deliver it."""
-        thread, remaining = threading.get_ident(), batches(output)
+        remaining = routed(output, list(self._outlets) or ["out"])
         while True:
             began = time.thread_time()
-            frames = next(remaining, None)
-            self._busy[thread] = self._busy.get(thread, 0.0) + time.thread_time() - began
-            if frames is None:
+            batch = next(remaining, None)
+            self._charge(began)
+            if batch is None:
                 return
-            yield frames
+            yield batch
 
-    def _check(self, frames: Frames) -> None:
-        promised, length = self._assignment.output.length, math.prod(frames.data.shape[1:])
-        if promised is not None and length != promised and not isinstance(self._block, Sink):
-            raise InputError(
-                f"it put out frames of {length} values where {promised} were due; "
-                "a block that changes the length says so with output = Port(kind, length)"
-            )
+    def _charge(self, began: float) -> None:
+        thread = threading.get_ident()
+        self._busy[thread] = self._busy.get(thread, 0.0) + time.thread_time() - began
+
+    def _emit(self, batches: Iterable[tuple[str, Frames]]) -> None:
+        for port, frames in batches:
+            if self._outlets:  # what a sink returns goes nowhere
+                _check_length(self._assignment.outputs[port], frames)
+                self._outlets[port].send(frames)
+            if self._record:
+                self._record(frames.meta)
 
 
-def _birth(frames: Frames) -> dict[str, Any]:
-    """When frames entered the graph, by a clock that all of a machine's processes share."""
-    return {} if "born" in frames.meta else {"born": np.full(len(frames), time.monotonic())}
+def _check_length(promised: Port, frames: Frames) -> None:
+    if promised.length not in (None, length := math.prod(frames.data.shape[1:])):
+        raise InputError(
+            f"it put out frames of {length} values where {promised.length} were due; "
+            "a block that changes the length says so with output = Port(kind, length)"
+        )
+
+
+def _born(frames: Frames) -> Frames:
+    """Note when frames entered the graph, by a clock that all of a machine's processes share."""
+    return (
+        frames
+        if "born" in frames.meta
+        else frames.with_data(frames.data, born=np.full(len(frames), time.monotonic()))
+    )

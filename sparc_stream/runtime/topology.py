@@ -1,14 +1,18 @@
 """Which block feeds which, and whether that makes sense."""
 
 import graphlib
+import itertools
 import re
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from sparc_stream.errors import InputError, whole_number
-from sparc_stream.runtime.block import Block, Port, Sink, Source
+from sparc_stream.runtime.block import Block, Port, Ports, Seeded, Sink, Source
+from sparc_stream.runtime.dispatcher import listens
+from sparc_stream.runtime.hooks import released_hook
 
-MAIN, REFERENCE = "in", "reference"
+IN, OUT, REFERENCE = "in", "out", "reference"
 
 Endpoint = Block | tuple[Block, str | int]
 
@@ -19,16 +23,40 @@ class Node:
 
     block: Block
     name: str
-    feeders: dict[str, "Node"] = field(default_factory=dict)  # by input port
-    output: Port = field(default_factory=Port)
+    upstream: dict[str, tuple["Node", str]] = field(default_factory=dict)  # for each input, a block's output
+    outputs: dict[str, Port] = field(default_factory=dict)  # once the graph has been checked
 
     @property
-    def input_ports(self) -> dict[str, Port]:
-        if isinstance(self.block, Source):
-            return {}
-        if isinstance(self.block, Sink) and self.block.reference is not None:
-            return {MAIN: self.block.input, REFERENCE: self.block.reference}
-        return {MAIN: self.block.input}
+    def inputs(self) -> dict[str, Port]:
+        block = self.block
+        ports = {} if isinstance(block, Source) else self.named(block.input, IN)
+        return ports | ({REFERENCE: block.reference} if isinstance(block, Sink) and block.reference else {})
+
+    @property
+    def output_names(self) -> list[str]:
+        return [] if isinstance(self.block, Sink) else list(self.named(self.block.output or Port(), OUT))
+
+    def named(self, ports: Ports, usual: str) -> dict[str, Port]:
+        named = dict(ports) if isinstance(ports, Mapping) else {usual: ports}
+        if not named or not all(
+            isinstance(name, str) and isinstance(port, Port) for name, port in named.items()
+        ):
+            raise InputError(f"the {usual}put of {self.name} must be a Port or a dict of them, got {ports!r}")
+        return named
+
+    def sources(self) -> set["Node"]:
+        return set().union(*(node.sources() for node, _ in self.upstream.values())) or {self}
+
+    def families(self) -> list[list[str]]:
+        """Its inputs, grouped by the sources that they share."""
+        families: list[tuple[list[str], set[Node]]] = []
+        for port, (node, _) in self.upstream.items():
+            ports, sources = [port], node.sources()
+            for family in [family for family in families if family[1] & sources]:
+                families.remove(family)
+                ports, sources = family[0] + ports, family[1] | sources
+            families.append((ports, sources))
+        return [ports for ports, _ in families]
 
 
 class Topology:
@@ -39,8 +67,8 @@ class Topology:
         self._names: Counter[str] = Counter()
 
     @property
-    def blocks(self) -> list[Block]:
-        return [node.block for node in self._nodes.values()]
+    def nodes(self) -> list[Node]:
+        return list(self._nodes.values())
 
     def find(self, block: Block) -> Node:
         if id(block) not in self._nodes:
@@ -60,57 +88,98 @@ class Topology:
             self._nodes[id(block)] = Node(block, name)
         return self._nodes[id(block)]
 
-    def connect(self, upstream: Endpoint, downstream: Endpoint) -> None:
-        feeder = self._add(upstream[0] if isinstance(upstream, tuple) else upstream)
-        block, port = downstream if isinstance(downstream, tuple) else (downstream, MAIN)
-        node = self._add(block)
-        ports = list(node.input_ports)
-        if isinstance(feeder.block, Sink):
-            raise InputError(f"{feeder.name} is a sink, so it cannot feed {node.name}")
-        if not ports:
-            raise InputError(f"{node.name} is a source, so {feeder.name} cannot feed it")
-        if isinstance(port, int) and 0 <= port < len(ports):
-            port = ports[port]
-        if not isinstance(port, str) or port not in ports:
-            raise InputError(f"{node.name} has no input {port!r}; it has {' and '.join(map(repr, ports))}")
-        if port in node.feeders:
-            hint = f"; a reference branch goes to (sink, {REFERENCE!r})" if REFERENCE in ports else ""
-            raise InputError(
-                f"input {port!r} of {node.name} is already fed by {node.feeders[port].name}{hint}"
-            )
-        node.feeders[port] = feeder
+    def connect(self, chain: tuple[Endpoint, ...]) -> None:
+        """A block with no port means its first. In mid-chain, a port may be an input, an output or both."""
+        ends = []
+        for place, end in enumerate(chain):
+            block, asked = end if isinstance(end, tuple) and len(end) == 2 else (end, 0)
+            node, within = self._add(block), 0 < place < len(chain) - 1
+            as_input, as_output = _choose(asked, list(node.inputs)), _choose(asked, node.output_names)
+            if within and (as_input or as_output):
+                as_input, as_output = (
+                    as_input or _choose(0, list(node.inputs)),
+                    as_output or _choose(0, node.output_names),
+                )
+            ends.append((node, asked, as_input, as_output))
+        for (giver, asked, _, output), (node, wanted, port, _) in itertools.pairwise(ends):
+            if not giver.output_names:
+                raise InputError(f"{giver.name} is a sink, so it cannot feed {node.name}")
+            if not node.inputs:
+                raise InputError(f"{node.name} is a source, so {giver.name} cannot feed it")
+            if port is None:
+                raise InputError(f"{node.name} has no input {wanted!r}; it has {_listed(list(node.inputs))}")
+            if output is None:
+                raise InputError(
+                    f"{giver.name} has no output {asked!r}; it has {_listed(giver.output_names)}"
+                )
+            if port in node.upstream:
+                free = [other for other in node.inputs if other not in node.upstream]
+                hint = f"; name another, as in (block, {free[0]!r})" if free else ""
+                raise InputError(
+                    f"input {port!r} of {node.name} is already fed by {node.upstream[port][0].name}{hint}"
+                )
+            node.upstream[port] = giver, output
 
     def checked(self) -> list[Node]:
         """The nodes with their output types, each after those that feed it."""
         if not self._nodes:
             raise InputError("the flowgraph is empty; connect some blocks first")
         try:
-            feeders = {node: node.feeders.values() for node in self._nodes.values()}
-            nodes = list(graphlib.TopologicalSorter(feeders).static_order())
+            edges = {node: [giver for giver, _ in node.upstream.values()] for node in self.nodes}
+            nodes = list(graphlib.TopologicalSorter(edges).static_order())
         except graphlib.CycleError as error:
             loop = " -> ".join(node.name for node in error.args[1])
             raise InputError(f"a flowgraph cannot have a loop, got {loop}") from None
         for node in nodes:
-            whole_number(f"workers of {node.name}", node.block.workers, 0 if node.block.listen else 1, 1024)
+            whole_number(f"workers of {node.name}", node.block.workers, 0 if listens(node.block) else 1, 1024)
             _check_inputs(node)
-            takers = [other.block for other in nodes if node in other.feeders.values()]
-            if not takers and not isinstance(node.block, Sink):
-                raise InputError(f"the output of {node.name} is not connected; end each branch with a sink")
-            node.block.serve(takers)
-            node.output = node.block.output_for(node.feeders[MAIN].output if node.feeders else Port())
+            _check_outputs(node, nodes)
+        seeded = [node.block for node in self.nodes if isinstance(node.block, Seeded)]
+        spare = (seed for seed in itertools.count() if all(block.seed != seed for block in seeded))
+        for block in (block for block in seeded if block.seed is None):
+            block._spare_seed = next(spare)
         return nodes
 
 
+def _choose(port: object, names: list[str]) -> str | None:
+    if isinstance(port, int) and 0 <= port < len(names):
+        return names[port]
+    return port if isinstance(port, str) and port in names else None
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(map(repr, names))
+
+
 def _check_inputs(node: Node) -> None:
-    for name, wanted in node.input_ports.items():
-        if name == REFERENCE and name not in node.feeders:
-            origin = node
-            while origin.feeders:
-                origin = origin.feeders[MAIN]
-            node.feeders[name] = origin
-        if name not in node.feeders:
-            raise InputError(f"the input of {node.name} is not connected; start each chain with a source")
-        feeder = node.feeders[name]
-        if not wanted.accepts(feeder.output):
-            taker = node.name if name == MAIN else f"the {name} input of {node.name}"
-            raise InputError(f"{taker} takes {wanted}, but {feeder.name} gives {feeder.output}")
+    inputs = node.inputs
+    for name, wanted in inputs.items():
+        which = f"the {name!r} input of {node.name}" if len(inputs) > 1 else f"the input of {node.name}"
+        if name == REFERENCE and name not in node.upstream and node.upstream:
+            origin = node, ""
+            while origin[0].upstream:
+                origin = origin[0].upstream[next(iter(origin[0].inputs))]
+            node.upstream[name] = origin
+        if name not in node.upstream:
+            raise InputError(f"{which} is not connected; start each chain with a source")
+        giver, output = node.upstream[name]
+        if not wanted.accepts(giver.outputs[output]):
+            taker = which if len(inputs) > 1 else node.name
+            raise InputError(f"{taker} takes {wanted}, but {giver.name} gives {giver.outputs[output]}")
+    node.upstream = {name: node.upstream[name] for name in inputs}
+
+
+def _check_outputs(node: Node, nodes: list[Node]) -> None:
+    names = node.output_names
+    for name in names:
+        if not any((node, name) in other.upstream.values() for other in nodes):
+            which = f"the {name!r} output" if len(names) > 1 else "the output"
+            raise InputError(f"{which} of {node.name} is not connected; end each branch with a sink")
+    if serve := released_hook(node.block, "serve"):
+        serve([other.block for other in nodes if any(giver is node for giver, _ in other.upstream.values())])
+    incoming = next((giver.outputs[output] for giver, output in node.upstream.values()), Port())
+    node.outputs = node.named(node.block.output_for(incoming), OUT) if names else {}
+    if list(node.outputs) != names:
+        raise InputError(
+            f"output_for of {node.name} gives {_listed(list(node.outputs))}, and its output {_listed(names)}"
+        )

@@ -1,6 +1,5 @@
 """State evolution: what GAMP does, iteration by iteration, as L grows without bound."""
 
-import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -8,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from sparc_stream.arrays import Doubles
-from sparc_stream.channels.base import Channel, valid_channel
+from sparc_stream.channels.base import Channel, derived, valid_channel
 from sparc_stream.codes.coupling import Coupling, as_coupling, row_shares, strengths
 from sparc_stream.codes.parameters import valid_power, valid_section_size
 from sparc_stream.errors import positive_number, whole_number
@@ -20,14 +19,17 @@ _LOG_MSE = np.linspace(np.log(1e-14), 0, 641)
 _AT_REST = 1e-8
 
 
-@functools.lru_cache(16)
 def _log_fisher(channel: Channel) -> Doubles:
     return np.log(channel.fisher_information(np.exp(_LOG_MSE)) + 1e-300)
 
 
 def fisher(channel: Channel, mse: Doubles) -> Doubles:
     """The channel's Fisher information, from a table."""
-    return np.exp(np.interp(np.log(mse + 1e-300), _LOG_MSE, _log_fisher(channel)))
+    return _interpolated(derived(channel, _log_fisher), mse)
+
+
+def _interpolated(log_fisher: Doubles, mse: Doubles) -> Doubles:
+    return np.exp(np.interp(np.log(mse + 1e-300), _LOG_MSE, log_fisher))
 
 
 class Ensemble:
@@ -40,7 +42,8 @@ class Ensemble:
         coupling: Coupling | str | None = None,
         power: Sequence[float] | None = None,
     ) -> None:
-        self.channel, self.size = valid_channel(channel), valid_section_size(section_size)
+        self.size = valid_section_size(section_size)
+        self._log_fisher = derived(valid_channel(channel), _log_fisher)
         coupling, powers = as_coupling(coupling), np.array(valid_power(power) or [1.0])
         variance = strengths(coupling) ** 2
         blocks = variance.shape[1]
@@ -55,7 +58,7 @@ class Ensemble:
         """Each group's MSE and signal-to-noise ratio after each iteration, until they come to rest."""
         mse = np.full(len(self.shares), start)
         for _ in range(MOST_ITERATIONS):
-            snr = fisher(self.channel, self._to_rows @ mse) @ self._to_groups / rate
+            snr = _interpolated(self._log_fisher, self._to_rows @ mse) @ self._to_groups / rate
             previous, mse = mse, section.mmse(self.size, snr)
             yield mse, snr
             if np.abs(mse - previous).max() < _AT_REST:

@@ -158,13 +158,12 @@ function draw(link, labels) {
   history.splice(0, history.length - HISTORY);
   lastPoint = Math.max(lastPoint, ...link.history.map((point) => point.index));
 
-  const counters = Object.entries(link.counters).map(([name, count]) => `${name.replaceAll("_", " ")} ${whole(count)}`);
   const texts = {
     health: link.health,
     title: link.title,
     reason: link.reason,
     setup: `${link.code}\n${link.channel}`,
-    counters: [...counters, link.overflow && `when full: ${link.overflow}`].filter(Boolean).join(" · "),
+    counters: [...link.figures, link.overflow && `when full: ${link.overflow}`].filter(Boolean).join(" · "),
     warning: link.warning && `Last warning: ${link.warning}`,
   };
   for (const [name, text] of Object.entries(texts)) element.querySelector(`.${name}`).textContent = text;

@@ -1,0 +1,72 @@
+"""From what arrives on a block's inputs to calls of its `work`."""
+
+import inspect
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+
+from sparc_stream.runtime.block import Block, Output, Sink
+from sparc_stream.runtime.frames import Frames
+from sparc_stream.runtime.links import Inlet
+from sparc_stream.runtime.matching import Matcher
+
+Job = dict[str, Frames]
+
+
+class Intake:
+    """Pairs up the batches of named inputs, and counts what comes. `sated` hears when no more can pair."""
+
+    def __init__(self, block: Block, inlet: Inlet, batch: int, sated: Callable[[], None]) -> None:
+        self.frames = 0  # on the first input
+        self.age_seconds = 0.0  # of those, in total, if the block is a sink
+        self.inlet, self._block, self._batch, self._sated = inlet, block, batch, sated
+        self._ports = list(inlet.addresses)
+        named = isinstance(block.input, Mapping) and len(self._ports) > 1
+        self._matcher = Matcher(self._ports) if named else None
+        self._by_name = named and set(self._ports) <= set(inspect.signature(block.work).parameters)
+        self._ready: deque[Job] = deque()
+        if named:
+            block.unmatched = 0
+
+    @property
+    def ended(self) -> bool:
+        return not (self._ready or self.inlet.open_ports)
+
+    def poll(self, wait: bool) -> Job | None:
+        """The next job, if there is one now or, with `wait`, in a moment."""
+        if not self._ready and (arrival := self.inlet.receive(self._batch, wait)):
+            port, frames = arrival
+            if port == self._ports[0]:
+                self.frames += len(frames)
+                if isinstance(self._block, Sink) and "born" in frames.meta:
+                    self.age_seconds += len(frames) * time.monotonic() - sum(frames.meta["born"].tolist())
+            self._ready += self._matcher.add(port, frames) if self._matcher else [{port: frames}]
+        if self._matcher:
+            self._review(self._matcher)
+        return self._ready.popleft() if self._ready else None
+
+    def take(self) -> Job | None:
+        """The next job, or None at the end."""
+        while not self.ended:
+            if job := self.poll(wait=True):
+                return job
+        return None
+
+    def _review(self, matcher: Matcher) -> None:
+        if not (live := self.inlet.open_ports):
+            matcher.give_up()
+        elif any(port not in live and not matcher.holds(port) for port in self._ports):
+            self._sated()
+            self._sated = lambda: None
+        self._block.unmatched = matcher.unmatched
+
+    def work(self, job: Job) -> Output:
+        if self._by_name:
+            return self._block.work(**job)
+        if self._ports[0] not in job and isinstance(self._block, Sink):
+            self._block.take_reference(*job.values())
+            return None
+        return self._block.work(*job.values())
+
+    def statistics(self) -> dict[str, int]:
+        return {"unmatched_frames": self._matcher.unmatched} if self._matcher else {}
