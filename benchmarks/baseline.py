@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import erf, erfc, softmax
 
 from sparc_stream import Channel, SparcCode
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
 from sparc_stream.channels.soft import Awgn
 
 

@@ -45,7 +45,7 @@ def start_up() -> Iterator[Row]:
     def python(*arguments: str) -> None:
         subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
 
-    first_frame = timed(lambda: python("-m", "sparc_stream.flowgraphs.cli", "link", "--frames", "1"))
+    first_frame = timed(lambda: python("-m", "sparc_stream.cli", "link", "--frames", "1"))
     ours, imports, ratio = interleaved(
         first_frame, timed(lambda: python("-c", "import numba, scipy.special, zmq")), 11
     )

@@ -11,8 +11,8 @@ import numpy as np
 from benchmarks import baseline
 from benchmarks.measure import Row, Timer, frames_of, interleaved, timed
 from sparc_stream import GampDecoder, SparcCode, fwht
-from sparc_stream.arrays import Array, aligned_zeros
-from sparc_stream.simulation import simulate
+from sparc_stream.base.arrays import Array, aligned_zeros
+from sparc_stream.simulation.frames import simulate
 
 AWGN = "awgn:snr=100"
 

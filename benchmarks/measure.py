@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from sparc_stream import Channel, SparcCode, parse_channel
-from sparc_stream.arrays import Array
-from sparc_stream.simulation import simulate
+from sparc_stream.base.arrays import Array
+from sparc_stream.simulation.frames import simulate
 
 Timer = Callable[[], float]  # does something, and returns what it cost
 

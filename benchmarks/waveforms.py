@@ -13,10 +13,10 @@ from scipy.optimize import brentq
 from benchmarks.error_rates import snr_for_fer
 from benchmarks.measure import Row
 from sparc_stream import Flowgraph, GampDecoder, SparcCode, blocks, parse_channel
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
 from sparc_stream.radio.ofdm_grid import CARRIERS, SIZE
 from sparc_stream.runtime.block import Block
-from sparc_stream.simulation import random_symbols
+from sparc_stream.simulation.frames import random_symbols
 
 _AIR = [
     os.environ.get("GNURADIO_PYTHON", "/usr/bin/python3"),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
 from sparc_stream.runtime.block import Sink
 from sparc_stream.runtime.frames import Frames, join
 

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from sparc_stream.base.fault_log import FaultLog
+from sparc_stream.base.files import PathLike
 from sparc_stream.blocks.ports import symbols_of
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.edges.base import Writer
 from sparc_stream.edges.memory import MemoryWriter
 from sparc_stream.edges.opening import open_writer
-from sparc_stream.faults import Faults
-from sparc_stream.files import PathLike
 from sparc_stream.formats.delivery import Delivery, Reassembler
 from sparc_stream.formats.endpoint import parse_endpoint
 from sparc_stream.formats.payload import PayloadFormat
@@ -36,7 +36,7 @@ class ByteSink(Sink):
         self._reset()
 
     def _reset(self) -> None:
-        self._faults = Faults("undelivered_frames")
+        self._faults = FaultLog("undelivered_frames")
         self._delivery, self._postmortem = Delivery(), Postmortem(self._code, self._faults)
         self._packets = Reassembler() if getattr(self._endpoint, "pdu", False) else None
         self._memory = MemoryWriter()

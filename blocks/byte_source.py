@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from sparc_stream.base.checks import positive_number
+from sparc_stream.base.fault_log import FaultLog
+from sparc_stream.base.files import PathLike
 from sparc_stream.blocks.ports import ENDS_BURST, symbols_of
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.edges.base import Reader
 from sparc_stream.edges.memory import MemoryReader
 from sparc_stream.edges.opening import QUIET_READS, chunks, open_reader
-from sparc_stream.errors import positive_number
-from sparc_stream.faults import Faults
-from sparc_stream.files import PathLike
 from sparc_stream.formats.endpoint import parse_endpoint
 from sparc_stream.formats.payload import PayloadFormat, Piece, Splitter
 from sparc_stream.formats.samples import BYTES
@@ -42,7 +42,7 @@ class ByteSource(Source):
         self._reset()
 
     def _reset(self) -> None:
-        self._faults, self._bytes = Faults("bad_messages"), 0
+        self._faults, self._bytes = FaultLog("bad_messages"), 0
 
     def start(self) -> None:
         self._reset()

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from sparc_stream.base.checks import seed_number
 from sparc_stream.blocks.ports import NOISE_VARIANCE, SAMPLES, SIGNS
 from sparc_stream.channels.base import Channel, valid_channel
-from sparc_stream.errors import InputError, seed_number
+from sparc_stream.errors import InputError
+from sparc_stream.monitoring.setup import Described, Setup
 from sparc_stream.runtime.block import Port, Seeded
 from sparc_stream.runtime.frames import Frames
-from sparc_stream.setup import Described, Setup
-from sparc_stream.simulation import transmit_frames
+from sparc_stream.simulation.frames import transmit_frames
 
 
 class ChannelSimulator(Seeded, Described):

@@ -5,7 +5,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
+from sparc_stream.base.checks import whole_number
 from sparc_stream.blocks.ports import (
     NOISE_VARIANCE,
     llrs_of,
@@ -19,12 +20,12 @@ from sparc_stream.channels.text import channel_text, parse_channel
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.codes.file import code_from_fields, code_to_fields
 from sparc_stream.decoders.amp import OPTIONS, decoder_named
-from sparc_stream.errors import InputError, whole_number
+from sparc_stream.errors import InputError
 from sparc_stream.formats.endpoint import parse_address
+from sparc_stream.monitoring.setup import Described, Setup
 from sparc_stream.runtime.dispatcher import Shareable
 from sparc_stream.runtime.frames import Frames
 from sparc_stream.scores import BlindScore
-from sparc_stream.setup import Described, Setup
 
 _BATCH_COLUMNS = 2**22  # about 50 ms of decoding
 _OUTPUTS = {"posteriors": posteriors_of, "symbols": symbols_of, "llrs": llrs_of}

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.blocks.ports import FRAMED, IQ, LEVEL, OCCUPANCY, iq_rows, samples_of
 from sparc_stream.channels.base import Channel, valid_channel
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.edges.base import Chunk
-from sparc_stream.faults import Faults
 from sparc_stream.formats.samples import SAMPLE_TYPES
 from sparc_stream.radio.framing import waveform_for
 from sparc_stream.radio.receiver import FAULTS, Received, Receiver, check_channel
@@ -39,7 +39,7 @@ class Demodulator(Block):
         self.start()
 
     def start(self) -> None:
-        self._faults = Faults(*FAULTS, "undetected_frames")
+        self._faults = FaultLog(*FAULTS, "undetected_frames")
         self._receiver = Receiver(self._waveform, self._channel, _KIND, self._faults)
         self._due: deque[tuple[int, int, Frames]] = (
             deque()

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sparc_stream.arrays import Array, require
+from sparc_stream.base.arrays import Array, require
 from sparc_stream.blocks.ports import FRAMED, IQ, LEVEL, OCCUPANCY, burst_ends, samples_of
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.formats.samples import SAMPLE_TYPES

@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
+from sparc_stream.base.checks import seed_number
+from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.blocks.ports import symbols_of
 from sparc_stream.blocks.random_source import RandomSource
 from sparc_stream.codes.code import SparcCode
-from sparc_stream.errors import seed_number
-from sparc_stream.faults import Faults
 from sparc_stream.radio.postmortem import Postmortem
 from sparc_stream.runtime.block import Sink
 from sparc_stream.runtime.frames import Frames
 from sparc_stream.scores import Score, tally
-from sparc_stream.simulation import PATTERN_PERIOD, Pattern
+from sparc_stream.simulation.pattern import PATTERN_PERIOD, PatternFollower
 
 
 class PatternSource(RandomSource):
@@ -39,8 +39,8 @@ class PatternSink(Sink):
         self._reset()
 
     def _reset(self) -> None:
-        self.score, self._pattern = Score(), Pattern(self._code, self._seed)
-        self._postmortem = Postmortem(self._code, Faults())
+        self.score, self._pattern = Score(), PatternFollower(self._code, self._seed)
+        self._postmortem = Postmortem(self._code, FaultLog())
 
     def start(self) -> None:
         self._reset()

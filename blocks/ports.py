@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
 from sparc_stream.codes.code import SparcCode, valid_code
 from sparc_stream.errors import InputError
 from sparc_stream.runtime.block import Port

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from sparc_stream.base.checks import real_number
 from sparc_stream.blocks.ports import FRAMED, IQ, LEVEL, OCCUPANCY, iq_rows
-from sparc_stream.errors import real_number
 from sparc_stream.radio.impairments import Air, Impairment
 from sparc_stream.runtime.block import Port, Seeded
 from sparc_stream.runtime.frames import Frames

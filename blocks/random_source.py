@@ -5,13 +5,13 @@ from itertools import count
 
 import numpy as np
 
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
+from sparc_stream.base.checks import seed_number, whole_number
 from sparc_stream.blocks.ports import symbols_of
 from sparc_stream.codes.code import SparcCode
-from sparc_stream.errors import seed_number, whole_number
 from sparc_stream.runtime.block import Source
 from sparc_stream.runtime.frames import Frames
-from sparc_stream.simulation import random_symbols
+from sparc_stream.simulation.frames import random_symbols
 
 
 class RandomSource(Source):

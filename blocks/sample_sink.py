@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from sparc_stream.arrays import Array, require
+from sparc_stream.base.arrays import Array, require
+from sparc_stream.base.checks import positive_number
+from sparc_stream.base.fault_log import FaultLog
+from sparc_stream.base.files import PathLike
 from sparc_stream.blocks.ports import burst_ends, samples_of
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.edges.base import Writer
 from sparc_stream.edges.opening import open_sample_writer
-from sparc_stream.errors import InputError, positive_number
-from sparc_stream.faults import Faults
-from sparc_stream.files import PathLike
+from sparc_stream.errors import InputError
 from sparc_stream.formats.endpoint import parse_endpoint
 from sparc_stream.radio.framing import LENGTH_TAG, Transmitter, sample_type_for, valid_framing, waveform_for
 from sparc_stream.runtime.block import Sink
@@ -67,7 +68,7 @@ class SampleSink(Sink):
 
     def _reset(self) -> None:
         self._transmitter, self._items = Transmitter(*self._settings), 0
-        self._faults = Faults("clipped_samples", "undelivered_frames")
+        self._faults = FaultLog("clipped_samples", "undelivered_frames")
 
     @property
     def shortfall(self) -> str | None:

@@ -5,13 +5,14 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+from sparc_stream.base.checks import positive_number, real_number, whole_number
+from sparc_stream.base.fault_log import FaultLog
+from sparc_stream.base.files import PathLike
 from sparc_stream.blocks.ports import samples_of
 from sparc_stream.channels.base import Channel, valid_channel
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.edges.opening import QUIET_READS, chunks, open_sample_reader
-from sparc_stream.errors import InputError, positive_number, real_number, whole_number
-from sparc_stream.faults import Faults
-from sparc_stream.files import PathLike
+from sparc_stream.errors import InputError
 from sparc_stream.formats.endpoint import SocketEndpoint, parse_endpoint
 from sparc_stream.formats.samples import SampleType
 from sparc_stream.radio.framing import LENGTH_TAG, sample_type_for, valid_framing, waveform_for
@@ -79,7 +80,7 @@ class SampleSource(Source):
     def _reset(self) -> None:
         self._backlog = Backlog(self._queue_bytes, drop=self._overflow == "drop")
         self._header_rate: float | None = None
-        self._faults = Faults("bad_messages", "gaps", *FAULTS, "disconnections", "dropped_frames")
+        self._faults = FaultLog("bad_messages", "gaps", *FAULTS, "disconnections", "dropped_frames")
         self._receiver = self._receiver_for(self._kind)
         self._thread: threading.Thread | None = None
         self._busy_seconds = 0.0

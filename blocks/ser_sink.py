@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.blocks.ports import symbols_of
 from sparc_stream.codes.code import SparcCode
-from sparc_stream.faults import Faults
 from sparc_stream.radio.postmortem import Postmortem
 from sparc_stream.runtime.block import Sink
 from sparc_stream.runtime.frames import Frames
@@ -29,7 +29,7 @@ class SerSink(Sink):
 
     def _reset(self) -> None:
         self.score, self.unmatched = Score(), 0
-        self._unpaired, self._postmortem = Matcher(["in", "reference"]), Postmortem(self._code, Faults())
+        self._unpaired, self._postmortem = Matcher(["in", "reference"]), Postmortem(self._code, FaultLog())
 
     def start(self) -> None:
         self._reset()

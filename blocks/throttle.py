@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 
-from sparc_stream.errors import positive_number
+from sparc_stream.base.checks import positive_number
 from sparc_stream.runtime.block import Block
 from sparc_stream.runtime.frames import Frames
 

@@ -3,7 +3,9 @@
 Names are imported when first used, so that the command line starts without Numba.
 """
 
+import sys
 from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,9 +27,18 @@ _EXPORTS = {
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 
-# A wheel has blocks/ and flowgraphs/ inside this package. In a checkout they lie beside it.
+
+class _Beside:
+    """A wheel has blocks/ and flowgraphs/ inside this package. In a checkout they lie beside it."""
+
+    @staticmethod
+    def find_spec(name: str, *_: Any) -> ModuleSpec | None:
+        ours = name in (f"{__name__}.blocks", f"{__name__}.flowgraphs")
+        return PathFinder.find_spec(name, [str(Path(__file__).parent.parent)]) if ours else None
+
+
 if not (Path(__file__).parent / "blocks").is_dir():
-    __path__.append(str(Path(__file__).parent.parent))
+    sys.meta_path.insert(0, _Beside)
 
 if TYPE_CHECKING:
     from sparc_stream.channels.base import Channel as Channel

@@ -1,8 +1,4 @@
-"""The errors and warnings that the package raises on purpose, and the checks that most often raise them."""
-
-import math
-import sys
-from numbers import Integral, Real
+"""The exceptions and warnings that the package raises on purpose."""
 
 
 class SparcError(Exception):
@@ -36,36 +32,3 @@ def describe(error: BaseException) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     return f"{type(error).__name__}: {error}"
-
-
-def whole_number(name: str, value: object, least: int, most: float = math.inf) -> int:
-    """Return `value` as an int, if it is one from `least` to `most`."""
-    if isinstance(value, bool) or not isinstance(value, Integral):
-        raise InputError(f"{name} must be a whole number, got {value!r}")
-    if not least <= int(value) <= most:
-        rule = f"at least {least}" if most == math.inf else f"from {least} to {most}"
-        raise InputError(f"{name} must be {rule}, got {value}")
-    return int(value)
-
-
-def real_number(name: str, value: object, least: float = -math.inf, most: float = math.inf) -> float:
-    """Return `value` as a float, if it is a finite one from `least` to `most`."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= sys.float_info.max:  # type: ignore[operator]
-        raise InputError(f"{name} must be a finite number, got {value!r}")
-    if not least <= float(value) <= most:
-        rule = f"at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
-        raise InputError(f"{name} must be {rule}, got {value}")
-    return float(value)
-
-
-def positive_number(name: str, value: object) -> float:
-    """Return `value` as a float, if it is a finite one above zero."""
-    number = real_number(name, value)
-    if number <= 0:
-        raise InputError(f"{name} must be above zero, got {value}")
-    return number
-
-
-def seed_number(name: str, value: object) -> int:
-    """Return `value` as an int, if it fits the 64 bits of a seed."""
-    return whole_number(name, value, 0, 2**64 - 1)

@@ -14,7 +14,7 @@ import pytest
 
 from sparc_stream import Flowgraph, Sink, SparcCode, blocks
 
-COMMAND = [sys.executable, "-m", "sparc_stream.flowgraphs.cli"]
+COMMAND = [sys.executable, "-m", "sparc_stream.cli"]
 PATIENCE = 60  # seconds; only a failing test waits this long
 
 SMALL = SparcCode(128, 16, 0.5)

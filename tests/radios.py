@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparc_stream import GampDecoder, parse_channel, sign_map
+from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.edges.base import Chunk
-from sparc_stream.faults import Faults
 from sparc_stream.formats.samples import SAMPLE_TYPES
 from sparc_stream.radio.framing import Transmitter, waveform_for
 from sparc_stream.radio.impairments import Air, Impairment
@@ -42,7 +42,7 @@ def pieces(items, size):
 class Heard:
     good: list  # the numbers of the frames that decode
     found: int
-    faults: Faults
+    faults: FaultLog
     figures: dict
     causes: list  # one for each frame that does not
 
@@ -51,14 +51,14 @@ def hear(
     code, sent, chunks, waveform="plain", kind="complex64", channel="awgn", framing="preamble", **options
 ):
     """A chunk of None is a pause. An array is cut into chunks."""
-    faults, channel, kind = Faults(), parse_channel(channel), SAMPLE_TYPES[kind]
+    faults, channel, kind = FaultLog(), parse_channel(channel), SAMPLE_TYPES[kind]
     receiver = Receiver(
         waveform_for(waveform, code, kind, framing), channel, kind, faults, framing, **options
     )
     chunks = pieces(chunks, 8191) if isinstance(chunks, np.ndarray) else chunks
     frames = [frame for chunk in chunks for frame in (receiver.feed(chunk) if chunk else receiver.pause())]
     frames += receiver.end()
-    decoder, postmortem, good, causes = GampDecoder(code, channel, 60), Postmortem(code, Faults()), [], []
+    decoder, postmortem, good, causes = GampDecoder(code, channel, 60), Postmortem(code, FaultLog()), [], []
     for frame in frames:
         symbols = decoder.decode(frame.samples, noise_variance=frame.meta.get("noise_variance")).symbols
         if matches := np.flatnonzero((sent == symbols).all(axis=1)).tolist():

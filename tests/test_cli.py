@@ -14,7 +14,7 @@ from tests.helpers import SMALL_OPTIONS, cli, cli_json, free_address, line_with,
 
 def test_help_does_not_import_numba():
     script = (
-        "import sys; from sparc_stream.flowgraphs.cli import app;"
+        "import sys; from sparc_stream.cli import app;"
         "app(['link', '--help'], standalone_mode=False);"
         "sys.exit('numba' in sys.modules)"
     )

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 from sparc_stream import Frames, blocks
-from sparc_stream.flowgraphs.cli import app
+from sparc_stream.cli import app
 from sparc_stream.radio.plain import Plain
 from tests.helpers import SMALL, SMALL_OPTIONS, cli
 from tests.test_blocks import generated

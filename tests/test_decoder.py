@@ -6,7 +6,7 @@ import pytest
 from benchmarks import baseline
 from sparc_stream import GampDecoder, InputError, RateWarning, SparcCode, VampDecoder, parse_channel, sign_map
 from sparc_stream.kernels import iteration
-from sparc_stream.simulation import simulate
+from sparc_stream.simulation.frames import simulate
 from tests.own_channels import Laplace, PlainAwgn, TwoBitReceiver
 from tests.specification import Specified
 

@@ -7,7 +7,7 @@ import pytest
 
 from sparc_stream import SparcCode
 from sparc_stream.formats.samples import SAMPLE_TYPES
-from sparc_stream.simulation import random_symbols
+from sparc_stream.simulation.frames import random_symbols
 from tests.helpers import cli
 from tests.radios import air, hear, transmit
 

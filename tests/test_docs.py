@@ -18,7 +18,7 @@ import typer.main
 
 import sparc_stream
 from sparc_stream import blocks
-from sparc_stream.flowgraphs.cli import app
+from sparc_stream.cli import app
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -14,9 +14,9 @@ import sigmf
 import zmq
 
 from sparc_stream import BlockError, SparcCode, blocks, parse_channel
+from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.edges.socket_reader import SocketReader
 from sparc_stream.edges.socket_writer import SocketWriter
-from sparc_stream.faults import Faults
 from sparc_stream.formats.endpoint import parse_endpoint
 from sparc_stream.formats.pdu import parse_pdu, serialise_pdu
 from sparc_stream.formats.samples import SAMPLE_TYPES
@@ -61,7 +61,7 @@ def peer(kind, address, bind=True):
 
 @contextlib.contextmanager
 def reading(text, kind="float32"):
-    faults = Faults()
+    faults = FaultLog()
     with contextlib.closing(
         SocketReader(parse_endpoint(text, output=False), SAMPLE_TYPES[kind], faults)
     ) as reader:
@@ -182,7 +182,7 @@ def test_replies_are_byte_for_byte_those_of_gnu_radio():
         free_address(),
         [c["exchanges"] for c in VECTORS["req_rep"] if c["name"] == "rep_sink_tagged"],
     )
-    writer = SocketWriter(parse_endpoint(f"rep+{address}?tags", output=True), Faults(), threading.Event())
+    writer = SocketWriter(parse_endpoint(f"rep+{address}?tags", output=True), FaultLog(), threading.Event())
 
     def write():
         for values, tags in [([1, 2], {}), ([3], {}), ([4, 5], {"mark": 9}), ([6, 7, 8], {})]:

@@ -14,7 +14,7 @@ from sparc_stream import (
     sign_map,
     theory,
 )
-from sparc_stream.simulation import simulate
+from sparc_stream.simulation.frames import simulate
 from tests.helpers import SMALL, SMALL_OPTIONS, cli_json, through
 
 

@@ -22,7 +22,7 @@ from sparc_stream.monitoring.subscriber import Subscriber
 from sparc_stream.runtime import dispatcher, jobs
 from sparc_stream.runtime.keys import load_keys, write_keys
 from sparc_stream.runtime.sockets import OpenSocket
-from sparc_stream.simulation import random_symbols
+from sparc_stream.simulation.frames import random_symbols
 from tests.helpers import (
     PATIENCE,
     SMALL,

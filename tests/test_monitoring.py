@@ -22,7 +22,7 @@ from sparc_stream.monitoring.reporter import Reporter
 from sparc_stream.monitoring.subscriber import Subscriber
 from sparc_stream.monitoring.terminal import render
 from sparc_stream.scores import BlindScore
-from sparc_stream.simulation import simulate
+from sparc_stream.simulation.frames import simulate
 from tests.helpers import (
     SMALL,
     SMALL_OPTIONS,

@@ -13,13 +13,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sparc_stream import Coupling, Frames, InputError, parse_channel
+from sparc_stream.base.fault_log import FaultLog
+from sparc_stream.base.files import decode_text
 from sparc_stream.codes.file import parse_code
 from sparc_stream.edges.base import Chunk
 from sparc_stream.edges.messages import MessageParser
 from sparc_stream.experiments.ranges import parse_range
 from sparc_stream.experiments.sweep_files import parse_sweep
-from sparc_stream.faults import Faults
-from sparc_stream.files import decode_text
 from sparc_stream.formats.delivery import Delivery, Reassembler
 from sparc_stream.formats.endpoint import parse_address, parse_endpoint, parse_host_port
 from sparc_stream.formats.payload import PayloadFormat, Piece
@@ -77,7 +77,7 @@ def captured(*groups):
 
 def parse_message(options):
     endpoint = parse_endpoint(f"pull+tcp://127.0.0.1:1?{options}", output=False)
-    return lambda raw: MessageParser(endpoint, SAMPLE_TYPES["float32"], Faults()).parse([raw])
+    return lambda raw: MessageParser(endpoint, SAMPLE_TYPES["float32"], FaultLog()).parse([raw])
 
 
 CODE_FILE = (
@@ -196,7 +196,7 @@ def test_any_header_under_a_valid_crc_is_counted(bodies):
 )
 def test_any_bytes_give_only_frames_that_the_decoder_takes(kind, framing, text, parts):
     channel = parse_channel(text)
-    receiver = Receiver(Plain(SMALL, kind.width, framing == "preamble"), channel, kind, Faults(), framing)
+    receiver = Receiver(Plain(SMALL, kind.width, framing == "preamble"), channel, kind, FaultLog(), framing)
     chunks = [
         Chunk(np.frombuffer(word * repeats, kind.item), 0, after_gap=gap) for word, repeats, gap in parts
     ]

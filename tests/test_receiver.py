@@ -7,7 +7,7 @@ from sparc_stream import SparcCode, parse_channel
 from sparc_stream.edges.base import Chunk
 from sparc_stream.formats.samples import SAMPLE_TYPES
 from sparc_stream.formats.tags import Tag
-from sparc_stream.simulation import random_symbols
+from sparc_stream.simulation.frames import random_symbols
 from tests.radios import hear, pieces, transmit
 
 CODE = SparcCode(129, 16, 0.401)

@@ -18,8 +18,8 @@ from hypothesis import strategies as st
 from scipy.io import wavfile
 
 from sparc_stream import BlockError, InputError, blocks
+from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.edges.recordings import RecordingReader
-from sparc_stream.faults import Faults
 from sparc_stream.formats.pmt import Dictionary, Unsigned, serialise_pmt
 from sparc_stream.formats.samples import SAMPLE_TYPES
 from tests.helpers import SMALL, SMALL_OPTIONS, cli
@@ -31,7 +31,7 @@ PAIRS = VALUES.reshape(-1, 2)
 
 def read(path, kind=None):
     """The samples against full scale, and the reader."""
-    reader = RecordingReader(str(path), SAMPLE_TYPES[kind or "float32"], bool(kind), faults := Faults())
+    reader = RecordingReader(str(path), SAMPLE_TYPES[kind or "float32"], bool(kind), faults := FaultLog())
     reader.faults, parts = faults, [np.empty(0)]
     with contextlib.closing(reader):
         while not reader.ended:

@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from sparc_stream.scores import Score, binomial_interval
+from sparc_stream.scores import Score
+from sparc_stream.scores.intervals import binomial_interval
 from tests.helpers import SMALL, SMALL_OPTIONS, cli_json
 
 

@@ -20,7 +20,7 @@ from sparc_stream import (
     parse_channel,
     theory,
 )
-from sparc_stream.simulation import simulate
+from sparc_stream.simulation.frames import simulate
 from tests.helpers import PATIENCE, SMALL, SMALL_OPTIONS, Gate, chain, cli, cli_json, through
 from tests.test_edges import AWGN, DATA, started
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.special import softmax
 
 from sparc_stream import GampDecoder, InputError, RateWarning, SparcCode, parse_channel, theory
-from sparc_stream.simulation import simulate
+from sparc_stream.simulation.frames import simulate
 from sparc_stream.theory import section
 from sparc_stream.theory.prediction import warn_about_rate
 from tests.own_channels import Laplace, PlainAwgn, TwoBitReceiver

@@ -10,7 +10,7 @@ from sparc_stream.flowgraphs.link import link
 from sparc_stream.formats.samples import SAMPLE_TYPES
 from sparc_stream.radio.framing import waveform_for
 from sparc_stream.radio.impairments import Air, Impairment
-from sparc_stream.simulation import random_symbols
+from sparc_stream.simulation.frames import random_symbols
 from tests.helpers import SMALL, SMALL_OPTIONS, chain, cli, cli_json, figures
 from tests.radios import ECHOES, air, hear, pieces, transmit
 from tests.specification import specified_frame

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparc_stream.arrays import Array, Doubles, Floats, real_array, require
+from sparc_stream.base.arrays import Array, Doubles, Floats, real_array, require
 from sparc_stream.channels.laws import BinaryLaw, RealLaw
 from sparc_stream.errors import InputError
 

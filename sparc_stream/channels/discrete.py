@@ -5,9 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sparc_stream.arrays import Array, Floats
+from sparc_stream.base.arrays import Array, Floats
+from sparc_stream.base.checks import real_number
 from sparc_stream.channels.base import Channel, signs_of
-from sparc_stream.errors import InputError, real_number
+from sparc_stream.errors import InputError
 
 
 class DiscreteChannel(Channel):

@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import entr, ndtr
 
-from sparc_stream.arrays import Doubles
+from sparc_stream.base.arrays import Doubles
 
 
 def normal_quadrature(points: int, reach: float = 8.0) -> tuple[Doubles, Doubles]:

@@ -5,9 +5,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparc_stream.arrays import Array, Doubles, Floats
+from sparc_stream.base.arrays import Array, Doubles, Floats
+from sparc_stream.base.checks import real_number
 from sparc_stream.channels.base import Channel
-from sparc_stream.errors import InputError, real_number
+from sparc_stream.errors import InputError
 
 SNR_RANGE = (1e-12, 1e12)
 

@@ -2,10 +2,11 @@
 
 import re
 
+from sparc_stream.base.checks import positive_number, real_number
 from sparc_stream.channels.base import Channel
 from sparc_stream.channels.discrete import Bec, Bsc, ZChannel
 from sparc_stream.channels.soft import Awgn, Bpsk, GaussianNoise, Llr, Rayleigh
-from sparc_stream.errors import InputError, positive_number, real_number
+from sparc_stream.errors import InputError
 
 DISCRETE: dict[str, type[Bec | Bsc | ZChannel]] = {"bec": Bec, "bsc": Bsc, "z": ZChannel}
 GAUSSIAN: dict[str, type[GaussianNoise]] = {"awgn": Awgn, "rayleigh": Rayleigh, "bpsk": Bpsk}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparc_stream.arrays import Floats, aligned_empty, aligned_zeros, frame_array, require
+from sparc_stream.base.arrays import Floats, aligned_empty, aligned_zeros, frame_array, require
 from sparc_stream.codes.construction import Construction
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.errors import InputError

@@ -9,15 +9,15 @@ from statistics import NormalDist
 
 import numpy as np
 
-from sparc_stream import splitmix
-from sparc_stream.arrays import Array, Doubles, aligned_zeros
+from sparc_stream.base import splitmix
+from sparc_stream.base.arrays import Array, Doubles, aligned_zeros
+from sparc_stream.base.splitmix import Stream
 from sparc_stream.codes.coupling import row_edges, strengths
 from sparc_stream.codes.parameters import TOP_LEVEL, CodeParameters
 from sparc_stream.errors import InputError
 from sparc_stream.kernels.hadamard import TILE
 from sparc_stream.kernels.matrix import Matrix
 from sparc_stream.kernels.vector import LANES
-from sparc_stream.splitmix import Stream
 
 GAUSSIAN_DEVIATION = 32  # Gaussian entries are whole numbers, in steps of 1/32 of a standard deviation
 DITHER_POWER = 1.25  # the mean square of ±0.5 and ±1.5

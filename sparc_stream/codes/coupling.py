@@ -5,8 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from sparc_stream.arrays import Array, Doubles
-from sparc_stream.errors import InputError, positive_number, real_number, whole_number
+from sparc_stream.base.arrays import Array, Doubles
+from sparc_stream.base.checks import positive_number, real_number, whole_number
+from sparc_stream.errors import InputError
 
 MAX_BLOCKS = 1024
 

@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from sparc_stream.base.files import PathLike, read_text, write_text
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.errors import InputError
-from sparc_stream.files import PathLike, read_text, write_text
 
 VERSION = 1
 MAX_BYTES = 2**20

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
+from sparc_stream.base.checks import positive_number, seed_number, whole_number
 from sparc_stream.codes.coupling import Coupling, as_coupling, row_edges
-from sparc_stream.errors import InputError, positive_number, seed_number, whole_number
+from sparc_stream.errors import InputError
 
 OPERATORS = ("hadamard", "gaussian")
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sparc_stream.arrays import Floats
+from sparc_stream.base.arrays import Floats
 from sparc_stream.errors import InputError
 from sparc_stream.kernels.hadamard import transform_rows
 

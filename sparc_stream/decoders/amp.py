@@ -11,13 +11,14 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparc_stream.arrays import Array, Floats, aligned_empty, frame_array, require
+from sparc_stream.base.arrays import Array, Floats, aligned_empty, frame_array, require
+from sparc_stream.base.checks import real_number, whole_number
 from sparc_stream.channels.base import Channel, valid_channel
 from sparc_stream.codes.code import SparcCode, valid_code
 from sparc_stream.decoders.evidence import Evidence
 from sparc_stream.decoders.layout import lay_out, new_state
 from sparc_stream.decoders.result import DecodeResult
-from sparc_stream.errors import InputError, RateWarning, real_number, whole_number
+from sparc_stream.errors import InputError, RateWarning
 from sparc_stream.kernels.iteration import CERTAIN, CONVERGED, decode
 from sparc_stream.kernels.matrix import Matrix
 from sparc_stream.kernels.state import Outcome, Setup, State

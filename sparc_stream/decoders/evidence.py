@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparc_stream.arrays import Array, Floats, real_array, require
+from sparc_stream.base.arrays import Array, Floats, real_array, require
 from sparc_stream.channels.base import Channel
 from sparc_stream.channels.soft import Awgn, Bpsk, Rayleigh
 from sparc_stream.errors import InputError

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sparc_stream.arrays import Floats, aligned_zeros
+from sparc_stream.base.arrays import Floats, aligned_zeros
 from sparc_stream.codes.construction import Construction
 from sparc_stream.decoders.evidence import Evidence
 from sparc_stream.kernels.matrix import Matrix

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sparc_stream.arrays import Array, Doubles, Floats
+from sparc_stream.base.arrays import Array, Doubles, Floats
 from sparc_stream.errors import SparcError
 
 

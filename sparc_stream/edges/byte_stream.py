@@ -4,9 +4,9 @@ import os
 import select
 from collections.abc import Generator, Iterator
 
+from sparc_stream.base.files import named_errors
 from sparc_stream.edges.base import WAIT_SECONDS
 from sparc_stream.errors import InputError
-from sparc_stream.files import named_errors
 
 READ_BYTES = 2**18
 

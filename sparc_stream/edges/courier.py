@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 
 import zmq
 
+from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.edges.base import WAIT_SECONDS
 from sparc_stream.edges.peer import LONELY_SECONDS, QUEUED_MESSAGES, Peer
-from sparc_stream.faults import Faults
 from sparc_stream.formats.endpoint import SocketEndpoint
 from sparc_stream.runtime.sockets import Options
 
@@ -40,7 +40,7 @@ class Courier:
     So a departure is looked for before each use, and whatever is held then has been lost.
     """
 
-    def __init__(self, endpoint: SocketEndpoint, faults: Faults, stopping: threading.Event) -> None:
+    def __init__(self, endpoint: SocketEndpoint, faults: FaultLog, stopping: threading.Event) -> None:
         self._endpoint, self._faults, self._stopping = endpoint, faults, stopping
         options: Options = {zmq.SNDTIMEO: _WAIT_MS, zmq.IMMEDIATE: 1, zmq.SNDHWM: 4 * QUEUED_MESSAGES}
         if endpoint.pattern == "pub":

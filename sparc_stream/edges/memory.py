@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
 from sparc_stream.edges.base import Chunk, Reader, Writer
 from sparc_stream.edges.byte_stream import READ_BYTES
 from sparc_stream.formats.samples import BYTES

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
+from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.edges.base import Chunk
 from sparc_stream.errors import InputError
-from sparc_stream.faults import Faults
 from sparc_stream.formats.endpoint import SocketEndpoint
 from sparc_stream.formats.pdu import parse_pdu
 from sparc_stream.formats.samples import SampleType
@@ -29,7 +29,7 @@ def swap_iq(items: Array) -> Array:
 class MessageParser:
     """Reads one endpoint's messages in order, and notices gaps between them where it can."""
 
-    def __init__(self, endpoint: SocketEndpoint, kind: SampleType, faults: Faults) -> None:
+    def __init__(self, endpoint: SocketEndpoint, kind: SampleType, faults: FaultLog) -> None:
         self._endpoint, self._kind, self._faults = endpoint, kind, faults
         self._next: int | None = None
         self._vlen = endpoint.vlen or 1

@@ -4,13 +4,13 @@ import threading
 import time
 from collections.abc import Iterator
 
+from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.edges import sigmf_files
 from sparc_stream.edges.base import Chunk, Reader, Writer
 from sparc_stream.edges.raw_files import FileReader, FileWriter
 from sparc_stream.edges.recordings import RecordingReader
 from sparc_stream.edges.socket_reader import SocketReader
 from sparc_stream.edges.socket_writer import SocketWriter
-from sparc_stream.faults import Faults
 from sparc_stream.formats.endpoint import SocketEndpoint
 from sparc_stream.formats.samples import SampleType
 
@@ -18,14 +18,14 @@ QUIET_READS = 4  # in a row that bring nothing, after which a stream has paused
 FIRST_DATA_SECONDS = 10.0  # the least that a peer is given to start up, whatever the idle limit
 
 
-def open_reader(endpoint: SocketEndpoint | str, kind: SampleType, faults: Faults) -> Reader:
+def open_reader(endpoint: SocketEndpoint | str, kind: SampleType, faults: FaultLog) -> Reader:
     if isinstance(endpoint, SocketEndpoint):
         return SocketReader(endpoint, kind, faults)
     return FileReader(endpoint, kind, faults)
 
 
 def open_writer(
-    endpoint: SocketEndpoint | str, whole: bool, faults: Faults, stopping: threading.Event
+    endpoint: SocketEndpoint | str, whole: bool, faults: FaultLog, stopping: threading.Event
 ) -> Writer:
     if isinstance(endpoint, SocketEndpoint):
         return SocketWriter(endpoint, faults, stopping)
@@ -33,7 +33,7 @@ def open_writer(
 
 
 def open_sample_reader(
-    endpoint: SocketEndpoint | str, kind: SampleType, stated: bool, faults: Faults
+    endpoint: SocketEndpoint | str, kind: SampleType, stated: bool, faults: FaultLog
 ) -> Reader:
     """Like `open_reader`, but a file's header is read as one."""
     if isinstance(endpoint, SocketEndpoint):
@@ -47,7 +47,7 @@ def open_sample_writer(
     whole: bool,
     sample_rate: float | None,
     description: str,
-    faults: Faults,
+    faults: FaultLog,
     stopping: threading.Event,
 ) -> Writer:
     """Like `open_writer`, but a WAV or SigMF file gets its header."""

@@ -10,7 +10,7 @@ import time
 
 import zmq
 
-from sparc_stream.faults import Faults
+from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.formats.endpoint import SocketEndpoint
 from sparc_stream.runtime.sockets import OpenSocket, Options
 
@@ -22,7 +22,7 @@ _PING = b"\x04\x07\x04PING\0\0"  # a ZMTP command, which the peer's ZeroMQ answe
 
 
 class Peer(OpenSocket):
-    def __init__(self, endpoint: SocketEndpoint, kind: int, faults: Faults, options: Options) -> None:
+    def __init__(self, endpoint: SocketEndpoint, kind: int, faults: FaultLog, options: Options) -> None:
         hint = "; if the peer binds it, add ?connect"
         super().__init__(endpoint.address, kind, {zmq.RCVHWM: QUEUED_MESSAGES, **options}, in_use_hint=hint)
         self._endpoint, self._faults = endpoint, faults

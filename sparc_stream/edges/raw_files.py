@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
+from sparc_stream.base.fault_log import FaultLog
+from sparc_stream.base.files import Draft, named_errors, writable_path
 from sparc_stream.edges.base import Chunk, Reader, Writer
 from sparc_stream.edges.byte_stream import ByteStream, Pieces
-from sparc_stream.faults import Faults
-from sparc_stream.files import Draft, named_errors, writable_path
 from sparc_stream.formats.samples import SampleType
 
 
 class FileReader(Reader):
     """Reads a path, or standard input for "-", as its bytes become available."""
 
-    def __init__(self, path: str, kind: SampleType, faults: Faults) -> None:
+    def __init__(self, path: str, kind: SampleType, faults: FaultLog) -> None:
         self.kind, self._faults = kind, faults
         self._name = "standard input" if path == "-" else path
         self._leftover, self._offset = b"", 0

@@ -2,12 +2,12 @@
 
 import os
 
+from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.edges.byte_stream import ByteStream, Pieces
 from sparc_stream.edges.containers import Content, Header, content
 from sparc_stream.edges.raw_files import FileReader
 from sparc_stream.edges.sigmf_files import NAME, sigmf_content
 from sparc_stream.errors import InputError
-from sparc_stream.faults import Faults
 from sparc_stream.formats.samples import SampleType, stored_as
 
 _NAMED_FORMATS = {".wav": "WAV", ".npy": ".npy"}
@@ -16,7 +16,7 @@ _NAMED_FORMATS = {".wav": "WAV", ".npy": ".npy"}
 class RecordingReader(FileReader):
     """`kind` is for bare samples. If the user `stated` it, they hear when a header overrules it."""
 
-    def __init__(self, path: str, kind: SampleType, stated: bool, faults: Faults) -> None:
+    def __init__(self, path: str, kind: SampleType, stated: bool, faults: FaultLog) -> None:
         self._stated = stated
         if path.endswith(".hdr") and os.path.isfile(path.removesuffix(".hdr")):
             path = path.removesuffix(".hdr")

@@ -15,11 +15,12 @@ from typing import IO, Any
 
 import numpy as np
 
+from sparc_stream.base.checks import whole_number
+from sparc_stream.base.files import decode_text, write_text
 from sparc_stream.edges.byte_stream import READ_BYTES
 from sparc_stream.edges.containers import Content, Header, bits_or_bytes
 from sparc_stream.edges.raw_files import FileWriter
-from sparc_stream.errors import InputError, describe, whole_number
-from sparc_stream.files import decode_text, write_text
+from sparc_stream.errors import InputError, describe
 from sparc_stream.formats.samples import SampleType, stored_as
 
 NAME = re.compile(r"\.sigmf(-data|-meta|\.gz|\.xz|\.bz2|\.zip)?$", re.IGNORECASE)

@@ -6,11 +6,11 @@ import time
 
 import zmq
 
+from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.edges.base import WAIT_SECONDS, Chunk, Reader
 from sparc_stream.edges.messages import MessageParser
 from sparc_stream.edges.peer import LONELY_SECONDS, Peer
 from sparc_stream.errors import InputError
-from sparc_stream.faults import Faults
 from sparc_stream.formats.endpoint import SocketEndpoint
 from sparc_stream.formats.samples import SampleType
 from sparc_stream.runtime.sockets import MAX_MESSAGE_BYTES
@@ -25,7 +25,7 @@ _KINDS = {"pull": zmq.PULL, "sub": zmq.SUB, "req": zmq.DEALER}
 class SocketReader(Reader):
     """A bad message is counted and skipped."""
 
-    def __init__(self, endpoint: SocketEndpoint, kind: SampleType, faults: Faults) -> None:
+    def __init__(self, endpoint: SocketEndpoint, kind: SampleType, faults: FaultLog) -> None:
         self.kind, self._endpoint, self._faults = kind, endpoint, faults
         self._parser = MessageParser(endpoint, kind, faults)
         self._unasked = self._ever_heard = False

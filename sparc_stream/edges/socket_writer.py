@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
+from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.edges.base import Writer
 from sparc_stream.edges.courier import Courier
 from sparc_stream.edges.messages import swap_iq
-from sparc_stream.faults import Faults
 from sparc_stream.formats.endpoint import SocketEndpoint
 from sparc_stream.formats.pdu import serialise_pdu
 from sparc_stream.formats.tags import Tag, serialise_header
@@ -21,7 +21,7 @@ _MOST_ITEMS = 2**16  # in a stream message; well within what srsRAN accepts
 class SocketWriter(Writer):
     """Waits for an absent or slow peer. Once `stopping` is set it gives up, and counts what it drops."""
 
-    def __init__(self, endpoint: SocketEndpoint, faults: Faults, stopping: threading.Event) -> None:
+    def __init__(self, endpoint: SocketEndpoint, faults: FaultLog, stopping: threading.Event) -> None:
         self._endpoint, self._courier = endpoint, Courier(endpoint, faults, stopping)
         self._vlen = endpoint.vlen or 1
         self._offset = 0  # in vectors

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import soundfile
 
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
 from sparc_stream.edges.raw_files import FileWriter
 from sparc_stream.errors import InputError
 from sparc_stream.formats.samples import BITS, SampleType

@@ -6,11 +6,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
 
+from sparc_stream.base.checks import positive_number, whole_number
 from sparc_stream.channels.base import Channel, valid_channel
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.codes.parameters import MAX_COLUMNS
 from sparc_stream.decoders.amp import decoder_named
-from sparc_stream.errors import InputError, positive_number, whole_number
+from sparc_stream.errors import InputError
 from sparc_stream.experiments.pools import local_pool
 from sparc_stream.experiments.trials import Limits, Pool, Progress, Trial, run_trial
 from sparc_stream.scores import Score

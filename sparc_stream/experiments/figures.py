@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
 from sparc_stream.channels.text import parse_channel
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.experiments.phase_diagram import Effort, phase_point

@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from sparc_stream.files import PathLike, replacing
+from sparc_stream.base.files import PathLike, replacing
 
 BLUE, RED, GREEN, YELLOW, PURPLE, GREY = "#1f6fc4", "#d1392e", "#2a9454", "#d99a14", "#8250c4", "#555555"
 

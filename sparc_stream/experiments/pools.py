@@ -7,7 +7,8 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
-from sparc_stream.errors import InputError, whole_number
+from sparc_stream.base.checks import whole_number
+from sparc_stream.errors import InputError
 from sparc_stream.experiments.trials import Pool
 
 

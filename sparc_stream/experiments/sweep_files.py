@@ -7,11 +7,12 @@ from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
-from sparc_stream.errors import InputError, real_number, whole_number
+from sparc_stream.base.checks import real_number, whole_number
+from sparc_stream.base.files import PathLike, read_text
+from sparc_stream.errors import InputError
 from sparc_stream.experiments.ranges import Range
 from sparc_stream.experiments.sweep import Point, Sweep
 from sparc_stream.experiments.trials import Limits, Progress, Trial
-from sparc_stream.files import PathLike, read_text
 from sparc_stream.scores import Score
 
 FORMAT, VERSION = "sparc-stream sweep", 1

@@ -17,15 +17,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
+from sparc_stream.base.checks import positive_number, seed_number, whole_number
 from sparc_stream.channels.base import Channel
 from sparc_stream.channels.text import channel_text, parse_channel
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.codes.file import code_from_fields, code_to_fields
 from sparc_stream.decoders.amp import GampDecoder, decoder_named
-from sparc_stream.errors import positive_number, seed_number, whole_number
 from sparc_stream.scores import Score, tally
-from sparc_stream.simulation import simulate
+from sparc_stream.simulation.frames import simulate
 
 KEPT_FAILURES = 100
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
 from sparc_stream.errors import InputError
 
 _HEADER = struct.Struct(">II")  # sequence number; flags and link

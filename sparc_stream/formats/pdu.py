@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Mapping
 from typing import Any
 
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
 from sparc_stream.errors import InputError
 from sparc_stream.formats.pmt import PAIR, SYMBOL, UNIFORM, Cursor, Dictionary, Pair, serialise_pmt
 

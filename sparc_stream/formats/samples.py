@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sparc_stream.arrays import Array, Floats
+from sparc_stream.base.arrays import Array, Floats
 
 INT24 = np.dtype("V3")  # little-endian, as in a WAV file; NumPy has no such integer
 

@@ -4,7 +4,7 @@ A section of amplitude a, seen as r in Gaussian noise of variance τ, has the po
 Arrays are laid out as `kernels.matrix` describes, so each lane works on a section of its own.
 """
 
-from sparc_stream.arrays import Array, Floats
+from sparc_stream.base.arrays import Array, Floats
 from sparc_stream.kernels.jit import routine
 from sparc_stream.kernels.matrix import Matrix
 from sparc_stream.kernels.special import LOG2_E, exp2

@@ -4,7 +4,7 @@ Its stages commute, so they are grouped to touch memory as seldom as possible: f
 as the registers hold, then up to four stages a pass, finishing each cache-sized piece first.
 """
 
-from sparc_stream.arrays import Floats
+from sparc_stream.base.arrays import Floats
 from sparc_stream.kernels.jit import formula, kernel, routine
 from sparc_stream.kernels.vector import LANES, MANY_REGISTERS, Vector, butterfly, load, prefetch, store
 

@@ -2,7 +2,7 @@
 
 import math
 
-from sparc_stream.arrays import Floats
+from sparc_stream.base.arrays import Floats
 from sparc_stream.kernels.denoiser import decide, export, sharpened_doubt
 from sparc_stream.kernels.jit import formula, kernel, routine
 from sparc_stream.kernels.matrix import Matrix, clear

@@ -9,7 +9,7 @@ A Hadamard block is K transforms side by side, where K is 1 unless that would wa
 
 from typing import NamedTuple
 
-from sparc_stream.arrays import Array, Doubles, Floats
+from sparc_stream.base.arrays import Array, Doubles, Floats
 from sparc_stream.kernels.hadamard import transform
 from sparc_stream.kernels.jit import formula, kernel, routine
 from sparc_stream.kernels.vector import LANES, gather, load, scatter, splat, store, total

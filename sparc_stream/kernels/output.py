@@ -6,7 +6,7 @@ to `stop`, and returns the sums of -g_out' and of s². Arrays have a spare vecto
 
 import math
 
-from sparc_stream.arrays import Floats
+from sparc_stream.base.arrays import Floats
 from sparc_stream.kernels.jit import formula, routine
 from sparc_stream.kernels.special import LOG2_E, exp2, mills_ratio, normal_density
 from sparc_stream.kernels.vector import (

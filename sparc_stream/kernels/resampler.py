@@ -1,6 +1,6 @@
 """Interpolating a signal at another sample rate, to simulate a clock error."""
 
-from sparc_stream.arrays import Array, Doubles
+from sparc_stream.base.arrays import Array, Doubles
 from sparc_stream.kernels.jit import kernel
 
 

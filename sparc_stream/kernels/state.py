@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from sparc_stream.arrays import Array, Doubles, Floats
+from sparc_stream.base.arrays import Array, Doubles, Floats
 
 GAUSSIAN, WEIGHTED, BINARY, TABULATED = range(4)
 

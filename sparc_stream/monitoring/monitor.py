@@ -7,8 +7,9 @@ from typing import Self
 
 import zmq
 
-from sparc_stream.errors import describe, positive_number
-from sparc_stream.faults import Faults
+from sparc_stream.base.checks import positive_number
+from sparc_stream.base.fault_log import FaultLog
+from sparc_stream.errors import describe
 from sparc_stream.formats.endpoint import parse_address
 from sparc_stream.monitoring.board import Board
 from sparc_stream.monitoring.reporter import Reporter
@@ -48,7 +49,7 @@ class Monitor:
         self._publish = parse_address(publish, bind=True) if publish else None
         self._interval = positive_number("interval", interval)
         self._reporter = Reporter(graph, str(name), positive_number("window", window))
-        self._board, self._faults = Board(), Faults()
+        self._board, self._faults = Board(), FaultLog()
         self._publisher: OpenSocket | None = None
         self._closing = threading.Event()
 

@@ -12,10 +12,10 @@ from sparc_stream.errors import InputError
 from sparc_stream.monitoring.branches import Branch, branches
 from sparc_stream.monitoring.figures import LEVELS, Figures
 from sparc_stream.monitoring.message import KINDS, RADIO_FIGURES, VERSION, Message
+from sparc_stream.monitoring.setup import Described, Setup
 from sparc_stream.monitoring.window import Reading, Window
 from sparc_stream.runtime.flowgraph import Flowgraph
 from sparc_stream.scores import Score
-from sparc_stream.setup import Described, Setup
 from sparc_stream.theory.prediction import predicted_ser
 
 _PASSED_ON = ("locked", "noise_variance", *RADIO_FIGURES, "mirrored", "failure_cause")

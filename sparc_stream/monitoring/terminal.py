@@ -11,7 +11,7 @@ from rich.text import Text
 
 from sparc_stream.monitoring.board import Board
 from sparc_stream.monitoring.message import KIND_LABELS, Message, radio_figures
-from sparc_stream.scores import rate_text
+from sparc_stream.scores.intervals import rate_text
 
 _COLOURS = {"healthy": "green", "degraded": "yellow", "idle": "yellow", "finished": "blue"}
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
 from sparc_stream.radio.waveform import Fit, excerpt, phasors
 
 MOST_OFFSET = 0.08  # cycles per item

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
+from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.edges.base import Chunk
-from sparc_stream.faults import Faults
 from sparc_stream.radio.waveform import Fit, Reception, Waveform
 
 _SEARCH_STEP = 2**14  # places to try at a time, so that little is wasted beyond the first frame
@@ -53,7 +53,7 @@ class Buffer:
 class Deframer(ABC):
     """Takes chunks of a real or complex signal, and finds a waveform's frames in them."""
 
-    def __init__(self, waveform: Waveform, faults: Faults) -> None:
+    def __init__(self, waveform: Waveform, faults: FaultLog) -> None:
         self.locked = False
         self._waveform, self._length, self._faults = waveform, waveform.length, faults
         self._buffer = Buffer()
@@ -94,7 +94,7 @@ class PreambleDeframer(Deframer):
     from inside that frame, where it lies if samples were lost.
     """
 
-    def __init__(self, waveform: Waveform, faults: Faults) -> None:
+    def __init__(self, waveform: Waveform, faults: FaultLog) -> None:
         super().__init__(waveform, faults)
         self._searched = 0  # within the buffer: no frame that is yet to come starts before this
         self._start = 0  # of the frame that has begun, or is due
@@ -166,7 +166,7 @@ class PreambleDeframer(Deframer):
 class _Marked(Deframer):
     """Frames with no preamble, whose amplitude is `gain`. The buffer starts where a frame does."""
 
-    def __init__(self, waveform: Waveform, faults: Faults, gain: float) -> None:
+    def __init__(self, waveform: Waveform, faults: FaultLog, gain: float) -> None:
         super().__init__(waveform, faults)
         self._fit = Fit(gain)
         self._given = False  # whether the frame that has begun has been passed on already
@@ -203,7 +203,7 @@ class _Marked(Deframer):
 class TagDeframer(_Marked):
     """A frame starts at each tag with the given key."""
 
-    def __init__(self, waveform: Waveform, faults: Faults, gain: float, key: str) -> None:
+    def __init__(self, waveform: Waveform, faults: FaultLog, gain: float, key: str) -> None:
         super().__init__(waveform, faults, gain)
         self._key = key
         self._starting = False
@@ -252,7 +252,7 @@ class AlignedDeframer(_Marked):
             yield from self._take(chunk.items[skip:])
 
 
-def deframer_for(framing: str, waveform: Waveform, faults: Faults, gain: float, tag_key: str) -> Deframer:
+def deframer_for(framing: str, waveform: Waveform, faults: FaultLog, gain: float, tag_key: str) -> Deframer:
     if framing == "preamble":
         return PreambleDeframer(waveform, faults)
     if framing == "tag":

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.formats.samples import BITS, SAMPLE_TYPES, SampleType
 from sparc_stream.radio.acquisition import MOST_OFFSET

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
+from sparc_stream.base.checks import real_number, whole_number
 from sparc_stream.channels.base import Channel
 from sparc_stream.codes.parameters import CodeParameters
-from sparc_stream.errors import InputError, real_number, whole_number
+from sparc_stream.errors import InputError
 from sparc_stream.formats.endpoint import SocketEndpoint
 from sparc_stream.formats.samples import BITS, SAMPLE_TYPES, SUFFIXES, SampleType
 from sparc_stream.radio.ofdm import Ofdm

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparc_stream.arrays import Array, Doubles
-from sparc_stream.errors import InputError, real_number, seed_number, whole_number
+from sparc_stream.base.arrays import Array, Doubles
+from sparc_stream.base.checks import real_number, seed_number, whole_number
+from sparc_stream.errors import InputError
 from sparc_stream.kernels.resampler import resample
 from sparc_stream.radio.waveform import phasors
 

@@ -5,13 +5,13 @@ docs/waveforms.md specifies the formats. Changing a draw here changes what is on
 
 from enum import IntEnum
 
-from sparc_stream import splitmix
-from sparc_stream.arrays import Array
+from sparc_stream.base import splitmix
+from sparc_stream.base.arrays import Array
+from sparc_stream.base.splitmix import Stream
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.radio.acquisition import Synchroniser
 from sparc_stream.radio.preamble import fingerprint
 from sparc_stream.radio.waveform import Fit, Waveform
-from sparc_stream.splitmix import Stream
 
 # The statistic |Σz|²/Σ|z|² of pilots z that match. With another code's it is exponential with mean 1,
 # and the best of a search over frequency and clock stays below this.

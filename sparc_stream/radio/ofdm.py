@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from sparc_stream.arrays import Array, Doubles
+from sparc_stream.base.arrays import Array, Doubles
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.radio import ofdm_channel
 from sparc_stream.radio.acquisition import Synchroniser, cleaned

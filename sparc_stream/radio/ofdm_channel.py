@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from sparc_stream.arrays import Array, Doubles
+from sparc_stream.base.arrays import Array, Doubles
 from sparc_stream.radio.ofdm_grid import CARRIERS, PREFIX, SIZE, SYMBOL
 from sparc_stream.radio.smoothing import smooth_gain, smooth_power
 

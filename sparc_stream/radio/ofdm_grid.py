@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
 
 SIZE, PREFIX = 256, 20
 SYMBOL = SIZE + PREFIX

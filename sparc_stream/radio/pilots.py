@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.radio.acquisition import Synchroniser, cleaned
 from sparc_stream.radio.known_symbols import QUIETEST, RECOGNISED, Part, PilotedWaveform, qpsk

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.radio.known_symbols import Part, qpsk
 from sparc_stream.radio.preamble import Detector

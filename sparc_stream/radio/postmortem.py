@@ -6,10 +6,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
+from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.channels.soft import Awgn, Bpsk
 from sparc_stream.codes.parameters import CodeParameters
-from sparc_stream.faults import Faults
 from sparc_stream.radio.symptoms import Note, Symptom
 from sparc_stream.theory.prediction import predicted_ser
 
@@ -46,7 +46,7 @@ _CAUSES: dict[float, str] = {
 class Postmortem:
     """Warns of each cause once, and keeps the latest."""
 
-    def __init__(self, code: CodeParameters, faults: Faults) -> None:
+    def __init__(self, code: CodeParameters, faults: FaultLog) -> None:
         self.cause: str | None = None
         self._code, self._faults = code, faults
 

@@ -12,11 +12,11 @@ import zlib
 import numpy as np
 from scipy import fft
 
-from sparc_stream import splitmix
-from sparc_stream.arrays import Array, Floats
+from sparc_stream.base import splitmix
+from sparc_stream.base.arrays import Array, Floats
+from sparc_stream.base.splitmix import Stream
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.radio.waveform import Fit
-from sparc_stream.splitmix import Stream
 
 COMMON = 64
 

@@ -8,14 +8,14 @@ from typing import Any, cast
 
 import numpy as np
 
-from sparc_stream.arrays import Array, Floats
+from sparc_stream.base.arrays import Array, Floats
+from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.channels.base import Channel
 from sparc_stream.channels.soft import Awgn, Bpsk, GaussianNoise, Llr, Rayleigh
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.decoders.amp import GampDecoder
 from sparc_stream.edges.base import Chunk
 from sparc_stream.errors import InputError, RateWarning
-from sparc_stream.faults import Faults
 from sparc_stream.formats.samples import SampleType
 from sparc_stream.radio.deframers import Found, deframer_for
 from sparc_stream.radio.diagnosis import diagnose
@@ -55,7 +55,7 @@ class Receiver:
         waveform: Waveform,
         channel: Channel,
         kind: SampleType,
-        faults: Faults,
+        faults: FaultLog,
         framing: str = "preamble",
         tag_key: str = "packet_len",
         gain: float = 1.0,

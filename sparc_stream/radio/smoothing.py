@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from scipy.fft import dct, idct
 
-from sparc_stream.arrays import Array, Doubles
+from sparc_stream.base.arrays import Array, Doubles
 
 _SLOPES = (2, 4, 8)  # of the candidate spectra: a random walk, a drift, and a band-limited fade
 _CORNER_RATIO = 1.5  # between one candidate's corner frequency and the next

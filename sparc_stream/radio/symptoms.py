@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
 from sparc_stream.channels.base import Channel
 from sparc_stream.channels.soft import GaussianNoise, Llr
 from sparc_stream.formats.samples import SampleType

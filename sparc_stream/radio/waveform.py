@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from sparc_stream.arrays import Array, Doubles
+from sparc_stream.base.arrays import Array, Doubles
 from sparc_stream.codes.parameters import CodeParameters
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
 from sparc_stream.runtime.frames import Frames
 
 _FRAME_OVERHEAD = 600  # bytes of Python objects

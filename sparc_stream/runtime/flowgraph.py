@@ -3,7 +3,8 @@
 import threading
 from typing import Any
 
-from sparc_stream.errors import InputError, SparcError, real_number, whole_number
+from sparc_stream.base.checks import real_number, whole_number
+from sparc_stream.errors import InputError, SparcError
 from sparc_stream.runtime.block import Block
 from sparc_stream.runtime.execution import Execution
 from sparc_stream.runtime.links import TRANSPORTS

@@ -7,8 +7,8 @@ from typing import Any
 
 import zmq
 
+from sparc_stream.base.files import PathLike, named_errors, read_text
 from sparc_stream.errors import InputError
-from sparc_stream.files import PathLike, named_errors, read_text
 
 _VERSION = 1
 _KEY_CHARACTERS = 40  # of Z85

@@ -7,7 +7,8 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from sparc_stream.errors import InputError, whole_number
+from sparc_stream.base.checks import whole_number
+from sparc_stream.errors import InputError
 from sparc_stream.runtime.block import Block, Port, Ports, Seeded, Sink, Source
 from sparc_stream.runtime.dispatcher import listens
 from sparc_stream.runtime.hooks import released_hook

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
 from sparc_stream.errors import InputError
 from sparc_stream.runtime.frames import Frames, Layout, assemble, layout
 

@@ -6,11 +6,11 @@ from itertools import islice
 
 import numpy as np
 
-from sparc_stream.arrays import Doubles
+from sparc_stream.base.arrays import Doubles
+from sparc_stream.base.checks import positive_number, whole_number
 from sparc_stream.channels.base import Channel, derived, valid_channel
 from sparc_stream.codes.coupling import Coupling, as_coupling, row_shares, strengths
 from sparc_stream.codes.parameters import valid_power, valid_section_size
-from sparc_stream.errors import positive_number, whole_number
 from sparc_stream.theory import section
 
 MOST_ITERATIONS = 5000

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from sparc_stream.base.checks import positive_number, whole_number
 from sparc_stream.channels.base import Channel, valid_channel
-from sparc_stream.errors import InputError, positive_number, whole_number
+from sparc_stream.errors import InputError
 
 
 def exponential_power(channel: Channel, groups: int = 64) -> tuple[float, ...]:

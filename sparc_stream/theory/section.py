@@ -15,7 +15,7 @@ from numpy.polynomial import Chebyshev
 from numpy.typing import ArrayLike
 from scipy.special import log_ndtr
 
-from sparc_stream.arrays import Doubles
+from sparc_stream.base.arrays import Doubles
 
 _WIDEST = 16.0  # √λ beyond which errors come one rival at a time, and fall as exp(-λ/4)/√λ
 _ROOTS = np.linspace(0, _WIDEST, 8193)

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparc_stream.arrays import Doubles, real_array, require
+from sparc_stream.base.arrays import Doubles, real_array, require
+from sparc_stream.base.checks import positive_number
 from sparc_stream.channels.base import Channel, valid_channel
 from sparc_stream.codes.coupling import Coupling, as_coupling
 from sparc_stream.codes.parameters import valid_section_size
-from sparc_stream.errors import positive_number
 from sparc_stream.theory import section
 from sparc_stream.theory.evolution import Ensemble, fisher
 

@@ -2,9 +2,9 @@
 
 from dataclasses import asdict
 
+from sparc_stream.cli import options
+from sparc_stream.cli.output import aligned, print_json
 from sparc_stream.errors import InputError
-from sparc_stream.flowgraphs.cli import options
-from sparc_stream.flowgraphs.cli.output import aligned, print_json
 
 
 def thresholds(

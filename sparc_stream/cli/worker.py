@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from sparc_stream.errors import positive_number
-from sparc_stream.flowgraphs.cli.exits import say
+from sparc_stream.base.checks import positive_number
+from sparc_stream.cli.exits import say
 
 
 def worker(

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import typer
 
-from sparc_stream.flowgraphs.cli import design, link, monitor, radio, reproduce, sweep, thresholds, worker
-from sparc_stream.flowgraphs.cli.exits import run_guarded
-from sparc_stream.flowgraphs.cli.options import with_option_groups
+from sparc_stream.cli import design, link, monitor, radio, reproduce, sweep, thresholds, worker
+from sparc_stream.cli.exits import run_guarded
+from sparc_stream.cli.options import with_option_groups
 
 app = typer.Typer(
     help="Sparse superposition codes as streams: simulate, predict, design, encode, decode and watch them.",

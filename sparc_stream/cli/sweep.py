@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from sparc_stream.errors import InputError, whole_number
-from sparc_stream.files import writable_path, write_text
-from sparc_stream.flowgraphs.cli import options
-from sparc_stream.flowgraphs.cli.exits import say
-from sparc_stream.flowgraphs.cli.output import print_json
+from sparc_stream.base.checks import whole_number
+from sparc_stream.base.files import writable_path, write_text
+from sparc_stream.cli import options
+from sparc_stream.cli.exits import say
+from sparc_stream.cli.output import print_json
+from sparc_stream.errors import InputError
 
 if TYPE_CHECKING:
     from rich.table import Table
@@ -148,7 +149,7 @@ def _table(work: "Sweep") -> "Table":
     from rich import box
     from rich.table import Table
 
-    from sparc_stream.scores import rate_text
+    from sparc_stream.scores.intervals import rate_text
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for heading in (

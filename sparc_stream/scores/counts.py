@@ -1,4 +1,4 @@
-"""Error counts, and confidence intervals that allow for errors coming in clusters."""
+"""Counting errors against what was sent, or estimating them blind."""
 
 import math
 from collections.abc import Mapping
@@ -6,14 +6,10 @@ from dataclasses import astuple, dataclass
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import betaincinv
 
-from sparc_stream.arrays import Array
+from sparc_stream.base.arrays import Array
 from sparc_stream.codes.parameters import CodeParameters
-
-Interval = tuple[float, float]
-
-_TAIL = 0.025  # intervals are two-sided, at 95%
+from sparc_stream.scores.intervals import Interval, binomial_interval, clustered_interval
 
 
 def _share(count: int, total: int) -> float:
@@ -131,41 +127,3 @@ class BlindScore:
                 round, (*sizes, failed, errors, errors * bits, squares, squares * bits**2, iterations, failed)
             )
         )
-
-
-def binomial_interval(errors: float, trials: float) -> Interval:
-    """Clopper and Pearson's limits."""
-    low = betaincinv(errors, trials - errors + 1, _TAIL) if errors > 0 else 0.0
-    high = betaincinv(errors + 1, trials - errors, 1 - _TAIL) if errors < trials else 1.0
-    return float(low), float(high)
-
-
-def clustered_interval(frames: int, trials: int, errors: float, squares: float) -> Interval:
-    """Limits on the mean of each frame's share of errors, which assume nothing about how shares are spread.
-
-    Gaffke's bound weights the frames at random, with one more that is wholly wrong for the upper limit and
-    wholly right for the lower. Each weighted mean is taken to have the beta law of its mean and variance.
-    Where every frame is wholly right or wholly wrong, these are Clopper and Pearson's limits.
-    """
-    if not frames:
-        return 0.0, 1.0
-    size = trials / frames
-
-    def limit(extra: int, tail: float) -> float:
-        mean, square = (errors / size + extra) / (frames + 1), (squares / size**2 + extra) / (frames + 1)
-        variance = (square - mean**2) / (frames + 2)
-        if variance <= 0 or not 0 < mean < 1:
-            return min(max(mean, 0), 1)
-        weight = max(mean * (1 - mean) / variance - 1, frames + 1)
-        return float(betaincinv(mean * weight, (1 - mean) * weight, tail))
-
-    return limit(0, _TAIL), limit(1, 1 - _TAIL)
-
-
-def rate_text(rate: float, interval: Interval, limits: bool = True) -> str:
-    """An error rate for people. With no errors, all that is known is an upper bound."""
-    if math.isnan(rate):
-        return "no frames"
-    if rate == 0:
-        return f"< {interval[1]:.2g}"
-    return f"{rate:.3g} [{interval[0]:.2g}, {interval[1]:.2g}]" if limits else f"{rate:.3g}"

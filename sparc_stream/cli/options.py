@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from sparc_stream.cli.exits import say
 from sparc_stream.errors import InputError
-from sparc_stream.flowgraphs.cli.exits import say
 
 if TYPE_CHECKING:
     from sparc_stream import Channel, Flowgraph, SparcCode

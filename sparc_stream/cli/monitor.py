@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from sparc_stream.errors import SparcError, positive_number
-from sparc_stream.flowgraphs.cli import options
-from sparc_stream.flowgraphs.cli.exits import say
-from sparc_stream.flowgraphs.cli.output import print_json
+from sparc_stream.base.checks import positive_number
+from sparc_stream.cli import options
+from sparc_stream.cli.exits import say
+from sparc_stream.cli.output import print_json
+from sparc_stream.errors import SparcError
 
 if TYPE_CHECKING:
     from sparc_stream.monitoring.board import Board

@@ -6,11 +6,11 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from sparc_stream.base.files import writable_path, write_text
+from sparc_stream.cli import options
+from sparc_stream.cli.exits import say
+from sparc_stream.cli.output import print_json
 from sparc_stream.errors import InputError
-from sparc_stream.files import writable_path, write_text
-from sparc_stream.flowgraphs.cli import options
-from sparc_stream.flowgraphs.cli.exits import say
-from sparc_stream.flowgraphs.cli.output import print_json
 
 
 def reproduce(

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from sparc_stream.flowgraphs.cli.exits import say
+from sparc_stream.cli.exits import say
 
 if TYPE_CHECKING:
     from sparc_stream.monitoring import Monitor
@@ -23,7 +23,7 @@ def aligned(rows: Mapping[str, str]) -> str:
 
 
 def score_rows(score: "Score") -> dict[str, str]:
-    from sparc_stream.scores import rate_text
+    from sparc_stream.scores.intervals import rate_text
 
     return {
         "Frames": f"{score.frames:,}: {score.frame_errors:,} wrong, {score.unconverged:,} not converged",

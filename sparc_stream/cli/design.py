@@ -6,10 +6,10 @@ from typing import Annotated
 
 from typer import Option
 
-from sparc_stream.files import writable_path
-from sparc_stream.flowgraphs.cli import options
-from sparc_stream.flowgraphs.cli.exits import say
-from sparc_stream.flowgraphs.cli.output import aligned, print_json
+from sparc_stream.base.files import writable_path
+from sparc_stream.cli import options
+from sparc_stream.cli.exits import say
+from sparc_stream.cli.output import aligned, print_json
 
 
 def design(

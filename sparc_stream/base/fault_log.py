@@ -9,7 +9,7 @@ _log = logging.getLogger(__name__)
 _MOST_WARNINGS = 50
 
 
-class Faults:
+class FaultLog:
     """Counts each kind of fault, and warns once about each cause."""
 
     def __init__(self, *kinds: str) -> None:

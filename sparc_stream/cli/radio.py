@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
+from sparc_stream.cli import options
+from sparc_stream.cli.exits import INCOMPLETE, say
+from sparc_stream.cli.output import aligned, announce, print_json, progress_bar, score_rows
 from sparc_stream.errors import InputError
-from sparc_stream.flowgraphs.cli import options
-from sparc_stream.flowgraphs.cli.exits import INCOMPLETE, say
-from sparc_stream.flowgraphs.cli.output import aligned, announce, print_json, progress_bar, score_rows
 
 if TYPE_CHECKING:
     from sparc_stream import Flowgraph

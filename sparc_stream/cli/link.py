@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from sparc_stream.cli import options
+from sparc_stream.cli.output import aligned, announce, print_json, progress_bar, score_rows
 from sparc_stream.errors import InputError
-from sparc_stream.flowgraphs.cli import options
-from sparc_stream.flowgraphs.cli.output import aligned, announce, print_json, progress_bar, score_rows
 
 _radio = options.grouped("Simulated radio")
 

@@ -1,3 +1,0 @@
-from sparc_stream.flowgraphs.cli import main
-
-main()

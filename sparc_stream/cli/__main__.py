@@ -1,0 +1,3 @@
+from sparc_stream.cli import main
+
+main()
