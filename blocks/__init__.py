@@ -9,6 +9,7 @@ from sparc_stream.blocks.decoder import GampDecoder, VampDecoder
 from sparc_stream.blocks.demodulator import Demodulator
 from sparc_stream.blocks.encoder import Encoder
 from sparc_stream.blocks.hard_decision import HardDecision
+from sparc_stream.blocks.llr_sink import LlrSink
 from sparc_stream.blocks.modulator import Modulator
 from sparc_stream.blocks.pattern import PatternSink, PatternSource
 from sparc_stream.blocks.radio_simulator import RadioSimulator
@@ -18,6 +19,8 @@ from sparc_stream.blocks.sample_source import SampleSource
 from sparc_stream.blocks.ser_sink import SerSink
 from sparc_stream.blocks.sign_mapper import SignMapper
 from sparc_stream.blocks.throttle import Throttle
+from sparc_stream.blocks.zmq_sink import ZmqSink
+from sparc_stream.blocks.zmq_source import ZmqSource
 
 __all__ = [
     "ArraySink",
@@ -29,6 +32,7 @@ __all__ = [
     "Encoder",
     "GampDecoder",
     "HardDecision",
+    "LlrSink",
     "Modulator",
     "PatternSink",
     "PatternSource",
@@ -40,4 +44,6 @@ __all__ = [
     "SignMapper",
     "Throttle",
     "VampDecoder",
+    "ZmqSink",
+    "ZmqSource",
 ]

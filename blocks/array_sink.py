@@ -29,4 +29,8 @@ class ArraySink(Sink):
 
     @property
     def data(self) -> Array:
+        """A row for each frame. Frames of different lengths, such as a `Modulator`'s, come end to end."""
+        batches = self._batches[:]
+        if len({batch.data.shape[1:] for batch in batches}) > 1:
+            return np.concatenate([batch.data.ravel() for batch in batches])
         return self.frames.data

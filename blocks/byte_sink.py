@@ -13,7 +13,7 @@ from sparc_stream.edges.memory import MemoryWriter
 from sparc_stream.edges.opening import open_writer
 from sparc_stream.formats.delivery import Delivery, Reassembler
 from sparc_stream.formats.endpoint import parse_endpoint
-from sparc_stream.formats.payload import PayloadFormat
+from sparc_stream.formats.payload import PayloadFormat, Piece
 from sparc_stream.radio.postmortem import Postmortem
 from sparc_stream.runtime.block import Sink
 from sparc_stream.runtime.frames import Frames
@@ -63,13 +63,7 @@ class ByteSink(Sink):
         iterations, doubts = (
             frames.meta.get(name, np.zeros(len(frames))) for name in ("iterations", "estimated_ser")
         )
-        pieces = self._format.from_symbols(frames.data)
-        failed = np.array([piece is None for piece in pieces])
-        self._postmortem.examine(frames.meta, failed, "a frame failed its CRC")
-        if failed.any() and not self._postmortem.cause:
-            self._faults.warn(
-                "a frame failed its CRC: the channel is too noisy for this code, or the codes differ"
-            )
+        pieces = self._checked(frames, self._format.from_symbols(frames.data))
         for piece, spent, doubt in zip(pieces, iterations, doubts, strict=True):
             fresh = self._delivery.admit(piece)
             if self._packets and (fresh or piece is None):
@@ -78,6 +72,15 @@ class ByteSink(Sink):
             elif fresh and piece:
                 self._writer.write(np.frombuffer(piece.data, np.uint8), {"seq": piece.sequence})
         self._writer.settle()
+
+    def _checked(self, frames: Frames, pieces: list[Piece | None]) -> list[Piece | None]:
+        failed = np.array([piece is None for piece in pieces])
+        self._postmortem.examine(frames.meta, failed, "a frame failed its CRC")
+        if failed.any() and not self._postmortem.cause:
+            self._faults.warn(
+                "a frame failed its CRC: the channel is too noisy for this code, or the codes differ"
+            )
+        return pieces
 
     def finish(self) -> None:
         if self._delivery.good_frames or not isinstance(self._endpoint, str):  # or an old file is left alone
@@ -88,5 +91,9 @@ class ByteSink(Sink):
 
     def statistics(self) -> dict[str, Any]:
         packets = {"dropped_pieces": self._packets.dropped} if self._packets else {}
-        words = {"warning": self._faults.latest, "failure_cause": self._postmortem.cause}
+        words = {
+            "warning": self._faults.latest,
+            "failure_cause": self._postmortem.cause,
+            "shortfall": self.shortfall,
+        }
         return {**self._delivery.counts(), **packets, **self._faults.counts, **words}

@@ -44,6 +44,12 @@ class ByteSource(Source):
     def _reset(self) -> None:
         self._faults, self._bytes = FaultLog("bad_messages"), 0
 
+    @property
+    def shortfall(self) -> str | None:
+        """What came in and could not be sent, if anything."""
+        skipped = self._faults.counts["bad_messages"]
+        return f"{skipped} of the input's messages could not be read" if skipped else None
+
     def start(self) -> None:
         self._reset()
         origin = self._origin

@@ -125,4 +125,4 @@ class SampleSink(Sink):
             self._writer.close()
 
     def statistics(self) -> dict[str, Any]:
-        return {**self._faults.counts, "warning": self._faults.latest}
+        return {**self._faults.counts, "warning": self._faults.latest, "shortfall": self.shortfall}

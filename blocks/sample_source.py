@@ -157,6 +157,7 @@ class SampleSource(Source):
             "busy_seconds": self._busy_seconds,
             **self._receiver.figures(self._rate or self._header_rate),
             "overflow": self._overflow,
+            "shortfall": self.shortfall,
             "queue_bytes": self._backlog.bytes,
             "queued_frames": len(self._backlog),
             "pushed_back_seconds": self._backlog.waited_seconds,

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 _EXPORTS = {
     "channels.base": ["Channel", "sign_map"],
-    "channels.discrete": ["DiscreteChannel"],
+    "channels.discrete": ["Bec", "Bsc", "DiscreteChannel", "ZChannel"],
+    "channels.soft": ["Awgn", "Bpsk", "Llr", "Rayleigh"],
     "channels.text": ["parse_channel"],
     "codes.code": ["SparcCode"],
     "codes.coupling": ["Coupling"],
@@ -21,10 +22,15 @@ _EXPORTS = {
     "decoders.result": ["DecodeResult"],
     "errors": ["BlockError", "InputError", "RateWarning", "SparcError"],
     "experiments.design": ["design_code"],
+    "experiments.curve": ["Curve"],
+    "experiments.sweep": ["sweep"],
+    "experiments.sweep_files": ["load_sweep"],
     "runtime.block": ["Block", "Port", "Sink", "Source"],
     "runtime.flowgraph": ["Flowgraph"],
     "runtime.frames": ["Frames"],
+    "scores.counts": ["Score"],
 }
+_SUBPACKAGES = "blocks", "monitoring", "theory"
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 
 
@@ -43,7 +49,14 @@ if not (Path(__file__).parent / "blocks").is_dir():
 if TYPE_CHECKING:
     from sparc_stream.channels.base import Channel as Channel
     from sparc_stream.channels.base import sign_map as sign_map
+    from sparc_stream.channels.discrete import Bec as Bec
+    from sparc_stream.channels.discrete import Bsc as Bsc
     from sparc_stream.channels.discrete import DiscreteChannel as DiscreteChannel
+    from sparc_stream.channels.discrete import ZChannel as ZChannel
+    from sparc_stream.channels.soft import Awgn as Awgn
+    from sparc_stream.channels.soft import Bpsk as Bpsk
+    from sparc_stream.channels.soft import Llr as Llr
+    from sparc_stream.channels.soft import Rayleigh as Rayleigh
     from sparc_stream.channels.text import parse_channel as parse_channel
     from sparc_stream.codes.code import SparcCode as SparcCode
     from sparc_stream.codes.coupling import Coupling as Coupling
@@ -57,21 +70,27 @@ if TYPE_CHECKING:
     from sparc_stream.errors import InputError as InputError
     from sparc_stream.errors import RateWarning as RateWarning
     from sparc_stream.errors import SparcError as SparcError
+    from sparc_stream.experiments.curve import Curve as Curve
     from sparc_stream.experiments.design import design_code as design_code
+    from sparc_stream.experiments.sweep import sweep as sweep
+    from sparc_stream.experiments.sweep_files import load_sweep as load_sweep
     from sparc_stream.runtime.block import Block as Block
     from sparc_stream.runtime.block import Port as Port
     from sparc_stream.runtime.block import Sink as Sink
     from sparc_stream.runtime.block import Source as Source
     from sparc_stream.runtime.flowgraph import Flowgraph as Flowgraph
     from sparc_stream.runtime.frames import Frames as Frames
+    from sparc_stream.scores.counts import Score as Score
 else:
     __all__ = sorted(_HOMES)
 
     def __getattr__(name: str) -> Any:
+        if name in _SUBPACKAGES:
+            return import_module(f"{__name__}.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
         return globals()[name]
 
     def __dir__() -> list[str]:
-        return sorted({*globals(), *_HOMES})
+        return sorted({*globals(), *_HOMES, *_SUBPACKAGES})

@@ -108,7 +108,7 @@ def test_bytes_of_any_length_come_back(code, size, rng):
         ([1, 2], None, [1, 2], "1 frame is missing"),
         ([0, 0, 1, 2], None, [0, 1, 2], None),
         ([0, 1, 1, 2], None, [0, 1, 2], None),
-        ([0, 1, 0, 1, 2], None, [0, 1, 0, 1, 2], "the sender restarted midway"),
+        ([0, 1, 0, 1, 2], None, [0, 1, 0, 1, 2], "the sender restarted midway, or frames came out of order"),
         ([0], 0, [], "all 1 frames failed their CRC"),
     ],
 )

@@ -87,7 +87,7 @@ def test_a_signal_stops_a_link_and_prints_the_totals(number, transport):
         ("decode --json", "cannot share standard output"),
         ("sweep", "needs --over"),
         ("reproduce pie", "the figures are"),
-        ("monitor 5600", "tcp://HOST:PORT"),
+        ("monitor udp://127.0.0.1:5600", "tcp://HOST:PORT"),
     ],
 )
 def test_bad_input_gets_one_line_and_leaves_nothing(arguments, message, tmp_path):
@@ -149,6 +149,7 @@ def test_ctrl_c_ends_a_live_decode_with_what_has_come():
     assert decode.returncode == 130
 
 
+@pytest.mark.slow
 def test_reproduce_draws_figures(tmp_path):
     written = cli_json("reproduce", "potentials", "wave", "--out", tmp_path / "figures")
     assert all((tmp_path / "figures" / f"{name}.png").read_bytes().startswith(b"\x89PNG") for name in written)

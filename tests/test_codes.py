@@ -4,7 +4,8 @@ from statistics import NormalDist
 import numpy as np
 import pytest
 
-from sparc_stream import Coupling, InputError, SparcCode, splitmix
+from sparc_stream import Coupling, InputError, SparcCode
+from sparc_stream.base import splitmix
 from tests.specification import Specified
 
 # These digests are a promise to everyone who has stored a codeword. Add to them; never change one.

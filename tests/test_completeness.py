@@ -1,18 +1,22 @@
 """`decode` reports success only if every stream of which it saw any frame came out whole."""
 
 import functools
+import signal
 
 import numpy as np
 import pytest
+import zmq
 from hypothesis import event, given, settings
 from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 from sparc_stream import Frames, blocks
 from sparc_stream.cli import app
+from sparc_stream.formats.pdu import serialise_pdu
 from sparc_stream.radio.plain import Plain
-from tests.helpers import SMALL, SMALL_OPTIONS, cli
+from tests.helpers import SMALL, SMALL_OPTIONS, cli, free_address, line_with, running
 from tests.test_blocks import generated
+from tests.test_edges import peer
 
 CAPACITY, PLAIN = 52, Plain(SMALL, 1)
 
@@ -69,6 +73,7 @@ def test_whatever_befalls_the_frames_the_sink_claims_no_more_than_it_has(case):
 
 @given(mishaps(), st.sampled_from([0, 0, 600]))
 @settings(max_examples=80)
+@pytest.mark.slow
 def test_and_so_does_the_command(tmp_path_factory, case, cut):
     air, out = (tmp_path_factory.getbasetemp() / name for name in ("mishap.f32", "mishap.out"))
     samples = PLAIN.modulate(SMALL.encode(symbols_of(*case))).ravel()
@@ -97,3 +102,35 @@ def test_and_so_does_the_command(tmp_path_factory, case, cut):
 def test_a_stream_that_failed_whole_and_a_splice_are_named(arrived, message):
     samples = PLAIN.modulate(SMALL.encode(symbols_of([2, 2, 2], arrived)))
     assert message in cli("decode", *SMALL_OPTIONS, input=samples.tobytes(), status=3).stderr.splitlines()[-1]
+
+
+def test_encode_fails_if_it_skips_an_input_message(tmp_path):
+    address = free_address()
+    ends = "--in", f"pull+{address}?pdu,end", "--out", tmp_path / "air"
+    with peer(zmq.PUSH, address) as push, running("encode", *SMALL_OPTIONS, *ends) as encode:
+        for message in (b"not a PDU", serialise_pdu({}, np.arange(9, dtype=np.uint8)), b""):
+            push.send(message)
+        assert encode.wait() == 3
+        assert "1 of the input's messages could not be read" in encode.stderr.read()
+
+
+def test_a_stopped_encode_does_not_claim_the_bytes_that_it_read_ahead(tmp_path):
+    (tmp_path / "in").write_bytes(bytes(2**18))
+    with running("encode", *SMALL_OPTIONS, "--in", tmp_path / "in", "--throttle", 20) as encode:
+        encode.stdout.buffer.read(1)
+        encode.send_signal(signal.SIGINT)
+        encode.stdout.buffer.read()
+        summary = encode.stderr.read().lower()
+    assert "abandoned frames" in summary
+    assert "data bytes" not in summary
+
+
+@pytest.mark.slow
+def test_a_stopped_decode_counts_what_its_absent_peer_did_not_get(tmp_path):
+    cli("encode", *SMALL_OPTIONS, "--out", tmp_path / "air", input=bytes(20 * CAPACITY))
+    with running("decode", *SMALL_OPTIONS, "--in", tmp_path / "air", "--out", free_address()) as decode:
+        line_with(decode.stderr, "waiting for a PULL socket")
+        decode.terminate()
+        summary = line_with(decode.stderr, "Decoded")
+    decoded = summary.split()[1]
+    assert f"undelivered frames {decoded}" in summary

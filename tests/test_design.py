@@ -15,6 +15,7 @@ def fresh_errors(code, channel, frames):
         return run_trial(Trial(code, channel), Limits(frames, frames), pool).score.frame_errors
 
 
+@pytest.mark.slow
 def test_a_short_design_beats_the_plain_threshold_and_holds_on_fresh_frames(tmp_path):
     caps = "--max-size", 2**14, "--max-length", 1000
     report = cli_json("design", "--channel", AWGN, *caps, "--minutes", 0.2, cwd=tmp_path)

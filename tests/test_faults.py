@@ -54,6 +54,7 @@ def assert_complete(graph, sink):
 
 
 @pytest.mark.parametrize(("number", "transport"), [(signal.SIGKILL, "tcp"), (signal.SIGSTOP, "inproc")])
+@pytest.mark.slow
 def test_workers_join_and_die_and_every_frame_comes_out_once_in_order(number, transport):
     address = free_address()
     graph, sink = shared_decoding(address, transport=transport)

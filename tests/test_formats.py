@@ -123,7 +123,6 @@ def test_endpoints():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("tcp://127.0.0.1:1", r"try pull\+tcp://127.0.0.1:1"),
         ("push+tcp://127.0.0.1:1", "an input socket starts with pull"),
         ("pull+tcp://127.0.0.1", "tcp://HOST:PORT"),
         ("pull+tcp://127.0.0.1:99999", "tcp://HOST:PORT"),

@@ -68,6 +68,7 @@ def test_a_megabyte_arrives_byte_for_byte(channel, noise, tags, tmp_path, rng):
     assert send_file(tmp_path, data, flowgraph, channel, "?tags" * tags) == data
 
 
+@pytest.mark.slow
 def test_the_companion_file_compiles_and_runs(tmp_path):
     subprocess.run(["grcc", "-o", tmp_path, EXAMPLES / "gnuradio_channel.grc"], check=True)
     assert send_file(tmp_path, 20 * DATA, [tmp_path / "sparc_channel.py"], "awgn") == 20 * DATA
@@ -169,6 +170,7 @@ def test_bursts_of_one_frame_are_found_between_seconds_of_noise():
     assert (sink.statistics()["crc_failures"], source.statistics()["lock_losses"]) == (0, 0)
 
 
+@pytest.mark.slow
 def test_the_radio_example_runs_and_compiles_for_each_end_of_a_real_link(tmp_path):
     subprocess.run(["grcc", "-o", tmp_path, EXAMPLES / "gnuradio_radio.grc"], check=True)
     both = "--waveform", "ofdm"
@@ -223,3 +225,40 @@ for sink in (*metas, wav):
         graph.run()
         assert (sink.data, sink.shortfall) == (DATA, None)
         assert figures(graph, "sample_source")["frequency_offset_hz"] == pytest.approx(0, abs=1)
+
+
+@pytest.fixture
+def companion_link(tmp_path, monkeypatch):
+    """Runs the example with the two blocks, installed where Companion looks."""
+    monkeypatch.delenv("XDG_STATE_HOME", raising=False)
+    cli("companion")
+    subprocess.run(["grcc", "-o", tmp_path, EXAMPLES / "companion_link.grc"], check=True)
+    return lambda *options: subprocess.run(
+        [PYTHON, "sparc_link.py", *options], cwd=tmp_path, capture_output=True, text=True, timeout=100
+    )
+
+
+@pytest.mark.slow
+def test_the_companion_blocks_carry_a_file_and_show_a_childs_failure(companion_link, tmp_path, rng):
+    (tmp_path / "message.txt").write_bytes(data := rng.bytes(30_000))
+    done = companion_link()
+    assert (tmp_path / "copy.txt").read_bytes() == data, done.stderr
+    assert done.returncode == 0
+    assert "failed" not in done.stderr
+    done = companion_link("--code", "absent.toml")
+    assert "absent.toml" in done.stderr
+    assert "SPARC Decoder failed, with status" in done.stderr
+
+
+def test_gnu_radios_fec_mends_failed_frames_from_our_soft_output(tmp_path, rng):
+    plain, coded, llrs, mended = (tmp_path / name for name in ("plain", "coded", "llrs", "mended"))
+    plain.write_bytes(data := rng.bytes(2000))
+    fec, code = [PYTHON, Path(__file__).parent / "gnuradio_fec.py"], ("-L", 1024, "-B", 2, "-R", 0.5)
+    subprocess.run([*fec, "encode", plain, coded], check=True)
+    samples = np.frombuffer(cli("encode", *code, "--in", coded).stdout, "f4")
+    noisy = (samples + rng.normal(0, 0.52, len(samples))).astype("f4").tobytes()
+    report = cli("decode", *code, "--soft", "--out", llrs, "--json", input=noisy, status=3)
+    assert json.loads(report.stdout)["crc_failures"] > 20
+    subprocess.run([*fec, "decode", llrs, mended], check=True)
+    assert len(mended.read_bytes()) >= 1950  # it keeps its last block back
+    assert data.startswith(mended.read_bytes())

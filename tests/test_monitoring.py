@@ -1,6 +1,8 @@
 import contextlib
 import io
 import json
+import os
+import pty
 import shutil
 import socket
 import urllib.error
@@ -24,6 +26,7 @@ from sparc_stream.monitoring.terminal import render
 from sparc_stream.scores import BlindScore
 from sparc_stream.simulation.frames import simulate
 from tests.helpers import (
+    COMMAND,
     SMALL,
     SMALL_OPTIONS,
     Gate,
@@ -35,7 +38,8 @@ from tests.helpers import (
     needs,
     running,
 )
-from tests.test_edges import peer, started
+from tests.test_blocks import generated
+from tests.test_edges import DATA, peer, started
 from tests.test_settings import Laplace
 
 NOISY = parse_channel("bec:0.27")
@@ -79,6 +83,7 @@ def test_a_monitor_that_joins_late_gets_the_sinks_totals(transport):
     assert (last["state"], viewer.returncode) == ("finished", 0)
 
 
+@pytest.mark.slow
 def test_a_link_that_dies_goes_quiet_and_is_picked_up_again():
     address, other = free_address(), free_address()
     arguments = "link", *SMALL_OPTIONS, "--frames", 0, "--throttle", 100, "--publish"
@@ -372,7 +377,7 @@ def test_a_slow_link_stays_healthy_at_its_true_rate_until_its_frames_stop(thrott
         def statistics(self):
             report = {"frames_out": 0, "busy_seconds": 0, "age_seconds": 0, "workers": 1, "backlog": 9}
             report |= {
-                "frames_in": min(int(self.seconds // 5) + 1, 6),
+                **dict.fromkeys(("frames_in", "frames_done"), min(int(self.seconds // 5) + 1, 6)),
                 "statistics": {"most_frames_per_second": 0.2} if throttled else {},
             }
             return {
@@ -406,6 +411,7 @@ def test_a_channel_that_is_a_dataclass_and_a_block_whose_statistics_fail(caplog)
     assert "no statistics could be gathered: KeyError" in caplog.text
 
 
+@pytest.mark.slow
 def test_until_done_does_not_outlive_a_killed_link():
     address = free_address()
     with running("monitor", address, "--until-done") as monitor:
@@ -413,3 +419,57 @@ def test_until_done_does_not_outlive_a_killed_link():
             assert monitor.stdout.readline()
         assert "never said that it had ended" in monitor.communicate()[1]
     assert monitor.returncode == 1
+
+
+@pytest.mark.parametrize("links", [1, 3, 10, 30])
+def test_the_terminal_view_fits_80_by_24(links, message):
+    board = Board()
+    for number in range(links):
+        board.accept("", json.dumps(message | {"link": f"link {number}"}).encode())
+    console = Console(file=io.StringIO(), width=80, height=24)
+    console.print(render(board, []))
+    lines = console.file.getvalue().splitlines()
+    assert len(lines) < 24
+    assert max(map(len, lines)) <= 80
+    shown = sum(any(f"link {number} " in line for line in lines) for number in range(links))
+    assert shown == links or f"and {links - shown} more" in lines[-2]
+
+
+def test_q_quits_the_terminal_view():
+    child, terminal = pty.fork()
+    if not child:
+        os.execv(COMMAND[0], [*COMMAND, "monitor", free_address()])
+    with open(terminal, "r+b", 0) as screen:
+        seen = b""
+        while b"q quits" not in seen:
+            seen += screen.read(4096)
+        screen.write(b"q")
+        with contextlib.suppress(OSError):
+            while screen.read(4096):
+                pass
+        assert os.waitpid(child, 0)[1] == 0
+
+
+def verdict(graph):
+    board = Board()
+    board.accept("", json.dumps(Reporter(graph, "link", 2.0).message()).encode())
+    [view] = board.links()
+    return view
+
+
+@pytest.mark.parametrize(("kept", "health"), [(20, "finished"), (19, "incomplete")])
+def test_the_last_verdict_says_if_data_is_missing(kept, health):
+    symbols = generated(blocks.ByteSource(SMALL, DATA)).data[:kept]
+    graph = chain(blocks.ArraySource(symbols), blocks.ByteSink(SMALL))
+    graph.run()
+    assert verdict(graph)["health"] == health
+    assert ("the last frame did not arrive" in verdict(graph)["reason"]) == (health == "incomplete")
+
+
+def test_a_sink_that_is_stuck_delivers_nothing():
+    gate = Gate()
+    with started(chain(blocks.RandomSource(SMALL, 5), gate)) as graph:
+        assert gate.reached.wait(60)
+        view = verdict(graph)
+        gate.opened.set()
+    assert (view["health"], view["frames_per_second"]) == ("idle", 0)

@@ -59,7 +59,7 @@ def test_a_sweep(arguments, title, at, tmp_path):
             [point[f"{name}_interval"] for point in seen],
         )
     clean = [[point["value"], point["fer_interval"][1]] for point in points if not point["fer"]]
-    assert [line.tolist() for line in lines(axes, "upper bound")] == [clean] * bool(clean)
+    np.testing.assert_allclose(lines(axes, "upper bound"), [clean] * 3 * bool(clean))
 
     [curve], bottom, misses = lines(axes, "state evolution"), axes.get_ylim()[0], 0
     for x, plotted in curve:
@@ -93,6 +93,7 @@ def studio():
         yield figures.Studio(Effort(3, 0.1, (4,), 2), pool, lambda line: None)
 
 
+@pytest.mark.slow
 def test_tracking(studio):
     [axes], channel = figures.tracking(studio)[0].axes, parse_channel("bec:0.1")
     for rate, *drawn in zip(

@@ -11,6 +11,7 @@ from sparc_stream import (
     BlockError,
     Channel,
     Flowgraph,
+    Frames,
     GampDecoder,
     InputError,
     Sink,
@@ -132,6 +133,12 @@ def test_every_block_starts_afresh_in_a_second_graph(tmp_path):
             blocks.SampleSink(SMALL, tmp_path / "air", lead_in=9),
         ],
         [blocks.SampleSource(SMALL, AWGN, tmp_path / "air"), *back, bytes_sink := blocks.ByteSink(SMALL)],
+        [
+            blocks.ByteSource(SMALL, DATA),
+            blocks.Encoder(SMALL),
+            blocks.GampDecoder(SMALL, AWGN, output="llrs"),
+            blocks.LlrSink(SMALL),
+        ],
         [blocks.ArraySource(np.eye(3)), array_sink := blocks.ArraySink()],
     ]
     assert {type(block).__name__ for parts in chains for block in parts} == set(blocks.__all__) - ELSEWHERE
@@ -149,7 +156,7 @@ def test_every_block_starts_afresh_in_a_second_graph(tmp_path):
     assert bytes_sink.data == DATA
 
 
-ELSEWHERE = set()
+ELSEWHERE = {"ZmqSink", "ZmqSource"}  # which need each other: see test_programs.py
 
 
 def test_a_block_cannot_be_in_two_running_graphs():
@@ -218,6 +225,7 @@ def test_a_block_that_forgets_to_return_its_frames_is_named(caplog):
     assert "forgetful was given frames and put out none" in caplog.text
 
 
+@pytest.mark.slow
 def test_replay_takes_options_over_its_file(tmp_path):
     cli("sweep", *SMALL_OPTIONS, "--channel", "bec:0.1", "--over", "rate=0.65", "--errors", 1, cwd=tmp_path)
     changes = "--decoder", "vamp", "--seed", 5, "--channel", "bec:0.11", "--frame", 3
@@ -246,3 +254,18 @@ def test_an_option_that_can_have_no_effect_is_named(arguments, ignored, tmp_path
         line for line in cli(*arguments.split(), cwd=tmp_path).stderr.splitlines() if "warning: --" in line
     ]
     assert sorted(line.split()[1][2:] for line in warnings) == sorted(ignored.split())
+
+
+def test_an_snr_can_be_assigned_in_decibels():
+    channel = parse_channel("awgn:10dB")
+    channel.snr_db += 10
+    assert channel.capacity() == pytest.approx(np.log2(101) / 2)
+
+
+def test_an_array_sink_gives_rows_of_different_lengths_end_to_end():
+    sink = blocks.ArraySink()
+    for number, length in enumerate((3, 2)):
+        sink.work(Frames([range(length)], [number]))
+    assert sink.data.tolist() == [0, 1, 2, 0, 1]
+    with pytest.raises(InputError, match="different shapes"):
+        _ = sink.frames

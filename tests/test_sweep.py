@@ -102,6 +102,7 @@ def test_a_sweep_writes_its_files_and_a_failed_frame_replays(tmp_path):
 
 
 @pytest.mark.parametrize("over", ["B=4:16", "ebn0=3:5:2dB"])
+@pytest.mark.slow
 def test_other_variables(over, tmp_path):
     first, *_, last = cli_json("sweep", "-L", 128, "-R", 0.5, "--over", over, "--frames", 40, cwd=tmp_path)[
         "points"

@@ -252,6 +252,7 @@ def test_a_frame_that_is_not_found_counts_as_wrong(waveform):
     assert figures(graph, "demodulator")["undetected_frames"] > 5
 
 
+@pytest.mark.slow
 def test_link_simulates_a_radio_the_same_way_on_any_transport():
     radio = (
         "--waveform",

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from sparc_stream.base.arrays import Array, Doubles, Floats, real_array, require
 from sparc_stream.channels.laws import BinaryLaw, RealLaw
+from sparc_stream.channels.noise import FrameNoise
 from sparc_stream.errors import InputError
 
 Result = TypeVar("Result")
@@ -54,8 +55,30 @@ class Channel(ABC):
     def log_likelihood(self, y: Array, x: Array | float) -> Array:
         """ln P(y | x), broadcast over both; a density if the outputs are continuous."""
 
+    def sample_batch(self, x: Floats, noise: FrameNoise) -> tuple[Floats, Floats | None]:
+        """Draw the outputs of a row of inputs for each frame, and their noise variances if the channel fades.
+
+        This calls `sample` for each frame. Override it if a whole batch can be drawn faster.
+        """
+        received, variances = np.empty(x.shape, np.float32), []
+        for row, rng in enumerate(noise.generators()):
+            outputs, variance = self._observe(x[row], rng)
+            if np.shape(outputs) != x[row].shape:
+                raise InputError(f"{self} must give one output for each input, got shape {np.shape(outputs)}")
+            received[row] = outputs
+            variances += [] if variance is None else [variance]
+        return received, np.array(variances) if variances else None
+
+    def __init_subclass__(cls) -> None:
+        if "sample" in vars(cls) and "sample_batch" not in vars(cls):  # an inherited shortcut would bypass it
+            cls.sample_batch = Channel.sample_batch  # type: ignore[method-assign]
+
     def __str__(self) -> str:
         return type(self).__name__
+
+    def __repr__(self) -> str:
+        public = [f"{name}={value!r}" for name, value in vars(self).items() if not name.startswith("_")]
+        return f"{type(self).__name__}({', '.join(public)})"
 
     def transmit(self, inputs: ArrayLike, rng: np.random.Generator) -> Floats:
         """Send inputs of any shape through the channel."""
@@ -129,15 +152,19 @@ class Channel(ABC):
         y, step = np.linspace(*self.output_range, OUTPUT_POINTS, retstep=True)
         return y, float(step)
 
-    def _identity(self) -> Hashable:
-        """Equal for channels with the same law. What is derived from a law is kept under this, so a channel
-        may change its parameters, and need not be hashable."""
-        y, step = self._output_grid()
+    def _probe(self) -> Array:
+        """Enough of the law's values to tell it from another's."""
+        y = self._output_grid()[0]
         x = np.array([-1.0, 1.0] if self.binary_input else [-3, -1, 0, 0.3, 1, 3])
         with np.errstate(all="ignore"):
-            probe = np.asarray(self.log_likelihood(y[None, ::3] if len(y) > 99 else y[None], x[:, None]))
+            return np.append(
+                self.log_likelihood(y[None, :: 1 if self.alphabet else 3], x[:, None]), y[[0, -1]]
+            )
+
+    def _identity(self) -> Hashable:
+        """The key of what is derived from a law. So a channel may change, and need not be hashable."""
         plain = [(name, value) for name, value in vars(self).items() if isinstance(value, int | float | str)]
-        return type(self), self.binary_input, step, y[0], probe.tobytes(), tuple(plain)
+        return type(self), self.binary_input, self._probe().tobytes(), tuple(plain)
 
     @property
     def _law(self) -> BinaryLaw | RealLaw:

@@ -8,6 +8,7 @@ import numpy as np
 from sparc_stream.base.arrays import Array, Floats
 from sparc_stream.base.checks import real_number
 from sparc_stream.channels.base import Channel, signs_of
+from sparc_stream.channels.noise import FrameNoise
 from sparc_stream.errors import InputError
 
 
@@ -35,7 +36,18 @@ class DiscreteChannel(Channel):
         self._below = np.cumsum(self._table, axis=0)[:-1].astype(np.float32)
 
     def sample(self, x: Floats, rng: np.random.Generator) -> Array:
-        draws, plus = rng.random(x.shape, np.float32), x > 0
+        return self._chosen(x, rng.random(x.shape, np.float32))
+
+    def sample_batch(self, x: Floats, noise: FrameNoise) -> tuple[Floats, Floats | None]:
+        return self._chosen(x, noise.uniform(x.shape)), None
+
+    def __repr__(self) -> str:
+        law = dict(zip(self.alphabet, map(tuple, self._table.tolist()), strict=True))
+        return f"{type(self).__name__}({law})"
+
+    def _chosen(self, x: Floats, draws: Floats) -> Array:
+        """The output that each uniform number picks."""
+        plus = x > 0
         letter = np.zeros(x.shape, np.min_scalar_type(len(self._letters)))
         for given_minus, given_plus in self._below:
             letter += (draws >= given_plus) & plus | (draws >= given_minus) & ~plus
@@ -59,7 +71,7 @@ class DiscreteChannel(Channel):
 
 
 class _OneParameter(DiscreteChannel):
-    """The paper's channels. Each has quicker forms of `sample` and `soft_bits` than its table gives."""
+    """The paper's channels. Each has quicker ways to sample and to give `soft_bits` than its table gives."""
 
     name: str
 
@@ -79,8 +91,8 @@ class _OneParameter(DiscreteChannel):
     @abstractmethod
     def table(e: float) -> dict[float, tuple[float, float]]: ...
 
-    def _spared(self, x: Floats, rng: np.random.Generator) -> Array:
-        return rng.random(x.shape, np.float32) >= self.epsilon
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(epsilon={self.epsilon!r})"
 
     def __str__(self) -> str:
         return f"{self.name}:{self.epsilon:.6g}"
@@ -95,8 +107,8 @@ class Bec(_OneParameter):
     def table(e: float) -> dict[float, tuple[float, float]]:
         return {-1: (1 - e, 0), 0: (e, e), 1: (0, 1 - e)}
 
-    def sample(self, x: Floats, rng: np.random.Generator) -> Array:
-        return x * self._spared(x, rng)
+    def _chosen(self, x: Floats, draws: Floats) -> Array:
+        return x * (draws >= self.epsilon)
 
     def soft_bits(self, y: Floats) -> Array:
         return y
@@ -111,8 +123,8 @@ class Bsc(_OneParameter):
     def table(e: float) -> dict[float, tuple[float, float]]:
         return {-1: (1 - e, e), 1: (e, 1 - e)}
 
-    def sample(self, x: Floats, rng: np.random.Generator) -> Array:
-        return signs_of((x > 0) == self._spared(x, rng))
+    def _chosen(self, x: Floats, draws: Floats) -> Array:
+        return signs_of((x > 0) == (draws >= self.epsilon))
 
     def soft_bits(self, y: Floats) -> Array:
         return y * (1 - 2 * self.epsilon)
@@ -127,8 +139,8 @@ class ZChannel(_OneParameter):
     def table(e: float) -> dict[float, tuple[float, float]]:
         return {-1: (1 - e, 0), 1: (e, 1)}
 
-    def sample(self, x: Floats, rng: np.random.Generator) -> Array:
-        return signs_of((x > 0) | ~self._spared(x, rng))
+    def _chosen(self, x: Floats, draws: Floats) -> Array:
+        return signs_of((x > 0) | (draws < self.epsilon))
 
     def soft_bits(self, y: Floats) -> Array:
         return y.clip(-1.0, (1 - self.epsilon) / (1 + self.epsilon))

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from sparc_stream.base.arrays import Array, Doubles, Floats
 from sparc_stream.base.checks import real_number
 from sparc_stream.channels.base import Channel
+from sparc_stream.channels.noise import FrameNoise
 from sparc_stream.errors import InputError
 
 SNR_RANGE = (1e-12, 1e12)
@@ -33,8 +34,19 @@ class GaussianNoise(Channel):
     def snr(self, snr: float | None) -> None:
         self._snr = None if snr is None else real_number("snr", snr, *SNR_RANGE)
 
+    @property
+    def snr_db(self) -> float | None:
+        return None if self.snr is None else 10 * math.log10(self.snr)
+
+    @snr_db.setter
+    def snr_db(self, snr_db: float) -> None:
+        self.snr = 10 ** (real_number("snr_db", snr_db, -300, 300) / 10)
+
     def __str__(self) -> str:
         return self.name if self.snr is None else f"{self.name}:snr={self.snr:.6g}"
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(snr={self.snr!r})"
 
     @property
     def noise_variance(self) -> float:
@@ -43,10 +55,15 @@ class GaussianNoise(Channel):
         return 1 / self.snr
 
     def sample(self, x: Floats, rng: np.random.Generator) -> Array:
-        y = rng.standard_normal(x.shape, np.float32)
-        y *= math.sqrt(self.noise_variance)
-        y += x
-        return y
+        return self._added(x, rng.standard_normal(x.shape, np.float32))
+
+    def sample_batch(self, x: Floats, noise: FrameNoise) -> tuple[Floats, Floats | None]:
+        return self._added(x, noise.normal(x.shape)), None
+
+    def _added(self, x: Floats, draws: Floats) -> Floats:
+        draws *= math.sqrt(self.noise_variance)
+        draws += x
+        return draws
 
     def log_likelihood(self, y: Array, x: Array | float) -> Array:
         return -((y - x) ** 2 / self.noise_variance + math.log(2 * math.pi * self.noise_variance)) / 2

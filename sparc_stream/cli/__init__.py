@@ -2,10 +2,11 @@
 
 import os
 from collections.abc import Callable
+from typing import Annotated
 
 import typer
 
-from sparc_stream.cli import design, link, monitor, radio, reproduce, sweep, thresholds, worker
+from sparc_stream.cli import companion, design, link, monitor, radio, reproduce, sweep, thresholds, worker
 from sparc_stream.cli.exits import run_guarded
 from sparc_stream.cli.options import with_option_groups
 
@@ -26,11 +27,35 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
         reproduce.reproduce,
     ],
     "Choose a code": [design.design, design.presets],
-    "Run a real link": [radio.encode, radio.decode, monitor.monitor, worker.worker, worker.keygen],
+    "Run a real link": [
+        radio.encode,
+        radio.decode,
+        companion.companion,
+        monitor.monitor,
+        worker.worker,
+        worker.keygen,
+    ],
 }
 for _panel, _commands in _PANELS.items():
     for _command in _commands:
         app.command(rich_help_panel=_panel)(with_option_groups(_command))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print("sparc-stream", version("sparc-stream"))
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

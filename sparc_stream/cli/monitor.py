@@ -2,8 +2,12 @@
 
 import contextlib
 import math
+import os
+import select
 import sys
+import termios
 import time
+import tty
 from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Annotated, Any
@@ -23,7 +27,7 @@ _DEAD_SECONDS = 10
 
 
 def monitor(
-    addresses: Annotated[list[str], Argument(help="Where links --publish, such as tcp://127.0.0.1:5600.")],
+    addresses: Annotated[list[str], Argument(help="Where links --publish, such as 127.0.0.1:5600.")],
     dashboard: options.Dashboard = None,
     until_done: Annotated[
         bool,
@@ -53,10 +57,14 @@ def monitor(
             stack.callback(lambda: print_json({"links": board.links(), "malformed": board.malformed}))
         view = _live_view if sys.stdout.isatty() else _json_lines
         show = None if as_json else stack.enter_context(view(board, addresses))
+        patience = time.monotonic() + _DEAD_SECONDS if until_done and not sys.stdout.isatty() else math.inf
         while time.monotonic() < deadline:
             subscriber.poll(0.25)
-            if show:
-                show()
+            if time.monotonic() > patience and not board.links():
+                say("No link has been heard yet; waiting for one to start. --seconds limits the wait.")
+                patience = math.inf
+            if show and show():
+                break
             if until_done and _all_ended(board.links(), len(set(addresses))):
                 break
 
@@ -83,21 +91,39 @@ def _all_ended(links: list[dict[str, Any]], addresses: int) -> bool:
 
 
 @contextlib.contextmanager
-def _live_view(board: "Board", addresses: list[str]) -> Iterator[Callable[[], None]]:
+def _live_view(board: "Board", addresses: list[str]) -> Iterator[Callable[[], bool]]:
+    """Like `_json_lines`, it yields a function to call now and then, which says whether the user has quit."""
     from rich.live import Live
 
     from sparc_stream.monitoring.terminal import render
 
-    with Live(get_renderable=lambda: render(board, addresses), refresh_per_second=2):
-        yield lambda: None
+    with _keys() as typed, Live(get_renderable=lambda: render(board, addresses), refresh_per_second=2):
+        yield lambda: b"q" in typed().lower()
 
 
 @contextlib.contextmanager
-def _json_lines(board: "Board", _addresses: list[str]) -> Iterator[Callable[[], None]]:
+def _keys() -> Iterator[Callable[[], bytes]]:
+    """Yields a function that gives what has been typed, with no wait for Enter and no echo."""
+    try:
+        settings = termios.tcgetattr(0) if os.tcgetpgrp(0) == os.getpgrp() else None
+    except OSError:
+        settings = None
+    if settings is None:  # no terminal, or a background job, which would be stopped for touching it
+        yield bytes
+        return
+    tty.setcbreak(0)
+    try:
+        yield lambda: os.read(0, 64) if select.select([0], [], [], 0)[0] else b""
+    finally:
+        termios.tcsetattr(0, termios.TCSAFLUSH, settings)
+
+
+@contextlib.contextmanager
+def _json_lines(board: "Board", _addresses: list[str]) -> Iterator[Callable[[], bool]]:
     """A line for each new message, and one when a link goes quiet."""
     printed: dict[str, tuple[str, int, str]] = {}
 
-    def show() -> None:
+    def show() -> bool:
         nonlocal printed
         links = board.links()
         marks = {link["title"]: (link["run"], link["number"], link["state"]) for link in links}
@@ -105,5 +131,6 @@ def _json_lines(board: "Board", _addresses: list[str]) -> Iterator[Callable[[], 
             if printed.get(link["title"]) != marks[link["title"]]:
                 print_json(link | {"malformed": board.malformed})
         printed = marks
+        return False
 
     yield show

@@ -1,6 +1,7 @@
 """sparc-stream encode and decode"""
 
 import os
+import re
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,7 +19,8 @@ if TYPE_CHECKING:
     from sparc_stream import Flowgraph
 
 _DRAIN_SECONDS = 2.0
-_OPTIONS = "Add ?bind, ?connect, ?tags, ?pdu, ?vlen=N, ?key=TEXT or ?keys=FILE, joined by commas."
+_FOR_MONITORS = "scores", "warning", "shortfall"
+_OPTIONS = "Add ?bind, ?connect, ?tags, ?pdu, ?vlen=N, ?end, ?key=TEXT or ?keys=FILE, joined by commas."
 
 Input = Annotated[str, Option("--in", help=f"A file, - or pull|sub|req+tcp://HOST:PORT. {_OPTIONS}")]
 Output = Annotated[
@@ -104,6 +106,8 @@ def encode(
     _refuse_overwriting(source_text, sink_text, recording=sink_text)
     if pattern is not None:
         options.warn_if_unused("with --pattern", idle_exit=idle_exit)
+    elif _is_file(source_text):
+        options.warn_if_unused("on a file", idle_exit=idle_exit)
     if "tags" not in sink_text and "pdu" not in sink_text:
         options.warn_if_unused("on an output without ?tags or ?pdu", tag_key=stream.tag_key != "packet_len")
     if frames and pattern is None:
@@ -128,11 +132,13 @@ def encode(
         figures = _figures(graph)
         if as_json:
             print_json(figures | {"rate": code.rate})
-        else:
-            say(f"Encoded {figures['frames']:,} frames. {_counts(figures)}")
+            return
+        if "abandoned_frames" in figures and "data_bytes" in figures:  # not all of them were sent
+            figures["bytes_read"] = figures.pop("data_bytes")
+        say(f"Encoded {figures['frames']:,} frames. {_counts(figures)}")
 
     _run(graph, report, drain=not whole)
-    _require_complete(sink.shortfall)
+    _require_complete(sink.shortfall or (source.shortfall if isinstance(source, blocks.ByteSource) else None))
 
 
 def decode(
@@ -148,6 +154,10 @@ def decode(
     pattern: Annotated[
         int | None, Option(metavar="SEED", help="Count errors against a test pattern.")
     ] = None,
+    soft: Annotated[
+        bool,
+        Option("--soft", help="Write a float32 LLR for each bit, from failed frames too, for an outer code."),
+    ] = False,
     gain: Annotated[float, Option(help="The signal's amplitude, if no preamble gives it.")] = 1.0,
     queue_bytes: Annotated[int, Option(help="Room for frames that wait for the decoder.")] = 2**26,
     overflow: Annotated[str, Option(help="When that is full: block the sender, or drop frames.")] = "block",
@@ -160,6 +170,8 @@ def decode(
     _check_ends(sink_text, as_json and pattern is None, pattern is not None and sink_text != "-")
     _refuse_overwriting(source_text, sink_text, recording=source_text)
     code, channel = code_options.build(channel_text)
+    if soft and pattern is not None:
+        raise InputError("--soft writes the data's bits, and --pattern has no data; drop one")
     if stream.framing != "tag":
         options.warn_if_unused("without --framing tag", tag_key=stream.tag_key != "packet_len")
     if stream.waveform == "plain":
@@ -170,11 +182,11 @@ def decode(
     source = blocks.SampleSource(code, channel, source_text, gain=gain, **limits, **vars(stream))
     sink: blocks.ByteSink | blocks.PatternSink
     if pattern is None:
-        sink = blocks.ByteSink(code, sink_text, whole=_is_file(source_text))
+        sink = (blocks.LlrSink if soft else blocks.ByteSink)(code, sink_text, whole=_is_file(source_text))
     else:
         sink = blocks.PatternSink(code, pattern)
     graph = Flowgraph()
-    graph.connect(source, decoding.build(code, channel), sink)
+    graph.connect(source, decoding.build(code, channel, "llrs" if soft else "symbols"), sink)
 
     def shortfall() -> str:
         # A test pattern has no end to miss, and what it loses is in the counts.
@@ -209,6 +221,8 @@ def _is_file(text: str) -> bool:
 def _check_ends(sink: str, json_too: bool, pattern_too: bool) -> None:
     if json_too and sink == "-":
         raise InputError("--json and the data cannot share standard output; give --out")
+    if "://" not in sink and re.search(r"\?(tags|pdu|bind|connect|vlen=|keys?=)", sink):
+        say(f"warning: only a socket takes options, so {sink!r} is the name of a file")
     if pattern_too:
         raise InputError("--pattern takes the place of the data; drop the data's --in or --out")
 
@@ -238,12 +252,13 @@ def _run(graph: "Flowgraph", report: Callable[[], None], drain: bool) -> None:
 
 
 def _figures(graph: "Flowgraph") -> dict[str, Any]:
-    reports = list(graph.statistics()["blocks"].values())
+    statistics = graph.statistics()
+    reports = list(statistics["blocks"].values())
     figures = {"frames": reports[-1]["frames_in"]}
+    if statistics["state"] != "running" and (abandoned := reports[0]["frames_out"] - figures["frames"]):
+        figures["abandoned_frames"] = abandoned
     for each in reports:
-        figures |= {
-            name: value for name, value in each["statistics"].items() if name not in ("scores", "warning")
-        }
+        figures |= {name: value for name, value in each["statistics"].items() if name not in _FOR_MONITORS}
     return figures
 
 

@@ -1,9 +1,7 @@
 """sparc-stream sweep and replay"""
 
 import contextlib
-import json
 import math
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +10,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from sparc_stream.base.checks import whole_number
-from sparc_stream.base.files import writable_path, write_text
 from sparc_stream.cli import options
 from sparc_stream.cli.exits import say
 from sparc_stream.cli.output import print_json
@@ -21,9 +18,8 @@ from sparc_stream.errors import InputError
 if TYPE_CHECKING:
     from rich.table import Table
 
-    from sparc_stream.experiments.sweep import Sweep
+    from sparc_stream.experiments.curve import Curve
 
-_SAVE_SECONDS = 1.0
 _DEFAULTS = options.DEFAULT_CHANNEL, 0, "gamp"
 
 
@@ -46,6 +42,10 @@ def sweep(
     frames: Annotated[int | None, Option(help="Or at this many frames.", show_default="10000")] = None,
     seconds: Annotated[float | None, Option(help="Or after this long.")] = None,
     restart: Annotated[bool, Option("--restart", help="Discard the counts in OUT.json.")] = False,
+    overlay: Annotated[
+        list[Path] | None,
+        Option(metavar="JSON", help="Draw this saved sweep's SER in OUT.png too. Repeat for more."),
+    ] = None,
     seed: options.MaybeSeed = None,
     algorithm: options.MaybeAlgorithm = None,
     workers: options.Workers = None,
@@ -53,21 +53,16 @@ def sweep(
     as_json: options.Json = False,
 ) -> None:
     """Measure error rates over a range, beside their prediction. With no --over, carry on with OUT.json."""
-    from sparc_stream.experiments.pools import dask_pool, local_pool
-    from sparc_stream.experiments.sweep_files import load_sweep, to_csv, to_document
+    from sparc_stream.experiments.sweep import measure, resume
+    from sparc_stream.experiments.sweep_files import load_sweep, result_paths, to_document
     from sparc_stream.experiments.trials import Progress
 
-    stem = out.with_suffix("") if out.suffix in (".json", ".csv", ".png") else out
-    json_path, csv_path, plot_path = (writable_path(f"{stem}.{suffix}") for suffix in ("json", "csv", "png"))
+    json_path, csv_path, plot_path = result_paths(out)
+    others = {str(path.with_suffix("")): load_sweep(path) for path in overlay or ()}
     if over is not None:
         work = _planned(over, code_options, channel_text, seed or 0, algorithm or "gamp")
-        if json_path.exists() and not restart:
-            try:
-                work.carry_on_from(load_sweep(json_path))
-            except InputError as error:
-                raise InputError(
-                    f"cannot resume {json_path}: {error}; choose another --out, or --restart"
-                ) from None
+        if not restart:
+            resume(work, json_path)
     elif (
         not json_path.exists()
         or code_options != options.CodeOptions()
@@ -77,47 +72,34 @@ def sweep(
         )
     ):
         raise InputError(
-            "a new sweep needs --over, such as --over rate=0.5:0.7:0.05; a saved one needs only --out"
+            "a new sweep needs --over, such as --over rate=0.5:0.7:0.05; a saved one needs only --out, "
+            "and keeps its own code, channel, seed and decoder"
         )
     else:
         options.warn_if_unused("on a saved sweep", channel=channel_text, seed=seed, decoder=algorithm)
         work = load_sweep(json_path)
         for point in work.points * restart:
+            point.channel.capacity()  # refuses a user's own, whose counts could not be made again
             point.progress = Progress()
     if scheduler:
         options.warn_if_unused("with --scheduler", workers=workers)
     limits = {"frame_errors": errors, "frames": frames, "seconds": seconds}
     work.limits = replace(work.limits, **{name: value for name, value in limits.items() if value is not None})  # type: ignore[arg-type]
 
-    def save() -> None:
-        write_text(json_path, json.dumps(to_document(work), indent=1) + "\n")
-        write_text(csv_path, to_csv(work))
-
-    with (
-        dask_pool(scheduler) if scheduler else local_pool(workers) as pool,
-        _live_table(work, as_json) as redraw,
-    ):
-        saved = time.monotonic()
-
-        def on_progress() -> None:
-            nonlocal saved
-            if time.monotonic() - saved > _SAVE_SECONDS:
-                save()
-                redraw()
-                saved = time.monotonic()
-
-        try:
-            work.run(pool, on_progress)
-        except KeyboardInterrupt:
-            say(f"To carry on: sparc-stream sweep --out {stem}")
-            raise
-        finally:
-            save()
+    try:
+        with _live_table(work, as_json) as redraw:
+            measure(work, out, workers, scheduler, redraw)
+    except KeyboardInterrupt:
+        say(f"To carry on: sparc-stream sweep --out {json_path.with_suffix('')}")
+        raise
 
     from sparc_stream.experiments.plotting import save_figure
-    from sparc_stream.experiments.sweep_plot import plot_sweep
+    from sparc_stream.experiments.sweep_plot import plot_overlay, plot_sweep
 
-    save_figure(plot_sweep(work), plot_path)
+    save_figure(
+        plot_overlay({str(json_path.with_suffix("")): work} | others) if others else plot_sweep(work),
+        plot_path,
+    )
     say(f"Wrote {json_path}, {csv_path} and {plot_path}")
     if as_json:
         print_json(to_document(work))
@@ -125,9 +107,9 @@ def sweep(
 
 def _planned(
     over: str, code_options: options.CodeOptions, channel: str | None, seed: int, algorithm: str
-) -> "Sweep":
+) -> "Curve":
+    from sparc_stream.experiments.curve import Curve, Point
     from sparc_stream.experiments.ranges import parse_range
-    from sparc_stream.experiments.sweep import Point, Sweep
     from sparc_stream.experiments.trials import Limits, Trial
 
     values, points = parse_range(over), []
@@ -142,18 +124,19 @@ def _planned(
             **({parameter: value} if parameter else {}),
         )
         points.append(Point(value, Trial(code, there, seed, algorithm)))
-    return Sweep(values, Limits(), points)
+    return Curve(values, Limits(), points)
 
 
-def _table(work: "Sweep") -> "Table":
+def _table(work: "Curve") -> "Table":
     from rich import box
     from rich.table import Table
+    from rich.text import Text
 
     from sparc_stream.scores.intervals import rate_text
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for heading in (
-        work.over.label,
+        Text(work.over.label),
         "frames",
         "wrong",
         "SER [95%]",
@@ -164,7 +147,7 @@ def _table(work: "Sweep") -> "Table":
         "stop",
     ):
         table.add_column(heading, justify="right", overflow="fold")
-    for row in map(work.row, work.points):
+    for row in map(work._results, work.points):
         if not row["frames"]:
             table.add_row(f"{row['value']:g}")
             continue
@@ -181,7 +164,7 @@ def _table(work: "Sweep") -> "Table":
 
 
 @contextlib.contextmanager
-def _live_table(work: "Sweep", as_json: bool) -> Iterator[Callable[[], None]]:
+def _live_table(work: "Curve", as_json: bool) -> Iterator[Callable[[], None]]:
     from rich.console import Console
     from rich.live import Live
 

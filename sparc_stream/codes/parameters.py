@@ -1,7 +1,7 @@
 """What defines a code, and the rules that those parameters obey."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -41,7 +41,7 @@ def valid_power(power: Sequence[float] | Array | None) -> tuple[float, ...] | No
     return values
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, repr=False)
 class CodeParameters:
     """The checked parameters of a code. Light to build and to send: it holds no matrix."""
 
@@ -51,7 +51,7 @@ class CodeParameters:
     seed: int
     operator: str
     coupling: Coupling | None
-    power: tuple[float, ...] | None = field(repr=False)
+    power: tuple[float, ...] | None
 
     def __init__(
         self,
@@ -120,6 +120,24 @@ class CodeParameters:
     def rate(self) -> float:
         """Bits per sample: the rate that was asked for, to the nearest whole number of samples."""
         return self.message_bits / self.length
+
+    def __repr__(self) -> str:
+        """A call that makes this code."""
+        rate = next(
+            float(text)
+            for digits in range(1, 18)
+            if int(self.message_bits / float(text := f"{self.rate:.{digits}g}") + 0.5) == self.length
+        )
+        optional = {
+            "seed": self.seed,
+            "operator": self.operator != "hadamard" and self.operator,
+            "coupling": self.coupling and str(self.coupling),
+            "power": self.power,
+        }
+        given = {"sections": self.sections, "section_size": self.section_size, "rate": rate} | {
+            name: value for name, value in optional.items() if value
+        }
+        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in given.items())})"
 
     def __str__(self) -> str:
         extras = [f"coupling {self.coupling}"] * bool(self.coupling) + ["allocated power"] * bool(self.power)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sparc_stream.base.arrays import Array, Doubles, Floats
+from sparc_stream.decoders.soft_bits import SUREST, bits_of, frame_llrs
 from sparc_stream.errors import SparcError
 
 
@@ -27,6 +28,24 @@ class DecodeResult:
 
     _in_doubt: Array = field(repr=False)
     _posteriors: Floats | None = field(repr=False)  # as yet only those of the frames in doubt
+
+    @cached_property
+    def llrs(self) -> Floats:
+        """(frames, bits): ln P(1)/P(0) for each bit of the message, with each symbol's highest bit first.
+
+        They lie within ±20. On a frame that failed, a bit with an LLR of t is wrong once in 1 + e^|t| times.
+        """
+        if self._posteriors is None:
+            raise SparcError(
+                "LLRs come from the posteriors, which were declined; decode without posteriors=False"
+            )
+        *_, sections, size = self._posteriors.shape
+        frames, width = self._posteriors.reshape(-1, sections, size), size.bit_length() - 1
+        signs = 2 * bits_of(np.atleast_2d(self.symbols), width).astype(np.float32) - 1
+        llrs = SUREST * signs.reshape(len(frames), sections * width)
+        for frame in np.flatnonzero(self._in_doubt):
+            llrs[frame] = frame_llrs(frames[frame], np.atleast_1d(self.estimated_ser)[frame] * sections)
+        return llrs if self.symbols.ndim == 2 else llrs[0]
 
     @cached_property
     def posteriors(self) -> Floats:

@@ -51,6 +51,10 @@ class Courier:
         self._current = _Parcel(0)
         self._departures, self._grace, self._unasked = 0, _GRACE_SECONDS, endpoint.pattern == "rep"
 
+    @property
+    def peers(self) -> int:
+        return len(self._peer.watch.descriptors)
+
     def carry(self, frames: int, send: Callable[[], None]) -> None:
         """Call `send`, whose messages hold so many frames."""
         self._current = _Parcel(frames)
@@ -73,13 +77,15 @@ class Courier:
             self._wait_until(self._heard_from_subscriber)
         return sys.maxsize
 
-    def send(self, message: bytes) -> None:
+    def send(self, *parts: bytes) -> None:
         """Send one message, after any key."""
-        frame = zmq.Frame(message, copy=False, track=True)
+        frame = zmq.Frame(parts[-1], copy=False, track=True)
 
         def accepted() -> bool:
             with contextlib.suppress(zmq.Again):
-                self._peer.socket.send_multipart([*filter(None, [self._endpoint.key]), frame], copy=False)
+                self._peer.socket.send_multipart(
+                    [*filter(None, [self._endpoint.key]), *parts[:-1], frame], copy=False
+                )
                 return True
             return False
 
@@ -126,14 +132,18 @@ class Courier:
     @property
     def _subscribed(self) -> bool:
         # A subscription outlives its subscriber for a moment, in which ZeroMQ would drop messages unseen.
-        return self._peer.watch.connected and any(map(self._endpoint.key.startswith, self._subscriptions))
+        return self._peer.watch.connected and self._wanted
+
+    @property
+    def _wanted(self) -> bool:
+        return any(map(self._endpoint.key.startswith, self._subscriptions))
 
     def _wait_until(self, ready: Callable[[], bool]) -> None:
         """`ready` may wait a moment itself. Raises TimeoutError once a stop has used up the grace."""
         began = time.monotonic()
         while self._grace > 0:
-            self._look_for_departures()
             asked = time.monotonic()
+            self._look_for_departures()
             if ready():
                 return
             self._grace -= self._stopping.is_set() * (time.monotonic() - asked)
@@ -162,7 +172,7 @@ class Courier:
         self._peer.explain_silence()
         if self._departures and not self._peer.watch.connected:
             self._faults.warn(f"the peer of {self._endpoint} has left; waiting for another")
-        elif self._subscriptions and not self._subscribed:
+        elif self._subscriptions and not self._wanted:
             self._faults.warn(f"the subscribers of {self._endpoint} want another key")
         elif self._unasked and self._peer.watch.connected and waited > LONELY_SECONDS:
             self._faults.warn(f"the peer of {self._endpoint} asks for nothing; restart it if it has stalled")

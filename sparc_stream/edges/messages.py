@@ -37,7 +37,7 @@ class MessageParser:
         self._ratio: float | None = None  # of a message's items to the step in the index, the last time
 
     def parse(self, parts: list[bytes]) -> Chunk:
-        message = b"".join(parts := self._without_key(parts))
+        message = b"".join(parts)
         if len(parts) > 1 and len(parts[0]) < min(len(parts[1]), _SHORT_PART):
             self._faults.warn(
                 f"a message has {len(parts)} parts, the first of {len(parts[0])} bytes, and all are read as "
@@ -85,17 +85,6 @@ class MessageParser:
             self._vlen = int(ratio)
             self._next = before * self._vlen + count
         self._ratio = ratio
-
-    def _without_key(self, parts: list[bytes]) -> list[bytes]:
-        wanted = self._endpoint.key
-        if self._endpoint.pattern != "sub" or (len(parts) == 1 and not wanted):
-            return parts
-        found = parts[0][:40].decode(errors="replace")
-        if not wanted:
-            raise InputError(f"a message has the key {found!r}; add ?key=... here")
-        if parts[0] != wanted or len(parts) == 1:  # ZeroMQ itself matches any prefix
-            raise InputError(f"a message has the key {found!r}, not {wanted.decode()!r}")
-        return parts[1:]
 
     def _items(self, data: memoryview) -> Array:
         if len(data) % self._kind.item.itemsize:

@@ -44,7 +44,13 @@ class SocketWriter(Writer):
 
     def finish(self) -> None:
         self.flush()
+        if self._endpoint.end:
+            self._courier.carry(0, self._mark_end)
         self._courier.finish()
+
+    def _mark_end(self) -> None:
+        self._courier.await_demand()
+        self._courier.send(b"")
 
     def _write(self, items: Array, metadata: Mapping[str, Any]) -> None:
         if self._endpoint.pdu:

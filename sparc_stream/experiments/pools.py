@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from sparc_stream.base.checks import whole_number
 from sparc_stream.errors import InputError
 from sparc_stream.experiments.trials import Pool
+from sparc_stream.formats.endpoint import parse_address
 
 
 def processors() -> int:
@@ -35,7 +36,11 @@ def dask_pool(scheduler: str) -> Iterator[Pool]:
     except ImportError:
         raise InputError('a scheduler needs Dask: run pip install ".[dask]" in the checkout') from None
     try:
-        client = Client(scheduler, timeout=10, set_as_default=False)
+        client = Client(
+            scheduler if "://" in scheduler else parse_address(scheduler, bind=False).url,
+            timeout=10,
+            set_as_default=False,
+        )
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from error
     with client:

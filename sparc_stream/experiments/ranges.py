@@ -9,6 +9,8 @@ from sparc_stream.codes.parameters import valid_section_size
 from sparc_stream.errors import InputError
 
 MAX_POINTS = 1000
+OTHER = "other"
+UNNAMED = "value"  # the label of such a variable, if it is given none
 
 _LABELS = {"rate": "rate", "snr": "SNR", "ebn0": "Eb/N0", "epsilon": "ε", "B": "B"}
 _SPELLINGS = {"r": "rate", "eps": "epsilon", "ε": "epsilon", "b": "B", "section_size": "B"}
@@ -19,10 +21,15 @@ class Range:
     variable: str
     values: tuple[float, ...]
     decibels: bool = False
+    name: str | None = None  # of a variable that only the user's program knows the meaning of
 
     @property
     def label(self) -> str:
-        return _LABELS[self.variable] + " (dB)" * self.decibels
+        return str(self.name) if self.variable == OTHER else _LABELS[self.variable] + " (dB)" * self.decibels
+
+    def agrees_with(self, other: "Range") -> bool:
+        """Whether a value means the same in both. A user's name for it is only a caption."""
+        return (self.variable, self.decibels) == (other.variable, other.decibels)
 
     def channel_at(self, channel: str, value: float) -> str:
         """The channel's text at one point. A sweep over the noise takes only the name from `channel`."""

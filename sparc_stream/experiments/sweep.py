@@ -1,61 +1,114 @@
-"""A sweep: a trial at each value of a range, and the progress made on each."""
+"""Running a sweep, here or on a cluster, with its counts saved as it goes."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cached_property, partial
-from typing import Any
+import copy
+import functools
+import time
+from collections.abc import Callable, Mapping
+from numbers import Integral
+from pathlib import Path
 
+from sparc_stream.base.checks import real_number
+from sparc_stream.base.files import PathLike
+from sparc_stream.channels.base import Channel
+from sparc_stream.codes.code import SparcCode
 from sparc_stream.errors import InputError
-from sparc_stream.experiments.ranges import Range
-from sparc_stream.experiments.trials import Limits, Pool, Progress, Trial, run_trial
-from sparc_stream.theory.prediction import predicted_ser
+from sparc_stream.experiments.curve import Curve, Point
+from sparc_stream.experiments.pools import dask_pool, local_pool
+from sparc_stream.experiments.ranges import OTHER, UNNAMED, Range
+from sparc_stream.experiments.sweep_files import load_sweep, result_paths, save_sweep
+from sparc_stream.experiments.trials import Limits, Progress, Trial, run_trial
+
+_SAVE_SECONDS = 1.0
 
 
-@dataclass
-class Point:
-    value: float
-    trial: Trial
-    progress: Progress = field(default_factory=Progress)
+def sweep(
+    points: Mapping[float, tuple[SparcCode, Channel]],
+    *,
+    errors: int = 100,
+    frames: int = 10_000,
+    seconds: float | None = None,
+    seed: int = 0,
+    decoder: str = "gamp",
+    label: str = UNNAMED,
+    file: PathLike | None = None,
+    restart: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Curve:
+    """Measure error rates at each of the `points`, which map a value to a code and a channel.
 
-    @cached_property
-    def predicted_ser(self) -> float:
-        return predicted_ser(self.trial.code, self.trial.channel)
+    A point stops at `errors` wrong frames, at `frames` frames, or after `seconds`. `label` names the values.
+    With a `file`, the counts are saved every second as JSON and CSV, and a later call carries on from them
+    unless it is told to `restart`. Frames run on `workers` threads, or on the Dask cluster at `scheduler`.
+
+    >>> from sparc_stream import Bec
+    >>> curve = sweep({erased: (SparcCode(64, 16, 0.5), Bec(erased)) for erased in (0.05, 0.6)}, frames=20)
+    >>> [point.score.fer for point in curve.points]
+    [0.0, 1.0]
+    """
+    if not (
+        isinstance(points, Mapping)
+        and points
+        and all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in points.values())
+    ):
+        raise InputError(f"points must be a dict of value: (code, channel), got {points!r:.80}")
+    if scheduler and workers is not None:
+        raise InputError("a scheduler has its own workers; give one or the other")
+    values = [
+        int(value) if isinstance(value, Integral) else real_number("a point's value", value)
+        for value in points
+    ]
+    # A copy keeps the curve true if the caller changes a channel afterwards.
+    trials = [Trial(code, copy.copy(channel), seed, decoder) for code, channel in points.values()]
+    over = Range(OTHER, tuple(values), name=str(label))
+    curve = Curve(over, Limits(errors, frames, seconds), list(map(Point, values, trials)))
+    if file is not None and not restart:
+        resume(curve, result_paths(file)[0])
+    measure(curve, file, workers, scheduler)
+    return curve
 
 
-@dataclass
-class Sweep:
-    over: Range
-    limits: Limits
-    points: list[Point]
+def resume(curve: Curve, path: Path) -> None:
+    """Take over the counts in the file, if it exists."""
+    try:
+        if path.exists():
+            curve._carry_on_from(load_sweep(path))
+    except InputError as error:
+        raise InputError(f"cannot resume {path}: {error}; choose another file, or restart") from None
 
-    def run(self, pool: Pool, on_progress: Callable[[], None]) -> None:
-        """Take each point to its limit. If this is interrupted, the points keep what was counted."""
 
-        def note(point: Point, progress: Progress) -> None:
-            point.progress = progress
-            on_progress()
+def measure(
+    curve: Curve,
+    file: PathLike | None,
+    workers: int | None,
+    scheduler: str | None,
+    show: Callable[[], None] = lambda: None,
+) -> None:
+    """Take each point to its limit. If this is interrupted, the points and the file keep what was counted."""
+    paths, saved = None if file is None else result_paths(file)[:2], time.monotonic()
 
-        for point in self.points:
-            if not point.progress.stopped_on(self.limits):
-                run_trial(point.trial.fresh(), self.limits, pool, point.progress, partial(note, point))
+    def save() -> None:
+        if paths:
+            save_sweep(curve, *paths)
 
-    def carry_on_from(self, earlier: "Sweep") -> None:
-        """Keep the counts of an earlier run of this sweep. The limits may differ, and points may be added."""
-        mine = {point.value: point for point in self.points}
-        for old in earlier.points:
-            point = mine.get(old.value)
-            if earlier.over.label != self.over.label or point is None or point.trial.text != old.trial.text:
-                raise InputError(f"it holds another sweep, with {old.trial.code} on {old.trial.channel}")
-            point.progress = old.progress
+    def note(point: Point, progress: Progress) -> None:
+        nonlocal saved
+        point.progress = progress
+        if time.monotonic() - saved > _SAVE_SECONDS:
+            save()
+            show()
+            saved = time.monotonic()
 
-    def row(self, point: Point) -> dict[str, Any]:
-        """A point's results, fit for JSON."""
-        progress, code = point.progress, point.trial.code
-        return {
-            "value": point.value,
-            "rate": code.rate,
-            **progress.score.summary(),
-            "info_bits_per_second": progress.score.bits / progress.seconds if progress.seconds else 0.0,
-            "stopped_on": progress.stopped_on(self.limits),
-            "predicted_ser": point.predicted_ser,
-        }
+    with dask_pool(scheduler) if scheduler else local_pool(workers) as pool:
+        try:
+            for point in curve.points:
+                if not point.progress.stopped_on(curve.limits):
+                    run_trial(
+                        point.trial.fresh(),
+                        curve.limits,
+                        pool,
+                        point.progress,
+                        functools.partial(note, point),
+                    )
+        finally:
+            save()

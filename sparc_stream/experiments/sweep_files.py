@@ -5,31 +5,34 @@ import io
 import json
 from dataclasses import asdict
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 from sparc_stream.base.checks import real_number, whole_number
-from sparc_stream.base.files import PathLike, read_text
+from sparc_stream.base.files import PathLike, read_text, writable_path, write_text
+from sparc_stream.channels.stored import StoredChannel
 from sparc_stream.errors import InputError
-from sparc_stream.experiments.ranges import Range
-from sparc_stream.experiments.sweep import Point, Sweep
+from sparc_stream.experiments.curve import Curve, Point
+from sparc_stream.experiments.ranges import OTHER, Range
 from sparc_stream.experiments.trials import Limits, Progress, Trial
 from sparc_stream.scores import Score
 
-FORMAT, VERSION = "sparc-stream sweep", 1
+FORMAT, VERSIONS = "sparc-stream sweep", (1, 2)
 MAX_BYTES = 2**27
 
 
-def to_document(sweep: Sweep) -> dict[str, Any]:
+def to_document(sweep: Curve) -> dict[str, Any]:
     return {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 2 if sweep.over.variable == OTHER else 1,  # which the first release can still read
         "software": {name: version(name) for name in ("sparc-stream", "numpy", "numba")},
         "variable": sweep.over.variable,
         "decibels": sweep.over.decibels,
+        **({"label": sweep.over.name} if sweep.over.variable == OTHER else {}),
         "limits": asdict(sweep.limits),
         "points": [
             {
-                **sweep.row(point),
+                **sweep._results(point),
                 **point.trial.to_fields(),
                 "counts": asdict(point.progress.score),
                 "seconds": point.progress.seconds,
@@ -40,25 +43,15 @@ def to_document(sweep: Sweep) -> dict[str, Any]:
     }
 
 
-def to_csv(sweep: Sweep) -> str:
-    """One row a point. Every cell is a number or text of our own making, so none can be a formula."""
-    rows = []
-    for point in sweep.points:
-        row, fields = {"variable": sweep.over.variable + "_db" * sweep.over.decibels}, point.trial.to_fields()
-        for name, value in sweep.row(point).items():
-            rate = name.removesuffix("_interval")
-            row |= {name: value} if rate == name else {f"{rate}_low": value[0], f"{rate}_high": value[1]}
-        code = point.trial.code
-        rows.append(
-            row
-            | {name: fields[name] for name in ("channel", "seed", "decoder")}
-            | {"sections": code.sections, "section_size": code.section_size, "code_seed": code.seed}
-            | {
-                "operator": code.operator,
-                "coupling": code.coupling,
-                "power": " ".join(map(str, code.power or ())),
-            }
-        )
+def to_csv(sweep: Curve) -> str:
+    """One row a point. A user's text that a spreadsheet would take for a formula gets an apostrophe."""
+    rows = [
+        {
+            name: f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
+            for name, cell in row.items()
+        }
+        for row in sweep.rows()
+    ]
     text = io.StringIO()
     writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
     writer.writeheader()
@@ -66,7 +59,19 @@ def to_csv(sweep: Sweep) -> str:
     return text.getvalue()
 
 
-def load_sweep(path: PathLike) -> Sweep:
+def result_paths(file: PathLike) -> list[Path]:
+    """The JSON, CSV and PNG files that go by this name, which may have any of those extensions."""
+    stem = Path(file).with_suffix("") if Path(file).suffix in (".json", ".csv", ".png") else Path(file)
+    return [writable_path(f"{stem}.{suffix}") for suffix in ("json", "csv", "png")]
+
+
+def save_sweep(sweep: Curve, json_path: Path, csv_path: Path) -> None:
+    write_text(json_path, json.dumps(to_document(sweep), indent=1) + "\n")
+    write_text(csv_path, to_csv(sweep))
+
+
+def load_sweep(path: PathLike) -> Curve:
+    """Read the JSON that `sweep` or `sparc-stream sweep` has written."""
     text = read_text(path, "the sweep file", MAX_BYTES)
     try:
         return parse_sweep(text)
@@ -74,18 +79,23 @@ def load_sweep(path: PathLike) -> Sweep:
         raise InputError(f"the sweep file {path}: {error}") from None
 
 
-def parse_sweep(text: str) -> Sweep:
+def parse_sweep(text: str) -> Curve:
     try:
         document = json.loads(text)
         if document["format"] != FORMAT:
             raise InputError(f"its format is {document['format']!r:.60}, not {FORMAT!r}")
-        if document["version"] != VERSION:
-            raise InputError(f"this release reads version {VERSION}, got {document['version']!r}")
+        if document["version"] not in VERSIONS:
+            raise InputError(f"this release reads versions 1 and 2, got {document['version']!r}")
         points = [_point(fields) for fields in document["points"]]
-        over = Range(document["variable"], tuple(point.value for point in points), bool(document["decibels"]))
+        over = Range(
+            document["variable"],
+            tuple(point.value for point in points),
+            bool(document["decibels"]),
+            document.get("label"),
+        )
         if not points or not over.label:
             raise InputError("it has no points")
-        return Sweep(over, Limits(**document["limits"]), points)
+        return Curve(over, Limits(**document["limits"]), points)
     except KeyError as error:
         raise InputError(f"it lacks the field {error}") from None
     except InputError:
@@ -99,4 +109,7 @@ def _point(fields: dict[str, Any]) -> Point:
     score = Score(**{name: whole_number(name, count, 0) for name, count in fields["counts"].items()})
     failed = tuple(whole_number("a failed frame", number, 0) for number in fields["failed_frames"])
     progress = Progress(score, real_number("seconds", fields["seconds"], 0), failed)
-    return Point(fields["value"], Trial.from_fields(fields), progress)
+    point = Point(fields["value"], Trial.from_fields(fields), progress)
+    if isinstance(point.channel, StoredChannel):
+        point.predicted_ser = real_number("predicted_ser", fields["predicted_ser"], 0, 1)
+    return point

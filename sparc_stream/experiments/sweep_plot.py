@@ -1,64 +1,114 @@
 """A sweep's error rates, with state evolution's prediction laid over them."""
 
+from collections.abc import Mapping
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from sparc_stream.channels.base import Channel
 from sparc_stream.channels.soft import GaussianNoise
 from sparc_stream.channels.text import parse_channel
+from sparc_stream.errors import InputError
+from sparc_stream.experiments.curve import Curve, Point
 from sparc_stream.experiments.plotting import BLUE, GREEN, GREY, RED, new_figure
-from sparc_stream.experiments.sweep import Point, Sweep
+from sparc_stream.experiments.ranges import OTHER, UNNAMED
 from sparc_stream.theory.evolution import Ensemble
 
 _PREDICTIONS = 80
+_THEORY, _BOUND = "_SER, state evolution", "_no errors: upper bound"  # a legend leaves such labels out
 
 
-def plot_sweep(sweep: Sweep) -> Figure:
-    figure, [axes] = new_figure()
+def draw(
+    sweep: Curve, axes: Axes | None, rate: str, label: str | None, theory: bool, style: dict[str, Any]
+) -> Axes:
+    """`Curve.plot`. The axis grows to hold each curve that is drawn on it."""
+    if rate not in ("ser", "fer", "ber"):
+        raise InputError(f"the rate to plot is ser, fer or ber, got {rate!r}")
+    if axes is None:
+        from matplotlib import pyplot
+
+        axes = pyplot.gca()
+    bottoms = [axes.get_ylim()[0]] if axes.has_data() and axes.get_yscale() == "log" else []
     points = sorted(sweep.points, key=lambda point: point.value)
-    rows = [sweep.row(point) for point in points if point.progress.score.frames]
-    floor = min([row["ber"] for row in rows if row["ber"]] + [1e-3]) / 10
-    for name, colour in [("fer", RED), ("ser", BLUE), ("ber", GREEN)]:
-        seen = [(row["value"], row[name], *row[f"{name}_interval"]) for row in rows if row[name]]
-        x, y, low, high = np.reshape(seen, (-1, 4)).T
-        axes.errorbar(
-            x,
-            y,
-            np.abs([y - low, high - y]),
-            fmt="o-",
-            ms=4,
-            lw=1,
-            capsize=2,
-            color=colour,
-            label=name.upper(),
-        )
-    if clean := [(row["value"], row["fer_interval"][1]) for row in rows if not row["fer"]]:
-        axes.plot(*zip(*clean, strict=True), "v", color=GREY, label="no errors: upper bound")
-        floor = min(floor, min(bound for _, bound in clean) / 3)
-    x, y = np.transpose(_prediction(sweep, points))
-    axes.plot(
-        x,
-        np.maximum(y, floor / 10),
-        "--",
-        marker="." * (len(x) == 1),
-        color="black",
-        label="SER, state evolution",
-    )
-    axes.set(xlabel=sweep.over.label, ylabel="error rate, with 95% limits", yscale="log", ylim=(floor, 1.5))
-    axes.set_title(_title(sweep), size=11)
+    rows = [
+        (each.value, getattr(each.score, rate), *getattr(each.score, f"{rate}_interval")) for each in points
+    ]
+    x, y, low, high = np.reshape([row for row in rows if row[1] > 0], (-1, 4)).T
+    look: dict[str, Any] = {
+        "marker": "o",
+        "ms": 4,
+        "lw": 1,
+        "capsize": 2,
+        "label": _plain(_title(sweep)) if label is None else label,
+    }
+    colour = axes.errorbar(x, y, np.abs([y - low, high - y]), **look | style).lines[0].get_color()
+    if clean := [(value, most) for value, measured, _, most in rows if measured == 0]:
+        axes.plot(*zip(*clean, strict=True), "v", color=colour, label=_BOUND)
+    bottom = min([*bottoms, *y / 10, *(bound / 3 for _, bound in clean), 1e-4])
+    if theory and rate == "ser":
+        x, y = np.transpose(_prediction(sweep, points))
+        dots = "." * (len(x) == len(points))
+        axes.plot(x, np.maximum(y, 1e-30), "--", marker=dots, lw=1, color=colour, label=_THEORY)
+    axes.set(xlabel=_plain(sweep.over.label), ylabel=f"{rate.upper()}, with 95% limits", yscale="log")
+    axes.set_ylim(bottom, 1.5)
     if sweep.over.variable == "B":
         axes.set_xscale("log", base=2)
-    axes.legend(fontsize=9)
+    return axes
+
+
+def plot_sweep(sweep: Curve) -> Figure:
+    """All three rates of one sweep."""
+    figure, [axes] = new_figure()
+    for rate, colour in [("ber", GREEN), ("ser", BLUE), ("fer", RED)]:  # the last one's bounds lie on top
+        sweep.plot(axes, rate=rate, label=rate.upper(), color=colour)
+    axes.set_ylabel("error rate, with 95% limits")
+    axes.set_title(_plain(_title(sweep)), size=11)
+    _add_legend(axes)
     return figure
 
 
-def _title(sweep: Sweep) -> str:
+def plot_overlay(sweeps: Mapping[str, Curve]) -> Figure:
+    """The SER of several, by name."""
+    labels = {sweep.over.label for sweep in sweeps.values() if sweep.over.name != UNNAMED}
+    if len(labels) > 1:
+        raise InputError(
+            f"sweeps over different variables cannot share a figure, got {' and '.join(sorted(labels))}"
+        )
+    figure, [axes] = new_figure()
+    for name, sweep in sweeps.items():
+        sweep.plot(axes, label=_plain(f"{name}: {_title(sweep)}"))
+    axes.set_xlabel(_plain(min(labels, default=UNNAMED)))
+    _add_legend(axes)
+    return figure
+
+
+def _add_legend(axes: Axes) -> None:
+    """The dashes and triangles of all the curves get one entry each."""
+    marks = {
+        _THEORY: Line2D([], [], ls="--", lw=1, color=GREY),
+        _BOUND: Line2D([], [], ls="", marker="v", color=GREY),
+    }
+    drawn = {line.get_label() for line in axes.get_lines()}
+    entries = {str(bars.get_label()): bars for bars in axes.containers} | {
+        label[1:]: mark for label, mark in marks.items() if label in drawn
+    }
+    axes.legend(list(entries.values()), list(entries), fontsize=9)
+
+
+def _plain(text: str) -> str:
+    """Matplotlib reads what lies between dollar signs as a formula."""
+    return text.replace("$", r"\$")
+
+
+def _title(sweep: Curve) -> str:
     """Only what is the same at every point."""
     trials = [point.trial for point in sweep.points]
     first, name = trials[0], str(trials[0].channel).partition(":")[0]
-    levels = [getattr(trial.channel, "snr", 0) / trial.code.rate / 2 for trial in trials]
+    levels = [getattr(trial.channel, "_snr", 0) / trial.code.rate / 2 for trial in trials]
     if all(str(trial.channel) == str(first.channel) for trial in trials):
         channel = str(first.channel)
     elif sweep.over.variable in ("rate", "B") and levels[0] and np.allclose(levels, levels[0]):
@@ -78,10 +128,10 @@ def _title(sweep: Sweep) -> str:
     return f"{first.decoder.upper()} on {channel}: {', '.join(shared)}"
 
 
-def _prediction(sweep: Sweep, points: list[Point]) -> list[tuple[float, float]]:
+def _prediction(sweep: Curve, points: list[Point]) -> list[tuple[float, float]]:
     """At the points and, where it is known what lies between two, there, so that the threshold shows."""
     curve = [(point.value, point.predicted_ser) for point in points]
-    for left, right in pairwise(points):
+    for left, right in pairwise(points if sweep.over.variable != OTHER else ()):
         code, other = left.trial.code, right.trial.code
         if (code.section_size, code.coupling, code.power) != (
             other.section_size,
@@ -103,7 +153,7 @@ def _prediction(sweep: Sweep, points: list[Point]) -> list[tuple[float, float]]:
 
 
 def _channel_between(
-    sweep: Sweep, left: Channel, right: Channel, share: float, value: float, rate: float
+    sweep: Curve, left: Channel, right: Channel, share: float, value: float, rate: float
 ) -> Channel | None:
     if sweep.over.variable != "rate":
         return parse_channel(sweep.over.channel_at(str(left), value), rate)

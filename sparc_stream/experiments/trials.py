@@ -20,7 +20,7 @@ import numpy as np
 from sparc_stream.base.arrays import Array
 from sparc_stream.base.checks import positive_number, seed_number, whole_number
 from sparc_stream.channels.base import Channel
-from sparc_stream.channels.text import channel_text, parse_channel
+from sparc_stream.channels.stored import StoredChannel, channel_from_field, channel_to_field
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.codes.file import code_from_fields, code_to_fields
 from sparc_stream.decoders.amp import GampDecoder, decoder_named
@@ -44,7 +44,8 @@ class Trial:
     def __post_init__(self) -> None:
         seed_number("seed", self.seed)
         decoder_named(self.decoder)(self.code, self.channel)
-        self.channel.capacity()  # refuses a channel that is for decoding only
+        if not isinstance(self.channel, StoredChannel):
+            self.channel.capacity()  # refuses a channel that is for decoding only
 
     def counts(self, first: int, stop: int) -> list[list[int]]:
         """The `tally` of the frames from `first` to before `stop`."""
@@ -70,14 +71,14 @@ class Trial:
         return replace(self, code=copy.copy(self.code))
 
     def to_fields(self) -> dict[str, Any]:
-        code, channel = code_to_fields(self.code), channel_text(self.channel)
+        code, channel = code_to_fields(self.code), channel_to_field(self.channel)
         return {"code": code, "channel": channel, "seed": self.seed, "decoder": self.decoder}
 
     @classmethod
     def from_fields(cls, fields: Mapping[str, Any]) -> Self:
         return cls(
             code_from_fields(fields["code"]),
-            parse_channel(fields["channel"]),
+            channel_from_field(fields["channel"]),
             fields["seed"],
             fields["decoder"],
         )
@@ -92,9 +93,10 @@ def _trial(text: str) -> Trial:
     return Trial.from_fields(json.loads(text))
 
 
-def _counts(text: str, first: int, stop: int) -> list[list[int]]:
-    """A job for a cluster: it is sent as text, and a worker draws the matrix once."""
-    return _trial(text).counts(first, stop)
+def _counts(text: str, own_channel: Channel | None, first: int, stop: int) -> list[list[int]]:
+    """A job for a cluster. A worker draws the matrix once for each text; Dask carries a user's channel."""
+    trial = _trial(text)
+    return (trial if own_channel is None else replace(trial, channel=own_channel)).counts(first, stop)
 
 
 @dataclass(frozen=True)
@@ -147,7 +149,8 @@ def run_trial(
 ) -> Progress:
     """Simulate frames, carrying on from `progress`, until a limit is reached."""
     progress, code = progress or Progress(), trial.code
-    job = functools.partial(_counts, trial.text) if pool.remote else trial.counts
+    own = trial.channel if pool.remote and isinstance(trial.to_fields()["channel"], dict) else None
+    job = functools.partial(_counts, trial.text, own) if pool.remote else trial.counts
     size = 1 if code.operator == "gaussian" else max(1, _JOB_COLUMNS // (code.sections * code.section_size))
     size *= 4 if pool.remote else 1
     jobs: deque[Future[list[list[int]]]] = deque()

@@ -60,9 +60,10 @@ class Delivery:
                 else "no frame was found"
             )
         missing = "1 frame is" if self.missing_frames == 1 else f"{self.missing_frames} frames are"
+        missing = f"up to {missing}" if self.cut_packets else missing  # some may have come before their turn
         faults = {
             f"{missing} missing": self.missing_frames,
-            "the sender restarted midway": self.cut_packets,
+            "the sender restarted midway, or frames came out of order": self.cut_packets,
             "the frames are from different streams": self.spliced_streams,
             "the last frame did not arrive": not self._previous.last or self._failed_since,
         }

@@ -11,8 +11,11 @@ from sparc_stream.errors import InputError
 INPUT_PATTERNS = ("pull", "sub", "req")
 OUTPUT_PATTERNS = ("push", "pub", "rep")
 
-_FLAGS = ("bind", "connect", "tags", "pdu", "swap_iq")
+_FLAGS = ("bind", "connect", "tags", "pdu", "swap_iq", "end")
 _HOST_PORT = re.compile(r"(\[[0-9a-fA-F:.]+\]|[A-Za-z0-9_.-]+|\*):([0-9]{1,5}|\*)")
+_BARE_SOCKET = re.compile(
+    r"((pull|sub|req|push|pub|rep)\+[^/]*|\[[0-9a-fA-F:.]+\]|[\w.-]+|\*):[0-9]{1,5}(\?.*)?"
+)
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,7 @@ class SocketEndpoint:
     tags: bool = False
     pdu: bool = False
     swap_iq: bool = False
+    end: bool = False
     vlen: int | None = None
 
     def __str__(self) -> str:
@@ -48,19 +52,19 @@ class SocketEndpoint:
 
 
 def parse_address(text: str, *, bind: bool) -> Address:
-    """Read `tcp://HOST:PORT` or `ipc://PATH`, with `?keys=FILE` if the link is to be private."""
+    """Read `HOST:PORT`, `tcp://HOST:PORT` or `ipc://PATH`, with `?keys=FILE` if the link is to be private."""
     url, _, query = text.partition("?")
     return _address(url, bind, _options(query, ("keys",), ()).get("keys"))
 
 
-def _address(url: str, bind: bool, keys: str | None) -> Address:
-    transport, _, place = url.partition("://")
+def _address(text: str, bind: bool, keys: str | None) -> Address:
+    transport, _, place = (url := _with_transport(text)).partition("://")
     if transport == "ipc" and place.isprintable() and 0 < len(place.encode()) < 104:
         return Address(url, bind, keys)
     match = _HOST_PORT.fullmatch(place)
     if transport != "tcp" or match is None or (match[2] != "*" and int(match[2]) > 65535):
         raise InputError(
-            f"an address is tcp://HOST:PORT or ipc://PATH, got {url!r}; try tcp://127.0.0.1:5555"
+            f"an address is HOST:PORT, tcp://HOST:PORT or ipc://PATH, got {text!r}; try 127.0.0.1:5555"
         )
     if not bind and ("*" in match.groups() or int(match[2]) == 0):
         raise InputError(f"cannot connect to the wildcard in {url}; name the host and port, or bind")
@@ -79,11 +83,19 @@ def _options(query: str, settings: tuple[str, ...], flags: tuple[str, ...]) -> d
 
 
 def parse_host_port(text: str) -> tuple[str, int]:
-    """Read `HOST:PORT`. With no host it is the loopback address; port 0 is any free one."""
-    match = _HOST_PORT.fullmatch(text if text.rpartition(":")[0] else f"127.0.0.1:{text.removeprefix(':')}")
-    if match is None or "*" in match.groups() or int(match[2]) > 65535:
+    """Read a web server's address: as for `parse_address`, or with `http://`. Port 0 is any free one."""
+    place = _with_transport(text.removeprefix("http://").removesuffix("/")).removeprefix("tcp://")
+    match = _HOST_PORT.fullmatch(place)
+    if match is None or (port := 0 if match[2] == "*" else int(match[2])) > 65535:
         raise InputError(f"a dashboard's address is HOST:PORT, got {text!r}; try 127.0.0.1:8000")
-    return match[1].strip("[]"), int(match[2])
+    return "0.0.0.0" if match[1] == "*" else match[1].strip("[]"), port
+
+
+def _with_transport(text: str) -> str:
+    """TCP needs no prefix, and the loopback address need not be written."""
+    if "://" in text:
+        return text
+    return f"tcp://{text}" if text.rpartition(":")[0] else f"tcp://127.0.0.1:{text.removeprefix(':')}"
 
 
 def is_loopback(host: str) -> bool:
@@ -98,13 +110,13 @@ def parse_endpoint(where: str | os.PathLike[str], *, output: bool) -> SocketEndp
     text = os.fspath(where)
     if not text or "\0" in text:
         raise InputError(f"an endpoint is a file, - or a socket, got {text!r}")
-    if "://" not in text:
+    if "://" not in text and (os.path.lexists(text) or not _BARE_SOCKET.fullmatch(text)):
         return text
     patterns, role = (OUTPUT_PATTERNS, "an output") if output else (INPUT_PATTERNS, "an input")
     head, _, query = text.partition("?")
-    pattern, _, address = head.partition("+")
+    pattern, address = head.split("+", 1) if re.match(r"\w+\+", head) else (patterns[0], head)
     if pattern not in patterns:
-        example = f"{patterns[0]}+{address or head}"
+        example = f"{patterns[0]}+{address}"
         raise InputError(f"{role} socket starts with {'+, '.join(patterns)}+, got {text!r}; try {example}")
     options = _options(query, ("key", "keys", "vlen"), _FLAGS)
     for first, second in [("bind", "connect"), ("tags", "pdu")]:
@@ -124,3 +136,14 @@ def parse_endpoint(where: str | os.PathLike[str], *, output: bool) -> SocketEndp
         {flag: flag in options for flag in _FLAGS[2:]},
     )
     return SocketEndpoint(pattern, place, key, **flags, vlen=int(vlen) if vlen else None)
+
+
+def parse_frames_endpoint(where: str, *, output: bool) -> SocketEndpoint:
+    """A socket for whole frames, which has none of GNU Radio's options."""
+    found = parse_endpoint(where, output=output) if isinstance(where, str) else ""
+    if isinstance(found, str) or found.pattern in ("req", "rep"):
+        example = "push or pub socket such as push" if output else "pull or sub socket such as pull"
+        raise InputError(f"frames need a {example}+tcp://127.0.0.1:6000, got {where!r}")
+    if found != SocketEndpoint(found.pattern, found.address, found.key):
+        raise InputError(f"a socket for frames takes only bind, connect, key and keys, got {where!r}")
+    return found

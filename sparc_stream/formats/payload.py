@@ -17,6 +17,8 @@ _LINK_MASK = _FULL - 1
 _LENGTH_MASK = _VERSION_2 - 1  # version 1 has the data's length where version 2 has the link
 _END = b"\x80"  # of the data, in a frame that is not full
 
+HEADER_BYTES = _HEADER.size
+FLAG_BITS = {"last": 33, "packet": 34, "full": 36}  # their places in a frame
 OVERHEAD = _HEADER.size + _CRC.size
 SEQUENCE_MODULUS = 2**32
 
@@ -71,6 +73,9 @@ class PayloadFormat:
             len(symbols), self._sections, 16
         )
         bits = wide[:, :, -self._symbol_bits :].reshape(len(symbols), self._sections * self._symbol_bits)
+        return self.from_bits(bits)
+
+    def from_bits(self, bits: Array) -> list[Piece | None]:
         return [self._unpack(row.tobytes()) for row in np.packbits(bits, axis=1)[:, : self._size]]
 
     def _pack(self, piece: Piece) -> bytes:

@@ -18,7 +18,7 @@ _RECEIVER: dict[str, type] = {
         ("noise_variance", "equivalent_noise_variance", "most_frames_per_second", *RADIO_FIGURES), float
     ),
     **dict.fromkeys(("locked", "mirrored"), bool),
-    **dict.fromkeys(("overflow", "warning", "failure_cause"), str),
+    **dict.fromkeys(("overflow", "warning", "failure_cause", "shortfall"), str),
 }
 
 

@@ -11,7 +11,6 @@ _LOSSES = {  # counters that mean lost data, and what to say when one has lately
     "skipped_frames": "Frames are going missing on the way.",
     "spliced_streams": "Frames of different streams are mixed.",
     "cut_frames": "Frames are being cut short.",
-    "lock_losses": "The receiver is losing the frames' place.",
     "unmatched_frames": "Frames are coming on only some of a block's inputs.",
     "bad_messages": "Messages are being skipped.",
 }
@@ -24,12 +23,12 @@ def health(view: Message) -> tuple[str, str]:
             "quiet",
             f"No statistics for {view['silent_seconds']:.0f} s: the link has stopped or is out of reach.",
         )
+    if view["state"] == "failed":
+        return "failed", "A block failed."
+    if view["shortfall"]:
+        return "incomplete", f"The stream has ended, and {view['shortfall']}."
     if view["state"] != "running":
-        return (
-            ("failed", "A block failed.")
-            if view["state"] == "failed"
-            else ("finished", "The stream has ended.")
-        )
+        return "finished", "The stream has ended."
     if not view["frames_per_second"]:
         waiting = [block["name"] for block in view["blocks"] if block["backlog"] and block["fed_by"]]
         if not waiting:

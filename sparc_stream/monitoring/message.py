@@ -69,6 +69,7 @@ _SHAPE = {
     **dict.fromkeys(RADIO_FIGURES, float | None),
     "mirrored": bool | None,
     "failure_cause": str | None,
+    "shortfall": str | None,
     "overflow": str,
     "counters": _Each(float),
     "recent_counters": _Later(_Each(float), {}),

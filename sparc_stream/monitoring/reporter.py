@@ -54,7 +54,7 @@ class Reporter:
         each = {name: Figures.of(report["statistics"]) for name, report in reports.items()}
         in_order = [name for name in reports if name not in branch.chain] + branch.chain
         figures = functools.reduce(Figures.then, (each[name] for name in in_order))
-        now = Reading(snapshot["seconds"], reports[sink]["frames_in"], reports, figures)
+        now = Reading(snapshot["seconds"], reports[sink]["frames_done"], reports, figures)
         then, elapsed, overdue = self._windows.setdefault(sink, Window(self._seconds)).advance(now)
 
         def recent(name: str, counter: str) -> float:
@@ -76,12 +76,15 @@ class Reporter:
             "errors": {
                 kind: {"total": scores[kind].summary(), "window": windows[kind].summary()} for kind in scores
             },
-            "frames": now.frames,
+            "frames": reports[sink]["frames_in"],
             "frames_per_second": arrived / elapsed,
             "info_bits_per_second": delivered / elapsed,
             "mean_iterations": decoded.mean_iterations if decoded.frames else None,
-            "latency_seconds": recent(sink, "age_seconds") / arrived if arrived else None,
+            "latency_seconds": recent(sink, "age_seconds") / taken
+            if (taken := recent(sink, "frames_in"))
+            else None,
             "overdue": overdue,
+            "shortfall": figures.named.get("shortfall") if snapshot["state"] == "finished" else None,
             **{name: figures.named.get(name) for name in _PASSED_ON},
             **{name: figures.named.get(name, "") for name in ("overflow", "warning")},
             # The first release listed levels among the counters, and its readers may look for them there.

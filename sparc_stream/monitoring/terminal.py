@@ -1,28 +1,75 @@
 """Links in the terminal. Everything that a link sent is put in `Text`, which rich never reads as markup."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
-from rich.console import Group, RenderableType
+from rich.console import Console, ConsoleOptions, Group, RenderableType, RenderResult
 from rich.panel import Panel
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
 from sparc_stream.monitoring.board import Board
-from sparc_stream.monitoring.message import KIND_LABELS, Message, radio_figures
+from sparc_stream.monitoring.message import KIND_LABELS, Message, best_kind, radio_figures
 from sparc_stream.scores.intervals import rate_text
 
+_SHORT_KINDS: dict[str | None, str] = {"reference": "ref.", "pattern": "patt.", "blind": "blind"}
 _COLOURS = {"healthy": "green", "degraded": "yellow", "idle": "yellow", "finished": "blue"}
 
 
 def render(board: Board, addresses: list[str]) -> RenderableType:
-    panels: list[RenderableType] = [_panel(view) for view in board.links()]
-    if not panels:
-        panels.append(Text(f"Waiting for statistics from {', '.join(addresses)}", "dim"))
-    if board.malformed:
-        panels.append(Text(f"{board.malformed} malformed messages skipped", "yellow"))
-    return Group(*panels)
+    return _Screen(board.links(), board.malformed, addresses)
+
+
+@dataclass(frozen=True)
+class _Screen:
+    """Gives each link a panel if they all fit, and otherwise two lines or one, the worst links first."""
+
+    views: list[Message]
+    malformed: int
+    addresses: list[str]
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        panels, room = Group(*map(_panel, self.views)), console.height - 2
+        if not self.views:
+            yield Text(f"Waiting for statistics from {', '.join(self.addresses)}", "dim")
+        elif len(console.render_lines(panels, options.update(height=None))) <= room:
+            yield panels
+        else:
+            yield from _summary(
+                sorted(self.views, key=lambda view: view["health"] in ("healthy", "finished")), room
+            )
+        skipped = f" · {self.malformed} malformed messages skipped" * bool(self.malformed)
+        yield Text.assemble(("q quits", "dim"), (skipped, "yellow"))
+
+
+def _summary(views: list[Message], room: int) -> Iterator[Text]:
+    def line(*parts: str | tuple[str, str]) -> Text:
+        return Text.assemble(*parts, no_wrap=True, overflow="ellipsis")
+
+    yield line((f"{'':10} {'link':22} {'frames':>11} {'SER':>9} {'FER':>9} {'by':>5} {'Mbit/s':>7}", "dim"))
+    shown = views if len(views) < room else views[: max(room - 2, 1)]
+    for view in shown:
+        kind = best_kind(view)
+        spans = view["errors"][kind] if kind else {}
+        score = next(
+            (score for span in ("window", "total") if (score := spans.get(span)) and score["frames"]), None
+        )
+        ser, fer = (
+            rate_text(score[name], score[f"{name}_interval"], False) if score else ""
+            for name in ("ser", "fer")
+        )
+        title = view["title"] if len(view["title"]) <= 22 else f"{view['title'][:10]}…{view['title'][-11:]}"
+        figures = f"{view['frames']:11,.0f} {ser:>9} {fer:>9} {_SHORT_KINDS.get(kind, ''):>5}"
+        verdict = f"{view['health'].upper():10}", f"bold {_COLOURS.get(view['health'], 'red')}"
+        yield line(
+            verdict, " ", (f"{title:22}", "bold"), f" {figures} {view['info_bits_per_second'] / 1e6:7.3g}"
+        )
+        if 2 * len(views) < room:
+            yield line(" " * 11, (" · ".join([*radio_figures(view)[:1], view["reason"]]), "dim"))
+    if hidden := len(views) - len(shown):
+        yield line((f"and {hidden} more", "dim"))
 
 
 def _panel(view: Message) -> Panel:

@@ -12,7 +12,7 @@ _PATIENCE = 5  # windows, or 3 of a slow link's own gaps, after which frames hav
 @dataclass(frozen=True)
 class Reading:
     seconds: float = 0.0
-    frames: int = 0  # at the branch's sink
+    frames: int = 0  # that the branch's sink has dealt with
     blocks: dict[str, dict[str, Any]] = field(default_factory=dict)
     figures: Figures = field(default_factory=Figures)
 

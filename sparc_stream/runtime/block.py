@@ -94,6 +94,20 @@ class Block:
         """Set once the flowgraph has been told to stop. A block that waits should wait on this."""
         return threading.Event()
 
+    def __repr__(self) -> str:
+        def shown(ports: Ports) -> str:
+            return (
+                ", ".join(f"{name}: {port}" for name, port in ports.items())
+                if isinstance(ports, Mapping)
+                else str(ports)
+            )
+
+        name = type(self).__name__ + f" {self.name!r}" * bool(self.name)
+        sides = [f"from {shown(self.input)}"] * (not isinstance(self, Source) and self.input != Port())
+        sides += [f"to {shown(self.output)}"] if self.output else []
+        settings = [f"{setting}={getattr(self, setting, None)!r}" for setting in self.tunable[:1]]
+        return f"<{' '.join([name, *sides])}{''.join(f'; {setting}' for setting in settings)}>"
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "stopping"}
 
@@ -106,6 +120,8 @@ class Source(Block):
 
     endless: bool = False
     """Set it if `generate` never ends. It is then stopped once the inputs that it is paired with have."""
+
+    _relays = False  # whether its frames have been through other blocks, and so are no reference
 
     def generate(self, batch: int) -> Iterator[Batch]:
         """Yield the stream, about `batch` frames at a time."""

@@ -136,8 +136,19 @@ class Execution:
         self._context.term()
         _running.difference_update(id(node.block) for node in self._nodes)
 
+    @property
+    def state(self) -> str:
+        return "failed" if self.error else "running" if self._ended is None else "finished"
+
     def statistics(self) -> dict[str, Any]:
-        counters = {"frames_in": 0, "frames_out": 0, "busy_seconds": 0.0, "age_seconds": 0.0, "workers": 1}
+        counters = {
+            "frames_in": 0,
+            "frames_done": 0,
+            "frames_out": 0,
+            "workers": 1,
+            "busy_seconds": 0.0,
+            "age_seconds": 0.0,
+        }
         blocks: dict[str, dict[str, Any]] = {}
         for node in self._nodes:
             report = {**counters, "frames_by_output": {}, "statistics": {}, **self.stages[node.name].report()}
@@ -149,6 +160,5 @@ class Execution:
                 "backlog": max(0, offered[0] - report["frames_in"]) if offered else 0,
                 "fed_by": [giver.name for giver, _ in node.upstream.values()],
             }
-        state = "failed" if self.error else "running" if self._ended is None else "finished"
         seconds = 0.0 if self._began is None else (self._ended or time.monotonic()) - self._began
-        return {"state": state, "seconds": max(seconds, 0.0), "blocks": blocks}
+        return {"state": self.state, "seconds": max(seconds, 0.0), "blocks": blocks}

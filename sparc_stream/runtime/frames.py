@@ -90,6 +90,8 @@ def join(batches: Sequence[Frames]) -> Frames:
     """One batch from several of the same layout."""
     if len(batches) == 1:
         return batches[0]
+    if len(shapes := {batch.data.shape[1:] for batch in batches}) > 1:
+        raise InputError(f"frames of different shapes do not make one batch, got {sorted(shapes)[:2]}")
     return Frames(
         np.concatenate([batch.data for batch in batches]),
         np.concatenate([batch.sequence for batch in batches]),

@@ -18,6 +18,7 @@ class Intake:
 
     def __init__(self, block: Block, inlet: Inlet, batch: int, sated: Callable[[], None]) -> None:
         self.frames = 0  # on the first input
+        self._working = 0
         self.age_seconds = 0.0  # of those, in total, if the block is a sink
         self.inlet, self._block, self._batch, self._sated = inlet, block, batch, sated
         self._ports = list(inlet.addresses)
@@ -60,7 +61,18 @@ class Intake:
             self._sated = lambda: None
         self._block.unmatched = matcher.unmatched
 
+    @property
+    def worked(self) -> int:
+        """The frames that have come, less those that the block is busy with, or stuck on."""
+        return self.frames - self._working
+
     def work(self, job: Job) -> Output:
+        self._working = len(job.get(self._ports[0], ()))
+        output = self._call(job)
+        self._working = 0
+        return output
+
+    def _call(self, job: Job) -> Output:
         if self._by_name:
             return self._block.work(**job)
         if self._ports[0] not in job and isinstance(self._block, Sink):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from itertools import groupby
+from itertools import groupby, takewhile
 
 from sparc_stream.runtime.frames import Frames
 
@@ -14,7 +14,8 @@ class Matcher:
     """Holds the frames of each input, in bounded memory, until their partners come."""
 
     def __init__(self, ports: Iterable[str]) -> None:
-        self.unmatched = 0
+        self._lost = 0
+        self.unmatched = 0  # with those that later frames have overtaken, though their partners may yet come
         self._waiting: dict[str, dict[int, tuple[Frames, int]]] = {
             port: {} for port in ports
         }  # batch and row
@@ -25,7 +26,7 @@ class Matcher:
         mine, sides, numbers = self._waiting[port], self._waiting.values(), frames.sequence.tolist()
         expected = len(mine) + len(numbers)
         mine.update({number: (frames, row) for row, number in enumerate(numbers)})
-        self.unmatched += expected - len(mine)  # a number that came twice
+        self._lost += expected - len(mine)  # a number that came twice
         complete = [*dict.fromkeys(numbers)]
         for side in sides:
             complete = [number for number in complete if number in side]
@@ -38,6 +39,8 @@ class Matcher:
         self._forget(mine, max(_MOST_BYTES // frames._frame_bytes, 2 * len(numbers)))
         for side in sides:
             self._forget(side, math.inf)
+        overtaken = {number for side in sides for number in takewhile(lambda n: n < self._latest, side)}
+        self.unmatched = self._lost + len(overtaken)
         return matches
 
     def holds(self, port: str) -> bool:
@@ -47,6 +50,7 @@ class Matcher:
         """The inputs have ended: count whatever still waits."""
         for side in self._waiting.values():
             self._forget(side, 0)
+        self.unmatched = self._lost
 
     def _forget(self, side: dict[int, tuple[Frames, int]], most: float) -> None:
         surplus = len(side) - most
@@ -55,7 +59,7 @@ class Matcher:
             if len(stale) >= surplus and number >= self._latest - _REORDERING:
                 break
             stale.append(number)
-        self.unmatched += len(stale)
+        self._lost += len(stale)
         for other in self._waiting.values():
             for number in stale:
                 other.pop(number, None)

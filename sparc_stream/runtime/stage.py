@@ -84,6 +84,7 @@ class Stage:
         sent = {port: outlet.frames for port, outlet in self._outlets.items()}
         return {
             "frames_in": intake.frames,
+            "frames_done": intake.worked,
             "frames_out": sum(sent.values()),
             "frames_by_output": sent,
             "busy_seconds": sum(list(self._busy.values())) + statistics.pop("busy_seconds", 0.0),

@@ -160,6 +160,11 @@ def _check_inputs(node: Node) -> None:
             origin = node, ""
             while origin[0].upstream:
                 origin = origin[0].upstream[next(iter(origin[0].inputs))]
+            if getattr(origin[0].block, "_relays", False):
+                raise InputError(
+                    f"{origin[0].name} does not have what was sent, so {node.name} needs a reference; "
+                    f"connect a source with the sender's seed to (sink, {REFERENCE!r})"
+                )
             node.upstream[name] = origin
         if name not in node.upstream:
             raise InputError(f"{which} is not connected; start each chain with a source")

@@ -25,7 +25,7 @@ def tally(sent: Array, decided: Array, report: Mapping[str, Array]) -> Array:
     return counts
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Score:
     """Whole-number totals over some frames. Scores add and subtract, in any order, exactly."""
 
@@ -56,6 +56,10 @@ class Score:
             iterations=int(iterations.sum()),
             unconverged=len(counts) - int(converged.sum()),
         )
+
+    def __repr__(self) -> str:
+        rates = ", ".join(f"{name}={getattr(self, name):.3g}" for name in ("fer", "ser", "ber"))
+        return f"Score(frames={self.frames}, frame_errors={self.frame_errors}, {rates})"
 
     def __add__(self, other: "Score") -> "Score":
         return Score(*(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))

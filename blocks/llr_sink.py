@@ -1,0 +1,48 @@
+"""Soft bits of the user's bytes, for an error-correcting code further on."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from sparc_stream.base.arrays import Floats
+from sparc_stream.base.files import PathLike
+from sparc_stream.blocks.byte_sink import ByteSink
+from sparc_stream.blocks.ports import llrs_of
+from sparc_stream.codes.code import SparcCode
+from sparc_stream.formats.soft_payload import SoftStream
+from sparc_stream.runtime.frames import Frames
+
+
+class LlrSink(ByteSink):
+    """Like `ByteSink`, with a float32 ln P(1)/P(0) for each bit of the data, highest bit first. In: llrs.
+
+    A frame that fails its CRC is passed on too. In a stream, one that never came is filled with zeros.
+
+    sink = LlrSink(code, "push+tcp://127.0.0.1:5557")
+    """
+
+    def __init__(self, code: SparcCode, where: PathLike | None = None, *, whole: bool = False) -> None:
+        super().__init__(code, where, whole=whole)
+        self.input = llrs_of(code)
+
+    def _reset(self) -> None:
+        super()._reset()
+        self._soft = SoftStream(self._format.capacity, pdus=self._packets is not None)
+
+    def work(self, frames: Frames) -> None:
+        pieces = self._checked(frames, self._format.from_bits(frames.data > 0))
+        for llrs, piece in zip(frames.data.astype("<f4", copy=False), pieces, strict=True):
+            if self._delivery.admit(piece) or piece is None:
+                self._write(self._soft.add(llrs, piece))
+        self._writer.settle()
+
+    def finish(self) -> None:
+        self._write(self._soft.flush())
+        if self._delivery.good_frames or self._delivery.crc_failures or not isinstance(self._endpoint, str):
+            self._writer.finish()
+
+    def _write(self, parts: Iterable[tuple[Floats, dict[str, Any]]]) -> None:
+        for llrs, metadata in parts:
+            if len(llrs) or self._packets:
+                self._writer.write(np.ascontiguousarray(llrs), metadata)

@@ -1,0 +1,68 @@
+"""Frames to another program."""
+
+from typing import Any
+
+from sparc_stream.base.fault_log import FaultLog
+from sparc_stream.edges.courier import Courier
+from sparc_stream.edges.frame_messages import FrameMessage, serialise_frames
+from sparc_stream.errors import InputError
+from sparc_stream.formats.endpoint import parse_frames_endpoint
+from sparc_stream.runtime.block import Sink
+from sparc_stream.runtime.frames import Frames
+from sparc_stream.runtime.sockets import MAX_MESSAGE_BYTES
+
+
+class ZmqSink(Sink):
+    """Send frames, with their numbers and meta, to a `ZmqSource` or any other program. In: anything.
+
+    `where` is a `push` or `pub` socket, which binds unless it has `?connect`. The sink waits for an absent
+    or slow peer, and marks the end of the stream. `shortfall` says what could not be delivered.
+
+    sink = ZmqSink("push+tcp://127.0.0.1:6000")
+    """
+
+    def __init__(self, where: str) -> None:
+        self._endpoint = parse_frames_endpoint(where, output=True)
+        self._faults, self._sent = FaultLog("undelivered_frames"), 0
+        self._courier: Courier | None = None
+
+    @property
+    def shortfall(self) -> str | None:
+        lost = self._faults.counts["undelivered_frames"]
+        return f"{lost} of the frames were not delivered" if lost else None
+
+    def start(self) -> None:
+        self._faults, self._sent = FaultLog("undelivered_frames"), 0
+        self._courier = Courier(self._endpoint, self._faults, self.stopping)
+
+    def work(self, frames: Frames) -> None:
+        if not (step := MAX_MESSAGE_BYTES // frames._frame_bytes):
+            raise InputError(f"a frame of {frames._frame_bytes:,} bytes is more than a message may hold")
+        for first in range(0, len(frames), step):
+            self._send(frames[first : first + step])
+
+    def finish(self) -> None:
+        assert self._courier
+        # PUSH deals its messages out, so each peer needs a mark of its own.
+        for _ in range(max(self._courier.peers, 1) if self._endpoint.pattern == "push" else 1):
+            self._send(None)
+        self._courier.finish()
+
+    def _send(self, frames: Frames | None) -> None:
+        courier, parts = self._courier, serialise_frames(FrameMessage(frames, self._sent))
+        assert courier
+
+        def send() -> None:
+            courier.await_demand()
+            courier.send(*parts)
+
+        self._sent += len(frames or ())
+        courier.carry(len(frames or ()), send)
+        courier.settle()
+
+    def close(self) -> None:
+        if self._courier:
+            self._courier.close()
+
+    def statistics(self) -> dict[str, Any]:
+        return {**self._faults.counts, "warning": self._faults.latest, "shortfall": self.shortfall}

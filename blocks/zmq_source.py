@@ -1,0 +1,77 @@
+"""Frames from another program."""
+
+import math
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from sparc_stream.base.checks import positive_number
+from sparc_stream.base.fault_log import FaultLog
+from sparc_stream.edges.frame_messages import FrameMessage, parse_frames
+from sparc_stream.edges.inbox import Inbox
+from sparc_stream.edges.opening import FIRST_DATA_SECONDS
+from sparc_stream.formats.endpoint import parse_frames_endpoint
+from sparc_stream.runtime.block import Port, Source
+from sparc_stream.runtime.frames import Frames
+
+
+class ZmqSource(Source):
+    """Receive the frames of a `ZmqSink` or any other program, until their stream ends. Out: `kind`, if given.
+
+    `where` is a `pull` or `sub` socket, which connects unless it has `?bind`. If the sender dies, the source
+    waits for another, or for `idle_exit` seconds. `shortfall` says what did not come.
+
+    source = ZmqSource("pull+tcp://127.0.0.1:6000")
+    """
+
+    ends_itself = True
+    _relays = True
+
+    def __init__(self, where: str, kind: str | None = None, *, idle_exit: float | None = None) -> None:
+        self.output = Port(kind)
+        self._endpoint = parse_frames_endpoint(where, output=False)
+        self._idle_exit = math.inf if idle_exit is None else positive_number("idle_exit", idle_exit)
+        self._inbox: Inbox | None = None
+        self._reset()
+
+    def _reset(self) -> None:
+        self._faults, self._due, self._ended = FaultLog("bad_messages", "missing_frames"), 0, False
+
+    @property
+    def shortfall(self) -> str | None:
+        counts = self._faults.counts
+        losses = {
+            f"{counts['missing_frames']} of the sender's frames did not come": counts["missing_frames"],
+            f"{counts['bad_messages']} of its messages could not be read": counts["bad_messages"],
+            "the sender started again midway": counts["restarts"],
+            "the end of the stream did not come": not self._ended,
+        }
+        return "; ".join(text for text, found in losses.items() if found) or None
+
+    def start(self) -> None:
+        self._reset()
+        self._inbox = Inbox(self._endpoint, self._faults, opening=b"{")
+
+    def generate(self, batch: int) -> Iterator[Frames]:
+        assert self._inbox
+        deadline = time.monotonic() + max(self._idle_exit, FIRST_DATA_SECONDS)
+        while not (self._ended or self.stopping.is_set() or time.monotonic() > deadline):
+            if message := self._inbox.receive(parse_frames):
+                self._follow(message)
+                if frames := message.frames:
+                    yield from (frames[first : first + batch] for first in range(0, len(frames), batch))
+                deadline = time.monotonic() + self._idle_exit
+
+    def _follow(self, message: FrameMessage) -> None:
+        place = self._due if message.sent_before is None else message.sent_before
+        self._faults.count("restarts", f"the sender at {self._endpoint} has started again", place < self._due)
+        missed = place - self._due if place >= self._due else place
+        self._faults.count("missing_frames", f"frames from {self._endpoint} did not come here", missed)
+        self._due, self._ended = place + len(message.frames or ()), message.frames is None
+
+    def close(self) -> None:
+        if self._inbox:
+            self._inbox.close()
+
+    def statistics(self) -> dict[str, Any]:
+        return {**self._faults.counts, "warning": self._faults.latest, "shortfall": self.shortfall}

@@ -1,0 +1,1 @@
+"""The SPARC Encoder and SPARC Decoder blocks of GNU Radio Companion."""

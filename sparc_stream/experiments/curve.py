@@ -1,0 +1,115 @@
+"""What a sweep measures: a trial at each value of a variable, and the progress made on each."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from sparc_stream.channels.base import Channel
+from sparc_stream.codes.code import SparcCode
+from sparc_stream.errors import InputError
+from sparc_stream.experiments.ranges import Range
+from sparc_stream.experiments.trials import Limits, Progress, Trial
+from sparc_stream.scores import Score
+from sparc_stream.theory.prediction import predicted_ser
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(repr=False)
+class Point:
+    value: float
+    trial: Trial
+    progress: Progress = field(default_factory=Progress)
+
+    @property
+    def code(self) -> SparcCode:
+        return self.trial.code
+
+    @property
+    def channel(self) -> Channel:
+        return self.trial.channel
+
+    @property
+    def score(self) -> Score:
+        return self.progress.score
+
+    @cached_property
+    def predicted_ser(self) -> float:
+        return predicted_ser(self.code, self.channel)
+
+    def __repr__(self) -> str:
+        return f"<Point {self.value:g}: {self.score!r}>"
+
+
+@dataclass(repr=False)
+class Curve:
+    """Error rates over a range. Each of its `points` has a `value`, `code`, `channel` and `score`."""
+
+    over: Range
+    limits: Limits
+    points: list[Point]
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Each point's results and parameters as a flat dict, so that `pandas.DataFrame` takes the list."""
+        return [self._flat(point) for point in self.points]
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        rate: str = "ser",
+        label: str | None = None,
+        theory: bool = True,
+        **style: Any,
+    ) -> "Axes":
+        """Draw the "ser", "fer" or "ber" with its 95% limits onto a Matplotlib axis, and return that.
+
+        A point with no errors is a triangle at its upper limit. With `theory`, the SER that state
+        evolution predicts is dashed. `style` goes to `errorbar`. The default axis is pyplot's current one.
+        """
+        from sparc_stream.experiments.sweep_plot import draw  # Matplotlib is slow to import
+
+        return draw(self, ax, rate, label, theory, style)
+
+    def __repr__(self) -> str:
+        return f"<Curve over {self.over.label}: {', '.join(f'{point.value:g}' for point in self.points)}>"
+
+    def _carry_on_from(self, earlier: "Curve") -> None:
+        """Keep the counts of an earlier run of this sweep. The limits may differ, and points may be added."""
+        mine = {point.value: point for point in self.points}
+        for old in earlier.points:
+            point = mine.get(old.value)
+            if not self.over.agrees_with(earlier.over) or point is None or point.trial.text != old.trial.text:
+                raise InputError(f"it holds another sweep, with {old.code} on {old.channel} at {old.value:g}")
+            point.progress = old.progress
+
+    def _results(self, point: Point) -> dict[str, Any]:
+        """Fit for JSON."""
+        progress = point.progress
+        return {
+            "value": point.value,
+            "rate": point.code.rate,
+            **progress.score.summary(),
+            "info_bits_per_second": progress.score.bits / progress.seconds if progress.seconds else 0.0,
+            "stopped_on": progress.stopped_on(self.limits),
+            "predicted_ser": point.predicted_ser,
+        }
+
+    def _flat(self, point: Point) -> dict[str, Any]:
+        row: dict[str, Any] = {"variable": self.over.name or self.over.variable + "_db" * self.over.decibels}
+        for name, value in self._results(point).items():
+            rate = name.removesuffix("_interval")
+            row |= {name: value} if rate == name else {f"{rate}_low": value[0], f"{rate}_high": value[1]}
+        code, fields = point.code, point.trial.to_fields()
+        return row | {
+            "channel": fields["channel"] if isinstance(fields["channel"], str) else str(point.channel),
+            "seed": fields["seed"],
+            "decoder": fields["decoder"],
+            "sections": code.sections,
+            "section_size": code.section_size,
+            "code_seed": code.seed,
+            "operator": code.operator,
+            "coupling": code.coupling and str(code.coupling),
+            "power": " ".join(map(str, code.power or ())),
+        }

@@ -1,0 +1,139 @@
+"""What a researcher meets in Python: sweeps, names and reprs."""
+
+import csv
+import json
+import pkgutil
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import sparc_stream
+from sparc_stream import Awgn, Bec, InputError, Score, SparcCode, blocks, load_sweep, sweep
+from sparc_stream.formats.endpoint import parse_address, parse_endpoint, parse_host_port
+from tests.helpers import SMALL, SMALL_OPTIONS, chain, cli, cli_json
+from tests.test_docs import ROOT, examples
+from tests.test_settings import Laplace
+
+DATA = Path(__file__).parent / "data"
+RELEASED = dict(
+    re.findall(r"^## (\S+)\n(.*?)(?=^## |\Z)", (DATA / "examples-v1.md").read_text(), re.M | re.S)
+)
+
+
+def own(*scales):
+    return {scale: (SMALL, Laplace([scale])) for scale in scales}
+
+
+def scores(curve):
+    return [point.score for point in curve.points]
+
+
+@pytest.mark.parametrize("page", RELEASED)
+def test_the_first_releases_examples_run_unchanged(page, tmp_path):
+    script = "\n".join(re.findall(r"^```python\n(.*?)^```", RELEASED[page], re.M | re.S))
+    assert "sparc_stream" in script
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def test_the_library_counts_what_the_command_does(tmp_path):
+    curve = sweep({erased: (SMALL, Bec(erased)) for erased in (0.2, 0.3)}, errors=5, frames=50, seed=3)
+    limits = "--errors", 5, "--frames", 50, "--seed", 3
+    document = cli_json(
+        "sweep", *SMALL_OPTIONS, "-R", 0.5, "--channel", "bec", "--over", "eps=0.2,0.3", *limits, cwd=tmp_path
+    )
+    assert [Score(**point["counts"]) for point in document["points"]] == scores(curve)
+    assert curve.points[1].score.frame_errors == 5
+
+
+def test_a_sweep_on_ones_own_channel_resumes_and_refuses_another_law(tmp_path):
+    file = tmp_path / "own"
+    sweep(own(0.5, 0.8), frames=10, file=file)
+    assert scores(sweep(own(0.5, 0.8), frames=30, file=file)) == scores(sweep(own(0.5, 0.8), frames=30))
+    assert scores(sweep(own(0.5, 0.8), frames=5, file=file))[0].frames == 30
+    with pytest.raises(InputError, match="another sweep"):
+        sweep({0.5: (SMALL, Laplace([0.51])), 0.8: (SMALL, Laplace([0.8]))}, file=file)
+    assert load_sweep(tmp_path / "own.json").points[1].score.frames == 30
+
+
+def test_the_stored_sweep_of_version_2_opens_whole_and_carries_on(tmp_path):
+    stored = json.loads((DATA / "sweep-v2.json").read_text())
+    curve = load_sweep(DATA / "sweep-v2.json")
+    assert scores(curve) == [Score(**point["counts"]) for point in stored["points"]]
+    assert curve.plot(Figure().subplots()).get_xlabel() == "noise scale"
+    (tmp_path / "old.json").write_text(json.dumps(stored))
+    resumed = sweep(own(0.5, 0.8), frames=1, label="noise scale", file=tmp_path / "old")
+    assert scores(resumed) == scores(curve)
+
+
+def test_curves_share_an_axis_and_give_flat_rows(tmp_path):
+    axes = Figure().subplots()
+    for size in (4, 16):
+        points = {erased: (SparcCode(64, size, 0.5), Bec(erased)) for erased in (0.3, 0.4)}
+        curve = sweep(points, frames=20, label="=erased", file=tmp_path / str(size))
+        assert curve.plot(axes, label=f"B={size}") is axes
+        assert axes.containers[-1].lines[0].get_xydata().tolist() == [
+            [p.value, p.score.ser] for p in curve.points
+        ]
+    assert {"B=4", "B=16"} <= set(axes.get_legend_handles_labels()[1])
+    rows = curve.rows()
+    assert [row["fer"] for row in rows] == [point.score.fer for point in curve.points]
+    assert all(np.ndim(cell) == 0 for row in rows for cell in row.values())
+    assert next(csv.DictReader((tmp_path / "16.csv").read_text().splitlines()))["variable"] == "'=erased"
+
+
+@pytest.mark.slow
+def test_the_command_overlays_results(tmp_path):
+    options = "sweep", *SMALL_OPTIONS, "--channel", "bec", "--over", "eps=0.3,0.4", "--frames", 5
+    cli(*options, "--out", "a", cwd=tmp_path)
+    alone = (tmp_path / "a.png").read_bytes()
+    sweep({0.3: (SparcCode(64, 4, 0.5), Bec(0.3))}, frames=5, file=tmp_path / "b")
+    cli("sweep", "--out", "a", "--overlay", "b.json", cwd=tmp_path)
+    assert (tmp_path / "a.png").read_bytes() != alone
+
+
+def test_two_curves_on_ones_own_channel_take_15_lines():
+    [example] = [text for text in examples(ROOT / "docs/theory.md", "python") if ".plot(" in text]
+    assert "(Channel)" in example
+    assert len([line for line in example.splitlines() if line.strip()]) <= 15
+
+
+def test_reprs():
+    for thing in (SMALL, SparcCode(96, 16, 0.7, 11, coupling="3,1,1,0.4,1.1"), Awgn(10), Bec(0.25)):
+        assert repr(
+            eval(repr(thing), {name: getattr(sparc_stream, name) for name in sparc_stream.__all__})
+        ) == repr(thing)
+    graph = chain(blocks.RandomSource(SMALL, 4), sink := blocks.SerSink(SMALL))
+    assert "not started: random_source -> ser_sink" in repr(graph)
+    graph.run()
+    assert "frames=4" in repr(sink.score)
+    assert "128 symbols" in repr(blocks.Encoder(SMALL))
+
+
+def test_one_import_reaches_the_blocks_and_no_tests_are_inside_the_package():
+    script = "import sparc_stream; print(sparc_stream.blocks.Encoder.__name__, sparc_stream.theory.__name__)"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == [
+        "Encoder",
+        "sparc_stream.theory",
+    ]
+    assert not {"tests", "benchmarks"} & {
+        module.name for module in pkgutil.iter_modules(sparc_stream.__path__)
+    }
+
+
+@pytest.mark.parametrize("text", ["127.0.0.1:7000", "tcp://127.0.0.1:7000", ":7000"])
+def test_every_option_takes_the_same_addresses(text):
+    assert parse_address(text, bind=True).url == "tcp://127.0.0.1:7000"
+    assert parse_endpoint(f"pull+{text}", output=False).address.url == "tcp://127.0.0.1:7000"
+    assert parse_host_port(text) == parse_host_port("http://127.0.0.1:7000/") == ("127.0.0.1", 7000)
+
+
+def test_the_version_and_the_commands_old_path():
+    old = subprocess.check_output([sys.executable, "-m", "sparc_stream.flowgraphs.cli", "--version"])
+    assert old == cli("--version").stdout
+    assert re.fullmatch(rb"sparc-stream \d+\.\d+\S*\n", old)

@@ -1,0 +1,199 @@
+"""Blocks with several inputs and outputs, as a user would write them."""
+
+import os
+import signal
+import threading
+
+import numpy as np
+import pytest
+
+from sparc_stream import Block, BlockError, Flowgraph, InputError, Port, Sink, Source, blocks, parse_channel
+from sparc_stream.runtime.frames import Frames
+from tests.helpers import PATIENCE, SMALL, Gate, chain, eventually, figures
+from tests.test_edges import started
+
+ROWS = np.arange(1200, dtype=np.float32).reshape(300, 4)
+
+
+class Split(Block):
+    output = {"even": Port("samples", 2), "odd": Port("samples", 2)}  # noqa: RUF012
+
+    def work(self, frames):
+        return {"even": frames.with_data(frames.data[:, ::2]), "odd": frames.with_data(frames.data[:, 1::2])}
+
+
+class Subtract(Block):
+    input = {"a": Port("samples"), "b": Port("samples")}  # noqa: RUF012
+    output = Port("samples")
+
+    def work(self, b, a):  # by name, whatever the order
+        assert a.sequence.tolist() == b.sequence.tolist()
+        return a.with_data(a.data - b.data)
+
+
+class SlowDouble(Block):
+    """Takes its time, and cuts the batches differently from the other branch."""
+
+    def work(self, frames):
+        for row in range(len(frames)):
+            threading.Event().wait(0.001)
+            yield frames[row : row + 1].with_data(2 * frames.data[row : row + 1])
+
+
+class Keep(Block):
+    def __init__(self, every):
+        self.every = every
+
+    def work(self, frames):
+        return frames[frames.sequence % self.every == self.every - 1]
+
+
+class HoldAll(Block):
+    def start(self):
+        self.held = []
+
+    def work(self, frames):
+        self.held.append(frames)
+
+    def finish(self):
+        return self.held[::-1]
+
+
+class Endless(Source):
+    sent = 0
+
+    def generate(self, batch):
+        while True:
+            yield Frames(np.zeros((batch, 4), np.float32), np.arange(batch) + self.sent)
+            self.sent += batch
+
+
+def diamond(branch, source=None, sink=None, transport="inproc"):
+    split, join, sink = Split(), Subtract(), sink or blocks.ArraySink()
+    graph = chain(source or blocks.ArraySource(ROWS), split, transport=transport, batch=7)
+    graph.connect((split, "even"), (join, "a"))
+    graph.connect((split, "odd"), branch, (join, "b"))
+    graph.connect(join, sink)
+    return graph, sink
+
+
+@pytest.mark.parametrize("transport", ["inproc", "ipc", "tcp"])
+def test_a_diamond_with_a_slow_branch_is_exact(transport):
+    graph, sink = diamond(SlowDouble(), transport=transport)
+    graph.run()
+    assert sink.frames.sequence.tolist() == list(range(300))
+    assert np.array_equal(sink.data, ROWS[:, ::2] - 2 * ROWS[:, 1::2])
+    assert figures(graph, "subtract")["unmatched_frames"] == 0
+
+
+@pytest.mark.parametrize(("branch", "matched"), [(Keep(3), 100), (Keep(1000), 0), (HoldAll(), 300)])
+def test_a_branch_may_drop_hold_or_reorder_and_what_is_missing_is_counted(branch, matched):
+    graph, sink = diamond(branch)
+    graph.run()
+    assert len(sink.frames) == matched
+    assert figures(graph, "subtract")["unmatched_frames"] == 300 - matched
+    if matched:
+        assert np.array_equal(sink.data, np.full((matched, 2), -1))
+
+
+def test_missing_frames_show_while_the_graph_runs():
+    gate = Gate(limit=20)
+    graph, _ = diamond(Keep(2), Endless(), gate)
+    with started(graph):
+        assert gate.reached.wait(PATIENCE)
+        assert 19 <= figures(graph, "subtract")["unmatched_frames"] < 1000
+        gate.opened.set()
+
+
+def test_a_blocked_sink_holds_back_the_source_of_a_diamond():
+    source, gate = Endless(), Gate()
+    graph, _ = diamond(Keep(1), source, gate)
+    with started(graph):
+        assert gate.reached.wait(PATIENCE)
+        assert not graph.wait(0.5)
+        assert source.sent < 1000
+        gate.opened.set()
+
+
+@pytest.mark.parametrize("reference_frames", [300, None])
+def test_a_reference_from_its_own_source_scores_every_frame(reference_frames):
+    sink = blocks.SerSink(SMALL)
+    graph = chain(blocks.RandomSource(SMALL, 300), blocks.Throttle(2000), sink)
+    graph.connect(blocks.RandomSource(SMALL, reference_frames), (sink, "reference"))
+    graph.run()
+    assert (sink.score.frames, sink.score.frame_errors) == (300, 0)
+
+
+def test_ports_are_checked_before_the_start():
+    source, split, join = blocks.ArraySource(ROWS), Split(), Subtract()
+    for ends in [((split, "no such port"), join), (split, (join, "no such port")), ((source, "c"), split)]:
+        with pytest.raises(InputError, match=r"'(no such port|c)'"):
+            Flowgraph().connect(*ends)
+    graph = chain(source, split, join, blocks.ArraySink())
+    with pytest.raises(InputError, match=r"odd|\bb\b"):
+        graph.start()
+
+
+@pytest.mark.parametrize(
+    ("result", "message"), [(lambda f: f, "returns a dict"), (lambda f: {"x": f}, "'x'")]
+)
+def test_a_wrong_result_names_the_outputs(result, message, monkeypatch):
+    monkeypatch.setattr(Split, "work", lambda _, frames: result(frames))
+    with pytest.raises(BlockError, match=message):
+        diamond(Keep(1))[0].run()
+
+
+def test_a_decoders_output_does_not_depend_on_who_reads_it():
+    channel, sink = parse_channel("awgn:20dB"), blocks.ArraySink()
+    seen = []
+
+    class Spy(blocks.HardDecision):
+        def work(self, frames):
+            seen.append(frames.data.shape[1:])
+            return super().work(frames)
+
+    decoder = blocks.GampDecoder(SMALL, channel)
+    chain(blocks.RandomSource(SMALL, 3), blocks.Encoder(SMALL), decoder, Spy(), sink).run()
+    assert set(seen) == {(128, 16)}
+    assert sink.data.shape == (3, 128)
+
+
+def test_a_block_shows_only_what_its_author_needs():
+    assert not {"listen", "recipe", "record", "serve"} & set(dir(Block))
+
+
+def test_the_first_releases_hooks_are_still_called():
+    class Recording(Block):
+        recorded = 0
+
+        def work(self, frames):
+            return frames
+
+        def record(self, meta):
+            self.recorded += len(meta["born"])
+
+    class Comparing(Sink):
+        reference = Port()
+        frames = references = 0
+
+        def work(self, frames):
+            self.frames += len(frames)
+
+        def take_reference(self, frames):
+            self.references += len(frames)
+
+    middle, sink = Recording(), Comparing()
+    chain(blocks.ArraySource(ROWS), middle, Keep(3), sink).run()
+    assert (middle.recorded, sink.frames, sink.references) == (300, 100, 300)
+
+
+def test_an_interrupted_wait_drains():
+    source, sink = blocks.RandomSource(SMALL), blocks.SerSink(SMALL)
+    graph = chain(source, blocks.Throttle(5000), sink)
+    graph.start()
+    interrupt = threading.Thread(
+        target=lambda: (eventually(lambda: sink.score.frames > 300), os.kill(os.getpid(), signal.SIGINT))
+    )
+    with pytest.raises(KeyboardInterrupt):
+        interrupt.start() or graph.wait(drain=PATIENCE)
+    assert sink.score.frames == figures(graph, "random_source")["frames_out"]

@@ -1,0 +1,72 @@
+"""Log-likelihood ratios of bits: from the decoder, from a block and from the command."""
+
+import numpy as np
+import pytest
+import zmq
+from scipy.special import expit
+
+from sparc_stream import GampDecoder, SparcCode, blocks, parse_channel, sign_map
+from sparc_stream.decoders.soft_bits import bits_of
+from sparc_stream.formats.pdu import parse_pdu
+from sparc_stream.radio.plain import Plain
+from tests.helpers import SMALL, SMALL_OPTIONS, cli, free_address, running, through
+from tests.test_edges import AWGN, DATA, peer
+
+FRAME = Plain(SMALL, 1).modulate(np.zeros((1, SMALL.length), np.float32)).size
+BITS = np.unpackbits(np.frombuffer(DATA, np.uint8)).astype(bool)
+
+
+def air():
+    return np.frombuffer(cli("encode", *SMALL_OPTIONS, input=DATA).stdout, "f4").reshape(-1, FRAME).copy()
+
+
+@pytest.mark.parametrize(("text", "rate"), [("awgn:snr=15", 1.6), ("bec:0.1", 0.75), ("bpsk:1dB", 0.55)])
+def test_llrs_of_failed_frames_are_calibrated(text, rate, rng):
+    code, channel = SparcCode(256, 32, rate), parse_channel(text)
+    sent = rng.integers(32, size=(60, 256))
+    codewords = code.encode(sent)
+    received = channel.transmit(sign_map(codewords) if channel.binary_input else codewords, rng)
+    result = GampDecoder(code, channel).decode(received)
+    failed = (result.symbols != sent).any(axis=1)
+    assert failed.sum() > 40
+    assert result.llrs.shape == (60, code.message_bits)
+    assert np.isfinite(result.llrs).all()
+    llrs = result.llrs[failed]
+    wrong, doubt = (llrs > 0) != bits_of(sent[failed], 5).reshape(llrs.shape), expit(-np.abs(llrs))
+    for low, high in [(0.005, 0.05), (0.05, 0.2), (0.2, 0.5)]:
+        these = (low < doubt) & (doubt <= high)
+        assert wrong[these].mean() == pytest.approx(doubt[these].mean(), rel=0.3)
+
+
+def test_certain_frames_have_finite_llrs_with_gnu_radios_sign_and_the_block_gives_the_same(rng):
+    sent = rng.integers(16, size=(3, 128))
+    llrs = GampDecoder(SMALL, AWGN).decode(SMALL.encode(sent)).llrs
+    assert np.array_equal(llrs, 40 * bits_of(sent, 4).reshape(3, -1) - 20)
+    assert np.array_equal(
+        through(SMALL.encode(sent), blocks.GampDecoder(SMALL, AWGN, output="llrs")).data, llrs
+    )
+
+
+def test_a_soft_stream_keeps_every_bit_in_its_place(rng):
+    frames = air()
+    frames[3, -SMALL.length :] += rng.normal(0, 1.3, SMALL.length)
+    done = cli("decode", *SMALL_OPTIONS, "--soft", input=np.delete(frames, 7, 0).tobytes(), status=3)
+    llrs, frame_of = np.frombuffer(done.stdout, "<f4"), np.arange(len(BITS)) // (52 * 8)
+    assert len(llrs) == len(BITS)
+    assert np.array_equal((llrs > 0)[~np.isin(frame_of, (3, 7))], BITS[~np.isin(frame_of, (3, 7))])
+    assert 0.55 < np.mean(((llrs > 0) == BITS)[frame_of == 3]) < 1
+    assert not llrs[frame_of == 7].any()
+
+
+def test_soft_pdus(tmp_path):
+    address = free_address()
+    air().tofile(tmp_path / "air")
+    ends = "--in", tmp_path / "air", "--out", f"push+{address}?pdu"
+    with (
+        peer(zmq.PULL, address, bind=False) as pull,
+        running("decode", *SMALL_OPTIONS, "--soft", *ends) as decode,
+    ):
+        pdus = [parse_pdu(pull.recv()) for _ in range(20)]
+        assert decode.wait() == 0
+    assert np.array_equal(np.concatenate([items for _, items in pdus]) > 0, BITS)
+    assert {items.dtype.name for _, items in pdus} == {"float32"}
