@@ -15,7 +15,7 @@ SPEED = [
 OTHERS = [
     *(error_rates.operating_points, error_rates.stopping, error_rates.receiver, error_rates.blind),
     *(codes.presets, codes.allocation, codes.vamp, flowgraphs.monitoring, soak.soak),
-    *(waveforms.waveform_losses, waveforms.tracking, error_rates.coverage),
+    *(waveforms.waveform_losses, waveforms.tracking, waveforms.sample_rates, error_rates.coverage),
 ]
 
 
