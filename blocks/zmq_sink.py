@@ -16,7 +16,7 @@ class ZmqSink(Sink):
     """Send frames, with their numbers and meta, to a `ZmqSource` or any other program. In: anything.
 
     `where` is a `push` or `pub` socket, which binds unless it has `?connect`. The sink waits for an absent
-    or slow peer, and marks the end of the stream. `shortfall` says what could not be delivered.
+    or slow peer, and marks the end of the stream. `shortfall` says what is known not to have left.
 
     sink = ZmqSink("push+tcp://127.0.0.1:6000")
     """
@@ -30,6 +30,9 @@ class ZmqSink(Sink):
     def shortfall(self) -> str | None:
         lost = self._faults.counts["undelivered_frames"]
         return f"{lost} of the frames were not delivered" if lost else None
+
+    def __repr__(self) -> str:
+        return f"ZmqSink({str(self._endpoint)!r})"
 
     def start(self) -> None:
         self._faults, self._sent = FaultLog("undelivered_frames"), 0

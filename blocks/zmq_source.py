@@ -43,10 +43,13 @@ class ZmqSource(Source):
         losses = {
             f"{counts['missing_frames']} of the sender's frames did not come": counts["missing_frames"],
             f"{counts['bad_messages']} of its messages could not be read": counts["bad_messages"],
-            "the sender started again midway": counts["restarts"],
+            "the sender started again midway, or there are several": counts["restarts"],
             "the end of the stream did not come": not self._ended,
         }
         return "; ".join(text for text, found in losses.items() if found) or None
+
+    def __repr__(self) -> str:
+        return f"ZmqSource({str(self._endpoint)!r})"
 
     def start(self) -> None:
         self._reset()
@@ -64,8 +67,9 @@ class ZmqSource(Source):
 
     def _follow(self, message: FrameMessage) -> None:
         place = self._due if message.sent_before is None else message.sent_before
-        self._faults.count("restarts", f"the sender at {self._endpoint} has started again", place < self._due)
-        missed = place - self._due if place >= self._due else place
+        cause = f"the sender at {self._endpoint} has started again, or there are several"
+        self._faults.count("restarts", cause, place < self._due)
+        missed = 0 if self._faults.counts["restarts"] else place - self._due  # two senders' counts would mix
         self._faults.count("missing_frames", f"frames from {self._endpoint} did not come here", missed)
         self._due, self._ended = place + len(message.frames or ()), message.frames is None
 

@@ -96,6 +96,36 @@ def test_a_branch_may_drop_hold_or_reorder_and_what_is_missing_is_counted(branch
         assert np.array_equal(sink.data, np.full((matched, 2), -1))
 
 
+def test_a_frame_that_comes_too_late_is_counted_once_and_named(caplog):
+    class HoldFirst(HoldAll):
+        def work(self, frames):
+            self.held.append(frames[frames.sequence == 0])
+            return frames[frames.sequence > 0]
+
+    graph, sink = diamond(HoldFirst(), blocks.ArraySource(np.zeros((4500, 4))))
+    graph.run()
+    assert (len(sink.frames), figures(graph, "subtract")["unmatched_frames"]) == (4499, 1)
+    assert "reached Subtract too late" in caplog.text
+
+
+def test_the_count_of_unmatched_frames_comes_back_from_a_blocks_process():
+    graph, _ = diamond(Keep(3), transport="ipc")
+    graph.run()
+    assert graph.named_blocks["subtract"].unmatched == 200
+
+
+def test_a_stream_that_repeats_its_numbers_still_ends_an_endless_reference():
+    class Twice(blocks.RandomSource):
+        def generate(self, batch):
+            return [*super().generate(batch)] * 2
+
+    graph = chain(Twice(SMALL, 100), sink := blocks.SerSink(SMALL))
+    graph.connect(blocks.RandomSource(SMALL), (sink, "reference"))
+    with started(graph):
+        assert graph.wait(PATIENCE)
+    assert (sink.score.frames, sink.unmatched) == (100, 100)
+
+
 def test_missing_frames_show_while_the_graph_runs():
     gate = Gate(limit=20)
     graph, _ = diamond(Keep(2), Endless(), gate)
@@ -121,7 +151,7 @@ def test_a_reference_from_its_own_source_scores_every_frame(reference_frames):
     graph = chain(blocks.RandomSource(SMALL, 300), blocks.Throttle(2000), sink)
     graph.connect(blocks.RandomSource(SMALL, reference_frames), (sink, "reference"))
     graph.run()
-    assert (sink.score.frames, sink.score.frame_errors) == (300, 0)
+    assert (sink.score.frames, sink.score.frame_errors, sink.unmatched) == (300, 0, 0)
 
 
 def test_ports_are_checked_before_the_start():

@@ -124,6 +124,18 @@ def test_bad_and_missing_messages_are_counted():
     assert source.shortfall == "4 of the sender's frames did not come; 1 of its messages could not be read"
 
 
+def test_an_end_with_data_is_refused_and_two_senders_give_no_false_count():
+    with pytest.raises(InputError, match="a message of its own"):
+        parse_frames([b'{"version": 1, "end": true}', b"data"])
+    source = blocks.ZmqSource(f"pull+{(address := free_address())}")
+    with peer(zmq.PUSH, address) as push, started(chain(source, blocks.ArraySink())) as graph:
+        for place in (0, 2, 4, 0, 6, 2, 8):
+            push.send_multipart(serialise_frames(FrameMessage(Frames(ROWS[:2], [0, 1]), place)))
+        push.send_json({"version": 1, "end": True})
+        assert graph.wait(PATIENCE)
+    assert source.shortfall == "the sender started again midway, or there are several"
+
+
 def test_a_sink_that_is_stopped_with_no_peer_says_what_it_lost():
     sink = blocks.ZmqSink(f"push+{free_address()}")
     graph = chain(blocks.ArraySource(ROWS), sink)

@@ -48,6 +48,8 @@ def parse_frames(parts: Sequence[bytes]) -> FrameMessage:
             else whole_number("sent_before", header["sent_before"], 0)
         )
         if header.get("end"):
+            if header["end"] is not True or len(parts) > 1:
+                raise InputError('the end of a stream is a header with "end": true, in a message of its own')
             return FrameMessage(None, before)
         meta = header.get("meta", [])
         if len(parts) != 2 + len(meta):

@@ -156,7 +156,7 @@ def routed(output: Output, ports: list[str]) -> Iterator[tuple[str, Frames]]:
     for batch in output if several else [] if output is None else [output]:  # type: ignore[union-attr]
         if not isinstance(batch, Mapping) and len(ports) > 1:
             raise InputError(
-                f"a block with the outputs {ports} returns a dict of them, got {type(batch).__name__}"
+                f"a block with the outputs {ports} returns a dict of them, not a bare batch or several"
             )
         for port, frames in batch.items() if isinstance(batch, Mapping) else [(ports[0], batch)]:
             if port not in ports:

@@ -75,7 +75,7 @@ class Execution:
         ]
 
     def _launch(self, node: Node) -> Stage | StageProcess:
-        ports = list(node.upstream), node.families(), node.outputs
+        ports = list(node.upstream), node.families(), node.endless_inputs(), node.outputs
         assignment = Assignment(node.block, node.name, *ports, self._transport, self._batch)
         node.block.stopping.clear()
         if self._transport == "inproc" or isinstance(node.block, Source | Sink):

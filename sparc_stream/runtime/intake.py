@@ -4,7 +4,9 @@ import inspect
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
+from typing import Any
 
+from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.runtime.block import Block, Output, Sink
 from sparc_stream.runtime.frames import Frames
 from sparc_stream.runtime.links import Inlet
@@ -16,14 +18,17 @@ Job = dict[str, Frames]
 class Intake:
     """Pairs up the batches of named inputs, and counts what comes. `sated` hears when no more can pair."""
 
-    def __init__(self, block: Block, inlet: Inlet, batch: int, sated: Callable[[], None]) -> None:
+    def __init__(
+        self, block: Block, inlet: Inlet, batch: int, endless: list[str], sated: Callable[[], None]
+    ) -> None:
         self.frames = 0  # on the first input
         self._working = 0
         self.age_seconds = 0.0  # of those, in total, if the block is a sink
         self.inlet, self._block, self._batch, self._sated = inlet, block, batch, sated
         self._ports = list(inlet.addresses)
         named = isinstance(block.input, Mapping) and len(self._ports) > 1
-        self._matcher = Matcher(self._ports) if named else None
+        self._matcher = Matcher(self._ports, endless) if named else None
+        self._faults = FaultLog()
         self._by_name = named and set(self._ports) <= set(inspect.signature(block.work).parameters)
         self._ready: deque[Job] = deque()
         if named:
@@ -56,10 +61,13 @@ class Intake:
     def _review(self, matcher: Matcher) -> None:
         if not (live := self.inlet.open_ports):
             matcher.give_up()
-        elif any(port not in live and not matcher.holds(port) for port in self._ports):
+        elif any(port not in live and not matcher.awaits(port) for port in self._ports):
             self._sated()
             self._sated = lambda: None
         self._block.unmatched = matcher.unmatched
+        if matcher.late and not self._faults.latest:
+            name = self._block.name or type(self._block).__name__
+            self._faults.warn(f"frames reached {name} too late to be paired; a branch holds too many back")
 
     @property
     def worked(self) -> int:
@@ -80,5 +88,6 @@ class Intake:
             return None
         return self._block.work(*job.values())
 
-    def statistics(self) -> dict[str, int]:
-        return {"unmatched_frames": self._matcher.unmatched} if self._matcher else {}
+    def statistics(self) -> dict[str, Any]:
+        warning = {"warning": self._faults.latest} if self._faults.latest else {}
+        return {"unmatched_frames": self._matcher.unmatched, **warning} if self._matcher else {}

@@ -29,10 +29,10 @@ class StageProcess:
     """Has the methods of `Stage`."""
 
     def __init__(self, assignment: Assignment, listener: Listener) -> None:
-        self._name, self._listener = assignment.name, listener
+        self._name, self._block, self._listener = assignment.name, assignment.block, listener
         first_order = self._serialise(assignment)
         self._report: dict[str, Any] = {}
-        self._closing = False
+        self._closing, self._joins = False, len(assignment.inputs) > 1
         self._ordering, self._assigned = threading.Lock(), threading.Event()
         reports, child_end = os.pipe()
         try:
@@ -107,6 +107,8 @@ class StageProcess:
         match message:
             case {"report": report}:
                 self._report = report
+                if "unmatched_frames" in (statistics := report.get("statistics", {})) and self._joins:
+                    self._block.unmatched = statistics["unmatched_frames"]
             case {"ready": addresses}:
                 self._listener.ready(self._name, addresses)
             case {"sated": _}:

@@ -34,6 +34,7 @@ class Assignment:
     name: str
     inputs: list[str]
     families: list[list[str]]  # the inputs, grouped by the sources that they share
+    endless: list[str]  # those that can outrun the others for ever
     outputs: dict[str, Port]
     transport: str
     batch: int
@@ -138,7 +139,9 @@ class Stage:
         if isinstance(block, Shareable) and listens(block):
             self._dispatcher = Dispatcher(block, self._local_work)
         inlet = Inlet(self._context, task.transport, task.inputs, task.families, self._closing)
-        self._intake = Intake(block, inlet, task.batch, lambda: self._listener.sated(self._name))
+        self._intake = Intake(
+            block, inlet, task.batch, task.endless, lambda: self._listener.sated(self._name)
+        )
         self._listener.ready(self._name, inlet.addresses)
         if (targets := self._targets.get()) is None:
             raise Aborted

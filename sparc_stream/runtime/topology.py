@@ -59,6 +59,15 @@ class Node:
             families.append((ports, sources))
         return [ports for ports, _ in families]
 
+    def endless_inputs(self) -> list[str]:
+        """Those that can outrun the others for ever."""
+        return [
+            port
+            for port, (node, _) in self.upstream.items()
+            if len(self.families()) > 1
+            and all(isinstance(each.block, Source) and each.block.endless for each in node.sources())
+        ]
+
 
 class Topology:
     """The blocks of a flowgraph and the edges between them."""
