@@ -262,3 +262,13 @@ def test_gnu_radios_fec_mends_failed_frames_from_our_soft_output(tmp_path, rng):
     subprocess.run([*fec, "decode", llrs, mended], check=True)
     assert len(mended.read_bytes()) >= 1950  # it keeps its last block back
     assert data.startswith(mended.read_bytes())
+
+
+@pytest.mark.slow
+def test_the_companion_blocks_children_end_with_a_killed_flowgraph(companion_link, tmp_path):
+    (tmp_path / "long").write_bytes(b"x" * 2**24)
+    options = "--source", tmp_path / "long", "--sink", "/dev/stdout"
+    with running(tmp_path / "sparc_link.py", *options, command=[PYTHON]) as flowgraph:
+        assert flowgraph.stdout.read(1) == "x"
+        flowgraph.kill()
+        assert flowgraph.communicate(timeout=60)[1].count("Stopped by SIGTERM") == 2  # they share its pipes

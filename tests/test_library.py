@@ -56,9 +56,9 @@ def test_a_sweep_on_ones_own_channel_resumes_and_refuses_another_law(tmp_path):
     sweep(own(0.5, 0.8), frames=10, file=file)
     assert scores(sweep(own(0.5, 0.8), frames=30, file=file)) == scores(sweep(own(0.5, 0.8), frames=30))
     assert scores(sweep(own(0.5, 0.8), frames=5, file=file))[0].frames == 30
-    with pytest.raises(InputError, match="another sweep"):
+    with pytest.raises(InputError, match="differs in its channel at"):
         sweep({0.5: (SMALL, Laplace([0.51])), 0.8: (SMALL, Laplace([0.8]))}, file=file)
-    assert load_sweep(tmp_path / "own.json").points[1].score.frames == 30
+    assert load_sweep(file).points[1].score.frames == 30
 
 
 def test_the_stored_sweep_of_version_2_opens_whole_and_carries_on(tmp_path):
@@ -74,7 +74,7 @@ def test_the_stored_sweep_of_version_2_opens_whole_and_carries_on(tmp_path):
 def test_curves_share_an_axis_and_give_flat_rows(tmp_path):
     axes = Figure().subplots()
     for size in (4, 16):
-        points = {erased: (SparcCode(64, size, 0.5), Bec(erased)) for erased in (0.3, 0.4)}
+        points = {erased: (SparcCode(64, size, 0.5), Bec(erased)) for erased in np.float32([0.3, 0.4])}
         curve = sweep(points, frames=20, label="=erased", file=tmp_path / str(size))
         assert curve.plot(axes, label=f"B={size}") is axes
         assert axes.containers[-1].lines[0].get_xydata().tolist() == [
@@ -129,6 +129,7 @@ def test_one_import_reaches_the_blocks_and_no_tests_are_inside_the_package():
 @pytest.mark.parametrize("text", ["127.0.0.1:7000", "tcp://127.0.0.1:7000", ":7000"])
 def test_every_option_takes_the_same_addresses(text):
     assert parse_address(text, bind=True).url == "tcp://127.0.0.1:7000"
+    assert parse_endpoint(text, output=True).address.url == "tcp://127.0.0.1:7000"
     assert parse_endpoint(f"pull+{text}", output=False).address.url == "tcp://127.0.0.1:7000"
     assert parse_host_port(text) == parse_host_port("http://127.0.0.1:7000/") == ("127.0.0.1", 7000)
 

@@ -5,11 +5,12 @@ import pytest
 import zmq
 from scipy.special import expit
 
-from sparc_stream import GampDecoder, SparcCode, blocks, parse_channel, sign_map
+from sparc_stream import Frames, GampDecoder, SparcCode, blocks, parse_channel, sign_map
 from sparc_stream.decoders.soft_bits import bits_of
 from sparc_stream.formats.pdu import parse_pdu
 from sparc_stream.radio.plain import Plain
 from tests.helpers import SMALL, SMALL_OPTIONS, cli, free_address, running, through
+from tests.test_blocks import generated
 from tests.test_edges import AWGN, DATA, peer
 
 FRAME = Plain(SMALL, 1).modulate(np.zeros((1, SMALL.length), np.float32)).size
@@ -56,6 +57,18 @@ def test_a_soft_stream_keeps_every_bit_in_its_place(rng):
     assert np.array_equal((llrs > 0)[~np.isin(frame_of, (3, 7))], BITS[~np.isin(frame_of, (3, 7))])
     assert 0.55 < np.mean(((llrs > 0) == BITS)[frame_of == 3]) < 1
     assert not llrs[frame_of == 7].any()
+
+
+@pytest.mark.parametrize(("lost", "failed"), [([2], [3]), ([3], [2]), ([2, 4, 5], [3, 6]), ([], [2, 3, 19])])
+def test_a_failed_frame_beside_a_missing_one_keeps_its_place(lost, failed):
+    symbols, sink = generated(blocks.ByteSource(SMALL, DATA)).data, blocks.LlrSink(SMALL)
+    llrs = 6.0 * bits_of(symbols, 4).reshape(20, -1) - 3
+    llrs[failed, -1] *= -1
+    llrs[failed, 26] *= -0.3  # it seems to be 32 frames later
+    sink.work(Frames(np.delete(llrs, lost, 0), np.arange(20 - len(lost))))
+    sink.finish()
+    expected = np.where(np.isin(np.arange(len(BITS)) // (52 * 8), lost), 0, 6.0 * BITS - 3)
+    assert np.array_equal(np.frombuffer(sink.data, "<f4"), expected)
 
 
 def test_soft_pdus(tmp_path):

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from numbers import Integral, Real
+from numbers import Integral, Rational, Real
 
 from sparc_stream.errors import InputError
 
@@ -19,8 +19,12 @@ def whole_number(name: str, value: object, least: int, most: float = math.inf) -
 
 def real_number(name: str, value: object, least: float = -math.inf, most: float = math.inf) -> float:
     """Return `value` as a float, if it is a finite one from `least` to `most`."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= sys.float_info.max:  # type: ignore[operator]
+    size = (
+        abs(value if isinstance(value, Rational) else float(value)) if isinstance(value, Real) else math.nan
+    )
+    if isinstance(value, bool) or not size <= sys.float_info.max:  # type: ignore[operator]
         raise InputError(f"{name} must be a finite number, got {value!r}")
+    assert isinstance(value, Real)
     if not least <= float(value) <= most:
         rule = f"at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
         raise InputError(f"{name} must be {rule}, got {value}")

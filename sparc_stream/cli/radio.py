@@ -14,6 +14,7 @@ from sparc_stream.cli import options
 from sparc_stream.cli.exits import INCOMPLETE, say
 from sparc_stream.cli.output import aligned, announce, print_json, progress_bar, score_rows
 from sparc_stream.errors import InputError
+from sparc_stream.formats.endpoint import parse_endpoint
 
 if TYPE_CHECKING:
     from sparc_stream import Flowgraph
@@ -221,7 +222,9 @@ def _is_file(text: str) -> bool:
 def _check_ends(sink: str, json_too: bool, pattern_too: bool) -> None:
     if json_too and sink == "-":
         raise InputError("--json and the data cannot share standard output; give --out")
-    if "://" not in sink and re.search(r"\?(tags|pdu|bind|connect|vlen=|keys?=)", sink):
+    if isinstance(parse_endpoint(sink, output=True), str) and re.search(
+        r"\?(tags|pdu|bind|connect|vlen=|keys?=)", sink
+    ):
         say(f"warning: only a socket takes options, so {sink!r} is the name of a file")
     if pattern_too:
         raise InputError("--pattern takes the place of the data; drop the data's --in or --out")

@@ -53,6 +53,7 @@ def sweep(
     as_json: options.Json = False,
 ) -> None:
     """Measure error rates over a range, beside their prediction. With no --over, carry on with OUT.json."""
+    from sparc_stream.experiments.ranges import shared_label
     from sparc_stream.experiments.sweep import measure, resume
     from sparc_stream.experiments.sweep_files import load_sweep, result_paths, to_document
     from sparc_stream.experiments.trials import Progress
@@ -81,6 +82,7 @@ def sweep(
         for point in work.points * restart:
             point.channel.capacity()  # refuses a user's own, whose counts could not be made again
             point.progress = Progress()
+    shared_label([curve.over for curve in (work, *others.values())])  # refused before the work, not after
     if scheduler:
         options.warn_if_unused("with --scheduler", workers=workers)
     limits = {"frame_errors": errors, "frames": frames, "seconds": seconds}
@@ -209,6 +211,8 @@ def replay(
         raise InputError("a sweep's file gives the code; drop the code's options, or the file")
     else:
         points = load_sweep(sweep_file).points
+        if channel_text is None:
+            points[0].channel.capacity()  # refuses a user's own, which only their program has
         chosen = [
             p for p in points if (p.progress.failed_frames if at is None else math.isclose(p.value, at))
         ]

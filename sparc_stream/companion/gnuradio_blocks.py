@@ -27,6 +27,7 @@ _DONE = -1  # what a block's work returns at its end
 _WAIT_MS = 100
 _INCOMPLETE = 3  # the command's exit status when data is missing
 _PR_SET_PDEATHSIG = 1
+_OURS = {"--in", "--out", "--type", "--soft"}  # options that decide what its ports carry
 
 
 class _Child:
@@ -41,14 +42,19 @@ class _Child:
         environment = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
         self.folder, self.process = tempfile.mkdtemp(prefix="sparc-"), None
         ends = "--in", f"pull+ipc://{self.folder}/in?end", "--out", f"push+ipc://{self.folder}/out?connect"
-        prctl = ctypes.CDLL(None).prctl  # so that the child does not outlive a flowgraph that is killed
+        prctl = ctypes.CDLL(None).prctl
+
+        def tie_to_parent() -> None:
+            signal.pthread_sigmask(signal.SIG_SETMASK, [])  # GNU Radio's threads block every signal
+            prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+
         try:
             self.process = subprocess.Popen(
                 [launch["python"], "-P", "-m", "sparc_stream.cli", *self._arguments, *ends],
                 env=environment | {"PYTHONPATH": launch["path"]},
                 stdin=subprocess.DEVNULL,
                 start_new_session=True,  # Ctrl-C is for the flowgraph to act on
-                preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),
+                preexec_fn=tie_to_parent,
             )
         except OSError as error:
             self._say(f"cannot run {launch['python']}: {error.strerror}; run `sparc-stream companion` again")
@@ -71,6 +77,8 @@ class _Child:
                 self.process.wait(5)
             self.process.kill()
             self.process.wait()
+        elif self.process and self.process.returncode < 0:
+            self._say(f"was killed by signal {-self.process.returncode}")
         elif self.process and self.process.returncode:
             what = "lost data" if self.process.returncode == _INCOMPLETE else "failed"
             self._say(f"{what}, with status {self.process.returncode}; its own message is above")
@@ -144,6 +152,8 @@ class _Command(gr.hier_block2):  # type: ignore[misc]
         self, label: str, takes: type, gives: type, code: str, options: str, *arguments: str
     ) -> None:
         super().__init__(label, *(gr.io_signature(1, 1, np.dtype(item).itemsize) for item in (takes, gives)))
+        for option in _OURS.intersection(word.partition("=")[0] for word in shlex.split(options)):
+            raise ValueError(f"{label} sets {option} itself; take it out of More options")
         child = _Child(
             label, [*arguments, *["--code", code] * bool(code), *shlex.split(options), "--type", "complex64"]
         )

@@ -1,5 +1,6 @@
 """What a sweep measures: a trial at each value of a variable, and the progress made on each."""
 
+import json
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -80,8 +81,16 @@ class Curve:
         mine = {point.value: point for point in self.points}
         for old in earlier.points:
             point = mine.get(old.value)
-            if not self.over.agrees_with(earlier.over) or point is None or point.trial.text != old.trial.text:
-                raise InputError(f"it holds another sweep, with {old.code} on {old.channel} at {old.value:g}")
+            if not self.over.agrees_with(earlier.over):
+                raise InputError(f"it holds another sweep, over {earlier.over.label}")
+            if point is None:
+                raise InputError(f"it holds another sweep, with a point at {old.value:g} that would be lost")
+            then, now = (json.loads(each.trial.text) for each in (old, point))
+            if changed := [name for name in now if now[name] != then[name]]:
+                raise InputError(
+                    f"it holds another sweep, which differs in its {' and '.join(changed)} at {old.value:g}: "
+                    f"it has {old.code} on {old.channel}"
+                )
             point.progress = old.progress
 
     def _results(self, point: Point) -> dict[str, Any]:

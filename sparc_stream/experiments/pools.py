@@ -31,6 +31,8 @@ def local_pool(workers: int | None = None) -> Iterator[Pool]:
 @contextlib.contextmanager
 def dask_pool(scheduler: str) -> Iterator[Pool]:
     """Dask reruns the jobs of a worker that dies. Each worker needs this package, in the same version."""
+    if not isinstance(scheduler, str):
+        raise InputError(f"scheduler is an address such as cluster.scheduler_address, got {scheduler!r:.60}")
     try:
         from distributed import Client
     except ImportError:

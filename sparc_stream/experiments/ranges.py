@@ -109,3 +109,11 @@ def _steps(variable: str, text: str, unit: str) -> list[Decimal]:
     if count != math.floor(count):
         raise refuse("does not land on its last value", first + round(count) * step, step)
     return [first + k * step for k in range(int(count) + 1)]
+
+
+def shared_label(ranges: list[Range]) -> str:
+    """For one axis under all of them. A user's name for a variable is a caption, and never clashes."""
+    known = sorted({each.label for each in ranges if each.variable != OTHER})
+    if len(known) > 1:
+        raise InputError(f"sweeps over different variables cannot share a figure, got {' and '.join(known)}")
+    return " / ".join(dict.fromkeys(each.label for each in ranges if each.name != UNNAMED)) or UNNAMED

@@ -72,6 +72,8 @@ def save_sweep(sweep: Curve, json_path: Path, csv_path: Path) -> None:
 
 def load_sweep(path: PathLike) -> Curve:
     """Read the JSON that `sweep` or `sparc-stream sweep` has written."""
+    if not Path(path).exists() and Path(f"{path}.json").exists():
+        path = f"{path}.json"
     text = read_text(path, "the sweep file", MAX_BYTES)
     try:
         return parse_sweep(text)

@@ -15,7 +15,7 @@ from sparc_stream.channels.text import parse_channel
 from sparc_stream.errors import InputError
 from sparc_stream.experiments.curve import Curve, Point
 from sparc_stream.experiments.plotting import BLUE, GREEN, GREY, RED, new_figure
-from sparc_stream.experiments.ranges import OTHER, UNNAMED
+from sparc_stream.experiments.ranges import OTHER, shared_label
 from sparc_stream.theory.evolution import Ensemble
 
 _PREDICTIONS = 80
@@ -73,15 +73,10 @@ def plot_sweep(sweep: Curve) -> Figure:
 
 def plot_overlay(sweeps: Mapping[str, Curve]) -> Figure:
     """The SER of several, by name."""
-    labels = {sweep.over.label for sweep in sweeps.values() if sweep.over.name != UNNAMED}
-    if len(labels) > 1:
-        raise InputError(
-            f"sweeps over different variables cannot share a figure, got {' and '.join(sorted(labels))}"
-        )
     figure, [axes] = new_figure()
     for name, sweep in sweeps.items():
         sweep.plot(axes, label=_plain(f"{name}: {_title(sweep)}"))
-    axes.set_xlabel(_plain(min(labels, default=UNNAMED)))
+    axes.set_xlabel(_plain(shared_label([sweep.over for sweep in sweeps.values()])))
     _add_legend(axes)
     return figure
 

@@ -14,7 +14,7 @@ OUTPUT_PATTERNS = ("push", "pub", "rep")
 _FLAGS = ("bind", "connect", "tags", "pdu", "swap_iq", "end")
 _HOST_PORT = re.compile(r"(\[[0-9a-fA-F:.]+\]|[A-Za-z0-9_.-]+|\*):([0-9]{1,5}|\*)")
 _BARE_SOCKET = re.compile(
-    r"((pull|sub|req|push|pub|rep)\+[^/]*|\[[0-9a-fA-F:.]+\]|[\w.-]+|\*):[0-9]{1,5}(\?.*)?"
+    r"((pull|sub|req|push|pub|rep)\+[^/]*|\[[0-9a-fA-F:.]+\]|[\w.-]*|\*):[0-9]{1,5}(\?.*)?"
 )
 
 
