@@ -71,6 +71,18 @@ def test_the_stored_sweep_of_version_2_opens_whole_and_carries_on(tmp_path):
     assert scores(resumed) == scores(curve)
 
 
+def test_a_label_in_a_legacy_code_page_is_refused_and_not_garbled(tmp_path):
+    text, file = (
+        (DATA / "sweep-v2.json").read_text().replace("noise scale", "Größe"),
+        tmp_path / "edited.json",
+    )
+    file.write_text(text, "utf-16")
+    assert load_sweep(file).rows()[0]["variable"] == "Größe"
+    file.write_text(text, "cp1252")
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        load_sweep(file)
+
+
 def test_curves_share_an_axis_and_give_flat_rows(tmp_path):
     axes = Figure().subplots()
     for size in (4, 16):

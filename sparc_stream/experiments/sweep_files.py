@@ -88,6 +88,8 @@ def parse_sweep(text: str) -> Curve:
             raise InputError(f"its format is {document['format']!r:.60}, not {FORMAT!r}")
         if document["version"] not in VERSIONS:
             raise InputError(f"this release reads versions 1 and 2, got {document['version']!r}")
+        if document["version"] > 1 and "\ufffd" in text:  # only that version holds a user's own words
+            raise InputError("some of its text is not Unicode; save it as UTF-8")
         points = [_point(fields) for fields in document["points"]]
         over = Range(
             document["variable"],
