@@ -11,6 +11,7 @@ from sparc_stream.base.files import PathLike
 from sparc_stream.blocks.ports import burst_ends, samples_of
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.edges.base import Writer
+from sparc_stream.edges.courier import undelivered
 from sparc_stream.edges.opening import open_sample_writer
 from sparc_stream.errors import InputError
 from sparc_stream.formats.endpoint import parse_endpoint
@@ -73,8 +74,7 @@ class SampleSink(Sink):
     @property
     def shortfall(self) -> str | None:
         """What the peer is known not to have been given, if anything."""
-        lost = self._faults.counts["undelivered_frames"]
-        return f"{lost} of the frames were not delivered" if lost else None
+        return undelivered(self._faults)
 
     def start(self) -> None:
         self._reset()

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from sparc_stream.base.checks import positive_number, real_number, whole_number
-from sparc_stream.base.fault_log import FaultLog
+from sparc_stream.base.fault_log import FaultLog, shortfall_of
 from sparc_stream.base.files import PathLike
 from sparc_stream.blocks.ports import samples_of
 from sparc_stream.channels.base import Channel, valid_channel
@@ -95,7 +95,7 @@ class SampleSource(Source):
             f"frames were cut short ({counts['cut_frames']})": marked and counts["cut_frames"],
             "the recording is damaged": counts["damaged_files"],
         }
-        return "; ".join(text for text, found in losses.items() if found) or None
+        return shortfall_of(losses)
 
     def start(self) -> None:
         self._reset()

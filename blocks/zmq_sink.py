@@ -3,7 +3,7 @@
 from typing import Any
 
 from sparc_stream.base.fault_log import FaultLog
-from sparc_stream.edges.courier import Courier
+from sparc_stream.edges.courier import Courier, undelivered
 from sparc_stream.edges.frame_messages import FrameMessage, serialise_frames
 from sparc_stream.errors import InputError
 from sparc_stream.formats.endpoint import parse_frames_endpoint
@@ -28,8 +28,7 @@ class ZmqSink(Sink):
 
     @property
     def shortfall(self) -> str | None:
-        lost = self._faults.counts["undelivered_frames"]
-        return f"{lost} of the frames were not delivered" if lost else None
+        return undelivered(self._faults)
 
     def __repr__(self) -> str:
         return f"ZmqSink({str(self._endpoint)!r})"
@@ -54,13 +53,8 @@ class ZmqSink(Sink):
     def _send(self, frames: Frames | None) -> None:
         courier, parts = self._courier, serialise_frames(FrameMessage(frames, self._sent))
         assert courier
-
-        def send() -> None:
-            courier.await_demand()
-            courier.send(*parts)
-
         self._sent += len(frames or ())
-        courier.carry(len(frames or ()), send)
+        courier.carry(len(frames or ()), lambda: courier.offer(*parts))
         courier.settle()
 
     def close(self) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from sparc_stream.base.checks import positive_number
-from sparc_stream.base.fault_log import FaultLog
+from sparc_stream.base.fault_log import FaultLog, shortfall_of
 from sparc_stream.edges.frame_messages import FrameMessage, parse_frames
 from sparc_stream.edges.inbox import Inbox
 from sparc_stream.edges.opening import FIRST_DATA_SECONDS
@@ -46,7 +46,7 @@ class ZmqSource(Source):
             "the sender started again midway, or there are several": counts["restarts"],
             "the end of the stream did not come": not self._ended,
         }
-        return "; ".join(text for text, found in losses.items() if found) or None
+        return shortfall_of(losses)
 
     def __repr__(self) -> str:
         return f"ZmqSource({str(self._endpoint)!r})"

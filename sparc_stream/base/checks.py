@@ -19,16 +19,17 @@ def whole_number(name: str, value: object, least: int, most: float = math.inf) -
 
 def real_number(name: str, value: object, least: float = -math.inf, most: float = math.inf) -> float:
     """Return `value` as a float, if it is a finite one from `least` to `most`."""
-    size = (
-        abs(value if isinstance(value, Rational) else float(value)) if isinstance(value, Real) else math.nan
-    )
-    if isinstance(value, bool) or not size <= sys.float_info.max:  # type: ignore[operator]
+    if isinstance(value, bool) or not isinstance(value, Real) or not _fits_a_float(value):
         raise InputError(f"{name} must be a finite number, got {value!r}")
-    assert isinstance(value, Real)
     if not least <= float(value) <= most:
         rule = f"at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
         raise InputError(f"{name} must be {rule}, got {value}")
     return float(value)
+
+
+def _fits_a_float(value: Real) -> bool:
+    """A huge int cannot be converted, and a float32 cannot be compared with the limit until it is."""
+    return abs(value if isinstance(value, Rational) else float(value)) <= sys.float_info.max  # type: ignore[operator]
 
 
 def positive_number(name: str, value: object) -> float:

@@ -3,6 +3,7 @@
 import logging
 import re
 from collections import Counter
+from collections.abc import Mapping
 
 _log = logging.getLogger(__name__)
 
@@ -28,3 +29,8 @@ class FaultLog:
         if gist not in self._warned and len(self._warned) < _MOST_WARNINGS:
             self._warned.add(gist)
             _log.warning("%s", cause)
+
+
+def shortfall_of(losses: Mapping[str, object]) -> str | None:
+    """The words of each loss that occurred, as one text; None if none did."""
+    return "; ".join(text for text, occurred in losses.items() if occurred) or None

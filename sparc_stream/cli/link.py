@@ -77,8 +77,9 @@ def link(
     warn_about_rate(code, channel)
 
     def report() -> None:
-        score, seconds = sink.score, max(graph.statistics()["seconds"], 1e-9)
-        receiver = graph.statistics()["blocks"].get("demodulator", {}).get("statistics", {})
+        score, statistics = sink.score, graph.statistics()
+        seconds = max(statistics["seconds"], 1e-9)
+        receiver = statistics["blocks"].get("demodulator", {}).get("statistics", {})
         if as_json:
             setup = {"code": str(code), "channel": str(channel), "rate": code.rate, "seed": seed}
             setup |= {"waveform": waveform, "receiver": receiver} if receiver else {}

@@ -104,7 +104,7 @@ def encode(
     from sparc_stream.radio.framing import sample_type_for
 
     _check_ends(sink_text, as_json, pattern is not None and source_text != "-")
-    _refuse_overwriting(source_text, sink_text, recording=sink_text)
+    _refuse_overwriting(data=source_text, recording=sink_text)
     if pattern is not None:
         options.warn_if_unused("with --pattern", idle_exit=idle_exit)
     elif _is_file(source_text):
@@ -169,7 +169,7 @@ def decode(
     from sparc_stream import Flowgraph, blocks
 
     _check_ends(sink_text, as_json and pattern is None, pattern is not None and sink_text != "-")
-    _refuse_overwriting(source_text, sink_text, recording=source_text)
+    _refuse_overwriting(data=sink_text, recording=source_text)
     code, channel = code_options.build(channel_text)
     if soft and pattern is not None:
         raise InputError("--soft writes the data's bits, and --pattern has no data; drop one")
@@ -230,10 +230,9 @@ def _check_ends(sink: str, json_too: bool, pattern_too: bool) -> None:
         raise InputError("--pattern takes the place of the data; drop the data's --in or --out")
 
 
-def _refuse_overwriting(source: str, sink: str, recording: str) -> None:
+def _refuse_overwriting(data: str, recording: str) -> None:
     from sparc_stream.edges.recordings import companions
 
-    data = sink if recording is source else source
     for path in filter(_is_file, companions(recording) if _is_file(data) else ()):
         if os.path.samefile(path, data):
             raise InputError(f"--in and --out are the same file, {path}, which would be lost")

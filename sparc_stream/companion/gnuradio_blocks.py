@@ -152,11 +152,10 @@ class _Command(gr.hier_block2):  # type: ignore[misc]
         self, label: str, takes: type, gives: type, code: str, options: str, *arguments: str
     ) -> None:
         super().__init__(label, *(gr.io_signature(1, 1, np.dtype(item).itemsize) for item in (takes, gives)))
-        for option in _OURS.intersection(word.partition("=")[0] for word in shlex.split(options)):
-            raise ValueError(f"{label} sets {option} itself; take it out of More options")
-        child = _Child(
-            label, [*arguments, *["--code", code] * bool(code), *shlex.split(options), "--type", "complex64"]
-        )
+        words = shlex.split(options)
+        if ours := _OURS.intersection(word.partition("=")[0] for word in words):
+            raise ValueError(f"{label} sets {min(ours)} itself; take it out of More options")
+        child = _Child(label, [*arguments, *["--code", code] * bool(code), *words, "--type", "complex64"])
         self._feeder = _ToChild(child, takes)
         self._reader = _FromChild(child, gives, self._feeder)
         self.connect(self, self._feeder)

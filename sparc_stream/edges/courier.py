@@ -92,6 +92,11 @@ class Courier:
         self._wait_until(accepted)
         self._current.messages.append(frame.tracker)
 
+    def offer(self, *parts: bytes) -> None:
+        """Send a message that cannot be cut to the size asked for, once someone wants data."""
+        self.await_demand()
+        self.send(*parts)
+
     def settle(self) -> None:
         """Wait until all has left, so that a peer that goes during a pause is not taken for a loss."""
         self.carry(0, lambda: self._wait_until(lambda: self._leaving(0)))
@@ -185,3 +190,9 @@ class Courier:
 
     def _lose(self, frames: int, cause: str) -> None:
         self._faults.count("undelivered_frames", cause, frames)
+
+
+def undelivered(faults: FaultLog) -> str | None:
+    """What a courier with this log has lost, in words."""
+    lost = faults.counts["undelivered_frames"]
+    return f"{lost} of the frames were not delivered" if lost else None

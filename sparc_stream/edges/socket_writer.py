@@ -27,7 +27,6 @@ class SocketWriter(Writer):
         self._offset = 0  # in vectors
         self._held: Array | None = None  # items that do not fill a vector yet
         self._tags: list[Tag] = []  # of those
-        self._waits_left = 20  # after the stop, in all
 
     def write(self, items: Array, metadata: Mapping[str, Any]) -> None:
         self._courier.carry(1, lambda: self._write(items, metadata))
@@ -45,17 +44,12 @@ class SocketWriter(Writer):
     def finish(self) -> None:
         self.flush()
         if self._endpoint.end:
-            self._courier.carry(0, self._mark_end)
+            self._courier.carry(0, lambda: self._courier.offer(b""))
         self._courier.finish()
-
-    def _mark_end(self) -> None:
-        self._courier.await_demand()
-        self._courier.send(b"")
 
     def _write(self, items: Array, metadata: Mapping[str, Any]) -> None:
         if self._endpoint.pdu:
-            self._courier.await_demand()
-            self._courier.send(serialise_pdu(metadata, swap_iq(items) if self._endpoint.swap_iq else items))
+            self._courier.offer(serialise_pdu(metadata, swap_iq(items) if self._endpoint.swap_iq else items))
             return
         self._tags += [Tag(self._offset, key, value) for key, value in metadata.items()]
         items = items if self._held is None else np.concatenate([self._held, items])

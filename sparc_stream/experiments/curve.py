@@ -1,6 +1,5 @@
 """What a sweep measures: a trial at each value of a variable, and the progress made on each."""
 
-import json
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -78,14 +77,14 @@ class Curve:
 
     def _carry_on_from(self, earlier: "Curve") -> None:
         """Keep the counts of an earlier run of this sweep. The limits may differ, and points may be added."""
+        if not self.over.agrees_with(earlier.over):
+            raise InputError(f"it holds another sweep, over {earlier.over.label}")
         mine = {point.value: point for point in self.points}
         for old in earlier.points:
             point = mine.get(old.value)
-            if not self.over.agrees_with(earlier.over):
-                raise InputError(f"it holds another sweep, over {earlier.over.label}")
             if point is None:
                 raise InputError(f"it holds another sweep, with a point at {old.value:g} that would be lost")
-            then, now = (json.loads(each.trial.text) for each in (old, point))
+            then, now = old.trial.to_fields(), point.trial.to_fields()
             if changed := [name for name in now if now[name] != then[name]]:
                 raise InputError(
                     f"it holds another sweep, which differs in its {' and '.join(changed)} at {old.value:g}: "

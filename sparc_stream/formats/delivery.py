@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from sparc_stream.base.fault_log import shortfall_of
 from sparc_stream.formats.payload import SEQUENCE_MODULUS, Piece
 
 _LONGEST_PACKET = 2**26
@@ -67,9 +68,8 @@ class Delivery:
             "the frames are from different streams": self.spliced_streams,
             "the last frame did not arrive": not self._previous.last or self._failed_since,
         }
-        causes = "; ".join(text for text, found in faults.items() if found)
-        if causes or not self.crc_failures:
-            return causes or None
+        if (causes := shortfall_of(faults)) or not self.crc_failures:
+            return causes
         # No gap shows the loss of a stream whose every frame failed.
         return f"{self.crc_failures} of the frames failed their CRC, and may have been a whole stream"
 

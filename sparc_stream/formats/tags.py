@@ -39,13 +39,18 @@ def parse_header(message: bytes) -> tuple[int, list[Tag], int]:
             return _parse(Cursor(message, widened=True))
         except InputError:
             raise error from None
-    if not all(tag.source is False or isinstance(tag.source, str) for tag in tags):
+    if not _from_blocks(tags):
         # No block has such a name, so this may be the second half of a vector from GNU Radio 3.8.
         with contextlib.suppress(InputError):
             widened = _parse(Cursor(message, widened=True))
-            if all(tag.source is False or isinstance(tag.source, str) for tag in widened[1]):
+            if _from_blocks(widened[1]):
                 return widened
     return offset, tags, start
+
+
+def _from_blocks(tags: list[Tag]) -> bool:
+    """Whether each tag's source is a block's name, or absent."""
+    return all(tag.source is False or isinstance(tag.source, str) for tag in tags)
 
 
 def _parse(cursor: Cursor) -> tuple[int, list[Tag], int]:

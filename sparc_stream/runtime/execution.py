@@ -37,9 +37,9 @@ class Execution:
     def launch(self) -> None:
         """Have every block get ready. From here on, stages take orders."""
         with _claiming:
-            for node in (node for node in self._nodes if id(node.block) in _running):
+            if busy := [node.name for node in self._nodes if id(node.block) in _running]:
                 raise SparcError(
-                    f"{node.name} is still running in another flowgraph; stop that one, or make a new block"
+                    f"{busy[0]} is still running in another flowgraph; stop that one, or make a new block"
                 )
             _running.update(id(node.block) for node in self._nodes)
         self._context = zmq.Context()

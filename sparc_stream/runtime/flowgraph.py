@@ -93,9 +93,9 @@ class Flowgraph:
     def tune(self, block: Block, **settings: Any) -> None:
         """Change a block's tunable attributes wherever it runs, from its next batch on."""
         name = self._topology.find(block).name
-        for setting in (setting for setting in settings if setting not in block.tunable):
+        if fixed := [setting for setting in settings if setting not in block.tunable]:
             raise InputError(
-                f"{name} cannot tune {setting!r}; it can tune {', '.join(block.tunable) or 'nothing'}"
+                f"{name} cannot tune {fixed[0]!r}; it can tune {', '.join(block.tunable) or 'nothing'}"
             )
         with self._starting:
             for setting, value in settings.items():

@@ -71,6 +71,8 @@ class Matcher:
             if len(stale) >= surplus and number >= self._latest - _REORDERING:
                 break
             stale.append(number)
+        if not stale:
+            return
         others = max(highest for name, highest in self._highest.items() if name != port)
         wanted = others if port in self._endless else math.inf
         for number in stale:

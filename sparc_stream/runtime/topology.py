@@ -61,11 +61,12 @@ class Node:
 
     def endless_inputs(self) -> list[str]:
         """Those that can outrun the others for ever."""
+        if len(self.families()) < 2:
+            return []
         return [
             port
             for port, (node, _) in self.upstream.items()
-            if len(self.families()) > 1
-            and all(isinstance(each.block, Source) and each.block.endless for each in node.sources())
+            if all(isinstance(each.block, Source) and each.block.endless for each in node.sources())
         ]
 
 
