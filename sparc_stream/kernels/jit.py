@@ -1,90 +1,89 @@
-"""How kernels are compiled: without the GIL, cached on disk, and with a word to the user the first time."""
+"""How kernels are compiled: without the GIL, cached on disk, and the same in whatever order they come."""
 
-import contextlib
-import functools
-import logging
-import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 from numba.extending import register_jitable
+
+from sparc_stream.errors import InputError
+from sparc_stream.kernels.cache import KernelCache, source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_log = logging.getLogger(__name__)
-# Without Numba's runtime a kernel cannot allocate, and passing an array costs no reference counting.
-_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-# The receivers' kernels have many small arrays, and sums that may be taken in any order.
-_ARRAY_OPTIONS = {**_OPTIONS, "_nrt": True, "fastmath": {"reassoc", "contract", "arcp"}}
+# Every option is stated. A function would inherit a missing one from whichever caller is compiled first.
+_OPTIONS = {
+    "nogil": True,
+    "_nrt": False,  # without Numba's runtime nothing can allocate, and arrays need no reference counts
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "fastmath": False,
+    "forceinline": False,
+}
+# The receivers' kernels have sums that may be taken in any order, and many small arrays.
+_FAST_OPTIONS = {**_OPTIONS, "fastmath": {"reassoc", "contract", "arcp"}}
+_ARRAY_OPTIONS = {**_FAST_OPTIONS, "_nrt": True}
 
 
-@functools.cache
-def _source_digest(folder: Path) -> int:
-    """Of the kernels in this folder, and of those in the top one, which they may call."""
-    paths = {path for each in (Path(__file__).parent, folder) for path in each.glob("*.py")}
-    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(paths)))
+def _refuse_without_jit(*_arguments: object) -> NoReturn:
+    raise InputError("NUMBA_DISABLE_JIT is set, and the kernels cannot run as plain Python; unset it")
 
 
-class _QuickCache(FunctionCache):  # type: ignore[misc]
-    """Numba's cache, without its third of a second spent loading the compiler's tables before a hit."""
-
-    def load_overload(self, signature: Any, target_context: Any) -> Any:
-        try:
-            return self._load_overload(signature, target_context)
-        except Exception:  # a damaged cache, or a Numba that needs those tables after all
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(OSError):  # a full disk need not stop the work
-            super().save_overload(signature, compiled)
-
-
-class _QuickArrayCache(_QuickCache):
-    def load_overload(self, signature: Any, target_context: Any) -> Any:
-        rtsys.initialize(target_context)  # the one table that an allocation needs
-        return super().load_overload(signature, target_context)
-
-
-def _cached(function: Function, options: dict[str, Any], cache: type[_QuickCache]) -> Function:
+def _cached(function: Function, options: dict[str, Any]) -> Function:
+    if numba.config.DISABLE_JIT:
+        return cast(Function, _refuse_without_jit)
     # Numba names a cache file after the function and checks only that function's own source file.
     # The digest makes a change to any kernel that it calls a cache miss too.
-    function.__qualname__ += f"_{_source_digest(Path(function.__code__.co_filename).parent):08x}"
+    function.__qualname__ += f"_{source_digest(Path(function.__code__.co_filename).parent):08x}"
     compiled = numba.njit(**options)(function)
-    with contextlib.suppress(RuntimeError):  # no folder is writable: compile in every process
-        compiled._cache = cache(function)
+    compiled._cache = KernelCache(function)
     return cast(Function, compiled)
+
+
+def _inner(function: Function, options: dict[str, Any]) -> Function:
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **options)(function))
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
-    return _cached(function, _OPTIONS, _QuickCache)
+    return _cached(function, _OPTIONS)
 
 
 def routine(function: Function) -> Function:
     """Compile a function that only other kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _inner(function, _OPTIONS)
+
+
+def formula(function: Function) -> Function:
+    """Compile a small function into each of its callers, so that vectors stay in registers."""
+    return _inner(function, {**_OPTIONS, "forceinline": True})
+
+
+def fast_routine(function: Function) -> Function:
+    """A routine whose sums may be reordered."""
+    return _inner(function, _FAST_OPTIONS)
+
+
+def fast_formula(function: Function) -> Function:
+    """A formula whose sums may be reordered."""
+    return _inner(function, {**_FAST_OPTIONS, "forceinline": True})
 
 
 def array_kernel(function: Function) -> Function:
-    """A kernel that may allocate arrays."""
-    return _cached(function, _ARRAY_OPTIONS, _QuickArrayCache)
+    """A kernel that may reorder sums and allocate arrays."""
+    return _cached(function, _ARRAY_OPTIONS)
 
 
 def brief_kernel(function: Function) -> Function:
     """An array kernel that keeps the GIL, since it takes less time than handing that over would."""
-    return _cached(function, {**_ARRAY_OPTIONS, "nogil": False}, _QuickArrayCache)
+    return _cached(function, {**_ARRAY_OPTIONS, "nogil": False})
 
 
 def array_routine(function: Function) -> Function:
-    """A routine that may allocate arrays."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_ARRAY_OPTIONS)(function))
+    """A routine that may reorder sums and allocate arrays."""
+    return _inner(function, _ARRAY_OPTIONS)
 
 
 def shared(function: Function) -> Function:
@@ -92,21 +91,29 @@ def shared(function: Function) -> Function:
     return cast(Function, register_jitable(**_ARRAY_OPTIONS)(function))
 
 
-def formula(function: Function) -> Function:
-    """Compile a small function into each of its callers, so that vectors stay in registers."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+class _OwnHelpers(event.Listener):  # type: ignore[misc]
+    """Gives each kernel its own copies of Numba's helper functions, such as the one for x**n.
+
+    Numba compiles a helper with its first caller's options, and links that into every later caller. So a
+    kernel would get another's reordered sums, and references to a runtime that it was built without.
+    """
+
+    def __init__(self) -> None:
+        self._set_aside: list[dict[Any, Any]] = []  # a stack, since one kernel may call another
+
+    def on_start(self, compilation: Any) -> None:
+        if context := _context_if_ours(compilation):
+            self._set_aside.append(context.cached_internal_func)
+            context.cached_internal_func = {}
+
+    def on_end(self, compilation: Any) -> None:
+        if context := _context_if_ours(compilation):
+            context.cached_internal_func = self._set_aside.pop()
 
 
-class _FirstCompilation(event.Listener):  # type: ignore[misc]
-    announced = False
-
-    def on_start(self, started: Any) -> None:
-        if not self.announced and started.data["dispatcher"].py_func.__module__.startswith(__package__):
-            self.announced = True
-            _log.warning("Compiling the kernels for this processor. It can take a minute, and is cached.")
-
-    def on_end(self, ended: Any) -> None:
-        pass
+def _context_if_ours(compilation: Any) -> Any:
+    dispatcher = compilation.data["dispatcher"]
+    return dispatcher.targetctx if isinstance(getattr(dispatcher, "_cache", None), KernelCache) else None
 
 
-event.register("numba:compile", _FirstCompilation())
+event.register("numba:compile", _OwnHelpers())

@@ -11,20 +11,30 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import config, types
 from numba.core.cgutils import get_or_insert_function
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 16
 
-_FEATURES = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
-MANY_REGISTERS = "+avx512f" in _FEATURES  # 32 vectors fit in registers, not 8 or fewer
-_EIGHT_LANES = "+avx2" in _FEATURES or (config.CPU_NAME, _FEATURES) == ("haswell", "")
+
+def _features() -> set[str]:
+    """What Numba compiles for. That can be less than the processor has, as on some virtual machines."""
+    if (config.CPU_NAME, config.CPU_FEATURES) == ("haswell", ""):
+        return {"+avx2", "+f16c"}
+    listed = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    return set(listed.split(","))
+
+
+_FEATURES = _features()
+MANY_REGISTERS = _FEATURES.issuperset({"+avx512f", "+avx512dq"})  # 32 vectors fit in them, not 8 or fewer
+_EIGHT_LANES = "+avx2" in _FEATURES
 _FUSED = MANY_REGISTERS or _EIGHT_LANES
 
 # Arrays of this type hold IEEE half-precision numbers, where the processor converts them in one step.
-HALF = np.uint16 if _FUSED else np.float32
+HALF = np.uint16 if _FUSED and "+f16c" in _FEATURES else np.float32
 
 _I32 = ir.IntType(32)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)

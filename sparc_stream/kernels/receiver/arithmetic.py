@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sparc_stream.base.arrays import Array, Doubles, Floats
-from sparc_stream.kernels.jit import array_routine, brief_kernel, formula, routine
+from sparc_stream.kernels.jit import array_routine, brief_kernel, fast_formula, fast_routine
 from sparc_stream.kernels.vector import LANES, Vector, exchange, load, negate, splat, store
 
 Pair = tuple[Vector, Vector]  # the real and imaginary parts of 16 numbers
@@ -14,12 +14,12 @@ PAIR = 2 * LANES  # floats
 _REAL_LANES = 0x5555
 
 
-@formula
+@fast_formula
 def power(z: complex) -> float:
     return z.real * z.real + z.imag * z.imag
 
 
-@formula
+@fast_formula
 def phasor(angle: float) -> complex:
     """exp(j·angle) to one part in a million: a series for a quarter of the angle, squared twice."""
     x = angle / 4 - math.pi / 2 * np.rint(angle * (0.5 / math.pi))
@@ -29,27 +29,27 @@ def phasor(angle: float) -> complex:
     return (z * z) * (z * z)
 
 
-@formula
+@fast_formula
 def times(a: Pair, b: Pair) -> Pair:
     return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
 
 
-@formula
+@fast_formula
 def load_pair(array: Floats, i: int) -> Pair:
     return load(array, (i + 0, i + LANES))
 
 
-@formula
+@fast_formula
 def store_pair(array: Floats, i: int, z: Pair) -> None:
     store(array, (i + 0, i + LANES), z)
 
 
-@formula
+@fast_formula
 def set_lane(pair: Floats, lane: int, z: complex) -> None:
     pair[lane], pair[lane + LANES] = z.real, z.imag
 
 
-@routine
+@fast_routine
 def add_rows(table: Array, stride: int, weights: Array, out: Array) -> None:
     """out[j] = Σ_i weights[i]·table[i·stride + j], in complex64, for a multiple of 16 values of j."""
     rows, sums = table.view(np.float32), out.view(np.float32)
@@ -68,7 +68,7 @@ def add_rows(table: Array, stride: int, weights: Array, out: Array) -> None:
         )
 
 
-@routine
+@fast_routine
 def fft_lanes(pairs: Floats, twiddles: Array) -> None:
     """16 FFTs side by side, in place, leaving the bins in bit-reversed order.
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparc_stream.base.arrays import Array, Doubles, Floats
-from sparc_stream.kernels.jit import array_routine, formula
+from sparc_stream.kernels.jit import array_routine, fast_formula
 from sparc_stream.kernels.receiver.arithmetic import (
     PAIR,
     aligned,
@@ -35,7 +35,7 @@ class Cells(NamedTuple):
     present: Doubles  # (symbols,) the share of each one's samples that are there
 
 
-@formula
+@fast_formula
 def cell(tables: Tables, cells: Cells, t: int, k: int) -> complex:
     i = t // LANES * _SPECTRA + tables.places[k] + t % LANES
     return complex(cells.spectra[i], cells.spectra[i + LANES])

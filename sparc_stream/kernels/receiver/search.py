@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from sparc_stream.base.arrays import Array, Doubles, Floats
-from sparc_stream.kernels.jit import array_kernel, array_routine, formula
+from sparc_stream.kernels.jit import array_kernel, array_routine, fast_formula
 from sparc_stream.kernels.receiver.arithmetic import ranked, zeros
 
 WORD = 64  # bits
@@ -22,7 +22,7 @@ _PAIRS, _NIBBLES, _BYTES, _EVERY_BYTE = (
 )
 
 
-@formula
+@fast_formula
 def _ones(word: np.uint64) -> int:
     """How many bits are set. LLVM knows this for what it is, and uses one instruction."""
     word = word - (word >> _ONE & _PAIRS)
@@ -30,7 +30,7 @@ def _ones(word: np.uint64) -> int:
     return int(np.int64(((word + (word >> _FOUR)) & _BYTES) * _EVERY_BYTE >> _TOP_BYTE))
 
 
-@formula
+@fast_formula
 def _window(word: np.uint64, following: np.uint64, shift: np.uint64) -> np.uint64:
     return word >> shift | following << _ONE << _LAST_BIT - shift
 

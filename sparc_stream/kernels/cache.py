@@ -1,0 +1,102 @@
+"""Where compiled kernels are kept between runs."""
+
+import contextlib
+import functools
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, NullCache
+from numba.core.runtime import rtsys
+
+from sparc_stream.base.fault_log import FaultLog
+
+# NUMBA_CACHE_DIR, the folder beside the source, and the user's own cache folder, in that order.
+_LOCATORS = CompileResultCacheImpl._locator_classes[:3]
+_REMEDY = "set NUMBA_CACHE_DIR to a folder that can be written"
+
+_notices = FaultLog()  # says each thing once
+
+
+@functools.cache
+def source_digest(folder: Path) -> int:
+    """Of the kernels in this folder, and of those in the top one, which they may call."""
+    paths = {path for each in (Path(__file__).parent, folder) for path in each.glob("*.py")}
+    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(paths)))
+
+
+@functools.cache
+def _folder_class(locator: type) -> Any:
+    """Numba's cache, fixed to one locator's folder, which it would pass over if that were read-only."""
+
+    class Unchecked(locator):  # type: ignore[misc]
+        def ensure_cache_path(self) -> None:
+            pass
+
+        def writable(self) -> bool:
+            try:
+                super().ensure_cache_path()
+            except OSError:
+                return False
+            return True
+
+    class Implementation(CompileResultCacheImpl):  # type: ignore[misc]
+        _locator_classes = (Unchecked,)
+
+    class Folder(FunctionCache):  # type: ignore[misc]
+        _impl_class = Implementation
+
+    return Folder
+
+
+class KernelCache(NullCache):  # type: ignore[misc]
+    """Saves in the first folder that can be written, and also reads the read-only ones before it."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        self._writable: Any = None
+
+    def _folders(self) -> Iterator[Any]:
+        for locator in _LOCATORS:
+            try:
+                folder = _folder_class(locator)(self._function)
+            except RuntimeError:  # it does not apply, as when NUMBA_CACHE_DIR is not set
+                continue
+            yield folder
+            if _is_writable(folder):
+                self._writable = folder
+                return
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        # Numba would spend a third of a second here on the compiler's tables. Of those, compiled code needs
+        # only the runtime, which even a kernel that allocates nothing may refer to.
+        rtsys.initialize(target_context)
+        for folder in self._folders():
+            if compiled := _load(folder, signature, target_context):
+                return compiled
+        if self._writable:
+            _notices.warn("Compiling the kernels for this processor. It can take a minute, and is cached.")
+        else:
+            _notices.warn(f"Compiling the kernels, which can take a minute on every run; {_REMEDY}.")
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            if self._writable:
+                self._writable.save_overload(signature, compiled)
+        except OSError as error:  # a full disk need not stop the work
+            _notices.warn(f"The compiled kernels could not be cached ({error.strerror}); {_REMEDY}.")
+
+
+def _is_writable(folder: Any) -> bool:
+    return folder._impl.locator.writable()
+
+
+def _load(folder: Any, signature: Any, target_context: Any) -> Any:
+    try:
+        return folder._load_overload(signature, target_context)
+    except Exception:  # a damaged cache, or a Numba that needs those tables after all
+        with contextlib.suppress(OSError):
+            folder.flush()
+        return None

@@ -1,0 +1,113 @@
+"""How kernels are compiled and cached. The kernels here are tiny, so that each test can start afresh."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from tests.helpers import cli
+
+KERNELS = """
+import numpy as np
+from sparc_stream.kernels.jit import array_kernel, formula, kernel, routine
+from sparc_stream.kernels.vector import HALF, exchange, fraction, load, store
+
+@routine
+def cube(x, n):
+    return x**n + x
+
+@formula
+def inlined(x, n):
+    return cube(x, n)
+
+@kernel
+def strict(x, n):
+    return cube(x, n) * x**n
+
+@array_kernel
+def loose(x, n):
+    return np.full(2, inlined(x, n) * x**n)
+
+@kernel
+def vectors(values, halves):
+    store(halves, 0, fraction(exchange(load(values, 0), 1)))
+    store(values, 0, load(halves, 0))
+"""
+# Root ignores file permissions until it gives up this capability.
+AS_A_USER = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-all"] if os.geteuid() == 0 else []
+
+
+@pytest.fixture
+def python(tmp_path):
+    """Runs a program beside the kernels, in a new process whose user has no home."""
+    (tmp_path / "kernels.py").write_text(KERNELS)
+    environment = {name: value for name, value in os.environ.items() if not name.startswith(("NUMBA", "XDG"))}
+    environment["HOME"] = str(tmp_path / "no-home")
+
+    def run(program, **settings):
+        done = subprocess.run(
+            [*AS_A_USER, sys.executable, "-c", f"from kernels import *\n{program}"],
+            cwd=tmp_path,
+            env=environment | settings,
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, done.stderr
+        return done
+
+    yield run
+    subprocess.run(["chmod", "-R", "u+w", tmp_path], check=True)
+
+
+def make_read_only(folder):
+    subprocess.run(["chmod", "-R", "a-w", folder], check=True)
+
+
+def test_a_kernel_is_the_same_whatever_was_compiled_before_it(python, tmp_path):
+    show = """
+import re
+code = strict.inspect_llvm(strict.signatures[0])
+print("NRT_" in code, sorted(set(re.findall(r"= (fmul|fadd|fdiv)((?: [a-z]+)*) double", code))))
+"""
+    alone = python(f"strict(2.0, 3){show}", NUMBA_CACHE_DIR=str(tmp_path / "alone"))
+    later = python(f"loose(2.0, 3); strict(2.0, 3){show}", NUMBA_CACHE_DIR=str(tmp_path / "later"))
+    assert "('fmul', '')" in alone.stdout
+    assert later.stdout == alone.stdout
+
+
+def test_a_cached_kernel_finds_the_runtime_that_it_may_refer_to(python):
+    """On ARM, a reference that cannot be resolved is a crash."""
+    assert "is cached" in python("strict(2.0, 3)").stderr
+    second = python("""
+from numba.core.runtime import rtsys
+print(strict(2.0, 3), sum(strict.stats.cache_hits.values()))
+print(bool(rtsys.library.get_pointer_to_function("NRT_decref")))
+from llvmlite import binding
+print(bool(binding.address_of_symbol("NRT_MemInfo_call_dtor")))
+""")
+    assert (second.stdout.split(), second.stderr) == (["80.0", "1", "True", "True"], "")
+
+
+@pytest.mark.parametrize("settings", [{}, {"NUMBA_CACHE_DIR": "warm"}], ids=["beside", "named"])
+def test_a_read_only_cache_is_used_and_what_it_lacks_is_not_called_cached(python, tmp_path, settings):
+    python("strict(2.0, 3)", **settings)
+    make_read_only(tmp_path)
+    warm = python("print(strict(2.0, 3), sum(strict.stats.cache_hits.values()))", **settings)
+    assert (warm.stdout, warm.stderr) == ("80.0 1\n", "")
+    cold = python("strict(2, 3)", **settings).stderr
+    assert "on every run; set NUMBA_CACHE_DIR" in cold
+    assert "is cached" not in cold
+
+
+def test_vectors_work_where_numba_turns_avx_off(python):
+    program = (
+        "values = np.arange(16, dtype='f4') / 4; vectors(values, np.zeros(16, HALF)); print(*values[:4])"
+    )
+    assert python(program, NUMBA_ENABLE_AVX="0").stdout == "0.25 0.0 0.75 0.5\n"
+
+
+@pytest.mark.parametrize("command", [["link", "--code", "r1", "--frames", "2"], ["encode"]])
+def test_a_disabled_compiler_is_named_at_once(command):
+    done = cli(*command, status=2, input=b"hi", env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    assert "NUMBA_DISABLE_JIT is set" in done.stderr
