@@ -9,11 +9,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+from sparc_stream.base.hosts import lock_file
 from sparc_stream.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
 _log = logging.getLogger(__name__)
+
+_drafts: set[Path] = set()  # that this process has open
 
 
 def writable_path(path: PathLike) -> Path:
@@ -46,6 +49,8 @@ class Draft:
         special = self._path.exists() and not self._path.is_file()
         self._target = self._path if special else self._path.resolve()  # a link keeps pointing at it
         self._draft = None if special else self._target.with_name(f".{secrets.token_hex(6)}.partial")
+        if self._draft:
+            _drafts.add(self._draft)
         with named_errors(path):
             self.file: BinaryIO = open(self._draft or self._path, "wb")  # noqa: SIM115
 
@@ -54,6 +59,7 @@ class Draft:
             self.file.flush()
             if self._draft:
                 os.fsync(self.file.fileno())
+                self.file.close()  # Windows cannot rename an open file
                 if self._target.exists():
                     self._draft.chmod(self._target.stat().st_mode)
                 self._draft.replace(self._target)
@@ -64,6 +70,28 @@ class Draft:
             self.file.close()
         if self._draft:
             self._draft.unlink(missing_ok=True)
+            _drafts.discard(self._draft)
+
+
+def discard_drafts() -> None:
+    """For a process that exits while a thread of its own is still writing."""
+    for draft in list(_drafts):
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+@contextlib.contextmanager
+def sole_writer(path: Path, who: str) -> Iterator[None]:
+    """Refuse to go on while another `who` has claimed the file in this way, here or in another process."""
+    target = path.resolve()
+    with contextlib.ExitStack() as claim:
+        try:
+            claim.enter_context(lock_file(target.with_name(f".{target.name}.lock")))
+        except BlockingIOError:
+            raise InputError(
+                f"another {who} is writing {path}; wait for it, or choose another name"
+            ) from None
+        yield
 
 
 @contextlib.contextmanager

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
+from sparc_stream.base.hosts import require_posix
 from sparc_stream.cli import companion, design, link, monitor, radio, reproduce, sweep, thresholds, worker
 from sparc_stream.cli.exits import run_guarded
 from sparc_stream.cli.options import with_option_groups
@@ -38,6 +39,15 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+# These are built on POSIX's pipes, terminals, signals or file permissions.
+_REAL_LINK: list[Callable[..., None]] = [
+    radio.encode,
+    radio.decode,
+    companion.companion,
+    monitor.monitor,
+    worker.worker,
+    worker.keygen,
+]
 _PANELS: dict[str, list[Callable[..., None]]] = {
     "Simulate and predict": [
         link.link,
@@ -47,14 +57,7 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
         reproduce.reproduce,
     ],
     "Choose a code": [design.design, design.presets],
-    "Run a real link": [
-        radio.encode,
-        radio.decode,
-        companion.companion,
-        monitor.monitor,
-        worker.worker,
-        worker.keygen,
-    ],
+    "Run a real link": _REAL_LINK,
 }
 for _panel, _commands in _PANELS.items():
     for _command in _commands:
@@ -71,11 +74,13 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _before_any_command(
+    context: typer.Context,
     _: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    pass
+    if context.invoked_subcommand in [command.__name__ for command in _REAL_LINK]:
+        require_posix(f"sparc-stream {context.invoked_subcommand}", "run it under WSL")
 
 
 def main() -> None:

@@ -9,13 +9,15 @@ import warnings
 from collections.abc import Callable
 from typing import Any, NoReturn
 
+from sparc_stream.base.files import discard_drafts
 from sparc_stream.errors import BlockError, InputError, SparcError, describe
 
 FAILED, BAD_INPUT, INCOMPLETE, IO_ERROR = 1, 2, 3, 74
+BROKEN_PIPE = 141  # as a shell reports SIGPIPE
 
 
 class Signalled(KeyboardInterrupt):
-    """SIGINT or SIGTERM. Both unwind as Ctrl-C does."""
+    """SIGINT, SIGTERM or SIGHUP. All unwind as Ctrl-C does."""
 
     latest: signal.Signals | None = None
 
@@ -36,10 +38,22 @@ def _raise_signalled(number: int, _frame: Any) -> NoReturn:
     raise Signalled
 
 
+def _on_hangup(number: int, frame: Any) -> NoReturn:
+    signal.signal(number, signal.SIG_IGN)  # the terminal and the shell each send one
+    _raise_signalled(number, frame)
+
+
+def _catch_signals() -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _raise_signalled)
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+        signal.signal(signal.SIGHUP, _on_hangup)
+
+
 def _status(error: BaseException) -> int:
     cause = error.__cause__ if isinstance(error, BlockError) else error
     if isinstance(cause, BrokenPipeError):
-        return 128 + signal.SIGPIPE
+        return BROKEN_PIPE
     return IO_ERROR if isinstance(cause, OSError) else BAD_INPUT if isinstance(cause, InputError) else FAILED
 
 
@@ -57,13 +71,15 @@ def _outcome(command: Callable[[], object]) -> int:
             return _failure(ending.__context__)
         return int(getattr(ending, "code", 0) or 0)
     except (SparcError, OSError, MemoryError) as error:
+        if Signalled.latest:  # the report could not be written to a terminal that has closed
+            return 128 + Signalled.latest
         return _failure(error)
     return 0
 
 
 def _failure(error: BaseException) -> int:
     status = _status(error)
-    if status == 128 + signal.SIGPIPE:
+    if status == BROKEN_PIPE:
         say("error: the program that was reading the output has closed the pipe")
     elif isinstance(error, MemoryError) or isinstance(error.__cause__, MemoryError):
         say("error: out of memory; try a smaller code or fewer workers")
@@ -77,8 +93,11 @@ def _failure(error: BaseException) -> int:
 def run_guarded(command: Callable[[], object]) -> NoReturn:
     logging.getLogger("sparc_stream").addHandler(_ToStandardError())
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, _raise_signalled)
+    _catch_signals()
+    try:
+        status = _outcome(command)
+    finally:
+        discard_drafts()
     # Everything is closed and flushed by now. A thread may still be computing or blocked on a pipe, and
     # unloading Numba takes a fifth of a second; neither should hold up the exit.
-    os._exit(_outcome(command))
+    os._exit(status)

@@ -5,9 +5,7 @@ import math
 import os
 import select
 import sys
-import termios
 import time
-import tty
 from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Annotated, Any
@@ -106,6 +104,9 @@ def _live_view(board: "Board", addresses: list[str]) -> Iterator[Callable[[], bo
 @contextlib.contextmanager
 def _keys() -> Iterator[Callable[[], bytes]]:
     """Yields a function that gives what has been typed, with no wait for Enter and no echo."""
+    import termios  # Windows has neither
+    import tty
+
     try:
         settings = termios.tcgetattr(0) if os.tcgetpgrp(0) == os.getpgrp() else None
     except OSError:

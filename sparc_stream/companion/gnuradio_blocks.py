@@ -6,12 +6,10 @@ passes through to the output, so a flowgraph that reads a file ends by itself.
 """
 
 import contextlib
-import ctypes
 import json
 import os
 import shlex
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
@@ -26,7 +24,6 @@ from gnuradio import gr
 _DONE = -1  # what a block's work returns at its end
 _WAIT_MS = 100
 _INCOMPLETE = 3  # the command's exit status when data is missing
-_PR_SET_PDEATHSIG = 1
 _OURS = {"--in", "--out", "--type", "--soft"}  # options that decide what its ports carry
 
 
@@ -42,19 +39,12 @@ class _Child:
         environment = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
         self.folder, self.process = tempfile.mkdtemp(prefix="sparc-"), None
         ends = "--in", f"pull+ipc://{self.folder}/in?end", "--out", f"push+ipc://{self.folder}/out?connect"
-        prctl = ctypes.CDLL(None).prctl
-
-        def tie_to_parent() -> None:
-            signal.pthread_sigmask(signal.SIG_SETMASK, [])  # GNU Radio's threads block every signal
-            prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
-
         try:
             self.process = subprocess.Popen(
-                [launch["python"], "-P", "-m", "sparc_stream.cli", *self._arguments, *ends],
+                [launch["python"], "-P", "-m", "sparc_stream.cli.tied", *self._arguments, *ends],
                 env=environment | {"PYTHONPATH": launch["path"]},
-                stdin=subprocess.DEVNULL,
+                stdin=subprocess.PIPE,  # it stops when this closes, however we die
                 start_new_session=True,  # Ctrl-C is for the flowgraph to act on
-                preexec_fn=tie_to_parent,
             )
         except OSError as error:
             self._say(f"cannot run {launch['python']}: {error.strerror}; run `sparc-stream companion` again")
@@ -82,6 +72,8 @@ class _Child:
         elif self.process and self.process.returncode:
             what = "lost data" if self.process.returncode == _INCOMPLETE else "failed"
             self._say(f"{what}, with status {self.process.returncode}; its own message is above")
+        if self.process and self.process.stdin:
+            self.process.stdin.close()
         shutil.rmtree(self.folder, ignore_errors=True)
 
     def _say(self, text: str) -> None:

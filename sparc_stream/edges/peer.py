@@ -1,16 +1,14 @@
 """The part that socket readers and writers share: a socket, and what is known about its other end."""
 
 import contextlib
-import fcntl
 import os
 import socket
-import sys
-import termios
 import time
 
 import zmq
 
 from sparc_stream.base.fault_log import FaultLog
+from sparc_stream.base.hosts import POSIX, unsent_bytes
 from sparc_stream.formats.endpoint import SocketEndpoint
 from sparc_stream.runtime.sockets import OpenSocket, Options
 
@@ -47,7 +45,7 @@ class Peer(OpenSocket):
         total = 0
         for descriptor in self.watch.descriptors:
             with contextlib.suppress(OSError):
-                total += int.from_bytes(fcntl.ioctl(descriptor, termios.TIOCOUTQ, bytes(4)), sys.byteorder)
+                total += unsent_bytes(descriptor)
         return total
 
     def ping(self) -> None:
@@ -57,7 +55,7 @@ class Peer(OpenSocket):
         a reset, which throws the rest of its data away.
         """
         address = self._endpoint.address
-        if address.bind or address.keys or not address.url.startswith("tcp"):
+        if address.bind or address.keys or not address.url.startswith("tcp") or not POSIX:
             return
         for descriptor in self.watch.descriptors:
             with contextlib.suppress(OSError), contextlib.ExitStack() as opened:
