@@ -1,11 +1,10 @@
 """Received samples to posteriors, symbols or soft bits."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
+import copy
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from sparc_stream.base.arrays import Array
 from sparc_stream.base.checks import whole_number
 from sparc_stream.blocks.ports import (
     NOISE_VARIANCE,
@@ -93,6 +92,12 @@ class GampDecoder(Shareable, Described):
         elif name != "code":
             super().__setattr__(name, value)
 
+    def __copy__(self) -> Self:
+        """The settings live in the decoder, so a copy needs one of its own."""
+        twin = object.__new__(type(self))
+        vars(twin).update(self.__getstate__(), _decoder=copy.copy(self._decoder))
+        return twin
+
     def _nameable(self, channel: Channel) -> Channel:
         if self.listen:
             channel_text(channel)  # other workers must be able to name it
@@ -116,9 +121,8 @@ class GampDecoder(Shareable, Described):
             estimated_ser=result.estimated_ser,
         )
 
-    def record(self, meta: Mapping[str, Array]) -> None:
-        """Sees each batch that has left, in order, wherever it was decoded."""
-        self._blind.add(meta)
+    def count_results(self, frames: Frames) -> None:
+        self._blind.add(frames.meta)
 
     def statistics(self) -> dict[str, Any]:
         return {"scores": {"blind": vars(self._blind.score)}}

@@ -30,6 +30,7 @@ _EXPORTS = {
     "runtime.block": ["Block", "Port", "Sink", "Source"],
     "runtime.flowgraph": ["Flowgraph"],
     "runtime.frames": ["Frames"],
+    "runtime.statistics": ["Count", "Level"],
     "scores.counts": ["Score"],
 }
 
@@ -81,6 +82,8 @@ if TYPE_CHECKING:
     from sparc_stream.runtime.block import Source as Source
     from sparc_stream.runtime.flowgraph import Flowgraph as Flowgraph
     from sparc_stream.runtime.frames import Frames as Frames
+    from sparc_stream.runtime.statistics import Count as Count
+    from sparc_stream.runtime.statistics import Level as Level
     from sparc_stream.scores.counts import Score as Score
 else:
     __all__, __getattr__, __dir__ = exports(__name__, _EXPORTS, ("blocks", "monitoring", "theory"))

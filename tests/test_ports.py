@@ -189,7 +189,39 @@ def test_a_decoders_output_does_not_depend_on_who_reads_it():
 
 
 def test_a_block_shows_only_what_its_author_needs():
-    assert not {"listen", "recipe", "record", "serve"} & set(dir(Block))
+    """The API reference lists a class's own members."""
+    assert not {"listen", "recipe", "record", "serve"} & set(vars(Block))
+
+
+def test_a_released_subclass_may_call_the_hooks_that_it_overrides():
+    class Counting(blocks.GampDecoder):
+        def record(self, batch_meta):
+            super().record(batch_meta)
+            seen.append(len(batch_meta["converged"]))
+
+        def serve(self, takers):
+            super().serve(takers)
+            seen.extend(takers)
+
+    seen, sink = [], blocks.ArraySink()
+    decoder = Counting(SMALL, parse_channel("awgn:20dB"))
+    chain(blocks.RandomSource(SMALL, 3), blocks.Encoder(SMALL), decoder, sink).run()
+    assert seen == [sink, 3]
+    assert decoder.statistics()["scores"]["blind"]["frames"] == 3
+    assert Block().listen is None
+    with pytest.raises(NotImplementedError, match="other workers"):
+        Block().recipe()
+
+
+def test_a_block_may_use_the_hooks_names_for_something_else():
+    class Recorder(Keep):
+        listen, serve, recipe = "to the radio", True, "soup"
+
+        def record(self, path):
+            raise AssertionError("this is no hook")
+
+    chain(blocks.ArraySource(ROWS), Recorder(1), sink := blocks.ArraySink()).run()
+    assert len(sink.data) == 300
 
 
 def test_the_first_releases_hooks_are_still_called():

@@ -8,6 +8,7 @@ from typing import Any
 
 from sparc_stream.errors import InputError
 from sparc_stream.runtime.frames import Frames
+from sparc_stream.runtime.released import ReleasedHooks
 
 Batch = Frames | Mapping[str, Frames | None]
 Output = Batch | Iterable[Batch] | None
@@ -53,7 +54,7 @@ class Port:
 Ports = Port | Mapping[str, Port]
 
 
-class Block:
+class Block(ReleasedHooks):
     """A step in a flowgraph. Subclass it and write `work`.
 
     By default a block takes any frames, and puts out frames of the same kind and length. Its methods can
@@ -121,7 +122,8 @@ class Block:
         """Figures for monitors to show. It is called from another thread.
 
         Returns:
-            A dict in which an int is a count so far, and a float is a present level.
+            A dict with a `Count`, a `Level` or a short text for each name. A bare int is taken for a count
+            so far, and a bare float for a present level.
         """
         return {}
 

@@ -14,6 +14,7 @@ import numpy as np
 import zmq
 
 from sparc_stream.errors import describe
+from sparc_stream.runtime.deadlocks import Wait
 from sparc_stream.runtime.stage import Stage
 
 _REPORT_SECONDS = 0.25
@@ -50,6 +51,9 @@ class _Child:
 
     def needs_no_more(self, name: str) -> None:
         self._say(needs_no_more=True)
+
+    def waits(self, name: str, wait: Wait) -> None:
+        self._say(waits=vars(wait))
 
     def done(self, name: str) -> None:
         self._report()

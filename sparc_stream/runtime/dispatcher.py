@@ -35,22 +35,19 @@ _LOCAL, _OURS = "inproc://workers", b"local "
 class Shareable(Block):
     """A block of one input and one output, whose work programs elsewhere can take on."""
 
-    listen: Address | None = None
-    """Where they may join its threads."""
-
-    def recipe(self) -> dict[str, Any]:
-        """What they need to build this block, fit for JSON."""
-        raise NotImplementedError
+    def count_results(self, frames: Frames) -> None:
+        """See each batch that has left, in order, wherever it was worked on."""
 
 
 def listens(block: Block) -> bool:
-    return isinstance(block, Shareable) and block.listen is not None
+    """Whether workers may join the block's threads, at its `listen`, and build it from its `recipe`."""
+    return isinstance(block.listen, Address)
 
 
 class Dispatcher:
     """Keeps each job until its result is in, and gives a lost worker's jobs to the others."""
 
-    def __init__(self, block: Shareable, work: Callable[[Frames], Frames]) -> None:
+    def __init__(self, block: Block, work: Callable[[Frames], Frames]) -> None:
         assert block.listen
         self._block, self._work = block, work
         self._link = OpenSocket(block.listen, zmq.ROUTER, {**jobs.OPTIONS, zmq.ROUTER_MANDATORY: 1})

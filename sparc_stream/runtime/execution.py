@@ -9,6 +9,7 @@ import zmq
 
 from sparc_stream.errors import BlockError, SparcError, describe
 from sparc_stream.runtime.block import Sink, Source
+from sparc_stream.runtime.deadlocks import Deadlocks, Link, Wait
 from sparc_stream.runtime.process import StageProcess
 from sparc_stream.runtime.stage import Assignment, Stage, Targets
 from sparc_stream.runtime.topology import Node
@@ -31,6 +32,7 @@ class Execution:
         self._addresses: dict[str, dict[str, str]] = {}
         self._done: set[str] = set()
         self._needs_no_more: set[str] = set()
+        self._deadlocks = Deadlocks({})
         self._abandoned = False
         self._began: float | None = None
         self._ended: float | None = None
@@ -61,11 +63,19 @@ class Execution:
             if self._abandoned:
                 return
         self._began = time.monotonic()
+        self._deadlocks = Deadlocks(self._links())
         for node in reversed(self._nodes):
             targets: Targets = {port: [] for port in node.outputs}
             for other, port, output in self._downstream(node):
                 targets[output].append(self._addresses[other.name][port])
             self.stages[node.name].connect(targets)
+
+    def _links(self) -> dict[str, Link]:
+        return {
+            self._addresses[node.name][port]: Link(producer.name, node.name, port)
+            for node in self._nodes
+            for port, (producer, _) in node.upstream.items()
+        }
 
     def _downstream(self, node: Node) -> list[tuple[Node, str, str]]:
         """Each block that this one feeds, on which input, and from which output."""
@@ -77,8 +87,17 @@ class Execution:
         ]
 
     def _launch(self, node: Node) -> Stage | StageProcess:
-        ports = list(node.upstream), node.families(), node.endless_inputs(), node.outputs
-        assignment = Assignment(node.block, node.name, *ports, self._transport, self._batch)
+        assignment = Assignment(
+            node.block,
+            node.name,
+            inputs=list(node.upstream),
+            sharing_a_source=node.inputs_sharing_a_source(),
+            endless=node.endless_inputs(),
+            outputs=node.outputs,
+            transport=self._transport,
+            batch=self._batch,
+            can_deadlock=any(len(each.upstream) > 1 for each in self._nodes),
+        )
         node.block.stopping.clear()
         if self._transport == "inproc" or isinstance(node.block, Source | Sink):
             return Stage(assignment, self._context, self)
@@ -95,6 +114,12 @@ class Execution:
                     self._needs_no_more.add(node.name)
                     if isinstance(node.block, Source) and node.block.endless:
                         node.block.stopping.set()
+
+    def waits(self, name: str, wait: Wait) -> None:
+        with self._news:
+            release = self._deadlocks.hear(name, wait)
+        if release:
+            self.stages[release.block].release(release.port, release.number)
 
     def ready(self, name: str, addresses: dict[str, str]) -> None:
         with self._news:
@@ -148,7 +173,7 @@ class Execution:
         return "failed" if self.error else "running" if self._ended is None else "finished"
 
     def statistics(self) -> dict[str, Any]:
-        counters = {
+        counters: dict[str, Any] = {
             "frames_in": 0,
             "frames_done": 0,
             "frames_out": 0,
@@ -158,7 +183,8 @@ class Execution:
         }
         blocks: dict[str, dict[str, Any]] = {}
         for node in self._nodes:
-            report = {**counters, "frames_by_output": {}, "statistics": {}, **self.stages[node.name].report()}
+            report = counters | {"frames_by_output": {}, "statistics": {}, "kinds": {}}
+            report |= self.stages[node.name].report()
             offered = [
                 blocks[producer.name]["frames_by_output"].get(port, 0)
                 for producer, port in node.upstream.values()

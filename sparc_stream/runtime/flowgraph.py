@@ -4,11 +4,13 @@ import threading
 from typing import Any
 
 from sparc_stream.base.checks import real_number, whole_number
+from sparc_stream.base.hosts import require_posix
 from sparc_stream.errors import InputError, SparcError
 from sparc_stream.runtime.block import Block
 from sparc_stream.runtime.execution import Execution
 from sparc_stream.runtime.links import TRANSPORTS
 from sparc_stream.runtime.topology import Endpoint, Topology
+from sparc_stream.runtime.tuning import apply_settings
 
 _BATCH_VALUES = 2**20  # in the largest message, unless one frame has more
 _MOST_FRAMES = 256
@@ -34,6 +36,8 @@ class Flowgraph:
     def __init__(self, transport: str = "inproc", *, batch: int | None = None) -> None:
         if transport not in TRANSPORTS:
             raise InputError(f"transport must be inproc, ipc or tcp, got {transport!r}")
+        if transport != "inproc":
+            require_posix(f"the transport {transport}", "use inproc")
         self._transport = transport
         self._batch = None if batch is None else whole_number("batch", batch, 1)
         self._topology = Topology()
@@ -117,6 +121,8 @@ class Flowgraph:
     def tune(self, block: Block, **settings: Any) -> None:
         """Change a block's settings, in whichever process it runs, from its next batch on.
 
+        One call of `work` sees one set of values. A source's settings change at once.
+
         Args:
             block: A block of this graph.
             settings: New values for attributes that the block lists in `tunable`.
@@ -127,10 +133,11 @@ class Flowgraph:
                 f"{name} cannot tune {fixed[0]!r}; it can tune {', '.join(block.tunable) or 'nothing'}"
             )
         with self._starting:
-            for setting, value in settings.items():
-                setattr(block, setting, value)  # here first, so that a bad value is the caller's error
-                if self._execution:
-                    self._execution.stages[name].tune({setting: value})
+            execution = self._execution
+            if execution is None:
+                apply_settings(block, settings)
+                return
+        execution.stages[name].tune(settings)
 
     def __repr__(self) -> str:
         state = self._execution.state if self._execution else "not started"

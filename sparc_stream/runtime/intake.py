@@ -16,15 +16,32 @@ Job = dict[str, Frames]
 
 
 class Intake:
-    """Pairs up the batches of named inputs, and counts them. It calls `needs_no_more` once none can pair."""
+    """Pairs up the batches of named inputs, and counts them.
+
+    It calls `needs_no_more` once none can pair, and `on_idle` now and then while the block has nothing to do.
+    """
 
     def __init__(
-        self, block: Block, inlet: Inlet, batch: int, endless: list[str], needs_no_more: Callable[[], None]
+        self,
+        block: Block,
+        inlet: Inlet,
+        batch: int,
+        endless: list[str],
+        needs_no_more: Callable[[], None],
+        on_idle: Callable[[], None],
     ) -> None:
+        self.inlet = inlet
         self.frames = 0  # on the first input
-        self._working = 0
         self.age_seconds = 0.0  # of those, in total, if the block is a sink
-        self.inlet, self._block, self._batch, self._needs_no_more = inlet, block, batch, needs_no_more
+        self.jobs_delivered = 0  # for the caller to count, once a job's output has left
+        self._block = block
+        self._batch = batch
+        self._endless = endless
+        self._needs_no_more = needs_no_more
+        self._on_idle = on_idle
+        self._jobs_taken = 0
+        self._working = 0
+        self._only_surplus_left = False
         self._ports = list(inlet.addresses)
         named = isinstance(block.input, Mapping) and len(self._ports) > 1
         self._matcher = Matcher(self._ports, endless) if named else None
@@ -36,20 +53,19 @@ class Intake:
 
     @property
     def ended(self) -> bool:
-        return not (self._ready or self.inlet.open_ports)
+        return not self._ready and (self._only_surplus_left or not self.inlet.open_ports)
 
     def poll(self, wait: bool) -> Job | None:
         """The next job, if there is one now or, with `wait`, in a moment."""
-        if not self._ready and (arrival := self.inlet.receive(self._batch, wait)):
+        if not self._ready and (arrival := self._receive(wait)):
             port, frames = arrival
-            if port == self._ports[0]:
-                self.frames += len(frames)
-                if isinstance(self._block, Sink) and "born" in frames.meta:
-                    self.age_seconds += len(frames) * time.monotonic() - sum(frames.meta["born"].tolist())
             self._ready += self._matcher.add(port, frames) if self._matcher else [{port: frames}]
         if self._matcher:
             self._review(self._matcher)
-        return self._ready.popleft() if self._ready else None
+        if not self._ready:
+            return None
+        self._jobs_taken += 1
+        return self._ready.popleft()
 
     def take(self) -> Job | None:
         """The next job, or None at the end."""
@@ -58,12 +74,34 @@ class Intake:
                 return job
         return None
 
+    def discard_surplus(self) -> None:
+        """Read what endless inputs still send: their sources may be running on for another block's sake."""
+        while self.inlet.open_ports:
+            self._receive(wait=True)
+
+    def _receive(self, wait: bool) -> tuple[str, Frames] | None:
+        arrival = self.inlet.receive(self._batch, wait)
+        if arrival is None:
+            if self.jobs_delivered == self._jobs_taken:
+                self._on_idle()
+            return None
+        port, frames = arrival
+        if port == self._ports[0]:
+            self.frames += len(frames)
+            if isinstance(self._block, Sink) and "born" in frames.meta:
+                self.age_seconds += len(frames) * time.monotonic() - sum(frames.meta["born"].tolist())
+        return arrival
+
     def _review(self, matcher: Matcher) -> None:
-        if not (live := self.inlet.open_ports):
-            matcher.give_up()
-        elif any(port not in live and not matcher.awaits(port) for port in self._ports):
+        live = self.inlet.open_ports
+        closed = [port for port in self._ports if port not in live]
+        if live and any(not matcher.awaits(port) for port in closed):
             self._needs_no_more()
             self._needs_no_more = lambda: None
+            only_endless = all(port in self._endless for port in live)
+            self._only_surplus_left |= only_endless and any(map(matcher.spent, closed))
+        if self._only_surplus_left or not live:
+            matcher.give_up()
         self._block.unmatched = matcher.unmatched
         if matcher.late and not self._faults.latest:
             name = self._block.name or type(self._block).__name__

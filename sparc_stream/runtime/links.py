@@ -1,15 +1,16 @@
 """The PUSH/PULL sockets between blocks. Queues are short, so a slow block holds back those before it."""
 
-import math
 import secrets
 import sys
 import threading
+from collections.abc import Callable, Collection
 from typing import Any
 
 import zmq
 
 from sparc_stream.runtime import wire
 from sparc_stream.runtime.frames import Frames, join, layout
+from sparc_stream.runtime.pacing import Pacer
 from sparc_stream.runtime.sockets import Context, Socket
 
 TRANSPORTS = ("inproc", "ipc", "tcp")
@@ -17,7 +18,6 @@ POLL_MS = 50  # how soon a waiting block notices that the graph has been stopped
 
 _QUEUED_MESSAGES = 2  # at each end of a link
 _KERNEL_BUFFER = 2**18
-_LEAD_BYTES = 2**24  # by which one source's frames may run ahead of another's at a block that both feed
 _END = [b"", b""]
 _EVENTS, _MORE = int(zmq.EVENTS), int(zmq.SNDMORE)  # plain numbers are quicker than enumerations
 
@@ -44,28 +44,23 @@ def _fresh_address(transport: str) -> str:
 
 
 class Inlet:
-    """A block's inputs, bound to fresh addresses.
-
-    Inputs that share a source are a family. They are always read: holding one back would stop that source,
-    and with it the others. A slow branch holds them all back in any case. But a family that has run ahead
-    of another waits for it, and so holds its own sources back.
-    """
+    """A block's inputs, bound to fresh addresses. One that has run far ahead of another is not read."""
 
     def __init__(
         self,
         context: Context,
         transport: str,
         ports: list[str],
-        families: list[list[str]],
+        sharing_a_source: Collection[str],
         aborted: threading.Event,
     ) -> None:
-        self._aborted, self._families = aborted, families
-        self._sockets = {port: _open(context, zmq.PULL) for port in ports}
-        self._held: dict[str, Frames | None] = {}  # read ahead but not joined; None is the end
-        self._latest = dict.fromkeys(ports, -math.inf)  # sequence numbers
-        self._lead = dict.fromkeys(ports, 0)  # the frames that it may be ahead by
         self.open_ports = list(ports)
         self.addresses: dict[str, str] = {}
+        self.pacer = Pacer(ports, sharing_a_source)
+        self._aborted = aborted
+        self._sockets = {port: _open(context, zmq.PULL) for port in ports}
+        self._messages = dict.fromkeys(ports, 0)
+        self._read_ahead: dict[str, Frames | None] = {}  # and not joined to a batch; None is the end
         for port, socket in self._sockets.items():
             socket.bind(_fresh_address(transport))
             self.addresses[port] = socket.getsockopt_string(zmq.LAST_ENDPOINT)
@@ -83,49 +78,53 @@ class Inlet:
         """A port and what waits there, joined up to `most` frames; None if no frames came."""
         self.check_aborted()
         try:
-            socket = self._sockets[port := next(iter(self._held), None) or self._readable(wait)]
-            first = self._held.pop(port) if port in self._held else self._read(socket)
+            if self._read_ahead:
+                port, first = self._read_ahead.popitem()
+            else:
+                port = self._readable(wait)
+                first = self._read(port)
         except zmq.Again:
             return None
         if first is None:
             self.open_ports.remove(port)
             return None
-        waiting, count = [first], len(first)
-        while count < most and socket.get(_EVENTS):
-            more = self._read(socket)
+        frames = self._joined(port, first, most)
+        if len(self._sockets) > 1:
+            self.pacer.add(port, frames)
+        return port, frames
+
+    def awaited_and_held(self) -> tuple[dict[str, int], dict[str, int]]:
+        """The inputs that are read and those that are held back, as a `Wait` lists them."""
+        held = self.pacer.held_back(self.open_ports)
+        awaited = {self.addresses[port]: self._messages[port] for port in self.open_ports if port not in held}
+        return awaited, {self.addresses[port]: number for port, number in held.items()}
+
+    def _joined(self, port: str, first: Frames, most: int) -> Frames:
+        batches = [first]
+        count = len(first)
+        while count < most and self._sockets[port].get(_EVENTS):
+            more = self._read(port)
             if more is None or count + len(more) > most or layout(more) != layout(first):
-                self._held[port] = more
+                self._read_ahead[port] = more
                 break
-            waiting.append(more)
+            batches.append(more)
             count += len(more)
-        if len(self._families) > 1:
-            self._lead[port] = _LEAD_BYTES // first._frame_bytes
-            self._latest[port] = int(waiting[-1].sequence[-1])
-        return port, join(waiting)
+        return join(batches)
 
     def _readable(self, wait: bool) -> str:
         if len(self._sockets) == 1 and wait:
             return self.open_ports[0]  # its own timeout does the waiting, with fewer system calls
-        wanted: dict[Any, str] = {self._sockets[port]: port for port in self._wanted()}
-        if ready := zmq.zmq_poll([(socket, zmq.POLLIN) for socket in wanted], POLL_MS * wait):
-            return wanted[ready[-1][0]]  # a reference goes first, to be there when its frames arrive
+        held = self.pacer.held_back(self.open_ports)
+        wanted: dict[Any, str] = {self._sockets[port]: port for port in self.open_ports if port not in held}
+        if ready := zmq.zmq_poll([(socket, zmq.POLLIN) for socket in wanted], POLL_MS if wait else 0):
+            last_socket, _ = ready[-1]  # a reference goes first, to be there when its frames arrive
+            return wanted[last_socket]
         raise zmq.Again
 
-    def _wanted(self) -> list[str]:
-        live = [[port for port in family if port in self.open_ports] for family in self._families]
-        places = [(ports, max(self._latest[port] for port in ports)) for ports in live if ports]
-        last = min((place for _, place in places), default=0)
-        # A family that has sent nothing yet is taken to start at 0.
-        behind = [
-            ports
-            for ports, place in places
-            if place - max(last, 0) <= min(self._lead[port] for port in ports)
-        ]
-        return [port for port in self.open_ports if any(port in ports for ports in behind)]
-
-    @staticmethod
-    def _read(socket: Socket) -> Frames | None:
-        header, data = socket.recv(), socket.recv(copy=False)
+    def _read(self, port: str) -> Frames | None:
+        header = self._sockets[port].recv()
+        data = self._sockets[port].recv(copy=False)
+        self._messages[port] += 1
         return wire.unpack([header, data.buffer]) if header else None
 
     def close(self) -> None:
@@ -134,37 +133,48 @@ class Inlet:
 
 
 class Outlet:
-    """A block's output. Every input that it is connected to gets every frame."""
+    """A block's output. Every input that it is connected to gets every frame.
 
-    def __init__(self, context: Context, aborted: threading.Event) -> None:
+    While one of them takes nothing, `on_full` is called with its address now and then.
+    """
+
+    def __init__(self, context: Context, aborted: threading.Event, on_full: Callable[[str], None]) -> None:
         self.frames = 0
-        self._context, self._aborted = context, aborted
-        self._sockets: list[Socket] = []
+        self.messages: dict[str, int] = {}  # sent to each address
+        self._context = context
+        self._aborted = aborted
+        self._on_full = on_full
+        self._sockets: dict[str, Socket] = {}
 
     def connect(self, addresses: list[str]) -> None:
         for address in addresses:
-            self._sockets.append(_open(self._context, zmq.PUSH))
-            self._sockets[-1].connect(address)
+            self.messages[address] = 0
+            self._sockets[address] = _open(self._context, zmq.PUSH)
+            self._sockets[address].connect(address)
 
     def send(self, frames: Frames) -> None:
         self.frames += len(frames)
-        self._send(wire.pack(frames))
+        self._send(*wire.pack(frames))
 
     def end(self) -> None:
-        self._send(_END)
+        self._send(*_END)
 
-    def _send(self, parts: list[Any]) -> None:
-        for socket in self._sockets:
-            while True:
-                if self._aborted.is_set():
-                    raise Aborted
-                try:
-                    socket.send(parts[0], _MORE)
-                    break
-                except zmq.Again:
-                    continue
-            socket.send(parts[1])  # once a first part is accepted, so is the rest
+    def _send(self, header: bytes, data: Any) -> None:
+        for address, socket in self._sockets.items():
+            while not self._accepts(socket, header):
+                self._on_full(address)
+            socket.send(data)  # once a first part is accepted, so is the rest
+            self.messages[address] += 1
+
+    def _accepts(self, socket: Socket, header: bytes) -> bool:
+        if self._aborted.is_set():
+            raise Aborted
+        try:
+            socket.send(header, _MORE)
+        except zmq.Again:
+            return False
+        return True
 
     def close(self) -> None:
-        for socket in self._sockets:
+        for socket in self._sockets.values():
             socket.close()

@@ -16,7 +16,9 @@ from typing import Any
 import cloudpickle
 
 from sparc_stream.errors import InputError, SparcError
+from sparc_stream.runtime.deadlocks import Wait
 from sparc_stream.runtime.stage import Assignment, Listener, Targets
+from sparc_stream.runtime.tuning import apply_settings
 
 _GRACE_SECONDS = 1.0
 
@@ -55,7 +57,13 @@ class StageProcess:
         self._send(self._serialise(("stop",)))
 
     def tune(self, settings: dict[str, Any]) -> None:
+        apply_settings(
+            self._block, settings
+        )  # to the caller's copy first, so that a bad value is their error
         self._send(self._serialise(("tune", settings)))
+
+    def release(self, port: str, number: int) -> None:
+        self._send(self._serialise(("release", port, number)))
 
     def report(self) -> dict[str, Any]:
         return {**self._report, "pid": self._process.pid}
@@ -113,6 +121,8 @@ class StageProcess:
                 self._listener.ready(self._name, addresses)
             case {"needs_no_more": _}:
                 self._listener.needs_no_more(self._name)
+            case {"waits": fields}:
+                self._listener.waits(self._name, Wait(**fields))
             case {"done": _}:
                 self._listener.done(self._name)
             case {"failed": reason, "traceback": traceback}:

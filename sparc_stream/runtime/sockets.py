@@ -12,6 +12,7 @@ from typing import Any
 
 import zmq
 
+from sparc_stream.base.hosts import require_posix
 from sparc_stream.errors import InputError
 from sparc_stream.formats.endpoint import Address
 from sparc_stream.runtime.keys import load_keys
@@ -59,6 +60,8 @@ class OpenSocket:
             raise
 
     def _attach(self, address: Address, in_use_hint: str) -> str:
+        if address.url.startswith("ipc://"):
+            require_posix(f"the address {address}", "use tcp://127.0.0.1:PORT")
         path = address.url[6:] if address.bind and address.url.startswith("ipc://") else ""
         path = "" if path[:1] in ("@", "*") else path  # these two leave no file
         try:

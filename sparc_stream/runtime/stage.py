@@ -13,12 +13,15 @@ import numpy as np
 
 from sparc_stream.errors import InputError, describe
 from sparc_stream.runtime.block import Batch, Block, Output, Port, Source, routed
+from sparc_stream.runtime.deadlocks import Wait
 from sparc_stream.runtime.dispatcher import Dispatcher, Shareable, listens
 from sparc_stream.runtime.frames import Frames, join
-from sparc_stream.runtime.hooks import released_hook
 from sparc_stream.runtime.intake import Intake, Job
 from sparc_stream.runtime.links import Aborted, Inlet, Outlet
+from sparc_stream.runtime.released import overridden_hook
 from sparc_stream.runtime.sockets import Context
+from sparc_stream.runtime.statistics import unwrapped
+from sparc_stream.runtime.tuning import Tuning
 from sparc_stream.runtime.workers import work_in_threads
 
 _log = logging.getLogger(__name__)
@@ -33,11 +36,12 @@ class Assignment:
     block: Block
     name: str
     inputs: list[str]
-    families: list[list[str]]  # the inputs, grouped by the sources that they share
+    sharing_a_source: list[str]  # those that have one in common with another
     endless: list[str]  # those that can outrun the others for ever
     outputs: dict[str, Port]
     transport: str
     batch: int
+    can_deadlock: bool  # whether any block of the graph has several inputs
 
 
 class Listener(Protocol):
@@ -45,6 +49,7 @@ class Listener(Protocol):
 
     def ready(self, name: str, addresses: dict[str, str]) -> None: ...
     def needs_no_more(self, name: str) -> None: ...
+    def waits(self, name: str, wait: Wait) -> None: ...
     def done(self, name: str) -> None: ...
     def failed(self, name: str, error: BaseException) -> None: ...
 
@@ -60,10 +65,11 @@ class Stage:
         self._block, self._name = assignment.block, assignment.name
         self._closing = threading.Event()
         self._targets: queue.SimpleQueue[Targets | None] = queue.SimpleQueue()
-        self._outlets = {port: Outlet(context, self._closing) for port in assignment.outputs}
+        self._outlets = {port: Outlet(context, self._closing, self._on_full) for port in assignment.outputs}
         self._intake: Intake | None = None
         self._dispatcher: Dispatcher | None = None
-        self._record = released_hook(self._block, "record")
+        self._record = overridden_hook(self._block, "record")
+        self._tuning = Tuning(self._block)
         self._busy: dict[int, float] = {}  # by thread, so that no lock is needed
         self._thread = threading.Thread(target=self._run, name=self._name, daemon=True)
         self._thread.start()
@@ -75,23 +81,31 @@ class Stage:
         self._block.stopping.set()
 
     def tune(self, settings: dict[str, Any]) -> None:
-        for name, value in settings.items():
-            setattr(self._block, name, value)
+        self._tuning.tune(settings)
+
+    def release(self, port: str, number: int) -> None:
+        assert self._intake
+        self._intake.inlet.pacer.release(port, number)
 
     def report(self) -> dict[str, Any]:
         if not (intake := self._intake):
             return {}  # the block may not have started
-        statistics = dict(self._block.statistics()) | intake.statistics()
+        statistics, kinds = unwrapped(self._block.statistics())
+        statistics |= intake.statistics()
+        busy_seconds = sum(list(self._busy.values()))
+        if "busy_seconds" not in kinds:  # a bare one is the time of threads that the block runs itself
+            busy_seconds += statistics.pop("busy_seconds", 0.0)
         sent = {port: outlet.frames for port, outlet in self._outlets.items()}
         return {
             "frames_in": intake.frames,
             "frames_done": intake.worked,
             "frames_out": sum(sent.values()),
             "frames_by_output": sent,
-            "busy_seconds": sum(list(self._busy.values())) + statistics.pop("busy_seconds", 0.0),
+            "busy_seconds": busy_seconds,
             "age_seconds": intake.age_seconds,
             "workers": self._block.workers,
             "statistics": statistics | (self._dispatcher.statistics() if self._dispatcher else {}),
+            "kinds": kinds,
         }
 
     def close(self) -> None:
@@ -136,18 +150,32 @@ class Stage:
 
     def _connected(self) -> Intake:
         block, task = self._block, self._assignment
-        if isinstance(block, Shareable) and listens(block):
+        if listens(block):
             self._dispatcher = Dispatcher(block, self._local_work)
-        inlet = Inlet(self._context, task.transport, task.inputs, task.families, self._closing)
-        self._intake = Intake(
-            block, inlet, task.batch, task.endless, lambda: self._listener.needs_no_more(self._name)
-        )
+        inlet = Inlet(self._context, task.transport, task.inputs, task.sharing_a_source, self._closing)
+        self._intake = Intake(block, inlet, task.batch, task.endless, self._on_needing_no_more, self._on_idle)
         self._listener.ready(self._name, inlet.addresses)
         if (targets := self._targets.get()) is None:
             raise Aborted
         for port, addresses in targets.items():
             self._outlets[port].connect(addresses)
         return self._intake
+
+    def _on_needing_no_more(self) -> None:
+        self._listener.needs_no_more(self._name)
+
+    def _on_idle(self) -> None:
+        if self._assignment.can_deadlock and self._intake:
+            awaited, held = self._intake.inlet.awaited_and_held()
+            self._listener.waits(self._name, Wait(self._messages_sent(), awaited=awaited, held=held))
+
+    def _on_full(self, address: str) -> None:
+        if self._assignment.can_deadlock:
+            self._listener.waits(self._name, Wait(self._messages_sent(), full=address))
+
+    def _messages_sent(self) -> dict[str, int]:
+        outlets = self._outlets.values()
+        return {address: count for outlet in outlets for address, count in outlet.messages.items()}
 
     def _fail(self, error: BaseException) -> None:
         self._listener.failed(self._name, error)
@@ -158,22 +186,24 @@ class Stage:
         if isinstance(block, Source):
             self._emit((port, _born(frames)) for port, frames in self._timed(self._generated(block)))
         elif self._dispatcher:
-            self._dispatcher.run(intake, lambda frames: self._emit(self._timed(frames)))
+            self._dispatcher.run(intake, lambda frames: self._deliver(self._timed(frames)))
         elif block.workers == 1:
             while job := intake.take():
-                self._emit(self._work(job))
+                self._deliver(self._work(job))
         else:
             work_in_threads(
                 block.workers,
                 intake.take,
                 lambda job: list(self._work(job)),
-                self._emit,
+                self._deliver,
                 self._fail,
                 self._closing,
             )
-        self._emit(self._timed(block.finish()))
+        with self._tuning.batch():
+            self._emit(self._timed(block.finish()))
         for outlet in self._outlets.values():
             outlet.end()
+        intake.discard_surplus()
         if intake.frames and self._outlets and not any(outlet.frames for outlet in self._outlets.values()):
             _log.warning(
                 "%s was given frames and put out none; does its work method return them?", self._name
@@ -187,10 +217,14 @@ class Stage:
 
     def _work(self, job: Job) -> Iterator[tuple[str, Frames]]:
         assert self._intake
-        began = time.thread_time()
-        output = self._intake.work(job)
-        self._charge(began)
-        return self._timed(output)
+        with self._tuning.batch():
+            began = time.thread_time()
+            output = self._intake.work(job)
+            self._charge(began)
+            if isinstance(output, Iterator):  # the call lasts until its last batch
+                yield from self._timed(output)
+                return
+        yield from self._timed(output)
 
     def _local_work(self, frames: Frames) -> Frames:
         return join([batch for _, batch in self._work({self._assignment.inputs[0]: frames})])
@@ -210,11 +244,19 @@ class Stage:
         thread = threading.get_ident()
         self._busy[thread] = self._busy.get(thread, 0.0) + time.thread_time() - began
 
+    def _deliver(self, batches: Iterable[tuple[str, Frames]]) -> None:
+        """Send on all that came of one job."""
+        assert self._intake
+        self._emit(batches)
+        self._intake.jobs_delivered += 1
+
     def _emit(self, batches: Iterable[tuple[str, Frames]]) -> None:
         for port, frames in batches:
             if self._outlets:  # what a sink returns goes nowhere
                 _check_length(self._assignment.outputs[port], frames)
                 self._outlets[port].send(frames)
+            if isinstance(self._block, Shareable):
+                self._block.count_results(frames)
             if self._record:
                 self._record(frames.meta)
 

@@ -11,7 +11,7 @@ from sparc_stream.base.checks import whole_number
 from sparc_stream.errors import InputError
 from sparc_stream.runtime.block import Block, Port, Ports, Seeded, Sink, Source
 from sparc_stream.runtime.dispatcher import listens
-from sparc_stream.runtime.hooks import released_hook
+from sparc_stream.runtime.released import overridden_hook
 
 IN, OUT, REFERENCE = "in", "out", "reference"
 
@@ -48,26 +48,24 @@ class Node:
     def sources(self) -> set["Node"]:
         return set().union(*(node.sources() for node, _ in self.upstream.values())) or {self}
 
-    def families(self) -> list[list[str]]:
-        """Its inputs, grouped by the sources that they share."""
-        families: list[tuple[list[str], set[Node]]] = []
-        for port, (node, _) in self.upstream.items():
-            ports, sources = [port], node.sources()
-            for family in [family for family in families if family[1] & sources]:
-                families.remove(family)
-                ports, sources = family[0] + ports, family[1] | sources
-            families.append((ports, sources))
-        return [ports for ports, _ in families]
+    def inputs_sharing_a_source(self) -> list[str]:
+        """Those that have a source in common with another."""
+        sources = {port: node.sources() for port, (node, _) in self.upstream.items()}
+        return [
+            port
+            for port in sources
+            if any(sources[port] & theirs for other, theirs in sources.items() if other != port)
+        ]
 
     def endless_inputs(self) -> list[str]:
         """Those that can outrun the others for ever."""
-        if len(self.families()) < 2:
-            return []
-        return [
+        endless = [
             port
             for port, (node, _) in self.upstream.items()
             if all(isinstance(each.block, Source) and each.block.endless for each in node.sources())
         ]
+        in_step = len(endless) == len(self.inputs_sharing_a_source()) == len(self.upstream)
+        return [] if in_step else endless
 
 
 class Topology:
@@ -193,7 +191,7 @@ def _check_outputs(node: Node, nodes: list[Node]) -> None:
         if not any((node, name) in other.upstream.values() for other in nodes):
             which = f"the {name!r} output" if len(names) > 1 else "the output"
             raise InputError(f"{which} of {node.name} is not connected; end each branch with a sink")
-    if serve := released_hook(node.block, "serve"):
+    if serve := overridden_hook(node.block, "serve"):
         serve(
             [
                 other.block

@@ -1,0 +1,71 @@
+"""Figures that a block reports, with what they mean stated."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from sparc_stream.errors import InputError
+
+
+@dataclass(frozen=True)
+class Count:
+    """In a block's `statistics`, a total so far. Monitors show it as that block's own, whatever its name.
+
+    Args:
+        value: The total, which never falls during a run. It need not be a whole number.
+
+    Example:
+        >>> from sparc_stream import Block
+        >>> class Squelch(Block):
+        ...     muted_seconds = 1.5
+        ...
+        ...     def statistics(self):
+        ...         return {"muted_seconds": Count(self.muted_seconds)}
+        >>> Squelch().statistics()["muted_seconds"].value
+        1.5
+    """
+
+    value: float
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.value, Real) or not self.value >= 0:
+            raise InputError(f"a Count is a number that is not negative, got {self.value!r}; try a Level")
+
+
+@dataclass(frozen=True)
+class Level:
+    """In a block's `statistics`, a present value. Monitors show it as that block's own, whatever its name.
+
+    Args:
+        value: The value, which may be a whole number. None or NaN means that there is none at present.
+
+    Example:
+        >>> from sparc_stream import Block
+        >>> class Agc(Block):
+        ...     gain_db = -3
+        ...
+        ...     def statistics(self):
+        ...         return {"gain_db": Level(self.gain_db)}
+        >>> Agc().statistics()["gain_db"].value
+        -3
+    """
+
+    value: float | None
+
+    def __post_init__(self) -> None:
+        if self.value is not None and not isinstance(self.value, Real | np.bool_):
+            raise InputError(f"a Level is a number or None, got {self.value!r}")
+
+
+def unwrapped(statistics: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
+    """The bare values, and "count" or "level" for each one that was typed. Both can cross to a process."""
+    values = dict(statistics)
+    kinds = {}
+    for name, figure in statistics.items():
+        if isinstance(figure, Count | Level):
+            values[name] = figure.value
+            kinds[name] = "count" if isinstance(figure, Count) else "level"
+    return values, kinds
