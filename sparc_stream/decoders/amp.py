@@ -62,8 +62,6 @@ class GampDecoder:
 
     _orthogonal: ClassVar[bool] = False
     _tables: Mapping[object, tuple[Matrix, dict[str, Any]]] = MappingProxyType({})
-    t_max: Any
-    patience: Any
 
     def __init__(
         self,
@@ -90,6 +88,7 @@ class GampDecoder:
     @code.setter
     def code(self, code: SparcCode) -> None:
         self._code = self._suitable(code)
+        self._warn_about_rate()
 
     @property
     def channel(self) -> Channel:
@@ -97,19 +96,42 @@ class GampDecoder:
 
     @channel.setter
     def channel(self, channel: Channel) -> None:
-        self._channel, rate = valid_channel(channel), self._code.rate
+        self._channel = valid_channel(channel)
+        self._warn_about_rate()
+
+    def _warn_about_rate(self) -> None:
+        rate = self._code.rate
         with contextlib.suppress(InputError):  # a channel that is for decoding only has no capacity
-            if rate > (capacity := channel.capacity()):
-                problem = f"the rate {rate:.4g} is above the capacity of {channel}, {capacity:.4g}"
-                warnings.warn(f"{problem}; expect frames to fail", RateWarning, stacklevel=3)
+            if rate > (capacity := self._channel.capacity()):
+                problem = f"the rate {rate:.4g} is above the capacity of {self._channel}, {capacity:.4g}"
+                warnings.warn(f"{problem}; expect frames to fail", RateWarning, stacklevel=4)
+
+    @property
+    def t_max(self) -> int:
+        for_this_code = 200 + 25 * (self._code.column_blocks - 1)  # a wave needs time to cross each block
+        return self._t_max or for_this_code
+
+    @t_max.setter
+    def t_max(self, value: int | None) -> None:
+        self._t_max = value
+
+    @property
+    def patience(self) -> int:
+        if self._patience:
+            return self._patience
+        if self._code.coupling:
+            return 300  # a wave can stall for long and still move on
+        return 30 if self._code.outer else 120  # an outer code that stalls seldom does
+
+    @patience.setter
+    def patience(self, value: int | None) -> None:
+        self._patience = value
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name == "t_max" and value is None:
-            value = 200 + 25 * (self._code.column_blocks - 1)  # a wave needs time to cross each block
-        elif name == "patience" and value is None:
-            # A wave can stall for long and still move on; an outer code that stalls seldom does.
-            value = 300 if self._code.coupling else 30 if self._code.outer else 120
-        super().__setattr__(name, OPTIONS[name](value) if name in OPTIONS else value)
+        follows_the_code = value is None and name in ("t_max", "patience")
+        if name in OPTIONS and not follows_the_code:
+            value = OPTIONS[name](value)
+        super().__setattr__(name, value)
 
     def decode(
         self, received: ArrayLike, *, noise_variance: ArrayLike | None = None, posteriors: bool = True
