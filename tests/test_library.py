@@ -61,7 +61,37 @@ def test_a_sweep_on_ones_own_channel_resumes_and_refuses_another_law(tmp_path):
     assert load_sweep(file).points[1].score.frames == 30
 
 
-def test_the_stored_sweep_of_version_2_opens_whole_and_carries_on(tmp_path):
+def test_a_sweep_is_not_resumed_on_a_channel_that_draws_other_noise_under_the_same_law(tmp_path):
+    class Mismatched(Laplace):
+        def sample(self, x, rng):
+            return x + rng.laplace(0, self.true_scale, x.shape)
+
+    def run(true_scale, frames):
+        channel = Mismatched([0.5])
+        channel.true_scale = true_scale
+        return sweep({1: (SMALL, channel)}, frames=frames, file=tmp_path / "own")
+
+    run(0.5, 5)
+    assert scores(run(0.5, 10))[0].frames == 10
+    with pytest.raises(InputError, match="differs in its channel at 1"):
+        run(0.51, 10)
+
+
+def test_a_second_sweep_on_the_same_file_is_refused_while_the_first_runs(tmp_path):
+    refusals = []
+
+    class Rival(Laplace):
+        def sample(self, x, rng):
+            if not refusals:
+                refusals.append(cli("sweep", "--over", "rate=0.5", "--out", tmp_path / "own.csv", status=2))
+            return super().sample(x, rng)
+
+    sweep({1: (SMALL, Rival([0.5]))}, frames=5, file=tmp_path / "own", workers=1)
+    assert "another sweep is writing" in refusals[0].stderr
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["own.csv", "own.json"]
+
+
+def test_the_stored_sweep_of_version_2_opens_whole_and_carries_on(tmp_path, caplog):
     stored = json.loads((DATA / "sweep-v2.json").read_text())
     curve = load_sweep(DATA / "sweep-v2.json")
     assert scores(curve) == [Score(**point["counts"]) for point in stored["points"]]
@@ -69,6 +99,7 @@ def test_the_stored_sweep_of_version_2_opens_whole_and_carries_on(tmp_path):
     (tmp_path / "old.json").write_text(json.dumps(stored))
     resumed = sweep(own(0.5, 0.8), frames=1, label="noise scale", file=tmp_path / "old")
     assert scores(resumed) == scores(curve)
+    assert "cannot be checked that" in caplog.text  # the file does not say what its channel drew
 
 
 def test_a_label_in_a_legacy_code_page_is_refused_and_not_garbled(tmp_path):

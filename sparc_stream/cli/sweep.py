@@ -7,9 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from sparc_stream.base.checks import whole_number
+from sparc_stream.base.files import sole_writer
 from sparc_stream.cli import options
 from sparc_stream.cli.exits import say
 from sparc_stream.cli.output import print_json
@@ -24,6 +25,7 @@ _DEFAULTS = options.DEFAULT_CHANNEL, 0, "gamp"
 
 
 def sweep(
+    context: Context,
     code_options: options.CodeOptions,
     over: Annotated[
         str | None,
@@ -62,6 +64,7 @@ def sweep(
     from sparc_stream.experiments.trials import Progress
 
     json_path, csv_path, plot_path = result_paths(out)
+    context.with_resource(sole_writer(json_path, "sweep"))
     others = {str(path.with_suffix("")): load_sweep(path) for path in overlay or ()}
     if over is not None:
         work = _planned(over, code_options, channel_text, seed or 0, algorithm)

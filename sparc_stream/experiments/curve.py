@@ -1,5 +1,6 @@
 """What a sweep measures: a trial at each value of a variable, and the progress made on each."""
 
+import logging
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,8 @@ from sparc_stream.theory.prediction import predicted_ser
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(repr=False)
@@ -107,6 +110,7 @@ class Curve:
             if point is None:
                 raise InputError(f"it holds another sweep, with a point at {old.value:g} that would be lost")
             then, now = old.trial.to_fields(), point.trial.to_fields()
+            _allow_for_unknown_draws(then["channel"], now["channel"], old)
             if changed := [name for name in now if now[name] != then[name]]:
                 raise InputError(
                     f"it holds another sweep, which differs in its {' and '.join(changed)} at {old.value:g}: "
@@ -145,3 +149,18 @@ class Curve:
             "signed": code.signed,
             "outer_checks": code.checks,
         }
+
+
+def _allow_for_unknown_draws(then: Any, now: Any, point: Point) -> None:
+    """Leave what a user's channel draws out of the comparison, with a warning, if either side lacks it."""
+    if not (isinstance(then, dict) and isinstance(now, dict)) or ("draws" in then and "draws" in now):
+        return
+    then.pop("draws", None)
+    now.pop("draws", None)
+    if then == now and point.score.frames:
+        _log.warning(
+            "Resuming the counts at %g, though it cannot be checked that %s still draws the same noise; "
+            "if it does not, restart.",
+            point.value,
+            point.channel,
+        )

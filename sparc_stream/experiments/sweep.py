@@ -1,5 +1,6 @@
 """Running a sweep, here or on a cluster, with its counts saved as it goes."""
 
+import contextlib
 import copy
 import functools
 import time
@@ -8,7 +9,7 @@ from numbers import Integral
 from pathlib import Path
 
 from sparc_stream.base.checks import real_number
-from sparc_stream.base.files import PathLike
+from sparc_stream.base.files import PathLike, sole_writer
 from sparc_stream.channels.base import Channel
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.decoders.amp import suited_decoder
@@ -80,11 +81,14 @@ def sweep(
     ]
     over = Range(OTHER, tuple(values), name=str(label))
     curve = Curve(over, Limits(errors, frames, seconds), list(map(Point, values, trials)))
-    if file is not None:
-        if not restart:
-            resume(curve, result_paths(file)[0])
-        set_aside_others(curve, file, draws=False)
-    measure(curve, file, workers, scheduler)
+    with contextlib.ExitStack() as claim:
+        if file is not None:
+            json_path = result_paths(file)[0]
+            claim.enter_context(sole_writer(json_path, "sweep"))
+            if not restart:
+                resume(curve, json_path)
+            set_aside_others(curve, file, draws=False)
+        measure(curve, file, workers, scheduler)
     return curve
 
 

@@ -71,8 +71,17 @@ class Trial:
         return replace(self, code=copy.copy(self.code))
 
     def to_fields(self) -> dict[str, Any]:
-        code, channel = code_to_fields(self.code), channel_to_field(self.channel)
-        return {"code": code, "channel": channel, "seed": self.seed, "decoder": self.decoder}
+        channel = copy.copy(self._channel_field)
+        return {
+            "code": code_to_fields(self.code),
+            "channel": channel,
+            "seed": self.seed,
+            "decoder": self.decoder,
+        }
+
+    @functools.cached_property
+    def _channel_field(self) -> str | dict[str, str]:
+        return channel_to_field(self.channel)  # which simulates a user's own
 
     @classmethod
     def from_fields(cls, fields: Mapping[str, Any]) -> Self:
