@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sparc_stream.base.checks import positive_number
-from sparc_stream.base.fault_log import FaultLog
+from sparc_stream.base.fault_log import FaultLog, shortfall_of
 from sparc_stream.base.files import PathLike
 from sparc_stream.blocks.ports import ENDS_BURST, symbols_of
 from sparc_stream.codes.code import SparcCode
@@ -56,9 +56,13 @@ class ByteSource(Source):
 
     @property
     def shortfall(self) -> str | None:
-        """What came in and could not be sent, if anything."""
-        skipped = self._faults.counts["bad_messages"]
-        return f"{skipped} of the input's messages could not be read" if skipped else None
+        """What was meant to be sent and is known not to have been, if anything."""
+        skipped, gaps = self._faults.counts["bad_messages"], self._faults.counts["gaps"]
+        losses = {
+            f"{skipped} of the input's messages could not be read": skipped,
+            f"the input's item count jumped, so bytes are missing (gaps: {gaps})": gaps,
+        }
+        return shortfall_of(losses)
 
     def start(self) -> None:
         self._reset()
@@ -84,9 +88,15 @@ class ByteSource(Source):
         packets = getattr(self._origin, "pdu", False)
         splitter, quiet = Splitter(self._format.capacity, packets), 0
         held_since = 0.0
+        due = 0  # the offset of the input's next byte
+        holes = 0
         for chunk in chunks(self._reader, self._idle_exit, self.stopping):
             quiet = quiet + 1 if chunk is None else 0
             if chunk is not None:
+                if self._holes() > holes:
+                    holes = self._holes()
+                    yield list(splitter.skip(chunk.offset - due)), False
+                due = chunk.offset + len(chunk.items)
                 self._bytes += len(chunk.items)
                 fresh = not splitter.holding
                 pieces = [*splitter.feed(chunk.items.tobytes()), *([splitter.end()] if packets else [])]
@@ -99,8 +109,13 @@ class ByteSource(Source):
         if not (stopped or self._reader.ended) and (isinstance(self._origin, str) or not self._bytes):
             self._faults.warn(f"the idle limit ends the stream after {self._bytes:,} bytes of input")
         if not packets:
+            if self._holes() > holes:
+                yield list(splitter.skip(0)), False
             # A stream that was stopped early gets no last frame, so the receiver knows that it is incomplete.
             yield list(splitter.flush()) if stopped else [splitter.end()], True
+
+    def _holes(self) -> int:
+        return self._faults.counts["bad_messages"] + self._faults.counts["gaps"]
 
     def close(self) -> None:
         if self._reader:

@@ -13,10 +13,11 @@ from typer.testing import CliRunner
 from sparc_stream import Frames, blocks
 from sparc_stream.cli import app
 from sparc_stream.formats.pdu import serialise_pdu
+from sparc_stream.formats.tags import serialise_header
 from sparc_stream.radio.plain import Plain
-from tests.helpers import SMALL, SMALL_OPTIONS, cli, free_address, line_with, running
+from tests.helpers import PATIENCE, SMALL, SMALL_OPTIONS, chain, cli, free_address, line_with, running
 from tests.test_blocks import generated
-from tests.test_edges import peer
+from tests.test_edges import DATA, peer, started
 
 CAPACITY, PLAIN = 52, Plain(SMALL, 1)
 
@@ -134,3 +135,31 @@ def test_a_stopped_decode_counts_what_its_absent_peer_did_not_get(tmp_path):
         summary = line_with(decode.stderr, "Decoded")
     decoded = summary.split()[1]
     assert f"undelivered frames {decoded}" in summary
+
+
+def test_a_stray_frame_after_a_whole_stream_is_not_called_its_missing_end():
+    sent, sink = generated(blocks.ByteSource(SMALL, DATA)).data, blocks.ByteSink(SMALL)
+    rows = np.vstack([sent, sent[:1] ^ 1])
+    sink.work(Frames(rows, np.arange(len(rows))))
+    assert sink.data == DATA
+    assert sink.shortfall == "1 of the frames failed their CRC, and may have been a whole stream"
+
+
+@pytest.mark.parametrize(
+    ("option", "messages", "cause", "missing"),
+    [
+        ("tags", [serialise_header(at, []) + DATA[:100] for at in (0, 100, 350)], "bytes are missing", 3),
+        ("pdu", [serialise_pdu({}, np.ones(9, "u1")), b"junk"] * 2, "2 of the input's messages", 1),
+        ("tags", [serialise_header(0, []) + DATA, b"junk"], "1 of the input's messages", 1),
+    ],
+)
+def test_a_hole_in_the_input_is_known_at_both_ends(option, messages, cause, missing):
+    address = free_address()
+    source, sink = blocks.ByteSource(SMALL, f"pull+{address}?{option},end"), blocks.ByteSink(SMALL)
+    with peer(zmq.PUSH, address) as push, started(chain(source, sink)) as graph:
+        for message in [*messages, b""]:
+            push.send(message)
+        assert graph.wait(PATIENCE)
+    assert cause in source.shortfall
+    assert sink.statistics()["missing_frames"] == missing
+    assert "missing" in sink.shortfall

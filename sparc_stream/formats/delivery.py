@@ -22,15 +22,14 @@ class Delivery:
     spliced_streams: int = 0  # frames with the number that was due, but of another stream
     data_bytes: int = 0
     _previous: Piece | None = None
-    _failed_since: bool = False
 
     def admit(self, piece: Piece | None) -> bool:
         """Count a frame, and say whether its data is to be passed on."""
         if piece is None:
             self.crc_failures += 1
-            self._failed_since = True
             return False
-        previous, self._previous, self._failed_since = self._previous, piece, False
+        previous = self._previous
+        self._previous = piece
         if piece == previous and not (piece.sequence == 0 and piece.last):  # that is a message sent twice
             self.repeated_frames += 1
             return False
@@ -63,7 +62,7 @@ class Delivery:
             f"{missing} missing": self.missing_frames,
             "the sender restarted midway, or frames came out of order": self.cut_packets,
             "the frames are from different streams": self.spliced_streams,
-            "the last frame did not arrive": not self._previous.last or self._failed_since,
+            "the last frame did not arrive": not self._previous.last,
         }
         if (causes := shortfall_of(faults)) or not self.crc_failures:
             return causes

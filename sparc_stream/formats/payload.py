@@ -17,6 +17,8 @@ _LINK_MASK = _FULL - 1
 _LENGTH_MASK = _VERSION_2 - 1  # version 1 has the data's length where version 2 has the link
 _END = b"\x80"  # of the data, in a frame that is not full
 
+_MOST_SKIPPED = 2**16  # numbers for one hole; far more would pass for a restart
+
 HEADER_BYTES = _HEADER.size
 FLAG_BITS = {"last": 33, "packet": 34, "full": 36}  # their places in a frame
 OVERHEAD = _HEADER.size + _CRC.size
@@ -122,6 +124,12 @@ class Splitter:
         """What is held back, not marked as the last."""
         if self._pending:
             yield self._cut(last=False)
+
+    def skip(self, lost_bytes: int) -> Iterator[Piece]:
+        """What is held back. Then numbers are left out, so that a receiver sees that data is missing here."""
+        yield from self.flush()
+        self._sequence += min(max(-(-lost_bytes // self._capacity), 1), _MOST_SKIPPED)
+        self._first = self._packets
 
     def end(self) -> Piece:
         return self._cut(last=True)
