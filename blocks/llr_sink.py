@@ -11,13 +11,15 @@ from sparc_stream.blocks.byte_sink import ByteSink
 from sparc_stream.blocks.ports import llrs_of
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.formats.soft_payload import SoftStream
+from sparc_stream.radio.notes import foreign_frames
 from sparc_stream.runtime.frames import Frames
 
 
 class LlrSink(ByteSink):
     """Like `ByteSink`, but write a float32 ln P(1)/P(0) for each bit of the data, highest first. In: llrs.
 
-    A frame that fails its CRC is passed on too. In a stream, one that never came is filled with zeros.
+    A frame that fails its CRC is passed on too. In a stream, one that never came is filled with zeros,
+    and a failed one for which the stream has no place is counted as a stray and left out.
 
     Args:
         code, where, whole: As for `ByteSink`.
@@ -42,8 +44,12 @@ class LlrSink(ByteSink):
 
     def work(self, frames: Frames) -> None:
         pieces = self._checked(frames, self._format.from_bits(frames.data > 0))
-        for llrs, piece in zip(frames.data.astype("<f4", copy=False), pieces, strict=True):
-            if self._delivery.admit(piece) or piece is None:
+        rows = frames.data.astype("<f4", copy=False)
+        for llrs, piece, foreign in zip(rows, pieces, foreign_frames(frames.meta, len(frames)), strict=True):
+            fresh = self._delivery.admit(piece)
+            if piece is None and foreign:
+                self._soft.stray_frames += 1
+            elif piece is None or fresh:
                 self._write(self._soft.add(llrs, piece))
         self._writer.settle()
 
@@ -51,6 +57,10 @@ class LlrSink(ByteSink):
         self._write(self._soft.flush())
         if self._delivery.good_frames or self._delivery.crc_failures or not isinstance(self._endpoint, str):
             self._writer.finish()
+
+    def statistics(self) -> dict[str, Any]:
+        left_out = {"stray_frames": self._soft.stray_frames, "displaced_frames": self._soft.displaced_frames}
+        return super().statistics() | left_out
 
     def _write(self, parts: Iterable[tuple[Floats, dict[str, Any]]]) -> None:
         for llrs, metadata in parts:

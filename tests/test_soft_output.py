@@ -8,6 +8,7 @@ from scipy.special import expit
 from sparc_stream import Frames, GampDecoder, SparcCode, blocks, parse_channel, sign_map
 from sparc_stream.decoders.soft_bits import bits_of
 from sparc_stream.formats.pdu import parse_pdu
+from sparc_stream.radio.notes import Note, Symptom
 from sparc_stream.radio.plain import Plain
 from tests.helpers import SMALL, SMALL_OPTIONS, cli, free_address, running, through
 from tests.test_blocks import generated
@@ -69,6 +70,64 @@ def test_a_failed_frame_beside_a_missing_one_keeps_its_place(lost, failed):
     sink.finish()
     expected = np.where(np.isin(np.arange(len(BITS)) // (52 * 8), lost), 0, 6.0 * BITS - 3)
     assert np.array_equal(np.frombuffer(sink.data, "<f4"), expected)
+
+
+def soft_frames(data=DATA):
+    symbols = generated(blocks.ByteSource(SMALL, data)).data
+    return 6.0 * bits_of(symbols, 4).reshape(len(symbols), -1) - 3
+
+
+def soft_sink_after(*parts, **meta):
+    llrs, sink = np.vstack(parts), blocks.LlrSink(SMALL)
+    sink.work(Frames(llrs, np.arange(len(llrs)), meta))
+    sink.finish()
+    return np.frombuffer(sink.data, "<f4"), sink.statistics()
+
+
+@pytest.mark.parametrize("strays", [1, 3, 15])
+@pytest.mark.parametrize("place", [1, 10, 11, 19])
+def test_stray_frames_shift_no_bit(rng, strays, place):
+    good = soft_frames()
+    junk = rng.normal(0, 3, (strays, good.shape[1]))
+    llrs, counts = soft_sink_after(good[:place], junk, good[place:])
+    assert np.array_equal(llrs, 6.0 * BITS - 3)
+    assert counts["stray_frames"] == strays
+
+
+@pytest.mark.parametrize("place", [10, 11])
+def test_a_failed_repeat_shifts_no_bit_and_a_failed_frame_beside_it_is_kept(place):
+    good = soft_frames()
+    failed = good[place - 1 : place + 1].copy()
+    failed[:, -1] *= -1
+    llrs, counts = soft_sink_after(good[:place], failed, good[place + 1 :])
+    assert np.array_equal(llrs, 6.0 * BITS - 3)
+    assert counts["stray_frames"] == 1
+
+
+def test_after_too_many_strays_to_wait_for_the_later_bits_are_still_in_their_places(rng):
+    good, frame_bits = soft_frames(), 52 * 8
+    junk = rng.normal(0, 3, (16, good.shape[1]))
+    junk[:, 36] = 30  # they seem full
+    llrs, counts = soft_sink_after(good[:2], junk, good[2:])
+    assert np.array_equal(llrs[18 * frame_bits :], (6.0 * BITS - 3)[18 * frame_bits :])
+    assert counts["displaced_frames"] == 16
+    assert counts["shortfall"]
+
+
+def test_frames_with_another_codes_pilots_are_strays_wherever_they_come(rng):
+    good = soft_frames()
+    junk = rng.normal(0, 3, (20, good.shape[1]))
+    symptoms = np.repeat([Symptom.FOREIGN, Symptom.NONE] * 2, 20)
+    notes = np.array([Note(symptom) for symptom in symptoms])
+    llrs, counts = soft_sink_after(junk, good, junk, good, symptom=notes, snr_db=np.zeros(80))
+    assert np.array_equal(llrs, np.tile(6.0 * BITS - 3, 2))
+    assert counts["stray_frames"] == 40
+
+
+def test_a_stream_goes_on_with_no_filling_after_another_senders_message():
+    good = soft_frames()
+    llrs, _ = soft_sink_after(good[:10], soft_frames(b"!"), good[10:])
+    assert np.packbits(llrs > 0).tobytes() == DATA[:520] + b"!" + DATA[520:]
 
 
 def test_soft_pdus(tmp_path):

@@ -1,8 +1,13 @@
 """What a receiver notes in a frame's meta, for the sink that may find that the frame has failed."""
 
 import math
+from collections.abc import Mapping
 from enum import IntEnum, auto
 from typing import NamedTuple
+
+import numpy as np
+
+from sparc_stream.base.arrays import Array
 
 
 class Symptom(IntEnum):
@@ -36,3 +41,10 @@ class Note(NamedTuple):
     size: float = 0.0  # of the symptom, where its words give one
     worth_db: float = math.nan  # the SNR of a flat, steady channel that would do as well
     signs: float = False  # whether the codeword's signs were sent
+
+
+def foreign_frames(meta: Mapping[str, Array], frames: int) -> Array:
+    """Which frames of a batch have another code's pilots."""
+    if "symptom" not in meta:
+        return np.zeros(frames, bool)
+    return meta["symptom"][:, 0] == Symptom.FOREIGN
