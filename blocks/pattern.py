@@ -13,7 +13,7 @@ from sparc_stream.codes.code import SparcCode
 from sparc_stream.radio.failure_causes import FailureCauses
 from sparc_stream.runtime.block import Sink
 from sparc_stream.runtime.frames import Frames
-from sparc_stream.scores import Score, tally
+from sparc_stream.scores import Score, guessed, tally
 from sparc_stream.simulation.pattern import PATTERN_PERIOD, PatternFollower
 
 
@@ -38,6 +38,8 @@ class PatternSource(RandomSource):
 class PatternSink(Sink):
     """Count errors against the test pattern, wherever in it the stream was joined. In: decided symbols.
 
+    A frame that the receiver missed counts as wrong, with the errors that guessing it would give.
+
     Args:
         code: The code.
         seed: The pattern's seed, as at the sender.
@@ -61,6 +63,7 @@ class PatternSink(Sink):
     def _reset(self) -> None:
         self.score, self._pattern = Score(), PatternFollower(self._code, self._seed)
         self._causes = FailureCauses(self._code, FaultLog())
+        self._last_number: int | None = None
 
     def start(self) -> None:
         self._reset()
@@ -71,10 +74,18 @@ class PatternSink(Sink):
         return None if self.score.frames else "no frame was found"
 
     def work(self, frames: Frames) -> None:
-        sent = np.stack([self._pattern.sent(symbols) for symbols in frames.data])
-        counts = tally(sent, frames.data, frames.meta)
-        self.score += Score.of(counts, self._code)
+        followed = [self._pattern.follow(symbols) for symbols in frames.data]
+        counts = tally(np.stack([each.sent for each in followed]), frames.data, frames.meta)
+        missed = self._missed(frames, np.array([each.skipped for each in followed]))
+        self.score += Score.of(np.vstack([counts, guessed(missed, self._code)]), self._code)
         self._causes.examine(frames.meta, counts[:, 0], "a frame is wrong")
+
+    def _missed(self, frames: Frames, skipped: Array) -> int:
+        """Frames that were found and then dropped leave gaps in the numbers. They are no errors."""
+        previous = frames.sequence[0] - 1 if self._last_number is None else self._last_number
+        dropped = (np.diff(frames.sequence, prepend=previous) - 1).clip(0)
+        self._last_number = int(frames.sequence[-1])
+        return int((skipped - dropped).clip(0).sum())
 
     def statistics(self) -> dict[str, Any]:
         return {

@@ -25,6 +25,12 @@ def tally(sent: Array, decided: Array, report: Mapping[str, Array]) -> Array:
     return counts
 
 
+def guessed(frames: int, code: CodeParameters) -> Array:
+    """The same for frames that never came: the errors that a guess has on average, and no iterations."""
+    wrong_sections = math.ceil(code.sections * (1 - 1 / code.alphabet))
+    return np.tile([wrong_sections, math.ceil(code.message_bits / 2), 0, 0], (frames, 1))
+
+
 @dataclass(frozen=True, repr=False)
 class Score:
     """Error counts over some frames, and the rates that follow. Sinks and sweeps make them.

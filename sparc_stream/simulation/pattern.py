@@ -1,5 +1,7 @@
 """The test pattern, as a receiver follows it."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import bdtrc
 
@@ -10,6 +12,13 @@ from sparc_stream.codes.code import SparcCode
 from sparc_stream.simulation.frames import random_symbols
 
 PATTERN_PERIOD = 256
+
+_LONGEST_GAP_TO_START = 16  # a longer jump to the pattern's first frame is taken for a sender's restart
+
+
+class Followed(NamedTuple):
+    sent: Array  # the symbols that a frame was meant to have
+    skipped: int  # the frames before it that never arrived
 
 
 class PatternFollower:
@@ -23,18 +32,38 @@ class PatternFollower:
         )
         self._openings &= code.alphabet - 1
         self._next: int | None = None
+        self._unsure = 0  # frames since the last that clearly resembled a message
         # The agreement that chance reaches once in a million frames, or else all of it.
         looked_at = self._openings.shape[1]
         unlikely = bdtrc(np.arange(looked_at), looked_at, 1 / code.alphabet) < 1e-6 / PATTERN_PERIOD
         self._convincing = int(np.argmax(unlikely)) + 1 if unlikely.any() else looked_at
 
-    def sent(self, decided: Array) -> Array:
+    def follow(self, decided: Array) -> Followed:
         """The next message, unless the frame clearly resembles another; so junk cannot choose its own."""
-        opening, number = decided[: self._openings.shape[1]], self._next
-        if number is None or np.count_nonzero(self._openings[number] == opening) < self._convincing:
-            agreements = np.count_nonzero(self._openings == opening, axis=1)
-            if agreements.max() >= self._convincing:
-                number = int(agreements.argmax())
-                self.skipped += 0 if self._next is None else (number - self._next) % PATTERN_PERIOD
+        number = self._recognised(decided[: self._openings.shape[1]])
+        skipped = 0
+        if number is None:
+            number = self._next
+            self._unsure += 1
+        else:
+            skipped = self._skipped_before(number)
+            self._unsure = 0
+        self.skipped += skipped
         self._next = None if number is None else (number + 1) % PATTERN_PERIOD
-        return random_symbols(self._code, self._seed, np.array([number or 0]))[0]
+        return Followed(random_symbols(self._code, self._seed, np.array([number or 0]))[0], skipped)
+
+    def _recognised(self, opening: Array) -> int | None:
+        due = self._next
+        if due is not None and np.count_nonzero(self._openings[due] == opening) >= self._convincing:
+            return due
+        agreements = np.count_nonzero(self._openings == opening, axis=1)
+        return int(agreements.argmax()) if agreements.max() >= self._convincing else None
+
+    def _skipped_before(self, number: int) -> int:
+        if self._next is None:
+            return 0
+        behind = (self._next - number) % PATTERN_PERIOD
+        if behind <= self._unsure + 1:  # a repeat, or the frames in between were not the sender's
+            return 0
+        skipped = PATTERN_PERIOD - behind
+        return 0 if number == 0 and skipped > _LONGEST_GAP_TO_START else skipped
