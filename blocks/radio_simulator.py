@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sparc_stream.base.checks import real_number
+from sparc_stream.base.checks import positive_number, real_number
 from sparc_stream.blocks.ports import FRAMED, IQ, LEVEL, OCCUPANCY, iq_rows
 from sparc_stream.radio.impairments import Air, Impairment
+from sparc_stream.radio.level_meter import LevelMeter
 from sparc_stream.runtime.block import Port, Seeded
 from sparc_stream.runtime.frames import Frames
 
@@ -26,6 +27,9 @@ class RadioSimulator(Seeded):
         dc: A DC offset at the receiver, as a share of the signal's rms.
         bits: The resolution of the receiver's converter, which clips at ±1. None is an ideal one.
         seed: The seed of the noise and the fading, as for `ChannelSimulator`.
+        amplitude: The signal's rms in I and in Q, which `snr_db` and `dc` refer to. A `Modulator` states
+            its own. That of any other input is by default measured on the bursts so far, with the pauses
+            left out, and its band is taken to be the whole band.
 
     Example:
         >>> [row] = RadioSimulator(frequency_offset=0.25).work(Frames(np.ones((1, 4), complex), sequence=[0]))
@@ -48,8 +52,10 @@ class RadioSimulator(Seeded):
         dc: float = 0.0,
         bits: int | None = None,
         seed: int | None = None,
+        amplitude: float | None = None,
     ) -> None:
         self.snr_db, self.seed = snr_db, seed
+        self._amplitude = None if amplitude is None else positive_number("amplitude", amplitude)
         self._impairment = Impairment(echoes, doppler, clock_ppm, frequency_offset, phase_noise, dc, bits)
         self._reset()
 
@@ -68,7 +74,7 @@ class RadioSimulator(Seeded):
     def _reset(self) -> None:
         self._air = Air(self._impairment, self._seed)
         self._latest: Frames | None = None
-        self._measured = 0.0
+        self._meter = LevelMeter()
 
     def work(self, frames: Frames) -> Iterator[Frames]:
         for self._latest in iq_rows(frames):
@@ -83,9 +89,14 @@ class RadioSimulator(Seeded):
 
     def _carried(self, row: Frames) -> Frames:
         [items] = row.data
-        # Rows that are not a Modulator's state no level, so the first with a signal gives it.
-        if LEVEL not in row.meta and not self._measured:
-            self._measured = float(np.linalg.norm(items)) / max(2 * len(items), 1) ** 0.5
-        [level], [occupancy] = row.meta.get(LEVEL, [self._measured]), row.meta.get(OCCUPANCY, [1])
+        level = self._level(row)
+        [occupancy] = row.meta.get(OCCUPANCY, [1])
         deviation = 0 if self._snr_db is None else level * 10 ** (-self._snr_db / 20) / occupancy**0.5
         return row.with_data(self._air.carry(items, level, deviation)[None])
+
+    def _level(self, row: Frames) -> float:
+        if self._amplitude is not None:
+            return self._amplitude
+        if LEVEL in row.meta:
+            return row.meta[LEVEL][0]
+        return self._meter.measure(row.data[0])
