@@ -12,6 +12,7 @@ from sparc_stream.channels.base import Channel, valid_channel
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.edges.base import Chunk
 from sparc_stream.formats.samples import SAMPLE_TYPES
+from sparc_stream.monitoring.setup import Receiving
 from sparc_stream.radio.framing import waveform_for
 from sparc_stream.radio.receiver import FAULTS, Received, Receiver, check_channel, load_kernels
 from sparc_stream.runtime.block import Block, Port
@@ -20,7 +21,7 @@ from sparc_stream.runtime.frames import Frames
 _KIND = SAMPLE_TYPES["complex64"]
 
 
-class Demodulator(Block):
+class Demodulator(Block, Receiving):
     """Find and equalise a waveform's frames. In: iq, in rows of any length. Out: samples.
 
     It adds `snr_db`, and the `noise_variance` of each sample for the decoder, to the frames' meta. Frames

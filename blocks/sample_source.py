@@ -16,6 +16,7 @@ from sparc_stream.edges.opening import QUIET_READS, chunks, open_sample_reader
 from sparc_stream.errors import InputError
 from sparc_stream.formats.endpoint import SocketEndpoint, parse_endpoint
 from sparc_stream.formats.samples import SampleType
+from sparc_stream.monitoring.setup import Receiving
 from sparc_stream.radio.framing import LENGTH_TAG, sample_type_for, valid_framing, waveform_for
 from sparc_stream.radio.receiver import FAULTS, Received, Receiver, check_channel, load_kernels
 from sparc_stream.runtime.backlog import Backlog
@@ -27,7 +28,7 @@ _FRAMES_AT_ONCE = 64  # from one chunk, before the decoder is told of them
 _FILE_QUEUE_BYTES = 2**23  # in place of that: a file loses nothing by waiting
 
 
-class SampleSource(Source):
+class SampleSource(Source, Receiving):
     """Read samples from a file, "-" or a socket, and find and equalise the frames in them. Out: samples.
 
     It adds the same meta as `Demodulator`. A thread of its own reads the input into a queue.

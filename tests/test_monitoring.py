@@ -14,7 +14,17 @@ import zmq
 from prometheus_client.parser import text_string_to_metric_families
 from rich.console import Console
 
-from sparc_stream import GampDecoder, InputError, SparcCode, blocks, parse_channel, theory
+from sparc_stream import (
+    Block,
+    Count,
+    GampDecoder,
+    InputError,
+    Level,
+    SparcCode,
+    blocks,
+    parse_channel,
+    theory,
+)
 from sparc_stream.flowgraphs.fading import channel_at, fading_link
 from sparc_stream.flowgraphs.link import link
 from sparc_stream.monitoring import Monitor
@@ -26,6 +36,7 @@ from sparc_stream.monitoring.terminal import render
 from sparc_stream.scores import BlindScore
 from sparc_stream.simulation.frames import simulate
 from tests.helpers import (
+    PATIENCE,
     COMMAND,
     SMALL,
     SMALL_OPTIONS,
@@ -351,6 +362,101 @@ def test_levels_keep_their_fractions_and_signs_and_metrics_their_units():
         assert line in metrics
 
 
+class Reporting(Block):
+    def __init__(self, **statistics):
+        self.given = statistics
+
+    def work(self, frames):
+        return frames
+
+    def statistics(self):
+        return self.given
+
+
+def metrics_of(board):
+    families = text_string_to_metric_families(exposition(board).decode())
+    samples = [sample for family in families for sample in family.samples]
+    return {(sample.name, sample.labels.get("figure")): sample.value for sample in samples}
+
+
+def radio_link(*after, transport="inproc", frames=3):
+    sender = blocks.RandomSource(SMALL, frames), blocks.Encoder(SMALL), blocks.Modulator(SMALL, "pilots")
+    air = blocks.RadioSimulator(20), blocks.Demodulator(SMALL, parse_channel("awgn"), "pilots")
+    return chain(*sender, *air, *after, transport=transport)
+
+
+@pytest.mark.parametrize("transport", ["inproc", pytest.param("ipc", marks=pytest.mark.slow)])
+def test_typed_figures_are_a_blocks_own_whatever_their_names_and_types(transport):
+    typed = {"snr_db": Level(-7), "crc_failures": Count(2.5), "busy_seconds": Level(9), "gone": Level(None)}
+    graph, board = radio_link(Reporting(**typed), blocks.ArraySink(), transport=transport), Board()
+    graph.run()
+    views(Reporter(graph, "link", 2), board)
+    [view], metrics = board.links(), metrics_of(board)
+    assert view["snr_db"] == pytest.approx(20, abs=2)
+    assert "crc_failures" not in view["counters"]
+    own = [text.removeprefix("reporting: ") for text in view["figures"] if text.startswith("reporting: ")]
+    assert own == ["crc_failures 2.50", "snr_db -7", "busy_seconds 9"]
+    assert metrics["sparc_block_count_total", "crc_failures"] == 2.5
+    assert metrics["sparc_block_level", "snr_db"] == -7
+    assert graph.statistics()["blocks"]["reporting"]["statistics"]["snr_db"] == -7
+
+
+@pytest.mark.parametrize(("make", "value"), [(Count, -1), (Count, "3"), (Level, "high")])
+def test_a_typed_figure_is_a_number(make, value):
+    with pytest.raises(InputError, match=f"a {make.__name__} is a number"):
+        make(value)
+
+
+def test_no_bare_figure_vanishes_or_overrules_a_receiver():
+    bare = {
+        "snr_db": 99.0,
+        "noise_variance": 3,
+        "muted": True,
+        "mode": "narrow",
+        "scores": [1, 2],
+        "warning": 4,
+    }
+    graph, board = radio_link(Reporting(**bare), blocks.ArraySink()), Board()
+    graph.run()
+    views(Reporter(graph, "link", 2), board)
+    [view] = board.links()
+    assert view["snr_db"] == pytest.approx(20, abs=2)
+    own = {text.removeprefix("reporting: ") for text in view["figures"]}
+    assert own == {"snr_db 99", "noise_variance 3", "muted 1", "mode narrow", "scores [1, 2]", "warning 4"}
+
+
+def test_a_users_own_receiver_still_gives_the_links_snr():
+    graph, board = chain(blocks.ArraySource([[1]]), Reporting(snr_db=12.0), blocks.ArraySink()), Board()
+    graph.run()
+    views(Reporter(graph, "link", 2), board)
+    assert board.links()[0]["snr_db"] == 12
+
+
+def test_measurements_expire_once_frames_have_stopped_coming():
+    gate, board = Gate(), Board()
+    with started(radio_link(gate)) as graph:
+        assert gate.reached.wait(PATIENCE)
+        views(Reporter(graph, "link", PATIENCE), board)
+        assert metrics_of(board)["sparc_snr_db", None] == pytest.approx(20, abs=2)
+        hasty = Reporter(graph, "link", 0.01)
+        eventually(lambda: hasty.messages()[0]["snr_db"] is None)
+        views(hasty, board)
+        gate.opened.set()
+    assert metrics_of(board)["sparc_up", None] == 1
+    stale = {"sparc_snr_db", "sparc_noise_variance", "sparc_frequency_offset"}
+    assert not stale & {name for name, _ in metrics_of(board)}
+
+
+def test_a_link_that_is_no_longer_heard_keeps_its_totals_and_has_no_present_values(message, monkeypatch):
+    board = Board()
+    board.accept("", json.dumps(message).encode())
+    assert {("sparc_frames_per_second", None), ("sparc_ser", None)} <= metrics_of(board).keys()
+    monkeypatch.setattr("sparc_stream.monitoring.metrics.QUIET_SECONDS", -1)
+    gauges = {name for name, _ in metrics_of(board) if not name.endswith("_total")}
+    assert gauges == {"sparc_up"}
+    assert metrics_of(board)["sparc_frames_total", None] == message["frames"]
+
+
 def test_a_link_whose_frames_all_fail_their_crc_is_failing_and_carries_nothing():
     channel = parse_channel("awgn")
     front = (
@@ -378,6 +484,7 @@ def test_a_slow_link_stays_healthy_at_its_true_rate_until_its_frames_stop(thrott
             report = {"frames_out": 0, "busy_seconds": 0, "age_seconds": 0, "workers": 1, "backlog": 9}
             report |= {
                 **dict.fromkeys(("frames_in", "frames_done"), min(int(self.seconds // 5) + 1, 6)),
+                "kinds": {},
                 "statistics": {"most_frames_per_second": 0.2} if throttled else {},
             }
             return {

@@ -11,6 +11,11 @@ class Branch:
     blocks: list[str]  # those, and any others that are in no other branch
 
 
+def _counts_errors(report: Mapping[str, Any]) -> bool:
+    bare = report["statistics"].keys() - report["kinds"].keys()
+    return "scores" in bare or "crc_failures" in bare
+
+
 def branches(reports: Mapping[str, Mapping[str, Any]]) -> list[Branch]:
     """One for each sink that has error counts of its own, or a decoder that no such sink has."""
 
@@ -18,7 +23,7 @@ def branches(reports: Mapping[str, Mapping[str, Any]]) -> list[Branch]:
         return [*(chain(reports[name]["fed_by"][0]) if reports[name]["fed_by"] else []), name]
 
     def measuring(names: list[str]) -> set[str]:
-        return {name for name in names if {"scores", "crc_failures"} & set(reports[name]["statistics"])}
+        return {name for name in names if _counts_errors(reports[name])}
 
     feeding = {name for report in reports.values() for name in report["fed_by"]}
     chains = [chain(name) for name in reports if name not in feeding]

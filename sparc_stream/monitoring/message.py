@@ -10,6 +10,7 @@ from sparc_stream.errors import InputError
 
 VERSION = 1
 MAX_BYTES = 2**20
+LARGEST_NUMBER = 1e30
 
 KINDS = ("reference", "pattern", "blind")  # of SER, best first
 KIND_LABELS = {
@@ -84,6 +85,8 @@ _SHAPE = {
             "load": float,
             "backlog": float,
             "levels": _Later(_Each(float), {}),
+            "counts": _Later(_Each(float), {}),
+            "texts": _Later(_Each(str), {}),
         }
     ],
 }
@@ -131,7 +134,7 @@ def _checked(value: Any, shape: Any, path: str) -> Any:
         case _, str() if isinstance("", shape):
             return printable(value)
         case _, int() | float() if isinstance(0.0, shape) and not isinstance(value, bool):
-            if abs(value) < 1e30 and (value >= 0 or path.endswith((*RADIO_FIGURES, "levels.*"))):
+            if abs(value) < LARGEST_NUMBER and (value >= 0 or path.endswith((*RADIO_FIGURES, "levels.*"))):
                 return value
     raise InputError(f"{path} is missing or has the wrong type")
 
@@ -154,16 +157,22 @@ def radio_figures(figures: Mapping[str, Any]) -> list[str]:
 
 
 def other_figures(view: Message) -> list[str]:
-    """The counters that are not zero, and each block's levels, for people."""
-    levels = [(block["name"], *level) for block in view["blocks"] for level in block["levels"].items()]
-    counts = {
-        name: count for name, count in view["counters"].items() if all(name != each[1] for each in levels)
-    }
-    texts = [
-        f"{name} {count:,.0f}" if count % 1 == 0 else f"{name} {count:,.2f}"
-        for name, count in counts.items()
-        if count
+    """The link's counters that are not zero, and each block's own figures, for people."""
+    levels = {name for block in view["blocks"] for name in block["levels"]}
+    shown = [
+        f"{name.replace('_', ' ')} {_count_text(count)}"
+        for name, count in view["counters"].items()
+        if count and (name in view["recent_counters"] or name not in levels)
     ]
-    return [text.replace("_", " ") for text in texts] + [
-        f"{block}: {name} {level:.4g}" for block, name, level in levels
-    ]
+    for block in view["blocks"]:
+        own = {
+            **{name: _count_text(count) for name, count in block["counts"].items()},
+            **{name: f"{level:.4g}" for name, level in block["levels"].items()},
+            **block["texts"],
+        }
+        shown += [f"{block['name']}: {name} {text}" for name, text in own.items()]
+    return shown
+
+
+def _count_text(count: float) -> str:
+    return f"{count:,.0f}" if count % 1 == 0 else f"{count:,.2f}"

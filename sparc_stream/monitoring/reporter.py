@@ -10,10 +10,10 @@ from sparc_stream.channels.soft import Awgn, Bpsk, GaussianNoise
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.errors import InputError
 from sparc_stream.monitoring.branches import Branch, branches
-from sparc_stream.monitoring.figures import LEVELS, Figures
+from sparc_stream.monitoring.figures import MEASUREMENTS, BlockFigures, Figures
 from sparc_stream.monitoring.message import KINDS, RADIO_FIGURES, VERSION, Message
-from sparc_stream.monitoring.setup import Described, Setup
-from sparc_stream.monitoring.window import Reading, Window
+from sparc_stream.monitoring.setup import Described, Receiving, Setup
+from sparc_stream.monitoring.window import PATIENCE, Reading, Window
 from sparc_stream.runtime.flowgraph import Flowgraph
 from sparc_stream.scores import Score
 from sparc_stream.theory.prediction import predicted_ser
@@ -47,9 +47,16 @@ class Reporter:
 
     def _describe(self, branch: Branch, snapshot: dict[str, Any]) -> Message:
         sink, reports = branch.chain[-1], {name: snapshot["blocks"][name] for name in branch.blocks}
-        each = {name: Figures.of(report["statistics"]) for name, report in reports.items()}
+        blocks = self._graph.named_blocks
+        receivers = [name for name in reports if isinstance(blocks[name], Receiving)]
+        each = {
+            name: BlockFigures(report["statistics"], report["kinds"], name in receivers)
+            for name, report in reports.items()
+        }
         in_order = [name for name in reports if name not in branch.chain] + branch.chain
-        figures = functools.reduce(Figures.then, (each[name] for name in in_order))
+        figures = _link_figures({name: each[name].link for name in in_order}, receivers)
+        if snapshot["state"] == "running":
+            self._expire_measurements(figures)
         now = Reading(snapshot["seconds"], reports[sink]["frames_done"], reports, figures)
         then, elapsed, overdue = self._windows.setdefault(sink, Window(self._seconds)).advance(now)
 
@@ -84,8 +91,8 @@ class Reporter:
             **{name: figures.named.get(name) for name in _PASSED_ON},
             **{name: figures.named.get(name, "") for name in ("overflow", "warning")},
             # The first release listed levels among the counters, and its readers may look for them there.
-            "counters": figures.counters
-            | {name: level for name, level in figures.levels.items() if level >= 0},
+            "counters": {name: level for name, level in figures.levels.items() if level >= 0}
+            | figures.counters,
             "recent_counters": lately,
             "blocks": [
                 {
@@ -95,22 +102,42 @@ class Reporter:
                     "load": recent(name, "busy_seconds")
                     / max(now.seconds - then.seconds, 1e-9)
                     / max(report["workers"], 1),
-                    "backlog": report["backlog"] + each[name].levels.get("queued_frames", 0),
-                    "levels": {key: level for key, level in each[name].levels.items() if key not in LEVELS},
+                    "backlog": report["backlog"] + each[name].link.levels.get("queued_frames", 0),
+                    "levels": each[name].levels,
+                    "counts": each[name].counts,
+                    "texts": each[name].texts,
                 }
                 for name, report in reports.items()
             ],
         }
 
+    def _expire_measurements(self, figures: Figures) -> None:
+        """A receiver keeps what it measured on its last frame, which soon says nothing about the present."""
+        if figures.named.get("measurement_age_seconds", 0) > PATIENCE * self._seconds:
+            for name in MEASUREMENTS:
+                figures.named.pop(name, None)
+
+    def _setup_of(self, name: str) -> Setup:
+        block = self._graph.named_blocks[name]
+        return block.setup() if isinstance(block, Described) else Setup()
+
     def _setup(self, branch: Branch) -> tuple[CodeParameters | None, list[Channel]]:
         """The last decoder's code, and the channels simulated before it, or else the one that it assumes."""
-        blocks = self._graph.named_blocks
         found, simulated = (Setup(), list[Channel]()), list[Channel]()
-        for setup in (block.setup() for name in branch.chain if isinstance(block := blocks[name], Described)):
+        for setup in map(self._setup_of, branch.chain):
             simulated += filter(None, [setup.simulated])
             if setup.code:
                 found, simulated = (setup, simulated), []
         return found[0].code, found[1] or list(filter(None, [found[0].assumed])) or simulated
+
+
+def _link_figures(by_block: dict[str, Figures], receivers: list[str]) -> Figures:
+    """Where a link has a receiver, no other block's figure passes for one that a receiver measures."""
+    parts = [
+        figures.without_receiver() if receivers and name not in receivers else figures
+        for name, figures in by_block.items()
+    ]
+    return functools.reduce(Figures.then, parts, Figures())
 
 
 def _prediction(

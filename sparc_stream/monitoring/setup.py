@@ -13,6 +13,10 @@ class Setup:
     simulated: Channel | None = None
 
 
+class Receiving:
+    """Marks a block whose measurements of the SNR and the offsets are those of the link."""
+
+
 class Described:
     """A block that has something to tell. It is asked in the caller's process."""
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from sparc_stream.monitoring.figures import Figures
 
-_PATIENCE = 5  # windows, or 3 of a slow link's own gaps, after which frames have stopped coming
+PATIENCE = 5  # windows, or 3 of a slow link's own gaps, after which frames have stopped coming
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Window:
         before, latest = self._arrivals[0], self._arrivals[-1]
         paced = 1 / now.figures.named.get("most_frames_per_second", float("inf"))
         gap, silence = max(latest.seconds - before.seconds, paced), now.seconds - latest.seconds
-        overdue = silence > max(_PATIENCE * self._seconds, 3 * gap)
+        overdue = silence > max(PATIENCE * self._seconds, 3 * gap)
         if before.seconds < then.seconds and latest.frames and not overdue:
             return before, max(gap, silence), False
         return then, max(now.seconds - then.seconds, paced, 1e-9), overdue
