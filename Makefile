@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Between small matrices, BLAS's idle threads would spin on the cores that the tests need.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: run test test-slow lint docs benchmarks
+.PHONY: run test test-slow test-arm lint docs benchmarks
 
 run: .venv/installed
 	$(BIN)/sparc-stream link --code r1 --channel awgn:6dB
@@ -13,6 +13,9 @@ test: .venv/installed-test
 
 test-slow: .venv/installed-test
 	$(BIN)/pytest -n 2 --dist worksteal -m slow
+
+test-arm: .venv/installed
+	$(BIN)/python .ci/check_arm.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
