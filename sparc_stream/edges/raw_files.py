@@ -19,9 +19,11 @@ class FileReader(Reader):
     """Reads a path, or standard input for "-", as its bytes become available."""
 
     def __init__(self, path: str, kind: SampleType, faults: FaultLog) -> None:
-        self.kind, self._faults = kind, faults
+        self.kind = kind
+        self._faults = faults
         self._name = "standard input" if path == "-" else path
-        self._leftover, self._offset = b"", 0
+        self._leftover = b""
+        self._offset = 0
         self._stream: ByteStream | None = None
         self._pieces = self._open(path)
 
@@ -33,15 +35,18 @@ class FileReader(Reader):
         fresh = next(self._pieces, b"")
         if fresh == b"":
             self.ended = True
-            cause = f"{self._name} ends inside a {self.kind.name} item; check the sample type"
             explained = self._faults.counts["damaged_files"]
-            self._faults.count("bad_messages", cause, bool(self._leftover) and not explained)
+            if self._leftover and not explained:
+                cause = f"{self._name} ends inside a {self.kind.name} item; check the sample type"
+                self._faults.count("bad_messages", cause)
         if not fresh:
             return None
         data = self._leftover + fresh
         items = np.frombuffer(data, self.kind.item, len(data) // self.kind.item.itemsize)
-        self._leftover, self._offset = data[items.nbytes :], self._offset + len(items)
-        return Chunk(items, self._offset - len(items))
+        chunk = Chunk(items, self._offset)
+        self._leftover = data[items.nbytes :]
+        self._offset += len(items)
+        return chunk
 
     def close(self) -> None:
         self._pieces = iter(())  # lets go of the generators, which close whatever they have opened
@@ -59,15 +64,17 @@ class FileWriter(Writer):
         if path == "-":
             sys.stdout.flush()
             self._descriptor = os.dup(1)
-        elif self._draft:
-            self._descriptor = os.dup(self._draft.file.fileno())
-        else:
+        elif not self._draft:
             writable_path(path)
 
     def _opened(self) -> int:
         """A file is opened on first use, so that a run that cannot start leaves an old one alone."""
+        if self._draft:  # a second descriptor would stay open, and Windows cannot rename an open file
+            return self._draft.file.fileno()
         if self._descriptor is None:
-            self._descriptor = os.open(self._name, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
+            flags = os.O_WRONLY | os.O_CREAT | os.O_TRUNC
+            flags |= getattr(os, "O_BINARY", 0)  # or else Windows changes line ends
+            self._descriptor = os.open(self._name, flags, 0o666)
         return self._descriptor
 
     def write(self, items: Array, metadata: Mapping[str, Any]) -> None:

@@ -25,18 +25,22 @@ class WavWriter(FileWriter):
         if rate != int(rate) or rate * kind.item.itemsize >= 2**31:
             raise InputError(f"a WAV file's sample rate is a whole number, below 2 GB a second, got {rate:g}")
         super().__init__(path, whole)
-        self._kind, self._rate, self._bytes = kind, int(rate), 0
+        self._kind = kind
+        self._rate = int(rate)
+        self._bytes = 0
         self._file: Any = None
 
     def write(self, items: Array, metadata: Mapping[str, Any]) -> None:
-        kind, self._bytes = self._kind, self._bytes + items.nbytes
+        kind = self._kind
+        self._bytes += items.nbytes
         if self._bytes > _MOST_BYTES:
             raise InputError(
                 f"{self._name} would pass the 4 GiB that a WAV file can hold; write SigMF instead"
             )
         numbers = items.view(kind.number).reshape(-1, kind.width)
         if kind.number.itemsize == 1:  # the library takes 8 bits as the upper half of 16
-            numbers = (numbers.astype(np.int16) - 128 * bool(kind.zero)) << 8
+            centre = 128 if kind.zero else 0
+            numbers = (numbers.astype(np.int16) - centre) << 8
         try:
             if self._file is None:
                 subtype = {1: "PCM_U8", 2: "PCM_16", 4: "FLOAT"}[kind.number.itemsize]
