@@ -88,13 +88,21 @@ class Receiver:
         self._waveform, self._channel, self._kind, self._faults = waveform, channel, kind, faults
         self._symptoms = SymptomFinder(waveform, channel, kind)
         self._framing, self._tag_key = framing, tag_key
+        self._next_offset: int | None = None  # that a chunk has if nothing is lost before it
         self._unexplained = bytearray()  # the latest bytes, until the first frame is found
         self._fruitless_bytes, self._patience = 0, 16 * (waveform.code.length + 4096)
 
     def feed(self, chunk: Chunk) -> Iterator[Received]:
         """The frames that this chunk completes."""
         if chunk.after_gap:
-            yield from self._break("a gap in the stream")
+            lost = 0 if self._next_offset is None else chunk.offset - self._next_offset
+            if 0 < lost <= self._waveform.length * _MOST_MISSING:
+                # Erased samples keep the rest of the frame in its place.
+                erased = as_signal(np.full(lost * self._kind.width, np.nan, np.float32), self._kind.width)
+                yield from self._received(self.deframer.feed(Chunk(erased, chunk.offset - lost)))
+            else:
+                yield from self._break("a gap in the stream")
+        self._next_offset = chunk.offset + len(chunk.items)
         signal = as_signal(self._finite(self._kind.to_samples(chunk.items)), self._kind.width)
         yield from self._received(self.deframer.feed(replace(chunk, items=signal)))
         if not self.frames:
