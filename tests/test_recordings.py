@@ -1,12 +1,15 @@
 """Recordings as other programs write them, and as we do."""
 
+import bz2
 import contextlib
 import gzip
 import hashlib
 import io
 import json
+import os
 import struct
 import tarfile
+import threading
 import zipfile
 
 import numpy as np
@@ -38,6 +41,29 @@ def read(path, kind=None):
             if chunk := reader.read():
                 parts.append(reader.kind.to_samples(chunk.items))
     return np.concatenate(parts) * reader.kind.unit / reader.kind.full_scale, reader
+
+
+@contextlib.contextmanager
+def as_file(folder, raw):
+    (folder / "a").write_bytes(raw)
+    yield folder / "a"
+
+
+@contextlib.contextmanager
+def as_pipe(folder, raw):
+    """Its writer gives a few bytes at a time, so that heads and samples come in parts."""
+    path = folder / "a"
+    os.mkfifo(path)
+
+    def write():
+        with contextlib.suppress(BrokenPipeError), open(path, "wb", buffering=0) as pipe:
+            for start in range(0, len(raw), 7):
+                pipe.write(raw[start : start + 7])
+
+    writer = threading.Thread(target=write, daemon=True)
+    writer.start()
+    yield path
+    writer.join()
 
 
 def assert_holds_the_values(path, width, bits=24, kind=None):
@@ -92,24 +118,75 @@ def test_a_complex_type_pairs_up_one_channel_and_any_other_gives_way_to_the_head
         (PAIRS, 2),
         (PAIRS.T, 2),
         ((PAIRS * 32768).astype("i2"), 2),
+        (np.asfortranarray(PAIRS), 2),
+        (np.asfortranarray(VALUES.view("c8").reshape(2, -1)), 2),
+        (np.asfortranarray(VALUES.astype(">f8").reshape(4, 1, -1)), 1),
+        (np.asfortranarray(VALUES.reshape(2, -1, 2)), 2),
     ],
-    ids=range(7),
+    ids=range(11),
 )
 def test_npy(array, width, tmp_path):
     np.save(tmp_path / "a.npy", array)
     assert_holds_the_values(tmp_path / "a.npy", width, 16)
 
 
-def meta_header(size, **changes):
+def test_a_transposed_npy_is_read_in_order_across_many_reads(tmp_path):
+    rows = np.arange(600_000, dtype="f4").reshape(3, -1)
+    np.save(tmp_path / "a.npy", np.asfortranarray(rows))
+    np.testing.assert_array_equal(read(tmp_path / "a.npy")[0], rows.ravel())
+
+
+def test_arrays_saved_one_after_another_and_appended_samples_are_all_read(tmp_path):
+    arrays = PAIRS[:500], np.asfortranarray(PAIRS[500:1000]), PAIRS[1000:1500].T
+    raw = b"".join(saved(np.save, array) for array in arrays)
+    (tmp_path / "a").write_bytes(raw + PAIRS[1500:].tobytes())
+    assert_holds_the_values(tmp_path / "a", 2)
+
+
+def test_a_pipe_cannot_reorder_an_npy(tmp_path):
+    raw = saved(np.save, np.asfortranarray(PAIRS))
+    with as_pipe(tmp_path, raw) as path, pytest.raises(InputError, match=r"column by column.*name the file"):
+        read(path)
+
+
+def test_columns_of_i_and_q_need_no_reordering_in_a_pipe(tmp_path):
+    with as_pipe(tmp_path, saved(np.save, PAIRS.T)) as path:
+        assert_holds_the_values(path, 2)
+
+
+def meta_header(size, first="strt", **changes):
     fields = {"strt": Unsigned(149), "bytes": Unsigned(size), "rx_rate": 2e6, "rx_time": (Unsigned(0), 0.0)}
     fields |= {"cplx": True, "type": 5, "size": 8, "version": 0}
-    return serialise_pmt(Dictionary(list((fields | changes).items())))
+    entries = sorted((fields | changes).items(), key=lambda entry: entry[0] != first)
+    return serialise_pmt(Dictionary(entries))
 
 
 def test_a_gnu_radio_meta_file_with_an_empty_segment_and_one_that_was_never_closed(tmp_path):
     raw = VALUES.tobytes()
     (tmp_path / "a").write_bytes(meta_header(0) + meta_header(800) + raw[:800] + meta_header(0) + raw[800:])
     assert assert_holds_the_values(tmp_path / "a", 2).sample_rate == 2e6
+
+
+@pytest.mark.parametrize("first", ["bytes", "strt", "rx_rate", "rx_time", "cplx", "type", "size", "version"])
+def test_a_gnu_radio_header_may_start_with_any_key(first, tmp_path):
+    unfinished = meta_header(0, first)
+    for raw in (unfinished, meta_header(0) + unfinished, unfinished + meta_header(0)):
+        (tmp_path / "a").write_bytes(raw + VALUES.tobytes())
+        assert_holds_the_values(tmp_path / "a", 2)
+
+
+@pytest.mark.parametrize(
+    ("header", "width"), [(meta_header(0, "bytes"), 2), (b"rx_rate = 2e6\n", 1)], ids=range(2)
+)
+def test_a_detached_header_counts_only_if_it_is_gnu_radios(header, width, tmp_path):
+    VALUES.tofile(tmp_path / "a")
+    (tmp_path / "a.hdr").write_bytes(header)
+    assert_holds_the_values(tmp_path / "a", width)
+
+
+def test_bare_samples_may_start_as_an_mp3_does(tmp_path):
+    np.array([-1025, 7], "<i2").tofile(tmp_path / "a")
+    assert (read(tmp_path / "a", "int16")[0] * 2**15).tolist() == [-1025, 7]
 
 
 def sigmf_pair(folder, datatype, data, captures=(), **fields):
@@ -187,7 +264,17 @@ def saved(save, *arguments, **options):
         ("a", gzip.compress(VALUES.tobytes()), "gzip format.*zcat"),
         ("a", saved(np.savez, VALUES), "npz"),
         ("a", saved(np.save, np.array([{}])), r"\.npy file .* object"),
-        ("a", saved(np.save, np.asfortranarray(PAIRS)), "column by column"),
+        ("a", saved(np.save, np.asfortranarray(PAIRS))[:-8], r"\.npy file .* ends 8 bytes short"),
+        ("a", saved(soundfile.write, VALUES, 8000, format="AIFF"), "AIFF format.*convert it to WAV"),
+        ("a", saved(soundfile.write, VALUES, 8000, "FLOAT", format="AIFF"), "AIFC format"),
+        ("a", saved(soundfile.write, VALUES, 8000, format="AU"), "AU format"),
+        ("a", saved(soundfile.write, VALUES, 8000, format="AU", endian="LITTLE"), "AU format"),
+        ("a", saved(soundfile.write, VALUES, 8000, format="CAF"), "CAF format"),
+        ("a", b"ID3\x04\0\0\0\0\0\x23TSSE", "MP3"),
+        ("a.mp3", b"\xff\xfb\x90\x64" + bytes(32), "MP3 format"),
+        ("a", b"7z\xbc\xaf\x27\x1c\0\x04", "7z format.*unpack it"),
+        ("a", b"\x04\x22\x4d\x18\x64\x40\xa7", "lz4 format.*lz4cat"),
+        ("a", bz2.compress(VALUES.tobytes(), 1), "bzip2 format.*bzcat"),
         ("a", saved(np.save, VALUES)[:30], r"cannot read the \.npy file"),
         ("a", meta_header(8)[:99], "GNU Radio meta file"),
         ("a", meta_header(8, type=9), "GNU Radio meta file"),
@@ -196,8 +283,9 @@ def saved(save, *arguments, **options):
         ("a.sigmf-meta", b'{"global": {"core:datatype": "cu8"}}', r"a\.sigmf-data: No such file"),
         ("a.sigmf-meta", b'{"global": {"core:datatype": "cf16"}}', "core:datatype must be"),
         ("a.sigmf-meta", b"[1]", "not JSON with a global"),
+        ("a.sigmf-meta", b'{"global":\n?}', "not JSON: .* line 2 column 1"),
     ],
-    ids=range(16),
+    ids=range(27),
 )
 def test_a_file_that_cannot_be_read_gets_an_error_with_its_format(name, raw, message, tmp_path):
     (tmp_path / name).write_bytes(raw)
@@ -207,7 +295,13 @@ def test_a_file_that_cannot_be_read_gets_an_error_with_its_format(name, raw, mes
 
 @given(
     st.sampled_from(
-        [saved(soundfile.write, PAIRS[:9], 8000, format="WAV"), saved(np.save, PAIRS[:9]), meta_header(8) * 2]
+        [
+            saved(soundfile.write, PAIRS[:9], 8000, format="WAV"),
+            saved(np.save, PAIRS[:9]),
+            meta_header(8) * 2,
+            saved(soundfile.write, PAIRS[:9], 8000, "PCM_24", format="RF64") * 2,
+            saved(np.save, np.asfortranarray(PAIRS[:9])),
+        ]
     ),
     st.lists(st.tuples(st.integers(0, 150), st.binary(max_size=3)), max_size=3),
 )

@@ -2,145 +2,164 @@
 
 import contextlib
 import hashlib
+import itertools
 import json
-import lzma
+import os
 import re
-import tarfile
-import zipfile
-import zlib
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
 
 import numpy as np
 
-from sparc_stream.base.checks import whole_number
 from sparc_stream.base.files import decode_text, write_text
+from sparc_stream.edges.archives import DAMAGE, MOST_ALLOWANCE, Readable, open_archive
 from sparc_stream.edges.byte_stream import READ_ITEMS
-from sparc_stream.edges.containers import Content, Header, bits_or_bytes
 from sparc_stream.edges.raw_files import FileWriter
+from sparc_stream.edges.recording_parts import Content, Header, bits_or_bytes
+from sparc_stream.edges.sigmf_captures import Fields, Span, spans, with_gaps
 from sparc_stream.errors import InputError, describe
 from sparc_stream.formats.samples import SampleType, stored_as
 
 NAME = re.compile(r"\.sigmf(-data|-meta|\.gz|\.xz|\.bz2|\.zip)?$", re.IGNORECASE)
 
-_META, _DATA = ".sigmf-meta", ".sigmf-data"
-_DATATYPE = re.compile(r"([rc])(?:([iu])(8|16|32)|(f)(32|64))(_le|_be)?")
-_LONGEST_METADATA = 2**28
+_META = ".sigmf-meta"
+_DATA = ".sigmf-data"
+_DATATYPE = re.compile(r"(?P<domain>[rc])(?P<number>[iu](8|16|32)|f(32|64))(?P<order>_le|_be)?")
+_LONGEST_METADATA = MOST_ALLOWANCE
+_EVIDENCE_OF_BITS = 4096  # bytes
 _RECORDER = "sparc-stream"
 
-Member = Callable[[str], tuple[IO[bytes], int]]  # opens a file of the recording, and gives its size
+
+@dataclass(frozen=True)
+class _Files:
+    """Those of one recording, in a folder or in an archive."""
+
+    metadata_name: str
+    longest_metadata: int
+    open: Callable[[str], Readable]
+    size: Callable[[str], int]
 
 
 def sigmf_content(path: str) -> Content:
-    """The recording's header, and then the bytes of its samples."""
+    """The recording's header, and then the bytes of its samples and the gaps between them."""
+    find_files = _pair if path.lower().endswith((_META, _DATA)) else _archived
     try:
         with contextlib.ExitStack() as opened:
-            yield from _recording(*_members(path, opened))
-    except (
-        InputError,
-        OSError,
-        EOFError,
-        tarfile.TarError,
-        zipfile.BadZipFile,
-        zlib.error,
-        lzma.LZMAError,
-    ) as error:
-        cause = describe(error) if isinstance(error, InputError | OSError) else "the archive is damaged"
-        raise InputError(f"cannot read the SigMF recording {path}: {cause}") from error
+            yield from _recording(find_files(path, opened), path)
+    except (InputError, OSError) as error:
+        raise InputError(f"cannot read the SigMF recording {path}: {describe(error)}") from error
+    except DAMAGE as error:
+        raise InputError(f"cannot read the SigMF recording {path}: the archive is damaged") from error
 
 
-def _members(path: str, opened: contextlib.ExitStack) -> tuple[str, Member]:
-    """The metadata's name, and a way to open it and the files beside it."""
-    if path.lower().endswith((_META, _DATA)):
-        return path[: -len(_META)] + _META, lambda name: (
-            opened.enter_context(open(name, "rb")),
-            Path(name).stat().st_size,
-        )
-    archive: Any
-    if path.lower().endswith(".zip"):
-        archive = opened.enter_context(zipfile.ZipFile(path))
-        sizes, extract = {each.filename: each.file_size for each in archive.infolist()}, archive.open
-    else:
-        archive = opened.enter_context(tarfile.open(path))  # noqa: SIM115
-        sizes, extract = {each.name: each.size for each in archive if each.isfile()}, archive.extractfile
-    names = [name for name in sizes if name.endswith(_META) and not PurePosixPath(name).name.startswith("._")]
+def _pair(path: str, opened: contextlib.ExitStack) -> _Files:
+    def open_file(name: str) -> Readable:
+        return opened.enter_context(open(name, "rb"))
+
+    return _Files(path[: -len(_META)] + _META, _LONGEST_METADATA, open_file, os.path.getsize)
+
+
+def _archived(path: str, opened: contextlib.ExitStack) -> _Files:
+    archive = open_archive(path, opened)
+    names = [name for name in archive.sizes if _is_metadata(name)]
     if len(names) != 1:
         raise InputError(f"it holds {len(names)} {_META} files where one is due; unpack it, and name one")
+    metadata_bytes = archive.sizes[names[0]]
+    if metadata_bytes > archive.allowance:
+        raise InputError(
+            f"its metadata takes {metadata_bytes:,} bytes, and the limit in this archive is "
+            f"{archive.allowance:,}; unpack it"
+        )
 
-    def member(name: str) -> tuple[IO[bytes], int]:
-        if name not in sizes:
+    def size(name: str) -> int:
+        if name not in archive.sizes:
             raise InputError(f"it has no {name}")
-        return opened.enter_context(extract(name)), sizes[name]
+        return archive.sizes[name]
 
-    return names[0], member
+    return _Files(names[0], archive.allowance, archive.open, size)
 
 
-def _recording(name: str, member: Member) -> Content:
-    text = decode_text(member(name)[0].read(_LONGEST_METADATA + 1), name, _LONGEST_METADATA)
-    try:
-        document = json.loads(text)
-        fields, captures = dict(document["global"]), [dict(each) for each in document.get("captures", [])]
-    except (ValueError, KeyError, TypeError, RecursionError):
-        raise InputError(f"{name} is not JSON with a global object and a list of captures") from None
-    if (channels := fields.get("core:num_channels", 1)) != 1:
+def _is_metadata(name: str) -> bool:
+    """macOS packs each file's attributes beside it, as ._NAME."""
+    return name.endswith(_META) and not PurePosixPath(name).name.startswith("._")
+
+
+def _recording(files: _Files, path: str) -> Content:
+    fields, captures = _read_metadata(files)
+    channels = fields.get("core:num_channels", 1)
+    if channels != 1:
         raise InputError(f"it has {channels!r} channels, and only one can be decoded")
     kind = _sample_type(fields)
-    folder, slash, _ = name.rpartition("/")
-    dataset = PurePosixPath(str(fields.get("core:dataset", ""))).name
-    file, size = member(folder + slash + dataset if dataset else name.removesuffix(_META) + _DATA)
+    item_bytes = kind.item.itemsize
 
-    stated, digest = fields.get("core:sha512"), hashlib.sha512()
-    headed = False
-    for count, wanted in _spans(fields, captures, size, kind.item.itemsize):
-        while count > 0 and (piece := file.read(min(count, READ_ITEMS * kind.item.itemsize))):
-            count -= len(piece)
-            if stated:
+    dataset = _dataset_name(files.metadata_name, fields)
+    layout = spans(fields, captures, files.size(dataset), item_bytes)
+    pieces = _samples(files.open(dataset), layout, READ_ITEMS * item_bytes, fields.get("core:sha512"))
+    first = next(pieces, None)
+    if first is None:
+        return
+    rate = fields.get("core:sample_rate")
+    if type(rate) not in (int, float):
+        rate = None
+    yield Header("SigMF", bits_or_bytes(kind, first[:_EVIDENCE_OF_BITS]), rate)
+    yield from with_gaps(itertools.chain([first], pieces), fields, captures, item_bytes, path)
+
+
+def _read_metadata(files: _Files) -> tuple[Fields, list[Fields]]:
+    """The global object, and the captures."""
+    name = files.metadata_name
+    raw = files.open(name).read(files.longest_metadata + 1)
+    text = decode_text(raw, name, files.longest_metadata)
+    try:
+        document = json.loads(text)
+        return dict(document["global"]), [dict(each) for each in document.get("captures", [])]
+    except json.JSONDecodeError as error:
+        raise InputError(f"{name} is not JSON: {error}") from None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(f"{name} is not JSON with a global object and a list of captures") from None
+
+
+def _dataset_name(metadata_name: str, fields: Fields) -> str:
+    stated = PurePosixPath(str(fields.get("core:dataset", ""))).name
+    if not stated:
+        return metadata_name.removesuffix(_META) + _DATA
+    folder = metadata_name.removesuffix(os.path.basename(metadata_name))
+    return folder + stated
+
+
+def _samples(file: Readable, layout: Iterable[Span], piece_bytes: int, checksum: object) -> Iterator[bytes]:
+    digest = hashlib.sha512()
+    for span in layout:
+        left = span.size
+        while left > 0 and (piece := file.read(min(left, piece_bytes))):
+            left -= len(piece)
+            if checksum:
                 digest.update(piece)
-            if wanted and not headed:
-                rate, headed = fields.get("core:sample_rate"), True
-                yield Header(
-                    "SigMF", bits_or_bytes(kind, piece[:4096]), rate if type(rate) in (int, float) else None
-                )
-            if wanted:
+            if span.is_samples:
                 yield piece
-    if stated and digest.hexdigest() != str(stated).lower():
+    if checksum and digest.hexdigest() != str(checksum).lower():
         raise InputError("its samples do not match core:sha512")
 
 
-def _sample_type(fields: dict[str, Any]) -> SampleType:
+def _sample_type(fields: Fields) -> SampleType:
     datatype = fields.get("core:datatype")
-    if not (match := _DATATYPE.fullmatch(str(datatype))):
+    match = _DATATYPE.fullmatch(str(datatype))
+    if not match:
         raise InputError(f"core:datatype must be one such as cf32_le or cu8, got {datatype!r}")
-    number = f"{'>' if match[6] == '_be' else '<'}{match[2] or match[4]}{int(match[3] or match[5]) // 8}"
-    kind = stored_as(np.dtype(number), 2 if match[1] == "c" else 1)
+    order = ">" if match["order"] == "_be" else "<"
+    letter = match["number"][0]
+    bits = int(match["number"][1:])
+    kind = stored_as(np.dtype(f"{order}{letter}{bits // 8}"), 2 if match["domain"] == "c" else 1)
     # Without a preamble, `gain` counts the steps of any other program's integers, except for these three.
     scaled = fields.get("core:recorder") == _RECORDER or datatype in ("ri8", "ri16_le", "ci16_le")
     return kind if scaled or kind.unit == 1 else replace(kind, unit=1)
 
 
-def _spans(
-    fields: dict[str, Any], captures: list[dict[str, Any]], size: int, item_bytes: int
-) -> Iterator[tuple[int, bool]]:
-    """The dataset as runs of bytes, and whether each is samples: a capture may start with a header."""
-
-    def count(holder: dict[str, Any], key: str) -> int:
-        return whole_number(key, holder.get(key, 0), 0)
-
-    headed = [capture for capture in captures if count(capture, "core:header_bytes")]
-    sample = min(count(fields, "core:offset"), count(captures[0], "core:sample_start")) if headed else 0
-    for capture in headed:
-        samples, sample = (
-            max(count(capture, "core:sample_start") - sample, 0),
-            count(capture, "core:sample_start"),
-        )
-        yield from [(samples * item_bytes, True), (capture["core:header_bytes"], False)]
-        size -= samples * item_bytes + capture["core:header_bytes"]
-    yield from [
-        (size - count(fields, "core:trailing_bytes"), True),
-        (count(fields, "core:trailing_bytes"), False),
-    ]
+def _datatype(kind: SampleType) -> str:
+    domain = "c" if kind.width == 2 else "r"
+    order = "_le" if kind.number.itemsize > 1 else ""
+    return f"{domain}{kind.number.kind}{8 * kind.number.itemsize}{order}"
 
 
 class SigmfWriter(FileWriter):
@@ -151,14 +170,15 @@ class SigmfWriter(FileWriter):
     ) -> None:
         if not path.lower().endswith((_META, _DATA)):
             raise InputError(f"SigMF archives can only be read; try {NAME.sub(_DATA, path)}")
-        self._data, self._meta = Path(path).with_suffix(_DATA), Path(path).with_suffix(_META)
-        number = f"{kind.number.kind}{8 * kind.number.itemsize}" + "_le" * (kind.number.itemsize > 1)
-        self._fields: dict[str, Any] = {
-            "core:datatype": "rc"[kind.width - 1] + number,
+        self._data = Path(path).with_suffix(_DATA)
+        self._meta = Path(path).with_suffix(_META)
+        self._fields: Fields = {
+            "core:datatype": _datatype(kind),
             "core:description": description,
             "core:recorder": _RECORDER,
-            **({"core:sample_rate": sample_rate} if sample_rate else {}),
         }
+        if sample_rate:
+            self._fields["core:sample_rate"] = sample_rate
         super().__init__(str(self._data), whole)
 
     def finish(self) -> None:

@@ -1,0 +1,185 @@
+"""The members of a tar or ZIP archive, read in bounded memory however far they would unpack."""
+
+import bz2
+import copy
+import gzip
+import io
+import lzma
+import os
+import re
+import struct
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import IO, Any, Protocol, cast
+
+from sparc_stream.errors import InputError
+
+DAMAGE = (EOFError, tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)  # as a read reports it
+
+_LEAST_ALLOWANCE = 2**23
+MOST_ALLOWANCE = 2**28
+
+_TAR_COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY": bz2.open,
+    rb"\xfd7zXZ\x00|\x5d\x00\x00[\x00-\x80]\x00": lzma.open,
+}
+_MAGIC_BYTES = 8
+_MOST_GLOBAL_FIELDS = 64  # tarfile copies them into every member
+
+_ZIP_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
+_OTHER_ZIP_METHODS = {9: "Deflate64", 93: "Zstandard", 95: "xz", 98: "PPMd"}
+_ZIP_ENCRYPTED = 0x1  # a flag
+_ZIP_LZMA_HEAD = struct.Struct("<4xBI")  # after a version and a length: lc, lp and pb in one; the dictionary
+_LEAST_LZMA_DICTIONARY = 2**12
+
+
+class Readable(Protocol):
+    def read(self, count: int, /) -> bytes: ...
+
+
+@dataclass(frozen=True)
+class Archive:
+    sizes: dict[str, int]  # of its files, by name
+    open: Callable[[str], Readable]
+    allowance: int  # the bytes of it that may be held in memory at once
+
+
+def open_archive(path: str, opened: ExitStack) -> Archive:
+    """It and its members stay open as long as `opened` does. An error does not name the archive."""
+    allowance = min(max(os.path.getsize(path), _LEAST_ALLOWANCE), MOST_ALLOWANCE)
+    open_format = _open_zip if path.lower().endswith(".zip") else _open_tar
+    try:
+        return open_format(path, opened, allowance)
+    except InputError:
+        raise
+    except (ValueError, IndexError, OverflowError, RecursionError) as error:  # the libraries let these out
+        raise InputError("the archive is damaged") from error
+    except NotImplementedError as error:
+        raise InputError(f"it needs {error}; unpack it") from error
+
+
+class _Budgeted:
+    """A file that allows only so many bytes to be read, as tarfile takes in a header of any size."""
+
+    def __init__(self, file: IO[bytes], budget: int) -> None:
+        self._file = file
+        self._budget = budget
+        self._left: int | None = budget
+        self.seek = file.seek
+        self.tell = file.tell
+        self.seekable = file.seekable
+
+    def read(self, count: int) -> bytes:
+        if count < 0:
+            raise tarfile.ReadError("a size is negative")
+        if self._left is not None:
+            self._left -= count
+            if self._left < 0:
+                raise InputError(f"its list of files takes more than {self._budget:,} bytes; unpack it")
+        return self._file.read(count)
+
+    def lift_budget(self) -> None:
+        self._left = None
+
+
+def _open_tar(path: str, opened: ExitStack, allowance: int) -> Archive:
+    packed = opened.enter_context(open(path, "rb"))  # noqa: SIM115
+    file = _Budgeted(_decompressed(packed, opened), allowance)
+    archive = opened.enter_context(tarfile.open(fileobj=cast(IO[bytes], file), mode="r:"))  # noqa: SIM115
+    members = {}
+    for member in archive:
+        if member.size < 0:  # which would send the listing backwards
+            raise tarfile.ReadError("a size is negative")
+        if len(archive.pax_headers) > _MOST_GLOBAL_FIELDS:
+            raise InputError(f"it has more than {_MOST_GLOBAL_FIELDS} global pax fields; unpack it")
+        if member.isfile():
+            members[member.name] = member
+    file.lift_budget()
+
+    def open_member(name: str) -> Readable:
+        return opened.enter_context(cast(IO[bytes], archive.extractfile(members[name])))
+
+    return Archive({name: member.size for name, member in members.items()}, open_member, allowance)
+
+
+def _decompressed(packed: io.BufferedReader, opened: ExitStack) -> IO[bytes]:
+    start = packed.peek(_MAGIC_BYTES)
+    for magic, open_compressed in _TAR_COMPRESSIONS.items():
+        if re.match(magic, start):
+            return opened.enter_context(open_compressed(packed))
+    return packed
+
+
+def _open_zip(path: str, opened: ExitStack, allowance: int) -> Archive:
+    archive = opened.enter_context(zipfile.ZipFile(path))
+
+    def open_member(name: str) -> Readable:
+        try:
+            return _open_zip_member(archive, archive.getinfo(name), opened)
+        except NotImplementedError as error:
+            raise InputError(f"{name} needs {error}; unpack it") from error
+        except (UnicodeDecodeError, OverflowError, struct.error) as error:
+            raise zipfile.BadZipFile(name) from error
+
+    return Archive({each.filename: each.file_size for each in archive.infolist()}, open_member, allowance)
+
+
+def _open_zip_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, opened: ExitStack) -> Readable:
+    method = member.compress_type
+    if member.flag_bits & _ZIP_ENCRYPTED:
+        raise InputError(f"{member.filename} has a password; unpack it")
+    if method not in _ZIP_METHODS:
+        method_name = _OTHER_ZIP_METHODS.get(method, f"method {method}")
+        raise InputError(f"{member.filename} is compressed with {method_name}; unpack it")
+    if method in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        return opened.enter_context(archive.open(member))
+
+    # zipfile unpacks all that it has read of these two at once, and a kilobyte can hold a gigabyte.
+    as_stored = copy.copy(member)
+    as_stored.compress_type = zipfile.ZIP_STORED
+    as_stored.file_size = member.compress_size
+    del as_stored.CRC  # it is that of the unpacked bytes
+    packed = opened.enter_context(archive.open(as_stored))
+    if method == zipfile.ZIP_BZIP2:
+        return _Checked(opened.enter_context(bz2.open(packed)), member)
+    filters = [_lzma_filter(packed.read(_ZIP_LZMA_HEAD.size), member.file_size)]
+    unpacked = opened.enter_context(lzma.open(packed, format=lzma.FORMAT_RAW, filters=filters))  # noqa: SIM115
+    return _Checked(unpacked, member)
+
+
+def _lzma_filter(head: bytes, unpacked_bytes: int) -> dict[str, int]:
+    properties, dictionary_bytes = _ZIP_LZMA_HEAD.unpack(head)
+    rest, literal_context_bits = divmod(properties, 9)
+    position_bits, literal_position_bits = divmod(rest, 5)
+    return {
+        "id": lzma.FILTER_LZMA1,
+        "lc": literal_context_bits,
+        "lp": literal_position_bits,
+        "pb": position_bits,
+        "dict_size": max(min(dictionary_bytes, unpacked_bytes), _LEAST_LZMA_DICTIONARY),
+    }
+
+
+class _Checked:
+    """Holds unpacked bytes to the size and the CRC that a ZIP archive states for them."""
+
+    def __init__(self, file: Readable, member: zipfile.ZipInfo) -> None:
+        self._file = file
+        self._member = member
+        self._left = member.file_size
+        self._crc = 0
+
+    def read(self, count: int) -> bytes:
+        count = min(count, self._left)
+        piece = self._file.read(count)
+        self._left -= len(piece)
+        self._crc = zlib.crc32(piece, self._crc)
+        ended = self._left == 0 or len(piece) < count
+        if ended and self._crc != self._member.CRC:
+            raise zipfile.BadZipFile(f"{self._member.filename} fails its CRC")
+        return piece
