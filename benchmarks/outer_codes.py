@@ -16,7 +16,9 @@ from sparc_stream.experiments.pools import local_pool
 from sparc_stream.experiments.trials import Trial
 
 TARGET_DB = {0.5: 1.0, 1: 6.0, 1.5: 10.0, 2: 13.8, 2.5: 17.3}
-NR_DB = {0.5: 0.81, 1: 6.14, 1.5: 9.99, 2: 13.50, 2.5: 16.84}  # docs/choosing-a-code.md has the method
+# 5G NR with 100 iterations, for 8448 and for 1024 bits. benchmarks/nr_ldpc.py simulates these.
+NR_DB = {0.5: 0.73, 1: 6.06, 1.5: 9.95, 2: 13.44, 2.5: 16.79}
+NR_SHORT_DB = {0.5: 1.21, 1: 6.39, 1.5: 10.47, 2: 14.07, 2.5: 17.41}
 
 _SEED = 14  # no search has used it
 _FIGURE = Path(__file__).parent.parent / "docs/figures/rates.png"
@@ -107,6 +109,9 @@ def rates_figure() -> Iterator[Row]:
         needs = [_needed_db(f"r{rate:g}{suffix}") for rate in NR_DB]
         axes.plot(needs, list(NR_DB), style, color=GREEN if suffix else BLUE, ms=4, lw=1, label=label)
     axes.plot(list(NR_DB.values()), list(NR_DB), "x--", color=RED, lw=1, label="5G NR LDPC, 8448 bits")
+    axes.plot(
+        list(NR_SHORT_DB.values()), list(NR_SHORT_DB), "+:", color=RED, lw=1, label="5G NR LDPC, 1024 bits"
+    )
     axes.plot(list(NR_DB.values()), plain, "s:", color=GREY, ms=4, lw=1, label="plain codes of NR's length")
     axes.set(xlabel="SNR (dB)", ylabel="bits per real sample", xlim=(-1, 20), ylim=(0, 3))
     axes.set_title("AWGN, at a frame error rate of 0.01 or less", size=11)
