@@ -183,7 +183,7 @@ class Execution:
         }
         blocks: dict[str, dict[str, Any]] = {}
         for node in self._nodes:
-            report = counters | {"frames_by_output": {}, "statistics": {}, "kinds": {}}
+            report: dict[str, Any] = counters | {"frames_by_output": {}, "statistics": {}, "kinds": {}}
             report |= self.stages[node.name].report()
             offered = [
                 blocks[producer.name]["frames_by_output"].get(port, 0)
