@@ -121,3 +121,10 @@ def test_a_zip_member_that_understates_its_size_is_not_unpacked_whole(method, tm
     finally:
         tracemalloc.stop()
     assert peak < true_size / 2
+
+
+def test_two_archives_end_to_end_are_refused(tmp_path):
+    path = tarred(tmp_path, {"a.sigmf-meta": b"{}"}, "w")
+    path.write_bytes(2 * path.read_bytes())
+    with pytest.raises(InputError, match="another archive follows it"):
+        read(path)

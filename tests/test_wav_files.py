@@ -99,8 +99,9 @@ def test_the_walk_after_the_samples_is_bounded(tmp_path):
         (wav(fmt(8, 2), DATA), "changes its sample type midway, from sc16 to cu8"),
         (head(b"data", 8), "ends 8 bytes short"),
         (wav(fmt()), "do not lead to a data chunk"),
+        (b"FORM\0\0\0\x04AIFF", "is in the AIFF format"),
     ],
-    ids=range(3),
+    ids=range(4),
 )
 def test_damage_after_the_first_data_chunk_is_counted(rest, message, tmp_path):
     with as_file(tmp_path, wav(fmt(), DATA) + rest) as path:

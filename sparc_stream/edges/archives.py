@@ -36,6 +36,8 @@ _OTHER_ZIP_METHODS = {9: "Deflate64", 93: "Zstandard", 95: "xz", 98: "PPMd"}
 _ZIP_ENCRYPTED = 0x1  # a flag
 _ZIP_LZMA_HEAD = struct.Struct("<4xBI")  # after a version and a length: lc, lp and pb in one; the dictionary
 _LEAST_LZMA_DICTIONARY = 2**12
+_LONGEST_TAR_PADDING = 2 * tarfile.RECORDSIZE
+_TAR_MAGIC_AT = 257  # in a header
 
 
 class Readable(Protocol):
@@ -100,6 +102,8 @@ def _open_tar(path: str, opened: ExitStack, allowance: int) -> Archive:
         if member.isfile():
             members[member.name] = member
     file.lift_budget()
+    if file.read(_LONGEST_TAR_PADDING).lstrip(b"\0")[_TAR_MAGIC_AT:].startswith(b"ustar"):
+        raise InputError("another archive follows it; split them, and decode each")
 
     def open_member(name: str) -> Readable:
         return opened.enter_context(cast(IO[bytes], archive.extractfile(members[name])))

@@ -1,41 +1,14 @@
 """Which format a file or a pipe is in. It is known by its first bytes, whatever its name."""
 
-import re
-
 from sparc_stream.edges import gnuradio_meta, npy_reader, riff, wav_reader
 from sparc_stream.edges.byte_stream import ByteStream
+from sparc_stream.edges.other_formats import START_BYTES, refuse_other_formats
 from sparc_stream.edges.recording_parts import Content
-from sparc_stream.errors import InputError
-
-_START_BYTES = 12  # enough to tell every format
-
-_TO_WAV = "convert it to WAV"
-_UNREADABLE = {
-    rb"\x1f\x8b\x08": ("gzip", "pipe it through zcat"),
-    rb"\xfd7zXZ\x00": ("xz", "pipe it through xzcat"),
-    rb"BZh[1-9]1AY": ("bzip2", "pipe it through bzcat"),
-    rb"\x28\xb5\x2f\xfd": ("Zstandard", "pipe it through zstdcat"),
-    rb"\x04\x22\x4d\x18|\x02\x21\x4c\x18": ("lz4", "pipe it through lz4cat"),
-    rb"7z\xbc\xaf\x27\x1c": ("7z", "unpack it"),
-    rb"PK\x03\x04": ("ZIP or .npz", "unpack it"),
-    rb"FORM....AIFF": ("AIFF", _TO_WAV),
-    rb"FORM....AIFC": ("AIFC", _TO_WAV),
-    rb"\.snd\x00\x00|dns\...\x00\x00": ("AU", _TO_WAV),
-    rb"caff\x00\x01": ("CAF", _TO_WAV),
-    rb"ID3[\x02-\x04]\x00": ("MP3 or another ID3-tagged", _TO_WAV),
-    rb"fLaC": ("FLAC", _TO_WAV),
-    rb"OggS": ("Ogg", _TO_WAV),
-    rb"riff\.\x91\xcf\x11": ("Wave64", _TO_WAV),
-    rb"RIFX": ("big-endian WAV", "convert it to an ordinary one"),
-    rb"\x89HDF": ("HDF5", "save its samples as .npy"),
-    rb"MATLAB ": ("MATLAB", "save its samples as .npy or as raw float32"),
-}
-_MP3_SYNC = re.compile(rb"\xff[\xe0-\xff]")
 
 
 def content(stream: ByteStream) -> Content:
     """Whatever the stream holds. Bare samples come with no header."""
-    start = yield from stream.peek(_START_BYTES)
+    start = yield from stream.peek(START_BYTES)
     if riff.starts_wav(start):
         yield from wav_reader.content(stream)
     elif start.startswith(npy_reader.MAGIC):
@@ -43,16 +16,7 @@ def content(stream: ByteStream) -> Content:
     elif gnuradio_meta.starts_header(start):
         yield from gnuradio_meta.content(stream)
     else:
-        _refuse_other_formats(start, stream.name)
+        refuse_other_formats(start, stream.name)
         if header := gnuradio_meta.detached_header(stream.name):
             yield header
         yield from stream.pieces()
-
-
-def _refuse_other_formats(start: bytes, name: str) -> None:
-    for magic, (format_name, remedy) in _UNREADABLE.items():
-        if re.match(magic, start, re.DOTALL):
-            raise InputError(f"{name} is in the {format_name} format, which cannot be read; {remedy}")
-    # With no tag, MP3 starts with eleven set bits. So do many bare samples, and the name has to decide.
-    if _MP3_SYNC.match(start) and name.lower().endswith(".mp3"):
-        raise InputError(f"{name} is in the MP3 format, which cannot be read; {_TO_WAV}")

@@ -12,6 +12,7 @@ import numpy as np
 
 from sparc_stream.edges import riff
 from sparc_stream.edges.byte_stream import ByteStream, Pieces
+from sparc_stream.edges.other_formats import START_BYTES, refuse_other_formats
 from sparc_stream.edges.recording_parts import Content, Doubt, Header, promised
 from sparc_stream.errors import InputError
 from sparc_stream.formats.samples import INT24, stored_as
@@ -125,6 +126,9 @@ def _data_chunks(stream: ByteStream, size: int) -> Pieces:
             yield from promised(stream, size, "WAV")
         metadata = yield from riff.metadata_bytes(stream, size)
         if metadata is None:
+            following = yield from stream.peek(START_BYTES, after=size % 2)
+            if not following.startswith(b"ID3"):  # a tag, which some programs append
+                refuse_other_formats(following, f"the rest of {stream.name}")
             # A recorder that was killed, or wrote to a pipe, or passed 4 GiB leaves a size that is too small.
             yield from stream.pieces()
             return
