@@ -77,6 +77,19 @@ def test_a_sweep_is_not_resumed_on_a_channel_that_draws_other_noise_under_the_sa
         run(0.51, 10)
 
 
+def test_a_sweep_is_not_resumed_once_its_channel_ruins_a_frame_now_and_then(tmp_path):
+    class Bursty(Laplace):
+        def sample(self, x, rng):
+            y = super().sample(x, rng)
+            return -y if rng.random() < share else y
+
+    share = 0
+    sweep({1: (SMALL, Bursty([0.5]))}, frames=2, file=tmp_path / "own")
+    share = 0.01
+    with pytest.raises(InputError, match="differs in its channel"):
+        sweep({1: (SMALL, Bursty([0.5]))}, frames=4, file=tmp_path / "own")
+
+
 def test_a_second_sweep_on_the_same_file_is_refused_while_the_first_runs(tmp_path):
     refusals = []
 

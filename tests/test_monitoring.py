@@ -36,8 +36,8 @@ from sparc_stream.monitoring.terminal import render
 from sparc_stream.scores import BlindScore
 from sparc_stream.simulation.frames import simulate
 from tests.helpers import (
-    PATIENCE,
     COMMAND,
+    PATIENCE,
     SMALL,
     SMALL_OPTIONS,
     Gate,
@@ -442,7 +442,7 @@ def test_measurements_expire_once_frames_have_stopped_coming():
         eventually(lambda: hasty.messages()[0]["snr_db"] is None)
         views(hasty, board)
         gate.opened.set()
-    assert metrics_of(board)["sparc_up", None] == 1
+    assert (metrics_of(board)["sparc_up", None], metrics_of(board)["sparc_locked", None]) == (1, 0)
     stale = {"sparc_snr_db", "sparc_noise_variance", "sparc_frequency_offset"}
     assert not stale & {name for name, _ in metrics_of(board)}
 
@@ -451,10 +451,20 @@ def test_a_link_that_is_no_longer_heard_keeps_its_totals_and_has_no_present_valu
     board = Board()
     board.accept("", json.dumps(message).encode())
     assert {("sparc_frames_per_second", None), ("sparc_ser", None)} <= metrics_of(board).keys()
-    monkeypatch.setattr("sparc_stream.monitoring.metrics.QUIET_SECONDS", -1)
+    monkeypatch.setattr("sparc_stream.monitoring.board.QUIET_SECONDS", -1)
     gauges = {name for name, _ in metrics_of(board) if not name.endswith("_total")}
     assert gauges == {"sparc_up"}
     assert metrics_of(board)["sparc_frames_total", None] == message["frames"]
+
+
+def test_a_link_that_goes_on_reporting_its_end_has_no_present_values(monkeypatch):
+    monkeypatch.setattr("sparc_stream.monitoring.board.QUIET_SECONDS", 0.2)
+    graph, board = chain(blocks.ArraySource([[1]]), Reporting(power=1.5), blocks.ArraySink()), Board()
+    graph.run()
+    reporter = Reporter(graph, "link", 2)
+    eventually(lambda: views(reporter, board)[0]["stale"])
+    names = {name for name, _ in metrics_of(board)}
+    assert not names & {"sparc_frames_per_second", "sparc_block_level", "sparc_counted_occurrences_total"}
 
 
 def test_a_link_whose_frames_all_fail_their_crc_is_failing_and_carries_nothing():

@@ -35,6 +35,8 @@ def test_lost_frames_count_as_guesses():
         pytest.param([40, 41, 42], 3, 0, id="joined late"),
         pytest.param([5, 6, 6, 7], 4, 0, id="a repeat"),
         pytest.param([98, 99, 0, 1], 4, 0, id="the sender restarts"),
+        pytest.param([98, 99, 1, 2], 5, 1, id="it restarts, and its first frame is lost"),
+        pytest.param([5, 7, 6, 8], 5, 1, id="an overtaken frame has been counted as lost"),
         pytest.param([5, JUNK, JUNK, 6], 4, 2, id="strays"),
         pytest.param([5, JUNK, 9], 5, 3, id="a wrong frame and two lost"),
         pytest.param([200, 400], 201, 199, id="a long outage"),

@@ -15,9 +15,10 @@ def snr_in_the_burst(rng, before, row_length, **options):
 
 
 @pytest.mark.parametrize("row_length", [64, 4096, 40_960])
-@pytest.mark.parametrize("noise_floor", [0, 0.005])
+@pytest.mark.parametrize("noise_floor", [0, 0.005, 0.05])
 def test_a_pause_before_a_recordings_burst_does_not_change_the_snr(rng, row_length, noise_floor):
     pause = noise_floor * rng.standard_normal(2 * 12_000).view(complex)
+    pause[5000:5010] = 3  # a click
     assert snr_in_the_burst(rng, pause, row_length) == pytest.approx(5, abs=0.2)
 
 

@@ -85,7 +85,7 @@ def soft_sink_after(*parts, **meta):
 
 
 @pytest.mark.parametrize("strays", [1, 3, 15])
-@pytest.mark.parametrize("place", [1, 10, 11, 19])
+@pytest.mark.parametrize("place", [0, 1, 10, 11, 19])
 def test_stray_frames_shift_no_bit(rng, strays, place):
     good = soft_frames()
     junk = rng.normal(0, 3, (strays, good.shape[1]))

@@ -12,7 +12,8 @@ from sparc_stream.channels.noise import FrameNoise
 from sparc_stream.channels.text import channel_text, parse_channel
 from sparc_stream.errors import InputError
 
-_PROBE_SHAPE = 4, 2**15  # frames and samples: enough to see an impulse that comes once in 10,000
+# Frames and samples: enough to see an impulse in one sample of 10,000, or a burst in one frame of 200.
+_PROBE_SHAPES = (4, 2**15), (1024, 128)
 
 
 class StoredChannel(Channel):
@@ -60,15 +61,15 @@ def _law(channel: Channel) -> str:
 def _draws(channel: Channel) -> str | None:
     """None for a channel that cannot be simulated, or whose draws do not follow from the seed."""
     try:
-        first, second = (_moments(copy.copy(channel)) for _ in range(2))
-    except (InputError, ValueError):  # it may be written for its code's frame length alone
+        first, second = ([_moments(copy.copy(channel), shape) for shape in _PROBE_SHAPES] for _ in range(2))
+    except (ValueError, IndexError):  # it may be written for its code's frame length alone
         return None
     return _checksum(first) if first == second else None
 
 
-def _moments(channel: Channel) -> list[str]:
-    frames = np.arange(_PROBE_SHAPE[0])
-    x = FrameNoise(1, frames).normal(_PROBE_SHAPE).astype(np.float32)
+def _moments(channel: Channel, shape: tuple[int, int]) -> list[str]:
+    frames = np.arange(shape[0])
+    x = FrameNoise(1, frames).normal(shape).astype(np.float32)
     if channel.binary_input:
         x = sign_map(x)
     y, variances = channel.sample_batch(x.copy(), FrameNoise(0, frames))

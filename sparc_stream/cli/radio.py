@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _DRAIN_SECONDS = 2.0
 _QUEUE_BYTES = 2**26  # as SampleSource's, which --help cannot afford to import
-_FOR_MONITORS = "scores", "warning", "shortfall", "measurement_age_seconds"
+_FOR_MONITORS = "scores", "warning", "shortfall", "measured_frames"
 _OPTIONS = (
     "A socket may end in ? and options, joined by commas: bind or connect; tags, pdu or vlen=N, as at the "
     "GNU Radio end; end, if an empty message ends the stream; key=TEXT, a PUB/SUB topic; and keys=FILE, "

@@ -53,7 +53,7 @@ class SoftStream:
     def _add_good(self, llrs: Floats, piece: Piece) -> Parts:
         continues = self._latest is not None and _ahead(piece.sequence, self._latest.sequence) > 0
         room = _ahead(piece.sequence, self._due)
-        if continues:
+        if continues or (self._latest is None and self._due == 0):  # or else they may be a stream's last
             self._discard_strays(max(room, 0))
         yield from self._place_doubtful(room)
 
@@ -77,7 +77,8 @@ class SoftStream:
     def _is_clearly_due(self, llrs: Floats) -> bool:
         nearby = np.arange(max(self._due - _FARTHEST_SKIP, 0), self._due + _FARTHEST_SKIP + 1)
         agreeing = np.count_nonzero(_signs_of(np.array([self._due]))[0] * llrs[:_NUMBER_BITS] > 0)
-        return agreeing >= _CLEARLY_DUE and nearby[_likelihoods(llrs, nearby).argmax()] == self._due
+        likeliest = nearby[_likelihoods(llrs, nearby).argmax()]
+        return bool(agreeing >= _CLEARLY_DUE and likeliest == self._due)
 
     def _discard_strays(self, room: int) -> None:
         """Keep no more doubtful frames than there is room for: those whose numbers fit it best."""

@@ -22,6 +22,7 @@ class _Link:
     message: Message
     heard: float
     missed: int = 0
+    ended: float | None = None  # when it was first heard to have ended
     history: deque[dict[str, Any]] = field(default_factory=lambda: deque(maxlen=_HISTORY))
 
 
@@ -47,6 +48,7 @@ class Board:
             if link.message["run"] == message["run"]:
                 link.missed += int(max(message["number"] - link.message["number"] - 1, 0))
             link.message, link.heard = message, time.monotonic()
+            link.ended = None if message["state"] == "running" else link.ended or link.heard
             self._points += 1
             link.history.append(_point(message, self._points))
             if len(self._links) > _MOST_LINKS:
@@ -66,6 +68,7 @@ class Board:
                     "state": "quiet" if quiet else link.message["state"],
                     "origin": origin,
                     "silent_seconds": silence,
+                    "stale": time.monotonic() - (link.ended or link.heard) > QUIET_SECONDS,
                     "missed_messages": link.missed,
                 }
                 view["health"], view["reason"] = health(view)

@@ -17,7 +17,7 @@ _SAME_DATA = {"data_bytes"}  # counted at both ends of a chain
 MEASUREMENTS = ("noise_variance", "equivalent_noise_variance", *RADIO_FIGURES)
 # Bare figures with these names and types describe the whole link. The first are a receiver's.
 _RECEIVER: dict[str, type] = {
-    **dict.fromkeys((*MEASUREMENTS, "measurement_age_seconds"), float),
+    **dict.fromkeys((*MEASUREMENTS, "measured_frames"), float),
     **dict.fromkeys(("locked", "mirrored"), bool),
 }
 _LINK: dict[str, type] = {
@@ -75,7 +75,7 @@ class BlockFigures:
             self.link.scores = scores
         elif type(value) is _LINK.get(name):
             self.link.named[name] = value
-        elif type(value) is _RECEIVER.get(name):
+        elif isinstance(value, bool | float) and type(value) is _RECEIVER.get(name):
             self.link.named[name] = value
             if not self._is_receiver:  # the link may have a receiver whose figure overrules it
                 self.levels[name] = float(value)

@@ -6,7 +6,7 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from sparc_stream.monitoring.board import QUIET_SECONDS, Board
+from sparc_stream.monitoring.board import Board
 from sparc_stream.monitoring.figures import LEVELS
 from sparc_stream.monitoring.message import Message
 
@@ -60,6 +60,7 @@ def _add_totals(metrics: _Families, view: Message) -> None:
         for name in _ERROR_COUNTERS:
             meaning = f"The {name.replace('_', ' ')} in total, by the kind of measurement"
             metrics.counter(name, meaning, scores["total"][name], link=link, kind=kind)
+    levels = {name for block in view["blocks"] for name in block["levels"]}
     for name, value in view["counters"].items():
         if name in LEVELS:
             continue
@@ -67,7 +68,7 @@ def _add_totals(metrics: _Families, view: Message) -> None:
         what, _, unit = _IN_FRAMES.get(name, name).rpartition("_")
         if unit not in _UNITS:
             what, unit = name, "occurrences"
-        if name in view["recent_counters"] or not view["recent_counters"]:  # and so is no level
+        if name in view["recent_counters"] or not (view["recent_counters"] or name in levels):
             metrics.counter(
                 f"counted_{unit}", f"What the blocks count, in {unit}", value, link=link, what=what
             )
@@ -113,7 +114,7 @@ class _BoardCollector(Collector):
             running = view["state"] == "running"
             metrics.gauge("up", "Whether the link is running and heard from", running, link=view["title"])
             _add_totals(metrics, view)
-            if view["silent_seconds"] <= QUIET_SECONDS:  # a link that has ended or vanished has none
+            if not view["stale"]:  # a link that has ended or vanished has none
                 _add_present_values(metrics, view)
         yield from metrics.by_name.values()
 

@@ -26,6 +26,7 @@ class Reporter:
         self._graph, self._name, self._seconds = graph, name, window
         self._run, self._number = secrets.token_hex(8), 0
         self._windows: dict[str, Window] = {}  # by sink
+        self._measured: dict[str, tuple[float, float]] = {}  # its receiver's count of frames, and since when
 
     def messages(self) -> list[Message]:
         snapshot = self._graph.statistics()
@@ -56,7 +57,7 @@ class Reporter:
         in_order = [name for name in reports if name not in branch.chain] + branch.chain
         figures = _link_figures({name: each[name].link for name in in_order}, receivers)
         if snapshot["state"] == "running":
-            self._expire_measurements(figures)
+            self._expire_measurements(sink, figures, snapshot["seconds"])
         now = Reading(snapshot["seconds"], reports[sink]["frames_done"], reports, figures)
         then, elapsed, overdue = self._windows.setdefault(sink, Window(self._seconds)).advance(now)
 
@@ -111,11 +112,18 @@ class Reporter:
             ],
         }
 
-    def _expire_measurements(self, figures: Figures) -> None:
+    def _expire_measurements(self, sink: str, figures: Figures, now: float) -> None:
         """A receiver keeps what it measured on its last frame, which soon says nothing about the present."""
-        if figures.named.get("measurement_age_seconds", 0) > PATIENCE * self._seconds:
+        frames = figures.named.get("measured_frames")
+        if frames is None:
+            return
+        earlier, since = self._measured.get(sink, (None, now))
+        if frames != earlier:
+            self._measured[sink] = frames, now
+        elif now - since > PATIENCE * self._seconds:
             for name in MEASUREMENTS:
                 figures.named.pop(name, None)
+            figures.named["locked"] = False
 
     def _setup_of(self, name: str) -> Setup:
         block = self._graph.named_blocks[name]

@@ -4,28 +4,33 @@ import numpy as np
 
 from sparc_stream.base.arrays import Array
 
-_SPAN = 512  # samples whose power is averaged; a Gaussian signal then reads 0.01 dB high
+_SPAN = 512  # samples whose power is averaged
+_CLICK = 20  # times a span's median power, which a Gaussian signal passes once in a million samples
+_EMPHASIS = 3  # a span's weight is its power to this exponent; a Gaussian signal then reads 0.03 dB high
 
 
 class LevelMeter:
-    """Averages the power of short spans, each weighted by its own energy, so that pauses do not count."""
+    """Averages the power of short spans, with nearly all the weight on the strong ones: the bursts."""
 
     def __init__(self) -> None:
         self._unfinished = np.empty(0)  # the powers of the samples since the last whole span
-        self._energy = 0.0
-        self._weighted_power = 0.0
+        self._sums = np.zeros(2)
 
     def measure(self, samples: Array) -> float:
         """The rms of I and of Q over the bursts so far, these samples included; 0 before the first."""
         powers = np.abs(samples.astype(complex)) ** 2 / 2
         powers = np.append(self._unfinished, powers[np.isfinite(powers) & (powers > 0)])
         whole = len(powers) // _SPAN * _SPAN
-        energies = powers[:whole].reshape(-1, _SPAN).sum(axis=1)
-        self._energy += energies.sum()
-        self._weighted_power += energies @ energies / _SPAN
+        self._sums += _weighted_sums(powers[:whole].reshape(-1, _SPAN))
         self._unfinished = powers[whole:]
+        weighted_power, weight = self._sums + _weighted_sums(self._unfinished[None])
+        return float(np.sqrt(weighted_power / weight)) if weight else 0.0
 
-        rest = self._unfinished.sum()
-        energy = self._energy + rest
-        weighted_power = self._weighted_power + rest**2 / max(len(self._unfinished), 1)
-        return float(np.sqrt(weighted_power / energy)) if energy else 0.0
+
+def _weighted_sums(spans: Array) -> Array:
+    """The sum of the spans' weighted powers, and that of their weights."""
+    if not spans.size:
+        return np.zeros(2)
+    powers = spans.mean(axis=1, where=spans <= _CLICK * np.median(spans, axis=1, keepdims=True))
+    weights = spans.shape[1] * powers**_EMPHASIS
+    return np.array([weights @ powers, weights.sum()])

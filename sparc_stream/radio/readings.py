@@ -1,7 +1,6 @@
 """What the receiver has measured of the link, averaged over recent frames."""
 
 import math
-import time
 from collections import deque
 from typing import Any
 
@@ -33,10 +32,10 @@ class Readings:
         self._noises: deque[tuple[float, float]] = deque(maxlen=_NOISE_MEMORY)  # as measured, and equivalent
         self._clock_sum = self._clock_precision = 0.0
         self._latest: Reception | None = None
-        self._latest_time = 0.0
+        self._frames = 0
 
     def add(self, reception: Reception, equivalent: float | None) -> None:
-        self._latest_time = time.monotonic()
+        self._frames += 1
         self._latest = reception
         if reception.noise is None or equivalent is None:
             self._noises.clear()
@@ -60,6 +59,6 @@ class Readings:
             "frequency_offset": frequency,
             "frequency_offset_hz": frequency * sample_rate if frequency is not None and sample_rate else None,
             "clock_error_ppm": 1e6 * self._clock_sum / self._clock_precision if clocked else None,
-            "measurement_age_seconds": time.monotonic() - self._latest_time if self._latest else None,
+            "measured_frames": float(self._frames),  # by which monitors tell that the others are stale
             "mirrored": bool(self._latest and self._latest.fit.mirrored),
         }

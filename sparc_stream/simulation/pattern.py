@@ -13,7 +13,8 @@ from sparc_stream.simulation.frames import random_symbols
 
 PATTERN_PERIOD = 256
 
-_LONGEST_GAP_TO_START = 16  # a longer jump to the pattern's first frame is taken for a sender's restart
+_NEARBY = 16  # frames. A step back of up to this is no loss, and a longer jump may be a sender's restart
+_FIRST_FEW = 4  # frames, at one of which a restart is heard
 
 
 class Followed(NamedTuple):
@@ -42,6 +43,8 @@ class PatternFollower:
         """The next message, unless the frame clearly resembles another; so junk cannot choose its own."""
         number = self._recognised(decided[: self._openings.shape[1]])
         skipped = 0
+        if number is not None and self._is_late(number):
+            return Followed(self._message(number), 0)
         if number is None:
             number = self._next
             self._unsure += 1
@@ -50,7 +53,16 @@ class PatternFollower:
             self._unsure = 0
         self.skipped += skipped
         self._next = None if number is None else (number + 1) % PATTERN_PERIOD
-        return Followed(random_symbols(self._code, self._seed, np.array([number or 0]))[0], skipped)
+        return Followed(self._message(number or 0), skipped)
+
+    def _message(self, number: int) -> Array:
+        return random_symbols(self._code, self._seed, np.array([number]))[0]
+
+    def _is_late(self, number: int) -> bool:
+        """Whether it is a repeat, or has been overtaken. The frame that is due then stays the same."""
+        if self._next is None or self._unsure or number == 0:
+            return False
+        return 0 < (self._next - number) % PATTERN_PERIOD <= _NEARBY
 
     def _recognised(self, opening: Array) -> int | None:
         due = self._next
@@ -63,7 +75,8 @@ class PatternFollower:
         if self._next is None:
             return 0
         behind = (self._next - number) % PATTERN_PERIOD
-        if behind <= self._unsure + 1:  # a repeat, or the frames in between were not the sender's
+        if behind <= self._unsure + _NEARBY:  # strays have come in between
             return 0
         skipped = PATTERN_PERIOD - behind
-        return 0 if number == 0 and skipped > _LONGEST_GAP_TO_START else skipped
+        restarted = number < _FIRST_FEW and skipped > _NEARBY
+        return number if restarted else skipped
