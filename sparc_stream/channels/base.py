@@ -69,6 +69,11 @@ class Channel(ABC):
     alphabet: tuple[float, ...] | None = None
     output_range: tuple[float, float] = (-16.0, 16.0)
 
+    # What a receiver needs to know.
+    _adds_gaussian_noise = False  # so that an SNR can be measured
+    _fades = False  # so that it cannot be decoded without each sample's variance
+    _gives_llrs = False
+
     @abstractmethod
     def sample(self, x: Floats, rng: np.random.Generator) -> Array:
         """Draw the channel's outputs for one frame.
@@ -256,6 +261,17 @@ class Channel(ABC):
             return np.array(self.alphabet, float), 1.0
         y, step = np.linspace(*self.output_range, OUTPUT_POINTS, retstep=True)
         return y, float(step)
+
+    def _from_receiver(self, y: Array, variance: Array | None, gain: float) -> tuple[Array, Array | None]:
+        """A receiver's samples as this channel's outputs, and their variances if a decoder can use them.
+
+        The samples have been divided by `gain`. NaN marks one that is erased.
+        """
+        y = np.where(np.isnan(y), 0, y)  # which says nothing of a sign
+        if self.alphabet is None:
+            return y, None
+        letters = np.sort(self.alphabet)
+        return letters[np.searchsorted((letters[1:] + letters[:-1]) / 2, y, side="right")], None
 
     def _probe(self) -> Array:
         """Enough of its transition probabilities to tell it from another channel."""

@@ -22,6 +22,7 @@ class GaussianNoise(Channel):
     """y = x + N(0, 1/snr). Without an snr it can only be decoded, and the decoder estimates the noise."""
 
     name: str
+    _adds_gaussian_noise = True
 
     def __init__(self, snr: float | None = None) -> None:
         self.snr = snr
@@ -62,6 +63,16 @@ class GaussianNoise(Channel):
 
     def sample_batch(self, x: Floats, noise: FrameNoise) -> tuple[Floats, Floats | None]:
         return self._added(x, noise.normal(x.shape)), None
+
+    def _from_receiver(self, y: Array, variance: Array | None, gain: float) -> tuple[Array, Array | None]:
+        if type(self) not in (Awgn, Rayleigh, Bpsk):  # a user's subclass is decoded by its own law
+            return super()._from_receiver(y, variance, gain)
+        erased = np.isnan(y)
+        if not erased.any():
+            return y, variance
+        if variance is None and not self.binary_input:
+            variance = np.full(len(y), 1 / self.snr if self.snr else 0)  # the decoder finds a level of 0 out
+        return np.where(erased, 0, y), None if variance is None else np.where(erased, np.inf, variance)
 
     def _added(self, x: Floats, draws: Floats) -> Floats:
         draws *= math.sqrt(self.noise_variance)
@@ -114,6 +125,7 @@ class Rayleigh(Awgn):
     """
 
     name = "rayleigh"
+    _fades = True
 
     def sample(self, x: Floats, rng: np.random.Generator) -> Array:
         return self._observe(x, rng)[0]
@@ -192,8 +204,16 @@ class Llr(Channel):
         array([ 3,  0, 15,  7], dtype=int32)
     """
 
+    _gives_llrs = True
+
     def __str__(self) -> str:
         return "llr"
+
+    def _from_receiver(self, y: Array, variance: Array | None, gain: float) -> tuple[Array, Array | None]:
+        y, _ = super()._from_receiver(y, variance, gain)
+        if variance is None:
+            return y * gain, None  # the size of an LLR is its meaning, so a preamble gives only its sign
+        return np.nan_to_num(2 * y.astype(float) / (variance + 1e-30)), None
 
     def sample(self, x: Floats, rng: np.random.Generator) -> Array:
         raise InputError("llr is for decoding only, and cannot be simulated; try bpsk:3dB")

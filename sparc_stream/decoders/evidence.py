@@ -36,7 +36,7 @@ class Evidence:
         """The caller's noise variances, checked, with one for each of the samples, which have this shape."""
         channel = self._channel
         if given is None:
-            if isinstance(channel, Rayleigh) and shape[0]:
+            if channel._fades and shape[0]:
                 raise InputError(
                     f"{channel} fades each sample differently, so decoding needs noise_variance; "
                     "channel.observe(codewords, rng) returns it with the samples"
