@@ -1,7 +1,8 @@
-"""Interpolating a signal at another sample rate, to simulate a clock error."""
+"""Interpolating a signal at another sample rate, precisely to simulate a clock error, and fast to tune."""
 
-from sparc_stream.base.arrays import Array, Doubles
+from sparc_stream.base.arrays import Array, Doubles, Floats
 from sparc_stream.kernels.jit import kernel
+from sparc_stream.kernels.vector import LANES, load, splat, total
 
 
 @kernel
@@ -21,3 +22,23 @@ def resample(signal: Array, first: float, step: float, filters: Doubles, out: Ar
             real += tap * signal[whole + k].real
             imaginary += tap * signal[whole + k].imag
         out[n] = complex(real, imaginary)
+
+
+@kernel
+def resample_planes(i: Floats, q: Floats, first: float, step: float, filters: Floats, out: Floats) -> None:
+    """The same for I and Q in arrays of their own, with the nearest row of `filters`. `out` has them in turn.
+
+    A row is a whole number of vectors.
+    """
+    for n in range(out.size // 2):
+        place = first + n * step
+        whole = int(place)
+        taps = filters[int((place - whole) * (filters.shape[0] - 1) + 0.5)]
+        real = splat(0)
+        imaginary = splat(0)
+        for k in range(0, taps.size, LANES):
+            weights = load(taps, k)
+            real += weights * load(i, whole + k)
+            imaginary += weights * load(q, whole + k)
+        out[2 * n] = total(real)
+        out[2 * n + 1] = total(imaginary)

@@ -1,0 +1,87 @@
+"""A mixer and a resampler, for a stream that comes in pieces. The output does not depend on how it is cut."""
+
+import functools
+import math
+
+import numpy as np
+from scipy.special import i0
+
+from sparc_stream.base.arrays import Array, Floats
+from sparc_stream.kernels.resampler import resample_planes
+from sparc_stream.kernels.vector import LANES
+from sparc_stream.radio.waveform import phasors
+
+_STOP_BAND_DB = 70.0
+_KAISER_BETA = 0.1102 * (_STOP_BAND_DB - 8.7)
+_PHASES = 1024  # for each sample at the lower rate; taking the nearest leaves an error 67 dB down
+
+
+class Mixer:
+    """Shifts a signal by `frequency`, in cycles per sample."""
+
+    def __init__(self, frequency: float) -> None:
+        self._frequency = frequency
+        self._phase = 0.0  # in cycles
+        self._carrier = np.empty(0, np.complex64)  # from phase 0, for as long as the longest piece so far
+
+    def mix(self, samples: Array) -> Array:
+        if not self._frequency:
+            return samples.astype(np.complex64, copy=False)
+        if len(samples) > len(self._carrier):
+            self._carrier = phasors(self._frequency, len(samples)).astype(np.complex64)
+        with np.errstate(invalid="ignore", over="ignore"):  # a wild sample becomes an erased one
+            mixed = self._carrier[: len(samples)] * np.complex64(np.exp(2j * np.pi * self._phase))
+            mixed *= samples
+        self._phase = (self._phase + self._frequency * len(samples)) % 1
+        return mixed
+
+
+@functools.lru_cache(4)
+def _filters(span: float, pass_band: float) -> Floats:
+    """A Kaiser-windowed sinc whose zeros are `span` samples apart, with a row for each fraction of a sample.
+
+    It is flat up to `pass_band` of the lower rate, and stops all that would alias into that.
+    """
+    transition = 1 - 2 * pass_band
+    taps = span * (_STOP_BAND_DB - 7.95) / (14.36 * transition)  # Kaiser's formula
+    half = math.ceil(taps / LANES) * LANES // 2
+    phases = math.ceil(_PHASES / span)
+    distances = np.arange(1 - half, half + 1) - np.arange(phases + 1)[:, None] / phases
+    window = i0(_KAISER_BETA * np.sqrt(1 - (distances / half) ** 2)) / i0(_KAISER_BETA)
+    return (np.sinc(distances / span) * window / span).astype(np.float32)
+
+
+def load_resampler() -> None:
+    """So that a live stream need not wait for its kernel to load or compile."""
+    Resampler(2, 0.25).flush()
+
+
+class Resampler:
+    """Puts out a sample for every `step` that go in. Output n is the signal at input n·step: no delay."""
+
+    def __init__(self, step: float, pass_band: float) -> None:
+        self._step = step
+        self._filters = _filters(max(step, 1), pass_band)
+        self._taps = self._filters.shape[1]
+        self._unread = np.zeros((2, self._taps // 2 - 1), np.float32)  # I and Q
+        self._fraction = 0.0  # of a sample, by which the next output's filter starts after the first of those
+
+    def resample(self, samples: Array) -> Array:
+        """The output so far, which lacks half a filter's length."""
+        if self._step == 1:
+            return samples
+        planes = np.concatenate([self._unread, [samples.real, samples.imag]], axis=1, dtype=np.float32)
+        room = planes.shape[1] - self._taps - self._fraction
+        count = max(math.floor(room / self._step) + 1, 0)
+        resampled = np.empty(count, np.complex64)
+        i, q = planes
+        resample_planes(i, q, self._fraction, self._step, self._filters, resampled.view(np.float32))
+        used, self._fraction = divmod(self._fraction + count * self._step, 1)
+        self._unread = planes[:, int(used) :].copy()
+        return resampled
+
+    def flush(self) -> Array:
+        """The rest, as if silence followed."""
+        if self._step == 1:
+            return np.empty(0, np.complex64)
+        return self.resample(np.zeros(self._taps // 2 + 1, np.complex64))
