@@ -40,6 +40,11 @@ def positive_number(name: str, value: object) -> float:
     return number
 
 
+def optional_positive(name: str, value: object) -> float | None:
+    """The same, or None for None."""
+    return None if value is None else positive_number(name, value)
+
+
 def seed_number(name: str, value: object) -> int:
     """Return `value` as an int, if it fits the 64 bits of a seed."""
     return whole_number(name, value, 0, 2**64 - 1)

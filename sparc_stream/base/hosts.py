@@ -17,6 +17,7 @@ except ImportError:
 else:
     POSIX = True
 
+_PIPE_BYTES = 2**20  # the most that Linux gives any user
 _SO_NWRITE = 0x1024  # macOS's socket option for the bytes in a send buffer
 
 
@@ -39,6 +40,13 @@ def unsent_bytes(descriptor: int) -> int:
     if request is None:
         return 0
     return int.from_bytes(fcntl.ioctl(descriptor, request, bytes(4)), sys.byteorder)
+
+
+def widen_pipe(descriptor: int) -> None:
+    """Where the system allows it. A pipe's usual 64 KiB is about one frame, and each read costs time."""
+    if POSIX and hasattr(fcntl, "F_SETPIPE_SZ"):
+        with contextlib.suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
 
 
 @contextlib.contextmanager

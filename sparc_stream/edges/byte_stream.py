@@ -7,7 +7,7 @@ import stat
 from collections.abc import Callable, Generator, Iterator
 
 from sparc_stream.base.files import named_errors
-from sparc_stream.base.hosts import require_posix
+from sparc_stream.base.hosts import require_posix, widen_pipe
 from sparc_stream.edges.base import WAIT_SECONDS
 from sparc_stream.errors import InputError
 
@@ -29,6 +29,8 @@ class ByteStream:
         self._descriptor = _open(path, self.name)
         mode = os.fstat(self._descriptor).st_mode
         self.is_regular_file = stat.S_ISREG(mode)
+        if stat.S_ISFIFO(mode):
+            widen_pipe(self._descriptor)
         try:
             self._wait = _waiter(self._descriptor, mode, self.name)
         except InputError:
