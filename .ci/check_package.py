@@ -50,7 +50,7 @@ def check_link_and_dashboard(environment: Path, home: Path) -> None:
         assert (outer["frames"], outer["frame_errors"]) == (20, 0)
         radio, data = ["--code", "r1", "--waveform", "ofdm"], bytes(range(256)) * 10
         samples = subprocess.check_output([*command[:-2], "encode", *radio], input=data, env=settings)
-        assert subprocess.check_output([*command[:-2], "decode", *radio], input=samples, env=settings) == data
+        assert subprocess.check_output([*command[:-2], "decode"], input=samples, env=settings) == data
         assert list(home.rglob("*.nbi")), "nothing was cached"
         watched = [*command, "--frames", "0", "--dashboard", "127.0.0.1:0"]
         with subprocess.Popen(

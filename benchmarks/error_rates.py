@@ -19,6 +19,7 @@ from sparc_stream.edges.base import Chunk
 from sparc_stream.experiments.plotting import new_figure, save_figure
 from sparc_stream.experiments.trials import Trial
 from sparc_stream.formats.samples import SAMPLE_TYPES
+from sparc_stream.radio.deframers import Marking
 from sparc_stream.radio.plain import Plain
 from sparc_stream.radio.receiver import Receiver
 from sparc_stream.scores import BlindScore, Score
@@ -157,7 +158,9 @@ def _receiver_losses(name: str, rate: float, kind: str, grid: Array, frames: int
         if found:
             gain = 0.3 * np.exp(1j) if sample_type.width == 2 else -0.3
             items = (air.view(sample_type.item).ravel() * gain).astype(sample_type.item)
-            frames_found = Receiver(plain, channel, sample_type, FaultLog()).feed(Chunk(items, 0))
+            frames_found = Receiver([plain], channel, sample_type, Marking(), FaultLog()).feed(
+                Chunk(items, 0)
+            )
             received = np.array([frame.samples for frame in frames_found])
         right = {row.tobytes() for row in sent}
         return (

@@ -15,6 +15,7 @@ from benchmarks.measure import Row, interleaved, timed
 from benchmarks.versions import RELEASE, asked, python
 from sparc_stream import Block, Flowgraph, VampDecoder, blocks, load_code, parse_channel
 from sparc_stream.base.arrays import Array
+from sparc_stream.blocks.front_end import front_end
 
 _CODE, _AWGN = load_code("r1"), parse_channel("awgn")
 _FRAMES, _FRAME_BYTES = 4000, 1012
@@ -35,13 +36,13 @@ for _ in sys.stdin:
 """
 
 
-def _run(*parts: Block) -> None:
+def run(*parts: Block) -> None:
     graph = Flowgraph()
     graph.connect(*parts)
     graph.run()
 
 
-def _air(waveform: str, frames: int) -> Array:
+def air(waveform: str, frames: int) -> Array:
     """Random bytes at 7 dB, with the offsets in frequency and clock that the waveform can take."""
     data, sink = np.random.default_rng(0).bytes(frames * _FRAME_BYTES), blocks.ArraySink()
     impairments = {
@@ -52,7 +53,7 @@ def _air(waveform: str, frames: int) -> Array:
     rows: list[Array] = []
     sink.work = lambda frames: rows.extend(frames.data)  # they differ in length
     modulator, radio = blocks.Modulator(_CODE, waveform), blocks.RadioSimulator(7, **impairments[waveform])
-    _run(blocks.ByteSource(_CODE, data), blocks.Encoder(_CODE), modulator, radio, sink)
+    run(blocks.ByteSource(_CODE, data), blocks.Encoder(_CODE), modulator, radio, sink)
     return np.concatenate(rows).astype(np.complex64)
 
 
@@ -60,7 +61,8 @@ def _decode_file(path: Path, waveform: str) -> None:
     """The graph that the command runs."""
     sink = blocks.ByteSink(_CODE, path.with_suffix(".out"), whole=True)
     decoder = blocks.VampDecoder(_CODE, _AWGN, workers=2, output="symbols")
-    _run(blocks.SampleSource(_CODE, _AWGN, path, waveform=waveform), decoder, sink)
+    source, _, demodulator = front_end(_CODE, _AWGN, path, waveform=waveform)
+    run(source, demodulator, decoder, sink)
     if sink.statistics()["good_frames"] < 0.99 * _FRAMES:
         raise RuntimeError(f"too few frames were decoded to time them: {sink.shortfall}")
 
@@ -70,10 +72,10 @@ def sample_rates() -> Iterator[Row]:
     decoder = VampDecoder(_CODE, _AWGN)
     for waveform in ("ofdm", "pilots", "plain"):
         with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as pool:
-            path, air, found = Path(folder, "air.cf32"), _air(waveform, _FRAMES), blocks.ArraySink()
-            _air(waveform, 64).tofile(path)
-            _run(blocks.SampleSource(_CODE, _AWGN, path, waveform=waveform), found)
-            air.tofile(path)
+            path, samples, found = Path(folder, "air.cf32"), air(waveform, _FRAMES), blocks.ArraySink()
+            air(waveform, 64).tofile(path)
+            run(blocks.SampleSource(_CODE, _AWGN, path, waveform=waveform), found)
+            samples.tofile(path)
             variances = found.frames.meta.get("noise_variance")
             bare = functools.partial(decoder.decode, noise_variance=variances, posteriors=False)
             batches = [found.data] * (_FRAMES // len(found.data) // 2 * 2)
@@ -82,9 +84,8 @@ def sample_rates() -> Iterator[Row]:
             )
             whole = timed(functools.partial(_decode_file, path, waveform), per=_FRAMES)
             _, cost, ratio = interleaved(both, whole, 9 if waveform == "ofdm" else 3)
-        detail = (
-            f"{len(air) / _FRAMES / cost / 1e6:.1f} Msample/s, {_CODE.message_bits / cost / 1e6:.0f} Mbit/s"
-        )
+        sample_rate, bit_rate = len(samples) / _FRAMES / cost, _CODE.message_bits / cost
+        detail = f"{sample_rate / 1e6:.1f} Msample/s, {bit_rate / 1e6:.0f} Mbit/s"
         name = f"`decode --waveform {waveform} --code r1` against the bare decoder, both on two cores"
         yield Row(name, ratio, at_least=0.5 if waveform == "ofdm" else None, detail=detail)
 
@@ -110,7 +111,7 @@ def searching() -> Iterator[Row]:
 
 def memory() -> Iterator[Row]:
     """The command reads 10 GB from a pipe: bursts of `ofdm`, with as much noise between them."""
-    burst = _air("ofdm", 1000)
+    burst = air("ofdm", 1000)
     noise = np.random.default_rng(1).standard_normal(2 * len(burst), np.float32) * np.float32(0.1)
     block, sizes = burst.tobytes() + noise.tobytes(), []
     command = "-m", "sparc_stream.cli", "decode", "--waveform", "ofdm", "--code", "r1"

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from sparc_stream.base.lazy import exports
 
 _EXPORTS = {
+    "any_decoder": ["Decoder"],
     "array_sink": ["ArraySink"],
     "array_source": ["ArraySource"],
     "byte_sink": ["ByteSink"],
@@ -13,7 +14,10 @@ _EXPORTS = {
     "decoder": ["GampDecoder", "VampDecoder"],
     "demodulator": ["Demodulator"],
     "encoder": ["Encoder"],
+    "frame_queue": ["FrameQueue"],
     "hard_decision": ["HardDecision"],
+    "iq_sink": ["IqSink"],
+    "iq_source": ["IqSource"],
     "llr_sink": ["LlrSink"],
     "modulator": ["Modulator"],
     "pattern": ["PatternSink", "PatternSource"],
@@ -24,11 +28,14 @@ _EXPORTS = {
     "ser_sink": ["SerSink"],
     "sign_mapper": ["SignMapper"],
     "throttle": ["Throttle"],
+    "transmit_tuner": ["TransmitTuner"],
+    "tuner": ["Tuner"],
     "zmq_sink": ["ZmqSink"],
     "zmq_source": ["ZmqSource"],
 }
 
 if TYPE_CHECKING:
+    from sparc_stream.blocks.any_decoder import Decoder as Decoder
     from sparc_stream.blocks.array_sink import ArraySink as ArraySink
     from sparc_stream.blocks.array_source import ArraySource as ArraySource
     from sparc_stream.blocks.byte_sink import ByteSink as ByteSink
@@ -38,7 +45,10 @@ if TYPE_CHECKING:
     from sparc_stream.blocks.decoder import VampDecoder as VampDecoder
     from sparc_stream.blocks.demodulator import Demodulator as Demodulator
     from sparc_stream.blocks.encoder import Encoder as Encoder
+    from sparc_stream.blocks.frame_queue import FrameQueue as FrameQueue
     from sparc_stream.blocks.hard_decision import HardDecision as HardDecision
+    from sparc_stream.blocks.iq_sink import IqSink as IqSink
+    from sparc_stream.blocks.iq_source import IqSource as IqSource
     from sparc_stream.blocks.llr_sink import LlrSink as LlrSink
     from sparc_stream.blocks.modulator import Modulator as Modulator
     from sparc_stream.blocks.pattern import PatternSink as PatternSink
@@ -50,6 +60,8 @@ if TYPE_CHECKING:
     from sparc_stream.blocks.ser_sink import SerSink as SerSink
     from sparc_stream.blocks.sign_mapper import SignMapper as SignMapper
     from sparc_stream.blocks.throttle import Throttle as Throttle
+    from sparc_stream.blocks.transmit_tuner import TransmitTuner as TransmitTuner
+    from sparc_stream.blocks.tuner import Tuner as Tuner
     from sparc_stream.blocks.zmq_sink import ZmqSink as ZmqSink
     from sparc_stream.blocks.zmq_source import ZmqSource as ZmqSource
 else:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sparc_stream.base.checks import positive_number
+from sparc_stream.base.checks import optional_positive
 from sparc_stream.base.fault_log import FaultLog, shortfall_of
 from sparc_stream.base.files import PathLike
 from sparc_stream.blocks.ports import ENDS_BURST, symbols_of
@@ -47,7 +47,7 @@ class ByteSource(Source):
         self._format = PayloadFormat(code.sections, code.symbol_bits)
         given = isinstance(data, bytes | bytearray | memoryview)
         self._origin = bytes(data) if given else parse_endpoint(data, output=False)  # type: ignore[arg-type]
-        self._idle_exit = None if idle_exit is None else positive_number("idle_exit", idle_exit)
+        self._idle_exit = optional_positive("idle_exit", idle_exit)
         self._reader: Reader | None = None
         self._reset()
 
@@ -85,7 +85,7 @@ class ByteSource(Source):
     def _pieces(self) -> Iterator[tuple[list[Piece], bool]]:
         """Runs of pieces, and whether each is all that there is to send for now."""
         assert self._reader
-        packets = getattr(self._origin, "pdu", False)
+        packets = not isinstance(self._origin, bytes) and self._origin.pdu
         splitter, quiet = Splitter(self._format.capacity, packets), 0
         held_since = 0.0
         due = 0  # the offset of the input's next byte

@@ -1,6 +1,7 @@
 """Received samples to posteriors, symbols or soft bits."""
 
 import copy
+from collections.abc import Iterable, Iterator
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -14,10 +15,11 @@ from sparc_stream.blocks.ports import (
     symbols_of,
     without_variance,
 )
+from sparc_stream.blocks.provisional import Provisionals
 from sparc_stream.channels.base import Channel
-from sparc_stream.channels.text import channel_text, parse_channel
+from sparc_stream.channels.text import channel_text
 from sparc_stream.codes.code import SparcCode
-from sparc_stream.codes.file import code_from_fields, code_to_fields
+from sparc_stream.codes.file import code_to_fields
 from sparc_stream.decoders.amp import OPTIONS, decoder_named
 from sparc_stream.errors import InputError
 from sparc_stream.formats.endpoint import parse_address
@@ -46,6 +48,7 @@ class GampDecoder(Shareable, Described):
         options: The other arguments of `sparc_stream.GampDecoder`, which can be tuned too.
 
     Example:
+        >>> from sparc_stream import parse_channel
         >>> code = SparcCode(sections=4, section_size=16, rate=0.25)
         >>> decoder = GampDecoder(code, parse_channel("awgn:20dB"), output="symbols")
         >>> decoder.work(Frames(code.encode([[3, 0, 15, 7]]), sequence=[0])).data
@@ -74,6 +77,7 @@ class GampDecoder(Shareable, Described):
         slowness = code.length // 8 if code.operator == "gaussian" else code.column_blocks
         self.most_frames = max(_BATCH_COLUMNS // (code.sent_sections * code.alphabet * max(slowness, 1)), 1)
         self._blind = BlindScore(code)
+        self._provisionals = Provisionals()
 
     @property
     def code(self) -> SparcCode:
@@ -105,6 +109,7 @@ class GampDecoder(Shareable, Described):
 
     def start(self) -> None:
         self._blind = BlindScore(self.code)
+        self._provisionals = Provisionals()
         self._decoder.decode(np.empty((0, self.code.length)))  # draws the matrix and loads the kernel
 
     def work(self, frames: Frames) -> Frames:
@@ -121,11 +126,19 @@ class GampDecoder(Shareable, Described):
             estimated_ser=result.estimated_ser,
         )
 
-    def count_results(self, frames: Frames) -> None:
-        self._blind.add(frames.meta)
+    def pass_on(self, frames: Frames) -> Iterator[Frames]:
+        return self._counted(self._provisionals.settle(frames))
+
+    def pass_on_rest(self) -> Iterator[Frames]:
+        return self._counted(self._provisionals.flush())
+
+    def _counted(self, batches: Iterable[Frames]) -> Iterator[Frames]:
+        for frames in batches:
+            self._blind.add(frames.meta)
+            yield frames
 
     def statistics(self) -> dict[str, Any]:
-        return {"scores": {"blind": vars(self._blind.score)}}
+        return {"scores": {"blind": vars(self._blind.score)}, **self._provisionals.counts()}
 
     def setup(self) -> Setup:
         return Setup(self.code, assumed=self.channel)
@@ -147,6 +160,7 @@ class VampDecoder(GampDecoder):
         code, channel, workers, output, listen, options: As for the `GampDecoder` block.
 
     Example:
+        >>> from sparc_stream import parse_channel
         >>> code = SparcCode(sections=4, section_size=16, rate=0.25, signed=True)
         >>> decoder = VampDecoder(code, parse_channel("awgn:20dB"), output="symbols")
         >>> decoder.work(Frames(code.encode([[3, 0, 31, 7]]), sequence=[0])).data
@@ -160,10 +174,3 @@ def decoder_block(algorithm: str) -> type[GampDecoder]:
     """The block for "gamp" or "vamp"."""
     decoder_named(algorithm)
     return VampDecoder if algorithm == VampDecoder.algorithm else GampDecoder
-
-
-def from_recipe(recipe: dict[str, Any]) -> GampDecoder:
-    """Build a decoder as another process has described it."""
-    options = {name: value for name, value in recipe["options"].items() if name in OPTIONS}
-    code, channel = code_from_fields(recipe["code"]), parse_channel(recipe["channel"])
-    return decoder_block(recipe["decoder"])(code, channel, output=recipe["output"], **options)

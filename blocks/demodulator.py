@@ -1,99 +1,237 @@
 """A radio's IQ samples to frames for a decoder."""
 
-from collections import deque
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from itertools import groupby, islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparc_stream.base.fault_log import FaultLog
-from sparc_stream.blocks.ports import FRAMED, IQ, LEVEL, OCCUPANCY, iq_rows, samples_of
+from sparc_stream.base.arrays import Array
+from sparc_stream.base.fault_log import FaultLog, shortfall_of
+from sparc_stream.blocks import ports
+from sparc_stream.blocks.iq_chunks import IqChunks
+from sparc_stream.blocks.ports import (
+    CODE,
+    IQ,
+    LIVE,
+    PLACE,
+    PROVISIONAL,
+    SAMPLE_RATE,
+    SAMPLES,
+    FramePlace,
+    iq_rows,
+    row_value,
+    samples_of,
+)
 from sparc_stream.channels.base import Channel, valid_channel
-from sparc_stream.codes.code import SparcCode
-from sparc_stream.edges.base import Chunk
-from sparc_stream.formats.samples import SAMPLE_TYPES
+from sparc_stream.channels.soft import Awgn
+from sparc_stream.codes.book import CodeBook, Codes
 from sparc_stream.monitoring.setup import Receiving
-from sparc_stream.radio.framing import waveform_for
-from sparc_stream.radio.receiver import FAULTS, Received, Receiver, check_channel, load_kernels
-from sparc_stream.runtime.block import Block, Port
+from sparc_stream.radio.deframers import Marking
+from sparc_stream.radio.framing import LENGTH_TAG
+from sparc_stream.radio.listening import Listening
+from sparc_stream.radio.numbering import Numbering, SentFrame
+from sparc_stream.radio.receiver import FAULTS, Received, Receiver
+from sparc_stream.radio.sample_rates import StatedRates
+from sparc_stream.radio.silence import Evidence, SilenceWatch
+from sparc_stream.runtime.block import Port
 from sparc_stream.runtime.frames import Frames
+from sparc_stream.runtime.roles import PauseAware, RateAware, Searching
 
-_KIND = SAMPLE_TYPES["complex64"]
+_FRAMES_AT_ONCE = 64
 
 
-class Demodulator(Block, Receiving):
+class _Numbered(NamedTuple):
+    number: int
+    received: Received
+    meta: dict[str, Any]
+
+
+def _no_evidence() -> Evidence:
+    return [], StatedRates()
+
+
+class Demodulator(PauseAware, RateAware, Searching, Receiving):
     """Find and equalise a waveform's frames. In: iq, in rows of any length. Out: samples.
 
-    It adds `snr_db`, and the `noise_variance` of each sample for the decoder, to the frames' meta. Frames
-    are numbered from 0 as they are found. Those from a `Modulator` keep their numbers instead, and one that
-    is not found comes out wholly erased, so that a sink counts it as an error.
+    It adds `snr_db`, the `code`'s fingerprint, and the `noise_variance` of each sample for the decoder, to
+    the frames' meta. Frames are numbered from 0 as they are found. Those from a `Modulator` keep their
+    numbers instead, and one that is not found comes out wholly erased, so that a sink counts it as an error.
+
+    If a pipe or a socket pauses just before a frame's end, the frame comes out at once, marked `provisional`.
+    If its end then arrives, it comes out again under the same number. Our decoders pass on one of the two.
 
     Args:
-        code: The code.
-        channel: The channel that the decoder is given, usually a bare `awgn`.
-        waveform: "ofdm", "pilots" or "plain", as at the sender.
+        code: The code. With None it finds any preset, and with a list of codes or code files those as well.
+            Give the same to the `Decoder` and the sink.
+        channel: The channel that the decoder is given. The default is a bare `awgn`.
+        waveform: "ofdm", "pilots" or "plain", as at the sender. With None it finds any of them.
+        framing: How a "plain" frame is marked: "preamble", "tag", "pdu" or "aligned".
+        tag_key: The key of the tag that starts each frame, as given to the `IqSource`.
+        gain: The signal's amplitude, for the framings that have no preamble to measure it on.
 
     Example:
-        >>> from sparc_stream import Awgn, Flowgraph, blocks
-        >>> code, graph, sink = SparcCode(64, 16, 0.5), Flowgraph(), blocks.ArraySink()
+        >>> from sparc_stream import Flowgraph, blocks, load_code
+        >>> code, graph, sink = load_code("r1"), Flowgraph(), blocks.ArraySink()
         >>> sender = blocks.RandomSource(code, frames=2), blocks.Encoder(code), blocks.Modulator(code, "ofdm")
-        >>> graph.connect(*sender, blocks.RadioSimulator(snr_db=20), Demodulator(code, Awgn(), "ofdm"), sink)
+        >>> graph.connect(*sender, blocks.RadioSimulator(snr_db=20), receiver := Demodulator(), sink)
         >>> graph.run()
-        >>> sink.frames.meta["noise_variance"].shape
-        (2, 512)
+        >>> sink.data.shape, receiver.statistics()["code"]
+        ((2, 8192), 'r1')
     """
 
     input = Port(IQ)
 
-    def __init__(self, code: SparcCode, channel: Channel, waveform: str) -> None:
-        self.output = samples_of(code)
-        self._waveform, self._channel = waveform_for(waveform, code, _KIND), valid_channel(channel)
-        check_channel(channel, waveform)
+    def __init__(
+        self,
+        code: Codes = None,
+        channel: Channel | None = None,
+        waveform: str | None = None,
+        *,
+        framing: str = "preamble",
+        tag_key: str = LENGTH_TAG,
+        gain: float = 1.0,
+    ) -> None:
+        self._book = CodeBook(code)
+        self.output = samples_of(self._book.only) if self._book.only else Port(SAMPLES)
+        channel = Awgn() if channel is None else valid_channel(channel)
+        self._listening = Listening(self._book, channel, waveform, Marking(framing, tag_key, gain))
+        self._earlier_samples: Callable[[], Evidence] = _no_evidence  # see `front_end.py`
         self._reset()
-
-    def start(self) -> None:
-        self._reset()
-        load_kernels(self._waveform, self._channel, _KIND)
 
     def _reset(self) -> None:
         self._faults = FaultLog(*FAULTS, "undetected_frames")
-        self._receiver = Receiver(self._waveform, self._channel, _KIND, self._faults)
-        self._due: deque[tuple[int, int, Frames]] = deque()  # where a Modulator's rows start and stop
-        self._items, self._numbered = 0, False
+        self._receiver: Receiver | None = None  # made for the first row, which may be real or complex
+        self._numbering = Numbering()
+        self._latest: _Numbered | None = None
+        self._frames_by_code: Counter[int] = Counter()
+        self._row_meta: dict[str, Any] = {}
+        self._late_rate: float | None = None
+        self._live = False
+
+    @property
+    def shortfall(self) -> str | None:
+        """What was seen and not passed on, if anything. A sink cannot miss a stream that never reached it."""
+        cut, unknown = self._faults.counts["cut_frames"], self._faults.counts["unknown_frames"]
+        marked = self._listening.marking.framing != "aligned"  # or else any stray samples make a cut frame
+        return shortfall_of(
+            {
+                f"frames were cut short ({cut})": cut and marked,
+                f"frames were of no known code ({unknown})": unknown,
+            }
+        )
+
+    def start(self) -> None:
+        self._reset()
+        self._listening.load_kernels()
 
     def work(self, frames: Frames) -> Iterator[Frames]:
-        for row in iq_rows(frames):
-            chunk = Chunk(np.ascontiguousarray(row.data[0], np.complex64), self._items)
-            self._items += len(chunk.items)
-            self._numbered = FRAMED in row.meta
-            if self._numbered and row.meta[FRAMED][0]:
-                meta = {name: row.meta[name] for name in row.meta if name not in (FRAMED, LEVEL, OCCUPANCY)}
-                self._due.append((chunk.offset, self._items, Frames(np.empty((1, 0)), row.sequence, meta)))
-            yield from self._frames(self._receiver.feed(chunk))
+        return self._batched(each for row in iq_rows(frames) for each in self._receive(row))
+
+    def input_paused(self) -> Iterator[Frames]:
+        return self._batched(self._numbered(self._receiver.pause()) if self._receiver and self._live else ())
 
     def finish(self) -> Iterator[Frames]:
-        return self._frames(self._receiver.end())
+        receiver = self._receiver
+        if receiver is None:
+            return
+        yield from self._batched(self._numbered(receiver.flush()))
+        if receiver.frames:
+            receiver.deframer.interrupt("the end of the stream")
+        else:
+            self._explain_silence(receiver)
+            receiver.deframer.interrupt("the end of the stream; or is the sender's code a shorter one?")
+        yield from self._batched(map(self._erased, self._numbering.missed_at_the_end()))
 
-    def _frames(self, found: Iterable[Received]) -> Iterator[Frames]:
-        for received in found:
-            yield from self._missed(received.middle)
-            if not self._numbered:
-                yield _filled(Frames(np.empty((1, 0)), [self._receiver.frames - 1]), received)
-            elif self._due and self._due[0][0] <= received.middle:
-                yield _filled(self._due.popleft()[2], received)
+    def _begin(self, row: Frames) -> Receiver:
+        listening = self._listening
+        self._chunks = IqChunks(row, listening.marking.tag_key)
+        self._waveforms = listening.waveforms(self._chunks.kind)
+        self._silence = SilenceWatch(self._waveforms, listening.marking, self._faults, self._earlier_samples)
+        self._receiver = Receiver(
+            self._waveforms, listening.channel, self._chunks.kind, listening.marking, self._faults
+        )
+        return self._receiver
+
+    def _receive(self, row: Frames) -> Iterator[_Numbered]:
+        receiver = self._receiver or self._begin(row)
+        self._heed_meta(row)
+        chunk = self._chunks.chunk(row)
+        yield from self._numbered(receiver.feed(chunk))
+        yield from map(self._erased, self._numbering.missed_before(receiver.deframer.passed))
+        if not receiver.frames and self._silence.hear(chunk.items):
+            self._explain_silence(receiver)
+
+    def _heed_meta(self, row: Frames) -> None:
+        self._late_rate = row_value(row, SAMPLE_RATE)
+        self._live = row_value(row, LIVE, self._live)
+        if PLACE in row.meta:
+            place = FramePlace(*row_value(row, PLACE))
+            own = {name: values[0] for name, values in row.meta.items() if name not in ports.OF_IQ}
+            self._numbering.announce(
+                SentFrame(place.ordinal, place.number, place.start, place.length, place.lead_in, own)
+            )
+        elif "born" in row.meta:
+            self._row_meta = {"born": row.meta["born"][0]}
+
+    def _explain_silence(self, receiver: Receiver) -> None:
+        if not (receiver.deframer.inside_frame or self._faults.counts["unknown_frames"]):
+            self._silence.explain(self._late_rate or self._port_rate)
+
+    def _numbered(self, frames: Iterable[Received]) -> Iterator[_Numbered]:
+        for received in frames:
+            assert self._receiver
+            assert received.found
+            if received.again and self._latest:
+                yield self._latest._replace(received=received)
+                continue
+            self._silence.end()
+            if self._numbering.first is None:
+                self._latest = _Numbered(self._receiver.frames - 1, received, self._row_meta)
             else:
-                self._faults.count("false_frames", "a frame was found where none was sent")
-        yield from self._missed(self._receiver.deframer.passed)
+                self._numbering.align(received.found)
+                yield from map(self._erased, self._numbering.missed_before(received.found.place))
+                sent = self._numbering.match(received.found.place)
+                if sent is None:
+                    self._faults.count("false_frames", "a frame was found where none was sent")
+                    continue
+                self._latest = _Numbered(sent.number, received, dict(sent.meta))
+            self._frames_by_code[received.waveform.fingerprint] += 1
+            yield self._latest
 
-    def _missed(self, place: int) -> Iterator[Frames]:
-        while self._due and self._due[0][1] <= place:
-            self._faults.counts["undetected_frames"] += 1
-            yield _filled(self._due.popleft()[2], self._receiver.erased())
+    def _erased(self, sent: SentFrame) -> _Numbered:
+        assert self._receiver
+        self._faults.counts["undetected_frames"] += 1
+        waveform = self._latest.received.waveform if self._latest else self._waveforms[0]
+        return _Numbered(sent.number, self._receiver.erased(waveform), dict(sent.meta))
+
+    def _batched(self, frames: Iterable[_Numbered]) -> Iterator[Frames]:
+        rows = ((each.number, each.received.samples, self._meta_of(each)) for each in frames)
+        for _, alike in groupby(rows, lambda row: (row[2][CODE], list(row[2]))):
+            while batch := list(islice(alike, _FRAMES_AT_ONCE)):
+                numbers, samples, metas = zip(*batch, strict=True)
+                columns: dict[str, Array] = {
+                    name: np.array([meta[name] for meta in metas]) for name in metas[0]
+                }
+                yield Frames(np.stack(samples), numbers, columns)
+
+    def _meta_of(self, frame: _Numbered) -> dict[str, Any]:
+        received = frame.received
+        meta = frame.meta | received.meta | {CODE: received.waveform.fingerprint}
+        return meta | {PROVISIONAL: received.provisional} if self._live else meta
 
     def statistics(self) -> dict[str, Any]:
-        return {**self._faults.counts, **self._receiver.figures(), "warning": self._faults.latest}
-
-
-def _filled(blank: Frames, received: Received) -> Frames:
-    meta = {name: np.asarray(value)[None] for name, value in received.meta.items()}
-    return blank.with_data(received.samples[None], **meta)
+        waveform = self._latest.received.waveform if self._latest else None
+        rate = self._late_rate or self._port_rate
+        return {
+            **self._faults.counts,
+            **(self._receiver.figures(rate) if self._receiver else Receiver.no_figures()),
+            "code": self._book.name(waveform.fingerprint) if waveform else None,
+            "waveform": waveform.name if waveform else None,
+            "frames_by_code": {
+                self._book.name(key): count for key, count in list(self._frames_by_code.items())
+            },
+            "warning": self._faults.latest,
+            "shortfall": self.shortfall,
+        }

@@ -7,11 +7,13 @@ import numpy as np
 
 from sparc_stream.base.arrays import Floats
 from sparc_stream.base.files import PathLike
-from sparc_stream.blocks.byte_sink import ByteSink
-from sparc_stream.blocks.ports import llrs_of
+from sparc_stream.blocks.byte_sink import ByteSink, format_of
+from sparc_stream.blocks.ports import LLRS, llrs_of
+from sparc_stream.codes.book import Codes
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.formats.soft_payload import SoftStream
 from sparc_stream.radio.notes import foreign_frames
+from sparc_stream.runtime.block import Port
 from sparc_stream.runtime.frames import Frames
 
 
@@ -34,16 +36,18 @@ class LlrSink(ByteSink):
         array([-20.,  20., -20., -20., -20., -20., -20.,  20.], dtype=float32)
     """
 
-    def __init__(self, code: SparcCode, where: PathLike | None = None, *, whole: bool = False) -> None:
+    def __init__(self, code: Codes = None, where: PathLike | None = None, *, whole: bool = False) -> None:
         super().__init__(code, where, whole=whole)
-        self.input = llrs_of(code)
+        self.input = llrs_of(self._book.only) if self._book.only else Port(LLRS)
 
     def _reset(self) -> None:
         super()._reset()
-        self._soft = SoftStream(self._format.capacity, pdus=self._packets is not None)
+        self._soft = SoftStream(pdus=self._packets is not None)
 
-    def work(self, frames: Frames) -> None:
-        pieces = self._checked(frames, self._format.from_bits(frames.data > 0))
+    def _deliver(self, code: SparcCode, frames: Frames) -> None:
+        payload = format_of(code)
+        self._write(self._soft.resize(payload.capacity))
+        pieces = self._checked(code, frames, payload.from_bits(frames.data > 0))
         rows = frames.data.astype("<f4", copy=False)
         for llrs, piece, foreign in zip(rows, pieces, foreign_frames(frames.meta, len(frames)), strict=True):
             fresh = self._delivery.admit(piece)
@@ -51,11 +55,10 @@ class LlrSink(ByteSink):
                 self._soft.stray_frames += 1
             elif piece is None or fresh:
                 self._write(self._soft.add(llrs, piece))
-        self._writer.settle()
 
     def finish(self) -> None:
         self._write(self._soft.flush())
-        if self._delivery.good_frames or self._delivery.crc_failures or not isinstance(self._endpoint, str):
+        if self._delivery.good_frames or self._delivery.crc_failures or not self._writes_a_path:
             self._writer.finish()
 
     def statistics(self) -> dict[str, Any]:

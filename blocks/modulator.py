@@ -1,15 +1,18 @@
 """Codewords to a radio's IQ samples."""
 
 from collections.abc import Iterator
+from itertools import groupby, islice
 from typing import Any
 
 import numpy as np
 
 from sparc_stream.base.arrays import Array, require
-from sparc_stream.blocks.ports import FRAMED, IQ, LEVEL, OCCUPANCY, burst_ends, samples_of
+from sparc_stream.base.checks import optional_positive
+from sparc_stream.base.fault_log import FaultLog
+from sparc_stream.blocks.ports import FRAMED, IQ, LEVEL, OCCUPANCY, PLACE, FramePlace, burst_ends, samples_of
 from sparc_stream.codes.code import SparcCode
-from sparc_stream.formats.samples import SAMPLE_TYPES
-from sparc_stream.radio.framing import Transmitter, waveform_for
+from sparc_stream.errors import InputError
+from sparc_stream.radio.framing import Transmitter, layout_named, note_clipping, valid_framing
 from sparc_stream.runtime.block import Block, Port
 from sparc_stream.runtime.frames import Frames
 
@@ -17,8 +20,8 @@ from sparc_stream.runtime.frames import Frames
 class Modulator(Block):
     """Put each codeword in a frame of a waveform. In: samples. Out: iq, as complex64.
 
-    The rows that come out, end to end, are the stream that `SampleSink` would write, so a burst's first
-    and last rows are longer.
+    The rows that come out, end to end, are the whole stream, so a burst's first and last rows are longer.
+    Their meta says where each frame lies, which lets a `Demodulator` give it its number back.
 
     Args:
         code: The code.
@@ -26,6 +29,9 @@ class Modulator(Block):
         amplitude: The rms of I and of Q, as a share of full scale. The default is 0.2, or 1 for "plain".
         lead_in: The IQ samples of filler before each burst, on which a receiver's loops settle.
         tail: The IQ samples of zeros after each burst, which push its end through filters and buffers.
+        signal_rate: The waveform's sample rate in hertz, which travels down the graph.
+        framing: How a "plain" frame is marked: "preamble", or by an `IqSink` with "tag", "pdu" or "aligned".
+        real: Whether "plain" puts out real samples, as float32.
 
     Example:
         >>> modulator = Modulator(SparcCode(64, 16, 0.5), "ofdm", lead_in=0)
@@ -33,8 +39,6 @@ class Modulator(Block):
         >>> row.data.shape, row.data.dtype
         ((1, 828), dtype('complex64'))
     """
-
-    output = Port(IQ)
 
     def __init__(
         self,
@@ -44,29 +48,55 @@ class Modulator(Block):
         amplitude: float | None = None,
         lead_in: int | None = None,
         tail: int | None = None,
+        signal_rate: float | None = None,
+        framing: str = "preamble",
+        real: bool = False,
     ) -> None:
-        self.input, kind = samples_of(code), SAMPLE_TYPES["complex64"]
-        self._waveform = waveform_for(waveform, code, kind)
-        self._settings = kind, amplitude, lead_in, tail
+        rate = optional_positive("signal_rate", signal_rate)
+        self.input = samples_of(code)
+        self.output = Port(IQ, sample_rate=rate)
+        self._waveform = layout_named(waveform).of(code, 1 if real else 2, valid_framing(framing))
+        if (lead_in or tail) and framing in ("aligned", "pdu"):
+            raise InputError(f"with {framing} framing, a lead-in or a tail would be taken for frames")
+        self._rows_at_once = 1  # which is what callers of `work` have been given; more are faster
+        self._levels = amplitude, lead_in, tail
         self.start()
 
     def start(self) -> None:
-        self._transmitter = Transmitter(self._waveform, *self._settings)
+        self._transmitter = Transmitter(self._waveform, *self._levels)
+        self._faults = FaultLog("clipped_samples")
         self._latest: Frames | None = None
+        self._frames = 0
+        self._samples = 0
 
     def work(self, frames: Frames) -> Iterator[Frames]:
         require("samples", frames.data, np.isfinite(frames.data), "finite")
-        for k, parts in enumerate(self._transmitter.send(frames.data, burst_ends(frames))):
-            self._latest = frames[k : k + 1]
-            yield self._row(self._latest, np.concatenate(parts), framed=True)
+        rows = []
+        places = []
+        sent = self._transmitter.send(frames.data, burst_ends(frames))
+        for number, (lead_in, frame, tail) in zip(frames.sequence.tolist(), sent, strict=True):
+            row = np.concatenate([lead_in, frame, tail]) if len(lead_in) or len(tail) else frame
+            start = self._samples + len(lead_in)
+            places.append(FramePlace(self._frames, number, start, len(frame), len(lead_in), len(row)))
+            rows.append(row)
+            self._frames += 1
+            self._samples += len(row)
+        note_clipping(self._faults, self._transmitter.clipped, self._samples)
+        for _, alike in groupby(range(len(rows)), lambda k: len(rows[k])):
+            while batch := list(islice(alike, self._rows_at_once)):
+                part = slice(batch[0], batch[-1] + 1)
+                yield self._batch(frames[part], rows[part], places[part])
+
+    def _batch(self, frames: Frames, rows: list[Array], places: list[FramePlace]) -> Frames:
+        same = {FRAMED: True, LEVEL: self._transmitter.amplitude, OCCUPANCY: self._waveform.occupancy}
+        meta = {name: np.full(len(rows), value) for name, value in same.items()}
+        batch = frames.with_data(np.stack(rows), **meta, **{PLACE: np.array(places)})
+        self._latest = batch[-1:]
+        return batch
 
     def finish(self) -> Frames | None:
         tail = self._transmitter.end()
-        return self._row(self._latest, tail, framed=False) if self._latest and len(tail) else None
-
-    def _row(self, frame: Frames, items: Array, framed: bool) -> Frames:
-        meta = {FRAMED: framed, LEVEL: self._transmitter.amplitude, OCCUPANCY: self._waveform.occupancy}
-        return frame.with_data(items[None], **{name: [value] for name, value in meta.items()})
+        return self._latest.with_data(tail[None], **{FRAMED: [False]}) if self._latest and len(tail) else None
 
     def statistics(self) -> dict[str, Any]:
-        return {"clipped_samples": self._transmitter.clipped}
+        return {**self._faults.counts, "warning": self._faults.latest}

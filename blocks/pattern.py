@@ -7,11 +7,12 @@ import numpy as np
 from sparc_stream.base.arrays import Array
 from sparc_stream.base.checks import seed_number
 from sparc_stream.base.fault_log import FaultLog
-from sparc_stream.blocks.ports import symbols_of
+from sparc_stream.blocks.ports import SYMBOLS, code_runs, symbols_of
 from sparc_stream.blocks.random_source import RandomSource
+from sparc_stream.codes.book import CodeBook, Codes
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.radio.failure_causes import FailureCauses
-from sparc_stream.runtime.block import Sink
+from sparc_stream.runtime.block import Port, Sink
 from sparc_stream.runtime.frames import Frames
 from sparc_stream.scores import Score, guessed, tally
 from sparc_stream.simulation.pattern import PATTERN_PERIOD, PatternFollower
@@ -41,7 +42,7 @@ class PatternSink(Sink):
     A frame that the receiver missed counts as wrong, with the errors that guessing it would give.
 
     Args:
-        code: The code.
+        code: The code; or None or a list, as for `Demodulator`, if each frame says which it has.
         seed: The pattern's seed, as at the sender.
 
     Attributes:
@@ -55,14 +56,16 @@ class PatternSink(Sink):
         (60, 0.0)
     """
 
-    def __init__(self, code: SparcCode, seed: int = 0) -> None:
-        self.input = symbols_of(code)
-        self._code, self._seed = code, seed_number("seed", seed)
+    def __init__(self, code: Codes = None, seed: int = 0) -> None:
+        self._book = CodeBook(code)
+        self.input = symbols_of(self._book.only) if self._book.only else Port(SYMBOLS)
+        self._seed = seed_number("seed", seed)
         self._reset()
 
     def _reset(self) -> None:
-        self.score, self._pattern = Score(), PatternFollower(self._code, self._seed)
-        self._causes = FailureCauses(self._code, FaultLog())
+        self.score = Score()
+        self._patterns: dict[SparcCode, PatternFollower] = {}
+        self._causes = FailureCauses(FaultLog())
         self._last_number: int | None = None
 
     def start(self) -> None:
@@ -74,11 +77,17 @@ class PatternSink(Sink):
         return None if self.score.frames else "no frame was found"
 
     def work(self, frames: Frames) -> None:
-        followed = [self._pattern.follow(symbols) for symbols in frames.data]
+        for code, run in code_runs(frames, self._book):
+            self._count(code, run)
+
+    def _count(self, code: SparcCode, frames: Frames) -> None:
+        if code not in self._patterns:
+            self._patterns[code] = PatternFollower(code, self._seed)
+        followed = [self._patterns[code].follow(symbols) for symbols in frames.data]
         counts = tally(np.stack([each.sent for each in followed]), frames.data, frames.meta)
         missed = self._missed(frames, np.array([each.skipped for each in followed]))
-        self.score += Score.of(np.vstack([counts, guessed(missed, self._code)]), self._code)
-        self._causes.examine(frames.meta, counts[:, 0], "a frame is wrong")
+        self.score += Score.of(np.vstack([counts, guessed(missed, code)]), code)
+        self._causes.examine(code, frames.meta, counts[:, 0], "a frame is wrong")
 
     def _missed(self, frames: Frames, skipped: Array) -> int:
         """Frames that were found and then dropped leave gaps in the numbers. They are no errors."""
@@ -90,6 +99,6 @@ class PatternSink(Sink):
     def statistics(self) -> dict[str, Any]:
         return {
             "scores": {"pattern": vars(self.score)},
-            "skipped_frames": self._pattern.skipped,
+            "skipped_frames": sum(pattern.skipped for pattern in list(self._patterns.values())),
             "failure_cause": self._causes.cause,
         }

@@ -1,11 +1,24 @@
 """Two simulated radios and the air between them."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
-from sparc_stream.base.checks import positive_number, real_number
-from sparc_stream.blocks.ports import FRAMED, IQ, LEVEL, OCCUPANCY, iq_rows
+from sparc_stream.base.checks import optional_positive, real_number
+from sparc_stream.blocks.ports import (
+    FRAMED,
+    IQ,
+    LEVEL,
+    OCCUPANCY,
+    PLACE,
+    SAMPLE_TYPE,
+    FramePlace,
+    iq_rows,
+    row_value,
+    without_meta,
+)
+from sparc_stream.errors import InputError
 from sparc_stream.radio.impairments import Air, Impairment
 from sparc_stream.radio.level_meter import LevelMeter
 from sparc_stream.runtime.block import Port, Seeded
@@ -55,7 +68,7 @@ class RadioSimulator(Seeded):
         amplitude: float | None = None,
     ) -> None:
         self.snr_db, self.seed = snr_db, seed
-        self._amplitude = None if amplitude is None else positive_number("amplitude", amplitude)
+        self._amplitude = optional_positive("amplitude", amplitude)
         self._impairment = Impairment(echoes, doppler, clock_ppm, frequency_offset, phase_noise, dc, bits)
         self._reset()
 
@@ -77,7 +90,9 @@ class RadioSimulator(Seeded):
         self._meter = LevelMeter()
 
     def work(self, frames: Frames) -> Iterator[Frames]:
-        for self._latest in iq_rows(frames):
+        if frames.data.dtype.kind != "c":
+            raise InputError(f"a radio's iq must be rows of complex numbers, got {frames.data.dtype}")
+        for self._latest in iq_rows(without_meta(frames, SAMPLE_TYPE)):
             yield self._carried(self._latest)
 
     def finish(self) -> Frames | None:
@@ -92,7 +107,14 @@ class RadioSimulator(Seeded):
         level = self._level(row)
         [occupancy] = row.meta.get(OCCUPANCY, [1])
         deviation = 0 if self._snr_db is None else level * 10 ** (-self._snr_db / 20) / occupancy**0.5
-        return row.with_data(self._air.carry(items, level, deviation)[None])
+        return row.with_data(self._air.carry(items, level, deviation)[None], **self._moved_place(row))
+
+    def _moved_place(self, row: Frames) -> dict[str, Any]:
+        """A clock error moves each frame in the stream, and a long outage would hide how far."""
+        if PLACE not in row.meta:
+            return {}
+        place = FramePlace(*row_value(row, PLACE))
+        return {PLACE: [place._replace(start=round(place.start / (1 + self._impairment.clock_ppm * 1e-6)))]}
 
     def _level(self, row: Frames) -> float:
         if self._amplitude is not None:

@@ -40,7 +40,7 @@ class SerSink(Sink):
 
     def _reset(self) -> None:
         self.score, self.unmatched = Score(), 0
-        self._unpaired, self._causes = Matcher(["in", "reference"]), FailureCauses(self._code, FaultLog())
+        self._unpaired, self._causes = Matcher(["in", "reference"]), FailureCauses(FaultLog())
 
     def start(self) -> None:
         self._reset()
@@ -51,7 +51,7 @@ class SerSink(Sink):
             return self._pair("in", frames)
         counts = tally(reference.data, frames.data, frames.meta)
         self.score += Score.of(counts, self._code)
-        self._causes.examine(frames.meta, counts[:, 0], "a frame is wrong")
+        self._causes.examine(self._code, frames.meta, counts[:, 0], "a frame is wrong")
 
     def take_reference(self, frames: Frames) -> None:
         self._pair("reference", frames)

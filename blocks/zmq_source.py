@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from sparc_stream.base.checks import positive_number
+from sparc_stream.base.checks import optional_positive
 from sparc_stream.base.fault_log import FaultLog, shortfall_of
 from sparc_stream.edges.frame_messages import FrameMessage, parse_frames
 from sparc_stream.edges.inbox import Inbox
@@ -37,7 +37,7 @@ class ZmqSource(Source):
     def __init__(self, where: str, kind: str | None = None, *, idle_exit: float | None = None) -> None:
         self.output = Port(kind)
         self._endpoint = parse_frames_endpoint(where, output=False)
-        self._idle_exit = None if idle_exit is None else positive_number("idle_exit", idle_exit)
+        self._idle_exit = optional_positive("idle_exit", idle_exit)
         self._inbox: Inbox | None = None
         self._reset()
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from sparc_stream import Block, Channel, Flowgraph, InputError, SparcCode, blocks, parse_channel
 from sparc_stream.blocks.ports import symbols_of
-from sparc_stream.channels.soft import Awgn, Bpsk
+from sparc_stream.channels.soft import GaussianNoise
 
 
 def link(
@@ -43,7 +43,7 @@ def _radio(
 ) -> list[Block]:
     from sparc_stream.radio.framing import AMPLITUDE  # an ideal link starts faster without the receivers
 
-    if not isinstance(channel, Awgn | Bpsk) or channel.name == "rayleigh":
+    if not isinstance(channel, GaussianNoise) or channel._fades:
         raise InputError(
             f"a simulated radio adds Gaussian noise, so its channel is awgn or bpsk, not {channel}; "
             "for fading, give echoes and a Doppler shift"

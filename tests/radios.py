@@ -4,16 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparc_stream import GampDecoder, parse_channel, sign_map
+from sparc_stream import blocks, parse_channel, sign_map
 from sparc_stream.base.fault_log import FaultLog
-from sparc_stream.edges.base import Chunk
+from sparc_stream.blocks.front_end import front_end
+from sparc_stream.edges.base import Chunk, Reader
 from sparc_stream.formats.samples import SAMPLE_TYPES
 from sparc_stream.radio.failure_causes import FailureCauses
-from sparc_stream.radio.framing import Transmitter, waveform_for
+from sparc_stream.radio.framing import Transmitter, layout_named
 from sparc_stream.radio.impairments import Air, Impairment
-from sparc_stream.radio.receiver import Receiver
 
 ECHOES = [0.7j, 0, 0, 1, 0, -0.4, 0, 0, 0, 0, 0, 0, 0.3 + 0.3j]
+
+
+def waveform_for(name, code, kind=SAMPLE_TYPES["complex64"], framing="preamble"):
+    return layout_named(name).of(code, kind.width, framing)
 
 
 def transmit(
@@ -21,11 +25,14 @@ def transmit(
 ):
     """The stream. With a gap, each frame is a burst with that many zeros after it."""
     codewords, kind = code.encode(sent), SAMPLE_TYPES[kind]
-    transmitter = Transmitter(waveform_for(waveform, code, kind, framing), kind, **levels)
+    if waveform == "plain":
+        levels.setdefault("amplitude", 1 / kind.headroom)
+    transmitter = Transmitter(waveform_for(waveform, code, kind, framing), **levels)
     bursts = transmitter.send(sign_map(codewords) if signs else codewords, np.full(len(sent), gap > 0))
-    return np.concatenate(
-        [*(part for burst in bursts for part in (*burst, np.zeros(gap, kind.item))), transmitter.end()]
-    )
+    parts = []
+    for burst in bursts:
+        parts += [kind.from_signal(np.concatenate(burst))[0], np.zeros(gap, kind.item)]
+    return np.concatenate([*parts, kind.from_signal(transmitter.end())[0]])
 
 
 def air(items, snr_db=None, amplitude=0.2, **impairments):
@@ -47,30 +54,52 @@ class Heard:
     causes: list  # one for each frame that does not
 
 
-def hear(
-    code, sent, chunks, waveform="plain", kind="complex64", channel="awgn", framing="preamble", **options
+class _Replay(Reader):
+    def __init__(self, chunks, kind):
+        self.chunks, self.kind = list(chunks)[::-1], kind
+
+    def read(self):
+        self.ended = len(self.chunks) <= 1
+        return self.chunks.pop() if self.chunks else None
+
+
+def demodulated(
+    code, chunks, waveform="plain", kind="complex64", channel="awgn", framing="preamble", **options
 ):
-    """A chunk of None is a pause. An array is cut into chunks."""
-    faults, channel, kind = FaultLog(), parse_channel(channel), SAMPLE_TYPES[kind]
-    receiver = Receiver(
-        waveform_for(waveform, code, kind, framing), channel, kind, faults, framing, **options
-    )
-    chunks = pieces(chunks, 8191) if isinstance(chunks, np.ndarray) else chunks
-    frames = [frame for chunk in chunks for frame in (receiver.feed(chunk) if chunk else receiver.pause())]
-    frames += receiver.end()
-    decoder, failure_causes, good, causes = (
-        GampDecoder(code, channel, 60),
-        FailureCauses(code, FaultLog()),
-        [],
-        [],
-    )
+    """The batches that decode's blocks find in a live stream, and its demodulator.
+
+    A chunk of None is a pause. An array is cut into chunks.
+    """
+    where = {"tag": "pull+ipc://unopened?tags", "pdu": "pull+ipc://unopened?pdu"}.get(framing, "-")
+    settings = {"waveform": waveform, "sample_type": kind, "framing": framing, **options}
+    source, tuner, demodulator = front_end(code, parse_channel(channel), where, **settings)
+    source._reader = _Replay(pieces(chunks, 8191) if isinstance(chunks, np.ndarray) else chunks, source._kind)
+    batches = []
+    for row in source._rows_and_silences():
+        if row is None:
+            batches += demodulator.input_paused()
+            continue
+        for tuned in tuner.work(row) if tuner else [row]:
+            batches += demodulator.work(tuned)
+    for tuned in tuner.finish() if tuner else []:
+        batches += demodulator.work(tuned)
+    return [*batches, *demodulator.finish()], demodulator
+
+
+def hear(code, sent, chunks, waveform="plain", kind="complex64", channel="awgn", decoder="gamp", **options):
+    batches, demodulator = demodulated(code, chunks, waveform, kind, channel, **options)
+    decoding = blocks.Decoder(code, parse_channel(channel), algorithm=decoder, t_max=60)
+    results = [
+        each for batch in batches for result in decoding.work(batch) for each in decoding.pass_on(result)
+    ]
+    frames = [batch[k : k + 1] for batch in [*results, *decoding.pass_on_rest()] for k in range(len(batch))]
+    failure_causes, good, causes = FailureCauses(FaultLog()), [], []
     for frame in frames:
-        symbols = decoder.decode(frame.samples, noise_variance=frame.meta.get("noise_variance")).symbols
-        if matches := np.flatnonzero((sent == symbols).all(axis=1)).tolist():
+        if matches := np.flatnonzero((sent == frame.data).all(axis=1)).tolist():
             good += matches
         else:
-            failure_causes.examine(
-                {name: np.array([value]) for name, value in frame.meta.items()}, [True], ""
-            )
+            failure_causes.examine(code, frame.meta, [True], "")
             causes.append(failure_causes.cause)
-    return Heard(good, len(frames), faults, receiver.figures(), causes)
+    faults = demodulator._faults
+    faults.counts["completed_frames"] += decoding.statistics().get("completed_frames", 0)
+    return Heard(good, len(frames), faults, demodulator.statistics(), causes)

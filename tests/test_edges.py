@@ -13,7 +13,7 @@ import pytest
 import sigmf
 import zmq
 
-from sparc_stream import BlockError, SparcCode, blocks, parse_channel
+from sparc_stream import BlockError, Frames, SparcCode, blocks, parse_channel
 from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.edges.socket_reader import SocketReader
 from sparc_stream.edges.socket_writer import SocketWriter
@@ -431,6 +431,6 @@ def test_a_steady_trickle_is_not_held_until_its_frame_fills():
 
 
 def test_frames_that_come_in_one_read_are_not_dropped_for_each_other():
-    backlog, frames = Backlog(most_bytes=1, drop=True), [(np.zeros(8), {})] * 3
-    assert [backlog.put(frames), backlog.put(frames[:2])] == [0, 3]
+    backlog, frames = Backlog(most_bytes=1, drop=True), Frames(np.zeros((5, 8)), range(5))
+    assert [backlog.put(frames[:3]), backlog.put(frames[3:])] == [0, 3]
     assert backlog.take(10).sequence.tolist() == [3, 4]

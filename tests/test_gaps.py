@@ -11,7 +11,8 @@ from sparc_stream.edges.base import Chunk
 from sparc_stream.edges.byte_stream import READ_ITEMS
 from sparc_stream.edges.recordings import RecordingReader
 from sparc_stream.formats.samples import SAMPLE_TYPES
-from sparc_stream.radio.framing import waveform_for
+from sparc_stream.radio.deframers import Marking
+from sparc_stream.radio.plain import Plain
 from sparc_stream.radio.receiver import Receiver
 from tests.helpers import SMALL
 from tests.test_edges import AWGN, DATA, receiver, sender
@@ -83,7 +84,7 @@ def test_an_index_that_shows_no_loss_is_only_warned_of(index, warning, tmp_path)
 )
 def test_only_a_short_gap_is_filled_with_erased_samples(lost, filled):
     faults = FaultLog()
-    listener = Receiver(waveform_for("plain", SMALL, FLOAT32, "aligned"), AWGN, FLOAT32, faults, "aligned")
+    listener = Receiver([Plain(SMALL, 1, preamble=False)], AWGN, FLOAT32, Marking("aligned"), faults)
     ones = np.ones(SMALL.length, "f4")
     chunks = Chunk(ones[:100], 0), Chunk(ones[100 + lost :], 100 + lost, after_gap=True)
     frames = [frame for chunk in chunks for frame in listener.feed(chunk)]

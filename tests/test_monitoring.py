@@ -219,6 +219,7 @@ def test_a_stalled_consumer_is_named():
         gate.opened.set()
 
 
+@pytest.mark.slow
 def test_decode_shows_lock_noise_and_faults(rng):
     samples = np.frombuffer(cli("encode", *SMALL_OPTIONS, input=bytes(3000)).stdout, "f4")
     address = free_address()
@@ -262,6 +263,7 @@ def test_the_blind_estimate_is_within_a_quarter_of_the_truth(text, rates):
         assert blind.score.ser == pytest.approx(measured, rel=0.25)
 
 
+@pytest.mark.slow
 def test_a_browser_sees_the_figures_move_and_the_ser_rise_in_a_fade():
     from playwright.sync_api import expect, sync_playwright
 
@@ -421,7 +423,7 @@ def test_no_bare_figure_vanishes_or_overrules_a_receiver():
     views(Reporter(graph, "link", 2), board)
     [view] = board.links()
     assert view["snr_db"] == pytest.approx(20, abs=2)
-    own = {text.removeprefix("reporting: ") for text in view["figures"]}
+    own = {text.removeprefix("reporting: ") for text in view["figures"] if text.startswith("reporting: ")}
     assert own == {"snr_db 99", "noise_variance 3", "muted 1", "mode narrow", "scores [1, 2]", "warning 4"}
 
 

@@ -23,12 +23,12 @@ from sparc_stream import (
     sweep,
     theory,
 )
-from sparc_stream.blocks.decoder import from_recipe
+from sparc_stream.blocks.any_decoder import from_recipe
+from sparc_stream.codes.book import fingerprint
 from sparc_stream.decoders.soft_bits import bits_of
 from sparc_stream.experiments.outer_search import weak_words
 from sparc_stream.kernels.jit import kernel
 from sparc_stream.kernels.propagation import propagate
-from sparc_stream.radio.preamble import fingerprint
 from sparc_stream.simulation.frames import simulate
 from tests.helpers import cli, cli_json, through
 from tests.own_channels import PlainAwgn

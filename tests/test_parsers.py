@@ -27,6 +27,7 @@ from sparc_stream.formats.pmt import Dictionary, Pair, serialise_pmt
 from sparc_stream.formats.samples import SAMPLE_TYPES
 from sparc_stream.monitoring.board import Board
 from sparc_stream.monitoring.metrics import exposition
+from sparc_stream.radio.deframers import Marking
 from sparc_stream.radio.framing import FRAMINGS
 from sparc_stream.radio.plain import Plain
 from sparc_stream.radio.receiver import Receiver
@@ -196,10 +197,13 @@ def test_any_header_under_a_valid_crc_is_counted(bodies):
 )
 def test_any_bytes_give_only_frames_that_the_decoder_takes(kind, framing, text, parts):
     channel = parse_channel(text)
-    receiver = Receiver(Plain(SMALL, kind.width, framing == "preamble"), channel, kind, FaultLog(), framing)
+    receiver = Receiver(
+        [Plain(SMALL, kind.width, framing == "preamble")], channel, kind, Marking(framing), FaultLog()
+    )
     chunks = [
-        Chunk(np.frombuffer(word * repeats, kind.item), 0, after_gap=gap) for word, repeats, gap in parts
+        Chunk(kind.to_samples(np.frombuffer(word * repeats, kind.item)), 0, after_gap=gap)
+        for word, repeats, gap in parts
     ]
-    for frame in [*(frame for chunk in chunks for frame in receiver.feed(chunk)), *receiver.end()]:
+    for frame in [*(frame for chunk in chunks for frame in receiver.feed(chunk)), *receiver.flush()]:
         assert frame.samples.shape == (SMALL.length,)
         assert channel.can_output(frame.samples).all()

@@ -16,10 +16,9 @@ from sparc_stream.kernels.receiver.ofdm_grid import CARRIERS, DELAYS, EARLIEST, 
 from sparc_stream.kernels.receiver.search import repetitions, sign_matches, sign_words
 from sparc_stream.kernels.receiver.smoothing import smooth
 from sparc_stream.kernels.receiver.statistics import kurtosis, rails, tone_bound
-from sparc_stream.radio.framing import waveform_for
 from sparc_stream.radio.receiver import load_kernels
 from sparc_stream.simulation.frames import random_symbols
-from tests.radios import air, hear, pieces, transmit
+from tests.radios import air, hear, pieces, transmit, waveform_for
 
 
 def noise(rng, count):

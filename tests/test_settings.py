@@ -136,6 +136,21 @@ def test_every_block_starts_afresh_in_a_second_graph(tmp_path):
         [
             blocks.ByteSource(SMALL, DATA),
             blocks.Encoder(SMALL),
+            blocks.Modulator(SMALL, "ofdm", signal_rate=1e3),
+            blocks.TransmitTuner(500, sample_rate=3e3),
+            blocks.IqSink(tmp_path / "tuned.cf32"),
+        ],
+        [
+            blocks.IqSource(tmp_path / "tuned.cf32", sample_rate=3e3),
+            blocks.Tuner(500, 1e3),
+            blocks.Demodulator([SMALL]),
+            blocks.FrameQueue(),
+            blocks.Decoder([SMALL]),
+            tuned_sink := blocks.ByteSink([SMALL]),
+        ],
+        [
+            blocks.ByteSource(SMALL, DATA),
+            blocks.Encoder(SMALL),
             blocks.GampDecoder(SMALL, AWGN, output="llrs"),
             blocks.LlrSink(SMALL),
         ],
@@ -153,7 +168,7 @@ def test_every_block_starts_afresh_in_a_second_graph(tmp_path):
         yield bytes_sink.data, array_sink.data.tolist(), (tmp_path / "air").read_bytes()
 
     assert list(outcomes()) == list(outcomes())
-    assert bytes_sink.data == DATA
+    assert bytes_sink.data == tuned_sink.data == DATA
 
 
 ELSEWHERE = {"ZmqSink", "ZmqSource"}  # which need each other: see test_programs.py

@@ -41,6 +41,11 @@ def test_the_first_recordings_messages_still_give_its_very_samples(tmp_path):
 def test_a_recording_of_each_waveform_decodes(waveform):
     options = "--code", DATA / "code-v1.toml", "--waveform", waveform
     assert cli("decode", *options, "--in", DATA / f"{waveform}-v1.cs16").stdout == TEXT
+    found = cli(
+        "decode", "--code", DATA / "code-v1.toml", "--code", "r1", "--in", DATA / f"{waveform}-v1.cs16"
+    )
+    assert found.stdout == TEXT
+    assert f"code code-v1.toml on {waveform}" in found.stderr
 
 
 def test_the_sweep_opens_whole_and_carries_on(tmp_path):

@@ -8,11 +8,10 @@ from sparc_stream import InputError, SparcCode, blocks, load_code, parse_channel
 from sparc_stream.edges.base import Chunk
 from sparc_stream.flowgraphs.link import link
 from sparc_stream.formats.samples import SAMPLE_TYPES
-from sparc_stream.radio.framing import waveform_for
 from sparc_stream.radio.impairments import Air, Impairment
 from sparc_stream.simulation.frames import random_symbols
 from tests.helpers import SMALL, SMALL_OPTIONS, chain, cli, cli_json, figures
-from tests.radios import ECHOES, air, hear, pieces, transmit
+from tests.radios import ECHOES, air, hear, pieces, transmit, waveform_for
 from tests.specification import specified_frame
 
 CODE = SparcCode(512, 16, 0.5001)  # an odd length
@@ -200,14 +199,16 @@ def test_a_pause_costs_no_frame_that_needs_its_last_samples(waveform):
     assert paused.faults.counts["completed_frames"] < 6
 
 
-def test_a_pause_tries_the_decoder_that_suits_the_code():
+def test_a_pause_is_settled_by_the_graphs_own_decoder():
     """At this SNR the preset decodes with VAMP, and seldom with GAMP."""
     code = load_code("r1")
     sent = random_symbols(code, 0, np.arange(5))
     items = air(transmit(code, sent, "plain", amplitude=0.2, lead_in=0, tail=0), 6.05)
     parts = np.split(items, len(items) // 5 * np.arange(1, 6) - 2)
     chunks = [chunk for part in parts for chunk in (Chunk(part, 0), None)]
-    assert hear(code, sent, chunks, "plain").faults.counts["completed_frames"] == 5
+    by_vamp, by_gamp = (hear(code, sent, chunks, "plain", decoder=name) for name in ("vamp", "gamp"))
+    assert by_vamp.faults.counts["completed_frames"] == 5 > by_gamp.faults.counts["completed_frames"]
+    assert by_vamp.found == by_gamp.found == 5
 
 
 def test_the_snr_of_plain_counts_the_rounding_that_its_preamble_escapes():

@@ -14,7 +14,8 @@ from sparc_stream.errors import InputError
 
 if TYPE_CHECKING:
     from sparc_stream import Channel, Flowgraph, SparcCode
-    from sparc_stream.blocks import GampDecoder
+    from sparc_stream.blocks import Decoder, GampDecoder
+    from sparc_stream.codes.book import Codes
     from sparc_stream.monitoring import Monitor
 
 DEFAULT_CHANNEL = "bpsk:snr=2.25"
@@ -162,14 +163,10 @@ class CodeOptions:
             name: value for name, value in vars(self).items() if value is not None and name != "code_file"
         }
         if self.code_file is None:
+            from sparc_stream.codes.book import DEFAULT_CODE
+
             given.pop("power", None)
-            return {
-                "sections": 512,
-                "section_size": 64,
-                "rate": 0.5,
-                "seed": given.pop("code_seed", 0),
-                **given,
-            }
+            return {**DEFAULT_CODE, "seed": given.pop("code_seed", 0), **given}
         if given:
             clash = ", ".join(f"--{name.replace('_', '-')}" for name in given)
             raise InputError(
@@ -183,6 +180,38 @@ class CodeOptions:
             for name, value in code_to_fields(load_code(self.code_file)).items()
             if name != "version"
         }
+
+
+@dataclass(frozen=True)
+class ReceiverCodeOptions(CodeOptions):
+    code_file: Annotated[
+        list[Path] | None,
+        _code(
+            "--code",
+            default="find any preset",
+            help="A code file, or a preset such as r1, in place of the options above. Given once, it is "
+            "the only code that is listened for; repeated, each is listened for beside the presets.",
+        ),
+    ] = None  # type: ignore[assignment]
+
+    def codes(self, channel_text: str, can_find: bool) -> tuple["Codes", "Channel"]:
+        """What to listen for, and the channel. If neither options nor frames tell the code, the default."""
+        from sparc_stream import parse_channel
+
+        files = self.code_file or []
+        given: dict[str, Any] = vars(self) | {"code_file": files[0] if files else None}
+        first = CodeOptions(**given)
+        can_find = can_find and "ebn0" not in channel_text.lower()  # which depends on the code's rate
+        if len(files) > 1:
+            first.arguments()  # refuses the other options
+            if not can_find:
+                raise InputError(
+                    "a repeated --code needs preamble framing, and a channel that is not in Eb/N0"
+                )
+            return files, parse_channel(channel_text)
+        if first == CodeOptions() and can_find:
+            return None, parse_channel(channel_text)
+        return first.build(channel_text)
 
 
 def _allocation(rule: str, code: "SparcCode", channel: "Channel") -> tuple[float, ...]:
@@ -230,22 +259,22 @@ class DecoderOptions:
         ),
     ] = None
 
-    def build(self, code: "SparcCode", channel: "Channel", output: str = "symbols") -> "GampDecoder":
+    def build(self, code: "Codes", channel: "Channel", output: str = "symbols") -> "GampDecoder | Decoder":
+        from sparc_stream import SparcCode, blocks
         from sparc_stream.blocks.decoder import decoder_block
         from sparc_stream.decoders.amp import suited_decoder
         from sparc_stream.experiments.pools import processors
 
         workers = processors() if self.workers is None else self.workers
-        block = decoder_block(suited_decoder(code, self.algorithm))
-        return block(
-            code,
-            channel,
-            workers,
-            output=output,
-            listen=self.listen,
-            t_max=self.t_max,
-            tolerance=self.tolerance,
-        )
+        settings: dict[str, Any] = {
+            "output": output,
+            "listen": self.listen,
+            "t_max": self.t_max,
+            "tolerance": self.tolerance,
+        }
+        if isinstance(code, SparcCode):
+            return decoder_block(suited_decoder(code, self.algorithm))(code, channel, workers, **settings)
+        return blocks.Decoder(code, channel, workers, algorithm=self.algorithm, **settings)
 
 
 @dataclass(frozen=True)

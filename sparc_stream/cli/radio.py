@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
+from sparc_stream.base.fault_log import joined_shortfalls, merged_statistics
 from sparc_stream.cli import options
 from sparc_stream.cli.exits import INCOMPLETE, say
 from sparc_stream.cli.output import aligned, announce, print_json, progress_bar, score_rows
@@ -21,8 +22,8 @@ if TYPE_CHECKING:
     from sparc_stream import Flowgraph
 
 _DRAIN_SECONDS = 2.0
-_QUEUE_BYTES = 2**26  # as SampleSource's, which --help cannot afford to import
-_FOR_MONITORS = "scores", "warning", "shortfall", "measured_frames"
+_QUEUE_BYTES = 2**26  # as FrameQueue's, which --help cannot afford to import
+_FOR_MONITORS = "scores", "warning", "shortfall", "measured_frames", "good_bits", "undetected_frames"
 _OPTIONS = (
     "A socket may end in ? and options, joined by commas: bind or connect; tags, pdu or vlen=N, as at the "
     "GNU Radio end; end, if an empty message ends the stream; key=TEXT, a PUB/SUB topic; and keys=FILE, "
@@ -55,15 +56,21 @@ _samples = options.grouped("Samples")
 @dataclass(frozen=True)
 class StreamOptions:
     waveform: Annotated[
-        str, _samples("--waveform", metavar=options.WAVEFORMS, help=options.WAVEFORM_HELP)
-    ] = "plain"
+        str | None,
+        _samples(
+            "--waveform",
+            default="decode finds it; encode sends plain, or ofdm with --carrier or --signal-rate",
+            metavar=options.WAVEFORMS,
+            help=options.WAVEFORM_HELP,
+        ),
+    ] = None
     sample_type: Annotated[
         str | None,
         _samples(
             "--type",
             default="from the file, or else float32 for plain and complex64 for the others",
             help="The sample type. For IQ: complex64 (or cf32), cs16 (or sc16), cs8 or cu8. "
-            "For real samples: float32, int16, int8 or bits.",
+            "For real samples or audio: float32, int16, int8 or bits.",
         ),
     ] = None
     sample_rate: Annotated[
@@ -71,9 +78,27 @@ class StreamOptions:
         _samples(
             "--sample-rate",
             metavar="HZ",
-            help="The sample rate, for a WAV or SigMF header and to show the frequency offset in hertz.",
+            help="The sample rate of the file or the socket. An input's header overrules it.",
         ),
     ] = None
+    signal_rate: Annotated[
+        float | None,
+        _samples(
+            "--signal-rate",
+            default="the sample rate",
+            metavar="HZ",
+            help="The waveform's own sample rate, the same at both ends. ofdm fills 82% of it.",
+        ),
+    ] = None
+    carrier: Annotated[
+        float,
+        _samples(
+            "--carrier",
+            metavar="HZ",
+            help="The signal's centre in the band of the samples. With a real --type or a mono WAV file, "
+            "the signal is audio on this carrier.",
+        ),
+    ] = 0.0
     framing: Annotated[
         str,
         _samples(
@@ -139,8 +164,10 @@ def encode(
     as_json: options.Json = False,
 ) -> None:
     """Turn bytes into samples, each frame with a preamble, a sequence number and a CRC."""
-    from sparc_stream import Flowgraph, Source, blocks
-    from sparc_stream.radio.framing import sample_type_for
+    from sparc_stream import Source, blocks
+    from sparc_stream.blocks.back_end import back_end
+    from sparc_stream.flowgraphs.encode import encode as build_graph
+    from sparc_stream.radio.framing import check_hard_bits
 
     _check_ends(sink_text, as_json, pattern is not None and source_text != "-")
     _refuse_overwriting(data=source_text, recording=sink_text)
@@ -157,21 +184,25 @@ def encode(
     code, channel = code_options.build(channel_text)
     if channel.binary_input and code.rate >= 1:
         say(f"warning: a sign carries less than one bit, so no receiver can decode the rate {code.rate:.4g}")
-    if not channel.binary_input:
-        sample_type_for(stream.sample_type, sink_text, stream.waveform, channel)
     source: Source
     if pattern is None:
         source = blocks.ByteSource(code, source_text, idle_exit=idle_exit)
     else:
         source = blocks.PatternSource(code, frames or None, pattern)
     whole = _is_file(source_text) or frames > 0
-    sink = blocks.SampleSink(code, sink_text, whole=whole, **vars(stream), **vars(burst))
-    pace = [] if throttle is None else [blocks.Throttle(throttle)]
-    graph = Flowgraph()
-    graph.connect(source, *pace, blocks.Encoder(code), *[blocks.SignMapper()] * channel.binary_input, sink)
+    modulator, tuner, sink = back_end(code, sink_text, whole=whole, **vars(stream), **vars(burst))
+    if not channel.binary_input:
+        check_hard_bits(sink._kind, channel)
+    graph = build_graph(
+        source, code, modulator, tuner, sink, signs=channel.binary_input, frames_per_second=throttle
+    )
+
+    def frames_sent() -> int:
+        return sink._frames
 
     def report() -> None:
-        figures = _figures(graph)
+        first, *_ = graph.statistics()["blocks"].values()
+        figures = _figures(graph, frames_sent(), begun=first["frames_out"])
         if as_json:
             print_json(figures | {"rate": code.rate})
             return
@@ -180,12 +211,12 @@ def encode(
         say(f"Encoded {_summary(figures)}")
 
     with _warning_if_unwritten(sink_text, whole):
-        _run(graph, report, drain=not whole)
+        _run(graph, frames_sent, report, drain=not whole)
     _require_complete(sink.shortfall or (source.shortfall if isinstance(source, blocks.ByteSource) else None))
 
 
 def decode(
-    code_options: options.CodeOptions,
+    code_options: options.ReceiverCodeOptions,
     stream: StreamOptions,
     decoding: options.DecoderOptions,
     monitoring: options.MonitorOptions,
@@ -221,12 +252,17 @@ def decode(
     idle_exit: IdleExit = None,
     as_json: options.Json = False,
 ) -> None:
-    """Find frames in samples, decode them, and write their bytes. Exits with 3 if any are missing."""
-    from sparc_stream import Flowgraph, blocks
+    """Find frames in samples, decode them, and write their bytes. Exits with 3 if any are missing.
+
+    It finds the waveform and any preset by itself, so `decode --in FILE` is often the whole command.
+    """
+    from sparc_stream import blocks
+    from sparc_stream.blocks.front_end import front_end
+    from sparc_stream.flowgraphs.decode import decode as build_graph
 
     _check_ends(sink_text, as_json and pattern is None, pattern is not None and sink_text != "-")
     _refuse_overwriting(data=sink_text, recording=source_text)
-    code, channel = code_options.build(channel_text)
+    code, channel = code_options.codes(channel_text, can_find=stream.framing == "preamble")
     if soft and pattern is not None:
         raise InputError("--soft writes the data's bits, and --pattern has no data; drop one")
     if stream.framing != "tag":
@@ -235,22 +271,33 @@ def decode(
         options.warn_if_unused("on plain, which measures no frequency", sample_rate=stream.sample_rate)
     if _is_file(source_text):
         options.warn_if_unused("on a file", idle_exit=idle_exit)
-    limits: dict[str, Any] = {"queue_bytes": queue_bytes, "overflow": overflow, "idle_exit": idle_exit}
-    source = blocks.SampleSource(code, channel, source_text, gain=gain, **limits, **vars(stream))
+    source, tuner, demodulator = front_end(
+        code, channel, source_text, gain=gain, idle_exit=idle_exit, **vars(stream)
+    )
+    queue = blocks.FrameQueue(queue_bytes, overflow)
+    can_wait = _is_file(source_text) and overflow == "block"
     sink: blocks.ByteSink | blocks.PatternSink
     if pattern is None:
         sink = (blocks.LlrSink if soft else blocks.ByteSink)(code, sink_text, whole=_is_file(source_text))
     else:
         sink = blocks.PatternSink(code, pattern)
-    graph = Flowgraph()
-    graph.connect(source, decoding.build(code, channel, "llrs" if soft else "symbols"), sink)
+    decoder = decoding.build(code, channel, "llrs" if soft else "symbols")
+    graph = build_graph(source, tuner, demodulator, None if can_wait else queue, decoder, sink)
 
-    def shortfall() -> str:
-        # A test pattern has no end to miss, and what it loses is in the counts.
-        return "; ".join(filter(None, [sink.shortfall, source.shortfall if pattern is None else None]))
+    def shortfall() -> str | None:
+        if pattern is not None:  # it has no end to miss, and what it loses is in the counts
+            return sink.shortfall
+        return joined_shortfalls(block.shortfall for block in (sink, queue, demodulator, source))
+
+    def frames_decoded() -> int:
+        *_, last = graph.statistics()["blocks"].values()
+        return last["frames_in"]
 
     def report() -> None:
-        figures = _figures(graph) | {"complete": not shortfall()}
+        found = sum(demodulator.statistics()["frames_by_code"].values())
+        begun = found - queue.statistics()["dropped_frames"]
+        figures = _figures(graph, frames_decoded(), begun) | _shown(queue.statistics())
+        figures["complete"] = not shortfall()
         if as_json:
             print_json(figures | (sink.score.summary() if isinstance(sink, blocks.PatternSink) else {}))
             return
@@ -260,7 +307,7 @@ def decode(
 
     with monitoring.build(graph) as monitor, _warning_if_unwritten(sink_text, _is_file(source_text)):
         announce(monitor)
-        _run(graph, report, drain=not _is_file(source_text))
+        _run(graph, frames_decoded, report, drain=not _is_file(source_text))
     _require_complete(shortfall())
 
 
@@ -272,7 +319,7 @@ def _warning_if_unwritten(sink: str, whole: bool) -> Iterator[None]:
         return os.stat(sink).st_ino if _is_file(sink) else None
 
     earlier = inode()
-    named = sink != "-" and isinstance(parse_endpoint(sink, output=True), str)
+    named = sink != "-" and not parse_endpoint(sink, output=True).is_socket
     replaced = whole and named and (earlier is not None or not os.path.exists(sink))
     fate = "was not written" if earlier is None else "still holds what it held before"
     try:
@@ -299,7 +346,7 @@ def _is_file(text: str) -> bool:
 def _check_ends(sink: str, json_too: bool, pattern_too: bool) -> None:
     if json_too and sink == "-":
         raise InputError("--json and the data cannot share standard output; give --out")
-    if isinstance(parse_endpoint(sink, output=True), str) and re.search(
+    if not parse_endpoint(sink, output=True).is_socket and re.search(
         r"\?(tags|pdu|bind|connect|vlen=|keys?=)", sink
     ):
         say(f"warning: only a socket takes options, so {sink!r} is the name of a file")
@@ -315,13 +362,13 @@ def _refuse_overwriting(data: str, recording: str) -> None:
             raise InputError(f"--in and --out are the same file, {path}, which would be lost")
 
 
-def _run(graph: "Flowgraph", report: Callable[[], None], drain: bool) -> None:
+def _run(graph: "Flowgraph", frames_done: Callable[[], int], report: Callable[[], None], drain: bool) -> None:
     """Run to the end. After Ctrl-C, what a live input has delivered gets a moment to come through."""
     graph.start()
     try:
         with progress_bar(None) as show:
             while not graph.wait(0.2 if sys.stderr.isatty() else None, drain=_DRAIN_SECONDS * drain):
-                show(_figures(graph)["frames"], "")
+                show(frames_done(), "")
     except KeyboardInterrupt:
         graph.stop(drain=False)  # in case it came between two waits
         graph.wait()
@@ -330,25 +377,29 @@ def _run(graph: "Flowgraph", report: Callable[[], None], drain: bool) -> None:
     report()
 
 
-def _figures(graph: "Flowgraph") -> dict[str, Any]:
+def _figures(graph: "Flowgraph", frames: int, begun: int) -> dict[str, Any]:
+    """Of a graph that so many `frames` have left, of those that were `begun`."""
     statistics = graph.statistics()
-    reports = list(statistics["blocks"].values())
-    figures = {"frames": reports[-1]["frames_in"]}
-    if statistics["state"] != "running" and (abandoned := reports[0]["frames_out"] - figures["frames"]):
-        figures["abandoned_frames"] = abandoned
-    for each in reports:
-        figures |= {name: value for name, value in each["statistics"].items() if name not in _FOR_MONITORS}
-    return figures
+    figures = {"frames": frames}
+    if statistics["state"] != "running" and begun > frames:
+        figures["abandoned_frames"] = begun - frames
+    merged = merged_statistics(report["statistics"] for report in statistics["blocks"].values())
+    return figures | _shown(merged)
+
+
+def _shown(statistics: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in statistics.items() if name not in _FOR_MONITORS}
 
 
 def _summary(figures: dict[str, Any]) -> str:
-    from sparc_stream.monitoring.message import radio_figures
+    from sparc_stream.monitoring.message import code_figures, radio_figures
 
     counts = {
         name: value for name, value in figures.items() if type(value) is int and value and name != "frames"
     }
     parts = [f"{name.replace('_', ' ').replace('crc', 'CRC')} {value:,}" for name, value in counts.items()]
     parts += radio_figures(figures)
+    parts += code_figures(figures.get("code"), figures.get("waveform"), figures.get("frames_by_code", {}))
     if figures.get("pushed_back_seconds", 0) >= 0.1:
         parts.append(f"input held back for {figures['pushed_back_seconds']:.1f} s")
     text, frames = ", ".join(parts), figures["frames"]

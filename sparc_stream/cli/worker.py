@@ -17,7 +17,7 @@ def worker(
 ) -> None:
     """Decode frames for a stream that runs elsewhere, on one core. Join or leave at any time."""
     from sparc_stream import GampDecoder, SparcCode, parse_channel
-    from sparc_stream.blocks.decoder import from_recipe
+    from sparc_stream.blocks.any_decoder import from_recipe
     from sparc_stream.formats.endpoint import parse_address
     from sparc_stream.runtime.remote_worker import serve
 

@@ -29,8 +29,13 @@ def swap_iq(items: Array) -> Array:
 class MessageParser:
     """Reads one endpoint's messages in order, and notices gaps between them where it can."""
 
-    def __init__(self, endpoint: SocketEndpoint, kind: SampleType, faults: FaultLog) -> None:
+    def __init__(
+        self, endpoint: SocketEndpoint, kind: SampleType, faults: FaultLog, stated: bool = True
+    ) -> None:
         self._endpoint, self._kind, self._faults = endpoint, kind, faults
+        self._pdu_types = [kind.item, kind.number]
+        if not stated and kind.item == np.float32:  # which may be I and Q in turn
+            self._pdu_types.append(np.dtype(np.complex64))
         self._next: int | None = None
         self._vlen = endpoint.vlen or 1
         self._previous = 0, 0  # the last tagged message's index and its items
@@ -96,7 +101,7 @@ class MessageParser:
 
     def _pdu_items(self, message: bytes) -> Array:
         _, vector = parse_pdu(message)
-        if vector.dtype not in (self._kind.item, self._kind.number):
+        if vector.dtype not in self._pdu_types:
             raise InputError(
                 f"a PDU holds {vector.dtype} where {self._kind.item} is due; check the sample type"
             )

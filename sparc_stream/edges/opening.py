@@ -1,5 +1,6 @@
 """The right reader or writer for an endpoint."""
 
+import contextlib
 import math
 import threading
 import time
@@ -12,7 +13,8 @@ from sparc_stream.edges.raw_files import FileReader, FileWriter
 from sparc_stream.edges.recordings import RecordingReader
 from sparc_stream.edges.socket_reader import SocketReader
 from sparc_stream.edges.socket_writer import SocketWriter
-from sparc_stream.formats.endpoint import SocketEndpoint
+from sparc_stream.errors import InputError
+from sparc_stream.formats.endpoint import Endpoint, SocketEndpoint
 from sparc_stream.formats.samples import SampleType
 
 QUIET_READS = 4  # in a row that bring nothing, after which a stream has paused
@@ -34,31 +36,39 @@ class IdleLimit:
         return time.monotonic() > self._deadline
 
 
-def open_reader(endpoint: SocketEndpoint | str, kind: SampleType, faults: FaultLog) -> Reader:
+def open_reader(endpoint: Endpoint, kind: SampleType, faults: FaultLog) -> Reader:
     if isinstance(endpoint, SocketEndpoint):
         return SocketReader(endpoint, kind, faults)
     return FileReader(endpoint, kind, faults)
 
 
-def open_writer(
-    endpoint: SocketEndpoint | str, whole: bool, faults: FaultLog, stopping: threading.Event
-) -> Writer:
+def open_writer(endpoint: Endpoint, whole: bool, faults: FaultLog, stopping: threading.Event) -> Writer:
     if isinstance(endpoint, SocketEndpoint):
         return SocketWriter(endpoint, faults, stopping)
     return FileWriter(endpoint, whole)
 
 
-def open_sample_reader(
-    endpoint: SocketEndpoint | str, kind: SampleType, stated: bool, faults: FaultLog
-) -> Reader:
+def open_sample_reader(endpoint: Endpoint, kind: SampleType, stated: bool, faults: FaultLog) -> Reader:
     """Like `open_reader`, but a file's header is read as one."""
     if isinstance(endpoint, SocketEndpoint):
-        return SocketReader(endpoint, kind, faults)
+        return SocketReader(endpoint, kind, faults, stated)
     return RecordingReader(endpoint, kind, stated, faults)
 
 
+def rate_in_header(endpoint: Endpoint, kind: SampleType) -> float | None:
+    """A file's own sample rate, if it can be had quickly and without using the file up."""
+    if isinstance(endpoint, SocketEndpoint) or not endpoint.is_file or sigmf_files.is_archive(endpoint):
+        return None
+    try:
+        with contextlib.closing(RecordingReader(endpoint, kind, False, FaultLog(silent=True))) as reader:
+            reader.read()
+            return reader.sample_rate
+    except InputError:  # the real reading will say so
+        return None
+
+
 def open_sample_writer(
-    endpoint: SocketEndpoint | str,
+    endpoint: Endpoint,
     kind: SampleType,
     whole: bool,
     sample_rate: float | None,
@@ -69,15 +79,20 @@ def open_sample_writer(
     """Like `open_writer`, but a WAV or SigMF file gets its header."""
     if isinstance(endpoint, str) and sigmf_files.NAME.search(endpoint):
         return sigmf_files.SigmfWriter(endpoint, kind, whole, sample_rate, description)
-    if isinstance(endpoint, str) and endpoint.lower().endswith(".wav"):
+    if isinstance(endpoint, str) and endpoint.suffix == ".wav":
         from sparc_stream.edges.wav_writer import WavWriter  # loads a shared library
 
         return WavWriter(endpoint, kind, whole, sample_rate)
-    if isinstance(endpoint, str) and endpoint.lower().endswith(".npy"):
+    if endpoint.suffix == ".npy":
         faults.warn(f"{endpoint} gets bare samples with no .npy header; read it with numpy.fromfile")
-    if sample_rate:
-        faults.warn("bare samples cannot record a sample rate; a .wav or .sigmf-data file does")
     return open_writer(endpoint, whole, faults, stopping)
+
+
+def records_rate(endpoint: Endpoint) -> bool:
+    """Whether samples that are written there get a header with their rate."""
+    return isinstance(endpoint, str) and (
+        endpoint.suffix == ".wav" or bool(sigmf_files.NAME.search(endpoint))
+    )
 
 
 def chunks(reader: Reader, idle_exit: float | None, stopping: threading.Event) -> Iterator[Chunk | None]:

@@ -41,6 +41,10 @@ class _Files:
     size: Callable[[str], int]
 
 
+def is_archive(path: str) -> bool:
+    return bool(NAME.search(path)) and not path.lower().endswith((_META, _DATA))
+
+
 def sigmf_content(path: str) -> Content:
     """The recording's header, and then the bytes of its samples and the gaps between them."""
     find_files = _pair if path.lower().endswith((_META, _DATA)) else _archived

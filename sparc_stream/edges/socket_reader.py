@@ -9,9 +9,11 @@ from sparc_stream.formats.samples import SampleType
 
 
 class SocketReader(Reader):
-    def __init__(self, endpoint: SocketEndpoint, kind: SampleType, faults: FaultLog) -> None:
+    def __init__(
+        self, endpoint: SocketEndpoint, kind: SampleType, faults: FaultLog, stated: bool = True
+    ) -> None:
         self.kind, self._marks_end = kind, endpoint.end
-        self._parser, self._inbox = MessageParser(endpoint, kind, faults), Inbox(endpoint, faults)
+        self._parser, self._inbox = MessageParser(endpoint, kind, faults, stated), Inbox(endpoint, faults)
 
     def read(self) -> Chunk | None:
         return self._inbox.receive(self._parse)

@@ -11,15 +11,14 @@ import soundfile
 from sparc_stream.base.arrays import Array
 from sparc_stream.edges.raw_files import FileWriter
 from sparc_stream.errors import InputError
-from sparc_stream.formats.samples import BITS, SampleType
+from sparc_stream.formats.samples import BITS, WAV_RATE, SampleType
 
-_USUAL_RATE = 48_000  # a WAV file must state one
 _MOST_BYTES = 2**32 - 2**10
 
 
 class WavWriter(FileWriter):
     def __init__(self, path: str, kind: SampleType, whole: bool, sample_rate: float | None) -> None:
-        rate = sample_rate or _USUAL_RATE
+        rate = sample_rate or WAV_RATE
         if kind is BITS:
             raise InputError("a WAV file cannot hold hard bits; choose another sample type")
         if rate != int(rate) or rate * kind.item.itemsize >= 2**31:

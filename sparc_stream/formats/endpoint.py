@@ -4,6 +4,7 @@ import ipaddress
 import os
 import re
 from dataclasses import dataclass
+from typing import ClassVar
 from urllib.parse import unquote
 
 from sparc_stream.errors import InputError
@@ -49,6 +50,37 @@ class SocketEndpoint:
 
     def __str__(self) -> str:
         return f"{self.pattern}+{self.address}"
+
+    is_socket: ClassVar[bool] = True
+    is_file: ClassVar[bool] = False
+    suffix: ClassVar[str] = ""
+
+    @property
+    def drops_unseen(self) -> bool:
+        """Whether messages can be lost with nothing to show it."""
+        return self.pattern == "sub" and not self.tags
+
+
+class PathEndpoint(str):
+    """A file, a pipe or "-". It answers the questions that a socket does."""
+
+    is_socket = False
+    tags = False
+    pdu = False
+    drops_unseen = False
+    vlen = None
+
+    @property
+    def is_file(self) -> bool:
+        """Whether it is a file that exists, and so can wait and be read twice. A pipe or a socket is live."""
+        return self != "-" and os.path.isfile(self)
+
+    @property
+    def suffix(self) -> str:
+        return os.path.splitext(self)[1].lower()
+
+
+Endpoint = SocketEndpoint | PathEndpoint
 
 
 def parse_address(text: str, *, bind: bool) -> Address:
@@ -105,13 +137,13 @@ def is_loopback(host: str) -> bool:
         return False
 
 
-def parse_endpoint(where: str | os.PathLike[str], *, output: bool) -> SocketEndpoint | str:
+def parse_endpoint(where: str | os.PathLike[str], *, output: bool) -> Endpoint:
     """A socket, or else a path or "-". As in GNU Radio, outputs bind and inputs connect unless told."""
     text = os.fspath(where)
     if not text or "\0" in text:
         raise InputError(f"an endpoint is a file, - or a socket, got {text!r}")
     if "://" not in text and (os.path.lexists(text) or not _BARE_SOCKET.fullmatch(text)):
-        return text
+        return PathEndpoint(text)
     patterns, role = (OUTPUT_PATTERNS, "an output") if output else (INPUT_PATTERNS, "an input")
     head, _, query = text.partition("?")
     pattern, address = head.split("+", 1) if re.match(r"\w+\+", head) else (patterns[0], head)
@@ -140,8 +172,8 @@ def parse_endpoint(where: str | os.PathLike[str], *, output: bool) -> SocketEndp
 
 def parse_frames_endpoint(where: str, *, output: bool) -> SocketEndpoint:
     """A socket for whole frames, which has none of GNU Radio's options."""
-    found = parse_endpoint(where, output=output) if isinstance(where, str) else ""
-    if isinstance(found, str) or found.pattern in ("req", "rep"):
+    found = parse_endpoint(where, output=output) if isinstance(where, str) else None
+    if not isinstance(found, SocketEndpoint) or found.pattern in ("req", "rep"):
         example = "push or pub socket such as push" if output else "pull or sub socket such as pull"
         raise InputError(f"frames need a {example}+tcp://127.0.0.1:6000, got {where!r}")
     if found != SocketEndpoint(found.pattern, found.address, found.key):

@@ -1,11 +1,12 @@
 """Sample types: how code samples are stored as the items of a stream."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from sparc_stream.base.arrays import Array, Floats
+from sparc_stream.errors import InputError
 
 INT24 = np.dtype("V3")  # little-endian, as in a WAV file; NumPy has no such integer
 
@@ -33,6 +34,11 @@ class SampleType:
         """Unsigned samples are centred on half their range."""
         return self.full_scale - 0.5 if self.number.kind == "u" and self is not BITS else 0
 
+    @property
+    def headroom(self) -> float:
+        """Full scale, in units. It is a power of two, so scaling by it rounds nothing."""
+        return self.full_scale / self.unit
+
     def to_samples(self, items: Array) -> Floats:
         """Flat float32 samples. A hard bit that is neither 0 nor 1 becomes NaN."""
         numbers = items.view(self.number)
@@ -43,6 +49,20 @@ class SampleType:
         with np.errstate(over="ignore", invalid="ignore"):  # such a double becomes infinite, and so erased
             samples = (numbers - self.zero if self.zero else numbers).astype(np.float32, copy=False)
         return samples if self.unit == 1 else samples * np.float32(1 / self.unit)
+
+    def to_signal(self, items: Array) -> Array:
+        """float32 or complex64, in which full scale is 1."""
+        samples = self.to_samples(items)
+        if self.headroom != 1:
+            samples = samples * np.float32(1 / self.headroom)
+        return samples.view(np.complex64) if self.width == 2 else samples
+
+    def from_signal(self, signal: Array) -> tuple[Array, int]:
+        """The inverse, and how many values had to be clipped."""
+        samples = np.ascontiguousarray(signal, np.complex64 if self.width == 2 else np.float32).view(
+            np.float32
+        )
+        return self.to_items(samples if self.headroom == 1 else samples * np.float32(self.headroom))
 
     def to_items(self, samples: Array) -> tuple[Array, int]:
         """The items along the last axis, and how many samples had to be clipped."""
@@ -71,6 +91,7 @@ SAMPLE_TYPES = {
     ]
 }
 SAMPLE_TYPES |= {"cs16": SAMPLE_TYPES["sc16"], "cf32": SAMPLE_TYPES["complex64"]}
+WAV_RATE = 48_000  # if none is given, since a WAV file must state one
 SUFFIXES = (".cu8", ".cs8", ".cs16", ".cf32")  # the extensions that name a type
 
 
@@ -83,3 +104,24 @@ def stored_as(number: np.dtype[Any], width: int) -> SampleType:
     unit = 1 if number.kind == "f" else max(2 ** (8 * number.itemsize - 4), 32)
     item = np.dtype(f"V{width * number.itemsize}")
     return SampleType(name + ("int24" if number == INT24 else number.name), item, number, unit)
+
+
+def sample_type_for(name: str | None, suffix: str, usual: str) -> SampleType:
+    """The named type, or else the one that a file's extension gives, or else the usual one."""
+    if name is None:
+        name = suffix[1:] if suffix in SUFFIXES else usual
+    if name not in SAMPLE_TYPES:
+        raise InputError(f"the sample type must be one of {', '.join(SAMPLE_TYPES)}, got {name!r}")
+    return SAMPLE_TYPES[name]
+
+
+def type_as_numbers(kind: SampleType) -> tuple[float, ...]:
+    """What `type_from_numbers` needs, for a place such as a frame's meta that holds only numbers."""
+    return ord(kind.number.kind), kind.number.itemsize, kind.width, kind.unit, kind is BITS
+
+
+def type_from_numbers(letter: float, size: float, width: float, unit: float, bits: float) -> SampleType:
+    if bits:
+        return BITS
+    kind = stored_as(np.dtype(f"<{chr(int(letter))}{int(size)}"), int(width))
+    return kind if kind.unit == unit else replace(kind, unit=unit)

@@ -25,16 +25,22 @@ class SoftStream:
     which the gap has no room is a stray.
     """
 
-    def __init__(self, capacity: int, pdus: bool) -> None:
+    def __init__(self, pdus: bool) -> None:
         self.stray_frames = 0
         self.displaced_frames = 0  # good ones, whose places had been given to strays
-        self._bits = 8 * capacity
+        self._bits = 0  # of data in a frame
         self._pdus = pdus
         self._due = 0
         self._latest: Piece | None = None  # the last good piece of a stream that has not ended
         self._interrupted: Piece | None = None  # the same, of the stream that another broke into
         self._doubtful: list[Floats] = []  # failed frames, from one that is not clearly the one due
         self._held: list[tuple[Floats, bool]] = []  # the frames of a packet, and whether each passed
+
+    def resize(self, capacity: int) -> Parts:
+        """Take frames of so many bytes of data from here on. Those that wait are of the old size."""
+        if 8 * capacity != self._bits:
+            yield from self.flush()
+            self._bits = 8 * capacity
 
     def add(self, llrs: Floats, piece: Piece | None) -> Parts:
         if piece is not None:

@@ -20,8 +20,10 @@ _RECEIVER: dict[str, type] = {
     **dict.fromkeys((*MEASUREMENTS, "measured_frames"), float),
     **dict.fromkeys(("locked", "mirrored"), bool),
 }
+_FOUND = "code", "waveform", "frames_by_code"  # by one of our own receivers
 _LINK: dict[str, type] = {
     "most_frames_per_second": float,
+    "good_bits": float,
     **dict.fromkeys(("overflow", "warning", "failure_cause", "shortfall"), str),
 }
 
@@ -73,7 +75,7 @@ class BlockFigures:
     def _add_bare(self, name: str, value: Any) -> None:
         if name == "scores" and (scores := _scores(value)):
             self.link.scores = scores
-        elif type(value) is _LINK.get(name):
+        elif type(value) is _LINK.get(name) or (self._is_receiver and name in _FOUND):
             self.link.named[name] = value
         elif isinstance(value, bool | float) and type(value) is _RECEIVER.get(name):
             self.link.named[name] = value

@@ -57,6 +57,9 @@ _SHAPE = {
     "state": str,
     "seconds": float,
     "code": str,
+    "code_name": _Later(str, ""),
+    "waveform": _Later(str, ""),
+    "frames_by_code": _Later(_Each(float), {}),
     "channel": str,
     "predicted_ser": float | None,
     "errors": _Each({"total": _SCORE, "window": _SCORE}),
@@ -156,10 +159,21 @@ def radio_figures(figures: Mapping[str, Any]) -> list[str]:
     return shown + ["spectrum mirrored"] * bool(figures.get("mirrored"))
 
 
+def code_figures(name: str | None, waveform: str | None, frames_by_code: Mapping[str, float]) -> list[str]:
+    """What a receiver has found the sender to use, for people."""
+    if not name:
+        return []
+    if len(frames_by_code) < 2:
+        return [f"code {name} on {waveform}"]
+    counts = " and ".join(f"{count:,.0f} of {each}" for each, count in frames_by_code.items())
+    return [f"code {name} on {waveform} (in all, {counts})"]
+
+
 def other_figures(view: Message) -> list[str]:
     """The link's counters that are not zero, and each block's own figures, for people."""
     levels = {name for block in view["blocks"] for name in block["levels"]}
-    shown = [
+    shown = code_figures(view["code_name"], view["waveform"], view["frames_by_code"])
+    shown += [
         f"{name.replace('_', ' ')} {_count_text(count)}"
         for name, count in view["counters"].items()
         if count and (name in view["recent_counters"] or name not in levels)

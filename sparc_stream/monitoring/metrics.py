@@ -60,6 +60,9 @@ def _add_totals(metrics: _Families, view: Message) -> None:
         for name in _ERROR_COUNTERS:
             meaning = f"The {name.replace('_', ' ')} in total, by the kind of measurement"
             metrics.counter(name, meaning, scores["total"][name], link=link, kind=kind)
+    for code, frames in view["frames_by_code"].items():
+        meaning = "The frames that the receiver has found, by their code"
+        metrics.counter("code_frames", meaning, frames, link=link, code=code)
     levels = {name for block in view["blocks"] for name in block["levels"]}
     for name, value in view["counters"].items():
         if name in LEVELS:

@@ -73,8 +73,15 @@ class Reporter:
         arrived, decoded = now.frames - then.frames, windows.get("blind", Score())
         code, channels = self._setup(branch)
         delivered = max(arrived - lately.get("crc_failures", 0), 0) * (code.message_bits if code else 0)
+        if "good_bits" in figures.named:  # its frames may be of several sizes
+            delivered = figures.named["good_bits"] - then.figures.named.get("good_bits", 0)
+        elif decoded.frames and "crc_failures" not in lately:
+            delivered = arrived * decoded.bits / decoded.frames
         return {
             "code": str(code or ""),
+            "code_name": figures.named.get("code", ""),
+            "waveform": figures.named.get("waveform", ""),
+            "frames_by_code": figures.named.get("frames_by_code", {}),
             "channel": ", then ".join(map(str, channels)),
             "predicted_ser": _prediction(code, channels, figures.named.get("equivalent_noise_variance")),
             "errors": {

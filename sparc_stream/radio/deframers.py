@@ -1,26 +1,35 @@
 """Four ways to cut a stream into frames. Chunks may be of any size, and need not respect frames."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sparc_stream.base.arrays import Array, read_only
 from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.edges.base import Chunk
+from sparc_stream.radio.candidates import CERTAIN, Candidates, Sighting
 from sparc_stream.radio.waveform import Fit, Reception, Waveform
 
 _SEARCH_STEP = 2**14  # places to try at a time, so that little is wasted beyond the first frame
 _FADED = 0.7  # of a frame's power, below which what follows it is the silence after a burst
+MOST_MISSING = 1 / 8  # of a frame, at its end or in one gap
+
+_UNKNOWN_CODE = (
+    "a frame was found with the pilots of a different code from any that this end knows; "
+    "give --code with the sender's code file. Or else samples were lost, or the sample rates differ"
+)
 
 
 @dataclass(frozen=True)
 class Found:
+    waveform: Waveform
     reception: Reception
     items: Array  # as they came
     place: int  # of the first of them, counting all the items fed
     missing: int = 0  # from the frame's end
+    before: Array | None = None  # some of the items that came before it
 
 
 class Buffer:
@@ -51,19 +60,25 @@ class Buffer:
 
 
 class Deframer(ABC):
-    """Takes chunks of a real or complex signal, and finds a waveform's frames in them."""
+    """Takes chunks of a real or complex signal, and finds frames in them."""
 
-    def __init__(self, waveform: Waveform, faults: FaultLog) -> None:
+    def __init__(self, faults: FaultLog) -> None:
         self.locked = False
-        self._waveform, self._length, self._faults = waveform, waveform.length, faults
+        self._faults = faults
         self._buffer = Buffer()
+        self._previewed = False  # whether the frame that has begun has been given without its end
 
     @abstractmethod
     def feed(self, chunk: Chunk) -> Iterator[Found]: ...
 
     @abstractmethod
-    def flush(self, most_missing: int, will_do: Callable[[Found], bool]) -> Iterator[Found]:
-        """Do without so many of a frame's last items, if it `will_do`. Should they come, they are skipped."""
+    def flush(self) -> Iterator[Found]:
+        """The frames that can be had with no more items. One without its end comes again once whole."""
+
+    @property
+    @abstractmethod
+    def frame_length(self) -> int:
+        """That of the frame that has begun, or else of one that may come."""
 
     @property
     def inside_frame(self) -> bool:
@@ -76,15 +91,23 @@ class Deframer(ABC):
 
     def interrupt(self, why: str) -> None:
         """The stream breaks here: give up any frame that has begun."""
-        self._faults.count("cut_frames", f"a frame was cut short by {why}", self.inside_frame)
+        if self.inside_frame and not self._previewed:
+            self._faults.count("cut_frames", f"a frame was cut short by {why}")
         self._buffer.drop(len(self._buffer))
         self.locked = False
+        self._previewed = False
 
-    def _demodulated(self, start: int, fit: Fit) -> Found:
+    def _demodulated(self, waveform: Waveform, start: int, fit: Fit) -> Found:
         items = self._buffer.items
-        reception = self._waveform.demodulate(items, start, fit)
-        stop = start + min(reception.length, self._length)
-        return Found(reception, items[max(start, 0) : stop], self.passed + start, max(stop - len(items), 0))
+        reception = waveform.demodulate(items, start, fit)
+        first = max(start, 0)
+        stop = start + min(reception.length, waveform.length)
+        missing = max(stop - len(items), 0)
+        return Found(waveform, reception, items[first:stop], self.passed + start, missing, items[:first])
+
+
+def _nearly_whole(waveform: Waveform) -> int:
+    return waveform.length - int(waveform.length * MOST_MISSING)
 
 
 class PreambleDeframer(Deframer):
@@ -94,106 +117,227 @@ class PreambleDeframer(Deframer):
     from inside that frame, where it lies if samples were lost.
     """
 
-    def __init__(self, waveform: Waveform, faults: FaultLog) -> None:
-        super().__init__(waveform, faults)
-        self._searched = 0  # within the buffer: no frame that is yet to come starts before this
-        self._start = 0  # of the frame that has begun, or is due
-        self._fit: Fit | None = None  # of the frame that has begun
+    def __init__(self, waveforms: Sequence[Waveform], faults: FaultLog) -> None:
+        super().__init__(faults)
+        self._candidates = Candidates(waveforms)
+        self._waveform = waveforms[0]  # of the last frame
         self._previous = Fit()
+        # Places within the buffer.
+        self._searched = 0  # no frame that is yet to come starts before this
+        self._due = 0  # where the last frame ended
+        self._sighting: Sighting | None = None  # the frame that has begun
+
+    @property
+    def frame_length(self) -> int:
+        return (self._sighting.waveform if self._sighting else self._waveform).length
 
     @property
     def inside_frame(self) -> bool:
         """A faint preamble that was not due may be a chance match, which only its pilots could have told."""
-        return self._fit is not None and (self._fit.sure or self.locked)
+        return self._sighting is not None and (self._sighting.fit.sure or self.locked)
 
     def interrupt(self, why: str) -> None:
+        sighting = self._sighting
+        if (
+            sighting
+            and sighting.fit.sure
+            and sighting.agreements
+            and not self._previewed
+            and not self._opening_agrees(sighting)
+        ):
+            self._faults.count("unknown_frames", _UNKNOWN_CODE)  # it may be whole, in a shorter code
+            self._sighting = None
         super().interrupt(why)
-        self._searched, self._start, self._fit = 0, 0, None
+        self._searched = 0
+        self._due = 0
+        self._sighting = None
 
     def feed(self, chunk: Chunk) -> Iterator[Found]:
         self._buffer.add(chunk.items)
-        return self._frames(self._length + self._waveform.slack, min(self._length, _SEARCH_STEP), bool)
+        return self._frames(no_more=False)
 
-    def flush(self, most_missing: int, will_do: Callable[[Found], bool]) -> Iterator[Found]:
-        return self._frames(self._length - most_missing, 0, will_do)
+    def flush(self) -> Iterator[Found]:
+        return self._frames(no_more=True)
 
-    def _frames(self, whole: int, worth_searching: int, will_do: Callable[[Found], bool]) -> Iterator[Found]:
-        while fit := self._fit or self._find_preamble(min(self._waveform.span, whole), worth_searching):
-            if len(self._buffer) < self._start + whole:
+    def _frames(self, no_more: bool) -> Iterator[Found]:
+        while sighting := self._sighting or self._find_preamble(no_more):
+            found = self._whole_frame(sighting, no_more)
+            if found is None:
                 return
-            found = self._demodulated(self._start, fit)
-            if found.missing and not will_do(found):
+            ours = self._is_ours(found, sighting)
+            if found.missing and no_more:
+                if ours:
+                    self._previewed = True
+                    yield found
                 return
-            self._fit = None
-            if fit.sure or found.reception.recognised:
-                self._previous = found.reception.fit
-                self._search_from(self._start + self._waveform.head)
-                self._start += found.reception.length
-                self.locked = True
+            self._sighting = None
+            self._previewed = False
+            if ours:
+                self._lock_on(found, sighting.start)
                 yield found
-            elif self.locked:
+                continue
+            if sighting.fit.sure:
+                self._faults.count("unknown_frames", _UNKNOWN_CODE)
+            if self.locked:
                 self._lose_lock()
-            else:
-                self._search_from(self._start + self._waveform.head)
+            if sighting.fit.sure or not sighting.due:
+                self._search_from(sighting.start + sighting.waveform.head)
 
-    def _find_preamble(self, span: int, worth_searching: int) -> Fit | None:
-        buffer, found = self._buffer, None
-        if self.locked:
-            if len(buffer) < self._start + span:
+    def _whole_frame(self, sighting: Sighting, no_more: bool) -> Found | None:
+        """The frame, demodulated as one of the likeliest code; or None if too little of it has come."""
+        if sighting.due and not sighting.identified and not sighting.agreements:
+            # The code is nearly always that of the frame before, and trying that first costs nothing.
+            found = self._if_whole(sighting, no_more)
+            if found is None and not no_more:
                 return None
-            if not (found := self._waveform.confirm(buffer.items, self._start, self._previous)):
+            if found and found.reception.agreement >= CERTAIN:
+                return found
+        if not sighting.identified:
+            self._candidates.identify(self._buffer.items, sighting, no_more)
+        return self._if_whole(sighting, no_more) if sighting.identified or no_more else None
+
+    def _if_whole(self, sighting: Sighting, no_more: bool) -> Found | None:
+        waveform = sighting.waveform
+        needed = _nearly_whole(waveform) if no_more else waveform.length + waveform.slack
+        if len(self._buffer) < sighting.start + needed:
+            return None
+        return self._demodulated(waveform, sighting.start, sighting.fit)
+
+    def _is_ours(self, found: Found, sighting: Sighting) -> bool:
+        """With one code to choose from, a clear preamble is enough. The sink says why a frame failed."""
+        if not self._candidates.several:
+            return sighting.fit.sure or found.reception.recognised
+        return self._opening_agrees(sighting) or found.reception.agreement >= found.waveform.least_agreement
+
+    @staticmethod
+    def _opening_agrees(sighting: Sighting) -> bool:
+        return sighting.agreements.get(sighting.waveform, 0) >= sighting.waveform.least_agreement
+
+    def _lock_on(self, found: Found, start: int) -> None:
+        self._candidates.heard(found.waveform)
+        self._waveform = found.waveform
+        self._previous = found.reception.fit
+        self._due = start + found.reception.length
+        self._search_from(start + found.waveform.head)
+        self.locked = True
+
+    def _find_preamble(self, no_more: bool) -> Sighting | None:
+        buffer, candidates = self._buffer, self._candidates
+        span = candidates.span
+        least_step = min(candidates.shortest, _SEARCH_STEP)  # fewer places are not worth a search yet
+        if no_more:
+            span = min(span, candidates.shortest - int(candidates.shortest * MOST_MISSING))
+            least_step = 0
+        if self.locked:
+            if len(buffer) < self._due + min(span, self._waveform.span):
+                return None
+            if confirmed := self._waveform.confirm(buffer.items, self._due, self._previous):
+                self._sighting = Sighting(*confirmed, self._waveform, not candidates.several, due=True)
+            else:
                 self._lose_lock()
-        while not found and len(buffer) >= self._searched + max(span, worth_searching):
+        while not self._sighting and len(buffer) >= self._searched + max(span, least_step):
             stop = min(self._searched + _SEARCH_STEP, len(buffer) - span + 1)
-            if not (found := self._waveform.search(buffer.items, self._searched, stop)):
+            self._sighting = candidates.search(buffer.items, self._searched, stop)
+            if not self._sighting:
                 self._search_from(stop)
-        if found:
-            self._start, self._fit = found
-        return self._fit
+        return self._sighting
 
     def _search_from(self, place: int) -> None:
-        spare = min(max(place - self._waveform.span, 0), len(self._buffer))  # a search also looks back
+        spare = min(max(place - self._candidates.span, 0), len(self._buffer))  # a search also looks back
         self._buffer.drop(spare)
-        self._searched, self._start = place - spare, self._start - spare
+        self._searched = place - spare
+        self._due -= spare
 
     def _lose_lock(self) -> None:
         items, head = self._buffer.items, self._waveform.head
-        parts = items[max(self._start - head, 0) : self._start], items[self._start : self._start + head]
+        parts = items[max(self._due - head, 0) : self._due], items[self._due : self._due + head]
         before, after = (np.var(np.nan_to_num(part).astype(complex)) if len(part) else 0 for part in parts)
-        self._faults.counts["lock_losses"] += bool(after > _FADED * before)
+        if after > _FADED * before:
+            self._faults.counts["lock_losses"] += 1
         self.locked = False
+
+
+class RealOrPairedDeframer(Deframer):
+    """For bare floats, which are real samples or I and Q in turn. The first frame found says which."""
+
+    def __init__(self, real: Deframer, paired: Deframer) -> None:
+        self._readings = [real, paired]
+        self._paired = paired
+        self._odd = np.empty(0, np.float32)  # an I whose Q has yet to come
+
+    @property
+    def locked(self) -> bool:  # type: ignore[override]
+        return self._readings[0].locked
+
+    @property
+    def frame_length(self) -> int:
+        return max(each.frame_length * (2 if each is self._paired else 1) for each in self._readings)
+
+    @property
+    def inside_frame(self) -> bool:
+        return any(each.inside_frame for each in self._readings)
+
+    @property
+    def passed(self) -> int:
+        return self._readings[0].passed
+
+    def feed(self, chunk: Chunk) -> Iterator[Found]:
+        for deframer in self._readings:
+            yield from self._settling(deframer, deframer.feed(self._as_read_by(deframer, chunk)))
+
+    def flush(self) -> Iterator[Found]:
+        for deframer in self._readings:
+            yield from self._settling(deframer, deframer.flush())
+
+    def interrupt(self, why: str) -> None:
+        self._odd = self._odd[:0]
+        for deframer in self._readings:
+            deframer.interrupt(why)
+
+    def _as_read_by(self, deframer: Deframer, chunk: Chunk) -> Chunk:
+        if deframer is not self._paired:
+            return chunk
+        values = np.concatenate([self._odd, chunk.items]) if len(self._odd) else chunk.items
+        whole = len(values) // 2 * 2
+        self._odd = values[whole:]
+        return replace(chunk, items=values[:whole].view(np.complex64))
+
+    def _settling(self, deframer: Deframer, frames: Iterator[Found]) -> Iterator[Found]:
+        if deframer in self._readings:
+            for found in frames:
+                self._readings = [deframer]
+                yield found
 
 
 class _Marked(Deframer):
     """Frames with no preamble, whose amplitude is `gain`. The buffer starts where a frame does."""
 
     def __init__(self, waveform: Waveform, faults: FaultLog, gain: float) -> None:
-        super().__init__(waveform, faults)
+        super().__init__(faults)
+        self._waveform = waveform
+        self._length = waveform.length
         self._fit = Fit(gain)
-        self._given = False  # whether the frame that has begun has been passed on already
+
+    @property
+    def frame_length(self) -> int:
+        return self._length
 
     @property
     def inside_frame(self) -> bool:
-        begun = self.locked and len(self._buffer) > 0 and not self._given
+        begun = self.locked and len(self._buffer) > 0
         return begun and bool(self._buffer.items.any())  # zeros only fill up a sender's last vector
 
-    def interrupt(self, why: str) -> None:
-        super().interrupt(why)
-        self._given = False
-
-    def flush(self, most_missing: int, will_do: Callable[[Found], bool]) -> Iterator[Found]:
-        nearly_whole = self.inside_frame and len(self._buffer) >= self._length - most_missing
-        if nearly_whole and will_do(found := self._demodulated(0, self._fit)):
-            self._given = True
-            yield found
+    def flush(self) -> Iterator[Found]:
+        if self.inside_frame and len(self._buffer) >= _nearly_whole(self._waveform):
+            self._previewed = True
+            yield self._demodulated(self._waveform, 0, self._fit)
 
     def _take(self, items: Array) -> Iterator[Found]:
         self._buffer.add(items)
         while len(self._buffer) >= self._length:
-            if not self._given:
-                yield self._demodulated(0, self._fit)
+            yield self._demodulated(self._waveform, 0, self._fit)
             self._buffer.drop(self._length)
-            self._given = False
+            self._previewed = False
 
     def _misfit(self, what: str, items: int) -> None:
         cause = f"a {what} has {items} items where this code has {self._length}; check code, framing and vlen"
@@ -253,9 +397,26 @@ class AlignedDeframer(_Marked):
             yield from self._take(chunk.items[skip:])
 
 
-def deframer_for(framing: str, waveform: Waveform, faults: FaultLog, gain: float, tag_key: str) -> Deframer:
-    if framing == "preamble":
-        return PreambleDeframer(waveform, faults)
-    if framing == "tag":
-        return TagDeframer(waveform, faults, gain, tag_key)
-    return (PduDeframer if framing == "pdu" else AlignedDeframer)(waveform, faults, gain)
+@dataclass(frozen=True)
+class Marking:
+    """How the starts of frames are marked. The key is for tags, and the gain for frames with no preamble."""
+
+    framing: str = "preamble"
+    tag_key: str = "packet_len"
+    gain: float = 1.0
+
+
+def deframer_for(waveforms: Sequence[Waveform], marking: Marking, faults: FaultLog) -> Deframer:
+    """If some of the waveforms are real and some complex, the deframer takes floats that may be either."""
+    if marking.framing == "preamble":
+        real = [waveform for waveform in waveforms if waveform.width == 1]
+        paired = [waveform for waveform in waveforms if waveform.width == 2]
+        if real and paired:
+            return RealOrPairedDeframer(PreambleDeframer(real, faults), PreambleDeframer(paired, faults))
+        return PreambleDeframer(waveforms, faults)
+    [waveform] = waveforms
+    if marking.framing == "tag":
+        return TagDeframer(waveform, faults, marking.gain, marking.tag_key)
+    if marking.framing == "pdu":
+        return PduDeframer(waveform, faults, marking.gain)
+    return AlignedDeframer(waveform, faults, marking.gain)

@@ -48,31 +48,31 @@ _CAUSES: dict[float, str] = {
 class FailureCauses:
     """Warns of each cause once, and keeps the latest."""
 
-    def __init__(self, code: CodeParameters, faults: FaultLog) -> None:
+    def __init__(self, faults: FaultLog) -> None:
         self.cause: str | None = None
-        self._code, self._faults = code, faults
+        self._faults = faults
 
-    def examine(self, meta: Mapping[str, Array], failed: Array, what: str) -> None:
+    def examine(self, code: CodeParameters, meta: Mapping[str, Array], failed: Array, what: str) -> None:
         """Name the cause for each `failed` frame that a receiver has examined. `what` happened to them."""
         for frame in np.flatnonzero(failed) if "symptom" in meta else ():
-            self.cause = self._cause(Note(*meta["symptom"][frame].tolist()), meta["snr_db"][frame])
+            self.cause = self._cause(code, Note(*meta["symptom"][frame].tolist()), meta["snr_db"][frame])
             self._faults.warn(f"{what}: {self.cause}")
 
-    def _cause(self, note: Note, snr_db: float) -> str:
+    def _cause(self, code: CodeParameters, note: Note, snr_db: float) -> str:
         if note.symptom in _CAUSES:
             complex_type = {1.0: "cs8", 2.0: "cs16"}.get(note.size, "complex64")  # by a number's bytes
             return _CAUSES[note.symptom].format(size=note.size, complex_type=complex_type)
-        if note.signs and self._code.rate >= 1:
+        if note.signs and code.rate >= 1:
             return (
                 "a sign carries less than one bit, so at any SNR this channel is too noisy for the rate "
-                f"{self._code.rate:.4g}; give both ends --channel awgn, or lower the rate"
+                f"{code.rate:.4g}; give both ends --channel awgn, or lower the rate"
             )
         if math.isnan(snr_db):
             return "the channel is too noisy for this code, or is not as stated; or the codes differ"
         measured = f"this frame's own estimate of the SNR is {snr_db:.1f} dB"
         if note.worth_db < snr_db - 1:
             measured += f", which echoes, fades or gain steps make worth {note.worth_db:.1f} dB"
-        ample = _decodes(self._code, bool(note.signs), round(min(max(note.worth_db - _AMPLE_DB, -60), 60)))
+        ample = _decodes(code, bool(note.signs), round(min(max(note.worth_db - _AMPLE_DB, -60), 60)))
         if ample is None:
             return (
                 f"{measured}. Theory cannot say whether that is enough for this outer code; a sweep can. "

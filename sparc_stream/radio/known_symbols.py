@@ -3,19 +3,17 @@
 docs/waveforms.md specifies the formats. Changing a draw here changes what is on the air.
 """
 
+from collections.abc import Sequence
 from enum import IntEnum
+from typing import Self
 
 from sparc_stream.base import splitmix
 from sparc_stream.base.arrays import Array
 from sparc_stream.base.splitmix import Stream
 from sparc_stream.codes.parameters import CodeParameters
+from sparc_stream.errors import InputError
 from sparc_stream.radio.acquisition import Synchroniser
-from sparc_stream.radio.preamble import fingerprint
 from sparc_stream.radio.waveform import Fit, Waveform
-
-# The statistic |Σz|²/Σ|z|² of pilots z that match. With another code's it is exponential with mean 1,
-# and the best of a search over frequency and clock stays below this.
-RECOGNISED = 15.0
 
 # The least noise that is believed, as a share of the preamble's: a dropout has no noise, and no signal.
 QUIETEST = 0.1
@@ -56,8 +54,30 @@ class PilotedWaveform(Waveform):
             or (units * _ITEMS_PER_PREAMBLE <= self._pairs and units * code.message_bits <= code.length)
         )
 
+    @classmethod
+    def of(cls, code: CodeParameters, width: int, framing: str) -> Self:
+        if width != 2:
+            remedy = (
+                "give a carrier and a signal rate, for audio"
+                if cls.recovers_timing
+                else "use ofdm on a carrier"
+            )
+            raise InputError(
+                f"the {cls.name} waveform needs I and Q, and these samples are real; "
+                f"try the type complex64, cs16, cs8 or cu8, or {remedy}"
+            )
+        if framing != "preamble":
+            raise InputError(
+                f"the {cls.name} waveform is found by its preamble, so it cannot have {framing} framing"
+            )
+        return cls(code)
+
+    @classmethod
+    def searchers(cls, waveforms: Sequence[Self]) -> Sequence[Waveform]:
+        return list({waveform.head: waveform for waveform in waveforms}.values())
+
     def _pilot_values(self, count: int) -> Array:
-        return qpsk(Part.PILOTS, count, fingerprint(self.code))
+        return qpsk(Part.PILOTS, count, self.fingerprint)
 
     def _interleaved(self, free: Array) -> Array:
         """Where each pair of samples goes, so that a fade falls evenly on all parts of a coupled code."""

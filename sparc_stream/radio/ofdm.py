@@ -1,5 +1,7 @@
 """The `ofdm` waveform: raw IQ for a radio, with nothing needed upstream."""
 
+import functools
+
 import numpy as np
 from scipy import fft
 
@@ -11,7 +13,7 @@ from sparc_stream.kernels.receiver.ofdm_frame import Layout, demodulate
 from sparc_stream.kernels.receiver.ofdm_grid import CARRIERS, COMB, PREFIX, SIZE, SYMBOL, tables
 from sparc_stream.kernels.vector import LANES
 from sparc_stream.radio.acquisition import Synchroniser
-from sparc_stream.radio.known_symbols import QUIETEST, RECOGNISED, Part, PilotedWaveform, qpsk
+from sparc_stream.radio.known_symbols import QUIETEST, Part, PilotedWaveform, qpsk
 from sparc_stream.radio.waveform import Fit, Reception, as_pairs
 
 MOST_DATA = 197  # carriers of a symbol; the rest are pilots
@@ -20,6 +22,7 @@ PILOT_STEP = 159  # in 256ths of their spacing, from one symbol to the next: the
 
 _LEAST_STRENGTH = 52.0  # of a preamble; ten million items of noise reach about 45
 _RUN = 32  # the most symbols that share one channel estimate
+_OPENING = 16  # the most symbols whose pilots are asked for a frame's code
 
 
 def to_items(cells: Array) -> Array:
@@ -31,34 +34,66 @@ def to_items(cells: Array) -> Array:
     return items.reshape(*cells.shape[:-2], cells.shape[-2] * SYMBOL)
 
 
+def _preamble_cells(units: int) -> Array:
+    cells = np.zeros((units, len(CARRIERS)), complex)
+    comb = qpsk(Part.OFDM_PREAMBLE, cells.size // COMB).reshape(units, -1)
+    cells[:, CARRIERS % COMB == 2] = comb * COMB**0.5
+    return cells
+
+
+@functools.cache
+def _synchroniser(units: int) -> Synchroniser:
+    return Synchroniser(to_items(_preamble_cells(units)), SIZE // COMB, 16, _LEAST_STRENGTH)
+
+
 class Ofdm(PilotedWaveform):
-    """Recovers timing, frequency, the sample clock and the channel, and ignores DC."""
+    """Recovers timing, frequency, the sample clock and the channel, and ignores DC.
+
+    A receiver may listen for many codes, so the tables of a whole frame are made only when they are needed.
+    """
 
     name = "ofdm"
     lead_in, tail = 1024, 1024
     occupancy = len(CARRIERS) / SIZE
+    half_band = (len(CARRIERS) + 1) / 2 / SIZE  # to the edge of the outermost subcarrier
+    recovers_timing = True
 
     def __init__(self, code: CodeParameters) -> None:
         super().__init__(code)
-        carriers, units = len(CARRIERS), self._units
-        symbols = max(-(-self._pairs // MOST_DATA), -(-(self._pairs + FEWEST_PILOTS) // carriers))
-        pilots = (symbols * carriers - self._pairs) // symbols
+        self._symbols = max(-(-self._pairs // MOST_DATA), -(-(self._pairs + FEWEST_PILOTS) // len(CARRIERS)))
+        self.head = self._units * SYMBOL
+        self.length = self.head + self._symbols * SYMBOL
+        self.opening = self.head + min(self._symbols, _OPENING) * SYMBOL
+        self.slack = int(self.length * MOST_CLOCK_ERROR)
+        self.synchroniser = _synchroniser(self._units)
+        self.span = self.synchroniser.span
+
+    def _known_cells(self, symbols: int) -> Array:
+        """The preamble, and the pilots of so many symbols after it."""
+        carriers = len(CARRIERS)
+        pilots = (self._symbols * carriers - self._pairs) // self._symbols
         phases = np.arange(symbols)[:, None] * PILOT_STEP % 256
         columns = (256 * np.arange(pilots) + phases) * carriers // (256 * pilots)
+        cells = np.zeros((symbols, carriers), complex)
+        np.put_along_axis(cells, columns, self._pilot_values(columns.size).reshape(columns.shape), axis=1)
+        return np.vstack([_preamble_cells(self._units), cells])
 
-        self._known = np.zeros((units + symbols, carriers), complex)
-        comb = qpsk(Part.OFDM_PREAMBLE, units * carriers // COMB).reshape(units, -1)
-        self._known[:units, CARRIERS % COMB == 2] = comb * COMB**0.5
-        values = self._pilot_values(columns.size).reshape(columns.shape)
-        np.put_along_axis(self._known[units:], columns, values, axis=1)
-        self._data_at = self._interleaved(np.flatnonzero(self._known[units:] == 0)) + units * carriers
+    @functools.cached_property
+    def _known(self) -> Array:
+        return self._known_cells(self._symbols)
 
-        self.head, self.length = units * SYMBOL, len(self._known) * SYMBOL
-        self.slack = int(self.length * MOST_CLOCK_ERROR)
-        edges = units + np.linspace(0, symbols, -(-symbols // _RUN) + 1).astype(int)
-        self._layout = self._lay_out(np.append(0, edges[1:]))
-        self.synchroniser = Synchroniser(to_items(self._known[:units]), SIZE // COMB, 16, _LEAST_STRENGTH)
-        self.span = self.synchroniser.span
+    @functools.cached_property
+    def _data_at(self) -> Array:
+        free = np.flatnonzero(self._known[self._units :] == 0)
+        return self._interleaved(free) + self._units * len(CARRIERS)
+
+    @functools.cached_property
+    def _layout(self) -> Layout:
+        return self._lay_out(self._known, self._data_at)
+
+    @functools.cached_property
+    def _opening_layout(self) -> Layout:
+        return self._lay_out(self._known_cells(min(self._symbols, _OPENING)), np.empty(0, int))
 
     def modulate(self, codewords: Array) -> Array:
         cells = np.tile(self._known.astype(np.complex64).ravel(), (len(codewords), 1))
@@ -69,24 +104,31 @@ class Ofdm(PilotedWaveform):
         cells = qpsk(Part.FILLER, -(-count // SYMBOL) * len(CARRIERS))
         return to_items(cells.reshape(-1, len(CARRIERS)))[:count]
 
-    def _lay_out(self, edges: Array) -> Layout:
-        symbols, carriers = np.nonzero(self._known)
-        sent, (t, k) = self._known[symbols, carriers], divmod(self._data_at, len(CARRIERS))
+    def _lay_out(self, known: Array, data_at: Array) -> Layout:
+        data_symbols = len(known) - self._units
+        run_ends = self._units + np.linspace(0, data_symbols, -(-data_symbols // _RUN) + 1).astype(int)[1:]
+        symbols, carriers = np.nonzero(known)
+        sent = known[symbols, carriers]
+        t, k = divmod(data_at, len(CARRIERS))
         return Layout(
             head=self._units,
-            samples=self.length + self.slack,
-            edges=edges,
+            samples=len(known) * SYMBOL + int(len(known) * SYMBOL * MOST_CLOCK_ERROR),
+            edges=np.append(0, run_ends),
             known=Pilots(
                 symbols.astype(np.uint32),
                 carriers.astype(np.uint32),
                 np.abs(sent) ** 2,
                 sent.astype(np.complex64),
             ),
-            first_known=np.searchsorted(symbols, np.arange(len(self._known) + 1)),
-            data=(3 * k * (len(self._known) + LANES) + t).astype(np.uint32),
-            recognised=RECOGNISED,
+            first_known=np.searchsorted(symbols, np.arange(len(known) + 1)),
+            data=(3 * k * (len(known) + LANES) + t).astype(np.uint32),
+            recognised=self.least_agreement,
             quietest=QUIETEST,
         )
+
+    def agreement(self, signal: Array, start: int, fit: Fit) -> float:
+        _, _, found = demodulate(tables(), self._opening_layout, signal, start, fit.frequency, fit.mirrored)
+        return found.agreement
 
     def demodulate(self, signal: Array, start: int, fit: Fit) -> Reception:
         values, variances, found = demodulate(
@@ -103,6 +145,7 @@ class Ofdm(PilotedWaveform):
             noise=found.noise,
             frequency=found.frequency,
             clock=(found.clock, found.clock_precision),
-            recognised=found.agreement > RECOGNISED,
+            recognised=found.agreement > self.least_agreement,
+            agreement=found.agreement,
             movement=found.movement,
         )

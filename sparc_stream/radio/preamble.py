@@ -4,15 +4,16 @@ The first 64 are the same for every code and the rest depend on the code, so a r
 frame of another code from noise.
 """
 
+import functools
 import math
-import struct
-import zlib
+from collections.abc import Sequence
 
 import numpy as np
 
 from sparc_stream.base import splitmix
 from sparc_stream.base.arrays import Array, Floats, read_only
 from sparc_stream.base.splitmix import Stream
+from sparc_stream.codes.book import fingerprint
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.kernels.receiver.search import sign_matches, sign_words
 from sparc_stream.radio.waveform import Fit
@@ -22,21 +23,12 @@ COMMON = 64
 _SHORTEST, _LONGEST = 128, 4096
 _SURE = 48.0  # length × squared correlation, which noise reaches less than once in 10^10 places
 _CANDIDATE = 20.0  # the same for the samples' signs, which keep 2/π of it or more
+_COMMON_CANDIDATE = 12.0  # and for the signs of the common part alone
 _WHEN_EXPECTED = 0.75  # of the threshold, at the one place where the next frame is due
 
 
 def _signs(seed: int, part: int, count: int) -> Floats:
     return (splitmix.halfwords(seed, Stream.PREAMBLE, part, count)[0] & 1).astype(np.float32) * 2 - 1
-
-
-def fingerprint(code: CodeParameters) -> int:
-    """A checksum of all that defines the code."""
-    reals = [*(vars(code.coupling).values() if code.coupling else ()), *(code.power or ())]
-    whole = code.sections, code.section_size, code.length, code.seed, code.operator == "gaussian"
-    more = [1] * code.signed
-    for part in code.outer or ():
-        more += [part.checks, *(number for pair in part.degrees for number in pair), *(part.links or ())]
-    return zlib.crc32(struct.pack(f"<5Q{len(reals)}d{len(more)}Q", *whole, *reals, *more))
 
 
 def preamble_of(code: CodeParameters) -> Floats:
@@ -70,8 +62,12 @@ class Detector:
         self.pattern = as_signal(samples, width)
         self._size, self._common, self._width = len(samples), COMMON // width, width
         self._wide = self.pattern.astype(np.result_type(self.pattern, float))
-        self._signs = sign_words(read_only(samples), width)
+        self._samples = read_only(samples)
         self._threshold = math.sqrt(_SURE / len(samples))
+
+    @functools.cached_property
+    def _signs(self) -> Array:
+        return sign_words(self._samples, self._width)
 
     def fit(self, signal: Array, mirrored: bool, expected: bool) -> Fit | None:
         """Measure the preamble at the start of the signal, if there is one."""
@@ -101,4 +97,35 @@ class Detector:
         for match in sign_matches(signs, self._signs, len(self.pattern), places, _CANDIDATE).tolist():
             if fit := self.fit(signal[match // 2 :], bool(match % 2), expected=False):
                 return match // 2, fit
+        return None
+
+
+class AnyDetector:
+    """Finds the preamble of any of several codes, by looking first for the part that they share."""
+
+    def __init__(self, detectors: Sequence[Detector], width: int) -> None:
+        self._detectors = detectors
+        self._width = width
+        self._length = _SHORTEST // width  # of each preamble that is compared
+        self._patterns = np.array([each.pattern[: self._length] for each in detectors]).conj().T
+        common = np.zeros(COMMON * width, np.float32)  # the kernel takes whole words of items
+        common[:COMMON] = _signs(0, 0, COMMON)
+        self._signs = sign_words(read_only(common), width)
+
+    def search(self, signal: Array, places: int) -> tuple[int, Fit] | None:
+        """The first preamble that starts in one of so many places."""
+        places = min(places, len(signal) - self._length + 1)
+        if places < 1:
+            return None
+        signs = sign_words(signal[: places + self._length].view(np.float32), self._width)
+        starts, mirrored = np.divmod(sign_matches(signs, self._signs, COMMON, places, _COMMON_CANDIDATE), 2)
+        windows = signal[starts[:, None] + np.arange(self._length)].astype(np.result_type(signal, float))
+        windows[np.isnan(windows)] = 0
+        windows = np.where(mirrored[:, None], windows.conj(), windows)
+        strengths = np.abs(windows @ self._patterns) ** 2
+        energies = np.sum(np.abs(windows) ** 2, axis=1)
+        for k in np.flatnonzero(strengths.max(axis=1) > _WHEN_EXPECTED * _SURE * energies):
+            detector = self._detectors[strengths[k].argmax()]
+            if fit := detector.fit(signal[starts[k] :], bool(mirrored[k]), expected=False):
+                return int(starts[k]), fit
         return None

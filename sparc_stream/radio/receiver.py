@@ -1,26 +1,19 @@
-"""From the items of a stream to frames that a decoder accepts."""
+"""From the samples of a stream to frames that a decoder accepts."""
 
-import functools
 import math
-import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from sparc_stream.base.arrays import Array, Floats, read_only
 from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.channels.base import Channel
-from sparc_stream.channels.soft import Awgn, Bpsk, GaussianNoise, Llr, Rayleigh
-from sparc_stream.codes.code import SparcCode
-from sparc_stream.decoders.amp import GampDecoder, decoder_named, suited_decoder
 from sparc_stream.edges.base import Chunk
-from sparc_stream.errors import InputError, RateWarning
 from sparc_stream.formats.samples import SampleType
-from sparc_stream.radio.deframers import Found, deframer_for
-from sparc_stream.radio.diagnosis import diagnose
+from sparc_stream.radio.deframers import MOST_MISSING, Found, Marking, deframer_for
 from sparc_stream.radio.notes import LIMITED, Note, Symptom
 from sparc_stream.radio.preamble import as_signal
 from sparc_stream.radio.readings import Readings, decibels, equivalent_noise
@@ -29,25 +22,19 @@ from sparc_stream.radio.waveform import Fit, Reception, Waveform
 
 FAULTS = "bad_samples", "cut_frames", "completed_frames", "lock_losses"
 
-_NO_FRAME = "samples are arriving but no frame is found"
 _OUTLIER = 8.0  # times a frame's typical amplitude, beyond which a sample is clipped
-_MOST_EVIDENCE = 2**21  # bytes that a diagnosis looks at
-_MOST_MISSING = 1 / 8  # of a frame, at its end
+_SUREST_LLR = 30  # as good as certain
 _AHEAD = 32  # frames that are demodulated before the first of them is examined
 
 
 @dataclass(frozen=True)
 class Received:
+    waveform: Waveform
     samples: Floats  # (M,)
     meta: dict[str, Any]
-    middle: int  # of the frame, counting all the items fed
-
-
-def check_channel(channel: Channel, waveform: str) -> None:
-    if isinstance(channel, Rayleigh) and waveform == "plain":
-        raise InputError(
-            "the plain waveform cannot measure fading; use the channel awgn, with the waveform pilots or ofdm"
-        )
+    found: Found | None = None  # or it stands in for a frame that was missed
+    provisional: bool = False  # whether it lacks an end that may yet come
+    again: bool = False  # whether it is the last, provisional frame once more, with more of its samples
 
 
 def load_kernels(waveform: Waveform, channel: Channel, kind: SampleType) -> None:
@@ -58,9 +45,8 @@ def load_kernels(waveform: Waveform, channel: Channel, kind: SampleType) -> None
     if waveform.head:
         waveform.search(signal, 0, waveform.head)
         waveform.confirm(signal, 0, Fit())
-    SymptomFinder(waveform, channel, kind).examine(
-        Found(waveform.demodulate(signal, 0, Fit()), signal, 0), None
-    )
+    found = Found(waveform, waveform.demodulate(signal, 0, Fit()), signal, 0)
+    SymptomFinder(waveform, channel, kind).examine(found, None)
 
 
 def _read_ahead(frames: Iterator[Found]) -> Iterator[Found]:
@@ -70,102 +56,72 @@ def _read_ahead(frames: Iterator[Found]) -> Iterator[Found]:
 
 
 class Receiver:
-    """Finds and demodulates frames, and mends samples that the channel cannot put out."""
+    """Finds and demodulates frames of any of `waveforms`, and mends samples that the channel cannot put out.
+
+    Chunks hold float32 or complex64 in the units of `kind`, the type that they were stored as.
+    """
 
     def __init__(
         self,
-        waveform: Waveform,
+        waveforms: Sequence[Waveform],
         channel: Channel,
         kind: SampleType,
+        marking: Marking,
         faults: FaultLog,
-        framing: str = "preamble",
-        tag_key: str = "packet_len",
-        gain: float = 1.0,
     ) -> None:
         self.frames = 0
+        self.deframer = deframer_for(waveforms, marking, faults)
+        self._channel = channel
+        self._kind = kind
+        self._faults = faults
         self._readings = Readings()
-        self.deframer = deframer_for(framing, waveform, faults, gain, tag_key)
-        self._waveform, self._channel, self._kind, self._faults = waveform, channel, kind, faults
-        self._symptoms = SymptomFinder(waveform, channel, kind)
-        self._framing, self._tag_key = framing, tag_key
+        self._carries_llrs = channel._gives_llrs and not any(waveform.bounded for waveform in waveforms)
         self._next_offset: int | None = None  # that a chunk has if nothing is lost before it
-        self._unexplained = bytearray()  # the latest bytes, until the first frame is found
-        self._fruitless_bytes, self._patience = 0, 16 * (waveform.code.length + 4096)
+        self._provisional: Found | None = None
 
     def feed(self, chunk: Chunk) -> Iterator[Received]:
         """The frames that this chunk completes."""
         if chunk.after_gap:
-            lost = 0 if self._next_offset is None else chunk.offset - self._next_offset
-            if 0 < lost <= self._waveform.length * _MOST_MISSING:
-                # Erased samples keep the rest of the frame in its place.
-                erased = as_signal(np.full(lost * self._kind.width, np.nan, np.float32), self._kind.width)
-                yield from self._received(self.deframer.feed(Chunk(erased, chunk.offset - lost)))
-            else:
-                yield from self._break("a gap in the stream")
+            yield from self._bridge_gap(chunk)
         self._next_offset = chunk.offset + len(chunk.items)
-        signal = as_signal(self._finite(self._kind.to_samples(chunk.items)), self._kind.width)
+        signal = as_signal(self._finite(chunk.items.view(np.float32)), self._kind.width)
         yield from self._received(self.deframer.feed(replace(chunk, items=signal)))
-        if not self.frames:
-            self._unexplained += chunk.items.tobytes()
-            self._fruitless_bytes += chunk.items.nbytes
-            if self._fruitless_bytes > self._patience:
-                self._patience = 4 * self._fruitless_bytes
-                self._explain()
-            elif len(self._unexplained) > 2 * _MOST_EVIDENCE:
-                del self._unexplained[:-_MOST_EVIDENCE]
 
     def pause(self) -> Iterator[Received]:
-        """The stream has gone quiet, perhaps with a frame's last items still in some block's filter.
+        """The stream has gone quiet, perhaps with a frame's last items still in some block's filter."""
+        return self._received(self.deframer.flush(), may_go_on=True)
 
-        They might yet come, so the frame goes on without them only if it then decodes.
-        """
-        return self._received(self.deframer.flush(int(self._waveform.length * _MOST_MISSING), self._decodes))
+    def flush(self) -> Iterator[Received]:
+        """The stream breaks or ends here. The frame that has begun is given, if nearly all of it has come."""
+        return self._received(self.deframer.flush())
 
-    @functools.cached_property
-    def _decoder(self) -> GampDecoder:
-        code = cast(SparcCode, self._waveform.code)
-        with warnings.catch_warnings(action="ignore", category=RateWarning):  # the real decoder's to give
-            return decoder_named(suited_decoder(code))(code, self._channel)
-
-    def _decodes(self, found: Found) -> bool:
-        samples, variance = self._conditioned(found.reception)
-        result = self._decoder.decode(samples, noise_variance=variance, posteriors=False)
-        return bool(result.converged)
-
-    def end(self) -> Iterator[Received]:
-        guess = "" if self.frames else "; or is the sender's code a shorter one?"
-        yield from self._break(f"the end of the stream{guess}", explain=True)
-
-    def erased(self) -> Received:
+    def erased(self, waveform: Waveform) -> Received:
         """What stands in for a frame that is known to have been sent, and was not found."""
-        nothing = Reception(np.full(self._waveform.code.length, np.nan), 0, Fit())
-        return self._frame(nothing, None, Note(Symptom.UNDETECTED), 0)
+        nothing = Reception(np.full(waveform.code.length, np.nan), 0, Fit())
+        return self._frame(waveform, nothing, None, Note(Symptom.UNDETECTED))
 
     def figures(self, sample_rate: float | None = None) -> dict[str, Any]:
         return {"locked": self.deframer.locked, **self._readings.figures(sample_rate)}
 
-    def _break(self, why: str, explain: bool = False) -> Iterator[Received]:
-        yield from self._received(self.deframer.flush(int(self._waveform.length * _MOST_MISSING), bool))
-        if explain and not self.frames and self._unexplained:
-            self._explain()
-        self.deframer.interrupt(why)
+    @staticmethod
+    def no_figures() -> dict[str, Any]:
+        """Those of a receiver that has had no samples."""
+        return {"locked": False, **Readings().figures()}
 
-    def _explain(self) -> None:
-        if self.deframer.inside_frame or self._framing in ("pdu", "aligned"):
-            return
-        # Start on a multiple of the bytes at which an item of any type starts.
-        recent, whole = self._unexplained[-_MOST_EVIDENCE:], math.lcm(8, self._kind.item.itemsize)
-        raw = bytes(recent[(len(recent) - self._fruitless_bytes) % whole :])
-        tagged = self._framing == "tag"
-        cause = (
-            f"no usable {self._tag_key!r} tag came" if tagged else diagnose(raw, self._waveform, self._kind)
-        )
-        self._faults.warn(f"{_NO_FRAME}: {cause}")
+    def _bridge_gap(self, chunk: Chunk) -> Iterator[Received]:
+        lost = 0 if self._next_offset is None else chunk.offset - self._next_offset
+        if 0 < lost <= self.deframer.frame_length * MOST_MISSING:
+            # Erased samples keep the rest of the frame in its place.
+            erased = as_signal(np.full(lost * self._kind.width, np.nan, np.float32), self._kind.width)
+            yield from self._received(self.deframer.feed(Chunk(erased, chunk.offset - lost)))
+        else:
+            yield from self.flush()
+            self.deframer.interrupt("a gap in the stream")
 
     def _finite(self, samples: Floats) -> Floats:
         """From here on, NaN marks an erased sample."""
-        if isinstance(self._channel, Llr) and not self._waveform.bounded:
-            samples = samples.clip(-30, 30)  # as good as certain
+        if self._carries_llrs:
+            samples = samples.clip(-_SUREST_LLR, _SUREST_LLR)
         valid = np.isfinite(samples)
         if valid.all():
             return samples
@@ -173,61 +129,54 @@ class Receiver:
         self._faults.count("bad_samples", cause, int(np.count_nonzero(~valid)))
         return np.where(valid, samples, np.float32(np.nan))
 
-    def _received(self, frames: Iterable[Found]) -> Iterator[Received]:
-        for found in _read_ahead(iter(frames)):
-            if not self.frames and self._faults.latest.startswith(_NO_FRAME):
-                self._faults.latest = ""  # the sender had merely not begun
-            self.frames += 1
-            self._faults.counts["completed_frames"] += bool(found.missing)
-            reception = found.reception
-            if not (reception.recognised and isinstance(self._channel, GaussianNoise)):
-                reception = replace(reception, noise=None)
-            elif reception.variance is None and reception.noise is not None and self._kind.full_scale > 1:
-                rounding = (self._kind.unit * abs(reception.fit.gain)) ** -2 / 12  # which ±1 may escape
-                reception = replace(reception, noise=max(reception.noise, rounding))
-            equivalent = None if reception.noise is None else equivalent_noise(reception)
-            note = self._symptoms.examine(found, equivalent)
-            measured = reception
-            if note.symptom in LIMITED and self._waveform.occupancy == 1:
-                measured = replace(reception, noise=None)  # known symbols of one size pass a limiter unharmed
-            if reception.recognised:
-                self._readings.add(measured, equivalent)
-            yield self._frame(reception, measured.noise, note, found.place + reception.length // 2)
+    def _received(self, frames: Iterator[Found], may_go_on: bool = False) -> Iterator[Received]:
+        for found in _read_ahead(frames):
+            earlier = self._provisional
+            again = earlier is not None and earlier.place == found.place
+            if earlier and again and earlier.missing == found.missing:
+                continue  # nothing has come since
+            provisional = may_go_on and found.missing > 0
+            self._provisional = found if provisional else None
+            if not again:
+                self.frames += 1
+            if found.missing and not (provisional or again):
+                self._faults.counts["completed_frames"] += 1
+            yield replace(self._examined(found), found=found, provisional=provisional, again=again)
 
-    def _frame(self, reception: Reception, noise: float | None, note: Note, middle: int) -> Received:
-        snr_db = math.nan if noise is None else decibels(noise)
-        meta: dict[str, Any] = {"snr_db": snr_db, "symptom": note}
-        samples, variance = self._conditioned(reception)
-        if variance is not None:
-            meta["noise_variance"] = variance
-        return Received(samples, meta, middle)
+    def _examined(self, found: Found) -> Received:
+        reception, kind = found.reception, self._kind
+        if not (reception.recognised and self._channel._adds_gaussian_noise):
+            reception = replace(reception, noise=None)
+        elif reception.variance is None and reception.noise is not None and kind.full_scale > 1:
+            rounding = (kind.unit * abs(reception.fit.gain)) ** -2 / 12  # which ±1 may escape
+            reception = replace(reception, noise=max(reception.noise, rounding))
+        equivalent = None if reception.noise is None else equivalent_noise(reception)
+        note = SymptomFinder(found.waveform, self._channel, kind).examine(found, equivalent)
+        measured = reception
+        if note.symptom in LIMITED and found.waveform.occupancy == 1:
+            measured = replace(reception, noise=None)  # known symbols of one size pass a limiter unharmed
+        if reception.recognised:
+            self._readings.add(measured, equivalent)
+        return self._frame(found.waveform, reception, measured.noise, note)
 
-    def _conditioned(self, reception: Reception) -> tuple[Floats, Floats | None]:
-        samples, variance = self._as_outputs(reception)
+    def _frame(self, waveform: Waveform, reception: Reception, noise: float | None, note: Note) -> Received:
+        meta: dict[str, Any] = {"snr_db": math.nan if noise is None else decibels(noise), "symptom": note}
+        gain = abs(reception.fit.gain) if waveform.head else 1
+        samples, variance = self._channel._from_receiver(
+            _without_outliers(reception), reception.variance, gain
+        )
         if samples.dtype != np.float32:
             samples = samples.clip(-1e30, 1e30).astype(np.float32)
         if variance is not None and variance.dtype != np.float32:
             variance = np.where(variance > 1e30, np.inf, variance).astype(np.float32)
-        return samples, variance
+        if variance is not None:
+            meta["noise_variance"] = variance
+        return Received(waveform, samples, meta)
 
-    def _as_outputs(self, reception: Reception) -> tuple[Array, Array | None]:
-        """The samples as the channel's outputs, and their variances if the decoder needs them."""
-        channel, y, variance = self._channel, reception.samples, reception.variance
-        if (erased := np.isnan(y)).any():
-            y = np.where(erased, 0, y)  # which says nothing of a sign
-            if variance is None and type(channel) in (Awgn, Rayleigh):
-                variance = np.full(
-                    len(y), 1 / (getattr(channel, "snr", None) or np.inf)
-                )  # the decoder finds a level of 0 out
-            variance = None if variance is None else np.where(erased, np.inf, variance)
-        if isinstance(channel, Llr):
-            # The size of an LLR is its meaning, so a preamble gives only its sign.
-            scale = abs(reception.fit.gain) if self._waveform.head else 1
-            return y * scale if variance is None else 2 * y.astype(float) / (variance + 1e-30), None
-        if channel.alphabet is not None:
-            letters = np.sort(channel.alphabet)
-            return letters[np.searchsorted((letters[1:] + letters[:-1]) / 2, y, side="right")], None
-        if reception.variance is None and reception.noise is not None:
-            limit = _OUTLIER * (1 + reception.noise) ** 0.5
-            y = y.clip(-limit, limit)
-        return y, variance if type(channel) in (Awgn, Rayleigh, Bpsk) else None
+
+def _without_outliers(reception: Reception) -> Array:
+    """Where no variance can mark an impulse, it is clipped."""
+    if reception.variance is not None or reception.noise is None:
+        return reception.samples
+    limit = _OUTLIER * (1 + reception.noise) ** 0.5
+    return reception.samples.clip(-limit, limit)

@@ -11,7 +11,6 @@ from scipy import fft
 
 from sparc_stream.base.arrays import Array, read_only
 from sparc_stream.channels.base import Channel
-from sparc_stream.channels.soft import GaussianNoise, Llr
 from sparc_stream.formats.samples import SampleType
 from sparc_stream.kernels.receiver.arithmetic import bit_reversed, twiddles
 from sparc_stream.kernels.receiver.statistics import kurtosis, rails, tone_bound
@@ -78,9 +77,9 @@ class SymptomFinder:
         if min(len(y), len(found.items) - self._waveform.head) < 4 * _SEGMENTS:
             return None
         finding = None
-        if isinstance(self._channel, Llr) and isinstance(self._waveform, Plain):
+        if self._channel._gives_llrs and isinstance(self._waveform, Plain):
             finding = _llr_scale(found, self._waveform) if self._waveform.head else None
-        elif isinstance(self._channel, GaussianNoise):
+        elif self._channel._adds_gaussian_noise:
             finding = self._weakness(raw) or self._tone(found) or self._clipping(found, y)
             if isinstance(self._waveform, Plain):
                 finding = self._misread(found, self._waveform) or finding or self._unsteady(found, y)
@@ -95,7 +94,7 @@ class SymptomFinder:
         return (Symptom.WEAK, 0) if coarse else None
 
     def _tone(self, found: Found) -> Finding | None:
-        if isinstance(self._waveform, Plain):
+        if not self._waveform.tracks_channel:
             return None  # its frames come too fast for an FFT of each, and a tone fails them as noise does
         items = found.items[self._waveform.head :]
         harmful = max(_HARMFUL * min(found.reception.noise or 0, 1), _LEAST_TONE / _TONE_ITEMS)

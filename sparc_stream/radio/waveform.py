@@ -2,12 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
 from sparc_stream.base.arrays import Array
+from sparc_stream.codes.book import fingerprint
 from sparc_stream.codes.parameters import CodeParameters
 
 
@@ -35,6 +37,7 @@ class Reception:
     frequency: float | None = None  # cycles per item
     clock: tuple[float, float] | None = None  # the sender's sample rate over ours, less 1; and 1/variance
     recognised: bool = True  # whether the pilots are this code's
+    agreement: float = 0.0  # how strongly: -ln of the chance that another code's would agree as well
     movement: float = 0.0  # the share of the pilots that went into following the gain and phase
 
 
@@ -46,15 +49,35 @@ class Waveform(ABC):
     lead_in: ClassVar[int] = 0  # items before a burst, by default
     tail: ClassVar[int] = 0  # and after it
     occupancy: ClassVar[float] = 1.0  # the share of the band that it fills
+    needs_iq: ClassVar[bool] = True
+    tracks_channel: ClassVar[bool] = True  # whether pilots follow the gain and the phase through a frame
+    recovers_timing: ClassVar[bool] = (
+        False  # whether its samples may be taken at any instants, as a tuner's are
+    )
+    least_agreement: ClassVar[float] = (
+        15.0  # which the best of a search over another code's pilots stays below
+    )
 
     width: int = 2  # real values in an item
     head: int  # items in the preamble
     length: int  # and in the whole frame
     slack: int = 0  # by which a received frame may be longer
     span: int  # items from its start on that `search` and `confirm` need to judge a preamble
+    opening: int  # and that `agreement` needs
 
     def __init__(self, code: CodeParameters) -> None:
         self.code = code
+        self.fingerprint = fingerprint(code)
+
+    @classmethod
+    @abstractmethod
+    def of(cls, code: CodeParameters, width: int, framing: str) -> Self:
+        """This waveform for a code, in items of that width and with that framing, or an InputError."""
+
+    @classmethod
+    @abstractmethod
+    def searchers(cls, waveforms: Sequence[Self]) -> Sequence["Waveform"]:
+        """A few waveforms whose `search` finds the preamble of any of these."""
 
     @abstractmethod
     def modulate(self, codewords: Array) -> Array:
@@ -73,6 +96,10 @@ class Waveform(ABC):
         """The preamble that is due at `start`, straight after a frame."""
 
     @abstractmethod
+    def agreement(self, signal: Array, start: int, fit: Fit) -> float:
+        """That of a `Reception`, for the opening of the frame at `start` alone."""
+
+    @abstractmethod
     def demodulate(self, signal: Array, start: int, fit: Fit) -> Reception:
         """The frame at `start`. Items that are NaN, or beyond the signal's end, count as erased."""
 
@@ -87,6 +114,16 @@ def excerpt(signal: Array, first: int, stop: int) -> Array:
     )
     part[before : before + len(inside)] = inside
     return part
+
+
+def agreement_of(known: Array, heard: Array) -> float:
+    """-ln of the chance that unrelated samples correlate so well with the known ones, at any phase."""
+    energy = np.vdot(known, known).real * np.vdot(heard, heard).real
+    if not 0 < energy < math.inf:
+        return 0.0
+    explained = min(abs(np.vdot(known, heard)) ** 2 / energy, 1 - 1e-12)
+    freedom = len(heard) - 1 if np.iscomplexobj(heard) else (len(heard) - 1) / 2
+    return -freedom * math.log1p(-explained)
 
 
 def as_pairs(codewords: Array) -> Array:

@@ -22,6 +22,8 @@ class Port:
         kind: A word such as "symbols" or "samples". "samples/signs" is one kind of "samples".
         length: The number of values in a frame.
         alphabet: The number of possible symbols.
+        sample_rate: That of a stream of "iq", in hertz. An output that leaves it out has that of the block's
+            input, if they are of the same kind.
 
     Example:
         >>> Port("samples").accepts(Port("samples/signs", 100)), Port("samples").accepts(Port("symbols"))
@@ -31,6 +33,7 @@ class Port:
     kind: str | None = None
     length: int | None = None
     alphabet: int | None = None
+    sample_rate: float | None = None
 
     def accepts(self, other: "Port") -> bool:
         """Test whether an output can be connected to an input of this type.
@@ -42,12 +45,17 @@ class Port:
             True if it can.
         """
         kind_fits = self.kind is None or other.kind is None or f"{other.kind}/".startswith(f"{self.kind}/")
-        sizes = (self.length, other.length), (self.alphabet, other.alphabet)
+        sizes = (
+            (self.length, other.length),
+            (self.alphabet, other.alphabet),
+            (self.sample_rate, other.sample_rate),
+        )
         return kind_fits and all(mine == theirs or None in (mine, theirs) for mine, theirs in sizes)
 
     def __str__(self) -> str:
         text = (self.kind or "values").rpartition("/")[2]
         text = f"frames of {self.length} {text}" if self.length else text
+        text = f"{text} at {self.sample_rate:,.10g} Hz" if self.sample_rate else text
         return f"{text} (alphabet of {self.alphabet})" if self.alphabet else text
 
 

@@ -7,7 +7,7 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -35,8 +35,13 @@ _LOCAL, _OURS = "inproc://workers", b"local "
 class Shareable(Block):
     """A block of one input and one output, whose work programs elsewhere can take on."""
 
-    def count_results(self, frames: Frames) -> None:
-        """See each batch that has left, in order, wherever it was worked on."""
+    def pass_on(self, frames: Frames) -> Iterable[Frames]:
+        """What is to leave for each batch of results. They come in order, wherever they were worked on."""
+        return [frames]
+
+    def pass_on_rest(self) -> Iterable[Frames]:
+        """What `pass_on` has kept back, at the end of the stream."""
+        return []
 
 
 def listens(block: Block) -> bool:

@@ -11,6 +11,7 @@ from sparc_stream.base.arrays import Array
 from sparc_stream.errors import InputError
 
 NUMERIC_KINDS = "biufc"
+UNMIXED = "code"  # a name in meta: the runtime never joins frames whose values for it differ
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -96,6 +97,12 @@ def layout(frames: Frames) -> Layout:
     """The name, type and row shape of each array. Batches with the same layout can be joined."""
     arrays = [("", frames.data), *frames.meta.items()]
     return tuple([(name, array.dtype, array.shape[1:]) for name, array in arrays])
+
+
+def joinable(first: Frames, second: Frames) -> bool:
+    if layout(first) != layout(second):
+        return False
+    return UNMIXED not in first.meta or np.array_equal(first.meta[UNMIXED][-1], second.meta[UNMIXED][0])
 
 
 def join(batches: Sequence[Frames]) -> Frames:

@@ -9,7 +9,7 @@ from typing import Any
 import zmq
 
 from sparc_stream.runtime import wire
-from sparc_stream.runtime.frames import Frames, join, layout
+from sparc_stream.runtime.frames import Frames, join, joinable
 from sparc_stream.runtime.pacing import Pacer
 from sparc_stream.runtime.sockets import Context, Socket
 
@@ -104,7 +104,7 @@ class Inlet:
         count = len(first)
         while count < most and self._sockets[port].get(_EVENTS):
             more = self._read(port)
-            if more is None or count + len(more) > most or layout(more) != layout(first):
+            if more is None or count + len(more) > most or not joinable(first, more):
                 self._read_ahead[port] = more
                 break
             batches.append(more)
@@ -122,10 +122,10 @@ class Inlet:
         raise zmq.Again
 
     def _read(self, port: str) -> Frames | None:
-        header = self._sockets[port].recv()
-        data = self._sockets[port].recv(copy=False)
+        header = self._sockets[port].recv(copy=False).buffer
+        data = self._sockets[port].recv(copy=False).buffer
         self._messages[port] += 1
-        return wire.unpack([header, data.buffer]) if header else None
+        return wire.unpack([header, data]) if header else None
 
     def close(self) -> None:
         for socket in self._sockets.values():

@@ -19,12 +19,15 @@ from sparc_stream.runtime.frames import Frames, join
 from sparc_stream.runtime.intake import Intake, Job
 from sparc_stream.runtime.links import Aborted, Inlet, Outlet
 from sparc_stream.runtime.released import overridden_hook
+from sparc_stream.runtime.roles import PauseAware, Queueing, Searching
 from sparc_stream.runtime.sockets import Context
 from sparc_stream.runtime.statistics import unwrapped
 from sparc_stream.runtime.tuning import Tuning
 from sparc_stream.runtime.workers import work_in_threads
 
 _log = logging.getLogger(__name__)
+
+_PAUSE_POLLS = 4  # in a row that bring nothing, after which an input has paused
 
 Targets = dict[str, list[str]]  # for each output, the addresses of the inputs that it feeds
 
@@ -165,6 +168,8 @@ class Stage:
         self._listener.needs_no_more(self._name)
 
     def _on_idle(self) -> None:
+        if isinstance(self._block, Queueing) and self._block.holds_frames:
+            return
         if self._assignment.can_deadlock and self._intake:
             awaited, held = self._intake.inlet.awaited_and_held()
             self._listener.waits(self._name, Wait(self._messages_sent(), awaited=awaited, held=held))
@@ -187,9 +192,10 @@ class Stage:
             self._emit((port, _born(frames)) for port, frames in self._timed(self._generated(block)))
         elif self._dispatcher:
             self._dispatcher.run(intake, lambda frames: self._deliver(self._timed(frames)))
+        elif isinstance(block, Queueing):
+            self._work_ahead(block, intake)
         elif block.workers == 1:
-            while job := intake.take():
-                self._deliver(self._work(job))
+            self._work_alone(intake)
         else:
             work_in_threads(
                 block.workers,
@@ -199,15 +205,48 @@ class Stage:
                 self._fail,
                 self._closing,
             )
+        if isinstance(block, Shareable):
+            self._emit(self._timed(list(block.pass_on_rest())))
         with self._tuning.batch():
             self._emit(self._timed(block.finish()))
         for outlet in self._outlets.values():
             outlet.end()
         intake.discard_surplus()
-        if intake.frames and self._outlets and not any(outlet.frames for outlet in self._outlets.values()):
+        silent = self._outlets and not any(outlet.frames for outlet in self._outlets.values())
+        if intake.frames and silent and not isinstance(block, Searching):
             _log.warning(
                 "%s was given frames and put out none; does its work method return them?", self._name
             )
+
+    def _work_alone(self, intake: Intake) -> None:
+        quiet_polls = 0
+        while not intake.ended:
+            if job := intake.poll(wait=True):
+                quiet_polls = 0
+                self._deliver(self._work(job))
+                continue
+            quiet_polls += 1
+            if quiet_polls == _PAUSE_POLLS and isinstance(self._block, PauseAware):
+                self._emit(self._timed(self._block.input_paused()))
+
+    def _work_ahead(self, block: Queueing, intake: Intake) -> None:
+        def send() -> None:
+            try:
+                self._emit(self._timed(block.release(self._assignment.batch)))
+            except Aborted:
+                pass
+            except BaseException as error:
+                self._fail(error)
+            finally:
+                block.close()  # or `work` could wait for room for ever
+
+        sender = threading.Thread(target=send, name=f"{self._name} output", daemon=True)
+        sender.start()
+        try:
+            self._work_alone(intake)
+        finally:
+            block.close()
+            sender.join()
 
     def _generated(self, source: Source) -> Iterator[Batch]:
         for batch in source.generate(self._assignment.batch):
@@ -247,6 +286,9 @@ class Stage:
     def _deliver(self, batches: Iterable[tuple[str, Frames]]) -> None:
         """Send on all that came of one job."""
         assert self._intake
+        block = self._block
+        if isinstance(block, Shareable):
+            batches = ((port, each) for port, frames in batches for each in block.pass_on(frames))
         self._emit(batches)
         self._intake.jobs_delivered += 1
 
@@ -255,8 +297,6 @@ class Stage:
             if self._outlets:  # what a sink returns goes nowhere
                 _check_length(self._assignment.outputs[port], frames)
                 self._outlets[port].send(frames)
-            if isinstance(self._block, Shareable):
-                self._block.count_results(frames)
             if self._record:
                 self._record(frames.meta)
 

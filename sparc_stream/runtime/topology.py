@@ -5,13 +5,14 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from sparc_stream.base.checks import whole_number
 from sparc_stream.errors import InputError
 from sparc_stream.runtime.block import Block, Port, Ports, Seeded, Sink, Source
 from sparc_stream.runtime.dispatcher import listens
 from sparc_stream.runtime.released import overridden_hook
+from sparc_stream.runtime.roles import RateAware
 
 IN, OUT, REFERENCE = "in", "out", "reference"
 
@@ -200,8 +201,17 @@ def _check_outputs(node: Node, nodes: list[Node]) -> None:
             ]
         )
     incoming = next((producer.outputs[output] for producer, output in node.upstream.values()), Port())
-    node.outputs = node.named(node.block.output_for(incoming), OUT) if names else {}
+    if isinstance(node.block, RateAware):
+        node.block._port_rate = incoming.sample_rate
+    outputs = node.named(node.block.output_for(incoming), OUT) if names else {}
+    node.outputs = {name: _with_rate_of(incoming, port) for name, port in outputs.items()}
     if list(node.outputs) != names:
         raise InputError(
             f"output_for of {node.name} gives {_listed(list(node.outputs))}, and its output {_listed(names)}"
         )
+
+
+def _with_rate_of(incoming: Port, port: Port) -> Port:
+    if port.sample_rate is None and port.kind in (None, incoming.kind):
+        return replace(port, sample_rate=incoming.sample_rate)
+    return port

@@ -33,10 +33,12 @@ def pack(frames: Frames) -> list[Any]:
 
 
 def unpack(parts: Sequence[Any]) -> Frames:
-    """The inverse of `pack`. The data is a view of the second part."""
+    """The inverse of `pack`. The arrays are views of the parts."""
     if len(parts) != 2:
         raise InputError(f"a message of frames has two parts, got {len(parts)}")
-    header, body = bytearray(parts[0]), memoryview(parts[1])
+    header, body = memoryview(parts[0]), memoryview(parts[1])
+    if header.readonly:  # a block may change its own copy of the meta
+        header = memoryview(bytearray(header))
     if len(header) < _HEAD.size or header[:4] != _MAGIC:
         raise InputError("the message does not start as a batch of frames does")
     _, count, text_size = _HEAD.unpack_from(header)

@@ -63,12 +63,14 @@ def sign_matches(signal: Array, pattern: Array, length: int, places: int, least:
     for first in range(0, places, WORD):
         sums[:], heard[:] = 0, 0
         for k in range(length // WORD):
+            known = pattern[1, 0, k]  # a pattern may be filled up with zeros
             for part in range(width):
                 signs, signed, at = signal[0, part], signal[1, part], first // WORD + k
                 one, other, with_i, with_q = pattern[0, 0, k], pattern[0, -1, k], sums[part, 0], sums[part, 1]
                 a, b, c, d = signs[at], signs[at + 1], signed[at], signed[at + 1]
                 for shift in range(WORD):
-                    word, mask = _window(a, b, np.uint64(shift)), _window(c, d, np.uint64(shift))
+                    word = _window(a, b, np.uint64(shift))
+                    mask = _window(c, d, np.uint64(shift)) & known
                     heard[shift] += _ones(mask)
                     with_i[shift] += _ones(mask) - 2 * _ones((word ^ one) & mask)
                     with_q[shift] += _ones(mask) - 2 * _ones((word ^ other) & mask)

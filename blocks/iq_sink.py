@@ -1,0 +1,176 @@
+"""Samples to a radio, a recording or a pipe."""
+
+from typing import Any
+
+import numpy as np
+
+from sparc_stream.base.arrays import Array
+from sparc_stream.base.checks import optional_positive
+from sparc_stream.base.fault_log import FaultLog
+from sparc_stream.base.files import PathLike
+from sparc_stream.blocks.ports import (
+    FRAMED,
+    IQ,
+    PLACE,
+    SAMPLE_RATE,
+    FramePlace,
+    burst_ends,
+    checked_iq,
+    row_value,
+)
+from sparc_stream.edges.base import Writer
+from sparc_stream.edges.opening import open_sample_writer, records_rate
+from sparc_stream.edges.sender import undelivered
+from sparc_stream.errors import InputError
+from sparc_stream.formats.endpoint import parse_endpoint
+from sparc_stream.formats.samples import sample_type_for
+from sparc_stream.radio.framing import LENGTH_TAG, check_endpoint, note_clipping
+from sparc_stream.runtime.block import Port, Sink
+from sparc_stream.runtime.frames import Frames
+from sparc_stream.runtime.roles import RateAware
+
+
+class IqSink(Sink, RateAware):
+    """Write samples to a file, "-" or a socket. In: iq, of which 1 is an integer type's full scale.
+
+    Args:
+        where: The file, "-", or a socket such as "push+tcp://127.0.0.1:5555".
+        sample_type: As for `IqSource`. The default comes from the file's extension, or else is complex64.
+            A real type takes real rows.
+        sample_rate: In hertz, for the header of a WAV or SigMF file. The default is the rate that comes
+            down the graph.
+        framing: As for the `Modulator`, whose frames it then marks with tags or sends as PDUs.
+        tag_key: On a socket with tags, the key of the tag that starts each frame and gives its length.
+        whole: Whether a file appears only once the stream has ended well.
+        description: What a SigMF recording says that it holds.
+
+    Example:
+        >>> from sparc_stream import Flowgraph, blocks
+        >>> graph = Flowgraph()
+        >>> graph.connect(blocks.ArraySource([[0.5 - 0.5j]]), IqSink("sent.cs8"))
+        >>> graph.run()
+        >>> np.fromfile("sent.cs8", np.int8)
+        array([ 64, -64], dtype=int8)
+    """
+
+    input = Port(IQ)
+
+    def __init__(
+        self,
+        where: PathLike,
+        *,
+        sample_type: str | None = None,
+        sample_rate: float | None = None,
+        framing: str = "preamble",
+        tag_key: str = LENGTH_TAG,
+        whole: bool = False,
+        description: str = "Samples",
+    ) -> None:
+        self._endpoint = parse_endpoint(where, output=True)
+        check_endpoint(framing, self._endpoint)
+        self._kind = sample_type_for(sample_type, self._endpoint.suffix, "complex64")
+        self._stated_rate = optional_positive("sample_rate", sample_rate)
+        self._framing = framing
+        self._tag_key = tag_key
+        self._whole = whole
+        self._description = description
+        self._writer: Writer | None = None
+        self._reset()
+
+    def _reset(self) -> None:
+        self._faults = FaultLog("clipped_samples", "undelivered_frames")
+        self._frames = 0  # a Modulator's, or else rows
+        self._samples = 0
+        self._clipped = 0
+
+    @property
+    def shortfall(self) -> str | None:
+        """What the peer is known not to have been given, if anything."""
+        return undelivered(self._faults)
+
+    def start(self) -> None:
+        self._reset()
+        self._open(self._stated_rate or self._port_rate)
+        if self._stated_rate and not records_rate(self._endpoint):
+            self._faults.warn("bare samples cannot record a sample rate; a .wav or .sigmf-data file does")
+
+    def _open(self, rate: float | None) -> None:
+        self._writer = open_sample_writer(
+            self._endpoint, self._kind, self._whole, rate, self._description, self._faults, self.stopping
+        )
+
+    def work(self, frames: Frames) -> None:
+        self._heed_late_rate(checked_iq(frames))
+        rows = self._items(frames.data)
+        if PLACE in frames.meta:
+            places = [FramePlace(*numbers) for numbers in frames.meta[PLACE].tolist()]
+            framed = frames.meta.get(FRAMED, np.zeros(len(frames), bool))
+            for row in zip(rows, places, framed, burst_ends(frames), strict=True):
+                self._write_modulated(*row)
+        else:
+            for items in rows:
+                self._write_frame(items)
+        assert self._writer
+        self._writer.settle()
+        note_clipping(self._faults, self._clipped, self._samples)
+
+    def _heed_late_rate(self, frames: Frames) -> None:
+        rate = row_value(frames, SAMPLE_RATE)
+        if rate and not (self._samples or self._stated_rate) and records_rate(self._endpoint):
+            self.close()
+            self._open(rate)
+
+    def _write_modulated(self, items: Array, place: FramePlace, framed: bool, ends_burst: bool) -> None:
+        assert self._writer
+        if framed and len(items) == place.row_length:
+            frame_end = place.lead_in + place.length
+            self._write_padding(items[: place.lead_in])
+            self._write_frame(items[place.lead_in : frame_end])
+            self._write_padding(items[frame_end:])
+            if ends_burst and self._framing != "aligned":
+                self._writer.flush()
+        elif place.ordinal >= self._frames:  # the rows have been cut anew, so this one stands for its frame
+            self._write_frame(items)
+        else:
+            self._write_padding(items)
+        self._frames = place.ordinal + 1
+
+    def _items(self, samples: Array) -> Array:
+        if np.iscomplexobj(samples) and self._kind.width == 1:
+            raise InputError(
+                f"{self._kind.name} holds real samples, and these are complex; choose a complex type, "
+                "or put them on a carrier with TransmitTuner(real=True)"
+            )
+        if self._kind.number.kind != "f" and not np.isfinite(samples).all():
+            raise InputError(f"samples must be finite to be stored as {self._kind.name}")
+        items, clipped = self._kind.from_signal(samples)
+        self._samples += items.size
+        self._clipped += clipped
+        return items
+
+    def _write_frame(self, items: Array) -> None:
+        assert self._writer
+        if self._framing == "tag":
+            self._writer.flush()  # a tag can only mark the start of a vector
+        self._writer.write(items, self._tag(items))
+        self._frames += 1
+
+    def _write_padding(self, items: Array) -> None:
+        """It is a packet of its own for GNU Radio's tagged-stream blocks, unless tags mark the frames."""
+        assert self._writer
+        if len(items):
+            self._writer.write_padding(items, {} if self._framing == "tag" else self._tag(items))
+
+    def _tag(self, items: Array) -> dict[str, int]:
+        return {self._tag_key: -(-len(items) // (self._endpoint.vlen or 1))}
+
+    def finish(self) -> None:
+        assert self._writer
+        self._writer.finish()
+
+    def close(self) -> None:
+        if self._writer:
+            self._writer.close()
+
+    def statistics(self) -> dict[str, Any]:
+        return {**self._faults.counts, "warning": self._faults.latest, "shortfall": self.shortfall}

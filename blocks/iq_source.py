@@ -1,0 +1,155 @@
+"""Samples from a radio, a recording or a pipe."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from sparc_stream.base.checks import optional_positive
+from sparc_stream.base.fault_log import FaultLog
+from sparc_stream.base.files import PathLike
+from sparc_stream.blocks.ports import GAPS, IQ, LIVE, SAMPLE_RATE, SAMPLE_TYPE, SKIPPED, TAG, VLEN
+from sparc_stream.edges.base import Chunk, Reader
+from sparc_stream.edges.excerpts import Excerpts
+from sparc_stream.edges.opening import chunks, open_sample_reader, rate_in_header
+from sparc_stream.formats.endpoint import parse_endpoint
+from sparc_stream.formats.samples import sample_type_for, type_as_numbers
+from sparc_stream.radio.tuning import hertz
+from sparc_stream.runtime.block import Port, Source
+from sparc_stream.runtime.frames import Frames
+
+
+class IqSource(Source):
+    """Read samples from a file, "-" or a socket. Out: iq, in rows of any length.
+
+    The rows are complex64, or float32 for a real type, and an integer type's full scale becomes 1. The
+    sample rate travels down the graph on the output's port. If it is known only once the graph runs, as
+    from a header in a pipe, each row has it in `meta["sample_rate"]`.
+
+    Args:
+        where: The file, "-", or a socket such as "pull+tcp://127.0.0.1:5555?tags".
+        sample_type: "complex64", "cs16", "cs8", "cu8", "float32", "int16", "int8" or "bits". A file's
+            header overrules it, and its extension stands in for it.
+        sample_rate: In hertz. A file's header overrules it, with a warning.
+        default_type: The sample type if nothing else gives one.
+        tag_key: With a key, each tag that has it starts a row, as a `Demodulator` needs for "tag" framing.
+        idle_exit: End the stream once the input has been silent for this many seconds.
+
+    Example:
+        >>> import numpy as np
+        >>> from sparc_stream import Flowgraph, blocks
+        >>> np.array([64, -64], np.int8).tofile("heard.cs8")
+        >>> graph, sink = Flowgraph(), blocks.ArraySink()
+        >>> graph.connect(IqSource("heard.cs8", sample_rate=2e6), sink)
+        >>> graph.run()
+        >>> sink.data
+        array([[0.5-0.5j]], dtype=complex64)
+    """
+
+    ends_itself = True
+
+    def __init__(
+        self,
+        where: PathLike,
+        *,
+        sample_type: str | None = None,
+        sample_rate: float | None = None,
+        default_type: str = "complex64",
+        tag_key: str | None = None,
+        idle_exit: float | None = None,
+    ) -> None:
+        self._endpoint = parse_endpoint(where, output=False)
+        self._kind = sample_type_for(sample_type, self._endpoint.suffix, default_type)
+        self._type_stated = sample_type is not None
+        self._stated_rate = optional_positive("sample_rate", sample_rate)
+        self._tag_key = tag_key
+        self._idle_exit = optional_positive("idle_exit", idle_exit)
+        self.output = Port(IQ, sample_rate=self._stated_rate)
+        self._port_rate: float | None = None
+        self._reader: Reader | None = None
+        self._excerpts = Excerpts()
+        self._caveat = ""  # a warning for the start of each run
+        self._reset()
+
+    def _reset(self) -> None:
+        self._faults = FaultLog("bad_messages", "gaps", "disconnections")
+        self._excerpts.clear()
+        self._rows = 0
+        self._samples = 0
+        self._gaps = 0
+
+    @property
+    def shortfall(self) -> str | None:
+        """Says so if a recording could not be read to its end, or failed its checksum."""
+        return "the recording is damaged" if self._faults.counts["damaged_files"] else None
+
+    def output_for(self, incoming: Port) -> Port:
+        self._port_rate = rate_in_header(self._endpoint, self._kind) or self._stated_rate
+        return Port(IQ, sample_rate=self._port_rate)
+
+    def start(self) -> None:
+        self._reset()
+        if self._caveat:
+            self._faults.warn(self._caveat)
+        self._reader = open_sample_reader(self._endpoint, self._kind, self._type_stated, self._faults)
+
+    def generate(self, batch: int) -> Iterator[Frames]:
+        return (row for row in self._rows_and_silences() if row is not None)
+
+    def _rows_and_silences(self) -> Iterator[Frames | None]:
+        """None stands for a short while in which nothing came."""
+        assert self._reader
+        live = not self._endpoint.is_file
+        for chunk in chunks(self._reader, self._idle_exit, self.stopping):
+            if chunk is None:
+                yield None
+                continue
+            if not self._rows:
+                self._compare_rates(self._reader.sample_rate)
+            if chunk.after_gap:
+                self._gaps += 1
+            yield from self._rows_of(chunk, self._reader, live)
+
+    def _compare_rates(self, in_header: float | None) -> None:
+        stated = self._stated_rate
+        if in_header and stated and not math.isclose(in_header, stated, rel_tol=1e-7):
+            self._faults.warn(
+                f"the header of {self._endpoint} gives a sample rate of {hertz(in_header)}, "
+                f"which is used in place of {hertz(stated)}; "
+                f"if the signal was sent at that rate, give --signal-rate {stated:.10g}"
+            )
+
+    def _rows_of(self, chunk: Chunk, reader: Reader, live: bool) -> Iterator[Frames]:
+        kind = reader.kind
+        self._excerpts.add(chunk.items, kind)
+        samples = kind.to_signal(chunk.items)
+        meta: dict[str, Any] = {SAMPLE_TYPE: type_as_numbers(kind), LIVE: live, GAPS: self._gaps}
+        meta[SKIPPED] = float(chunk.offset - self._samples)
+        if (rate := reader.sample_rate or self._stated_rate) != self._port_rate:
+            meta[SAMPLE_RATE] = rate
+        self._samples += len(samples)
+
+        tags = self._tags(chunk)
+        starts = sorted({0, *tags})
+        for first, stop in zip(starts, [*starts[1:], len(samples)], strict=True):
+            if self._tag_key is not None:
+                meta |= {TAG: tags.get(first, math.nan), VLEN: chunk.vlen}
+            if stop > first:
+                yield Frames(
+                    samples[None, first:stop], [self._rows], {name: [value] for name, value in meta.items()}
+                )
+                self._rows += 1
+
+    def _tags(self, chunk: Chunk) -> dict[int, float]:
+        """The values of those with our key, by their places in the chunk."""
+        return {
+            tag.offset - chunk.offset: float(tag.value) if isinstance(tag.value, int) else math.inf
+            for tag in chunk.tags
+            if isinstance(tag.key, str) and tag.key == self._tag_key
+        }
+
+    def close(self) -> None:
+        if self._reader:
+            self._reader.close()
+
+    def statistics(self) -> dict[str, Any]:
+        return {**self._faults.counts, "warning": self._faults.latest, "shortfall": self.shortfall}

@@ -1,0 +1,127 @@
+"""A signal into a wider band."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from sparc_stream.base.arrays import Array
+from sparc_stream.base.checks import optional_positive, positive_number, real_number
+from sparc_stream.base.fault_log import FaultLog
+from sparc_stream.blocks.ports import (
+    FRAMED,
+    IQ,
+    OCCUPANCY,
+    SAMPLE_RATE,
+    SAMPLE_TYPE,
+    SKIPPED,
+    TAG,
+    iq_rows,
+    row_value,
+    without_meta,
+)
+from sparc_stream.radio.framing import limit_peaks, note_clipping
+from sparc_stream.radio.resampling import load_resampler
+from sparc_stream.radio.tuning import Band, Upconverter
+from sparc_stream.runtime.block import Block, Port
+from sparc_stream.runtime.frames import Frames
+
+_LONGEST_ROW = 2**18  # that it puts out
+
+
+class TransmitTuner(Block):
+    """Resample a signal to a radio's or a sound card's rate, and shift it onto a carrier. In and out: iq.
+
+    It has the filter of `Tuner`. Peaks that interpolation takes beyond full scale are clipped, and counted.
+
+    Args:
+        carrier: The signal's centre in the output's band, in hertz.
+        signal_rate: The input's rate in hertz. The default is the rate that comes down the graph, or else
+            the output's.
+        sample_rate: The output's rate in hertz.
+        real: Whether to put out audio, as float32 whose rms is that of the input's I.
+
+    Example:
+        >>> tuner = TransmitTuner(carrier=1500, signal_rate=2400, sample_rate=48_000, real=True)
+        >>> [row] = tuner.work(Frames(np.full((1, 1000), 0.5 + 0j), sequence=[0]))
+        >>> np.allclose(row.data[0, 3200:3232], 0.5 * np.cos(2 * np.pi * np.arange(32) / 32), atol=1e-3)
+        True
+    """
+
+    input = Port(IQ)
+
+    def __init__(
+        self,
+        carrier: float = 0.0,
+        signal_rate: float | None = None,
+        *,
+        sample_rate: float,
+        real: bool = False,
+    ) -> None:
+        self._carrier = real_number("carrier", carrier)
+        self._signal_rate = optional_positive("signal_rate", signal_rate)
+        self._sample_rate = positive_number("sample_rate", sample_rate)
+        self._real = real
+        self._port_rate: float | None = None
+        self.output = Port(IQ, sample_rate=self._sample_rate)
+        if self._signal_rate:
+            self._band_at(self._signal_rate)
+        self._reset()
+
+    def _reset(self) -> None:
+        self._faults = FaultLog("clipped_samples")
+        self._band: Band | None = None
+        self._latest: Frames | None = None
+        self._samples = 0
+        self._clipped = 0
+
+    def output_for(self, incoming: Port) -> Port:
+        self._port_rate = incoming.sample_rate
+        if rate := self._signal_rate or self._port_rate:
+            self._band_at(rate)
+        return Port(IQ, sample_rate=self._sample_rate)
+
+    def start(self) -> None:
+        self._reset()
+        load_resampler()
+
+    def _band_at(self, signal_rate: float | None) -> Band:
+        return Band(self._sample_rate, signal_rate or self._sample_rate, self._carrier, self._real).checked()
+
+    def work(self, frames: Frames) -> Iterator[Frames]:
+        for row in iq_rows(frames):
+            if self._band is None:
+                self._band = self._band_at(self._signal_rate or row_value(row, SAMPLE_RATE, self._port_rate))
+                self._converter = Upconverter(self._band)
+            self._latest = self._described(row, self._band)
+            [signal] = row.data.astype(np.complex64, copy=False)
+            piece = math.ceil(_LONGEST_ROW * self._band.signal_rate / self._band.sample_rate)
+            for first in range(0, len(signal), piece):
+                yield from self._row(self._converter.convert(signal[first : first + piece]))
+
+    def finish(self) -> Iterator[Frames]:
+        if self._latest:
+            yield from self._row(self._converter.flush())
+
+    @staticmethod
+    def _described(row: Frames, band: Band) -> Frames:
+        """The row, with its meta as it will be in the wider band."""
+        meta: dict[str, Any] = {}
+        if OCCUPANCY in row.meta:
+            meta[OCCUPANCY] = row.meta[OCCUPANCY] * band.signal_rate / band.sample_rate
+        if FRAMED in row.meta and not band.unchanged:  # rows no longer begin and end with their frames
+            meta[FRAMED] = [False]
+        return without_meta(row, SAMPLE_RATE, SAMPLE_TYPE, SKIPPED, TAG).with_data(row.data, **meta)
+
+    def _row(self, samples: Array) -> Iterator[Frames]:
+        assert self._latest
+        samples, clipped = limit_peaks(samples)
+        self._samples += len(samples)
+        self._clipped += clipped
+        note_clipping(self._faults, self._clipped, self._samples)
+        if len(samples):
+            yield self._latest.with_data(samples[None])
+
+    def statistics(self) -> dict[str, Any]:
+        return {**self._faults.counts, "warning": self._faults.latest}

@@ -1,0 +1,127 @@
+"""A signal out of a wider band."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sparc_stream.base.arrays import Array
+from sparc_stream.base.checks import optional_positive, real_number
+from sparc_stream.blocks.ports import (
+    GAPS,
+    IQ,
+    SAMPLE_RATE,
+    SAMPLE_TYPE,
+    SKIPPED,
+    TAG,
+    iq_rows,
+    row_value,
+    without_meta,
+)
+from sparc_stream.errors import InputError
+from sparc_stream.radio.resampling import load_resampler
+from sparc_stream.radio.tuning import Band, Downconverter
+from sparc_stream.runtime.block import Block, Port
+from sparc_stream.runtime.frames import Frames
+
+NO_SAMPLE_RATE = (
+    "tuning needs the sample rate, and these samples do not state it; give --sample-rate, "
+    "or sample_rate to the IqSource"
+)
+
+_LONGEST_FILL = 2**11  # samples of the signal; a longer gap is passed on
+
+
+class Tuner(Block):
+    """Shift a signal from its carrier to 0 Hz, filter it, and resample it to its own rate. In and out: iq.
+
+    Real rows are taken for audio, and come out complex. The filter is flat to 0.45 of the signal rate,
+    and 70 dB down from 0.55. It delays nothing: output n is the signal at time n / signal_rate.
+
+    Args:
+        carrier: The signal's centre in the input's band, in hertz.
+        signal_rate: The waveform's own sample rate in hertz, and so the output's. By default, the input's.
+        sample_rate: The input's rate in hertz. The default is the rate that comes down the graph.
+
+    Example:
+        >>> tone = np.exp(2j * np.pi * 400e3 / 2.4e6 * np.arange(9600))
+        >>> tuner = Tuner(carrier=400e3, signal_rate=250e3, sample_rate=2.4e6)
+        >>> [row] = tuner.work(Frames([tone], sequence=[0]))
+        >>> np.allclose(row.data[0, 100:], 1, atol=1e-3)
+        True
+    """
+
+    input = Port(IQ)
+
+    def __init__(
+        self, carrier: float = 0.0, signal_rate: float | None = None, *, sample_rate: float | None = None
+    ) -> None:
+        self._carrier = real_number("carrier", carrier)
+        self._signal_rate = optional_positive("signal_rate", signal_rate)
+        self._stated_rate = optional_positive("sample_rate", sample_rate)
+        self._port_rate: float | None = None
+        self.output = Port(IQ, sample_rate=self._signal_rate)
+        if self._stated_rate:
+            self._band_at(self._stated_rate, real=False)
+        self._reset()
+
+    def _reset(self) -> None:
+        self._band: Band | None = None
+        self._latest: Frames | None = None
+        self._gaps_in = 0
+        self._gaps_out = 0
+        self._skipped = 0.0
+
+    def output_for(self, incoming: Port) -> Port:
+        self._port_rate = incoming.sample_rate
+        return Port(IQ, sample_rate=self._signal_rate or self._stated_rate)
+
+    def start(self) -> None:
+        self._reset()
+        if rate := self._stated_rate or self._port_rate:
+            self._band_at(rate, real=False)
+        load_resampler()
+
+    def _band_at(self, sample_rate: float | None, real: bool) -> Band:
+        if sample_rate is None:
+            raise InputError(NO_SAMPLE_RATE)
+        return Band(sample_rate, self._signal_rate or sample_rate, self._carrier, real).checked()
+
+    def work(self, frames: Frames) -> Iterator[Frames]:
+        for row in iq_rows(frames):
+            [samples] = row.data
+            if self._band is None:
+                rate = self._stated_rate or row_value(row, SAMPLE_RATE, self._port_rate)
+                self._band = self._band_at(rate, real=not np.iscomplexobj(samples))
+                self._converter = Downconverter(self._band)
+            if self._band.unchanged:
+                yield row
+                continue
+            yield from self._cross_gap(row, self._band)
+            self._latest = row
+            yield from self._row(self._converter.convert(samples))
+
+    def finish(self) -> Iterator[Frames]:
+        if self._latest:
+            yield from self._row(self._converter.flush())
+
+    def _cross_gap(self, row: Frames, band: Band) -> Iterator[Frames]:
+        """A short gap of known length is filled with erased samples, so that the carrier's phase holds."""
+        gaps, skipped = row_value(row, GAPS, self._gaps_in), row_value(row, SKIPPED, self._skipped)
+        lost = skipped - self._skipped
+        broken = gaps != self._gaps_in and self._latest is not None
+        self._gaps_in = gaps
+        self._skipped = skipped
+        if broken and 0 < lost <= _LONGEST_FILL * band.sample_rate / band.signal_rate:
+            yield from self._row(self._converter.convert(np.full(int(lost), np.nan, np.complex64)))
+        elif broken:
+            yield from self._row(self._converter.flush())
+            self._converter = Downconverter(band)
+            self._gaps_out += 1
+
+    def _row(self, signal: Array) -> Iterator[Frames]:
+        assert self._latest
+        stale = [SAMPLE_TYPE, SKIPPED, TAG]
+        if self._signal_rate or self._stated_rate:
+            stale.append(SAMPLE_RATE)
+        if len(signal):
+            yield without_meta(self._latest, *stale).with_data(signal[None], **{GAPS: [self._gaps_out]})

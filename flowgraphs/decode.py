@@ -1,0 +1,38 @@
+"""The graph of `sparc-stream decode`: python -m sparc_stream.flowgraphs.decode IN OUT"""
+
+import sys
+
+from sparc_stream import Block, Flowgraph, Sink, blocks
+
+
+def decode(
+    source: blocks.IqSource,
+    tuner: blocks.Tuner | None,
+    demodulator: blocks.Demodulator,
+    queue: blocks.FrameQueue | None,
+    decoder: Block,
+    sink: Sink,
+) -> Flowgraph:
+    """Samples to bytes. A file needs no queue, since it loses nothing by waiting.
+
+    A block of your own can stand anywhere between the source and the demodulator.
+    """
+    chain = source, tuner, demodulator, queue, decoder, sink
+    graph = Flowgraph()
+    graph.connect(*(block for block in chain if block is not None))
+    return graph
+
+
+def main(recording: str, data: str) -> str | None:
+    """Receive what the example in encode.py sends, in any preset. Returns what went missing, if anything."""
+    source = blocks.IqSource(recording, sample_rate=2.4e6)
+    demodulator = blocks.Demodulator(waveform="ofdm")
+    sink = blocks.ByteSink(where=data, whole=True)
+    tuner = blocks.Tuner(carrier=400e3, signal_rate=250e3)
+    graph = decode(source, tuner, demodulator, None, blocks.Decoder(workers=2), sink)
+    graph.run()
+    return sink.shortfall or demodulator.shortfall or source.shortfall
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1], sys.argv[2]) if len(sys.argv) == 3 else __doc__)

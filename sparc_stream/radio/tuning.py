@@ -1,0 +1,118 @@
+"""Where a signal lies in a wider band, and moving it between there and its own rate at 0 Hz."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparc_stream.base.arrays import Array
+from sparc_stream.errors import InputError
+from sparc_stream.radio.ofdm import Ofdm
+from sparc_stream.radio.resampling import Mixer, Resampler
+
+HALF_BAND = Ofdm.half_band  # of the signal rate. No other waveform leaves a filter room to roll off
+
+_PASS_BAND = 0.45  # of the lower rate: the signal's band, and a frequency offset of 4%
+_WIDEST_PASS_BAND = 0.49
+_MOST_RATIO = 100_000
+
+
+def hertz(frequency: float) -> str:
+    return f"{frequency:,.10g} Hz"
+
+
+def needs_tuner(sample_rate: float | None, signal_rate: float | None, carrier: float) -> bool:
+    return carrier != 0 or signal_rate not in (None, sample_rate)
+
+
+@dataclass(frozen=True)
+class Band:
+    """A signal of `signal_rate`, centred on `carrier`, in samples at `sample_rate` that may be real."""
+
+    sample_rate: float
+    signal_rate: float
+    carrier: float = 0.0
+    real: bool = False
+
+    @property
+    def unchanged(self) -> bool:
+        """Whether the samples are the signal as it is."""
+        return self.sample_rate == self.signal_rate and not self.carrier and not self.real
+
+    @property
+    def fits(self) -> bool:
+        low, high = self._edges
+        lowest = 0 if self.real else -self.sample_rate / 2
+        return lowest <= low and high <= self.sample_rate / 2
+
+    @property
+    def pass_band(self) -> float:
+        """What the filter must keep, as a share of the lower rate."""
+        needed = HALF_BAND * self.signal_rate / min(self.signal_rate, self.sample_rate)
+        return min(max(needed, _PASS_BAND), _WIDEST_PASS_BAND)
+
+    def checked(self) -> "Band":
+        if self.sample_rate > _MOST_RATIO * self.signal_rate:
+            raise InputError(
+                f"the sample rate can be {_MOST_RATIO:,} times the signal rate at most, "
+                f"got {hertz(self.sample_rate)} and {hertz(self.signal_rate)}"
+            )
+        if self.fits:
+            return self
+        low, high = self._edges
+        kind = "real samples" if self.real else "IQ samples"
+        lowest = 0 if self.real else -self.sample_rate / 2
+        raise InputError(
+            f"the band does not fit: a signal rate of {hertz(self.signal_rate)} on a carrier of "
+            f"{hertz(self.carrier)} fills {low:,.0f} to {high:,.0f} Hz, "
+            f"and {kind} at {hertz(self.sample_rate)} hold {lowest:,.0f} to {self.sample_rate / 2:,.0f} Hz; "
+            f"{self._remedy(lowest)}"
+        )
+
+    @property
+    def _edges(self) -> tuple[float, float]:
+        half = HALF_BAND * self.signal_rate
+        return self.carrier - half, self.carrier + half
+
+    def _remedy(self, lowest: float) -> str:
+        half = HALF_BAND * self.signal_rate
+        least, most = np.ceil(lowest + half), np.floor(self.sample_rate / 2 - half)
+        if least <= most:
+            return f"lower the signal rate, or choose a carrier from {least:,.0f} to {most:,.0f} Hz"
+        if self.real:
+            return "for audio, try a signal rate of 2700 on a carrier of 1500"
+        return "lower the signal rate, or raise the sample rate"
+
+
+class Downconverter:
+    """From the band's samples to the signal, at the amplitude that it was sent with."""
+
+    def __init__(self, band: Band) -> None:
+        self._mixer = Mixer(-band.carrier / band.sample_rate)
+        self._resampler = Resampler(band.sample_rate / band.signal_rate, band.pass_band)
+        self._gain = 2 if band.real else 1  # half of a real signal is at negative frequencies
+
+    def convert(self, samples: Array) -> Array:
+        with np.errstate(invalid="ignore", over="ignore"):
+            return self._gain * self._resampler.resample(self._mixer.mix(samples))
+
+    def flush(self) -> Array:
+        return self._gain * self._resampler.flush()
+
+
+class Upconverter:
+    """From the signal to the band's samples. Real ones have the rms of its I."""
+
+    def __init__(self, band: Band) -> None:
+        self._resampler = Resampler(band.signal_rate / band.sample_rate, band.pass_band)
+        self._mixer = Mixer(band.carrier / band.sample_rate)
+        self._real = band.real
+
+    def convert(self, signal: Array) -> Array:
+        return self._on_the_carrier(self._resampler.resample(signal))
+
+    def flush(self) -> Array:
+        return self._on_the_carrier(self._resampler.flush())
+
+    def _on_the_carrier(self, resampled: Array) -> Array:
+        samples = self._mixer.mix(resampled)
+        return samples.real if self._real else samples
