@@ -13,10 +13,12 @@ import numpy as np
 import pytest
 import zmq
 
-from sparc_stream import SparcCode, blocks
+from sparc_stream import SparcCode, blocks, load_code
 from sparc_stream.formats.pdu import parse_pdu, serialise_pdu
 from sparc_stream.radio.ofdm import Ofdm
+from sparc_stream.simulation.frames import random_symbols
 from tests.helpers import SMALL, chain, cli, cli_json, eventually, figures, free_address, needs, running
+from tests.radios import transmit
 from tests.test_docs import ROOT, examples, run_example
 from tests.test_edges import AWGN, DATA, peer, receiver, sender, started
 
@@ -24,6 +26,7 @@ PYTHON = os.environ.get("GNURADIO_PYTHON", "/usr/bin/python3")
 EXAMPLES = files("sparc_stream.flowgraphs")
 AIR = Path(__file__).parent / "gnuradio_air.py"
 RELAY = Path(__file__).parent / "gnuradio_relay.py"
+TUNING = Path(__file__).parent / "gnuradio_tuning.py"
 
 
 @functools.cache
@@ -251,6 +254,7 @@ def test_the_companion_blocks_carry_a_file_and_show_a_childs_failure(companion_l
     assert "SPARC Decoder failed, with status" in done.stderr
 
 
+@pytest.mark.slow
 def test_gnu_radios_fec_mends_failed_frames_from_our_soft_output(tmp_path, rng):
     plain, coded, llrs, mended = (tmp_path / name for name in ("plain", "coded", "llrs", "mended"))
     plain.write_bytes(data := rng.bytes(2000))
@@ -307,3 +311,22 @@ def test_the_tutorial_sends_a_file_through_gnu_radio(tmp_path):
         ["bash", "-euc", f"trap 'kill $(jobs -p) 2>/dev/null || true' EXIT\n{script}"], tmp_path / "tutorial"
     )
     assert (tmp_path / "tutorial/heard.txt").read_bytes() == 5 * DATA
+
+
+@pytest.mark.parametrize(("up", "down", "carrier"), [(48, 5, 400e3), (128, 125, 0)])
+def test_a_signal_that_gnu_radio_has_resampled_and_mixed_comes_back_undistorted(up, down, carrier, tmp_path):
+    code, signal_rate = load_code("r1"), 250e3
+    sample_rate = signal_rate * up / down
+    sent = random_symbols(code, 0, np.arange(8))
+    narrow = transmit(code, sent, "ofdm")
+    narrow.astype("c8").tofile(tmp_path / "narrow")
+    settings = up, down, carrier / sample_rate
+    subprocess.run([PYTHON, TUNING, tmp_path / "narrow", tmp_path / "wide", *map(str, settings)], check=True)
+    wide = np.fromfile(tmp_path / "wide", "c8")
+    tuner = blocks.Tuner(carrier, signal_rate, sample_rate=sample_rate)
+    graph = chain(
+        blocks.ArraySource([wide]), tuner, blocks.Demodulator(), blocks.Decoder(), sink := blocks.ArraySink()
+    )
+    graph.run()
+    assert np.array_equal(sink.data, sent)
+    assert figures(graph, "demodulator")["snr_db"] > 35
