@@ -185,6 +185,7 @@ def test_encode_says_so_if_the_idle_limit_cuts_a_pipe_off(tmp_path):
     assert "idle limit" not in cli(*arguments[:-1], 60, input=b"all", cwd=tmp_path).stderr
 
 
+@pytest.mark.slow
 def test_a_decode_that_gets_nothing_says_that_the_old_output_remains(tmp_path):
     (tmp_path / "out").write_bytes(b"old")
     (tmp_path / "air").write_bytes(bytes(4000))
@@ -201,6 +202,7 @@ def test_link_counts_the_frames_that_its_receiver_did_not_find():
 
 
 @pytest.mark.parametrize("waveform", ["plain", "pilots", "ofdm"])
+@pytest.mark.slow
 def test_a_links_clock_starts_after_its_kernels_are_loaded(waveform):
     script = f"""
 import gc, numba

@@ -90,6 +90,7 @@ print(bool(binding.address_of_symbol("NRT_MemInfo_call_dtor")))
 
 
 @pytest.mark.parametrize("settings", [{}, {"NUMBA_CACHE_DIR": "warm"}], ids=["beside", "named"])
+@pytest.mark.slow
 def test_a_read_only_cache_is_used_and_what_it_lacks_is_not_called_cached(python, tmp_path, settings):
     python("strict(2.0, 3)", **settings)
     make_read_only(tmp_path)

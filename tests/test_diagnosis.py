@@ -156,6 +156,7 @@ def test_a_clean_signal_with_lost_samples_is_not_blamed_on_noise():
     assert_named(hear(CODE, SENT, np.delete(air(transmit(CODE, SENT), 25, 1), 1500)), "which is ample")
 
 
+@pytest.mark.slow
 def test_decode_says_the_cause_and_what_it_measured(tmp_path):
     def decode(waveform, status):
         stream = cli(

@@ -1,8 +1,8 @@
 """The examples in the manual and in docstrings.
 
 Blocks marked python and sh are run, in an empty folder. Those marked console need other terminals or
-many minutes, so only their commands and options are checked. The one marked bash needs GNU Radio, and
-test_gnuradio.py runs it.
+many minutes, so only their commands and options are checked. Those marked bash need a sound card or GNU
+Radio, and test_gnuradio.py runs the tutorial's.
 """
 
 import doctest
@@ -55,6 +55,7 @@ def run_example(command, folder):
     [(page, language) for page in PAGES for language in ("python", "sh") if examples(page, language)],
     ids=lambda value: getattr(value, "name", value),
 )
+@pytest.mark.slow
 def test_the_examples_run(page, language, tmp_path):
     runner = [sys.executable, "-c"] if language == "python" else ["bash", "-euo", "pipefail", "-c"]
     run_example([*runner, "\n".join(examples(page, language))], tmp_path)
@@ -114,6 +115,7 @@ def test_every_public_name_is_in_the_manual():
     assert [name for name, thing in PUBLIC.items() if thing.__name__ not in manual] == []
 
 
+@pytest.mark.slow
 def test_the_example_link_runs():
     output = subprocess.check_output([sys.executable, "-m", "sparc_stream.flowgraphs.link"], text=True)
     assert "of 500 frames were wrong" in output

@@ -105,6 +105,7 @@ def test_the_decoder_meets_the_predicted_threshold():
         assert wrong < 1e-3 if decodes else wrong > 0.2
 
 
+@pytest.mark.slow
 def test_a_link_and_a_sweep_count_the_same_frames(tmp_path):
     setup = *SMALL_OPTIONS, "-R", 1, "--frames", 60
     link = cli_json("link", *setup, "--channel", "rayleigh:10dB", "--transport", "ipc")

@@ -64,6 +64,7 @@ receiver.run()
     assert (tmp_path / "out").read_bytes() == bytes(range(256))
 
 
+@pytest.mark.slow
 def test_on_windows_link_and_sweep_run(tmp_path):
     link = on_windows(RUN_THE_COMMAND, "link", *SMALL_OPTIONS, "--frames", "5", "--json")
     assert json.loads(link.stdout)["frames"] == 5

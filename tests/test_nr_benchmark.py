@@ -87,6 +87,7 @@ def test_repeated_bits_add_up_and_filler_bits_are_known():
     assert block.codeword_llrs(np.ones((symbols, 1))).tolist() == expected.tolist()
 
 
+@pytest.mark.slow
 def test_the_kernel_follows_the_tanh_rule_check_by_check():
     size = 11
     llrs = np.random.default_rng(0).normal(1, 2, (15, size))

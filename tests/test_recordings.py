@@ -341,6 +341,7 @@ def test_what_we_write_has_its_type_and_rate_for_other_programs_and_for_us(kind,
     assert (sink.data, rate) == (DATA, 2.4e6)
 
 
+@pytest.mark.slow
 def test_hard_bits_in_sigmf_are_still_bits(tmp_path):
     options = *SMALL_OPTIONS, "--channel", "bsc:0.01"
     cli("encode", *options, "--type", "bits", "--out", tmp_path / "a.sigmf-data", input=DATA)

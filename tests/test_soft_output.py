@@ -130,6 +130,7 @@ def test_a_stream_goes_on_with_no_filling_after_another_senders_message():
     assert np.packbits(llrs > 0).tobytes() == DATA[:520] + b"!" + DATA[520:]
 
 
+@pytest.mark.slow
 def test_soft_pdus(tmp_path):
     address = free_address()
     air().tofile(tmp_path / "air")

@@ -75,6 +75,7 @@ def test_a_point_stops_at_exactly_its_limit_on_any_number_of_workers():
             assert run_trial(TRIAL, hurried, pool).stopped_on(hurried) == "time"
 
 
+@pytest.mark.slow
 def test_a_sweep_writes_its_files_and_a_failed_frame_replays(tmp_path):
     document = cli_json(*SWEEP, "--over", "rate=0.4,0.62", "--frames", 200, "--errors", 5, cwd=tmp_path)
     clean, failing = document["points"]
@@ -161,6 +162,7 @@ def test_a_phase_diagrams_thresholds_are_near_the_predicted_ones():
     assert 0.95 * point["gaussian"] < point["hadamard"] < point["coupled"] < point["r_pot"]
 
 
+@pytest.mark.slow
 def test_files_that_no_sweep_wrote_are_kept(tmp_path):
     table, arguments = tmp_path / "mine.csv", (*SWEEP, "--over", "rate=0.4", "--frames", 2, "--out", "mine")
     table.write_text("day,rain\n1,0.5\n")
@@ -175,6 +177,7 @@ def test_files_that_no_sweep_wrote_are_kept(tmp_path):
     assert len(list(tmp_path.iterdir())) == 6
 
 
+@pytest.mark.slow
 def test_a_preset_has_the_same_default_channel_as_in_link(tmp_path):
     code = "--code", "r1-short"
     cli("sweep", *code, "--over", "snr=8dB", "--frames", 2, cwd=tmp_path)

@@ -187,7 +187,7 @@ def test_a_users_law_gives_the_same_theory_as_the_built_in_one():
         (parse_channel("bsc:0.1"), 0.32, GAUSSIAN),
         (parse_channel("z:0.1"), 0.48, GAUSSIAN),
         (Laplace(), 0.52, {}),
-        (TwoBitReceiver(), 0.9, {}),
+        pytest.param(TwoBitReceiver(), 0.9, {}, marks=pytest.mark.slow),
         (parse_channel("awgn:snr=15"), 1.4, {"power": (1.6, 1.2, 1, 1)}),
         (parse_channel("awgn:snr=100"), 2.2, {"coupling": "4,2,1,0.3,1.3"}),
     ],
