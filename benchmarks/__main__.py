@@ -12,6 +12,7 @@ from benchmarks import (
     outer_codes,
     receivers,
     soak,
+    tuning,
     tutorial_figures,
     waveforms,
 )
@@ -20,6 +21,7 @@ from sparc_stream import RateWarning
 
 SPEED = [
     *(kernels.frames, flowgraphs.r1_link, receivers.sample_rates, receivers.searching, receivers.memory),
+    *(tuning.decode_speed, tuning.tuner_speed),
     *(kernels.transform, kernels.iteration, kernels.coupled, kernels.scaling),
     *(flowgraphs.throughput, flowgraphs.start_up, flowgraphs.latency, kernels.typical),
 ]
@@ -27,6 +29,7 @@ OTHERS = [
     *(error_rates.operating_points, error_rates.stopping, error_rates.receiver, error_rates.blind),
     *(codes.presets, codes.allocation, codes.vamp, flowgraphs.monitoring, soak.soak),
     *(waveforms.waveform_losses, waveforms.tracking, error_rates.coverage),
+    *(tuning.finding_losses, tuning.tuner_losses),
     *(error_rates.same_frames, tutorial_figures.tutorial_figures),
     *(
         outer_codes.outer_presets,

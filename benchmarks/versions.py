@@ -12,6 +12,7 @@ import tempfile
 from pathlib import Path
 
 RELEASE = "3492b02"
+SECOND_RELEASE = "6b0f4e9"
 
 _ROOT = Path(__file__).resolve().parent.parent
 
@@ -31,7 +32,9 @@ def _unpacked(commit: str) -> Path:
     return home
 
 
-def python(*arguments: object, commit: str | None = None, **settings: str) -> subprocess.Popen[str]:
+def python(
+    *arguments: object, commit: str | None = None, quiet: bool = False, **settings: str
+) -> subprocess.Popen[str]:
     """Start Python on this checkout's package, or on a commit's, with pipes and with these variables set."""
     path = {"PYTHONPATH": str(_unpacked(commit))} if commit else {}
     return subprocess.Popen(
@@ -39,6 +42,7 @@ def python(*arguments: object, commit: str | None = None, **settings: str) -> su
         env={**os.environ, **path, **settings},
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL if quiet else None,
         text=True,
     )
 

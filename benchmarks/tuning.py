@@ -1,0 +1,149 @@
+"""What it costs to tune, and to find the code: in speed, and in frames."""
+
+import functools
+import logging
+import math
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.measure import Row, interleaved, timed
+from benchmarks.receivers import air, run
+from benchmarks.versions import SECOND_RELEASE, python
+from sparc_stream import Block, Frames, SparcCode, blocks, load_code, parse_channel
+from sparc_stream.base.arrays import Array
+from sparc_stream.codes.file import preset_measurement, preset_names
+from sparc_stream.radio.ofdm import Ofdm
+
+_TOLD = "--code", "r1", "--waveform", "ofdm"
+_NARROW = "--sample-rate", 2.4e6, "--signal-rate", 250e3, "--carrier", 400e3
+_GNU_RADIO = "/usr/bin/python3", Path(__file__).resolve().parent.parent / "tests/gnuradio_tuning.py"
+_AMPLITUDE = 0.2
+_ROW = 2**18
+
+
+def _decode(path: Path, *options: object, commit: str | None = None) -> None:
+    """The whole command, with its start."""
+    ends = "--in", path, "--out", path.with_suffix(".out")
+    with python("-m", "sparc_stream.cli", "decode", *ends, *options, commit=commit, quiet=True) as command:
+        if command.wait():
+            raise RuntimeError(f"decode {options} exited with {command.returncode}")
+
+
+def decode_speed() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "air.cf32")
+        air("ofdm", 12_000).tofile(path)
+        samples = path.stat().st_size / 8
+        release = timed(functools.partial(_decode, path, *_TOLD, commit=SECOND_RELEASE))
+        for name, options in [("told the code and the waveform", _TOLD), ("told neither", ())]:
+            old, new, ratio = interleaved(release, timed(functools.partial(_decode, path, *options)), 7)
+            detail = f"{samples / new / 1e6:.1f} Msample/s against {samples / old / 1e6:.1f}"
+            yield Row(f"`decode`, {name}, against the second release", ratio, at_least=0.9, detail=detail)
+
+
+def tuner_speed() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        narrow, wide = Path(folder, "narrow.cf32"), Path(folder, "wide.cs16")
+        air("ofdm", 3000).tofile(narrow)
+        run(
+            blocks.IqSource(narrow),
+            blocks.TransmitTuner(400e3, 250e3, sample_rate=2.4e6),
+            blocks.IqSink(wide),
+        )
+        samples = wide.stat().st_size / 4
+        untuned, tuned, _ = interleaved(
+            timed(lambda: _decode(narrow)), timed(lambda: _decode(wide, *_NARROW)), 5
+        )
+        detail = f"{tuned / untuned:.1f} times as long as the same frames take with no tuner"
+        name = "`decode` of 250 ksample/s at +400 kHz in 2.4 Msample/s, in Msample/s"
+        yield Row(name, samples / tuned / 1e6, at_least=20, detail=detail)
+
+
+def _sent(code: SparcCode, waveform: str, frames: int, per_burst: int) -> Array:
+    """Random bytes, in bursts of so many frames."""
+    capacity = code.message_bits // 8 - 12
+    sink = blocks.ArraySink()
+    data = np.random.default_rng(0).bytes(frames * capacity)
+    modulator = blocks.Modulator(code, waveform)
+    run(blocks.ByteSource(code, data), blocks.Encoder(code), _Bursts(per_burst), modulator, sink)
+    return sink.data.ravel()
+
+
+class _Bursts(Block):
+    def __init__(self, frames: int) -> None:
+        self._frames = frames
+
+    def work(self, frames: Frames) -> Frames:
+        return frames.with_data(frames.data, ends_burst=(frames.sequence + 1) % self._frames == 0)
+
+
+def _good_frames(
+    samples: Array, *front: Block, code: SparcCode | None = None, waveform: str | None = None
+) -> int:
+    rows = np.pad(samples, (0, -len(samples) % _ROW)).reshape(-1, _ROW)
+    sink = blocks.ByteSink(code)
+    receiver = blocks.Demodulator(code, waveform=waveform), blocks.Decoder(code, workers=2)
+    run(blocks.ArraySource(rows), *front, *receiver, sink)
+    return sink.statistics()["good_frames"]
+
+
+def _with_noise(samples: Array, snr_db: float, occupancy: float) -> Array:
+    deviation = _AMPLITUDE * 10 ** (-snr_db / 20) / occupancy**0.5
+    noise = np.random.default_rng(1).standard_normal(2 * len(samples), np.float32).view(np.complex64)
+    return samples + np.float32(deviation) * noise
+
+
+def finding_losses() -> Iterator[Row]:
+    """The same samples both ways. In bursts of two frames, half of them have to be told from the start."""
+    logging.disable()
+    frames = 2000
+    for name in (name for name in preset_names() if name.startswith("r")):
+        code = load_code(name)
+        snr_db = parse_channel(preset_measurement(name).channel).snr_db
+        for waveform, occupancy in [("ofdm", Ofdm.occupancy), ("pilots", 1)]:
+            heard = _with_noise(_sent(code, waveform, frames, per_burst=2), snr_db, occupancy)
+            told = _good_frames(heard, code=code, waveform=waveform)
+            found = _good_frames(heard)
+            measure = f"`{name}` on `{waveform}`: further frames lost when told nothing, in %"
+            yield Row(
+                measure, 100 * (told - found) / frames, 0.5, detail=f"{found} good against {told} of {frames}"
+            )
+
+
+def _snr_for_a_tenth(samples: Array, occupancy: float, frames: int, *front: Block) -> float:
+    """Where the FER of r1 falls through 0.1, between two steps of 0.1 dB."""
+    code = load_code("r1")
+    previous = 1.0
+    for snr_db in np.arange(5.6, 7, 0.1):
+        good = _good_frames(_with_noise(samples, snr_db, occupancy), *front, code=code, waveform="ofdm")
+        fer = max(1 - good / frames, 0.5 / frames)
+        if fer <= 0.1:
+            return snr_db - 0.1 * math.log(0.1 / fer) / math.log(previous / fer)
+        previous = fer
+    return math.inf
+
+
+def tuner_losses() -> Iterator[Row]:
+    """GNU Radio resamples and mixes. The noise is added afterwards, over the whole band of the capture."""
+    logging.disable()
+    frames = 1500
+    sent = _sent(load_code("r1"), "ofdm", frames, per_burst=frames)
+    untuned = _snr_for_a_tenth(sent, Ofdm.occupancy, frames)
+    for signal_rate, sample_rate, carrier in [(250_000, 2_400_000, 400e3), (2_000_000, 2_048_000, 0)]:
+        ratio = Fraction(sample_rate, signal_rate)
+        with tempfile.TemporaryDirectory() as folder:
+            narrow, wide = Path(folder, "narrow"), Path(folder, "wide")
+            sent.tofile(narrow)
+            settings = ratio.numerator, ratio.denominator, carrier / sample_rate
+            subprocess.run([*_GNU_RADIO, narrow, wide, *map(str, settings)], check=True)
+            capture = np.fromfile(wide, np.complex64)
+        gain = np.std(sent) / np.std(capture)  # the resampler's own
+        tuner = blocks.Tuner(carrier, signal_rate, sample_rate=sample_rate)
+        tuned = _snr_for_a_tenth(gain * capture, Ofdm.occupancy / float(ratio), frames, tuner)
+        measure = f"Loss of {signal_rate:,} Hz at {carrier:+,.0f} Hz in {sample_rate:,} Hz, in dB"
+        yield Row(measure, tuned - untuned, 0.1, detail=f"{tuned:.2f} dB against {untuned:.2f}")
