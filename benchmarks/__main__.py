@@ -21,7 +21,7 @@ from sparc_stream import RateWarning
 
 SPEED = [
     *(kernels.frames, flowgraphs.r1_link, receivers.sample_rates, receivers.searching, receivers.memory),
-    *(tuning.decode_speed, tuning.tuner_speed),
+    *(tuning.decode_speed, tuning.idle_speed, tuning.tuner_speed, tuning.tuner_memory),
     *(kernels.transform, kernels.iteration, kernels.coupled, kernels.scaling),
     *(flowgraphs.throughput, flowgraphs.start_up, flowgraphs.latency, kernels.typical),
 ]

@@ -1,6 +1,7 @@
 """`decode` as a whole: on a signal, on noise, and on a stream that does not end."""
 
 import functools
+import math
 import subprocess
 import sys
 import tempfile
@@ -113,21 +114,22 @@ def memory() -> Iterator[Row]:
     """The command reads 10 GB from a pipe: bursts of `ofdm`, with as much noise between them."""
     burst = air("ofdm", 1000)
     noise = np.random.default_rng(1).standard_normal(2 * len(burst), np.float32) * np.float32(0.1)
-    block, sizes = burst.tobytes() + noise.tobytes(), []
-    command = "-m", "sparc_stream.cli", "decode", "--waveform", "ofdm", "--code", "r1"
+    yield memory_over(10, burst.tobytes() + noise.tobytes())
+
+
+def memory_over(gigabytes: int, block: bytes, *options: object) -> Row:
+    """`decode` reads the block again and again."""
+    sizes = []
+    command = sys.executable, "-m", "sparc_stream.cli", "decode", *map(str, options)
     with subprocess.Popen(
-        [sys.executable, *command], stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+        command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
     ) as decode:
-        for _ in range(-(-(10**10) // len(block))):
+        for _ in range(math.ceil(gigabytes * 1e9 / len(block))):
             decode.stdin.write(block)
             sizes.append(psutil.Process(decode.pid).memory_info().rss / 1e6)
         report = decode.communicate()[1].decode()
     if decode.returncode:
         raise RuntimeError(report)
     early, late = max(sizes[: len(sizes) // 10]), max(sizes)
-    yield Row(
-        "Peak memory of `decode` over 10 GB, against that over the first",
-        late / early,
-        1.05,
-        detail=f"{late:.0f} MB",
-    )
+    name = f"Peak memory of `decode` over {gigabytes} GB, against that over the first tenth"
+    return Row(name, late / early, 1.05, detail=f"{late:.0f} MB")

@@ -12,10 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import Row, interleaved, timed
-from benchmarks.receivers import air, run
+from benchmarks.receivers import air, memory_over, run
 from benchmarks.versions import SECOND_RELEASE, python
 from sparc_stream import Block, Frames, SparcCode, blocks, load_code, parse_channel
 from sparc_stream.base.arrays import Array
+from sparc_stream.cli.exits import INCOMPLETE
 from sparc_stream.codes.file import preset_measurement, preset_names
 from sparc_stream.radio.ofdm import Ofdm
 
@@ -26,11 +27,11 @@ _AMPLITUDE = 0.2
 _ROW = 2**18
 
 
-def _decode(path: Path, *options: object, commit: str | None = None) -> None:
+def _decode(path: Path, *options: object, commit: str | None = None, status: int = 0) -> None:
     """The whole command, with its start."""
     ends = "--in", path, "--out", path.with_suffix(".out")
     with python("-m", "sparc_stream.cli", "decode", *ends, *options, commit=commit, quiet=True) as command:
-        if command.wait():
+        if command.wait() != status:
             raise RuntimeError(f"decode {options} exited with {command.returncode}")
 
 
@@ -46,15 +47,37 @@ def decode_speed() -> Iterator[Row]:
             yield Row(f"`decode`, {name}, against the second release", ratio, at_least=0.9, detail=detail)
 
 
+def idle_speed() -> Iterator[Row]:
+    """An empty band, in which a receiver that is told no waveform must search for all three."""
+    samples = 2**26
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "noise.cf32")
+        np.random.default_rng(0).standard_normal(2 * samples, np.float32).tofile(path)
+        search = functools.partial(_decode, path, status=INCOMPLETE)
+        release = timed(functools.partial(search, *_TOLD, commit=SECOND_RELEASE))
+        for name, options in [("told both", _TOLD), ("told the waveform", _TOLD[2:]), ("told neither", ())]:
+            old, new, ratio = interleaved(release, timed(functools.partial(search, *options)), 3)
+            detail = f"{samples / new / 1e6:.1f} Msample/s against {samples / old / 1e6:.1f}"
+            yield Row(f"`decode` of noise, {name}, against the second release", ratio, detail=detail)
+
+
+def _captures(folder: str, frames: int) -> tuple[Path, Path]:
+    """The same frames at their own rate, and in a wide band."""
+    narrow, wide = Path(folder, "narrow.cf32"), Path(folder, "wide.cs16")
+    air("ofdm", frames).tofile(narrow)
+    run(blocks.IqSource(narrow), blocks.TransmitTuner(400e3, 250e3, sample_rate=2.4e6), blocks.IqSink(wide))
+    return narrow, wide
+
+
+def tuner_memory() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        _, wide = _captures(folder, 100)
+        yield memory_over(5, wide.read_bytes(), "--type", "cs16", *_NARROW)
+
+
 def tuner_speed() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        narrow, wide = Path(folder, "narrow.cf32"), Path(folder, "wide.cs16")
-        air("ofdm", 3000).tofile(narrow)
-        run(
-            blocks.IqSource(narrow),
-            blocks.TransmitTuner(400e3, 250e3, sample_rate=2.4e6),
-            blocks.IqSink(wide),
-        )
+        narrow, wide = _captures(folder, 3000)
         samples = wide.stat().st_size / 4
         untuned, tuned, _ = interleaved(
             timed(lambda: _decode(narrow)), timed(lambda: _decode(wide, *_NARROW)), 5
