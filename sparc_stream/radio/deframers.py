@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -257,58 +257,6 @@ class PreambleDeframer(Deframer):
         self.locked = False
 
 
-class RealOrPairedDeframer(Deframer):
-    """For bare floats, which are real samples or I and Q in turn. The first frame found says which."""
-
-    def __init__(self, real: Deframer, paired: Deframer) -> None:
-        self._readings = [real, paired]
-        self._paired = paired
-        self._odd = np.empty(0, np.float32)  # an I whose Q has yet to come
-
-    @property
-    def locked(self) -> bool:  # type: ignore[override]
-        return self._readings[0].locked
-
-    @property
-    def frame_length(self) -> int:
-        return max(each.frame_length * (2 if each is self._paired else 1) for each in self._readings)
-
-    @property
-    def inside_frame(self) -> bool:
-        return any(each.inside_frame for each in self._readings)
-
-    @property
-    def passed(self) -> int:
-        return self._readings[0].passed
-
-    def feed(self, chunk: Chunk) -> Iterator[Found]:
-        for deframer in self._readings:
-            yield from self._settling(deframer, deframer.feed(self._as_read_by(deframer, chunk)))
-
-    def flush(self) -> Iterator[Found]:
-        for deframer in self._readings:
-            yield from self._settling(deframer, deframer.flush())
-
-    def interrupt(self, why: str) -> None:
-        self._odd = self._odd[:0]
-        for deframer in self._readings:
-            deframer.interrupt(why)
-
-    def _as_read_by(self, deframer: Deframer, chunk: Chunk) -> Chunk:
-        if deframer is not self._paired:
-            return chunk
-        values = np.concatenate([self._odd, chunk.items]) if len(self._odd) else chunk.items
-        whole = len(values) // 2 * 2
-        self._odd = values[whole:]
-        return replace(chunk, items=values[:whole].view(np.complex64))
-
-    def _settling(self, deframer: Deframer, frames: Iterator[Found]) -> Iterator[Found]:
-        if deframer in self._readings:
-            for found in frames:
-                self._readings = [deframer]
-                yield found
-
-
 class _Marked(Deframer):
     """Frames with no preamble, whose amplitude is `gain`. The buffer starts where a frame does."""
 
@@ -404,19 +352,3 @@ class Marking:
     framing: str = "preamble"
     tag_key: str = "packet_len"
     gain: float = 1.0
-
-
-def deframer_for(waveforms: Sequence[Waveform], marking: Marking, faults: FaultLog) -> Deframer:
-    """If some of the waveforms are real and some complex, the deframer takes floats that may be either."""
-    if marking.framing == "preamble":
-        real = [waveform for waveform in waveforms if waveform.width == 1]
-        paired = [waveform for waveform in waveforms if waveform.width == 2]
-        if real and paired:
-            return RealOrPairedDeframer(PreambleDeframer(real, faults), PreambleDeframer(paired, faults))
-        return PreambleDeframer(waveforms, faults)
-    [waveform] = waveforms
-    if marking.framing == "tag":
-        return TagDeframer(waveform, faults, marking.gain, marking.tag_key)
-    if marking.framing == "pdu":
-        return PduDeframer(waveform, faults, marking.gain)
-    return AlignedDeframer(waveform, faults, marking.gain)

@@ -13,7 +13,17 @@ from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.channels.base import Channel
 from sparc_stream.edges.base import Chunk
 from sparc_stream.formats.samples import SampleType
-from sparc_stream.radio.deframers import MOST_MISSING, Found, Marking, deframer_for
+from sparc_stream.radio.bare_floats import RealOrPairedDeframer
+from sparc_stream.radio.deframers import (
+    MOST_MISSING,
+    AlignedDeframer,
+    Deframer,
+    Found,
+    Marking,
+    PduDeframer,
+    PreambleDeframer,
+    TagDeframer,
+)
 from sparc_stream.radio.notes import LIMITED, Note, Symptom
 from sparc_stream.radio.preamble import as_signal
 from sparc_stream.radio.readings import Readings, decibels, equivalent_noise
@@ -49,6 +59,22 @@ def load_kernels(waveform: Waveform, channel: Channel, kind: SampleType) -> None
     SymptomFinder(waveform, channel, kind).examine(found, None)
 
 
+def _deframer_for(waveforms: Sequence[Waveform], marking: Marking, faults: FaultLog) -> Deframer:
+    """If some of the waveforms are real and some complex, the deframer takes floats that may be either."""
+    if marking.framing == "preamble":
+        real = [waveform for waveform in waveforms if waveform.width == 1]
+        paired = [waveform for waveform in waveforms if waveform.width == 2]
+        if real and paired:
+            return RealOrPairedDeframer(PreambleDeframer(real, faults), PreambleDeframer(paired, faults))
+        return PreambleDeframer(waveforms, faults)
+    [waveform] = waveforms
+    if marking.framing == "tag":
+        return TagDeframer(waveform, faults, marking.gain, marking.tag_key)
+    if marking.framing == "pdu":
+        return PduDeframer(waveform, faults, marking.gain)
+    return AlignedDeframer(waveform, faults, marking.gain)
+
+
 def _read_ahead(frames: Iterator[Found]) -> Iterator[Found]:
     """The same frames, found a batch at a time: two loops keep the caches warmer than one."""
     while batch := list(islice(frames, _AHEAD)):
@@ -70,7 +96,7 @@ class Receiver:
         faults: FaultLog,
     ) -> None:
         self.frames = 0
-        self.deframer = deframer_for(waveforms, marking, faults)
+        self.deframer = _deframer_for(waveforms, marking, faults)
         self._channel = channel
         self._kind = kind
         self._faults = faults

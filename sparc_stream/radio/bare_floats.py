@@ -1,0 +1,110 @@
+"""Finding frames in floats that may be real samples, or I and Q in turn, and may change between streams."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from sparc_stream.base.arrays import Array
+from sparc_stream.edges.base import Chunk
+from sparc_stream.radio.deframers import Buffer, Deframer, Found
+from sparc_stream.radio.preamble import as_signal
+
+
+class _Reading:
+    """The floats as items of one width. Its places count floats, with those that it has skipped."""
+
+    def __init__(self, deframer: Deframer, width: int) -> None:
+        self.deframer = deframer
+        self.width = width
+        self._skipped = 0
+        self._holds_floats = False
+        self._odd = np.empty(0, np.float32)  # an I whose Q has yet to come
+
+    def place(self, items: int) -> int:
+        return self._skipped + items * self.width
+
+    def feed(self, floats: Array) -> Iterator[Found]:
+        self._holds_floats = True
+        floats = np.concatenate([self._odd, floats]) if len(self._odd) else floats
+        whole = len(floats) - len(floats) % self.width
+        self._odd = floats[whole:]
+        return self._placed(self.deframer.feed(Chunk(as_signal(floats[:whole], self.width), 0)))
+
+    def flush(self) -> Iterator[Found]:
+        return self._placed(self.deframer.flush()) if self._holds_floats else iter(())
+
+    def skip(self, floats: int, why: str) -> None:
+        if self._holds_floats:
+            self.deframer.interrupt(why)
+        self._holds_floats = False
+        self._skipped += len(self._odd) + floats
+        self._odd = self._odd[:0]
+
+    def _placed(self, frames: Iterator[Found]) -> Iterator[Found]:
+        return (replace(found, place=self.place(found.place)) for found in frames)
+
+
+class RealOrPairedDeframer(Deframer):
+    """The reading that found the last frame leads. The other searches only what lies between its frames."""
+
+    def __init__(self, real: Deframer, paired: Deframer) -> None:
+        self._lead = _Reading(real, 1)
+        self._other = _Reading(paired, 2)
+        self._unclaimed = Buffer()  # floats that are in no frame so far, and that the other has not had
+
+    @property
+    def locked(self) -> bool:  # type: ignore[override]
+        return self._lead.deframer.locked
+
+    @property
+    def frame_length(self) -> int:
+        return self._lead.deframer.frame_length * self._lead.width
+
+    @property
+    def inside_frame(self) -> bool:
+        return self._lead.deframer.inside_frame or self._other.deframer.inside_frame
+
+    @property
+    def passed(self) -> int:
+        return self._lead.place(self._lead.deframer.passed)
+
+    def feed(self, chunk: Chunk) -> Iterator[Found]:
+        self._unclaimed.add(chunk.items)
+        yield from self._in_order(self._lead.feed(chunk.items))
+        if not (self.locked or self._lead.deframer.inside_frame):
+            yield from self._taking_the_lead(self._search_unclaimed(len(self._unclaimed)))
+
+    def flush(self) -> Iterator[Found]:
+        yield from self._in_order(self._lead.flush())
+        rest = [*self._search_unclaimed(len(self._unclaimed)), *self._other.flush()]
+        yield from self._taking_the_lead(rest)
+
+    def interrupt(self, why: str) -> None:
+        self._lead.skip(0, why)
+        self._pass_over(len(self._unclaimed), why)
+
+    def _in_order(self, frames: Iterator[Found]) -> Iterator[Found]:
+        """The lead's frames, each after any that the other finds before it."""
+        for found in frames:
+            yield from self._search_unclaimed(found.place - self._unclaimed.dropped)
+            yield from self._other.flush()
+            end = found.place + len(found.items) * self._lead.width
+            self._pass_over(max(end - self._unclaimed.dropped, 0), "a frame of another waveform")
+            yield found
+
+    def _search_unclaimed(self, count: int) -> Iterator[Found]:
+        if count > 0:
+            floats = self._unclaimed.items[:count]
+            self._unclaimed.drop(count)
+            yield from self._other.feed(floats)
+
+    def _pass_over(self, count: int, why: str) -> None:
+        self._unclaimed.drop(count)
+        self._other.skip(count, why)
+
+    def _taking_the_lead(self, others: Iterable[Found]) -> list[Found]:
+        frames = list(others)
+        if frames:
+            self._lead, self._other = self._other, self._lead
+        return frames
