@@ -108,12 +108,13 @@ class AnyDetector:
         self._width = width
         self._length = _SHORTEST // width  # of each preamble that is compared
         self._patterns = np.array([each.pattern[: self._length] for each in detectors]).conj().T
+        self._common = as_signal(_signs(0, 0, COMMON), width)
         common = np.zeros(COMMON * width, np.float32)  # the kernel takes whole words of items
         common[:COMMON] = _signs(0, 0, COMMON)
         self._signs = sign_words(read_only(common), width)
 
     def search(self, signal: Array, places: int) -> tuple[int, Fit] | None:
-        """The first preamble that starts in one of so many places."""
+        """The first preamble that starts in one of so many places. A clear one may be of another code."""
         places = min(places, len(signal) - self._length + 1)
         if places < 1:
             return None
@@ -123,9 +124,18 @@ class AnyDetector:
         windows[np.isnan(windows)] = 0
         windows = np.where(mirrored[:, None], windows.conj(), windows)
         strengths = np.abs(windows @ self._patterns) ** 2
-        energies = np.sum(np.abs(windows) ** 2, axis=1)
-        for k in np.flatnonzero(strengths.max(axis=1) > _WHEN_EXPECTED * _SURE * energies):
+        known = strengths.max(axis=1) > _WHEN_EXPECTED * _SURE * np.sum(np.abs(windows) ** 2, axis=1)
+
+        shared = windows[:, : len(self._common)]
+        gains = shared @ self._common.conj() / COMMON
+        powers = np.sum(np.abs(shared) ** 2, axis=1) / COMMON
+        clear = COMMON * np.abs(gains) ** 2 > _SURE * powers
+
+        for k in np.flatnonzero(known | clear):
             detector = self._detectors[strengths[k].argmax()]
             if fit := detector.fit(signal[starts[k] :], bool(mirrored[k]), expected=False):
                 return int(starts[k]), fit
+            if clear[k]:
+                noise = max(powers[k] / abs(gains[k]) ** 2 - 1, 0.0)
+                return int(starts[k]), Fit(complex(gains[k]), noise, mirrored=bool(mirrored[k]))
         return None
