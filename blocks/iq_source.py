@@ -113,7 +113,7 @@ class IqSource(Source):
         stated = self._stated_rate
         if in_header and stated and not math.isclose(in_header, stated, rel_tol=1e-7):
             self._faults.warn(
-                f"the header of {self._endpoint} gives a sample rate of {hertz(in_header)}, "
+                f"the recording's header gives a sample rate of {hertz(in_header)}, "
                 f"which is used in place of {hertz(stated)}; "
                 f"if the signal was sent at that rate, give --signal-rate {stated:.10g}"
             )

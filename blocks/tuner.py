@@ -89,8 +89,13 @@ class Tuner(Block):
     def work(self, frames: Frames) -> Iterator[Frames]:
         for row in iq_rows(frames):
             [samples] = row.data
-            if self._band is None:
-                rate = self._stated_rate or row_value(row, SAMPLE_RATE, self._port_rate)
+            rate = self._stated_rate or row_value(row, SAMPLE_RATE, self._port_rate)
+            if self._band is None or rate not in (
+                None,
+                self._band.sample_rate,
+            ):  # as when two files are joined
+                yield from self.finish()
+                self._latest = None
                 self._band = self._band_at(rate, real=not np.iscomplexobj(samples))
                 self._converter = Downconverter(self._band)
             if self._band.unchanged:

@@ -84,6 +84,8 @@ class RecordingReader(FileReader):
                 f"the {header.format} file {self._name} changes its sample type midway, "
                 f"from {first.kind.name} to {header.kind.name}"
             )
+        if header.sample_rate is not None and 0 < header.sample_rate < _HIGHEST_RATE:
+            self.sample_rate = header.sample_rate
 
     def _adopt(self, header: Header) -> None:
         kind = header.kind
@@ -96,8 +98,6 @@ class RecordingReader(FileReader):
                 "if it is wrong, correct or remove it"
             )
         self.kind = kind
-        if header.sample_rate is not None and 0 < header.sample_rate < _HIGHEST_RATE:
-            self.sample_rate = header.sample_rate
 
 
 def companions(path: str) -> list[str]:
