@@ -176,7 +176,7 @@ class Demodulator(PauseAware, RateAware, Searching, Receiving):
             self._row_meta = {"born": row.meta["born"][0]}
 
     def _explain_silence(self, receiver: Receiver) -> None:
-        if not (receiver.deframer.inside_frame or self._faults.counts["unknown_frames"]):
+        if self._faults.counts["unknown_frames"] or not receiver.deframer.inside_frame:
             self._silence.explain(self._late_rate or self._port_rate)
 
     def _numbered(self, frames: Iterable[Received]) -> Iterator[_Numbered]:

@@ -114,7 +114,7 @@ def test_a_different_code(waveform, ours):
 @pytest.mark.parametrize("mirror", [np.asarray, np.conj])
 def test_too_large_a_frequency_offset(waveform, mirror):
     heard = hear(CODE, SENT, mirror(air(transmit(CODE, SENT, waveform), 20, frequency_offset=0.15)), waveform)
-    assert_named(heard, "15.0% of the sample rate")
+    assert_named(heard, "15.0% of the signal rate")
     assert_named(heard, "shift the signal down" if mirror is np.asarray else "shift the signal up")
 
 

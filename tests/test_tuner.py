@@ -8,7 +8,8 @@ import pytest
 import soundfile
 from scipy.signal import resample_poly
 
-from sparc_stream import Block, BlockError, Frames, InputError, Port, blocks, load_code
+from sparc_stream import Awgn, Block, BlockError, Frames, InputError, Port, SparcCode, blocks, load_code
+from sparc_stream.blocks.front_end import front_end
 from sparc_stream.edges.base import Chunk
 from sparc_stream.flowgraphs import decode, encode
 from sparc_stream.simulation.frames import random_symbols
@@ -155,6 +156,16 @@ def test_a_headers_rate_is_used_and_a_contradiction_is_named(piped, tmp_path):
     assert "a sample rate of 44,100 Hz, which is used in place of 48,000 Hz" in done.stderr
 
 
+def test_files_end_to_end_may_have_different_rates(tmp_path):
+    rates = 48e3, 44.1e3, 10e3, 48e3
+    for k, rate in enumerate(rates):
+        send(tmp_path / f"{k}.wav", signal_rate=10e3, carrier=0, sample_rate=rate)
+    (tmp_path / "all.wav").write_bytes(b"".join((tmp_path / f"{k}.wav").read_bytes() for k in range(4)))
+    front = blocks.IqSource(tmp_path / "all.wav"), blocks.Tuner(signal_rate=10e3), blocks.Demodulator()
+    chain(*front, blocks.Decoder(), sink := blocks.ByteSink()).run()
+    assert (sink.data, sink.shortfall) == (4 * DATA, None)
+
+
 def test_a_short_gap_in_a_wide_capture_keeps_the_carriers_phase():
     wide = resample_poly(transmit(CODE, SENT, "ofdm"), 4, 1)
     wide = air(wide * tone(0.23, 1, len(wide)), 15).astype("c8")
@@ -168,6 +179,8 @@ def test_a_short_gap_in_a_wide_capture_keeps_the_carriers_phase():
     [
         (128, 125, {"sample_rate": 2.048e6}, "give --signal-rate 2000000"),
         (6, 5, {"sample_rate": 2e6}, "give --sample-rate 2400000 --signal-rate 2000000"),
+        (1, 1, {"sample_rate": 2e6, "signal_rate": 1e6}, "give --signal-rate 2000000"),
+        (1, 1, {"sample_rate": 2.048e6, "signal_rate": 2e6}, "give --signal-rate 2048000"),
         (128, 125, {}, "give --sample-rate 2048000 --signal-rate 2000000"),
         (147, 160, {}, "give --sample-rate 44100 --signal-rate 48000"),
         (48, 5, {"sample_rate": 2.4e6}, "give --signal-rate 250000"),
@@ -184,6 +197,16 @@ def test_the_rate_that_fits_is_named(up, down, stated, advice):
     heard = hear(CODE, SENT, capture, "ofdm", **stated)
     assert heard.found == 0
     assert advice in heard.faults.latest
+
+
+@pytest.mark.parametrize(("up", "code", "named"), [(48, CODE, True), (5, SparcCode(128, 16, 0.5), False)])
+def test_a_wrong_rate_is_told_from_an_unknown_code(up, code, named, tmp_path):
+    sent = transmit(code, random_symbols(code, 0, np.arange(9)), "ofdm")
+    resample_poly(sent, up, 5).astype("c8").tofile(tmp_path / "air.cf32")
+    source, _, demodulator = front_end(None, Awgn(), tmp_path / "air.cf32", sample_rate=2.4e6)
+    chain(source, demodulator, blocks.ArraySink()).run()
+    warning = demodulator.statistics()["warning"]
+    assert ("give --signal-rate 250000" if named else "a different code") in warning
 
 
 def test_a_burst_long_before_the_end_still_shows_its_rate():

@@ -151,7 +151,7 @@ def radio_figures(figures: Mapping[str, Any]) -> list[str]:
     """What a receiver has measured, for people."""
     texts = {
         "snr_db": "SNR {:z.1f} dB",
-        "frequency_offset": "frequency offset {:+z.4%} of the sample rate",
+        "frequency_offset": "frequency offset {:+z.4%} of the signal rate",
         "frequency_offset_hz": "{:+z,.0f} Hz",
         "clock_error_ppm": "clock error {:+z.1f} ppm",
     }

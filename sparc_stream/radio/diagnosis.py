@@ -35,12 +35,25 @@ def diagnose(excerpts: Sequence[Excerpt], waveforms: Sequence[Waveform], rates: 
         question = "are the sender's rate and carrier as stated here"
     elif any(waveform.bounded for waveform in waveforms):
         question = "is the sender's framing the same, are its --signal-rate and --carrier given here too"
+    elif waveforms[0].width == 1:
+        question = "is the sender's framing the same, are --signal-rate and --carrier given if this is audio"
     else:
         question = "is the sender's framing the same"
     return (
         "there is no preamble in them, as is normal until the sender begins. If it has, "
         f"{question}, and is its signal above the noise?"
     )
+
+
+def diagnose_unknown(
+    excerpts: Sequence[Excerpt], waveforms: Sequence[Waveform], rates: StatedRates
+) -> str | None:
+    """If the only frames seem to be of an unknown code, a mistake that would make a known one look so."""
+    with np.errstate(all="ignore"):
+        for excerpt in excerpts:
+            if cause := next(_Diagnosis(excerpt, waveforms, rates).disguises(), None):
+                return cause
+    return None
 
 
 def _find(waveform: Waveform, signal: Array, reach: float = MOST_OFFSET) -> Fit | None:
@@ -69,14 +82,23 @@ class _Diagnosis:
             if waveform.name in self._ours:
                 yield from self._piloted_causes(waveform)
         yield from self._wrong_rate()
-        kind = self._excerpt.kind
-        signal = self._signal(kind)
-        if len(signal) and isinstance(plain := self._ours.get(Plain.name), Plain):
-            yield from _plain_causes(signal, plain, self._different)
+        signal = self._signal(self._excerpt.kind)
+        yield from self._plain_causes(signal)
         if len(signal) and np.iscomplexobj(signal):
             frequency, share = strongest_tone(signal[len(signal) // 2 :])
             if share > 0.5:
                 yield f"there is no preamble in them, and {TONE.format(size=frequency)}"
+
+    def disguises(self) -> Iterator[str]:
+        yield from self._wrong_rate()
+        for cause in self._plain_causes(self._signal(self._excerpt.kind)):
+            if cause != self._different:
+                yield cause
+
+    def _plain_causes(self, signal: Array) -> Iterator[str]:
+        plain = self._ours.get(Plain.name)
+        if len(signal) and isinstance(plain, Plain):
+            yield from _plain_causes(signal, plain, self._different)
 
     def _samples(self, kind: SampleType) -> Array:
         """The excerpt, read as that type."""
@@ -93,7 +115,7 @@ class _Diagnosis:
         if not (rates.sample_rate and (rates.signal_rate or rates.carrier)):
             return samples
         band = Band(rates.sample_rate, rates.signal_rate or rates.sample_rate, rates.carrier, kind.width == 1)
-        return Downconverter(band).convert(samples)
+        return Downconverter(band).convert(samples) if band.fits else samples[:0]
 
     def _kind_for(self, waveform: Waveform) -> SampleType:
         """How the receiver has read the stream for that waveform: bare floats may be I and Q in turn."""
@@ -131,7 +153,7 @@ class _Diagnosis:
         if fit and abs(fit.frequency) > MOST_OFFSET:
             higher = (fit.frequency > 0) != fit.mirrored
             yield (
-                f"the frequency offset is {abs(fit.frequency):.1%} of the sample rate, and the most is "
+                f"the frequency offset is {abs(fit.frequency):.1%} of the signal rate, and the most is "
                 f"{MOST_OFFSET:.0%}; shift the signal {'down' if higher else 'up'} by that much"
             )
         if fit and ours.head > shortest.head:
@@ -141,7 +163,9 @@ class _Diagnosis:
         for shortest in self._piloted:
             if shortest.recovers_timing and shortest.name in self._ours:
                 samples = self._samples(self._kind_for(shortest))
-                if advice := other_rate(samples, self._rates, functools.partial(_find, shortest)):
+                find = functools.partial(_find, shortest)
+                as_stated = find(self._signal(self._kind_for(shortest)))
+                if advice := other_rate(samples, self._rates, find, as_stated):
                     yield advice
 
 

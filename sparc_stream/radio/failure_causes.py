@@ -16,7 +16,7 @@ from sparc_stream.radio.notes import Note, Symptom
 from sparc_stream.theory.prediction import predicted_ser
 
 TRACKED = "use --waveform pilots or ofdm at both ends"
-TONE = "a tone at {size:+.4f} of the sample rate interferes; notch it out, tune away, or send more power"
+TONE = "a tone at {size:+.4f} of the signal rate interferes; notch it out, tune away, or send more power"
 
 _AMPLE_DB = 2.5  # above the code's need, to clear noise of blame: one preamble gives the SNR to 0.6 dB
 _RESCALE = "give --channel bpsk, which finds their scale"

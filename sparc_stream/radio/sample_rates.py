@@ -1,5 +1,6 @@
 """Finding out whether a stream holds the signal at another of the usual sample rates."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 from scipy import fft
 
 from sparc_stream.base.arrays import Array
-from sparc_stream.radio.tuning import Band, Downconverter, hertz
+from sparc_stream.radio.tuning import Band, Downconverter, hertz, needs_tuner
 from sparc_stream.radio.waveform import Fit
 
 _SDR_RATES = [
@@ -21,6 +22,7 @@ _SENDERS_RATES = [2e6, 48e3, 1e6]  # that are tried if no rate is known at all
 
 _MOST_SAMPLES = 2**16  # at the signal's rate, that each rate is tried on
 _FEWEST_SAMPLES = 1000  # that can hold a frame
+_CLEARER = 2.0  # times less noise
 _BINS = 64
 _ONSET = 1.5  # the least step in power at the start of a burst
 _SPAN = 2048  # samples whose power is compared, to find where a burst begins
@@ -35,14 +37,24 @@ class StatedRates:
     carrier: float = 0.0
     from_header: bool = False  # whether the sample rate is a file's own, and so beyond doubt
 
+    @property
+    def tuned(self) -> bool:
+        return needs_tuner(self.sample_rate, self.signal_rate, self.carrier)
+
 
 class _Guess(NamedTuple):
     band: Band
     advice: str
 
 
-def other_rate(samples: Array, stated: StatedRates, find: Callable[[Array], Fit | None]) -> str | None:
-    """Advice that names the rate at which `find` sees the clearest preamble in the samples, if any."""
+def other_rate(
+    samples: Array, stated: StatedRates, find: Callable[[Array], Fit | None], as_stated: Fit | None
+) -> str | None:
+    """Advice that names the rate at which `find` sees the clearest preamble in the samples, if any.
+
+    A wrong rate can leave a faint preamble. So if there is one `as_stated`, the other must be much clearer.
+    """
+    most_noise = as_stated.noise / _CLEARER if as_stated else math.inf
     if len(samples) < _FEWEST_SAMPLES or _is_white(samples):
         return None
     samples = _from_onset(samples)
@@ -51,7 +63,8 @@ def other_rate(samples: Array, stated: StatedRates, find: Callable[[Array], Fit 
         step = band.sample_rate / band.signal_rate
         if len(samples) < _FEWEST_SAMPLES * step:
             continue
-        if fit := find(Downconverter(band).convert(samples[: int(_MOST_SAMPLES * step)])):
+        fit = find(Downconverter(band).convert(samples[: int(_MOST_SAMPLES * step)]))
+        if fit and fit.noise < most_noise:
             fits.append((fit.noise, advice))
     return min(fits, key=lambda pair: pair[0])[1] if fits else None
 
@@ -62,7 +75,7 @@ def _guesses(stated: StatedRates, real: bool) -> Iterator[_Guess]:
     for guess in _all_guesses(stated, real):
         band = guess.band
         ratios = round(band.signal_rate / band.sample_rate, 9), round(band.carrier / band.sample_rate, 9)
-        if band.fits and not band.unchanged and ratios not in seen:
+        if band.fits and (stated.tuned or not band.unchanged) and ratios not in seen:
             seen.add(ratios)
             yield guess
 
@@ -70,7 +83,7 @@ def _guesses(stated: StatedRates, real: bool) -> Iterator[_Guess]:
 def _all_guesses(stated: StatedRates, real: bool) -> Iterator[_Guess]:
     sent = stated.signal_rate or stated.sample_rate
     if stated.sample_rate:
-        for rate in USUAL_RATES:
+        for rate in [*USUAL_RATES, stated.sample_rate]:
             if rate != sent:
                 advice = f"the signal is there at a rate of {hertz(rate)}; give --signal-rate {rate:.0f}"
                 yield _Guess(Band(stated.sample_rate, rate, stated.carrier, real), advice)

@@ -7,7 +7,7 @@ from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.edges.excerpts import Excerpt, Excerpts
 from sparc_stream.formats.samples import SAMPLE_TYPES
 from sparc_stream.radio.deframers import Marking
-from sparc_stream.radio.diagnosis import diagnose
+from sparc_stream.radio.diagnosis import diagnose, diagnose_unknown
 from sparc_stream.radio.sample_rates import StatedRates
 from sparc_stream.radio.waveform import Waveform
 
@@ -52,7 +52,9 @@ class SilenceWatch:
         excerpts, rates = self._earlier()
         if not excerpts:
             excerpts, rates = self._excerpts.take(), StatedRates(sample_rate)
-        self._faults.warn(f"{_NO_FRAME}: {diagnose(excerpts, self._waveforms, rates)}")
+        look = diagnose_unknown if self._faults.counts["unknown_frames"] else diagnose
+        if cause := look(excerpts, self._waveforms, rates):
+            self._faults.warn(f"{_NO_FRAME}: {cause}")
 
     def end(self) -> None:
         """A frame has come, so the sender had merely not begun."""
