@@ -79,7 +79,7 @@ class ByteSink(Sink):
             self._writer = open_writer(self._endpoint, self._whole, self._faults, self.stopping)
 
     def work(self, frames: Frames) -> None:
-        for code, run in code_runs(frames, self._book):
+        for code, run in code_runs(frames, self._book, self.input):
             self._deliver(code, run)
         self._writer.settle()
 

@@ -77,7 +77,7 @@ class PatternSink(Sink):
         return None if self.score.frames else "no frame was found"
 
     def work(self, frames: Frames) -> None:
-        for code, run in code_runs(frames, self._book):
+        for code, run in code_runs(frames, self._book, self.input):
             self._count(code, run)
 
     def _count(self, code: SparcCode, frames: Frames) -> None:

@@ -159,3 +159,33 @@ def test_workers_elsewhere_decode_whichever_code_comes(tmp_path):
     with running("worker", address):
         done = cli("decode", "--in", tmp_path / "air", "--workers", 0, "--listen", address)
     assert done.stdout == 3 * data
+
+
+def bare_floats(code, waveform):
+    kind = "float32" if waveform == "plain" else "complex64"
+    return np.ascontiguousarray(burst(load_code(code), waveform, kind=kind)).view(np.float32)
+
+
+@pytest.mark.parametrize("size", [333, 10**7])
+@pytest.mark.parametrize("first", [0, 1])
+def test_bare_floats_may_change_between_real_samples_and_iq(first, size):
+    senders = [("r1-short", "ofdm"), ("r2-short", "plain"), ("r1", "pilots"), ("r1", "plain"), ("r2", "ofdm")]
+    floats = np.concatenate([bare_floats(*sender) for sender in senders[first:]])
+    found, demodulator = codes_found(pieces(floats, size), kind="float32")
+    assert found == [fingerprint(load_code(name)) for name, _ in senders[first:] for _ in range(2)]
+    assert demodulator.shortfall is None
+
+
+@pytest.mark.parametrize("place", [0, 1, 2])
+def test_plain_frames_of_an_unknown_code_are_counted_among_known_ones(place):
+    parts = [burst(load_code("r1-short"), "ofdm")] * 2
+    parts.insert(place, burst(OTHER, "plain", 3, kind="complex64", amplitude=0.2, tail=20_000))
+    found, demodulator = codes_found(air(np.concatenate(parts), 15))
+    assert len(found) == 4
+    assert demodulator.shortfall == "frames were of no known code (3)"
+
+
+def test_a_sink_that_is_given_one_code_refuses_frames_of_another_size():
+    source = blocks.ArraySource([stream("r2-short", "ofdm", b"hello")])
+    with pytest.raises(BlockError, match="the same codes as the demodulator"):
+        chain(source, blocks.Demodulator(), blocks.Decoder(), blocks.ByteSink(load_code("r1"))).run()

@@ -87,7 +87,7 @@ class StreamOptions:
             "--signal-rate",
             default="the sample rate",
             metavar="HZ",
-            help="The waveform's own sample rate, the same at both ends. ofdm fills 82% of it.",
+            help="The waveform's own sample rate, the same at both ends. ofdm spans 82% of it.",
         ),
     ] = None
     carrier: Annotated[
@@ -259,6 +259,7 @@ def decode(
     from sparc_stream import blocks
     from sparc_stream.blocks.front_end import front_end
     from sparc_stream.flowgraphs.decode import decode as build_graph
+    from sparc_stream.radio.framing import layout_named
 
     _check_ends(sink_text, as_json and pattern is None, pattern is not None and sink_text != "-")
     _refuse_overwriting(data=sink_text, recording=source_text)
@@ -267,7 +268,7 @@ def decode(
         raise InputError("--soft writes the data's bits, and --pattern has no data; drop one")
     if stream.framing != "tag":
         options.warn_if_unused("without --framing tag", tag_key=stream.tag_key != "packet_len")
-    if stream.waveform == "plain":
+    if stream.waveform and not layout_named(stream.waveform).tracks_channel:
         options.warn_if_unused("on plain, which measures no frequency", sample_rate=stream.sample_rate)
     if _is_file(source_text):
         options.warn_if_unused("on a file", idle_exit=idle_exit)
