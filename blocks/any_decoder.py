@@ -91,7 +91,7 @@ class Decoder(Shareable, Described):
         self._example.start()  # loads the kernel
 
     def work(self, frames: Frames) -> list[Frames]:
-        return [self._decoder_for(code).work(run) for code, run in code_runs(frames, self._book, self.input)]
+        return [self._decoder_for(code).work(run) for code, run in code_runs(frames, self._book)]
 
     def _decoder_for(self, code: SparcCode) -> GampDecoder:
         with _making:
@@ -109,7 +109,7 @@ class Decoder(Shareable, Described):
 
     def _counted(self, batches: Iterable[Frames]) -> Iterator[Frames]:
         for frames in batches:
-            for code, run in code_runs(frames, self._book, self.output):
+            for code, run in code_runs(frames, self._book):
                 self._blind.setdefault(code, BlindScore(code)).add(run.meta)
                 self._latest = code
             yield frames

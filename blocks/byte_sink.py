@@ -6,7 +6,7 @@ import numpy as np
 
 from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.base.files import PathLike
-from sparc_stream.blocks.ports import SYMBOLS, code_runs, symbols_of
+from sparc_stream.blocks.ports import SYMBOLS, check_size, code_runs, symbols_of
 from sparc_stream.codes.book import CodeBook, Codes
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.edges.base import Writer
@@ -45,7 +45,7 @@ class ByteSink(Sink):
 
     def __init__(self, code: Codes = None, where: PathLike | None = None, *, whole: bool = False) -> None:
         self._book = CodeBook(code)
-        self.input = symbols_of(self._book.only) if self._book.only else Port(SYMBOLS)
+        self.input: Port = symbols_of(self._book.only) if self._book.only else Port(SYMBOLS)
         for each in self._book:
             format_of(each)  # refuses a code whose frames are too small
         self._endpoint = None if where is None else parse_endpoint(where, output=True)
@@ -79,7 +79,8 @@ class ByteSink(Sink):
             self._writer = open_writer(self._endpoint, self._whole, self._faults, self.stopping)
 
     def work(self, frames: Frames) -> None:
-        for code, run in code_runs(frames, self._book, self.input):
+        check_size(frames, self.input)
+        for code, run in code_runs(frames, self._book):
             self._deliver(code, run)
         self._writer.settle()
 

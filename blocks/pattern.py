@@ -7,7 +7,7 @@ import numpy as np
 from sparc_stream.base.arrays import Array
 from sparc_stream.base.checks import seed_number
 from sparc_stream.base.fault_log import FaultLog
-from sparc_stream.blocks.ports import SYMBOLS, code_runs, symbols_of
+from sparc_stream.blocks.ports import SYMBOLS, check_size, code_runs, symbols_of
 from sparc_stream.blocks.random_source import RandomSource
 from sparc_stream.codes.book import CodeBook, Codes
 from sparc_stream.codes.code import SparcCode
@@ -58,7 +58,7 @@ class PatternSink(Sink):
 
     def __init__(self, code: Codes = None, seed: int = 0) -> None:
         self._book = CodeBook(code)
-        self.input = symbols_of(self._book.only) if self._book.only else Port(SYMBOLS)
+        self.input: Port = symbols_of(self._book.only) if self._book.only else Port(SYMBOLS)
         self._seed = seed_number("seed", seed)
         self._reset()
 
@@ -77,7 +77,8 @@ class PatternSink(Sink):
         return None if self.score.frames else "no frame was found"
 
     def work(self, frames: Frames) -> None:
-        for code, run in code_runs(frames, self._book, self.input):
+        check_size(frames, self.input)
+        for code, run in code_runs(frames, self._book):
             self._count(code, run)
 
     def _count(self, code: SparcCode, frames: Frames) -> None:

@@ -74,14 +74,18 @@ def llrs_of(code: SparcCode) -> Port:
     return Port(LLRS, valid_code(code).message_bits)
 
 
-def code_runs(frames: Frames, book: CodeBook, port: Port) -> Iterator[tuple[SparcCode, Frames]]:
+def check_size(frames: Frames, port: Port) -> None:
+    """A receiver of several codes states no length, so the graph could not check it before the start."""
+    if CODE in frames.meta and port.length not in (None, frames.data.shape[1]):
+        raise InputError(
+            f"frames of {frames.data.shape[1]} values have come where {port.length} are due; "
+            "give this block the same codes as the demodulator"
+        )
+
+
+def code_runs(frames: Frames, book: CodeBook) -> Iterator[tuple[SparcCode, Frames]]:
     """A batch in runs of one code each: the book's only one, or else the one that their meta names."""
     if book.only:
-        if CODE in frames.meta and frames.data.shape[1] != port.length:
-            raise InputError(
-                f"frames of {frames.data.shape[1]} values have come where {port.length} are due; "
-                "give this block the same codes as the demodulator"
-            )
         yield book.only, frames
         return
     if CODE not in frames.meta:
