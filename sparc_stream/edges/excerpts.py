@@ -1,6 +1,7 @@
 """Samples of a stream that are kept as they came, to find out why it yields no frames."""
 
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from sparc_stream.formats.samples import SampleType
 _BYTES = 2**21  # in an excerpt
 _ALIGNMENT = 8  # bytes; an item of any usual type starts at a multiple of this
 _GLANCES = 4096  # items that an excerpt's power is taken from
+_LOUDER = 1.1  # a ratio of powers that steady noise does not reach
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,7 @@ class Excerpt:
 
 
 class Excerpts:
-    """The latest stretch of a stream and its loudest so far, which has the burst if there was only one.
+    """The latest stretch of a stream and any much louder one, which has the burst if there was only one.
 
     One thread may add while another takes.
     """
@@ -50,18 +52,26 @@ class Excerpts:
         kind, latest, loudest = self._kind, list(self._latest.copy()), self._loudest
         if kind is None or not latest:
             return []
-        if not loudest or loudest[0][0] == latest[0][0]:
+        if (
+            not loudest
+            or loudest[0][0] == latest[0][0]
+            or self._highest_power < _LOUDER * _power(latest, kind)
+        ):
             return [_joined(latest, kind)]
         return [_joined(loudest, kind), _joined(latest, kind)]
 
     def _keep_if_loudest(self, kind: SampleType) -> None:
-        stride = max(_BYTES // kind.item.itemsize // _GLANCES, 1)
-        glances = kind.to_samples(np.concatenate([items[::stride] for _, items in self._latest]))
-        with np.errstate(all="ignore"):
-            power = float(np.nansum(glances.astype(float) ** 2)) / len(glances)
+        power = _power(self._latest, kind)
         if power > self._highest_power:
             self._highest_power = power
             self._loudest = list(self._latest)
+
+
+def _power(pieces: Iterable[tuple[int, Array]], kind: SampleType) -> float:
+    stride = max(_BYTES // kind.item.itemsize // _GLANCES, 1)
+    glances = kind.to_samples(np.concatenate([items[::stride] for _, items in pieces]))
+    with np.errstate(all="ignore"):
+        return float(np.nansum(glances.astype(float) ** 2)) / max(len(glances), 1)
 
 
 def _joined(pieces: list[tuple[int, Array]], kind: SampleType) -> Excerpt:

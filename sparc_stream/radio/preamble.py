@@ -123,11 +123,12 @@ class AnyDetector:
         windows = signal[starts[:, None] + np.arange(self._length)].astype(np.result_type(signal, float))
         windows[np.isnan(windows)] = 0
         windows = np.where(mirrored[:, None], windows.conj(), windows)
-        strengths = np.abs(windows @ self._patterns) ** 2
+        # BLAS would wake its threads for each of these small products.
+        strengths = np.abs(np.einsum("wi,ic->wc", windows, self._patterns)) ** 2
         known = strengths.max(axis=1) > _WHEN_EXPECTED * _SURE * np.sum(np.abs(windows) ** 2, axis=1)
 
         shared = windows[:, : len(self._common)]
-        gains = shared @ self._common.conj() / COMMON
+        gains = np.sum(shared * self._common.conj(), axis=1) / COMMON
         powers = np.sum(np.abs(shared) ** 2, axis=1) / COMMON
         clear = COMMON * np.abs(gains) ** 2 > _SURE * powers
 
