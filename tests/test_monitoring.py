@@ -423,7 +423,9 @@ def test_no_bare_figure_vanishes_or_overrules_a_receiver():
     views(Reporter(graph, "link", 2), board)
     [view] = board.links()
     assert view["snr_db"] == pytest.approx(20, abs=2)
-    own = {text.removeprefix("reporting: ") for text in view["figures"] if text.startswith("reporting: ")}
+    found, *others = view["figures"]
+    assert found == f"code {SMALL} on pilots"
+    own = {text.removeprefix("reporting: ") for text in others}
     assert own == {"snr_db 99", "noise_variance 3", "muted 1", "mode narrow", "scores [1, 2]", "warning 4"}
 
 
