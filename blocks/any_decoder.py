@@ -1,13 +1,12 @@
 """Frames of whichever code a receiver has found, to symbols or soft bits."""
 
 import threading
-from collections.abc import Iterable, Iterator
 from typing import Any
 
 from sparc_stream.base.checks import whole_number
 from sparc_stream.blocks.decoder import GampDecoder, decoder_block
 from sparc_stream.blocks.ports import SAMPLES, code_runs
-from sparc_stream.blocks.provisional import Provisionals
+from sparc_stream.blocks.provisional import Provisionals, Settling
 from sparc_stream.channels.base import Channel
 from sparc_stream.channels.soft import Awgn
 from sparc_stream.channels.text import parse_channel
@@ -18,7 +17,6 @@ from sparc_stream.decoders.amp import OPTIONS, suited_decoder
 from sparc_stream.formats.endpoint import parse_address
 from sparc_stream.monitoring.setup import Described, Setup
 from sparc_stream.runtime.block import Block, Port
-from sparc_stream.runtime.dispatcher import Shareable
 from sparc_stream.runtime.frames import Frames
 from sparc_stream.scores import BlindScore, Score
 
@@ -27,7 +25,7 @@ _TINY_CODE = SparcCode(16, 2, 0.01)  # below any channel's capacity that is wort
 _making = threading.Lock()  # workers that meet a new code together draw its matrix once
 
 
-class Decoder(Shareable, Described):
+class Decoder(Settling, Described):
     """Decode each frame as the code that a `Demodulator` has found. In: samples. Out: as `output` says.
 
     It adds the same meta as `GampDecoder`.
@@ -101,18 +99,10 @@ class Decoder(Shareable, Described):
                 self._decoders[code] = decoder
             return self._decoders[code]
 
-    def pass_on(self, frames: Frames) -> Iterator[Frames]:
-        return self._counted(self._provisionals.settle(frames))
-
-    def pass_on_rest(self) -> Iterator[Frames]:
-        return self._counted(self._provisionals.flush())
-
-    def _counted(self, batches: Iterable[Frames]) -> Iterator[Frames]:
-        for frames in batches:
-            for code, run in code_runs(frames, self._book):
-                self._blind.setdefault(code, BlindScore(code)).add(run.meta)
-                self._latest = code
-            yield frames
+    def _score_blind(self, frames: Frames) -> None:
+        for code, run in code_runs(frames, self._book):
+            self._blind.setdefault(code, BlindScore(code)).add(run.meta)
+            self._latest = code
 
     def statistics(self) -> dict[str, Any]:
         score = sum((blind.score for blind in list(self._blind.values())), Score())

@@ -1,7 +1,6 @@
 """Received samples to posteriors, symbols or soft bits."""
 
 import copy
-from collections.abc import Iterable, Iterator
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -15,7 +14,7 @@ from sparc_stream.blocks.ports import (
     symbols_of,
     without_variance,
 )
-from sparc_stream.blocks.provisional import Provisionals
+from sparc_stream.blocks.provisional import Provisionals, Settling
 from sparc_stream.channels.base import Channel
 from sparc_stream.channels.text import channel_text
 from sparc_stream.codes.code import SparcCode
@@ -24,7 +23,6 @@ from sparc_stream.decoders.amp import OPTIONS, decoder_named
 from sparc_stream.errors import InputError
 from sparc_stream.formats.endpoint import parse_address
 from sparc_stream.monitoring.setup import Described, Setup
-from sparc_stream.runtime.dispatcher import Shareable
 from sparc_stream.runtime.frames import Frames
 from sparc_stream.scores import BlindScore
 
@@ -32,7 +30,7 @@ _BATCH_COLUMNS = 2**22  # about 50 ms of decoding
 _OUTPUTS = {"posteriors": posteriors_of, "symbols": symbols_of, "llrs": llrs_of}
 
 
-class GampDecoder(Shareable, Described):
+class GampDecoder(Settling, Described):
     """Decode each frame with GAMP. In: samples. Out: posteriors, symbols or llrs.
 
     It adds `iterations`, `converged` and `estimated_ser` to the frames' meta. A `noise_variance` in the
@@ -126,16 +124,8 @@ class GampDecoder(Shareable, Described):
             estimated_ser=result.estimated_ser,
         )
 
-    def pass_on(self, frames: Frames) -> Iterator[Frames]:
-        return self._counted(self._provisionals.settle(frames))
-
-    def pass_on_rest(self) -> Iterator[Frames]:
-        return self._counted(self._provisionals.flush())
-
-    def _counted(self, batches: Iterable[Frames]) -> Iterator[Frames]:
-        for frames in batches:
-            self._blind.add(frames.meta)
-            yield frames
+    def _score_blind(self, frames: Frames) -> None:
+        self._blind.add(frames.meta)
 
     def statistics(self) -> dict[str, Any]:
         return {"scores": {"blind": vars(self._blind.score)}, **self._provisionals.counts()}

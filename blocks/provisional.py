@@ -1,8 +1,9 @@
 """Choosing between a frame that was decoded without its end, and the same frame with it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from sparc_stream.blocks.ports import PROVISIONAL, without_meta
+from sparc_stream.runtime.dispatcher import Shareable
 from sparc_stream.runtime.frames import Frames
 
 
@@ -53,3 +54,23 @@ class Provisionals:
             yield frame
         else:
             self._waiting = frame
+
+
+class Settling(Shareable):
+    """A decoder whose results pass through its `Provisionals`, and are scored only as they leave."""
+
+    _provisionals: Provisionals
+
+    def pass_on(self, frames: Frames) -> Iterator[Frames]:
+        return self._scored(self._provisionals.settle(frames))
+
+    def pass_on_rest(self) -> Iterator[Frames]:
+        return self._scored(self._provisionals.flush())
+
+    def _scored(self, batches: Iterable[Frames]) -> Iterator[Frames]:
+        for frames in batches:
+            self._score_blind(frames)
+            yield frames
+
+    def _score_blind(self, frames: Frames) -> None:
+        raise NotImplementedError
