@@ -16,7 +16,7 @@ from sparc_stream.cli import options
 from sparc_stream.cli.exits import INCOMPLETE, say
 from sparc_stream.cli.output import aligned, announce, print_json, progress_bar, score_rows
 from sparc_stream.errors import InputError
-from sparc_stream.formats.endpoint import parse_endpoint
+from sparc_stream.formats.endpoint import PathEndpoint, parse_endpoint
 
 if TYPE_CHECKING:
     from sparc_stream import Flowgraph
@@ -341,7 +341,7 @@ def _require_complete(shortfall: str | None) -> None:
 
 def _is_file(text: str) -> bool:
     """From a file, the output appears whole or not at all. From a live input, it is written as it comes."""
-    return text != "-" and os.path.isfile(text)
+    return PathEndpoint(text).is_file
 
 
 def _check_ends(sink: str, json_too: bool, pattern_too: bool) -> None:

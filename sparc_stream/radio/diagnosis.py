@@ -1,7 +1,8 @@
 """Why a stream that is arriving yields no frames."""
 
 import functools
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -27,10 +28,8 @@ _SHORTEST_PREAMBLES = CodeParameters(16, 2, 1)  # any code's preamble starts as 
 
 def diagnose(excerpts: Sequence[Excerpt], waveforms: Sequence[Waveform], rates: StatedRates) -> str:
     """Look for a preamble in a stream's bytes under each likely mistake. `waveforms` were listened for."""
-    with np.errstate(all="ignore"):
-        for excerpt in excerpts:
-            if cause := next(_Diagnosis(excerpt, waveforms, rates).causes(), None):
-                return cause
+    if cause := _first_cause(_Diagnosis(excerpt, waveforms, rates).causes() for excerpt in excerpts):
+        return cause
     if all(waveform.bounded for waveform in waveforms):
         question = "are the sender's rate and carrier as stated here"
     elif any(waveform.bounded for waveform in waveforms):
@@ -49,11 +48,12 @@ def diagnose_unknown(
     excerpts: Sequence[Excerpt], waveforms: Sequence[Waveform], rates: StatedRates
 ) -> str | None:
     """If the only frames seem to be of an unknown code, a mistake that would make a known one look so."""
+    return _first_cause(_Diagnosis(excerpt, waveforms, rates).disguises() for excerpt in excerpts)
+
+
+def _first_cause(searches: Iterable[Iterator[str]]) -> str | None:
     with np.errstate(all="ignore"):
-        for excerpt in excerpts:
-            if cause := next(_Diagnosis(excerpt, waveforms, rates).disguises(), None):
-                return cause
-    return None
+        return next(itertools.chain.from_iterable(searches), None)
 
 
 def _find(waveform: Waveform, signal: Array, reach: float = MOST_OFFSET) -> Fit | None:
