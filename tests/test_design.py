@@ -1,14 +1,40 @@
+import itertools
+import json
+from types import SimpleNamespace
+
 import pytest
+from typer.testing import CliRunner
 
 from sparc_stream import InputError, design_code, load_code, parse_channel
+from sparc_stream.cli import app
 from sparc_stream.codes.file import preset_measurement, preset_names
 from sparc_stream.decoders.amp import suited_decoder
+from sparc_stream.experiments import bench, design, outer_search, trials
 from sparc_stream.experiments.pools import local_pool
 from sparc_stream.experiments.trials import Limits, Trial, run_trial
 from sparc_stream.theory.search import Caps, Search
 from tests.helpers import cli, cli_json
 
 AWGN, BEC = parse_channel("awgn:snr=100"), parse_channel("bec:0.1")
+
+
+@pytest.fixture(autouse=True)
+def counted_clock(monkeypatch):
+    """The search works to a deadline, so on a busy host it would find a worse code.
+
+    This clock moves on by a fixed step whenever it is read, which is once for each piece of work.
+    """
+    readings = itertools.count(step=0.008)
+    clock = SimpleNamespace(monotonic=lambda: next(readings))
+    for module in (bench, design, outer_search, trials):
+        monkeypatch.setattr(module, "time", clock)
+
+
+def designed(path, *options):
+    """The command's report and its code. It runs in this process, for the sake of the clock."""
+    done = CliRunner().invoke(app, ["design", "--json", "--out", str(path), *map(str, options)])
+    assert done.exit_code == 0, done.output
+    return json.loads(done.stdout), load_code(path)
 
 
 def fresh_errors(code, channel, frames):
@@ -21,8 +47,7 @@ def fresh_errors(code, channel, frames):
 @pytest.mark.slow
 def test_a_short_design_beats_the_plain_threshold_and_holds_on_fresh_frames(tmp_path):
     caps = "--max-size", 2**14, "--max-length", 1000
-    report = cli_json("design", "--channel", AWGN, *caps, "--minutes", 0.2, cwd=tmp_path)
-    code = load_code(tmp_path / "code.toml")
+    report, code = designed(tmp_path / "code.toml", "--channel", AWGN, *caps, "--minutes", 0.2)
     assert code.sections * code.section_size <= 2**14
     assert code.length <= 1000
     assert code.rate == report["rate"] == pytest.approx(report["share_of_capacity"] * AWGN.capacity())
@@ -69,9 +94,9 @@ def test_on_a_real_valued_channel_the_design_has_an_outer_code_unless_that_is_de
         parse_channel("awgn:7dB"),
         ("--channel", "awgn:7dB", "--max-length", 1024, "--minutes", 0.2),
     )
-    plain = cli_json("design", *options, "--no-signed", cwd=tmp_path)
+    plain, _ = designed(tmp_path / "plain.toml", *options, "--no-signed")
     assert (plain["decoder"], plain["code"]["version"]) == ("gamp", 1)
-    report, code = cli_json("design", *options, cwd=tmp_path), load_code(tmp_path / "code.toml")
+    report, code = designed(tmp_path / "outer.toml", *options)
     assert (report["decoder"], report["rate"]) == ("vamp", code.sections * code.symbol_bits / code.length)
     assert code.outer
     assert code.length <= 1024
