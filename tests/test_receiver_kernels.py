@@ -13,7 +13,8 @@ from sparc_stream.kernels.receiver.arithmetic import bit_reversed, ranked, twidd
 from sparc_stream.kernels.receiver.cleaning import cleaned
 from sparc_stream.kernels.receiver.echoes import Pilots, fit_echoes
 from sparc_stream.kernels.receiver.ofdm_grid import CARRIERS, DELAYS, EARLIEST, SIZE, tables
-from sparc_stream.kernels.receiver.search import repetitions, sign_matches, sign_words
+from sparc_stream.kernels.receiver.repetition_search import repetitions
+from sparc_stream.kernels.receiver.sign_search import sign_matches, sign_words
 from sparc_stream.kernels.receiver.smoothing import smooth
 from sparc_stream.kernels.receiver.statistics import kurtosis, rails, tone_bound
 from sparc_stream.radio.receiver import load_kernels
@@ -73,15 +74,25 @@ def test_a_repetition_is_found_beside_a_huge_sample(group, rng):
         2 * np.tile(noise(rng, period), 9) * np.exp(0.01j * np.arange(9 * period))
     )
     signal[[100, 5000]] = 3e37, np.nan
-    [(place, phase)] = repetitions(read_only(signal), -64, 6100, period, group, np.ones(32), 40, 30.0)
+    [(place, phase)] = repetitions(
+        read_only(signal), -64, 6100, period, group, np.ones(32, np.float32), 40, 30.0
+    )
     assert abs(place - 2048) <= period
     assert phase == pytest.approx(0.01 * period, abs=0.15)
+
+
+@pytest.mark.parametrize(("level", "before"), [(1e-20, 0), (1e20, 0), (0.2, 1e-37), (0.2, 1e-10)])
+def test_a_repetition_is_found_at_any_level_and_after_a_dying_tail(level, before, rng):
+    signal = noise(rng, 16_000) * np.float32(before)
+    signal[15_000:15_576] = np.tile(noise(rng, 64), 9) * np.float32(level)
+    peaks = repetitions(read_only(signal), 0, 16_000, 64, 16, np.ones(32, np.float32), 40, 30.0)
+    assert np.abs(peaks[:, 0] - 15_000).min() <= 64
 
 
 def test_a_constant_stretch_does_not_give_a_candidate_at_every_place(rng):
     signal = noise(rng, 16_000) + 1
     signal[4000:9000] = 0
-    assert len(repetitions(read_only(signal), 0, 16_000, 64, 16, np.ones(13), 16, 9.0)) < 10
+    assert len(repetitions(read_only(signal), 0, 16_000, 64, 16, np.ones(13, np.float32), 16, 9.0)) < 10
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 22, 40])

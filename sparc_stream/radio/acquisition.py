@@ -12,8 +12,8 @@ from scipy import fft
 
 from sparc_stream.base.arrays import Array
 from sparc_stream.kernels.receiver.cleaning import cleaned
-from sparc_stream.kernels.receiver.preambles import Pattern, judge, match
-from sparc_stream.kernels.receiver.search import repetitions
+from sparc_stream.kernels.receiver.preambles import Pattern, best_row, judge, match
+from sparc_stream.kernels.receiver.repetition_search import repetitions
 from sparc_stream.radio.waveform import Fit, phasors
 
 MOST_OFFSET = 0.08  # cycles per item
@@ -35,7 +35,8 @@ class Synchroniser:
         self._group = period // 4  # products that are summed before the first stage's filter
         lagged = (pattern[period:] * pattern[:-period].conj()).real.astype(float)
         products = lagged[: len(lagged) // self._group * self._group].reshape(-1, self._group).mean(axis=1)
-        self._weights = np.sign(products) * (np.abs(products) > 0.3 * np.abs(products).mean())
+        repeats = np.abs(products) > 0.3 * np.abs(products).mean()
+        self._weights = np.where(repeats, np.sign(products), 0).astype(np.float32)
         self._size = period * fft.next_fast_len(math.ceil(2 * self._head / period))
         self._filter = (fft.fft(pattern, self._size).conj() / np.linalg.norm(pattern)).astype(np.complex64)
         # Where the pattern does not fill the band, neighbouring taps count the same energy again.
@@ -79,15 +80,22 @@ class Synchroniser:
         window = cleaned(signal, origin, origin + 2 * self._head, False)[0]
         spectrum = fft.fft(window * phasors(-frequency, len(window)).astype(np.complex64), self._size)
         # A mirrored signal's spectrum is the conjugate, read backwards.
-        places = np.arange(self._size)
-        upright, mirrored = (spectrum.take(bins[:, None] + way * places, mode="wrap") for way in (1, -1))
-        outputs = fft.ifft(np.array([upright, mirrored.conj()]) * self._filter)[..., : self._head]
-        explained = np.cumsum(outputs.real**2 + outputs.imag**2, axis=-1)
-        explained[..., self._pattern.spread :] -= explained[..., : -self._pattern.spread]
-        mirror, choice, _ = np.unravel_index(np.argmax(explained), explained.shape)
-        delay, share = judge(self._pattern, window, outputs[mirror, choice].copy())
+        upright = _rotations(spectrum)[bins % self._size]
+        mirrored = _rotations(spectrum[::-1].conj())[(-bins - 1) % self._size]
+        spectra = np.concatenate([upright, mirrored])
+        spectra *= self._filter
+        outputs = fft.ifft(spectra, overwrite_x=True)
+        row = best_row(self._pattern, outputs)
+        delay, share = judge(self._pattern, window, outputs[row])
+        mirror, choice = divmod(row, len(bins))
         frequency = (frequency + float(bins[choice]) / self._size) * (-1 if mirror else 1)
         return _found(origin + delay, share, frequency, bool(mirror))
+
+
+def _rotations(values: Array) -> Array:
+    """A view whose row k is the values from k on, and then those before."""
+    twice = np.concatenate([values, values])
+    return np.ndarray((len(values), len(values)), twice.dtype, twice, strides=2 * twice.strides)
 
 
 def _found(start: int, share: float, frequency: float, mirrored: bool) -> tuple[int, Fit] | None:

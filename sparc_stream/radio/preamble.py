@@ -15,7 +15,7 @@ from sparc_stream.base.arrays import Array, Floats, read_only
 from sparc_stream.base.splitmix import Stream
 from sparc_stream.codes.book import fingerprint
 from sparc_stream.codes.parameters import CodeParameters
-from sparc_stream.kernels.receiver.search import sign_matches, sign_words
+from sparc_stream.kernels.receiver.sign_search import sign_matches, sign_words, strengths
 from sparc_stream.radio.waveform import Fit
 
 COMMON = 64
@@ -107,7 +107,10 @@ class AnyDetector:
         self._detectors = detectors
         self._width = width
         self._length = _SHORTEST // width  # of each preamble that is compared
-        self._patterns = np.array([each.pattern[: self._length] for each in detectors]).conj().T
+        # The start of each code's preamble, and in the last row the common part alone.
+        self._patterns = np.zeros((len(detectors) + 1, _SHORTEST))
+        self._patterns[:-1] = [each.pattern.view(np.float32)[:_SHORTEST] for each in detectors]
+        self._patterns[-1, :COMMON] = _signs(0, 0, COMMON)
         self._common = as_signal(_signs(0, 0, COMMON), width)
         common = np.zeros(COMMON * width, np.float32)  # the kernel takes whole words of items
         common[:COMMON] = _signs(0, 0, COMMON)
@@ -118,25 +121,24 @@ class AnyDetector:
         places = min(places, len(signal) - self._length + 1)
         if places < 1:
             return None
-        signs = sign_words(signal[: places + self._length].view(np.float32), self._width)
-        starts, mirrored = np.divmod(sign_matches(signs, self._signs, COMMON, places, _COMMON_CANDIDATE), 2)
-        windows = signal[starts[:, None] + np.arange(self._length)].astype(np.result_type(signal, float))
-        windows[np.isnan(windows)] = 0
-        windows = np.where(mirrored[:, None], windows.conj(), windows)
-        # BLAS would wake its threads for each of these small products.
-        strengths = np.abs(np.einsum("wi,ic->wc", windows, self._patterns)) ** 2
-        known = strengths.max(axis=1) > _WHEN_EXPECTED * _SURE * np.sum(np.abs(windows) ** 2, axis=1)
-
-        shared = windows[:, : len(self._common)]
-        gains = np.sum(shared * self._common.conj(), axis=1) / COMMON
-        powers = np.sum(np.abs(shared) ** 2, axis=1) / COMMON
-        clear = COMMON * np.abs(gains) ** 2 > _SURE * powers
-
+        values = signal[: places + self._length].view(np.float32)
+        matches = sign_matches(
+            sign_words(values, self._width), self._signs, COMMON, places, _COMMON_CANDIDATE
+        )
+        by_pattern = strengths(values, self._width, matches, self._patterns)
+        by_code = by_pattern[:, :-1]
+        known = by_code.max(axis=1) > _WHEN_EXPECTED * _SURE
+        clear = by_pattern[:, -1] > _SURE
         for k in np.flatnonzero(known | clear):
-            detector = self._detectors[strengths[k].argmax()]
-            if fit := detector.fit(signal[starts[k] :], bool(mirrored[k]), expected=False):
-                return int(starts[k]), fit
+            start, mirrored = int(matches[k] // 2), bool(matches[k] % 2)
+            if fit := self._detectors[by_code[k].argmax()].fit(signal[start:], mirrored, expected=False):
+                return start, fit
             if clear[k]:
-                noise = max(powers[k] / abs(gains[k]) ** 2 - 1, 0.0)
-                return int(starts[k]), Fit(complex(gains[k]), noise, mirrored=bool(mirrored[k]))
+                return start, self._common_fit(signal[start:], mirrored)
         return None
+
+    def _common_fit(self, signal: Array, mirrored: bool) -> Fit:
+        window = np.nan_to_num(signal[: len(self._common)].astype(complex))
+        gain = complex(np.vdot(self._common, window.conj() if mirrored else window)) / COMMON
+        power = float(np.vdot(window, window).real) / COMMON
+        return Fit(gain, max(power / abs(gain) ** 2 - 1, 0.0), mirrored=mirrored)

@@ -11,7 +11,7 @@ from sparc_stream.kernels.vector import LANES, Vector, exchange, load, negate, s
 Pair = tuple[Vector, Vector]  # the real and imaginary parts of 16 numbers
 
 PAIR = 2 * LANES  # floats
-_REAL_LANES = 0x5555
+REAL_LANES, IMAGINARY_LANES = 0x5555, 0xAAAA  # of a vector that holds I and Q in turn
 
 
 @fast_formula
@@ -63,9 +63,7 @@ def add_rows(table: Array, stride: int, weights: Array, out: Array) -> None:
                 c + weight.imag * low,
                 d + weight.imag * high,
             )
-        store_pair(
-            sums, j, (a + negate(_REAL_LANES, exchange(c, 1)), b + negate(_REAL_LANES, exchange(d, 1)))
-        )
+        store_pair(sums, j, (a + negate(REAL_LANES, exchange(c, 1)), b + negate(REAL_LANES, exchange(d, 1))))
 
 
 @fast_routine

@@ -6,12 +6,18 @@ import numpy as np
 
 from sparc_stream.base.arrays import Array
 from sparc_stream.kernels.jit import array_kernel
-from sparc_stream.kernels.receiver.arithmetic import aligned, power, ranked, zeros
+from sparc_stream.kernels.receiver.arithmetic import (
+    IMAGINARY_LANES,
+    REAL_LANES,
+    aligned,
+    power,
+    ranked,
+    zeros,
+)
 from sparc_stream.kernels.vector import LANES, exchange, load, negate, splat, store, total, where, where_less
 
 _IMPULSE = 40.0  # times the typical power, which a Gaussian signal never reaches
 _GLANCES = 256  # about how many samples the typical power is taken from
-_I, _Q = 0x5555, 0xAAAA  # their lanes
 
 
 @array_kernel
@@ -38,13 +44,14 @@ def cleaned(signal: Array, first: int, stop: int, mirrored: bool) -> tuple[Array
 
     sums, counts = splat(0), splat(0)
     for i in range(0, size, LANES):
-        v = negate(_Q * mirrored, load(values, i))
+        v = negate(IMAGINARY_LANES if mirrored else 0, load(values, i))
         kept = where_less(v * v + exchange(v * v, 1), _IMPULSE, 1, 0)
         v = where_less(0, kept, v, 0)
         store(values, i, v)
         store(present, i, kept)
         sums, counts = sums + v, counts + kept
-    dc = where(_I, total(where(_I, sums, 0)), total(where(_Q, sums, 0))) * (2 / max(total(counts), 1))
+    sum_i, sum_q = total(where(REAL_LANES, sums, 0)), total(where(IMAGINARY_LANES, sums, 0))
+    dc = where(REAL_LANES, sum_i, sum_q) * (2 / max(total(counts), 1))
     for i in range(0, size, LANES):
         store(values, i, load(values, i) - dc * load(present, i))
     return values.view(np.complex64)[:count], present[: 2 * count]

@@ -23,6 +23,23 @@ class Pattern(NamedTuple):
 
 
 @brief_kernel
+def best_row(pattern: Pattern, outputs: Array) -> int:
+    """Of the filter's outputs under several hypotheses, the row with the most energy within one spread."""
+    head, spread = pattern.conjugate.size, pattern.spread
+    powers = zeros(head + spread)  # after `spread` zeros
+    best, most = 0, -1.0
+    for row in range(len(outputs)):
+        for delay in range(head):
+            powers[spread + delay] = power(outputs[row, delay])
+        explained = 0.0
+        for delay in range(head):
+            explained += powers[spread + delay] - powers[delay]
+            if explained > most:
+                best, most = row, explained
+    return best
+
+
+@brief_kernel
 def judge(pattern: Pattern, window: Array, outputs: Array) -> tuple[int, float]:
     """From the filter's `outputs` at each delay into the window: the strongest path's delay, and the share
     of the signal's energy that it and its echoes explain. The share is 0 if that is no preamble."""
