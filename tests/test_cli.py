@@ -26,6 +26,7 @@ def test_help_does_not_import_numba():
     )
 
 
+@pytest.mark.slow
 def test_link_gives_one_json_object_that_depends_only_on_the_seed():
     arguments = "link", *SMALL_OPTIONS, "-R", 0.63, "--channel", "bec:0.1", "--frames", 80, "--seed", 3
     first, second = cli_json(*arguments, "--workers", 1), cli_json(*arguments, "--transport", "ipc")
@@ -93,12 +94,14 @@ def test_a_signal_stops_a_link_and_prints_the_totals(number, transport):
         ("monitor udp://127.0.0.1:5600", "tcp://HOST:PORT"),
     ],
 )
+@pytest.mark.slow
 def test_bad_input_gets_one_line_and_leaves_nothing(arguments, message, tmp_path):
     done = cli(*arguments.split(), status=2, cwd=tmp_path)
     assert message in done.stderr
     assert (done.stdout, done.stderr.count("\n"), list(tmp_path.iterdir())) == (b"", 1, [])
 
 
+@pytest.mark.slow
 def test_thresholds():
     found = cli_json("thresholds", "--channel", "bec:0.1", "--coupling", "8,2,2,0.3,1.02")
     rates = [found[key] for key in ("capacity", "r_gamp", "r_pot", "r_coupled")]
@@ -113,6 +116,7 @@ def test_with_default_options_decode_reads_what_encode_writes(size, rng):
     assert cli("decode", input=cli("encode", input=data).stdout).stdout == data
 
 
+@pytest.mark.slow
 def test_both_ends_load_a_code_file_and_a_damaged_recording_is_reported(tmp_path, rng):
     data, code = rng.bytes(2000), ["--code", tmp_path / "code.toml", "--channel", "bpsk"]
     save_code(SparcCode(128, 16, 0.4, seed=9, coupling="2,1,1,0.5,1"), tmp_path / "code.toml")
@@ -133,6 +137,7 @@ def test_both_ends_load_a_code_file_and_a_damaged_recording_is_reported(tmp_path
     assert (tmp_path / "out").read_bytes() == data[:104] + data[156:]
 
 
+@pytest.mark.slow
 def test_a_receiver_measures_its_ser_against_the_pattern_with_no_back_channel(rng):
     options = *SMALL_OPTIONS, "-R", 1.5, "--pattern", 7
     samples = np.frombuffer(cli("encode", *options, "--frames", 300).stdout, "f4")
@@ -162,6 +167,7 @@ def test_reproduce_draws_figures(tmp_path):
     assert cleared[2] < cleared[10] < cleared[18] < cleared[26]
 
 
+@pytest.mark.slow
 def test_a_preset_with_an_outer_code_is_simulated_at_the_snr_that_it_needs():
     outer, plain = (cli_json("link", "--code", name, "--frames", 3) for name in ("r1-short", "bec-0.1-short"))
     assert (outer["channel"], outer["frame_errors"]) == (str(parse_channel("awgn:6.6dB")), 0)

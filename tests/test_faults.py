@@ -118,6 +118,7 @@ def assert_shut_out(address, kind, options):
         assert (intruder.watch.connections, intruder.socket.poll(0)) == (0, 0)
 
 
+@pytest.mark.slow
 def test_without_the_keys_nothing_gets_in_or_out(keys):
     work, news = free_address(), free_address()
     graph, sink = shared_decoding(work + keys["ours"], frames=200)

@@ -111,6 +111,7 @@ def test_a_bare_pipe_needs_no_options(options):
     assert cli("decode", input=cli("encode", *options, input=b"hello").stdout).stdout == b"hello"
 
 
+@pytest.mark.slow
 def test_the_summary_names_each_code_in_any_waveform(tmp_path):
     save_code(SMALL, tmp_path / "mine.toml")
     parts = [("r1", "ofdm", b"a" * 1500), (SMALL, "pilots", b"b" * 60), ("r2-short", "ofdm", b"c")]

@@ -144,6 +144,7 @@ def test_the_long_preset_decodes_at_21_db_with_a_frequency_offset(waveform, tmp_
 
 
 @pytest.mark.parametrize("waveform", ["ofdm", "pilots"])
+@pytest.mark.slow
 def test_a_typed_line_arrives_without_waiting_for_the_next(waveform):
     first, second, kind = free_address(), free_address(), "cs8" if waveform == "ofdm" else "complex64"
     with (

@@ -34,6 +34,7 @@ def scores(curve):
 
 
 @pytest.mark.parametrize("page", RELEASED)
+@pytest.mark.slow
 def test_the_first_releases_examples_run_unchanged(page, tmp_path):
     script = "\n".join(re.findall(r"^```python\n(.*?)^```", RELEASED[page], re.M | re.S))
     assert "sparc_stream" in script

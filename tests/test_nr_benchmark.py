@@ -109,6 +109,7 @@ def test_the_kernel_follows_the_tanh_rule_check_by_check():
     np.testing.assert_allclose(np.log(ratios), llrs, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_frame_is_right_only_if_every_information_bit_is_recovered():
     block = CodeBlock(TOY_GRAPH, TOY_BITS, len(TOY_BUFFER), bits_per_symbol=1)
     clean = np.full(block.sent_positions.shape, 5.0)

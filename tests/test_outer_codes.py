@@ -49,6 +49,7 @@ def one_round(graph, likelihoods, messages, room):
 
 
 @pytest.mark.parametrize("size", [4, 8, 16, 32, 64])
+@pytest.mark.slow
 def test_a_round_of_belief_propagation_is_the_sum_product_rule(size, rng):
     code = SparcCode(20, size, 1, outer=OuterPart(32, {2: 1, 4: 1}))
     graph, outer = code._construction.graph, Specified(code).outer
@@ -236,6 +237,7 @@ def test_link_counts_information_and_takes_the_decoder_that_suits():
 
 
 @pytest.mark.parametrize("waveform", ["plain", "pilots", "ofdm"])
+@pytest.mark.slow
 def test_bytes_go_through_each_waveform(waveform, rng):
     data, options = rng.bytes(3000), ("--code", "r1", "--waveform", waveform)
     assert cli("decode", *options, input=cli("encode", *options, input=data).stdout).stdout == data

@@ -70,6 +70,7 @@ def test_a_sweep(arguments, title, at, tmp_path):
     assert misses <= (len(curve) > 10)  # M is rounded, which may carry one point across the threshold
 
 
+@pytest.mark.slow
 def test_no_theory_is_drawn_between_points_that_each_have_their_own_power_allocation(tmp_path):
     cli(
         "sweep",
@@ -144,6 +145,7 @@ def test_phases(studio):
         assert point["hadamard"] == pytest.approx(found.r_gamp, rel=0.15)
 
 
+@pytest.mark.slow
 def test_the_wave(studio):
     measured, predicted = (axes.get_images()[0].get_array() for axes in figures.wave(studio)[0].axes[:2])
     channel, code = parse_channel("bec:0.1"), SparcCode(16384, 64, 0.76, coupling="32,3,2,0.3,1.02")

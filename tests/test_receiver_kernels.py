@@ -96,6 +96,7 @@ def test_a_constant_stretch_does_not_give_a_candidate_at_every_place(rng):
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 22, 40])
+@pytest.mark.slow
 def test_the_smoother_is_the_same_in_a_kernel(count, rng):
     values = np.sin(np.arange(count) / 3) + 0.1 * rng.standard_normal(count)
     (ours, freedom), (theirs, expected) = smooth_in_a_kernel(values, 0.01), smooth(values, 0.01)
@@ -105,6 +106,7 @@ def test_the_smoother_is_the_same_in_a_kernel(count, rng):
 
 
 @pytest.mark.parametrize("shapes", [1, 2])
+@pytest.mark.slow
 def test_the_echoes_are_the_linear_mmse_estimate(shapes, rng):
     t, k = np.divmod(np.sort(rng.choice(20 * len(CARRIERS), 300, replace=False)).astype("u4"), len(CARRIERS))
     pilots, motion = Pilots(t, k, np.full(300, 2.0), noise(rng, 300)), np.exp(0.1j * t).astype("c8")

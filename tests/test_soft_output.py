@@ -49,6 +49,7 @@ def test_certain_frames_have_finite_llrs_with_gnu_radios_sign_and_the_block_give
     )
 
 
+@pytest.mark.slow
 def test_a_soft_stream_keeps_every_bit_in_its_place(rng):
     frames = air()
     frames[3, -SMALL.length :] += rng.normal(0, 1.3, SMALL.length)

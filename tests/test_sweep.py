@@ -186,6 +186,7 @@ def test_a_preset_has_the_same_default_channel_as_in_link(tmp_path):
     assert str(parse_channel(replayed["channel"])) == linked["channel"]
 
 
+@pytest.mark.slow
 def test_an_snr_without_decibels_is_pointed_out(tmp_path):
     arguments = "sweep", *SMALL_OPTIONS, "--channel", "awgn", "--frames", 2, "--over", "snr=5,6"
     assert "give --over snr=5,6dB" in cli(*arguments, cwd=tmp_path).stderr

@@ -200,6 +200,7 @@ def test_the_rate_that_fits_is_named(up, down, stated, advice):
 
 
 @pytest.mark.parametrize(("up", "code", "named"), [(48, CODE, True), (5, SparcCode(128, 16, 0.5), False)])
+@pytest.mark.slow
 def test_a_wrong_rate_is_told_from_an_unknown_code(up, code, named, tmp_path):
     sent = transmit(code, random_symbols(code, 0, np.arange(9)), "ofdm")
     resample_poly(sent, up, 5).astype("c8").tofile(tmp_path / "air.cf32")
