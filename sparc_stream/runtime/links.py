@@ -18,6 +18,7 @@ POLL_MS = 50  # how soon a waiting block notices that the graph has been stopped
 
 _QUEUED_MESSAGES = 2  # at each end of a link
 _KERNEL_BUFFER = 2**18
+_WORTH_JOINING = 2**19  # bytes. Copying larger batches saves no time, and the allocator keeps their memory
 _END = [b"", b""]
 _EVENTS, _MORE = int(zmq.EVENTS), int(zmq.SNDMORE)  # plain numbers are quicker than enumerations
 
@@ -102,7 +103,7 @@ class Inlet:
     def _joined(self, port: str, first: Frames, most: int) -> Frames:
         batches = [first]
         count = len(first)
-        while count < most and self._sockets[port].get(_EVENTS):
+        while count < most and first.data.nbytes < _WORTH_JOINING and self._sockets[port].get(_EVENTS):
             more = self._read(port)
             if more is None or count + len(more) > most or not joinable(first, more):
                 self._read_ahead[port] = more
