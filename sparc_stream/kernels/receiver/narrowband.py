@@ -1,0 +1,208 @@
+"""Notching out the bins of a short-time spectrum that hold somebody else's signal.
+
+Each window's powers are taken relative to its floor, which is a level that most of its bins stay below.
+So a wideband signal reads about 1 in every bin, however its level changes.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sparc_stream.base.arrays import Array, Doubles, Floats
+from sparc_stream.kernels.jit import array_kernel, array_routine
+from sparc_stream.kernels.receiver.arithmetic import aligned
+from sparc_stream.kernels.receiver.spectra import BINS, CENTRE, HOP, Tables, analyse, new_room, subtract
+from sparc_stream.kernels.vector import LANES, largest, load, maximum, splat, store, total, where_less
+
+_BELOW_FLOOR = 0.7  # the share of the bins
+_FLOOR_RANGE = 2.0**12  # the floor is sought within this factor of its first guess
+_FIRST_GUESS = 2.0**-11  # of the mean power
+_FLOOR_STEPS = 8
+_MEMORY = 16  # windows, over which the powers are averaged
+_MOST_AVERAGED = 20.0  # a window counts for no more, so that a strong signal is soon forgotten
+
+# A bin is hit if it passes any of three tests. They are set so that our own preambles, which have spectral
+# lines, and the peaks that echoes raise seldom do.
+_SUDDEN = 64.0  # in one window, against the floor and against the bin's own average
+_LOUD, _COMB = 8.0, 8  # on average, over so many bins: one period of the ofdm preamble's comb
+_PEAK, _PEAK_CONTRAST = 3.0, 2.2  # on average; and against each of its neighbours
+_NEAREST, _FARTHEST = 4, 12  # neighbours
+
+_MOST_RUNS = BINS // 4 + 2  # in a window, since each but the outermost has three bins or more
+_SKIRT = 2.0  # a notch reaches one bin past the last that is above this on average
+_SUDDEN_SKIRT = 3.5  # or above this in the window itself, together with the bin beyond it
+
+
+class History(NamedTuple):
+    """What is carried from one window to the next."""
+
+    averages: Floats  # (BINS,) relative to the floor
+    dc: Doubles  # the centre bin's two parts, each times its weight; and the weight
+    powers: Floats  # (BINS,) summed, for display
+    hits: Floats  # (BINS,) counted, for display
+
+
+@array_routine
+def _floor(powers: Floats) -> float:
+    """By bisection on a logarithmic scale."""
+    sums = splat(0)
+    for k in range(0, BINS, LANES):
+        sums += load(powers, k)
+    floor = total(sums) / BINS * _FIRST_GUESS
+    factor = _FLOOR_RANGE**0.5
+    for _ in range(_FLOOR_STEPS):
+        below = splat(0)
+        for k in range(0, BINS, LANES):
+            below += where_less(load(powers, k), floor, 1, 0)
+        floor = floor * factor if total(below) < _BELOW_FLOOR * BINS else floor / factor
+        factor = math.sqrt(factor)
+    return floor
+
+
+@array_routine
+def _take_out_dc(spectrum: Floats, floor: float, dc: Doubles) -> None:
+    """The demodulators remove DC at no cost, so it must not earn a notch. The taper puts it in three bins."""
+    kept = 1 - 1 / _MEMORY
+    dc[2] = kept * dc[2] + 1 / floor
+    for part in range(2):
+        dc[part] = kept * dc[part] + spectrum[part, CENTRE] / floor
+        level = dc[part] / dc[2]
+        spectrum[part, CENTRE] -= level
+        spectrum[part, CENTRE - 1] += level / 2
+        spectrum[part, CENTRE + 1] += level / 2
+
+
+@array_routine
+def _update(powers: Floats, floor: float, averages: Floats) -> bool:
+    """Make the powers relative, and add them to the averages. Says whether any bin may be hit."""
+    highest, highest_average = splat(0), splat(0)
+    for k in range(0, BINS, LANES):
+        relative = load(powers, k) * (1 / floor)
+        average = load(averages, k)
+        average += (where_less(relative, _MOST_AVERAGED, relative, _MOST_AVERAGED) - average) * (1 / _MEMORY)
+        store(powers, k, relative)
+        store(averages, k, average)
+        highest = maximum(relative, highest)
+        highest_average = maximum(average, highest_average)
+    return bool(largest(highest) > _SUDDEN or largest(highest_average) > _PEAK)
+
+
+@array_routine
+def _is_sudden(powers: Floats, averages: Floats, k: int) -> bool:
+    earlier_average = averages[k] - _MOST_AVERAGED / _MEMORY
+    return bool(powers[k] > _SUDDEN * max(earlier_average, 1))
+
+
+@array_routine
+def _is_hit(powers: Floats, averages: Floats, k: int) -> bool:
+    if _is_sudden(powers, averages, k):
+        return True
+    if averages[k] <= _PEAK:
+        return False
+    around = 0.0
+    for distance in range(-_COMB // 2, _COMB // 2):
+        around += averages[(k + distance) % BINS]
+    if around > _LOUD * _COMB:
+        return True
+    for distance in range(_NEAREST, _FARTHEST + 1):
+        neighbour = max(averages[(k + distance) % BINS], averages[(k - distance) % BINS])
+        if averages[k] < _PEAK_CONTRAST * neighbour:
+            return False
+    return True
+
+
+@array_routine
+def _mark_skirt(powers: Floats, averages: Floats, k: int, direction: int, hits: Floats) -> None:
+    for distance in range(1, BINS // 4):
+        here = (k + direction * distance) % BINS
+        beyond = (here + direction) % BINS
+        hits[here] = 1
+        raised = averages[here] > _SKIRT or powers[here] + powers[beyond] > 2 * _SUDDEN_SKIRT
+        if not raised or _is_sudden(powers, averages, here):  # such a bin has a skirt of its own
+            return
+
+
+@array_routine
+def _find_hits(spectrum: Floats, history: History, powers: Floats, hits: Floats) -> bool:
+    """Put a 1 in `hits` for each bin that is hit, and say whether any is. The spectrum loses its DC."""
+    for k in range(0, BINS, LANES):
+        real, imaginary = load(spectrum[0], k), load(spectrum[1], k)
+        store(powers, k, real * real + imaginary * imaginary)
+        store(hits, k, splat(0))
+    floor = _floor(powers)
+    if not 1e-35 < floor < math.inf:
+        return False
+    for k in range(0, BINS, LANES):
+        store(history.powers, k, load(history.powers, k) + load(powers, k))
+    _take_out_dc(spectrum, floor, history.dc)
+    for k in range(CENTRE - 1, CENTRE + 2):
+        powers[k] = spectrum[0, k] * spectrum[0, k] + spectrum[1, k] * spectrum[1, k]
+    if not _update(powers, floor, history.averages):
+        return False
+    any_hit = False
+    for k in range(BINS):
+        if (powers[k] > _SUDDEN or history.averages[k] > _PEAK) and _is_hit(powers, history.averages, k):
+            any_hit = True
+            hits[k] = 1
+            _mark_skirt(powers, history.averages, k, -1, hits)
+            _mark_skirt(powers, history.averages, k, 1, hits)
+    return any_hit
+
+
+@array_routine
+def _keep_hits(spectrum: Floats, hits: Floats, history: History) -> None:
+    for k in range(0, BINS, LANES):
+        hit = load(hits, k)
+        store(spectrum[0], k, load(spectrum[0], k) * hit)
+        store(spectrum[1], k, load(spectrum[1], k) * hit)
+        store(history.hits, k, load(history.hits, k) + hit)
+
+
+@array_routine
+def _list_runs(hits: Floats, window: int, runs: Array, count: int) -> int:
+    """Add a row to `runs` for each run of hits, and return how many rows there then are."""
+    first = -1
+    for k in range(BINS + 1):
+        hit = k < BINS and hits[k] > 0
+        if hit and first < 0:
+            first = k
+        elif first >= 0 and not hit:
+            runs[count, 0] = window
+            runs[count, 1] = first
+            runs[count, 2] = k
+            count += 1
+            first = -1
+    return count
+
+
+@array_kernel
+def notch(tables: Tables, samples: Array, history: History, out: Array, out_is_filled: bool) -> Array:
+    """Subtract from `out` what is hit in each whole window of the samples.
+
+    Unless `out_is_filled`, it gets a copy of the samples at the first hit, and with no hit it is left alone.
+    Returns a row for each run of bins that are hit: the window, the first bin, and the bin after the last.
+    """
+    windows = max(samples.size // HOP - 1, 0)
+    values, out_values = samples.view(np.float32), out.view(np.float32)
+    room = new_room()
+    powers = aligned(BINS)
+    hits = aligned(LANES * BINS).reshape(LANES, BINS)
+    runs = np.empty((windows * _MOST_RUNS, 3), np.int32)
+    count = 0
+    for first in range(0, windows, LANES):
+        some = min(windows - first, LANES)
+        analyse(tables, values[first * 2 * HOP :], some, room)
+        earlier = count
+        for lane in range(some):
+            if _find_hits(room.spectra[lane], history, powers, hits[lane]):
+                count = _list_runs(hits[lane], first + lane, runs, count)
+        if count == earlier:
+            continue
+        if not (out_is_filled or earlier):
+            for i in range(values.size):
+                out_values[i] = values[i]
+        for lane in range(some):
+            _keep_hits(room.spectra[lane], hits[lane], history)
+        subtract(tables, room, some, out_values[first * 2 * HOP :])
+    return runs[:count]
