@@ -16,6 +16,7 @@ _EXPORTS = {
     "encoder": ["Encoder"],
     "frame_queue": ["FrameQueue"],
     "hard_decision": ["HardDecision"],
+    "interference_filter": ["InterferenceFilter"],
     "iq_sink": ["IqSink"],
     "iq_source": ["IqSource"],
     "llr_sink": ["LlrSink"],
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
     from sparc_stream.blocks.encoder import Encoder as Encoder
     from sparc_stream.blocks.frame_queue import FrameQueue as FrameQueue
     from sparc_stream.blocks.hard_decision import HardDecision as HardDecision
+    from sparc_stream.blocks.interference_filter import InterferenceFilter as InterferenceFilter
     from sparc_stream.blocks.iq_sink import IqSink as IqSink
     from sparc_stream.blocks.iq_source import IqSource as IqSource
     from sparc_stream.blocks.llr_sink import LlrSink as LlrSink

@@ -17,6 +17,7 @@ from sparc_stream.radio.framing import (
     layout_named,
     usual_sample_type,
 )
+from sparc_stream.radio.peaks import Peak
 from sparc_stream.radio.tuning import needs_tuner
 
 _ROWS_AT_ONCE = 256
@@ -40,16 +41,17 @@ def back_end(
     amplitude: float | None = None,
     lead_in: int | None = None,
     tail: int | None = None,
+    peak: Peak = None,
     framing: str = "preamble",
     tag_key: str = LENGTH_TAG,
     whole: bool = False,
 ) -> BackEnd:
-    """The default waveform is "plain", or "ofdm" if there is a carrier or a signal rate of its own."""
+    """The default waveform is "plain", or "ofdm" with a carrier, a signal rate of its own or a peak."""
     endpoint = parse_endpoint(where, output=True)
     check_endpoint(framing, endpoint)
     tuned = needs_tuner(sample_rate, signal_rate, carrier)
     if waveform is None:
-        waveform = "ofdm" if tuned or signal_rate else "plain"
+        waveform = "ofdm" if tuned or signal_rate or peak is not None else "plain"
     layout = layout_named(waveform)
     kind = sample_type_for(sample_type, endpoint.suffix, usual_sample_type(layout))
     real = kind.width == 1
@@ -72,6 +74,7 @@ def back_end(
         amplitude=amplitude,
         lead_in=lead_in,
         tail=tail,
+        peak=peak,
         framing=framing,
         real=real and not tuned,
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.base.files import PathLike
+from sparc_stream.blocks.failures import FailureCauses
 from sparc_stream.blocks.ports import SYMBOLS, check_size, code_runs, symbols_of
 from sparc_stream.codes.book import CodeBook, Codes
 from sparc_stream.codes.code import SparcCode
@@ -15,7 +16,6 @@ from sparc_stream.edges.opening import open_writer
 from sparc_stream.formats.delivery import Delivery, Reassembler
 from sparc_stream.formats.endpoint import parse_endpoint
 from sparc_stream.formats.payload import PayloadFormat, Piece
-from sparc_stream.radio.failure_causes import FailureCauses
 from sparc_stream.runtime.block import Port, Sink
 from sparc_stream.runtime.frames import Frames
 

@@ -13,8 +13,10 @@ from sparc_stream.blocks import ports
 from sparc_stream.blocks.iq_chunks import IqChunks
 from sparc_stream.blocks.ports import (
     CODE,
+    EVIDENCE,
     IQ,
     LIVE,
+    OPENING,
     PLACE,
     PROVISIONAL,
     SAMPLE_RATE,
@@ -34,7 +36,8 @@ from sparc_stream.radio.listening import Listening
 from sparc_stream.radio.numbering import Numbering, SentFrame
 from sparc_stream.radio.receiver import FAULTS, Received, Receiver
 from sparc_stream.radio.sample_rates import StatedRates
-from sparc_stream.radio.silence import Evidence, SilenceWatch
+from sparc_stream.radio.silence import EarlierSamples, SilenceWatch
+from sparc_stream.radio.tuning import hertz
 from sparc_stream.runtime.block import Port
 from sparc_stream.runtime.frames import Frames
 from sparc_stream.runtime.roles import PauseAware, RateAware, Searching
@@ -48,7 +51,7 @@ class _Numbered(NamedTuple):
     meta: dict[str, Any]
 
 
-def _no_evidence() -> Evidence:
+def _no_earlier_samples() -> EarlierSamples:
     return [], StatedRates()
 
 
@@ -97,17 +100,18 @@ class Demodulator(PauseAware, RateAware, Searching, Receiving):
         self.output = samples_of(self._book.only) if self._book.only else Port(SAMPLES)
         channel = Awgn() if channel is None else valid_channel(channel)
         self._listening = Listening(self._book, channel, waveform, Marking(framing, tag_key, gain))
-        self._earlier_samples: Callable[[], Evidence] = _no_evidence  # see `front_end.py`
+        self._earlier_samples: Callable[[], EarlierSamples] = _no_earlier_samples  # see `front_end.py`
         self._reset()
 
     def _reset(self) -> None:
-        self._faults = FaultLog(*FAULTS, "undetected_frames")
+        self._faults = FaultLog(*FAULTS, "undetected_frames", "silent_parts")
         self._receiver: Receiver | None = None  # made for the first row, which may be real or complex
         self._numbering = Numbering()
         self._latest: _Numbered | None = None
         self._frames_by_code: Counter[int] = Counter()
         self._row_meta: dict[str, Any] = {}
         self._late_rate: float | None = None
+        self._frames_at_last_change: int | None = None  # of the sample rate
         self._live = False
 
     @property
@@ -119,6 +123,9 @@ class Demodulator(PauseAware, RateAware, Searching, Receiving):
             {
                 f"frames were cut short ({cut})": cut and marked,
                 f"frames were of no known code ({unknown})": unknown,
+                "a part of the recording at another sample rate gave no frame": self._faults.counts[
+                    "silent_parts"
+                ],
             }
         )
 
@@ -138,6 +145,8 @@ class Demodulator(PauseAware, RateAware, Searching, Receiving):
             return
         yield from self._batched(self._numbered(receiver.flush()))
         if receiver.frames:
+            if self._frames_at_last_change is not None:
+                self._end_part(receiver)
             receiver.deframer.interrupt("the end of the stream")
         else:
             self._explain_silence(receiver)
@@ -155,13 +164,28 @@ class Demodulator(PauseAware, RateAware, Searching, Receiving):
         return self._receiver
 
     def _receive(self, row: Frames) -> Iterator[_Numbered]:
+        if self._receiver and row_value(row, SAMPLE_RATE) != self._late_rate:
+            yield from self._numbered(self._receiver.flush())
+            self._end_part(self._receiver)
         receiver = self._receiver or self._begin(row)
         self._heed_meta(row)
+        notches = self._chunks.notches(row)
         chunk = self._chunks.chunk(row)
-        yield from self._numbered(receiver.feed(chunk))
+        yield from self._numbered(receiver.feed(chunk, notches))
         yield from map(self._erased, self._numbering.missed_before(receiver.deframer.passed))
         if not receiver.frames and self._silence.hear(chunk.items):
             self._explain_silence(receiver)
+
+    def _end_part(self, receiver: Receiver) -> None:
+        """Recordings with different rates have been joined. One may have been resampled, and so be missed."""
+        if receiver.frames == (self._frames_at_last_change or 0):
+            rate = self._late_rate or self._port_rate
+            which = f"at {hertz(rate)}" if rate else "with no stated rate"
+            cause = (
+                f"the part of the recording {which} gave no frame; if it was resampled, give --signal-rate"
+            )
+            self._faults.count("silent_parts", cause)
+        self._frames_at_last_change = receiver.frames
 
     def _heed_meta(self, row: Frames) -> None:
         self._late_rate = row_value(row, SAMPLE_RATE)
@@ -218,7 +242,12 @@ class Demodulator(PauseAware, RateAware, Searching, Receiving):
 
     def _meta_of(self, frame: _Numbered) -> dict[str, Any]:
         received = frame.received
-        meta = frame.meta | received.meta | {CODE: received.waveform.fingerprint}
+        meta = frame.meta | received.meta
+        meta |= {
+            CODE: received.waveform.fingerprint,
+            EVIDENCE: np.array(received.evidence, float),
+            OPENING: received.opening,
+        }
         return meta | {PROVISIONAL: received.provisional} if self._live else meta
 
     def statistics(self) -> dict[str, Any]:
@@ -227,6 +256,7 @@ class Demodulator(PauseAware, RateAware, Searching, Receiving):
         return {
             **self._faults.counts,
             **(self._receiver.figures(rate) if self._receiver else Receiver.no_figures()),
+            "signal_rate": rate,
             "code": self._book.name(waveform.fingerprint) if waveform else None,
             "waveform": waveform.name if waveform else None,
             "frames_by_code": {

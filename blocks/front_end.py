@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from sparc_stream.base.files import PathLike
 from sparc_stream.blocks.demodulator import Demodulator
+from sparc_stream.blocks.interference_filter import InterferenceFilter
 from sparc_stream.blocks.iq_source import IqSource
 from sparc_stream.blocks.tuner import NO_SAMPLE_RATE, Tuner
 from sparc_stream.channels.base import Channel
@@ -18,19 +19,19 @@ from sparc_stream.radio.framing import (
     layout_named,
 )
 from sparc_stream.radio.sample_rates import StatedRates
-from sparc_stream.radio.silence import Evidence
+from sparc_stream.radio.silence import EarlierSamples
 from sparc_stream.radio.tuning import needs_tuner
 
 
 @dataclass(frozen=True)
-class _EarlierSamples:
+class _SamplesAsRead:
     """A wrong sample type or rate shows best in the samples as they were read."""
 
     source: IqSource
     signal_rate: float | None
     carrier: float
 
-    def __call__(self) -> Evidence:
+    def __call__(self) -> EarlierSamples:
         reader = self.source._reader
         in_header = reader.sample_rate if reader else None
         sample_rate = in_header or self.source._stated_rate
@@ -41,6 +42,7 @@ class _EarlierSamples:
 class FrontEnd(NamedTuple):
     source: IqSource
     tuner: Tuner | None
+    interference_filter: InterferenceFilter | None
     demodulator: Demodulator
 
 
@@ -58,6 +60,7 @@ def front_end(
     tag_key: str = LENGTH_TAG,
     gain: float = 1.0,
     idle_exit: float | None = None,
+    filtered: bool = True,
 ) -> FrontEnd:
     """They are checked against each other. They must run in one process, for the sake of the diagnosis."""
     tuner = None
@@ -85,5 +88,8 @@ def front_end(
         raise InputError(NO_SAMPLE_RATE)
     if endpoint.drops_unseen and framing == "aligned":
         source._caveat = "a PUB socket drops messages unseen, and aligned frames then slip; add ?tags"
-    demodulator._earlier_samples = _EarlierSamples(source, signal_rate, carrier)
-    return FrontEnd(source, tuner, demodulator)
+    demodulator._earlier_samples = _SamplesAsRead(source, signal_rate, carrier)
+    interference_filter = None
+    if filtered and demodulator._listening.may_be_radio:
+        interference_filter = InterferenceFilter(code, waveform)
+    return FrontEnd(source, tuner, interference_filter, demodulator)

@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 
-from sparc_stream.blocks.ports import GAPS, SAMPLE_TYPE, SKIPPED, TAG, VLEN, row_value
+from sparc_stream.base.arrays import Doubles
+from sparc_stream.blocks.ports import GAPS, NOTCHES, SAMPLE_TYPE, SKIPPED, TAG, VLEN, row_value
 from sparc_stream.edges.base import Chunk
 from sparc_stream.errors import InputError
 from sparc_stream.formats.samples import SAMPLE_TYPES, type_from_numbers
 from sparc_stream.formats.tags import Tag
+from sparc_stream.radio.notches import NO_NOTCHES, moved
 from sparc_stream.runtime.frames import Frames
 
 
@@ -25,6 +27,14 @@ class IqChunks:
         self._samples = 0
         self._gaps = row_value(first_row, GAPS, 0)
         self._skipped = 0
+        self._notches = NO_NOTCHES  # the last that came
+
+    def notches(self, row: Frames) -> Doubles:
+        """Those that come with the next row, counted from its start. A block may have repeated them."""
+        if NOTCHES not in row.meta or np.array_equal(row.meta[NOTCHES][0], self._notches):
+            return NO_NOTCHES
+        [self._notches] = row.meta[NOTCHES]
+        return moved(self._notches, -self._samples)
 
     def chunk(self, row: Frames) -> Chunk:
         """Its samples are in the units of `kind`."""

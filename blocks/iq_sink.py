@@ -25,6 +25,7 @@ from sparc_stream.errors import InputError
 from sparc_stream.formats.endpoint import parse_endpoint
 from sparc_stream.formats.samples import sample_type_for
 from sparc_stream.radio.framing import LENGTH_TAG, check_endpoint, note_clipping
+from sparc_stream.radio.tuning import hertz
 from sparc_stream.runtime.block import Port, Sink
 from sparc_stream.runtime.frames import Frames
 from sparc_stream.runtime.roles import RateAware
@@ -85,7 +86,9 @@ class IqSink(Sink, RateAware):
 
     @property
     def shortfall(self) -> str | None:
-        """What the peer is known not to have been given, if anything."""
+        """What the peer is known not to have been given, or the header not to say, if anything."""
+        if self._faults.counts["mislabelled_samples"]:
+            return "the sample rate changed, and the recording's header gives only the first"
         return undelivered(self._faults)
 
     def start(self) -> None:
@@ -95,6 +98,7 @@ class IqSink(Sink, RateAware):
             self._faults.warn("bare samples cannot record a sample rate; a .wav or .sigmf-data file does")
 
     def _open(self, rate: float | None) -> None:
+        self._recorded_rate = rate
         self._writer = open_sample_writer(
             self._endpoint, self._kind, self._whole, rate, self._description, self._faults, self.stopping
         )
@@ -115,10 +119,15 @@ class IqSink(Sink, RateAware):
         note_clipping(self._faults, self._clipped, self._samples)
 
     def _heed_late_rate(self, frames: Frames) -> None:
-        rate = row_value(frames, SAMPLE_RATE)
-        if rate and not (self._samples or self._stated_rate) and records_rate(self._endpoint):
+        rate = row_value(frames, SAMPLE_RATE, self._port_rate)
+        if self._stated_rate or rate in (None, self._recorded_rate) or not records_rate(self._endpoint):
+            return
+        if not self._samples:
             self.close()
             self._open(rate)
+            return
+        cause = f"samples at {hertz(rate)} follow those at another rate, which is all that the header can say"
+        self._faults.count("mislabelled_samples", cause, frames.data.size)
 
     def _write_modulated(self, items: Array, place: FramePlace, framed: bool, ends_burst: bool) -> None:
         assert self._writer

@@ -12,7 +12,6 @@ from sparc_stream.blocks.ports import LLRS, llrs_of
 from sparc_stream.codes.book import Codes
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.formats.soft_payload import SoftStream
-from sparc_stream.radio.notes import foreign_frames
 from sparc_stream.runtime.block import Port
 from sparc_stream.runtime.frames import Frames
 
@@ -49,11 +48,8 @@ class LlrSink(ByteSink):
         self._write(self._soft.resize(payload.capacity))
         pieces = self._checked(code, frames, payload.from_bits(frames.data > 0))
         rows = frames.data.astype("<f4", copy=False)
-        for llrs, piece, foreign in zip(rows, pieces, foreign_frames(frames.meta, len(frames)), strict=True):
-            fresh = self._delivery.admit(piece)
-            if piece is None and foreign:
-                self._soft.stray_frames += 1
-            elif piece is None or fresh:
+        for llrs, piece in zip(rows, pieces, strict=True):
+            if self._delivery.admit(piece) or piece is None:
                 self._write(self._soft.add(llrs, piece))
 
     def finish(self) -> None:

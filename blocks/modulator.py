@@ -13,6 +13,7 @@ from sparc_stream.blocks.ports import FRAMED, IQ, LEVEL, OCCUPANCY, PLACE, Frame
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.errors import InputError
 from sparc_stream.radio.framing import Transmitter, layout_named, note_clipping, valid_framing
+from sparc_stream.radio.peaks import Peak
 from sparc_stream.runtime.block import Block, Port
 from sparc_stream.runtime.frames import Frames
 
@@ -32,6 +33,8 @@ class Modulator(Block):
         signal_rate: The waveform's sample rate in hertz, which travels down the graph.
         framing: How a "plain" frame is marked: "preamble", or by an `IqSink` with "tag", "pdu" or "aligned".
         real: Whether "plain" puts out real samples, as float32.
+        peak: For "ofdm", a limit on the peak-to-average power, from 3 to 9 dB; or "auto" for the best one
+            for the code. The spectrum is then filtered too, and by default the peaks reach full scale.
 
     Example:
         >>> modulator = Modulator(SparcCode(64, 16, 0.5), "ofdm", lead_in=0)
@@ -51,6 +54,7 @@ class Modulator(Block):
         signal_rate: float | None = None,
         framing: str = "preamble",
         real: bool = False,
+        peak: Peak = None,
     ) -> None:
         rate = optional_positive("signal_rate", signal_rate)
         self.input = samples_of(code)
@@ -59,7 +63,7 @@ class Modulator(Block):
         if (lead_in or tail) and framing in ("aligned", "pdu"):
             raise InputError(f"with {framing} framing, a lead-in or a tail would be taken for frames")
         self._rows_at_once = 1  # which is what callers of `work` have been given; more are faster
-        self._levels = amplitude, lead_in, tail
+        self._levels = amplitude, lead_in, tail, peak
         self.start()
 
     def start(self) -> None:
@@ -76,7 +80,7 @@ class Modulator(Block):
         sent = self._transmitter.send(frames.data, burst_ends(frames))
         for number, (lead_in, frame, tail) in zip(frames.sequence.tolist(), sent, strict=True):
             row = np.concatenate([lead_in, frame, tail]) if len(lead_in) or len(tail) else frame
-            start = self._samples + len(lead_in)
+            start = self._samples + len(lead_in) + self._transmitter.delay
             places.append(FramePlace(self._frames, number, start, len(frame), len(lead_in), len(row)))
             rows.append(row)
             self._frames += 1

@@ -24,6 +24,8 @@ LLRS = "llrs"
 NOISE_VARIANCE = "noise_variance"  # of samples: what the decoder is to take for their noise
 ENDS_BURST = "ends_burst"  # whether no frame is about to follow this one
 CODE = UNMIXED  # the fingerprint of the code that a receiver found the frame to have
+EVIDENCE = "evidence"  # a receiver's, as `radio.evidence` describes it
+OPENING = "opening"  # and the frame's first values, as they were received
 PROVISIONAL = "provisional"  # whether it lacks its end, and comes again under its number if that arrives
 
 # Names in the meta of iq. Each holds for a whole row, and a block that cuts rows anew may repeat it.
@@ -36,11 +38,12 @@ GAPS = "gaps"  # how often the stream has been broken so far
 SKIPPED = "skipped_samples"  # by how much the sender's count of samples is ahead of ours
 TAG = "tag"  # the value of a tag on the row's first sample; NaN with none, and infinite if it is no length
 VLEN = "vlen"  # the samples in each of the vectors that a tag counts
+NOTCHES = "notches"  # that an InterferenceFilter has made, as `radio.notches` describes them
 PLACE = "frame_place"  # of a Modulator's iq: a FramePlace
 FRAMED = "framed"  # and whether the row holds a frame, and not just a tail
 LEVEL = "amplitude"  # and the rms of I and of Q that it was sent with
 OCCUPANCY = "occupancy"  # and the share of the band that it fills
-OF_IQ = SAMPLE_RATE, SAMPLE_TYPE, LIVE, GAPS, SKIPPED, TAG, VLEN, PLACE, FRAMED, LEVEL, OCCUPANCY
+OF_IQ = SAMPLE_RATE, SAMPLE_TYPE, LIVE, GAPS, SKIPPED, TAG, VLEN, NOTCHES, PLACE, FRAMED, LEVEL, OCCUPANCY
 
 
 class FramePlace(NamedTuple):

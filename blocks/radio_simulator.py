@@ -43,6 +43,10 @@ class RadioSimulator(Seeded):
         amplitude: The signal's rms in I and in Q, which `snr_db` and `dc` refer to. A `Modulator` states
             its own. That of any other input is by default measured on the bursts so far, with the pauses
             left out, and its band is taken to be the whole band.
+        interferers: Other people's signals, such as ["carrier:10dB", "fm:0dB,at=-0.2"]. Each has a kind,
+            its power against ours while it is on, and any settings. Every kind has `at`, its frequency in
+            cycles per sample. "fm" has its `width`, in the same unit. "keyed" is a carrier that bits of
+            `length` samples turn on and off. "pulses" is noise for `length` samples in each `period`.
 
     Example:
         >>> [row] = RadioSimulator(frequency_offset=0.25).work(Frames(np.ones((1, 4), complex), sequence=[0]))
@@ -66,10 +70,13 @@ class RadioSimulator(Seeded):
         bits: int | None = None,
         seed: int | None = None,
         amplitude: float | None = None,
+        interferers: Sequence[str] = (),
     ) -> None:
         self.snr_db, self.seed = snr_db, seed
         self._amplitude = optional_positive("amplitude", amplitude)
-        self._impairment = Impairment(echoes, doppler, clock_ppm, frequency_offset, phase_noise, dc, bits)
+        self._impairment = Impairment(
+            echoes, doppler, clock_ppm, frequency_offset, phase_noise, dc, bits, interferers
+        )
         self._reset()
 
     @property

@@ -24,7 +24,8 @@ _FILE_QUEUE_BYTES = 2**23  # by default: a file loses nothing by waiting
 class SampleSource(Source, Receiving):
     """Read samples from a file, "-" or a socket, and find and equalise the frames in them. Out: samples.
 
-    It is an `IqSource`, a `Demodulator` and a `FrameQueue` in one block.
+    It is an `IqSource`, a `Demodulator` and a `FrameQueue` in one block, with an `InterferenceFilter` for
+    the waveforms that have pilots.
 
     Args:
         code: The code.
@@ -69,7 +70,7 @@ class SampleSource(Source, Receiving):
         overflow: str = "block",
         idle_exit: float | None = None,
     ) -> None:
-        self._source, _, self._demodulator = front_end(
+        self._source, _, self._filter, self._demodulator = front_end(
             valid_code(code),
             valid_channel(channel),
             where,
@@ -99,6 +100,8 @@ class SampleSource(Source, Receiving):
         self._busy_seconds = 0.0
         self._error = None
         self._source.stopping = self.stopping
+        if self._filter:
+            self._filter.start()
         for part in reversed(self._parts):  # the input opens last, once the kernels are loaded
             part.start()
         self._thread = threading.Thread(target=self._drain, name="drain", daemon=True)
@@ -110,15 +113,21 @@ class SampleSource(Source, Receiving):
             for row in self._source._rows_and_silences():
                 quiet_reads = quiet_reads + 1 if row is None else 0
                 if row is not None:
-                    self._keep(self._demodulator.work(row))
+                    self._demodulate(self._filter.work(row) if self._filter else [row])
                 elif quiet_reads == QUIET_READS:
+                    self._demodulate(self._filter.input_paused() if self._filter else [])
                     self._keep(self._demodulator.input_paused())
+            self._demodulate(self._filter.finish() if self._filter else [])
             self._keep(self._demodulator.finish())
         except Exception as error:
             self._error = error
         finally:
             self._queue.close()
             self._source.close()
+
+    def _demodulate(self, rows: Iterable[Frames]) -> None:
+        for row in rows:
+            self._keep(self._demodulator.work(row))
 
     def _keep(self, batches: Iterable[Frames]) -> None:
         for frames in batches:
@@ -138,4 +147,5 @@ class SampleSource(Source, Receiving):
 
     def statistics(self) -> dict[str, Any]:
         own = {"busy_seconds": self._busy_seconds, "shortfall": self.shortfall}
-        return merged_statistics(part.statistics() for part in self._parts) | own
+        parts = filter(None, [self._filter, *self._parts])
+        return merged_statistics(part.statistics() for part in parts) | own

@@ -1,11 +1,13 @@
 """A signal out of a wider band."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from sparc_stream.base.arrays import Array
 from sparc_stream.base.checks import optional_positive, real_number
+from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.blocks.ports import (
     GAPS,
     IQ,
@@ -19,7 +21,7 @@ from sparc_stream.blocks.ports import (
 )
 from sparc_stream.errors import InputError
 from sparc_stream.radio.resampling import load_resampler
-from sparc_stream.radio.tuning import Band, Downconverter
+from sparc_stream.radio.tuning import Band, Downconverter, hertz
 from sparc_stream.runtime.block import Block, Port
 from sparc_stream.runtime.frames import Frames
 
@@ -65,11 +67,21 @@ class Tuner(Block):
         self._reset()
 
     def _reset(self) -> None:
+        self._faults = FaultLog("skipped_samples")
         self._band: Band | None = None
         self._latest: Frames | None = None
         self._gaps_in = 0
         self._gaps_out = 0
         self._skipped = 0.0
+
+    @property
+    def shortfall(self) -> str | None:
+        """Says so if a later part of the stream had too low a rate to hold the band."""
+        return (
+            "a part of the recording had too low a sample rate"
+            if self._faults.counts["skipped_samples"]
+            else None
+        )
 
     def output_for(self, incoming: Port) -> Port:
         self._port_rate = incoming.sample_rate
@@ -89,21 +101,38 @@ class Tuner(Block):
     def work(self, frames: Frames) -> Iterator[Frames]:
         for row in iq_rows(frames):
             [samples] = row.data
-            rate = self._stated_rate or row_value(row, SAMPLE_RATE, self._port_rate)
-            if self._band is None or rate not in (
-                None,
-                self._band.sample_rate,
-            ):  # as when two files are joined
+            rate = self._rate_of(row)
+            if self._band is None:
+                self._tune(self._band_at(rate, real=not np.iscomplexobj(samples)))
+            elif rate is not None and rate != self._band.sample_rate:  # as when two files are joined
                 yield from self.finish()
                 self._latest = None
-                self._band = self._band_at(rate, real=not np.iscomplexobj(samples))
-                self._converter = Downconverter(self._band)
+                try:
+                    self._tune(self._band_at(rate, real=not np.iscomplexobj(samples)))
+                except InputError as error:
+                    self._faults.count("skipped_samples", f"a part is skipped, since {error}", len(samples))
+                    continue
+            assert self._band
             if self._band.unchanged:
                 yield row
                 continue
             yield from self._cross_gap(row, self._band)
             self._latest = row
             yield from self._row(self._converter.convert(samples))
+
+    def _rate_of(self, row: Frames) -> float | None:
+        rate = row_value(row, SAMPLE_RATE, self._port_rate)
+        if self._stated_rate and rate not in (None, self._stated_rate):
+            stated = hertz(self._stated_rate)
+            self._faults.warn(f"the tuner is given a rate of {stated}, but its input says {hertz(rate)}")
+        return self._stated_rate or rate
+
+    def _tune(self, band: Band) -> None:
+        self._band = band
+        self._converter = Downconverter(band)
+
+    def statistics(self) -> dict[str, Any]:
+        return {**self._faults.counts, "warning": self._faults.latest, "shortfall": self.shortfall}
 
     def finish(self) -> Iterator[Frames]:
         if self._latest:

@@ -8,6 +8,7 @@ from sparc_stream import Block, Flowgraph, Sink, blocks
 def decode(
     source: blocks.IqSource,
     tuner: blocks.Tuner | None,
+    interference_filter: blocks.InterferenceFilter | None,
     demodulator: blocks.Demodulator,
     queue: blocks.FrameQueue | None,
     decoder: Block,
@@ -17,7 +18,7 @@ def decode(
 
     A block of your own can stand anywhere between the source and the demodulator.
     """
-    chain = source, tuner, demodulator, queue, decoder, sink
+    chain = source, tuner, interference_filter, demodulator, queue, decoder, sink
     graph = Flowgraph()
     graph.connect(*(block for block in chain if block is not None))
     return graph
@@ -29,7 +30,8 @@ def main(recording: str, data: str) -> str | None:
     demodulator = blocks.Demodulator(waveform="ofdm")
     sink = blocks.ByteSink(where=data, whole=True)
     tuner = blocks.Tuner(carrier=400e3, signal_rate=250e3)
-    graph = decode(source, tuner, demodulator, None, blocks.Decoder(workers=2), sink)
+    interference_filter = blocks.InterferenceFilter(waveform="ofdm")
+    graph = decode(source, tuner, interference_filter, demodulator, None, blocks.Decoder(workers=2), sink)
     graph.run()
     return sink.shortfall or demodulator.shortfall or source.shortfall
 

@@ -17,17 +17,18 @@ def link(
     transport: str = "inproc",
     frames_per_second: float | None = None,
     waveform: str = "plain",
+    peak: float | str | None = None,
     **impairments: Any,
 ) -> tuple[Flowgraph, blocks.SerSink]:
     """With another `waveform`, or any of `RadioSimulator`'s `impairments`, a radio is simulated."""
     source, sink = blocks.RandomSource(code, frames, seed), blocks.SerSink(code)
     throttle = [] if frames_per_second is None else [blocks.Throttle(frames_per_second)]
     mapper = [blocks.SignMapper()] if channel.binary_input else []
-    ideal = waveform == "plain" and not impairments
+    ideal = waveform == "plain" and peak is None and not impairments
     air = (
         [blocks.ChannelSimulator(channel, seed)]
         if ideal
-        else _radio(code, channel, waveform, seed, impairments)
+        else _radio(code, channel, waveform, peak, seed, impairments)
     )
 
     slicer = [] if decoder.output == symbols_of(code) else [blocks.HardDecision()]
@@ -39,20 +40,28 @@ def link(
 
 
 def _radio(
-    code: SparcCode, channel: Channel, waveform: str, seed: int, impairments: dict[str, Any]
+    code: SparcCode,
+    channel: Channel,
+    waveform: str,
+    peak: float | str | None,
+    seed: int,
+    impairments: dict[str, Any],
 ) -> list[Block]:
-    from sparc_stream.radio.framing import AMPLITUDE  # an ideal link starts faster without the receivers
+    # An ideal link starts faster without the receivers.
+    from sparc_stream.radio.framing import AMPLITUDE, layout_named
 
     if not isinstance(channel, GaussianNoise) or channel._fades:
         raise InputError(
             f"a simulated radio adds Gaussian noise, so its channel is awgn or bpsk, not {channel}; "
             "for fading, give echoes and a Doppler shift"
         )
-    return [
-        blocks.Modulator(code, waveform, amplitude=AMPLITUDE),
+    chain = [
+        blocks.Modulator(code, waveform, amplitude=AMPLITUDE, peak=peak),
         blocks.RadioSimulator(-10 * math.log10(channel.noise_variance), seed=seed, **impairments),
-        blocks.Demodulator(code, channel, waveform),
     ]
+    if layout_named(waveform).tracks_channel:
+        chain.append(blocks.InterferenceFilter(code, waveform))
+    return [*chain, blocks.Demodulator(code, channel, waveform)]
 
 
 if __name__ == "__main__":

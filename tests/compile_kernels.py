@@ -13,4 +13,5 @@ if sys.argv[1] == "decoder":
 else:
     blocks.Demodulator(code).start()
     blocks.Tuner().start()
+    blocks.InterferenceFilter().start()
     blocks.Encoder(load_code("r1-short")).start()

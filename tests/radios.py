@@ -6,10 +6,10 @@ import numpy as np
 
 from sparc_stream import blocks, parse_channel, sign_map
 from sparc_stream.base.fault_log import FaultLog
+from sparc_stream.blocks.failures import FailureCauses
 from sparc_stream.blocks.front_end import front_end
 from sparc_stream.edges.base import Chunk, Reader
 from sparc_stream.formats.samples import SAMPLE_TYPES
-from sparc_stream.radio.failure_causes import FailureCauses
 from sparc_stream.radio.framing import Transmitter, layout_named
 from sparc_stream.radio.impairments import Air, Impairment
 
@@ -72,18 +72,22 @@ def demodulated(
     """
     where = {"tag": "pull+ipc://unopened?tags", "pdu": "pull+ipc://unopened?pdu"}.get(framing, "-")
     settings = {"waveform": waveform, "sample_type": kind, "framing": framing, **options}
-    source, tuner, demodulator = front_end(code, parse_channel(channel), where, **settings)
+    source, tuner, cleaner, demodulator = front_end(code, parse_channel(channel), where, **settings)
     source._reader = _Replay(pieces(chunks, 8191) if isinstance(chunks, np.ndarray) else chunks, source._kind)
+    chain = [block for block in (tuner, cleaner, demodulator) if block]
     batches = []
     for row in source._rows_and_silences():
-        if row is None:
-            batches += demodulator.input_paused()
-            continue
-        for tuned in tuner.work(row) if tuner else [row]:
-            batches += demodulator.work(tuned)
-    for tuned in tuner.finish() if tuner else []:
-        batches += demodulator.work(tuned)
-    return [*batches, *demodulator.finish()], demodulator
+        batches += through(chain, [], "input_paused") if row is None else through(chain, [row])
+    return [*batches, *through(chain, [], "finish")], demodulator
+
+
+def through(chain, rows, then=None):
+    """What comes out of blocks in turn. `then` names a method that each is to call after its work."""
+    for block in chain:
+        rows = [each for row in rows for each in block.work(row)]
+        if then and hasattr(block, then):
+            rows += getattr(block, then)()
+    return rows
 
 
 def hear(code, sent, chunks, waveform="plain", kind="complex64", channel="awgn", decoder="gamp", **options):

@@ -7,9 +7,10 @@ import pytest
 
 from sparc_stream import SparcCode
 from sparc_stream.formats.samples import SAMPLE_TYPES
+from sparc_stream.radio.margin import need_of
 from sparc_stream.simulation.frames import random_symbols
 from tests.helpers import cli
-from tests.radios import air, hear, transmit
+from tests.radios import air, hear, pieces, transmit
 
 CODE = SparcCode(512, 64, 1.4)
 SENT, ALL = random_symbols(CODE, 0, np.arange(4)), list(range(4))
@@ -152,8 +153,49 @@ def test_noise_alone_is_blamed_on_noise(waveform, level, channel, snr):
     assert_named(hear(CODE, sent, items, waveform, channel=channel), "too noisy")
 
 
-def test_a_clean_signal_with_lost_samples_is_not_blamed_on_noise():
-    assert_named(hear(CODE, SENT, np.delete(air(transmit(CODE, SENT), 25, 1), 1500)), "which is ample")
+@pytest.mark.parametrize("waveform", ["plain", "pilots", "ofdm"])
+@pytest.mark.parametrize(("slip", "words"), [(-94, "early"), (-700, "early"), (500, "late")])
+@pytest.mark.parametrize("row", [300, 10**6])
+def test_lost_and_inserted_samples_are_named(waveform, slip, words, row):
+    if (waveform, slip) == ("plain", -700):
+        slip = -200  # its frames are shorter
+    level = 1 if waveform == "plain" else 0.2
+    sent = transmit(CODE, SENT, waveform, lead_in=0, tail=0)
+    place = len(sent) * 3 // 8
+    slipped = np.insert(sent, [place] * slip, 0) if slip > 0 else np.delete(sent, slice(place, place - slip))
+    heard = hear(CODE, SENT, pieces(air(slipped, 25, level), row), waveform)
+    assert heard.good == [0, 2, 3]
+    if waveform != "plain" or row > len(sent):  # plain cannot tell which frames are worth waiting with
+        assert_named(heard, "samples were lost or inserted")
+        size = re.search(f"came {words}, by about (\\d+)", heard.causes[0])[1]
+        assert int(size) == pytest.approx(abs(slip), abs=2)
+    assert "too noisy" not in heard.causes[0]
+
+
+def test_the_last_frame_of_a_burst_is_not_said_to_have_lost_samples():
+    items = air(transmit(CODE, SENT, "ofdm", gap=1)[:-1], 25)
+    items[2000:2900] += air(np.zeros(900), -3)
+    heard = hear(CODE, SENT, items, "ofdm", filtered=False)
+    assert_named(heard, "its noise comes in bursts")
+
+
+@pytest.mark.parametrize("waveform", ["pilots", "ofdm"])
+@pytest.mark.parametrize("filtered", [False, True])
+@pytest.mark.parametrize("snr", [3, 9, 11, 25])
+@pytest.mark.parametrize(
+    "interferer", ["pulses:10dB,length=1200,period=2500", "pulses:20dB,length=300,period=700"]
+)
+def test_no_verdict_contradicts_its_own_figures(waveform, filtered, snr, interferer):
+    sent = random_symbols(CODE, 0, np.arange(10))
+    items = air(transmit(CODE, sent, waveform), snr, interferers=[interferer])
+    need = need_of(CODE).snr_db
+    causes = hear(CODE, sent, items, waveform, filtered=filtered).causes
+    for cause in causes:
+        figures = [float(each) for each in re.findall(r"(?:SNR is|, or) (-?[\d.]+) dB", cause)]
+        assert "ample." not in cause or min(figures) > need + 2
+        assert "too noisy" not in cause or min(figures) <= need + 0.05
+        assert "peaks are flattened" not in cause
+        assert "were lost or inserted" not in cause
 
 
 @pytest.mark.slow
@@ -187,11 +229,11 @@ def test_a_signal_too_weak_for_the_converter_is_not_called_clipped(waveform):
 
 @pytest.mark.parametrize("waveform", ["pilots", "ofdm"])
 @pytest.mark.parametrize("level", [0.15, 0.28, 3])
-def test_a_tone_is_named_with_its_frequency(waveform, level):
+def test_a_tone_that_is_not_filtered_out_is_named_with_its_frequency(waveform, level):
     code = SparcCode(512, 64, 1.5)
     items = transmit(code, SENT, waveform)
     items = air(items + level * np.exp(2j * np.pi * 0.1035 * np.arange(len(items))), 13)
-    assert_named(hear(code, SENT, items, waveform), "a tone at +0.10")
+    assert_named(hear(code, SENT, items, waveform, filtered=False), "a tone at +0.10")
 
 
 def test_a_limiter_does_not_pass_for_a_high_snr():

@@ -47,6 +47,31 @@ def test_every_r_preset_is_told_from_the_others_at_its_own_snr(waveform):
     assert codes_found(air(np.concatenate(parts), frequency_offset=0.03))[0] == expected
 
 
+@pytest.mark.parametrize("waveform", ["ofdm", "pilots"])
+def test_a_short_preamble_is_not_taken_for_a_long_one_wherever_the_rows_end(waveform):
+    code = load_code("r1-short")
+    items = np.tile(burst(code, waveform, 1), 3)
+    for size in range(100, 2100, 150):
+        assert codes_found(pieces(items, size))[0] == [fingerprint(code)] * 3
+
+
+@pytest.mark.parametrize("waveform", ["plain", "pilots", "ofdm"])
+def test_short_frames_are_found_after_an_unknown_one_at_the_end_of_a_stream(waveform):
+    code, bare = load_code("r2.5-short"), {"lead_in": 0, "tail": 0}
+    items = np.append(burst(SparcCode(32, 16, 1.5), waveform, 1, **bare), burst(code, waveform, 2, **bare))
+    found, demodulator = codes_found(items)
+    assert found == [fingerprint(code)] * 2
+    assert demodulator.shortfall == "frames were of no known code (1)"
+
+
+@pytest.mark.parametrize("first", R_PRESETS[::2])
+def test_a_plain_frame_is_measured_with_its_own_preamble(first):
+    codes = [load_code(name) for each in R_PRESETS if "short" in each for name in (first, each)]
+    items = np.concatenate([burst(code, "plain", 1, kind="float32") for code in codes])
+    batches, _ = demodulated(None, items, None, "float32")
+    assert np.concatenate([batch.meta["snr_db"] for batch in batches]).min() > 60
+
+
 @pytest.mark.parametrize("size", [61, 5000, 10**6])
 @pytest.mark.parametrize(
     ("waveform", "kind"),

@@ -22,6 +22,7 @@ from sparc_stream import (
     Level,
     SparcCode,
     blocks,
+    load_code,
     parse_channel,
     theory,
 )
@@ -264,11 +265,50 @@ def test_the_blind_estimate_is_within_a_quarter_of_the_truth(text, rates):
 
 
 @pytest.mark.slow
+def test_a_browser_sees_the_spectrum_what_was_removed_and_the_margin():
+    from playwright.sync_api import expect, sync_playwright
+
+    chromium = found_chromium()
+    expect.set_options(timeout=60_000)
+    code, channel = load_code("r1"), parse_channel("awgn:16dB")
+    decoder, interferers = blocks.VampDecoder(code, channel), ["carrier:10dB,at=0.25"]
+    graph, _ = link(
+        code, channel, decoder, None, frames_per_second=50, waveform="ofdm", interferers=interferers
+    )
+    problems = []
+    with (
+        Monitor(graph, "radio", dashboard="127.0.0.1:0") as monitor,
+        started(graph),
+        sync_playwright() as playwright,
+    ):
+        page = playwright.chromium.launch(executable_path=chromium).new_page()
+        page.on("pageerror", problems.append)
+        page.goto(monitor.url)
+        expect(page.locator("[data-figure=fastest] b")).to_have_text("r2")
+        assert float(page.locator("[data-figure=margin] b").inner_text()) == pytest.approx(
+            15.3 - 5.8, abs=0.6
+        )
+        received, removed = page.evaluate("document.querySelector('.spectrum').data.map((t) => [t.x, t.y])")
+        snrs = page.evaluate("document.querySelector('.snr').data.map((trace) => trace.y.at(-1))")
+    (x, levels), (_, shares) = np.array(received), np.array(removed)
+    assert x[levels.argmax()] == 0.25
+    assert np.median(levels) == pytest.approx(10 * np.log10(0.08 * 256 / 208), abs=0.5)
+    assert (shares[x == 0.25].min() > 0.9, shares[np.abs(x - 0.25) > 0.03].max()) == (True, 0)
+    assert snrs == pytest.approx([16, 15.3, 5.8], abs=0.6)
+    assert problems == []
+
+
+def found_chromium():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    needs(chromium, "Chromium on the PATH: apt install chromium")
+    return chromium
+
+
+@pytest.mark.slow
 def test_a_browser_sees_the_figures_move_and_the_ser_rise_in_a_fade():
     from playwright.sync_api import expect, sync_playwright
 
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    needs(chromium, "Chromium on the PATH: apt install chromium")
+    chromium = found_chromium()
     expect.set_options(timeout=60_000)
     graph, noise = fading_link()
     problems, requests = [], []

@@ -4,19 +4,19 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sparc_stream import SparcCode, parse_channel
+from sparc_stream import SparcCode
 from sparc_stream.base.arrays import read_only
 from sparc_stream.formats.samples import SAMPLE_TYPES
 from sparc_stream.kernels.jit import array_kernel
 from sparc_stream.kernels.receiver import ofdm_frame
-from sparc_stream.kernels.receiver.arithmetic import bit_reversed, ranked, twiddles
+from sparc_stream.kernels.receiver.arithmetic import ranked
 from sparc_stream.kernels.receiver.cleaning import cleaned
 from sparc_stream.kernels.receiver.echoes import Pilots, fit_echoes
 from sparc_stream.kernels.receiver.ofdm_grid import CARRIERS, DELAYS, EARLIEST, SIZE, tables
 from sparc_stream.kernels.receiver.repetition_search import repetitions
 from sparc_stream.kernels.receiver.sign_search import sign_matches, sign_words
 from sparc_stream.kernels.receiver.smoothing import smooth
-from sparc_stream.kernels.receiver.statistics import kurtosis, rails, tone_bound
+from sparc_stream.kernels.receiver.statistics import kurtosis, rails
 from sparc_stream.radio.receiver import load_kernels
 from sparc_stream.simulation.frames import random_symbols
 from tests.radios import air, hear, pieces, transmit, waveform_for
@@ -126,20 +126,16 @@ def test_the_echoes_are_the_linear_mmse_estimate(shapes, rng):
 
 def test_the_statistics_of_a_frame(rng):
     values = read_only((rng.standard_normal(1002, "f4") + np.tile([0, 1], 501).astype("f4")).clip(-2, 2.5))
-    assert rails(values) == (4.5, np.isin(values, [-2, 2.5]).sum())
+    assert rails(values) == np.isin(values, [-2, 2.5]).sum()
     assert kurtosis(values, 1) == pytest.approx(stats.kurtosis(values, fisher=False), rel=1e-5)
     centred = (values.reshape(-1, 2) - values.reshape(-1, 2).mean(axis=0)).ravel()
     assert kurtosis(values, 2) == pytest.approx(stats.kurtosis(centred, fisher=False), rel=1e-5)
-    tone = read_only((noise(rng, 2048) + 3 + 0.5 * np.exp(1.234j * np.arange(2048))).astype("c8"))
-    folded = (np.abs(np.fft.fft(tone - tone.mean())) ** 2).reshape(16, -1).sum(axis=0)
-    share = max(folded + np.roll(folded, 1) + np.roll(folded, 2)) / folded.sum()
-    assert tone_bound(tone, twiddles(128), bit_reversed(128)) == pytest.approx(share, rel=1e-4)
 
 
 def test_no_stream_needs_a_second_compilation():
     """Half a minute's pause in the middle of a live stream would lose its frames."""
     code, kind = SparcCode(64, 16, 0.5), SAMPLE_TYPES["complex64"]
-    load_kernels(waveform_for("ofdm", code, kind), parse_channel("awgn"), kind)
+    load_kernels(waveform_for("ofdm", code, kind))
     sent = random_symbols(code, 0, np.arange(3))
     items = air(transmit(code, sent, "ofdm"), 20)
     for chunks in (pieces(items, 100), pieces(items, 10**6), pieces(read_only(items), 10**6)):

@@ -143,6 +143,7 @@ def test_every_block_starts_afresh_in_a_second_graph(tmp_path):
         [
             blocks.IqSource(tmp_path / "tuned.cf32", sample_rate=3e3),
             blocks.Tuner(500, 1e3),
+            blocks.InterferenceFilter([SMALL]),
             blocks.Demodulator([SMALL]),
             blocks.FrameQueue(),
             blocks.Decoder([SMALL]),

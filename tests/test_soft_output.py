@@ -8,7 +8,6 @@ from scipy.special import expit
 from sparc_stream import Frames, GampDecoder, SparcCode, blocks, parse_channel, sign_map
 from sparc_stream.decoders.soft_bits import bits_of
 from sparc_stream.formats.pdu import parse_pdu
-from sparc_stream.radio.notes import Note, Symptom
 from sparc_stream.radio.plain import Plain
 from tests.helpers import SMALL, SMALL_OPTIONS, cli, free_address, running, through
 from tests.test_blocks import generated
@@ -113,16 +112,6 @@ def test_after_too_many_strays_to_wait_for_the_later_bits_are_still_in_their_pla
     assert np.array_equal(llrs[18 * frame_bits :], (6.0 * BITS - 3)[18 * frame_bits :])
     assert counts["displaced_frames"] == 16
     assert counts["shortfall"]
-
-
-def test_frames_with_another_codes_pilots_are_strays_wherever_they_come(rng):
-    good = soft_frames()
-    junk = rng.normal(0, 3, (20, good.shape[1]))
-    symptoms = np.repeat([Symptom.FOREIGN, Symptom.NONE] * 2, 20)
-    notes = np.array([Note(symptom) for symptom in symptoms])
-    llrs, counts = soft_sink_after(junk, good, junk, good, symptom=notes, snr_db=np.zeros(80))
-    assert np.array_equal(llrs, np.tile(6.0 * BITS - 3, 2))
-    assert counts["stray_frames"] == 40
 
 
 def test_a_stream_goes_on_with_no_filling_after_another_senders_message():

@@ -204,7 +204,7 @@ def test_the_rate_that_fits_is_named(up, down, stated, advice):
 def test_a_wrong_rate_is_told_from_an_unknown_code(up, code, named, tmp_path):
     sent = transmit(code, random_symbols(code, 0, np.arange(9)), "ofdm")
     resample_poly(sent, up, 5).astype("c8").tofile(tmp_path / "air.cf32")
-    source, _, demodulator = front_end(None, Awgn(), tmp_path / "air.cf32", sample_rate=2.4e6)
+    source, *_, demodulator = front_end(None, Awgn(), tmp_path / "air.cf32", sample_rate=2.4e6)
     chain(source, demodulator, blocks.ArraySink()).run()
     warning = demodulator.statistics()["warning"]
     assert ("give --signal-rate 250000" if named else "a different code") in warning
@@ -237,3 +237,44 @@ def test_the_examples_make_a_link(tmp_path):
     encode.main(str(tmp_path / "in"), str(tmp_path / "air.cs16"))
     assert decode.main(str(tmp_path / "air.cs16"), str(tmp_path / "out")) is None
     assert (tmp_path / "out").read_bytes() == DATA
+
+
+def joined_wav_files(path, *rates):
+    """The same message at a signal rate of 8 kHz, resampled to each rate."""
+    sink = blocks.ArraySink()
+    chain(
+        blocks.ByteSource(CODE, b"message"), blocks.Encoder(CODE), blocks.Modulator(CODE, "ofdm"), sink
+    ).run()
+    parts = []
+    for rate in rates:
+        signal = resample_poly(sink.data.ravel(), rate, 8000)
+        soundfile.write(path, np.column_stack([signal.real, signal.imag]), rate, "PCM_16")
+        parts.append(path.read_bytes())
+    path.write_bytes(b"".join(parts))
+    return path
+
+
+@pytest.mark.parametrize("rates", [(8000, 9600), (9600, 8000), (8000, 9600, 8000)])
+def test_a_joined_file_that_gives_no_frame_at_its_own_rate_is_missed_aloud(rates, tmp_path, caplog):
+    demodulator, sink = blocks.Demodulator(), blocks.ByteSink()
+    source = blocks.IqSource(joined_wav_files(tmp_path / "joined.wav", *rates))
+    chain(source, blocks.InterferenceFilter(), demodulator, blocks.Decoder(), sink).run()
+    assert sink.data == b"message" * rates.count(8000)
+    assert "another sample rate gave no frame" in demodulator.shortfall
+    assert "at 9,600 Hz gave no frame" in caplog.text
+
+
+def test_a_joined_file_whose_rate_is_too_low_does_not_take_the_others_with_it(tmp_path):
+    tuner, sink = blocks.Tuner(0, 8000), blocks.ByteSink()
+    source = blocks.IqSource(joined_wav_files(tmp_path / "joined.wav", 9600, 4000, 12_000))
+    chain(source, tuner, blocks.Demodulator(), blocks.Decoder(), sink).run()
+    assert sink.data == b"message" * 2
+    assert "too low a sample rate" in tuner.shortfall
+
+
+def test_a_change_of_rate_that_a_header_or_a_stated_rate_cannot_follow_is_named(tmp_path, caplog):
+    path, sink = joined_wav_files(tmp_path / "joined.wav", 9600, 12_000), blocks.IqSink(tmp_path / "copy.wav")
+    chain(blocks.IqSource(path), sink).run()
+    assert "the sample rate changed" in sink.shortfall
+    chain(blocks.IqSource(path), blocks.Tuner(0, 8000, sample_rate=9600), blocks.ArraySink()).run()
+    assert "its input says 12,000 Hz" in caplog.text

@@ -341,6 +341,14 @@ def test_impossible_settings_are_named(build, message):
         build()
 
 
+@both
+@pytest.mark.parametrize("snr_db", [None, 25, 40])
+def test_a_burst_is_found_after_a_silence_of_any_length(waveform, snr_db):
+    frames = transmit(CODE, SENT, waveform, lead_in=0, tail=0).reshape(len(SENT), -1)
+    for gap in range(150, 450, 30):
+        assert hear(CODE, SENT, air(np.pad(frames, [(0, 0), (0, gap)]).ravel(), snr_db), waveform).good == ALL
+
+
 def test_echoes_past_the_limit_cost_snr_and_not_the_preamble():
     assert (
         hear(CODE, SENT, air(transmit(CODE, SENT, "ofdm"), 20, echoes=[1, *[0] * 27, 1]), "ofdm").good == ALL

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from sparc_stream.base.fault_log import merged_statistics
 from sparc_stream.cli import options
 from sparc_stream.cli.output import aligned, announce, print_json, progress_bar, score_rows
 from sparc_stream.errors import InputError
@@ -39,6 +40,15 @@ class RadioOptions:
     bits: Annotated[
         int | None, _radio("--bits", help="The resolution of the receiver's converter, in bits.")
     ] = None
+    interferers: Annotated[
+        list[str] | None,
+        _radio(
+            "--interferer",
+            metavar="KIND:LEVEL",
+            help="Add somebody else's signal: carrier, fm, keyed or pulses, with its power against ours, as "
+            "in carrier:10dB or fm:0dB,at=-0.2. It may be repeated.",
+        ),
+    ] = None
 
     def impairments(self) -> dict[str, Any]:
         given = {name: value for name, value in vars(self).items() if value is not None}
@@ -58,13 +68,15 @@ def link(
     channel_text: options.MaybeChannelText = None,
     frames: Annotated[int, Option(help="The number of frames to send; 0 runs until Ctrl-C.")] = 1000,
     waveform: Annotated[
-        str,
+        str | None,
         _radio(
             "--waveform",
+            default="plain, or ofdm with --peak",
             metavar=options.WAVEFORMS,
             help=f"{options.WAVEFORM_HELP} With plain and no other option here, no receiver is simulated.",
         ),
-    ] = "plain",
+    ] = None,
+    peak: Annotated[str | None, _radio("--peak", metavar=options.PEAKS, help=options.PEAK_HELP)] = None,
     seed: options.Seed = 0,
     transport: Annotated[
         str,
@@ -78,10 +90,12 @@ def link(
     """Simulate a link, and report its section, frame and bit error rates (SER, FER, BER) and its speed."""
     from sparc_stream.channels.soft import GaussianNoise
     from sparc_stream.flowgraphs.link import link as build_link
-    from sparc_stream.monitoring.message import radio_figures
+    from sparc_stream.monitoring.message import radio_figures, without_spectrum
     from sparc_stream.theory.prediction import warn_about_rate
 
     code, channel = code_options.build(code_options.usual_channel() if channel_text is None else channel_text)
+    if waveform is None:
+        waveform = "plain" if peak is None else "ofdm"
     graph, sink = build_link(
         code,
         channel,
@@ -91,6 +105,7 @@ def link(
         transport,
         throttle,
         waveform,
+        options.parse_peak(peak),
         **radio.impairments(),
     )
     warn_about_rate(code, channel)
@@ -98,7 +113,8 @@ def link(
     def report() -> None:
         score, statistics = sink.score, graph.statistics()
         seconds = max(statistics["seconds"], 1e-9)
-        receiver = statistics["blocks"].get("demodulator", {}).get("statistics", {})
+        reports = [statistics["blocks"].get(name) for name in ("interference_filter", "demodulator")]
+        receiver = without_spectrum(merged_statistics(each["statistics"] for each in reports if each))
         if as_json:
             setup = {"code": str(code), "channel": str(channel), "rate": code.rate, "seed": seed}
             setup |= {"waveform": waveform, "receiver": receiver} if receiver else {}

@@ -20,6 +20,11 @@ if TYPE_CHECKING:
 
 DEFAULT_CHANNEL = "bpsk:snr=2.25"
 WAVEFORMS, DECODERS = "plain|pilots|ofdm", "gamp|vamp"
+PEAKS = "DB|auto"
+PEAK_HELP = (
+    "Limit ofdm's peak-to-average power to 3 to 9 dB, and filter its spectrum. "
+    "auto takes the best level for the code."
+)
 WAVEFORM_HELP = (
     "How frames lie in the sample stream: ofdm for a radio's raw IQ, pilots behind your own timing "
     "recovery, or plain for an ideal wire."
@@ -317,3 +322,13 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     flattened.__signature__ = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in shown])  # type: ignore[attr-defined]
     flattened.__annotations__ = {each.name: each.annotation for each in shown}
     return flattened
+
+
+def parse_peak(text: str | None) -> float | str | None:
+    """A number, with or without "dB"; or else the text as it is."""
+    if text is None:
+        return None
+    try:
+        return float(text.lower().removesuffix("db"))
+    except ValueError:
+        return text

@@ -23,7 +23,14 @@ if TYPE_CHECKING:
 
 _DRAIN_SECONDS = 2.0
 _QUEUE_BYTES = 2**26  # as FrameQueue's, which --help cannot afford to import
-_FOR_MONITORS = "scores", "warning", "shortfall", "measured_frames", "good_bits", "undetected_frames"
+_FOR_MONITORS = (
+    "scores",
+    "warning",
+    "shortfall",
+    "measured_frames",
+    "good_bits",
+    "undetected_frames",
+)
 _OPTIONS = (
     "A socket may end in ? and options, joined by commas: bind or connect; tags, pdu or vlen=N, as at the "
     "GNU Radio end; end, if an empty message ends the stream; key=TEXT, a PUB/SUB topic; and keys=FILE, "
@@ -59,7 +66,7 @@ class StreamOptions:
         str | None,
         _samples(
             "--waveform",
-            default="decode finds it; encode sends plain, or ofdm with --carrier or --signal-rate",
+            default="decode finds it; encode sends plain, or ofdm with --carrier, --signal-rate or --peak",
             metavar=options.WAVEFORMS,
             help=options.WAVEFORM_HELP,
         ),
@@ -118,10 +125,11 @@ class BurstOptions:
         float | None,
         _samples(
             "--amplitude",
-            default="0.2; for plain, 1 as floats",
+            default="0.2; for plain, 1 as floats; with --peak, the most that fits",
             help="The rms of I and of Q, as a share of full scale.",
         ),
     ] = None
+    peak: Annotated[str | None, _samples("--peak", metavar=options.PEAKS, help=options.PEAK_HELP)] = None
     lead_in: Annotated[
         int | None,
         _samples(
@@ -190,7 +198,8 @@ def encode(
     else:
         source = blocks.PatternSource(code, frames or None, pattern)
     whole = _is_file(source_text) or frames > 0
-    modulator, tuner, sink = back_end(code, sink_text, whole=whole, **vars(stream), **vars(burst))
+    levels: dict[str, Any] = vars(burst) | {"peak": options.parse_peak(burst.peak)}
+    modulator, tuner, sink = back_end(code, sink_text, whole=whole, **vars(stream), **levels)
     if not channel.binary_input:
         check_hard_bits(sink._kind, channel)
     graph = build_graph(
@@ -240,6 +249,12 @@ def decode(
     gain: Annotated[
         float, Option(help="The signal's level against encode's default, if no preamble gives it.")
     ] = 1.0,
+    filtered: Annotated[
+        bool,
+        Option(
+            "--filter/--no-filter", help="Remove carriers, narrowband signals and pulses, on ofdm and pilots."
+        ),
+    ] = True,
     queue_bytes: Annotated[
         int, Option(help="The size of the queue of frames that wait for the decoder.")
     ] = _QUEUE_BYTES,
@@ -272,8 +287,8 @@ def decode(
         options.warn_if_unused("on plain, which measures no frequency", sample_rate=stream.sample_rate)
     if _is_file(source_text):
         options.warn_if_unused("on a file", idle_exit=idle_exit)
-    source, tuner, demodulator = front_end(
-        code, channel, source_text, gain=gain, idle_exit=idle_exit, **vars(stream)
+    source, tuner, interference_filter, demodulator = front_end(
+        code, channel, source_text, gain=gain, idle_exit=idle_exit, filtered=filtered, **vars(stream)
     )
     queue = blocks.FrameQueue(queue_bytes, overflow)
     can_wait = _is_file(source_text) and overflow == "block"
@@ -283,12 +298,16 @@ def decode(
     else:
         sink = blocks.PatternSink(code, pattern)
     decoder = decoding.build(code, channel, "llrs" if soft else "symbols")
-    graph = build_graph(source, tuner, demodulator, None if can_wait else queue, decoder, sink)
+    graph = build_graph(
+        source, tuner, interference_filter, demodulator, None if can_wait else queue, decoder, sink
+    )
 
     def shortfall() -> str | None:
         if pattern is not None:  # it has no end to miss, and what it loses is in the counts
             return sink.shortfall
-        return joined_shortfalls(block.shortfall for block in (sink, queue, demodulator, source))
+        return joined_shortfalls(
+            block.shortfall for block in (sink, queue, demodulator, tuner, source) if block
+        )
 
     def frames_decoded() -> int:
         *_, last = graph.statistics()["blocks"].values()
@@ -389,7 +408,9 @@ def _figures(graph: "Flowgraph", frames: int, begun: int) -> dict[str, Any]:
 
 
 def _shown(statistics: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in statistics.items() if name not in _FOR_MONITORS}
+    from sparc_stream.monitoring.message import without_spectrum
+
+    return {name: value for name, value in without_spectrum(statistics).items() if name not in _FOR_MONITORS}
 
 
 def _summary(figures: dict[str, Any]) -> str:

@@ -15,6 +15,14 @@ QUIET_SECONDS = 3.0
 
 _HISTORY = 600  # messages
 _MOST_LINKS = 256
+_CHARTED = (
+    "predicted_ser",
+    "info_bits_per_second",
+    "mean_iterations",
+    "snr_db",
+    "effective_snr_db",
+    "needed_snr_db",
+)
 
 
 @dataclass
@@ -87,5 +95,5 @@ def _point(message: Message, index: int) -> dict[str, Any]:
         "index": index,
         "time": time.time(),
         "ser": {kind: [window["ser"], *window["ser_interval"]] for kind, window in windows.items()},
-        **{name: message[name] for name in ("predicted_ser", "info_bits_per_second", "mean_iterations")},
+        **{name: message[name] for name in _CHARTED},
     }

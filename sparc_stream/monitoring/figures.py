@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sparc_stream.monitoring.message import KINDS, LARGEST_NUMBER, RADIO_FIGURES
+from sparc_stream.monitoring.message import KINDS, LARGEST_NUMBER, RADIO_FIGURES, SPECTRUM
 from sparc_stream.scores import Score
 
 # A bare int is a count and a bare float a level, except for these.
@@ -20,7 +20,8 @@ _RECEIVER: dict[str, type] = {
     **dict.fromkeys((*MEASUREMENTS, "measured_frames"), float),
     **dict.fromkeys(("locked", "mirrored"), bool),
 }
-_FOUND = "code", "waveform", "frames_by_code"  # by one of our own receivers
+# These describe the link only if they come from one of our own receivers.
+_FOUND = "code", "waveform", "frames_by_code", "fastest_preset", "notched_share", "signal_rate", *SPECTRUM
 _LINK: dict[str, type] = {
     "most_frames_per_second": float,
     "good_bits": float,

@@ -11,6 +11,7 @@ from sparc_stream.errors import InputError
 VERSION = 1
 MAX_BYTES = 2**20
 LARGEST_NUMBER = 1e30
+_LEAST_NOTCHED = 0.0005  # of the band, that is worth a mention
 
 KINDS = ("reference", "pattern", "blind")  # of SER, best first
 KIND_LABELS = {
@@ -19,12 +20,17 @@ KIND_LABELS = {
     "blind": "estimated blind",
 }
 
+# These may be negative.
 RADIO_FIGURES = (
     "snr_db",
     "frequency_offset",
     "frequency_offset_hz",
     "clock_error_ppm",
-)  # these may be negative
+    "effective_snr_db",
+    "needed_snr_db",
+    "margin_db",
+)
+SPECTRUM = "spectrum_db", "spectrum_removed"  # lists, from the lowest frequency to the highest
 
 Message = dict[str, Any]
 
@@ -72,6 +78,10 @@ _SHAPE = {
     "noise_variance": float | None,
     **dict.fromkeys(RADIO_FIGURES, float | None),
     "mirrored": bool | None,
+    "fastest_preset": str | None,
+    "notched_share": float | None,
+    "signal_rate": float | None,
+    **dict.fromkeys(SPECTRUM, _Later([float], [])),
     "failure_cause": str | None,
     "shortfall": str | None,
     "overflow": str,
@@ -137,7 +147,9 @@ def _checked(value: Any, shape: Any, path: str) -> Any:
         case _, str() if isinstance("", shape):
             return printable(value)
         case _, int() | float() if isinstance(0.0, shape) and not isinstance(value, bool):
-            if abs(value) < LARGEST_NUMBER and (value >= 0 or path.endswith((*RADIO_FIGURES, "levels.*"))):
+            if abs(value) < LARGEST_NUMBER and (
+                value >= 0 or path.endswith((*RADIO_FIGURES, "levels.*", "spectrum_db"))
+            ):
                 return value
     raise InputError(f"{path} is missing or has the wrong type")
 
@@ -154,9 +166,19 @@ def radio_figures(figures: Mapping[str, Any]) -> list[str]:
         "frequency_offset": "frequency offset {:+z.4%} of the signal rate",
         "frequency_offset_hz": "{:+z,.0f} Hz",
         "clock_error_ppm": "clock error {:+z.1f} ppm",
+        "margin_db": "margin {:+z.1f} dB",
+        "fastest_preset": "fastest preset for this link {}",
     }
     shown = [text.format(figures[name]) for name, text in texts.items() if figures.get(name) is not None]
-    return shown + ["spectrum mirrored"] * bool(figures.get("mirrored"))
+    if figures.get("mirrored"):
+        shown.append("spectrum mirrored")
+    if (figures.get("notched_share") or 0) >= _LEAST_NOTCHED:
+        shown.append(f"{figures['notched_share']:.1%} of the band notched out")
+    return shown
+
+
+def without_spectrum(statistics: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in statistics.items() if name not in SPECTRUM}
 
 
 def code_figures(name: str | None, waveform: str | None, frames_by_code: Mapping[str, float]) -> list[str]:

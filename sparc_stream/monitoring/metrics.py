@@ -18,6 +18,8 @@ _LINK_GAUGES = {
     "predicted_ser": "The SER that state evolution predicts",
     "noise_variance": "The receiver's estimate of the noise",
     "snr_db": "The receiver's estimate of the SNR, in dB",
+    "margin_db": "How far the link's effective SNR is above what its preset needs, in dB",
+    "notched_share": "The share of the band that has been notched out, since the start",
     "frequency_offset": "The carrier frequency offset, in cycles per sample",
     "frequency_offset_hz": "The carrier frequency offset, in hertz, if the sample rate is known",
     "clock_error_ppm": "How much faster the sender's sample clock runs, in ppm",

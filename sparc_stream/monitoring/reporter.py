@@ -11,14 +11,23 @@ from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.errors import InputError
 from sparc_stream.monitoring.branches import Branch, branches
 from sparc_stream.monitoring.figures import MEASUREMENTS, BlockFigures, Figures
-from sparc_stream.monitoring.message import KINDS, RADIO_FIGURES, VERSION, Message
+from sparc_stream.monitoring.message import KINDS, RADIO_FIGURES, SPECTRUM, VERSION, Message
 from sparc_stream.monitoring.setup import Described, Receiving, Setup
 from sparc_stream.monitoring.window import PATIENCE, Reading, Window
 from sparc_stream.runtime.flowgraph import Flowgraph
 from sparc_stream.scores import Score
 from sparc_stream.theory.prediction import predicted_ser
 
-_PASSED_ON = ("locked", "noise_variance", *RADIO_FIGURES, "mirrored", "failure_cause")
+_PASSED_ON = (
+    "locked",
+    "noise_variance",
+    *RADIO_FIGURES,
+    "mirrored",
+    "failure_cause",
+    "fastest_preset",
+    "notched_share",
+    "signal_rate",
+)
 
 
 class Reporter:
@@ -97,6 +106,7 @@ class Reporter:
             "overdue": overdue,
             "shortfall": figures.named.get("shortfall") if snapshot["state"] == "finished" else None,
             **{name: figures.named.get(name) for name in _PASSED_ON},
+            **{name: figures.named.get(name, []) for name in SPECTRUM},
             **{name: figures.named.get(name, "") for name in ("overflow", "warning")},
             # The first release listed levels among the counters, and its readers may look for them there.
             "counters": {name: level for name, level in figures.levels.items() if level >= 0}
@@ -128,7 +138,7 @@ class Reporter:
         if frames != earlier:
             self._measured[sink] = frames, now
         elif now - since > PATIENCE * self._seconds:
-            for name in MEASUREMENTS:
+            for name in (*MEASUREMENTS, "fastest_preset"):
                 figures.named.pop(name, None)
             figures.named["locked"] = False
 

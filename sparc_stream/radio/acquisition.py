@@ -21,6 +21,7 @@ MOST_OFFSET = 0.08  # cycles per item
 _CANDIDATE = 9.0  # the first stage's statistic, which is exponential with mean 1 in noise
 _PHASE_DOUBT = 0.06  # cycles by which a weak candidate's phase may be wrong
 _SURE = 0.45  # the share of the signal's energy that a match must explain to be no accident
+_BANDS, _FEWEST_BANDS = 16, 4.5  # of the spectrum; and how many a preamble fills, even under echoes
 
 
 class Synchroniser:
@@ -37,6 +38,8 @@ class Synchroniser:
         products = lagged[: len(lagged) // self._group * self._group].reshape(-1, self._group).mean(axis=1)
         repeats = np.abs(products) > 0.3 * np.abs(products).mean()
         self._weights = np.where(repeats, np.sign(products), 0).astype(np.float32)
+        # Two thirds of the first stage's mean for a preamble that is only just sure.
+        self._sure_candidate = 2 / 3 * _SURE**2 * self._group * np.count_nonzero(self._weights)
         self._size = period * fft.next_fast_len(math.ceil(2 * self._head / period))
         self._filter = (fft.fft(pattern, self._size).conj() / np.linalg.norm(pattern)).astype(np.complex64)
         # Where the pattern does not fill the band, neighbouring taps count the same energy again.
@@ -52,7 +55,8 @@ class Synchroniser:
         """The earliest preamble from `first` to before `stop`, within `reach` cycles per item."""
         origin = first - self._head  # so that a peak is compared with what lies on both sides
         shape = self._period, self._group, self._weights, self._head // self._group - 1
-        for place, phase in repetitions(signal, origin, stop + self.span, *shape, _CANDIDATE).tolist():
+        least = self._sure_candidate if only_sure else _CANDIDATE
+        for place, phase in repetitions(signal, origin, stop + self.span, *shape, least).tolist():
             if first - self._head // 2 <= place < stop + self._head // 2:
                 frequency = phase / (2 * np.pi * self._period)
                 found = self._match(signal, int(place), frequency, self._bins(frequency, reach))
@@ -64,7 +68,7 @@ class Synchroniser:
         """A preamble near `start`, at the frequency of the frame before."""
         origin = start - self._head // 2
         delay, share = match(self._pattern, signal, origin, previous.frequency, previous.mirrored)
-        return _found(origin + delay, share, previous.frequency, previous.mirrored)
+        return _found(origin + delay, share, previous.frequency, previous.mirrored, share > _SURE)
 
     def _bins(self, frequency: float, reach: float) -> Array:
         """The corrections to try, in bins of the matched filter's FFT."""
@@ -89,7 +93,10 @@ class Synchroniser:
         delay, share = judge(self._pattern, window, outputs[row])
         mirror, choice = divmod(row, len(bins))
         frequency = (frequency + float(bins[choice]) / self._size) * (-1 if mirror else 1)
-        return _found(origin + delay, share, frequency, bool(mirror))
+        # What a pulse has left of the preamble also fits a period earlier or later.
+        whole = not np.isnan(signal[max(origin, 0) : origin + 2 * self._head]).any()
+        sure = share > _SURE and whole and _is_wideband(spectrum)
+        return _found(origin + delay, share, frequency, bool(mirror), sure)
 
 
 def _rotations(values: Array) -> Array:
@@ -98,7 +105,13 @@ def _rotations(values: Array) -> Array:
     return np.ndarray((len(values), len(values)), twice.dtype, twice, strides=2 * twice.strides)
 
 
-def _found(start: int, share: float, frequency: float, mirrored: bool) -> tuple[int, Fit] | None:
+def _is_wideband(spectrum: Array) -> bool:
+    """A few spectral lines, as an FSK packet starts with, can pass for a preamble under echoes."""
+    powers = np.sum(np.abs(spectrum.reshape(_BANDS, -1)) ** 2, axis=1, dtype=float)
+    return bool(powers.sum() ** 2 > _FEWEST_BANDS * (powers @ powers))
+
+
+def _found(start: int, share: float, frequency: float, mirrored: bool, sure: bool) -> tuple[int, Fit] | None:
     if not share:
         return None
-    return start, Fit(noise=max(1 / share - 1, 0), frequency=frequency, mirrored=mirrored, sure=share > _SURE)
+    return start, Fit(noise=max(1 / share - 1, 0), frequency=frequency, mirrored=mirrored, sure=sure)

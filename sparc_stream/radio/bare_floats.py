@@ -5,10 +5,38 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparc_stream.base.arrays import Array
+from sparc_stream.base.arrays import Array, Doubles
 from sparc_stream.edges.base import Chunk
 from sparc_stream.radio.deframers import Buffer, Deframer, Found
+from sparc_stream.radio.notches import NO_NOTCHES, moved
 from sparc_stream.radio.preamble import as_signal
+
+
+class FloatPairs:
+    """Turns floats into complex samples for a filter, and its output back. An odd one out is not delayed."""
+
+    def __init__(self) -> None:
+        self._odd = np.empty(0, np.float32)  # an I whose Q has yet to come
+        self._inside = 0  # pairs that have gone in and not come out
+        self._odd_was_sent = False
+
+    def paired(self, floats: Array) -> Array:
+        floats = np.concatenate([self._odd, floats]) if len(self._odd) else floats
+        pairs = len(floats) // 2
+        self._odd = floats[2 * pairs :]
+        self._inside += pairs
+        return np.ascontiguousarray(floats[: 2 * pairs], np.float32).view(np.complex64)
+
+    def unpaired(self, signal: Array) -> Array:
+        floats = signal.view(np.float32)
+        self._inside -= len(signal)
+        if self._odd_was_sent and len(floats):
+            floats = floats[1:]
+            self._odd_was_sent = False
+        if len(self._odd) and not (self._inside or self._odd_was_sent):
+            floats = np.concatenate([floats, self._odd], dtype=np.float32)
+            self._odd_was_sent = True
+        return floats
 
 
 class _Reading:
@@ -52,6 +80,12 @@ class RealOrPairedDeframer(Deframer):
         self._lead = _Reading(real, 1)
         self._other = _Reading(paired, 2)
         self._unclaimed = Buffer()  # floats that are in no frame so far, and that the other has not had
+        self._pairs = self._other
+        self.notches_within = lambda first, length: NO_NOTCHES
+        paired.notches_within = self._notches_in_pairs
+
+    def _notches_in_pairs(self, first: int, length: int) -> Doubles:
+        return moved(self.notches_within(self._pairs.place(first), 2 * length), 0, scale=1 / 2)
 
     @property
     def locked(self) -> bool:  # type: ignore[override]
@@ -67,7 +101,7 @@ class RealOrPairedDeframer(Deframer):
 
     @property
     def passed(self) -> int:
-        return self._lead.place(self._lead.deframer.passed)
+        return min(each.place(each.deframer.passed) for each in (self._lead, self._other))
 
     def feed(self, chunk: Chunk) -> Iterator[Found]:
         self._unclaimed.add(chunk.items)

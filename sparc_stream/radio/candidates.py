@@ -37,20 +37,31 @@ class Candidates:
         self.span = max(searcher.span for searcher in self._searchers)
         self.shortest = min(waveform.length for waveform in waveforms)
 
-    def search(self, signal: Array, first: int, stop: int) -> Sighting | None:
+    def search(self, signal: Array, first: int, stop: int, no_more: bool) -> Sighting | None:
         """The earliest preamble that starts from `first` to before `stop`."""
+        sightings = self._sightings(signal, first, stop)
+        if not sightings:
+            return None
+        earliest = min(sightings, key=lambda sighting: sighting.start)
+        if len(self._searchers) == 1:
+            return earliest
+        if earliest.start >= stop and not no_more:
+            return None  # the next search sees it again, together with its rivals
+        # A long preamble begins as a short one does, so one may be seen a little before or after the other.
+        end = earliest.start + earliest.waveform.head
+        if end > stop:
+            sightings += self._sightings(signal, stop, end)
+        rivals = [each for each in sightings if each.start < end]
+        return max(rivals, key=lambda each: each.waveform.head / (1 + each.fit.noise))
+
+    def _sightings(self, signal: Array, first: int, stop: int) -> list[Sighting]:
         sightings = []
         for searcher in self._searchers:
             if found := searcher.search(signal, first, stop):
                 start, fit = found
                 sightings.append(Sighting(start, fit, searcher, identified=not self.several))
                 stop = min(stop, start + searcher.head)
-        if not sightings:
-            return None
-        earliest = min(sightings, key=lambda sighting: sighting.start)
-        # A long preamble begins as a short one does, so both may be seen in the same place.
-        rivals = [each for each in sightings if each.start < earliest.start + earliest.waveform.head]
-        return max(rivals, key=lambda each: each.waveform.head / (1 + each.fit.noise))
+        return sightings
 
     def identify(self, signal: Array, sighting: Sighting, no_more: bool) -> None:
         """Try the codes whose openings have come. If `no_more` of the signal is to be had for now, try all.
@@ -72,6 +83,8 @@ class Candidates:
         best = max(agreements, key=agreements.__getitem__, default=rivals[0])
         highest = agreements.get(best, 0)
         sighting.waveform = best if highest >= best.least_agreement else rivals[0]
+        if sighting.due:  # its fit was measured with the last frame's code
+            sighting.fit = sighting.waveform.refit(signal, sighting.start, sighting.fit)
         sighting.identified = highest >= CERTAIN or len(sighting.agreements) == len(rivals)
 
     def heard(self, waveform: Waveform) -> None:

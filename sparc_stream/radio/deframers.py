@@ -1,24 +1,34 @@
 """Four ways to cut a stream into frames. Chunks may be of any size, and need not respect frames."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparc_stream.base.arrays import Array, read_only
+from sparc_stream.base.arrays import Array, Doubles, read_only
 from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.edges.base import Chunk
 from sparc_stream.radio.candidates import CERTAIN, Candidates, Sighting
+from sparc_stream.radio.notches import NO_NOTCHES, area
 from sparc_stream.radio.waveform import Fit, Reception, Waveform
 
 _SEARCH_STEP = 2**14  # places to try at a time, so that little is wasted beyond the first frame
 _FADED = 0.7  # of a frame's power, below which what follows it is the silence after a burst
+_DAMAGED = 2.0  # times its preamble's noise, beyond which something has befallen a frame
+_HARMLESS_NOISE = 0.02
+_ABUTTING = 20  # items between two frames, within which they are of one burst
+_NO_FIT = Fit()
 MOST_MISSING = 1 / 8  # of a frame, at its end or in one gap
 
 _UNKNOWN_CODE = (
     "a frame was found with the pilots of a different code from any that this end knows; "
-    "give --code with the sender's code file. Or else samples were lost, or the sample rates differ"
+    "give --code with the sender's code file. Or else samples were lost, the sample rates differ, "
+    "or the phase moves too fast"
+)
+_NO_PILOTS = (
+    "a frame that follows a good one lacks its pilots. Samples were lost or inserted just after its "
+    "preamble; or if the sender has changed to a code that this end does not know, give --code with its file"
 )
 
 
@@ -30,6 +40,14 @@ class Found:
     place: int  # of the first of them, counting all the items fed
     missing: int = 0  # from the frame's end
     before: Array | None = None  # some of the items that came before it
+    notched: float = 0.0  # the share of its band
+    slip: int = 0  # items by which the next frame came late, if that is known
+
+    @property
+    def damaged(self) -> bool:
+        """Whether it is much noisier than its preamble."""
+        noise = self.reception.noise
+        return noise is not None and noise > _DAMAGED * self.reception.fit.noise + _HARMLESS_NOISE
 
 
 class Buffer:
@@ -64,6 +82,7 @@ class Deframer(ABC):
 
     def __init__(self, faults: FaultLog) -> None:
         self.locked = False
+        self.notches_within: Callable[[int, int], Doubles] = lambda first, length: NO_NOTCHES
         self._faults = faults
         self._buffer = Buffer()
         self._previewed = False  # whether the frame that has begun has been given without its end
@@ -99,11 +118,21 @@ class Deframer(ABC):
 
     def _demodulated(self, waveform: Waveform, start: int, fit: Fit) -> Found:
         items = self._buffer.items
-        reception = waveform.demodulate(items, start, fit)
+        place = self._buffer.dropped + start
+        notches = self.notches_within(place, waveform.length)
+        reception = waveform.demodulate(items, start, fit, notches)
         first = max(start, 0)
         stop = start + min(reception.length, waveform.length)
         missing = max(stop - len(items), 0)
-        return Found(waveform, reception, items[first:stop], self.passed + start, missing, items[:first])
+        return Found(
+            waveform,
+            reception,
+            items[first:stop],
+            place,
+            missing,
+            items[:first],
+            area(notches, waveform.length),
+        )
 
 
 def _nearly_whole(waveform: Waveform) -> int:
@@ -114,18 +143,20 @@ class PreambleDeframer(Deframer):
     """Searches for a preamble, and then expects one after each frame.
 
     The last frame stays in the buffer. If the next preamble is not where it is due, the search starts
-    from inside that frame, where it lies if samples were lost.
+    from inside that frame, where it lies if samples were lost. So a frame that is damaged waits to learn
+    where the next one starts.
     """
 
     def __init__(self, waveforms: Sequence[Waveform], faults: FaultLog) -> None:
         super().__init__(faults)
         self._candidates = Candidates(waveforms)
         self._waveform = waveforms[0]  # of the last frame
-        self._previous = Fit()
+        self._previous = _NO_FIT
         # Places within the buffer.
         self._searched = 0  # no frame that is yet to come starts before this
         self._due = 0  # where the last frame ended
         self._sighting: Sighting | None = None  # the frame that has begun
+        self._finished: Found | None = None  # the one before, until it is handed on
 
     @property
     def frame_length(self) -> int:
@@ -134,7 +165,12 @@ class PreambleDeframer(Deframer):
     @property
     def inside_frame(self) -> bool:
         """A faint preamble that was not due may be a chance match, which only its pilots could have told."""
-        return self._sighting is not None and (self._sighting.fit.sure or self.locked)
+        begun = self._sighting is not None and (self._sighting.fit.sure or self.locked)
+        return begun or self._finished is not None
+
+    @property
+    def passed(self) -> int:
+        return self._finished.place if self._finished else super().passed
 
     def interrupt(self, why: str) -> None:
         sighting = self._sighting
@@ -160,28 +196,73 @@ class PreambleDeframer(Deframer):
         return self._frames(no_more=True)
 
     def _frames(self, no_more: bool) -> Iterator[Found]:
-        while sighting := self._sighting or self._find_preamble(no_more):
+        while True:
+            sighting = self._sighting or self._find_preamble(no_more)
+            if not self._awaits_next(sighting) or no_more:
+                yield from self._hand_on(sighting if sighting and sighting.fit.sure else None)
+            if sighting is None:
+                return
             found = self._whole_frame(sighting, no_more)
             if found is None:
-                return
+                if not (no_more and self._is_followed(sighting)):
+                    return
+                self._give_up(sighting)
+                continue
             ours = self._is_ours(found, sighting)
-            if found.missing and no_more:
+            if found.missing and no_more and (ours or not self._is_followed(sighting)):
                 if ours:
                     self._previewed = True
                     yield found
                 return
-            self._sighting = None
-            self._previewed = False
             if ours:
+                yield from self._hand_on(sighting)
                 self._lock_on(found, sighting.start)
-                yield found
-                continue
-            if sighting.fit.sure:
-                self._faults.count("unknown_frames", _UNKNOWN_CODE)
-            if self.locked:
-                self._lose_lock()
-            if sighting.fit.sure or not sighting.due:
-                self._search_from(sighting.start + sighting.waveform.head)
+            else:
+                self._give_up(sighting)
+
+    def _is_followed(self, sighting: Sighting) -> bool:
+        """Whether another clear preamble has come since, so that its frame cannot still be on its way."""
+        items, first = self._buffer.items, sighting.start + sighting.waveform.head
+        while self._candidates.several and first < len(items):
+            later = self._candidates.search(items, first, len(items), no_more=True)
+            if later is None or later.fit.sure:
+                return later is not None
+            first = max(later.start, first) + later.waveform.head
+        return False
+
+    def _give_up(self, sighting: Sighting) -> None:
+        self._sighting = None
+        self._previewed = False
+        if self.locked:
+            self._lose_lock()
+        if sighting.due:
+            return  # it may be a period off, so the search has yet to judge this stretch
+        if self._opening_agrees(sighting):
+            self._faults.count("cut_frames", "a frame was cut short by the next one")
+        elif sighting.fit.sure:
+            follows = self._previous is not _NO_FIT and abs(sighting.start - self._due) <= _ABUTTING
+            self._faults.count("unknown_frames", _NO_PILOTS if follows else _UNKNOWN_CODE)
+        self._search_from(sighting.start + sighting.waveform.head)
+
+    def _awaits_next(self, following: Sighting | None) -> bool:
+        """Whether the last frame is damaged, and where the next one starts has yet to be seen for sure."""
+        found = self._finished
+        if found is None or not found.damaged or (following and following.fit.sure):
+            return False
+        return self._searched < self._due + found.waveform.length
+
+    def _hand_on(self, following: Sighting | None) -> Iterator[Found]:
+        found = self._finished
+        if found is None:
+            return
+        waveform = found.waveform
+        if following:
+            slip = following.start - self._due
+            between_bursts = abs(slip - waveform.tail - waveform.lead_in) <= waveform.timing_slack
+            if waveform.timing_slack < abs(slip) < waveform.length and not between_bursts:
+                found = replace(found, slip=slip)
+        self._finished = None
+        yield found
 
     def _whole_frame(self, sighting: Sighting, no_more: bool) -> Found | None:
         """The frame, demodulated as one of the likeliest code; or None if too little of it has come."""
@@ -204,9 +285,9 @@ class PreambleDeframer(Deframer):
         return self._demodulated(waveform, sighting.start, sighting.fit)
 
     def _is_ours(self, found: Found, sighting: Sighting) -> bool:
-        """With one code to choose from, a clear preamble is enough. The sink says why a frame failed."""
+        """Only its pilots can say so. The best of several codes needs more agreement than a lone one does."""
         if not self._candidates.several:
-            return sighting.fit.sure or found.reception.recognised
+            return found.reception.recognised
         return self._opening_agrees(sighting) or found.reception.agreement >= found.waveform.least_agreement
 
     @staticmethod
@@ -215,6 +296,9 @@ class PreambleDeframer(Deframer):
 
     def _lock_on(self, found: Found, start: int) -> None:
         self._candidates.heard(found.waveform)
+        self._sighting = None
+        self._previewed = False
+        self._finished = found
         self._waveform = found.waveform
         self._previous = found.reception.fit
         self._due = start + found.reception.length
@@ -231,16 +315,36 @@ class PreambleDeframer(Deframer):
         if self.locked:
             if len(buffer) < self._due + min(span, self._waveform.span):
                 return None
-            if confirmed := self._waveform.confirm(buffer.items, self._due, self._previous):
+            confirmed = self._waveform.confirm(buffer.items, self._due, self._previous)
+            if confirmed and not self._is_doubtful(confirmed[0]):
                 self._sighting = Sighting(*confirmed, self._waveform, not candidates.several, due=True)
-            else:
+            elif self._waveform.tracks_channel and self._signal_goes_on():
+                if len(buffer) < self._due + self._waveform.opening and not no_more:
+                    return None
+                self._sighting = self._without_preamble()
+            if not self._sighting:
                 self._lose_lock()
         while not self._sighting and len(buffer) >= self._searched + max(span, least_step):
             stop = min(self._searched + _SEARCH_STEP, len(buffer) - span + 1)
-            self._sighting = candidates.search(buffer.items, self._searched, stop)
+            self._sighting = candidates.search(buffer.items, self._searched, stop, no_more)
             if not self._sighting:
                 self._search_from(stop)
         return self._sighting
+
+    def _is_doubtful(self, start: int) -> bool:
+        """What a pulse has left of a repetitive preamble also fits a period earlier or later."""
+        waveform = self._waveform
+        return abs(start - self._due) > waveform.timing_slack and self._erased_near(self._due)
+
+    def _erased_near(self, start: int) -> bool:
+        return bool(np.isnan(self._buffer.items[max(start, 0) : start + self._waveform.head]).any())
+
+    def _without_preamble(self) -> Sighting | None:
+        """A pulse may have hit the preamble that is due. The pilots show whether the frame is there."""
+        waveform, fit = self._waveform, replace(self._previous, sure=False)
+        if waveform.agreement(self._buffer.items, self._due, fit) < waveform.least_agreement:
+            return None
+        return Sighting(self._due, fit, waveform, identified=True, due=True)
 
     def _search_from(self, place: int) -> None:
         spare = min(max(place - self._candidates.span, 0), len(self._buffer))  # a search also looks back
@@ -248,13 +352,21 @@ class PreambleDeframer(Deframer):
         self._searched = place - spare
         self._due -= spare
 
-    def _lose_lock(self) -> None:
+    def _signal_goes_on(self) -> bool:
+        """Whether what follows the last frame is about as strong, or has been erased."""
         items, head = self._buffer.items, self._waveform.head
-        parts = items[max(self._due - head, 0) : self._due], items[self._due : self._due + head]
-        before, after = (np.var(np.nan_to_num(part).astype(complex)) if len(part) else 0 for part in parts)
-        if after > _FADED * before:
+        before = _power(items[max(self._due - head, 0) : self._due])
+        after = _power(items[self._due : self._due + head])
+        return after > _FADED * before or self._erased_near(self._due)
+
+    def _lose_lock(self) -> None:
+        if self._signal_goes_on():
             self._faults.counts["lock_losses"] += 1
         self.locked = False
+
+
+def _power(items: Array) -> float:
+    return float(np.var(np.nan_to_num(items).astype(complex))) if len(items) else 0.0
 
 
 class _Marked(Deframer):

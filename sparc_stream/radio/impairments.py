@@ -11,6 +11,7 @@ from sparc_stream.base.arrays import Array, Doubles
 from sparc_stream.base.checks import real_number, seed_number, whole_number
 from sparc_stream.errors import InputError
 from sparc_stream.kernels.resampler import resample
+from sparc_stream.radio.interferers import parse_interferer
 from sparc_stream.radio.waveform import phasors
 
 _HALF_FILTER = 24  # items on each side of the interpolator, which is flat to 0.45 of the sample rate
@@ -22,7 +23,7 @@ _MOST_ECHOES = 1024
 
 @dataclass(frozen=True)
 class Impairment:
-    """What happens to the signal, in this order. `blocks.RadioSimulator` describes each."""
+    """What happens to the signal. `blocks.RadioSimulator` describes each."""
 
     echoes: Sequence[complex] = (1,)
     doppler: float = 0.0
@@ -31,6 +32,7 @@ class Impairment:
     phase_noise: float = 0.0
     dc: float = 0.0
     bits: int | None = None
+    interferers: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         try:
@@ -47,6 +49,10 @@ class Impairment:
         real_number("frequency_offset, in cycles per sample,", self.frequency_offset, -0.5, 0.5)
         real_number("phase_noise, in radians per sample,", self.phase_noise, 0, 1)
         real_number("dc", self.dc, 0, 1000)
+        if isinstance(self.interferers, str):
+            raise InputError(
+                f"interferers must be a list, got {self.interferers!r}; try [{self.interferers!r}]"
+            )
         if self.bits is not None:
             whole_number("bits", self.bits, 1, 24)
 
@@ -63,7 +69,9 @@ class Air:
 
     def __init__(self, impairment: Impairment, seed: int) -> None:
         self._impairment = impairment
-        self._noise, self._jitter, scatter = np.random.default_rng(seed_number("seed", seed)).spawn(3)
+        rng = np.random.default_rng(seed_number("seed", seed))
+        self._noise, self._jitter, scatter = rng.spawn(3)
+        self._interferers = [parse_interferer(text, *rng.spawn(1)) for text in impairment.interferers]
         taps = np.array(impairment.echoes, complex)
         taps = np.trim_zeros(taps, "f")  # a delay that all paths share changes nothing
         self._delays = np.flatnonzero(taps)
@@ -85,6 +93,8 @@ class Air:
         signal = self._turned(self._resampled(self._echoed(items)))
         if deviation:
             signal += deviation * self._noise.standard_normal(2 * len(signal)).view(complex)
+        for interferer in self._interferers:
+            signal += amplitude * 2**0.5 * interferer.next(len(signal))
         signal += impairment.dc * amplitude * (1 + 1j)
         if impairment.bits:
             steps = 2 ** (impairment.bits - 1)  # between 0 and full scale, which is 1

@@ -44,13 +44,18 @@ class Listening:
     def usual_sample_type(self) -> str:
         return usual_sample_type(self._layouts[0])
 
+    @property
+    def may_be_radio(self) -> bool:
+        """Whether the samples may be straight off the air, and so have other people's signals in them."""
+        return self.channel._adds_gaussian_noise and any(layout.tracks_channel for layout in self._layouts)
+
     def check_type(self, kind: SampleType) -> None:
         if self._named:
             self._layouts[0].of(next(iter(self._book)), kind.width, self.marking.framing)
 
     def load_kernels(self) -> None:
         for waveform in self._examples:
-            load_kernels(waveform, self.channel, _IQ)
+            load_kernels(waveform)
 
     def waveforms(self, kind: SampleType) -> list[Waveform]:
         """For samples of that type. If the waveform is not named, floats may also be I and Q in turn."""

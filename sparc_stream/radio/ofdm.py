@@ -5,15 +5,17 @@ import functools
 import numpy as np
 from scipy import fft
 
-from sparc_stream.base.arrays import Array
+from sparc_stream.base.arrays import Array, Doubles
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.kernels.receiver.echoes import Pilots
+from sparc_stream.kernels.receiver.notched_cells import lost_shares
 from sparc_stream.kernels.receiver.ofdm_channel import MOST_CLOCK_ERROR
 from sparc_stream.kernels.receiver.ofdm_frame import Layout, demodulate
 from sparc_stream.kernels.receiver.ofdm_grid import CARRIERS, COMB, PREFIX, SIZE, SYMBOL, tables
 from sparc_stream.kernels.vector import LANES
 from sparc_stream.radio.acquisition import Synchroniser
 from sparc_stream.radio.known_symbols import QUIETEST, Part, PilotedWaveform, qpsk
+from sparc_stream.radio.notches import NO_NOTCHES
 from sparc_stream.radio.waveform import Fit, Reception, as_pairs
 
 MOST_DATA = 197  # carriers of a symbol; the rest are pilots
@@ -23,13 +25,16 @@ PILOT_STEP = 159  # in 256ths of their spacing, from one symbol to the next: the
 _LEAST_STRENGTH = 52.0  # of a preamble; ten million items of noise reach about 45
 _RUN = 32  # the most symbols that share one channel estimate
 _OPENING = 16  # the most symbols whose pilots are asked for a frame's code
+_NONE_LOST = np.empty((0, len(CARRIERS)), np.float32)
 
 
 def to_items(cells: Array) -> Array:
     """(..., symbols, carriers) as (..., items), with the same mean power."""
     spectra = np.zeros((*cells.shape[:-1], SIZE), np.complex64)
-    spectra[..., CARRIERS] = cells * (SIZE / len(CARRIERS)) ** 0.5
-    symbols = fft.ifft(spectra, norm="ortho")
+    half, gain = len(CARRIERS) // 2, (SIZE / len(CARRIERS)) ** 0.5
+    np.multiply(cells[..., :half], gain, out=spectra[..., -half:], casting="same_kind")
+    np.multiply(cells[..., half:], gain, out=spectra[..., 1 : half + 1], casting="same_kind")
+    symbols = fft.ifft(spectra, norm="ortho", overwrite_x=True)
     items = np.concatenate([symbols[..., -PREFIX:], symbols], axis=-1)
     return items.reshape(*cells.shape[:-2], cells.shape[-2] * SYMBOL)
 
@@ -57,6 +62,7 @@ class Ofdm(PilotedWaveform):
     occupancy = len(CARRIERS) / SIZE
     half_band = (len(CARRIERS) + 1) / 2 / SIZE  # to the edge of the outermost subcarrier
     recovers_timing = True
+    timing_slack = PREFIX
 
     def __init__(self, code: CodeParameters) -> None:
         super().__init__(code)
@@ -97,7 +103,8 @@ class Ofdm(PilotedWaveform):
 
     def modulate(self, codewords: Array) -> Array:
         cells = np.tile(self._known.astype(np.complex64).ravel(), (len(codewords), 1))
-        cells[:, self._data_at] = as_pairs(codewords)
+        for frame, pairs in zip(cells, as_pairs(codewords), strict=True):  # a row at a time is quicker
+            frame[self._data_at] = pairs
         return to_items(cells.reshape(len(codewords), *self._known.shape))
 
     def filler(self, count: int) -> Array:
@@ -127,12 +134,17 @@ class Ofdm(PilotedWaveform):
         )
 
     def agreement(self, signal: Array, start: int, fit: Fit) -> float:
-        _, _, found = demodulate(tables(), self._opening_layout, signal, start, fit.frequency, fit.mirrored)
+        _, _, found = demodulate(
+            tables(), self._opening_layout, signal, start, fit.frequency, fit.mirrored, _NONE_LOST
+        )
         return found.agreement
 
-    def demodulate(self, signal: Array, start: int, fit: Fit) -> Reception:
+    def demodulate(self, signal: Array, start: int, fit: Fit, notches: Doubles = NO_NOTCHES) -> Reception:
+        lost = _NONE_LOST
+        if len(notches):
+            lost = lost_shares(notches, self._units + self._symbols, fit.frequency, fit.mirrored)
         values, variances, found = demodulate(
-            tables(), self._layout, signal, start, fit.frequency, fit.mirrored
+            tables(), self._layout, signal, start, fit.frequency, fit.mirrored, lost
         )
         samples, variance = values[: self.code.length], variances[: self.code.length]
         if not found.runs:

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from sparc_stream.base.arrays import Array
+from sparc_stream.base.arrays import Array, Doubles
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.kernels.receiver.cleaning import cleaned
 from sparc_stream.kernels.receiver.smoothing import smooth_gain, smooth_power
 from sparc_stream.radio.acquisition import Synchroniser
 from sparc_stream.radio.known_symbols import QUIETEST, Part, PilotedWaveform, qpsk
+from sparc_stream.radio.notches import NO_NOTCHES
 from sparc_stream.radio.waveform import Fit, Reception, agreement_of, as_pairs, phasors
 
 SPACING = 13  # from one pilot to the next
@@ -90,7 +91,7 @@ class Pilots(PilotedWaveform):
         steady = gains * np.exp(-2j * np.pi * frequency * at)
         return _agreement(steady[at >= self.head])
 
-    def demodulate(self, signal: Array, start: int, fit: Fit) -> Reception:
+    def demodulate(self, signal: Array, start: int, fit: Fit, notches: Doubles = NO_NOTCHES) -> Reception:
         items, present = cleaned(signal, start, start + self.length, fit.mirrored)
         missing = present[::2] == 0
         heard = ~missing[self._known_at]

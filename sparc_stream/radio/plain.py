@@ -6,9 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from sparc_stream.base.arrays import Array
+from sparc_stream.base.arrays import Array, Doubles
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.radio.known_symbols import Part, qpsk
+from sparc_stream.radio.notches import NO_NOTCHES
 from sparc_stream.radio.preamble import COMMON, AnyDetector, Detector
 from sparc_stream.radio.waveform import Fit, Reception, Waveform, agreement_of, as_pairs, excerpt
 
@@ -54,6 +55,10 @@ class Plain(Waveform):
         fit = self.detector.fit(signal[start:], previous.mirrored, expected=True)
         return (start, replace(fit, step=fit.gain / previous.gain)) if fit else None
 
+    def refit(self, signal: Array, start: int, fit: Fit) -> Fit:
+        own = self.detector.fit(signal[start:], fit.mirrored, expected=True)
+        return fit if own is None or own.gain == fit.gain else own
+
     def agreement(self, signal: Array, start: int, fit: Fit) -> float:
         """That of the part of the preamble that depends on the code."""
         common = COMMON // self.width
@@ -61,7 +66,7 @@ class Plain(Waveform):
         heard[np.isnan(heard)] = 0
         return agreement_of(self.detector.pattern[common:], heard.conj() if fit.mirrored else heard)
 
-    def demodulate(self, signal: Array, start: int, fit: Fit) -> Reception:
+    def demodulate(self, signal: Array, start: int, fit: Fit, notches: Doubles = NO_NOTCHES) -> Reception:
         body = excerpt(signal, start + self.head, start + self.length)
         body = body.conj() if fit.mirrored else body
         body *= 1 / fit.gain if self.width == 2 else 1 / fit.gain.real

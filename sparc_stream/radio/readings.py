@@ -6,7 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from sparc_stream.base.arrays import Floats
+from sparc_stream.kernels.receiver.statistics import kurtosis, rails
 from sparc_stream.radio.waveform import Reception
+
+SIGNIFICANT = 5.0  # standard deviations
 
 _NOISE_MEMORY = 8  # frames
 _CLOCK_MEMORY = 64  # a frame says less about the clock, which also changes more slowly
@@ -24,7 +28,20 @@ def equivalent_noise(reception: Reception) -> float | None:
     if reception.variance is None:
         return reception.noise
     capacities = np.log1p(1 / (reception.variance[::14] + _LEAST_NOISE))
+    capacities[np.isnan(reception.samples[::14])] = 0
     return 1 / max(math.expm1(capacities.sum() / len(capacities)), 1e-9)
+
+
+def clipped_share(values: Floats) -> float:
+    """The share of them that lie at their extremes; or 0, if that is too small to matter."""
+    railed = rails(values)
+    return railed / len(values) if railed > max(16, 0.003 * len(values)) else 0.0
+
+
+def flatness(values: Floats, width: int) -> float:
+    """How far their kurtosis is below that of Gaussian samples; or 0, if chance could explain it."""
+    shortfall = 3 - kurtosis(values, width)
+    return shortfall if shortfall > max(SIGNIFICANT * (24 / len(values)) ** 0.5, 0.2) else 0.0
 
 
 class Readings:

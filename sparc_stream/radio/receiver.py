@@ -1,5 +1,6 @@
 """From the samples of a stream to frames that a decoder accepts."""
 
+import cmath
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from sparc_stream.base.arrays import Array, Floats, read_only
+from sparc_stream.base.arrays import Array, Doubles, Floats, read_only
 from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.channels.base import Channel
+from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.edges.base import Chunk
 from sparc_stream.formats.samples import SampleType
 from sparc_stream.radio.bare_floats import RealOrPairedDeframer
@@ -24,17 +26,19 @@ from sparc_stream.radio.deframers import (
     PreambleDeframer,
     TagDeframer,
 )
-from sparc_stream.radio.notes import LIMITED, Note, Symptom
+from sparc_stream.radio.evidence import OPENING_VALUES, Evidence
+from sparc_stream.radio.margin import margin_figures
+from sparc_stream.radio.notches import NO_NOTCHES, NotchLog, blanked
 from sparc_stream.radio.preamble import as_signal
-from sparc_stream.radio.readings import Readings, decibels, equivalent_noise
-from sparc_stream.radio.symptoms import SymptomFinder
+from sparc_stream.radio.readings import Readings, clipped_share, decibels, equivalent_noise, flatness
 from sparc_stream.radio.waveform import Fit, Reception, Waveform
 
 FAULTS = "bad_samples", "cut_frames", "completed_frames", "lock_losses"
 
 _OUTLIER = 8.0  # times a frame's typical amplitude, beyond which a sample is clipped
 _SUREST_LLR = 30  # as good as certain
-_AHEAD = 32  # frames that are demodulated before the first of them is examined
+_FEWEST_VALUES = 32  # that can show clipping
+_AHEAD = 32  # frames that are demodulated before the first of them is measured
 
 
 @dataclass(frozen=True)
@@ -42,12 +46,14 @@ class Received:
     waveform: Waveform
     samples: Floats  # (M,)
     meta: dict[str, Any]
+    evidence: Evidence
+    opening: Floats
     found: Found | None = None  # or it stands in for a frame that was missed
     provisional: bool = False  # whether it lacks an end that may yet come
     again: bool = False  # whether it is the last, provisional frame once more, with more of its samples
 
 
-def load_kernels(waveform: Waveform, channel: Channel, kind: SampleType) -> None:
+def load_kernels(waveform: Waveform) -> None:
     """Receive one frame of noise, so that a live stream need not wait for kernels to load or compile."""
     code = waveform.code
     frame = waveform.modulate(np.random.default_rng(0).standard_normal((1, code.length), np.float32))[0]
@@ -55,8 +61,8 @@ def load_kernels(waveform: Waveform, channel: Channel, kind: SampleType) -> None
     if waveform.head:
         waveform.search(signal, 0, waveform.head)
         waveform.confirm(signal, 0, Fit())
-    found = Found(waveform, waveform.demodulate(signal, 0, Fit()), signal, 0)
-    SymptomFinder(waveform, channel, kind).examine(found, None)
+    reception = waveform.demodulate(signal, 0, Fit(), np.array([blanked(0, 0)]))
+    _is_limited(Found(waveform, reception, signal, 0))
 
 
 def _deframer_for(waveforms: Sequence[Waveform], marking: Marking, faults: FaultLog) -> Deframer:
@@ -97,20 +103,27 @@ class Receiver:
     ) -> None:
         self.frames = 0
         self.deframer = _deframer_for(waveforms, marking, faults)
+        self._notches = NotchLog()
+        self._fed = 0  # items
+        self.deframer.notches_within = self._notches.within
         self._channel = channel
         self._kind = kind
         self._faults = faults
         self._readings = Readings()
+        self._code: CodeParameters | None = None  # of the last frame
         self._carries_llrs = channel._gives_llrs and not any(waveform.bounded for waveform in waveforms)
         self._next_offset: int | None = None  # that a chunk has if nothing is lost before it
         self._provisional: Found | None = None
 
-    def feed(self, chunk: Chunk) -> Iterator[Received]:
-        """The frames that this chunk completes."""
+    def feed(self, chunk: Chunk, notches: Doubles = NO_NOTCHES) -> Iterator[Received]:
+        """The frames that this chunk completes. The places of the `notches` count from its start."""
         if chunk.after_gap:
             yield from self._bridge_gap(chunk)
         self._next_offset = chunk.offset + len(chunk.items)
         signal = as_signal(self._finite(chunk.items.view(np.float32)), self._kind.width)
+        self._notches.forget_before(self.deframer.passed)
+        signal = self._notches.add(notches, signal, self._fed)
+        self._fed += len(signal)
         yield from self._received(self.deframer.feed(replace(chunk, items=signal)))
 
     def pause(self) -> Iterator[Received]:
@@ -124,21 +137,26 @@ class Receiver:
     def erased(self, waveform: Waveform) -> Received:
         """What stands in for a frame that is known to have been sent, and was not found."""
         nothing = Reception(np.full(waveform.code.length, np.nan), 0, Fit())
-        return self._frame(waveform, nothing, None, Note(Symptom.UNDETECTED))
+        return self._frame(waveform, nothing, None, Evidence(), np.empty(0, np.float32))
 
     def figures(self, sample_rate: float | None = None) -> dict[str, Any]:
-        return {"locked": self.deframer.locked, **self._readings.figures(sample_rate)}
+        figures = self._readings.figures(sample_rate)
+        noises = figures["noise_variance"], figures["equivalent_noise_variance"]
+        worth_db = None if None in noises else decibels(max(noises))
+        margin = margin_figures(self._code, self._channel.binary_input, worth_db)
+        return {"locked": self.deframer.locked, **figures, **margin}
 
     @staticmethod
     def no_figures() -> dict[str, Any]:
         """Those of a receiver that has had no samples."""
-        return {"locked": False, **Readings().figures()}
+        return {"locked": False, **Readings().figures(), **margin_figures(None, False, None)}
 
     def _bridge_gap(self, chunk: Chunk) -> Iterator[Received]:
         lost = 0 if self._next_offset is None else chunk.offset - self._next_offset
         if 0 < lost <= self.deframer.frame_length * MOST_MISSING:
             # Erased samples keep the rest of the frame in its place.
             erased = as_signal(np.full(lost * self._kind.width, np.nan, np.float32), self._kind.width)
+            self._fed += lost
             yield from self._received(self.deframer.feed(Chunk(erased, chunk.offset - lost)))
         else:
             yield from self.flush()
@@ -167,26 +185,59 @@ class Receiver:
                 self.frames += 1
             if found.missing and not (provisional or again):
                 self._faults.counts["completed_frames"] += 1
-            yield replace(self._examined(found), found=found, provisional=provisional, again=again)
+            yield replace(self._measured(found), found=found, provisional=provisional, again=again)
 
-    def _examined(self, found: Found) -> Received:
+    def _measured(self, found: Found) -> Received:
         reception, kind = found.reception, self._kind
-        if not (reception.recognised and self._channel._adds_gaussian_noise):
+        if not self._channel._adds_gaussian_noise:
             reception = replace(reception, noise=None)
         elif reception.variance is None and reception.noise is not None and kind.full_scale > 1:
             rounding = (kind.unit * abs(reception.fit.gain)) ** -2 / 12  # which ±1 may escape
             reception = replace(reception, noise=max(reception.noise, rounding))
         equivalent = None if reception.noise is None else equivalent_noise(reception)
-        note = SymptomFinder(found.waveform, self._channel, kind).examine(found, equivalent)
+        evidence = self._evidence(found, reception.noise, equivalent)
         measured = reception
-        if note.symptom in LIMITED and found.waveform.occupancy == 1:
+        if equivalent is not None and not (evidence.spreads or evidence.signs) and _is_limited(found):
             measured = replace(reception, noise=None)  # known symbols of one size pass a limiter unharmed
-        if reception.recognised:
-            self._readings.add(measured, equivalent)
-        return self._frame(found.waveform, reception, measured.noise, note)
+        self._readings.add(measured, equivalent)
+        self._code = found.waveform.code
+        return self._frame(found.waveform, reception, measured.noise, evidence, found.items.view(np.float32))
 
-    def _frame(self, waveform: Waveform, reception: Reception, noise: float | None, note: Note) -> Received:
-        meta: dict[str, Any] = {"snr_db": math.nan if noise is None else decibels(noise), "symptom": note}
+    def _evidence(self, found: Found, noise: float | None, equivalent: float | None) -> Evidence:
+        waveform, reception, channel = found.waveform, found.reception, self._channel
+        step = cmath.log(reception.fit.step or 1)
+        erased = np.count_nonzero(np.isnan(found.items.view(np.float32))) / (waveform.length * waveform.width)
+        return Evidence(
+            found=True,
+            width=waveform.width,
+            head=waveform.head,
+            tracked=waveform.tracks_channel,
+            spreads=waveform.occupancy < 1,
+            signs=channel.binary_input,
+            llrs=channel._gives_llrs,
+            gaussian_noise=channel._adds_gaussian_noise,
+            noise=math.nan if noise is None else noise,
+            equivalent_noise=math.nan if equivalent is None else equivalent,
+            damaged=found.damaged,
+            gain=abs(reception.fit.gain),
+            gain_step=step.real,
+            phase_step=step.imag,
+            mirrored=reception.fit.mirrored,
+            movement=reception.movement,
+            missing=found.missing,
+            slip=found.slip,
+            hit=found.notched + erased,
+        ).stored_as(self._kind)
+
+    def _frame(
+        self,
+        waveform: Waveform,
+        reception: Reception,
+        noise: float | None,
+        evidence: Evidence,
+        values: Floats,
+    ) -> Received:
+        meta: dict[str, Any] = {"snr_db": math.nan if noise is None else decibels(noise)}
         gain = abs(reception.fit.gain) if waveform.head else 1
         samples, variance = self._channel._from_receiver(
             _without_outliers(reception), reception.variance, gain
@@ -197,7 +248,17 @@ class Receiver:
             variance = np.where(variance > 1e30, np.inf, variance).astype(np.float32)
         if variance is not None:
             meta["noise_variance"] = variance
-        return Received(waveform, samples, meta)
+        size = min(OPENING_VALUES, waveform.length * waveform.width)
+        opening = values[:size] if len(values) >= size else np.pad(values, (0, size - len(values)))
+        return Received(waveform, samples, meta, evidence, opening)
+
+
+def _is_limited(found: Found) -> bool:
+    body = found.items[found.waveform.head :].view(np.float32)
+    if len(body) < _FEWEST_VALUES:
+        return False
+    harmful = (found.reception.noise or 0) / 3
+    return clipped_share(body) > harmful or flatness(body, found.waveform.width) > 0
 
 
 def _without_outliers(reception: Reception) -> Array:

@@ -23,7 +23,8 @@ _SENDERS_RATES = [2e6, 48e3, 1e6]  # that are tried if no rate is known at all
 _MOST_SAMPLES = 2**16  # at the signal's rate, that each rate is tried on
 _FEWEST_SAMPLES = 1000  # that can hold a frame
 _CLEARER = 2.0  # times less noise
-_BINS = 64
+_BINS, _SPECTRUM_SAMPLES = 512, 2**16
+_RAISED = 1.15  # the least ratio of the power in the signal's band to that beside it
 _ONSET = 1.5  # the least step in power at the start of a burst
 _SPAN = 2048  # samples whose power is compared, to find where a burst begins
 
@@ -55,13 +56,14 @@ def other_rate(
     A wrong rate can leave a faint preamble. So if there is one `as_stated`, the other must be much clearer.
     """
     most_noise = as_stated.noise / _CLEARER if as_stated else math.inf
-    if len(samples) < _FEWEST_SAMPLES or _is_white(samples):
+    if len(samples) < _FEWEST_SAMPLES:
         return None
     samples = _from_onset(samples)
+    powers = _spectrum(samples)
     fits = []
     for band, advice in _guesses(stated, real=not np.iscomplexobj(samples)):
         step = band.sample_rate / band.signal_rate
-        if len(samples) < _FEWEST_SAMPLES * step:
+        if len(samples) < _FEWEST_SAMPLES * step or not _is_raised(powers, band):
             continue
         fit = find(Downconverter(band).convert(samples[: int(_MOST_SAMPLES * step)]))
         if fit and fit.noise < most_noise:
@@ -101,14 +103,20 @@ def _all_guesses(stated: StatedRates, real: bool) -> Iterator[_Guess]:
             yield _Guess(Band(rate, signal_rate, stated.carrier, real), advice)
 
 
-def _is_white(samples: Array) -> bool:
-    """A signal at another rate leaves part of the band to the noise. With no such step there is none."""
-    segments = samples[: len(samples) // _BINS * _BINS].reshape(-1, _BINS) * np.hanning(_BINS).astype(
-        np.float32
-    )
-    powers = np.mean(np.abs(fft.fft(segments)) ** 2, axis=0)
-    chance = 1 + 7 / len(segments) ** 0.5  # what the ratio is in white noise, at most
-    return not powers.max() > chance * powers.min()
+def _spectrum(samples: Array) -> Array:
+    count = min(len(samples), _SPECTRUM_SAMPLES) // _BINS
+    segments = samples[: count * _BINS].reshape(count, _BINS) * np.hanning(_BINS)
+    return np.mean(np.abs(fft.fft(segments)) ** 2, axis=0)
+
+
+def _is_raised(powers: Array, band: Band) -> bool:
+    """Whether the spectrum is higher in the band than on one side of it, as it is if the signal is there."""
+    offsets = (fft.fftfreq(_BINS, 1 / band.sample_rate) - band.carrier) / band.signal_rate
+    inside = powers[np.abs(offsets) < 0.3]
+    sides = [powers[np.abs(offsets - middle) < 0.07] for middle in (-0.53, 0.53)]
+    if not (len(inside) and all(map(len, sides))):
+        return True  # the spectrum cannot tell
+    return bool(np.median(inside) > _RAISED * min(map(np.median, sides)))
 
 
 def _from_onset(samples: Array) -> Array:

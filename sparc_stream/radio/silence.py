@@ -2,18 +2,20 @@
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from sparc_stream.base.arrays import Array
 from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.edges.excerpts import Excerpt, Excerpts
 from sparc_stream.formats.samples import SAMPLE_TYPES
 from sparc_stream.radio.deframers import Marking
-from sparc_stream.radio.diagnosis import diagnose, diagnose_unknown
+from sparc_stream.radio.diagnosis import why_silent, why_unknown
 from sparc_stream.radio.sample_rates import StatedRates
 from sparc_stream.radio.waveform import Waveform
 
 _NO_FRAME = "samples are arriving but no frame is found"
 
-Evidence = tuple[list[Excerpt], StatedRates]
+EarlierSamples = tuple[list[Excerpt], StatedRates]
 
 
 class SilenceWatch:
@@ -24,13 +26,14 @@ class SilenceWatch:
         waveforms: Sequence[Waveform],
         marking: Marking,
         faults: FaultLog,
-        earlier: Callable[[], Evidence],
+        earlier: Callable[[], EarlierSamples],
     ) -> None:
         self._waveforms = waveforms
         self._marking = marking
         self._faults = faults
         self._earlier = earlier
         self._excerpts = Excerpts()
+        self._latest = np.empty(0)  # or an earlier piece, if that one is very short
         self._bytes = 0
         self._patience = 16 * (waveforms[0].code.length + 4096)  # in bytes
 
@@ -38,6 +41,7 @@ class SilenceWatch:
         """Take samples that gave no frame, and say whether it is time to explain that again."""
         self._excerpts.add(signal, SAMPLE_TYPES[signal.dtype.name])
         self._bytes += signal.nbytes
+        self._latest = signal if len(signal) >= len(self._latest) // 2 else self._latest
         if self._bytes <= self._patience:
             return False
         self._patience = 4 * self._bytes
@@ -52,8 +56,11 @@ class SilenceWatch:
         excerpts, rates = self._earlier()
         if not excerpts:
             excerpts, rates = self._excerpts.take(), StatedRates(sample_rate)
-        look = diagnose_unknown if self._faults.counts["unknown_frames"] else diagnose
-        if cause := look(excerpts, self._waveforms, rates):
+        if self._faults.counts["unknown_frames"]:
+            cause = why_unknown(excerpts, self._waveforms, rates)
+        else:
+            cause = why_silent(excerpts, self._waveforms, rates, self._latest[len(self._latest) // 2 :])
+        if cause:
             self._faults.warn(f"{_NO_FRAME}: {cause}")
 
     def end(self) -> None:

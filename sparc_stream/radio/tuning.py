@@ -14,6 +14,7 @@ HALF_BAND = Ofdm.half_band  # of the signal rate. No other waveform leaves a fil
 _PASS_BAND = 0.45  # of the lower rate: the signal's band, and a frequency offset of 4%
 _WIDEST_PASS_BAND = 0.49
 _MOST_RATIO = 100_000
+_VOICE_RATE = 5300  # that holds the voice band which the advice names
 
 
 def hertz(frequency: float) -> str:
@@ -78,7 +79,7 @@ class Band:
         least, most = np.ceil(lowest + half), np.floor(self.sample_rate / 2 - half)
         if least <= most:
             return f"lower the signal rate, or choose a carrier from {least:,.0f} to {most:,.0f} Hz"
-        if self.real:
+        if self.real and self.sample_rate >= _VOICE_RATE:
             return "for audio, try a signal rate of 2700 on a carrier of 1500"
         return "lower the signal rate, or raise the sample rate"
 

@@ -8,9 +8,10 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from sparc_stream.base.arrays import Array
+from sparc_stream.base.arrays import Array, Doubles
 from sparc_stream.codes.book import fingerprint
 from sparc_stream.codes.parameters import CodeParameters
+from sparc_stream.radio.notches import NO_NOTCHES
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,8 @@ class Waveform(ABC):
         15.0  # which the best of a search over another code's pilots stays below
     )
 
+    timing_slack: ClassVar[int] = 0  # items by which echoes may seem to move a frame's start
+
     width: int = 2  # real values in an item
     head: int  # items in the preamble
     length: int  # and in the whole frame
@@ -95,13 +98,21 @@ class Waveform(ABC):
     def confirm(self, signal: Array, start: int, previous: Fit) -> tuple[int, Fit] | None:
         """The preamble that is due at `start`, straight after a frame."""
 
+    def refit(self, signal: Array, start: int, fit: Fit) -> Fit:
+        """What the preamble at `start` says, if `fit` may have been measured with another code's."""
+        return fit
+
     @abstractmethod
     def agreement(self, signal: Array, start: int, fit: Fit) -> float:
         """That of a `Reception`, for the opening of the frame at `start` alone."""
 
     @abstractmethod
-    def demodulate(self, signal: Array, start: int, fit: Fit) -> Reception:
-        """The frame at `start`. Items that are NaN, or beyond the signal's end, count as erased."""
+    def demodulate(self, signal: Array, start: int, fit: Fit, notches: Doubles = NO_NOTCHES) -> Reception:
+        """The frame at `start`. Items that are NaN, or beyond the signal's end, count as erased.
+
+        The places of the `notches` count from `start`. With a single carrier, a notch falls evenly on all
+        the samples, and the known ones measure it as noise.
+        """
 
 
 def excerpt(signal: Array, first: int, stop: int) -> Array:

@@ -27,6 +27,8 @@ from sparc_stream.kernels.vector import LANES
 _MOST_LEAKAGE = 0.01  # between carriers, against the noise, that a frequency error may leave
 _QUIETEST = 1e-6  # the least noise in a preamble, against its signal
 _WHOLE = 0.98  # of a symbol's samples. With a larger hole it leaks between carriers, so its pilots mislead
+_SPOILT = 0.05  # the share of a pilot that a notch may take before it misleads
+_GONE = 0.8  # and of a data cell, before what is left is mostly the interferer's
 _MARGIN = 2 * PREFIX  # samples on either side of a frame, into which the FFT may move
 
 
@@ -57,13 +59,17 @@ class Measured(NamedTuple):
 
 
 @array_routine
-def _pilots(tables: Tables, layout: Layout, cells: Cells, first: int, symbols: int, least: float) -> Pilots:
+def _pilots(
+    tables: Tables, layout: Layout, cells: Cells, lost: Floats, first: int, symbols: int, least: float
+) -> Pilots:
     """Those of so many symbols from `first` on, in the ones that have more than `least` of their samples."""
     known, edges, n = layout.known, layout.first_known[first:], 0
     most = edges[symbols] - edges[0]
     pilots = Pilots(np.empty(most, np.uint32), np.empty(most, np.uint32), zeros(most), complex_zeros(most))
     for t in range(symbols):
         for i in range(edges[t], edges[t + 1] if cells.present[t] > least else 0):
+            if lost.size and lost[first + t, known.carriers[i]] > _SPOILT:
+                continue
             pilots.symbols[n], pilots.carriers[n], pilots.weights[n] = t, known.carriers[i], known.weights[i]
             heard = cell(tables, cells, t, known.carriers[i])
             pilots.ratios[n], n = heard * known.ratios[i].conjugate() * (1 / known.weights[i]), n + 1
@@ -71,16 +77,18 @@ def _pilots(tables: Tables, layout: Layout, cells: Cells, first: int, symbols: i
 
 
 @array_routine
-def _usable_pilots(tables: Tables, layout: Layout, cells: Cells, first: int, head: int) -> Pilots:
+def _usable_pilots(
+    tables: Tables, layout: Layout, cells: Cells, lost: Floats, first: int, head: int
+) -> Pilots:
     """None at all if there are no scattered ones, or if they are silent."""
     mostly_whole = ranked(cells.present, (cells.present.size - 1) // 2) > _WHOLE
     pilots = _pilots(
-        tables, layout, cells, first, cells.present.size, _WHOLE if mostly_whole else LEAST_PRESENT
+        tables, layout, cells, lost, first, cells.present.size, _WHOLE if mostly_whole else LEAST_PRESENT
     )
     for ratio in pilots.ratios:
         if power(ratio) > 0 and pilots.symbols[-1] >= head:
             return pilots
-    return _pilots(tables, layout, cells, first, 0, 0.0)
+    return _pilots(tables, layout, cells, lost, first, 0, 0.0)
 
 
 @array_routine
@@ -108,31 +116,59 @@ def _delay(response: Array, samples: float) -> None:
 
 
 @array_routine
+def _fill_preamble(samples: Array, present: Floats, symbols: int, frequency: float) -> Array:
+    """Each of its symbols repeats, with alternating signs, so its erased samples can be copied from the rest.
+
+    Returns the places that have been filled.
+    """
+    period = SIZE // COMB
+    filled = np.empty(symbols * SYMBOL, np.int64)
+    count = 0
+    for n in range(_MARGIN, _MARGIN + symbols * SYMBOL):
+        if present[2 * n]:
+            continue
+        first = n - (n - _MARGIN) % SYMBOL
+        for source in range(first + (n - first) % period, first + SYMBOL, period):
+            if present[2 * source]:
+                periods = (n - source) // period
+                samples[n] = samples[source] * phasor(periods * math.pi * (1 + 2 * frequency * period))
+        filled[count] = n
+        count += 1
+    return filled[:count]
+
+
+@array_routine
+def _mark(present: Floats, places: Array, value: int) -> None:
+    for n in places:
+        present[2 * n] = present[2 * n + 1] = value
+
+
+@array_routine
 def _begin(
-    tables: Tables, layout: Layout, samples: Array, present: Floats, frequency: float
+    tables: Tables, layout: Layout, samples: Array, present: Floats, lost: Floats, frequency: float
 ) -> tuple[int, Cells, Array, float]:
     """Where the first FFT starts, the first run's cells, and the preamble's response and noise."""
     position = _MARGIN + PREFIX // 2  # which puts the strongest path in mid-prefix
     cells = to_cells(tables, samples, present, position, layout.edges[1], frequency)
-    pilots, response = _pilots(tables, layout, cells, 0, layout.head, -1.0), complex_zeros(WIDTH)
+    pilots, response = _pilots(tables, layout, cells, lost, 0, layout.head, -1.0), complex_zeros(WIDTH)
     for i, k in enumerate(pilots.carriers):
         response[k] += pilots.ratios[i]
     shift = _centring(tables, response)
     if shift:
         cells = to_cells(tables, samples, present, position + shift, layout.edges[1], frequency)
-        pilots = _pilots(tables, layout, cells, 0, layout.head, -1.0)
+        pilots = _pilots(tables, layout, cells, lost, 0, layout.head, -1.0)
     noise, signal = 0.0, 1e-12
     for ratio in pilots.ratios:
         signal += power(ratio) / pilots.ratios.size
     for t in range(layout.head):
         for k in range(WIDTH):
             noise += power(cell(tables, cells, t, k)) if CARRIERS[k] % COMB != COMB // 2 else 0
-    noise = max(noise / (layout.head * WIDTH - pilots.carriers.size), _QUIETEST * signal)
+    noise = max(noise / (layout.head * (WIDTH - WIDTH // COMB)), _QUIETEST * signal)
     return position + shift, cells, first_guess(tables, pilots), noise
 
 
 @array_routine
-def _notch(frequency: float, samples: int) -> Doubles:
+def _dc_floors(frequency: float, samples: int) -> Doubles:
     """The noise that removing the frame's mean has put on the carriers that the offset had put near DC."""
     floors, sine = zeros(WIDTH), math.sin(math.pi * frequency * SIZE)
     for k in range(WIDTH):
@@ -141,13 +177,33 @@ def _notch(frequency: float, samples: int) -> Doubles:
     return floors
 
 
+@array_routine
+def _allow_for_notches(lost: Floats, grid: Floats) -> None:
+    """A cell that has lost a share s of its energy has the gain 1 - s, and a further noise of s·(1 - s)."""
+    for k in range(WIDTH):
+        for t in range(len(lost)):
+            share = min(lost[t, k], _GONE)
+            gain = 1 - share
+            grid[k, 0, t] /= gain
+            grid[k, 1, t] /= gain
+            grid[k, 2, t] = (grid[k, 2, t] + share * gain) / (gain * gain) if share < _GONE else math.inf
+
+
 @array_kernel
 def demodulate(
-    tables: Tables, layout: Layout, signal: Array, start: int, frequency: float, mirrored: bool
+    tables: Tables, layout: Layout, signal: Array, start: int, frequency: float, mirrored: bool, lost: Floats
 ) -> tuple[Floats, Floats, Measured]:
-    """The codeword's samples, with NaN for those that are lost, and their variances."""
+    """The codeword's samples, with NaN for those that are missing, and their variances.
+
+    `lost` is empty, or has the share of each cell that notches have taken.
+    """
     samples, present = cleaned(signal, start - _MARGIN, start + layout.samples + _MARGIN, mirrored)
-    position, cells, guess, noise = _begin(tables, layout, samples, present, frequency)
+    filled = _fill_preamble(samples, present, layout.head, frequency)
+    _mark(present, filled, 1)
+    position, cells, guess, noise = _begin(tables, layout, samples, present, lost, frequency)
+    _mark(present, filled, 0)  # the copies serve for a first guess, but their noise is not new
+    for n in filled:
+        samples[n] = 0
     least_noise, columns = layout.quietest * noise, layout.edges[-1] + LANES
     flat = aligned(WIDTH * 3 * columns)
     grid = flat.reshape(WIDTH, 3, columns)
@@ -156,15 +212,15 @@ def demodulate(
         first, stop, head = layout.edges[run], layout.edges[run + 1], 0 if run else layout.head
         followed = False
         for attempt in range(2):  # again, if the frequency proves to have been too far out
-            if run or attempt:
+            if run or attempt or filled.size:
                 cells = to_cells(tables, samples, present, position, stop - first, frequency)
-            pilots = _usable_pilots(tables, layout, cells, first, head)
+            pilots = _usable_pilots(tables, layout, cells, lost, first, head)
             if not pilots.symbols.size:
                 grid[:, :, first:stop] = math.nan
                 break
             found, floors = (
                 estimate(tables, pilots, stop - first, head, guess, noise),
-                _notch(frequency, samples.size),
+                _dc_floors(frequency, samples.size),
             )
             strengths, phase_step, followed = (
                 mean_powers(found),
@@ -192,6 +248,7 @@ def demodulate(
         _delay(guess, -shift)
         position += (stop - first) * SYMBOL + shift
 
+    _allow_for_notches(lost, grid)
     values, variances = aligned(2 * layout.data.size), aligned(2 * layout.data.size)
     q, variance = flat[columns:], flat[2 * columns :]
     for n in range(layout.data.size):

@@ -21,11 +21,12 @@ from sparc_stream.kernels.receiver.arithmetic import (
 from sparc_stream.kernels.vector import LANES, exchange, load, splat, store, total, where, where_less
 
 _GLANCES = 256  # about how many places the level and the DC are taken from
-_TONE_GLANCES = 1024  # and a tone's products, which must be known more closely
-_INAUDIBLE = 1e-24  # a power that is taken for a filter's dying tail, if there is any greater
+# Powers outside this range are taken for a filter's dying tail or for garbage, if there are any within it.
+_INAUDIBLE, _WILD = 1e-24, 1e24
 # The statistic takes fourth powers. From this amplitude, float32 has room for 100 dB less and 240 dB more.
 _WORKING_LEVEL = 1e-4
 _UNROLLED = 4 * LANES
+_NARROWBAND = 0.7  # of a peak's sum, which a narrowband signal also has at half the period
 
 
 @array_routine
@@ -43,14 +44,14 @@ def _level_and_dc(samples: Array) -> tuple[float, complex]:
     means = 0
     for n in range(0, samples.size - LANES // 2, samples.size // _GLANCES | 1):
         powers[audible] = power(complex(samples[n]) * 1.0)
-        if powers[audible] > loudest:
+        if loudest < powers[audible] < math.inf:
             loudest = powers[audible]
-        if powers[audible] > _INAUDIBLE:
+        if _INAUDIBLE < powers[audible] < _WILD:
             audible += 1
         some = load(values, 2 * n) * (2 / LANES)
         real[means] = total(where(REAL_LANES, some, 0))
         imaginary[means] = total(where(IMAGINARY_LANES, some, 0))
-        if math.isfinite(real[means] + imaginary[means]):
+        if real[means] ** 2 + imaginary[means] ** 2 < _WILD:
             means += 1
     level = math.sqrt(_median(powers[:audible]) if audible else loudest)
     return level, complex(_median(real[:means]), _median(imaginary[:means]))
@@ -103,20 +104,6 @@ def _lagged_products(values: Floats, count: int, period: int, group: int) -> tup
 
 
 @array_routine
-def _remove_tone(products: Floats, variances: Floats) -> None:
-    """A steady tone repeats too. It adds the same to every product, except where there is no signal."""
-    some = zeros(2 * _TONE_GLANCES)
-    count = 0
-    for g in range(0, variances.size, variances.size // _TONE_GLANCES | 1):
-        some[count] = products[g]
-        if math.isfinite(products[g]):
-            count += 1
-    tone = np.float32(_median(some[:count]))
-    for g in range(variances.size):
-        products[g] -= tone if variances[g] > 0 else np.float32(0)
-
-
-@array_routine
 def _filtered(values: Floats, weights: Floats, count: int) -> Floats:
     """Σ weights[k]·values[g + k], for `count` values of g. It reads up to 64 more."""
     sums = aligned(count + _UNROLLED)
@@ -140,6 +127,17 @@ def _is_highest(statistic: Floats, g: int, apart: int) -> bool:
     return True
 
 
+@array_routine
+def _coherence(values: Floats, count: int, lag: int) -> float:
+    """|Σ z[n + lag]·z*[n]|² over the first `count` samples."""
+    later = values[2 * lag :]
+    real, imaginary = 0.0, 0.0
+    for n in range(count):
+        real += later[2 * n] * values[2 * n] + later[2 * n + 1] * values[2 * n + 1]
+        imaginary += later[2 * n + 1] * values[2 * n] - later[2 * n] * values[2 * n + 1]
+    return real * real + imaginary * imaginary
+
+
 @array_kernel
 def repetitions(
     signal: Array, first: int, stop: int, period: int, group: int, weights: Floats, apart: int, least: float
@@ -148,6 +146,7 @@ def repetitions(
 
     The statistic is |Σ weight·z[n + period]·z*[n]|² over its variance in noise. Returns a row for each of
     its peaks above `least` that is the highest within `apart` groups: the place, and the sum's phase.
+    A narrowband signal repeats after any short delay. It is left out, since a preamble does not.
     """
     lag = period // group
     groups = max((stop - first) // group - lag, 0)  # that have a product
@@ -158,8 +157,6 @@ def repetitions(
     later_powers = powers[lag:]
     for g in range(variances.size):
         variances[g] = powers[g] * later_powers[g]
-    _remove_tone(in_phase, variances[:groups])
-    _remove_tone(quadrature, variances[:groups])
 
     count = max(groups - weights.size + 1, 0)
     squared_weights = aligned(weights.size)
@@ -174,7 +171,10 @@ def repetitions(
     peaks = np.empty((count // max(apart, 1) + 1, 2))
     found = 0
     for g in range(count):
-        if least < statistic[g] < math.inf and _is_highest(statistic, g, apart):
+        if not (least < statistic[g] < math.inf and _is_highest(statistic, g, apart)):
+            continue
+        at_half = _coherence(values[2 * group * g :], group * weights.size, period // 2)
+        if at_half < _NARROWBAND**2 * (real[g] * real[g] + imaginary[g] * imaginary[g]):
             peaks[found, 0] = first + group * g
             peaks[found, 1] = math.atan2(imaginary[g], real[g])
             found += 1

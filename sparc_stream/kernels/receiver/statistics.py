@@ -1,18 +1,17 @@
-"""What the search for signs of trouble measures in every frame."""
+"""The measures by which a signal shows that it has been clipped."""
 
 import math
 
 import numpy as np
 
-from sparc_stream.base.arrays import Array, Floats
+from sparc_stream.base.arrays import Floats
 from sparc_stream.kernels.jit import brief_kernel
-from sparc_stream.kernels.receiver.arithmetic import PAIR, aligned, fft_lanes, load_pair, set_lane, zeros
-from sparc_stream.kernels.vector import LANES, largest, load, maximum, splat, total
+from sparc_stream.kernels.vector import LANES, largest, load, maximum, splat
 
 
 @brief_kernel
-def rails(values: Floats) -> tuple[float, int]:
-    """The span from the least value to the greatest, and how many lie at either. NaN is passed over."""
+def rails(values: Floats) -> int:
+    """How many values equal the least or the greatest. NaN is passed over."""
     highs, lows, whole = splat(-math.inf), splat(-math.inf), values.size // LANES * LANES
     for i in range(0, whole, LANES):
         highs, lows = maximum(load(values, i), highs), maximum(0 - load(values, i), lows)
@@ -21,7 +20,7 @@ def rails(values: Floats) -> tuple[float, int]:
         high, low = value if value > high else high, value if value < low else low
     for i in range(values.size):
         railed = np.int32(railed + (values[i] == high) + (values[i] == low))
-    return high * 1.0 - low, int(railed)
+    return int(railed)
 
 
 @brief_kernel
@@ -37,28 +36,3 @@ def kurtosis(values: Floats, width: int) -> float:
         first, second = (values[2 * n] - even) ** 2, (values[2 * n + 1] - odd) ** 2
         squares, fourths = squares + first + second, fourths + first * first + second * second
     return 2 * count * fourths / squares**2
-
-
-@brief_kernel
-def tone_bound(samples: Array, twiddles: Array, places: Array) -> float:
-    """No three neighbouring bins of these samples' spectrum have a larger share of their power than this.
-
-    It is that share in the spectrum folded 16 times, which one FFT across the lanes gives. There are
-    16 samples for each of the FFT's `places`. DC is not counted.
-    """
-    pairs, powers, energy, dc = aligned(places.size * PAIR), zeros(places.size), 0.0, np.complex64(0)
-    for n in range(samples.size):
-        dc += samples[n]
-    dc *= np.float32(1 / samples.size)
-    for n in range(places.size):
-        for lane in range(LANES):
-            set_lane(pairs, n * PAIR + lane, samples[n * LANES + lane] - dc)
-    fft_lanes(pairs, twiddles)
-    for k in range(places.size):
-        real, imaginary = load_pair(pairs, places[k] * PAIR)
-        powers[k] = total(real * real + imaginary * imaginary)
-        energy += powers[k]
-    most = 0.0
-    for k in range(places.size):
-        most = max(most, powers[k - 2] + powers[k - 1] + powers[k])
-    return most / energy

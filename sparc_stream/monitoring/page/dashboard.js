@@ -47,9 +47,11 @@ function drawTiles(element, link) {
     link.latency_seconds !== null && ["latency", "Latency, ms", (link.latency_seconds * 1e3).toFixed(1)],
     link.locked !== null && ["lock", "Receiver", link.locked ? `locked${link.mirrored ? ", mirrored" : ""}` : "searching"],
     link.snr_db !== null && ["snr", "Estimated SNR, dB", link.snr_db.toFixed(1)],
+    link.margin_db !== null && ["margin", "Margin, dB", `${link.margin_db >= 0 ? "+" : ""}${link.margin_db.toFixed(1)}`],
+    link.fastest_preset !== null && ["fastest", "Fastest preset for this link", link.fastest_preset],
     link.frequency_offset_hz !== null
       ? ["offset", "Frequency offset, Hz", whole(link.frequency_offset_hz)]
-      : link.frequency_offset !== null && ["offset", "Offset, % of sample rate", (100 * link.frequency_offset).toFixed(4)],
+      : link.frequency_offset !== null && ["offset", "Offset, % of signal rate", (100 * link.frequency_offset).toFixed(4)],
     link.clock_error_ppm !== null && ["clock", "Clock error, ppm", link.clock_error_ppm.toFixed(1)],
   ];
   const tile = ([name, label, value]) =>
@@ -57,15 +59,18 @@ function drawTiles(element, link) {
   element.replaceChildren(...tiles.filter(Boolean).map(tile));
 }
 
-function plot(element, traces, yaxis, showlegend = false) {
+const TIME_AXIS = { type: "date", tickformat: "%H:%M:%S", nticks: 4 };
+
+function plot(element, traces, yaxis, showlegend = false, xaxis = TIME_AXIS) {
   const axis = { gridcolor: colour("line"), zeroline: false, fixedrange: true };
   const layout = {
     margin: { l: 46, r: 6, t: showlegend ? 28 : 6, b: 22 },
     paper_bgcolor: "rgba(0,0,0,0)",
     plot_bgcolor: "rgba(0,0,0,0)",
     font: { color: colour("dim"), size: 11, family: "system-ui, sans-serif" },
-    xaxis: { ...axis, type: "date", tickformat: "%H:%M:%S", nticks: showlegend ? 8 : 4, tickangle: 0 },
+    xaxis: { ...axis, tickangle: 0, ...xaxis },
     yaxis: { ...axis, ...yaxis },
+    yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true }, // for shares
     showlegend,
     legend: { orientation: "h", y: 1, yanchor: "bottom" },
   };
@@ -93,12 +98,47 @@ function drawCharts(element, link, history, labels) {
   const predicted = history.map((point) => (point.predicted_ser === null ? null : Math.max(point.predicted_ser, floor)));
   traces.push(line(predicted, "state evolution", "text", { dash: "dot", width: 1.5 }));
   const range = [Math.log10(floor) - 0.15, 0.1];
-  plot(element.querySelector(".ser"), traces, { type: "log", range, dtick: 1, exponentformat: "power", minexponent: 0 }, true);
+  plot(element.querySelector(".ser"), traces, { type: "log", range, dtick: 1, exponentformat: "power", minexponent: 0 }, true, { ...TIME_AXIS, nticks: 8 });
 
   const megabits = history.map((point) => point.info_bits_per_second / 1e6);
   plot(element.querySelector(".throughput"), [{ ...line(megabits, "Mbit/s", "good"), fill: "tozeroy", fillcolor: "#3ecf8e22" }], { rangemode: "tozero" });
   const iterations = history.map((point) => point.mean_iterations);
   plot(element.querySelector(".iterations"), [line(iterations, "iterations", "violet")], { rangemode: "tozero" });
+
+  const isRadio = link.waveform !== "" || link.spectrum_db.length > 0;
+  element.querySelector(".radio").hidden = !isRadio;
+  if (!isRadio) return;
+  const series = (name) => history.map((point) => point[name]);
+  const snrs = [
+    line(series("snr_db"), "measured", "blue"),
+    line(series("effective_snr_db"), "effective", "good"),
+    line(series("needed_snr_db"), "needed", "warn", { dash: "dot" }),
+  ];
+  plot(element.querySelector(".snr"), snrs, {}, true);
+  drawSpectrum(element.querySelector(".spectrum"), link);
+}
+
+function drawSpectrum(element, link) {
+  const levels = link.spectrum_db;
+  element.parentElement.hidden = levels.length === 0;
+  if (levels.length === 0) return;
+  const span = link.signal_rate ? link.signal_rate / 1e3 : 1;
+  const x = levels.map((_, bin) => (bin / levels.length - 0.5) * span);
+  const received = { x, y: levels, name: "received", mode: "lines", line: { color: colour("blue"), width: 1.5 } };
+  const removed = {
+    x,
+    y: link.spectrum_removed,
+    name: "removed: share of the time",
+    type: "bar",
+    width: span / levels.length,
+    marker: { color: colour("bad") },
+    opacity: 0.45,
+    yaxis: "y2",
+  };
+  const highest = Math.max(...levels);
+  const range = [Math.max(Math.min(...levels), highest - 80) - 3, highest + 3];
+  const xaxis = { range: [-span / 2, span / 2], ticksuffix: link.signal_rate ? " kHz" : "", nticks: 11 };
+  plot(element, [received, removed], { range }, true, xaxis);
 }
 
 function drawGraph(svg, blocks) {

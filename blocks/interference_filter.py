@@ -1,0 +1,101 @@
+"""A signal out of a band that others use too."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from sparc_stream.base.arrays import Array
+from sparc_stream.blocks.ports import GAPS, IQ, NOTCHES, SAMPLE_TYPE, iq_rows, row_value, without_meta
+from sparc_stream.codes.book import CodeBook, Codes
+from sparc_stream.formats.samples import SAMPLE_TYPES, type_as_numbers
+from sparc_stream.monitoring.setup import Receiving
+from sparc_stream.radio.bare_floats import FloatPairs
+from sparc_stream.radio.excision import Excisor, load_kernels
+from sparc_stream.radio.framing import WAVEFORMS, layout_named
+from sparc_stream.radio.notches import moved
+from sparc_stream.runtime.block import Port
+from sparc_stream.runtime.frames import Frames
+from sparc_stream.runtime.roles import PauseAware
+
+_FLOATS = list(type_as_numbers(SAMPLE_TYPES["float32"]))
+
+
+class InterferenceFilter(PauseAware, Receiving):
+    """Remove carriers, narrowband signals, strong neighbours and pulses. In and out: iq.
+
+    Put it just before the `Demodulator`, at the signal's own rate. It notches out the parts of the spectrum
+    that stand far above the rest, and sets the samples of a pulse to 0. Its rows' meta lists what it has
+    removed, so that the decoder is told which samples were hit.
+
+    Output n stands for input n. While the band is clean, the rows pass at once and unchanged.
+
+    Args:
+        code: As for the `Demodulator`. Nothing as long as the shortest frame is taken for a pulse, so naming
+            the code lets it blank longer ones, of up to 1024 samples.
+        waveform: As for the `Demodulator`. If it is None, rows of float32 are taken for I and Q in turn.
+
+    Example:
+        >>> noise = np.random.default_rng(0).standard_normal(2**15).view(complex)
+        >>> carrier = 10 * np.exp(0.5j * np.arange(2**14))
+        >>> [row] = InterferenceFilter().work(Frames([noise + carrier], sequence=[0]))
+        >>> round(float(np.var(row.data[0, 512:])))
+        2
+    """
+
+    input, output = Port(IQ), Port(IQ)
+
+    def __init__(self, code: Codes = None, waveform: str | None = None) -> None:
+        layouts = WAVEFORMS.values() if waveform is None else [layout_named(waveform)]
+        codes = CodeBook(code)
+        self._shortest_frame = min(
+            layout.of(each, 2, "preamble").length for layout in layouts for each in codes
+        )
+        self._takes_floats = waveform is None
+        self._reset()
+
+    def _reset(self) -> None:
+        self._excisor = Excisor(self._shortest_frame)
+        self._latest: Frames | None = None
+        self._pairs = FloatPairs()
+
+    def start(self) -> None:
+        self._reset()
+        load_kernels()
+
+    def work(self, frames: Frames) -> Iterator[Frames]:
+        for row in iq_rows(without_meta(frames, NOTCHES)):
+            if not self._can_filter(row):
+                yield row
+                continue
+            if self._latest and row_value(row, GAPS) != row_value(self._latest, GAPS):
+                yield from self.finish()
+            self._latest = row
+            [samples] = row.data
+            signal = samples if np.iscomplexobj(samples) else self._pairs.paired(samples)
+            yield from self._row(self._excisor.filter(np.ascontiguousarray(signal, np.complex64)))
+
+    def input_paused(self) -> Iterator[Frames]:
+        return self._row(self._excisor.flush())
+
+    def finish(self) -> Iterator[Frames]:
+        return self._row(self._excisor.interrupt())
+
+    def _can_filter(self, row: Frames) -> bool:
+        if np.iscomplexobj(row.data):
+            return True
+        return self._takes_floats and row_value(row, SAMPLE_TYPE, _FLOATS) == _FLOATS
+
+    def _row(self, samples: Array) -> Iterator[Frames]:
+        if self._latest is None:
+            return
+        is_complex = np.iscomplexobj(self._latest.data)
+        if not is_complex:
+            samples = self._pairs.unpaired(samples)
+        if len(samples):
+            notches = moved(self._excisor.take_notches(), 0, scale=1 if is_complex else 2)
+            meta = {NOTCHES: notches[None]} if len(notches) else {}
+            yield self._latest.with_data(samples[None], **meta)
+
+    def statistics(self) -> dict[str, Any]:
+        return self._excisor.figures()
