@@ -11,6 +11,7 @@ from benchmarks import (
     kernels,
     outer_codes,
     receivers,
+    shared_band,
     soak,
     tuning,
     tutorial_figures,
@@ -22,6 +23,7 @@ from sparc_stream import RateWarning
 SPEED = [
     *(kernels.frames, flowgraphs.r1_link, receivers.sample_rates, receivers.searching, receivers.memory),
     *(tuning.decode_speed, tuning.idle_speed, tuning.tuner_speed, tuning.tuner_memory),
+    *(shared_band.filter_speed, shared_band.peak_speed),
     *(kernels.transform, kernels.iteration, kernels.coupled, kernels.scaling),
     *(flowgraphs.throughput, flowgraphs.start_up, flowgraphs.latency, kernels.typical),
 ]
@@ -30,6 +32,7 @@ OTHERS = [
     *(codes.presets, codes.allocation, codes.vamp, flowgraphs.monitoring, soak.soak),
     *(waveforms.waveform_losses, waveforms.tracking, error_rates.coverage),
     *(tuning.finding_losses, tuning.tuner_losses),
+    *(shared_band.interference, shared_band.filter_losses, shared_band.peak_power),
     *(error_rates.same_frames, tutorial_figures.tutorial_figures),
     *(
         outer_codes.outer_presets,

@@ -62,8 +62,7 @@ def _decode_file(path: Path, waveform: str) -> None:
     """The graph that the command runs."""
     sink = blocks.ByteSink(_CODE, path.with_suffix(".out"), whole=True)
     decoder = blocks.VampDecoder(_CODE, _AWGN, workers=2, output="symbols")
-    source, _, demodulator = front_end(_CODE, _AWGN, path, waveform=waveform)
-    run(source, demodulator, decoder, sink)
+    run(*filter(None, front_end(_CODE, _AWGN, path, waveform=waveform)), decoder, sink)
     if sink.statistics()["good_frames"] < 0.99 * _FRAMES:
         raise RuntimeError(f"too few frames were decoded to time them: {sink.shortfall}")
 

@@ -5,7 +5,7 @@ import logging
 import math
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from pathlib import Path
 
@@ -27,7 +27,7 @@ _AMPLITUDE = 0.2
 _ROW = 2**18
 
 
-def _decode(path: Path, *options: object, commit: str | None = None, status: int = 0) -> None:
+def run_decode(path: Path, *options: object, commit: str | None = None, status: int = 0) -> None:
     """The whole command, with its start."""
     ends = "--in", path, "--out", path.with_suffix(".out")
     with python("-m", "sparc_stream.cli", "decode", *ends, *options, commit=commit, quiet=True) as command:
@@ -40,9 +40,9 @@ def decode_speed() -> Iterator[Row]:
         path = Path(folder, "air.cf32")
         air("ofdm", 12_000).tofile(path)
         samples = path.stat().st_size / 8
-        release = timed(functools.partial(_decode, path, *_TOLD, commit=SECOND_RELEASE))
+        release = timed(functools.partial(run_decode, path, *_TOLD, commit=SECOND_RELEASE))
         for name, options in [("told the code and the waveform", _TOLD), ("told neither", ())]:
-            old, new, ratio = interleaved(release, timed(functools.partial(_decode, path, *options)), 7)
+            old, new, ratio = interleaved(release, timed(functools.partial(run_decode, path, *options)), 7)
             detail = f"{samples / new / 1e6:.1f} Msample/s against {samples / old / 1e6:.1f}"
             yield Row(f"`decode`, {name}, against the second release", ratio, at_least=0.9, detail=detail)
 
@@ -53,7 +53,7 @@ def idle_speed() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "noise.cf32")
         np.random.default_rng(0).standard_normal(2 * samples, np.float32).tofile(path)
-        search = functools.partial(_decode, path, status=INCOMPLETE)
+        search = functools.partial(run_decode, path, status=INCOMPLETE)
         release = timed(functools.partial(search, *_TOLD, commit=SECOND_RELEASE))
         for name, options in [("told both", _TOLD), ("told the waveform", _TOLD[2:]), ("told neither", ())]:
             old, new, ratio = interleaved(release, timed(functools.partial(search, *options)), 3)
@@ -80,7 +80,7 @@ def tuner_speed() -> Iterator[Row]:
         narrow, wide = _captures(folder, 3000)
         samples = wide.stat().st_size / 4
         untuned, tuned, _ = interleaved(
-            timed(lambda: _decode(narrow)), timed(lambda: _decode(wide, *_NARROW)), 5
+            timed(lambda: run_decode(narrow)), timed(lambda: run_decode(wide, *_NARROW)), 5
         )
         detail = f"{tuned / untuned:.1f} times as long as the same frames take with no tuner"
         name = "`decode` of 250 ksample/s at +400 kHz in 2.4 Msample/s, in Msample/s"
@@ -105,7 +105,7 @@ class _Bursts(Block):
         return frames.with_data(frames.data, ends_burst=(frames.sequence + 1) % self._frames == 0)
 
 
-def _good_frames(
+def good_frames(
     samples: Array, *front: Block, code: SparcCode | None = None, waveform: str | None = None
 ) -> int:
     rows = np.pad(samples, (0, -len(samples) % _ROW)).reshape(-1, _ROW)
@@ -130,25 +130,33 @@ def finding_losses() -> Iterator[Row]:
         snr_db = parse_channel(preset_measurement(name).channel).snr_db
         for waveform, occupancy in [("ofdm", Ofdm.occupancy), ("pilots", 1)]:
             heard = _with_noise(_sent(code, waveform, frames, per_burst=2), snr_db, occupancy)
-            told = _good_frames(heard, code=code, waveform=waveform)
-            found = _good_frames(heard)
+            told = good_frames(heard, code=code, waveform=waveform)
+            found = good_frames(heard)
             measure = f"`{name}` on `{waveform}`: further frames lost when told nothing, in %"
             yield Row(
                 measure, 100 * (told - found) / frames, 0.5, detail=f"{found} good against {told} of {frames}"
             )
 
 
-def _snr_for_a_tenth(samples: Array, occupancy: float, frames: int, *front: Block) -> float:
-    """Where the FER of r1 falls through 0.1, between two steps of 0.1 dB."""
-    code = load_code("r1")
-    previous = 1.0
-    for snr_db in np.arange(5.6, 7, 0.1):
-        good = _good_frames(_with_noise(samples, snr_db, occupancy), *front, code=code, waveform="ofdm")
-        fer = max(1 - good / frames, 0.5 / frames)
+def snr_for_a_tenth(fer_at: Callable[[float], float], lowest: float) -> float:
+    """Where the FER falls through 0.1, between two steps of 0.1 dB from `lowest` on."""
+    previous = None
+    for snr_db in np.arange(lowest, lowest + 3, 0.1):
+        fer = max(fer_at(snr_db), 1e-3)
         if fer <= 0.1:
+            if previous is None:
+                raise RuntimeError(f"the FER is already {fer:.3g} at {lowest} dB; start lower")
             return snr_db - 0.1 * math.log(0.1 / fer) / math.log(previous / fer)
         previous = fer
     return math.inf
+
+
+def _snr_for_r1(samples: Array, occupancy: float, frames: int, *front: Block) -> float:
+    def fer_at(snr_db: float) -> float:
+        heard = _with_noise(samples, snr_db, occupancy)
+        return 1 - good_frames(heard, *front, code=load_code("r1"), waveform="ofdm") / frames
+
+    return snr_for_a_tenth(fer_at, 5.5)
 
 
 def tuner_losses() -> Iterator[Row]:
@@ -156,7 +164,7 @@ def tuner_losses() -> Iterator[Row]:
     logging.disable()
     frames = 1500
     sent = _sent(load_code("r1"), "ofdm", frames, per_burst=frames)
-    untuned = _snr_for_a_tenth(sent, Ofdm.occupancy, frames)
+    untuned = _snr_for_r1(sent, Ofdm.occupancy, frames)
     for signal_rate, sample_rate, carrier in [(250_000, 2_400_000, 400e3), (2_000_000, 2_048_000, 0)]:
         ratio = Fraction(sample_rate, signal_rate)
         with tempfile.TemporaryDirectory() as folder:
@@ -167,6 +175,6 @@ def tuner_losses() -> Iterator[Row]:
             capture = np.fromfile(wide, np.complex64)
         gain = np.std(sent) / np.std(capture)  # the resampler's own
         tuner = blocks.Tuner(carrier, signal_rate, sample_rate=sample_rate)
-        tuned = _snr_for_a_tenth(gain * capture, Ofdm.occupancy / float(ratio), frames, tuner)
+        tuned = _snr_for_r1(gain * capture, Ofdm.occupancy / float(ratio), frames, tuner)
         measure = f"Loss of {signal_rate:,} Hz at {carrier:+,.0f} Hz in {sample_rate:,} Hz, in dB"
         yield Row(measure, tuned - untuned, 0.1, detail=f"{tuned:.2f} dB against {untuned:.2f}")
