@@ -1,38 +1,47 @@
 """Decided symbols back to the user's bytes."""
 
+import os
+import threading
 from typing import Any
 
 import numpy as np
 
+from sparc_stream.base.checks import true_or_false
 from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.base.files import PathLike
 from sparc_stream.blocks.failures import FailureCauses
-from sparc_stream.blocks.ports import SYMBOLS, check_size, code_runs, symbols_of
+from sparc_stream.blocks.ports import AIRTIME, SYMBOLS, check_size, code_runs, symbols_of
 from sparc_stream.codes.book import CodeBook, Codes
 from sparc_stream.codes.code import SparcCode
+from sparc_stream.delivery.delivery import Delivery
+from sparc_stream.delivery.repair import Quality
 from sparc_stream.edges.base import Writer
 from sparc_stream.edges.memory import MemoryWriter
 from sparc_stream.edges.opening import open_writer
-from sparc_stream.formats.delivery import Delivery, Reassembler
 from sparc_stream.formats.endpoint import parse_endpoint
-from sparc_stream.formats.payload import PayloadFormat, Piece
+from sparc_stream.formats.payload import Payload, PayloadFormat
 from sparc_stream.runtime.block import Port, Sink
 from sparc_stream.runtime.frames import Frames
+from sparc_stream.runtime.roles import Concluding, Waiting
 
 
 def format_of(code: SparcCode) -> PayloadFormat:
     return PayloadFormat(code.sections, code.symbol_bits)
 
 
-class ByteSink(Sink):
+class ByteSink(Waiting, Concluding, Sink):
     """Recover the bytes that a `ByteSource` sent. In: symbols.
 
     A frame that fails its CRC is counted and left out; on a PDU socket it gives an empty PDU that says so.
+    If the sender adds repair frames, lost frames are rebuilt from them, and a hole that remains is zeros.
 
     Args:
         code: The code; or None or a list, as for `Demodulator`, if each frame says which it has.
         where: A file, "-" or a socket to write to. With None, the bytes are kept in `data`.
-        whole: Whether a file appears only once the stream has ended.
+        whole: Whether the input is a recording. A file then appears only once the stream has ended, and
+            a lost frame's repair is waited for with no time limit.
+        until_whole: Write only the first stream that is complete, and then end the graph, unless another
+            sink still takes frames.
 
     Example:
         >>> from sparc_stream import Flowgraph, blocks
@@ -43,23 +52,51 @@ class ByteSink(Sink):
         (b'hello', None)
     """
 
-    def __init__(self, code: Codes = None, where: PathLike | None = None, *, whole: bool = False) -> None:
+    _soft = False
+
+    def __init__(
+        self,
+        code: Codes = None,
+        where: PathLike | None = None,
+        *,
+        whole: bool = False,
+        until_whole: bool = False,
+    ) -> None:
         self._book = CodeBook(code)
         self.input: Port = symbols_of(self._book.only) if self._book.only else Port(SYMBOLS)
         for each in self._book:
             format_of(each)  # refuses a code whose frames are too small
         self._endpoint = None if where is None else parse_endpoint(where, output=True)
         self._whole = whole
+        self._until_whole = true_or_false("until_whole", until_whole)
         self._reset()
 
     def _reset(self) -> None:
         self._faults = FaultLog("undelivered_frames")
-        self._delivery = Delivery()
         self._causes = FailureCauses(self._faults)
         self._good_bits = 0
-        self._packets = Reassembler() if self._endpoint and self._endpoint.pdu else None
+        self._finished = False
+        self._closed = threading.Event()
         self._memory = MemoryWriter()
-        self._writer: Writer = self._memory
+        self._deliver_to(self._memory)
+
+    def _deliver_to(self, writer: Writer) -> None:
+        self._writer = writer
+        self._delivery = Delivery(
+            writer,
+            self._faults,
+            soft=self._soft,
+            packets=self._endpoint is not None and self._endpoint.pdu,
+            until_whole=self._until_whole,
+            scratch_folder=self._own_folder() if writer.can_overwrite else None,
+        )
+
+    def _own_folder(self) -> str | None:
+        """That of the output, which has to have room for the data anyway, as TMPDIR may not."""
+        if not isinstance(self._endpoint, str) or self._endpoint == "-":
+            return None
+        folder = os.path.dirname(os.path.realpath(self._endpoint))
+        return folder if os.access(folder, os.W_OK) else None
 
     @property
     def data(self) -> bytes:
@@ -73,42 +110,52 @@ class ByteSink(Sink):
             return f"{lost} frames were decoded but not taken from the output"
         return self._delivery.shortfall()
 
+    @property
+    def losses(self) -> list[dict[str, Any]]:
+        """After the run, what is missing from each stream with repair frames, as `decode --json` gives it."""
+        return self._delivery.losses.as_json()
+
+    @property
+    def _concluded(self) -> bool:
+        return self._delivery.concluded
+
     def start(self) -> None:
         self._reset()
         if self._endpoint is not None:
-            self._writer = open_writer(self._endpoint, self._whole, self._faults, self.stopping)
+            self._deliver_to(open_writer(self._endpoint, self._whole, self._faults, self.stopping))
 
     def work(self, frames: Frames) -> None:
         check_size(frames, self.input)
+        if AIRTIME in frames.meta:
+            self._delivery.airtime = float(frames.meta[AIRTIME].max(initial=0))
         for code, run in code_runs(frames, self._book):
             self._deliver(code, run)
+        self.input_idle()
+
+    def input_idle(self) -> None:
+        if not self._whole:
+            self._delivery.check_patience()
         self._writer.settle()
 
     def _deliver(self, code: SparcCode, frames: Frames) -> None:
-        iterations, estimates = (
-            frames.meta.get(name, np.zeros(len(frames))) for name in ("iterations", "estimated_ser")
-        )
-        pieces = self._checked(code, frames, format_of(code).from_symbols(frames.data))
-        for piece, spent, estimate in zip(pieces, iterations, estimates, strict=True):
-            fresh = self._delivery.admit(piece)
-            if self._packets and (fresh or piece is None):
-                for data, metadata in self._packets.add(piece, int(spent), float(estimate)):
-                    self._writer.write(np.frombuffer(data, np.uint8), metadata)
-            elif fresh and piece:
-                self._writer.write(np.frombuffer(piece.data, np.uint8), {"seq": piece.sequence})
+        payloads = format_of(code).from_symbols(frames.data)
+        for payload, quality in zip(payloads, _qualities(frames), strict=True):
+            self._delivery.add(payload, quality)
+        self._examine(code, frames, payloads)
 
-    def _checked(self, code: SparcCode, frames: Frames, pieces: list[Piece | None]) -> list[Piece | None]:
-        failed = np.array([piece is None for piece in pieces], dtype=bool)
+    def _examine(self, code: SparcCode, frames: Frames, payloads: list[Payload | None]) -> None:
+        failed = np.array([payload is None for payload in payloads], dtype=bool)
         self._good_bits += int(np.count_nonzero(~failed)) * code.message_bits
         self._causes.examine(code, frames.meta, failed, "a frame failed its CRC")
         if failed.any() and not self._causes.cause:
             self._faults.warn(
                 "a frame failed its CRC: the channel is too noisy for this code, or the codes differ"
             )
-        return pieces
 
     def finish(self) -> None:
-        if self._delivery.good_frames or not self._writes_a_path:  # or an old file is left alone
+        self._finished = True
+        self._delivery.finish()
+        if self._delivery.has_data or not self._writes_a_path:  # or an old file is left alone
             self._writer.finish()
 
     @property
@@ -116,14 +163,33 @@ class ByteSink(Sink):
         return self._endpoint is not None and not self._endpoint.is_socket
 
     def close(self) -> None:
-        self._writer.close()
+        try:
+            if not (self._finished or self._whole):  # the graph was abandoned, and data may be waiting
+                self._delivery.finish()
+        finally:
+            self._delivery.close()
+            self._writer.close()
+            self._closed.set()
+
+    def _await_close(self) -> None:
+        """Writing out a large, unfinished file takes longer than a stopped graph waits for its blocks."""
+        if self._writer.can_overwrite and not self._whole:
+            self._closed.wait()
 
     def statistics(self) -> dict[str, Any]:
-        packets = {"dropped_pieces": self._packets.dropped} if self._packets else {}
         words = {
             "warning": self._faults.latest,
             "failure_cause": self._causes.cause,
             "shortfall": self.shortfall,
             "good_bits": float(self._good_bits),
         }
-        return {**self._delivery.counts(), **packets, **self._faults.counts, **words}
+        return {**self._delivery.statistics(), **self._faults.counts, **words}
+
+
+def _qualities(frames: Frames) -> list[Quality]:
+    iterations, estimates = (
+        frames.meta.get(name, np.zeros(len(frames))).tolist() for name in ("iterations", "estimated_ser")
+    )
+    return [
+        Quality(int(spent), float(estimate)) for spent, estimate in zip(iterations, estimates, strict=True)
+    ]

@@ -1,35 +1,47 @@
 """The user's bytes as messages."""
 
+import contextlib
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
-from sparc_stream.base.checks import optional_positive
+from sparc_stream.base.checks import optional_positive, true_or_false
 from sparc_stream.base.fault_log import FaultLog, shortfall_of
 from sparc_stream.base.files import PathLike
 from sparc_stream.blocks.ports import ENDS_BURST, symbols_of
 from sparc_stream.codes.code import SparcCode
-from sparc_stream.edges.base import Reader
+from sparc_stream.delivery.erasure_code import load_kernels
+from sparc_stream.delivery.file_sender import FileSender, Original, check_length
+from sparc_stream.delivery.live_input import LiveInput, Run
+from sparc_stream.delivery.scratch import Scratch
+from sparc_stream.delivery.shares import parse_share
+from sparc_stream.delivery.window_sender import WindowSender
+from sparc_stream.edges.base import Chunk, Reader
 from sparc_stream.edges.memory import MemoryReader
-from sparc_stream.edges.opening import QUIET_READS, chunks, open_reader
+from sparc_stream.edges.opening import chunks, open_reader
+from sparc_stream.edges.whole_files import WholeBytes, WholeFile, is_whole_file
+from sparc_stream.errors import InputError
 from sparc_stream.formats.endpoint import parse_endpoint
-from sparc_stream.formats.payload import PayloadFormat, Piece, Splitter
+from sparc_stream.formats.payload import Payload, PayloadFormat
+from sparc_stream.formats.pieces import Piece
 from sparc_stream.formats.samples import BYTES
 from sparc_stream.runtime.block import Source
 from sparc_stream.runtime.frames import Frames
-
-_LONGEST_HOLD = 0.5  # seconds that a byte may wait for its frame to fill, however steadily others follow
 
 
 class ByteSource(Source):
     """Send bytes, in frames that each have a sequence number and a CRC. Out: symbols.
 
     Args:
-        code: The code. A frame spends 12 of its bytes on the header and the CRC.
+        code: The code. A frame spends 12 of its bytes on the header and the CRC, or 22 with repair frames.
         data: The bytes themselves, or a file, "-" or a socket to read them from.
         idle_exit: End the stream once the input has been silent for this many seconds.
+        repair: The share of repair frames to add, such as 0.25 or "25%". Any of them can stand in for any
+            frame that is lost. From a pipe or a socket, they follow each window of up to 255 frames.
+        loop: Go on sending repair frames until the graph is stopped. A pipe or a socket is first read to
+            its end.
 
     Example:
         >>> from sparc_stream import Flowgraph, blocks
@@ -42,17 +54,36 @@ class ByteSource(Source):
 
     ends_itself = True
 
-    def __init__(self, code: SparcCode, data: bytes | PathLike, *, idle_exit: float | None = None) -> None:
+    def __init__(
+        self,
+        code: SparcCode,
+        data: bytes | PathLike,
+        *,
+        idle_exit: float | None = None,
+        repair: float | str | None = None,
+        loop: bool = False,
+    ) -> None:
         self.output = symbols_of(code)
+        self.endless = self._loop = true_or_false("loop", loop)
         self._format = PayloadFormat(code.sections, code.symbol_bits)
         given = isinstance(data, bytes | bytearray | memoryview)
         self._origin = bytes(data) if given else parse_endpoint(data, output=False)  # type: ignore[arg-type]
+        self._packets = not isinstance(self._origin, bytes) and self._origin.pdu
         self._idle_exit = optional_positive("idle_exit", idle_exit)
-        self._reader: Reader | None = None
+        self._share = None if repair is None else parse_share(repair)
+        self._repairs = self._loop or self._share is not None
+        self._capacity = self._format.repair_capacity() if self._repairs else self._format.capacity
+        if self._loop and self._packets:
+            raise InputError("a loop repeats one file, and PDUs are not one; give repair in its place")
+        self._opened = contextlib.ExitStack()
         self._reset()
 
     def _reset(self) -> None:
-        self._faults, self._bytes = FaultLog("bad_messages"), 0
+        self._faults = FaultLog("bad_messages")
+        self._bytes = 0
+        self._reader: Reader | None = None
+        self._original: Original | None = None
+        self._sender: FileSender | WindowSender | None = None
 
     @property
     def shortfall(self) -> str | None:
@@ -67,59 +98,93 @@ class ByteSource(Source):
     def start(self) -> None:
         self._reset()
         origin = self._origin
-        self._reader = (
-            MemoryReader(origin) if isinstance(origin, bytes) else open_reader(origin, BYTES, self._faults)
-        )
+        if isinstance(origin, bytes):
+            if self._repairs:
+                self._original = WholeBytes(origin)
+            else:
+                self._reader = MemoryReader(origin)
+        elif self._repairs and isinstance(origin, str) and is_whole_file(origin):
+            self._original = self._opened.enter_context(contextlib.closing(WholeFile(origin)))
+        else:
+            reader = open_reader(origin, BYTES, self._faults)
+            self._reader = self._opened.enter_context(contextlib.closing(reader))
+        if self._repairs:
+            load_kernels()
 
     def generate(self, batch: int) -> Iterator[Frames]:
-        for pieces, then_quiet in self._pieces():
-            ends = np.arange(len(pieces)) == len(pieces) - then_quiet
-            for first in range(0, len(pieces), batch):
-                part = pieces[first : first + batch]
+        sent = 0
+        for run in self._runs():
+            ends = np.zeros(len(run.payloads), bool)
+            ends[-1:] = run.then_quiet
+            numbers = [
+                each.sequence if isinstance(each, Piece) else sent + k for k, each in enumerate(run.payloads)
+            ]
+            sent += len(numbers)
+            for first in range(0, len(numbers), batch):
+                part = slice(first, first + batch)
                 yield Frames(
-                    self._format.to_symbols(part),
-                    [piece.sequence for piece in part],
-                    {ENDS_BURST: ends[first : first + batch]},
+                    self._format.to_symbols(run.payloads[part]), numbers[part], {ENDS_BURST: ends[part]}
                 )
 
-    def _pieces(self) -> Iterator[tuple[list[Piece], bool]]:
-        """Runs of pieces, and whether each is all that there is to send for now."""
-        assert self._reader
-        packets = not isinstance(self._origin, bytes) and self._origin.pdu
-        splitter, quiet = Splitter(self._format.capacity, packets), 0
-        held_since = 0.0
-        due = 0  # the offset of the input's next byte
-        holes = 0
-        for chunk in chunks(self._reader, self._idle_exit, self.stopping):
-            quiet = quiet + 1 if chunk is None else 0
-            if chunk is not None:
-                if self._holes() > holes:
-                    holes = self._holes()
-                    yield list(splitter.skip(chunk.offset - due)), False
-                due = chunk.offset + len(chunk.items)
-                self._bytes += len(chunk.items)
-                fresh = not splitter.holding
-                pieces = [*splitter.feed(chunk.items.tobytes()), *([splitter.end()] if packets else [])]
-                yield pieces, packets
-                held_since = time.monotonic() if fresh or pieces else held_since
-            if quiet == QUIET_READS or time.monotonic() - held_since > _LONGEST_HOLD:
-                yield list(splitter.flush()), True
-        stopped = self.stopping.is_set() and not self._reader.ended
-        # Falling idle is how a socket's data usually ends, but a pipe's writer would have closed it.
-        if not (stopped or self._reader.ended) and (isinstance(self._origin, str) or not self._bytes):
-            self._faults.warn(f"the idle limit ends the stream after {self._bytes:,} bytes of input")
-        if not packets:
-            if self._holes() > holes:
-                yield list(splitter.skip(0)), False
-            # A stream that was stopped early gets no last frame, so the receiver knows that it is incomplete.
-            yield list(splitter.flush()) if stopped else [splitter.end()], True
+    def _runs(self) -> Iterator[Run[Payload]]:
+        if self._original:
+            return self._file_runs(self._original)
+        if self._loop:
+            return self._file_runs(self._whole_input())
+        if self._share is not None:
+            self._sender = WindowSender(self._capacity, self._share)
+            return _in_windows(self._pieces(), self._sender)
+        return self._pieces()
 
-    def _holes(self) -> int:
-        return self._faults.counts["bad_messages"] + self._faults.counts["gaps"]
+    def _chunks(self) -> Iterator[Chunk | None]:
+        assert self._reader
+        for chunk in chunks(self._reader, self._idle_exit, self.stopping):
+            if chunk is not None:
+                self._bytes += len(chunk.items)
+            yield chunk
+        # Falling idle is how a socket's data usually ends, but a pipe's writer would have closed it.
+        fell_idle = not (self.stopping.is_set() or self._reader.ended)
+        if fell_idle and (isinstance(self._origin, str) or not self._bytes):
+            self._faults.warn(f"the idle limit ends the stream after {self._bytes:,} bytes of input")
+
+    def _pieces(self) -> Iterator[Run[Piece]]:
+        assert self._reader
+        live = LiveInput(self._capacity, self._packets, self._faults)
+        yield from live.runs(self._chunks())
+        yield from live.last_runs(stopped=self.stopping.is_set() and not self._reader.ended)
+
+    def _whole_input(self) -> Original:
+        scratch = self._opened.enter_context(contextlib.closing(Scratch()))
+        for chunk in filter(None, self._chunks()):
+            check_length(self._bytes, self._capacity)
+            scratch.append(chunk.items.tobytes())
+        if self.shortfall:
+            raise InputError(f"the input cannot be sent as a whole file: {self.shortfall}")
+        return scratch
+
+    def _file_runs(self, original: Original) -> Iterator[Run[Payload]]:
+        sender = self._sender = FileSender(original, self._capacity, None if self._loop else self._share)
+        made = 0
+        for frames in sender.runs():
+            if self.stopping.is_set():
+                return
+            if isinstance(original, WholeFile):
+                original.check_unchanged()
+            made += len(frames)
+            self._bytes = sender.sent_bytes
+            yield Run(frames, then_quiet=made == sender.frames)
 
     def close(self) -> None:
-        if self._reader:
-            self._reader.close()
+        self._opened.close()
 
     def statistics(self) -> dict[str, Any]:
-        return {**self._faults.counts, "data_bytes": self._bytes, "warning": self._faults.latest}
+        repair = {"repair_frames": self._sender.repair_frames} if self._sender else {}
+        return {**self._faults.counts, "data_bytes": self._bytes, **repair, "warning": self._faults.latest}
+
+
+def _in_windows(runs: Iterable[Run[Piece]], sender: WindowSender) -> Iterator[Run[Payload]]:
+    asked = time.monotonic()
+    for run in runs:
+        yield Run(list(sender.protect(run.payloads, waited=time.monotonic() - asked)), run.then_quiet)
+        asked = time.monotonic()
+    yield Run(list(sender.finish()), then_quiet=True)

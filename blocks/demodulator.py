@@ -12,6 +12,7 @@ from sparc_stream.base.fault_log import FaultLog, shortfall_of
 from sparc_stream.blocks import ports
 from sparc_stream.blocks.iq_chunks import IqChunks
 from sparc_stream.blocks.ports import (
+    AIRTIME,
     CODE,
     EVIDENCE,
     IQ,
@@ -248,6 +249,8 @@ class Demodulator(PauseAware, RateAware, Searching, Receiving):
             EVIDENCE: np.array(received.evidence, float),
             OPENING: received.opening,
         }
+        if rate := self._late_rate or self._port_rate:
+            meta[AIRTIME] = received.waveform.length / rate
         return meta | {PROVISIONAL: received.provisional} if self._live else meta
 
     def statistics(self) -> dict[str, Any]:

@@ -26,6 +26,7 @@ ENDS_BURST = "ends_burst"  # whether no frame is about to follow this one
 CODE = UNMIXED  # the fingerprint of the code that a receiver found the frame to have
 EVIDENCE = "evidence"  # a receiver's, as `radio.evidence` describes it
 OPENING = "opening"  # and the frame's first values, as they were received
+AIRTIME = "airtime"  # how long the frame took, in seconds, if the sample rate is known
 PROVISIONAL = "provisional"  # whether it lacks its end, and comes again under its number if that arrives
 
 # Names in the meta of iq. Each holds for a whole row, and a block that cuts rows anew may repeat it.

@@ -10,6 +10,7 @@ code, channel = SparcCode(512, 4, 0.2), parse_channel("awgn:20dB")
 if sys.argv[1] == "decoder":
     GampDecoder(code, channel).decode(code.encode(np.zeros(512, int)))
     fwht(np.zeros(4, np.float32))
+    blocks.ByteSource(code, b"", repair=1).start()
 else:
     blocks.Demodulator(code).start()
     blocks.Tuner().start()

@@ -16,14 +16,18 @@ from sparc_stream import Coupling, Frames, InputError, parse_channel
 from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.base.files import decode_text
 from sparc_stream.codes.file import parse_code
+from sparc_stream.delivery.delivery import Delivery
+from sparc_stream.delivery.repair import Quality
 from sparc_stream.edges.base import Chunk
+from sparc_stream.edges.memory import MemoryWriter
 from sparc_stream.edges.messages import MessageParser
 from sparc_stream.experiments.ranges import parse_range
 from sparc_stream.experiments.sweep_files import parse_sweep
-from sparc_stream.formats.delivery import Delivery, Reassembler
 from sparc_stream.formats.endpoint import parse_address, parse_endpoint, parse_host_port
-from sparc_stream.formats.payload import PayloadFormat, Piece
+from sparc_stream.formats.payload import PayloadFormat
+from sparc_stream.formats.pieces import Piece
 from sparc_stream.formats.pmt import Dictionary, Pair, serialise_pmt
+from sparc_stream.formats.repair_frames import FileFrame, WindowFrame
 from sparc_stream.formats.samples import SAMPLE_TYPES
 from sparc_stream.monitoring.board import Board
 from sparc_stream.monitoring.metrics import exposition
@@ -171,19 +175,30 @@ def test_a_payload_comes_back_and_no_changed_symbol_passes(bits, sequence, data,
     assert payloads.from_symbols(symbols) == [None]
 
 
-@given(
-    st.lists(
-        mutated([bytes(7) + b"\x02hi", b"\0\0\0\1\xe0\0\0\x01ab", b"\0\0\0\0\xb0\0\0\0a\x80\0\0"]), max_size=6
-    )
-)
-def test_any_header_under_a_valid_crc_is_counted(bodies):
-    delivery, packets = Delivery(), Reassembler()
-    for body in (body.ljust(12)[:12] for body in bodies):
+HEADERS = [
+    bytes(7) + b"\x02hi",
+    b"\0\0\0\1\xe0\0\0\x01ab",
+    b"\0\0\0\0\xb0\0\0\0a\x80\0\0",
+    *(FileFrame(bytes(8), 15, number, b"0123456789").pack() for number in range(4)),
+    *(WindowFrame(7, 0, size, point, b"\x08" + bytes(15)).pack() for size, point in [(0, 0), (0, 1), (2, 3)]),
+]
+
+
+@given(st.lists(mutated(HEADERS) | st.sampled_from(HEADERS), max_size=8), st.booleans(), st.booleans())
+def test_any_header_under_a_valid_crc_is_counted(bodies, packets, until_whole):
+    writer = MemoryWriter()
+    delivery = Delivery(writer, FaultLog(silent=True), packets=packets, until_whole=until_whole)
+    taken = 0
+    for body in (body.ljust(28, b"\0")[:28] for body in bodies):
         frame = np.frombuffer(body + zlib.crc32(body).to_bytes(4, "big"), np.uint8)
-        [piece] = PayloadFormat(16, 8).from_symbols(frame[None])
-        delivery.admit(piece)
-        assert all(len(data) <= 4 * len(bodies) for data, _ in packets.add(piece, 1, 0.0))
-    assert delivery.good_frames + delivery.crc_failures + delivery.repeated_frames == len(bodies)
+        [payload] = PayloadFormat(32, 8).from_symbols(frame[None])
+        if not delivery.concluded:
+            taken += 1
+        delivery.add(payload, Quality())
+    delivery.finish()
+    delivery.close()
+    assert sum(delivery.totals[name] for name in ("good_frames", "crc_failures", "repeated_frames")) == taken
+    assert len(writer.data) < 2**26 + 2**14
 
 
 @given(

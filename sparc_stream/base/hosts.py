@@ -3,6 +3,7 @@
 import contextlib
 import os
 import socket
+import stat
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -87,3 +88,16 @@ def _locked(path: Path) -> int:
         if os.fstat(descriptor).st_nlink:  # or else its last holder has just removed it
             return descriptor
         os.close(descriptor)
+
+
+def can_overwrite(descriptor: int) -> bool:
+    """Whether it is a file that can be written at any place, and that no messages go to."""
+    if not POSIX:
+        return False
+    appends = fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_APPEND
+    if appends or not stat.S_ISREG(os.fstat(descriptor).st_mode):
+        return False
+    try:
+        return not os.path.sameopenfile(descriptor, 2)
+    except OSError:  # standard error is closed
+        return True

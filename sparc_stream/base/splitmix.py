@@ -32,6 +32,7 @@ class Stream(IntEnum):
     WAVEFORM = 10
     GRAPH = 11
     CHECKSUM = 12
+    INTERLEAVER = 13
 
 
 def words_at(state: ArrayLike, positions: ArrayLike) -> Words:

@@ -7,7 +7,7 @@ from typer import Option
 
 from sparc_stream.base.fault_log import merged_statistics
 from sparc_stream.cli import options
-from sparc_stream.cli.output import aligned, announce, print_json, progress_bar, score_rows
+from sparc_stream.cli.output import Progress, aligned, announce, print_json, progress_bar, score_rows
 from sparc_stream.errors import InputError
 
 _radio = options.grouped("Simulated radio")
@@ -137,11 +137,9 @@ def link(
             announce(monitor)
             with progress_bar(frames or None) as show:
                 while not graph.wait(0.2):
-                    show(
-                        sink.score.frames,
-                        f"{sink.score.frame_errors:,} wrong, SER {sink.score.ser:.2g}"
-                        * bool(sink.score.frames),
-                    )
+                    score = sink.score
+                    remark = f"{score.frame_errors:,} wrong, SER {score.ser:.2g}" if score.frames else ""
+                    show(Progress(score.frames, remark))
     except KeyboardInterrupt:
         if graph.started:
             graph.stop(drain=False)

@@ -4,7 +4,7 @@ import contextlib
 import json
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sparc_stream.cli.exits import say
 
@@ -41,19 +41,32 @@ def announce(monitor: "Monitor") -> None:
         say(f"Statistics: {monitor.address}")
 
 
+class Progress(NamedTuple):
+    frames: int
+    remark: str = ""
+    share: float | None = None  # of the work, if that is not told by the frames
+
+
 @contextlib.contextmanager
-def progress_bar(total: int | None) -> Iterator[Callable[[int, str], None]]:
-    """Yields a function that takes the frames done and a remark. Shows only on a terminal."""
+def progress_bar(total: int | None) -> Iterator[Callable[[Progress], None]]:
+    """Yields a function that shows the progress, if standard error is a terminal. `total` is in frames."""
     if not sys.stderr.isatty():
-        yield lambda done, remark: None
+        yield lambda now: None
         return
     from rich import progress
     from rich.console import Console
 
     clock = progress.TimeRemainingColumn() if total else progress.TimeElapsedColumn()
-    columns = progress.BarColumn(), "{task.completed:,} frames", clock, "{task.description}"
+    columns = progress.BarColumn(24), "{task.fields[frames]:,} frames", clock, "{task.description}"
     with progress.Progress(
         *columns, console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False
     ) as bar:
-        task = bar.add_task("", total=total)
-        yield lambda done, remark: bar.update(task, completed=done, description=remark, refresh=True)
+        task = bar.add_task("", total=total, frames=0)
+
+        def show(now: Progress) -> None:
+            done, whole = (now.frames, total) if now.share is None else (now.share, 1)
+            bar.update(
+                task, completed=done, total=whole, description=now.remark, frames=now.frames, refresh=True
+            )
+
+        yield show

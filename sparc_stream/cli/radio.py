@@ -14,7 +14,7 @@ from typer import Option
 from sparc_stream.base.fault_log import joined_shortfalls, merged_statistics
 from sparc_stream.cli import options
 from sparc_stream.cli.exits import INCOMPLETE, say
-from sparc_stream.cli.output import aligned, announce, print_json, progress_bar, score_rows
+from sparc_stream.cli.output import Progress, aligned, announce, print_json, progress_bar, score_rows
 from sparc_stream.errors import InputError
 from sparc_stream.formats.endpoint import PathEndpoint, parse_endpoint
 
@@ -167,6 +167,15 @@ def encode(
     frames: Annotated[
         int, Option(help="The number of frames of the pattern to send; 0 runs until Ctrl-C.")
     ] = 0,
+    repair: Annotated[
+        str | None,
+        Option(
+            metavar="25%", help="Add this share of repair frames, any of which can stand in for a lost one."
+        ),
+    ] = None,
+    loop: Annotated[
+        bool, Option("--loop", help="Go on sending repair frames until Ctrl-C, for receivers that join late.")
+    ] = False,
     throttle: options.Throttle = None,
     idle_exit: IdleExit = None,
     as_json: options.Json = False,
@@ -187,6 +196,12 @@ def encode(
         options.warn_if_unused("on an output without ?tags or ?pdu", tag_key=stream.tag_key != "packet_len")
     if frames and pattern is None:
         raise InputError("--frames counts frames of --pattern; bytes take as many frames as they need")
+    if pattern is not None and (loop or repair is not None):
+        raise InputError("--repair and --loop protect data, and --pattern has none; drop one")
+    if loop:
+        options.warn_if_unused("with --loop, which sends them for ever", repair=repair is not None)
+        if _is_file(sink_text) or not (_is_stream(sink_text) or os.path.exists(sink_text)):
+            say(f"warning: --loop never ends, so {sink_text} will grow until you stop it")
     if sink_text == "-" and os.isatty(1):
         raise InputError("samples would garble the terminal; give --out, or a pipe")
     code, channel = code_options.build(channel_text)
@@ -194,10 +209,10 @@ def encode(
         say(f"warning: a sign carries less than one bit, so no receiver can decode the rate {code.rate:.4g}")
     source: Source
     if pattern is None:
-        source = blocks.ByteSource(code, source_text, idle_exit=idle_exit)
+        source = blocks.ByteSource(code, source_text, idle_exit=idle_exit, repair=repair, loop=loop)
     else:
         source = blocks.PatternSource(code, frames or None, pattern)
-    whole = _is_file(source_text) or frames > 0
+    whole = (_is_file(source_text) or frames > 0) and not loop
     levels: dict[str, Any] = vars(burst) | {"peak": options.parse_peak(burst.peak)}
     modulator, tuner, sink = back_end(code, sink_text, whole=whole, **vars(stream), **levels)
     if not channel.binary_input:
@@ -217,10 +232,11 @@ def encode(
             return
         if "abandoned_frames" in figures and "data_bytes" in figures:  # not all of them were sent
             figures["bytes_read"] = figures.pop("data_bytes")
+            figures.pop("repair_frames", None)
         say(f"Encoded {_summary(figures)}")
 
     with _warning_if_unwritten(sink_text, whole):
-        _run(graph, frames_sent, report, drain=not whole)
+        _run(graph, lambda: Progress(frames_sent()), report, drain=not (whole or loop))
     _require_complete(sink.shortfall or (source.shortfall if isinstance(source, blocks.ByteSource) else None))
 
 
@@ -264,6 +280,9 @@ def decode(
             metavar="block|drop", help="When that queue is full, block the sender or drop the oldest frames."
         ),
     ] = "block",
+    until_whole: Annotated[
+        bool, Option("--until-whole", help="Exit as soon as one stream is complete, and write only that one.")
+    ] = False,
     idle_exit: IdleExit = None,
     as_json: options.Json = False,
 ) -> None:
@@ -274,6 +293,7 @@ def decode(
     from sparc_stream import blocks
     from sparc_stream.blocks.front_end import front_end
     from sparc_stream.flowgraphs.decode import decode as build_graph
+    from sparc_stream.monitoring.message import file_figures
     from sparc_stream.radio.framing import layout_named
 
     _check_ends(sink_text, as_json and pattern is None, pattern is not None and sink_text != "-")
@@ -281,6 +301,8 @@ def decode(
     code, channel = code_options.codes(channel_text, can_find=stream.framing == "preamble")
     if soft and pattern is not None:
         raise InputError("--soft writes the data's bits, and --pattern has no data; drop one")
+    if until_whole and pattern is not None:
+        raise InputError("--until-whole waits for the end of some data, and --pattern has none; drop one")
     if stream.framing != "tag":
         options.warn_if_unused("without --framing tag", tag_key=stream.tag_key != "packet_len")
     if stream.waveform and not layout_named(stream.waveform).tracks_channel:
@@ -294,7 +316,8 @@ def decode(
     can_wait = _is_file(source_text) and overflow == "block"
     sink: blocks.ByteSink | blocks.PatternSink
     if pattern is None:
-        sink = (blocks.LlrSink if soft else blocks.ByteSink)(code, sink_text, whole=_is_file(source_text))
+        sink_class = blocks.LlrSink if soft else blocks.ByteSink
+        sink = sink_class(code, sink_text, whole=_is_file(source_text), until_whole=until_whole)
     else:
         sink = blocks.PatternSink(code, pattern)
     decoder = decoding.build(code, channel, "llrs" if soft else "symbols")
@@ -305,6 +328,8 @@ def decode(
     def shortfall() -> str | None:
         if pattern is not None:  # it has no end to miss, and what it loses is in the counts
             return sink.shortfall
+        if isinstance(sink, blocks.ByteSink) and sink._delivery.is_verified:  # what was lost has been made up
+            return sink.shortfall
         return joined_shortfalls(
             block.shortfall for block in (sink, queue, demodulator, tuner, source) if block
         )
@@ -313,11 +338,24 @@ def decode(
         *_, last = graph.statistics()["blocks"].values()
         return last["frames_in"]
 
+    def progress() -> Progress:
+        figures = sink.statistics()
+        remarks = file_figures(figures)
+        if repaired := figures.get("repaired_frames"):
+            remarks.append(f"{repaired:,} repaired")
+        return Progress(frames_decoded(), ", ".join(remarks), figures.get("share_received"))
+
     def report() -> None:
+        if isinstance(sink, blocks.ByteSink):
+            sink._await_close()
         found = sum(demodulator.statistics()["frames_by_code"].values())
         begun = found - queue.statistics()["dropped_frames"]
         figures = _figures(graph, frames_decoded(), begun) | _shown(queue.statistics())
         figures["complete"] = not shortfall()
+        if until_whole and figures["complete"]:  # the frames that were still on their way were not needed
+            figures.pop("abandoned_frames", None)
+        if isinstance(sink, blocks.ByteSink):
+            figures["losses"] = sink.losses
         if as_json:
             print_json(figures | (sink.score.summary() if isinstance(sink, blocks.PatternSink) else {}))
             return
@@ -327,7 +365,12 @@ def decode(
 
     with monitoring.build(graph) as monitor, _warning_if_unwritten(sink_text, _is_file(source_text)):
         announce(monitor)
-        _run(graph, frames_decoded, report, drain=not _is_file(source_text))
+        try:
+            _run(graph, progress, report, drain=not _is_file(source_text))
+        except KeyboardInterrupt:  # which is how a radio's stream usually ends
+            if isinstance(sink, blocks.ByteSink) and sink.losses:
+                say(f"warning: the data is incomplete: {sink.shortfall}")
+            raise
     _require_complete(shortfall())
 
 
@@ -339,8 +382,7 @@ def _warning_if_unwritten(sink: str, whole: bool) -> Iterator[None]:
         return os.stat(sink).st_ino if _is_file(sink) else None
 
     earlier = inode()
-    named = sink != "-" and not parse_endpoint(sink, output=True).is_socket
-    replaced = whole and named and (earlier is not None or not os.path.exists(sink))
+    replaced = whole and not _is_stream(sink) and (earlier is not None or not os.path.exists(sink))
     fate = "was not written" if earlier is None else "still holds what it held before"
     try:
         yield
@@ -363,6 +405,10 @@ def _is_file(text: str) -> bool:
     return PathEndpoint(text).is_file
 
 
+def _is_stream(sink: str) -> bool:
+    return sink == "-" or parse_endpoint(sink, output=True).is_socket
+
+
 def _check_ends(sink: str, json_too: bool, pattern_too: bool) -> None:
     if json_too and sink == "-":
         raise InputError("--json and the data cannot share standard output; give --out")
@@ -382,13 +428,18 @@ def _refuse_overwriting(data: str, recording: str) -> None:
             raise InputError(f"--in and --out are the same file, {path}, which would be lost")
 
 
-def _run(graph: "Flowgraph", frames_done: Callable[[], int], report: Callable[[], None], drain: bool) -> None:
+def _run(
+    graph: "Flowgraph",
+    progress: Callable[[], Progress],
+    report: Callable[[], None],
+    drain: bool,
+) -> None:
     """Run to the end. After Ctrl-C, what a live input has delivered gets a moment to come through."""
     graph.start()
     try:
         with progress_bar(None) as show:
-            while not graph.wait(0.2 if sys.stderr.isatty() else None, drain=_DRAIN_SECONDS * drain):
-                show(frames_done(), "")
+            while not graph.wait(0.2 if sys.stderr.isatty() else None, drain=_DRAIN_SECONDS if drain else 0):
+                show(progress())
     except KeyboardInterrupt:
         graph.stop(drain=False)  # in case it came between two waits
         graph.wait()
@@ -414,12 +465,13 @@ def _shown(statistics: dict[str, Any]) -> dict[str, Any]:
 
 
 def _summary(figures: dict[str, Any]) -> str:
-    from sparc_stream.monitoring.message import code_figures, radio_figures
+    from sparc_stream.monitoring.message import code_figures, file_figures, radio_figures
 
     counts = {
         name: value for name, value in figures.items() if type(value) is int and value and name != "frames"
     }
     parts = [f"{name.replace('_', ' ').replace('crc', 'CRC')} {value:,}" for name, value in counts.items()]
+    parts += file_figures(figures)
     parts += radio_figures(figures)
     parts += code_figures(figures.get("code"), figures.get("waveform"), figures.get("frames_by_code", {}))
     if figures.get("pushed_back_seconds", 0) >= 0.1:

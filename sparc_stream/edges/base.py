@@ -5,11 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from sparc_stream.base.arrays import Array
 from sparc_stream.formats.samples import SampleType
 from sparc_stream.formats.tags import Tag
 
 WAIT_SECONDS = 0.05  # the longest that a read blocks
+
+_ZEROS_AT_ONCE = 2**16
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,8 @@ class Reader(ABC):
 
 
 class Writer(ABC):
+    can_overwrite = False
+
     @abstractmethod
     def write(self, items: Array, metadata: Mapping[str, Any]) -> None:
         """Send one frame or packet. Its metadata becomes tags or PDU metadata, where there are any."""
@@ -44,6 +50,15 @@ class Writer(ABC):
     def write_padding(self, items: Array, metadata: Mapping[str, Any]) -> None:
         """Send items that carry no data, and so are no loss if they cannot be delivered."""
         self.write(items, metadata)
+
+    def write_zeros(self, count: int, item: np.dtype[Any]) -> None:
+        """Fill the place of so many items that are missing."""
+        for first in range(0, count, _ZEROS_AT_ONCE):
+            self.write_padding(np.zeros(min(count - first, _ZEROS_AT_ONCE), item), {})
+
+    def overwrite(self, position: int, items: Array) -> None:
+        """Replace what was written, from that byte on. Only a writer that `can_overwrite` has this."""
+        raise NotImplementedError
 
     def flush(self) -> None:  # noqa: B027
         """Send whatever is held back for want of more items, filled up with zeros."""

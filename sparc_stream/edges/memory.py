@@ -25,8 +25,13 @@ class MemoryReader(Reader):
 
 
 class MemoryWriter(Writer):
+    can_overwrite = True
+
     def __init__(self) -> None:
         self.data = bytearray()
 
     def write(self, items: Array, metadata: Mapping[str, Any]) -> None:
         self.data += items.tobytes()
+
+    def overwrite(self, position: int, items: Array) -> None:
+        self.data[position : position + items.nbytes] = items.tobytes()

@@ -10,6 +10,7 @@ import numpy as np
 from sparc_stream.base.arrays import Array
 from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.base.files import Draft, named_errors, writable_path
+from sparc_stream.base.hosts import can_overwrite
 from sparc_stream.edges.base import Chunk, Reader, Writer
 from sparc_stream.edges.byte_stream import ByteStream, Pieces
 from sparc_stream.formats.samples import SampleType
@@ -61,11 +62,16 @@ class FileWriter(Writer):
         self._name = "standard output" if path == "-" else path
         self._draft = Draft(path) if whole and path != "-" else None
         self._descriptor: int | None = None
+        self._start = 0  # of what is written, in the file
         if path == "-":
             sys.stdout.flush()
             self._descriptor = os.dup(1)
-        elif not self._draft:
-            writable_path(path)
+            self.can_overwrite = can_overwrite(self._descriptor)
+            if self.can_overwrite:
+                self._start = os.lseek(self._descriptor, 0, os.SEEK_CUR)
+        else:
+            target = writable_path(path)
+            self.can_overwrite = target.is_file() or not target.exists()
 
     def _opened(self) -> int:
         """A file is opened on first use, so that a run that cannot start leaves an old one alone."""
@@ -82,6 +88,21 @@ class FileWriter(Writer):
             data = memoryview(items.tobytes())
             while data:
                 data = data[os.write(self._opened(), data) :]
+
+    def write_zeros(self, count: int, item: np.dtype[Any]) -> None:
+        if not self.can_overwrite:
+            super().write_zeros(count, item)
+            return
+        with named_errors(self._name):  # most file systems then store no zeros
+            end = os.lseek(self._opened(), count * item.itemsize, os.SEEK_CUR)
+            os.ftruncate(self._opened(), end)
+
+    def overwrite(self, position: int, items: Array) -> None:
+        descriptor = self._opened()
+        end = os.lseek(descriptor, 0, os.SEEK_CUR)
+        os.lseek(descriptor, self._start + position, os.SEEK_SET)
+        self.write(items, {})
+        os.lseek(descriptor, end, os.SEEK_SET)
 
     def finish(self) -> None:
         self._opened()

@@ -25,6 +25,7 @@ _FOUND = "code", "waveform", "frames_by_code", "fastest_preset", "notched_share"
 _LINK: dict[str, type] = {
     "most_frames_per_second": float,
     "good_bits": float,
+    "share_received": float,
     **dict.fromkeys(("overflow", "warning", "failure_cause", "shortfall"), str),
 }
 

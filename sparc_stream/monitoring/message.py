@@ -81,6 +81,7 @@ _SHAPE = {
     "fastest_preset": str | None,
     "notched_share": float | None,
     "signal_rate": float | None,
+    "share_received": float | None,
     **dict.fromkeys(SPECTRUM, _Later([float], [])),
     "failure_cause": str | None,
     "shortfall": str | None,
@@ -175,6 +176,12 @@ def radio_figures(figures: Mapping[str, Any]) -> list[str]:
     if (figures.get("notched_share") or 0) >= _LEAST_NOTCHED:
         shown.append(f"{figures['notched_share']:.1%} of the band notched out")
     return shown
+
+
+def file_figures(figures: Mapping[str, Any]) -> list[str]:
+    """How much of a file with repair frames has come, for people. Only a whole one is 100%."""
+    share = figures.get("share_received")
+    return [] if share is None else [f"{math.floor(1000 * share) / 10:g}% of the file received"]
 
 
 def without_spectrum(statistics: Mapping[str, Any]) -> dict[str, Any]:

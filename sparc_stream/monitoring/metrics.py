@@ -23,6 +23,7 @@ _LINK_GAUGES = {
     "frequency_offset": "The carrier frequency offset, in cycles per sample",
     "frequency_offset_hz": "The carrier frequency offset, in hertz, if the sample rate is known",
     "clock_error_ppm": "How much faster the sender's sample clock runs, in ppm",
+    "share_received": "The share of the frames that the latest file needs, which have come",
     "locked": "Whether the receiver knows where frames start",
 }
 _ERROR_COUNTERS = ("frames", "frame_errors", "section_errors", "bit_errors")

@@ -27,6 +27,7 @@ _PASSED_ON = (
     "fastest_preset",
     "notched_share",
     "signal_rate",
+    "share_received",
 )
 
 

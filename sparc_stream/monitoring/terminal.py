@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from sparc_stream.monitoring.board import Board
-from sparc_stream.monitoring.message import KIND_LABELS, Message, best_kind, radio_figures
+from sparc_stream.monitoring.message import KIND_LABELS, Message, best_kind, file_figures, radio_figures
 from sparc_stream.scores.intervals import rate_text
 
 _SHORT_KINDS: dict[str | None, str] = {"reference": "ref.", "pattern": "patt.", "blind": "blind"}
@@ -108,6 +108,7 @@ def _figures(view: Message) -> Iterator[str]:
     ]:
         if view[name] is not None:
             yield text.format(view[name])
+    yield from file_figures(view)
     yield from radio_figures(view)
     if view["locked"] is not None:
         yield "locked" if view["locked"] else "searching"

@@ -11,6 +11,7 @@ from sparc_stream.errors import BlockError, SparcError, describe
 from sparc_stream.runtime.block import Sink, Source
 from sparc_stream.runtime.deadlocks import Deadlocks, Link, Wait
 from sparc_stream.runtime.process import StageProcess
+from sparc_stream.runtime.roles import has_concluded
 from sparc_stream.runtime.stage import Assignment, Stage, Targets
 from sparc_stream.runtime.topology import Node
 
@@ -114,6 +115,9 @@ class Execution:
                     self._needs_no_more.add(node.name)
                     if isinstance(node.block, Source) and node.block.endless:
                         node.block.stopping.set()
+            sinks = [node for node in self._nodes if not node.outputs]
+            if all(node.name in self._needs_no_more and has_concluded(node.block) for node in sinks):
+                self.abandon()
 
     def waits(self, name: str, wait: Wait) -> None:
         with self._news:

@@ -20,6 +20,26 @@ class PauseAware(Block):
         raise NotImplementedError
 
 
+class Waiting(Block):
+    """Has time limits of its own, and so must run even while nothing comes."""
+
+    def input_idle(self) -> None:
+        """Called many times a second while it has no work, on the block's own thread."""
+        raise NotImplementedError
+
+
+class Concluding(Block):
+    """A sink that may have all it wants before its input ends. The graph ends once all of its sinks have."""
+
+    @property
+    def _concluded(self) -> bool:
+        raise NotImplementedError
+
+
+def has_concluded(block: Block) -> bool:
+    return isinstance(block, Concluding) and block._concluded
+
+
 class Searching(Block):
     """May find nothing in its input, so the runtime does not take that for a mistake."""
 

@@ -19,7 +19,7 @@ from sparc_stream.runtime.frames import Frames, join
 from sparc_stream.runtime.intake import Intake, Job
 from sparc_stream.runtime.links import Aborted, Inlet, Outlet
 from sparc_stream.runtime.released import overridden_hook
-from sparc_stream.runtime.roles import PauseAware, Queueing, Searching
+from sparc_stream.runtime.roles import PauseAware, Queueing, Searching, Waiting, has_concluded
 from sparc_stream.runtime.sockets import Context
 from sparc_stream.runtime.statistics import unwrapped
 from sparc_stream.runtime.tuning import Tuning
@@ -211,6 +211,8 @@ class Stage:
             self._emit(self._timed(block.finish()))
         for outlet in self._outlets.values():
             outlet.end()
+        if has_concluded(block):
+            self._on_needing_no_more()
         intake.discard_surplus()
         silent = self._outlets and not any(outlet.frames for outlet in self._outlets.values())
         if intake.frames and silent and not isinstance(block, Searching):
@@ -220,7 +222,7 @@ class Stage:
 
     def _work_alone(self, intake: Intake) -> None:
         quiet_polls = 0
-        while not intake.ended:
+        while not (intake.ended or has_concluded(self._block)):
             if job := intake.poll(wait=True):
                 quiet_polls = 0
                 self._deliver(self._work(job))
@@ -228,6 +230,8 @@ class Stage:
             quiet_polls += 1
             if quiet_polls == _PAUSE_POLLS and isinstance(self._block, PauseAware):
                 self._emit(self._timed(self._block.input_paused()))
+            if isinstance(self._block, Waiting):
+                self._block.input_idle()
 
     def _work_ahead(self, block: Queueing, intake: Intake) -> None:
         def send() -> None:

@@ -27,6 +27,7 @@ function holding(element, ...children) {
 
 const shape = (tag, attributes, text) => make(tag, text, attributes, "http://www.w3.org/2000/svg");
 const whole = (value) => Math.round(value).toLocaleString("en");
+const fixed = (value, digits) => Number(value.toFixed(digits)).toFixed(digits); // never "-0.0"
 const short = (value) => (value > 0 && value < 0.01 ? value.toExponential(1) : value.toPrecision(2));
 
 function rateText(score, name, withLimits) {
@@ -42,6 +43,8 @@ function drawTiles(element, link) {
     kind && ["ser", `SER, ${kind}`, rateText(scores.window, "ser")],
     link.predicted_ser !== null && ["predicted", "SER, predicted", link.predicted_ser < 1e-12 ? "≈ 0" : short(link.predicted_ser)],
     ["frames", "Frames", whole(link.frames)],
+    link.share_received !== null && ["received", "File received", `${Math.floor(1000 * link.share_received) / 10}%`],
+    link.counters.repaired_frames > 0 && ["repaired", "Frames repaired", whole(link.counters.repaired_frames)],
     ["throughput", "Mbit/s", (link.info_bits_per_second / 1e6).toPrecision(3)],
     link.mean_iterations !== null && ["iterations", "Iterations", link.mean_iterations.toFixed(1)],
     link.latency_seconds !== null && ["latency", "Latency, ms", (link.latency_seconds * 1e3).toFixed(1)],
@@ -51,8 +54,8 @@ function drawTiles(element, link) {
     link.fastest_preset !== null && ["fastest", "Fastest preset for this link", link.fastest_preset],
     link.frequency_offset_hz !== null
       ? ["offset", "Frequency offset, Hz", whole(link.frequency_offset_hz)]
-      : link.frequency_offset !== null && ["offset", "Offset, % of signal rate", (100 * link.frequency_offset).toFixed(4)],
-    link.clock_error_ppm !== null && ["clock", "Clock error, ppm", link.clock_error_ppm.toFixed(1)],
+      : link.frequency_offset !== null && ["offset", "Offset, % of signal rate", fixed(100 * link.frequency_offset, 4)],
+    link.clock_error_ppm !== null && ["clock", "Clock error, ppm", fixed(link.clock_error_ppm, 1)],
   ];
   const tile = ([name, label, value]) =>
     holding(make("div", "", { class: "tile", "data-figure": name }), make("small", label), make("b", value));

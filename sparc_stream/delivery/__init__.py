@@ -1,0 +1,1 @@
+"""From bytes to payloads and back: repair frames, and putting what arrives in its place."""

@@ -1,0 +1,59 @@
+"""Bytes that are all there from the start, and so can be read more than once and in any order."""
+
+import os
+import stat
+
+from sparc_stream.base.files import named_errors
+from sparc_stream.errors import InputError
+
+
+def is_whole_file(path: str) -> bool:
+    """Standard input is one too, if the shell has redirected it from a file."""
+    try:
+        status = os.fstat(0) if path == "-" else os.stat(path)
+    except OSError:
+        return False
+    made_up_on_reading = path.startswith(("/proc/", "/sys/"))
+    return stat.S_ISREG(status.st_mode) and not made_up_on_reading
+
+
+class WholeFile:
+    """A file, or for "-" what is left of standard input. It must not change while it is open."""
+
+    def __init__(self, path: str) -> None:
+        self._name = "standard input" if path == "-" else path
+        try:
+            self._file = open(os.dup(0) if path == "-" else path, "rb", buffering=0)  # noqa: SIM115
+        except OSError as error:
+            raise InputError(f"cannot read {self._name}: {error.strerror}") from error
+        self._start = self._file.tell()
+        self._version = self._size_and_time()
+        self.size = max(self._version[0] - self._start, 0)
+
+    def read(self, start: int, count: int) -> bytes:
+        try:
+            self._file.seek(self._start + start)
+            return self._file.read(min(count, self.size - start))
+        except OSError:
+            with named_errors(self._name):
+                raise
+
+    def check_unchanged(self) -> None:
+        if self._size_and_time() != self._version:
+            raise InputError(f"{self._name} has changed while it was being sent; send a copy of it")
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _size_and_time(self) -> tuple[int, int]:
+        status = os.fstat(self._file.fileno())
+        return status.st_size, status.st_mtime_ns
+
+
+class WholeBytes:
+    def __init__(self, data: bytes) -> None:
+        self.size = len(data)
+        self._data = data
+
+    def read(self, start: int, count: int) -> bytes:
+        return self._data[start : start + count]
