@@ -371,6 +371,8 @@ def decode(
             if isinstance(sink, blocks.ByteSink) and sink.losses:
                 say(f"warning: the data is incomplete: {sink.shortfall}")
             raise
+    if isinstance(sink, blocks.ByteSink) and sink._delivery.lacks_repair_frames:
+        say("Lost frames can be rebuilt if the sender adds repair frames, as with encode --repair 25%.")
     _require_complete(shortfall())
 
 

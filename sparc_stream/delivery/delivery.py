@@ -87,6 +87,11 @@ class Delivery:
         """Whether anything has come out, even if it is an empty stream."""
         return bool(self._destination.size or self._plain.reassembler.previous or self._turns.any_whole)
 
+    @property
+    def lacks_repair_frames(self) -> bool:
+        """Whether frames are missing from a stream that was sent with none."""
+        return not self.concluded and self._plain.reassembler.missing_frames > 0
+
     def resize(self, capacity: int) -> None:
         """The frames that come with LLRs have so many bytes of data from here on."""
         self._plain.reassembler.resize(capacity)
@@ -94,6 +99,7 @@ class Delivery:
     def add(self, payload: Payload | None, quality: Quality, llrs: Floats | None = None) -> None:
         """Take a frame, or None for one that failed its CRC."""
         if self.concluded:
+            self.totals.update(["crc_failures"] if payload is None else ["good_frames", "spare_frames"])
             return
         if payload is None:
             stream = self._add_failed(quality, llrs)

@@ -43,8 +43,7 @@ class FileRepair(Repair):
 
     @property
     def has_data(self) -> bool:
-        """Repair frames alone are of no use until there are enough."""
-        return next(self._first.data_numbers(), None) is not None
+        return self._first.has_data
 
     def add(self, frame: FileFrame, quality: Quality) -> None:
         store = self._stores.get(len(frame.body)) or self._new_store(len(frame.body))

@@ -1,5 +1,6 @@
 """The frames of a file that have come, and those that can be rebuilt from them."""
 
+from array import array
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,8 +18,14 @@ class FileStore:
         self.frames_needed = interleaver.data_frames
         self._scratch = Scratch(folder)
         self._slots = np.zeros(interleaver.all_frames, np.uint32)  # by number; from 1, and 0 for none
+        self._data_numbers = array("I")  # as they came, since searching the slots takes long for a huge claim
         self._needed: dict[int, int] = {}  # by block
         self._have_repair_frames: set[int] = set()  # blocks
+
+    @property
+    def has_data(self) -> bool:
+        """Repair frames alone are of no use until there are enough."""
+        return bool(self._data_numbers)
 
     def has(self, number: int) -> bool:
         return bool(self._slots[number])
@@ -55,8 +62,8 @@ class FileStore:
 
     def data_numbers(self, first: int = 0) -> Iterator[int]:
         """Those of the data frames that it has, from `first` on."""
-        present = np.flatnonzero(self._slots[first : self.interleaver.data_frames])
-        return (first + int(index) for index in present)
+        numbers = np.sort(self._data_numbers)
+        return map(int, numbers[numbers >= first])
 
     def close(self) -> None:
         self._scratch.close()
@@ -75,6 +82,8 @@ class FileStore:
     def _put(self, number: int, body: bytes) -> None:
         self._scratch.append(body)
         self._slots[number] = self._scratch.size // self.interleaver.capacity
+        if number < self.interleaver.data_frames:
+            self._data_numbers.append(number)
 
     def _body(self, number: int) -> bytes:
         capacity = self.interleaver.capacity

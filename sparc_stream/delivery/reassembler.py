@@ -47,6 +47,10 @@ class Reassembler:
         return list(zip(self._hole_edges[::2], self._hole_edges[1::2], strict=True))
 
     @property
+    def missing_frames(self) -> int:
+        return self._counts["missing_frames"]
+
+    @property
     def at_rest(self) -> bool:
         """Whether it stands between two streams or packets."""
         return self.previous is None or self.previous.last
@@ -103,7 +107,8 @@ class Reassembler:
 
     def shortfall(self) -> str | None:
         """What the numbers show to be wrong, if anything."""
-        count, restarts = self._counts["missing_frames"], self._counts["cut_packets"]
+        count = self.missing_frames
+        restarts = self._counts["cut_packets"]
         missing = "1 frame is" if count == 1 else f"{count} frames are"
         if restarts:  # some may have come before their turn
             missing = f"up to {missing}"
