@@ -11,6 +11,7 @@ from benchmarks import (
     kernels,
     outer_codes,
     receivers,
+    repair,
     shared_band,
     soak,
     tuning,
@@ -24,6 +25,7 @@ SPEED = [
     *(kernels.frames, flowgraphs.r1_link, receivers.sample_rates, receivers.searching, receivers.memory),
     *(tuning.decode_speed, tuning.idle_speed, tuning.tuner_speed, tuning.tuner_memory),
     *(shared_band.filter_speed, shared_band.peak_speed),
+    repair.repair,
     *(kernels.transform, kernels.iteration, kernels.coupled, kernels.scaling),
     *(flowgraphs.throughput, flowgraphs.start_up, flowgraphs.latency, kernels.typical),
 ]

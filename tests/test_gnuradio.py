@@ -47,13 +47,15 @@ def gnuradio(*arguments):
     return running(*arguments, command=[PYTHON], stdout=None, stderr=None)
 
 
-def send_file(folder, data, flowgraph, channel, options="", both=(), decoding=()):
+def send_file(folder, data, flowgraph, channel, options="", both=(), decoding=(), encoding=()):
     first, second = free_address(), free_address()
     (folder / "in").write_bytes(data)
     code = "--channel", channel, *both
     with (
         gnuradio(*flowgraph, "--source", first, "--sink", second),
-        running("encode", *code, "--in", folder / "in", "--out", f"push+{first}{options}") as encode,
+        running(
+            "encode", *code, *encoding, "--in", folder / "in", "--out", f"push+{first}{options}"
+        ) as encode,
     ):
         ends = "--in", f"pull+{second}{options}", "--out", folder / "out", "--idle-exit", 2
         (folder / "report").write_bytes(cli("decode", *code, *decoding, *ends, "--json").stdout)
@@ -307,11 +309,42 @@ def test_the_tutorial_sends_a_file_through_gnu_radio(tmp_path):
     for folder in ("flowgraphs", "tutorial"):
         (tmp_path / folder).mkdir()
     (tmp_path / "flowgraphs/gnuradio_radio.grc").write_text(flowgraph)
-    (tmp_path / "tutorial/message.txt").write_bytes(5 * DATA)
+    message = "".join(f"{line}\n" for line in range(1, 50_001))
+    (tmp_path / "tutorial/message.txt").write_text(message)
     run_example(
         ["bash", "-euc", f"trap 'kill $(jobs -p) 2>/dev/null || true' EXIT\n{script}"], tmp_path / "tutorial"
     )
-    assert (tmp_path / "tutorial/heard.txt").read_bytes() == 5 * DATA
+    assert (tmp_path / "tutorial/heard.txt").read_text() == message
+
+
+LOSSY_AIR = [AIR, "ofdm", "--flat", "--snr", 5.92, "--offset", 0.01, "--ppm", 30]
+
+
+@pytest.mark.slow
+def test_two_megabytes_arrive_whole_though_a_tenth_of_the_frames_fail(tmp_path, rng):
+    data, encoding = rng.bytes(2 * 2**20), ["--code", "r1", "--waveform", "ofdm", "--repair", "25%"]
+    assert send_file(tmp_path, data, LOSSY_AIR, "awgn", decoding=["--type", "cs8"], encoding=encoding) == data
+    report = json.loads((tmp_path / "report").read_bytes())
+    assert 0.08 < report["crc_failures"] / report["frames"] < 0.16
+
+
+@pytest.mark.slow
+def test_two_receivers_that_join_a_broadcast_at_different_times_both_finish(tmp_path, rng):
+    first, second, data = free_address(), free_address(), rng.bytes(2 * 2**20)
+    (tmp_path / "in").write_bytes(data)
+    sending = "--code", "r1", "--waveform", "ofdm", "--loop", "--in", tmp_path / "in"
+    with (
+        gnuradio(*LOSSY_AIR, "--source", first, "--sink", second),
+        running("encode", *sending, "--out", f"push+{first}"),
+    ):
+        reports = [
+            cli_json("decode", "--in", f"pull+{second}", "--type", "cs8", "--until-whole", "--out", path)
+            for path in (tmp_path / "early", tmp_path / "late")
+        ]
+    assert (tmp_path / "early").read_bytes() == (tmp_path / "late").read_bytes() == data
+    early, late = (report["repaired_frames"] for report in reports)
+    assert early < 400
+    assert late == 2093  # it has heard none of the data frames
 
 
 @pytest.mark.parametrize(("up", "down", "carrier"), [(48, 5, 400e3), (128, 125, 0)])

@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 import zmq
 
-from sparc_stream import Block, BlockError, InputError, SparcCode, blocks
+from sparc_stream import Block, BlockError, InputError, SparcCode, blocks, load_code, parse_channel
+from sparc_stream.codes.file import preset_names
 from sparc_stream.formats.pdu import parse_pdu, serialise_pdu
 from sparc_stream.radio.plain import Plain
 from tests.helpers import (
@@ -109,12 +110,38 @@ def test_a_graph_with_a_loop_ends_once_each_of_its_sinks_has_the_file(transport)
     assert sinks[1].statistics()["repaired_frames"] == DATA_FRAMES
 
 
+@pytest.mark.parametrize("name", preset_names())
+def test_every_preset_can_have_repair_frames(name, rng):
+    code = load_code(name)
+    data, sink = rng.bytes(code.message_bits // 2), blocks.ByteSink(code)
+    chain(blocks.ByteSource(code, data, repair="40%"), Lose(lambda number: number in (0, 2)), sink).run()
+    assert (sink.data, sink.shortfall, sink.statistics()["repaired_frames"]) == (data, None, 2)
+
+
+@pytest.mark.parametrize("waveform", ["plain", "pilots", "ofdm"])
+def test_every_waveform_can_carry_them(waveform):
+    channel, sink = parse_channel("awgn"), blocks.ByteSink(SMALL)
+    chain(
+        blocks.ByteSource(SMALL, DATA, repair="25%"),
+        Lose(lambda number: number % 6 == 1),
+        blocks.Encoder(SMALL),
+        blocks.Modulator(SMALL, waveform),
+        blocks.Demodulator(SMALL, channel, waveform),
+        blocks.GampDecoder(SMALL, channel),
+        blocks.HardDecision(),
+        sink,
+    ).run()
+    assert (sink.data, sink.shortfall, sink.statistics()["repaired_frames"]) == (DATA, None, 4)
+
+
 def test_a_sink_that_has_its_file_leaves_the_others_their_frames():
     source, everything = blocks.ByteSource(SMALL, DATA, repair=40), blocks.ArraySink()
     graph = chain(source, first := blocks.ByteSink(SMALL, until_whole=True), batch=5)
     graph.connect(source, everything)
     graph.run()
     assert (first.data, len(everything.data)) == (DATA, 41 * DATA_FRAMES)
+    counts = first.statistics()
+    assert counts["good_frames"] == DATA_FRAMES + counts["spare_frames"]
 
 
 def test_soft_output_is_not_shifted_by_frames_that_fail_before_the_first_good_one():
@@ -181,6 +208,13 @@ def test_failed_and_cut_frames_that_were_made_up_for_leave_the_status_0(air, rng
     assert done.stdout == DATA
     assert "CRC failures 3, data bytes 1,024, repaired frames 4" in done.stderr
     assert "100% of the file received" in done.stderr
+
+
+def test_repair_frames_are_suggested_only_where_there_were_none(air):
+    bare = np.frombuffer(cli("encode", *SMALL_OPTIONS, input=DATA).stdout, "f4").reshape(-1, FRAME)
+    for frames, suggested in [(bare, True), (air, False)]:
+        done = cli("decode", *SMALL_OPTIONS, input=frames[10:].tobytes(), status=3)
+        assert ("--repair 25%" in done.stderr) == suggested
 
 
 def test_too_few_frames_give_status_3_and_a_file_with_its_holes(air, tmp_path):

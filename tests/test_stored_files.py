@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from sparc_stream import SparcCode, blocks, load_code, parse_channel
@@ -25,6 +26,18 @@ def test_the_recordings_decode_and_the_latest_would_be_written_the_same():
     for version in (1, 2):
         assert cli("decode", *code, "--in", DATA / f"recording-v{version}.f32").stdout == TEXT
     assert cli("encode", *code, input=TEXT).stdout == (DATA / "recording-v2.f32").read_bytes()
+
+
+@pytest.mark.parametrize(("name", "frames"), [("file", 8), ("live", 9)])
+def test_a_recording_with_repair_frames_decodes_without_its_first_three(name, frames):
+    samples = np.fromfile(DATA / f"{name}-v3.f32", "f4").reshape(frames, -1)
+    assert cli("decode", "--code", DATA / "code-v1.toml", input=samples[3:].tobytes()).stdout == TEXT
+
+
+def test_a_file_would_get_the_same_repair_frames_again(tmp_path):
+    (tmp_path / "text").write_bytes(TEXT)
+    again = cli("encode", "--code", DATA / "code-v1.toml", "--repair", "50%", "--in", tmp_path / "text")
+    assert again.stdout == (DATA / "file-v3.f32").read_bytes()
 
 
 def test_the_first_recordings_messages_still_give_its_very_samples(tmp_path):
