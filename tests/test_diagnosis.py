@@ -10,7 +10,7 @@ from sparc_stream.formats.samples import SAMPLE_TYPES
 from sparc_stream.radio.margin import need_of
 from sparc_stream.simulation.frames import random_symbols
 from tests.helpers import cli
-from tests.radios import air, hear, pieces, transmit
+from tests.radios import ECHOES, air, hear, pieces, transmit
 
 CODE = SparcCode(512, 64, 1.4)
 SENT, ALL = random_symbols(CODE, 0, np.arange(4)), list(range(4))
@@ -170,6 +170,23 @@ def test_lost_and_inserted_samples_are_named(waveform, slip, words, row):
         size = re.search(f"came {words}, by about (\\d+)", heard.causes[0])[1]
         assert int(size) == pytest.approx(abs(slip), abs=2)
     assert "too noisy" not in heard.causes[0]
+
+
+@pytest.mark.parametrize("waveform", ["pilots", "ofdm"])
+@pytest.mark.parametrize("silence", [2048, 4096, 8192])
+def test_an_underrun_of_any_length_is_named(waveform, silence):
+    sent = transmit(CODE, SENT, waveform, lead_in=0, tail=0)
+    interrupted = np.insert(sent, [len(sent) * 3 // 8] * silence, 0)
+    heard = hear(CODE, SENT, air(interrupted, 25), waveform)
+    assert heard.good == [0, 2, 3]
+    assert_named(heard, "underrun")
+
+
+@pytest.mark.parametrize("waveform", ["pilots", "ofdm"])
+@pytest.mark.parametrize("snr", [2, 5, 8])
+def test_steady_noise_behind_echoes_is_not_called_bursts(waveform, snr):
+    items = air(transmit(CODE, SENT, waveform), snr, echoes=ECHOES if waveform == "ofdm" else [1, 0.3j])
+    assert_named(hear(CODE, SENT, items, waveform), "too noisy")
 
 
 def test_the_last_frame_of_a_burst_is_not_said_to_have_lost_samples():

@@ -6,9 +6,11 @@ import pytest
 from sparc_stream import Frames, InputError, blocks, load_code
 from sparc_stream.kernels.receiver.spectra import BINS
 from sparc_stream.radio.interferers import parse_interferer
+from sparc_stream.radio.margin import margin_figures
+from sparc_stream.radio.ofdm import Ofdm
 from sparc_stream.simulation.frames import random_symbols
 from tests.helpers import cli, cli_json
-from tests.radios import ECHOES, air, hear, pieces, through, transmit
+from tests.radios import ECHOES, air, demodulated, hear, pieces, through, transmit
 
 R1 = load_code("r1")
 SENT = random_symbols(R1, 0, np.arange(20))
@@ -150,6 +152,52 @@ def test_foreign_packets_give_no_frame_and_no_advice(waveform, code, use_filter,
     heard = hear(code, SENT, fsk_packets(rng), waveform, filtered=use_filter)
     assert (heard.found, heard.figures["shortfall"]) == (0, None)
     assert "as is normal until the sender begins" in heard.faults.latest
+
+
+def test_another_modems_ofdm_gives_no_frame_and_no_advice(rng):
+    """It has our symbol's size, and starts each packet with one symbol twice over."""
+    parts = []
+    for _ in range(40):
+        cells = np.zeros((20, 256), complex)
+        cells[:, np.r_[-104:0, 1:105]] = np.exp(2j * np.pi * rng.integers(4, size=(20, 208)) / 4)
+        cells[1] = cells[0]
+        symbols = 4 * np.fft.ifft(cells)
+        parts += [np.zeros(3000), np.hstack([symbols[:, -20:], symbols]).ravel()]
+    heard = hear(None, SENT, air(np.concatenate(parts), 25), None)
+    assert (heard.found, heard.figures["shortfall"]) == (0, None)
+
+
+def test_a_frame_survives_a_pulse_over_its_whole_preamble():
+    items = transmit(R1, SENT[:3], "ofdm", lead_in=0, tail=0)
+    start, head = len(items) // 3, Ofdm(R1).head
+    items[start : start + head] += air(np.zeros(head), -25)
+    assert hear(R1, SENT, air(np.pad(items, 3000), 15), "ofdm", decoder="vamp").good == [0, 1, 2]
+
+
+@both
+def test_the_fastest_preset_under_pulses_does_cross_them(waveform):
+    """Capacity alone would promise far more: a tenth of the samples erased costs little of it."""
+    pulses = ["pulses:20dB,period=2003"]
+    fastest = load_code(heard_with(pulses, waveform, snr_db=28).figures["fastest_preset"])
+    sent = random_symbols(fastest, 0, np.arange(20))
+    heard = heard_with(pulses, waveform, sent, fastest, snr_db=28)
+    assert fastest.rate >= R1.rate
+    assert len(heard.good) == heard.found > 0  # pulses on a burst's first preambles hide them at any rate
+
+
+def test_the_figures_start_again_when_the_code_changes():
+    other = load_code("r0.5")
+    strong = air(transmit(R1, SENT[:8], "ofdm"), 25)
+    weak = air(transmit(other, random_symbols(other, 0, np.arange(2)), "ofdm"), 4 - 0.9)
+    _, demodulator = demodulated(None, np.concatenate([strong, weak]), "ofdm")
+    figures = demodulator.statistics()
+    assert figures["code"] == "r0.5"
+    assert figures["effective_snr_db"] == pytest.approx(4, abs=0.6)
+
+
+def test_no_preset_is_recommended_for_signs():
+    assert margin_figures(R1, False, 12, 12)["fastest_preset"] == "r1.5"
+    assert margin_figures(R1, True, 12, 12)["fastest_preset"] is None
 
 
 @pytest.mark.slow

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from sparc_stream import InputError, SparcCode, blocks, load_code
+from sparc_stream import InputError, RateWarning, SparcCode, blocks, load_code
 from sparc_stream.radio.ofdm import Ofdm
 from sparc_stream.radio.peaks import LIMITS, PeakLimiter, limit_for
 from sparc_stream.simulation.frames import random_symbols
@@ -90,7 +90,9 @@ def test_a_frame_that_fails_for_noise_is_not_blamed_on_the_limiter():
 def test_too_low_a_peak_for_the_code_is_named():
     code = load_code("r2")
     sent = random_symbols(code, 0, np.arange(4))
-    causes = hear(code, sent, air(transmit(code, sent, "ofdm", peak=3), 35), "ofdm", decoder="vamp").causes
+    with pytest.warns(RateWarning, match="distorts the signal more than this code can bear"):
+        stream = transmit(code, sent, "ofdm", peak=3)
+    causes = hear(code, sent, air(stream, 35), "ofdm", decoder="vamp").causes
     assert ["raise its --peak" in cause for cause in causes] == [True] * 4
 
 

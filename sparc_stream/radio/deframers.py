@@ -152,6 +152,7 @@ class PreambleDeframer(Deframer):
         self._candidates = Candidates(waveforms)
         self._waveform = waveforms[0]  # of the last frame
         self._previous = _NO_FIT
+        self._signal_went_on = False  # when the lock was last lost
         # Places within the buffer.
         self._searched = 0  # no frame that is yet to come starts before this
         self._due = 0  # where the last frame ended
@@ -176,7 +177,7 @@ class PreambleDeframer(Deframer):
         sighting = self._sighting
         if (
             sighting
-            and sighting.fit.sure
+            and sighting.fit.clear
             and sighting.agreements
             and not self._previewed
             and not self._opening_agrees(sighting)
@@ -239,7 +240,7 @@ class PreambleDeframer(Deframer):
             return  # it may be a period off, so the search has yet to judge this stretch
         if self._opening_agrees(sighting):
             self._faults.count("cut_frames", "a frame was cut short by the next one")
-        elif sighting.fit.sure:
+        elif sighting.fit.clear:
             follows = self._previous is not _NO_FIT and abs(sighting.start - self._due) <= _ABUTTING
             self._faults.count("unknown_frames", _NO_PILOTS if follows else _UNKNOWN_CODE)
         self._search_from(sighting.start + sighting.waveform.head)
@@ -258,7 +259,8 @@ class PreambleDeframer(Deframer):
         waveform = found.waveform
         if following:
             slip = following.start - self._due
-            between_bursts = abs(slip - waveform.tail - waveform.lead_in) <= waveform.timing_slack
+            usual_pause = abs(slip - waveform.tail - waveform.lead_in) <= waveform.timing_slack
+            between_bursts = usual_pause and not self._signal_went_on
             if waveform.timing_slack < abs(slip) < waveform.length and not between_bursts:
                 found = replace(found, slip=slip)
         self._finished = None
@@ -360,7 +362,8 @@ class PreambleDeframer(Deframer):
         return after > _FADED * before or self._erased_near(self._due)
 
     def _lose_lock(self) -> None:
-        if self._signal_goes_on():
+        self._signal_went_on = self._signal_goes_on()
+        if self._signal_went_on:
             self._faults.counts["lock_losses"] += 1
         self.locked = False
 

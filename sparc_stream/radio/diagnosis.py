@@ -35,6 +35,8 @@ _AMPLE_DB = 2.5  # above the code's need, to clear noise of blame: one preamble 
 _FEWEST_STEPS = 5  # of a converter, that a signal must span
 _SEGMENTS = 8  # of a frame, whose powers are compared
 _RESTLESS = 0.3  # the share of the pilots spent on gain and phase at which they are no longer followed
+_BURSTY_DB = 1.0  # by which the noise's mean exceeds its harmonic mean
+_DROPPED_OUT = 0.25  # of the preamble's power
 _MOST_ITEMS = 2**18  # of each type that are searched
 _SHORTEST_PREAMBLES = CodeParameters(16, 2, 1)  # any code's preamble starts as this one's does
 
@@ -42,7 +44,9 @@ _SHORTEST_PREAMBLES = CodeParameters(16, 2, 1)  # any code's preamble starts as 
 def why_failed(code: CodeParameters, evidence: Evidence, opening: Array) -> str:
     """`opening` has the frame's first values, as they were received."""
     if not evidence.found:
-        return "its preamble was not found: the SNR is too low, or the frequency offset too large"
+        return (
+            "its preamble was not found: the SNR is too low, a pulse hit it, or the frequency is too far off"
+        )
     with np.errstate(all="ignore"):  # wild samples make a test's figure NaN, and it then finds nothing
         return next(_FailedFrame(code, evidence, opening).causes(), None) or _noise_verdict(code, evidence)
 
@@ -70,8 +74,10 @@ class _FailedFrame:
             when = "late" if evidence.slip > 0 else "early"
             yield (
                 "samples were lost or inserted, as when a buffer is dropped or the sender underruns: "
-                f"the next preamble came {when}, by about {abs(evidence.slip):,.0f}"
+                f"the next preamble came {when}, by about {abs(evidence.slip):,.0f}, give or take a frame"
             )
+        if evidence.fade < _DROPPED_OUT and not evidence.hit and not self._moves_too_fast():
+            yield "the signal drops out within the frame, as when the sender underruns, or in a deep fade"
         plain = not evidence.tracked and self._head <= len(self._values)
         if evidence.llrs and plain and self._head:
             yield from self._llr_scale()
@@ -83,11 +89,14 @@ class _FailedFrame:
                 yield from self._unsteadiness(gaussian) if plain else ()
         if evidence.missing:
             yield f"its last {evidence.missing:.0f} samples did not come; flush them with encode --tail"
-        if evidence.movement > _RESTLESS * (2 if evidence.spreads else 1) and not evidence.hit:
+        if self._moves_too_fast() and not evidence.hit:
             yield (
-                "the gain or the phase moves too fast to follow, or the signal dropped out; slow any AGC, "
-                "remove any carrier loop, or raise the sample rate"
+                "the gain or the phase moves too fast to follow, or the signal dropped out, as in an "
+                "underrun; slow any AGC, remove any carrier loop, or raise the sample rate"
             )
+
+    def _moves_too_fast(self) -> bool:
+        return self._evidence.movement > _RESTLESS * (2 if self._evidence.spreads else 1)
 
     def _distortions(self, gaussian: bool) -> Iterator[str]:
         body, kind = self._body, self._evidence.kind
@@ -195,7 +204,7 @@ def _noise_verdict(code: CodeParameters, evidence: Evidence) -> str:
     needed = f"{need.snr_db:.1f} dB that the code needs" + (
         "" if need.basis == "measurement" else " in theory"
     )
-    if worth_db > snr_db + 1 and not _is_ample(code, evidence):
+    if decibels(evidence.harmonic_noise) > snr_db + _BURSTY_DB and not _is_ample(code, evidence):
         return f"{measured}, and its noise comes in bursts: suspect interference, or a signal that drops out"
     if min(snr_db, worth_db) < need.snr_db:
         return (
@@ -355,7 +364,7 @@ class _Silence:
     def _piloted_causes(self, shortest: PilotedWaveform) -> Iterator[str]:
         ours = self._ours[shortest.name]
         fit = _find(shortest, self._signal(self._kind_for(ours)), 0.5)
-        if fit and abs(fit.frequency) > MOST_OFFSET:
+        if fit and fit.clear and abs(fit.frequency) > MOST_OFFSET:
             higher = (fit.frequency > 0) != fit.mirrored
             yield (
                 f"the frequency offset is {abs(fit.frequency):.1%} of the signal rate, and the most is "

@@ -23,6 +23,7 @@ class Evidence(NamedTuple):
     # What was measured.
     noise: float = math.nan  # 1/SNR
     equivalent_noise: float = math.nan  # of a flat, steady channel that would do as well
+    harmonic_noise: float = math.nan  # the harmonic mean of its noise variances
     damaged: float = False  # whether it is much noisier than its preamble
     gain: float = 1  # in magnitude
     gain_step: float = 0  # from its preamble to a neighbour's, as a natural logarithm
@@ -31,6 +32,7 @@ class Evidence(NamedTuple):
     movement: float = 0  # the share of the pilots that went into following the gain and phase
     missing: float = 0  # items, from its end
     slip: float = 0  # items by which the next frame came late
+    fade: float = math.nan  # the power of its weakest stretch, over that of its preamble
     hit: float = 0  # the share of it that was notched out or erased
     # The type that its samples were stored as, by `type_as_numbers`.
     letter: float = 0

@@ -10,8 +10,12 @@ from sparc_stream.codes.file import PRESETS, load_code, preset_measurement, pres
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.theory.prediction import predicted_ser
 
+NO_MARGIN = dict.fromkeys(("effective_snr_db", "needed_snr_db", "margin_db", "fastest_preset"))
 SPARE_DB = 1.0  # that a preset must have left to be recommended, for the receiver's loss and the SNR's error
 
+# If echoes or pulses cost a link more than this, their cost to another code is less sure.
+_UNEVEN_DB = 3.0
+_UNEVEN_SPARE_DB = 3.0  # that a faster preset must then have left
 _LOWEST_DB, _HIGHEST_DB = -40.0, 60.0
 _BISECTIONS = 10  # to 0.1 dB
 
@@ -73,17 +77,29 @@ def _least(works: Callable[[float], bool]) -> float:
     return high
 
 
-def margin_figures(code: CodeParameters | None, signs: bool, snr_db: float | None) -> dict[str, Any]:
-    """For a link that is worth so high an SNR. Only a preset has a margin: its need has been measured."""
-    if code is None or snr_db is None:
-        return dict.fromkeys(("effective_snr_db", "needed_snr_db", "margin_db", "fastest_preset"))
-    needed = _measured_need(code, signs)
+def _fastest_preset(code: CodeParameters, snr_db: float, effective_db: float) -> str | None:
+    uneven = snr_db - effective_db > _UNEVEN_DB
+
+    def is_carried(preset: _Preset) -> bool:
+        spare_db = _UNEVEN_SPARE_DB if uneven and preset.code.rate > code.rate else SPARE_DB
+        return preset.snr_db + spare_db <= effective_db
+
     # The long presets are left out: their frames take a radio too long to be a choice for it.
-    carried = [each for each in _presets() if each.name.startswith("r") and each.snr_db + SPARE_DB <= snr_db]
+    carried = [each for each in _presets() if each.name.startswith("r") and is_carried(each)]
     fastest = max(carried, key=lambda each: (round(each.code.rate, 1), -each.snr_db), default=None)
+    return fastest.name if fastest else None
+
+
+def margin_figures(code: CodeParameters, signs: bool, snr_db: float, worth_db: float) -> dict[str, Any]:
+    """For a link with that SNR, which does as well as a flat, steady one at `worth_db`.
+
+    Only a preset has a margin, since its need has been measured.
+    """
+    effective_db = min(snr_db, worth_db)
+    needed_db = _measured_need(code, signs)
     return {
-        "effective_snr_db": snr_db,
-        "needed_snr_db": needed,
-        "margin_db": None if needed is None else snr_db - needed,
-        "fastest_preset": fastest.name if fastest else None,
+        "effective_snr_db": effective_db,
+        "needed_snr_db": needed_db,
+        "margin_db": None if needed_db is None else effective_db - needed_db,
+        "fastest_preset": None if signs else _fastest_preset(code, snr_db, effective_db),
     }

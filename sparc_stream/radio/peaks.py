@@ -5,6 +5,7 @@ subtracted. That lets some of each peak grow back, so it is done three times.
 """
 
 import functools
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy.special import i0
 from sparc_stream.base.arrays import Array, Floats
 from sparc_stream.base.checks import real_number
 from sparc_stream.codes.parameters import CodeParameters
-from sparc_stream.errors import InputError
+from sparc_stream.errors import InputError, RateWarning
 from sparc_stream.kernels.peak_cancelling import SPARE, add_filtered, cancel_peaks
 
 Peak = float | str | None  # in dB, or "auto"
@@ -62,14 +63,22 @@ def limit_for(peak: float | str, code: CodeParameters) -> Limit:
         peak_db = _best_peak(code)
     else:
         peak_db = real_number("peak, in dB above the mean power,", peak, _LOWEST, _HIGHEST)
-    return Limit(*(float(np.interp(peak_db, table[:, 1], column)) for column in table.T))
+    limit = Limit(*(float(np.interp(peak_db, table[:, 1], column)) for column in table.T))
+    if peak != "auto" and -limit.distortion < _needed_db(code):
+        advice = "distorts the signal more than this code can bear, even with no noise; raise it"
+        warnings.warn(f"a peak of {limit.peak:.3g} dB {advice}", RateWarning, stacklevel=2)
+    return limit
+
+
+def _needed_db(code: CodeParameters) -> float:
+    from sparc_stream.radio.margin import need_of  # which a sender with no limit need not load
+
+    need = need_of(code)
+    return need.snr_db if need.basis == "measurement" else need.snr_db + _BEYOND_THEORY_DB
 
 
 def _best_peak(code: CodeParameters) -> float:
-    from sparc_stream.radio.margin import need_of  # which only "auto" has to load
-
-    need = need_of(code)
-    needed_db = need.snr_db if need.basis == "measurement" else need.snr_db + _BEYOND_THEORY_DB
+    needed_db = _needed_db(code)
     peaks = np.linspace(_LOWEST, _HIGHEST, 61)
     distortions = 10 ** (
         np.interp(peaks, [each.peak for each in LIMITS], [each.distortion for each in LIMITS]) / 10

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sparc_stream.base.arrays import Floats
-from sparc_stream.kernels.receiver.statistics import kurtosis, rails
+from sparc_stream.base.arrays import Floats, read_only
+from sparc_stream.kernels.receiver.statistics import equivalent_variance, harmonic_variance, kurtosis, rails
 from sparc_stream.radio.waveform import Reception
 
 SIGNIFICANT = 5.0  # standard deviations
@@ -24,12 +24,17 @@ def decibels(noise: float) -> float:
 
 
 def equivalent_noise(reception: Reception) -> float | None:
-    """The noise of a flat, steady channel with the same capacity. Echoes and fades make it the larger."""
+    """That of a flat, steady channel that would do as well. Echoes, fades and pulses make it the larger."""
     if reception.variance is None:
         return reception.noise
-    capacities = np.log1p(1 / (reception.variance[::14] + _LEAST_NOISE))
-    capacities[np.isnan(reception.samples[::14])] = 0
-    return 1 / max(math.expm1(capacities.sum() / len(capacities)), 1e-9)
+    samples, variances = (np.asarray(each, np.float32) for each in (reception.samples, reception.variance))
+    return equivalent_variance(read_only(samples), read_only(variances))
+
+
+def harmonic_noise(reception: Reception) -> float:
+    if reception.variance is None:
+        return math.nan
+    return harmonic_variance(read_only(np.asarray(reception.variance, np.float32)))
 
 
 def clipped_share(values: Floats) -> float:
@@ -50,6 +55,11 @@ class Readings:
         self._clock_sum = self._clock_precision = 0.0
         self._latest: Reception | None = None
         self._frames = 0
+
+    def forget(self) -> None:
+        """The frames from here on may be another sender's."""
+        self._noises.clear()
+        self._clock_sum = self._clock_precision = 0.0
 
     def add(self, reception: Reception, equivalent: float | None) -> None:
         self._frames += 1

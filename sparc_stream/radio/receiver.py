@@ -12,9 +12,9 @@ import numpy as np
 from sparc_stream.base.arrays import Array, Doubles, Floats, read_only
 from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.channels.base import Channel
-from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.edges.base import Chunk
 from sparc_stream.formats.samples import SampleType
+from sparc_stream.kernels.receiver.statistics import deepest_fade
 from sparc_stream.radio.bare_floats import RealOrPairedDeframer
 from sparc_stream.radio.deframers import (
     MOST_MISSING,
@@ -27,10 +27,17 @@ from sparc_stream.radio.deframers import (
     TagDeframer,
 )
 from sparc_stream.radio.evidence import OPENING_VALUES, Evidence
-from sparc_stream.radio.margin import margin_figures
+from sparc_stream.radio.margin import NO_MARGIN, margin_figures
 from sparc_stream.radio.notches import NO_NOTCHES, NotchLog, blanked
 from sparc_stream.radio.preamble import as_signal
-from sparc_stream.radio.readings import Readings, clipped_share, decibels, equivalent_noise, flatness
+from sparc_stream.radio.readings import (
+    Readings,
+    clipped_share,
+    decibels,
+    equivalent_noise,
+    flatness,
+    harmonic_noise,
+)
 from sparc_stream.radio.waveform import Fit, Reception, Waveform
 
 FAULTS = "bad_samples", "cut_frames", "completed_frames", "lock_losses"
@@ -62,7 +69,11 @@ def load_kernels(waveform: Waveform) -> None:
         waveform.search(signal, 0, waveform.head)
         waveform.confirm(signal, 0, Fit())
     reception = waveform.demodulate(signal, 0, Fit(), np.array([blanked(0, 0)]))
-    _is_limited(Found(waveform, reception, signal, 0))
+    found = Found(waveform, reception, signal, 0)
+    _is_limited(found)
+    _deepest_fade(found)
+    equivalent_noise(reception)
+    harmonic_noise(reception)
 
 
 def _deframer_for(waveforms: Sequence[Waveform], marking: Marking, faults: FaultLog) -> Deframer:
@@ -110,7 +121,7 @@ class Receiver:
         self._kind = kind
         self._faults = faults
         self._readings = Readings()
-        self._code: CodeParameters | None = None  # of the last frame
+        self._waveform: Waveform | None = None  # of the last frame
         self._carries_llrs = channel._gives_llrs and not any(waveform.bounded for waveform in waveforms)
         self._next_offset: int | None = None  # that a chunk has if nothing is lost before it
         self._provisional: Found | None = None
@@ -142,14 +153,15 @@ class Receiver:
     def figures(self, sample_rate: float | None = None) -> dict[str, Any]:
         figures = self._readings.figures(sample_rate)
         noises = figures["noise_variance"], figures["equivalent_noise_variance"]
-        worth_db = None if None in noises else decibels(max(noises))
-        margin = margin_figures(self._code, self._channel.binary_input, worth_db)
+        margin = NO_MARGIN
+        if self._waveform and None not in noises:
+            margin = margin_figures(self._waveform.code, self._channel.binary_input, *map(decibels, noises))
         return {"locked": self.deframer.locked, **figures, **margin}
 
     @staticmethod
     def no_figures() -> dict[str, Any]:
         """Those of a receiver that has had no samples."""
-        return {"locked": False, **Readings().figures(), **margin_figures(None, False, None)}
+        return {"locked": False, **Readings().figures(), **NO_MARGIN}
 
     def _bridge_gap(self, chunk: Chunk) -> Iterator[Received]:
         lost = 0 if self._next_offset is None else chunk.offset - self._next_offset
@@ -199,8 +211,10 @@ class Receiver:
         measured = reception
         if equivalent is not None and not (evidence.spreads or evidence.signs) and _is_limited(found):
             measured = replace(reception, noise=None)  # known symbols of one size pass a limiter unharmed
+        if found.waveform is not self._waveform:
+            self._readings.forget()
+        self._waveform = found.waveform
         self._readings.add(measured, equivalent)
-        self._code = found.waveform.code
         return self._frame(found.waveform, reception, measured.noise, evidence, found.items.view(np.float32))
 
     def _evidence(self, found: Found, noise: float | None, equivalent: float | None) -> Evidence:
@@ -218,6 +232,7 @@ class Receiver:
             gaussian_noise=channel._adds_gaussian_noise,
             noise=math.nan if noise is None else noise,
             equivalent_noise=math.nan if equivalent is None else equivalent,
+            harmonic_noise=harmonic_noise(reception),
             damaged=found.damaged,
             gain=abs(reception.fit.gain),
             gain_step=step.real,
@@ -226,6 +241,7 @@ class Receiver:
             movement=reception.movement,
             missing=found.missing,
             slip=found.slip,
+            fade=_deepest_fade(found),
             hit=found.notched + erased,
         ).stored_as(self._kind)
 
@@ -251,6 +267,11 @@ class Receiver:
         size = min(OPENING_VALUES, waveform.length * waveform.width)
         opening = values[:size] if len(values) >= size else np.pad(values, (0, size - len(values)))
         return Received(waveform, samples, meta, evidence, opening)
+
+
+def _deepest_fade(found: Found) -> float:
+    waveform = found.waveform
+    return deepest_fade(found.items, waveform.head) if waveform.tracks_channel else math.nan
 
 
 def _is_limited(found: Found) -> bool:

@@ -13,6 +13,8 @@ from sparc_stream.codes.book import fingerprint
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.radio.notches import NO_NOTCHES
 
+_CLEAR_NOISE = 0.8  # an SNR of 1 dB, which random symbols in our preamble's shape do not reach
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -24,6 +26,11 @@ class Fit:
     mirrored: bool = False
     step: complex | None = None  # the gain's ratio to that of the frame before, or the next one's to this
     sure: bool = True  # whether it is beyond what noise or interference could pass for
+
+    @property
+    def clear(self) -> bool:
+        """Whether it is ours beyond doubt, with no pilots to say so. A like modem's may seem `sure`."""
+        return self.sure and self.noise < _CLEAR_NOISE
 
 
 @dataclass(frozen=True)

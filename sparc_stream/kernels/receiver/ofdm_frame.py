@@ -29,6 +29,7 @@ _QUIETEST = 1e-6  # the least noise in a preamble, against its signal
 _WHOLE = 0.98  # of a symbol's samples. With a larger hole it leaks between carriers, so its pilots mislead
 _SPOILT = 0.05  # the share of a pilot that a notch may take before it misleads
 _GONE = 0.8  # and of a data cell, before what is left is mostly the interferer's
+_GUESSED_NOISE = 0.1  # against the signal
 _MARGIN = 2 * PREFIX  # samples on either side of a frame, into which the FFT may move
 
 
@@ -168,6 +169,24 @@ def _begin(
 
 
 @array_routine
+def _power_of(samples: Array) -> float:
+    total = 0.0
+    for sample in samples:
+        total += power(sample)
+    return total / samples.size
+
+
+@array_routine
+def _single_path(samples: Array) -> tuple[Array, float]:
+    """A response and a noise to start from, if a pulse has erased the whole preamble."""
+    level = max(_power_of(samples), 1e-12)
+    response = complex_zeros(WIDTH)
+    response[:] = math.sqrt(level)
+    _delay(response, PREFIX // 2)
+    return response, _GUESSED_NOISE * level
+
+
+@array_routine
 def _dc_floors(frequency: float, samples: int) -> Doubles:
     """The noise that removing the frame's mean has put on the carriers that the offset had put near DC."""
     floors, sine = zeros(WIDTH), math.sin(math.pi * frequency * SIZE)
@@ -201,6 +220,8 @@ def demodulate(
     filled = _fill_preamble(samples, present, layout.head, frequency)
     _mark(present, filled, 1)
     position, cells, guess, noise = _begin(tables, layout, samples, present, lost, frequency)
+    if _power_of(samples[_MARGIN + PREFIX : _MARGIN + layout.head * SYMBOL - PREFIX]) == 0:
+        guess, noise = _single_path(samples)
     _mark(present, filled, 0)  # the copies serve for a first guess, but their noise is not new
     for n in filled:
         samples[n] = 0

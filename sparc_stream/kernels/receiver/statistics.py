@@ -1,12 +1,18 @@
-"""The measures by which a signal shows that it has been clipped."""
+"""Measures of a received frame: how clipped it is, how uneven, and what its noise is worth."""
 
 import math
 
 import numpy as np
 
-from sparc_stream.base.arrays import Floats
-from sparc_stream.kernels.jit import brief_kernel
+from sparc_stream.base.arrays import Array, Floats
+from sparc_stream.kernels.jit import array_routine, brief_kernel
 from sparc_stream.kernels.vector import LANES, largest, load, maximum, splat
+
+_STRIDE = 14  # between the samples whose variances stand for all
+# The variance of a decoder's estimate where it is likeliest to stall, over the noise's rms.
+_BOTTLENECK = 1.2
+_ROUNDS = 8
+_SEGMENTS = 16
 
 
 @brief_kernel
@@ -36,3 +42,53 @@ def kurtosis(values: Floats, width: int) -> float:
         first, second = (values[2 * n] - even) ** 2, (values[2 * n + 1] - odd) ** 2
         squares, fourths = squares + first + second, fourths + first * first + second * second
     return 2 * count * fourths / squares**2
+
+
+@brief_kernel
+def equivalent_variance(samples: Floats, variances: Floats) -> float:
+    """That of a white noise which leaves a decoder as well off as these variances do. NaN is an erasure.
+
+    If its estimate of the codeword has the variance v, the samples are worth 1/mean(1/(v + variance)) - v.
+    That is taken at the bottleneck of a code that can just bear the result.
+    """
+    chosen = np.where(np.isnan(samples[::_STRIDE]), np.float32(math.inf), variances[::_STRIDE])
+    noise = 1.0
+    for _ in range(_ROUNDS):
+        doubt = min(_BOTTLENECK * math.sqrt(noise), 1.0)
+        precision = 1e-9
+        for variance in chosen:
+            precision += 1 / (doubt + variance)
+        noise = max(chosen.size / precision - doubt, 1e-9)
+    return noise
+
+
+@brief_kernel
+def harmonic_variance(variances: Floats) -> float:
+    """Their harmonic mean. Echoes leave it at the frame's mean noise, and bursts of noise put it below."""
+    chosen = variances[::_STRIDE]
+    precision = 1e-9
+    for variance in chosen:
+        precision += 1 / variance
+    return chosen.size / precision
+
+
+@array_routine
+def _variance(items: Array) -> float:
+    total = 0j
+    squares = 0.0
+    for item in items:
+        total += item
+        squares += item.real * item.real + item.imag * item.imag
+    return squares / items.size - abs(total / items.size) ** 2
+
+
+@brief_kernel
+def deepest_fade(items: Array, head: int) -> float:
+    """The power of a frame's weakest stretch, over that of its first `head` items."""
+    length = max((items.size - head) // _SEGMENTS, head)
+    weakest = math.inf
+    for first in range(head, items.size - length + 1, length):
+        power = _variance(items[first : first + length])
+        if power < weakest:
+            weakest = power
+    return weakest / _variance(items[:head])
