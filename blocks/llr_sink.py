@@ -21,6 +21,7 @@ class LlrSink(ByteSink):
         code, where, whole, until_whole: As for `ByteSink`.
 
     Example:
+        >>> import numpy as np
         >>> from sparc_stream import Awgn, Flowgraph, blocks
         >>> code, graph = SparcCode(64, 16, 0.5), Flowgraph()
         >>> decoder, sink = blocks.GampDecoder(code, Awgn(100), output="llrs"), LlrSink(code)

@@ -188,16 +188,14 @@ HEADERS = [
 def test_any_header_under_a_valid_crc_is_counted(bodies, packets, until_whole):
     writer = MemoryWriter()
     delivery = Delivery(writer, FaultLog(silent=True), packets=packets, until_whole=until_whole)
-    taken = 0
     for body in (body.ljust(28, b"\0")[:28] for body in bodies):
         frame = np.frombuffer(body + zlib.crc32(body).to_bytes(4, "big"), np.uint8)
         [payload] = PayloadFormat(32, 8).from_symbols(frame[None])
-        if not delivery.concluded:
-            taken += 1
         delivery.add(payload, Quality())
     delivery.finish()
     delivery.close()
-    assert sum(delivery.totals[name] for name in ("good_frames", "crc_failures", "repeated_frames")) == taken
+    counted = sum(delivery.totals[name] for name in ("good_frames", "crc_failures", "repeated_frames"))
+    assert counted == len(bodies)
     assert len(writer.data) < 2**26 + 2**14
 
 
