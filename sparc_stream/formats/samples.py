@@ -70,9 +70,15 @@ class SampleType:
             return (samples >= 0).astype(np.uint8), 0
         if self.number.kind == "f":
             return np.ascontiguousarray(samples, self.number).view(self.item), 0
-        rounded, most = np.rint(samples * self.unit + self.zero), np.iinfo(self.number).max
-        kept = rounded.clip(0 if self.zero else -most, most)
-        return kept.astype(self.number).view(self.item), int(np.count_nonzero(kept != rounded))
+        most = np.iinfo(self.number).max
+        least = 0 if self.zero else -most
+        levels = samples * self.unit  # a new array, which is then changed in place for speed
+        levels += self.zero
+        np.rint(levels, out=levels)
+        clipped = levels.size - int(np.count_nonzero((least <= levels) & (levels <= most)))
+        if clipped:
+            levels = levels.clip(least, most)
+        return levels.astype(self.number).view(self.item), clipped
 
 
 BITS = SampleType("bits", np.dtype("u1"), np.dtype("u1"))
