@@ -56,8 +56,8 @@ def equivalent_variance(samples: Floats, variances: Floats) -> float:
     for _ in range(_ROUNDS):
         doubt = min(_BOTTLENECK * math.sqrt(noise), 1.0)
         precision = 1e-9
-        for variance in chosen:
-            precision += 1 / (doubt + variance)
+        for n in range(chosen.size):  # an index lets the loop be vectorised
+            precision += 1 / (doubt + chosen[n])
         noise = max(chosen.size / precision - doubt, 1e-9)
     return noise
 
@@ -74,12 +74,13 @@ def harmonic_variance(variances: Floats) -> float:
 
 @array_routine
 def _variance(items: Array) -> float:
-    total = 0j
-    squares = 0.0
-    for item in items:
-        total += item
+    real = imaginary = squares = 0.0
+    for n in range(items.size):
+        item = items[n]
+        real += item.real
+        imaginary += item.imag
         squares += item.real * item.real + item.imag * item.imag
-    return squares / items.size - abs(total / items.size) ** 2
+    return squares / items.size - (real**2 + imaginary**2) / items.size**2
 
 
 @brief_kernel
