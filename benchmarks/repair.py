@@ -30,6 +30,7 @@ _COMMAND = sys.executable, "-m", "sparc_stream.cli"
 _LOSS = 0.1
 _FRAME_BYTES = Plain(_CODE, 1).length  # as int8
 _READ_FRAMES = 100
+_SMALL_RUNS = 3
 
 
 class _Cost(NamedTuple):
@@ -65,7 +66,9 @@ def _commands(original: Path, copy: Path) -> tuple[_Cost, _Cost]:
         while samples := encode.stdout.read(_READ_FRAMES * _FRAME_BYTES):
             frames = np.frombuffer(samples, np.int8).reshape(-1, _FRAME_BYTES)
             decode.stdin.write(frames[rng.random(len(frames)) > _LOSS].tobytes())
-    return _cost_of(encode), _cost_of(decode)
+    costs = _cost_of(encode), _cost_of(decode)
+    _require_same(original, copy)
+    return costs
 
 
 def _repair_alone(original: Path, copy: Path) -> tuple[float, float]:
@@ -84,6 +87,7 @@ def _repair_alone(original: Path, copy: Path) -> tuple[float, float]:
     sending = time.process_time() - began - receiving
     for part in (delivery, writer, file):
         part.close()
+    _require_same(original, copy)
     return sending, receiving
 
 
@@ -95,18 +99,19 @@ def _require_same(original: Path, copy: Path) -> None:
 
 def repair() -> Iterator[Row]:
     load_kernels()
-    seconds = {}
     with tempfile.TemporaryDirectory() as folder:
-        original, copy = Path(folder, "original"), Path(folder, "copy")
-        for megabytes in (100, 1000):
-            _random_file(original, megabytes)
-            seconds[megabytes] = _repair_alone(original, copy)
-            _require_same(original, copy)
-        costs = _commands(original, copy)
-        _require_same(original, copy)
+        small_file, large_file, copy = (Path(folder, name) for name in ("small", "large", "copy"))
+        _random_file(small_file, 100)
+        _random_file(large_file, 1000)
+        # The small file is repaired before and after the large one, since the host's speed drifts.
+        before = [_repair_alone(small_file, copy) for _ in range(_SMALL_RUNS)]
+        large_seconds = _repair_alone(large_file, copy)
+        after = [_repair_alone(small_file, copy) for _ in range(_SMALL_RUNS)]
+        costs = _commands(large_file, copy)
+    small_seconds = np.mean(before + after, axis=0)
 
     for name, cost, small, large in zip(
-        ("encode", "decode"), costs, seconds[100], seconds[1000], strict=True
+        ("encode", "decode"), costs, small_seconds, large_seconds, strict=True
     ):
         yield Row(
             f"`{name}` of 1 GB with a tenth of the frames lost: peak memory, in MB", cost.megabytes, 500
