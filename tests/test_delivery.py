@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from sparc_stream.delivery.interleaver import Interleaver, longest_file
 from sparc_stream.delivery.turns import MOST_STREAMS
 from sparc_stream.formats.repair_frames import FileFrame
+from sparc_stream.monitoring.message import file_figures
 from tests.deliveries import (
     CAPACITY,
     Pipe,
@@ -244,7 +245,34 @@ def test_nor_does_it_once_the_sender_has_been_silent_for_5_seconds_and_64_frames
     receiver.delivery.airtime = 0.5
     assert receiver.wait(36).data == A[:30]
     assert receiver.wait(2).data == zeroed(A, 3)[:300]
-    assert receiver.end().shortfall.endswith("lacks bytes 30-39, and lacks its end")
+    assert receiver.end().shortfall.endswith(
+        "30-39, and lacks its end, and fell silent, so later repair frames could not fill its holes"
+    )
+
+
+def test_a_live_stream_that_lacks_only_its_end_needs_a_frame():
+    [loss] = received(live_frames(A)[:10]).losses
+    assert (loss["frames_needed"], loss["missing_ranges"]) == (1, [])
+
+
+@pytest.mark.parametrize("stray", [file_frames(B)[:1], live_frames(B)[:2], version_2(B)[:2]])
+def test_until_whole_writes_only_the_fullest_stream_if_none_comes_whole(stray):
+    receiver = received(stray, file_frames(A)[:39], until_whole=True)
+    assert receiver.data == zeroed(A, 39)
+    assert receiver.counts["ignored_streams"] == 1
+    assert "needed 1 more frame" in receiver.shortfall
+
+
+def test_bytes_that_two_codes_could_rebuild_count_as_repaired_once():
+    large, small = file_frames(A, share=1)[40:], file_frames(A, capacity=2, share=1)[198:]
+    receiver = received(large[:39], small[:190], large[39:])
+    assert receiver.data == A
+    assert receiver.counts["repaired_frames"] == 40
+
+
+def test_the_share_received_says_which_file_it_is_of_if_another_is_incomplete():
+    counts = received(file_frames(A)[:2], file_frames(B)).counts
+    assert file_figures(counts) == ["100% of the latest file received"]
 
 
 def test_a_live_stream_that_was_cut_off_makes_way_for_the_next():

@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import re
 import signal
 import subprocess
 import urllib.request
@@ -262,6 +263,8 @@ def test_until_whole_ends_a_broadcast_that_it_joins_late():
     assert done.stdout == DATA
     assert "repaired frames 25" in done.stderr
     assert "abandoned" not in done.stderr
+    decoded, good = re.search(r"Decoded (\d+) frames. Good frames (\d+)", done.stderr).groups()
+    assert decoded == good
 
 
 @pytest.mark.slow

@@ -352,8 +352,8 @@ def decode(
         begun = found - queue.statistics()["dropped_frames"]
         figures = _figures(graph, frames_decoded(), begun) | _shown(queue.statistics())
         figures["complete"] = not shortfall()
-        if until_whole and figures["complete"]:  # the frames that were still on their way were not needed
-            figures.pop("abandoned_frames", None)
+        if until_whole and figures["complete"]:
+            figures = _without_surplus(figures)
         if isinstance(sink, blocks.ByteSink):
             figures["losses"] = sink.losses
         if as_json:
@@ -458,6 +458,13 @@ def _figures(graph: "Flowgraph", frames: int, begun: int) -> dict[str, Any]:
         figures["abandoned_frames"] = begun - frames
     merged = merged_statistics(report["statistics"] for report in statistics["blocks"].values())
     return figures | _shown(merged)
+
+
+def _without_surplus(figures: dict[str, Any]) -> dict[str, Any]:
+    """Leaves out the frames that were still on their way when the stream came whole."""
+    examined = figures["good_frames"] + figures["crc_failures"] + figures["repeated_frames"]
+    kept = {name: value for name, value in figures.items() if name != "abandoned_frames"}
+    return kept | {"frames": examined, "queued_frames": 0, "queue_bytes": 0}
 
 
 def _shown(statistics: dict[str, Any]) -> dict[str, Any]:

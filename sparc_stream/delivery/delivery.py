@@ -123,8 +123,11 @@ class Delivery:
 
     def finish(self) -> None:
         """No more frames will come. Write whatever there is."""
-        if not self.concluded:
-            self._turns.finish()
+        if self.concluded:
+            return
+        if self._until_whole:
+            self.totals["ignored_streams"] = self._turns.keep_fullest()
+        self._turns.finish()
 
     def close(self) -> None:
         for stream in self._turns.streams():

@@ -99,8 +99,12 @@ class FileRepair(Repair):
     def _add_to(self, store: FileStore, number: int, body: bytes) -> list[int]:
         """Returns the data frames that the store has gained."""
         rebuilt = store.add(number, body)
-        self._totals["repaired_frames"] += len(rebuilt)
+        self._totals["repaired_frames"] += sum(not self._is_held_elsewhere(store, each) for each in rebuilt)
         return [number, *rebuilt] if number < store.interleaver.data_frames else rebuilt
+
+    def _is_held_elsewhere(self, store: FileStore, number: int) -> bool:
+        others = (other for other in self._stores.values() if other is not store)
+        return any(other.read(store.interleaver.bytes_of(number)) is not None for other in others)
 
     def _share(self, store: FileStore, numbers: Iterable[int]) -> None:
         """Pass these data frames on to the other stores, and then whatever those gain by it."""

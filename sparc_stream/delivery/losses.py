@@ -23,6 +23,7 @@ class Loss:
     holes_closed: bool = False
     interrupted: bool = False
     cut_off: bool = False  # whether data that had come was left out
+    stalled: bool = False  # whether a hole was given up because no frame came for a while
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -45,6 +46,7 @@ class Loss:
             f"needed {at_least}{frames}": self.frames_needed,
             f"lacks bytes {self._ranges()}": self.holes,
             "lacks its end": not self.ended,
+            "fell silent, so later repair frames could not fill its holes": self.stalled,
             "does not match its hash": self.wrong_hash,
             "has its holes closed up": self.holes_closed,
             "has another stream in its midst": self.interrupted,

@@ -30,6 +30,7 @@ class Reassembler:
 
     def __init__(self, output: Output, totals: Counter[str]) -> None:
         self.previous: Piece | None = None
+        self.pieces = 0  # that it has been given
         self.unbroken_bytes: int | None = None  # since the last `first` piece, if none has gone missing
         self.fills_first_hole = True
         self._output = output
@@ -78,6 +79,7 @@ class Reassembler:
                 self._output.cut()
             self._put(piece, quality, self._output.items_of(piece.data))
         self.previous = piece
+        self.pieces += 1
         if piece.ends_stream:
             self._due = 0
 

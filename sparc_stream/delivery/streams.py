@@ -26,6 +26,10 @@ class Stream:
         return self.reassembler.previous is not None
 
     @property
+    def useful_frames(self) -> int:
+        return self.reassembler.pieces
+
+    @property
     def has_output(self) -> bool:
         """Whether it waits for its turn."""
         return self.lane.has_waiting
@@ -62,10 +66,15 @@ class RepairedStream(Stream):
     def __init__(self, repair: Repair, lane: Lane, output: Output, totals: Counter[str]) -> None:
         super().__init__(lane, output, totals)
         self.repair = repair
+        self._stalled = False
 
     @property
     def has_begun(self) -> bool:
         return True
+
+    @property
+    def useful_frames(self) -> int:
+        return self.repair.frames
 
     @property
     def is_under_way(self) -> bool:
@@ -85,10 +94,13 @@ class RepairedStream(Stream):
         self._pass_on(self.repair.ready())
 
     def release_held(self) -> None:
+        """It has fallen silent, so its repair frames are waited for no longer."""
+        pieces = self.reassembler.pieces
         self._pass_on(self.repair.rest())
+        self._stalled |= self.reassembler.pieces > pieces
 
     def stop_waiting(self) -> None:
-        self.release_held()
+        self._pass_on(self.repair.rest())
         super().stop_waiting()
 
     def close(self) -> None:
@@ -104,16 +116,18 @@ class RepairedStream(Stream):
             return None
         holes = self._holes()
         first_hole_closed = bool(holes) and holes[0][0] == 0 and not reassembler.fills_first_hole
+        ended = repair.length is not None or reassembler.at_rest
         return Loss(
             repair.length,
-            repair.frames_needed,
+            repair.frames_needed if ended else max(repair.frames_needed, 1),
             holes,
             output_offset=self.lane.start if written else None,
-            ended=repair.length is not None or reassembler.at_rest,
+            ended=ended,
             wrong_hash=repair.hash_fits is False,
             holes_closed=written and (self.lane.holes_closed or first_hole_closed),
             interrupted=self.interrupted and reassembler.at_rest,
             cut_off=self.lane.has_waiting,
+            stalled=self._stalled,
         )
 
     def _holes(self) -> list[tuple[int, int]]:

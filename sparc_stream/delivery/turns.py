@@ -75,6 +75,18 @@ class Turns:
             stream.lane.is_open = False
         self._current = None
 
+    def keep_fullest(self) -> int:
+        """Give up, unwritten, all but the stream that has the most frames. Returns how many they are."""
+        fullest = max(self.streams(), key=lambda stream: stream.useful_frames)
+        others = [stream for stream in self.streams() if stream is not fullest and stream.has_begun]
+        for stream in others:
+            if isinstance(stream, RepairedStream):
+                self.retire(stream)
+            else:
+                stream.stop_waiting()
+                stream.close()
+        return len(others)
+
     def retire(self, stream: RepairedStream) -> None:
         key = next(key for key, each in self.repaired.items() if each is stream)
         loss = stream.loss()
@@ -119,4 +131,4 @@ class Turns:
 
 def _worth(stream: RepairedStream) -> tuple[int, float]:
     """What giving it up would cost. By this measure, false headers do not displace a real file."""
-    return stream.repair.frames if stream.is_under_way else 0, stream.heard
+    return stream.useful_frames if stream.is_under_way else 0, stream.heard

@@ -181,7 +181,10 @@ def radio_figures(figures: Mapping[str, Any]) -> list[str]:
 def file_figures(figures: Mapping[str, Any]) -> list[str]:
     """How much of a file with repair frames has come, for people. Only a whole one is 100%."""
     share = figures.get("share_received")
-    return [] if share is None else [f"{math.floor(1000 * share) / 10:g}% of the file received"]
+    if share is None:
+        return []
+    which = "the latest file" if figures.get("incomplete_streams") else "the file"
+    return [f"{math.floor(1000 * share) / 10:g}% of {which} received"]
 
 
 def without_spectrum(statistics: Mapping[str, Any]) -> dict[str, Any]:
