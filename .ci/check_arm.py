@@ -26,6 +26,7 @@ WHEEL_PLATFORMS = ["manylinux2014_aarch64", *(f"manylinux_2_{minor}_aarch64" for
 MESSAGE = bytes(range(256)) * 10
 OFDM = ["--code", "r1", "--waveform", "ofdm"]
 ENCODINGS = [OFDM, ["--code", "r2.5"], ["--code", "awgn-20dB-short"], ["--code", "bec-0.1-short"]]
+LOST_SAMPLES = 2000  # which hold the first preamble, so that a frame must be repaired
 ROUNDING = 1e-5  # of samples of unit power: processors fuse multiplications and additions differently
 
 
@@ -95,7 +96,8 @@ def check(work: Path) -> None:
         samples = np.frombuffer(on_arm(work, "encode", *options, data=MESSAGE), np.float32)
         np.testing.assert_allclose(samples, expected, rtol=0, atol=ROUNDING)
         print(f"Its samples differ from this machine's by {np.abs(samples - expected).max():.1g} at most.")
-    air = here("encode", *OFDM, data=MESSAGE)
+    sent = np.frombuffer(here("encode", *OFDM, "--repair", "100%", data=MESSAGE), np.complex64)
+    air = sent[LOST_SAMPLES:].tobytes()
     for _ in range(2):
         assert on_arm(work, "decode", *OFDM, data=air) == MESSAGE
     for _ in range(2):
