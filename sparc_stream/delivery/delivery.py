@@ -248,8 +248,7 @@ class Delivery:
             stream.take_turn(from_mark=True)
             self.concluded = self._turns.any_whole = True
             self.totals["data_bytes"] = stream.reassembler.unbroken_bytes or 0
-            others = [other for other in self._turns.streams() if other is not stream and other.has_begun]
-            self.totals["ignored_streams"] = len(others)
+            self.totals["ignored_streams"] = len(self._turns.others_than(stream))
         elif isinstance(stream, FileStream) and stream.ended:  # a broadcast may yet bring a true copy
             self._faults.warn("a file does not match its hash, and is collected again")
             self._turns.retire(stream)

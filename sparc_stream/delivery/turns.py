@@ -78,7 +78,7 @@ class Turns:
     def keep_fullest(self) -> int:
         """Give up, unwritten, all but the stream that has the most frames. Returns how many they are."""
         fullest = max(self.streams(), key=lambda stream: stream.useful_frames)
-        others = [stream for stream in self.streams() if stream is not fullest and stream.has_begun]
+        others = self.others_than(fullest)
         for stream in others:
             if isinstance(stream, RepairedStream):
                 self.retire(stream)
@@ -102,6 +102,10 @@ class Turns:
 
     def streams(self) -> list[Stream]:
         return [self._plain, *self.repaired.values()]
+
+    def others_than(self, stream: Stream) -> list[Stream]:
+        """Of the streams that have begun."""
+        return [other for other in self.streams() if other is not stream and other.has_begun]
 
     def _first_waiting(self) -> Stream | None:
         return next((stream for stream in self.streams() if stream.has_output), None)
