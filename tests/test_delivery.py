@@ -246,7 +246,8 @@ def test_nor_does_it_once_the_sender_has_been_silent_for_5_seconds_and_64_frames
     assert receiver.wait(36).data == A[:30]
     assert receiver.wait(2).data == zeroed(A, 3)[:300]
     assert receiver.end().shortfall.endswith(
-        "30-39, and lacks its end, and fell silent, so later repair frames could not fill its holes"
+        "lacks bytes 30-39, and lacks its end, "
+        "and fell silent, so later repair frames could not fill its holes"
     )
 
 
