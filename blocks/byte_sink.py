@@ -187,9 +187,8 @@ class ByteSink(Waiting, Concluding, Sink):
 
 
 def _qualities(frames: Frames) -> list[Quality]:
-    iterations, estimates = (
-        frames.meta.get(name, np.zeros(len(frames))).tolist() for name in ("iterations", "estimated_ser")
-    )
-    return [
-        Quality(int(spent), float(estimate)) for spent, estimate in zip(iterations, estimates, strict=True)
+    columns = [
+        frames.meta[name].tolist() if name in frames.meta else [default] * len(frames)
+        for name, default in Quality._field_defaults.items()
     ]
+    return [Quality(*values) for values in zip(*columns, strict=True)]

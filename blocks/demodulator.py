@@ -59,8 +59,9 @@ def _no_earlier_samples() -> EarlierSamples:
 class Demodulator(PauseAware, RateAware, Searching, Receiving):
     """Find and equalise a waveform's frames. In: iq, in rows of any length. Out: samples.
 
-    It adds `snr_db`, the `code`'s fingerprint, and the `noise_variance` of each sample for the decoder, to
-    the frames' meta. Frames are numbered from 0 as they are found. Those from a `Modulator` keep their
+    It adds to each frame's meta its `snr_db`, its `frequency_offset` in cycles per sample (and in hertz as
+    `frequency_offset_hz`, if the rate is known), the `code`'s fingerprint, and the `noise_variance` of each
+    sample for the decoder. Frames are numbered from 0 as they are found. Those from a `Modulator` keep their
     numbers instead, and one that is not found comes out wholly erased, so that a sink counts it as an error.
 
     If a pipe or a socket pauses just before a frame's end, the frame comes out at once, marked `provisional`.
@@ -251,6 +252,7 @@ class Demodulator(PauseAware, RateAware, Searching, Receiving):
         }
         if rate := self._late_rate or self._port_rate:
             meta[AIRTIME] = received.waveform.length / rate
+            meta["frequency_offset_hz"] = meta["frequency_offset"] * rate
         return meta | {PROVISIONAL: received.provisional} if self._live else meta
 
     def statistics(self) -> dict[str, Any]:

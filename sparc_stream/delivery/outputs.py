@@ -1,5 +1,6 @@
 """The forms in which data leaves: as a stream or as PDUs, and as bytes or as the LLRs of their bits."""
 
+import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from typing import Any, NamedTuple
@@ -118,8 +119,10 @@ class PacketOutput(Output):
 
 
 def _figures(qualities: list[Quality]) -> dict[str, Any]:
-    """A packet's, from those of its frames."""
-    return {
-        "iterations": max(each.iterations for each in qualities),
-        "estimated_ser": sum(each.estimated_ser for each in qualities) / len(qualities),
-    }
+    """A packet's: the most iterations of any of its frames, and the mean of all else that was measured."""
+    figures: dict[str, Any] = {"iterations": int(max(each.iterations for each in qualities))}
+    for name in ("estimated_ser", "snr_db", "frequency_offset", "frequency_offset_hz"):
+        values = [getattr(each, name) for each in qualities]
+        if measured := [value for value in values if not math.isnan(value)]:
+            figures[name] = sum(measured) / len(measured)
+    return figures

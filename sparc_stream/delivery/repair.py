@@ -1,5 +1,6 @@
 """What the receivers of a file and of a live stream have in common."""
 
+import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator
@@ -9,10 +10,13 @@ from sparc_stream.formats.pieces import Piece
 
 
 class Quality(NamedTuple):
-    """How a frame was received."""
+    """How a frame was received, under the names that its meta has. NaN is what was not measured."""
 
     iterations: int = 0
     estimated_ser: float = 0.0
+    snr_db: float = math.nan
+    frequency_offset: float = math.nan  # in cycles per sample
+    frequency_offset_hz: float = math.nan
 
 
 Ready = Iterator[tuple[Piece, Quality]]

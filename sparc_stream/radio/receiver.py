@@ -253,7 +253,10 @@ class Receiver:
         evidence: Evidence,
         values: Floats,
     ) -> Received:
-        meta: dict[str, Any] = {"snr_db": math.nan if noise is None else decibels(noise)}
+        meta: dict[str, Any] = {
+            "snr_db": math.nan if noise is None else decibels(noise),
+            "frequency_offset": math.nan if reception.frequency is None else reception.frequency,
+        }
         gain = abs(reception.fit.gain) if waveform.head else 1
         samples, variance = self._channel._from_receiver(
             _without_outliers(reception), reception.variance, gain
