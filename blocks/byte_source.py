@@ -14,7 +14,7 @@ from sparc_stream.blocks.ports import ENDS_BURST, symbols_of
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.delivery.erasure_code import load_kernels
 from sparc_stream.delivery.file_sender import FileSender, Original, check_length
-from sparc_stream.delivery.live_input import LiveInput, Run
+from sparc_stream.delivery.live_input import LiveInput, Run, in_short_bursts
 from sparc_stream.delivery.scratch import Scratch
 from sparc_stream.delivery.shares import parse_share
 from sparc_stream.delivery.window_sender import WindowSender
@@ -75,6 +75,7 @@ class ByteSource(Source):
         self._capacity = self._format.repair_capacity() if self._repairs else self._format.capacity
         if self._loop and self._packets:
             raise InputError("a loop repeats one file, and PDUs are not one; give repair in its place")
+        self._longest_burst: int | None = None  # in frames, for a sink that holds each burst until its end
         self._opened = contextlib.ExitStack()
         self._reset()
 
@@ -113,7 +114,10 @@ class ByteSource(Source):
 
     def generate(self, batch: int) -> Iterator[Frames]:
         sent = 0
-        for run in self._runs():
+        runs = self._runs()
+        if self._longest_burst is not None:
+            runs = in_short_bursts(runs, self._longest_burst)
+        for run in runs:
             ends = np.zeros(len(run.payloads), bool)
             ends[-1:] = run.then_quiet
             numbers = [

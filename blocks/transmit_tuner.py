@@ -10,6 +10,7 @@ from sparc_stream.base.arrays import Array
 from sparc_stream.base.checks import optional_positive, positive_number, real_number
 from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.blocks.ports import (
+    ENDS_BURST,
     FRAMED,
     IQ,
     OCCUPANCY,
@@ -96,13 +97,14 @@ class TransmitTuner(Block):
                 self._converter = Upconverter(self._band)
             self._latest = self._described(row, self._band)
             [signal] = row.data.astype(np.complex64, copy=False)
-            piece = math.ceil(_LONGEST_ROW * self._band.signal_rate / self._band.sample_rate)
-            for first in range(0, len(signal), piece):
-                yield from self._row(self._converter.convert(signal[first : first + piece]))
+            longest = math.ceil(_LONGEST_ROW * self._band.signal_rate / self._band.sample_rate)
+            for first in range(0, len(signal), longest):
+                is_last = first + longest >= len(signal)
+                yield from self._row(self._converter.convert(signal[first : first + longest]), is_last)
 
     def finish(self) -> Iterator[Frames]:
         if self._latest:
-            yield from self._row(self._converter.flush())
+            yield from self._row(self._converter.flush(), is_last=True)
 
     @staticmethod
     def _described(row: Frames, band: Band) -> Frames:
@@ -114,14 +116,16 @@ class TransmitTuner(Block):
             meta[FRAMED] = [False]
         return without_meta(row, SAMPLE_RATE, SAMPLE_TYPE, SKIPPED, TAG).with_data(row.data, **meta)
 
-    def _row(self, samples: Array) -> Iterator[Frames]:
+    def _row(self, samples: Array, is_last: bool) -> Iterator[Frames]:
+        """Of the rows that one is cut into, only the last can end a burst."""
         assert self._latest
         samples, clipped = limit_peaks(samples)
         self._samples += len(samples)
         self._clipped += clipped
         note_clipping(self._faults, self._clipped, self._samples)
+        meta = {ENDS_BURST: [False]} if ENDS_BURST in self._latest.meta and not is_last else {}
         if len(samples):
-            yield self._latest.with_data(samples[None])
+            yield self._latest.with_data(samples[None], **meta)
 
     def statistics(self) -> dict[str, Any]:
         return {**self._faults.counts, "warning": self._faults.latest}

@@ -2,7 +2,7 @@
 
 import sys
 
-from sparc_stream import Block, Flowgraph, Source, SparcCode, blocks, load_code
+from sparc_stream import Block, Flowgraph, Sink, Source, SparcCode, blocks, load_code
 
 
 def encode(
@@ -10,7 +10,7 @@ def encode(
     code: SparcCode,
     modulator: blocks.Modulator,
     tuner: blocks.TransmitTuner | None,
-    sink: blocks.IqSink,
+    sink: Sink,
     *,
     signs: bool = False,
     frames_per_second: float | None = None,

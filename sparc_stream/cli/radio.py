@@ -12,7 +12,7 @@ import typer
 from typer import Option
 
 from sparc_stream.base.fault_log import joined_shortfalls, merged_statistics
-from sparc_stream.cli import options
+from sparc_stream.cli import for_companion, options
 from sparc_stream.cli.exits import INCOMPLETE, say
 from sparc_stream.cli.output import Progress, aligned, announce, print_json, progress_bar, score_rows
 from sparc_stream.errors import InputError
@@ -55,6 +55,10 @@ Output = Annotated[
 IdleExit = Annotated[
     float | None, Option(metavar="SECONDS", help="End once the input has been silent this long.")
 ]
+ForCompanion = Annotated[
+    bool, Option("--for-companion", hidden=True, help="Report the status to a Companion block.")
+]
+WholeBursts = Annotated[bool, Option("--whole-bursts", hidden=True, help="Send each burst as one message.")]
 
 
 _samples = options.grouped("Samples")
@@ -179,10 +183,13 @@ def encode(
     throttle: options.Throttle = None,
     idle_exit: IdleExit = None,
     as_json: options.Json = False,
+    companion: ForCompanion = False,
+    whole_bursts: WholeBursts = False,
 ) -> None:
     """Turn bytes into samples, each frame with a preamble, a sequence number and a CRC."""
     from sparc_stream import Source, blocks
     from sparc_stream.blocks.back_end import back_end
+    from sparc_stream.blocks.burst_sink import BurstSink, frames_in_a_burst
     from sparc_stream.flowgraphs.encode import encode as build_graph
     from sparc_stream.radio.framing import check_hard_bits
 
@@ -214,9 +221,13 @@ def encode(
         source = blocks.PatternSource(code, frames or None, pattern)
     whole = (_is_file(source_text) or frames > 0) and not loop
     levels: dict[str, Any] = vars(burst) | {"peak": options.parse_peak(burst.peak)}
-    modulator, tuner, sink = back_end(code, sink_text, whole=whole, **vars(stream), **levels)
+    modulator, tuner, iq_sink = back_end(code, sink_text, whole=whole, **vars(stream), **levels)
     if not channel.binary_input:
-        check_hard_bits(sink._kind, channel)
+        check_hard_bits(iq_sink._kind, channel)
+    sink: blocks.IqSink | BurstSink = iq_sink
+    if whole_bursts and isinstance(source, blocks.ByteSource):
+        sink = BurstSink(sink_text)
+        source._longest_burst = frames_in_a_burst(modulator, tuner)
     graph = build_graph(
         source, code, modulator, tuner, sink, signs=channel.binary_input, frames_per_second=throttle
     )
@@ -235,8 +246,13 @@ def encode(
             figures.pop("repair_frames", None)
         say(f"Encoded {_summary(figures)}")
 
+    def status() -> dict[str, Any]:
+        figures = _figures(graph, frames_sent(), begun=0)
+        return for_companion.encoder_status(figures)
+
     with _warning_if_unwritten(sink_text, whole):
-        _run(graph, lambda: Progress(frames_sent()), report, drain=not (whole or loop))
+        drain = not (whole or loop or companion)
+        _run(graph, lambda: Progress(frames_sent()), report, drain, status if companion else None)
     _require_complete(sink.shortfall or (source.shortfall if isinstance(source, blocks.ByteSource) else None))
 
 
@@ -285,6 +301,7 @@ def decode(
     ] = False,
     idle_exit: IdleExit = None,
     as_json: options.Json = False,
+    companion: ForCompanion = False,
 ) -> None:
     """Find frames in samples, decode them, and write their bytes. Exits with 3 if any are missing.
 
@@ -359,14 +376,22 @@ def decode(
         if as_json:
             print_json(figures | (sink.score.summary() if isinstance(sink, blocks.PatternSink) else {}))
             return
+        if companion:  # whose block says how many have reached the flowgraph
+            del figures["data_bytes"]
         say(f"Decoded {_summary(figures)}")
         if isinstance(sink, blocks.PatternSink):
             print(aligned({"Measured": "against the test pattern", **score_rows(sink.score)}))
 
+    def status() -> dict[str, Any]:
+        assert isinstance(sink, blocks.ByteSink)
+        figures = _figures(graph, frames_decoded(), begun=0)
+        return for_companion.decoder_status(figures, sink._delivery.has_lost_data)
+
     with monitoring.build(graph) as monitor, _warning_if_unwritten(sink_text, _is_file(source_text)):
         announce(monitor)
         try:
-            _run(graph, progress, report, drain=not _is_file(source_text))
+            drain = not (_is_file(source_text) or companion)
+            _run(graph, progress, report, drain, status if companion else None)
         except KeyboardInterrupt:  # which is how a radio's stream usually ends
             if isinstance(sink, blocks.ByteSink) and sink.losses:
                 say(f"warning: the data is incomplete: {sink.shortfall}")
@@ -435,11 +460,12 @@ def _run(
     progress: Callable[[], Progress],
     report: Callable[[], None],
     drain: bool,
+    status: Callable[[], dict[str, Any]] | None,
 ) -> None:
     """Run to the end. After Ctrl-C, what a live input has delivered gets a moment to come through."""
     graph.start()
     try:
-        with progress_bar(None) as show:
+        with progress_bar(None) as show, for_companion.reporting(status):
             while not graph.wait(0.2 if sys.stderr.isatty() else None, drain=_DRAIN_SECONDS if drain else 0):
                 show(progress())
     except KeyboardInterrupt:

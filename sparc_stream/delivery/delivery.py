@@ -92,6 +92,15 @@ class Delivery:
         """Whether frames are missing from a stream that was sent with none."""
         return not self.concluded and self._plain.reassembler.missing_frames > 0
 
+    @property
+    def has_lost_data(self) -> bool:
+        """Whether some data is already known to be lost for good. An end that is still due is no loss."""
+        if self.concluded:
+            return False
+        failed_for_good = self.totals["crc_failures"] and not self._has_heard_version_3
+        counts = [self.totals[name] for name in ("missing_frames", "cut_packets", "spliced_streams")]
+        return bool(failed_for_good or any(counts) or self.losses.count or self.totals["refused_frames"])
+
     def resize(self, capacity: int) -> None:
         """The frames that come with LLRs have so many bytes of data from here on."""
         self._plain.reassembler.resize(capacity)

@@ -9,7 +9,7 @@ from sparc_stream.edges.base import Chunk
 from sparc_stream.edges.opening import QUIET_READS
 from sparc_stream.formats.pieces import Piece, Splitter
 
-_LONGEST_HOLD = 0.5  # seconds that a byte may wait for its frame to fill, however steadily others follow
+_LONGEST_HOLD = 0.5  # seconds that a frame or a burst may wait to be filled, however steadily bytes follow
 
 Item = TypeVar("Item", covariant=True)
 
@@ -62,3 +62,25 @@ class LiveInput:
         if holes > self._holes_passed:
             self._holes_passed = holes
             yield Run(list(self._splitter.skip(lost_bytes)), then_quiet=False)
+
+
+def in_short_bursts(runs: Iterable[Run[Item]], most_frames: int) -> Iterator[Run[Item]]:
+    """The same payloads, with a burst also ended once it is so long, or has waited long for its input."""
+    frames = 0  # in the burst under way
+    waited = 0.0
+    asked = time.monotonic()
+    for run in runs:
+        if frames:
+            waited += time.monotonic() - asked
+        rest = run.payloads
+        while rest:
+            room = most_frames - frames
+            payloads, rest = rest[:room], rest[room:]
+            frames += len(payloads)
+            is_due = run.then_quiet or waited > _LONGEST_HOLD
+            ends = frames == most_frames or (is_due and not rest)
+            yield Run(payloads, then_quiet=ends)
+            if ends:
+                frames = 0
+                waited = 0.0
+        asked = time.monotonic()
