@@ -6,6 +6,7 @@ import warnings
 
 from benchmarks import (
     codes,
+    companion,
     error_rates,
     flowgraphs,
     kernels,
@@ -25,7 +26,7 @@ SPEED = [
     *(kernels.frames, flowgraphs.r1_link, receivers.sample_rates, receivers.searching, receivers.memory),
     *(tuning.decode_speed, tuning.idle_speed, tuning.tuner_speed, tuning.tuner_memory),
     *(shared_band.filter_speed, shared_band.peak_speed),
-    repair.repair,
+    *(repair.repair, companion.packet_latency),
     *(kernels.transform, kernels.iteration, kernels.coupled, kernels.scaling),
     *(flowgraphs.throughput, flowgraphs.start_up, flowgraphs.latency, kernels.typical),
 ]

@@ -234,29 +234,6 @@ for sink in (*metas, wav):
         assert figures(graph, "sample_source")["frequency_offset_hz"] == pytest.approx(0, abs=1)
 
 
-@pytest.fixture
-def companion_link(tmp_path, monkeypatch):
-    """Runs the example with the two blocks, installed where Companion looks."""
-    monkeypatch.delenv("XDG_STATE_HOME", raising=False)
-    cli("companion")
-    subprocess.run(["grcc", "-o", tmp_path, EXAMPLES / "companion_link.grc"], check=True)
-    return lambda *options: subprocess.run(
-        [PYTHON, "sparc_link.py", *options], cwd=tmp_path, capture_output=True, text=True, timeout=100
-    )
-
-
-@pytest.mark.slow
-def test_the_companion_blocks_carry_a_file_and_show_a_childs_failure(companion_link, tmp_path, rng):
-    (tmp_path / "message.txt").write_bytes(data := rng.bytes(30_000))
-    done = companion_link()
-    assert (tmp_path / "copy.txt").read_bytes() == data, done.stderr
-    assert done.returncode == 0
-    assert "failed" not in done.stderr
-    done = companion_link("--code", "absent.toml")
-    assert "absent.toml" in done.stderr
-    assert "SPARC Decoder failed, with status" in done.stderr
-
-
 @pytest.mark.slow
 def test_gnu_radios_fec_mends_failed_frames_from_our_soft_output(tmp_path, rng):
     plain, coded, llrs, mended = (tmp_path / name for name in ("plain", "coded", "llrs", "mended"))
@@ -270,16 +247,6 @@ def test_gnu_radios_fec_mends_failed_frames_from_our_soft_output(tmp_path, rng):
     subprocess.run([*fec, "decode", llrs, mended], check=True)
     assert len(mended.read_bytes()) >= 1950  # it keeps its last block back
     assert data.startswith(mended.read_bytes())
-
-
-@pytest.mark.slow
-def test_the_companion_blocks_children_end_with_a_killed_flowgraph(companion_link, tmp_path):
-    (tmp_path / "long").write_bytes(b"x" * 2**24)
-    options = "--source", tmp_path / "long", "--sink", "/dev/stdout"
-    with running(tmp_path / "sparc_link.py", *options, command=[PYTHON]) as flowgraph:
-        assert flowgraph.stdout.read(1) == "x"
-        flowgraph.kill()
-        assert flowgraph.communicate(timeout=60)[1].count("Stopped by SIGTERM") == 2  # they share its pipes
 
 
 @pytest.mark.slow

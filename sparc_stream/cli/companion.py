@@ -6,7 +6,6 @@ from typing import Annotated
 from typer import Option
 
 from sparc_stream.cli.exits import say
-from sparc_stream.companion.install import install, user_folder
 
 
 def companion(
@@ -14,10 +13,14 @@ def companion(
         Path | None,
         Option(
             help="A folder on GRC_BLOCKS_PATH to put the blocks in.",
-            show_default="Companion's own, in your home",
+            show_default="the one that Companion reads",
         ),
     ] = None,
 ) -> None:
-    """Add the blocks SPARC Encoder and SPARC Decoder to GNU Radio Companion."""
-    written = install(folder or user_folder())
-    say(f"Wrote {len(written)} files to {written[0].parent}. Restart Companion, and look under SPARC.")
+    """Add the SPARC encoders and decoders to the blocks of GNU Radio Companion."""
+    from sparc_stream.companion.folder import user_folder
+    from sparc_stream.companion.install import install
+
+    folder = (folder or user_folder()).resolve()
+    install(folder)
+    say(f"Wrote the blocks to {folder}. Restart Companion, and look under SPARC.")

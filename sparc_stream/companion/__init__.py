@@ -1,1 +1,1 @@
-"""The SPARC Encoder and SPARC Decoder blocks of GNU Radio Companion."""
+"""The SPARC blocks of GNU Radio Companion, and their installer."""
