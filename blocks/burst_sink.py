@@ -55,9 +55,11 @@ class BurstSink(Sink):
     def _send(self) -> None:
         sender = self._sender
         assert sender
-        burst = np.concatenate(self._rows, dtype=np.complex64).tobytes()
+        burst = np.concatenate(self._rows, dtype=np.complex64)
         self._rows = []
-        sender.carry(self._frames_taken - self._frames, lambda: sender.offer(burst))
+        if not burst.any():  # the last of a tail, which a tuner's filter has held back
+            return
+        sender.carry(self._frames_taken - self._frames, lambda: sender.offer(burst.tobytes()))
         sender.settle()  # which keeps bursts from piling up here
         self._frames = self._frames_taken
 

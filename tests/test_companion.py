@@ -286,10 +286,11 @@ def test_the_stream_encoder_gives_the_commands_samples_in_bursts_of_bounded_leng
     (home / "short").write_bytes(rng.bytes(50_000))
     (home / "long").write_bytes(rng.bytes(600_000))
     done = flowgraph("""
-sinks = [blocks.vector_sink_c() for _ in range(3)]
+sinks = [blocks.vector_sink_c() for _ in range(4)]
 top.connect(blocks.file_source(1, "short"), sparc.Encoder("r1", "ofdm", "awgn", ""), sinks[0])
 top.connect(blocks.file_source(1, "short"), sparc.Encoder(length_tag=""), sinks[1])
 top.connect(blocks.file_source(1, "long"), sparc.Encoder(), sinks[2])
+top.connect(blocks.file_source(1, "short"), sparc.Encoder(sample_rate=2, signal_rate=1), sinks[3])
 top.run()
 for number, sink in enumerate(sinks):
     np.array(sink.data(), np.complex64).tofile(f"{number}.cf32")
@@ -299,6 +300,7 @@ answer(tags=[tags_of(sink) for sink in sinks])
     assert (home / "0.cf32").read_bytes() == (home / "1.cf32").read_bytes() == expected
     assert burst_lengths(done.tags[0], len(expected) // 8) == [len(expected) // 8]
     assert done.tags[1] == []
+    assert len(burst_lengths(done.tags[3], (home / "3.cf32").stat().st_size // 8)) == 1
     first, _ = burst_lengths(done.tags[2], (home / "2.cf32").stat().st_size // 8)
     assert first == pytest.approx(2**21, rel=0.01)
     assert cli("decode", "--in", "2.cf32").stdout == (home / "long").read_bytes()
@@ -376,8 +378,8 @@ answer(data=np.packbits(np.array(sink.data()) > 0).tolist())
 def test_a_child_that_dies_ends_and_fails_the_flowgraph(flowgraph):
     done = flowgraph(
         """
-encoder, sink = sparc.Encoder(), Collector(np.complex64)
-top.connect(blocks.null_source(1), encoder, blocks.throttle(8, 1e6), sink)
+encoder, sink = sparc.Encoder(), Collector()
+top.connect(blocks.null_source(1), encoder, sparc.Decoder(), sink)
 status = Inbox(top, encoder, "status")
 top.start()
 sink.until(lambda: sink.data)
@@ -389,6 +391,31 @@ answer(status=status.metadata[-1])
     )
     assert done.status["lost_data"] is True
     assert "SPARC Encoder: was killed by signal 9" in done.stderr
+
+
+@pytest.mark.slow
+def test_a_wrong_setting_raises_an_error_that_names_it(flowgraph):
+    done = flowgraph("""
+causes = []
+for settings in dict(options="--bogus"), dict(waveform="any"), dict(repair=25), dict(options="--out x"):
+    try:
+        sparc.Encoder(**settings)
+    except (RuntimeError, ValueError) as error:
+        causes.append(str(error))
+answer(causes=causes)
+""")
+    for cause, words in zip(done.causes, ["--bogus", "got 'any'", "try 0.25", "take --out"], strict=True):
+        assert words in cause
+
+
+@pytest.mark.slow
+def test_of_many_blocks_that_were_dropped_only_the_oldest_are_closed(flowgraph):
+    done = flowgraph("""
+held = sparc.Encoder("", "plain")
+dropped = [sparc.Encoder("", "plain")._bridge for _ in range(8)]
+answer(ended=[bridge._child.ended for bridge in (held._bridge, *dropped)])
+""")
+    assert done.ended == [False, True] + [False] * 7
 
 
 @pytest.mark.slow

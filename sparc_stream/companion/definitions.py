@@ -53,7 +53,7 @@ _SOFT = _choice(
     option_attributes={"type": ["byte", "float"]},
 )
 _LAST = [
-    _choice("sets_exit_status", "On lost data", {"True": "Exit with 3", "False": "Exit with 0"}, hide="part"),
+    _choice("sets_exit_status", "On failure", {"True": "Exit status", "False": "Only say so"}, hide="part"),
     _field("options", "More options", "string", "", hide="part"),
 ]
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import shlex
 from typing import Any
 
-_NOT_SET = (None, "", 0, "any", "off")
+_NOT_SET = (None, "", 0, "off")
+_LARGEST_SHARE = 4  # a larger number is more likely a percentage
 _OURS = {"--in", "--out", "--type", "--soft", "--pattern"}  # options that decide what the ports carry
 
 
@@ -28,4 +29,8 @@ def as_percentage(share: float | str | None) -> str | None:
     """From a number such as 0.25, or text such as "25%"."""
     if not share:
         return None
-    return share if isinstance(share, str) else f"{100 * share:f}%"
+    if isinstance(share, str):
+        return share
+    if share > _LARGEST_SHARE:
+        raise ValueError(f"repair is a share, and {share} would be {100 * share}%; try {share / 100}")
+    return f"{100 * share:f}%"

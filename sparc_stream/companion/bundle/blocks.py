@@ -110,8 +110,8 @@ class _Decoder(_Block):
         if soft and self._gives_packets:
             raise ValueError(f"{self._label} gives only bytes; SPARC Decoder can give LLRs")
         settings = {
-            "code": code,
-            "waveform": waveform,
+            "code": None if code == "any" else code,
+            "waveform": None if waveform == "any" else waveform,
             "channel": channel,
             "sample_rate": sample_rate,
             "signal_rate": signal_rate,

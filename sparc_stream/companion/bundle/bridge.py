@@ -12,9 +12,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .child import Child, Command
-from .exit_status import exit_with
-
-_FAILED, _INCOMPLETE = 1, 3  # exit statuses, as the command's
+from .exit_status import FAILED, INCOMPLETE, exit_with
 
 
 class Bridge:
@@ -59,7 +57,7 @@ class Bridge:
             self._begin()
         except RuntimeError as error:
             self._output_ended_in = run
-            self._fail(_FAILED, str(error))
+            self._fail(FAILED, str(error))
 
     def drop_packet(self, cause: str) -> None:
         self._dropped_packets += 1
@@ -105,14 +103,14 @@ class Bridge:
             if not self._open or child is not self._child:
                 return
             status = child.status
-            if not child.input_ended or status not in (0, _INCOMPLETE):
+            if not child.input_ended or status not in (0, INCOMPLETE):
                 self._output_ended_in = run
             if status < 0:
-                self._fail(_FAILED, f"was killed by signal {-status}")
-            elif status not in (0, _INCOMPLETE):
+                self._fail(FAILED, f"was killed by signal {-status}")
+            elif status not in (0, INCOMPLETE):
                 self._fail(status, f"failed, with status {status}")
-            elif status == _INCOMPLETE or self._dropped_packets:
-                self._fail(_INCOMPLETE, "lost data")
+            elif status == INCOMPLETE or self._dropped_packets:
+                self._fail(INCOMPLETE, "lost data")
             self._conclude()
 
     def _conclude(self) -> None:

@@ -20,6 +20,7 @@ import zmq
 WAIT_MS = 50  # the longest that a send or a receive holds up a block's thread
 
 _MARK = "\x1estatus "  # starts the figures, among the child's messages
+_BLANK = " \n╭╮╰╯─│"  # with the box round an error in the options
 _OUR_SOCKET = re.compile(r"pu(sh|ll)\+ipc://\S+/(in|out)\b")
 _QUEUED_MESSAGES = 4
 _QUEUED_PACKETS = 8192  # as many as one of GNU Radio's message ports holds
@@ -49,6 +50,7 @@ def _launch(command: Command, folder: str) -> subprocess.Popen[str]:
     launch = json.loads(Path(__file__).with_name("launch.json").read_text())
     environment = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
     environment["PYTHONPATH"] = launch["path"]
+    environment["TERMINAL_WIDTH"] = "1000"  # so that such an error takes one line
     source = f"pull+ipc://{folder}/in?end" + (",pdu" if command.takes_packets else "")
     sink = f"push+ipc://{folder}/out?connect" + (",pdu" if command.gives_packets else "")
     words = [*command.arguments, "--for-companion", "--in", source, "--out", sink]
@@ -107,10 +109,10 @@ class Child:
         assert self._process.stderr
         for line in self._process.stderr:
             message, _, figures = line.partition(_MARK)
-            if message.strip():
-                self._last_message = message.strip()
-                if self._is_worth_saying(self._last_message):
-                    say(_OUR_SOCKET.sub("the flowgraph", message.rstrip()))
+            if message := _OUR_SOCKET.sub("the flowgraph", message.strip(_BLANK)):
+                self._last_message = message
+                if self._is_worth_saying(message):
+                    say(message)
             if figures.endswith("\n"):  # or it was killed in mid-line
                 self.figures = json.loads(figures)
                 if self._ready.is_set():

@@ -7,12 +7,12 @@ has freed it. So the parts are kept for as long as the program runs.
 from __future__ import annotations
 
 import atexit
-import threading
 from collections.abc import Callable
 
-_SECONDS_UNUSED = 30  # after which a block that the program has let go of is closed
+_MOST_IDLE = 6  # children that are kept for blocks which may never run again
 
 _kept: list[object] = []
+_lifetimes: list[Lifetime] = []
 
 
 def keep(*parts: object) -> None:
@@ -20,30 +20,22 @@ def keep(*parts: object) -> None:
 
 
 class Lifetime:
-    """Calls `close` when the program ends, or once the block has long been both stopped and let go of."""
+    """Calls `close` when the program ends, or earlier if the program keeps making and dropping blocks.
+
+    A block that no variable holds, and that does not run, may still be part of a locked flowgraph. So only
+    the oldest of many such blocks are closed.
+    """
 
     def __init__(self, close: Callable[[], None]) -> None:
         self.running = False
+        self._held = True
         self._close = close
-        self._abandoned = False
-        self._timer: threading.Timer | None = None
-        self._lock = threading.RLock()
         atexit.register(close)
-
-    def set_running(self, running: bool) -> None:
-        self.running = running
-        self._set_timer()
+        idle = [each for each in _lifetimes if not (each._held or each.running)]
+        for each in idle[:-_MOST_IDLE]:
+            each._close()
+        _lifetimes.append(self)
 
     def abandon(self) -> None:
         """The program no longer holds the block, though a flowgraph may."""
-        self._abandoned = True
-        self._set_timer()
-
-    def _set_timer(self) -> None:
-        with self._lock:
-            if self._timer:
-                self._timer.cancel()
-            if self._abandoned and not self.running:
-                self._timer = threading.Timer(_SECONDS_UNUSED, self._close)
-                self._timer.daemon = True
-                self._timer.start()
+        self._held = False

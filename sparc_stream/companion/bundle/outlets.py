@@ -18,7 +18,6 @@ from .lifetime import Lifetime
 PDUS = pmt.intern("pdus")
 STATUS = pmt.intern("status")
 
-_PACKETS_AT_ONCE = 64
 _CRC_OK = pmt.intern("crc_ok")
 _START_OF_BURST = pmt.intern("tx_sob")
 _END_OF_BURST = pmt.intern("tx_eob")
@@ -46,15 +45,23 @@ class Outlet(gr.sync_block):  # type: ignore[misc]
     def start(self) -> bool:
         self._run += 1
         self._published = {}
-        self.lifetime.set_running(True)
+        self.lifetime.running = True
         return True
 
     def stop(self) -> bool:
         if self.detail().done():  # and not just stopped or locked
             self._bridge.end_output(self._run)
         self._publish_status()
-        self.lifetime.set_running(False)
+        self.lifetime.running = False
         return True
+
+    def _receive(self) -> bytes | None:
+        """What comes during a wait is left for the next call. The flowgraph may have been locked meanwhile,
+        and would then lose it."""
+        message = self._bridge.receive(self._run)
+        if message is None:
+            self._bridge.await_output()
+        return message
 
     def _nothing(self) -> int:
         """What `work` returns when it has nothing to give."""
@@ -93,14 +100,6 @@ class StreamOutlet(Outlet):
         self._note(len(items))
         self._given += len(items)
         return len(items)
-
-    def _receive(self) -> bytes | None:
-        """What comes during a wait is left for the next call. The flowgraph may have been locked meanwhile,
-        and GNU Radio would then discard it."""
-        message = self._bridge.receive(self._run)
-        if message is None:
-            self._bridge.await_output()
-        return message
 
     def _note(self, count: int) -> None:
         """So many more items of the message are about to be given."""
@@ -183,23 +182,22 @@ class PacketsToSamples(SampleOutlet):
 
 
 class PacketOutlet(Outlet):
-    """Publishes whole packets. It has a stream output, which stays empty, since only a source can say when
-    it has ended: a sink's readers would be told of the end while the child still held their last packets."""
+    """Publishes whole packets.
+
+    It is a source all the same, whose stream has one meaningless item for each message. A sink's readers
+    would be told of the end while the child still held their last packets.
+    """
 
     def __init__(self, bridge: Bridge) -> None:
         super().__init__(bridge, np.uint8)
         self.message_port_register_out(PDUS)
 
     def work(self, *_: object) -> int:
-        self._bridge.await_output()
-        for _count in range(_PACKETS_AT_ONCE):
-            message = self._bridge.receive(self._run)
-            if message is None:
-                return self._nothing()
-            self._publish(pmt.deserialize_str(message))
-        return 0
-
-    def _publish(self, pdu: Any) -> None:
+        message = self._receive()
+        if message is None:
+            return self._nothing()
+        pdu = pmt.deserialize_str(message)
         if pmt.to_bool(pmt.dict_ref(pmt.car(pdu), _CRC_OK, pmt.PMT_F)):  # or it only tells of a failed frame
             self.message_port_pub(PDUS, pdu)
             self._bridge.delivered_bits += 8 * pmt.length(pmt.cdr(pdu))
+        return 1
