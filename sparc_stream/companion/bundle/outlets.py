@@ -191,12 +191,24 @@ class PacketOutlet(Outlet):
     def __init__(self, bridge: Bridge) -> None:
         super().__init__(bridge, np.uint8)
         self.message_port_register_out(PDUS)
+        self._message: bytes | None = None
+        self._began_with_readers = False
+
+    def start(self) -> bool:
+        self._began_with_readers = self._has_readers()
+        return super().start()
+
+    def _has_readers(self) -> bool:
+        return not pmt.is_null(self.message_subscribers(PDUS))
 
     def work(self, *_: object) -> int:
-        message = self._receive()
-        if message is None:
+        self._message = self._message or self._receive()
+        if self._message is None:
             return self._nothing()
-        pdu = pmt.deserialize_str(message)
+        pdu = pmt.deserialize_str(self._message)
+        if self._began_with_readers and not self._has_readers():
+            return 0  # the flowgraph has just been locked, and is being rewired
+        self._message = None
         if pmt.to_bool(pmt.dict_ref(pmt.car(pdu), _CRC_OK, pmt.PMT_F)):  # or it only tells of a failed frame
             self.message_port_pub(PDUS, pdu)
             self._bridge.delivered_bits += 8 * pmt.length(pmt.cdr(pdu))
