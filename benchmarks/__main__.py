@@ -7,6 +7,7 @@ import warnings
 from benchmarks import (
     codes,
     companion,
+    direct_codes,
     error_rates,
     flowgraphs,
     kernels,
@@ -23,7 +24,14 @@ from benchmarks.measure import hardware, print_table
 from sparc_stream import RateWarning
 
 SPEED = [
-    *(kernels.frames, flowgraphs.r1_link, receivers.sample_rates, receivers.searching, receivers.memory),
+    *(
+        kernels.frames,
+        direct_codes.direct_speed,
+        flowgraphs.r1_link,
+        receivers.sample_rates,
+        receivers.searching,
+        receivers.memory,
+    ),
     *(tuning.decode_speed, tuning.idle_speed, tuning.tuner_speed, tuning.tuner_memory),
     *(shared_band.filter_speed, shared_band.peak_speed),
     *(repair.repair, companion.packet_latency),
@@ -36,6 +44,7 @@ OTHERS = [
     *(waveforms.waveform_losses, waveforms.tracking, error_rates.coverage),
     *(tuning.finding_losses, tuning.tuner_losses),
     *(shared_band.interference, shared_band.filter_losses, shared_band.peak_power),
+    *(direct_codes.direct_presets, direct_codes.direct_designs),
     *(error_rates.same_frames, tutorial_figures.tutorial_figures),
     *(
         outer_codes.outer_presets,

@@ -24,7 +24,7 @@ _SEED = 14  # no search has used it
 _FIGURE = Path(__file__).parent.parent / "docs/figures/rates.png"
 
 
-def _wrong(name: str, text: str, frames: int, decoder: str = "vamp") -> tuple[int, int, float]:
+def wrong_frames(name: str, text: str, frames: int, decoder: str = "vamp") -> tuple[int, int, float]:
     """The wrong frames, those of them that were flagged as converged, and the mean iterations."""
     trial = Trial(load_code(name), parse_channel(text), _SEED, decoder)
     with local_pool() as pool:
@@ -35,8 +35,8 @@ def _wrong(name: str, text: str, frames: int, decoder: str = "vamp") -> tuple[in
     return int(wrong.sum()), int(counts[wrong, 3].sum()), float(counts[:, 2].mean())
 
 
-def _fer(name: str, text: str, decoder: str = "vamp") -> Row:
-    wrong, _, iterations = _wrong(name, text, 5000, decoder)
+def fer_row(name: str, text: str, decoder: str = "vamp") -> Row:
+    wrong, _, iterations = wrong_frames(name, text, 5000, decoder)
     detail = f"{wrong} of 5000 frames; {iterations:.1f} iterations"
     return Row(f"FER of `{name}` on `{text}` with {decoder}", wrong / 5000, 0.01, detail=detail)
 
@@ -44,11 +44,11 @@ def _fer(name: str, text: str, decoder: str = "vamp") -> Row:
 def outer_presets() -> Iterator[Row]:
     for rate, target in TARGET_DB.items():
         for name in (f"r{rate:g}", f"r{rate:g}-short"):
-            yield _fer(name, preset_measurement(name).channel)
-        yield _fer(f"r{rate:g}", f"awgn:{target}dB")
-    yield from (_fer("r1", f"rayleigh:{decibels}dB") for decibels in (8.2, 8.6))
-    yield _fer("r1", "awgn:6.6dB", "gamp")
-    yield _fer("r2.5", "awgn:18.5dB", "gamp")
+            yield fer_row(name, preset_measurement(name).channel)
+        yield fer_row(f"r{rate:g}", f"awgn:{target}dB")
+    yield from (fer_row("r1", f"rayleigh:{decibels}dB") for decibels in (8.2, 8.6))
+    yield fer_row("r1", "awgn:6.6dB", "gamp")
+    yield fer_row("r2.5", "awgn:18.5dB", "gamp")
     for snr in (6.2, 7):
         fer = fer_through_gnuradio(load_code("r1"), "ofdm", snr, "--flat")
         yield Row(f"FER of `r1` over `ofdm` through GNU Radio at {snr} dB", fer, 0.01)
@@ -61,7 +61,7 @@ def error_floors() -> Iterator[Row]:
             (f"r{rate:g}", target + 1, 5),
             (short, _needed_db(short) + 1, None),
         ]:
-            wrong, flagged, _ = _wrong(name, f"awgn:{decibels:g}dB", 50_000)
+            wrong, flagged, _ = wrong_frames(name, f"awgn:{decibels:g}dB", 50_000)
             yield Row(f"Wrong frames in 50,000 of `{name}` at {decibels:g} dB", wrong, most)
             yield Row("Those flagged as converged", flagged, 0)
 
@@ -70,19 +70,22 @@ def soft_results() -> Iterator[Row]:
     """How well the failed frames' `estimated_ser` and LLRs predict their errors, near the threshold."""
     for algorithm, offset in [("vamp", -0.3), ("gamp", 0.2)]:
         for name in ["r1", "r2.5", *(f"r{rate:g}-short" for rate in TARGET_DB)]:
-            code, text = load_code(name), f"awgn:{_needed_db(name) + offset:.4g}dB"
-            channel, sent, received = frames_of(code, text, 5000 if "short" in name else 500)
-            result = decoder_named(algorithm)(code, channel).decode(received)
-            failed = ~result.converged
-            bits = bits_of(sent[failed], code.symbol_bits)
-            llrs = result.llrs[failed].ravel().astype(float)
-            wrong, predicted = (llrs > 0) != bits.ravel(), 1 / (1 + np.exp(abs(llrs)))
-            low, high = (
-                wrong[band].sum() / predicted[band].sum() for band in (abs(llrs) < 3, abs(llrs) >= 3)
-            )
-            ratio = result.estimated_ser[failed].mean() / np.mean((result.symbols != sent)[failed])
-            detail = f"{failed.sum()} frames; wrong bits over predicted: {low:.2f} below 3, {high:.2f} above"
-            yield Row(f"Estimated over true SER: `{name}` on `{text}`, {algorithm}", ratio, detail=detail)
+            text = f"awgn:{_needed_db(name) + offset:.4g}dB"
+            yield soft_result_row(name, text, algorithm, 5000 if "short" in name else 500)
+
+
+def soft_result_row(name: str, text: str, algorithm: str, frames: int) -> Row:
+    code = load_code(name)
+    channel, sent, received = frames_of(code, text, frames)
+    result = decoder_named(algorithm)(code, channel).decode(received)
+    failed = ~result.converged
+    bits = bits_of(sent[failed], code.symbol_bits)
+    llrs = result.llrs[failed].ravel().astype(float)
+    wrong, predicted = (llrs > 0) != bits.ravel(), 1 / (1 + np.exp(abs(llrs)))
+    low, high = (wrong[band].sum() / predicted[band].sum() for band in (abs(llrs) < 3, abs(llrs) >= 3))
+    ratio = result.estimated_ser[failed].mean() / np.mean((result.symbols != sent)[failed])
+    detail = f"{failed.sum()} frames; wrong bits over predicted: {low:.2f} below 3, {high:.2f} above"
+    return Row(f"Estimated over true SER: `{name}` on `{text}`, {algorithm}", ratio, detail=detail)
 
 
 def outer_designs() -> Iterator[Row]:

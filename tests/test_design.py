@@ -5,15 +5,16 @@ from types import SimpleNamespace
 import pytest
 from typer.testing import CliRunner
 
-from sparc_stream import InputError, design_code, load_code, parse_channel
+from sparc_stream import InputError, OuterPart, SparcCode, design_code, load_code, parse_channel
 from sparc_stream.cli import app
 from sparc_stream.codes.file import preset_measurement, preset_names
 from sparc_stream.decoders.amp import suited_decoder
-from sparc_stream.experiments import bench, design, outer_search, trials
+from sparc_stream.experiments import bench, design, floors, outer_search, trials
 from sparc_stream.experiments.pools import local_pool
 from sparc_stream.experiments.trials import Limits, Trial, run_trial
 from sparc_stream.theory.search import Caps, Search
 from tests.helpers import cli, cli_json
+from tests.own_channels import Laplace
 
 AWGN, BEC = parse_channel("awgn:snr=100"), parse_channel("bec:0.1")
 
@@ -26,7 +27,7 @@ def counted_clock(monkeypatch):
     """
     readings = itertools.count(step=0.008)
     clock = SimpleNamespace(monotonic=lambda: next(readings))
-    for module in (bench, design, outer_search, trials):
+    for module in (bench, design, floors, outer_search, trials):
         monkeypatch.setattr(module, "time", clock)
 
 
@@ -65,7 +66,8 @@ def test_a_given_rate_gets_a_cheap_code():
 
 @pytest.mark.slow
 def test_what_cannot_be_met_is_refused_with_the_best_that_can(tmp_path):
-    done = cli("design", "--channel", BEC, "-R", 0.8, "--max-size", 2**14, status=2, cwd=tmp_path)
+    options = "--channel", BEC, "-R", 0.8, "--max-size", 2**14, "--operator", "hadamard"
+    done = cli("design", *options, status=2, cwd=tmp_path)
     assert "The best is predicted to reach 0.6" in done.stderr
     assert list(tmp_path.iterdir()) == []
     with pytest.raises(InputError, match="no code within these caps"):
@@ -134,3 +136,53 @@ def test_presets_shows_what_each_needs():
         long, short = listed[f"r{rate:g}"], listed[f"r{rate:g}-short"]
         assert min(long["rate"], short["rate"]) >= rate
         assert 1000 <= short["message_bits"] <= 1100 < long["message_bits"] <= 8448
+
+
+@pytest.mark.slow
+def test_on_a_binary_channel_the_design_is_direct_unless_that_is_declined(tmp_path):
+    options = "--channel", BEC, "--max-length", 2000, "--minutes", 0.2
+    _, papers = designed(tmp_path / "papers.toml", *options, "--operator", "hadamard")
+    report, code = designed(tmp_path / "direct.toml", *options)
+    assert (papers.operator, code.operator) == ("hadamard", "direct")
+    assert code.length <= 2000
+    assert code.rate > 0.82 > papers.rate
+    assert fresh_errors(code, BEC, 1000) <= 10
+    assert report["floor"]["channel"] == "bec:0.07"
+    assert "Error floor: " in (tmp_path / "direct.toml").read_text()
+
+
+@pytest.mark.slow
+def test_a_rate_beyond_the_papers_codes_gets_a_direct_code():
+    code = design_code(
+        parse_channel("z:0.1"), rate=0.65, max_length=3000, minutes=0.2, operator="direct"
+    ).code
+    assert 0.65 <= code.rate < 0.652
+    assert fresh_errors(code, parse_channel("z:0.1"), 1000) <= 10
+
+
+@pytest.mark.parametrize(
+    ("choices", "cause"),
+    [
+        ({"channel": AWGN, "operator": "direct"}, "design it for bpsk"),
+        ({"channel": BEC, "operator": "direct", "outer": False}, "allow both"),
+        ({"channel": BEC, "operator": "gaussian"}, "hadamard or direct"),
+    ],
+)
+def test_an_operator_that_cannot_be_searched_is_refused(choices, cause):
+    with pytest.raises(InputError, match=cause):
+        design_code(**choices)
+
+
+@pytest.mark.parametrize("channel", [parse_channel("bsc:0.04"), Laplace()], ids=str)
+def test_a_floor_is_found_where_there_is_one(channel):
+    """A section in no check is wrong whenever its own samples mislead."""
+
+    def floor(degrees):
+        code = SparcCode(250, 4, 0.4, operator="direct", signed=True, outer=OuterPart(368, degrees))
+        with local_pool(1) as pool:
+            return floors.look_for_floor(Trial(code, channel), pool, seconds=0)
+
+    weak, sound = floor({0: 6, 3: 94}), floor({3: 1})
+    assert (weak.found, sound.found) == (True, False)
+    assert weak.frames == sound.frames > 500
+    assert str(sound).startswith(f"none found: 0 of {sound.frames:,} frames wrong on ")

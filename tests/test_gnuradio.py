@@ -331,3 +331,19 @@ def test_a_signal_that_gnu_radio_has_resampled_and_mixed_comes_back_undistorted(
     graph.run()
     assert np.array_equal(sink.data, sent)
     assert figures(graph, "demodulator")["snr_db"] > 35
+
+
+@pytest.mark.slow
+def test_a_stock_qpsk_modem_carries_a_file_through_a_frequency_offset(tmp_path, rng):
+    data = rng.bytes(100_000)
+    encoding = "--code", "bpsk-r0.5", "--type", "bits", "--lead-in", 20_000, "--tail", 20_000
+    first, second = free_address(), free_address()
+    (tmp_path / "in").write_bytes(data)
+    with (
+        gnuradio(EXAMPLES / "gnuradio_qpsk.py", "--source", first, "--sink", second, "--offset", 0.0002),
+        running("encode", *encoding, "--in", tmp_path / "in", "--out", f"push+{first}"),
+    ):
+        done = cli(
+            "decode", "--channel", "llr", "--type", "complex64", "--in", f"pull+{second}", "--idle-exit", 2
+        )
+    assert done.stdout == data

@@ -26,7 +26,7 @@ from sparc_stream import (
 from sparc_stream.blocks.any_decoder import from_recipe
 from sparc_stream.codes.book import fingerprint
 from sparc_stream.decoders.soft_bits import bits_of
-from sparc_stream.experiments.outer_search import weak_words
+from sparc_stream.experiments.floors import weak_words
 from sparc_stream.kernels.jit import kernel
 from sparc_stream.kernels.propagation import propagate
 from sparc_stream.simulation.frames import simulate

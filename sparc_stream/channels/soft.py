@@ -172,10 +172,10 @@ class Bpsk(GaussianNoise):
 
     def soft_bits(self, y: Floats) -> Array:
         y = np.clip(y, -1e6, 1e6)
-        return np.tanh(y * (_estimate_weight(y) if self.snr is None else self.snr))
+        return np.tanh(y * (estimated_weight(y) if self.snr is None else self.snr))
 
 
-def _estimate_weight(y: Floats) -> Array:
+def estimated_weight(y: Floats) -> Array:
     """For each frame of y = ±a + N(0, σ²), estimate a/σ² by expectation-maximisation."""
     power = np.mean(y * y, axis=-1, keepdims=True) + 1e-30
     relative = y * y / power

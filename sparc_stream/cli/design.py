@@ -32,7 +32,15 @@ def design(
         bool | None, Option(help="Whether to search signed sections.", show_default=_IF_REAL)
     ] = None,
     outer: Annotated[
-        bool | None, Option(help="Whether to search outer codes, which are signed.", show_default=_IF_REAL)
+        bool | None, Option(help="Whether to search outer codes, which are signed.", show_default="yes")
+    ] = None,
+    operator: Annotated[
+        str | None,
+        Option(
+            metavar="hadamard|direct",
+            help="The only operator to search. A direct code has an outer code, and sends ±1.",
+            show_default="both on a binary channel",
+        ),
     ] = None,
     algorithm: options.MaybeAlgorithm = None,
     workers: options.Workers = None,
@@ -54,12 +62,18 @@ def design(
         signed=signed,
         outer=outer,
         decoder=algorithm,
+        operator=operator,
         workers=workers,
         say=say,
     )
-    code, score = found.code, found.score
+    code, score, floor = found.code, found.score, found.floor
+    assert floor
     measured = f"{score.frame_errors} of {score.frames} frames wrong with {found.decoder}"
-    save_code(code, out, f"For {channel}: {found.share_of_capacity:.1%} of capacity, {measured}.")
+    save_code(
+        code,
+        out,
+        f"For {channel}: {found.share_of_capacity:.1%} of capacity, {measured}.\nError floor: {floor}.",
+    )
     if as_json:
         figures = {
             name: getattr(found, name)
@@ -71,6 +85,7 @@ def design(
                 "file": os.fspath(out),
                 "rate": code.rate,
                 **figures,
+                "floor": {**vars(floor), "found": floor.found},
                 **score.summary(),
             }
         )
@@ -79,6 +94,7 @@ def design(
         "Code": str(code),
         "Rate": f"{code.rate:.4g}, {found.share_of_capacity:.1%} of the capacity of {channel}",
         "FER": f"{measured}; below {score.fer_interval[1]:.2g} with 95% limits",
+        "Error floor": str(floor),
         "Speed": f"{found.info_bits_per_second / 1e6:.3g} Mbit/s simulated; cost {found.cost:,.0f}",
         "File": str(out),
     }

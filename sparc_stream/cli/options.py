@@ -35,7 +35,7 @@ CHANNEL_HELP = (
 )
 _DECODER_HELP = "The decoder: gamp (the paper's) or vamp (which uses the matrix's orthogonal rows)."
 _SUITED = "gamp; vamp for signed sections or an outer code"
-_USUAL_CHANNEL = f"{DEFAULT_CHANNEL}; for an r preset, awgn at the SNR that it needs"
+_USUAL_CHANNEL = f"{DEFAULT_CHANNEL}; for a preset with an outer code, the one that it needs"
 _SEED_HELP = "The seed of the random messages and the noise."
 _WORKERS_HELP = "The number of decoding threads."
 
@@ -100,8 +100,9 @@ class CodeOptions:
         _code(
             "--operator",
             default="hadamard",
-            metavar="hadamard|gaussian",
-            help="The coding matrix: hadamard (fast) or gaussian (dense, for small codes).",
+            metavar="hadamard|gaussian|direct",
+            help="The coding matrix: hadamard (fast), gaussian (dense, for small codes), or direct (each "
+            "section has its own samples of ±1; for the binary channels, with --outer).",
         ),
     ] = None
     coupling: Annotated[
@@ -148,6 +149,8 @@ class CodeOptions:
         arguments = self.arguments() | changes
         code = SparcCode(**arguments)
         channel = parse_channel(channel_text, code.rate)
+        if self.power not in (None, "flat") and code.operator == "direct":
+            raise InputError("all of a direct code's samples are ±1, so it takes no --power; leave that out")
         if self.power not in (None, "flat"):
             code = SparcCode(**arguments, power=_allocation(str(self.power), code, channel))
         return code, channel

@@ -222,7 +222,7 @@ def encode(
     whole = (_is_file(source_text) or frames > 0) and not loop
     levels: dict[str, Any] = vars(burst) | {"peak": options.parse_peak(burst.peak)}
     modulator, tuner, iq_sink = back_end(code, sink_text, whole=whole, **vars(stream), **levels)
-    if not channel.binary_input:
+    if not code._sends_signs(channel.binary_input):
         check_hard_bits(iq_sink._kind, channel)
     sink: blocks.IqSink | BurstSink = iq_sink
     if whole_bursts and isinstance(source, blocks.ByteSource):

@@ -89,8 +89,8 @@ def sweep(
             point.channel.capacity()  # refuses a user's own, whose counts could not be made again
             point.progress = Progress()
     shared_label([curve.over for curve in (work, *others.values())])  # refused before the work, not after
-    if any(point.code.outer for point in work.points):
-        say("State evolution does not describe an outer code, so there is no prediction for it.")
+    if not all(point.code._has_theory for point in work.points):
+        say("State evolution does not describe an outer code or a direct one, so those have no prediction.")
     if scheduler:
         options.warn_if_unused("with --scheduler", workers=workers)
     limits = {"frame_errors": errors, "frames": frames, "seconds": seconds}

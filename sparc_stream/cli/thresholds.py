@@ -12,13 +12,13 @@ def thresholds(
 ) -> None:
     """Predict the highest rates that decode on a channel. They depend on B and the coupling, not on L.
 
-    The theory covers neither an outer code, such as the r presets have, nor allocated power.
+    The theory covers no outer code, such as the r presets have, no direct code, and no allocated power.
     """
     from sparc_stream import parse_channel, theory
     from sparc_stream.theory.evolution import NO_THEORY
 
     code = code_options.arguments()
-    if code.get("outer") is not None:
+    if code.get("outer") is not None or code.get("operator") == "direct":
         raise InputError(f"{NO_THEORY}; `sparc-stream presets` lists what each preset needs")
     if code.get("power") or code_options.power not in (None, "flat"):
         raise InputError(

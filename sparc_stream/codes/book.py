@@ -9,7 +9,7 @@ from pathlib import Path
 from sparc_stream.base.files import PathLike
 from sparc_stream.codes.code import SparcCode, valid_code
 from sparc_stream.codes.file import PRESETS, load_code, preset_names
-from sparc_stream.codes.parameters import CodeParameters
+from sparc_stream.codes.parameters import OPERATORS, CodeParameters
 from sparc_stream.errors import InputError
 
 Codes = SparcCode | Sequence[SparcCode | PathLike] | None
@@ -20,7 +20,7 @@ DEFAULT_CODE = {"sections": 512, "section_size": 64, "rate": 0.5}  # of the comm
 def fingerprint(code: CodeParameters) -> int:
     """A checksum of all that defines the code."""
     reals = [*(vars(code.coupling).values() if code.coupling else ()), *(code.power or ())]
-    whole = code.sections, code.section_size, code.length, code.seed, code.operator == "gaussian"
+    whole = code.sections, code.section_size, code.length, code.seed, OPERATORS.index(code.operator)
     more = [1] if code.signed else []
     for part in code.outer or ():
         more += [part.checks, *(number for pair in part.degrees for number in pair), *(part.links or ())]

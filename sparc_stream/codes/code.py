@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparc_stream.base.arrays import Floats, aligned_empty, aligned_zeros, frame_array, require
+from sparc_stream.base.arrays import Floats, frame_array, require
 from sparc_stream.codes.construction import Construction
+from sparc_stream.codes.direct import DirectConstruction
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.errors import InputError
-from sparc_stream.kernels.matrix import encode
 
 
 class SparcCode(CodeParameters):
@@ -25,7 +25,8 @@ class SparcCode(CodeParameters):
         section_size: B, the number of columns in a section: a power of two from 2 to 4096.
         rate: R, in information bits per channel use. A channel use is one real sample.
         seed: The seed of the matrix.
-        operator: "hadamard" (fast), or "gaussian" (dense, for small codes).
+        operator: "hadamard" (fast); "gaussian" (dense, for small codes); or "direct", which gives each
+            section samples of its own. Those are ±1, and with an outer code they suit the binary channels.
         coupling: The spatial coupling, as a `Coupling` or its text; None for an uncoupled code.
         power: The relative powers of equal runs of sections, in order; None for equal powers.
         signed: Whether a section sends its column times ±1, and so has q = 2B symbols in place of B.
@@ -46,8 +47,8 @@ class SparcCode(CodeParameters):
         _ = self._construction  # checks the limits on size; the tables are drawn on first use
 
     @functools.cached_property
-    def _construction(self) -> Construction:
-        return Construction(self)
+    def _construction(self) -> Construction | DirectConstruction:
+        return DirectConstruction(self) if self.operator == "direct" else Construction(self)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_construction"}
@@ -68,10 +69,7 @@ class SparcCode(CodeParameters):
         require("symbols", symbols, valid, f"from 0 to {self.alphabet - 1}")
         messages = np.array(symbols, np.int32, order="C", ndmin=2)
         codewords = np.empty((len(messages), self.length), np.float32)
-        built = self._construction
-        work, rows = aligned_empty(built.work_size), aligned_zeros(built.padded_rows)
-        entries = np.empty(2 * built.levels.size, np.int32)
-        encode(built.matrix, built.graph, messages, entries, work, rows, np.empty(self.length), codewords)
+        self._construction.encode(messages, codewords)
         return codewords if symbols.ndim == 2 else codewords[0]
 
 

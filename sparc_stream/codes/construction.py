@@ -10,14 +10,14 @@ from statistics import NormalDist
 import numpy as np
 
 from sparc_stream.base import splitmix
-from sparc_stream.base.arrays import Array, Doubles, aligned_zeros
+from sparc_stream.base.arrays import Array, Doubles, Floats, aligned_empty, aligned_zeros
 from sparc_stream.base.splitmix import Stream
 from sparc_stream.codes.coupling import row_edges, strengths
 from sparc_stream.codes.graph import OuterConstruction, no_graph
 from sparc_stream.codes.parameters import TOP_LEVEL, CodeParameters
 from sparc_stream.errors import InputError
 from sparc_stream.kernels.hadamard import TILE
-from sparc_stream.kernels.matrix import Matrix
+from sparc_stream.kernels.matrix import Matrix, encode
 from sparc_stream.kernels.outer import Graph
 from sparc_stream.kernels.vector import LANES
 
@@ -28,7 +28,7 @@ MAX_GAUSSIAN_ENTRIES = 2**30
 MAX_TABLE_ENTRIES = 2**28
 EXACT_FLOAT32 = 2**24
 
-_ROW_COST, _BELIEF_COST = 1.5, 0.3  # of a row and of an entry of a message, against a point of the transform
+_ROW_COST, BELIEF_COST = 1.5, 0.3  # of a row and of an entry of a message, against a point of the transform
 
 
 class Construction:
@@ -171,6 +171,11 @@ class Construction:
             power += strength * strength * (int(np.sum(levels**2)) * self.entry_variance)
         return 1 / np.sqrt(power)
 
+    def encode(self, messages: Array, codewords: Floats) -> None:
+        work, rows = aligned_empty(self.work_size), aligned_zeros(self.padded_rows)
+        entries = np.empty(2 * self.levels.size, np.int32)
+        encode(self.matrix, self.graph, messages, entries, work, rows, np.empty(self.code.length), codewords)
+
     def by_row(self, values: Array) -> Array:
         """Spread one value for each row block over that block's rows."""
         return np.repeat(values, np.diff(self.row_edges))
@@ -252,7 +257,7 @@ class Construction:
 
 def iteration_points(blocks: int, work_size: int, rows: int, beliefs: float) -> float:
     """An iteration's work in points of transform. An outer code's messages hold `beliefs` numbers."""
-    return blocks * (work_size + _ROW_COST * rows) + _BELIEF_COST * beliefs
+    return blocks * (work_size + _ROW_COST * rows) + BELIEF_COST * beliefs
 
 
 @functools.cache

@@ -40,7 +40,7 @@ def no_graph(groups: int) -> Graph:
     none, rings = _indices([]), _indices([]).reshape(0, 3)
     return Graph(
         np.zeros((0, 0), np.uint8), _indices([0] * (groups + 1)), none, none, none, none, rings,
-        _indices([0]), rings, 0, none, none,
+        none, _indices([0]), rings, 0, none, none,
     )  # fmt: skip
 
 
@@ -85,11 +85,8 @@ class OuterConstruction:
         weights[self.carriers[: code.sections]] = (
             splitmix.words(code.seed, Stream.CHECKSUM, 0, code.sections)[0] >> 32
         )
-        own, members = np.arange(len(grown.groups)), np.argsort(grown.checks, kind="stable")
-        starts = np.stack([own, grown.groups, *grown.first_edges[[grown.groups, grown.groups + 1]]], axis=1)
-        symbols = products[
-            powers[-grown.logarithms, None], np.arange(max(code.alphabet, 8)) % code.alphabet
-        ].astype(int)
+        members = np.argsort(grown.checks, kind="stable")
+        routes, others = _routes(grown, members, code.alphabet)
         return Graph(
             products=products,
             first_edges=_indices(grown.first_edges),
@@ -97,9 +94,8 @@ class OuterConstruction:
             shifts=_indices(grown.shifts),
             coefficients=_indices(powers[grown.logarithms]),
             members=_indices(members),
-            routes=_indices(
-                np.hstack([starts * code.alphabet * LANES, grown.shifts[:, None], symbols * LANES])[members]
-            ),
+            routes=routes,
+            others=others,
             first_members=_indices(np.append(0, np.cumsum(grown.degrees))),
             rings=_indices(np.stack([self._first_checks[:-1], self._first_parities, self._counts], axis=1)),
             closer=int(np.argmax(products[1 ^ powers[LANES % len(powers)]] == 1)),
@@ -153,6 +149,24 @@ class OuterConstruction:
                 self._counts[number]
             )
         return np.array(degrees), np.array(targets)
+
+
+def _routes(grown: Growth, members: Array, q: int) -> tuple[Array, Array]:
+    """The `routes` and `others` of a Graph, for its edges in the order of `members`."""
+    powers, products = _field(q)
+    size = q * LANES  # of a group's likelihoods, and of a message
+    groups = grown.groups[members]
+    counts = np.diff(grown.first_edges)[groups] - 1
+    stops = np.cumsum(counts)
+    place = np.arange(stops[-1]) - np.repeat(stops - counts, counts)
+    others = np.repeat(grown.first_edges[groups], counts) + place
+    others += others >= np.repeat(members, counts)  # which steps over the edge itself
+    symbols = products[powers[-grown.logarithms[members], None], np.arange(max(q, 8)) % q].astype(int)
+    pairs = grown.checks[members] * len(grown.first_edges) + groups  # which are in ascending order
+    siblings = np.arange(len(pairs)) - np.searchsorted(pairs, pairs)
+    shifts = grown.shifts[members]
+    columns = [members * size, groups * size, stops - counts, stops, siblings, shifts, symbols * LANES]
+    return _indices(np.column_stack(columns)), _indices(others * size)
 
 
 def _dealt(shares: tuple[int, ...] | list[int], count: int) -> list[int]:

@@ -1,5 +1,6 @@
 """What defines a code, and the rules that those parameters obey."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,7 +12,7 @@ from sparc_stream.codes.coupling import Coupling, as_coupling, row_edges
 from sparc_stream.codes.outer import CHECKSUM_BITS, GROUP, Outer, OuterPart, valid_outer
 from sparc_stream.errors import InputError
 
-OPERATORS = ("hadamard", "gaussian")
+OPERATORS = ("hadamard", "gaussian", "direct")  # a code's fingerprint has its operator's place here
 
 MAX_SECTION_SIZE = 4096
 MAX_COLUMNS = 2**26
@@ -79,7 +80,7 @@ class CodeParameters:
             )
         signed = true_or_false("signed", signed)
         if operator not in OPERATORS:
-            raise InputError(f"operator must be 'hadamard' or 'gaussian', got {operator!r}")
+            raise InputError(f"operator must be 'direct', 'hadamard' or 'gaussian', got {operator!r}")
         vars(self).update(
             sections=sections,
             section_size=section_size,
@@ -97,6 +98,8 @@ class CodeParameters:
 
     def _check(self) -> None:
         """The rules that concern several parameters at once."""
+        if self.operator == "direct":
+            self._check_direct()
         if self.power is not None and len(self.power) > self.sections:
             raise InputError(f"power has {len(self.power)} values, more than the {self.sections} sections")
         blocks = self.column_blocks
@@ -113,6 +116,31 @@ class CodeParameters:
             raise InputError(
                 f"coupling {self.coupling} leaves a row block with none of the {self.length} samples; "
                 "try more sections, a smaller L_c, or a beta_seed near 1"
+            )
+
+    def _check_direct(self) -> None:
+        for name in ("coupling", "power"):
+            if getattr(self, name):
+                raise InputError(
+                    f"a direct code's sections do not overlap, and all its samples are ±1, so it takes no "
+                    f"{name}; leave that out, or try the hadamard operator"
+                )
+        if self.alphabet < 4:
+            raise InputError(
+                "a direct code needs 4 symbols or more in a section, got 2; "
+                "try signed sections or a section_size of 4"
+            )
+        # The checks can make up for one sample that each section lacks.
+        each = self.symbol_bits - 1 if self.outer else self.symbol_bits
+        fewest = max(each * self.sent_sections, (self.sections + self.checksum_sections) * self.symbol_bits)
+        if self.length < fewest:
+            remedy = f"a rate of {math.floor(1e4 * self.message_bits / fewest) / 1e4:g} or less"
+            checks = (self.length // each - self.sections - self.checksum_sections) // GROUP * GROUP
+            if GROUP <= checks < self.checks and self.rate < 1:
+                remedy += f", or {checks} checks"
+            raise InputError(
+                f"a direct code with {self.sent_sections} sections of {self.symbol_bits} bits needs "
+                f"{fewest} samples or more, and the rate {self.rate:.4g} gives {self.length}; try {remedy}"
             )
 
     def _check_outer(self) -> None:
@@ -152,6 +180,15 @@ class CodeParameters:
     def sent_sections(self) -> int:
         """The message's sections, and those that an outer code adds."""
         return self.sections + self.checksum_sections + self.checks
+
+    @property
+    def _has_theory(self) -> bool:
+        """Whether state evolution describes it."""
+        return not self.outer and self.operator != "direct"
+
+    def _sends_signs(self, binary_input: bool) -> bool:
+        """Whether what goes into such a channel is ±1."""
+        return binary_input or self.operator == "direct"
 
     @property
     def column_blocks(self) -> int:

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import threading
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from types import MappingProxyType
 from typing import Any, ClassVar
 
@@ -15,17 +15,22 @@ from sparc_stream.base.arrays import Array, Floats, aligned_empty, frame_array, 
 from sparc_stream.base.checks import real_number, whole_number
 from sparc_stream.channels.base import Channel, valid_channel
 from sparc_stream.codes.code import SparcCode, valid_code
+from sparc_stream.codes.construction import Construction
+from sparc_stream.codes.direct import DirectConstruction
+from sparc_stream.decoders.direct import new_memory, sample_llrs
 from sparc_stream.decoders.evidence import Evidence
 from sparc_stream.decoders.layout import lay_out, new_state
 from sparc_stream.decoders.result import DecodeResult
 from sparc_stream.decoders.soft_bits import surest_if_failed
 from sparc_stream.errors import InputError, RateWarning
-from sparc_stream.kernels.iteration import CERTAIN, CONVERGED, decode
+from sparc_stream.kernels import direct
+from sparc_stream.kernels.iteration import decode
 from sparc_stream.kernels.matrix import Matrix
-from sparc_stream.kernels.state import Outcome, Setup, State
+from sparc_stream.kernels.state import CERTAIN, CONVERGED, Outcome, Setup, State
 from sparc_stream.kernels.vector import LANES
 
 _CALL_SIZE = 2**21  # columns and evidence to a kernel call; between calls, Ctrl-C gets through
+_LLR_COST = 16  # against those, so that a call's LLRs stay in the cache
 
 OPTIONS: dict[str, Callable[[Any], Any]] = {  # and their checks
     "t_max": lambda value: whole_number("t_max", value, 1, 10**6),
@@ -42,6 +47,8 @@ class GampDecoder:
     correlates the residual with every column, and turns each section's correlations into probabilities.
     A frame stops as soon as it is certain, or meets the checks of its outer code. Threads may share a
     decoder, and its arguments are attributes that can be set between calls.
+
+    A direct code's sections do not overlap, so there the iteration is belief propagation on the outer code.
 
     Args:
         code: The code.
@@ -77,7 +84,7 @@ class GampDecoder:
         self.t_max, self.tolerance, self.patience, self.skip_blocks = t_max, tolerance, patience, skip_blocks
 
     def _suitable(self, code: SparcCode) -> SparcCode:
-        if self._orthogonal and valid_code(code).operator != "hadamard":
+        if self._orthogonal and valid_code(code).operator == "gaussian":
             raise InputError("VAMP relies on orthogonal rows, so it needs the hadamard operator; try GAMP")
         return valid_code(code)
 
@@ -204,21 +211,37 @@ class GampDecoder:
             posteriors=aligned_empty(frames * bool(posteriors) * columns).reshape(-1, columns),
             history=np.empty((history, columns), np.float32),
         )
-        source = Evidence(self.channel, self.code.length)
-        matrix, setup, state = self._plan(source)
-        step = max(1, _CALL_SIZE // (columns + source.size + matrix.dense.size // LANES))
-        for first in range(0, max(frames, 1), step):
-            part = slice(first, first + step)
-            rows = Outcome._make([*(array[part] for array in outcome[:-1]), outcome.history])
-            chosen, evidence, noise = source.prepare(
-                setup, received[part], None if variances is None else variances[part]
-            )
-            decode(matrix, chosen, state, evidence, noise, rows)
+        built = self.code._construction
+        if isinstance(built, DirectConstruction):
+            self._propagate(built, received, variances, outcome)
+        else:
+            self._pass_messages(built, received, variances, outcome)
         return outcome
 
-    def _plan(self, source: Evidence) -> tuple[Matrix, Setup, State]:
+    def _pass_messages(
+        self, built: Construction, received: Array, variances: Array | None, outcome: Outcome
+    ) -> None:
+        source = Evidence(self.channel, self.code.length)
+        matrix, setup, state = self._plan(built, source)
+        frame_size = self.code.sections * self.code.alphabet + source.size + matrix.dense.size // LANES
+        for samples, noise, rows in _calls(received, variances, outcome, frame_size):
+            chosen, evidence, prepared_noise = source.prepare(setup, samples, noise)
+            decode(matrix, chosen, state, evidence, prepared_noise, rows)
+
+    def _propagate(
+        self, built: DirectConstruction, received: Array, variances: Array | None, outcome: Outcome
+    ) -> None:
+        local = self._local
+        if getattr(local, "key", None) is not built:
+            local.key, local.state = built, new_memory(built)
+        frame_size = local.state.ahead.size + _LLR_COST * self.code.length
+        for samples, noise, rows in _calls(received, variances, outcome, frame_size):
+            llrs = sample_llrs(self.channel, samples, noise)
+            direct.decode(built.layout, built.graph, local.state, self.t_max, self.patience, llrs, rows)
+
+    def _plan(self, built: Construction, source: Evidence) -> tuple[Matrix, Setup, State]:
         """The tables and this thread's memory last while the code and the kind of channel do."""
-        built, local = self.code._construction, self._local
+        local = self._local
         key = built, source.output
         if key not in (plans := self._tables):
             plans = self._tables = {key: lay_out(built, source)}
@@ -239,6 +262,17 @@ class GampDecoder:
         return {name: value for name, value in vars(self).items() if name not in ("_local", "_tables")}
 
 
+def _calls(
+    received: Array, variances: Array | None, outcome: Outcome, frame_size: int
+) -> Iterator[tuple[Array, Array | None, Outcome]]:
+    """The same, in parts for one kernel call each. No frames still make a call, which loads the kernel."""
+    step = max(1, _CALL_SIZE // frame_size)
+    for first in range(0, max(len(received), 1), step):
+        part = slice(first, first + step)
+        rows = Outcome._make([*(array[part] for array in outcome[:-1]), outcome.history])
+        yield received[part], None if variances is None else variances[part], rows
+
+
 class VampDecoder(GampDecoder):
     """The vector approximate message passing (VAMP) decoder, with the methods and results of `GampDecoder`.
 
@@ -246,7 +280,7 @@ class VampDecoder(GampDecoder):
     L·B, so it is the decoder for signed sections and outer codes, such as the presets `r0.5` to `r2.5`.
 
     Args:
-        code: A code with the Hadamard operator.
+        code: A code with the Hadamard operator. A direct code is decoded as by `GampDecoder`.
         channel: The channel that the samples have come through.
         t_max, tolerance, patience, skip_blocks: As for `GampDecoder`.
 

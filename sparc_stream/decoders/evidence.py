@@ -11,8 +11,8 @@ from sparc_stream.kernels.output import GRID_POINTS, GRID_START, GRID_STEP
 from sparc_stream.kernels.special import LOG2_E
 from sparc_stream.kernels.state import BINARY, GAUSSIAN, TABULATED, WEIGHTED, Setup
 
-_LOUDEST = 1e6  # a louder sample is no more informative, and its square could overflow
-_QUIETEST = 1e-9  # float32 rounds a codeword by about this variance
+LOUDEST = 1e6  # a louder sample is no more informative, and its square could overflow
+QUIETEST = 1e-9  # float32 rounds a codeword by about this variance
 _NOISIEST = 1e12  # as good as erased, while the square of its reciprocal still fits a float32
 _NO_NOISE = np.empty((0, 0), np.float32)
 _GRID = GRID_START + GRID_STEP * np.arange(GRID_POINTS)
@@ -27,7 +27,7 @@ class Evidence:
         if channel.binary_input:
             self.output, self.noise = BINARY, 0.0
         elif type(channel) in (Awgn, Rayleigh):
-            self.output, self.noise = GAUSSIAN, max(1 / (getattr(channel, "snr", None) or np.inf), _QUIETEST)
+            self.output, self.noise = GAUSSIAN, max(1 / (getattr(channel, "snr", None) or np.inf), QUIETEST)
         else:
             self.output, self.noise = TABULATED, GRID_STEP**2
             self.size = (length + 1) * GRID_POINTS
@@ -66,20 +66,20 @@ class Evidence:
         noise = _NO_NOISE
         if variances is not None:
             prepared, noise = (
-                received.clip(-_LOUDEST, _LOUDEST),
-                _packed(variances.clip(0, np.float32(_NOISIEST))),
+                received.clip(-LOUDEST, LOUDEST),
+                packed(variances.clip(0, np.float32(_NOISIEST))),
             )
             if self.output == BINARY:
-                prepared = np.tanh(prepared / (noise + _QUIETEST))
+                prepared = np.tanh(prepared / (noise + QUIETEST))
             else:
-                setup = setup._replace(output=WEIGHTED, noise=_QUIETEST)
+                setup = setup._replace(output=WEIGHTED, noise=QUIETEST)
         elif self.output == GAUSSIAN:
-            prepared = received.clip(-_LOUDEST, _LOUDEST)
+            prepared = received.clip(-LOUDEST, LOUDEST)
         elif self.output == BINARY:
             prepared = self._channel.soft_bits(received)
         else:
             prepared = np.reshape([self._table(frame) for frame in received], (-1, self.size))
-        return setup, _packed(prepared), noise
+        return setup, packed(prepared), noise
 
     def _table(self, y: Array) -> Array:
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
@@ -88,5 +88,5 @@ class Evidence:
         return np.append(np.fmax(relative, -1e4) * LOG2_E, _GRID)
 
 
-def _packed(values: Array) -> Floats:
+def packed(values: Array) -> Floats:
     return np.require(values, np.float32, ["C", "A", "W"])  # any other kind would compile afresh

@@ -80,7 +80,7 @@ def new_state(built: Construction, evidence: Evidence, orthogonal: bool) -> Stat
         likelihoods=aligned_zeros(blocks * posteriors * bool(code.signed or code.outer)),
         messages=aligned_empty(len(graph.groups) * vectors, HALF),
         scratch=aligned_zeros(
-            (1 + 2 * int(np.diff(graph.first_members).max(initial=0))) * max(vectors, 8 * LANES)
+            (1 + int(np.diff(graph.first_members).max(initial=0))) * max(vectors, 8 * LANES)
         ),
         entries=np.zeros(built.levels.size + LANES, np.int32),
         extrinsic=for_each_block(built.work_size * orthogonal),

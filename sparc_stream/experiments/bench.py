@@ -3,12 +3,13 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 from sparc_stream.channels.base import Channel
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.decoders.amp import suited_decoder
+from sparc_stream.experiments.floors import Floor, look_for_floor
 from sparc_stream.experiments.trials import Limits, Pool, Progress, Trial, run_trial
 from sparc_stream.scores import Score
 
@@ -34,6 +35,9 @@ class Design:
 
     decoder: str = "gamp"
     """The one that it was simulated with."""
+
+    floor: Floor | None = None
+    """What a simulation on a slightly better channel found. Every result of `design_code` has one."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,11 @@ class Bench:
         cost = score.mean_iterations * code._construction.cost if code.outer else candidate.cost
         share, speed = code.rate / self.channel.capacity(), score.bits / progress.seconds
         return Design(code, share, score, speed, cost, suited_decoder(code, self.decoder)), progress
+
+    def with_floor(self, design: Design, seconds: float) -> Design:
+        self.say("Looking for an error floor.")
+        trial = Trial(design.code, self.channel, next(self._seeds), design.decoder)
+        return replace(design, floor=look_for_floor(trial, self.pool, seconds))
 
     def climb(
         self,

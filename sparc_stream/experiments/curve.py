@@ -40,7 +40,7 @@ class Point:
     @cached_property
     def predicted_ser(self) -> float | None:
         """None for an outer code, which state evolution does not describe."""
-        return None if self.code.outer else predicted_ser(self.code, self.channel)
+        return predicted_ser(self.code, self.channel) if self.code._has_theory else None
 
     def __repr__(self) -> str:
         return f"<Point {self.value:g}: {self.score!r}>"

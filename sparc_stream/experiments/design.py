@@ -3,8 +3,9 @@
 import functools
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from sparc_stream.base.checks import positive_number, true_or_false, whole_number
 from sparc_stream.channels.base import Channel, valid_channel
@@ -13,8 +14,9 @@ from sparc_stream.codes.parameters import MAX_COLUMNS
 from sparc_stream.decoders.amp import decoder_named
 from sparc_stream.errors import InputError
 from sparc_stream.experiments.bench import MOST_ATTEMPTS, Bench, Candidate, Design
-from sparc_stream.experiments.outer_search import FIRST_SHARE, Evolution
-from sparc_stream.experiments.outer_shapes import OuterShape, promising_shapes
+from sparc_stream.experiments.direct_shapes import direct_shapes
+from sparc_stream.experiments.outer_search import FIRST_SHARE, Evolution, Shape
+from sparc_stream.experiments.outer_shapes import promising_shapes
 from sparc_stream.experiments.pools import local_pool
 from sparc_stream.experiments.trials import Limits
 from sparc_stream.theory.search import Caps, Plan, Search
@@ -24,7 +26,10 @@ _COST_EACH_MINUTE = 8e7  # the frame cost that leaves two cores time for a few t
 _RIVALS = 3  # shapes of outer code that race before one is chosen
 _RACE, _FINISH = 0.25, 0.35  # the shares of the time for that race, and for its winner
 _HOPEFUL = 1.04  # the most that the winner's rate is expected to gain from there, and again from length
+_FLOOR_SHARE = 0.1  # of the time, for the search for an error floor
 _FEWEST_ITERATIONS, _TYPICAL_ITERATIONS = 4, 20
+
+Shapes = Callable[[float, float, int], Sequence[Shape]]  # for a rate, the most samples and the most columns
 
 
 def design_code(
@@ -38,6 +43,7 @@ def design_code(
     signed: bool | None = None,
     outer: bool | None = None,
     decoder: str | None = "gamp",
+    operator: str | None = "hadamard",
     workers: int | None = None,
     say: Callable[[str], None] = lambda line: None,
 ) -> Design:
@@ -57,12 +63,15 @@ def design_code(
         outer: Whether to search outer codes, with the same default.
         decoder: "gamp" or "vamp", the decoder that the code is for. None takes the one that suits each
             code, which gives higher rates.
+        operator: "hadamard" or "direct", the operator to search. None searches both on a binary-input
+            channel, where "direct" gives much higher rates.
         workers: The threads that simulate. The default is one per core.
         say: A function, such as `print`, that is given a line about each step.
 
     Returns:
         An object with the `code`, its `score` in the confirming simulation, its `share_of_capacity`, its
-        `cost`, the `info_bits_per_second` that were simulated, and the name of the `decoder`.
+        `cost`, the `info_bits_per_second` that were simulated, and the name of the `decoder`. Its `floor`
+        has the `frames` and `frame_errors` of a search for an error floor, and whether one was `found`.
 
     Example:
         >>> from sparc_stream import Bec
@@ -71,7 +80,8 @@ def design_code(
         (0.3, True)
     """
     seconds = 60 * positive_number("minutes", minutes)
-    deadline = time.monotonic() + seconds
+    began = time.monotonic()
+    deadline = began + (1 - _FLOOR_SHARE) * seconds
     caps = Caps(
         size=whole_number("max_size", max_size, 32, MAX_COLUMNS),
         length=math.inf if max_length is None else whole_number("max_length", max_length, 1),
@@ -81,43 +91,92 @@ def design_code(
     wanted = None if rate is None else positive_number("rate", rate)
     if decoder is not None:
         decoder_named(decoder)
-    real = not valid_channel(channel).binary_input
-    if outer and signed is False:
-        raise InputError("the search's outer codes have signed sections; allow both, or neither")
-    if outer and not real:
-        raise InputError(
-            f"an outer code gains nothing behind a sign mapper, as on {channel}; try signed sections"
-        )
-    signed = real if signed is None else true_or_false("signed", signed)
-    outer = real and signed if outer is None else true_or_false("outer", outer)
+    families = _families(valid_channel(channel), operator, signed, outer)
     if channel.capacity() <= 1e-4:
         raise InputError(f"no code within these caps decodes on {channel}, which has next to no capacity")
 
     with local_pool(workers) as pool:
         bench = Bench(channel, decoder, pool, say)
-        say("Searching by state evolution.")
-        plain = _PlainDesigner(bench, caps, signed)
-        evolved = _OuterDesigner(bench, caps, seconds) if outer else None
-        if wanted is None:
-            found = [evolved.highest(plain.rate, deadline) if evolved else None]
-            if not found[0] or found[0].code.rate < plain.rate:
-                found.append(plain.highest(deadline))
-            best = max(filter(None, found), key=lambda design: design.code.rate, default=None)
-        else:
-            found = [plain.carry(wanted), evolved.carry(wanted) if evolved else None]
-            best = min(filter(None, found), key=lambda design: design.cost, default=None)
-    if best:
-        return best
+        plain = None
+        if families.plain:
+            say("Searching by state evolution.")
+            plain = _PlainDesigner(bench, caps, families.signed)
+        evolved = _OuterDesigner(bench, caps, seconds, families.shapes) if families.shapes else None
+        best = _highest(plain, evolved, deadline) if wanted is None else _cheapest(plain, evolved, wanted)
+        if best:
+            return bench.with_floor(best, _FLOOR_SHARE * (time.monotonic() - began))
     limits = {"max_cost": max_cost, "max_length": max_length, "max_size": max_size, "minutes": minutes}
     remedy = "raise " + ", or ".join(f"{name} from {value:.10g}" for name, value in limits.items() if value)
-    if wanted is None or plain.best is None:
-        outcome = "passed simulation" if plain.best else "decodes"
-        raise InputError(f"no code within these caps {outcome} on {channel}; {remedy}")
-    also = " An outer code may go further: leave out the rate to see how far." * outer
+    raise InputError(_why_none(channel, wanted, plain, evolved is not None, remedy))
+
+
+class _Families(NamedTuple):
+    """The kinds of code to search."""
+
+    plain: bool
+    signed: bool  # whether the plain codes may be
+    shapes: Shapes | None  # of those with an outer code
+
+
+def _families(channel: Channel, operator: str | None, signed: bool | None, outer: bool | None) -> _Families:
+    if operator not in (None, "hadamard", "direct"):
+        raise InputError(f"the search's operator must be hadamard or direct, got {operator!r}")
+    for name, choice in [("signed", signed), ("outer", outer)]:
+        if choice is not None:
+            true_or_false(name, choice)
+    if outer and signed is False:
+        raise InputError("the search's outer codes have signed sections; allow both, or neither")
+    allows_outer = outer is not False and signed is not False
+    if operator == "direct":
+        if not allows_outer:
+            raise InputError("the search's direct codes have signed sections and an outer code; allow both")
+        if not channel.binary_input:
+            raise InputError(f"a direct code sends ±1, so design it for bpsk, and not for {channel}")
+        return _Families(plain=False, signed=True, shapes=direct_shapes)
+    if not channel.binary_input:
+        shapes = promising_shapes if allows_outer else None
+        return _Families(plain=True, signed=signed is not False, shapes=shapes)
+    if operator is None:
+        return _Families(plain=True, signed=bool(signed), shapes=direct_shapes if allows_outer else None)
+    if outer:
+        raise InputError(
+            f"an outer code gains nothing behind a sign mapper, as on {channel}; try the direct operator"
+        )
+    return _Families(plain=True, signed=bool(signed), shapes=None)
+
+
+def _highest(
+    plain: "_PlainDesigner | None", evolved: "_OuterDesigner | None", deadline: float
+) -> Design | None:
+    best = evolved.highest(plain.rate if plain else 0, deadline) if evolved else None
+    if plain and (best is None or best.code.rate < plain.rate):
+        found = filter(None, [best, plain.highest(deadline)])
+        return max(found, key=lambda design: design.code.rate, default=None)
+    return best
+
+
+def _cheapest(plain: "_PlainDesigner | None", evolved: "_OuterDesigner | None", rate: float) -> Design | None:
+    found = [designer.carry(rate) for designer in (plain, evolved) if designer]
+    return min(filter(None, found), key=lambda design: design.cost, default=None)
+
+
+def _why_none(
+    channel: Channel, wanted: float | None, plain: "_PlainDesigner | None", outer: bool, remedy: str
+) -> str:
+    if wanted is not None and plain is None:
+        return (
+            f"no direct code within these caps passed simulation at rate {wanted:g} on {channel}. Leave out "
+            f"the rate to see how far one goes, or {remedy}"
+        )
+    if wanted is None or plain is None or plain.best is None:
+        outcome = "decodes" if plain and plain.best is None else "passed simulation"
+        return f"no code within these caps {outcome} on {channel}; {remedy}"
     outcome = "passed simulation at" if plain.tried or outer else "reaches"
-    raise InputError(
+    which = "with no outer code " if outer else ""
+    also = " An outer code may go further: leave out the rate to see how far." if outer else ""
+    return (
         f"no code within these caps {outcome} rate {wanted:g} "
-        f"on {channel}. The best {'with no outer code ' * outer}is predicted to reach {plain.rate:.4g}, "
+        f"on {channel}. The best {which}is predicted to reach {plain.rate:.4g}, "
         f"{plain.rate / channel.capacity():.0%} of capacity: {plain.best.code}.{also} "
         f"Ask for less, or {remedy}"
     )
@@ -162,8 +221,9 @@ class _PlainDesigner:
 class _OuterDesigner:
     """Codes with an outer code. Each is evolved at a short length, then made as long as the caps allow."""
 
-    def __init__(self, bench: Bench, caps: Caps, seconds: float) -> None:
+    def __init__(self, bench: Bench, caps: Caps, seconds: float, shapes: Shapes) -> None:
         self._bench, self._caps, self._seconds = bench, caps, seconds
+        self._promising = shapes
         self._capacity = bench.channel.capacity()
 
     def highest(self, rival: float, deadline: float) -> Design | None:
@@ -198,12 +258,12 @@ class _OuterDesigner:
                     return design
         return None
 
-    def _shapes(self, rate: float) -> list[OuterShape]:
+    def _shapes(self, rate: float) -> list[Shape]:
         """Those that suit the rate, and that the cap on cost leaves a few iterations."""
-        shapes = promising_shapes(rate, self._caps.length, self._caps.size)
+        shapes = self._promising(rate, self._caps.length, self._caps.size)
         return [shape for shape in shapes if _FEWEST_ITERATIONS * shape.cost <= self._caps.cost]
 
-    def _evolved(self, shape: OuterShape, share_of_time: float, enough: float = 0.99) -> Evolution:
+    def _evolved(self, shape: Shape, share_of_time: float, enough: float = 0.99) -> Evolution:
         evolution = Evolution(
             shape.shortened(),
             lambda share: (share * self._capacity, [self._bench.channel]),
@@ -214,16 +274,14 @@ class _OuterDesigner:
         evolution.run(share_of_time * self._seconds, self._bench.pool)
         return evolution
 
-    def _candidate(
-        self, shape: OuterShape, evolution: Evolution, rate: float, bits: int = 0
-    ) -> Candidate | None:
+    def _candidate(self, shape: Shape, evolution: Evolution, rate: float, bits: int = 0) -> Candidate | None:
         try:
             code: SparcCode = shape.code(evolution.genes, bits / shape.length or rate)
         except InputError:
             return None
         return Candidate(code, _TYPICAL_ITERATIONS * code._construction.cost, 2 / math.sqrt(shape.sections))
 
-    def _threshold(self, shape: OuterShape, evolution: Evolution) -> float:
+    def _threshold(self, shape: Shape, evolution: Evolution) -> float:
         """The rate at which about a quarter of the frames fail, or cost too much; 0 if they always do."""
 
         def works(rate: float) -> bool:

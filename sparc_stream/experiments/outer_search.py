@@ -14,14 +14,17 @@ import numpy as np
 
 from sparc_stream.base.arrays import Doubles
 from sparc_stream.channels.base import Channel
-from sparc_stream.codes.code import SparcCode
 from sparc_stream.decoders.amp import decoder_named
 from sparc_stream.errors import InputError
+from sparc_stream.experiments.direct_shapes import DirectShape
+from sparc_stream.experiments.floors import FEW_WRONG, weak_words
 from sparc_stream.experiments.outer_shapes import OuterShape
 from sparc_stream.experiments.trials import Pool
 from sparc_stream.simulation.frames import simulate
 
 Task = Callable[[float], tuple[float, Sequence[Channel]]]  # a share of capacity -> the rate and channels
+
+Shape = OuterShape | DirectShape
 
 FIRST_SHARE = 0.86
 
@@ -29,35 +32,7 @@ _POPULATION = 16
 _FEWEST_FRAMES, _MOST_FRAMES = 12, 96
 _FAILURES = 3.5  # of those frames; so more frames move the search to lower error rates
 _T_MAX, _PATIENCE = 70, 7
-_MOST_BRANCHING = 0.58  # keeps an error floor below 0.001 at the threshold, from where it falls quickly
-_FEW_WRONG = 0.01  # of the sections
 _RARE = 1e-4  # the share of frames that sections of degree 0 and 1 may spoil
-
-
-def weak_words(code: SparcCode, channel: Channel) -> tuple[float, float]:
-    """What sets the error floor, from each section's Bhattacharyya parameter z once the others are known.
-
-    The first result is the rate at which paths through sections of degree 2 multiply, each weighted by
-    its z: cycles of w sections spoil a share of frames that goes as its w-th power. The second estimates
-    the share that is spoilt by one section of degree 0, or by two of degree 1 in one check.
-    """
-    built, q = code._construction, code.alphabet
-    graph, information = built.graph, float(channel.fisher_information(4 / code.sent_sections))
-    snr = (built.levels.reshape(-1, 16).max(axis=1) * built.scale[0]) ** 2 * code.length * information
-    z = ((q - 2) * np.exp(-snr / 4) + np.exp(-snr / 2)) / (q - 1)
-    degrees, checks = np.diff(graph.first_edges), np.empty(len(graph.groups), int)
-    checks[graph.members] = np.repeat(np.arange(len(graph.first_members) - 1), np.diff(graph.first_members))
-    single, double = (z[graph.groups] * (degrees[graph.groups] == degree) for degree in (1, 2))
-    following = np.arange(len(checks)) + 1  # and from the last edge of a group of sections, back to its first
-    siblings = np.where(
-        following == graph.first_edges[graph.groups + 1], graph.first_edges[graph.groups], following
-    )
-    paths, totals = np.ones(len(checks)), []
-    for _ in range(24):
-        paths = (double * (np.bincount(checks, paths)[checks] - paths))[siblings]
-        totals.append(paths.sum() + 1e-300)
-    words = 16 * (q - 1) * (z[degrees == 0].sum() + np.sum(np.bincount(checks, single) ** 2))
-    return (totals[-1] / totals[-13]) ** (1 / 12), 0.1 * float(words)  # Q(x) is a tenth of its bound there
 
 
 class Evolution:
@@ -65,7 +40,7 @@ class Evolution:
 
     def __init__(
         self,
-        shape: OuterShape,
+        shape: Shape,
         task: Task,
         decoder: str,
         *,
@@ -131,8 +106,8 @@ class Evolution:
             np.array(iterations) / _T_MAX * math.sqrt(_FEWEST_FRAMES / frames),
         )
         # A frame with only a few wrong sections is a sign of an error floor, which more SNR hardly lowers.
-        penalty = np.where(np.array(wrong) < _FEW_WRONG, 2, 1 + 1.5 * np.array(wrong))
+        penalty = np.where(np.array(wrong) < FEW_WRONG, 2, 1 + 1.5 * np.array(wrong))
         score = np.where(failed, penalty, slowness).mean()
         branching, rare = weak_words(code, channels[0])
-        floor = 4 * max(branching - _MOST_BRANCHING, 0) + 0.1 * math.log1p(rare / _RARE)
+        floor = 4 * max(branching - self.shape.most_branching, 0) + 0.1 * math.log1p(rare / _RARE)
         return float(score + floor), float(failed.mean())

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -30,6 +31,9 @@ class OuterShape:
     layers: int
     length: int
     rate: float
+
+    # That of `weak_words`. It keeps an error floor below 0.001 at the threshold, from where it falls quickly.
+    most_branching: ClassVar[float] = 0.58
 
     @property
     def layer_length(self) -> int:

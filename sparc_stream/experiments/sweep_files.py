@@ -139,6 +139,6 @@ def _point(fields: dict[str, Any]) -> Point:
     failed = tuple(whole_number("a failed frame", number, 0) for number in fields["failed_frames"])
     progress = Progress(score, real_number("seconds", fields["seconds"], 0), failed)
     point = Point(fields["value"], Trial.from_fields(fields), progress)
-    if isinstance(point.channel, StoredChannel) and not point.code.outer:
+    if isinstance(point.channel, StoredChannel) and point.code._has_theory:
         point.predicted_ser = real_number("predicted_ser", fields["predicted_ser"], 0, 1)
     return point

@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from sparc_stream.channels.base import Channel
 from sparc_stream.channels.soft import GaussianNoise
 from sparc_stream.channels.text import parse_channel
+from sparc_stream.codes.code import SparcCode
 from sparc_stream.errors import InputError
 from sparc_stream.experiments.curve import Curve, Point
 from sparc_stream.experiments.plotting import BLUE, GREEN, GREY, RED, new_figure
@@ -49,7 +50,7 @@ def draw(
     if clean := [(value, most) for value, measured, _, most in rows if measured == 0]:
         axes.plot(*zip(*clean, strict=True), "v", color=colour, label=_BOUND)
     bottom = min([*bottoms, *y / 10, *(bound / 3 for _, bound in clean), 1e-4])
-    predictable = [point for point in points if not point.code.outer]
+    predictable = [point for point in points if point.code._has_theory]
     if theory and rate == "ser" and predictable:
         x, y = np.transpose(_prediction(sweep, predictable))
         dots = "." * (len(x) == len(predictable))
@@ -118,7 +119,7 @@ def _title(sweep: Curve) -> str:
             f"R={code.rate:.3g}",
             f"coupling {code.coupling}" * bool(code.coupling),
             "signed" * code.signed,
-            "outer code (no prediction)" * bool(code.outer),
+            _without_theory(code),
         ]
         for code in (trial.code for trial in trials)
     ]
@@ -158,3 +159,9 @@ def _channel_between(
     ):  # at a fixed Eb/N0, snr follows the rate
         return type(left)((1 - share) / left.noise_variance + share / right.noise_variance)
     return left
+
+
+def _without_theory(code: SparcCode) -> str:
+    if code.operator == "direct":
+        return "direct (no prediction)"
+    return "outer code (no prediction)" if code.outer else ""

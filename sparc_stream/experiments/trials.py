@@ -149,6 +149,11 @@ class Pool:
     remote: bool = False
 
 
+def job_size(code: SparcCode) -> int:
+    """The frames to simulate in one go."""
+    return 1 if code.operator == "gaussian" else max(1, _JOB_COLUMNS // (code.sent_sections * code.alphabet))
+
+
 def run_trial(
     trial: Trial,
     limits: Limits,
@@ -160,8 +165,7 @@ def run_trial(
     progress, code = progress or Progress(), trial.code
     own = trial.channel if pool.remote and isinstance(trial.to_fields()["channel"], dict) else None
     job = functools.partial(_counts, trial.text, own) if pool.remote else trial.counts
-    size = 1 if code.operator == "gaussian" else max(1, _JOB_COLUMNS // (code.sent_sections * code.alphabet))
-    size *= 4 if pool.remote else 1
+    size = job_size(code) * (4 if pool.remote else 1)
     jobs: deque[Future[list[list[int]]]] = deque()
     if not pool.remote:
         trial.counts(0, 0)  # compile and draw the matrix once, and off the clock

@@ -7,12 +7,12 @@ exp(-a·r/τ). The posterior is then the likelihood times the messages of the se
 import numpy as np
 
 from sparc_stream.base.arrays import Array, Floats
+from sparc_stream.kernels.checks import with_message
 from sparc_stream.kernels.denoiser import unreliability
 from sparc_stream.kernels.hadamard import load_four, store_four
 from sparc_stream.kernels.jit import formula, routine
 from sparc_stream.kernels.matrix import Matrix
 from sparc_stream.kernels.outer import Graph
-from sparc_stream.kernels.propagation import with_message
 from sparc_stream.kernels.special import LEAST_WEIGHT, LOG2_E, exp2
 from sparc_stream.kernels.state import State
 from sparc_stream.kernels.vector import LANES, Vector, load, maximum, negate, splat, store, total, where_less

@@ -10,20 +10,22 @@ from sparc_stream.kernels.matrix import Matrix, clear, fill
 from sparc_stream.kernels.outer import checks_hold, checksum_holds
 from sparc_stream.kernels.output import contradicts, has_certainties
 from sparc_stream.kernels.posteriors import decide, export, sharpened_errors
-from sparc_stream.kernels.state import BINARY, WEIGHTED, Outcome, Setup, State
+from sparc_stream.kernels.state import (
+    BINARY,
+    CERTAIN,
+    CONVERGED,
+    FEWEST_WRONG,
+    PROGRESS,
+    WEIGHTED,
+    WORTH_CHECKING,
+    Outcome,
+    Setup,
+    State,
+)
 from sparc_stream.kernels.steps import input_precision, predict, update_columns, update_p_term, update_rows
 from sparc_stream.kernels.vector import LANES
 
-# Thresholds on the expected number of wrong sections in a frame, which is the sum of 1 - max(posterior).
-CERTAIN = 1e-5  # another iteration could then mend one frame in 100,000 at most, so the frame stops
-CONVERGED = 1e-2  # a frame that has stopped is then right 99 times in 100, and is reported as converged
-_WORTH_CHECKING = 8.0  # above this, all the decisions are right only about once in e^8 times
-_FEWEST_WRONG = 2.0  # errors that the outer code's own posteriors miss form a cycle, or most of one
-_VERIFIED = -1.0  # stands in for that number once the outer code's checks hold
-
-# The relative fall in that number that counts as progress. A stuck frame's wandering sets ever smaller
-# records, which must not renew its patience for ever; a coupled code's wave works on one block of many.
-_PROGRESS = 0.002
+_VERIFIED = -1.0  # stands in for the expected number of wrong sections, once the outer code's checks hold
 
 # A coupled code's effort goes where its wave moves fastest. The pace is the largest squared change of a
 # block, per section. A block that moved by less than _SKIPPING times the pace is skipped, until its 1/τ_r
@@ -92,7 +94,7 @@ def _verified(setup: Setup, state: State) -> bool:
     for each in state.expected_errors:
         expected_errors += each
     return (
-        expected_errors < _WORTH_CHECKING
+        expected_errors < WORTH_CHECKING
         and checksum_holds(setup.graph, entries, expected_errors < CONVERGED)
         and checks_hold(setup.graph, entries, entries[-LANES:])
     )
@@ -158,7 +160,7 @@ def _iterate(matrix: Matrix, setup: Setup, state: State, history: Floats) -> tup
             x_weight == 1 and change < setup.tolerance * blocks * matrix.block_sections
         )
         t, x_weight = t + 1, 1.0
-        if expected_errors < fewest_errors * (1 - _PROGRESS / blocks):
+        if expected_errors < fewest_errors * (1 - PROGRESS / blocks):
             fewest_errors, last_progress = expected_errors, t
         if expected_errors > previous:
             rebound = max(rebound, expected_errors)
@@ -171,7 +173,7 @@ def _iterate(matrix: Matrix, setup: Setup, state: State, history: Floats) -> tup
                     if matrix.scale.size == 1 and 1 < expected_errors < rebound < 2 * expected_errors
                     else expected_errors
                 )
-                return t, max(expected_errors, _FEWEST_WRONG) if outer else expected_errors
+                return t, max(expected_errors, FEWEST_WRONG) if outer else expected_errors
             if expected_errors >= CONVERGED:
                 return t, expected_errors
             impossible = checkable and _impossible(matrix, setup, state)
@@ -232,7 +234,7 @@ def decode(
         if expected_errors > 1 and t < setup.t_max and not setup.orthogonal and not matrix.dense.size:
             expected_errors = max(
                 expected_errors - _excess_errors(matrix, setup, state),
-                _FEWEST_WRONG if state.messages.size else CONVERGED,
+                FEWEST_WRONG if state.messages.size else CONVERGED,
             )
         outcome.iterations[frame], outcome.expected_errors[frame] = t, expected_errors
         if expected_errors or not state.messages.size:  # or else the decisions have just been verified

@@ -13,9 +13,10 @@ from sparc_stream.base.arrays import Array
 from sparc_stream.kernels.jit import formula, routine
 from sparc_stream.kernels.vector import LANES, load, rotate, splat, store, toggle
 
-# The columns of a route: where the edge's own message starts, its group's likelihoods, the first of its
-# group's messages and the end of the last; its shift; and where the symbol lies whose term h·x is 0, 1, ...
-MESSAGE, LIKELIHOODS, FIRST_MESSAGE, STOP, SHIFT, TERMS = range(6)
+# The columns of a route: where the edge's own message starts, and its group's likelihoods; the range of
+# `others` that it takes; how many of the edges just before it join the same two groups; its shift; and where
+# the symbol lies whose term h·x is 0, 1, ...
+MESSAGE, LIKELIHOODS, FIRST_OTHER, STOP_OTHER, SIBLINGS, SHIFT, TERMS = range(7)
 
 
 class Graph(NamedTuple):
@@ -27,7 +28,8 @@ class Graph(NamedTuple):
     shifts: Array  # (edges,)
     coefficients: Array  # (edges,)
     members: Array  # (edges,) the edges again, in the order of their groups of checks
-    routes: Array  # (edges, 5 + max(q, 8)) in that order too: where belief propagation finds its numbers
+    routes: Array  # (edges, 6 + max(q, 8)) in that order too: where belief propagation finds its numbers
+    others: Array  # for one edge after another, where the other messages to its group start
     first_members: Array  # (groups of checks + 1,)
     rings: Array  # (parts, 3) a part's first group of checks, its first of parity, and how many of each
     closer: int  # 1/(1 + α^16), which solves a ring

@@ -7,6 +7,16 @@ from sparc_stream.kernels.outer import Graph
 
 GAUSSIAN, WEIGHTED, BINARY, TABULATED = range(4)
 
+# Thresholds on the expected number of wrong sections in a frame, which is the sum of 1 - max(posterior).
+CERTAIN = 1e-5  # another iteration could then mend one frame in 100,000 at most, so the frame stops
+CONVERGED = 1e-2  # a frame that has stopped is then right 99 times in 100, and is reported as converged
+WORTH_CHECKING = 8.0  # above this, all the decisions are right only about once in e^8 times
+FEWEST_WRONG = 2.0  # errors that the outer code's own posteriors miss form a cycle, or most of one
+
+# The relative fall in that number that counts as progress. A stuck frame's wandering sets ever smaller
+# records, which must not renew its patience for ever; a coupled code's wave works on one block of many.
+PROGRESS = 0.002
+
 
 class Setup(NamedTuple):
     """Fixed for a decoder."""

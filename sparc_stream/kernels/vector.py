@@ -82,7 +82,7 @@ def _convert(context: Any, builder: Builder, role: str, value: Value, kind: Any)
     """Turn an argument into what its parameter's name asks for."""
     if role in ("array", "indices"):
         return context.make_array(kind)(context, builder, value).data
-    if role in ("index", "row"):
+    if role in ("start", "index", "row"):
         return context.cast(builder, value, kind, types.intp)
     if role == "mask":
         bits = context.cast(builder, value, kind, types.uint16)
@@ -176,22 +176,42 @@ def splat(builder: Builder, number: Value) -> Value:
     return number
 
 
-@_instruction(_vector)
-def load(builder: Builder, array: Value, index: Value) -> Value:
-    """array[index : index + 16], from float32, HALF, int8 or int32."""
+def _load(builder: Builder, array: Value, index: Value) -> Value:
     loaded = builder.load(_address(builder, array, index), align=1)
     if array.type.pointee == ir.IntType(16):
         return builder.fpext(builder.bitcast(loaded, _HALVES), _FLOATS)
     return loaded if loaded.type == _FLOATS else builder.sitofp(loaded, _FLOATS)
 
 
-@_instruction(types.none)
-def store(builder: Builder, array: Value, index: Value, v: Value) -> None:
-    """array[index : index + 16] = v, into float32, HALF or int32."""
+def _store(builder: Builder, array: Value, index: Value, v: Value) -> None:
     address = _address(builder, array, index)
     if array.type.pointee == ir.IntType(16):
         v = builder.bitcast(builder.fptrunc(v, _HALVES), address.type.pointee)
     builder.store(builder.fptosi(v, _INTS) if array.type.pointee == _I32 else v, address, align=1)
+
+
+@_instruction(_vector)
+def load(builder: Builder, array: Value, index: Value) -> Value:
+    """array[index : index + 16], from float32, HALF, int8 or int32."""
+    return _load(builder, array, index)
+
+
+@_instruction(types.none)
+def store(builder: Builder, array: Value, index: Value, v: Value) -> None:
+    """array[index : index + 16] = v, into float32, HALF or int32."""
+    _store(builder, array, index, v)
+
+
+@_instruction(_vector)
+def load_from(builder: Builder, array: Value, start: Value, index: Value) -> Value:
+    """`load` at start + index. For a tuple of indices, the start is added only once."""
+    return _load(builder, builder.gep(array, [start]), index)
+
+
+@_instruction(types.none)
+def store_from(builder: Builder, array: Value, start: Value, index: Value, v: Value) -> None:
+    """`store` at start + index."""
+    _store(builder, builder.gep(array, [start]), index, v)
 
 
 @_instruction(types.none)
@@ -318,6 +338,12 @@ def negate(builder: Builder, mask: Value, v: Value) -> Value:
 def product(builder: Builder, a: Value, b: Value) -> Value:
     """a·b, for tuples."""
     return builder.fmul(a, b, flags=_FUSE)
+
+
+@_instruction(_vector)
+def quotient(builder: Builder, a: Value, b: Value) -> Value:
+    """a/b, for tuples."""
+    return builder.fdiv(a, b)
 
 
 @_instruction(_vector)

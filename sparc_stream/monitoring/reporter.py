@@ -169,7 +169,7 @@ def _link_figures(by_block: dict[str, Figures], receivers: list[str]) -> Figures
 def _prediction(
     code: CodeParameters | None, channels: list[Channel], measured_noise: float | None
 ) -> float | None:
-    if code is None or code.outer or len(channels) != 1:
+    if code is None or not code._has_theory or len(channels) != 1:
         return None
     [channel] = channels
     if isinstance(channel, GaussianNoise) and measured_noise is not None:  # any fading is in the measurement

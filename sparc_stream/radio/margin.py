@@ -47,6 +47,7 @@ def _presets() -> list[_Preset]:
 
 
 def _measured_need(code: CodeParameters, signs: bool) -> float | None:
+    signs = code._sends_signs(signs)
     return next((each.snr_db for each in _presets() if each.signs == signs and each.code == code), None)
 
 
@@ -57,9 +58,9 @@ def need_of(code: CodeParameters, signs: bool = False) -> Need:
         return Need(measured, "measurement")
 
     def channel(snr_db: float) -> GaussianNoise:
-        return (Bpsk if signs else Awgn)(10 ** (snr_db / 10))
+        return (Bpsk if code._sends_signs(signs) else Awgn)(10 ** (snr_db / 10))
 
-    if code.outer:
+    if not code._has_theory:
         return Need(_least(lambda snr_db: channel(snr_db).capacity() > code.rate), "capacity")
     return Need(
         _least(lambda snr_db: predicted_ser(code, channel(snr_db)) * code.sections < 0.01), "state evolution"

@@ -227,7 +227,7 @@ class Receiver:
             head=waveform.head,
             tracked=waveform.tracks_channel,
             spreads=waveform.occupancy < 1,
-            signs=channel.binary_input,
+            signs=waveform.code._sends_signs(channel.binary_input),
             llrs=channel._gives_llrs,
             gaussian_noise=channel._adds_gaussian_noise,
             noise=math.nan if noise is None else noise,

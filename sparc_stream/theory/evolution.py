@@ -16,7 +16,10 @@ from sparc_stream.errors import InputError
 from sparc_stream.theory import section
 
 MOST_ITERATIONS = 5000
-NO_THEORY = "state evolution does not describe an outer code, so only a sweep can show what it does"
+NO_THEORY = (
+    "state evolution does not describe an outer code or the direct operator, so only a sweep can show what "
+    "the code does"
+)
 
 _LOG_MSE = np.linspace(np.log(1e-14), 0, 641)
 _AT_REST = 1e-8
@@ -60,7 +63,7 @@ class Ensemble:
 
     @classmethod
     def of(cls, code: CodeParameters, channel: Channel) -> Self:
-        if code.outer:
+        if not code._has_theory:
             raise InputError(NO_THEORY)
         return cls(channel, code.section_size, code.coupling, code.power, code.signed)
 

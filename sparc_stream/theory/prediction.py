@@ -15,7 +15,7 @@ def predicted_ser(code: CodeParameters, channel: Channel) -> float:
     """Predict a code's section error rate under GAMP, by state evolution.
 
     Args:
-        code: A code with no outer code, which state evolution does not describe.
+        code: The code. State evolution does not describe an outer code or the direct operator.
         channel: The channel.
 
     Returns:
@@ -32,7 +32,7 @@ def predicted_ser(code: CodeParameters, channel: Channel) -> float:
 def warn_about_rate(code: CodeParameters, channel: Channel) -> None:
     """Issue a `RateWarning` if the rate is above the threshold. Above capacity, the decoder issues one."""
     above = f"the rate {code.rate:.4g} is above"
-    if code.outer or code.rate > channel.capacity():
+    if not code._has_theory or code.rate > channel.capacity():
         return
     if code.coupling or code.power:
         if (ser := predicted_ser(code, channel)) < _STUCK:
