@@ -51,6 +51,11 @@ GOLDEN = [
     ("r2-short", "489353aa3cc95b6dea64c7c1"),
     ("r2.5", "d20ea6f5e599793253ef43b6"),
     ("r2.5-short", "15faedf432d9b1e3ce4720dc"),
+    ({"sections": 100, "section_size": 16, "rate": 0.4, "operator": "direct"}, "ab8541d8e41879d51260d60c"),
+    ("bpsk-r0.5", "bba0a415d551d03f8477f429"),
+    ("bec-0.1", "706892e0c32f72ea8c6629f1"),
+    ("bsc-0.1", "c9e4b2175a30f6e48f1decb4"),
+    ("z-0.1", "22e94126e43a39c34ae1beef"),
 ]
 
 
