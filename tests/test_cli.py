@@ -175,7 +175,7 @@ def test_a_preset_with_an_outer_code_is_simulated_at_the_snr_that_it_needs():
 
 
 def test_every_option_is_explained_in_a_sentence_and_lists_its_choices():
-    choices = {"--waveform": "ofdm", "--decoder": "vamp", "--operator": "gaussian", "--transport": "ipc"}
+    choices = {"--waveform": "ofdm", "--decoder": "vamp", "--operator": "direct", "--transport": "ipc"}
     choices |= {"--framing": "aligned", "--overflow": "drop"}
     for command in typer.main.get_command(app).commands.values():
         for option in command.params:
