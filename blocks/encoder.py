@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sparc_stream.blocks.ports import samples_of, symbols_of
+from sparc_stream.blocks.ports import SIGNS, samples_of, symbols_of
 from sparc_stream.codes.code import SparcCode
-from sparc_stream.runtime.block import Block
+from sparc_stream.runtime.block import Block, Port
 from sparc_stream.runtime.frames import Frames
 
 
@@ -21,7 +21,8 @@ class Encoder(Block):
     """
 
     def __init__(self, code: SparcCode) -> None:
-        self.input, self.output = symbols_of(code), samples_of(code)
+        self.input = symbols_of(code)
+        self.output = Port(SIGNS, code.length) if code.operator == "direct" else samples_of(code)
         self._code = code
 
     def start(self) -> None:

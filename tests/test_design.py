@@ -185,4 +185,5 @@ def test_a_floor_is_found_where_there_is_one(channel):
     weak, sound = floor({0: 6, 3: 94}), floor({3: 1})
     assert (weak.found, sound.found) == (True, False)
     assert weak.frames == sound.frames > 500
-    assert str(sound).startswith(f"none found: 0 of {sound.frames:,} frames wrong on ")
+    limit = 1 - 0.025 ** (1 / sound.frames)
+    assert str(sound).startswith(f"below {limit:.2g} with 95% limits: 0 of {sound.frames:,} frames wrong on ")

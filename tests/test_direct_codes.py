@@ -14,6 +14,7 @@ from sparc_stream import (
     OuterPart,
     SparcCode,
     VampDecoder,
+    blocks,
     load_code,
     parse_channel,
     save_code,
@@ -25,7 +26,7 @@ from sparc_stream.decoders.soft_bits import bits_of
 from sparc_stream.kernels.propagation import propagate, sweep
 from sparc_stream.simulation.frames import simulate
 from tests.direct_specification import SpecifiedDirect
-from tests.helpers import cli, cli_json
+from tests.helpers import cli, cli_json, through
 from tests.own_channels import Laplace, TwoBitReceiver
 
 PRESETS = {"bpsk-r0.5": "bpsk:1dB", "bec-0.1": "bec:0.1", "bsc-0.1": "bsc:0.1", "z-0.1": "z:0.1"}
@@ -146,6 +147,32 @@ def test_it_takes_llrs_unknown_noise_and_a_variance_for_each_sample(rng):
     assert is_right(Awgn(), 40 * (codewords + rng.normal(0, 0.75, codewords.shape)))
     erased = np.where(variances > 1, np.nan, received)
     assert is_right(Awgn(), erased, noise_variance=np.where(variances > 1, np.inf, 0))
+
+
+@pytest.mark.parametrize("flips", [0, 0.002, 0.03])
+def test_hard_decisions_are_not_taken_for_free_of_noise(flips):
+    sent, received, _ = simulate(SMALL, parse_channel(f"bsc:{flips}"), 1, np.arange(20))
+    result = GampDecoder(SMALL, Awgn()).decode(0.2 * received)
+    assert (result.symbols == sent).all()
+    assert result.converged.all()
+
+
+@pytest.mark.parametrize("code", [SMALL, SparcCode(128, 64, 0.3)], ids=str)
+def test_a_spike_does_not_spoil_the_estimate_of_the_noise(code):
+    sent, received, _ = simulate(code, parse_channel("bpsk:4dB"), 1, np.arange(10))
+    received[:, 100] = 1000
+    assert (GampDecoder(code, parse_channel("bpsk")).decode(received).symbols == sent).all()
+
+
+def test_a_graph_needs_no_sign_mapper_for_it(rng):
+    sent = rng.integers(8, size=(3, SMALL.sections))
+    channel = parse_channel("bec:0.2")
+    link = (
+        blocks.Encoder(SMALL),
+        blocks.ChannelSimulator(channel),
+        blocks.GampDecoder(SMALL, channel, output="symbols"),
+    )
+    assert (through(sent, *link).data == sent).all()
 
 
 @pytest.mark.parametrize("value", [0, 1, -1, 3e38])

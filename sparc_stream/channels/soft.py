@@ -13,6 +13,9 @@ from sparc_stream.errors import InputError
 
 SNR_RANGE = (1e-12, 1e12)
 
+_OUTLIER = 5  # times the upper quartile of a frame's magnitudes, which is 5.7 deviations or more
+_SAMPLES_FOR_A_QUARTILE = 256
+
 # The trapezoid rule in ln |h|², for means over Rayleigh fading.
 _FADES = np.exp(np.arange(-24, 4, 0.4))
 _FADE_WEIGHTS = 0.4 * _FADES * np.exp(-_FADES)
@@ -172,7 +175,19 @@ class Bpsk(GaussianNoise):
 
     def soft_bits(self, y: Floats) -> Array:
         y = np.clip(y, -1e6, 1e6)
-        return np.tanh(y * (estimated_weight(y) if self.snr is None else self.snr))
+        if self.snr is not None:
+            return np.tanh(y * self.snr)
+        y = without_outliers(y)
+        return np.tanh(y * estimated_weight(y))
+
+
+def without_outliers(y: Floats) -> Floats:
+    """Each frame, clipped where Gaussian noise would hardly reach. One spike would spoil its moments."""
+    some = np.abs(y[..., :: max(y.shape[-1] // _SAMPLES_FOR_A_QUARTILE, 1) | 1])
+    place = 3 * some.shape[-1] // 4
+    quartile = np.partition(some, place, axis=-1)[..., place, None]
+    limit = np.where(quartile > 0, _OUTLIER * quartile, np.inf).astype(y.dtype)
+    return np.clip(y, -limit, limit)
 
 
 def estimated_weight(y: Floats) -> Array:

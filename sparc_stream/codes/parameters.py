@@ -155,7 +155,9 @@ class CodeParameters:
             )
         most = min(MAX_OUTER_SECTIONS, MAX_OUTER_SYMBOLS // self.alphabet)
         if (excess := self.sent_sections - most) > 0:
-            remedy = f"{self.sections - excess} sections" if excess < self.sections else "fewer checks"
+            remedy = "fewer checks" if self.sections < most else "fewer sections and fewer checks"
+            if excess < self.sections:
+                remedy = f"{self.sections - excess} sections"
             raise InputError(
                 f"an outer code over {self.alphabet} symbols may have {most} sections at most, with its "
                 f"parity and checksum, got {self.sent_sections}; try {remedy}"

@@ -236,7 +236,7 @@ class GampDecoder:
             local.key, local.state = built, new_memory(built)
         frame_size = local.state.ahead.size + _LLR_COST * self.code.length
         for samples, noise, rows in _calls(received, variances, outcome, frame_size):
-            llrs = sample_llrs(self.channel, samples, noise)
+            llrs = sample_llrs(self.code, self.channel, samples, noise)
             direct.decode(built.layout, built.graph, local.state, self.t_max, self.patience, llrs, rows)
 
     def _plan(self, built: Construction, source: Evidence) -> tuple[Matrix, Setup, State]:

@@ -80,7 +80,7 @@ def direct_shapes(rate: float, most_samples: float, most_columns: int) -> list[D
     for size in _SECTION_SIZES:
         bits = size.bit_length()
         most_sections = most_columns / size / (1 + _MOST_PUNCTURING)
-        length = int(min(most_samples, _LONGEST, most_sections * bits))
+        length = int(min(most_samples, _LONGEST, most_sections * bits)) // 2 * 2  # whole QPSK symbols
         has_room_for_checks = length * (1 - rate) > CHECKSUM_BITS + GROUP * bits
         if has_room_for_checks and length * rate > 8 * CHECKSUM_BITS:
             shapes.append(DirectShape(size, length, rate))

@@ -16,6 +16,7 @@ from sparc_stream.codes.direct import DirectConstruction
 from sparc_stream.codes.outer import GROUP
 from sparc_stream.decoders.soft_bits import bits_of
 from sparc_stream.experiments.trials import Pool, Trial, job_size
+from sparc_stream.scores.intervals import binomial_interval
 
 FEW_WRONG = 0.01  # of a frame's sections. A frame that has stalled has many more
 
@@ -51,7 +52,8 @@ class Floor:
             counts += f", {self.undetected_errors} of them flagged as converged"
         if self.found:
             return f"about {self.frame_errors / self.frames:.1g}: {counts}"
-        return f"none found: {counts}"
+        _, limit = binomial_interval(self.frame_errors, self.frames)
+        return f"below {limit:.2g} with 95% limits: {counts}"
 
 
 def look_for_floor(trial: Trial, pool: Pool, seconds: float) -> Floor:

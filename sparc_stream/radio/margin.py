@@ -102,5 +102,5 @@ def margin_figures(code: CodeParameters, signs: bool, snr_db: float, worth_db: f
         "effective_snr_db": effective_db,
         "needed_snr_db": needed_db,
         "margin_db": None if needed_db is None else effective_db - needed_db,
-        "fastest_preset": None if signs else _fastest_preset(code, snr_db, effective_db),
+        "fastest_preset": None if code._sends_signs(signs) else _fastest_preset(code, snr_db, effective_db),
     }
