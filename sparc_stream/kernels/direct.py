@@ -11,7 +11,7 @@ import numpy as np
 
 from sparc_stream.base.arrays import Array, Floats
 from sparc_stream.kernels.checks import with_message
-from sparc_stream.kernels.hadamard import merge
+from sparc_stream.kernels.hadamard import eight_places, eight_point, merge
 from sparc_stream.kernels.jit import formula, kernel, routine
 from sparc_stream.kernels.matrix import fill
 from sparc_stream.kernels.outer import Graph, add_redundancy, checks_hold, checksum_holds
@@ -85,12 +85,12 @@ def _sign_of(bits: int) -> int:
     return 1 - 2 * (bits & 1)
 
 
-@routine
-def _find_likelihoods(layout: Layout, llrs: Floats, likelihoods: Floats) -> None:
+@formula
+def _find_likelihoods(layout: Layout, q: int, llrs: Floats, likelihoods: Floats) -> None:
     """ln P(entry) is half the sum of the section's LLRs, each with the sign that the entry gives it."""
     for i in range(0, llrs.size, LANES):  # they are read in random order, which caches are slow at
         prefetch(llrs, i)
-    size = layout.alphabet * LANES
+    size = q * LANES
     i = 0
     for group in range(layout.sent.size // LANES):
         first = group * size
@@ -104,7 +104,11 @@ def _find_likelihoods(layout: Layout, llrs: Floats, likelihoods: Floats) -> None
             k = first + row * LANES
             store(likelihoods, k, load(likelihoods, k) + llr * load(layout.signs, i) * (0.5 / math.log(2)))
             i += LANES
-        merge(likelihoods, first, LANES, size)
+        if q == 8:
+            places = eight_places(first, LANES)
+            store(likelihoods, places, eight_point(load(likelihoods, places)))
+        else:
+            merge(likelihoods, first, LANES, size)
         sent = load(layout.sent, group * LANES)
         peak = splat(0)
         for k in range(first, first + size, LANES):
@@ -223,7 +227,10 @@ def decode(
 ) -> None:
     """Decode each row of LLRs, which are ln P(+1)/P(-1)."""
     for frame in range(llrs.shape[0]):
-        _find_likelihoods(layout, llrs[frame], memory.likelihoods)
+        if layout.alphabet == 8:  # the fastest presets get a copy without loops
+            _find_likelihoods(layout, 8, llrs[frame], memory.likelihoods)
+        else:
+            _find_likelihoods(layout, layout.alphabet, llrs[frame], memory.likelihoods)
         fill(memory.ahead, 1.0)
         t, expected_errors = _iterate(layout, graph, memory, t_max, patience, outcome.history)
         outcome.iterations[frame] = t
