@@ -9,6 +9,7 @@ from benchmarks import (
     companion,
     direct_codes,
     error_rates,
+    first_run,
     flowgraphs,
     kernels,
     outer_codes,
@@ -36,7 +37,7 @@ SPEED = [
     *(shared_band.filter_speed, shared_band.peak_speed),
     *(repair.repair, companion.packet_latency),
     *(kernels.transform, kernels.iteration, kernels.coupled, kernels.scaling),
-    *(flowgraphs.throughput, flowgraphs.start_up, flowgraphs.latency, kernels.typical),
+    *(first_run.first_run, flowgraphs.throughput, flowgraphs.start_up, flowgraphs.latency, kernels.typical),
 ]
 OTHERS = [
     *(error_rates.operating_points, error_rates.stopping, error_rates.receiver, error_rates.blind),

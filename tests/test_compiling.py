@@ -112,3 +112,14 @@ def test_vectors_work_where_numba_turns_avx_off(python):
 def test_a_disabled_compiler_is_named_at_once(command):
     done = cli(*command, status=2, input=b"hi", env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
     assert "NUMBA_DISABLE_JIT is set" in done.stderr
+
+
+def test_other_functions_compile_as_usual_after_a_kernel_has_failed_to(python):
+    program = """
+import gc, numba
+try:
+    strict("text", 3)
+except numba.TypingError:
+    print(numba.njit(lambda x: np.sum(x) ** 2)(np.ones(3)), gc.isenabled())
+"""
+    assert python(program).stdout == "9.0 True\n"

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any, NoReturn, TypeVar, cast
 
 import numba
-from numba.core import event
 from numba.extending import register_jitable
 
 from sparc_stream.errors import InputError
+from sparc_stream.kernels import compiling
 from sparc_stream.kernels.cache import KernelCache, source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -91,29 +91,4 @@ def shared(function: Function) -> Function:
     return cast(Function, register_jitable(**_ARRAY_OPTIONS)(function))
 
 
-class _OwnHelpers(event.Listener):  # type: ignore[misc]
-    """Gives each kernel its own copies of Numba's helper functions, such as the one for x**n.
-
-    Numba compiles a helper with its first caller's options, and links that into every later caller. So a
-    kernel would get another's reordered sums, and references to a runtime that it was built without.
-    """
-
-    def __init__(self) -> None:
-        self._set_aside: list[dict[Any, Any]] = []  # a stack, since one kernel may call another
-
-    def on_start(self, compilation: Any) -> None:
-        if context := _context_if_ours(compilation):
-            self._set_aside.append(context.cached_internal_func)
-            context.cached_internal_func = {}
-
-    def on_end(self, compilation: Any) -> None:
-        if context := _context_if_ours(compilation):
-            context.cached_internal_func = self._set_aside.pop()
-
-
-def _context_if_ours(compilation: Any) -> Any:
-    dispatcher = compilation.data["dispatcher"]
-    return dispatcher.targetctx if isinstance(getattr(dispatcher, "_cache", None), KernelCache) else None
-
-
-event.register("numba:compile", _OwnHelpers())
+compiling.register()

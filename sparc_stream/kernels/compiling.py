@@ -1,0 +1,119 @@
+"""What is changed in Numba's compiler while one of our kernels compiles. This relies on its internals."""
+
+import contextlib
+import gc
+from collections.abc import Iterator
+from typing import Any
+
+import llvmlite.binding as llvm
+from numba.core import event
+from numba.core.codegen import JITCodeLibrary
+
+from sparc_stream.kernels.cache import KernelCache
+
+
+class _Part(JITCodeLibrary):  # type: ignore[misc]
+    """The code of a function that only other compiled code calls, left as it was generated.
+
+    Numba would optimise each such function with all that it calls, and make machine code of that. So the
+    work on a deep call was done again at every level. Here only the kernel at the top does it, once.
+    """
+
+    def add_llvm_module(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+        self._final_module.link_in(module)
+
+    def finalize(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        return _WithoutMachineCode(self._codegen)
+
+    def _get_module_for_linking(self) -> Any:
+        """With all that it calls. A function is linked only if it is called, so callers must come first."""
+        whole = self._final_module.clone()
+        for library in reversed(_callees_first(self, {})[:-1]):
+            whole.link_in(JITCodeLibrary._get_module_for_linking(library), preserve=True)
+        for function in whole.functions:
+            if not function.is_declaration and function.linkage == llvm.Linkage.external:
+                function.linkage = "linkonce_odr"
+        return whole
+
+
+def _callees_first(library: Any, found: dict[Any, None]) -> list[Any]:
+    """A library and all that it needs, of which only a part has any."""
+    for callee in library._linking_libraries if isinstance(library, _Part) else ():
+        if callee not in found:
+            _callees_first(callee, found)
+    found[library] = None
+    return list(found)
+
+
+class _WithoutMachineCode:
+    """A code generator, but for the step that writes into a function's machine code."""
+
+    def __init__(self, codegen: Any) -> None:
+        self._codegen = codegen
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._codegen, name)
+
+    def set_env(self, *_: object) -> None:
+        pass
+
+
+@contextlib.contextmanager
+def _compiling(dispatcher: Any) -> Iterator[None]:
+    """The kernel also gets its own copies of Numba's helper functions, such as the one for x**n.
+
+    Numba compiles a helper with its first caller's options, and links that into every later caller. So a
+    kernel would get another's reordered sums, and references to a runtime that it was built without.
+    """
+    context = dispatcher.targetctx
+    codegen = context.codegen()
+
+    def new_library(codegen: Any, name: str) -> Any:
+        is_the_kernel = name == dispatcher.py_func.__qualname__
+        return JITCodeLibrary(codegen, name) if is_the_kernel else _Part(codegen, name)
+
+    helpers, library_class, was_collecting = (
+        context.cached_internal_func,
+        codegen._library_class,
+        gc.isenabled(),
+    )
+    context.cached_internal_func = {}
+    codegen._library_class = new_library
+    gc.disable()  # the compiler makes millions of objects that stay, and searching them for cycles is slow
+    try:
+        yield
+    finally:
+        context.cached_internal_func = helpers
+        codegen._library_class = library_class
+        if was_collecting:
+            gc.enable()
+
+
+class _Listener(event.Listener):  # type: ignore[misc]
+    def __init__(self) -> None:
+        self._under_way: list[contextlib.ExitStack] = []  # a stack, since one kernel may call another
+
+    def on_start(self, compilation: Any) -> None:
+        changes = contextlib.ExitStack()
+        dispatcher = compilation.data["dispatcher"]
+        if isinstance(getattr(dispatcher, "_cache", None), KernelCache):
+            changes.enter_context(_compiling(dispatcher))
+        self._under_way.append(changes)
+
+    def on_end(self, _: Any) -> None:
+        if self._under_way:  # or this began before the listener was registered
+            self._under_way.pop().close()
+
+
+def register() -> None:
+    event.register("numba:compile", _Listener())
