@@ -71,7 +71,7 @@ class DirectConstruction:
             rows=np.resize(_rows(code.section_size, code.signed), counts.max()),
             samples=samples.astype(np.uint32).ravel(),
             signs=np.where(exists, signs[samples], 0).astype(np.float32).ravel(),
-            whole=exists.all(axis=1),
+            whole=exists.sum(axis=1) == LANES,
         )
 
     def encode(self, messages: Array, codewords: Floats) -> None:

@@ -94,7 +94,7 @@ def check_rule(ask: Ask, tell: Tell) -> Callable[[Graph, int, Any, Floats], None
             whole = from_section(graph, edge, 0, beliefs)
             spectrum = _normalised(whole[1:], 1 / whole[0])
             store(scratch, eight_places((edge - first) * _EIGHT, LANES)[1:], spectrum)
-            everyone = _with_spectrum(everyone, spectrum)  # type: ignore[assignment]
+            everyone = _with_spectrum(everyone, spectrum)
         for edge in range(first, stop):
             own = load(scratch, eight_places((edge - first) * _EIGHT, LANES)[1:])
             to_section(graph, edge, 0, beliefs, (eighth, *quotient(everyone, own)))

@@ -97,9 +97,8 @@ def _find_likelihoods(layout: Layout, q: int, llrs: Floats, likelihoods: Floats)
         for k in range(first, first + size, LANES):
             store(likelihoods, k, splat(0))
         for row in layout.rows:
-            llr = (
-                load(llrs, layout.samples[i]) if layout.whole[i // LANES] else gather(llrs, layout.samples, i)
-            )
+            is_whole = layout.whole[i // LANES]
+            llr = load(llrs, layout.samples[i]) if is_whole else gather(llrs, layout.samples, i)
             llr = maximum(where_less(llr, _SUREST_LLR, llr, _SUREST_LLR), -_SUREST_LLR)
             k = first + row * LANES
             store(likelihoods, k, load(likelihoods, k) + llr * load(layout.signs, i) * (0.5 / math.log(2)))

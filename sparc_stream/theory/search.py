@@ -12,6 +12,7 @@ import numpy as np
 
 from sparc_stream.channels.base import Channel
 from sparc_stream.codes.code import SparcCode
+from sparc_stream.codes.construction import Construction
 from sparc_stream.codes.coupling import Coupling
 from sparc_stream.errors import InputError
 from sparc_stream.theory.evolution import Ensemble
@@ -129,7 +130,9 @@ class Search:
         moves = (
             np.abs(np.diff(profile, axis=0, prepend=1)).reshape(len(profile), shape.blocks, -1).mean(axis=2)
         )
-        cost = (np.sum(moves > _BUSY_MSE) + shape.blocks) * code._construction.points
+        built = code._construction
+        assert isinstance(built, Construction)  # theory proposes no direct code
+        cost = (np.sum(moves > _BUSY_MSE) + shape.blocks) * built.points
         caps = self._caps
         fits = code.length <= caps.length and cost <= min(caps.frame_cost, caps.cost * code.message_bits)
         return Plan(shape, sections, rate, float(cost) / code.message_bits, code) if fits else None
