@@ -8,6 +8,7 @@ from sparc_stream.channels.soft import Awgn, Bpsk, Llr, Rayleigh, estimated_weig
 from sparc_stream.codes.direct import DirectConstruction
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.decoders.evidence import LOUDEST, QUIETEST, packed
+from sparc_stream.kernels.checks import scratch_size
 from sparc_stream.kernels.direct import Memory
 from sparc_stream.kernels.vector import LANES
 
@@ -56,11 +57,10 @@ def new_memory(built: DirectConstruction) -> Memory:
     graph = built.graph
     sections = built.layout.sent.size
     size = built.code.alphabet * LANES  # of a group's likelihoods, and of a message
-    most_terms = int(np.diff(graph.first_members).max(initial=0))
     return Memory(
         likelihoods=aligned_zeros(sections * built.code.alphabet),
         beliefs=aligned_empty(sections * built.code.alphabet),
         ahead=aligned_empty(len(graph.groups) * size),
-        scratch=aligned_zeros((1 + most_terms) * max(size, 8 * LANES)),
+        scratch=aligned_zeros(scratch_size(graph, built.code.alphabet)),
         entries=np.zeros(sections + LANES, np.int32),
     )

@@ -7,6 +7,7 @@ import numpy as np
 from sparc_stream.base.arrays import Array, Floats, aligned_empty, aligned_zeros
 from sparc_stream.codes.construction import Construction
 from sparc_stream.decoders.evidence import Evidence
+from sparc_stream.kernels.checks import scratch_size
 from sparc_stream.kernels.hadamard import FIRST_CACHE
 from sparc_stream.kernels.matrix import SPARSE, Matrix
 from sparc_stream.kernels.state import BINARY, TABULATED, State
@@ -79,9 +80,7 @@ def new_state(built: Construction, evidence: Evidence, orthogonal: bool) -> Stat
         x=for_each_block(built.work_size),
         likelihoods=aligned_zeros(blocks * posteriors * bool(code.signed or code.outer)),
         messages=aligned_empty(len(graph.groups) * vectors, HALF),
-        scratch=aligned_zeros(
-            (1 + int(np.diff(graph.first_members).max(initial=0))) * max(vectors, 8 * LANES)
-        ),
+        scratch=aligned_zeros(scratch_size(graph, code.alphabet)),
         entries=np.zeros(built.levels.size + LANES, np.int32),
         extrinsic=for_each_block(built.work_size * orthogonal),
         p_terms=for_each_block(built.padded_rows + LANES),

@@ -14,7 +14,6 @@ from sparc_stream.codes.code import SparcCode
 from sparc_stream.codes.construction import Construction
 from sparc_stream.codes.direct import DirectConstruction
 from sparc_stream.codes.outer import GROUP
-from sparc_stream.decoders.soft_bits import bits_of
 from sparc_stream.experiments.trials import Pool, Trial, job_size
 from sparc_stream.scores.intervals import binomial_interval
 
@@ -132,7 +131,6 @@ def _direct_z(built: DirectConstruction, channel: Channel) -> Doubles:
         overlap = np.exp((channel.log_likelihood(outputs, 1.0) + channel.log_likelihood(outputs, -1.0)) / 2)
     sample_z = overlap.sum() * width
     wrong_symbols = np.arange(1, built.code.alphabet)
-    common_bits = built.layout.rows[:, None] & wrong_symbols
-    differs = bits_of(common_bits, built.code.symbol_bits).sum(axis=-1) % 2
+    differs = np.bitwise_count(built.layout.rows[:, None] & wrong_symbols) % 2
     by_count = np.mean(sample_z ** np.cumsum(differs, axis=0), axis=1)
     return by_count[built.sample_counts.reshape(-1, GROUP).max(axis=1) - 1]

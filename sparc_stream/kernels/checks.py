@@ -11,6 +11,8 @@ symbol is taken twice.
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from sparc_stream.base.arrays import Array, Floats
 from sparc_stream.kernels.hadamard import Eight, eight_places, eight_point, merge
 from sparc_stream.kernels.jit import formula
@@ -63,6 +65,12 @@ def _normalised(spectrum: Eight, scale: Vector) -> Eight:
 @formula
 def _with_spectrum(so_far: Eight, spectrum: Eight) -> Eight:
     return plus(product(so_far, spectrum), _LEAST_PRODUCT)
+
+
+def scratch_size(graph: Graph, q: int) -> int:
+    """The floats that `check_rule` needs: a product, and a spectrum for each edge of the fullest check."""
+    most_terms = int(np.diff(graph.first_members).max(initial=0))
+    return (1 + most_terms) * max(q * LANES, _EIGHT)
 
 
 def check_rule(ask: Ask, tell: Tell) -> Callable[[Graph, int, Any, Floats], None]:

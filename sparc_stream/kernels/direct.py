@@ -14,10 +14,11 @@ from sparc_stream.kernels.checks import with_message
 from sparc_stream.kernels.hadamard import eight_places, eight_point, merge
 from sparc_stream.kernels.jit import formula, kernel, routine
 from sparc_stream.kernels.matrix import fill
-from sparc_stream.kernels.outer import Graph, add_redundancy, checks_hold, checksum_holds
+from sparc_stream.kernels.outer import Graph, add_redundancy
+from sparc_stream.kernels.posteriors import are_verified
 from sparc_stream.kernels.propagation import sweep
 from sparc_stream.kernels.special import LEAST_WEIGHT, exp2
-from sparc_stream.kernels.state import CERTAIN, CONVERGED, FEWEST_WRONG, PROGRESS, WORTH_CHECKING, Outcome
+from sparc_stream.kernels.state import CERTAIN, FEWEST_WRONG, PROGRESS, Outcome
 from sparc_stream.kernels.vector import (
     LANES,
     Vector,
@@ -182,15 +183,6 @@ def _propagate(graph: Graph, memory: Memory, backwards: bool) -> None:
         sweep(graph, beliefs, memory.ahead, memory.scratch, backwards)
 
 
-@formula
-def _verified(graph: Graph, entries: Array, expected_errors: float) -> bool:
-    return (
-        expected_errors < WORTH_CHECKING
-        and checksum_holds(graph, entries, expected_errors < CONVERGED)
-        and checks_hold(graph, entries, entries[-LANES:])
-    )
-
-
 @routine
 def _iterate(
     layout: Layout, graph: Graph, memory: Memory, t_max: int, patience: int, history: Floats
@@ -209,7 +201,7 @@ def _iterate(
         expected_errors = _decide(layout, memory, is_quick)
         if not has_checks:
             return t, expected_errors
-        if _verified(graph, memory.entries, expected_errors):
+        if are_verified(graph, memory.entries, expected_errors):
             return t, 0.0
         if is_quick:
             continue

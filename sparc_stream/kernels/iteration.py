@@ -7,9 +7,8 @@ import numpy as np
 from sparc_stream.base.arrays import Array, Floats
 from sparc_stream.kernels.jit import formula, kernel, routine
 from sparc_stream.kernels.matrix import Matrix, clear, fill
-from sparc_stream.kernels.outer import checks_hold, checksum_holds
 from sparc_stream.kernels.output import contradicts, has_certainties
-from sparc_stream.kernels.posteriors import decide, export, sharpened_errors
+from sparc_stream.kernels.posteriors import are_verified, decide, export, sharpened_errors
 from sparc_stream.kernels.state import (
     BINARY,
     CERTAIN,
@@ -17,7 +16,6 @@ from sparc_stream.kernels.state import (
     FEWEST_WRONG,
     PROGRESS,
     WEIGHTED,
-    WORTH_CHECKING,
     Outcome,
     Setup,
     State,
@@ -89,15 +87,10 @@ def _can_skip(matrix: Matrix, setup: Setup, state: State, c: int, pace: float) -
 
 @routine
 def _verified(setup: Setup, state: State) -> bool:
-    """Whether the hard decisions meet every check of the outer code, and its checksum."""
-    entries, expected_errors = state.entries, 0.0
+    expected_errors = 0.0
     for each in state.expected_errors:
         expected_errors += each
-    return (
-        expected_errors < WORTH_CHECKING
-        and checksum_holds(setup.graph, entries, expected_errors < CONVERGED)
-        and checks_hold(setup.graph, entries, entries[-LANES:])
-    )
+    return are_verified(setup.graph, state.entries, expected_errors)
 
 
 @routine

@@ -3,12 +3,13 @@
 The iteration keeps only their means, so each group's posteriors are worked out again on request.
 """
 
-from sparc_stream.base.arrays import Floats
+from sparc_stream.base.arrays import Array, Floats
 from sparc_stream.kernels.beliefs import multiply_beliefs
 from sparc_stream.kernels.jit import formula, routine
 from sparc_stream.kernels.matrix import Matrix
+from sparc_stream.kernels.outer import Graph, checks_hold, checksum_holds
 from sparc_stream.kernels.special import LEAST_WEIGHT, LOG2_E, exp2
-from sparc_stream.kernels.state import Setup, State
+from sparc_stream.kernels.state import CONVERGED, WORTH_CHECKING, Setup, State
 from sparc_stream.kernels.vector import (
     LANES,
     exchange,
@@ -52,6 +53,16 @@ def decide(matrix: Matrix, setup: Setup, state: State) -> None:
                 entry = where_less(peak, posterior, b, entry)
                 peak = maximum(posterior, peak)
             store(state.entries, c * sections + first, entry)
+
+
+@formula
+def are_verified(graph: Graph, entries: Array, expected_errors: float) -> bool:
+    """Whether the hard decisions meet every check of the outer code, and its checksum."""
+    return (
+        expected_errors < WORTH_CHECKING
+        and checksum_holds(graph, entries, expected_errors < CONVERGED)
+        and checks_hold(graph, entries, entries[-LANES:])
+    )
 
 
 @routine
