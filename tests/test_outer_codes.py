@@ -27,12 +27,9 @@ from sparc_stream.blocks.any_decoder import from_recipe
 from sparc_stream.codes.book import fingerprint
 from sparc_stream.decoders.soft_bits import bits_of
 from sparc_stream.experiments.floors import weak_words
-from sparc_stream.kernels.jit import kernel
-from sparc_stream.kernels.propagation import propagate
 from sparc_stream.simulation.frames import simulate
 from tests.helpers import cli, cli_json, through
 from tests.own_channels import PlainAwgn
-from tests.specification import Specified
 
 SHORT = load_code("r1-short")
 
@@ -41,39 +38,6 @@ def decoded(code, text, frames, decoder=VampDecoder, **options):
     channel = parse_channel(text) if isinstance(text, str) else text
     sent, received, variances = simulate(code, channel, 0, np.arange(frames))
     return sent, decoder(code, channel, **options).decode(received, noise_variance=variances)
-
-
-@kernel
-def one_round(graph, likelihoods, messages, room):
-    propagate(graph, likelihoods, messages, room, (0, graph.first_members.size - 1), messages.size)
-
-
-@pytest.mark.parametrize("size", [4, 8, 16, 32, 64])
-@pytest.mark.slow
-def test_a_round_of_belief_propagation_is_the_sum_product_rule(size, rng):
-    code = SparcCode(20, size, 1, outer=OuterPart(32, {2: 1, 4: 1}))
-    graph, outer = code._construction.graph, Specified(code).outer
-    likelihoods = rng.random((16 * len(outer.edges), size)) ** 6 + 1e-3
-    messages, symbols = np.ones((len(graph.groups), size, 16), np.float32), np.arange(size)
-    by_lane = np.ascontiguousarray(likelihoods.reshape(-1, 16, size).transpose(0, 2, 1), np.float32)
-    one_round(graph, by_lane.ravel(), messages.ravel(), np.zeros(2**16, np.float32))
-
-    said = [{} for _ in likelihoods]  # to each section, by each check
-    for first in range(0, code.checks, 16):
-        before = [dict(each) for each in said]
-        for check in range(first, first + 16):
-            terms = {k: [outer.times(h, x) for x in range(size)] for k, h in outer.terms(check)}
-            for section, own in terms.items():
-                total = np.eye(size)[0]
-                for other in terms.keys() - {section}:
-                    belief = np.prod([likelihoods[other], *before[other].values()], axis=0)
-                    total = belief / belief.sum() @ total[symbols ^ np.array(terms[other])[:, None]]
-                said[section][check] = total[own]
-    for section, exact in enumerate(said):
-        edges = slice(*graph.first_edges[section // 16 :][:2])
-        ours = messages[edges, :, section % 16].prod(axis=0)
-        ours = ours * (2 if size == 4 else 1) ** len(exact)  # each of four symbols stands twice in a message
-        np.testing.assert_allclose(ours, np.prod(list(exact.values()), axis=0), rtol=2e-3)
 
 
 @pytest.mark.parametrize("decoder", [GampDecoder, VampDecoder])

@@ -40,7 +40,7 @@ def no_graph(groups: int) -> Graph:
     none, rings = _indices([]), _indices([]).reshape(0, 3)
     return Graph(
         np.zeros((0, 0), np.uint8), _indices([0] * (groups + 1)), none, none, none, none, rings,
-        none, _indices([0]), rings, 0, none, none,
+        _indices([0]), rings, 0, none, none,
     )  # fmt: skip
 
 
@@ -86,7 +86,6 @@ class OuterConstruction:
             splitmix.words(code.seed, Stream.CHECKSUM, 0, code.sections)[0] >> 32
         )
         members = np.argsort(grown.checks, kind="stable")
-        routes, others = _routes(grown, members, code.alphabet)
         return Graph(
             products=products,
             first_edges=_indices(grown.first_edges),
@@ -94,8 +93,7 @@ class OuterConstruction:
             shifts=_indices(grown.shifts),
             coefficients=_indices(powers[grown.logarithms]),
             members=_indices(members),
-            routes=routes,
-            others=others,
+            routes=_routes(grown, members, code.alphabet),
             first_members=_indices(np.append(0, np.cumsum(grown.degrees))),
             rings=_indices(np.stack([self._first_checks[:-1], self._first_parities, self._counts], axis=1)),
             closer=int(np.argmax(products[1 ^ powers[LANES % len(powers)]] == 1)),
@@ -151,22 +149,14 @@ class OuterConstruction:
         return np.array(degrees), np.array(targets)
 
 
-def _routes(grown: Growth, members: Array, q: int) -> tuple[Array, Array]:
-    """The `routes` and `others` of a Graph, for its edges in the order of `members`."""
+def _routes(grown: Growth, members: Array, q: int) -> Array:
+    """The `routes` of a Graph, for its edges in the order of `members`."""
     powers, products = _field(q)
-    size = q * LANES  # of a group's likelihoods, and of a message
-    groups = grown.groups[members]
-    counts = np.diff(grown.first_edges)[groups] - 1
-    stops = np.cumsum(counts)
-    place = np.arange(stops[-1]) - np.repeat(stops - counts, counts)
-    others = np.repeat(grown.first_edges[groups], counts) + place
-    others += others >= np.repeat(members, counts)  # which steps over the edge itself
-    symbols = products[powers[-grown.logarithms[members], None], np.arange(max(q, 8)) % q].astype(int)
-    pairs = grown.checks[members] * len(grown.first_edges) + groups  # which are in ascending order
-    siblings = np.arange(len(pairs)) - np.searchsorted(pairs, pairs)
-    shifts = grown.shifts[members]
-    columns = [members * size, groups * size, stops - counts, stops, siblings, shifts, symbols * LANES]
-    return _indices(np.column_stack(columns)), _indices(others * size)
+    inverses = powers[-grown.logarithms[members]]
+    terms = np.arange(max(q, 8)) % q
+    symbols = products[inverses[:, None], terms].astype(int)
+    places = (grown.groups[members, None] * q + symbols) * LANES
+    return _indices(np.column_stack([grown.shifts[members], places]))
 
 
 def _dealt(shares: tuple[int, ...] | list[int], count: int) -> list[int]:

@@ -187,17 +187,17 @@ class GampDecoder:
 
     def _checked(self, received: ArrayLike, noise_variance: ArrayLike | None) -> tuple[Array, Array | None]:
         y = frame_array("received", received, self.code.length)
-        variances = Evidence(self.channel, self.code.length).variances(noise_variance, y.shape)
+        source = Evidence(self.channel, self.code.length)
+        variances = source.variances(noise_variance, y.shape)
         if variances is not None:
-            y = np.where(erased, 0, y) if (erased := np.isinf(variances)).any() else y
             variances = np.atleast_2d(variances)
-        require(
-            f"values received over {self.channel}",
-            y,
-            self.channel.can_output(y),
-            self.channel.describe_outputs(),
-        )
-        return y, variances
+        if source.takes_as_they_are(y):
+            return y, variances
+        if variances is not None:
+            y = np.where(np.isinf(variances).reshape(y.shape), 0, y)
+        channel = self.channel
+        require(f"values received over {channel}", y, channel.can_output(y), channel.describe_outputs())
+        return source.limited(y), variances
 
     def _by_section(self, flat: Floats) -> Floats:
         return flat.reshape(-1, self.code.sections, self.code.alphabet)
@@ -222,11 +222,10 @@ class GampDecoder:
         self, built: Construction, received: Array, variances: Array | None, outcome: Outcome
     ) -> None:
         source = Evidence(self.channel, self.code.length)
-        matrix, setup, state = self._plan(built, source)
+        matrix, setup, state = self._plan(built, source, variances)
         frame_size = self.code.sections * self.code.alphabet + source.size + matrix.dense.size // LANES
         for samples, noise, rows in _calls(received, variances, outcome, frame_size):
-            chosen, evidence, prepared_noise = source.prepare(setup, samples, noise)
-            decode(matrix, chosen, state, evidence, prepared_noise, rows)
+            decode(matrix, setup, state, *source.prepare(samples, noise), rows)
 
     def _propagate(
         self, built: DirectConstruction, received: Array, variances: Array | None, outcome: Outcome
@@ -234,12 +233,14 @@ class GampDecoder:
         local = self._local
         if getattr(local, "key", None) is not built:
             local.key, local.state = built, new_memory(built)
-        frame_size = local.state.ahead.size + _LLR_COST * self.code.length
+        frame_size = local.state.messages.size + _LLR_COST * self.code.length
         for samples, noise, rows in _calls(received, variances, outcome, frame_size):
             llrs = sample_llrs(self.code, self.channel, samples, noise)
             direct.decode(built.layout, built.graph, local.state, self.t_max, self.patience, llrs, rows)
 
-    def _plan(self, built: Construction, source: Evidence) -> tuple[Matrix, Setup, State]:
+    def _plan(
+        self, built: Construction, source: Evidence, variances: Array | None
+    ) -> tuple[Matrix, Setup, State]:
         """The tables and this thread's memory last while the code and the kind of channel do."""
         local = self._local
         key = built, source.output
@@ -247,12 +248,14 @@ class GampDecoder:
             plans = self._tables = {key: lay_out(built, source)}
         if getattr(local, "key", None) != key:
             local.key, local.state = key, new_state(built, source, self._orthogonal)
-        (matrix, tables), options = plans[key], {name: getattr(self, name) for name in OPTIONS}
-        return (
-            matrix,
-            Setup(**tables, **options, noise=source.noise, orthogonal=self._orthogonal),
-            local.state,
-        )
+            local.options = None
+        matrix, tables = plans[key]
+        options = {name: getattr(self, name) for name in OPTIONS}
+        options["output"], options["noise"] = source.output_step(variances)
+        if local.options != options:
+            local.setup = Setup(**tables, **options, orthogonal=self._orthogonal)
+            local.options = options
+        return matrix, local.setup, local.state
 
     @functools.cached_property
     def _local(self) -> threading.local:

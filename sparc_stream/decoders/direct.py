@@ -8,9 +8,8 @@ from sparc_stream.channels.soft import Awgn, Bpsk, Llr, Rayleigh, estimated_weig
 from sparc_stream.codes.direct import DirectConstruction
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.decoders.evidence import LOUDEST, QUIETEST, packed
-from sparc_stream.kernels.checks import scratch_size
-from sparc_stream.kernels.direct import Memory
-from sparc_stream.kernels.vector import LANES
+from sparc_stream.kernels.propagation import message_size, scratch_size
+from sparc_stream.kernels.state import Memory
 
 _SUREST_SOFT_BIT = np.float32(1 - 2**-24)
 _AMPLE = 2  # times Shannon's SNR, or times 1 at low rates
@@ -56,11 +55,10 @@ def _in_unknown_noise(code: CodeParameters, y: Floats) -> Array:
 def new_memory(built: DirectConstruction) -> Memory:
     graph = built.graph
     sections = built.layout.sent.size
-    size = built.code.alphabet * LANES  # of a group's likelihoods, and of a message
+    q = built.code.alphabet
     return Memory(
-        likelihoods=aligned_zeros(sections * built.code.alphabet),
-        beliefs=aligned_empty(sections * built.code.alphabet),
-        ahead=aligned_empty(len(graph.groups) * size),
-        scratch=aligned_zeros(scratch_size(graph, built.code.alphabet)),
-        entries=np.zeros(sections + LANES, np.int32),
+        beliefs=aligned_empty(sections * q if built.code.outer else 0, np.int16),
+        messages=aligned_empty(len(graph.groups) * message_size(q), np.int16),
+        scratch=aligned_zeros(scratch_size(graph, q)),
+        entries=aligned_zeros(sections).view(np.int32),
     )

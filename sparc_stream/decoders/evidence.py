@@ -9,7 +9,7 @@ from sparc_stream.channels.soft import Awgn, Bpsk, Rayleigh
 from sparc_stream.errors import InputError
 from sparc_stream.kernels.output import GRID_POINTS, GRID_START, GRID_STEP
 from sparc_stream.kernels.special import LOG2_E
-from sparc_stream.kernels.state import BINARY, GAUSSIAN, TABULATED, WEIGHTED, Setup
+from sparc_stream.kernels.state import BINARY, GAUSSIAN, TABULATED, WEIGHTED
 
 LOUDEST = 1e6  # a louder sample is no more informative, and its square could overflow
 QUIETEST = 1e-9  # float32 rounds a codeword by about this variance
@@ -61,25 +61,31 @@ class Evidence:
                 f"got shape {values.shape} for samples of shape {shape}"
             ) from None
 
-    def prepare(self, setup: Setup, received: Array, variances: Array | None) -> tuple[Setup, Floats, Floats]:
-        """The setup, evidence and noise that the kernel takes for these frames."""
-        noise = _NO_NOISE
-        if variances is not None:
-            prepared, noise = (
-                received.clip(-LOUDEST, LOUDEST),
-                packed(variances.clip(0, np.float32(_NOISIEST))),
-            )
-            if self.output == BINARY:
-                prepared = np.tanh(prepared / (noise + QUIETEST))
-            else:
-                setup = setup._replace(output=WEIGHTED, noise=QUIETEST)
-        elif self.output == GAUSSIAN:
-            prepared = received.clip(-LOUDEST, LOUDEST)
-        elif self.output == BINARY:
-            prepared = self._channel.soft_bits(received)
+    def takes_as_they_are(self, y: Array) -> bool:
+        """A quick test, which most samples in Gaussian noise pass. NaN does not."""
+        return self.output == GAUSSIAN and y.min(initial=0) >= -LOUDEST and y.max(initial=0) <= LOUDEST
+
+    def limited(self, y: Array) -> Array:
+        return y.clip(-LOUDEST, LOUDEST) if self.output == GAUSSIAN else y
+
+    def output_step(self, variances: Array | None) -> tuple[int, float]:
+        """The output step for frames with these variances, and the noise that it adds to τ_p."""
+        if self.output == GAUSSIAN and variances is not None:
+            return WEIGHTED, QUIETEST
+        return self.output, self.noise
+
+    def prepare(self, received: Array, variances: Array | None) -> tuple[Floats, Floats]:
+        """The evidence and the noise that the kernel takes for these frames."""
+        noise = _NO_NOISE if variances is None else packed(variances.clip(0, np.float32(_NOISIEST)))
+        if self.output == GAUSSIAN:
+            evidence = received
+        elif self.output == TABULATED:
+            evidence = np.reshape([self._table(frame) for frame in received], (-1, self.size))
+        elif variances is None:
+            evidence = self._channel.soft_bits(received)
         else:
-            prepared = np.reshape([self._table(frame) for frame in received], (-1, self.size))
-        return setup, packed(prepared), noise
+            evidence = np.tanh(received.clip(-LOUDEST, LOUDEST) / (noise + QUIETEST))
+        return packed(evidence), noise
 
     def _table(self, y: Array) -> Array:
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):

@@ -1,5 +1,6 @@
 """The tables and the working memory that the decoding loop needs for a code and a channel."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,11 @@ import numpy as np
 from sparc_stream.base.arrays import Array, Floats, aligned_empty, aligned_zeros
 from sparc_stream.codes.construction import Construction
 from sparc_stream.decoders.evidence import Evidence
-from sparc_stream.kernels.checks import scratch_size
 from sparc_stream.kernels.hadamard import FIRST_CACHE
 from sparc_stream.kernels.matrix import SPARSE, Matrix
+from sparc_stream.kernels.propagation import message_size, scratch_size
 from sparc_stream.kernels.state import BINARY, TABULATED, State
-from sparc_stream.kernels.vector import HALF, LANES
+from sparc_stream.kernels.vector import LANES
 
 # Added to τ_p behind a sign mapper, in squared column amplitudes. One wrong section gives p an error of
 # variance 2 in these units, so a τ_p that fell far below that would make the samples' signs too telling.
@@ -34,7 +35,7 @@ def lay_out(built: Construction, evidence: Evidence) -> tuple[Matrix, dict[str, 
         order = _in_rounds(picks[0, :length], length * SPARSE < built.transform_length)
         for table in (picks, gains, offset):
             table[..., :length] = table[..., order]
-        matrix = matrix._replace(picks=picks, in_order=length == built.transform_length)
+        matrix = dataclasses.replace(matrix, picks=picks, in_order=length == built.transform_length)
 
     row_blocks, blocks = np.nonzero(weight)
     return matrix, {
@@ -42,12 +43,12 @@ def lay_out(built: Construction, evidence: Evidence) -> tuple[Matrix, dict[str, 
         "first_starts": np.searchsorted(row_blocks, np.arange(len(weight) + 1)),
         "graph": built.graph,
         "layer_checks": _layer_checks(built),
-        "output": evidence.output,
         "sign_variance": signs * _SIGN_VARIANCE * (built.unit * built.scale) ** 2,
         "rows": np.argsort(order).astype(np.uint32),
         "offset": offset,
         "gains": gains,
         "entry_variance": built.entry_variance,
+        "energies": np.sum(built.levels.astype(float) ** 2, axis=1),
         "power": weight**2 * built.entry_variance,
     }
 
@@ -75,19 +76,22 @@ def new_state(built: Construction, evidence: Evidence, orthogonal: bool) -> Stat
         return aligned_zeros(blocks * size).reshape(blocks, size)
 
     code, graph = built.code, built.graph
-    posteriors, vectors = built.padded_sections * code.alphabet, LANES * code.alphabet
+    beliefs = built.levels.size * code.alphabet if code.outer else 0
+    logits = blocks * built.columns if code.signed and not code.outer else 0
     return State(
         x=for_each_block(built.work_size),
-        likelihoods=aligned_zeros(blocks * posteriors * bool(code.signed or code.outer)),
-        messages=aligned_empty(len(graph.groups) * vectors, HALF),
+        logits=aligned_zeros(logits),
+        likelihoods=aligned_empty(beliefs, np.int16),
+        beliefs=aligned_empty(beliefs, np.int16),
+        messages=aligned_empty(len(graph.groups) * message_size(code.alphabet), np.int16),
         scratch=aligned_zeros(scratch_size(graph, code.alphabet)),
-        entries=np.zeros(built.levels.size + LANES, np.int32),
-        extrinsic=for_each_block(built.work_size * orthogonal),
-        p_terms=for_each_block(built.padded_rows + LANES),
+        entries=aligned_zeros(built.levels.size).view(np.int32),
+        extrinsic=for_each_block(built.work_size if orthogonal else 0),
+        p_terms=for_each_block(0 if orthogonal else built.padded_rows + LANES),
         work=aligned_zeros(built.work_size),
         y=aligned_zeros(evidence.size + LANES),
         noise=aligned_zeros(built.code.length + LANES),
-        p=aligned_zeros(built.code.length + LANES),
+        p=aligned_zeros(built.code.length + built.padded_rows),
         s=aligned_zeros(built.code.length + built.padded_rows),
         slope=np.zeros(row_blocks),
         energy=np.zeros(row_blocks),

@@ -5,14 +5,16 @@ as the registers hold, then up to four stages a pass, finishing each cache-sized
 """
 
 from sparc_stream.base.arrays import Floats
+from sparc_stream.kernels.instructions import HAS_AVX512
 from sparc_stream.kernels.jit import formula, kernel, routine
 from sparc_stream.kernels.vector import (
     LANES,
-    MANY_REGISTERS,
+    PART,
     Vector,
     butterfly,
     difference,
     load,
+    load_part,
     plus,
     prefetch,
     store,
@@ -72,7 +74,7 @@ def eight_places(i: int, stride: int) -> tuple[int, ...]:
 
 @formula
 def _eight_point(x: Floats, i: int, stride: int) -> None:
-    store(x, eight_places(i, stride), eight_point(load(x, eight_places(i, stride))))
+    store(x, eight_places(i, stride), eight_point(load_part(x, eight_places(i, stride))))
 
 
 @formula
@@ -87,16 +89,16 @@ def _sixteen_point(source: Floats, x: Floats, i: int, stride: int, lanes_too: bo
 
 
 @routine
-def merge(x: Floats, start: int, done: int, size: int) -> None:
-    """Combine the transforms of length `done` in x[start : start + size] into one.
+def _merge(x: Floats, start: int, stop: int, done: int, size: int) -> None:
+    """Combine the transforms of length `done` in x[start:stop] into ones of length `size`.
 
     Eight strides at most: more, when they are long, would compete for one set of the cache.
     """
     while done < size:
         radix = 4 if size == 16 * done else min(8, size // done)  # 4 x 4 is cheaper than 8 x 2
-        for first in range(start, start + size, radix * done):
+        for first in range(start, stop, radix * done):
             if radix == 8:
-                for i in range(first, first + done, LANES):
+                for i in range(first, first + done, PART):
                     _eight_point(x, i, done)
             elif radix == 4:
                 for i in range(first, first + done, LANES):
@@ -110,8 +112,24 @@ def merge(x: Floats, start: int, done: int, size: int) -> None:
 
 
 @formula
+def merge(x: Floats, start: int, done: int, size: int) -> None:
+    """Combine the transforms of length `done` in x[start : start + size] into one."""
+    _merge(x, start, start + size, done, size)
+
+
+@formula
+def transform_pieces(x: Floats, size: int) -> None:
+    """Transform each lane of each piece of `size` floats."""
+    if size == 16 * LANES:
+        for first in range(0, x.size, size):
+            _sixteen_point(x, x, first, LANES, False)
+    else:
+        _merge(x, 0, x.size, LANES, size)
+
+
+@formula
 def _transform_piece(source: Floats, x: Floats, start: int, size: int, lanes_too: bool) -> None:
-    if not MANY_REGISTERS:
+    if not HAS_AVX512:  # whose registers hold 32 vectors, where others hold 8
         for i in range(start, start + size, 4 * LANES):
             store_four(x, i, LANES, _quarter(source, i, LANES, lanes_too))
         merge(x, start, 4 * LANES, size)

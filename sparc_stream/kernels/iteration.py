@@ -2,13 +2,17 @@
 
 import math
 
-import numpy as np
-
 from sparc_stream.base.arrays import Array, Floats
-from sparc_stream.kernels.jit import formula, kernel, routine
-from sparc_stream.kernels.matrix import Matrix, clear, fill
+from sparc_stream.kernels.beliefs import fill_logs
+from sparc_stream.kernels.denoiser import denoise
+from sparc_stream.kernels.jit import formula, kernel, routine, unsigned
+from sparc_stream.kernels.logs import ONE
+from sparc_stream.kernels.matrix import Matrix, clear, is_sparse
+from sparc_stream.kernels.outer import check_count
+from sparc_stream.kernels.outer_denoiser import update_estimate, update_likelihoods
 from sparc_stream.kernels.output import contradicts, has_certainties
-from sparc_stream.kernels.posteriors import are_verified, decide, export, sharpened_errors
+from sparc_stream.kernels.posteriors import decide, export, sharpened_errors
+from sparc_stream.kernels.propagation import update_checks
 from sparc_stream.kernels.state import (
     BINARY,
     CERTAIN,
@@ -20,8 +24,17 @@ from sparc_stream.kernels.state import (
     Setup,
     State,
 )
-from sparc_stream.kernels.steps import input_precision, predict, update_columns, update_p_term, update_rows
-from sparc_stream.kernels.vector import LANES
+from sparc_stream.kernels.steps import (
+    correlate,
+    input_precision,
+    keep_variance,
+    predict,
+    update_layer_checks,
+    update_p_term,
+    update_rows,
+)
+from sparc_stream.kernels.vector import LANES, load, store
+from sparc_stream.kernels.verification import decide_and_verify
 
 _VERIFIED = -1.0  # stands in for the expected number of wrong sections, once the outer code's checks hold
 
@@ -41,26 +54,33 @@ _STALLED_PACE = 0.001
 _RETRY_WEIGHT = 0.5
 _MOST_RETRIES = 3  # bounds the work on a frame whose contradiction never goes
 
+# An outer code mends the last few errors about as well without the linear steps, in a third of the time.
+_NEARLY_RIGHT = 0.025  # the share of sections that are expected to be wrong
+_LAST_BLOCKS_SHARE = 0.1  # of those
+_ROUNDS_ALONE = 2
+
 _SOFT_MARGIN = 0.15  # of a column's amplitude: what the posteriors' last tails may add to a prediction
 _MOST_EXPLAINED = 0.5  # of τ_r; GAMP's variances do not describe a frame that seems to have gone further
 
 
 @routine
-def _reset(matrix: Matrix, state: State) -> None:
+def _reset(matrix: Matrix, setup: Setup, state: State) -> None:
     for c in range(state.variance.size):
         clear(state.x[c])
         clear(state.extrinsic[c])
         clear(state.p_terms[c])
-        state.variance[c] = state.precision[c] = 0
-        for level in matrix.levels[c]:
-            state.variance[c] += level * level
+        state.variance[c] = setup.energies[c]
+        state.precision[c] = 0
         state.expected_errors[c] = state.change[c] = matrix.block_sections
     for r in range(state.stale.size):
         state.stale[r] = True
-    clear(state.work)
-    clear(state.entries[:-LANES])
-    fill(state.likelihoods, 1.0)
-    fill(state.messages, 1.0)
+    for i in range(0, matrix.row_edges[-1], LANES):
+        store(state.p, i, load(setup.offset, i))
+    if is_sparse(matrix, state.work):
+        clear(state.work)  # as the transform of x
+    fill_logs(state.likelihoods, 0)
+    fill_logs(state.messages, 0)
+    fill_logs(state.beliefs, ONE)
 
 
 @formula
@@ -85,12 +105,22 @@ def _can_skip(matrix: Matrix, setup: Setup, state: State, c: int, pace: float) -
     )
 
 
+@formula
+def _is_nearly_right(matrix: Matrix, state: State, expected_errors: float) -> bool:
+    """If the last block is far ahead of the others, they have more to gain from another linear step."""
+    are_few = expected_errors < _NEARLY_RIGHT * matrix.levels.size
+    return are_few and state.expected_errors[-1] >= _LAST_BLOCKS_SHARE * expected_errors
+
+
 @routine
-def _verified(setup: Setup, state: State) -> bool:
-    expected_errors = 0.0
-    for each in state.expected_errors:
-        expected_errors += each
-    return are_verified(setup.graph, state.entries, expected_errors)
+def _checks_finish_alone(setup: Setup, state: State) -> bool:
+    """Whether a few rounds of all the checks, with no new likelihoods, give decisions that meet them."""
+    every_check = range(check_count(setup.graph))
+    for _ in range(_ROUNDS_ALONE):
+        update_checks(setup.graph, state, every_check, math.inf)
+        if decide_and_verify(setup.graph, state):
+            return True
+    return False
 
 
 @routine
@@ -110,13 +140,22 @@ def _sweep(
                     update_rows(matrix, setup, state, r)
         updated = everything or not _can_skip(matrix, setup, state, c, pace)
         if updated:
-            correction = update_columns(matrix, setup, state, c, x_weight)
-            if outer and _verified(setup, state):
-                return _VERIFIED, 0.0
+            look = correlate(matrix, setup, state, c, x_weight)
+            if outer:
+                update_likelihoods(matrix, state, c, look)
+                update_layer_checks(matrix, setup, state, c)
+                if decide_and_verify(setup.graph, state):
+                    return _VERIFIED, 0.0
+                tau_x = update_estimate(matrix, state, c)
+            else:
+                tau_x = denoise(matrix, state, c, look)
+            correction = keep_variance(setup, state, c, look, tau_x)
             if state.expected_errors[c] >= enough or state.unreliable[c]:
-                update_p_term(matrix, setup, state, c, correction)
+                update_p_term(matrix, setup, state, c, look, correction)
             change += state.change[c]
         expected_errors += state.expected_errors[c]
+    if outer and _is_nearly_right(matrix, state, expected_errors) and _checks_finish_alone(setup, state):
+        return _VERIFIED, 0.0
     return expected_errors, change
 
 
@@ -146,7 +185,7 @@ def _iterate(matrix: Matrix, setup: Setup, state: State, history: Floats) -> tup
         previous, pace = expected_errors, _pace(matrix, state, t > last_progress)
         expected_errors, change = _sweep(matrix, setup, state, everything, pace, x_weight, enough)
         if t < history.shape[0]:
-            export(matrix, setup, state, history[t])
+            export(matrix, state, history[t])
         if expected_errors == _VERIFIED:
             return t + 1, 0.0
         settled = expected_errors < CERTAIN or (
@@ -180,13 +219,13 @@ def _iterate(matrix: Matrix, setup: Setup, state: State, history: Floats) -> tup
 
 
 @routine
-def _excess_errors(matrix: Matrix, setup: Setup, state: State) -> float:
+def _excess_errors(matrix: Matrix, state: State) -> float:
     """The errors that GAMP expects in excess: at rest on Hadamard rows, the noise in r is τ_r - τ_x."""
     excess = 0.0
     for c in range(state.variance.size):
         explained = min(state.precision[c] * state.variance[c] / state.work.size, _MOST_EXPLAINED)
         extra_precision = state.precision[c] * explained / (1 - explained)
-        excess += state.expected_errors[c] - sharpened_errors(matrix, setup, state, c, extra_precision)
+        excess += state.expected_errors[c] - sharpened_errors(matrix, state, c, extra_precision)
     return excess
 
 
@@ -210,7 +249,7 @@ def _put_out(matrix: Matrix, state: State, symbols: Array) -> None:
         )
         for k in range(places.size):
             if places[k] >= 0:
-                symbols[np.uint32(places[k])] = entries[k] ^ masks[k]
+                symbols[unsigned(places[k])] = entries[k] ^ masks[k]
 
 
 @kernel
@@ -222,16 +261,16 @@ def decode(
         _take_in(setup, evidence[frame], state.y)
         if setup.output == WEIGHTED:
             _take_in(setup, noise[frame], state.noise)
-        _reset(matrix, state)
+        _reset(matrix, setup, state)
         t, expected_errors = _iterate(matrix, setup, state, outcome.history)
         if expected_errors > 1 and t < setup.t_max and not setup.orthogonal and not matrix.dense.size:
             expected_errors = max(
-                expected_errors - _excess_errors(matrix, setup, state),
+                expected_errors - _excess_errors(matrix, state),
                 FEWEST_WRONG if state.messages.size else CONVERGED,
             )
         outcome.iterations[frame], outcome.expected_errors[frame] = t, expected_errors
         if expected_errors or not state.messages.size:  # or else the decisions have just been verified
-            decide(matrix, setup, state)
+            decide(matrix, state)
         _put_out(matrix, state, outcome.symbols[frame])
         if outcome.posteriors.shape[0] and expected_errors >= CERTAIN:
-            export(matrix, setup, state, outcome.posteriors[frame])
+            export(matrix, state, outcome.posteriors[frame])

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NoReturn, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
 
 from sparc_stream.errors import InputError
@@ -89,6 +90,12 @@ def array_routine(function: Function) -> Function:
 def shared(function: Function) -> Function:
     """Leave a function to Python, and let kernels that allocate call a compiled copy."""
     return cast(Function, register_jitable(**_ARRAY_OPTIONS)(function))
+
+
+@formula
+def unsigned(index: int) -> int:
+    """The same index. Numba then leaves out the test of whether it counts from the end of its array."""
+    return np.uint32(index)  # type: ignore[return-value]
 
 
 compiling.register()

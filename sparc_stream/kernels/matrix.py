@@ -7,14 +7,11 @@ of sections 16g to 16g + 15. Work on a section then never crosses lanes, whateve
 A Hadamard block is K transforms side by side, where K is 1 unless that would waste much room.
 """
 
-from typing import NamedTuple
-
-import numpy as np
-
 from sparc_stream.base.arrays import Array, Doubles, Floats
 from sparc_stream.kernels.hadamard import transform
-from sparc_stream.kernels.jit import formula, kernel, routine
+from sparc_stream.kernels.jit import formula, kernel, routine, unsigned
 from sparc_stream.kernels.outer import Graph, add_redundancy
+from sparc_stream.kernels.records import Record
 from sparc_stream.kernels.vector import (
     LANES,
     gather,
@@ -32,7 +29,7 @@ from sparc_stream.kernels.vector import (
 SPARSE = 10
 
 
-class Matrix(NamedTuple):
+class Matrix(Record):
     """Tables for R row blocks by C column blocks, each of S sections rounded up to whole groups."""
 
     section_size: int
@@ -77,40 +74,33 @@ def clear(x: Floats) -> None:
 
 
 @routine
-def multiply(
-    matrix: Matrix, c: int, gains: Array, x: Floats, work: Floats, onsager: float, s: Floats, out: Floats
-) -> None:
-    """out = A·x - A∘²·onsager·s, for column block c with each row times its gain. `work` may be x."""
-    picks, length, echo = matrix.picks[c], work.size // gains.shape[0], splat(-onsager)
+def add_product(matrix: Matrix, c: int, gains: Array, x: Floats, work: Floats, out: Floats) -> None:
+    """out += A·x, for column block c with each row times its gain. `work` may be x."""
     if matrix.dense.size:
-        clear(out)
         for j in range(work.size):
             if x[j] != 0:
                 column, factor = matrix.dense[c, j], splat(x[j])
                 for i in range(0, column.size, LANES):
-                    store(out, i, load(out, i) + factor * load(column, i))
-        for i in range(0, gains.shape[1], LANES):
-            gain = load(gains, i)
-            store(out, i, gain * (load(out, i) + gain * echo * load(s, i)))
+                    store(out, i, load(out, i) + factor * load(gains, i) * load(column, i))
         return
-    sparse = is_sparse(matrix, work)
+    picks, length = matrix.picks[c], work.size // gains.shape[0]
+    sparse, in_order = is_sparse(matrix, work), matrix.in_order
     for k in range(gains.shape[0]):
         part, row_gains = work[k * length : (k + 1) * length], gains[k]
         transform(x[k * length : (k + 1) * length], part, not sparse)
         for i in range(0, picks.size, LANES):
-            gain = load(row_gains, i)
             if sparse:
                 term = gather_transformed(part, picks, i)
             else:
-                term = load(part, i) if matrix.in_order else gather(part, picks, i)
-            store(out, i, gain * term + (load(out, i) if k else gain * gain * echo * load(s, i)))
+                term = load(part, i) if in_order else gather(part, picks, i)
+            store(out, i, load(out, i) + load(row_gains, i) * term)
 
 
 @routine
 def add_transposed(
     matrix: Matrix, c: int, gains: Array, s: Floats, factor: float, work: Floats, scratch: Floats
 ) -> float:
-    """For a sparse block, straight after `multiply` has left the transform of x in work: x + factor·Aᵀs.
+    """For a sparse block, straight after `add_product` has left the transform of x in work: x + factor·Aᵀs.
 
     The transform undoes itself but for a scale, which is returned, so nothing need be cleared.
     """
@@ -121,7 +111,7 @@ def add_transposed(
         for i in range(0, picks.size, LANES):
             store(scratch, 0, weight * load(row_gains, i) * load(s, i))
             for lane in range(LANES):
-                pick = picks[np.uint64(i + lane)]
+                pick = picks[unsigned(i + lane)]
                 spread(part, pick & -LANES, pick & LANES - 1, scratch[lane])
         transform(part, part, False)
     return LANES / length
@@ -129,7 +119,7 @@ def add_transposed(
 
 @routine
 def multiply_transposed(matrix: Matrix, c: int, gains: Array, s: Floats, work: Floats) -> None:
-    """work = Aᵀs, for the A of `multiply`."""
+    """work = Aᵀs, for the A of `add_product`."""
     picks, length = matrix.picks[c], work.size // gains.shape[0]
     if matrix.dense.size:
         for j in range(work.size):
@@ -180,7 +170,8 @@ def encode(
                 v = group * size + (entry & size - 1)
                 sign = 1 - 2 * ((matrix.signs[c, v] >> lane & 1) ^ (entry >= size))
                 work[matrix.slots[v] + lane] = sign * matrix.levels[c, section]
-            multiply(matrix, c, matrix.flips[c], work, work, 0.0, rows, rows)
+            clear(rows)
+            add_product(matrix, c, matrix.flips[c], work, work, rows)
             first = first_row(matrix, c)
             for r in range(matrix.reach[c, 0], matrix.reach[c, 1]):
                 target, terms, strength = (

@@ -5,21 +5,18 @@ groups: check i of the one takes section (i + shift) mod 16 of the other, times 
 `entries` holds the symbol that each section sends, group after group.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from sparc_stream.base.arrays import Array
-from sparc_stream.kernels.jit import formula, routine
-from sparc_stream.kernels.vector import LANES, load, rotate, splat, store, toggle
+from sparc_stream.kernels.jit import formula, routine, unsigned
+from sparc_stream.kernels.records import Record
+from sparc_stream.kernels.vector import LANES, Vector, load, rotate, splat, store, toggle
 
-# The columns of a route: where the edge's own message starts, and its group's likelihoods; the range of
-# `others` that it takes; how many of the edges just before it join the same two groups; its shift; and where
-# the symbol lies whose term h·x is 0, 1, ...
-MESSAGE, LIKELIHOODS, FIRST_OTHER, STOP_OTHER, SIBLINGS, SHIFT, TERMS = range(7)
+# A route has the edge's shift, and then where the belief lies in the symbol whose term h·x is 0, 1, ...
+SHIFT, TERMS = range(2)
 
 
-class Graph(NamedTuple):
+class Graph(Record):
     """Edges are numbered in the order of their groups of sections. A code with no outer code has none."""
 
     products: Array  # (q, q) the field's multiplication table
@@ -28,8 +25,7 @@ class Graph(NamedTuple):
     shifts: Array  # (edges,)
     coefficients: Array  # (edges,)
     members: Array  # (edges,) the edges again, in the order of their groups of checks
-    routes: Array  # (edges, 6 + max(q, 8)) in that order too: where belief propagation finds its numbers
-    others: Array  # for one edge after another, where the other messages to its group start
+    routes: Array  # (edges, 1 + max(q, 8)) in that order too: where belief propagation finds its numbers
     first_members: Array  # (groups of checks + 1,)
     rings: Array  # (parts, 3) a part's first group of checks, its first of parity, and how many of each
     closer: int  # 1/(1 + α^16), which solves a ring
@@ -38,15 +34,26 @@ class Graph(NamedTuple):
 
 
 @formula
-def _add_terms(graph: Graph, check: int, entries: Array, sums: Array) -> None:
-    """Write the left-hand sides of a group of checks into the first 16 of `sums`."""
-    total, bits = splat(0), entries.view(np.float32)
+def check_count(graph: Graph) -> int:
+    """The number of groups of checks."""
+    return graph.first_members.size - 1
+
+
+@formula
+def sum_of_terms(graph: Graph, check: int, entries: Array) -> Vector:
+    """The left-hand sides of a group of checks, as the bits of a vector."""
+    bits = entries.view(np.float32)
+    total = splat(0)
     for edge in graph.members[graph.first_members[check] : graph.first_members[check + 1]]:
         symbols = rotate(load(bits, graph.groups[edge] * LANES), graph.shifts[edge])
-        times, bit = graph.products[graph.coefficients[edge]], 1
-        while bit < times.size:  # h·x is the sum, over the bits of x, of h times that bit
-            total, bit = toggle(total, symbols, bit, times[bit]), 2 * bit
-    store(sums.view(np.float32), 0, total)
+        times = graph.products[graph.coefficients[edge]]
+        # h·x is the sum, over the bits of x, of h times that bit. Every field has two.
+        total = toggle(toggle(total, symbols, 1, times[1]), symbols, 2, times[2])
+        bit = 4
+        while bit < times.size:
+            total = toggle(total, symbols, bit, times[unsigned(bit)])
+            bit *= 2
+    return total
 
 
 @formula
@@ -71,8 +78,8 @@ def add_redundancy(graph: Graph, entries: Array, sums: Array) -> None:
     total = _weighted_sum(graph, entries)
     for k, place in enumerate(graph.checksum_places):
         entries[place] = _checksum_symbol(graph, total, k)
-    for check in range(graph.first_members.size - 1):
-        _add_terms(graph, check, entries, sums[check * LANES :])
+    for check in range(check_count(graph)):
+        store(sums.view(np.float32), check * LANES, sum_of_terms(graph, check, entries))
     # A ring is an accumulator that bites its tail. A lap from 0 shows which state it must start in.
     for part in range(len(graph.rings)):
         terms, parity = sums[graph.rings[part, 0] * LANES :], entries[graph.rings[part, 1] * LANES :]
@@ -84,16 +91,6 @@ def add_redundancy(graph: Graph, entries: Array, sums: Array) -> None:
                 for i in range(lane, graph.rings[part, 2] * LANES, LANES):
                     state ^= terms[i]
                     parity[i] = state
-
-
-@routine
-def checks_hold(graph: Graph, entries: Array, sums: Array) -> bool:
-    for check in range(graph.first_members.size - 1):
-        _add_terms(graph, check, entries, sums)
-        for lane in range(LANES):
-            if sums[lane]:
-                return False
-    return True
 
 
 @routine

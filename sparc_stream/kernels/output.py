@@ -46,15 +46,23 @@ def gaussian_step(y: Floats, p: Floats, tau: float, s: Floats, first: int, stop:
 
     τ is raised to the mean square of y - p where that is larger, which also estimates unknown noise.
     """
-    squares = splat(0)
-    for i in range(first, stop, LANES):
-        residual = _rows_only(i, stop, load(y, i) - load(p, i))
-        squares += residual * residual
-    tau = max(tau, total(squares) / (stop - first))
+    whole = stop - (stop - first) % LANES
     precision = splat(1 / tau)
-    for i in range(first, stop, LANES):
-        store_rows(s, i, stop, (load(y, i) - load(p, i)) * precision)
-    return (stop - first) / tau, total(squares) / tau**2
+    squares = other_squares = splat(0)  # two sums take turns, so that neither waits for its last addition
+    for i in range(first, whole, LANES):
+        residual = load(y, i) - load(p, i)
+        store(s, i, residual * precision)
+        squares, other_squares = other_squares + residual * residual, squares
+    residual = _rows_only(whole, stop, load(y, whole) - load(p, whole))
+    store_rows(s, whole, stop, residual * precision)
+    energy = total(squares + other_squares + residual * residual)
+    if energy > tau * (stop - first):
+        correction = splat(tau * (stop - first) / energy)
+        tau = energy / (stop - first)
+        for i in range(first, whole, LANES):
+            store(s, i, load(s, i) * correction)
+        store_rows(s, whole, stop, load(s, whole) * correction)
+    return (stop - first) / tau, energy / tau**2
 
 
 @routine

@@ -4,14 +4,14 @@ The iteration keeps only their means, so each group's posteriors are worked out 
 """
 
 from sparc_stream.base.arrays import Array, Floats
-from sparc_stream.kernels.beliefs import multiply_beliefs
+from sparc_stream.kernels.beliefs import recall_logits
 from sparc_stream.kernels.jit import formula, routine
 from sparc_stream.kernels.matrix import Matrix
-from sparc_stream.kernels.outer import Graph, checks_hold, checksum_holds
 from sparc_stream.kernels.special import LEAST_WEIGHT, LOG2_E, exp2
-from sparc_stream.kernels.state import CONVERGED, WORTH_CHECKING, Setup, State
+from sparc_stream.kernels.state import State
 from sparc_stream.kernels.vector import (
     LANES,
+    Vector,
     exchange,
     load,
     maximum,
@@ -25,14 +25,47 @@ from sparc_stream.kernels.vector import (
 
 
 @routine
-def _recall(matrix: Matrix, setup: Setup, state: State, c: int, first: int) -> None:
+def softmax(values: Floats, q: int) -> None:
+    """Turn the base-2 logits of a group of sections into probabilities."""
+    symbols = range(0, q * LANES, LANES)
+    peak = splat(-3e38)
+    for i in symbols:
+        peak = maximum(load(values, i), peak)
+    partition = splat(0)
+    for i in symbols:
+        store(values, i, exp2(load(values, i) - peak))
+        partition += load(values, i)
+    scale = 1 / partition
+    for i in symbols:
+        store(values, i, maximum(load(values, i) * scale, LEAST_WEIGHT))
+
+
+@formula
+def likeliest(posteriors: Floats, q: int) -> tuple[Vector, Vector]:
+    """The likeliest entry of each section of a group, and its probability."""
+    peak, entry = splat(-1), splat(0)
+    for b in range(q):
+        posterior = load(posteriors, b * LANES)
+        entry = where_less(peak, posterior, b, entry)
+        peak = maximum(posterior, peak)
+    return entry, peak
+
+
+@routine
+def _recall(matrix: Matrix, state: State, c: int, first: int) -> None:
     """Put the posteriors of the 16 sections from `first` on, in column block c, into state.scratch."""
-    size, scratch, x = matrix.alphabet, state.scratch, state.x[c]
-    if state.likelihoods.size:
-        group = (c * matrix.levels.shape[1] + first) // LANES
-        scale = 1 / multiply_beliefs(setup.graph, size, group, state.likelihoods, state.messages, scratch)[0]
-        for b in range(size):
-            store(scratch, b * LANES, maximum(load(scratch, b * LANES) * scale, LEAST_WEIGHT))
+    size, scratch, x = matrix.section_size, state.scratch, state.x[c]
+    group = (c * matrix.levels.shape[1] + first) // LANES
+    if state.beliefs.size:
+        recall_logits(state.beliefs, group, matrix.alphabet, scratch)
+        softmax(scratch, matrix.alphabet)
+        return
+    if state.logits.size:
+        for i in range(0, size * LANES, LANES):
+            logit = load(state.logits, group * size * LANES + i)
+            store(scratch, i, logit)
+            store(scratch, size * LANES + i, 0 - logit)
+        softmax(scratch, matrix.alphabet)
         return
     slots, signs = matrix.slots[first // LANES * size :], matrix.signs[c, first // LANES * size :]
     scale = 1 / maximum(load(matrix.levels[c], first), 1)
@@ -41,36 +74,22 @@ def _recall(matrix: Matrix, setup: Setup, state: State, c: int, first: int) -> N
 
 
 @routine
-def decide(matrix: Matrix, setup: Setup, state: State) -> None:
+def decide(matrix: Matrix, state: State) -> None:
     """Write the likeliest entry of each section."""
     blocks, sections = matrix.levels.shape
     for c in range(blocks):
         for first in range(0, sections, LANES):
-            _recall(matrix, setup, state, c, first)
-            peak, entry = splat(-1), splat(0)
-            for b in range(matrix.alphabet):
-                posterior = load(state.scratch, b * LANES)
-                entry = where_less(peak, posterior, b, entry)
-                peak = maximum(posterior, peak)
+            _recall(matrix, state, c, first)
+            entry, _ = likeliest(state.scratch, matrix.alphabet)
             store(state.entries, c * sections + first, entry)
 
 
-@formula
-def are_verified(graph: Graph, entries: Array, expected_errors: float) -> bool:
-    """Whether the hard decisions meet every check of the outer code, and its checksum."""
-    return (
-        expected_errors < WORTH_CHECKING
-        and checksum_holds(graph, entries, expected_errors < CONVERGED)
-        and checks_hold(graph, entries, entries[-LANES:])
-    )
-
-
 @routine
-def sharpened_errors(matrix: Matrix, setup: Setup, state: State, c: int, precision: float) -> float:
+def sharpened_errors(matrix: Matrix, state: State, c: int, precision: float) -> float:
     """The expected number of wrong sections, were each logit larger by precision·a² times its posterior."""
     scratch, entries, expected_errors = state.scratch, range(0, matrix.alphabet * LANES, LANES), splat(0)
     for first in range(0, matrix.levels.shape[1], LANES):
-        _recall(matrix, setup, state, c, first)
+        _recall(matrix, state, c, first)
         a, peak, partition = load(matrix.levels[c], first), splat(0), splat(0)
         for i in entries:
             peak = maximum(load(scratch, i), peak)
@@ -80,9 +99,9 @@ def sharpened_errors(matrix: Matrix, setup: Setup, state: State, c: int, precisi
     return total(expected_errors)
 
 
-@formula
-def _export_group(matrix: Matrix, c: int, first: int, scratch: Floats, posteriors: Floats) -> None:
-    size, places, masks = matrix.alphabet, matrix.places[c, first:], matrix.masks[c, first:]
+@routine
+def export_group(size: int, places: Array, masks: Array, scratch: Floats, posteriors: Floats) -> None:
+    """Move a group's posteriors, of `size` symbols each, from `scratch` to their places in the message."""
     if size < LANES:
         for lane in range(LANES):
             for b in range(size if places[lane] >= 0 else 0):
@@ -97,9 +116,10 @@ def _export_group(matrix: Matrix, c: int, first: int, scratch: Floats, posterior
 
 
 @routine
-def export(matrix: Matrix, setup: Setup, state: State, posteriors: Floats) -> None:
+def export(matrix: Matrix, state: State, posteriors: Floats) -> None:
     """Write all the posteriors into a flat array, in the order of the message."""
     for c in range(len(matrix.levels)):
         for first in range(0, matrix.levels.shape[1], LANES):
-            _recall(matrix, setup, state, c, first)
-            _export_group(matrix, c, first, state.scratch, posteriors)
+            _recall(matrix, state, c, first)
+            places, masks = matrix.places[c, first:], matrix.masks[c, first:]
+            export_group(matrix.alphabet, places, masks, state.scratch, posteriors)

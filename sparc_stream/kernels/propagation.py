@@ -1,86 +1,114 @@
-"""Belief propagation on the outer code, in two schedules.
+"""Layered belief propagation on the outer code: each group of checks is updated in view of those before it.
 
-Under GAMP and VAMP the likelihoods change in every iteration, so each edge keeps its message, and a belief
-is multiplied out when it is needed. A direct code's likelihoods are fixed, and some of its sections have
-many edges. So it sweeps to and fro, and keeps partial products instead, at a cost that does not grow with
-a section's degree.
+An edge's message is kept in the lanes of its sections, and in the order of the check's terms.
 """
 
-from sparc_stream.base.arrays import Array, Floats
-from sparc_stream.kernels.checks import Places, check_rule, with_message
-from sparc_stream.kernels.hadamard import Eight
-from sparc_stream.kernels.jit import formula, routine
-from sparc_stream.kernels.outer import FIRST_OTHER, LIKELIHOODS, MESSAGE, SIBLINGS, STOP_OTHER, Graph
-from sparc_stream.kernels.vector import LANES, load_from, store_from
+import numpy as np
+
+from sparc_stream.base.arrays import Array
+from sparc_stream.kernels.checks import EIGHT, empty_product, step_back, step_forwards, sum_product
+from sparc_stream.kernels.hadamard import Eight, eight_places
+from sparc_stream.kernels.jit import formula, routine, unsigned
+from sparc_stream.kernels.logs import (
+    OCTAVE,
+    ONE,
+    add_logs,
+    as_rotated_floats,
+    from_rotated_floats,
+    larger_logs,
+    load_logs,
+    store_logs,
+    subtract_logs,
+)
+from sparc_stream.kernels.outer import SHIFT, TERMS, Graph
+from sparc_stream.kernels.state import Memory
+from sparc_stream.kernels.vector import LANES, load, store
+
+_LEAST_MESSAGE = ONE - 17 * OCTAVE  # below this, its transform has left little but rounding
+_LEAST_BELIEF = ONE - 100 * OCTAVE  # the differences of such floats are still normal floats
+
+
+def message_size(q: int) -> int:
+    return max(q * LANES, EIGHT)
+
+
+def scratch_size(graph: Graph, q: int) -> int:
+    """The floats that `update_checks` needs."""
+    most_terms = int(np.diff(graph.first_members).max(initial=1))
+    return 2 * most_terms * message_size(q)
 
 
 @formula
-def _multiply_out(graph: Graph, edge: int, symbols: Places, beliefs: tuple[Floats, Array]) -> Eight:
-    likelihoods, messages = beliefs
-    route = graph.routes[edge]
-    belief = load_from(likelihoods, route[LIKELIHOODS], symbols)
-    for k in range(route[FIRST_OTHER], route[STOP_OTHER]):
-        belief = with_message(belief, load_from(messages, graph.others[k], symbols))
-    return belief
+def _belief_places(route: Array, eighth: int) -> tuple[int, ...]:
+    """Where the beliefs lie in the symbols whose terms are 8·eighth and the next seven."""
+    k = unsigned(TERMS + 8 * eighth)
+    return (
+        route[k], route[k + 1], route[k + 2], route[k + 3],
+        route[k + 4], route[k + 5], route[k + 6], route[k + 7],
+    )  # fmt: skip
 
 
 @formula
-def _keep_message(
-    graph: Graph, edge: int, symbols: Places, beliefs: tuple[Floats, Array], message: Eight
-) -> None:
-    _, messages = beliefs
-    store_from(messages, graph.routes[edge, MESSAGE], symbols, message)
+def _ask(memory: Memory, route: Array, eighth: int, first: int) -> Eight:
+    """What an edge's sections believe of eight terms, but for its own message, which starts at `first`."""
+    own = load_logs(memory.messages, eight_places(first, LANES))
+    extrinsic = subtract_logs(load_logs(memory.beliefs, _belief_places(route, eighth)), own)
+    return as_rotated_floats(larger_logs(extrinsic, _LEAST_BELIEF), route[SHIFT])
 
 
-_update_messages = check_rule(_multiply_out, _keep_message)
+@formula
+def _tell(memory: Memory, route: Array, eighth: int, first: int, new: Eight) -> None:
+    """Replace an edge's message on eight terms, in the beliefs too."""
+    message = subtract_logs(larger_logs(from_rotated_floats(new, route[SHIFT]), _LEAST_MESSAGE), ONE)
+    places = eight_places(first, LANES)
+    change = subtract_logs(message, load_logs(memory.messages, places))
+    store_logs(memory.messages, places, message)
+    belief_places = _belief_places(route, eighth)
+    store_logs(memory.beliefs, belief_places, add_logs(load_logs(memory.beliefs, belief_places), change))
+
+
+@formula
+def _update_in_registers(graph: Graph, memory: Memory, first: int, count: int) -> None:
+    earlier = empty_product()
+    for k in range(count):
+        terms = _ask(memory, graph.routes[unsigned(first + k)], 0, (first + k) * EIGHT)
+        earlier = step_forwards(terms, earlier, memory.scratch, k)
+    later = empty_product()
+    for k in range(count - 1, -1, -1):
+        message, later = step_back(later, memory.scratch, k)
+        _tell(memory, graph.routes[unsigned(first + k)], 0, (first + k) * EIGHT, message)
 
 
 @routine
-def propagate(
-    graph: Graph, likelihoods: Floats, messages: Array, scratch: Floats, checks: Array, most_terms: int
-) -> None:
-    """Update the groups of checks from checks[0] to checks[1], each in view of those before it.
-
-    Checks with more than `most_terms` are left as they are.
-    """
-    for check in range(checks[0], checks[1]):
-        if graph.first_members[check + 1] - graph.first_members[check] <= most_terms:
-            _update_messages(graph, check, (likelihoods, messages), scratch)
-
-
-@formula
-def _join_products(graph: Graph, edge: int, symbols: Places, beliefs: tuple[Floats, Floats]) -> Eight:
-    behind, ahead = beliefs
-    size = len(graph.products) * LANES
-    passed = load_from(behind, graph.routes[edge, LIKELIHOODS], symbols)
-    return with_message(passed, load_from(ahead, edge * size, symbols))
-
-
-@formula
-def _extend_products(
-    graph: Graph, edge: int, symbols: Places, beliefs: tuple[Floats, Floats], message: Eight
-) -> None:
-    behind, ahead = beliefs
-    size = len(graph.products) * LANES
-    route = graph.routes[edge]
-    passed = load_from(behind, route[LIKELIHOODS], symbols)
-    store_from(ahead, edge * size, symbols, passed)  # as it will be on the way back
-    store_from(behind, route[LIKELIHOODS], symbols, with_message(passed, message))
-    for k in range(route[SIBLINGS]):  # they are updated together with this edge, so it is never behind them
-        sibling = (edge - 1 - k) * size
-        store_from(ahead, sibling, symbols, with_message(load_from(ahead, sibling, symbols), message))
-
-
-_update_products = check_rule(_join_products, _extend_products)
+def _update_in_memory(graph: Graph, memory: Memory, first: int, count: int) -> None:
+    scratch = memory.scratch
+    eighths = len(graph.products) // 8
+    size = eighths * EIGHT
+    for k in range(count):
+        for eighth in range(eighths):
+            i = k * size + eighth * EIGHT
+            terms = _ask(memory, graph.routes[unsigned(first + k)], eighth, first * size + i)
+            store(scratch, eight_places(i, LANES), terms)
+    sum_product(count, size, scratch, scratch[count * size :])
+    for k in range(count):
+        for eighth in range(eighths):
+            i = k * size + eighth * EIGHT
+            message = load(scratch, eight_places(i, LANES))
+            _tell(memory, graph.routes[unsigned(first + k)], eighth, first * size + i, message)
 
 
 @routine
-def sweep(graph: Graph, behind: Floats, ahead: Floats, scratch: Floats, backwards: bool) -> None:
-    """Update all the groups of checks, in the opposite order to the last sweep's.
+def update_checks(graph: Graph, memory: Memory, checks: range, most_terms: float) -> None:
+    """Renew the messages of these groups of checks in turn, and with them the beliefs of their sections.
 
-    For each group of sections, `behind` gathers the product of the messages that this sweep has made. For
-    each edge, `ahead` has the product of those that the sweep will make later, as the last one made them.
+    Checks with more than `most_terms` terms are passed over.
     """
-    checks = graph.first_members.size - 1
-    for k in range(checks):
-        _update_products(graph, checks - 1 - k if backwards else k, (behind, ahead), scratch)
+    for check in checks:
+        first = np.int64(graph.first_members[check])
+        count = graph.first_members[check + 1] - first
+        if count > most_terms:
+            continue
+        if len(graph.products) <= 8:
+            _update_in_registers(graph, memory, first, count)
+        else:
+            _update_in_memory(graph, memory, first, count)

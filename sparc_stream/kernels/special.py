@@ -7,14 +7,14 @@ from sparc_stream.kernels.vector import Vector, fraction, maximum, shift_exponen
 
 LOG2_E = math.log2(math.e)
 
-_LEAST_EXPONENT = -36.0  # squares of results, and of their differences, never become slow subnormals
-LEAST_WEIGHT = 2**_LEAST_EXPONENT
+LEAST_EXPONENT = -36  # squares of results, and of their differences, never become slow subnormals
+LEAST_WEIGHT = 2**LEAST_EXPONENT
 
 
 @formula
 def exp2(x: Vector) -> Vector:
     """2**x for x <= 0, and no less than 2**-36, even for NaN. Exact at 0."""
-    x = maximum(x, _LEAST_EXPONENT)
+    x = maximum(x, LEAST_EXPONENT)
     f = fraction(x)
     # A minimax fit of 2**f on [0, 1].
     return shift_exponent(1 + f * (0.69511662 + f * (0.22764501 + f * 0.07706723)), x)

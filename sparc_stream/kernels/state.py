@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 from sparc_stream.base.arrays import Array, Doubles, Floats
 from sparc_stream.kernels.outer import Graph
+from sparc_stream.kernels.records import Record
 
 GAUSSIAN, WEIGHTED, BINARY, TABULATED = range(4)
 
 # Thresholds on the expected number of wrong sections in a frame, which is the sum of 1 - max(posterior).
 CERTAIN = 1e-5  # another iteration could then mend one frame in 100,000 at most, so the frame stops
 CONVERGED = 1e-2  # a frame that has stopped is then right 99 times in 100, and is reported as converged
-WORTH_CHECKING = 8.0  # above this, all the decisions are right only about once in e^8 times
 FEWEST_WRONG = 2.0  # errors that the outer code's own posteriors miss form a cycle, or most of one
 
 # The relative fall in that number that counts as progress. A stuck frame's wandering sets ever smaller
@@ -18,7 +18,7 @@ FEWEST_WRONG = 2.0  # errors that the outer code's own posteriors miss form a cy
 PROGRESS = 0.002
 
 
-class Setup(NamedTuple):
+class Setup(Record):
     """Fixed for a decoder."""
 
     output: int  # which output step fits the channel
@@ -28,6 +28,7 @@ class Setup(NamedTuple):
     offset: Floats  # (M,) what the dither adds to p
     gains: Floats  # (C, K, rows) each row's sign, times its block's strength and scale
     entry_variance: float  # before those gains
+    energies: Doubles  # (C,) the sum of a² over a column block
     power: Doubles  # (R, C) the mean square of a block's entries: A∘²
     starts: Array  # for each block that is not 0, row by row: where row 0 would lie in `p_terms`
     first_starts: Array  # (R + 1,)
@@ -40,16 +41,23 @@ class Setup(NamedTuple):
     skip_blocks: bool
 
 
-class State(NamedTuple):
-    """One thread's working memory. Arrays over rows end with a spare vector."""
+class Memory(Record):
+    """What one thread needs to decode any code. `beliefs.py` says how an outer code's numbers are kept."""
+
+    beliefs: Array  # (sections*q,) empty with no outer code
+    messages: Array  # (edges*16*q,)
+    scratch: Floats  # for working on one group of checks or sections
+    entries: Array  # (sections,) the hard decisions
+
+
+class State(Memory):
+    """And what it needs besides for message passing. Arrays over rows end with a spare vector."""
 
     x: Floats  # (C, work size) the estimate, with the columns' signs; 0 in the unused vectors
-    likelihoods: Floats  # (C*S*q,) empty if there are neither signs nor an outer code
-    messages: Array  # (edges*16*q,) from the outer code's checks, in half precision
-    scratch: Floats  # for working on one group of checks or sections
-    entries: Array  # (C*S + 16,) the hard decisions, and room for a group of checks
+    logits: Floats  # (C*S*B,) of signed sections with no outer code, whose x does not give their posteriors
+    likelihoods: Array  # (C*S*q,) those that are in the beliefs
     extrinsic: Floats  # (C, work size) VAMP only: the estimate, less what the channel has told it
-    p_terms: Floats  # (C, rows) each column block's term of p, with its Onsager correction
+    p_terms: Floats  # (C, rows) GAMP only: each column block's term of p, with its Onsager correction
     work: Floats  # the transform's array
     y: Floats  # the frame's evidence, as the output step takes it
     noise: Floats  # (M,) each sample's own noise variance, for the weighted output step
@@ -63,6 +71,16 @@ class State(NamedTuple):
     change: Doubles  # (C,) the squared change of x at the last update
     expected_errors: Doubles  # (C,) the expected number of wrong sections
     unreliable: Array  # (C,) whether any section rests on few samples
+
+
+class Look(NamedTuple):
+    """A noisy look at a column block: r = own_weight·own + work_weight·work, where work is the state's."""
+
+    own: Floats  # the block's x, or VAMP's m
+    own_weight: float
+    work_weight: float
+    tau: float  # the variance of its noise
+    excess: float  # the factor by which that has been raised to fit the residual
 
 
 class Outcome(NamedTuple):

@@ -1,46 +1,46 @@
 """The two halves of an iteration, a block at a time.
 
 All entries of a block have the same mean square, so each variance of Algorithm 1 is one number a block.
-A column block leaves its term of p in `p_terms`, Onsager correction included, where it stays valid
-for as long as the block is not updated.
+Under GAMP a column block leaves its term of p in `p_terms`, Onsager correction included, where it stays
+valid for as long as the block is not updated. Under VAMP it adds its change to p itself.
 """
 
-from sparc_stream.base.arrays import Floats
-from sparc_stream.kernels.beliefs import update_estimate, update_likelihoods
-from sparc_stream.kernels.denoiser import denoise
 from sparc_stream.kernels.jit import formula, routine
 from sparc_stream.kernels.matrix import (
     Matrix,
+    add_product,
     add_transposed,
     first_row,
     is_sparse,
-    multiply,
     multiply_transposed,
 )
 from sparc_stream.kernels.output import binary_step, gaussian_step, tabulated_step, weighted_step
-from sparc_stream.kernels.propagation import propagate
-from sparc_stream.kernels.state import BINARY, GAUSSIAN, WEIGHTED, Setup, State
+from sparc_stream.kernels.propagation import update_checks
+from sparc_stream.kernels.state import BINARY, GAUSSIAN, WEIGHTED, Look, Setup, State
 from sparc_stream.kernels.vector import LANES, load, splat, store
 
 _TINY = 1e-12  # the least precision, which a wholly erased block would otherwise take to 0
 # VAMP's variances are differences, which a short frame's chance errors could take to zero or below.
 _LEAST_NOISE = 0.05  # the least τ_r, as a share of 1/precision
 _MOST_ALPHA = 0.9
-# In the first iteration so many sections are wrong that a check with more terms than this says nothing.
-_FIRST_TERMS = 8
+# A long check says nothing while several of its sections are wrong, so it waits until fewer are.
+_SHORT_CHECK = 8  # terms
+_MOST_WRONG_TERMS = 4
 
 
 @routine
 def predict(matrix: Matrix, setup: Setup, state: State, r: int) -> float:
     """p = A·x - τ_p·s on row block r. Returns τ_p."""
-    starts, tau = setup.starts[setup.first_starts[r] : setup.first_starts[r + 1]], 0.0
+    if not setup.orthogonal:
+        starts = setup.starts[setup.first_starts[r] : setup.first_starts[r + 1]]
+        for i in range(matrix.row_edges[r], matrix.row_edges[r + 1], LANES):
+            p = load(setup.offset, i)
+            for start in starts:
+                p += load(state.p_terms, start + i)
+            store(state.p, i, p)
+    tau = 0.0
     for c in range(state.variance.size):
         tau += setup.power[r, c] * state.variance[c]
-    for i in range(matrix.row_edges[r], matrix.row_edges[r + 1], LANES):
-        p = load(setup.offset, i)
-        for start in starts:
-            p += load(state.p_terms, start + i)
-        store(state.p, i, p)
     return tau
 
 
@@ -77,72 +77,69 @@ def input_precision(matrix: Matrix, setup: Setup, state: State, c: int) -> tuple
 
 
 @routine
-def _input_step(
-    matrix: Matrix, setup: Setup, state: State, c: int, seen: Floats, keep: float, gain: float, tau: float
-) -> float:
-    """g_in on column block c, with the arguments of `denoise`. Returns the posterior variance."""
-    if not state.likelihoods.size:
-        variance, state.change[c], state.expected_errors[c], state.unreliable[c] = denoise(
-            matrix, c, state.x[c], seen, keep, gain, tau, state.scratch
-        )
-        return variance
-    state.unreliable[c] = update_likelihoods(matrix, state, c, seen, keep, gain, tau)
-    most_terms = _FIRST_TERMS if state.expected_errors[c] >= matrix.block_sections else state.messages.size
-    propagate(
-        setup.graph, state.likelihoods, state.messages, state.scratch, setup.layer_checks[c], most_terms
-    )
-    variance, state.change[c], state.expected_errors[c] = update_estimate(matrix, setup.graph, state, c)
-    return variance
+def correlate(matrix: Matrix, setup: Setup, state: State, c: int, x_weight: float) -> Look:
+    """The linear input step on column block c. `x_weight` is 1 but on a retry.
+
+    GAMP has r = x_weight·x + τ_r·Aᵀs. VAMP passes extrinsic estimates (m, v) instead, and for orthogonal
+    rows it has r = x_weight·m + Aᵀs/precision, with τ_r = 1/precision - v.
+    """
+    precision, excess = input_precision(matrix, setup, state, c)
+    state.precision[c] = precision
+    work, s = state.work, state.s[first_row(matrix, c) :]
+    if not setup.orthogonal and state.variance.size == 1 and is_sparse(matrix, work):
+        scale = add_transposed(matrix, c, setup.gains[c], s, 1 / (x_weight * precision), work, state.scratch)
+        return Look(state.x[c], 0.0, x_weight * scale, excess / precision, excess)
+    multiply_transposed(matrix, c, setup.gains[c], s, work)
+    if not setup.orthogonal:
+        return Look(state.x[c], x_weight, 1 / precision, excess / precision, excess)
+    tau = max(1 / precision - state.variance[c] / work.size, _LEAST_NOISE / precision)
+    return Look(state.extrinsic[c], x_weight, 1 / precision, excess * tau, excess)
 
 
 @routine
-def update_columns(matrix: Matrix, setup: Setup, state: State, c: int, x_weight: float) -> float:
-    """The input steps on column block c. Returns the correction that its term of p needs.
+def update_layer_checks(matrix: Matrix, setup: Setup, state: State, c: int) -> None:
+    """Update the outer code's checks that go with column block c."""
+    share_wrong = state.expected_errors[c] / matrix.block_sections
+    most_terms = max(_MOST_WRONG_TERMS / share_wrong, _SHORT_CHECK)
+    checks = range(setup.layer_checks[c, 0], setup.layer_checks[c, 1])
+    update_checks(setup.graph, state, checks, most_terms)
 
-    GAMP has r = x_weight·x + τ_r·Aᵀs, with a weight of 1 but on a retry. Its correction is τ_x.
-    VAMP passes extrinsic estimates (m, v) instead. For orthogonal rows its linear step is
-    r = x_weight·m + Aᵀs/precision, with τ_r = 1/precision - v. Its correction is α = τ_x/τ_r.
+
+@formula
+def keep_variance(setup: Setup, state: State, c: int, look: Look, tau_x: float) -> float:
+    """Keep the variance of column block c, and return the correction that its term of p needs.
+
+    GAMP's correction is τ_x itself. VAMP's is α = τ_x/τ_r, and it keeps the extrinsic variance v.
     """
-    precision, excess = input_precision(matrix, setup, state, c)
-    work, s, state.precision[c] = state.work, state.s[first_row(matrix, c) :], precision
     if not setup.orthogonal:
-        if state.variance.size == 1 and is_sparse(matrix, work):
-            keep, gain = (
-                0.0,
-                x_weight
-                * add_transposed(
-                    matrix, c, setup.gains[c], s, 1 / (x_weight * precision), work, state.scratch
-                ),
-            )
-        else:
-            multiply_transposed(matrix, c, setup.gains[c], s, work)
-            keep, gain = x_weight, 1 / precision
-        state.variance[c] = _input_step(matrix, setup, state, c, work, keep, gain, excess / precision)
-        return state.variance[c] / excess
-    multiply_transposed(matrix, c, setup.gains[c], s, work)
-    m, step = state.extrinsic[c], splat(1 / precision)
-    tau = excess * max(1 / precision - state.variance[c] / work.size, _LEAST_NOISE / precision)
-    for i in range(0, work.size, LANES):
-        store(m, i, x_weight * load(m, i) + step * load(work, i))
-    alpha = min(_input_step(matrix, setup, state, c, m, 0.0, 1.0, tau) / work.size / tau, _MOST_ALPHA)
-    state.variance[c] = work.size * tau * alpha / (1 - alpha)
+        state.variance[c] = tau_x
+        return tau_x / look.excess
+    points = state.work.size
+    alpha = min(tau_x / points / look.tau, _MOST_ALPHA)
+    state.variance[c] = points * look.tau * alpha / (1 - alpha)
     return alpha
 
 
 @routine
-def update_p_term(matrix: Matrix, setup: Setup, state: State, c: int, correction: float) -> None:
+def update_p_term(matrix: Matrix, setup: Setup, state: State, c: int, look: Look, correction: float) -> None:
     """Column block c's term of p: A·x - τ_p·s for GAMP, and for VAMP A·m with m = (x - α·r)/(1 - α)."""
-    x, onsager = state.x[c], correction * setup.entry_variance
+    x, work, gains, first = state.x[c], state.work, setup.gains[c], first_row(matrix, c)
     if setup.orthogonal:
-        m, from_x, from_r = (
-            state.extrinsic[c],
-            splat(1 / (1 - correction)),
-            splat(correction / (1 - correction)),
-        )
+        m, alpha = state.extrinsic[c], correction
+        from_x = splat(1 / (1 - alpha))
+        from_m = splat(alpha * look.own_weight / (1 - alpha))
+        from_work = splat(alpha * look.work_weight / (1 - alpha))
         for i in range(0, m.size, LANES):
-            store(m, i, from_x * load(x, i) - from_r * load(m, i))
-        x, onsager = m, 0.0
-    s = state.s[first_row(matrix, c) :]
-    multiply(matrix, c, setup.gains[c], x, state.work, onsager, s, state.p_terms[c])
+            old = load(m, i)
+            new = from_x * load(x, i) - from_m * old - from_work * load(work, i)
+            store(m, i, new)
+            store(work, i, new - old)
+        add_product(matrix, c, gains, work, work, state.p[first:])
+    else:
+        term, s, onsager = state.p_terms[c], state.s, splat(-correction * setup.entry_variance)
+        for i in range(0, gains.shape[1], LANES):
+            gain = load(gains, i)
+            store(term, i, gain * gain * onsager * load(s, first + i))
+        add_product(matrix, c, gains, x, work, term)
     for r in range(matrix.reach[c, 0], matrix.reach[c, 1]):
         state.stale[r] = True

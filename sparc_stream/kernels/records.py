@@ -1,0 +1,114 @@
+"""Groups of arrays and numbers that kernels take by address.
+
+Numba copies a named tuple whole into every call, at seven words for each array. With dozens of arrays, that
+costs as much as a short step of the decoder, and it slows the compiler too. A record is laid out in memory
+once, when it is made. A kernel reads its fields as it would a tuple's.
+"""
+
+import dataclasses
+import struct
+import zlib
+from typing import TYPE_CHECKING, Any, dataclass_transform
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, models, register_model, unbox
+
+if TYPE_CHECKING:
+    _Type = _Template = object
+else:
+    _Type, _Template = types.Type, AttributeTemplate
+
+_BYTE = ir.IntType(8)
+
+
+@dataclass_transform(frozen_default=True, eq_default=False)
+class Record:
+    """The base of frozen dataclasses whose fields are arrays, records, or Python's numbers and booleans."""
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(cls, frozen=True, eq=False)
+
+    def __post_init__(self) -> None:
+        values = self._values()
+        members = []
+        layout = b""
+        for name, value in values.items():
+            members.append((name, numba.typeof(value), len(layout)))
+            layout += _words_of(value)
+        memory = np.frombuffer(layout, np.int64).copy()
+        vars(self).update(
+            _numba_type_=_RecordType(type(self).__name__, tuple(members)),
+            _memory=memory,
+            _address=memory.ctypes.data,
+        )
+
+    def _values(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}  # type: ignore[arg-type]
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        """A copy's arrays lie elsewhere, so it is laid out afresh."""
+        return type(self), tuple(self._values().values())
+
+
+def _words_of(value: Any) -> bytes:
+    """A value as Numba keeps it in memory, in whole 64-bit words."""
+    if isinstance(value, np.ndarray):
+        no_owner = 0, 0  # the record keeps the array alive, so kernels count no references to it
+        words = *no_owner, value.size, value.itemsize, value.ctypes.data, *value.shape, *value.strides
+        return struct.pack(f"{len(words)}q", *words)
+    if isinstance(value, Record):
+        return struct.pack("q", vars(value)["_address"])
+    return struct.pack("d" if isinstance(value, float) else "q", value)
+
+
+class _RecordType(_Type):
+    """What Numba's type inference calls a record. Each member is a name, a type and an offset in bytes."""
+
+    def __init__(self, name: str, members: tuple[tuple[str, Any, int], ...]) -> None:
+        self.members = members
+        super().__init__(name)  # type: ignore[call-arg]
+
+    @property
+    def key(self) -> object:
+        return self.members
+
+    @property
+    def mangling_args(self) -> tuple[str, list[int]]:
+        """Records of one class may differ in their arrays' types, and their routines need different names."""
+        return self.name, [zlib.crc32(repr(self.members).encode())]  # type: ignore[attr-defined]
+
+    def member(self, name: str) -> tuple[Any, int]:
+        return {each: (kind, offset) for each, kind, offset in self.members}[name]
+
+
+register_model(_RecordType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _BYTE.as_pointer()))
+
+
+@infer_getattr
+class _Fields(_Template):
+    key = _RecordType
+
+    def generic_resolve(self, record: _RecordType, name: str) -> Any:
+        return record.member(name)[0]
+
+
+@lower_getattr_generic(_RecordType)  # type: ignore[untyped-decorator]
+def _read_field(context: Any, builder: Any, record: _RecordType, address: Any, name: str) -> Any:
+    kind, offset = record.member(name)
+    model = context.data_model_manager[kind]
+    place = builder.gep(address, [ir.IntType(64)(offset)])
+    value = builder.load(builder.bitcast(place, model.get_data_type().as_pointer()))
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))  # so it may leave a loop
+    return model.from_data(builder, value)
+
+
+@unbox(_RecordType)  # type: ignore[untyped-decorator]
+def _take_address(_kind: _RecordType, record: Any, unboxing: Any) -> Any:
+    number = unboxing.pyapi.object_getattr_string(record, "_address")
+    address = unboxing.pyapi.long_as_voidptr(number)
+    unboxing.pyapi.decref(number)
+    return NativeValue(address)
