@@ -17,7 +17,18 @@ from sparc_stream import SparcCode, blocks, load_code
 from sparc_stream.formats.pdu import parse_pdu, serialise_pdu
 from sparc_stream.radio.ofdm import Ofdm
 from sparc_stream.simulation.frames import random_symbols
-from tests.helpers import SMALL, chain, cli, cli_json, eventually, figures, free_address, needs, running
+from tests.helpers import (
+    PATIENCE,
+    SMALL,
+    chain,
+    cli,
+    cli_json,
+    eventually,
+    figures,
+    free_address,
+    needs,
+    running,
+)
 from tests.radios import transmit
 from tests.test_docs import ROOT, examples, run_example
 from tests.test_edges import AWGN, DATA, peer, receiver, sender, started
@@ -347,3 +358,28 @@ def test_a_stock_qpsk_modem_carries_a_file_through_a_frequency_offset(tmp_path, 
             "decode", "--channel", "llr", "--type", "complex64", "--in", f"pull+{second}", "--idle-exit", 2
         )
     assert done.stdout == data
+
+
+@pytest.mark.parametrize("snr_db", [3, 7])
+@pytest.mark.slow
+def test_the_stock_qpsk_modem_has_its_stated_snr_and_gives_true_llrs(snr_db, rng):
+    first, second = free_address(), free_address()
+    with (
+        zmq.Context() as context,
+        context.socket(zmq.PUSH) as bits,
+        context.socket(zmq.PULL) as llrs,
+        gnuradio(EXAMPLES / "gnuradio_qpsk.py", "--source", first, "--sink", second, "--snr", snr_db),
+    ):
+        bits.linger, llrs.rcvtimeo = 0, PATIENCE * 1000
+        bits.bind(first)
+        llrs.connect(second)
+        bits.send(rng.integers(2, size=200_000, dtype=np.uint8).tobytes())
+        heard = b""
+        while len(heard) < 4 * 150_000:
+            heard += llrs.recv()
+    settled = np.frombuffer(heard, np.float32)[50_000:].astype(float)
+    power = np.mean(settled**2)
+    mean = ((3 * power**2 - np.mean(settled**4)) / 2) ** 0.25
+    variance = power - mean**2
+    assert 10 * np.log10(mean**2 / variance) == pytest.approx(snr_db, abs=0.6)
+    assert variance / mean == pytest.approx(2, rel=0.15)
