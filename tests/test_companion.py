@@ -174,6 +174,8 @@ def test_the_example_carries_1000_udp_datagrams_intact_and_in_order(example, rng
                 if count >= WINDOW:
                     received.append(ours.recv(2000))
             received += [ours.recv(2000) for _ in range(WINDOW)]
+            ours.sendto(longest := rng.bytes(65_507), entrance)
+            assert ours.recv(2**16) == longest
     assert received == datagrams
 
 
@@ -416,6 +418,14 @@ dropped = [sparc.Encoder("", "plain")._bridge for _ in range(8)]
 answer(ended=[bridge._child.ended for bridge in (held._bridge, *dropped)])
 """)
     assert done.ended == [False, True] + [False] * 7
+
+
+@pytest.mark.slow
+def test_a_flowgraph_ends_though_its_messages_cannot_be_written(example, home, rng):
+    (home / "message.txt").write_bytes(data := rng.bytes(5000))
+    with open("/dev/full", "w") as full:
+        subprocess.run(example("link"), stderr=full, timeout=PATIENCE)
+    assert (home / "copy.txt").read_bytes() == data
 
 
 @pytest.mark.slow

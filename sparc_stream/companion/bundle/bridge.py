@@ -6,6 +6,7 @@ stop. So the child runs on, with the data that it holds, until the stream ends o
 
 from __future__ import annotations
 
+import contextlib
 import sys
 import threading
 from collections.abc import Callable
@@ -40,7 +41,8 @@ class Bridge:
         self.delivered_bits = 0  # that have reached the flowgraph, if it is a decoder
 
     def say(self, text: str) -> None:
-        sys.stderr.write(f"{self.label}: {text}\n")
+        with contextlib.suppress(OSError):  # a closed console must not end the thread that hears the child
+            sys.stderr.write(f"{self.label}: {text}\n")
 
     def takes_input(self, run: int) -> bool:
         return self._output_ended_in != run
@@ -119,7 +121,10 @@ class Bridge:
         if self._command.decodes and self._child.was_used:
             delivered = self.delivered_bits // 8
             untaken = self._child.figures["data_bytes"] - delivered
-            rest = f", and {untaken:,} more were decoded but not taken" if untaken > 0 else ""
+            fate = (
+                "not taken, or were in an unfinished packet" if self._command.gives_packets else "not taken"
+            )
+            rest = f", and {untaken:,} more were decoded but {fate}" if untaken > 0 else ""
             self.say(f"{delivered:,} bytes reached the flowgraph{rest}.")
         if self._dropped_packets:
             self.say(f"{self._dropped_packets:,} of the packets were dropped.")
