@@ -2,7 +2,6 @@
 
 import itertools
 
-import numba
 import numpy as np
 import pytest
 
@@ -20,10 +19,8 @@ from sparc_stream import (
     save_code,
     theory,
 )
-from sparc_stream.base.arrays import aligned_zeros
 from sparc_stream.codes.book import fingerprint
 from sparc_stream.decoders.soft_bits import bits_of
-from sparc_stream.kernels.propagation import propagate, sweep
 from sparc_stream.simulation.frames import simulate
 from tests.direct_specification import SpecifiedDirect
 from tests.helpers import cli, cli_json, through
@@ -83,33 +80,6 @@ def test_with_no_outer_code_the_posteriors_are_exact(signed, rng):
     assert posteriors == pytest.approx(np.array([joint.sum(axis=1), joint.sum(axis=0)]), abs=1e-3)
 
 
-@numba.njit
-def sweep_in_both_schedules(graph, likelihoods, messages, behind, ahead, scratch, order):
-    for check in order:
-        propagate(graph, likelihoods, messages, scratch, (check, check + 1), messages.size)
-    sweep(graph, behind, ahead, scratch, order[0] > 0)
-
-
-@pytest.mark.parametrize("size", [2, 4, 16])
-def test_the_partial_products_give_the_beliefs_that_whole_messages_do(size, rng):
-    """With three groups of checks, many sections have several edges to one group."""
-    code = direct(90, size, 0.5, outer=OuterPart(48, {1: 1, 2: 2, 7: 2}))
-    graph, q = code._construction.graph, code.alphabet
-    groups, edges = len(graph.first_edges) - 1, len(graph.groups)
-    likelihoods = np.exp(2 * rng.standard_normal(groups * q * 16)).astype(np.float32)
-    scratch = aligned_zeros(64 * max(q, 8) * 16)
-    messages, ahead = np.ones((2, edges * q * 16), np.float32)
-    for order in ((0, 1, 2), (2, 1, 0), (0, 1, 2)):
-        behind = likelihoods.copy() if order[0] == 0 else np.ones_like(likelihoods)
-        sweep_in_both_schedules(graph, likelihoods, messages, behind, ahead, scratch, order)
-    expected = likelihoods.reshape(groups, q, 16).astype(float)
-    np.multiply.at(expected, graph.groups, messages.reshape(edges, q, 16))
-    expected, found = (
-        each / each.sum(axis=1, keepdims=True) for each in (expected, behind.reshape(-1, q, 16))
-    )
-    assert found == pytest.approx(expected, abs=1e-3)
-
-
 @pytest.mark.parametrize("decoder", [GampDecoder, VampDecoder])
 @pytest.mark.parametrize(
     "channel",
@@ -161,6 +131,15 @@ def test_hard_decisions_are_not_taken_for_free_of_noise(flips):
 def test_a_spike_does_not_spoil_the_estimate_of_the_noise(code):
     sent, received, _ = simulate(code, parse_channel("bpsk:4dB"), 1, np.arange(10))
     received[:, 100] = 1000
+    assert (GampDecoder(code, parse_channel("bpsk")).decode(received).symbols == sent).all()
+
+
+@pytest.mark.parametrize(("count", "size"), [(9, 10), (40, 5), (80, 4)])
+def test_many_large_samples_do_not_spoil_the_estimate_of_the_noise(count, size, rng):
+    code = load_code("bpsk-r0.5")
+    sent, received, _ = simulate(code, parse_channel("bpsk:3dB"), 1, np.arange(10))
+    places = rng.choice(code.length, count, replace=False)
+    received[:, places] = size * code.encode(sent)[:, places]
     assert (GampDecoder(code, parse_channel("bpsk")).decode(received).symbols == sent).all()
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import erf
 
 from sparc_stream.base.arrays import Array, Doubles, Floats
 from sparc_stream.base.checks import real_number
@@ -15,6 +16,12 @@ SNR_RANGE = (1e-12, 1e12)
 
 _OUTLIER = 5  # times the upper quartile of a frame's magnitudes, which is 5.7 deviations or more
 _SAMPLES_FOR_A_QUARTILE = 256
+
+# For y = ±a + N(0, 1 - a²), the mean of |y| at each a.
+_AMPLITUDES = np.linspace(0.3, 0.9999, 100)
+_SPREADS = np.sqrt(2 * (1 - _AMPLITUDES**2))
+_MEAN_SIZES = _AMPLITUDES * erf(_AMPLITUDES / _SPREADS)
+_MEAN_SIZES += _SPREADS / math.sqrt(math.pi) * np.exp(-((_AMPLITUDES / _SPREADS) ** 2))
 
 # The trapezoid rule in ln |h|², for means over Rayleigh fading.
 _FADES = np.exp(np.arange(-24, 4, 0.4))
@@ -193,11 +200,13 @@ def without_outliers(y: Floats) -> Floats:
 def estimated_weight(y: Floats) -> Array:
     """For each frame of y = ±a + N(0, σ²), estimate a/σ² by expectation-maximisation."""
     power = np.mean(y * y, axis=-1, keepdims=True) + 1e-30
-    relative = y * y / power
-    # The moment estimate, a⁴ = (3·E[y²]² - E[y⁴]) / 2, starts close enough for a few steps to do.
-    amplitude = (
-        np.sqrt(power) * np.maximum(1.5 - np.mean(relative**2, axis=-1, keepdims=True) / 2, 0.01) ** 0.25
-    )
+    rms = np.sqrt(power)
+    # Either of two estimates starts close enough for a few steps to do. That from a⁴ = (3·E[y²]² - E[y⁴])/2
+    # is the better in Gaussian noise, but a few large samples take it far too low.
+    kurtosis = np.mean((y * y / power) ** 2, axis=-1, keepdims=True)
+    from_kurtosis = np.maximum(1.5 - kurtosis / 2, 0.01) ** 0.25
+    from_size = np.interp(np.mean(np.abs(y), axis=-1, keepdims=True) / rms, _MEAN_SIZES, _AMPLITUDES)
+    amplitude = rms * np.maximum(from_kurtosis, from_size.astype(rms.dtype))
 
     def weight(a: Array) -> Array:
         return a / np.maximum(power - a * a, 1e-3 * power)

@@ -153,9 +153,10 @@ def _propagate(
     for t in range(1, t_max + 1):
         order = range(checks) if t % 2 == 1 else range(checks - 1, -1, -1)
         update_checks(graph, memory, order, math.inf)
+        verified = decide_and_verify(graph, memory)
         if t <= len(history):
             _conclude(layout, memory, llrs, history[t - 1])
-        if decide_and_verify(graph, memory):
+        if verified:
             return t, True
         if t < _QUICK_ITERATIONS:
             continue
