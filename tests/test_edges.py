@@ -368,6 +368,13 @@ def test_when_the_peer_leaves_the_sender_says_so_and_counts_what_it_could_not_se
     assert shown["undelivered_frames"] == shown["frames_in"] - 1 == 20
 
 
+def is_held_up(graph, name):
+    """Whether a block stays inside one call. One that merely has nothing to do has finished its last."""
+    before = figures(graph, name)
+    graph.wait(0.3)
+    return before["frames_in"] > before["frames_done"] == figures(graph, name)["frames_done"]
+
+
 def test_frames_that_were_queued_for_a_peer_that_left_are_counted():
     address = free_address()
     sink = blocks.SampleSink(SMALL, f"push+{address}")
@@ -376,12 +383,7 @@ def test_frames_that_were_queued_for_a_peer_that_left_are_counted():
             pull.rcvhwm, pull.linger = 1, 0
             pull.connect(address)
             assert pull.poll(PATIENCE * 1000)
-            eventually(
-                lambda: (
-                    figures(graph, "sample_sink")["frames_in"]
-                    == (graph.wait(0.3) or figures(graph, "sample_sink")["frames_in"])
-                )
-            )
+            eventually(lambda: is_held_up(graph, "sample_sink"))
         assert "were not delivered" in eventually(lambda: sink.shortfall)
 
 
