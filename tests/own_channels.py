@@ -1,7 +1,7 @@
 """Channels as a user would write them."""
 
 import numpy as np
-from scipy.stats import norm
+from scipy.stats import cauchy, norm
 
 from sparc_stream import Channel
 
@@ -41,3 +41,41 @@ class TwoBitReceiver(Channel):
     def log_likelihood(self, y, x):
         level = np.asarray(y, int)
         return np.log(norm.cdf(self.edges[level + 1], x, 0.2) - norm.cdf(self.edges[level], x, 0.2))
+
+
+class Limiter(Channel):
+    """Noise on the real-valued codeword, then a limiter, and then erasures, which come out as 0."""
+
+    binary_input = False
+    limit, deviation, erased = 1.3, 0.2, 0.05
+
+    def sample(self, x, rng):
+        y = rng.normal(x, self.deviation).clip(-self.limit, self.limit)
+        return np.where(rng.random(x.shape) < self.erased, 0, y)
+
+    def log_likelihood(self, y, x):
+        at_limit = norm.logsf(self.limit, np.sign(y) * x, self.deviation)
+        heard = np.where(abs(y) >= np.float32(self.limit), at_limit, norm.logpdf(y, x, self.deviation))
+        return np.where(y == 0, np.log(self.erased), heard + np.log1p(-self.erased))
+
+
+class FaintAwgn(PlainAwgn):
+    """Its outputs are far smaller than its `output_range` says."""
+
+    def sample(self, x, rng):
+        return super().sample(x, rng) / 1000
+
+    def log_likelihood(self, y, x):
+        return super().log_likelihood(1000 * y, x) + np.log(1000)
+
+
+class Rectifier(Channel):
+    """Each output has two likely inputs, and the noise has heavy tails."""
+
+    binary_input = False
+
+    def sample(self, x, rng):
+        return abs(x) + 0.1 * rng.standard_cauchy(x.shape)
+
+    def log_likelihood(self, y, x):
+        return cauchy.logpdf(y, abs(x), 0.1)

@@ -26,7 +26,7 @@ from sparc_stream.errors import InputError, RateWarning
 from sparc_stream.kernels import direct
 from sparc_stream.kernels.iteration import decode
 from sparc_stream.kernels.matrix import Matrix
-from sparc_stream.kernels.state import CERTAIN, CONVERGED, Outcome, Setup, State
+from sparc_stream.kernels.state import CERTAIN, CONVERGED, TABULATED, Outcome, Setup, State
 from sparc_stream.kernels.vector import LANES
 
 _CALL_SIZE = 2**21  # columns and evidence to a kernel call; between calls, Ctrl-C gets through
@@ -224,6 +224,8 @@ class GampDecoder:
         source = Evidence(self.channel, self.code.length)
         matrix, setup, state = self._plan(built, source, variances)
         frame_size = self.code.sections * self.code.alphabet + source.size + matrix.dense.size // LANES
+        if source.output == TABULATED:  # whose evidence differs in size from frame to frame
+            frame_size = _CALL_SIZE
         for samples, noise, rows in _calls(received, variances, outcome, frame_size):
             decode(matrix, setup, state, *source.prepare(samples, noise), rows)
 
@@ -241,9 +243,9 @@ class GampDecoder:
     def _plan(
         self, built: Construction, source: Evidence, variances: Array | None
     ) -> tuple[Matrix, Setup, State]:
-        """The tables and this thread's memory last while the code and the kind of channel do."""
+        """The tables and this thread's memory last while the code and the output step do."""
         local = self._local
-        key = built, source.output
+        key = built, source.output, source.curves
         if key not in (plans := self._tables):
             plans = self._tables = {key: lay_out(built, source)}
         if getattr(local, "key", None) != key:

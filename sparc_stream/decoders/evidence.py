@@ -1,21 +1,22 @@
 """Received samples, in the form that the output step for their channel takes."""
 
+import functools
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sparc_stream.base.arrays import Array, Floats, real_array, require
-from sparc_stream.channels.base import Channel
+from sparc_stream.channels.base import Channel, derived
 from sparc_stream.channels.soft import Awgn, Bpsk, Rayleigh
+from sparc_stream.decoders.curves import LevelCurves
 from sparc_stream.errors import InputError
-from sparc_stream.kernels.output import GRID_POINTS, GRID_START, GRID_STEP
-from sparc_stream.kernels.special import LOG2_E
 from sparc_stream.kernels.state import BINARY, GAUSSIAN, TABULATED, WEIGHTED
+from sparc_stream.kernels.tabulated import CURVE_SIZE, GRID_STEP
 
 LOUDEST = 1e6  # a louder sample is no more informative, and its square could overflow
 QUIETEST = 1e-9  # float32 rounds a codeword by about this variance
 _NOISIEST = 1e12  # as good as erased, while the square of its reciprocal still fits a float32
-_NO_NOISE = np.empty((0, 0), np.float32)
-_GRID = GRID_START + GRID_STEP * np.arange(GRID_POINTS)
+_NOTHING = np.empty((0, 0), np.float32)
 
 
 class Evidence:
@@ -30,7 +31,7 @@ class Evidence:
             self.output, self.noise = GAUSSIAN, max(1 / (getattr(channel, "snr", None) or np.inf), QUIETEST)
         else:
             self.output, self.noise = TABULATED, GRID_STEP**2
-            self.size = (length + 1) * GRID_POINTS
+            self.size = length * (1 + CURVE_SIZE)  # at most
 
     def variances(self, given: ArrayLike | None, shape: tuple[int, ...]) -> Array | None:
         """The caller's noise variances, checked, with one for each of the samples, which have this shape."""
@@ -75,23 +76,21 @@ class Evidence:
         return self.output, self.noise
 
     def prepare(self, received: Array, variances: Array | None) -> tuple[Floats, Floats]:
-        """The evidence and the noise that the kernel takes for these frames."""
-        noise = _NO_NOISE if variances is None else packed(variances.clip(0, np.float32(_NOISIEST)))
+        """The evidence and the noise that the kernel takes for these frames: one at most, if tabulated."""
+        noise = _NOTHING if variances is None else packed(variances.clip(0, np.float32(_NOISIEST)))
         if self.output == GAUSSIAN:
             evidence = received
-        elif self.output == TABULATED:
-            evidence = np.reshape([self._table(frame) for frame in received], (-1, self.size))
+        elif self.curves:
+            evidence = self.curves.evidence(self._channel, received[0])[None] if len(received) else _NOTHING
         elif variances is None:
             evidence = self._channel.soft_bits(received)
         else:
             evidence = np.tanh(received.clip(-LOUDEST, LOUDEST) / (noise + QUIETEST))
         return packed(evidence), noise
 
-    def _table(self, y: Array) -> Array:
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            likelihood = self._channel.log_likelihood(y[:, None].astype(float), _GRID)
-            relative = likelihood - likelihood.max(axis=1, keepdims=True)
-        return np.append(np.fmax(relative, -1e4) * LOG2_E, _GRID)
+    @functools.cached_property
+    def curves(self) -> LevelCurves | None:
+        return derived(self._channel, LevelCurves) if self.output == TABULATED else None
 
 
 def packed(values: Array) -> Floats:

@@ -8,7 +8,7 @@ import math
 
 from sparc_stream.base.arrays import Floats
 from sparc_stream.kernels.jit import formula, routine
-from sparc_stream.kernels.special import LOG2_E, exp2, mills_ratio, normal_density
+from sparc_stream.kernels.special import mills_ratio, normal_density
 from sparc_stream.kernels.vector import (
     LANES,
     Vector,
@@ -21,10 +21,6 @@ from sparc_stream.kernels.vector import (
     where,
     where_less,
 )
-
-GRID_POINTS = 512
-GRID_STEP = 12 / GRID_POINTS
-GRID_START = -GRID_STEP * (GRID_POINTS - 1) / 2
 
 _LEAST_LIKELIHOOD = 1e-9  # keeps a sample that contradicts a certain estimate from dividing by zero
 
@@ -131,33 +127,3 @@ def contradicts(soft_bit: Floats, p: Floats, margin: float, first: int, stop: in
         sign = _rows_only(i, stop, load(soft_bit, i))
         count += where_less(sign * load(p, i), -margin, where_less(sign * sign, 1, 0, 1), 0)
     return total(count) > 0
-
-
-@routine
-def tabulated_step(
-    table: Floats, p: Floats, tau: float, s: Floats, first: int, stop: int
-) -> tuple[float, float]:
-    """Any other channel, from log2 P(y | z) on a grid of z: Table I's general row, by summation.
-
-    The table holds GRID_POINTS values for each row, and then the grid itself.
-    """
-    grid = table.size - LANES - GRID_POINTS
-    curvature = splat(LOG2_E / (2 * tau))
-    slope = energy = 0.0
-    for row in range(first, stop):
-        peak, mass, moment, square = splat(-3e38), splat(0), splat(0), splat(0)
-        for k in range(0, GRID_POINTS, LANES):
-            d = load(table, grid + k) - p[row]
-            peak = maximum(load(table, row * GRID_POINTS + k) - curvature * d * d, peak)
-        peak = splat(largest(peak))
-        for k in range(0, GRID_POINTS, LANES):
-            d = load(table, grid + k) - p[row]
-            weight = exp2(load(table, row * GRID_POINTS + k) - curvature * d * d - peak)
-            mass += weight
-            moment += weight * d
-            square += weight * d * d
-        mean = total(moment) / total(mass)
-        s[row] = mean / tau
-        slope += (tau - total(square) / total(mass) + mean * mean) / tau**2
-        energy += (mean / tau) ** 2
-    return slope, energy

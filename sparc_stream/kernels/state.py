@@ -23,6 +23,7 @@ class Setup(Record):
 
     output: int  # which output step fits the channel
     noise: float  # variance added to τ_p in the output step
+    curves: Floats  # the table of a tabulated output step
     sign_variance: Doubles  # (R,) what is added besides behind a sign mapper
     rows: Array  # (M,) which row each sample is; empty if they are in order
     offset: Floats  # (M,) what the dither adds to p

@@ -14,9 +14,10 @@ from sparc_stream.kernels.matrix import (
     is_sparse,
     multiply_transposed,
 )
-from sparc_stream.kernels.output import binary_step, gaussian_step, tabulated_step, weighted_step
+from sparc_stream.kernels.output import binary_step, gaussian_step, weighted_step
 from sparc_stream.kernels.propagation import update_checks
 from sparc_stream.kernels.state import BINARY, GAUSSIAN, WEIGHTED, Look, Setup, State
+from sparc_stream.kernels.tabulated import tabulated_step
 from sparc_stream.kernels.vector import LANES, load, splat, store
 
 _TINY = 1e-12  # the least precision, which a wholly erased block would otherwise take to 0
@@ -50,14 +51,15 @@ def update_rows(matrix: Matrix, setup: Setup, state: State, r: int) -> None:
     tau = predict(matrix, setup, state, r) + setup.noise + setup.sign_variance[r]
     first, stop = matrix.row_edges[r], matrix.row_edges[r + 1]
     if setup.output == GAUSSIAN:
-        state.slope[r], state.energy[r] = gaussian_step(state.y, state.p, tau, state.s, first, stop)
+        sums = gaussian_step(state.y, state.p, tau, state.s, first, stop)
     elif setup.output == WEIGHTED:
         sums = weighted_step(state.y, state.noise, state.p, tau, state.s, first, stop)
-        state.slope[r], state.energy[r] = sums
     elif setup.output == BINARY:
-        state.slope[r], state.energy[r] = binary_step(state.y, state.p, tau, state.s, first, stop)
+        sums = binary_step(state.y, state.p, tau, state.s, first, stop)
     else:
-        state.slope[r], state.energy[r] = tabulated_step(state.y, state.p, tau, state.s, first, stop)
+        samples = matrix.row_edges[-1]
+        sums = tabulated_step(setup.curves, state.y, samples, state.p, tau, state.s, first, stop)
+    state.slope[r], state.energy[r] = sums
     state.stale[r] = False
 
 

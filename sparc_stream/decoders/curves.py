@@ -1,0 +1,110 @@
+"""The curves of likelihood from which a user's own real-valued channel is decoded.
+
+Asking the channel for a curve for each sample would take far longer than decoding. So curves are kept for
+a fixed set of outputs, the *levels*, and a sample borrows that of the nearest level. The channel is asked at
+three inputs only whether that curve fits the sample. If it does not, the sample gets a curve of its own.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sparc_stream.base.arrays import Array, Doubles, Floats
+from sparc_stream.channels.base import Channel
+from sparc_stream.kernels.special import LOG2_E
+from sparc_stream.kernels.tabulated import CURVE_SIZE, GRID, GRID_POINTS, GRIDS
+
+_LEVELS = 4097  # over the channel's `output_range`
+_IMPOSSIBLE = -1e4  # the least log-likelihood, against the curve's peak
+_FAINTEST = -700.0  # and the least on the coarser grids, whose exponential is still a normal float
+# In Gaussian noise the shoulders are two deviations from the peak, and a curve that fits there is off by
+# 0.075 deviations at most. That costs less than 0.01 dB.
+_SHOULDER = 2.0  # nats below the peak
+_TOLERANCE = 0.15  # nats
+
+
+class _Curves(NamedTuple):
+    """One row for each output."""
+
+    table: Floats  # as the kernel takes it
+    test_inputs: Doubles  # at the peak and the two shoulders
+    test_values: Doubles  # ln P(y | z) there
+
+
+def _log_likelihoods(channel: Channel, outputs: Doubles, inputs: Doubles) -> Doubles:
+    with np.errstate(all="ignore"):
+        values = channel.log_likelihood(outputs[:, None], inputs)
+    return np.broadcast_to(values, (len(outputs), inputs.shape[-1]))
+
+
+def _on_every_grid(relative: Doubles) -> Floats:
+    grids = [relative]
+    likelihoods = np.exp(np.maximum(relative, _FAINTEST))
+    for _ in range(GRIDS - 1):
+        kept, shared = likelihoods[:, ::2], likelihoods[:, 1::2]
+        likelihoods = kept / 2 + shared / 4
+        likelihoods[:, 1:] += shared[:, :-1] / 4
+        grids.append(np.log(likelihoods))
+    return np.hstack(grids, dtype=np.float32) * np.float32(LOG2_E)
+
+
+def _curves_of(channel: Channel, outputs: Doubles) -> _Curves:
+    likelihoods = _log_likelihoods(channel, outputs, GRID)
+    with np.errstate(invalid="ignore"):  # no input may explain an output, which then says nothing
+        relative = np.fmax(likelihoods - likelihoods.max(axis=1, keepdims=True), _IMPOSSIBLE)
+    is_high = relative >= -_SHOULDER
+    left_shoulders = is_high.argmax(axis=1)
+    right_shoulders = GRID_POINTS - 1 - is_high[:, ::-1].argmax(axis=1)
+    tested = np.column_stack([left_shoulders, relative.argmax(axis=1), right_shoulders])
+    return _Curves(_on_every_grid(relative), GRID[tested], np.take_along_axis(likelihoods, tested, axis=1))
+
+
+class LevelCurves:
+    """A channel's curves at its levels, which are its letters if it has an alphabet.
+
+    Each is worked out when a sample first needs it. Threads that do so together write the same numbers.
+    """
+
+    def __init__(self, channel: Channel) -> None:
+        self._has_letters = channel.alphabet is not None
+        if channel.alphabet is None:
+            self._levels = np.linspace(*channel.output_range, _LEVELS)
+        else:
+            self._levels = np.sort(np.array(channel.alphabet, float))
+        count = len(self._levels)
+        self._curves = _Curves(np.zeros((count, CURVE_SIZE), np.float32), *np.zeros((2, count, 3)))
+        self._is_known = np.zeros(count, bool)
+        self.table = self._curves.table.ravel()
+
+    def evidence(self, channel: Channel, frame: Array) -> Floats:
+        """The number of each sample's curve, and then the curves that are not in the table."""
+        outputs = frame.astype(float)
+        numbers = self._nearest_levels(outputs)
+        self._learn(channel, numbers)
+        misfits = ~self._fit(channel, outputs, numbers)
+        if not misfits.any():
+            return numbers.astype(np.float32)
+        others, places = np.unique(outputs[misfits], return_inverse=True)
+        numbers[misfits] = len(self._levels) + places
+        return np.concatenate([numbers, _curves_of(channel, others).table.ravel()], dtype=np.float32)
+
+    def _nearest_levels(self, outputs: Doubles) -> Array:
+        levels = self._levels
+        if self._has_letters:  # which may be unevenly spaced
+            return np.searchsorted((levels[1:] + levels[:-1]) / 2, outputs)
+        places = (outputs - levels[0]) * ((len(levels) - 1) / (levels[-1] - levels[0]))
+        return (places + 0.5).clip(0, len(levels) - 1).astype(int)
+
+    def _learn(self, channel: Channel, numbers: Array) -> None:
+        new = np.unique(numbers[~self._is_known[numbers]])
+        if len(new):
+            for kept, found in zip(self._curves, _curves_of(channel, self._levels[new]), strict=True):
+                kept[new] = found
+            self._is_known[new] = True
+
+    def _fit(self, channel: Channel, outputs: Doubles, numbers: Array) -> Array:
+        """Whether each output's likelihood is that of its level."""
+        exact = _log_likelihoods(channel, outputs, self._curves.test_inputs.take(numbers, axis=0))
+        with np.errstate(invalid="ignore"):
+            left, peak, right = np.abs(exact - self._curves.test_values.take(numbers, axis=0)).T <= _TOLERANCE
+        return left & peak & right
