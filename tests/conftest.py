@@ -12,12 +12,9 @@ settings.load_profile("seeded")
 
 def pytest_configure(config):
     """Compile the kernels once, outside any test's time limit, for every process that the tests start."""
-    if not hasattr(config, "workerinput"):
-        command = sys.executable, "-m", "tests.compile_kernels"
-        for child in [
-            subprocess.Popen([*command, part], cwd=config.rootpath) for part in ("decoder", "receiver")
-        ]:
-            child.wait()
+    has_time_limit = config.getoption("timeout") != 0
+    if has_time_limit and not hasattr(config, "workerinput"):
+        subprocess.run([sys.executable, "-m", "sparc_stream.cli", "compile"], check=True)
 
 
 @pytest.fixture

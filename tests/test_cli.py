@@ -216,7 +216,7 @@ from sparc_stream import blocks, load_code, parse_channel
 from sparc_stream.flowgraphs.link import link
 
 def loaded():
-    kernels = [each for each in gc.get_objects() if type(each) is numba.core.registry.CPUDispatcher]
+    kernels = [each for each in gc.get_objects() if issubclass(type(each), numba.core.registry.CPUDispatcher)]
     return {{(each.py_func.__name__, signature) for each in kernels for signature in each.signatures}}
 
 def first_frame(self, *arguments, generate=blocks.RandomSource.generate):

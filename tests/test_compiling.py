@@ -3,15 +3,18 @@
 import os
 import subprocess
 import sys
+import threading
 
 import pytest
 
-from tests.helpers import cli
+from sparc_stream.kernels.progress import Progress
+from tests.helpers import cli, eventually
 
 KERNELS = """
 import numpy as np
-from sparc_stream.kernels.jit import array_kernel, formula, kernel, routine
-from sparc_stream.kernels.vector import HALF, exchange, fraction, load, store
+from sparc_stream.kernels.jit import array_kernel, formula, kernel, large, routine
+from sparc_stream.kernels.logs import as_floats, from_rotated_floats
+from sparc_stream.kernels.vector import exchange, fraction, load, store
 
 @routine
 def cube(x, n):
@@ -30,9 +33,14 @@ def loose(x, n):
     return np.full(2, inlined(x, n) * x**n)
 
 @kernel
-def vectors(values, halves):
-    store(halves, 0, fraction(exchange(load(values, 0), 1)))
-    store(values, 0, load(halves, 0))
+def vectors(values):
+    logs = from_rotated_floats(fraction(exchange(load(values, 0), 1)), 0)
+    store(values, 0, as_floats(logs))
+
+@large
+@kernel
+def big(x, n):
+    return cube(x, n)
 """
 # Root ignores file permissions until it gives up this capability.
 AS_A_USER = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-all"] if os.geteuid() == 0 else []
@@ -102,9 +110,7 @@ def test_a_read_only_cache_is_used_and_what_it_lacks_is_not_called_cached(python
 
 
 def test_vectors_work_where_numba_turns_avx_off(python):
-    program = (
-        "values = np.arange(16, dtype='f4') / 4; vectors(values, np.zeros(16, HALF)); print(*values[:4])"
-    )
+    program = "values = np.arange(16, dtype='f4') / 4; vectors(values); print(*values[:4])"
     assert python(program, NUMBA_ENABLE_AVX="0").stdout == "0.25 0.0 0.75 0.5\n"
 
 
@@ -123,3 +129,49 @@ except numba.TypingError:
     print(numba.njit(lambda x: np.sum(x) ** 2)(np.ones(3)), gc.isenabled())
 """
     assert python(program).stdout == "9.0 True\n"
+
+
+def test_a_large_kernel_is_compiled_by_another_process(python):
+    done = python("print(big(2.0, 3), len(big.stats.cache_hits), len(big.stats.cache_misses))")
+    assert done.stdout == "10.0 1 0\n"
+    assert done.stderr.count("is cached") == 1
+
+
+def test_a_large_kernel_is_compiled_here_if_no_other_process_can_start(python):
+    program = "import sys; sys.executable = '/no/python'; print(big(2.0, 3), len(big.stats.cache_misses))"
+    assert python(program).stdout == "10.0 1\n"
+
+
+@pytest.mark.slow
+def test_compile_leaves_no_kernel_out():
+    program = """
+import importlib, pkgutil
+from sparc_stream import kernels
+from sparc_stream.flowgraphs.warm_up import warm_up
+from sparc_stream.kernels.cache import KernelCache
+
+warm_up()
+for module in pkgutil.walk_packages(kernels.__path__, "sparc_stream.kernels."):
+    for name, thing in vars(importlib.import_module(module.name)).items():
+        if isinstance(getattr(thing, "_cache", None), KernelCache):
+            print(name, len(thing.signatures))
+"""
+    lines = subprocess.check_output([sys.executable, "-c", program], text=True).splitlines()
+    assert len(lines) > 20
+    assert [line for line in lines if line.endswith(" 0")] == []
+
+
+def test_a_kernel_that_cannot_be_cached_is_listed(python, tmp_path):
+    make_read_only(tmp_path)
+    program = "from sparc_stream.kernels.cache import unsaved_kernels; big(2.0, 3); print(unsaved_kernels)"
+    assert python(program).stdout == "['big']\n"
+
+
+def test_progress_is_reported_only_while_something_compiles(caplog):
+    progress, threads = Progress(interval=0.01), set(threading.enumerate())
+    with progress.compiling("outer"):
+        with progress.compiling("inner"):
+            pass
+        eventually(lambda: "s: outer (1 done)." in caplog.text)
+        [reporter] = [each for each in set(threading.enumerate()) - threads if each.name == "compiling"]
+    eventually(lambda: not reporter.is_alive())

@@ -11,13 +11,13 @@ from llvmlite import binding
 
 from tests.helpers import COMMAND
 
-FILES = "transform", "codes", "decoder", "outer_codes", "receiver_kernels", "waveforms"
+FILES = "transform", "codes", "decoder", "outer_codes", "propagation", "receiver_kernels", "waveforms"
 CHECKS = "transform or golden or specification or algorithm_1 or extreme or general_output"
-CHECKS += " or best_symbol or vamp_on or sum_product or receiver_kernels or impairments_measured"
+CHECKS += " or best_symbol or vamp_on or propagation or receiver_kernels or impairments_measured"
 
 
 @pytest.mark.parametrize("processor", ["generic", "haswell"])
-@pytest.mark.timeout(1200)  # it compiles every kernel, and the cores may be shared
+@pytest.mark.timeout(2400)  # it compiles most kernels, and the cores may be shared
 @pytest.mark.slow
 def test_the_kernels_are_right_for(processor):
     if processor == "haswell" and (
@@ -26,7 +26,19 @@ def test_the_kernels_are_right_for(processor):
         pytest.skip("this processor cannot run AVX2")
     tests = [f"tests/test_{name}.py" for name in FILES]
     done = subprocess.run(
-        [sys.executable, "-m", "pytest", "-q", "-n0", "-p", "no:cacheprovider", "-k", CHECKS, *tests],
+        [
+            sys.executable,
+            "-m",
+            "pytest",
+            "-q",
+            "-n0",
+            "--timeout=0",
+            "-p",
+            "no:cacheprovider",
+            "-k",
+            CHECKS,
+            *tests,
+        ],
         cwd=Path(__file__).parent.parent,
         env={**os.environ, "NUMBA_CPU_NAME": processor, "NUMBA_CPU_FEATURES": ""},
         capture_output=True,

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import fft, stats
 
 from sparc_stream import SparcCode
 from sparc_stream.base.arrays import read_only
@@ -10,12 +10,13 @@ from sparc_stream.formats.samples import SAMPLE_TYPES
 from sparc_stream.kernels.jit import array_kernel
 from sparc_stream.kernels.receiver import ofdm_frame
 from sparc_stream.kernels.receiver.arithmetic import ranked
+from sparc_stream.kernels.receiver.chirp_z import new_chirp_z, set_value, transform
 from sparc_stream.kernels.receiver.cleaning import cleaned
 from sparc_stream.kernels.receiver.echoes import Pilots, fit_echoes
 from sparc_stream.kernels.receiver.ofdm_grid import CARRIERS, DELAYS, EARLIEST, SIZE, tables
 from sparc_stream.kernels.receiver.repetition_search import repetitions
 from sparc_stream.kernels.receiver.sign_search import sign_matches, sign_words
-from sparc_stream.kernels.receiver.smoothing import smooth
+from sparc_stream.kernels.receiver.smoothing import new_smoother, smooth
 from sparc_stream.kernels.receiver.statistics import kurtosis, rails
 from sparc_stream.radio.receiver import load_kernels
 from sparc_stream.simulation.frames import random_symbols
@@ -28,7 +29,21 @@ def noise(rng, count):
 
 @array_kernel
 def smooth_in_a_kernel(values, variance):
-    return smooth(values, variance)
+    return smooth(new_smoother(values.size), values, variance)
+
+
+@array_kernel
+def spectrum_of(values, outputs, step):
+    plan = new_chirp_z(values.size, outputs, step)
+    for n, value in enumerate(values):
+        set_value(plan.values, n, value)
+    transform(plan, values.size)
+    return plan.values
+
+
+@array_kernel
+def ranked_in_a_kernel(values, rank):
+    return ranked(values, rank)
 
 
 @array_kernel
@@ -38,7 +53,7 @@ def one_round(tables, pilots, motion, shapes, variance, prior):
 
 def test_ranked_is_an_order_statistic(rng):
     for values in rng.integers(0, 9, (20, 30)).astype(float):
-        assert [ranked(values, rank) for rank in range(30)] == sorted(values)
+        assert [ranked_in_a_kernel(values, rank) for rank in range(30)] == sorted(values)
 
 
 @pytest.mark.parametrize("level", [1e-25, 1, 1e25])
@@ -95,14 +110,42 @@ def test_a_constant_stretch_does_not_give_a_candidate_at_every_place(rng):
     assert len(repetitions(read_only(signal), 0, 16_000, 64, 16, np.ones(13, np.float32), 16, 9.0)) < 10
 
 
-@pytest.mark.parametrize("count", [1, 2, 3, 22, 40])
+@pytest.mark.parametrize(("inputs", "outputs"), [(1, 1), (8, 8), (22, 100), (365, 529), (5000, 3)])
 @pytest.mark.slow
-def test_the_smoother_is_the_same_in_a_kernel(count, rng):
-    values = np.sin(np.arange(count) / 3) + 0.1 * rng.standard_normal(count)
-    (ours, freedom), (theirs, expected) = smooth_in_a_kernel(values, 0.01), smooth(values, 0.01)
-    np.testing.assert_allclose(ours, theirs, atol=1e-3)
-    assert freedom == pytest.approx(expected)
-    assert count < 22 or np.std(ours - np.sin(np.arange(count) / 3)) < 0.09
+def test_the_chirp_z_transform_is_a_spectrum(inputs, outputs, rng):
+    values = noise(rng, inputs)
+    real, imaginary = spectrum_of(values, outputs, 0.0123).reshape(2, -1)[:, :outputs]
+    expected = np.exp(-0.0123j * np.outer(np.arange(outputs), np.arange(inputs))) @ values
+    np.testing.assert_allclose(real + 1j * imaginary, expected, atol=1e-4 * inputs**0.5)
+
+
+def smoothed_by_formula(values, variance):
+    count = len(values)
+    ramp = np.arange(count) - (count - 1) / 2
+    squares = max(ramp @ ramp, 1)
+    belief = max(1 - 2 * variance / max((ramp @ values) ** 2 / squares, variance), 0)
+    line = values.mean() + belief * (ramp @ values) / squares * ramp
+    cosines = fft.dct(values - line, norm="ortho")
+    corners = [1.5**n for n in range(1, 40) if 1.5**n < 3 * count and count > 2]
+    spectra = [(corner / np.arange(count).clip(2)) ** slope for corner in corners for slope in (2, 4, 8)]
+    costs = [np.sum(np.log1p(each) - each / (1 + each) * cosines**2 / variance) for each in spectra]
+    if min(costs, default=0) >= -3:
+        return line, 1 + belief
+    gains = 1 - 1 / (1 + spectra[np.argmin(costs)])
+    return line + fft.idct(gains * cosines, norm="ortho"), min(1 + belief + gains.sum(), 0.9 * count)
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 22, 40, 354, 9000])
+@pytest.mark.parametrize("depth", [0, 1])
+@pytest.mark.slow
+def test_the_smoother_is_the_likeliest_wiener_filter(count, depth, rng):
+    truth = depth * np.sin(np.arange(count) / 3)
+    values = truth + 0.1 * rng.standard_normal(count)
+    ours, freedom = smooth_in_a_kernel(values, 0.01)
+    expected, expected_freedom = smoothed_by_formula(values, 0.01)
+    np.testing.assert_allclose(ours, expected, atol=1e-3)
+    assert freedom == pytest.approx(expected_freedom)
+    assert count < 22 or np.std(ours - truth) < 0.09
 
 
 @pytest.mark.parametrize("shapes", [1, 2])

@@ -8,7 +8,18 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from sparc_stream.base.hosts import require_posix
-from sparc_stream.cli import companion, design, link, monitor, radio, reproduce, sweep, thresholds, worker
+from sparc_stream.cli import (
+    companion,
+    design,
+    link,
+    monitor,
+    radio,
+    reproduce,
+    sweep,
+    thresholds,
+    warm_up,
+    worker,
+)
 from sparc_stream.cli.exits import run_guarded
 from sparc_stream.cli.options import with_option_groups
 
@@ -58,6 +69,7 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
     ],
     "Choose a code": [design.design, design.presets],
     "Run a real link": _REAL_LINK,
+    "Install": [warm_up.compile],
 }
 for _panel, _commands in _PANELS.items():
     for _command in _commands:

@@ -18,6 +18,8 @@ _REMEDY = "set NUMBA_CACHE_DIR to a folder that can be written"
 
 _notices = FaultLog()  # says each thing once
 
+unsaved_kernels: list[str] = []  # those that this process has compiled, and could not cache
+
 
 @functools.cache
 def source_digest(folder: Path) -> int:
@@ -75,22 +77,40 @@ class KernelCache(NullCache):  # type: ignore[misc]
         for folder in self._folders():
             if compiled := _load(folder, signature, target_context):
                 return compiled
+        self.announce_compiling()
+        return None
+
+    def could_gain(self, signature: Any, target_context: Any) -> bool:
+        """Whether it lacks this kernel, and could keep it. Unlike loading, this waits for no compiler."""
+        codegen = target_context.codegen()
+        is_there = any(_holds(folder, signature, codegen) for folder in self._folders())
+        return bool(self._writable) and not is_there
+
+    def announce_compiling(self) -> None:
         if self._writable:
             _notices.warn("Compiling the kernels for this processor. It can take a minute, and is cached.")
         else:
             _notices.warn(f"Compiling the kernels, which can take a minute on every run; {_REMEDY}.")
-        return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:
             if self._writable:
                 self._writable.save_overload(signature, compiled)
+                return
         except OSError as error:  # a full disk need not stop the work
             _notices.warn(f"The compiled kernels could not be cached ({error.strerror}); {_REMEDY}.")
+        unsaved_kernels.append(self._function.__name__)
 
 
 def _is_writable(folder: Any) -> bool:
     return folder._impl.locator.writable()
+
+
+def _holds(folder: Any, signature: Any, codegen: Any) -> bool:
+    try:
+        return folder._index_key(signature, codegen) in folder._cache_file._load_index()
+    except Exception:  # a damaged cache
+        return False
 
 
 def _load(folder: Any, signature: Any, target_context: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import contextlib
 import gc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -10,6 +10,7 @@ from numba.core import event
 from numba.core.codegen import JITCodeLibrary
 
 from sparc_stream.kernels.cache import KernelCache
+from sparc_stream.kernels.progress import progress
 
 
 class _Part(JITCodeLibrary):  # type: ignore[misc]
@@ -35,20 +36,35 @@ class _Part(JITCodeLibrary):  # type: ignore[misc]
     def codegen(self) -> Any:
         return _WithoutMachineCode(self._codegen)
 
-    def _get_module_for_linking(self) -> Any:
-        """With all that it calls. A function is linked only if it is called, so callers must come first."""
-        whole = self._final_module.clone()
+
+class _Whole(JITCodeLibrary):  # type: ignore[misc]
+    """The code of a kernel, which is optimised once, with all its parts."""
+
+    add_llvm_module = _Part.add_llvm_module
+
+    def finalize(self) -> None:
+        module = self._final_module
+        entries = {function.name for function in module.functions if not function.is_declaration}
+        # A function is linked only if it is called, so callers must come first.
         for library in reversed(_callees_first(self, {})[:-1]):
-            whole.link_in(JITCodeLibrary._get_module_for_linking(library), preserve=True)
-        for function in whole.functions:
-            if not function.is_declaration and function.linkage == llvm.Linkage.external:
-                function.linkage = "linkonce_odr"
-        return whole
+            module.link_in(library._get_module_for_linking(), preserve=True)
+        for function in module.functions:
+            if not (function.is_declaration or function.name in entries):
+                function.linkage = llvm.Linkage.internal
+        self._linking_libraries = []
+        super().finalize()
+
+    def _optimize_final_module(self) -> None:
+        """Numba's own two rounds, the second at level 2: level 3 takes longer and gains nothing here."""
+        for settings in ({"opt": 0, "loop_vectorize": False, "cost": "cheap"}, {"opt": 2}):
+            passes, builder = self._codegen._module_pass_manager(slp_vectorize=False, **settings)
+            passes.run(self._final_module, builder)
 
 
 def _callees_first(library: Any, found: dict[Any, None]) -> list[Any]:
-    """A library and all that it needs, of which only a part has any."""
-    for callee in library._linking_libraries if isinstance(library, _Part) else ():
+    """A library and all that it needs. A finished one already holds that."""
+    is_unlinked = isinstance(library, _Part) or not library._finalized
+    for callee in library._linking_libraries if is_unlinked else ():
         if callee not in found:
             _callees_first(callee, found)
     found[library] = None
@@ -80,7 +96,7 @@ def _compiling(dispatcher: Any) -> Iterator[None]:
 
     def new_library(codegen: Any, name: str) -> Any:
         is_the_kernel = name == dispatcher.py_func.__qualname__
-        return JITCodeLibrary(codegen, name) if is_the_kernel else _Part(codegen, name)
+        return _Whole(codegen, name) if is_the_kernel else _Part(codegen, name)
 
     helpers, library_class, was_collecting = (
         context.cached_internal_func,
@@ -99,6 +115,10 @@ def _compiling(dispatcher: Any) -> Iterator[None]:
             gc.enable()
 
 
+def name_of(kernel: Callable[..., Any]) -> str:
+    return f"{kernel.__module__.rpartition('.')[2]}.{kernel.__name__}"
+
+
 class _Listener(event.Listener):  # type: ignore[misc]
     def __init__(self) -> None:
         self._under_way: list[contextlib.ExitStack] = []  # a stack, since one kernel may call another
@@ -107,6 +127,7 @@ class _Listener(event.Listener):  # type: ignore[misc]
         changes = contextlib.ExitStack()
         dispatcher = compilation.data["dispatcher"]
         if isinstance(getattr(dispatcher, "_cache", None), KernelCache):
+            changes.enter_context(progress.compiling(name_of(dispatcher.py_func)))
             changes.enter_context(_compiling(dispatcher))
         self._under_way.append(changes)
 

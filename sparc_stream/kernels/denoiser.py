@@ -77,9 +77,8 @@ def _denoise(matrix: Matrix, signed: bool, state: State, c: int, look: Look) -> 
                 partition += opposite
                 weight -= opposite
             store(weights, b * LANES, weight)
-            prefetch(
-                state.work, slots[b] + size * LANES
-            )  # the next group, while there is arithmetic to hide it
+            # Fetch the next group while there is arithmetic to hide that.
+            prefetch(state.work, slots[b] + size * LANES)
             prefetch(x, slots[b] + size * LANES)
 
         likeliest = used / partition

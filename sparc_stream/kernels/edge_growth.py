@@ -5,17 +5,16 @@ search runs over states (check, logarithm of that product), and avoids those cyc
 docs/outer-codes.md specifies it. Changing anything in this file changes every codeword of an outer code.
 """
 
-from typing import NamedTuple
-
 from sparc_stream.base.arrays import Array
 from sparc_stream.kernels.jit import formula, kernel, routine
+from sparc_stream.kernels.records import Record
 from sparc_stream.kernels.vector import LANES
 
 MOST_STEPS = 8192  # the search ends at a level whose states have more edges than this
 FAR = 255
 
 
-class Growth(NamedTuple):
+class Growth(Record):
     """The graph so far. Edges are numbered as in `kernels.outer`, and are placed in any order."""
 
     first_edges: Array  # (groups + 1,)

@@ -6,16 +6,20 @@ from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
+from numba.core.registry import CPUDispatcher
 
 from sparc_stream.errors import InputError
 from sparc_stream.kernels import compiling
+from sparc_stream.kernels.aside import compile_aside
 from sparc_stream.kernels.cache import KernelCache, source_digest
+from sparc_stream.kernels.progress import progress
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Every option is stated. A function would inherit a missing one from whichever caller is compiled first.
 _OPTIONS = {
+    "nopython": True,
+    "boundscheck": False,
     "nogil": True,
     "_nrt": False,  # without Numba's runtime nothing can allocate, and arrays need no reference counts
     "error_model": "numpy",
@@ -32,19 +36,45 @@ def _refuse_without_jit(*_arguments: object) -> NoReturn:
     raise InputError("NUMBA_DISABLE_JIT is set, and the kernels cannot run as plain Python; unset it")
 
 
+class _Function(CPUDispatcher):  # type: ignore[misc]
+    """Is compiled once for each set of types. Numba would do so again for each constant that it is given."""
+
+    def get_call_template(self, kinds: Any, named_kinds: Any) -> Any:
+        return super().get_call_template([numba.types.unliteral(kind) for kind in kinds], named_kinds)
+
+
+class _Kernel(_Function):
+    is_large = False
+
+    def _compile_for_args(self, *arguments: Any) -> Any:
+        """Numba calls this when the process has no code for the arguments' types."""
+        signature = tuple(numba.typeof(argument) for argument in arguments)
+        if self.is_large and self._cache.could_gain(signature, self.targetctx):
+            self._cache.announce_compiling()
+            with progress.compiling(compiling.name_of(self.py_func)):
+                compile_aside(self.py_func, signature)
+        return super()._compile_for_args(*arguments)
+
+
 def _cached(function: Function, options: dict[str, Any]) -> Function:
     if numba.config.DISABLE_JIT:
         return cast(Function, _refuse_without_jit)
     # Numba names a cache file after the function and checks only that function's own source file.
     # The digest makes a change to any kernel that it calls a cache miss too.
     function.__qualname__ += f"_{source_digest(Path(function.__code__.co_filename).parent):08x}"
-    compiled = numba.njit(**options)(function)
+    compiled = _Kernel(function, targetoptions=dict(options))
     compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
 
 def _inner(function: Function, options: dict[str, Any]) -> Function:
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **options)(function))
+    return cast(Function, _Function(function, targetoptions={**options, "no_cpython_wrapper": True}))
+
+
+def large(compiled: Function) -> Function:
+    """Mark a kernel that takes so long to compile that a process of its own is worth starting."""
+    cast(_Kernel, compiled).is_large = True
+    return compiled
 
 
 def kernel(function: Function) -> Function:
@@ -63,7 +93,7 @@ def formula(function: Function) -> Function:
 
 
 def fast_routine(function: Function) -> Function:
-    """A routine whose sums may be reordered."""
+    """A routine whose sums may be reordered. It counts no references, so it must return no array."""
     return _inner(function, _FAST_OPTIONS)
 
 
@@ -85,11 +115,6 @@ def brief_kernel(function: Function) -> Function:
 def array_routine(function: Function) -> Function:
     """A routine that may reorder sums and allocate arrays."""
     return _inner(function, _ARRAY_OPTIONS)
-
-
-def shared(function: Function) -> Function:
-    """Leave a function to Python, and let kernels that allocate call a compiled copy."""
-    return cast(Function, register_jitable(**_ARRAY_OPTIONS)(function))
 
 
 @formula

@@ -39,9 +39,8 @@ def _update_likelihoods(matrix: Matrix, size: int, q: int, state: State, c: int,
     for group in range(levels.size // LANES):
         first = (c * levels.size + group * LANES) * q
         peak = write_logits(matrix, size, q > size, c, group, state.work, look, logits)
-        known_zero = where_less(
-            0, load(levels, group * LANES), 0, _LARGEST_LOGIT
-        )  # a section that is not sent
+        # A section that is not sent has the entry 0.
+        known_zero = where_less(0, load(levels, group * LANES), 0, _LARGEST_LOGIT)
         store(logits, 0, load(logits, 0) + known_zero)
         peak += known_zero
         if q > size:

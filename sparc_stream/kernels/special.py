@@ -3,7 +3,7 @@
 import math
 
 from sparc_stream.kernels.jit import formula
-from sparc_stream.kernels.vector import Vector, fraction, maximum, shift_exponent
+from sparc_stream.kernels.vector import Vector, fraction, maximum, rough_log2, shift_exponent
 
 LOG2_E = math.log2(math.e)
 
@@ -18,6 +18,15 @@ def exp2(x: Vector) -> Vector:
     f = fraction(x)
     # A minimax fit of 2**f on [0, 1].
     return shift_exponent(1 + f * (0.69511662 + f * (0.22764501 + f * 0.07706723)), x)
+
+
+@formula
+def log2(x: Vector) -> Vector:
+    """For x >= 1. Exact at 1."""
+    rough = rough_log2(x)
+    f = fraction(rough)
+    # A least-squares fit of log2(1 + f) - f on [0, 1].
+    return rough + f * (1 - f) * (0.4417403 + f * (-0.2660299 + f * (0.1463143 - f * 0.0440047)))
 
 
 @formula

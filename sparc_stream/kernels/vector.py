@@ -14,6 +14,7 @@ from numba import types
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import lower_builtin, type_callable
 
+from sparc_stream.base.arrays import Floats
 from sparc_stream.kernels.instructions import (
     FLOATS,
     HAS_AVX2,
@@ -37,6 +38,7 @@ from sparc_stream.kernels.instructions import (
 )
 from sparc_stream.kernels.instructions import LANES as LANES
 from sparc_stream.kernels.instructions import PART as PART
+from sparc_stream.kernels.jit import routine
 
 _FUSE = ("contract",)  # a multiplication and an addition may become one instruction
 
@@ -360,20 +362,36 @@ def shift_exponent(builder: Builder, v: Value, power: Value) -> Value:
     return builder.bitcast(builder.add(builder.bitcast(v, INTS), k), FLOATS)
 
 
+@instruction(VECTOR)
+def rough_log2(builder: Builder, v: Value) -> Value:
+    """e + f, where v = 2**e·(1 + f) and f is from 0 to 1. A float's bits are that, scaled and offset."""
+    above_one = builder.sub(builder.bitcast(v, INTS), INTS([127 << 23] * LANES))
+    return builder.fmul(builder.sitofp(above_one, FLOATS), FLOATS([2.0**-23] * LANES))
+
+
 @instruction(types.none)
-def transpose(builder: Builder, array: Value, index: Value) -> None:
-    """Transpose, in place, the 16 x 16 tile that starts at array[index]."""
+def exchange_blocks(builder: Builder, array: Value, index: Value, constant: int) -> None:
+    """Two of the four steps that transpose the 16 x 16 tile around array[index], on four of its rows.
+
+    The rows are `constant` apart. Each step exchanges a bit of the row's number with that bit of the lane's.
+    """
     addresses = [
-        vector_address(builder, array, builder.add(index, index.type(LANES * k))) for k in range(LANES)
+        vector_address(builder, array, builder.add(index, index.type(LANES * constant * k))) for k in range(4)
     ]
     rows = [builder.load(address, align=1) for address in addresses]
-    for _ in range(4):  # four perfect shuffles of 256 elements exchange row and column
-        rows = [
-            shuffle(
-                builder, rows[k], rows[k + 8], [half + lane // 2 + lane % 2 * LANES for lane in range(LANES)]
-            )
-            for k in range(8)
-            for half in (0, 8)
-        ]
+    for bit, pairs in [(constant, [(0, 1), (2, 3)]), (2 * constant, [(0, 2), (1, 3)])]:
+        low = [LANES + lane - bit if lane & bit else lane for lane in range(LANES)]
+        high = [LANES + lane if lane & bit else lane + bit for lane in range(LANES)]
+        for a, b in pairs:
+            rows[a], rows[b] = (shuffle(builder, rows[a], rows[b], lanes) for lanes in (low, high))
     for row, address in zip(rows, addresses, strict=True):
         builder.store(row, address, align=1)
+
+
+@routine
+def transpose(array: Floats, index: int) -> None:
+    """Transpose, in place, the 16 x 16 tile that starts at array[index]."""
+    for k in range(4):
+        exchange_blocks(array, index + 4 * k * LANES, 1)
+    for k in range(4):
+        exchange_blocks(array, index + k * LANES, 4)

@@ -83,9 +83,6 @@ class PilotedWaveform(Waveform):
         """Where each pair of samples goes, so that a fade falls evenly on all parts of a coupled code."""
         return free[splitmix.sample(0, Stream.WAVEFORM, Part.INTERLEAVER, len(free), self._pairs)]
 
-    def _real_samples(self, pairs: Array, variance: Array) -> tuple[Array, Array]:
-        return pairs.view(float)[: self.code.length], variance.repeat(2)[: self.code.length]
-
     def search(self, signal: Array, first: int, stop: int) -> tuple[int, Fit] | None:
         return self.synchroniser.search(signal, first, stop)
 

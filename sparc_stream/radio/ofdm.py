@@ -7,10 +7,9 @@ from scipy import fft
 
 from sparc_stream.base.arrays import Array, Doubles
 from sparc_stream.codes.parameters import CodeParameters
-from sparc_stream.kernels.receiver.echoes import Pilots
 from sparc_stream.kernels.receiver.notched_cells import lost_shares
 from sparc_stream.kernels.receiver.ofdm_channel import MOST_CLOCK_ERROR
-from sparc_stream.kernels.receiver.ofdm_frame import Layout, demodulate
+from sparc_stream.kernels.receiver.ofdm_frame import KnownCells, Layout, demodulate
 from sparc_stream.kernels.receiver.ofdm_grid import CARRIERS, COMB, PREFIX, SIZE, SYMBOL, tables
 from sparc_stream.kernels.vector import LANES
 from sparc_stream.radio.acquisition import Synchroniser
@@ -121,7 +120,7 @@ class Ofdm(PilotedWaveform):
             head=self._units,
             samples=len(known) * SYMBOL + int(len(known) * SYMBOL * MOST_CLOCK_ERROR),
             edges=np.append(0, run_ends),
-            known=Pilots(
+            known=KnownCells(
                 symbols.astype(np.uint32),
                 carriers.astype(np.uint32),
                 np.abs(sent) ** 2,

@@ -65,10 +65,12 @@ def load_kernels(waveform: Waveform) -> None:
     code = waveform.code
     frame = waveform.modulate(np.random.default_rng(0).standard_normal((1, code.length), np.float32))[0]
     signal = read_only(np.ascontiguousarray(frame, np.complex64 if waveform.width == 2 else np.float32))
+    reception = waveform.demodulate(signal, 0, Fit())  # first, since another process may compile this
+    waveform.demodulate(signal, 0, Fit(), np.array([blanked(0, 0)]))
     if waveform.head:
-        waveform.search(signal, 0, waveform.head)
+        for searcher in waveform.searchers([waveform, waveform]):  # several codes have a search of their own
+            searcher.search(signal, 0, waveform.head)
         waveform.confirm(signal, 0, Fit())
-    reception = waveform.demodulate(signal, 0, Fit(), np.array([blanked(0, 0)]))
     found = Found(waveform, reception, signal, 0)
     _is_limited(found)
     _deepest_fade(found)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sparc_stream.base.arrays import Array, Doubles, Floats
-from sparc_stream.kernels.jit import array_routine, brief_kernel, fast_formula, fast_routine
+from sparc_stream.kernels.jit import array_routine, fast_formula, fast_routine
 from sparc_stream.kernels.vector import LANES, Vector, exchange, load, negate, splat, store
 
 Pair = tuple[Vector, Vector]  # the real and imaginary parts of 16 numbers
@@ -111,7 +111,7 @@ def aligned(count: int) -> Floats:
     return room[start : start + count]
 
 
-@brief_kernel
+@fast_routine
 def ranked(values: Doubles, rank: int) -> float:
     """sorted(values)[rank]"""
     low, high = -math.inf, math.inf
@@ -124,7 +124,7 @@ def ranked(values: Doubles, rank: int) -> float:
     return low
 
 
-@brief_kernel
+@fast_routine
 def mean(values: Array) -> float:
     total = 0.0
     for i in range(values.size):

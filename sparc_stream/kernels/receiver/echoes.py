@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparc_stream.base.arrays import Array, Doubles
-from sparc_stream.kernels.jit import array_routine
+from sparc_stream.kernels.jit import array_routine, fast_routine
 from sparc_stream.kernels.receiver.arithmetic import add_rows, aligned, complex_zeros, power, zeros
 from sparc_stream.kernels.receiver.ofdm_grid import DELAYS, WIDTH, Tables
 from sparc_stream.kernels.vector import LANES
@@ -148,13 +148,13 @@ def fit_echoes(
     return responses, freedom
 
 
-@array_routine
+@fast_routine
 def _row(unknown: int, shapes: int) -> int:
     """With `_column`, where the product of two unknowns lies."""
     return unknown // DELAYS * shapes * _LAGS + unknown % DELAYS + DELAYS - 1
 
 
-@array_routine
+@fast_routine
 def _column(unknown: int) -> int:
     return unknown // DELAYS * _LAGS - unknown % DELAYS
 

@@ -5,14 +5,14 @@ So a wideband signal reads about 1 in every bin, however its level changes.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from sparc_stream.base.arrays import Array, Doubles, Floats
-from sparc_stream.kernels.jit import array_kernel, array_routine
+from sparc_stream.kernels.jit import array_kernel, fast_routine
 from sparc_stream.kernels.receiver.arithmetic import aligned
 from sparc_stream.kernels.receiver.spectra import BINS, CENTRE, HOP, Tables, analyse, new_room, subtract
+from sparc_stream.kernels.records import Record
 from sparc_stream.kernels.vector import LANES, largest, load, maximum, splat, store, total, where_less
 
 _BELOW_FLOOR = 0.7  # the share of the bins
@@ -34,7 +34,7 @@ _SKIRT = 2.0  # a notch reaches one bin past the last that is above this on aver
 _SUDDEN_SKIRT = 3.5  # or above this in the window itself, together with the bin beyond it
 
 
-class History(NamedTuple):
+class History(Record):
     """What is carried from one window to the next."""
 
     averages: Floats  # (BINS,) relative to the floor
@@ -43,7 +43,7 @@ class History(NamedTuple):
     hits: Floats  # (BINS,) counted, for display
 
 
-@array_routine
+@fast_routine
 def _floor(powers: Floats) -> float:
     """By bisection on a logarithmic scale."""
     sums = splat(0)
@@ -60,7 +60,7 @@ def _floor(powers: Floats) -> float:
     return floor
 
 
-@array_routine
+@fast_routine
 def _take_out_dc(spectrum: Floats, floor: float, dc: Doubles) -> None:
     """The demodulators remove DC at no cost, so it must not earn a notch. The taper puts it in three bins."""
     kept = 1 - 1 / _MEMORY
@@ -73,7 +73,7 @@ def _take_out_dc(spectrum: Floats, floor: float, dc: Doubles) -> None:
         spectrum[part, CENTRE + 1] += level / 2
 
 
-@array_routine
+@fast_routine
 def _update(powers: Floats, floor: float, averages: Floats) -> bool:
     """Make the powers relative, and add them to the averages. Says whether any bin may be hit."""
     highest, highest_average = splat(0), splat(0)
@@ -88,13 +88,13 @@ def _update(powers: Floats, floor: float, averages: Floats) -> bool:
     return bool(largest(highest) > _SUDDEN or largest(highest_average) > _PEAK)
 
 
-@array_routine
+@fast_routine
 def _is_sudden(powers: Floats, averages: Floats, k: int) -> bool:
     earlier_average = averages[k] - _MOST_AVERAGED / _MEMORY
     return bool(powers[k] > _SUDDEN * max(earlier_average, 1))
 
 
-@array_routine
+@fast_routine
 def _is_hit(powers: Floats, averages: Floats, k: int) -> bool:
     if _is_sudden(powers, averages, k):
         return True
@@ -112,7 +112,7 @@ def _is_hit(powers: Floats, averages: Floats, k: int) -> bool:
     return True
 
 
-@array_routine
+@fast_routine
 def _mark_skirt(powers: Floats, averages: Floats, k: int, direction: int, hits: Floats) -> None:
     for distance in range(1, BINS // 4):
         here = (k + direction * distance) % BINS
@@ -123,7 +123,7 @@ def _mark_skirt(powers: Floats, averages: Floats, k: int, direction: int, hits: 
             return
 
 
-@array_routine
+@fast_routine
 def _find_hits(spectrum: Floats, history: History, powers: Floats, hits: Floats) -> bool:
     """Put a 1 in `hits` for each bin that is hit, and say whether any is. The spectrum loses its DC."""
     for k in range(0, BINS, LANES):
@@ -150,7 +150,7 @@ def _find_hits(spectrum: Floats, history: History, powers: Floats, hits: Floats)
     return any_hit
 
 
-@array_routine
+@fast_routine
 def _keep_hits(spectrum: Floats, hits: Floats, history: History) -> None:
     for k in range(0, BINS, LANES):
         hit = load(hits, k)
@@ -159,7 +159,7 @@ def _keep_hits(spectrum: Floats, hits: Floats, history: History) -> None:
         store(history.hits, k, load(history.hits, k) + hit)
 
 
-@array_routine
+@fast_routine
 def _list_runs(hits: Floats, window: int, runs: Array, count: int) -> int:
     """Add a row to `runs` for each run of hits, and return how many rows there then are."""
     first = -1

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparc_stream.base.arrays import Array, Doubles
-from sparc_stream.kernels.jit import array_routine
+from sparc_stream.kernels.jit import array_routine, fast_routine
 from sparc_stream.kernels.receiver.arithmetic import (
     add_rows,
     complex_zeros,
@@ -37,7 +37,7 @@ from sparc_stream.kernels.receiver.ofdm_grid import (
     WIDTH,
     Tables,
 )
-from sparc_stream.kernels.receiver.smoothing import smooth_gain, smooth_power
+from sparc_stream.kernels.receiver.smoothing import Smoother, new_smoother, smooth_gain, smooth_power
 
 MOST_CLOCK_ERROR = 300e-6
 
@@ -145,7 +145,7 @@ def _search_motion(
     return found
 
 
-@array_routine
+@fast_routine
 def _refine_motion(pilots: Pilots, fit: Fitted, phase_slope: float) -> tuple[float, float, float, float]:
     """A Gauss-Newton correction to the phase step and slope. The slope is pulled towards 0, for short frames.
 
@@ -174,7 +174,7 @@ def _refine_motion(pilots: Pilots, fit: Fitted, phase_slope: float) -> tuple[flo
     return more_step, more_slope, middle, max(2 * information / fit.noise, 1e-6)
 
 
-@array_routine
+@fast_routine
 def _filled_in(values: Array, tracked: Array, out: Array) -> None:
     """From the values of the tracked symbols to those of all, by straight lines."""
     k = 0
@@ -187,7 +187,7 @@ def _filled_in(values: Array, tracked: Array, out: Array) -> None:
 
 @array_routine
 def _follow(
-    pilots: Pilots, fit: Fitted, model: Model, tracked: Array, head: int
+    smoother: Smoother, pilots: Pilots, fit: Fitted, model: Model, tracked: Array, head: int
 ) -> tuple[Model, float, float]:
     """Refine the motion, and then each symbol's gain. Also returns the freedom that the gains have spent,
     and the reciprocal of the phase slope's variance."""
@@ -200,12 +200,12 @@ def _follow(
             pilots.weights[i] * pilots.ratios[i] * fit.responses[i].conjugate() * phasor((middle - t) * step)
         )
         strengths[t] += pilots.weights[i] * power(fit.responses[i])
-    measured, doubt, scattered = np.ones(tracked.size, np.complex128), 1e-30, 0
+    measured, doubt, scattered = np.empty(tracked.size, np.complex128), 1e-30, 0
     for k, t in enumerate(tracked):
         measured[k] = gains[t] * sums[t] * (1 / (strengths[t] + 1e-30))
         if t >= head:
             doubt, scattered = doubt + fit.noise / 2 * power(gains[t]) / (strengths[t] + 1e-30), scattered + 1
-    smoothed, spent = smooth_gain(measured, doubt / scattered)
+    smoothed, spent = smooth_gain(smoother, measured, doubt / scattered)
     for k in range(tracked.size - scattered):  # a whole symbol of pilots needs no neighbours
         smoothed[k] = measured[k]
     _filled_in(smoothed, tracked, gains)
@@ -254,14 +254,16 @@ def _moves(tables: Tables, pilots: Pilots, fit: Fitted, shapes: Doubles) -> bool
 
 
 @array_routine
-def _noise_levels(pilots: Pilots, fit: Fitted, counts: Doubles, tracked: Array) -> Doubles:
+def _noise_levels(
+    smoother: Smoother, pilots: Pilots, fit: Fitted, counts: Doubles, tracked: Array
+) -> Doubles:
     """For each symbol, with the fit's own as their mean over the pilots."""
     levels, errors, terms = zeros(counts.size), zeros(tracked.size), zeros(tracked.size)
     for i, t in enumerate(pilots.symbols):
         levels[t] += pilots.weights[i] * power(pilots.ratios[i] - fit.responses[i]) / counts[t]
     for k, t in enumerate(tracked):
         errors[k], terms[k] = levels[t], counts[t]
-    errors, total = smooth_power(errors, ranked(terms, terms.size // 2)), 0.0
+    errors, total = smooth_power(smoother, errors, ranked(terms, terms.size // 2)), 0.0
     for k in range(tracked.size):
         total += errors[k] * terms[k]
     for k in range(tracked.size):
@@ -282,6 +284,7 @@ def estimate(tables: Tables, pilots: Pilots, symbols: int, head: int, guess: Arr
             tracked[found], found = t, found + 1
         counts[t], scattered = counts[t] + 1, scattered + (t >= head)
     tracked = tracked[:found]
+    smoother = new_smoother(found)
 
     phase_step, phase_slope, agreement = _search_motion(tables, pilots, guess, symbols, head)
     model = Model(phase_step, phase_slope, np.ones(symbols, np.complex128), np.ones((1, symbols)))
@@ -290,7 +293,7 @@ def estimate(tables: Tables, pilots: Pilots, symbols: int, head: int, guess: Arr
     for _ in range(2):
         fit = _fit(tables, pilots, model, noise, prior, 1, spent)
         (model, spent, precision), noise, rounds = (
-            _follow(pilots, fit, model, tracked, head),
+            _follow(smoother, pilots, fit, model, tracked, head),
             fit.noise,
             rounds - 1,
         )
@@ -312,7 +315,7 @@ def estimate(tables: Tables, pilots: Pilots, symbols: int, head: int, guess: Arr
     error = 2 * fit.freedom / (mean(pilots.weights) * pilots.weights.size) + spent / scattered
     unpulled = model.phase_slope * (1 + 1 / (precision * _USUAL_SLOPE**2))
     clock = unpulled / _SLOPE_PER_CLOCK, precision * _SLOPE_PER_CLOCK**2
-    levels = _noise_levels(pilots, fit, counts, tracked)
+    levels = _noise_levels(smoother, pilots, fit, counts, tracked)
     return Estimate(model, fit.echoes, levels, error, clock, agreement, spent / symbols)
 
 

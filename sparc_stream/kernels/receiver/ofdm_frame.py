@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparc_stream.base.arrays import Array, Doubles, Floats
-from sparc_stream.kernels.jit import array_kernel, array_routine
+from sparc_stream.kernels.jit import array_kernel, array_routine, fast_routine, large
 from sparc_stream.kernels.receiver.arithmetic import (
     add_rows,
     aligned,
@@ -22,6 +22,7 @@ from sparc_stream.kernels.receiver.echoes import Pilots, first_guess
 from sparc_stream.kernels.receiver.ofdm_cells import LEAST_PRESENT, Cells, cell, equalise, to_cells
 from sparc_stream.kernels.receiver.ofdm_channel import estimate, mean_powers, response_at
 from sparc_stream.kernels.receiver.ofdm_grid import CARRIERS, COMB, LAGS, PREFIX, SIZE, SYMBOL, WIDTH, Tables
+from sparc_stream.kernels.records import Record
 from sparc_stream.kernels.vector import LANES
 
 _MOST_LEAKAGE = 0.01  # between carriers, against the noise, that a frequency error may leave
@@ -33,13 +34,22 @@ _GUESSED_NOISE = 0.1  # against the signal
 _MARGIN = 2 * PREFIX  # samples on either side of a frame, into which the FFT may move
 
 
-class Layout(NamedTuple):
+class KnownCells(Record):
+    """In order."""
+
+    symbols: Array
+    carriers: Array
+    powers: Doubles
+    sent: Array
+
+
+class Layout(Record):
     """A frame's cells, and the two thresholds that the waveforms share."""
 
     head: int  # symbols of preamble
     samples: int  # the most that a frame may take
     edges: Array  # the first symbol of each run, and then their number
-    known: Pilots  # with what is sent in place of the ratios
+    known: KnownCells
     first_known: Array  # (symbols + 1,) of each symbol
     data: Array  # for each pair of the codeword, where its I lies in the equaliser's output
     recognised: float  # the least agreement of this code's pilots
@@ -71,9 +81,9 @@ def _pilots(
         for i in range(edges[t], edges[t + 1] if cells.present[t] > least else 0):
             if lost.size and lost[first + t, known.carriers[i]] > _SPOILT:
                 continue
-            pilots.symbols[n], pilots.carriers[n], pilots.weights[n] = t, known.carriers[i], known.weights[i]
+            pilots.symbols[n], pilots.carriers[n], pilots.weights[n] = t, known.carriers[i], known.powers[i]
             heard = cell(tables, cells, t, known.carriers[i])
-            pilots.ratios[n], n = heard * known.ratios[i].conjugate() * (1 / known.weights[i]), n + 1
+            pilots.ratios[n], n = heard * known.sent[i].conjugate() * (1 / known.powers[i]), n + 1
     return Pilots(pilots.symbols[:n], pilots.carriers[:n], pilots.weights[:n], pilots.ratios[:n])
 
 
@@ -110,7 +120,7 @@ def _centring(tables: Tables, response: Array) -> int:
     return best - PREFIX
 
 
-@array_routine
+@fast_routine
 def _delay(response: Array, samples: float) -> None:
     for k in range(WIDTH if samples else 0):
         response[k] *= phasor(-2 * math.pi * samples / SIZE * CARRIERS[k])
@@ -138,7 +148,7 @@ def _fill_preamble(samples: Array, present: Floats, symbols: int, frequency: flo
     return filled[:count]
 
 
-@array_routine
+@fast_routine
 def _mark(present: Floats, places: Array, value: int) -> None:
     for n in places:
         present[2 * n] = present[2 * n + 1] = value
@@ -168,7 +178,7 @@ def _begin(
     return position + shift, cells, first_guess(tables, pilots), noise
 
 
-@array_routine
+@fast_routine
 def _power_of(samples: Array) -> float:
     total = 0.0
     for sample in samples:
@@ -196,7 +206,7 @@ def _dc_floors(frequency: float, samples: int) -> Doubles:
     return floors
 
 
-@array_routine
+@fast_routine
 def _allow_for_notches(lost: Floats, grid: Floats) -> None:
     """A cell that has lost a share s of its energy has the gain 1 - s, and a further noise of s·(1 - s)."""
     for k in range(WIDTH):
@@ -208,6 +218,7 @@ def _allow_for_notches(lost: Floats, grid: Floats) -> None:
             grid[k, 2, t] = (grid[k, 2, t] + share * gain) / (gain * gain) if share < _GONE else math.inf
 
 
+@large
 @array_kernel
 def demodulate(
     tables: Tables, layout: Layout, signal: Array, start: int, frequency: float, mirrored: bool, lost: Floats

@@ -1,12 +1,12 @@
 """The sizes of an OFDM symbol, and the tables that its receiver works from."""
 
 import functools
-from typing import NamedTuple
 
 import numpy as np
 
 from sparc_stream.base.arrays import Array, aligned_empty
 from sparc_stream.kernels.receiver.arithmetic import PAIR, bit_reversed, twiddles
+from sparc_stream.kernels.records import Record
 
 SIZE, PREFIX = 256, 20
 SYMBOL = SIZE + PREFIX
@@ -21,7 +21,7 @@ FREQUENCIES = 128  # the frequencies that are tried, across half the spacing of 
 MOST_SYMBOLS = 40  # in a run, with its preamble
 
 
-class Tables(NamedTuple):
+class Tables(Record):
     """Each matrix is flat, in complex64, with a row for each term of the sums that it serves."""
 
     twiddles: Array

@@ -1,18 +1,18 @@
 """The matched filter for a preamble, and the judgement of what it puts out."""
 
 import math
-from typing import NamedTuple
 
 from sparc_stream.base.arrays import Array, Doubles
 from sparc_stream.kernels.jit import brief_kernel
 from sparc_stream.kernels.receiver.arithmetic import add_rows, complex_zeros, phasor, power, ranked, zeros
 from sparc_stream.kernels.receiver.cleaning import cleaned
+from sparc_stream.kernels.records import Record
 from sparc_stream.kernels.vector import LANES
 
 _CONTRAST = 2.5  # with the weaker matches nearby. A tone repeats too, but matches at every delay
 
 
-class Pattern(NamedTuple):
+class Pattern(Record):
     """A preamble that repeats every `period` samples, to be found under echoes of `spread` samples."""
 
     conjugate: Array  # of its samples, at unit energy

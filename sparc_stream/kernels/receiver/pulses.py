@@ -3,7 +3,7 @@
 import numpy as np
 
 from sparc_stream.base.arrays import Array, Doubles
-from sparc_stream.kernels.jit import array_kernel, array_routine
+from sparc_stream.kernels.jit import array_kernel, array_routine, fast_routine
 from sparc_stream.kernels.receiver.arithmetic import mean, zeros
 from sparc_stream.kernels.vector import LANES, load, total, where_less
 
@@ -31,7 +31,7 @@ def _slot_powers(samples: Array) -> Doubles:
     return powers
 
 
-@array_routine
+@fast_routine
 def _end_of_run(powers: Doubles, first: int, level: float, longest: int) -> int:
     """The first slot after a loud run, or wherever the search for that had to stop."""
     stop = first + 1
@@ -42,7 +42,7 @@ def _end_of_run(powers: Doubles, first: int, level: float, longest: int) -> int:
     return stop
 
 
-@array_routine
+@fast_routine
 def _is_pulse(powers: Doubles, first: int, stop: int, level: float) -> bool:
     run = powers[first:stop]
     power = mean(run)

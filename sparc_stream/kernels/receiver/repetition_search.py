@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from sparc_stream.base.arrays import Array, Doubles, Floats
-from sparc_stream.kernels.jit import array_kernel, array_routine
+from sparc_stream.kernels.jit import array_kernel, array_routine, fast_routine
 from sparc_stream.kernels.receiver.arithmetic import (
     IMAGINARY_LANES,
     REAL_LANES,
@@ -29,7 +29,7 @@ _UNROLLED = 4 * LANES
 _NARROWBAND = 0.7  # of a peak's sum, which a narrowband signal also has at half the period
 
 
-@array_routine
+@fast_routine
 def _median(values: Doubles) -> float:
     return ranked(values, values.size // 2) if values.size else 0.0
 
@@ -118,7 +118,7 @@ def _filtered(values: Floats, weights: Floats, count: int) -> Floats:
     return sums[:count]
 
 
-@array_routine
+@fast_routine
 def _is_highest(statistic: Floats, g: int, apart: int) -> bool:
     """Of equal values only the first counts, or a constant signal would have a peak everywhere."""
     for other in range(max(g - apart, 0), min(g + apart + 1, statistic.size)):
@@ -127,7 +127,7 @@ def _is_highest(statistic: Floats, g: int, apart: int) -> bool:
     return True
 
 
-@array_routine
+@fast_routine
 def _coherence(values: Floats, count: int, lag: int) -> float:
     """|Σ z[n + lag]·z*[n]|² over the first `count` samples."""
     later = values[2 * lag :]

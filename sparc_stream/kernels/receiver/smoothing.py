@@ -1,123 +1,203 @@
 """Smoothing noisy measurements of something that changes at an unknown pace, such as a radio's gain.
 
-The three functions at the end serve both Python, for any length, and kernels, for a few dozen values.
+The estimate is a straight line plus a Wiener filter's output. The filter works on the cosine transform of
+what the line leaves. It is that of the *candidate* spectrum under which those cosines are likeliest, so a
+steady quantity is averaged over all the measurements.
 """
 
 import math
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from numba.extending import overload
-from scipy.fft import dct, idct
 
-from sparc_stream.base.arrays import Array, Doubles
-from sparc_stream.kernels.jit import brief_kernel, shared
-from sparc_stream.kernels.receiver.arithmetic import mean, phasor, ranked, zeros
+from sparc_stream.base.arrays import Array, Doubles, Floats
+from sparc_stream.kernels.jit import array_routine, fast_formula, fast_routine
+from sparc_stream.kernels.receiver.arithmetic import aligned, mean, phasor, power, ranked, zeros
+from sparc_stream.kernels.receiver.chirp_z import ChirpZ, new_chirp_z, set_value, transform, value_at
+from sparc_stream.kernels.special import log2
+from sparc_stream.kernels.vector import LANES, Vector, load, maximum, splat, store, total, where_less
 
-_SQUARINGS = (
-    3  # the candidate spectra fall as f^-2, f^-4 and f^-8: a random walk, a drift, a band-limited fade
-)
-_CORNER_RATIO = 1.5  # between one candidate's corner frequency and the next
+# For each corner frequency, the candidates fall as f^-2, f^-4 and f^-8: a random walk, a drift, and a
+# band-limited fade.
+_SLOPES = 3
+_CORNER_RATIO = 1.5  # between one corner frequency and the next
 _RELUCTANCE = 3.0  # twice the log-likelihood ratio by which movement must beat a straight line
+_FARTHEST = 2.0**15  # from a corner, as a ratio of frequencies whose eighth power is still a normal float
+_STRONGEST = 1e30  # cosine, against the noise
+_NONE = -1
 
 
-def _cosine_transform(values: Doubles, inverse: bool) -> Doubles:
-    return (idct if inverse else dct)(values, norm="ortho")
+class Smoother(NamedTuple):
+    """What serves any measurements of one number. Its floats are padded to whole vectors."""
+
+    chirp_z: ChirpZ
+    shifts: Array  # for each cosine, what makes a cosine transform of that chirp-z transform
+    periods: Floats  # for each cosine, 1/frequency
+    corners: Doubles  # for each candidate
+    volumes: Doubles  # for each candidate, the sum over the cosines of ln(1 + signal/noise)
+    cosines: Floats
+    work: Floats
 
 
-@overload(_cosine_transform)  # type: ignore[untyped-decorator]
-def _cosine_transform_in_kernels(values: Doubles, inverse: bool) -> Callable[[Doubles, bool], Doubles]:
-    def by_sums(values: Doubles, inverse: bool) -> Doubles:
-        count = values.size
-        result = zeros(count)
-        for n in range(count):
-            first = phasor(math.pi * (n + 0.5) / count).real
-            cosine, before = 1.0, first
-            for k in range(count):
-                entry = cosine * math.sqrt((2 if k else 1) / count)
-                result[n if inverse else k] += entry * values[k if inverse else n]
-                cosine, before = 2 * first * cosine - before, cosine
-        return result
-
-    return by_sums
+@fast_formula
+def _signal_to_noise(smoother: Smoother, candidate: int, k: int) -> Vector:
+    """What a candidate expects of the cosines from k on."""
+    ratio = maximum(load(smoother.periods, k) * smoother.corners[candidate], 1 / _FARTHEST)
+    ratio = where_less(ratio, _FARTHEST, ratio, _FARTHEST)
+    for _ in range(1 + candidate % _SLOPES):
+        ratio *= ratio
+    return ratio
 
 
-@brief_kernel
-def _line(values: Doubles, noise: float) -> tuple[Doubles, float]:
-    """The best straight line, and how far its slope is believed: not at all if noise could explain it."""
-    count, middle, moment = values.size, (values.size - 1) / 2, 0.0
+@array_routine
+def new_smoother(count: int) -> Smoother:
+    candidates = 0
+    if count > 2:
+        candidates = _SLOPES * math.ceil(math.log(2 * count) / math.log(_CORNER_RATIO))
+    padded = -(-count // LANES) * LANES
+    smoother = Smoother(
+        chirp_z=new_chirp_z(count, count, math.pi / count),
+        shifts=np.empty(count, np.complex128),
+        periods=aligned(padded),
+        corners=zeros(candidates),
+        volumes=zeros(candidates),
+        cosines=aligned(padded),
+        work=aligned(padded),
+    )
+    for k in range(count):
+        smoother.shifts[k] = phasor(-math.pi / 2 * k / count) * math.sqrt(2 / count)
+        smoother.periods[k] = 1 / max(k, 2)  # the line has taken the first two
+    smoother.shifts[0] = math.sqrt(1 / count)
+    for k in range(count, padded):
+        smoother.periods[k] = smoother.cosines[k] = smoother.work[k] = 0
+
+    corner = 1.0
+    for candidate in range(candidates):
+        if candidate % _SLOPES == 0:
+            corner *= _CORNER_RATIO
+        smoother.corners[candidate] = corner
+        volume = splat(0)
+        for k in range(0, padded, LANES):
+            volume += log2(1 + _signal_to_noise(smoother, candidate, k))
+        smoother.volumes[candidate] = total(volume) * math.log(2)
+    return smoother
+
+
+@fast_routine
+def _fit_line(values: Doubles, noise: float, line: Doubles) -> float:
+    """Write the best line. Returns how far its slope is believed: not at all if noise could explain it."""
+    count = values.size
+    middle = (count - 1) / 2
+    moment = 0.0
     for n in range(count):
         moment += (n - middle) * values[n]
-    squares = max(count * (count**2 - 1) / 12, 1)
-    belief = max(1 - 2 * noise / max(moment**2 / squares, noise), 0)
-    line, level = zeros(count), mean(values)
+    squares = max(count * (count * count - 1.0) / 12, 1.0)
+    belief = max(1 - 2 * noise / max(moment * moment / squares, noise), 0.0)
+    level = mean(values)
     for n in range(count):
         line[n] = level + belief * moment / squares * (n - middle)
-    return line, belief
+    return belief
 
 
-@brief_kernel
-def _wiener_gains(cosines: Doubles, noise: float) -> Doubles:
-    """Those of the candidate spectrum that makes the cosines likeliest, or zeros if none beats a line."""
-    count = cosines.size
-    best, least, ratios, corner = zeros(count), -_RELUCTANCE, zeros(count), _CORNER_RATIO
-    while corner < 2 * count * _CORNER_RATIO and count > 2:
-        for k in range(count):
-            ratios[k] = corner / max(k, 2)  # of signal to noise; the line has taken the first two
-        for _ in range(_SQUARINGS):
-            cost = 0.0
-            for first in range(0, count, 8):  # one logarithm serves eight, whose product cannot overflow
-                product = 1.0
-                for k in range(first, min(first + 8, count)):
-                    ratios[k] *= ratios[k]
-                    product *= 1 + ratios[k]
-                    cost -= ratios[k] / (1 + ratios[k]) * cosines[k] ** 2 / noise
-                cost += math.log(product)
-            if cost < least:
-                least = cost
-                for k in range(count):
-                    best[k] = ratios[k] / (1 + ratios[k])
-        corner *= _CORNER_RATIO
+@fast_routine
+def _find_cosines(smoother: Smoother, values: Doubles, line: Doubles) -> None:
+    """The orthonormal DCT-II of what the line leaves."""
+    planes = smoother.chirp_z.values
+    for n in range(values.size):
+        set_value(planes, n, complex(values[n] - line[n]))
+    transform(smoother.chirp_z, values.size)
+    for k in range(values.size):
+        smoother.cosines[k] = (value_at(planes, k) * smoother.shifts[k]).real
+
+
+@fast_routine
+def _likeliest_candidate(smoother: Smoother, count: int, noise: float) -> int:
+    """Or _NONE, if none beats the line."""
+    strengths = smoother.work
+    for k in range(count):
+        strengths[k] = min(power(complex(smoother.cosines[k])) / noise, _STRONGEST)
+    best = _NONE
+    least_cost = -_RELUCTANCE
+    for candidate in range(smoother.corners.size):
+        explained = splat(0)
+        for k in range(0, count, LANES):
+            ratio = _signal_to_noise(smoother, candidate, k)
+            explained += ratio / (1 + ratio) * load(strengths, k)
+        cost = smoother.volumes[candidate] - total(explained)
+        if cost < least_cost:
+            best = candidate
+            least_cost = cost
     return best
 
 
-@shared
-def smooth(values: Doubles, noise: float) -> tuple[Doubles, float]:
+@fast_routine
+def _add_filtered(smoother: Smoother, candidate: int, out: Doubles) -> float:
+    """Add the Wiener filter's output to `out`, and return the sum of its gains."""
+    gains = smoother.work
+    for k in range(0, out.size, LANES):
+        ratio = _signal_to_noise(smoother, candidate, k)
+        store(gains, k, ratio / (1 + ratio))
+    planes = smoother.chirp_z.values
+    for k in range(out.size):
+        set_value(planes, k, gains[k] * smoother.cosines[k] * smoother.shifts[k])
+    transform(smoother.chirp_z, out.size)
+    freedom = 0.0
+    for n in range(out.size):
+        out[n] += value_at(planes, n).real
+        freedom += gains[n]
+    return freedom
+
+
+@array_routine
+def smooth(smoother: Smoother, values: Doubles, noise: float) -> tuple[Doubles, float]:
     """Estimate what evenly spaced `values` would be without their white noise, of variance `noise`.
 
-    The estimate is a straight line plus a Wiener filter's output. The filter is that of the candidate
-    spectrum under which the values are likeliest, so a steady quantity is averaged over all of them.
     Also returns the degrees of freedom: the estimate's error is about noise × that / len(values).
     """
-    line, belief = _line(values, noise)
-    cosines = _cosine_transform(values - line, False)
-    gains = _wiener_gains(cosines, noise)
-    if not gains[-1]:
-        return line, 1 + belief
-    freedom = min(1 + belief + mean(gains) * gains.size, 0.9 * gains.size)
-    return line + _cosine_transform(gains * cosines, True), freedom
+    estimate = zeros(values.size)
+    freedom = 1 + _fit_line(values, noise, estimate)
+    _find_cosines(smoother, values, estimate)
+    candidate = _likeliest_candidate(smoother, values.size, noise)
+    if candidate == _NONE:
+        return estimate, freedom
+    freedom += _add_filtered(smoother, candidate, estimate)
+    return estimate, min(freedom, 0.9 * values.size)
 
 
-@shared
-def smooth_gain(gains: Array, noise: float) -> tuple[Array, float]:
+@array_routine
+def smooth_gain(smoother: Smoother, gains: Array, noise: float) -> tuple[Array, float]:
     """The same for complex gains, with that noise in each part. The freedom is the mean of the two parts'.
 
     Along the mean gain lies the amplitude, and across it the phase. Each is smoothed at its own pace.
     """
-    total = gains.sum()
-    axis = total / abs(total) if abs(total) else 1 + 0j
-    aligned = gains / axis
-    (amplitude, first), (phase, second) = (
-        smooth(aligned.real.copy(), noise),
-        smooth(aligned.imag.copy(), noise),
-    )
-    return (amplitude + 1j * phase) * axis, (first + second) / 2
+    axis = 0j
+    for gain in gains:
+        axis += gain
+    axis = axis * (1 / math.sqrt(power(axis))) if power(axis) > 0 else 1 + 0j
+    along = zeros(gains.size)
+    across = zeros(gains.size)
+    for n in range(gains.size):
+        turned = gains[n] * axis.conjugate()
+        along[n] = turned.real
+        across[n] = turned.imag
+    amplitudes, amplitude_freedom = smooth(smoother, along, noise)
+    phases, phase_freedom = smooth(smoother, across, noise)
+    smoothed = np.empty(gains.size, np.complex128)
+    for n in range(gains.size):
+        smoothed[n] = complex(amplitudes[n], phases[n]) * axis
+    return smoothed, (amplitude_freedom + phase_freedom) / 2
 
 
-@shared
-def smooth_power(powers: Doubles, terms: float) -> Doubles:
+@array_routine
+def smooth_power(smoother: Smoother, powers: Doubles, terms: float) -> Doubles:
     """The noise level along a frame, from means of `terms` squared complex errors each."""
     level = mean(powers) + 1e-30
+    relative = zeros(powers.size)
+    for n in range(powers.size):
+        relative[n] = powers[n] / level
+    levels, _ = smooth(smoother, relative, 1 / terms)
     # Near a burst of interference the filter undershoots, and no sample may seem much cleaner than most.
     least = ranked(powers, powers.size // 2) / 3 + 1e-30
-    return np.maximum(smooth(powers / level, 1 / terms)[0] * level, least)
+    for n in range(powers.size):
+        levels[n] = max(levels[n] * level, least)
+    return levels

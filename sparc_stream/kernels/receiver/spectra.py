@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sparc_stream.base.arrays import Array, Floats
-from sparc_stream.kernels.jit import array_routine
+from sparc_stream.kernels.jit import array_routine, fast_routine
 from sparc_stream.kernels.receiver.arithmetic import PAIR, aligned, bit_reversed, fft_lanes, twiddles
+from sparc_stream.kernels.records import Record
 from sparc_stream.kernels.vector import LANES, load, store, transpose, where_less
 
 BINS = 512
@@ -17,7 +18,7 @@ CENTRE = BINS // 2  # the bins run from the lowest frequency to the highest
 _WILD = 1e30  # a value of this power or more counts as 0, as one that is NaN does
 
 
-class Tables(NamedTuple):
+class Tables(Record):
     taper: Floats  # a factor for each I and each Q
     twiddles: Array
     places: Array  # where the FFT leaves each of its outputs
@@ -41,7 +42,7 @@ def new_room() -> Room:
     return Room(spectra, aligned(BINS * PAIR), aligned(LANES * LANES))
 
 
-@array_routine
+@fast_routine
 def analyse(tables: Tables, values: Floats, windows: int, room: Room) -> None:
     """Fill `room.spectra` from up to 16 windows of I and Q in turn. Spare lanes repeat the last."""
     spectra, pairs, tile = room.spectra.reshape(-1), room.pairs, room.tile
@@ -62,7 +63,7 @@ def analyse(tables: Tables, values: Floats, windows: int, room: Room) -> None:
                 store(spectra, (2 * lane + part) * BINS + first, load(tile, lane * LANES))
 
 
-@array_routine
+@fast_routine
 def subtract(tables: Tables, room: Room, windows: int, values: Floats) -> None:
     """Take the signal that has `room.spectra` from the values of its windows.
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sparc_stream.base.arrays import Array, Floats
-from sparc_stream.kernels.jit import array_routine, brief_kernel
+from sparc_stream.kernels.jit import brief_kernel, fast_routine
 from sparc_stream.kernels.vector import LANES, largest, load, maximum, splat
 
 _STRIDE = 14  # between the samples whose variances stand for all
@@ -51,7 +51,9 @@ def equivalent_variance(samples: Floats, variances: Floats) -> float:
     If its estimate of the codeword has the variance v, the samples are worth 1/mean(1/(v + variance)) - v.
     That is taken at the bottleneck of a code that can just bear the result.
     """
-    chosen = np.where(np.isnan(samples[::_STRIDE]), np.float32(math.inf), variances[::_STRIDE])
+    chosen = np.empty(-(-samples.size // _STRIDE), np.float32)
+    for n in range(chosen.size):
+        chosen[n] = math.inf if math.isnan(samples[n * _STRIDE]) else variances[n * _STRIDE]
     noise = 1.0
     for _ in range(_ROUNDS):
         doubt = min(_BOTTLENECK * math.sqrt(noise), 1.0)
@@ -72,7 +74,7 @@ def harmonic_variance(variances: Floats) -> float:
     return chosen.size / precision
 
 
-@array_routine
+@fast_routine
 def _variance(items: Array) -> float:
     real = imaginary = squares = 0.0
     for n in range(items.size):

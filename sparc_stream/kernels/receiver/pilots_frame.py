@@ -1,0 +1,296 @@
+"""Demodulating a frame of the `pilots` waveform.
+
+The pilots lie on a grid, which the preamble continues backwards: each of its symbols belongs to the nearest
+grid point. The gain and the noise are smoothed on the points that were heard, and joined by straight lines.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sparc_stream.base.arrays import Array, Doubles, Floats
+from sparc_stream.kernels.jit import array_kernel, array_routine, fast_formula, fast_routine, large, unsigned
+from sparc_stream.kernels.receiver.arithmetic import aligned, mean, phasor, power, zeros
+from sparc_stream.kernels.receiver.chirp_z import new_chirp_z, set_value, transform, value_at
+from sparc_stream.kernels.receiver.cleaning import cleaned
+from sparc_stream.kernels.receiver.smoothing import Smoother, new_smoother, smooth_gain, smooth_power
+from sparc_stream.kernels.records import Record
+
+SPACING = 13  # from one pilot to the next
+
+_POWER = 2  # of a known symbol
+_FEWEST_KNOWN = 32
+_OVERSAMPLING = 8  # of the spectrum whose peak gives the frequency
+_MOST_MOVEMENT = 0.9
+
+
+class Layout(Record):
+    """A frame's items, or those of its opening."""
+
+    head: int  # items of preamble
+    known_at: Array
+    known: Array  # what is sent there
+    points: Array  # the grid point of each of those
+    slots: Array  # for each item, the pair of the codeword that it carries; or `pairs`, if it carries none
+    pairs: int
+    quietest: float  # the least noise that is believed, as a share of the preamble's
+
+
+class Measured(NamedTuple):
+    pilots: int  # that were heard; with too few known symbols, -1
+    agreement: float
+    frequency: float
+    noise: float  # 1/SNR
+    movement: float  # the share of the grid's points that following the gain used up
+
+
+class _Heard(NamedTuple):
+    """The known symbols that are not erased."""
+
+    at: Array
+    sent: Array
+    items: Array
+    firsts: Array  # for each grid point that has any, its first one; and then their number
+    places: Array  # of those grid points, in the frame
+
+
+@fast_formula
+def _gain_of(heard: _Heard, i: int) -> complex:
+    return heard.items[i] * heard.sent[i].conjugate() * (1 / _POWER)
+
+
+@array_routine
+def _known_symbols(layout: Layout, items: Array, present: Floats) -> _Heard:
+    most = layout.known_at.size
+    heard = _Heard(
+        at=np.empty(most, np.int64),
+        sent=np.empty(most, np.complex128),
+        items=np.empty(most, np.complex128),
+        firsts=np.empty(most + 1, np.int64),
+        places=np.empty(most, np.int64),
+    )
+    count = 0
+    points = 0
+    for i in range(most):
+        at = layout.known_at[i]
+        if not present[2 * at]:
+            continue
+        place = layout.head % SPACING + SPACING * layout.points[i]
+        if points == 0 or place != heard.places[points - 1]:
+            heard.firsts[points] = count
+            heard.places[points] = place
+            points += 1
+        heard.at[count] = at
+        heard.sent[count] = layout.known[i]
+        heard.items[count] = items[at]
+        count += 1
+    heard.firsts[points] = count
+    return _Heard(
+        heard.at[:count],
+        heard.sent[:count],
+        heard.items[:count],
+        heard.firsts[: points + 1],
+        heard.places[:points],
+    )
+
+
+@fast_routine
+def _are_enough(heard: _Heard) -> bool:
+    energy = 0.0
+    for item in heard.items:
+        energy += power(item)
+    return heard.at.size >= _FEWEST_KNOWN and energy > 0
+
+
+@array_routine
+def _frequency(layout: Layout, heard: _Heard, rough: float) -> float:
+    """The peak of the known symbols' spectrum, among the frequencies that the preamble allows."""
+    points = layout.points[-1] + 1
+    bins = _OVERSAMPLING * points
+    reach = min(bins * SPACING // layout.head, bins // 2 - 1) + 1  # in bins, with one to spare
+    plan = new_chirp_z(points, 2 * reach + 1, 2 * math.pi / bins)
+    for k in range(heard.places.size):
+        point = heard.places[k] // SPACING
+        total = 0j
+        for i in range(heard.firsts[k], heard.firsts[k + 1]):
+            total += _gain_of(heard, i) * phasor(2 * math.pi * (reach * point / bins - rough * heard.at[i]))
+        set_value(plan.values, point, total)
+    transform(plan, points)
+
+    peak = 1
+    tallest = -1.0
+    for k in range(1, 2 * reach):
+        if power(value_at(plan.values, k)) > tallest:
+            peak = k
+            tallest = power(value_at(plan.values, k))
+    left = math.sqrt(power(value_at(plan.values, peak - 1)))
+    right = math.sqrt(power(value_at(plan.values, peak + 1)))
+    vertex = (right - left) / (4 * math.sqrt(tallest) - 2 * left - 2 * right + 1e-300)
+    return rough + (peak - reach + min(max(vertex, -0.5), 0.5)) / (bins * SPACING)
+
+
+@fast_routine
+def _interpolate(places: Array, values: Array, at: Array, out: Array) -> None:
+    """By straight lines, and level beyond the first and the last of the places."""
+    k = 0
+    for i in range(at.size):
+        while k + 1 < places.size and places[k + 1] <= at[i]:
+            k += 1
+        out[i] = values[k]
+        if k + 1 < places.size and at[i] > places[k]:
+            out[i] += (values[k + 1] - values[k]) * ((at[i] - places[k]) / (places[k + 1] - places[k]))
+
+
+@array_routine
+def _track(smoother: Smoother, heard: _Heard) -> tuple[Array, Array, float]:
+    """The gain at each grid point and at each known symbol, and the share of the points that it used up."""
+    count = heard.at.size
+    steps = 0.0
+    level = _gain_of(heard, 0)
+    for i in range(1, count):
+        steps += power(_gain_of(heard, i) - _gain_of(heard, i - 1))
+        level += _gain_of(heard, i)
+    noise = steps / (count - 1) / 4 + 1e-12 * power(level) / (count * count) + 1e-300
+
+    means = np.empty(heard.places.size, np.complex128)
+    for k in range(means.size):
+        total = 0j
+        for i in range(heard.firsts[k], heard.firsts[k + 1]):
+            total += _gain_of(heard, i)
+        means[k] = total * (1 / (heard.firsts[k + 1] - heard.firsts[k]))
+    on_grid, freedom = smooth_gain(smoother, means, noise)
+    at_known = np.empty(count, np.complex128)
+    _interpolate(heard.places, on_grid, heard.at, at_known)
+    return on_grid, at_known, min(freedom / means.size, _MOST_MOVEMENT)
+
+
+@fast_routine
+def _take_out_dc(heard: _Heard, gains: Array) -> complex:
+    """The known symbols tell the DC better than the frame's mean does."""
+    dc = 0j
+    for i in range(gains.size):
+        dc += heard.items[i] - gains[i] * heard.sent[i]
+    dc *= 1 / gains.size
+    for i in range(gains.size):
+        heard.items[i] -= dc
+    return dc
+
+
+@array_routine
+def _noise_levels(layout: Layout, smoother: Smoother, heard: _Heard, gains: Array) -> tuple[Doubles, float]:
+    """The variance in each part of a known symbol's error: at each grid point, and on average."""
+    errors = zeros(gains.size)
+    for i in range(gains.size):
+        errors[i] = power(_gain_of(heard, i) - gains[i]) * (_POWER / 2)
+    means = zeros(heard.places.size)
+    for k in range(means.size):
+        means[k] = mean(errors[heard.firsts[k] : heard.firsts[k + 1]])
+    levels = smooth_power(smoother, means, 1.0)
+    least = layout.quietest * mean(errors[: layout.head])
+    for k in range(levels.size):
+        levels[k] = max(levels[k], least)
+    return levels, mean(errors)
+
+
+@fast_routine
+def _agreement(heard: _Heard, first: int) -> float:
+    """How well the pilots' gains add up, as those of this code's do, or at least each is like the next.
+
+    The pilots start at `first`. The result is -ln of the chance that another code's would do as well.
+    """
+    count = heard.at.size - first
+    total = 0j
+    energy = 1e-300
+    alike = 0.0
+    for i in range(first, heard.at.size):
+        total += _gain_of(heard, i)
+        energy += power(_gain_of(heard, i))
+        if i > first:
+            alike += (_gain_of(heard, i) * _gain_of(heard, i - 1).conjugate()).real
+    if count == 0:
+        return 0.0
+    explained = min(power(total) / (count * energy), 1 - 1e-12)
+    deviations = max(alike / energy * math.sqrt(2.0 * count), 0.0)
+    return max(-(count - 1) * math.log1p(-explained), deviations * deviations / 2)
+
+
+class _Channel(NamedTuple):
+    """item = gain·exp(2πj·frequency·n)·sent + dc + noise, with a gain and a noise for each of the places."""
+
+    places: Array
+    gains: Array
+    noises: Doubles  # the variance in each part
+    frequency: float
+    dc: complex
+
+
+@fast_routine
+def _equalise(
+    layout: Layout, channel: _Channel, items: Array, present: Floats, pairs: Floats, variances: Floats
+) -> float:
+    """Write I and Q of each pair, and their variances. Returns the mean power of the gain over the data."""
+    places = channel.places
+    turn = complex(math.cos(2 * math.pi * channel.frequency), -math.sin(2 * math.pi * channel.frequency))
+    carrier = 1 + 0j
+    powers = 1e-300
+    for k in range(places.size + 1):  # the stretch before place k
+        first = places[k - 1] if k > 0 else 0
+        stop = places[k] if k < places.size else items.size
+        before = max(k - 1, 0)
+        after = min(k, places.size - 1)
+        gain = channel.gains[before]
+        noise = channel.noises[before]
+        gain_step = (channel.gains[after] - gain) * (1 / max(stop - first, 1))
+        noise_step = (channel.noises[after] - noise) * (1 / max(stop - first, 1))
+        for n in range(first, stop):
+            slot = layout.slots[unsigned(n)]
+            if slot < layout.pairs:
+                scale = 1 / (power(gain) + 1e-20)
+                pair = (items[unsigned(n)] - channel.dc) * carrier * gain.conjugate() * scale
+                if not present[unsigned(2 * n)]:
+                    pair = complex(math.nan, math.nan)
+                real, imaginary = unsigned(2 * slot), unsigned(2 * slot + 1)
+                pairs[real] = pair.real
+                pairs[imaginary] = pair.imag
+                variances[real] = variances[imaginary] = noise * scale
+                powers += power(gain)
+            gain += gain_step
+            noise += noise_step
+            carrier *= turn
+    return powers / max(layout.pairs, 1)
+
+
+@large
+@array_kernel
+def demodulate(
+    layout: Layout, signal: Array, start: int, rough_frequency: float, mirrored: bool
+) -> tuple[Floats, Floats, Measured]:
+    """The codeword's samples, with NaN for those that are missing, and their variances."""
+    items, present = cleaned(signal, start, start + layout.slots.size, mirrored)
+    samples = aligned(2 * layout.pairs)
+    variances = aligned(2 * layout.pairs)
+    heard = _known_symbols(layout, items, present)
+    if not _are_enough(heard):
+        return samples, variances, Measured(-1, 0.0, rough_frequency, math.nan, 0.0)
+
+    frequency = _frequency(layout, heard, rough_frequency)
+    first_pilot = 0
+    for i in range(heard.at.size):
+        heard.sent[i] *= phasor(2 * math.pi * frequency * heard.at[i])
+        if heard.at[i] < layout.head:
+            first_pilot += 1
+    smoother = new_smoother(heard.places.size)
+    _, at_known, _ = _track(smoother, heard)
+    dc = _take_out_dc(heard, at_known)
+    gains, at_known, movement = _track(smoother, heard)
+
+    noises, mean_error = _noise_levels(layout, smoother, heard, at_known)
+    # The fit takes its share of the noise out of the pilots' errors, and adds as much to the data's.
+    for k in range(noises.size):
+        noises[k] *= (1 + movement) / (1 - movement)
+    channel = _Channel(heard.places, gains, noises, frequency, dc)
+    mean_power = _equalise(layout, channel, items, present, samples, variances)
+    noise = mean_error / (1 - movement) / mean_power
+    agreement = _agreement(heard, first_pilot)
+    return samples, variances, Measured(heard.at.size - first_pilot, agreement, frequency, noise, movement)
