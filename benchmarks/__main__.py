@@ -9,7 +9,6 @@ from benchmarks import (
     companion,
     direct_codes,
     error_rates,
-    first_run,
     flowgraphs,
     kernels,
     outer_codes,
@@ -17,6 +16,7 @@ from benchmarks import (
     repair,
     shared_band,
     soak,
+    speedups,
     tuning,
     tutorial_figures,
     waveforms,
@@ -25,19 +25,14 @@ from benchmarks.measure import hardware, print_table
 from sparc_stream import RateWarning
 
 SPEED = [
-    *(
-        kernels.frames,
-        direct_codes.direct_speed,
-        flowgraphs.r1_link,
-        receivers.sample_rates,
-        receivers.searching,
-        receivers.memory,
-    ),
-    *(tuning.decode_speed, tuning.idle_speed, tuning.tuner_speed, tuning.tuner_memory),
+    *(speedups.decoder_speed, speedups.avx2_speed, speedups.receiver_speed),
+    *(speedups.first_run, speedups.own_channel_speed, direct_codes.direct_speed),
+    *(flowgraphs.r1_link, receivers.searching, receivers.memory),
+    *(tuning.finding_speed, tuning.idle_speed, tuning.tuner_speed, tuning.tuner_memory),
     *(shared_band.filter_speed, shared_band.peak_speed),
     *(repair.repair, companion.packet_latency),
     *(kernels.transform, kernels.iteration, kernels.coupled, kernels.scaling),
-    *(first_run.first_run, flowgraphs.throughput, flowgraphs.start_up, flowgraphs.latency, kernels.typical),
+    *(flowgraphs.throughput, flowgraphs.start_up, flowgraphs.latency, kernels.typical),
 ]
 OTHERS = [
     *(error_rates.operating_points, error_rates.stopping, error_rates.receiver, error_rates.blind),

@@ -14,6 +14,7 @@ from benchmarks.versions import python
 from sparc_stream import Channel, GampDecoder, SparcCode, load_code, parse_channel, save_code, sign_map
 from sparc_stream.base.arrays import Array
 from sparc_stream.base.fault_log import FaultLog
+from sparc_stream.codes.file import preset_measurement
 from sparc_stream.decoders.amp import decoder_named, suited_decoder
 from sparc_stream.edges.base import Chunk
 from sparc_stream.experiments.plotting import new_figure, save_figure
@@ -91,6 +92,13 @@ numpy.savez(f"{folder}/{out}", symbols=result.symbols, converged=result.converge
 """
 
 
+_RATES = "0.5", "1", "1.5", "2", "2.5"
+
+
+def _below_its_need(preset: str) -> str:
+    return f"awgn:{parse_channel(preset_measurement(preset).channel).snr_db - 0.3:.4g}dB"
+
+
 def same_frames() -> Iterator[Row]:
     """Against the decoder of the commit that $AGAINST names, on codes near their thresholds."""
     commit = os.environ.get("AGAINST", "HEAD")
@@ -108,8 +116,10 @@ def same_frames() -> Iterator[Row]:
                 ("bec-0.1-short", "bec:0.12", 3000),
                 ("r0.5", "awgn:0.55dB", 2000),
                 ("r1", "awgn:5.65dB", 4000),
+                ("r1.5", "awgn:9.4dB", 2000),
                 ("r2", "awgn:13.05dB", 2000),
-                ("r1-short", "awgn:6.3dB", 10_000),
+                ("r2.5", "awgn:16.55dB", 2000),
+                *((f"r{rate}-short", _below_its_need(f"r{rate}-short"), 5000) for rate in _RATES),
             ]
         ),
     ]:

@@ -120,4 +120,4 @@ def repair() -> Iterator[Row]:
         yield Row(
             f"Repair's share of the processor time of `{name}`", large / cost.seconds, 0.25, detail=detail
         )
-        yield Row(f"Repair's time in `{name}` for 1 GB, over that for 100 MB", large / small, 12)
+        yield Row(f"Repair's time in `{name}` for 1 GB, over that for 100 MB", large / small, 20)

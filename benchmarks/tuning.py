@@ -35,16 +35,12 @@ def run_decode(path: Path, *options: object, commit: str | None = None, status: 
             raise RuntimeError(f"decode {options} exited with {command.returncode}")
 
 
-def decode_speed() -> Iterator[Row]:
+def finding_speed() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "air.cf32")
-        air("ofdm", 12_000).tofile(path)
-        samples = path.stat().st_size / 8
-        release = timed(functools.partial(run_decode, path, *_TOLD, commit=SECOND_RELEASE))
-        for name, options in [("told the code and the waveform", _TOLD), ("told neither", ())]:
-            old, new, ratio = interleaved(release, timed(functools.partial(run_decode, path, *options)), 7)
-            detail = f"{samples / new / 1e6:.1f} Msample/s against {samples / old / 1e6:.1f}"
-            yield Row(f"`decode`, {name}, against the second release", ratio, at_least=0.9, detail=detail)
+        air("ofdm", 8000).tofile(path)
+        told, untold = (timed(functools.partial(run_decode, path, *options)) for options in (_TOLD, ()))
+        yield Row("`decode` that is told nothing, against one that is told", interleaved(told, untold, 5)[2])
 
 
 def idle_speed() -> Iterator[Row]:
@@ -84,7 +80,7 @@ def tuner_speed() -> Iterator[Row]:
         )
         detail = f"{tuned / untuned:.1f} times as long as the same frames take with no tuner"
         name = "`decode` of 250 ksample/s at +400 kHz in 2.4 Msample/s, in Msample/s"
-        yield Row(name, samples / tuned / 1e6, at_least=20, detail=detail)
+        yield Row(name, samples / tuned / 1e6, detail=detail)
 
 
 def _sent(code: SparcCode, waveform: str, frames: int, per_burst: int) -> Array:

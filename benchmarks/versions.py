@@ -1,6 +1,5 @@
 """Other commits of the project, run beside this one. It must be a git clone for that."""
 
-import atexit
 import functools
 import io
 import os
@@ -8,10 +7,8 @@ import shutil
 import subprocess
 import sys
 import tarfile
-import tempfile
 from pathlib import Path
 
-RELEASE = "3492b02"
 SECOND_RELEASE = "6b0f4e9"
 
 _ROOT = Path(__file__).resolve().parent.parent
@@ -19,17 +16,21 @@ _ROOT = Path(__file__).resolve().parent.parent
 
 @functools.cache
 def _unpacked(commit: str) -> Path:
-    """A folder that holds that commit's package. Its kernels are compiled there on first use."""
-    home = Path(tempfile.mkdtemp(prefix=f"sparc-stream-{commit}-"))
-    atexit.register(shutil.rmtree, home, ignore_errors=True)
+    """A folder that holds that commit's package. It is kept, with the kernels that it compiles."""
+    name = subprocess.check_output(["git", "rev-parse", "--short=7", commit], cwd=_ROOT, text=True).strip()
+    home = _ROOT / "build/versions" / name
+    if home.exists():
+        return home
+    draft = home.with_suffix(".draft")
+    shutil.rmtree(draft, ignore_errors=True)
     archive = subprocess.check_output(
         ["git", "archive", commit, "sparc_stream", "blocks", "flowgraphs"], cwd=_ROOT
     )
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(home, filter="data")
-    for name in ("blocks", "flowgraphs"):
-        (home / name).rename(home / "sparc_stream" / name)
-    return home
+        files.extractall(draft, filter="data")
+    for part in ("blocks", "flowgraphs"):
+        (draft / part).rename(draft / "sparc_stream" / part)
+    return draft.rename(home)
 
 
 def python(
