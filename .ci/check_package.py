@@ -33,15 +33,14 @@ def check_contents(wheel: Path) -> None:
     assert wanted == shipped, f"the wheel and the checkout differ in {sorted(wanted ^ shipped)}"
 
 
-def check_link_and_dashboard(environment: Path, home: Path) -> None:
+def check_link_and_dashboard(environment: Path, home: Path, compile_first: bool) -> None:
     """From a read-only install. The kernels are cached in the user's own folder instead."""
     command = [*OBEY_PERMISSIONS, str(environment / "bin/sparc-stream"), "link", "--json"]
     settings = {**os.environ, "HOME": str(home), "XDG_CACHE_HOME": str(home / "cache")}
     run("chmod", "-R", "a-w", environment)
     try:
-        compiler = *OBEY_PERMISSIONS, environment / "bin/python", ROOT / "tests/compile_kernels.py"
-        for child in [subprocess.Popen([*compiler, part], env=settings) for part in ("decoder", "receiver")]:
-            child.wait()  # side by side, to save time
+        if compile_first:
+            run(*command[:-2], "compile", env=settings)
         coded = ["--code", "bec-0.1-short", "--channel", "bec:0.1", "--frames", "20", "--transport", "ipc"]
         assert json.loads(subprocess.check_output(command + coded, env=settings))["frames"] == 20
         outer = json.loads(
@@ -86,9 +85,9 @@ def main() -> None:
             archive.extractall("unpacked")
         run(TOOLS / "lint-imports", config, cwd="unpacked")
 
-        check_link_and_dashboard(environment, Path(folder) / "wheel-user")
+        check_link_and_dashboard(environment, Path(folder) / "wheel-user", compile_first=True)
         run(*pip, "install", "--force-reinstall", "--no-deps", f"git+{ROOT.as_uri()}")
-        check_link_and_dashboard(environment, Path(folder) / "git-user")
+        check_link_and_dashboard(environment, Path(folder) / "git-user", compile_first=False)
     print("The package works from a wheel and from a git URL.")
 
 

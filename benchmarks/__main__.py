@@ -26,7 +26,7 @@ from sparc_stream import RateWarning
 
 SPEED = [
     *(speedups.decoder_speed, speedups.avx2_speed, speedups.receiver_speed),
-    *(speedups.first_run, speedups.own_channel_speed, direct_codes.direct_speed),
+    *(speedups.first_run, speedups.own_channel_speed, speedups.direct_speed),
     *(flowgraphs.r1_link, receivers.searching, receivers.memory),
     *(tuning.finding_speed, tuning.idle_speed, tuning.tuner_speed, tuning.tuner_memory),
     *(shared_band.filter_speed, shared_band.peak_speed),

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from benchmarks.measure import Row, Timer, frames_of, interleaved, timed
+from benchmarks.measure import Row
 from benchmarks.outer_codes import fer_row, soft_result_row, wrong_frames
-from sparc_stream import VampDecoder, design_code, load_code, parse_channel
+from sparc_stream import design_code, parse_channel
 from sparc_stream.codes.file import preset_measurement
 
 # For each preset, the channel on which it must have no floor, and one on which many of its frames fail.
@@ -26,21 +26,8 @@ def direct_presets() -> Iterator[Row]:
         yield soft_result_row(name, hard, "gamp", 1000)
 
 
-def direct_speed() -> Iterator[Row]:
-    direct, _, ratio = interleaved(_per_bit("bpsk-r0.5", "bpsk:2dB"), _per_bit("r1", "awgn:7dB"), 41)
-    detail = f"{1e-6 / direct:.0f} Mbit/s"
-    yield Row("The speed of `bpsk-r0.5` at 2 dB over that of `r1` at 7 dB", 1 / ratio, None, 1, detail)
-
-
 def direct_designs() -> Iterator[Row]:
     for text, length in [("bec:0.1", 4700), ("bsc:0.1", None)]:
         found = design_code(parse_channel(text), max_length=length, operator=None)
         detail = f"{found.share_of_capacity:.1%} of capacity; floor: {found.floor}"
         yield Row(f"Designed rate on `{text}` in {found.code.length} samples", found.code.rate, detail=detail)
-
-
-def _per_bit(name: str, text: str) -> Timer:
-    code = load_code(name)
-    channel, _, received = frames_of(code, text, 200)
-    decoder = VampDecoder(code, channel)
-    return timed(lambda: decoder.decode(received, posteriors=False), per=len(received) * code.message_bits)

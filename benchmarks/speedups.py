@@ -74,11 +74,28 @@ def avx2_speed() -> Iterator[Row]:
         yield _decoder_row(f"the AVX2 build of `{name}`", load_code(name), channel, 1.3, **_AVX2)
 
 
+def direct_speed() -> Iterator[Row]:
+    """The release has no direct codes, so its `r1` stands against them."""
+    r1, direct = load_code("r1"), load_code("bpsk-r0.5")
+    job = _JOBS, "decoder", "r1", "awgn:7dB", 16
+    for commit, whose, target in [(SECOND_RELEASE, "the release's", 1), (None, "today's", None)]:
+        with (
+            python(*job, commit=commit) as theirs,
+            python(_JOBS, "decoder", "bpsk-r0.5", "bpsk:2dB", 32) as ours,
+        ):
+            _, seconds, ratio = interleaved(
+                functools.partial(asked, theirs), functools.partial(asked, ours), 96
+            )
+        measure = f"Bits a second of `bpsk-r0.5` at 2 dB, over those of {whose} `r1` at 7 dB"
+        detail = f"{direct.message_bits / seconds / 1e6:.3g} Mbit/s"
+        yield Row(measure, ratio * direct.message_bits / r1.message_bits, at_least=target, detail=detail)
+
+
 def own_channel_speed() -> Iterator[Row]:
     """timed_jobs.py has the channels."""
     for name, code, snr in [("`r1`", load_code("r1"), 5), ("L=512, B=64, R=1.3", _PLAIN, 15)]:
         for kind in ("law", "subclass"):
-            yield _decoder_row(name, code, f"{kind}:{snr}", 10, frames=1, rounds=8)
+            yield _decoder_row(name, code, f"{kind}:{snr}", 10, frames=1, rounds=24)
 
 
 def receiver_speed() -> Iterator[Row]:

@@ -59,17 +59,20 @@ _REAL_LINK: list[Callable[..., None]] = [
     worker.worker,
     worker.keygen,
 ]
-_PANELS: dict[str, list[Callable[..., None]]] = {
-    "Simulate and predict": [
-        link.link,
-        sweep.sweep,
-        sweep.replay,
-        thresholds.thresholds,
-        reproduce.reproduce,
-    ],
-    "Choose a code": [design.design, design.presets],
+_SIMULATING: list[Callable[..., None]] = [
+    link.link,
+    sweep.sweep,
+    sweep.replay,
+    thresholds.thresholds,
+    reproduce.reproduce,
+]
+_CHOOSING: list[Callable[..., None]] = [design.design, design.presets]
+_INSTALLING: list[Callable[..., None]] = [warm_up.compile]
+_PANELS = {
+    "Simulate and predict": _SIMULATING,
+    "Choose a code": _CHOOSING,
     "Run a real link": _REAL_LINK,
-    "Install": [warm_up.compile],
+    "Install": _INSTALLING,
 }
 for _panel, _commands in _PANELS.items():
     for _command in _commands:

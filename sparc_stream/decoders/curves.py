@@ -98,8 +98,10 @@ class LevelCurves:
     def _learn(self, channel: Channel, numbers: Array) -> None:
         new = np.unique(numbers[~self._is_known[numbers]])
         if len(new):
-            for kept, found in zip(self._curves, _curves_of(channel, self._levels[new]), strict=True):
-                kept[new] = found
+            found = _curves_of(channel, self._levels[new])
+            self._curves.table[new] = found.table
+            self._curves.test_inputs[new] = found.test_inputs
+            self._curves.test_values[new] = found.test_values
             self._is_known[new] = True
 
     def _fit(self, channel: Channel, outputs: Doubles, numbers: Array) -> Array:

@@ -43,8 +43,9 @@ def _exit_with_the_parent() -> None:
 def _obey() -> None:
     try:
         module, name, signature = pickle.load(sys.stdin.buffer)
+        kernel = getattr(importlib.import_module(module), name)
         threading.Thread(target=_exit_with_the_parent, daemon=True).start()
-        getattr(importlib.import_module(module), name).compile(signature)
+        kernel.compile(signature)
     finally:
         os._exit(0)  # without the time that unloading Numba takes
 

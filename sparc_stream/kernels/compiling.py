@@ -51,7 +51,7 @@ class _Whole(JITCodeLibrary):  # type: ignore[misc]
         for function in module.functions:
             if not (function.is_declaration or function.name in entries):
                 function.linkage = llvm.Linkage.internal
-        self._linking_libraries = []
+        self._linking_libraries.clear()
         super().finalize()
 
     def _optimize_final_module(self) -> None:

@@ -1,4 +1,4 @@
-"""How `vector.py` and `logs.py` give Numba new types and instructions. Only these three files speak LLVM.
+"""How `vector.py` and `logs.py` give Numba new types and instructions.
 
 An instruction is a Python function that emits LLVM's code. The names of its parameters say how a kernel's
 arguments are converted, as `_convert` lists. An instruction that is given tuples works on each of their

@@ -8,11 +8,9 @@ from sparc_stream.kernels.denoiser import denoise
 from sparc_stream.kernels.jit import formula, kernel, large, routine, unsigned
 from sparc_stream.kernels.logs import ONE
 from sparc_stream.kernels.matrix import Matrix, clear, is_sparse
-from sparc_stream.kernels.outer import check_count
 from sparc_stream.kernels.outer_denoiser import update_estimate, update_likelihoods
 from sparc_stream.kernels.output import contradicts, has_certainties
 from sparc_stream.kernels.posteriors import decide, export, sharpened_errors
-from sparc_stream.kernels.propagation import update_checks
 from sparc_stream.kernels.state import (
     BINARY,
     CERTAIN,
@@ -53,11 +51,6 @@ _STALLED_PACE = 0.001
 # contradicts the answer, one more iteration runs with r = x/2 + τ_r·Aᵀs, in which they can overturn it.
 _RETRY_WEIGHT = 0.5
 _MOST_RETRIES = 3  # bounds the work on a frame whose contradiction never goes
-
-# An outer code mends the last few errors about as well without the linear steps, in a third of the time.
-_NEARLY_RIGHT = 0.025  # the share of sections that are expected to be wrong
-_LAST_BLOCKS_SHARE = 0.1  # of those
-_ROUNDS_ALONE = 2
 
 _SOFT_MARGIN = 0.15  # of a column's amplitude: what the posteriors' last tails may add to a prediction
 _MOST_EXPLAINED = 0.5  # of τ_r; GAMP's variances do not describe a frame that seems to have gone further
@@ -105,24 +98,6 @@ def _can_skip(matrix: Matrix, setup: Setup, state: State, c: int, pace: float) -
     )
 
 
-@formula
-def _is_nearly_right(matrix: Matrix, state: State, expected_errors: float) -> bool:
-    """If the last block is far ahead of the others, they have more to gain from another linear step."""
-    are_few = expected_errors < _NEARLY_RIGHT * matrix.levels.size
-    return are_few and state.expected_errors[-1] >= _LAST_BLOCKS_SHARE * expected_errors
-
-
-@routine
-def _checks_finish_alone(setup: Setup, state: State) -> bool:
-    """Whether a few rounds of all the checks, with no new likelihoods, give decisions that meet them."""
-    every_check = range(check_count(setup.graph))
-    for _ in range(_ROUNDS_ALONE):
-        update_checks(setup.graph, state, every_check, math.inf)
-        if decide_and_verify(setup.graph, state):
-            return True
-    return False
-
-
 @routine
 def _sweep(
     matrix: Matrix, setup: Setup, state: State, everything: bool, pace: float, x_weight: float, enough: float
@@ -154,8 +129,6 @@ def _sweep(
                 update_p_term(matrix, setup, state, c, look, correction)
             change += state.change[c]
         expected_errors += state.expected_errors[c]
-    if outer and _is_nearly_right(matrix, state, expected_errors) and _checks_finish_alone(setup, state):
-        return _VERIFIED, 0.0
     return expected_errors, change
 
 

@@ -1,5 +1,6 @@
 """How kernels are compiled: without the GIL, cached on disk, and the same in whatever order they come."""
 
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar, cast
@@ -44,16 +45,20 @@ class _Function(CPUDispatcher):  # type: ignore[misc]
 
 
 class _Kernel(_Function):
-    is_large = False
+    aside: "threading.Lock | None" = None  # a large kernel's, which one thread at a time compiles
 
     def _compile_for_args(self, *arguments: Any) -> Any:
         """Numba calls this when the process has no code for the arguments' types."""
-        signature = tuple(numba.typeof(argument) for argument in arguments)
-        if self.is_large and self._cache.could_gain(signature, self.targetctx):
+        if self.aside:
+            with self.aside:
+                self._have_it_cached(tuple(numba.typeof(argument) for argument in arguments))
+        return super()._compile_for_args(*arguments)
+
+    def _have_it_cached(self, signature: tuple[Any, ...]) -> None:
+        if signature not in self.overloads and self._cache.could_gain(signature, self.targetctx):
             self._cache.announce_compiling()
             with progress.compiling(compiling.name_of(self.py_func)):
                 compile_aside(self.py_func, signature)
-        return super()._compile_for_args(*arguments)
 
 
 def _cached(function: Function, options: dict[str, Any]) -> Function:
@@ -73,7 +78,7 @@ def _inner(function: Function, options: dict[str, Any]) -> Function:
 
 def large(compiled: Function) -> Function:
     """Mark a kernel that takes so long to compile that a process of its own is worth starting."""
-    cast(_Kernel, compiled).is_large = True
+    cast(_Kernel, compiled).aside = threading.Lock()
     return compiled
 
 
@@ -121,6 +126,12 @@ def array_routine(function: Function) -> Function:
 def unsigned(index: int) -> int:
     """The same index. Numba then leaves out the test of whether it counts from the end of its array."""
     return np.uint32(index)  # type: ignore[return-value]
+
+
+@formula
+def signed(number: int) -> int:
+    """The same number. Numba would make a float of the sum of an unsigned one and a signed one."""
+    return np.int64(number)  # type: ignore[return-value]
 
 
 compiling.register()

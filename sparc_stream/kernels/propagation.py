@@ -8,7 +8,7 @@ import numpy as np
 from sparc_stream.base.arrays import Array
 from sparc_stream.kernels.checks import EIGHT, empty_product, step_back, step_forwards, sum_product
 from sparc_stream.kernels.hadamard import Eight, eight_places
-from sparc_stream.kernels.jit import formula, routine, unsigned
+from sparc_stream.kernels.jit import formula, routine, signed, unsigned
 from sparc_stream.kernels.logs import (
     OCTAVE,
     ONE,
@@ -104,7 +104,7 @@ def update_checks(graph: Graph, memory: Memory, checks: range, most_terms: float
     Checks with more than `most_terms` terms are passed over.
     """
     for check in checks:
-        first = np.int64(graph.first_members[check])
+        first = signed(graph.first_members[check])
         count = graph.first_members[check + 1] - first
         if count > most_terms:
             continue

@@ -18,9 +18,11 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, models, register_model, unbox
 
 if TYPE_CHECKING:
-    _Type = _Template = object
+    _Type = object
+    _Template = object
 else:
-    _Type, _Template = types.Type, AttributeTemplate
+    _Type = types.Type
+    _Template = AttributeTemplate
 
 _BYTE = ir.IntType(8)
 

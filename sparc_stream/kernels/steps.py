@@ -26,7 +26,7 @@ _LEAST_NOISE = 0.05  # the least τ_r, as a share of 1/precision
 _MOST_ALPHA = 0.9
 # A long check says nothing while several of its sections are wrong, so it waits until fewer are.
 _SHORT_CHECK = 8  # terms
-_MOST_WRONG_TERMS = 4
+_MOST_WRONG_TERMS = 3
 
 
 @routine

@@ -10,8 +10,10 @@ from sparc_stream.kernels.propagation import update_checks
 from sparc_stream.kernels.state import CONVERGED, Memory
 from sparc_stream.kernels.vector import LANES, Vector, has_any_bit, splat, store, total, where_less
 
-_WORTH_CHECKING = 16.0  # expected wrong sections; with more, another whole iteration is the quicker way on
-_MOST_PASSES = 5
+# The expected wrong sections, as a number or a share, above which a whole iteration is the quicker way on.
+_FEW_ERRORS = 16.0
+_SMALL_SHARE = 0.014
+_MOST_PASSES = 8
 _GROUPS_BETWEEN_TESTS = 8
 
 
@@ -72,8 +74,9 @@ def decide_and_verify(graph: Graph, memory: Memory) -> bool:
 
     Where few are wrong, the checks that hold have little to add, so only the others get a few more turns.
     """
-    expected_errors = decide(graph, memory, _WORTH_CHECKING)
-    if expected_errors > _WORTH_CHECKING:
+    worth_mending = max(_FEW_ERRORS, _SMALL_SHARE * memory.entries.size)
+    expected_errors = decide(graph, memory, worth_mending)
+    if expected_errors > worth_mending:
         return False
     for _ in range(_MOST_PASSES):
         if _mend_failing_checks(graph, memory) == 0:
