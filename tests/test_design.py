@@ -31,6 +31,12 @@ def counted_clock(monkeypatch):
         monkeypatch.setattr(module, "time", clock)
 
 
+@pytest.fixture(autouse=True)
+def brief_floor_search(monkeypatch):
+    """By that clock it would go through all its 50,000 frames for every design."""
+    monkeypatch.setattr(bench, "look_for_floor", lambda trial, pool, _: floors.look_for_floor(trial, pool, 0))
+
+
 def designed(path, *options):
     """The command's report and its code. It runs in this process, for the sake of the clock."""
     done = CliRunner().invoke(app, ["design", "--json", "--out", str(path), *map(str, options)])

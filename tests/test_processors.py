@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from llvmlite import binding
 
+from sparc_stream.kernels.instructions import HAS_AVX2, HAS_AVX512
 from tests.helpers import COMMAND
 
 FILES = "transform", "codes", "decoder", "outer_codes", "propagation", "receiver_kernels", "waveforms"
@@ -24,6 +25,8 @@ def test_the_kernels_are_right_for(processor):
         platform.machine() != "x86_64" or not binding.get_host_cpu_features()["avx2"]
     ):
         pytest.skip("this processor cannot run AVX2")
+    if processor == "haswell" and HAS_AVX2 and not HAS_AVX512:
+        pytest.skip("the other tests run the AVX2 kernels, since this processor has no better")
     tests = [f"tests/test_{name}.py" for name in FILES]
     done = subprocess.run(
         [
