@@ -123,6 +123,28 @@ def test_workers_that_finish_out_of_order_deliver_in_order():
     assert through(np.eye(9), SlowStart(), batch=1).sequence.tolist() == list(range(9))
 
 
+def test_workers_run_side_by_side_although_their_input_has_paused(monkeypatch):
+    monkeypatch.setattr("sparc_stream.runtime.workers.processors", lambda: 2)
+    both_at_work = threading.Barrier(3)
+
+    class Pausing(Source):
+        def generate(self, batch):
+            yield Frames([[0]], [0])
+            yield Frames([[1]], [1])
+            both_at_work.wait(PATIENCE)
+
+    class Meeting(Block):
+        workers = 2
+
+        def work(self, frames):
+            both_at_work.wait(PATIENCE)
+            return frames
+
+    sink = blocks.ArraySink()
+    chain(Pausing(), Meeting(), sink, batch=1).run()
+    assert sink.data.tolist() == [[0], [1]]
+
+
 def test_an_empty_stream_ends():
     graph, sink = link(SMALL, BEC, blocks.GampDecoder(SMALL, BEC, 2), frames=0)
     graph.run()

@@ -27,6 +27,13 @@ def require_posix(what: str, remedy: str) -> None:
         raise InputError(f"{what} needs Linux or macOS; on Windows, {remedy}")
 
 
+def processors() -> int:
+    """How many cores this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
 def unsent_bytes(descriptor: int) -> int:
     """What a socket has been given and its peer has not taken; 0 where the system does not say."""
     if not POSIX:

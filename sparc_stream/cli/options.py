@@ -269,9 +269,9 @@ class DecoderOptions:
 
     def build(self, code: "Codes", channel: "Channel", output: str = "symbols") -> "GampDecoder | Decoder":
         from sparc_stream import SparcCode, blocks
+        from sparc_stream.base.hosts import processors
         from sparc_stream.blocks.decoder import decoder_block
         from sparc_stream.decoders.amp import suited_decoder
-        from sparc_stream.experiments.pools import processors
 
         workers = processors() if self.workers is None else self.workers
         settings: dict[str, Any] = {

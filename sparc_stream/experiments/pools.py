@@ -2,20 +2,15 @@
 
 import contextlib
 import functools
-import os
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 from sparc_stream.base.checks import whole_number
+from sparc_stream.base.hosts import processors
 from sparc_stream.errors import InputError
 from sparc_stream.experiments.trials import Pool
 from sparc_stream.formats.endpoint import parse_address
-
-
-def processors() -> int:
-    """How many cores this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextlib.contextmanager

@@ -55,6 +55,11 @@ class Intake:
     def ended(self) -> bool:
         return not self._ready and (self._only_surplus_left or not self.inlet.open_ports)
 
+    @property
+    def has_more(self) -> bool:
+        """Whether anything waits to be taken, if only the end of the stream."""
+        return bool(self._ready) or self.ended or self.inlet.has_more
+
     def poll(self, wait: bool) -> Job | None:
         """The next job, if there is one now or, with `wait`, in a moment."""
         if not self._ready and (arrival := self._receive(wait)):

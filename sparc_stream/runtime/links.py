@@ -71,6 +71,10 @@ class Inlet:
         """For a caller that waits on these and other sockets at once. It must call `receive` first."""
         return [self._sockets[port] for port in self.open_ports]
 
+    @property
+    def has_more(self) -> bool:
+        return bool(self._read_ahead) or any(socket.get(_EVENTS) for socket in self.sockets)
+
     def check_aborted(self) -> None:
         if self._aborted.is_set():
             raise Aborted

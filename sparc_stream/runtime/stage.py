@@ -23,7 +23,7 @@ from sparc_stream.runtime.roles import PauseAware, Queueing, Searching, Waiting,
 from sparc_stream.runtime.sockets import Context
 from sparc_stream.runtime.statistics import unwrapped
 from sparc_stream.runtime.tuning import Tuning
-from sparc_stream.runtime.workers import work_in_threads
+from sparc_stream.runtime.workers import WorkerThreads
 
 _log = logging.getLogger(__name__)
 
@@ -197,14 +197,7 @@ class Stage:
         elif block.workers == 1:
             self._work_alone(intake)
         else:
-            work_in_threads(
-                block.workers,
-                intake.take,
-                lambda job: list(self._work(job)),
-                self._deliver,
-                self._fail,
-                self._closing,
-            )
+            WorkerThreads(block.workers, intake, self._whole_output, self._deliver, self._fail).run()
         if isinstance(block, Shareable):
             self._emit(self._timed(list(block.pass_on_rest())))
         with self._tuning.batch():
@@ -268,6 +261,9 @@ class Stage:
                 yield from self._timed(output)
                 return
         yield from self._timed(output)
+
+    def _whole_output(self, job: Job) -> list[tuple[str, Frames]]:
+        return list(self._work(job))
 
     def _local_work(self, frames: Frames) -> Frames:
         return join([batch for _, batch in self._work({self._assignment.inputs[0]: frames})])
