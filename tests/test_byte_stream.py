@@ -55,6 +55,20 @@ def test_a_file_is_written_and_read_on_windows(whole, tmp_path):
     assert_holds_the_values(tmp_path / "a", 1)
 
 
+@pytest.mark.parametrize("ending", ["settle", "flush", "finish", "close"])
+def test_small_pieces_are_gathered_in_order_and_none_is_left_behind(ending, tmp_path):
+    writer = FileWriter(str(tmp_path / "a"), whole=False)
+    writer.write(np.frombuffer(b"ab", np.uint8), {})
+    writer.write_zeros(2, np.dtype(np.uint8))
+    writer.write(np.frombuffer(b"ef", np.uint8), {})
+    writer.overwrite(2, np.frombuffer(b"cd", np.uint8))
+    writer.write(np.frombuffer(b"gh", np.uint8), {})
+    getattr(writer, ending)()
+    assert (tmp_path / "a").read_bytes() == b"abcdefgh"
+    if ending != "close":
+        writer.close()
+
+
 @pytest.mark.usefixtures("windows")
 def test_a_pipe_is_refused_on_windows(tmp_path):
     os.mkfifo(tmp_path / "a")

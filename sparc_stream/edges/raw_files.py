@@ -15,6 +15,8 @@ from sparc_stream.edges.base import Chunk, Reader, Writer
 from sparc_stream.edges.byte_stream import ByteStream, Pieces
 from sparc_stream.formats.samples import SampleType
 
+_WORTH_A_WRITE = 2**16  # bytes
+
 
 class FileReader(Reader):
     """Reads a path, or standard input for "-", as its bytes become available."""
@@ -56,12 +58,16 @@ class FileReader(Reader):
 
 
 class FileWriter(Writer):
-    """Writes a path, or standard output for "-". With `whole`, a file appears only once it is finished."""
+    """Writes a path, or standard output for "-". With `whole`, a file appears only once it is finished.
+
+    Small pieces are gathered until `settle`, since each system call hands over the GIL.
+    """
 
     def __init__(self, path: str, whole: bool) -> None:
         self._name = "standard output" if path == "-" else path
         self._draft = Draft(path) if whole and path != "-" else None
         self._descriptor: int | None = None
+        self._gathered = bytearray()
         self._start = 0  # of what is written, in the file
         if path == "-":
             sys.stdout.flush()
@@ -84,33 +90,49 @@ class FileWriter(Writer):
         return self._descriptor
 
     def write(self, items: Array, metadata: Mapping[str, Any]) -> None:
+        self._gathered += items.tobytes()
+        if len(self._gathered) >= _WORTH_A_WRITE:
+            self.settle()
+
+    def settle(self) -> None:
+        data = memoryview(self._gathered)
+        self._gathered = bytearray()
         with named_errors(self._name):
-            data = memoryview(items.tobytes())
             while data:
                 data = data[os.write(self._opened(), data) :]
+
+    def flush(self) -> None:
+        self.settle()
 
     def write_zeros(self, count: int, item: np.dtype[Any]) -> None:
         if not self.can_overwrite:
             super().write_zeros(count, item)
             return
+        self.settle()
         with named_errors(self._name):  # most file systems then store no zeros
             end = os.lseek(self._opened(), count * item.itemsize, os.SEEK_CUR)
             os.ftruncate(self._opened(), end)
 
     def overwrite(self, position: int, items: Array) -> None:
+        self.settle()
         descriptor = self._opened()
         end = os.lseek(descriptor, 0, os.SEEK_CUR)
         os.lseek(descriptor, self._start + position, os.SEEK_SET)
         self.write(items, {})
+        self.settle()
         os.lseek(descriptor, end, os.SEEK_SET)
 
     def finish(self) -> None:
+        self.settle()
         self._opened()
         if self._draft:
             self._draft.commit()
 
     def close(self) -> None:
-        if self._descriptor is not None:
-            os.close(self._descriptor)
-        if self._draft:
-            self._draft.close()
+        try:
+            self.settle()
+        finally:
+            if self._descriptor is not None:
+                os.close(self._descriptor)
+            if self._draft:
+                self._draft.close()
