@@ -26,7 +26,7 @@ from sparc_stream.errors import InputError, RateWarning
 from sparc_stream.kernels import direct
 from sparc_stream.kernels.iteration import decode
 from sparc_stream.kernels.matrix import Matrix
-from sparc_stream.kernels.state import CERTAIN, CONVERGED, TABULATED, Outcome, Setup, State
+from sparc_stream.kernels.state import CERTAIN, CONVERGED, Outcome, Setup, State
 from sparc_stream.kernels.vector import LANES
 
 _CALL_SIZE = 2**21  # columns and evidence to a kernel call; between calls, Ctrl-C gets through
@@ -224,9 +224,8 @@ class GampDecoder:
         source = Evidence(self.channel, self.code.length)
         matrix, setup, state = self._plan(built, source, variances)
         frame_size = self.code.sections * self.code.alphabet + source.size + matrix.dense.size // LANES
-        if source.output == TABULATED:  # whose evidence differs in size from frame to frame
-            frame_size = _CALL_SIZE
-        for samples, noise, rows in _calls(received, variances, outcome, frame_size):
+        frames_per_call = _frames_per_call(frame_size) if source.has_fixed_size else 1
+        for samples, noise, rows in _calls(received, variances, outcome, frames_per_call):
             decode(matrix, setup, state, *source.prepare(samples, noise), rows)
 
     def _propagate(
@@ -236,7 +235,7 @@ class GampDecoder:
         if getattr(local, "key", None) is not built:
             local.key, local.state = built, new_memory(built)
         frame_size = local.state.messages.size + _LLR_COST * self.code.length
-        for samples, noise, rows in _calls(received, variances, outcome, frame_size):
+        for samples, noise, rows in _calls(received, variances, outcome, _frames_per_call(frame_size)):
             llrs = sample_llrs(self.code, self.channel, samples, noise)
             direct.decode(built.layout, built.graph, local.state, self.t_max, self.patience, llrs, rows)
 
@@ -267,13 +266,16 @@ class GampDecoder:
         return {name: value for name, value in vars(self).items() if name not in ("_local", "_tables")}
 
 
+def _frames_per_call(frame_size: int) -> int:
+    return max(1, _CALL_SIZE // frame_size)
+
+
 def _calls(
-    received: Array, variances: Array | None, outcome: Outcome, frame_size: int
+    received: Array, variances: Array | None, outcome: Outcome, frames_per_call: int
 ) -> Iterator[tuple[Array, Array | None, Outcome]]:
     """The same, in parts for one kernel call each. No frames still make a call, which loads the kernel."""
-    step = max(1, _CALL_SIZE // frame_size)
-    for first in range(0, max(len(received), 1), step):
-        part = slice(first, first + step)
+    for first in range(0, max(len(received), 1), frames_per_call):
+        part = slice(first, first + frames_per_call)
         rows = Outcome._make([*(array[part] for array in outcome[:-1]), outcome.history])
         yield received[part], None if variances is None else variances[part], rows
 

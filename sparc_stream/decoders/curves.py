@@ -24,17 +24,15 @@ _TOLERANCE = 0.15  # nats
 
 
 class _Curves(NamedTuple):
-    """One row for each output."""
-
-    table: Floats  # as the kernel takes it
-    test_inputs: Doubles  # at the peak and the two shoulders
-    test_values: Doubles  # ln P(y | z) there
+    table: Floats  # (outputs, CURVE_SIZE) as the kernel takes it
+    test_inputs: Doubles  # (3, outputs) at the peak and the two shoulders
+    test_values: Doubles  # (3, outputs) ln P(y | z) there
 
 
 def _log_likelihoods(channel: Channel, outputs: Doubles, inputs: Doubles) -> Doubles:
     with np.errstate(all="ignore"):
-        values = channel.log_likelihood(outputs[:, None], inputs)
-    return np.broadcast_to(values, (len(outputs), inputs.shape[-1]))
+        values = channel.log_likelihood(outputs, inputs)
+    return np.broadcast_to(values, np.broadcast_shapes(outputs.shape, inputs.shape))
 
 
 def _on_every_grid(relative: Doubles) -> Floats:
@@ -49,14 +47,15 @@ def _on_every_grid(relative: Doubles) -> Floats:
 
 
 def _curves_of(channel: Channel, outputs: Doubles) -> _Curves:
-    likelihoods = _log_likelihoods(channel, outputs, GRID)
+    likelihoods = _log_likelihoods(channel, outputs[:, None], GRID)
     with np.errstate(invalid="ignore"):  # no input may explain an output, which then says nothing
         relative = np.fmax(likelihoods - likelihoods.max(axis=1, keepdims=True), _IMPOSSIBLE)
     is_high = relative >= -_SHOULDER
     left_shoulders = is_high.argmax(axis=1)
     right_shoulders = GRID_POINTS - 1 - is_high[:, ::-1].argmax(axis=1)
     tested = np.column_stack([left_shoulders, relative.argmax(axis=1), right_shoulders])
-    return _Curves(_on_every_grid(relative), GRID[tested], np.take_along_axis(likelihoods, tested, axis=1))
+    test_values = np.take_along_axis(likelihoods, tested, axis=1)
+    return _Curves(_on_every_grid(relative), GRID[tested].T, test_values.T)
 
 
 class LevelCurves:
@@ -72,7 +71,9 @@ class LevelCurves:
         else:
             self._levels = np.sort(np.array(channel.alphabet, float))
         count = len(self._levels)
-        self._curves = _Curves(np.zeros((count, CURVE_SIZE), np.float32), *np.zeros((2, count, 3)))
+        self._curves = _Curves(
+            np.zeros((count, CURVE_SIZE), np.float32), np.zeros((3, count)), np.zeros((3, count))
+        )
         self._is_known = np.zeros(count, bool)
         self.table = self._curves.table.ravel()
 
@@ -96,17 +97,18 @@ class LevelCurves:
         return (places + 0.5).clip(0, len(levels) - 1).astype(int)
 
     def _learn(self, channel: Channel, numbers: Array) -> None:
-        new = np.unique(numbers[~self._is_known[numbers]])
-        if len(new):
+        is_known = self._is_known[numbers]
+        if not is_known.all():
+            new = np.unique(numbers[~is_known])
             found = _curves_of(channel, self._levels[new])
             self._curves.table[new] = found.table
-            self._curves.test_inputs[new] = found.test_inputs
-            self._curves.test_values[new] = found.test_values
+            self._curves.test_inputs[:, new] = found.test_inputs
+            self._curves.test_values[:, new] = found.test_values
             self._is_known[new] = True
 
     def _fit(self, channel: Channel, outputs: Doubles, numbers: Array) -> Array:
         """Whether each output's likelihood is that of its level."""
-        exact = _log_likelihoods(channel, outputs, self._curves.test_inputs.take(numbers, axis=0))
+        exact = _log_likelihoods(channel, outputs[None], self._curves.test_inputs.take(numbers, axis=1))
         with np.errstate(invalid="ignore"):
-            left, peak, right = np.abs(exact - self._curves.test_values.take(numbers, axis=0)).T <= _TOLERANCE
-        return left & peak & right
+            errors = np.abs(exact - self._curves.test_values.take(numbers, axis=1))
+            return errors.max(axis=0) <= _TOLERANCE

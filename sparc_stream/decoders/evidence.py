@@ -33,6 +33,11 @@ class Evidence:
             self.output, self.noise = TABULATED, GRID_STEP**2
             self.size = length * (1 + CURVE_SIZE)  # at most
 
+    @property
+    def has_fixed_size(self) -> bool:
+        """A tabulated channel's evidence has not, so `prepare` takes one of its frames at a time."""
+        return self.output != TABULATED
+
     def variances(self, given: ArrayLike | None, shape: tuple[int, ...]) -> Array | None:
         """The caller's noise variances, checked, with one for each of the samples, which have this shape."""
         channel = self._channel
@@ -76,7 +81,7 @@ class Evidence:
         return self.output, self.noise
 
     def prepare(self, received: Array, variances: Array | None) -> tuple[Floats, Floats]:
-        """The evidence and the noise that the kernel takes for these frames: one at most, if tabulated."""
+        """The evidence and the noise that the kernel takes for these frames."""
         noise = _NOTHING if variances is None else packed(variances.clip(0, np.float32(_NOISIEST)))
         if self.output == GAUSSIAN:
             evidence = received

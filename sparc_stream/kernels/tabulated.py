@@ -42,7 +42,8 @@ class _Grid(NamedTuple):
 class _Terms(NamedTuple):
     """P(y | z)·N(z; p, τ) is in proportion to 2**(curve - curvature·d²), where d = z - p in steps."""
 
-    curve: Floats
+    curves: Floats
+    start: int  # of the sample's curve, on this grid
     centre: float  # p, in steps from the grid's start
     curvature: float
 
@@ -65,43 +66,43 @@ def _window(grid: _Grid, curvature: float, exponent: float) -> int:
 
 
 @formula
-def _vectors_around(grid: _Grid, centre: float, window: int) -> range:
-    first = min(max(int(centre) + 1 - window // 2, 0), grid.points - window)
-    return range(first, first + window, LANES)
+def _window_start(grid: _Grid, centre: float, window: int) -> int:
+    return min(max(int(centre) + 1 - window // 2, 0), grid.points - window)
 
 
 @formula
 def _exponents(terms: _Terms, k: int) -> tuple[Vector, Vector]:
     """From point k on. Also returns d."""
-    d = load(_LANE_NUMBERS, 0) + (k - terms.centre)
-    return load(terms.curve, k) - terms.curvature * d * d, d
+    d = load(_LANE_NUMBERS, 0) + (np.float32(k) - terms.centre)
+    return load(terms.curves, terms.start + k) - terms.curvature * d * d, d
 
 
 @formula
-def _posterior(terms: _Terms, grid: _Grid, usual_window: int) -> tuple[float, float]:
-    """The mean and the variance of d."""
-    nearest = min(max(int(terms.centre + 0.5), 0), grid.points - 1)
-    distance = nearest - terms.centre
-    exponent = terms.curve[unsigned(nearest)] - terms.curvature * distance * distance
-    vectors = _vectors_around(grid, terms.centre, usual_window)
-    peak = 0.0
+def _posterior(terms: _Terms, grid: _Grid, usual_window: int) -> tuple[float, Vector]:
+    """E[d], and a vector whose lanes add up to E[d²]."""
+    nearest = min(max(int(terms.centre + np.float32(0.5)), 0), grid.points - 1)
+    distance = np.float32(nearest) - terms.centre
+    exponent = terms.curves[unsigned(terms.start + nearest)] - terms.curvature * distance * distance
+    window = usual_window
+    first = _window_start(grid, terms.centre, window)
+    peak = np.float32(0)
     if exponent < _PLAUSIBLE:
-        vectors = _vectors_around(grid, terms.centre, _window(grid, terms.curvature, exponent))
+        window = _window(grid, terms.curvature, exponent)
+        first = _window_start(grid, terms.centre, window)
         peaks = splat(exponent)
-        for k in vectors:
+        for k in range(first, first + window, LANES):
             peaks = maximum(_exponents(terms, k)[0], peaks)
         peak = largest(peaks)
 
     mass = moment = square = splat(0)
-    for k in vectors:
-        exponents, d = _exponents(terms, k)
+    for vector in range(window // LANES):
+        exponents, d = _exponents(terms, first + vector * LANES)
         weight = exp2(exponents - peak)
         mass += weight
         moment += weight * d
         square += weight * d * d
-    scale = 1 / total(mass)
-    mean = total(moment) * scale
-    return mean, total(square) * scale - mean * mean
+    scale = np.float32(1) / total(mass)
+    return total(moment) * scale, square * scale
 
 
 @routine
@@ -111,24 +112,28 @@ def tabulated_step(
     """With d = z - p under the posterior of z, g_out = E[d]/τ and -g_out' = (τ - Var[d])/τ²."""
     grid = _grid_for(tau)
     tau -= grid.blur  # which the curve has instead
-    precision = 1 / tau
-    per_step = 1 / grid.step
-    curvature = LOG2_E / 2 * grid.step * grid.step * precision
+    per_step = np.float32(1 / grid.step)
+    steps_to_zero = np.float32(-GRID_START / grid.step)
+    curvature = np.float32(LOG2_E / 2 * grid.step * grid.step / tau)
+    g_per_step = np.float32(grid.step / tau)
     usual_window = _window(grid, curvature, _PLAUSIBLE)
-    slope = 0.0
-    energy = 0.0
+    squared_means = 0.0
+    mean_squares = splat(0)
     for row in range(first, stop):
         later = unsigned(min(row + _AHEAD, stop - 1))
-        middle = int(evidence[later]) * CURVE_SIZE + grid.first + int((p[later] - GRID_START) * per_step)
-        for offset in (-LANES, 0, LANES):
-            prefetch(table, middle + offset)
+        middle = int(evidence[later]) * CURVE_SIZE + grid.first + int(p[later] * per_step + steps_to_zero)
+        prefetch(table, (middle - LANES, middle, middle + LANES))
 
-        start = int(evidence[row]) * CURVE_SIZE + grid.first
-        curve = table[start:] if start < table.size else evidence[samples + start - table.size :]
-        terms = _Terms(curve, (p[row] - GRID_START) * per_step, curvature)
-        mean, variance = _posterior(terms, grid, usual_window)
-        g = mean * grid.step * precision
-        s[row] = g
-        slope += (tau - variance * grid.step * grid.step) * precision * precision
-        energy += g * g
-    return slope, energy
+        curves = table
+        start = int(evidence[unsigned(row)]) * CURVE_SIZE + grid.first
+        if start >= table.size:
+            curves = evidence
+            start += samples - table.size
+        terms = _Terms(curves, start, p[unsigned(row)] * per_step + steps_to_zero, curvature)
+        mean, mean_square = _posterior(terms, grid, usual_window)
+        s[unsigned(row)] = mean * g_per_step
+        squared_means += mean * mean
+        mean_squares += mean_square
+    variances = (total(mean_squares) - squared_means) * grid.step * grid.step
+    slope = ((stop - first) * tau - variances) / (tau * tau)
+    return slope, squared_means * g_per_step * g_per_step
