@@ -247,7 +247,7 @@ class Demodulator(PauseAware, RateAware, Searching, Receiving):
         meta = frame.meta | received.meta
         meta |= {
             CODE: received.waveform.fingerprint,
-            EVIDENCE: np.array(received.evidence, float),
+            EVIDENCE: np.fromiter(received.evidence, float),
             OPENING: received.opening,
         }
         if rate := self._late_rate or self._port_rate:

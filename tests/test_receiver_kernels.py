@@ -12,7 +12,8 @@ from sparc_stream.kernels.receiver import ofdm_frame
 from sparc_stream.kernels.receiver.arithmetic import ranked
 from sparc_stream.kernels.receiver.chirp_z import new_chirp_z, set_value, transform
 from sparc_stream.kernels.receiver.cleaning import cleaned
-from sparc_stream.kernels.receiver.echoes import Pilots, fit_echoes
+from sparc_stream.kernels.receiver.echoes import HeardPilots, fit_echoes
+from sparc_stream.kernels.receiver.lane_fft import bit_reversed, fft_lanes, twiddles
 from sparc_stream.kernels.receiver.ofdm_grid import CARRIERS, DELAYS, EARLIEST, SIZE, tables
 from sparc_stream.kernels.receiver.repetition_search import repetitions
 from sparc_stream.kernels.receiver.sign_search import sign_matches, sign_words
@@ -39,6 +40,20 @@ def spectrum_of(values, outputs, step):
         set_value(plan.values, n, value)
     transform(plan, values.size)
     return plan.values
+
+
+@array_kernel
+def fft_in_a_kernel(points, twiddles):
+    fft_lanes(points, twiddles)
+
+
+@pytest.mark.parametrize("size", [256, 512])
+def test_each_lane_gets_its_own_fft(size, rng):
+    points = rng.standard_normal((size, 2, 16), np.float32)
+    expected = fft.fft(points[:, 0] + 1j * points[:, 1], axis=0)
+    fft_in_a_kernel(points.ravel(), twiddles(size))
+    spectra = points[bit_reversed(size)]
+    np.testing.assert_allclose(spectra[:, 0] + 1j * spectra[:, 1], expected, atol=1e-3)
 
 
 @array_kernel
@@ -152,7 +167,7 @@ def test_the_smoother_is_the_likeliest_wiener_filter(count, depth, rng):
 @pytest.mark.slow
 def test_the_echoes_are_the_linear_mmse_estimate(shapes, rng):
     t, k = np.divmod(np.sort(rng.choice(20 * len(CARRIERS), 300, replace=False)).astype("u4"), len(CARRIERS))
-    pilots, motion = Pilots(t, k, np.full(300, 2.0), noise(rng, 300)), np.exp(0.1j * t).astype("c8")
+    pilots, motion = HeardPilots(t, k, np.full(300, 2.0), noise(rng, 300)), np.exp(0.1j * t).astype("c8")
     in_time, prior = (
         np.stack([np.ones(20), np.linspace(-1, 1, 20)])[:shapes],
         rng.uniform(0.01, 1, shapes * DELAYS),

@@ -262,6 +262,11 @@ class Channel(ABC):
         y, step = np.linspace(*self.output_range, OUTPUT_POINTS, retstep=True)
         return y, float(step)
 
+    @property
+    def _takes_equalised_samples(self) -> bool:
+        """Whether `_from_receiver` would change nothing, as long as no sample is erased."""
+        return False
+
     def _from_receiver(self, y: Array, variance: Array | None, gain: float) -> tuple[Array, Array | None]:
         """A receiver's samples as this channel's outputs, and their variances if a decoder can use them.
 

@@ -74,12 +74,14 @@ class GaussianNoise(Channel):
     def sample_batch(self, x: Floats, noise: FrameNoise) -> tuple[Floats, Floats | None]:
         return self._added(x, noise.normal(x.shape)), None
 
+    @property
+    def _takes_equalised_samples(self) -> bool:
+        return type(self) in (Awgn, Rayleigh, Bpsk)  # a user's subclass is decoded by its own law
+
     def _from_receiver(self, y: Array, variance: Array | None, gain: float) -> tuple[Array, Array | None]:
-        if type(self) not in (Awgn, Rayleigh, Bpsk):  # a user's subclass is decoded by its own law
+        if not self._takes_equalised_samples:
             return super()._from_receiver(y, variance, gain)
         erased = np.isnan(y)
-        if not erased.any():
-            return y, variance
         if variance is None and not self.binary_input:
             variance = np.full(len(y), 1 / self.snr if self.snr else 0)  # the decoder finds a level of 0 out
         return np.where(erased, 0, y), None if variance is None else np.where(erased, np.inf, variance)

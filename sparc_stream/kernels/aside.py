@@ -1,11 +1,12 @@
 """Compiling a kernel in another process, which leaves it in the cache.
 
-Numba compiles one function at a time in a process, however many threads ask. In this way the decoder and the
-receiver compile side by side. The order is a pickle on the child's standard input, and the child exits when
-that closes.
+Numba compiles one function at a time in a process, however many threads ask. In this way a receiver
+compiles side by side with the decoder. The order is a pickle on the child's standard input, and the child
+exits when that closes.
 """
 
 import contextlib
+import gc
 import importlib
 import os
 import pickle
@@ -41,6 +42,7 @@ def _exit_with_the_parent() -> None:
 
 
 def _obey() -> None:
+    gc.disable()  # this process ends before it would gain by collecting
     try:
         module, name, signature = pickle.load(sys.stdin.buffer)
         kernel = getattr(importlib.import_module(module), name)

@@ -11,6 +11,7 @@ from numba.core.codegen import JITCodeLibrary
 
 from sparc_stream.kernels.cache import KernelCache
 from sparc_stream.kernels.progress import progress
+from sparc_stream.kernels.shortcuts import replaced, shortcuts
 
 
 class _Part(JITCodeLibrary):  # type: ignore[misc]
@@ -55,10 +56,27 @@ class _Whole(JITCodeLibrary):  # type: ignore[misc]
         super().finalize()
 
     def _optimize_final_module(self) -> None:
-        """Numba's own two rounds, the second at level 2: level 3 takes longer and gains nothing here."""
-        for settings in ({"opt": 0, "loop_vectorize": False, "cost": "cheap"}, {"opt": 2}):
-            passes, builder = self._codegen._module_pass_manager(slp_vectorize=False, **settings)
-            passes.run(self._final_module, builder)
+        """Numba's own two rounds, cut down. Level 3 takes longer than 2, and gains nothing here."""
+        module = self._final_module
+        tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+        tuning.loop_vectorization = True
+        tuning.loop_interleaving = False
+        # The receivers, which are the kernels that allocate, have hundreds of short loops that gain nothing.
+        allocates = any(function.name.startswith("NRT_MemInfo_alloc") for function in module.functions)
+        tuning.loop_unrolling = not allocates
+        builder = llvm.create_pass_builder(self._codegen._tm, tuning)
+
+        # Reference counts that cancel must go before the optimiser sees them, or they stay in the loops.
+        first_round = llvm.create_new_module_pass_manager()
+        first_round.add_always_inliner_pass()
+        first_round.add_sroa_pass()
+        first_round.add_simplify_cfg_pass()
+        first_round.add_refprune_pass()
+        first_round.run(module, builder)
+
+        second_round = builder.getModulePassManager()
+        second_round.add_refprune_pass()
+        second_round.run(module, builder)
 
 
 def _callees_first(library: Any, found: dict[Any, None]) -> list[Any]:
@@ -92,25 +110,28 @@ def _compiling(dispatcher: Any) -> Iterator[None]:
     kernel would get another's reordered sums, and references to a runtime that it was built without.
     """
     context = dispatcher.targetctx
-    codegen = context.codegen()
 
     def new_library(codegen: Any, name: str) -> Any:
         is_the_kernel = name == dispatcher.py_func.__qualname__
         return _Whole(codegen, name) if is_the_kernel else _Part(codegen, name)
 
-    helpers, library_class, was_collecting = (
-        context.cached_internal_func,
-        codegen._library_class,
-        gc.isenabled(),
-    )
-    context.cached_internal_func = {}
-    codegen._library_class = new_library
-    gc.disable()  # the compiler makes millions of objects that stay, and searching them for cycles is slow
+    with (
+        replaced(context, "cached_internal_func", {}),
+        replaced(context.codegen(), "_library_class", new_library),
+        shortcuts(),
+        _garbage_collector_paused(),
+    ):
+        yield
+
+
+@contextlib.contextmanager
+def _garbage_collector_paused() -> Iterator[None]:
+    """The compiler makes millions of objects that stay, and searching them for cycles is slow."""
+    was_collecting = gc.isenabled()
+    gc.disable()
     try:
         yield
     finally:
-        context.cached_internal_func = helpers
-        codegen._library_class = library_class
         if was_collecting:
             gc.enable()
 

@@ -31,7 +31,9 @@ _SURPRISE = 4.0  # standard deviations; a right column's logit falls so far shor
 def _unreliability(snr: Vector, peak: Vector, used: Vector) -> Vector:
     """1 for a section that is seen through much noise, or whose top base-2 logit is well short of snr."""
     shortfall = maximum(snr - peak * (1 / LOG2_E), 0)  # its standard deviation is √snr
-    return where_less(snr, _AMPLE_SNR, used, where_less(_SURPRISE**2 * snr, shortfall * shortfall, 1, 0))
+    return where_less(
+        snr, _AMPLE_SNR, used, where_less(_SURPRISE * _SURPRISE * snr, shortfall * shortfall, 1, 0)
+    )
 
 
 @formula

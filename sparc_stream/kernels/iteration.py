@@ -5,7 +5,7 @@ import math
 from sparc_stream.base.arrays import Array, Floats
 from sparc_stream.kernels.beliefs import fill_logs
 from sparc_stream.kernels.denoiser import denoise
-from sparc_stream.kernels.jit import formula, kernel, large, routine, unsigned
+from sparc_stream.kernels.jit import formula, kernel, routine, unsigned
 from sparc_stream.kernels.logs import ONE
 from sparc_stream.kernels.matrix import Matrix, clear, is_sparse
 from sparc_stream.kernels.outer_denoiser import update_estimate, update_likelihoods
@@ -225,7 +225,6 @@ def _put_out(matrix: Matrix, state: State, symbols: Array) -> None:
                 symbols[unsigned(places[k])] = entries[k] ^ masks[k]
 
 
-@large
 @kernel
 def decode(
     matrix: Matrix, setup: Setup, state: State, evidence: Floats, noise: Floats, outcome: Outcome

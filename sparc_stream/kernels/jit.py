@@ -130,7 +130,7 @@ def unsigned(index: int) -> int:
 
 @formula
 def signed(number: int) -> int:
-    """The same number. Numba would make a float of the sum of an unsigned one and a signed one."""
+    """The same number in 64 bits, so that sums and products of it cannot wrap around."""
     return np.int64(number)  # type: ignore[return-value]
 
 

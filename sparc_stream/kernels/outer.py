@@ -5,12 +5,11 @@ groups: check i of the one takes section (i + shift) mod 16 of the other, times 
 `entries` holds the symbol that each section sends, group after group.
 """
 
-import numpy as np
-
 from sparc_stream.base.arrays import Array
 from sparc_stream.kernels.jit import formula, routine, unsigned
 from sparc_stream.kernels.records import Record
 from sparc_stream.kernels.vector import LANES, Vector, load, rotate, splat, store, toggle
+from sparc_stream.kernels.views import float_view
 
 # A route has the edge's shift, and then where the belief lies in the symbol whose term h·x is 0, 1, ...
 SHIFT, TERMS = range(2)
@@ -42,7 +41,7 @@ def check_count(graph: Graph) -> int:
 @formula
 def sum_of_terms(graph: Graph, check: int, entries: Array) -> Vector:
     """The left-hand sides of a group of checks, as the bits of a vector."""
-    bits = entries.view(np.float32)
+    bits = float_view(entries)
     total = splat(0)
     for edge in graph.members[graph.first_members[check] : graph.first_members[check + 1]]:
         symbols = rotate(load(bits, graph.groups[edge] * LANES), graph.shifts[edge])
@@ -79,7 +78,7 @@ def add_redundancy(graph: Graph, entries: Array, sums: Array) -> None:
     for k, place in enumerate(graph.checksum_places):
         entries[place] = _checksum_symbol(graph, total, k)
     for check in range(check_count(graph)):
-        store(sums.view(np.float32), check * LANES, sum_of_terms(graph, check, entries))
+        store(float_view(sums), check * LANES, sum_of_terms(graph, check, entries))
     # A ring is an accumulator that bites its tail. A lap from 0 shows which state it must start in.
     for part in range(len(graph.rings)):
         terms, parity = sums[graph.rings[part, 0] * LANES :], entries[graph.rings[part, 1] * LANES :]

@@ -58,7 +58,7 @@ def gaussian_step(y: Floats, p: Floats, tau: float, s: Floats, first: int, stop:
         for i in range(first, whole, LANES):
             store(s, i, load(s, i) * correction)
         store_rows(s, whole, stop, load(s, whole) * correction)
-    return (stop - first) / tau, energy / tau**2
+    return (stop - first) / tau, energy / (tau * tau)
 
 
 @routine

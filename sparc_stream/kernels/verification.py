@@ -56,16 +56,28 @@ def decide(graph: Graph, memory: Memory, most_errors: float) -> float:
 
 
 @routine
-def _mend_failing_checks(graph: Graph, memory: Memory) -> int:
-    """Update each group of checks that the entries fail, and decide its sections afresh. Returns how many."""
-    failing = 0
-    for check in range(check_count(graph)):
-        if has_any_bit(sum_of_terms(graph, check, memory.entries)):
-            failing += 1
-            update_checks(graph, memory, range(check, check + 1), math.inf)
-            for edge in graph.members[graph.first_members[check] : graph.first_members[check + 1]]:
-                _decide_group(graph, memory, graph.groups[edge])
-    return failing
+def _mend(graph: Graph, memory: Memory, check: int) -> None:
+    """Update a group of checks, and decide its sections afresh."""
+    update_checks(graph, memory, range(check, check + 1), math.inf)
+    for edge in graph.members[graph.first_members[check] : graph.first_members[check + 1]]:
+        _decide_group(graph, memory, graph.groups[edge])
+
+
+@routine
+def _mend_until_all_hold(graph: Graph, memory: Memory) -> bool:
+    """Go round the groups of checks and mend each that fails, until a whole lap of them has held."""
+    count = check_count(graph)
+    held_in_a_row = 0
+    for _ in range(_MOST_PASSES):
+        for check in range(count):
+            if has_any_bit(sum_of_terms(graph, check, memory.entries)):
+                _mend(graph, memory, check)
+                held_in_a_row = 0
+            else:
+                held_in_a_row += 1
+            if held_in_a_row == count:
+                return True
+    return False
 
 
 @routine
@@ -78,7 +90,6 @@ def decide_and_verify(graph: Graph, memory: Memory) -> bool:
     expected_errors = decide(graph, memory, worth_mending)
     if expected_errors > worth_mending:
         return False
-    for _ in range(_MOST_PASSES):
-        if _mend_failing_checks(graph, memory) == 0:
-            return checksum_holds(graph, memory.entries, expected_errors < CONVERGED)
-    return False
+    if not _mend_until_all_hold(graph, memory):
+        return False
+    return checksum_holds(graph, memory.entries, expected_errors < CONVERGED)

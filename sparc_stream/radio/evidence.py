@@ -41,10 +41,12 @@ class Evidence(NamedTuple):
     unit: float = 0
     bits: float = 0
 
-    def stored_as(self, kind: SampleType) -> "Evidence":
-        numbers = type_as_numbers(kind)
-        return Evidence(*self[: -len(numbers)], *numbers)
-
     @property
     def kind(self) -> SampleType:
         return type_from_numbers(self.letter, self.size, self.stored_width, self.unit, self.bits)
+
+
+def type_fields(kind: SampleType) -> dict[str, float]:
+    """Those of an `Evidence` that say how its samples were stored."""
+    numbers = type_as_numbers(kind)
+    return dict(zip(Evidence._fields[-len(numbers) :], numbers, strict=True))

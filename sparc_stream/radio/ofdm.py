@@ -8,9 +8,11 @@ from scipy import fft
 from sparc_stream.base.arrays import Array, Doubles
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.kernels.receiver.notched_cells import lost_shares
-from sparc_stream.kernels.receiver.ofdm_channel import MOST_CLOCK_ERROR
-from sparc_stream.kernels.receiver.ofdm_frame import KnownCells, Layout, demodulate
+from sparc_stream.kernels.receiver.ofdm_cells import KnownCells
+from sparc_stream.kernels.receiver.ofdm_equaliser import PLANES
+from sparc_stream.kernels.receiver.ofdm_frame import OfdmLayout, demodulate
 from sparc_stream.kernels.receiver.ofdm_grid import CARRIERS, COMB, PREFIX, SIZE, SYMBOL, tables
+from sparc_stream.kernels.receiver.ofdm_motion import MOST_CLOCK_ERROR
 from sparc_stream.kernels.vector import LANES
 from sparc_stream.radio.acquisition import Synchroniser
 from sparc_stream.radio.known_symbols import QUIETEST, Part, PilotedWaveform, qpsk
@@ -93,11 +95,11 @@ class Ofdm(PilotedWaveform):
         return self._interleaved(free) + self._units * len(CARRIERS)
 
     @functools.cached_property
-    def _layout(self) -> Layout:
+    def _layout(self) -> OfdmLayout:
         return self._lay_out(self._known, self._data_at)
 
     @functools.cached_property
-    def _opening_layout(self) -> Layout:
+    def _opening_layout(self) -> OfdmLayout:
         return self._lay_out(self._known_cells(min(self._symbols, _OPENING)), np.empty(0, int))
 
     def modulate(self, codewords: Array) -> Array:
@@ -110,25 +112,25 @@ class Ofdm(PilotedWaveform):
         cells = qpsk(Part.FILLER, -(-count // SYMBOL) * len(CARRIERS))
         return to_items(cells.reshape(-1, len(CARRIERS)))[:count]
 
-    def _lay_out(self, known: Array, data_at: Array) -> Layout:
+    def _lay_out(self, known: Array, data_at: Array) -> OfdmLayout:
         data_symbols = len(known) - self._units
         run_ends = self._units + np.linspace(0, data_symbols, -(-data_symbols // _RUN) + 1).astype(int)[1:]
         symbols, carriers = np.nonzero(known)
         sent = known[symbols, carriers]
-        t, k = divmod(data_at, len(CARRIERS))
-        return Layout(
-            head=self._units,
+        data_symbol, data_carrier = divmod(data_at, len(CARRIERS))
+        grid_columns = len(known) + LANES
+        return OfdmLayout(
+            preamble_symbols=self._units,
             samples=len(known) * SYMBOL + int(len(known) * SYMBOL * MOST_CLOCK_ERROR),
-            edges=np.append(0, run_ends),
+            run_edges=np.append(0, run_ends),
             known=KnownCells(
-                symbols.astype(np.uint32),
-                carriers.astype(np.uint32),
-                np.abs(sent) ** 2,
-                sent.astype(np.complex64),
+                firsts=np.searchsorted(symbols, np.arange(len(known) + 1)),
+                carriers=carriers.astype(np.uint32),
+                powers=np.abs(sent) ** 2,
+                sent=sent.astype(np.complex64),
             ),
-            first_known=np.searchsorted(symbols, np.arange(len(known) + 1)),
-            data=(3 * k * (len(known) + LANES) + t).astype(np.uint32),
-            recognised=self.least_agreement,
+            data_places=(data_carrier * PLANES * grid_columns + data_symbol).astype(np.uint32),
+            least_agreement=self.least_agreement,
             quietest=QUIETEST,
         )
 
@@ -155,7 +157,7 @@ class Ofdm(PilotedWaveform):
             variance,
             noise=found.noise,
             frequency=found.frequency,
-            clock=(found.clock, found.clock_precision),
+            clock=(found.clock_error, found.clock_precision),
             recognised=found.agreement > self.least_agreement,
             agreement=found.agreement,
             movement=found.movement,

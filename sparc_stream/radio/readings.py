@@ -2,12 +2,12 @@
 
 import math
 from collections import deque
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparc_stream.base.arrays import Floats, read_only
-from sparc_stream.kernels.receiver.statistics import equivalent_variance, harmonic_variance, kurtosis, rails
+from sparc_stream.base.arrays import Array, Floats, read_only
+from sparc_stream.kernels.receiver import statistics
 from sparc_stream.radio.waveform import Reception
 
 SIGNIFICANT = 5.0  # standard deviations
@@ -23,29 +23,35 @@ def decibels(noise: float) -> float:
     return -10 * math.log10(max(noise, _LEAST_NOISE))
 
 
-def equivalent_noise(reception: Reception) -> float | None:
-    """That of a flat, steady channel that would do as well. Echoes, fades and pulses make it the larger."""
-    if reception.variance is None:
-        return reception.noise
-    samples, variances = (np.asarray(each, np.float32) for each in (reception.samples, reception.variance))
-    return equivalent_variance(read_only(samples), read_only(variances))
+class NoiseMeans(NamedTuple):
+    """Of a frame whose samples have noise variances of their own."""
+
+    equivalent: float  # that of a flat, steady channel that would do as well
+    harmonic: float
 
 
-def harmonic_noise(reception: Reception) -> float:
+def noise_means(reception: Reception) -> NoiseMeans:
+    """Echoes, fades and pulses make the equivalent noise larger than the mean noise."""
     if reception.variance is None:
-        return math.nan
-    return harmonic_variance(read_only(np.asarray(reception.variance, np.float32)))
+        return NoiseMeans(math.nan if reception.noise is None else reception.noise, math.nan)
+    return NoiseMeans(*statistics.noise_means(reception.samples, reception.variance))
+
+
+def count_nans(values: Array) -> int:
+    if values.dtype == np.float32:
+        return statistics.count_nans(read_only(values))
+    return int(np.count_nonzero(np.isnan(values)))
 
 
 def clipped_share(values: Floats) -> float:
     """The share of them that lie at their extremes; or 0, if that is too small to matter."""
-    railed = rails(values)
+    railed = statistics.rails(values)
     return railed / len(values) if railed > max(16, 0.003 * len(values)) else 0.0
 
 
 def flatness(values: Floats, width: int) -> float:
     """How far their kurtosis is below that of Gaussian samples; or 0, if chance could explain it."""
-    shortfall = 3 - kurtosis(values, width)
+    shortfall = 3 - statistics.kurtosis(values, width)
     return shortfall if shortfall > max(SIGNIFICANT * (24 / len(values)) ** 0.5, 0.2) else 0.0
 
 

@@ -3,9 +3,9 @@
 import cmath
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,17 +26,18 @@ from sparc_stream.radio.deframers import (
     PreambleDeframer,
     TagDeframer,
 )
-from sparc_stream.radio.evidence import OPENING_VALUES, Evidence
+from sparc_stream.radio.evidence import OPENING_VALUES, Evidence, type_fields
 from sparc_stream.radio.margin import NO_MARGIN, margin_figures
 from sparc_stream.radio.notches import NO_NOTCHES, NotchLog, blanked
 from sparc_stream.radio.preamble import as_signal
 from sparc_stream.radio.readings import (
+    NoiseMeans,
     Readings,
     clipped_share,
+    count_nans,
     decibels,
-    equivalent_noise,
     flatness,
-    harmonic_noise,
+    noise_means,
 )
 from sparc_stream.radio.waveform import Fit, Reception, Waveform
 
@@ -48,8 +49,7 @@ _FEWEST_VALUES = 32  # that can show clipping
 _AHEAD = 32  # frames that are demodulated before the first of them is measured
 
 
-@dataclass(frozen=True)
-class Received:
+class Received(NamedTuple):
     waveform: Waveform
     samples: Floats  # (M,)
     meta: dict[str, Any]
@@ -65,17 +65,18 @@ def load_kernels(waveform: Waveform) -> None:
     code = waveform.code
     frame = waveform.modulate(np.random.default_rng(0).standard_normal((1, code.length), np.float32))[0]
     signal = read_only(np.ascontiguousarray(frame, np.complex64 if waveform.width == 2 else np.float32))
-    reception = waveform.demodulate(signal, 0, Fit())  # first, since another process may compile this
-    waveform.demodulate(signal, 0, Fit(), np.array([blanked(0, 0)]))
+    empty_notch = np.array([blanked(0, 0)])
+    reception = waveform.demodulate(signal, 0, Fit(), empty_notch)  # first: another process may compile this
     if waveform.head:
-        for searcher in waveform.searchers([waveform, waveform]):  # several codes have a search of their own
-            searcher.search(signal, 0, waveform.head)
+        waveform.search(signal, 0, waveform.head)
         waveform.confirm(signal, 0, Fit())
+        two_codes = [waveform, waveform]  # several codes may have a search of their own
+        waveform.searchers(two_codes)[-1].search(signal, 0, waveform.head)
     found = Found(waveform, reception, signal, 0)
     _is_limited(found)
     _deepest_fade(found)
-    equivalent_noise(reception)
-    harmonic_noise(reception)
+    noise_means(reception)
+    count_nans(signal.view(np.float32))
 
 
 def _deframer_for(waveforms: Sequence[Waveform], marking: Marking, faults: FaultLog) -> Deframer:
@@ -121,6 +122,7 @@ class Receiver:
         self.deframer.notches_within = self._notches.within
         self._channel = channel
         self._kind = kind
+        self._type_fields = type_fields(kind)
         self._faults = faults
         self._readings = Readings()
         self._waveform: Waveform | None = None  # of the last frame
@@ -199,7 +201,7 @@ class Receiver:
                 self.frames += 1
             if found.missing and not (provisional or again):
                 self._faults.counts["completed_frames"] += 1
-            yield replace(self._measured(found), found=found, provisional=provisional, again=again)
+            yield self._measured(found)._replace(found=found, provisional=provisional, again=again)
 
     def _measured(self, found: Found) -> Received:
         reception, kind = found.reception, self._kind
@@ -208,8 +210,9 @@ class Receiver:
         elif reception.variance is None and reception.noise is not None and kind.full_scale > 1:
             rounding = (kind.unit * abs(reception.fit.gain)) ** -2 / 12  # which ±1 may escape
             reception = replace(reception, noise=max(reception.noise, rounding))
-        equivalent = None if reception.noise is None else equivalent_noise(reception)
-        evidence = self._evidence(found, reception.noise, equivalent)
+        means = noise_means(reception)
+        equivalent = None if reception.noise is None else means.equivalent
+        evidence = self._evidence(found, reception.noise, means)
         measured = reception
         if equivalent is not None and not (evidence.spreads or evidence.signs) and _is_limited(found):
             measured = replace(reception, noise=None)  # known symbols of one size pass a limiter unharmed
@@ -219,10 +222,10 @@ class Receiver:
         self._readings.add(measured, equivalent)
         return self._frame(found.waveform, reception, measured.noise, evidence, found.items.view(np.float32))
 
-    def _evidence(self, found: Found, noise: float | None, equivalent: float | None) -> Evidence:
+    def _evidence(self, found: Found, noise: float | None, means: NoiseMeans) -> Evidence:
         waveform, reception, channel = found.waveform, found.reception, self._channel
         step = cmath.log(reception.fit.step or 1)
-        erased = np.count_nonzero(np.isnan(found.items.view(np.float32))) / (waveform.length * waveform.width)
+        erased = count_nans(found.items.view(np.float32)) / (waveform.length * waveform.width)
         return Evidence(
             found=True,
             width=waveform.width,
@@ -233,8 +236,8 @@ class Receiver:
             llrs=channel._gives_llrs,
             gaussian_noise=channel._adds_gaussian_noise,
             noise=math.nan if noise is None else noise,
-            equivalent_noise=math.nan if equivalent is None else equivalent,
-            harmonic_noise=harmonic_noise(reception),
+            equivalent_noise=math.nan if noise is None else means.equivalent,
+            harmonic_noise=means.harmonic,
             damaged=found.damaged,
             gain=abs(reception.fit.gain),
             gain_step=step.real,
@@ -245,7 +248,8 @@ class Receiver:
             slip=found.slip,
             fade=_deepest_fade(found),
             hit=found.notched + erased,
-        ).stored_as(self._kind)
+            **self._type_fields,
+        )
 
     def _frame(
         self,
@@ -260,9 +264,10 @@ class Receiver:
             "frequency_offset": math.nan if reception.frequency is None else reception.frequency,
         }
         gain = abs(reception.fit.gain) if waveform.head else 1
-        samples, variance = self._channel._from_receiver(
-            _without_outliers(reception), reception.variance, gain
-        )
+        samples = _without_outliers(reception)
+        variance = reception.variance
+        if count_nans(samples) or not self._channel._takes_equalised_samples:
+            samples, variance = self._channel._from_receiver(samples, variance, gain)
         if samples.dtype != np.float32:
             samples = samples.clip(-1e30, 1e30).astype(np.float32)
         if variance is not None and variance.dtype != np.float32:

@@ -1,4 +1,7 @@
-"""Complex arithmetic on vectors, and the few library functions that the receivers need."""
+"""Complex arithmetic on vectors, and the few library functions that the receivers need.
+
+NumPy's own functions would do, but Numba takes up to a second to compile each of them.
+"""
 
 import math
 
@@ -7,11 +10,19 @@ import numpy as np
 from sparc_stream.base.arrays import Array, Doubles, Floats
 from sparc_stream.kernels.jit import array_routine, fast_formula, fast_routine
 from sparc_stream.kernels.vector import LANES, Vector, exchange, load, negate, splat, store
+from sparc_stream.kernels.views import float_view
 
 Pair = tuple[Vector, Vector]  # the real and imaginary parts of 16 numbers
 
 PAIR = 2 * LANES  # floats
-REAL_LANES, IMAGINARY_LANES = 0x5555, 0xAAAA  # of a vector that holds I and Q in turn
+# The lane masks of a vector that holds I and Q in turn.
+REAL_LANES = 0x5555
+IMAGINARY_LANES = 0xAAAA
+
+
+@fast_formula
+def square(x: float) -> float:
+    return x * x
 
 
 @fast_formula
@@ -20,13 +31,28 @@ def power(z: complex) -> float:
 
 
 @fast_formula
+def wide_power(z: complex) -> float:
+    """The same in double precision, for a sample whose power may be beyond the range of float32."""
+    return power(np.complex128(z))
+
+
+@fast_formula
 def phasor(angle: float) -> complex:
     """exp(j·angle) to one part in a million: a series for a quarter of the angle, squared twice."""
-    x = angle / 4 - math.pi / 2 * np.rint(angle * (0.5 / math.pi))
+    turns = np.rint(angle * (0.5 / math.pi))
+    x = angle / 4 - math.pi / 2 * turns
     xx = x * x
     cosine = 1 + xx * (-1 / 2 + xx * (1 / 24 + xx * (-1 / 720 + xx * (1 / 40320))))
-    z = complex(cosine, x * (1 + xx * (-1 / 6 + xx * (1 / 120 - xx * (1 / 5040)))))
-    return (z * z) * (z * z)
+    sine = x * (1 + xx * (-1 / 6 + xx * (1 / 120 - xx * (1 / 5040))))
+    quarter = complex(cosine, sine)
+    half = quarter * quarter
+    return half * half
+
+
+@fast_formula
+def whole_vectors(count: int) -> int:
+    """The count, rounded up to a multiple of 16."""
+    return (count + LANES - 1) // LANES * LANES
 
 
 @fast_formula
@@ -35,62 +61,49 @@ def times(a: Pair, b: Pair) -> Pair:
 
 
 @fast_formula
+def splat_pair(z: complex) -> Pair:
+    return splat(z.real), splat(z.imag)
+
+
+@fast_formula
 def load_pair(array: Floats, i: int) -> Pair:
-    return load(array, (i + 0, i + LANES))
+    return load(array, (i, i + LANES))
 
 
 @fast_formula
 def store_pair(array: Floats, i: int, z: Pair) -> None:
-    store(array, (i + 0, i + LANES), z)
+    store(array, (i, i + LANES), z)
 
 
 @fast_formula
 def set_lane(pair: Floats, lane: int, z: complex) -> None:
-    pair[lane], pair[lane + LANES] = z.real, z.imag
+    pair[lane] = z.real
+    pair[lane + LANES] = z.imag
+
+
+@fast_formula
+def _times_j(values: Vector) -> Vector:
+    """For a vector that holds I and Q in turn."""
+    return negate(REAL_LANES, exchange(values, 1))
 
 
 @fast_routine
 def add_rows(table: Array, stride: int, weights: Array, out: Array) -> None:
     """out[j] = Σ_i weights[i]·table[i·stride + j], in complex64, for a multiple of 16 values of j."""
-    rows, sums = table.view(np.float32), out.view(np.float32)
+    rows = float_view(table)
+    sums = float_view(out)
     for j in range(0, sums.size, PAIR):
-        a, b, c, d = splat(0), splat(0), splat(0), splat(0)
+        # Two vectors of a row are summed at once, under each of the weights' two parts.
+        low_by_real = high_by_real = low_by_imaginary = high_by_imaginary = splat(0)
         for i in range(weights.size):
-            (low, high), weight = load_pair(rows, 2 * i * stride + j), weights[i]
-            a, b, c, d = (
-                a + weight.real * low,
-                b + weight.real * high,
-                c + weight.imag * low,
-                d + weight.imag * high,
-            )
-        store_pair(sums, j, (a + negate(REAL_LANES, exchange(c, 1)), b + negate(REAL_LANES, exchange(d, 1))))
-
-
-@fast_routine
-def fft_lanes(pairs: Floats, twiddles: Array) -> None:
-    """16 FFTs side by side, in place, leaving the bins in bit-reversed order.
-
-    `twiddles` is exp(-2πj·k/n) for k below n/2, where n is their length or a multiple of it.
-    """
-    half = pairs.size // 2
-    while half >= PAIR:
-        step = twiddles.size * PAIR // half
-        for k in range(half // PAIR):
-            twiddle = splat(twiddles[k * step].real), splat(twiddles[k * step].imag)
-            for i in range(k * PAIR, pairs.size, 2 * half):
-                a, b = load_pair(pairs, i), load_pair(pairs, i + half)
-                store_pair(pairs, i, (a[0] + b[0], a[1] + b[1]))
-                store_pair(pairs, i + half, times((a[0] - b[0], a[1] - b[1]), twiddle))
-        half //= 2
-
-
-def twiddles(size: int) -> Array:
-    return np.exp(-2j * np.pi * np.arange(size // 2) / size).astype(np.complex64)
-
-
-def bit_reversed(size: int) -> Array:
-    """Where `fft_lanes` leaves each bin."""
-    return np.arange(size).reshape([2] * (size.bit_length() - 1)).transpose().ravel()
+            low, high = load_pair(rows, 2 * i * stride + j)
+            weight = weights[i]
+            low_by_real += weight.real * low
+            high_by_real += weight.real * high
+            low_by_imaginary += weight.imag * low
+            high_by_imaginary += weight.imag * high
+        store(sums, j, low_by_real + _times_j(low_by_imaginary))
+        store(sums, j + LANES, high_by_real + _times_j(high_by_imaginary))
 
 
 @array_routine
@@ -107,20 +120,32 @@ def complex_zeros(count: int) -> Array:
 def aligned(count: int) -> Floats:
     """Room for floats, starting on a cache line."""
     room = np.empty(count + LANES, np.float32)
-    start = -np.int64(room.ctypes.data) // 4 % LANES
-    return room[start : start + count]
+    floats_to_the_next_line = -np.int64(room.ctypes.data) // room.itemsize % LANES
+    return room[floats_to_the_next_line : floats_to_the_next_line + count]
+
+
+@fast_routine
+def fill(values: Array, value: complex) -> None:
+    for i in range(values.size):
+        values[i] = value
 
 
 @fast_routine
 def ranked(values: Doubles, rank: int) -> float:
-    """sorted(values)[rank]"""
-    low, high = -math.inf, math.inf
+    """sorted(values)[rank]. Each value that lies between the bounds so far becomes one of them."""
+    low = -math.inf
+    high = math.inf
     for value in values:
-        if low < value < high:
-            below = 0
-            for i in range(values.size):
-                below += values[i] < value
-            low, high = (value, high) if below <= rank else (low, value)
+        if not low < value < high:
+            continue
+        smaller = 0
+        for i in range(values.size):
+            if values[i] < value:
+                smaller += 1
+        if smaller <= rank:
+            low = value
+        else:
+            high = value
     return low
 
 

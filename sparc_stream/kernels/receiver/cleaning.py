@@ -4,54 +4,90 @@ import math
 
 import numpy as np
 
-from sparc_stream.base.arrays import Array
-from sparc_stream.kernels.jit import array_kernel
+from sparc_stream.base.arrays import Array, Floats
+from sparc_stream.kernels.jit import array_kernel, array_routine, fast_routine
 from sparc_stream.kernels.receiver.arithmetic import (
     IMAGINARY_LANES,
     REAL_LANES,
     aligned,
-    power,
+    fill,
     ranked,
+    whole_vectors,
+    wide_power,
     zeros,
 )
 from sparc_stream.kernels.vector import LANES, exchange, load, negate, splat, store, total, where, where_less
+from sparc_stream.kernels.views import complex_view, float_view
 
 _IMPULSE = 40.0  # times the typical power, which a Gaussian signal never reaches
 _GLANCES = 256  # about how many samples the typical power is taken from
+_LARGEST_SCALE = 1e38  # that a float32 holds
+
+
+@array_routine
+def _typical_power(samples: Array) -> float:
+    """The power that six in ten samples stay below, not counting those that are 0 or NaN."""
+    stride = samples.size // _GLANCES | 1  # odd, so that it does not fall in step with a preamble
+    powers = zeros(2 * _GLANCES)
+    count = 0
+    for n in range(0, samples.size, stride):
+        power = wide_power(samples[n])
+        if power > 0:
+            powers[count] = power
+            count += 1
+    if count == 0:
+        return 1.0
+    return ranked(powers[:count], count * 6 // 10)
+
+
+@fast_routine
+def copy_between_nans(samples: Array, scale: np.float32, offset: int, out: Floats) -> None:
+    """Write the scaled samples from sample `offset` on, as I and Q in turn, and NaN on either side."""
+    values = float_view(samples)
+    inside = out[2 * offset :]
+    fill(out[: 2 * offset], math.nan)
+    for i in range(values.size):
+        inside[i] = values[i] * scale
+    fill(inside[values.size :], math.nan)
+
+
+@fast_routine
+def _blank_impulses(values: Floats, present: Floats, mirrored: bool) -> complex:
+    """Set impulses and NaN to 0, mark the rest as present, and undo any mirroring. Returns the mean."""
+    negated_lanes = IMAGINARY_LANES if mirrored else 0
+    sums = splat(0)
+    counts = splat(0)
+    for i in range(0, values.size, LANES):
+        some = negate(negated_lanes, load(values, i))
+        powers = some * some + exchange(some * some, 1)
+        kept = where_less(powers, _IMPULSE, 1, 0)
+        some = where_less(0, kept, some, 0)
+        store(values, i, some)
+        store(present, i, kept)
+        sums += some
+        counts += kept
+    per_sample = 2 / max(total(counts), 1)
+    real = total(where(REAL_LANES, sums, 0))
+    imaginary = total(where(IMAGINARY_LANES, sums, 0))
+    return complex(real * per_sample, imaginary * per_sample)
 
 
 @array_kernel
-def cleaned(signal: Array, first: int, stop: int, mirrored: bool) -> tuple[Array, Array]:
+def cleaned(signal: Array, first: int, stop: int, mirrored: bool) -> tuple[Array, Floats]:
     """signal[first:stop] at a typical power of 1, without its DC, and put right if it is mirrored.
 
     A sample that is NaN, an impulse or outside the signal becomes 0. The second result has a 1 for the
     I and the Q of each of the others. Both are followed in memory by at least 16 samples of 0.
     """
-    inside, count = signal[max(first, 0) : max(stop, 0)], stop - first
-    powers, heard = zeros(2 * _GLANCES), 0
-    for i in range(0, inside.size, inside.size // _GLANCES | 1):
-        powers[heard] = power(complex(inside[i]) * 1.0)
-        heard += powers[heard] > 0
-    typical = ranked(powers[:heard], heard * 6 // 10) if heard else 1.0
+    count = stop - first
+    inside = signal[max(first, 0) : max(stop, 0)]
+    scale = min(1 / math.sqrt(_typical_power(inside)), _LARGEST_SCALE)
+    values = aligned(whole_vectors(2 * (count + LANES)))
+    present = aligned(values.size)
+    copy_between_nans(inside, np.float32(scale), min(max(-first, 0), count), values)
 
-    size = (2 * count + 3 * LANES) // LANES * LANES
-    values, present, source = aligned(size), aligned(size), inside.view(np.float32)
-    before = 2 * min(max(-first, 0), count)
-    values[:before] = values[before + source.size :] = math.nan
-    copy, scale = values[before:], np.float32(min(typical**-0.5, 1e38))
-    for i in range(source.size):
-        copy[i] = source[i] * scale
-
-    sums, counts = splat(0), splat(0)
-    for i in range(0, size, LANES):
-        v = negate(IMAGINARY_LANES if mirrored else 0, load(values, i))
-        kept = where_less(v * v + exchange(v * v, 1), _IMPULSE, 1, 0)
-        v = where_less(0, kept, v, 0)
-        store(values, i, v)
-        store(present, i, kept)
-        sums, counts = sums + v, counts + kept
-    sum_i, sum_q = total(where(REAL_LANES, sums, 0)), total(where(IMAGINARY_LANES, sums, 0))
-    dc = where(REAL_LANES, sum_i, sum_q) * (2 / max(total(counts), 1))
-    for i in range(0, size, LANES):
+    mean = _blank_impulses(values, present, mirrored)
+    dc = where(REAL_LANES, mean.real, mean.imag)
+    for i in range(0, values.size, LANES):
         store(values, i, load(values, i) - dc * load(present, i))
-    return values.view(np.complex64)[:count], present[: 2 * count]
+    return complex_view(values)[:count], present[: 2 * count]

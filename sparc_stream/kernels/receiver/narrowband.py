@@ -10,10 +10,20 @@ import numpy as np
 
 from sparc_stream.base.arrays import Array, Doubles, Floats
 from sparc_stream.kernels.jit import array_kernel, fast_routine
-from sparc_stream.kernels.receiver.arithmetic import aligned
-from sparc_stream.kernels.receiver.spectra import BINS, CENTRE, HOP, Tables, analyse, new_room, subtract
+from sparc_stream.kernels.receiver.arithmetic import aligned, power
+from sparc_stream.kernels.receiver.spectra import (
+    BINS,
+    CENTRE,
+    HOP,
+    Tables,
+    analyse,
+    new_room,
+    spectrum_in,
+    subtract,
+)
 from sparc_stream.kernels.records import Record
 from sparc_stream.kernels.vector import LANES, largest, load, maximum, splat, store, total, where_less
+from sparc_stream.kernels.views import float_view
 
 _BELOW_FLOOR = 0.7  # the share of the bins
 _FLOOR_RANGE = 2.0**12  # the floor is sought within this factor of its first guess
@@ -66,11 +76,11 @@ def _take_out_dc(spectrum: Floats, floor: float, dc: Doubles) -> None:
     kept = 1 - 1 / _MEMORY
     dc[2] = kept * dc[2] + 1 / floor
     for part in range(2):
-        dc[part] = kept * dc[part] + spectrum[part, CENTRE] / floor
+        dc[part] = kept * dc[part] + spectrum[part * BINS + CENTRE] / floor
         level = dc[part] / dc[2]
-        spectrum[part, CENTRE] -= level
-        spectrum[part, CENTRE - 1] += level / 2
-        spectrum[part, CENTRE + 1] += level / 2
+        spectrum[part * BINS + CENTRE] -= level
+        spectrum[part * BINS + CENTRE - 1] += level / 2
+        spectrum[part * BINS + CENTRE + 1] += level / 2
 
 
 @fast_routine
@@ -127,7 +137,7 @@ def _mark_skirt(powers: Floats, averages: Floats, k: int, direction: int, hits: 
 def _find_hits(spectrum: Floats, history: History, powers: Floats, hits: Floats) -> bool:
     """Put a 1 in `hits` for each bin that is hit, and say whether any is. The spectrum loses its DC."""
     for k in range(0, BINS, LANES):
-        real, imaginary = load(spectrum[0], k), load(spectrum[1], k)
+        real, imaginary = load(spectrum, (k, BINS + k))
         store(powers, k, real * real + imaginary * imaginary)
         store(hits, k, splat(0))
     floor = _floor(powers)
@@ -137,7 +147,7 @@ def _find_hits(spectrum: Floats, history: History, powers: Floats, hits: Floats)
         store(history.powers, k, load(history.powers, k) + load(powers, k))
     _take_out_dc(spectrum, floor, history.dc)
     for k in range(CENTRE - 1, CENTRE + 2):
-        powers[k] = spectrum[0, k] * spectrum[0, k] + spectrum[1, k] * spectrum[1, k]
+        powers[k] = power(complex(spectrum[k], spectrum[BINS + k]))
     if not _update(powers, floor, history.averages):
         return False
     any_hit = False
@@ -154,8 +164,8 @@ def _find_hits(spectrum: Floats, history: History, powers: Floats, hits: Floats)
 def _keep_hits(spectrum: Floats, hits: Floats, history: History) -> None:
     for k in range(0, BINS, LANES):
         hit = load(hits, k)
-        store(spectrum[0], k, load(spectrum[0], k) * hit)
-        store(spectrum[1], k, load(spectrum[1], k) * hit)
+        store(spectrum, k, load(spectrum, k) * hit)
+        store(spectrum, BINS + k, load(spectrum, BINS + k) * hit)
         store(history.hits, k, load(history.hits, k) + hit)
 
 
@@ -184,10 +194,10 @@ def notch(tables: Tables, samples: Array, history: History, out: Array, out_is_f
     Returns a row for each run of bins that are hit: the window, the first bin, and the bin after the last.
     """
     windows = max(samples.size // HOP - 1, 0)
-    values, out_values = samples.view(np.float32), out.view(np.float32)
+    values, out_values = float_view(samples), float_view(out)
     room = new_room()
     powers = aligned(BINS)
-    hits = aligned(LANES * BINS).reshape(LANES, BINS)
+    hits = aligned(LANES * BINS)
     runs = np.empty((windows * _MOST_RUNS, 3), np.int32)
     count = 0
     for first in range(0, windows, LANES):
@@ -195,14 +205,14 @@ def notch(tables: Tables, samples: Array, history: History, out: Array, out_is_f
         analyse(tables, values[first * 2 * HOP :], some, room)
         earlier = count
         for lane in range(some):
-            if _find_hits(room.spectra[lane], history, powers, hits[lane]):
-                count = _list_runs(hits[lane], first + lane, runs, count)
+            if _find_hits(spectrum_in(room, lane), history, powers, hits[lane * BINS :]):
+                count = _list_runs(hits[lane * BINS :], first + lane, runs, count)
         if count == earlier:
             continue
         if not (out_is_filled or earlier):
             for i in range(values.size):
                 out_values[i] = values[i]
         for lane in range(some):
-            _keep_hits(room.spectra[lane], hits[lane], history)
+            _keep_hits(spectrum_in(room, lane), hits[lane * BINS :], history)
         subtract(tables, room, some, out_values[first * 2 * HOP :])
     return runs[:count]

@@ -1,4 +1,4 @@
-"""From the samples of a run of OFDM symbols to its cells, and from those to the codeword's samples.
+"""From the samples of a run of OFDM symbols to its cells, and from those to the pilots that were heard.
 
 Sixteen symbols lie side by side, one to a lane, so that one FFT and one equaliser serve them all.
 """
@@ -9,25 +9,50 @@ from typing import NamedTuple
 import numpy as np
 
 from sparc_stream.base.arrays import Array, Doubles, Floats
-from sparc_stream.kernels.jit import array_routine, fast_formula
+from sparc_stream.kernels.jit import array_routine, fast_formula, fast_routine
 from sparc_stream.kernels.receiver.arithmetic import (
     PAIR,
     aligned,
-    fft_lanes,
+    complex_zeros,
     load_pair,
     phasor,
     set_lane,
+    splat_pair,
     store_pair,
     times,
+    whole_vectors,
     zeros,
 )
-from sparc_stream.kernels.receiver.ofdm_channel import Estimate
-from sparc_stream.kernels.receiver.ofdm_grid import CARRIERS, SIZE, SYMBOL, WIDTH, Tables
-from sparc_stream.kernels.vector import LANES, load, splat, store, total, transpose, where_less
+from sparc_stream.kernels.receiver.echoes import HeardPilots
+from sparc_stream.kernels.receiver.lane_fft import fft_lanes
+from sparc_stream.kernels.receiver.ofdm_grid import PREFIX, SIZE, SYMBOL, OfdmTables
+from sparc_stream.kernels.receiver.ofdm_motion import Run
+from sparc_stream.kernels.records import Record
+from sparc_stream.kernels.vector import LANES, load, splat, store, total, transpose
+from sparc_stream.kernels.views import float_view
 
 LEAST_PRESENT = 0.5  # of a symbol's samples, for it to be of any use
+MARGIN = 2 * PREFIX  # samples on either side of a frame, into which the FFT may move
+GROUP_SIZE = SIZE * PAIR  # the floats of 16 symbols' spectra
 
-_SPECTRA = SIZE * PAIR  # the floats of 16 symbols
+_SPOILT = 0.05  # the share of a pilot that a notch may take before it misleads
+
+
+class KnownCells(Record):
+    """The preamble's cells and the pilots, in order."""
+
+    firsts: Array  # (symbols + 1,) the first of each symbol
+    carriers: Array
+    powers: Doubles
+    sent: Array
+
+
+class FrameSamples(NamedTuple):
+    """A frame and its margins, as `cleaned` gives them."""
+
+    samples: Array
+    present: Floats
+    lost: Floats  # (symbols, carriers) the share of each cell that notches have taken; empty with no notch
 
 
 class Cells(NamedTuple):
@@ -36,77 +61,77 @@ class Cells(NamedTuple):
 
 
 @fast_formula
-def cell(tables: Tables, cells: Cells, t: int, k: int) -> complex:
-    i = t // LANES * _SPECTRA + tables.places[k] + t % LANES
+def cell(tables: OfdmTables, cells: Cells, t: int, k: int) -> complex:
+    group, lane = divmod(t, LANES)
+    i = group * GROUP_SIZE + tables.places[k] + lane
     return complex(cells.spectra[i], cells.spectra[i + LANES])
 
 
+@fast_routine
+def _copy_symbol(frame: FrameSamples, start: int, lane: int, tiles: Floats) -> float:
+    """Copy a symbol's samples into one row of each 16 x 16 tile. Returns the share that is present."""
+    values = float_view(frame.samples)
+    safe_start = min(max(start, 0), frame.samples.size - SIZE)
+    count = splat(0)
+    for i in range(0, 2 * SIZE, LANES):
+        store(tiles, (i + lane) * LANES, load(values, 2 * safe_start + i))
+        count += load(frame.present, 2 * safe_start + i)
+    if safe_start != start:
+        return 0.0
+    return total(count) / (2 * SIZE)
+
+
+@fast_routine
+def _transpose_and_mix(tiles: Floats, first_factors: Floats, frequency: float) -> None:
+    """Put each symbol into its lane, and take the frequency offset out from its first factor on."""
+    factors = load_pair(first_factors, 0)
+    step = splat_pair(phasor(-2 * math.pi * frequency))
+    for tile in range(0, GROUP_SIZE, LANES * LANES):
+        transpose(tiles, tile)
+        for i in range(tile, tile + LANES * LANES, PAIR):
+            store_pair(tiles, i, times(load_pair(tiles, i), factors))
+            factors = times(factors, step)
+
+
 @array_routine
-def to_cells(
-    tables: Tables, samples: Array, present: Floats, position: int, symbols: int, frequency: float
-) -> Cells:
-    """The symbols whose FFTs start at `position`, with the frequency offset taken out."""
-    cells = Cells(aligned(-(-symbols // LANES) * _SPECTRA), zeros(symbols))
-    values, factors = samples.view(np.float32), aligned(PAIR)
-    step = phasor(-2 * math.pi * frequency)
+def to_cells(tables: OfdmTables, frame: FrameSamples, position: int, symbols: int, frequency: float) -> Cells:
+    """The symbols whose first FFT starts at `position`, with the frequency offset taken out."""
+    cells = Cells(aligned(whole_vectors(symbols) // LANES * GROUP_SIZE), zeros(symbols))
+    first_factors = aligned(PAIR)
     for first in range(0, symbols, LANES):
-        spectra = cells.spectra[first // LANES * _SPECTRA :][:_SPECTRA]
+        spectra = cells.spectra[first // LANES * GROUP_SIZE :][:GROUP_SIZE]
         for lane in range(LANES):
-            t = min(first + lane, symbols - 1)
-            start = min(max(position + t * SYMBOL, 0), samples.size - SIZE)
-            count = splat(0)
-            for i in range(0, 2 * SIZE, LANES):
-                store(spectra, (i + lane) * LANES, load(values, 2 * start + i))
-                count += load(present, 2 * start + i)
-            cells.present[t] = total(count) / (2 * SIZE) * (start == position + t * SYMBOL)
-            scale = 1 / (SIZE**0.5 * max(cells.present[t], LEAST_PRESENT))
-            set_lane(factors, lane, scale * phasor(-2 * math.pi * frequency * t * SYMBOL))
-        factor = load_pair(factors, 0)
-        for tile in range(0, _SPECTRA, LANES * LANES):
-            transpose(spectra, tile)
-            for i in range(tile, tile + LANES * LANES, PAIR):
-                store_pair(spectra, i, times(load_pair(spectra, i), factor))
-                factor = times(factor, (splat(step.real), splat(step.imag)))
+            t = min(first + lane, symbols - 1)  # spare lanes repeat the last symbol
+            cells.present[t] = _copy_symbol(frame, position + t * SYMBOL, lane, spectra)
+            scale = 1 / (math.sqrt(SIZE) * max(cells.present[t], LEAST_PRESENT))
+            set_lane(first_factors, lane, scale * phasor(-2 * math.pi * frequency * t * SYMBOL))
+        _transpose_and_mix(spectra, first_factors, frequency)
         fft_lanes(spectra, tables.twiddles)
     return cells
 
 
 @array_routine
-def equalise(
-    tables: Tables, cells: Cells, found: Estimate, noise: Doubles, floors: Doubles, out: Floats
-) -> None:
-    """Write each cell over its response, and the variance of each part of that: noise[t] over twice the
-    response's power, plus floors[k]. `out` is (carriers, 3, symbols and 16 more), for I, Q and variance."""
-    model, symbols, shapes = found.model, noise.size, len(found.model.shapes)
-    lanes = aligned(3 * PAIR + shapes * LANES)
-    for first in range(0, symbols, LANES):
-        for lane in range(LANES):
-            t = min(first + lane, symbols - 1)
-            set_lane(
-                lanes, lane, model.gains[t] * phasor(t * (model.phase_step + model.phase_slope * CARRIERS[0]))
-            )
-            set_lane(lanes[PAIR:], lane, phasor(t * model.phase_slope))
-            set_lane(lanes[2 * PAIR :], lane, complex(noise[t] / 2, cells.present[t]))
-            for m in range(shapes):
-                lanes[3 * PAIR + m * LANES + lane] = model.shapes[m, t]
-        motion, step, (half_noise, present) = (
-            load_pair(lanes, 0),
-            load_pair(lanes, PAIR),
-            load_pair(lanes, 2 * PAIR),
-        )
-        lost = where_less(present, LEAST_PRESENT, math.nan, 0)
-        for k in range(WIDTH):
-            real, imaginary = splat(0), splat(0)
-            for m in range(shapes):
-                shape, echo = load(lanes, 3 * PAIR + m * LANES), found.echoes[m * WIDTH + k]
-                real, imaginary = real + shape * echo.real, imaginary + shape * echo.imag
-            real, imaginary = times(motion, (real, imaginary))
-            scale = 1 / (real * real + imaginary * imaginary + 1e-20)
-            heard = load_pair(cells.spectra, first // LANES * _SPECTRA + tables.places[k])
-            i, q = times(heard, (real * scale, 0 - imaginary * scale))
-            store(out[k, 0], first, i + lost)
-            store(out[k, 1], first, q + lost)
-            store(out[k, 2], first, half_noise * scale + floors[k])
-            motion = times(motion, step)
-            if CARRIERS[k] == -1:  # past the empty one
-                motion = times(motion, step)
+def heard_pilots(
+    tables: OfdmTables, known: KnownCells, lost: Floats, cells: Cells, run: Run, least_present: float
+) -> HeardPilots:
+    """Those of the run's symbols that have more than `least_present` of their samples, unless notched."""
+    firsts = known.firsts[run.first :]
+    most = firsts[run.symbols] - firsts[0]
+    symbols = np.empty(most, np.uint32)
+    carriers = np.empty(most, np.uint32)
+    weights = zeros(most)
+    ratios = complex_zeros(most)
+    count = 0
+    for t in range(run.symbols):
+        if not cells.present[t] > least_present:
+            continue
+        for i in range(firsts[t], firsts[t + 1]):
+            k = known.carriers[i]
+            if lost.size and lost[run.first + t, k] > _SPOILT:
+                continue
+            symbols[count] = t
+            carriers[count] = k
+            weights[count] = known.powers[i]
+            ratios[count] = cell(tables, cells, t, k) * known.sent[i].conjugate() * (1 / known.powers[i])
+            count += 1
+    return HeardPilots(symbols[:count], carriers[:count], weights[:count], ratios[:count])

@@ -3,11 +3,18 @@
 import math
 
 from sparc_stream.base.arrays import Array, Doubles
-from sparc_stream.kernels.jit import brief_kernel
-from sparc_stream.kernels.receiver.arithmetic import add_rows, complex_zeros, phasor, power, ranked, zeros
+from sparc_stream.kernels.jit import array_routine, brief_kernel, fast_routine
+from sparc_stream.kernels.receiver.arithmetic import (
+    add_rows,
+    complex_zeros,
+    phasor,
+    power,
+    ranked,
+    whole_vectors,
+    zeros,
+)
 from sparc_stream.kernels.receiver.cleaning import cleaned
 from sparc_stream.kernels.records import Record
-from sparc_stream.kernels.vector import LANES
 
 _CONTRAST = 2.5  # with the weaker matches nearby. A tone repeats too, but matches at every delay
 
@@ -25,45 +32,70 @@ class Pattern(Record):
 @brief_kernel
 def best_row(pattern: Pattern, outputs: Array) -> int:
     """Of the filter's outputs under several hypotheses, the row with the most energy within one spread."""
-    head, spread = pattern.conjugate.size, pattern.spread
-    powers = zeros(head + spread)  # after `spread` zeros
-    best, most = 0, -1.0
+    length = pattern.conjugate.size
+    spread = pattern.spread
+    powers = zeros(spread + length)  # the first `spread` stay 0
+    best = 0
+    most_energy = -1.0
     for row in range(len(outputs)):
-        for delay in range(head):
+        for delay in range(length):
             powers[spread + delay] = power(outputs[row, delay])
-        explained = 0.0
-        for delay in range(head):
-            explained += powers[spread + delay] - powers[delay]
-            if explained > most:
-                best, most = row, explained
+        energy = 0.0
+        for delay in range(length):
+            energy += powers[spread + delay] - powers[delay]
+            if energy > most_energy:
+                best = row
+                most_energy = energy
     return best
+
+
+@array_routine
+def _energies_within(spread: int, powers: Doubles) -> Doubles:
+    """The sum of the powers around each delay."""
+    running_sums = zeros(powers.size + 1)
+    for delay in range(powers.size):
+        running_sums[delay + 1] = running_sums[delay] + powers[delay]
+    energies = zeros(powers.size)
+    for delay in range(powers.size):
+        first = delay - spread // 2
+        energies[delay] = running_sums[min(first + spread, powers.size)] - running_sums[max(first, 0)]
+    return energies
+
+
+@fast_routine
+def _place_of_largest(values: Doubles) -> int:
+    place = 0
+    for i in range(values.size):
+        if values[i] > values[place]:
+            place = i
+    return place
 
 
 @brief_kernel
 def judge(pattern: Pattern, window: Array, outputs: Array) -> tuple[int, float]:
-    """From the filter's `outputs` at each delay into the window: the strongest path's delay, and the share
-    of the signal's energy that it and its echoes explain. The share is 0 if that is no preamble."""
-    head, spread, period = pattern.conjugate.size, pattern.spread, pattern.period
-    explained: Doubles = zeros(head)
-    so_far, best = zeros(head + 1), 0
-    for delay in range(head):
-        so_far[delay + 1] = so_far[delay] + power(outputs[delay])
-    for delay in range(head):
-        first = delay - spread // 2
-        explained[delay] = so_far[min(first + spread, head)] - so_far[max(first, 0)]
-        best = delay if explained[delay] > explained[best] else best
-    nearest, energy = max(best - spread // 2, 0), 1e-30
-    for z in window[nearest : nearest + head + spread - 1]:
-        energy += power(z)
-    strongest = nearest
-    for delay in range(nearest, min(nearest + spread, head)):
-        strongest = delay if power(outputs[delay]) > power(outputs[strongest]) else strongest
-    share, around = (
-        explained[best] / (pattern.perfect * energy),
-        explained[max(best - period // 2, 0) :][:period],
-    )
-    stands_out = explained[best] >= _CONTRAST * ranked(around, around.size // 4)
-    return strongest, share if share >= pattern.least and stands_out else 0.0
+    """Judge the filter's `outputs` at each delay into the window.
+
+    Returns the strongest path's delay, and the share of the signal's energy that this path and its echoes
+    explain. The share is 0 if that is no preamble.
+    """
+    length = pattern.conjugate.size
+    powers = zeros(length)
+    for delay in range(length):
+        powers[delay] = power(outputs[delay])
+    explained = _energies_within(pattern.spread, powers)
+    best = _place_of_largest(explained)
+    earliest = max(best - pattern.spread // 2, 0)
+    strongest = earliest + _place_of_largest(powers[earliest : earliest + pattern.spread])
+
+    energy = 1e-30
+    for sample in window[earliest : earliest + length + pattern.spread - 1]:
+        energy += power(sample)
+    share = explained[best] / (pattern.perfect * energy)
+    nearby = explained[max(best - pattern.period // 2, 0) :][: pattern.period]
+    stands_out = explained[best] >= _CONTRAST * ranked(nearby, nearby.size // 4)
+    if share >= pattern.least and stands_out:
+        return strongest, share
+    return strongest, 0.0
 
 
 @brief_kernel
@@ -71,10 +103,11 @@ def match(
     pattern: Pattern, signal: Array, origin: int, frequency: float, mirrored: bool
 ) -> tuple[int, float]:
     """`judge` for the window that starts at `origin`, when the frequency is known."""
-    head = pattern.conjugate.size
-    window, taps = cleaned(signal, origin, origin + 2 * head, mirrored)[0], complex_zeros(head)
-    for n in range(head):
+    length = pattern.conjugate.size
+    window, _ = cleaned(signal, origin, origin + 2 * length, mirrored)
+    taps = complex_zeros(length)
+    for n in range(length):
         taps[n] = pattern.conjugate[n] * phasor(-2 * math.pi * frequency * n)
-    outputs = complex_zeros(-(-head // LANES) * LANES)
+    outputs = complex_zeros(whole_vectors(length))
     add_rows(window, 1, taps, outputs)
     return judge(pattern, window, outputs)

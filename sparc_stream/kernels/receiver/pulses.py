@@ -6,6 +6,7 @@ from sparc_stream.base.arrays import Array, Doubles
 from sparc_stream.kernels.jit import array_kernel, array_routine, fast_routine
 from sparc_stream.kernels.receiver.arithmetic import mean, zeros
 from sparc_stream.kernels.vector import LANES, load, total, where_less
+from sparc_stream.kernels.views import float_view
 
 SLOT = 16  # samples whose power is taken together
 SIDE = 6  # slots on each side of a pulse, which give the level around it
@@ -22,7 +23,7 @@ _WILD = 1e30
 @array_routine
 def _slot_powers(samples: Array) -> Doubles:
     """A sample that is NaN counts as 0."""
-    values = samples.view(np.float32)
+    values = float_view(samples)
     powers = zeros(samples.size // SLOT)
     for slot in range(powers.size):
         first, second = load(values, 2 * SLOT * slot), load(values, 2 * SLOT * slot + LANES)

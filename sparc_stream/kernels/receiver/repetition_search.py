@@ -14,11 +14,14 @@ from sparc_stream.kernels.receiver.arithmetic import (
     IMAGINARY_LANES,
     REAL_LANES,
     aligned,
-    power,
     ranked,
+    square,
+    wide_power,
     zeros,
 )
+from sparc_stream.kernels.receiver.cleaning import copy_between_nans
 from sparc_stream.kernels.vector import LANES, exchange, load, splat, store, total, where, where_less
+from sparc_stream.kernels.views import float_view
 
 _GLANCES = 256  # about how many places the level and the DC are taken from
 # Powers outside this range are taken for a filter's dying tail or for garbage, if there are any within it.
@@ -37,13 +40,13 @@ def _median(values: Doubles) -> float:
 @array_routine
 def _level_and_dc(samples: Array) -> tuple[float, complex]:
     """The typical amplitude and the DC, as medians, so that neither an impulse nor a burst moves them."""
-    values = samples.view(np.float32)
+    values = float_view(samples)
     powers, real, imaginary = zeros(2 * _GLANCES), zeros(2 * _GLANCES), zeros(2 * _GLANCES)
-    loudest = _INAUDIBLE**2
+    loudest = square(_INAUDIBLE)
     audible = 0
     means = 0
     for n in range(0, samples.size - LANES // 2, samples.size // _GLANCES | 1):
-        powers[audible] = power(complex(samples[n]) * 1.0)
+        powers[audible] = wide_power(samples[n])
         if loudest < powers[audible] < math.inf:
             loudest = powers[audible]
         if _INAUDIBLE < powers[audible] < _WILD:
@@ -51,7 +54,7 @@ def _level_and_dc(samples: Array) -> tuple[float, complex]:
         some = load(values, 2 * n) * (2 / LANES)
         real[means] = total(where(REAL_LANES, some, 0))
         imaginary[means] = total(where(IMAGINARY_LANES, some, 0))
-        if real[means] ** 2 + imaginary[means] ** 2 < _WILD:
+        if square(real[means]) + square(imaginary[means]) < _WILD:
             means += 1
     level = math.sqrt(_median(powers[:audible]) if audible else loudest)
     return level, complex(_median(real[:means]), _median(imaginary[:means]))
@@ -63,13 +66,7 @@ def _centred(signal: Array, first: int, count: int) -> Floats:
     inside = signal[max(first, 0) : max(first + count, 0)]
     level, dc = _level_and_dc(inside)
     values = aligned(2 * count + LANES)
-    source = inside.view(np.float32)
-    before = 2 * min(max(-first, 0), count)
-    values[:before] = math.nan
-    values[before + source.size :] = math.nan
-    copy = values[before:]
-    for i in range(source.size):
-        copy[i] = source[i]
+    copy_between_nans(inside, np.float32(1), min(max(-first, 0), count), values)
     offset = where(REAL_LANES, dc.real, dc.imag)
     for i in range(0, 2 * count, LANES):
         z = (load(values, i) - offset) * (_WORKING_LEVEL / level)
@@ -114,7 +111,7 @@ def _filtered(values: Floats, weights: Floats, count: int) -> Floats:
             b += weights[k] * load(values, g + k + LANES)
             c += weights[k] * load(values, g + k + 2 * LANES)
             d += weights[k] * load(values, g + k + 3 * LANES)
-        store(sums, (g + 0, g + LANES, g + 2 * LANES, g + 3 * LANES), (a, b, c, d))
+        store(sums, (g, g + LANES, g + 2 * LANES, g + 3 * LANES), (a, b, c, d))
     return sums[:count]
 
 
@@ -174,7 +171,7 @@ def repetitions(
         if not (least < statistic[g] < math.inf and _is_highest(statistic, g, apart)):
             continue
         at_half = _coherence(values[2 * group * g :], group * weights.size, period // 2)
-        if at_half < _NARROWBAND**2 * (real[g] * real[g] + imaginary[g] * imaginary[g]):
+        if at_half < square(_NARROWBAND) * (real[g] * real[g] + imaginary[g] * imaginary[g]):
             peaks[found, 0] = first + group * g
             peaks[found, 1] = math.atan2(imaginary[g], real[g])
             found += 1

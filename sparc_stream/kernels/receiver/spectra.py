@@ -7,7 +7,8 @@ import numpy as np
 
 from sparc_stream.base.arrays import Array, Floats
 from sparc_stream.kernels.jit import array_routine, fast_routine
-from sparc_stream.kernels.receiver.arithmetic import PAIR, aligned, bit_reversed, fft_lanes, twiddles
+from sparc_stream.kernels.receiver.arithmetic import PAIR, aligned
+from sparc_stream.kernels.receiver.lane_fft import bit_reversed, fft_lanes, twiddles
 from sparc_stream.kernels.records import Record
 from sparc_stream.kernels.vector import LANES, load, store, transpose, where_less
 
@@ -25,7 +26,7 @@ class Tables(Record):
 
 
 class Room(NamedTuple):
-    spectra: Floats  # (16, 2, BINS): the real and the imaginary parts of each window's
+    spectra: Floats  # for each of 16 windows, the real parts of its bins and then the imaginary ones
     pairs: Floats  # the same, with a window in each lane
     tile: Floats
 
@@ -38,14 +39,18 @@ def tables() -> Tables:
 
 @array_routine
 def new_room() -> Room:
-    spectra = aligned(LANES * 2 * BINS).reshape(LANES, 2, BINS)
-    return Room(spectra, aligned(BINS * PAIR), aligned(LANES * LANES))
+    return Room(aligned(LANES * 2 * BINS), aligned(BINS * PAIR), aligned(LANES * LANES))
+
+
+@array_routine
+def spectrum_in(room: Room, lane: int) -> Floats:
+    return room.spectra[lane * 2 * BINS :]
 
 
 @fast_routine
 def analyse(tables: Tables, values: Floats, windows: int, room: Room) -> None:
     """Fill `room.spectra` from up to 16 windows of I and Q in turn. Spare lanes repeat the last."""
-    spectra, pairs, tile = room.spectra.reshape(-1), room.pairs, room.tile
+    spectra, pairs, tile = room
     for i in range(0, 2 * BINS, LANES):
         for lane in range(LANES):
             some = load(values, min(lane, windows - 1) * 2 * HOP + i)
@@ -69,7 +74,7 @@ def subtract(tables: Tables, room: Room, windows: int, values: Floats) -> None:
 
     The inverse FFT is the forward one, with the real and imaginary parts exchanged before and after.
     """
-    spectra, pairs, tile = room.spectra.reshape(-1), room.pairs, room.tile
+    spectra, pairs, tile = room
     for first in range(0, BINS, LANES):
         for part in range(2):
             for lane in range(LANES):

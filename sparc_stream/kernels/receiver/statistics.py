@@ -6,6 +6,7 @@ import numpy as np
 
 from sparc_stream.base.arrays import Array, Floats
 from sparc_stream.kernels.jit import brief_kernel, fast_routine
+from sparc_stream.kernels.receiver.arithmetic import aligned, square
 from sparc_stream.kernels.vector import LANES, largest, load, maximum, splat
 
 _STRIDE = 14  # between the samples whose variances stand for all
@@ -16,73 +17,110 @@ _SEGMENTS = 16
 
 
 @brief_kernel
+def count_nans(values: Floats) -> int:
+    """NumPy would hand over the GIL twice for this."""
+    count = np.int32(0)  # a wider sum would fill twice the registers
+    for i in range(values.size):
+        count = np.int32(count + math.isnan(values[i]))
+    return int(count)
+
+
+@brief_kernel
 def rails(values: Floats) -> int:
     """How many values equal the least or the greatest. NaN is passed over."""
-    highs, lows, whole = splat(-math.inf), splat(-math.inf), values.size // LANES * LANES
-    for i in range(0, whole, LANES):
-        highs, lows = maximum(load(values, i), highs), maximum(0 - load(values, i), lows)
-    high, low, railed = largest(highs), -largest(lows), np.int32(0)
-    for value in values[whole:]:
-        high, low = value if value > high else high, value if value < low else low
+    in_vectors = values.size // LANES * LANES
+    highs = splat(-math.inf)
+    negated_lows = splat(-math.inf)
+    for i in range(0, in_vectors, LANES):
+        highs = maximum(load(values, i), highs)
+        negated_lows = maximum(0 - load(values, i), negated_lows)
+    high = largest(highs)
+    low = -largest(negated_lows)
+    for value in values[in_vectors:]:
+        if value > high:
+            high = value
+        if value < low:
+            low = value
+
+    count = 0
     for i in range(values.size):
-        railed = np.int32(railed + (values[i] == high) + (values[i] == low))
-    return int(railed)
+        if values[i] == high:
+            count += 1
+        if values[i] == low:
+            count += 1
+    return count
 
 
 @brief_kernel
 def kurtosis(values: Floats, width: int) -> float:
     """About their mean or, with a `width` of 2, the means of I and of Q. NaN if any is, or if all are 0."""
-    count, even, odd = values.size // 2, 0.0, 0.0
-    for n in range(count):
-        even, odd = even + values[2 * n], odd + values[2 * n + 1]
+    pairs = values.size // 2
+    even_mean = 0.0
+    odd_mean = 0.0
+    for n in range(pairs):
+        even_mean += values[2 * n]
+        odd_mean += values[2 * n + 1]
+    even_mean /= pairs
+    odd_mean /= pairs
     if width == 1:
-        even = odd = (even + odd) / 2
-    even, odd, squares, fourths = even / count, odd / count, 0.0, 0.0
-    for n in range(count):
-        first, second = (values[2 * n] - even) ** 2, (values[2 * n + 1] - odd) ** 2
-        squares, fourths = squares + first + second, fourths + first * first + second * second
-    return 2 * count * fourths / squares**2
+        even_mean = odd_mean = (even_mean + odd_mean) / 2
+
+    squares = 0.0
+    fourth_powers = 0.0
+    for n in range(pairs):
+        even = square(values[2 * n] - even_mean)
+        odd = square(values[2 * n + 1] - odd_mean)
+        squares += even + odd
+        fourth_powers += square(even) + square(odd)
+    return 2 * pairs * fourth_powers / square(squares)
+
+
+@fast_routine
+def _harmonic_mean(values: Floats, added: float) -> float:
+    """Of the values, with so much added to each."""
+    total = 1e-9
+    for n in range(values.size):
+        total += 1 / (added + values[n])
+    return values.size / total
 
 
 @brief_kernel
-def equivalent_variance(samples: Floats, variances: Floats) -> float:
-    """That of a white noise which leaves a decoder as well off as these variances do. NaN is an erasure.
+def noise_means(samples: Floats, variances: Floats) -> tuple[float, float]:
+    """Two means of the samples' noise variances: the equivalent and the harmonic.
 
-    If its estimate of the codeword has the variance v, the samples are worth 1/mean(1/(v + variance)) - v.
-    That is taken at the bottleneck of a code that can just bear the result.
+    The equivalent variance is that of a white noise which leaves a decoder as well off, counting each sample
+    that is NaN as an erasure. If the decoder's estimate of the codeword has the variance v, the samples are
+    worth 1/mean(1/(v + variance)) - v. That is taken at the bottleneck of a code that can just
+    bear the result.
+
+    Echoes leave the harmonic mean at the frame's mean noise, and bursts of noise put it below.
     """
-    chosen = np.empty(-(-samples.size // _STRIDE), np.float32)
+    chosen = aligned((samples.size + _STRIDE - 1) // _STRIDE)
     for n in range(chosen.size):
-        chosen[n] = math.inf if math.isnan(samples[n * _STRIDE]) else variances[n * _STRIDE]
-    noise = 1.0
+        chosen[n] = variances[n * _STRIDE]
+    harmonic = _harmonic_mean(chosen, 0.0)
+
+    for n in range(chosen.size):
+        if math.isnan(samples[n * _STRIDE]):
+            chosen[n] = math.inf
+    equivalent = 1.0
     for _ in range(_ROUNDS):
-        doubt = min(_BOTTLENECK * math.sqrt(noise), 1.0)
-        precision = 1e-9
-        for n in range(chosen.size):  # an index lets the loop be vectorised
-            precision += 1 / (doubt + chosen[n])
-        noise = max(chosen.size / precision - doubt, 1e-9)
-    return noise
-
-
-@brief_kernel
-def harmonic_variance(variances: Floats) -> float:
-    """Their harmonic mean. Echoes leave it at the frame's mean noise, and bursts of noise put it below."""
-    chosen = variances[::_STRIDE]
-    precision = 1e-9
-    for variance in chosen:
-        precision += 1 / variance
-    return chosen.size / precision
+        doubt = min(_BOTTLENECK * math.sqrt(equivalent), 1.0)
+        equivalent = max(_harmonic_mean(chosen, doubt) - doubt, 1e-9)
+    return equivalent, harmonic
 
 
 @fast_routine
 def _variance(items: Array) -> float:
-    real = imaginary = squares = 0.0
+    real = 0.0
+    imaginary = 0.0
+    energy = 0.0
     for n in range(items.size):
         item = items[n]
         real += item.real
         imaginary += item.imag
-        squares += item.real * item.real + item.imag * item.imag
-    return squares / items.size - (real**2 + imaginary**2) / items.size**2
+        energy += item.real * item.real + item.imag * item.imag
+    return energy / items.size - square(real / items.size) - square(imaginary / items.size)
 
 
 @brief_kernel
