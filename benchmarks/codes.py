@@ -6,17 +6,17 @@ from benchmarks.measure import Row
 from sparc_stream import SparcCode, load_code, parse_channel, theory
 from sparc_stream.codes.file import preset_measurement, preset_names
 from sparc_stream.experiments.pools import local_pool
-from sparc_stream.experiments.trials import Limits, Progress, Trial, run_trial
+from sparc_stream.experiments.trials import Limits, Trial, TrialProgress, run_trial
 
 
-def _run(code: SparcCode, text: str, frames: int, decoder: str = "gamp") -> Progress:
+def _run(code: SparcCode, text: str, frames: int, decoder: str = "gamp") -> TrialProgress:
     with local_pool() as pool:
         return run_trial(
             Trial(code, parse_channel(text, code.rate), decoder=decoder), Limits(frames, frames), pool
         )
 
 
-def _speed(progress: Progress) -> str:
+def _speed(progress: TrialProgress) -> str:
     return f"{progress.score.bits / progress.seconds / 1e6:.2g} Mbit/s"
 
 

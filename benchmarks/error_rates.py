@@ -16,13 +16,13 @@ from sparc_stream.base.arrays import Array
 from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.codes.file import preset_measurement
 from sparc_stream.decoders.amp import decoder_named, suited_decoder
-from sparc_stream.edges.base import Chunk
 from sparc_stream.experiments.plotting import new_figure, save_figure
 from sparc_stream.experiments.trials import Trial
 from sparc_stream.formats.samples import SAMPLE_TYPES
-from sparc_stream.radio.deframers import Marking
-from sparc_stream.radio.plain import Plain
-from sparc_stream.radio.receiver import Receiver
+from sparc_stream.io.base import Chunk
+from sparc_stream.radio.receiving.deframers import Marking
+from sparc_stream.radio.receiving.receiver import Receiver
+from sparc_stream.radio.waveforms.plain import Plain
 from sparc_stream.scores import BlindScore, Score
 from sparc_stream.simulation.frames import random_symbols
 

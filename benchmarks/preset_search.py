@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from sparc_stream import Awgn, Channel, Rayleigh, save_code
-from sparc_stream.experiments.outer_search import Evolution
-from sparc_stream.experiments.outer_shapes import OuterShape
+from sparc_stream.experiments.design.outer_search import Evolution
+from sparc_stream.experiments.design.outer_shapes import OuterShape
 from sparc_stream.experiments.pools import local_pool
 
 _MARGIN = """Breed with this share fewer samples. At high rates the first layers are limited by the

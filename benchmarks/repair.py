@@ -16,14 +16,14 @@ import numpy as np
 from benchmarks.measure import Row
 from sparc_stream import load_code
 from sparc_stream.base.fault_log import FaultLog
-from sparc_stream.delivery.delivery import Delivery
-from sparc_stream.delivery.erasure_code import load_kernels
-from sparc_stream.delivery.file_sender import FileSender
-from sparc_stream.delivery.repair import Quality
-from sparc_stream.edges.raw_files import FileWriter
-from sparc_stream.edges.whole_files import WholeFile
+from sparc_stream.delivery.receiving.delivery import Delivery
+from sparc_stream.delivery.repair.base import Quality
+from sparc_stream.delivery.repair.erasure_code import load_kernels
+from sparc_stream.delivery.sending.file_sender import FileSender
 from sparc_stream.formats.payload import PayloadFormat
-from sparc_stream.radio.plain import Plain
+from sparc_stream.io.files.raw import FileWriter
+from sparc_stream.io.files.whole import WholeFile
+from sparc_stream.radio.waveforms.plain import Plain
 
 _CODE = load_code("r1")
 _COMMAND = sys.executable, "-m", "sparc_stream.cli"

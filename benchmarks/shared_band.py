@@ -18,9 +18,9 @@ from sparc_stream import SparcCode, blocks, load_code
 from sparc_stream.base.arrays import Array
 from sparc_stream.cli.exits import INCOMPLETE
 from sparc_stream.experiments.plotting import BLUE, GREY, save_figure
-from sparc_stream.radio.framing import layout_named
-from sparc_stream.radio.impairments import Air, Impairment
-from sparc_stream.radio.peaks import Peak
+from sparc_stream.radio.simulator.impairments import Air, Impairment
+from sparc_stream.radio.waveforms.framing import layout_named
+from sparc_stream.radio.waveforms.peaks import Peak
 
 _R1 = load_code("r1")
 _FIGURE = Path(__file__).parent.parent / "docs/figures/spectrum.png"

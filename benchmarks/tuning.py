@@ -18,11 +18,11 @@ from sparc_stream import Block, Frames, SparcCode, blocks, load_code, parse_chan
 from sparc_stream.base.arrays import Array
 from sparc_stream.cli.exits import INCOMPLETE
 from sparc_stream.codes.file import preset_measurement, preset_names
-from sparc_stream.radio.ofdm import Ofdm
+from sparc_stream.radio.waveforms.ofdm import Ofdm
 
 _TOLD = "--code", "r1", "--waveform", "ofdm"
 _NARROW = "--sample-rate", 2.4e6, "--signal-rate", 250e3, "--carrier", 400e3
-_GNU_RADIO = "/usr/bin/python3", Path(__file__).resolve().parent.parent / "tests/gnuradio_tuning.py"
+_GNU_RADIO = "/usr/bin/python3", Path(__file__).resolve().parent.parent / "tests/support/gnuradio/tuning.py"
 _AMPLITUDE = 0.2
 _ROW = 2**18
 

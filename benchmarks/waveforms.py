@@ -16,13 +16,13 @@ from sparc_stream import Flowgraph, GampDecoder, SparcCode, blocks, parse_channe
 from sparc_stream.base.arrays import Array
 from sparc_stream.blocks.decoder import decoder_block
 from sparc_stream.decoders.amp import suited_decoder
-from sparc_stream.kernels.receiver.ofdm_grid import CARRIERS, SIZE
+from sparc_stream.kernels.receiver.ofdm.grid import CARRIERS, SIZE
 from sparc_stream.runtime.block import Block
 from sparc_stream.simulation.frames import random_symbols
 
 _AIR = [
     os.environ.get("GNURADIO_PYTHON", "/usr/bin/python3"),
-    Path(__file__).parent.parent / "tests/gnuradio_air.py",
+    Path(__file__).parent.parent / "tests/support/gnuradio/air.py",
 ]
 _ECHOES = np.array([0.7j, 0, 0, 1, 0, -0.4, 0, 0, 0, 0, 0, 0, 0.3 + 0.3j])  # as in that flowgraph
 _AWGN = parse_channel("awgn")

@@ -5,8 +5,8 @@ from typing import Any
 
 from sparc_stream.base.checks import whole_number
 from sparc_stream.blocks.decoder import GampDecoder, decoder_block
-from sparc_stream.blocks.ports import SAMPLES, code_runs
-from sparc_stream.blocks.provisional import Provisionals, Settling
+from sparc_stream.blocks.support.ports import SAMPLES, code_runs
+from sparc_stream.blocks.support.provisional import Provisionals, Settling
 from sparc_stream.channels.base import Channel
 from sparc_stream.channels.soft import Awgn
 from sparc_stream.channels.text import parse_channel
@@ -15,7 +15,7 @@ from sparc_stream.codes.code import SparcCode
 from sparc_stream.codes.file import code_from_fields, code_to_fields
 from sparc_stream.decoders.amp import OPTIONS, suited_decoder
 from sparc_stream.formats.endpoint import parse_address
-from sparc_stream.monitoring.setup import Described, Setup
+from sparc_stream.monitoring.setup import Described, LinkSetup
 from sparc_stream.runtime.block import Block, Port
 from sparc_stream.runtime.frames import Frames
 from sparc_stream.scores import BlindScore, Score
@@ -108,8 +108,8 @@ class Decoder(Settling, Described):
         score = sum((blind.score for blind in list(self._blind.values())), Score())
         return {"scores": {"blind": vars(score)}, **self._provisionals.counts()}
 
-    def setup(self) -> Setup:
-        return Setup(self._latest, assumed=self._channel)
+    def setup(self) -> LinkSetup:
+        return LinkSetup(self._latest, assumed=self._channel)
 
     def recipe(self) -> dict[str, Any]:
         recipe = self._example.recipe()

@@ -7,10 +7,10 @@ import numpy as np
 from sparc_stream.base.arrays import Array
 from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.blocks.modulator import Modulator
-from sparc_stream.blocks.ports import IQ, PLACE, FramePlace, burst_ends, iq_rows, row_value
+from sparc_stream.blocks.support.ports import IQ, PLACE, FramePlace, burst_ends, iq_rows, row_value
 from sparc_stream.blocks.transmit_tuner import TransmitTuner
-from sparc_stream.edges.sender import TrackedSender, undelivered
 from sparc_stream.formats.endpoint import parse_frames_endpoint
+from sparc_stream.io.sockets.sender import TrackedSender, undelivered
 from sparc_stream.runtime.block import Port, Sink
 from sparc_stream.runtime.frames import Frames
 

@@ -9,17 +9,17 @@ import numpy as np
 from sparc_stream.base.checks import true_or_false
 from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.base.files import PathLike
-from sparc_stream.blocks.failures import FailureCauses
-from sparc_stream.blocks.ports import AIRTIME, SYMBOLS, check_size, code_runs, symbols_of
+from sparc_stream.blocks.support.failures import FailureCauses
+from sparc_stream.blocks.support.ports import AIRTIME, SYMBOLS, check_size, code_runs, symbols_of
 from sparc_stream.codes.book import CodeBook, Codes
 from sparc_stream.codes.code import SparcCode
-from sparc_stream.delivery.delivery import Delivery
-from sparc_stream.delivery.repair import Quality
-from sparc_stream.edges.base import Writer
-from sparc_stream.edges.memory import MemoryWriter
-from sparc_stream.edges.opening import open_writer
+from sparc_stream.delivery.receiving.delivery import Delivery
+from sparc_stream.delivery.repair.base import Quality
 from sparc_stream.formats.endpoint import parse_endpoint
 from sparc_stream.formats.payload import Payload, PayloadFormat
+from sparc_stream.io.base import Writer
+from sparc_stream.io.memory import MemoryWriter
+from sparc_stream.io.opening import open_writer
 from sparc_stream.runtime.block import Port, Sink
 from sparc_stream.runtime.frames import Frames
 from sparc_stream.runtime.roles import Concluding, Waiting

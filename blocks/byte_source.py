@@ -10,23 +10,23 @@ import numpy as np
 from sparc_stream.base.checks import optional_positive, true_or_false
 from sparc_stream.base.fault_log import FaultLog, shortfall_of
 from sparc_stream.base.files import PathLike
-from sparc_stream.blocks.ports import ENDS_BURST, symbols_of
+from sparc_stream.blocks.support.ports import ENDS_BURST, symbols_of
 from sparc_stream.codes.code import SparcCode
-from sparc_stream.delivery.erasure_code import load_kernels
-from sparc_stream.delivery.file_sender import FileSender, Original, check_length
-from sparc_stream.delivery.live_input import LiveInput, Run, in_short_bursts
+from sparc_stream.delivery.repair.erasure_code import load_kernels
 from sparc_stream.delivery.scratch import Scratch
-from sparc_stream.delivery.shares import parse_share
-from sparc_stream.delivery.window_sender import WindowSender
-from sparc_stream.edges.base import Chunk, Reader
-from sparc_stream.edges.memory import MemoryReader
-from sparc_stream.edges.opening import chunks, open_reader
-from sparc_stream.edges.whole_files import WholeBytes, WholeFile, is_whole_file
+from sparc_stream.delivery.sending.file_sender import FileSender, Original, check_length
+from sparc_stream.delivery.sending.live_input import LiveInput, Run, in_short_bursts
+from sparc_stream.delivery.sending.shares import parse_share
+from sparc_stream.delivery.sending.window_sender import WindowSender
 from sparc_stream.errors import InputError
 from sparc_stream.formats.endpoint import parse_endpoint
 from sparc_stream.formats.payload import Payload, PayloadFormat
 from sparc_stream.formats.pieces import Piece
 from sparc_stream.formats.samples import BYTES
+from sparc_stream.io.base import Chunk, Reader
+from sparc_stream.io.files.whole import WholeBytes, WholeFile, is_whole_file
+from sparc_stream.io.memory import MemoryReader
+from sparc_stream.io.opening import chunks, open_reader
 from sparc_stream.runtime.block import Source
 from sparc_stream.runtime.frames import Frames
 

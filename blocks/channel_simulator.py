@@ -3,10 +3,10 @@
 import numpy as np
 
 from sparc_stream.base.checks import seed_number
-from sparc_stream.blocks.ports import NOISE_VARIANCE, SAMPLES, SIGNS
+from sparc_stream.blocks.support.ports import NOISE_VARIANCE, SAMPLES, SIGNS
 from sparc_stream.channels.base import Channel, valid_channel
 from sparc_stream.errors import InputError
-from sparc_stream.monitoring.setup import Described, Setup
+from sparc_stream.monitoring.setup import Described, LinkSetup
 from sparc_stream.runtime.block import Port, Seeded
 from sparc_stream.runtime.frames import Frames
 from sparc_stream.simulation.frames import transmit_frames
@@ -46,8 +46,8 @@ class ChannelSimulator(Seeded, Described):
         transmit_frames(channel, np.ones((1, 1)), 0, np.zeros(1, int))  # refuses one that only decodes
         self._channel = channel
 
-    def setup(self) -> Setup:
-        return Setup(simulated=self._channel)
+    def setup(self) -> LinkSetup:
+        return LinkSetup(simulated=self._channel)
 
     def output_for(self, incoming: Port) -> Port:
         return Port(SAMPLES, incoming.length)

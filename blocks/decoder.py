@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from sparc_stream.base.checks import whole_number
-from sparc_stream.blocks.ports import (
+from sparc_stream.blocks.support.ports import (
     NOISE_VARIANCE,
     llrs_of,
     posteriors_of,
@@ -14,7 +14,7 @@ from sparc_stream.blocks.ports import (
     symbols_of,
     without_variance,
 )
-from sparc_stream.blocks.provisional import Provisionals, Settling
+from sparc_stream.blocks.support.provisional import Provisionals, Settling
 from sparc_stream.channels.base import Channel
 from sparc_stream.channels.text import channel_text
 from sparc_stream.codes.code import SparcCode
@@ -22,7 +22,7 @@ from sparc_stream.codes.file import code_to_fields
 from sparc_stream.decoders.amp import OPTIONS, decoder_named
 from sparc_stream.errors import InputError
 from sparc_stream.formats.endpoint import parse_address
-from sparc_stream.monitoring.setup import Described, Setup
+from sparc_stream.monitoring.setup import Described, LinkSetup
 from sparc_stream.runtime.frames import Frames
 from sparc_stream.scores import BlindScore
 
@@ -130,8 +130,8 @@ class GampDecoder(Settling, Described):
     def statistics(self) -> dict[str, Any]:
         return {"scores": {"blind": vars(self._blind.score)}, **self._provisionals.counts()}
 
-    def setup(self) -> Setup:
-        return Setup(self.code, assumed=self.channel)
+    def setup(self) -> LinkSetup:
+        return LinkSetup(self.code, assumed=self.channel)
 
     def recipe(self) -> dict[str, Any]:
         return {

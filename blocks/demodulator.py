@@ -9,9 +9,9 @@ import numpy as np
 
 from sparc_stream.base.arrays import Array
 from sparc_stream.base.fault_log import FaultLog, shortfall_of
-from sparc_stream.blocks import ports
-from sparc_stream.blocks.iq_chunks import IqChunks
-from sparc_stream.blocks.ports import (
+from sparc_stream.blocks.support import ports
+from sparc_stream.blocks.support.iq_chunks import IqChunks
+from sparc_stream.blocks.support.ports import (
     AIRTIME,
     CODE,
     EVIDENCE,
@@ -31,14 +31,14 @@ from sparc_stream.channels.base import Channel, valid_channel
 from sparc_stream.channels.soft import Awgn
 from sparc_stream.codes.book import CodeBook, Codes
 from sparc_stream.monitoring.setup import Receiving
-from sparc_stream.radio.deframers import Marking
-from sparc_stream.radio.framing import LENGTH_TAG
-from sparc_stream.radio.listening import Listening
-from sparc_stream.radio.numbering import Numbering, SentFrame
-from sparc_stream.radio.receiver import FAULTS, Received, Receiver
-from sparc_stream.radio.sample_rates import StatedRates
-from sparc_stream.radio.silence import EarlierSamples, SilenceWatch
+from sparc_stream.radio.diagnosis.sample_rates import StatedRates
+from sparc_stream.radio.diagnosis.silence import EarlierSamples, SilenceWatch
+from sparc_stream.radio.receiving.deframers import Marking
+from sparc_stream.radio.receiving.listening import Listening
+from sparc_stream.radio.receiving.numbering import Numbering, SentFrame
+from sparc_stream.radio.receiving.receiver import FAULTS, MeasuredFrame, Receiver
 from sparc_stream.radio.tuning import hertz
+from sparc_stream.radio.waveforms.framing import LENGTH_TAG
 from sparc_stream.runtime.block import Port
 from sparc_stream.runtime.frames import Frames
 from sparc_stream.runtime.roles import PauseAware, RateAware, Searching
@@ -48,7 +48,7 @@ _FRAMES_AT_ONCE = 64
 
 class _Numbered(NamedTuple):
     number: int
-    received: Received
+    received: MeasuredFrame
     meta: dict[str, Any]
 
 
@@ -205,7 +205,7 @@ class Demodulator(PauseAware, RateAware, Searching, Receiving):
         if self._faults.counts["unknown_frames"] or not receiver.deframer.inside_frame:
             self._silence.explain(self._late_rate or self._port_rate)
 
-    def _numbered(self, frames: Iterable[Received]) -> Iterator[_Numbered]:
+    def _numbered(self, frames: Iterable[MeasuredFrame]) -> Iterator[_Numbered]:
         for received in frames:
             assert self._receiver
             assert received.found

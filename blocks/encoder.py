@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sparc_stream.blocks.ports import SIGNS, samples_of, symbols_of
+from sparc_stream.blocks.support.ports import SIGNS, samples_of, symbols_of
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.runtime.block import Block, Port
 from sparc_stream.runtime.frames import Frames

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sparc_stream.blocks.ports import POSTERIORS, SYMBOLS
+from sparc_stream.blocks.support.ports import POSTERIORS, SYMBOLS
 from sparc_stream.errors import InputError
 from sparc_stream.runtime.block import Block, Port
 from sparc_stream.runtime.frames import Frames

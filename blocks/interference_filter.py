@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from sparc_stream.base.arrays import Array
-from sparc_stream.blocks.ports import GAPS, IQ, NOTCHES, SAMPLE_TYPE, iq_rows, row_value, without_meta
+from sparc_stream.blocks.support.ports import GAPS, IQ, NOTCHES, SAMPLE_TYPE, iq_rows, row_value, without_meta
 from sparc_stream.codes.book import CodeBook, Codes
 from sparc_stream.formats.samples import SAMPLE_TYPES, type_as_numbers
 from sparc_stream.monitoring.setup import Receiving
-from sparc_stream.radio.bare_floats import FloatPairs
-from sparc_stream.radio.excision import Excisor, load_kernels
-from sparc_stream.radio.framing import WAVEFORMS, layout_named
-from sparc_stream.radio.notches import moved
+from sparc_stream.radio.interference.excision import Excisor, load_kernels
+from sparc_stream.radio.interference.notches import moved
+from sparc_stream.radio.receiving.bare_floats import FloatPairs
+from sparc_stream.radio.waveforms.framing import WAVEFORMS, layout_named
 from sparc_stream.runtime.block import Port
 from sparc_stream.runtime.frames import Frames
 from sparc_stream.runtime.roles import PauseAware

@@ -8,7 +8,7 @@ from sparc_stream.base.arrays import Array
 from sparc_stream.base.checks import optional_positive
 from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.base.files import PathLike
-from sparc_stream.blocks.ports import (
+from sparc_stream.blocks.support.ports import (
     FRAMED,
     IQ,
     PLACE,
@@ -18,14 +18,14 @@ from sparc_stream.blocks.ports import (
     checked_iq,
     row_value,
 )
-from sparc_stream.edges.base import Writer
-from sparc_stream.edges.opening import open_sample_writer, records_rate
-from sparc_stream.edges.sender import undelivered
 from sparc_stream.errors import InputError
 from sparc_stream.formats.endpoint import parse_endpoint
 from sparc_stream.formats.samples import sample_type_for
-from sparc_stream.radio.framing import LENGTH_TAG, check_endpoint, note_clipping
+from sparc_stream.io.base import Writer
+from sparc_stream.io.opening import open_sample_writer, records_rate
+from sparc_stream.io.sockets.sender import undelivered
 from sparc_stream.radio.tuning import hertz
+from sparc_stream.radio.waveforms.framing import LENGTH_TAG, check_endpoint, note_clipping
 from sparc_stream.runtime.block import Port, Sink
 from sparc_stream.runtime.frames import Frames
 from sparc_stream.runtime.roles import RateAware

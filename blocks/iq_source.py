@@ -7,12 +7,12 @@ from typing import Any
 from sparc_stream.base.checks import optional_positive
 from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.base.files import PathLike
-from sparc_stream.blocks.ports import GAPS, IQ, LIVE, SAMPLE_RATE, SAMPLE_TYPE, SKIPPED, TAG, VLEN
-from sparc_stream.edges.base import Chunk, Reader
-from sparc_stream.edges.excerpts import Excerpts
-from sparc_stream.edges.opening import chunks, open_sample_reader, rate_in_header
+from sparc_stream.blocks.support.ports import GAPS, IQ, LIVE, SAMPLE_RATE, SAMPLE_TYPE, SKIPPED, TAG, VLEN
 from sparc_stream.formats.endpoint import parse_endpoint
 from sparc_stream.formats.samples import sample_type_for, type_as_numbers
+from sparc_stream.io.base import Chunk, Reader
+from sparc_stream.io.excerpts import Excerpts
+from sparc_stream.io.opening import chunks, open_sample_reader, rate_in_header
 from sparc_stream.radio.tuning import hertz
 from sparc_stream.runtime.block import Port, Source
 from sparc_stream.runtime.frames import Frames

@@ -2,10 +2,10 @@
 
 from sparc_stream.base.files import PathLike
 from sparc_stream.blocks.byte_sink import ByteSink, format_of
-from sparc_stream.blocks.ports import LLRS, llrs_of
+from sparc_stream.blocks.support.ports import LLRS, llrs_of
 from sparc_stream.codes.book import Codes
 from sparc_stream.codes.code import SparcCode
-from sparc_stream.delivery.repair import Quality
+from sparc_stream.delivery.repair.base import Quality
 from sparc_stream.runtime.block import Port
 from sparc_stream.runtime.frames import Frames
 

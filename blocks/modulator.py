@@ -9,11 +9,20 @@ import numpy as np
 from sparc_stream.base.arrays import Array, require
 from sparc_stream.base.checks import optional_positive
 from sparc_stream.base.fault_log import FaultLog
-from sparc_stream.blocks.ports import FRAMED, IQ, LEVEL, OCCUPANCY, PLACE, FramePlace, burst_ends, samples_of
+from sparc_stream.blocks.support.ports import (
+    FRAMED,
+    IQ,
+    LEVEL,
+    OCCUPANCY,
+    PLACE,
+    FramePlace,
+    burst_ends,
+    samples_of,
+)
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.errors import InputError
-from sparc_stream.radio.framing import Transmitter, layout_named, note_clipping, valid_framing
-from sparc_stream.radio.peaks import Peak
+from sparc_stream.radio.waveforms.framing import Transmitter, layout_named, note_clipping, valid_framing
+from sparc_stream.radio.waveforms.peaks import Peak
 from sparc_stream.runtime.block import Block, Port
 from sparc_stream.runtime.frames import Frames
 

@@ -7,9 +7,9 @@ import numpy as np
 from sparc_stream.base.arrays import Array
 from sparc_stream.base.checks import seed_number
 from sparc_stream.base.fault_log import FaultLog
-from sparc_stream.blocks.failures import FailureCauses
-from sparc_stream.blocks.ports import SYMBOLS, check_size, code_runs, symbols_of
 from sparc_stream.blocks.random_source import RandomSource
+from sparc_stream.blocks.support.failures import FailureCauses
+from sparc_stream.blocks.support.ports import SYMBOLS, check_size, code_runs, symbols_of
 from sparc_stream.codes.book import CodeBook, Codes
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.runtime.block import Port, Sink

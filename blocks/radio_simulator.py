@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sparc_stream.base.checks import optional_positive, real_number
-from sparc_stream.blocks.ports import (
+from sparc_stream.blocks.support.ports import (
     FRAMED,
     IQ,
     LEVEL,
@@ -19,8 +19,8 @@ from sparc_stream.blocks.ports import (
     without_meta,
 )
 from sparc_stream.errors import InputError
-from sparc_stream.radio.impairments import Air, Impairment
-from sparc_stream.radio.level_meter import LevelMeter
+from sparc_stream.radio.simulator.impairments import Air, Impairment
+from sparc_stream.radio.simulator.level_meter import LevelMeter
 from sparc_stream.runtime.block import Port, Seeded
 from sparc_stream.runtime.frames import Frames
 

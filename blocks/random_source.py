@@ -7,7 +7,7 @@ import numpy as np
 
 from sparc_stream.base.arrays import Array
 from sparc_stream.base.checks import seed_number, whole_number
-from sparc_stream.blocks.ports import symbols_of
+from sparc_stream.blocks.support.ports import symbols_of
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.runtime.block import Source
 from sparc_stream.runtime.frames import Frames

@@ -4,9 +4,9 @@ from typing import Any
 
 from sparc_stream.base.fault_log import merged_statistics
 from sparc_stream.base.files import PathLike
-from sparc_stream.blocks.back_end import back_end
+from sparc_stream.blocks.support.back_end import back_end
 from sparc_stream.codes.code import SparcCode
-from sparc_stream.radio.framing import LENGTH_TAG
+from sparc_stream.radio.waveforms.framing import LENGTH_TAG
 from sparc_stream.runtime.block import Sink
 from sparc_stream.runtime.frames import Frames
 

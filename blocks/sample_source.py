@@ -8,12 +8,12 @@ from typing import Any
 from sparc_stream.base.fault_log import joined_shortfalls, merged_statistics
 from sparc_stream.base.files import PathLike
 from sparc_stream.blocks.frame_queue import FrameQueue
-from sparc_stream.blocks.front_end import front_end
+from sparc_stream.blocks.support.front_end import front_end
 from sparc_stream.channels.base import Channel, valid_channel
 from sparc_stream.codes.code import SparcCode, valid_code
-from sparc_stream.edges.opening import QUIET_READS
+from sparc_stream.io.opening import QUIET_READS
 from sparc_stream.monitoring.setup import Receiving
-from sparc_stream.radio.framing import LENGTH_TAG
+from sparc_stream.radio.waveforms.framing import LENGTH_TAG
 from sparc_stream.runtime.backlog import QUEUE_BYTES
 from sparc_stream.runtime.block import Source
 from sparc_stream.runtime.frames import Frames

@@ -3,12 +3,12 @@
 from typing import Any
 
 from sparc_stream.base.fault_log import FaultLog
-from sparc_stream.blocks.failures import FailureCauses
-from sparc_stream.blocks.ports import symbols_of
+from sparc_stream.blocks.support.failures import FailureCauses
+from sparc_stream.blocks.support.ports import symbols_of
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.runtime.block import Sink
+from sparc_stream.runtime.execution.matching import Matcher
 from sparc_stream.runtime.frames import Frames
-from sparc_stream.runtime.matching import Matcher
 from sparc_stream.scores import Score, tally
 
 

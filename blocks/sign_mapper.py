@@ -1,6 +1,6 @@
 """Codewords to the inputs of a binary channel."""
 
-from sparc_stream.blocks.ports import SAMPLES, SIGNS, without_variance
+from sparc_stream.blocks.support.ports import SAMPLES, SIGNS, without_variance
 from sparc_stream.channels.base import sign_map
 from sparc_stream.runtime.block import Block, Port
 from sparc_stream.runtime.frames import Frames

@@ -9,7 +9,7 @@ import numpy as np
 from sparc_stream.base.arrays import Array
 from sparc_stream.base.checks import optional_positive, positive_number, real_number
 from sparc_stream.base.fault_log import FaultLog
-from sparc_stream.blocks.ports import (
+from sparc_stream.blocks.support.ports import (
     ENDS_BURST,
     FRAMED,
     IQ,
@@ -22,9 +22,9 @@ from sparc_stream.blocks.ports import (
     row_value,
     without_meta,
 )
-from sparc_stream.radio.framing import limit_peaks, note_clipping
 from sparc_stream.radio.resampling import load_resampler
 from sparc_stream.radio.tuning import Band, Upconverter
+from sparc_stream.radio.waveforms.framing import limit_peaks, note_clipping
 from sparc_stream.runtime.block import Block, Port
 from sparc_stream.runtime.frames import Frames
 

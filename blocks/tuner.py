@@ -8,7 +8,7 @@ import numpy as np
 from sparc_stream.base.arrays import Array
 from sparc_stream.base.checks import optional_positive, real_number
 from sparc_stream.base.fault_log import FaultLog
-from sparc_stream.blocks.ports import (
+from sparc_stream.blocks.support.ports import (
     GAPS,
     IQ,
     SAMPLE_RATE,

@@ -3,13 +3,13 @@
 from typing import Any
 
 from sparc_stream.base.fault_log import FaultLog
-from sparc_stream.edges.frame_messages import FrameMessage, serialise_frames
-from sparc_stream.edges.sender import TrackedSender, undelivered
 from sparc_stream.errors import InputError
 from sparc_stream.formats.endpoint import parse_frames_endpoint
+from sparc_stream.io.sockets.frame_messages import FrameMessage, serialise_frames
+from sparc_stream.io.sockets.sender import TrackedSender, undelivered
 from sparc_stream.runtime.block import Sink
 from sparc_stream.runtime.frames import Frames
-from sparc_stream.runtime.sockets import MAX_MESSAGE_BYTES
+from sparc_stream.runtime.transport.sockets import MAX_MESSAGE_BYTES
 
 
 class ZmqSink(Sink):

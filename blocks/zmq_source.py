@@ -5,10 +5,10 @@ from typing import Any
 
 from sparc_stream.base.checks import optional_positive
 from sparc_stream.base.fault_log import FaultLog, shortfall_of
-from sparc_stream.edges.frame_messages import FrameMessage, parse_frames
-from sparc_stream.edges.inbox import Inbox
-from sparc_stream.edges.opening import IdleLimit
 from sparc_stream.formats.endpoint import parse_frames_endpoint
+from sparc_stream.io.opening import IdleLimit
+from sparc_stream.io.sockets.frame_messages import FrameMessage, parse_frames
+from sparc_stream.io.sockets.inbox import Inbox
 from sparc_stream.runtime.block import Port, Source
 from sparc_stream.runtime.frames import Frames
 

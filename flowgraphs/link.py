@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from sparc_stream import Block, Channel, Flowgraph, InputError, SparcCode, blocks, parse_channel
-from sparc_stream.blocks.ports import symbols_of
+from sparc_stream.blocks.support.ports import symbols_of
 from sparc_stream.channels.soft import GaussianNoise
 
 
@@ -48,7 +48,7 @@ def _radio(
     impairments: dict[str, Any],
 ) -> list[Block]:
     # An ideal link starts faster without the receivers.
-    from sparc_stream.radio.framing import AMPLITUDE, layout_named
+    from sparc_stream.radio.waveforms.framing import AMPLITUDE, layout_named
 
     if not isinstance(channel, GaussianNoise) or channel._fades:
         raise InputError(

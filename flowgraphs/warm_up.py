@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from sparc_stream import Flowgraph, GampDecoder, SparcCode, blocks, fwht, load_code, parse_channel
-from sparc_stream.delivery import erasure_code
+from sparc_stream.delivery.repair import erasure_code
 from sparc_stream.simulation.frames import simulate
 
 _CODE = SparcCode(512, 4, 0.2)

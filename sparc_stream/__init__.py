@@ -23,10 +23,10 @@ _EXPORTS = {
     "decoders.amp": ["GampDecoder", "VampDecoder"],
     "decoders.result": ["DecodeResult"],
     "errors": ["BlockError", "InputError", "RateWarning", "SparcError"],
-    "experiments.design": ["design_code"],
-    "experiments.curve": ["Curve"],
-    "experiments.sweep": ["sweep"],
-    "experiments.sweep_files": ["load_sweep"],
+    "experiments.design.designer": ["design_code"],
+    "experiments.sweeps.curve": ["Curve"],
+    "experiments.sweeps.sweep": ["sweep"],
+    "experiments.sweeps.files": ["load_sweep"],
     "runtime.block": ["Block", "Port", "Sink", "Source"],
     "runtime.flowgraph": ["Flowgraph"],
     "runtime.frames": ["Frames"],
@@ -72,10 +72,10 @@ if TYPE_CHECKING:
     from sparc_stream.errors import InputError as InputError
     from sparc_stream.errors import RateWarning as RateWarning
     from sparc_stream.errors import SparcError as SparcError
-    from sparc_stream.experiments.curve import Curve as Curve
-    from sparc_stream.experiments.design import design_code as design_code
-    from sparc_stream.experiments.sweep import sweep as sweep
-    from sparc_stream.experiments.sweep_files import load_sweep as load_sweep
+    from sparc_stream.experiments.design.designer import design_code as design_code
+    from sparc_stream.experiments.sweeps.curve import Curve as Curve
+    from sparc_stream.experiments.sweeps.files import load_sweep as load_sweep
+    from sparc_stream.experiments.sweeps.sweep import sweep as sweep
     from sparc_stream.runtime.block import Block as Block
     from sparc_stream.runtime.block import Port as Port
     from sparc_stream.runtime.block import Sink as Sink

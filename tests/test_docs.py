@@ -8,12 +8,10 @@ Radio, and test_gnuradio.py runs the tutorial's.
 import doctest
 import importlib
 import inspect
-import os
 import re
 import shlex
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 import typer.main
@@ -21,8 +19,9 @@ import typer.main
 import sparc_stream
 from sparc_stream import blocks, monitoring, theory
 from sparc_stream.cli import app
+from tests.support.manual import examples, run_example
+from tests.support.paths import ROOT
 
-ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 WITH_DOCTESTS = [
     ".".join(["sparc_stream", *path.relative_to(top).with_suffix("").parts])
@@ -36,18 +35,6 @@ PUBLIC = {
     for name in package.__all__
 }
 RESULTS = "Curve", "DecodeResult", "Evolution", "Thresholds"  # which users read, and do not make
-
-
-def examples(page, language):
-    return re.findall(
-        rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL
-    )
-
-
-def run_example(command, folder):
-    environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
 
 
 @pytest.mark.parametrize(

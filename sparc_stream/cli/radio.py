@@ -188,10 +188,10 @@ def encode(
 ) -> None:
     """Turn bytes into samples, each frame with a preamble, a sequence number and a CRC."""
     from sparc_stream import Source, blocks
-    from sparc_stream.blocks.back_end import back_end
     from sparc_stream.blocks.burst_sink import BurstSink, frames_in_a_burst
+    from sparc_stream.blocks.support.back_end import back_end
     from sparc_stream.flowgraphs.encode import encode as build_graph
-    from sparc_stream.radio.framing import check_hard_bits
+    from sparc_stream.radio.waveforms.framing import check_hard_bits
 
     _check_ends(sink_text, as_json, pattern is not None and source_text != "-")
     _refuse_overwriting(data=source_text, recording=sink_text)
@@ -308,10 +308,10 @@ def decode(
     It finds the waveform and any preset by itself, so `decode --in FILE` is often the whole command.
     """
     from sparc_stream import blocks
-    from sparc_stream.blocks.front_end import front_end
+    from sparc_stream.blocks.support.front_end import front_end
     from sparc_stream.flowgraphs.decode import decode as build_graph
     from sparc_stream.monitoring.message import file_figures
-    from sparc_stream.radio.framing import layout_named
+    from sparc_stream.radio.waveforms.framing import layout_named
 
     _check_ends(sink_text, as_json and pattern is None, pattern is not None and sink_text != "-")
     _refuse_overwriting(data=sink_text, recording=source_text)
@@ -448,7 +448,7 @@ def _check_ends(sink: str, json_too: bool, pattern_too: bool) -> None:
 
 
 def _refuse_overwriting(data: str, recording: str) -> None:
-    from sparc_stream.edges.recordings import companions
+    from sparc_stream.io.recordings.reader import companions
 
     for path in filter(_is_file, companions(recording) if _is_file(data) else ()):
         if os.path.samefile(path, data):

@@ -26,7 +26,7 @@ def reproduce(
     as_json: options.Json = False,
 ) -> None:
     """Draw the paper's figures by its own methods, and the decoding wave of a coupled code."""
-    from sparc_stream.experiments.figures import FIGURES, FULL, QUICK, FigureSettings
+    from sparc_stream.experiments.paper.figures import FIGURES, FULL, QUICK, FigureSettings
     from sparc_stream.experiments.plotting import save_figure
     from sparc_stream.experiments.pools import local_pool
 

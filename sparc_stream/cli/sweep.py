@@ -19,7 +19,7 @@ from sparc_stream.errors import InputError
 if TYPE_CHECKING:
     from rich.table import Table
 
-    from sparc_stream.experiments.curve import Curve
+    from sparc_stream.experiments.sweeps.curve import Curve
 
 _DEFAULTS = options.DEFAULT_CHANNEL, 0, "gamp"
 
@@ -58,10 +58,10 @@ def sweep(
     as_json: options.Json = False,
 ) -> None:
     """Measure error rates over a range, beside their prediction. With no --over, carry on with OUT.json."""
-    from sparc_stream.experiments.ranges import shared_label
-    from sparc_stream.experiments.sweep import measure, resume
-    from sparc_stream.experiments.sweep_files import load_sweep, result_paths, set_aside_others, to_document
-    from sparc_stream.experiments.trials import Progress
+    from sparc_stream.experiments.sweeps.files import load_sweep, result_paths, set_aside_others, to_document
+    from sparc_stream.experiments.sweeps.ranges import shared_label
+    from sparc_stream.experiments.sweeps.sweep import measure, resume
+    from sparc_stream.experiments.trials import TrialProgress
 
     json_path, csv_path, plot_path = result_paths(out)
     context.with_resource(sole_writer(json_path, "sweep"))
@@ -87,7 +87,7 @@ def sweep(
         work = load_sweep(json_path)
         for point in work.points * restart:
             point.channel.capacity()  # refuses a user's own, whose counts could not be made again
-            point.progress = Progress()
+            point.progress = TrialProgress()
     shared_label([curve.over for curve in (work, *others.values())])  # refused before the work, not after
     if not all(point.code._has_theory for point in work.points):
         say("State evolution does not describe an outer code or a direct one, so those have no prediction.")
@@ -105,7 +105,7 @@ def sweep(
         raise
 
     from sparc_stream.experiments.plotting import save_figure
-    from sparc_stream.experiments.sweep_plot import plot_overlay, plot_sweep
+    from sparc_stream.experiments.sweeps.plot import plot_overlay, plot_sweep
 
     save_figure(
         plot_overlay({str(json_path.with_suffix("")): work} | others) if others else plot_sweep(work),
@@ -120,8 +120,8 @@ def _planned(
     over: str, code_options: options.CodeOptions, channel: str | None, seed: int, algorithm: str | None
 ) -> "Curve":
     from sparc_stream.decoders.amp import suited_decoder
-    from sparc_stream.experiments.curve import Curve, Point
-    from sparc_stream.experiments.ranges import parse_range
+    from sparc_stream.experiments.sweeps.curve import Curve, Point
+    from sparc_stream.experiments.sweeps.ranges import parse_range
     from sparc_stream.experiments.trials import Limits, Trial
 
     values, points = parse_range(over), []
@@ -217,7 +217,7 @@ def replay(
     """Decode one frame of a sweep or a link again, and show each iteration."""
     from sparc_stream import parse_channel
     from sparc_stream.decoders.amp import suited_decoder
-    from sparc_stream.experiments.sweep_files import load_sweep
+    from sparc_stream.experiments.sweeps.files import load_sweep
     from sparc_stream.experiments.trials import Trial
 
     if sweep_file is None:

@@ -7,7 +7,7 @@ from sparc_stream.errors import SparcError
 def compile() -> None:
     """Compile all the kernels for this processor now, so that no later run has to wait for that."""
     from sparc_stream.flowgraphs.warm_up import warm_up
-    from sparc_stream.kernels.cache import unsaved_kernels
+    from sparc_stream.kernels.compiler.cache import unsaved_kernels
 
     warm_up()
     if unsaved_kernels:

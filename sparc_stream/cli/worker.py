@@ -19,7 +19,7 @@ def worker(
     from sparc_stream import GampDecoder, SparcCode, parse_channel
     from sparc_stream.blocks.any_decoder import from_recipe
     from sparc_stream.formats.endpoint import parse_address
-    from sparc_stream.runtime.remote_worker import serve
+    from sparc_stream.runtime.remote.worker import serve
 
     target, patience = parse_address(address, bind=False), positive_number("--idle-exit", idle_exit)
     GampDecoder(SparcCode(1, 2, 1), parse_channel("llr")).decode([0])  # compile before taking a job
@@ -28,7 +28,7 @@ def worker(
 
 def keygen(path: Annotated[Path, Argument(help="The key file to make.")]) -> None:
     """Make CURVE keys. Copy the file to each host, and add ?keys=FILE to the address at both ends."""
-    from sparc_stream.runtime.keys import write_keys
+    from sparc_stream.runtime.transport.keys import write_keys
 
     write_keys(path)
     say(f"Wrote {path}; keep it secret.")

@@ -16,10 +16,10 @@ from sparc_stream.codes.coupling import row_edges, strengths
 from sparc_stream.codes.graph import OuterConstruction, no_graph
 from sparc_stream.codes.parameters import TOP_LEVEL, CodeParameters
 from sparc_stream.errors import InputError
-from sparc_stream.kernels.hadamard import TILE
-from sparc_stream.kernels.matrix import Matrix, encode
-from sparc_stream.kernels.outer import Graph
-from sparc_stream.kernels.vector import LANES
+from sparc_stream.kernels.code.hadamard import TILE
+from sparc_stream.kernels.code.matrix import Matrix, encode
+from sparc_stream.kernels.code.outer import Graph
+from sparc_stream.kernels.simd.vector import LANES
 
 GAUSSIAN_DEVIATION = 32  # Gaussian entries are whole numbers, in steps of 1/32 of a standard deviation
 DITHER_POWER = 1.25  # the mean square of ±0.5 and ±1.5

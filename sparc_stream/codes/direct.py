@@ -13,9 +13,9 @@ from sparc_stream.base.splitmix import Stream
 from sparc_stream.codes.construction import BELIEF_COST
 from sparc_stream.codes.graph import OuterConstruction, no_graph
 from sparc_stream.codes.parameters import CodeParameters
-from sparc_stream.kernels.direct import Layout, encode
-from sparc_stream.kernels.outer import Graph
-from sparc_stream.kernels.vector import LANES
+from sparc_stream.kernels.code.outer import Graph
+from sparc_stream.kernels.decoder.direct import DirectLayout, encode
+from sparc_stream.kernels.simd.vector import LANES
 
 
 class DirectConstruction:
@@ -46,7 +46,7 @@ class DirectConstruction:
         return counts
 
     @functools.cached_property
-    def layout(self) -> Layout:
+    def layout(self) -> DirectLayout:
         code = self.code
         counts = self.sample_counts
         places = np.full(len(counts), -1, np.int32)
@@ -63,7 +63,7 @@ class DirectConstruction:
         signs = np.where(draws & 1, -1, 1)
 
         masks = splitmix.halfwords(code.seed, Stream.MASKS, 0, len(counts))[0] % code.alphabet
-        return Layout(
+        return DirectLayout(
             alphabet=code.alphabet,
             places=places,
             masks=masks.astype(np.int32),

@@ -13,9 +13,9 @@ from sparc_stream.base.splitmix import Stream
 from sparc_stream.codes.outer import OuterPart
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.errors import InputError
-from sparc_stream.kernels.edge_growth import FAR, Growth, grow
-from sparc_stream.kernels.outer import Graph
-from sparc_stream.kernels.vector import LANES
+from sparc_stream.kernels.code.edge_growth import FAR, Growth, grow
+from sparc_stream.kernels.code.outer import Graph
+from sparc_stream.kernels.simd.vector import LANES
 
 _PRIMITIVE_POLYNOMIALS = {4: 0x7, 8: 0xB, 16: 0x13, 32: 0x25, 64: 0x43, 128: 0x83, 256: 0x11D}
 

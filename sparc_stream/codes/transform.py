@@ -4,7 +4,7 @@ import numpy as np
 
 from sparc_stream.base.arrays import Floats
 from sparc_stream.errors import InputError
-from sparc_stream.kernels.hadamard import transform_rows
+from sparc_stream.kernels.code.hadamard import transform_rows
 
 
 def fwht(x: Floats) -> Floats:

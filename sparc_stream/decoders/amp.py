@@ -18,16 +18,16 @@ from sparc_stream.codes.code import SparcCode, valid_code
 from sparc_stream.codes.construction import Construction
 from sparc_stream.codes.direct import DirectConstruction
 from sparc_stream.decoders.direct import new_memory, sample_llrs
-from sparc_stream.decoders.evidence import Evidence
+from sparc_stream.decoders.evidence import OutputStep
 from sparc_stream.decoders.layout import lay_out, new_state
 from sparc_stream.decoders.result import DecodeResult
 from sparc_stream.decoders.soft_bits import surest_if_failed
 from sparc_stream.errors import InputError, RateWarning
-from sparc_stream.kernels import direct
-from sparc_stream.kernels.iteration import decode
-from sparc_stream.kernels.matrix import Matrix
-from sparc_stream.kernels.state import CERTAIN, CONVERGED, Outcome, Setup, State
-from sparc_stream.kernels.vector import LANES
+from sparc_stream.kernels.code.matrix import Matrix
+from sparc_stream.kernels.decoder import direct
+from sparc_stream.kernels.decoder.iteration import decode
+from sparc_stream.kernels.decoder.state import CERTAIN, CONVERGED, DecoderSetup, Outcome, State
+from sparc_stream.kernels.simd.vector import LANES
 
 _CALL_SIZE = 2**21  # columns and evidence to a kernel call; between calls, Ctrl-C gets through
 _LLR_COST = 16  # against those, so that a call's LLRs stay in the cache
@@ -187,7 +187,7 @@ class GampDecoder:
 
     def _checked(self, received: ArrayLike, noise_variance: ArrayLike | None) -> tuple[Array, Array | None]:
         y = frame_array("received", received, self.code.length)
-        source = Evidence(self.channel, self.code.length)
+        source = OutputStep(self.channel, self.code.length)
         variances = source.variances(noise_variance, y.shape)
         if variances is not None:
             variances = np.atleast_2d(variances)
@@ -221,7 +221,7 @@ class GampDecoder:
     def _pass_messages(
         self, built: Construction, received: Array, variances: Array | None, outcome: Outcome
     ) -> None:
-        source = Evidence(self.channel, self.code.length)
+        source = OutputStep(self.channel, self.code.length)
         matrix, setup, state = self._plan(built, source, variances)
         frame_size = self.code.sections * self.code.alphabet + source.size + matrix.dense.size // LANES
         frames_per_call = _frames_per_call(frame_size) if source.has_fixed_size else 1
@@ -240,8 +240,8 @@ class GampDecoder:
             direct.decode(built.layout, built.graph, local.state, self.t_max, self.patience, llrs, rows)
 
     def _plan(
-        self, built: Construction, source: Evidence, variances: Array | None
-    ) -> tuple[Matrix, Setup, State]:
+        self, built: Construction, source: OutputStep, variances: Array | None
+    ) -> tuple[Matrix, DecoderSetup, State]:
         """The tables and this thread's memory last while the code and the output step do."""
         local = self._local
         key = built, source.output, source.curves
@@ -254,7 +254,7 @@ class GampDecoder:
         options = {name: getattr(self, name) for name in OPTIONS}
         options["output"], options["noise"] = source.output_step(variances)
         if local.options != options:
-            local.setup = Setup(**tables, **options, orthogonal=self._orthogonal)
+            local.setup = DecoderSetup(**tables, **options, orthogonal=self._orthogonal)
             local.options = options
         return matrix, local.setup, local.state
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from sparc_stream.base.arrays import Array, Doubles, Floats
 from sparc_stream.channels.base import Channel
-from sparc_stream.kernels.special import LOG2_E
-from sparc_stream.kernels.tabulated import CURVE_SIZE, GRID, GRID_POINTS, GRIDS
+from sparc_stream.kernels.decoder.tabulated import CURVE_SIZE, GRID, GRID_POINTS, GRIDS
+from sparc_stream.kernels.simd.special import LOG2_E
 
 _LEVELS = 4097  # over the channel's `output_range`
 _IMPOSSIBLE = -1e4  # the least log-likelihood, against the curve's peak

@@ -8,8 +8,8 @@ from sparc_stream.channels.soft import Awgn, Bpsk, Llr, Rayleigh, estimated_weig
 from sparc_stream.codes.direct import DirectConstruction
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.decoders.evidence import LOUDEST, QUIETEST, packed
-from sparc_stream.kernels.propagation import message_size, scratch_size
-from sparc_stream.kernels.state import Memory
+from sparc_stream.kernels.decoder.propagation import message_size, scratch_size
+from sparc_stream.kernels.decoder.state import Memory
 
 _SUREST_SOFT_BIT = np.float32(1 - 2**-24)
 _AMPLE = 2  # times Shannon's SNR, or times 1 at low rates

@@ -10,8 +10,8 @@ from sparc_stream.channels.base import Channel, derived
 from sparc_stream.channels.soft import Awgn, Bpsk, Rayleigh
 from sparc_stream.decoders.curves import LevelCurves
 from sparc_stream.errors import InputError
-from sparc_stream.kernels.state import BINARY, GAUSSIAN, TABULATED, WEIGHTED
-from sparc_stream.kernels.tabulated import CURVE_SIZE, GRID_STEP
+from sparc_stream.kernels.decoder.state import BINARY, GAUSSIAN, TABULATED, WEIGHTED
+from sparc_stream.kernels.decoder.tabulated import CURVE_SIZE, GRID_STEP
 
 LOUDEST = 1e6  # a louder sample is no more informative, and its square could overflow
 QUIETEST = 1e-9  # float32 rounds a codeword by about this variance
@@ -19,7 +19,7 @@ _NOISIEST = 1e12  # as good as erased, while the square of its reciprocal still 
 _NOTHING = np.empty((0, 0), np.float32)
 
 
-class Evidence:
+class OutputStep:
     """Chooses the output step for a channel, and prepares frames of `length` samples for it."""
 
     def __init__(self, channel: Channel, length: int) -> None:

@@ -7,20 +7,20 @@ import numpy as np
 
 from sparc_stream.base.arrays import Array, Floats, aligned_empty, aligned_zeros
 from sparc_stream.codes.construction import Construction
-from sparc_stream.decoders.evidence import Evidence
-from sparc_stream.kernels.hadamard import FIRST_CACHE
-from sparc_stream.kernels.matrix import SPARSE, Matrix
-from sparc_stream.kernels.propagation import message_size, scratch_size
-from sparc_stream.kernels.state import BINARY, TABULATED, State
-from sparc_stream.kernels.vector import LANES
+from sparc_stream.decoders.evidence import OutputStep
+from sparc_stream.kernels.code.hadamard import FIRST_CACHE
+from sparc_stream.kernels.code.matrix import SPARSE, Matrix
+from sparc_stream.kernels.decoder.propagation import message_size, scratch_size
+from sparc_stream.kernels.decoder.state import BINARY, TABULATED, State
+from sparc_stream.kernels.simd.vector import LANES
 
 # Added to τ_p behind a sign mapper, in squared column amplitudes. One wrong section gives p an error of
 # variance 2 in these units, so a τ_p that fell far below that would make the samples' signs too telling.
 _SIGN_VARIANCE = 0.5
 
 
-def lay_out(built: Construction, evidence: Evidence) -> tuple[Matrix, dict[str, Any]]:
-    """The matrix, and the fields of `Setup` that depend on the code and the channel."""
+def lay_out(built: Construction, evidence: OutputStep) -> tuple[Matrix, dict[str, Any]]:
+    """The matrix, and the fields of `DecoderSetup` that depend on the code and the channel."""
     matrix, length, signs = built.matrix, built.code.length, evidence.output == BINARY
     weight = built.strength * built.scale[:, None]
     gains = built.row_gains(weight)
@@ -70,7 +70,7 @@ def _layer_checks(built: Construction) -> Array:
     return np.stack([edges[:-1], edges[1:]], axis=1)
 
 
-def new_state(built: Construction, evidence: Evidence, orthogonal: bool) -> State:
+def new_state(built: Construction, evidence: OutputStep, orthogonal: bool) -> State:
     row_blocks, blocks = built.strength.shape
 
     def for_each_block(size: int) -> Floats:

@@ -124,7 +124,7 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class Progress:
+class TrialProgress:
     """Frames 0 to score.frames - 1 have been counted."""
 
     score: Score = field(default_factory=Score)
@@ -158,11 +158,11 @@ def run_trial(
     trial: Trial,
     limits: Limits,
     pool: Pool,
-    progress: Progress | None = None,
-    on_progress: Callable[[Progress], None] = lambda progress: None,
-) -> Progress:
+    progress: TrialProgress | None = None,
+    on_progress: Callable[[TrialProgress], None] = lambda progress: None,
+) -> TrialProgress:
     """Simulate frames, carrying on from `progress`, until a limit is reached."""
-    progress, code = progress or Progress(), trial.code
+    progress, code = progress or TrialProgress(), trial.code
     own = trial.channel if pool.remote and isinstance(trial.to_fields()["channel"], dict) else None
     job = functools.partial(_counts, trial.text, own) if pool.remote else trial.counts
     size = job_size(code) * (4 if pool.remote else 1)
@@ -180,7 +180,7 @@ def run_trial(
             if score.frame_errors + len(failures) == limits.frame_errors:
                 counts = counts[: failures[-1] + 1]
             failed = (*progress.failed_frames, *(score.frames + failures).tolist())[:KEPT_FAILURES]
-            progress = Progress(score + Score.of(counts, code), time.monotonic() - origin, failed)
+            progress = TrialProgress(score + Score.of(counts, code), time.monotonic() - origin, failed)
             on_progress(progress)
     finally:
         for pending in jobs:

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from sparc_stream.base.arrays import Floats
-from sparc_stream.kernels.jit import kernel, routine
-from sparc_stream.kernels.vector import LANES, load, store
+from sparc_stream.kernels.compiler.jit import kernel, routine
+from sparc_stream.kernels.simd.vector import LANES, load, store
 
 SPARE = 4 * LANES  # values that must follow each array, since the filters work on so many at a time
 

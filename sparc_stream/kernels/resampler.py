@@ -1,8 +1,8 @@
 """Interpolating a signal at another sample rate, precisely to simulate a clock error, and fast to tune."""
 
 from sparc_stream.base.arrays import Array, Doubles, Floats
-from sparc_stream.kernels.jit import kernel
-from sparc_stream.kernels.vector import LANES, load, splat, total
+from sparc_stream.kernels.compiler.jit import kernel
+from sparc_stream.kernels.simd.vector import LANES, load, splat, total
 
 
 @kernel

@@ -4,7 +4,7 @@ import numpy as np
 
 from sparc_stream.base.arrays import Floats
 from sparc_stream.base.splitmix import GOLDEN_GAMMA, MIXERS, Words
-from sparc_stream.kernels.jit import kernel
+from sparc_stream.kernels.compiler.jit import kernel
 
 _30, _27, _31, _40, _8, _LOW = (np.uint64(n) for n in (30, 27, 31, 40, 8, 2**24 - 1))
 

@@ -14,7 +14,7 @@ from sparc_stream.formats.endpoint import parse_address
 from sparc_stream.monitoring.board import Board
 from sparc_stream.monitoring.reporter import Reporter
 from sparc_stream.runtime.flowgraph import Flowgraph
-from sparc_stream.runtime.sockets import OpenSocket, Options
+from sparc_stream.runtime.transport.sockets import OpenSocket, Options
 
 _QUEUED_MESSAGES = 64  # for each subscriber; a slower one misses messages, and can tell by their numbers
 

@@ -12,7 +12,7 @@ from sparc_stream.errors import InputError
 from sparc_stream.monitoring.branches import Branch, branches
 from sparc_stream.monitoring.figures import MEASUREMENTS, BlockFigures, Figures
 from sparc_stream.monitoring.message import KINDS, RADIO_FIGURES, SPECTRUM, VERSION, Message
-from sparc_stream.monitoring.setup import Described, Receiving, Setup
+from sparc_stream.monitoring.setup import Described, LinkSetup, Receiving
 from sparc_stream.monitoring.window import PATIENCE, Reading, Window
 from sparc_stream.runtime.flowgraph import Flowgraph
 from sparc_stream.scores import Score
@@ -143,13 +143,13 @@ class Reporter:
                 figures.named.pop(name, None)
             figures.named["locked"] = False
 
-    def _setup_of(self, name: str) -> Setup:
+    def _setup_of(self, name: str) -> LinkSetup:
         block = self._graph.named_blocks[name]
-        return block.setup() if isinstance(block, Described) else Setup()
+        return block.setup() if isinstance(block, Described) else LinkSetup()
 
     def _setup(self, branch: Branch) -> tuple[CodeParameters | None, list[Channel]]:
         """The last decoder's code, and the channels simulated before it, or else the one that it assumes."""
-        found, simulated = (Setup(), list[Channel]()), list[Channel]()
+        found, simulated = (LinkSetup(), list[Channel]()), list[Channel]()
         for setup in map(self._setup_of, branch.chain):
             simulated += filter(None, [setup.simulated])
             if setup.code:

@@ -7,7 +7,7 @@ from sparc_stream.codes.parameters import CodeParameters
 
 
 @dataclass(frozen=True)
-class Setup:
+class LinkSetup:
     code: CodeParameters | None = None
     assumed: Channel | None = None  # by a decoder
     simulated: Channel | None = None
@@ -20,5 +20,5 @@ class Receiving:
 class Described:
     """A block that has something to tell. It is asked in the caller's process."""
 
-    def setup(self) -> Setup:
+    def setup(self) -> LinkSetup:
         raise NotImplementedError

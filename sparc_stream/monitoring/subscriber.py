@@ -8,7 +8,7 @@ import zmq
 from sparc_stream.formats.endpoint import parse_address
 from sparc_stream.monitoring.board import Board
 from sparc_stream.monitoring.message import MAX_BYTES, Message
-from sparc_stream.runtime.sockets import OpenSocket, Options
+from sparc_stream.runtime.transport.sockets import OpenSocket, Options
 
 _OPTIONS: Options = {
     zmq.SUBSCRIBE: b"",

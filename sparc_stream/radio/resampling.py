@@ -8,8 +8,8 @@ from scipy.special import i0
 
 from sparc_stream.base.arrays import Array, Floats
 from sparc_stream.kernels.resampler import resample_planes
-from sparc_stream.kernels.vector import LANES
-from sparc_stream.radio.waveform import phasors
+from sparc_stream.kernels.simd.vector import LANES
+from sparc_stream.radio.waveforms.base import phasors
 
 _STOP_BAND_DB = 70.0
 _KAISER_BETA = 0.1102 * (_STOP_BAND_DB - 8.7)

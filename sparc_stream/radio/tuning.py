@@ -6,8 +6,8 @@ import numpy as np
 
 from sparc_stream.base.arrays import Array
 from sparc_stream.errors import InputError
-from sparc_stream.radio.ofdm import Ofdm
 from sparc_stream.radio.resampling import Mixer, Resampler
+from sparc_stream.radio.waveforms.ofdm import Ofdm
 
 HALF_BAND = Ofdm.half_band  # of the signal rate. No other waveform leaves a filter room to roll off
 

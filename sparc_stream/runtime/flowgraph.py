@@ -7,10 +7,10 @@ from sparc_stream.base.checks import real_number, whole_number
 from sparc_stream.base.hosts import require_posix
 from sparc_stream.errors import InputError, SparcError
 from sparc_stream.runtime.block import Block
-from sparc_stream.runtime.execution import Execution
-from sparc_stream.runtime.links import TRANSPORTS
+from sparc_stream.runtime.execution.run import Execution
+from sparc_stream.runtime.execution.settings import apply_settings
 from sparc_stream.runtime.topology import Endpoint, Topology
-from sparc_stream.runtime.tuning import apply_settings
+from sparc_stream.runtime.transport.connections import TRANSPORTS
 
 _BATCH_VALUES = 2**20  # in the largest message, unless one frame has more
 _MOST_FRAMES = 256

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field, replace
 from sparc_stream.base.checks import whole_number
 from sparc_stream.errors import InputError
 from sparc_stream.runtime.block import Block, Port, Ports, Seeded, Sink, Source
-from sparc_stream.runtime.dispatcher import listens
 from sparc_stream.runtime.released import overridden_hook
+from sparc_stream.runtime.remote.dispatcher import listens
 from sparc_stream.runtime.roles import RateAware
 
 IN, OUT, REFERENCE = "in", "out", "reference"

@@ -8,9 +8,9 @@ import math
 import numpy as np
 
 from sparc_stream.base.arrays import Array, Doubles, Floats
-from sparc_stream.kernels.jit import array_routine, fast_formula, fast_routine
-from sparc_stream.kernels.vector import LANES, Vector, exchange, load, negate, splat, store
-from sparc_stream.kernels.views import float_view
+from sparc_stream.kernels.compiler.jit import array_routine, fast_formula, fast_routine
+from sparc_stream.kernels.compiler.views import float_view
+from sparc_stream.kernels.simd.vector import LANES, Vector, exchange, load, negate, splat, store
 
 Pair = tuple[Vector, Vector]  # the real and imaginary parts of 16 numbers
 

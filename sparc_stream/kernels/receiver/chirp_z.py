@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sparc_stream.base.arrays import Floats
-from sparc_stream.kernels.jit import array_routine, fast_formula, fast_routine
+from sparc_stream.kernels.compiler.jit import array_routine, fast_formula, fast_routine
 from sparc_stream.kernels.receiver.arithmetic import Pair, aligned, phasor, times
-from sparc_stream.kernels.vector import LANES, butterfly, difference, load, plus, splat, store
+from sparc_stream.kernels.simd.vector import LANES, butterfly, difference, load, plus, splat, store
 
 
 def _lane_twiddles(half: int) -> Floats:

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from sparc_stream.base.arrays import Array, Floats
-from sparc_stream.kernels.jit import array_kernel, array_routine, fast_routine
+from sparc_stream.kernels.compiler.jit import array_kernel, array_routine, fast_routine
+from sparc_stream.kernels.compiler.views import complex_view, float_view
 from sparc_stream.kernels.receiver.arithmetic import (
     IMAGINARY_LANES,
     REAL_LANES,
@@ -16,8 +17,17 @@ from sparc_stream.kernels.receiver.arithmetic import (
     wide_power,
     zeros,
 )
-from sparc_stream.kernels.vector import LANES, exchange, load, negate, splat, store, total, where, where_less
-from sparc_stream.kernels.views import complex_view, float_view
+from sparc_stream.kernels.simd.vector import (
+    LANES,
+    exchange,
+    load,
+    negate,
+    splat,
+    store,
+    total,
+    where,
+    where_less,
+)
 
 _IMPULSE = 40.0  # times the typical power, which a Gaussian signal never reaches
 _GLANCES = 256  # about how many samples the typical power is taken from

@@ -3,9 +3,9 @@
 import numpy as np
 
 from sparc_stream.base.arrays import Array, Floats
-from sparc_stream.kernels.jit import fast_formula, fast_routine
+from sparc_stream.kernels.compiler.jit import fast_formula, fast_routine
 from sparc_stream.kernels.receiver.arithmetic import PAIR, Pair, load_pair, splat_pair, store_pair, times
-from sparc_stream.kernels.vector import difference, plus
+from sparc_stream.kernels.simd.vector import difference, plus
 
 
 def twiddles(size: int) -> Array:

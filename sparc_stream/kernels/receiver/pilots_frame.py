@@ -10,12 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from sparc_stream.base.arrays import Array, Doubles, Floats
-from sparc_stream.kernels.jit import array_kernel, array_routine, fast_formula, fast_routine, large, unsigned
+from sparc_stream.kernels.compiler.jit import (
+    array_kernel,
+    array_routine,
+    fast_formula,
+    fast_routine,
+    large,
+    unsigned,
+)
+from sparc_stream.kernels.compiler.records import Record
 from sparc_stream.kernels.receiver.arithmetic import aligned, mean, phasor, power, zeros
 from sparc_stream.kernels.receiver.chirp_z import new_chirp_z, set_value, transform, value_at
 from sparc_stream.kernels.receiver.cleaning import cleaned
 from sparc_stream.kernels.receiver.smoothing import Smoother, new_smoother, smooth_gain, smooth_power
-from sparc_stream.kernels.records import Record
 
 SPACING = 13  # from one pilot to the next
 
@@ -25,7 +32,7 @@ _OVERSAMPLING = 8  # of the spectrum whose peak gives the frequency
 _MOST_MOVEMENT = 0.9
 
 
-class Layout(Record):
+class PilotsLayout(Record):
     """A frame's items, or those of its opening."""
 
     head: int  # items of preamble
@@ -37,7 +44,7 @@ class Layout(Record):
     quietest: float  # the least noise that is believed, as a share of the preamble's
 
 
-class Measured(NamedTuple):
+class PilotsFigures(NamedTuple):
     pilots: int  # that were heard; with too few known symbols, -1
     agreement: float
     frequency: float
@@ -61,7 +68,7 @@ def _gain_of(heard: _Heard, i: int) -> complex:
 
 
 @array_routine
-def _known_symbols(layout: Layout, items: Array, present: Floats) -> _Heard:
+def _known_symbols(layout: PilotsLayout, items: Array, present: Floats) -> _Heard:
     most = layout.known_at.size
     heard = _Heard(
         at=np.empty(most, np.int64),
@@ -104,7 +111,7 @@ def _are_enough(heard: _Heard) -> bool:
 
 
 @array_routine
-def _frequency(layout: Layout, heard: _Heard, rough: float) -> float:
+def _frequency(layout: PilotsLayout, heard: _Heard, rough: float) -> float:
     """The peak of the known symbols' spectrum, among the frequencies that the preamble allows."""
     points = layout.points[-1] + 1
     bins = _OVERSAMPLING * points
@@ -178,7 +185,9 @@ def _take_out_dc(heard: _Heard, gains: Array) -> complex:
 
 
 @array_routine
-def _noise_levels(layout: Layout, smoother: Smoother, heard: _Heard, gains: Array) -> tuple[Doubles, float]:
+def _noise_levels(
+    layout: PilotsLayout, smoother: Smoother, heard: _Heard, gains: Array
+) -> tuple[Doubles, float]:
     """The variance in each part of a known symbol's error: at each grid point, and on average."""
     errors = zeros(gains.size)
     for i in range(gains.size):
@@ -227,7 +236,7 @@ class _Channel(NamedTuple):
 
 @fast_routine
 def _equalise(
-    layout: Layout, channel: _Channel, items: Array, present: Floats, pairs: Floats, variances: Floats
+    layout: PilotsLayout, channel: _Channel, items: Array, present: Floats, pairs: Floats, variances: Floats
 ) -> float:
     """Write I and Q of each pair, and their variances. Returns the mean power of the gain over the data."""
     places = channel.places
@@ -264,15 +273,15 @@ def _equalise(
 @large
 @array_kernel
 def demodulate(
-    layout: Layout, signal: Array, start: int, rough_frequency: float, mirrored: bool
-) -> tuple[Floats, Floats, Measured]:
+    layout: PilotsLayout, signal: Array, start: int, rough_frequency: float, mirrored: bool
+) -> tuple[Floats, Floats, PilotsFigures]:
     """The codeword's samples, with NaN for those that are missing, and their variances."""
     items, present = cleaned(signal, start, start + layout.slots.size, mirrored)
     samples = aligned(2 * layout.pairs)
     variances = aligned(2 * layout.pairs)
     heard = _known_symbols(layout, items, present)
     if not _are_enough(heard):
-        return samples, variances, Measured(-1, 0.0, rough_frequency, math.nan, 0.0)
+        return samples, variances, PilotsFigures(-1, 0.0, rough_frequency, math.nan, 0.0)
 
     frequency = _frequency(layout, heard, rough_frequency)
     first_pilot = 0
@@ -293,4 +302,8 @@ def demodulate(
     mean_power = _equalise(layout, channel, items, present, samples, variances)
     noise = mean_error / (1 - movement) / mean_power
     agreement = _agreement(heard, first_pilot)
-    return samples, variances, Measured(heard.at.size - first_pilot, agreement, frequency, noise, movement)
+    return (
+        samples,
+        variances,
+        PilotsFigures(heard.at.size - first_pilot, agreement, frequency, noise, movement),
+    )

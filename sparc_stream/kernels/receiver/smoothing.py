@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sparc_stream.base.arrays import Array, Doubles, Floats
-from sparc_stream.kernels.jit import array_routine, fast_formula, fast_routine
+from sparc_stream.kernels.compiler.jit import array_routine, fast_formula, fast_routine
 from sparc_stream.kernels.receiver.arithmetic import aligned, mean, phasor, power, ranked, zeros
 from sparc_stream.kernels.receiver.chirp_z import ChirpZ, new_chirp_z, set_value, transform, value_at
-from sparc_stream.kernels.special import log2
-from sparc_stream.kernels.vector import LANES, Vector, load, maximum, splat, store, total, where_less
+from sparc_stream.kernels.simd.special import log2
+from sparc_stream.kernels.simd.vector import LANES, Vector, load, maximum, splat, store, total, where_less
 
 # For each corner frequency, the candidates fall as f^-2, f^-4 and f^-8: a random walk, a drift, and a
 # band-limited fade.

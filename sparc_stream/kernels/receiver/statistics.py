@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from sparc_stream.base.arrays import Array, Floats
-from sparc_stream.kernels.jit import brief_kernel, fast_routine
+from sparc_stream.kernels.compiler.jit import brief_kernel, fast_routine
 from sparc_stream.kernels.receiver.arithmetic import aligned, square
-from sparc_stream.kernels.vector import LANES, largest, load, maximum, splat
+from sparc_stream.kernels.simd.vector import LANES, largest, load, maximum, splat
 
 _STRIDE = 14  # between the samples whose variances stand for all
 # The variance of a decoder's estimate where it is likeliest to stall, over the noise's rms.

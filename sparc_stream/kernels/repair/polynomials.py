@@ -8,7 +8,7 @@ basis X_i = the product of s_b over the bits b of i, where s_b is the polynomial
 import numpy as np
 from numpy.typing import NDArray
 
-from sparc_stream.kernels.jit import formula, kernel, routine
+from sparc_stream.kernels.compiler.jit import formula, kernel, routine
 
 Words = NDArray[np.uint16]
 

@@ -1,0 +1,1 @@
+"""What several blocks share. Nothing here is a block that users connect."""

@@ -1,0 +1,95 @@
+"""The blocks between a file or a socket and a decoder, as `decode` and `SampleSource` make them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from sparc_stream.base.files import PathLike
+from sparc_stream.blocks.demodulator import Demodulator
+from sparc_stream.blocks.interference_filter import InterferenceFilter
+from sparc_stream.blocks.iq_source import IqSource
+from sparc_stream.blocks.tuner import NO_SAMPLE_RATE, Tuner
+from sparc_stream.channels.base import Channel
+from sparc_stream.codes.book import Codes
+from sparc_stream.errors import InputError
+from sparc_stream.radio.diagnosis.sample_rates import StatedRates
+from sparc_stream.radio.diagnosis.silence import EarlierSamples
+from sparc_stream.radio.tuning import needs_tuner
+from sparc_stream.radio.waveforms.framing import (
+    LENGTH_TAG,
+    check_endpoint,
+    check_hard_bits,
+    check_tunable,
+    layout_named,
+)
+
+
+@dataclass(frozen=True)
+class _SamplesAsRead:
+    """A wrong sample type or rate shows best in the samples as they were read."""
+
+    source: IqSource
+    signal_rate: float | None
+    carrier: float
+
+    def __call__(self) -> EarlierSamples:
+        reader = self.source._reader
+        in_header = reader.sample_rate if reader else None
+        sample_rate = in_header or self.source._stated_rate
+        rates = StatedRates(sample_rate, self.signal_rate, self.carrier, from_header=in_header is not None)
+        return self.source._excerpts.take(), rates
+
+
+class FrontEnd(NamedTuple):
+    source: IqSource
+    tuner: Tuner | None
+    interference_filter: InterferenceFilter | None
+    demodulator: Demodulator
+
+
+def front_end(
+    code: Codes,
+    channel: Channel,
+    where: PathLike,
+    *,
+    waveform: str | None = None,
+    sample_type: str | None = None,
+    sample_rate: float | None = None,
+    signal_rate: float | None = None,
+    carrier: float = 0.0,
+    framing: str = "preamble",
+    tag_key: str = LENGTH_TAG,
+    gain: float = 1.0,
+    idle_exit: float | None = None,
+    filtered: bool = True,
+) -> FrontEnd:
+    """They are checked against each other. They must run in one process, for the sake of the diagnosis."""
+    tuner = None
+    if signal_rate is not None or carrier:
+        waveform = waveform or "ofdm"
+        if needs_tuner(sample_rate, signal_rate, carrier):
+            check_tunable(layout_named(waveform))
+        if layout_named(waveform).recovers_timing:  # even if the rates agree, since a header may overrule one
+            tuner = Tuner(carrier, signal_rate)
+    demodulator = Demodulator(code, channel, waveform, framing=framing, tag_key=tag_key, gain=gain)
+    source = IqSource(
+        where,
+        sample_type=sample_type,
+        sample_rate=sample_rate,
+        default_type=demodulator._listening.usual_sample_type,
+        tag_key=tag_key if framing == "tag" else None,
+        idle_exit=idle_exit,
+    )
+    endpoint = source._endpoint
+    check_endpoint(framing, endpoint)
+    check_hard_bits(source._kind, channel)
+    if tuner is None:
+        demodulator._listening.check_type(source._kind)
+    elif sample_rate is None and endpoint.is_socket:  # or else a header may yet give it
+        raise InputError(NO_SAMPLE_RATE)
+    if endpoint.drops_unseen and framing == "aligned":
+        source._caveat = "a PUB socket drops messages unseen, and aligned frames then slip; add ?tags"
+    demodulator._earlier_samples = _SamplesAsRead(source, signal_rate, carrier)
+    interference_filter = None
+    if filtered and demodulator._listening.may_be_radio:
+        interference_filter = InterferenceFilter(code, waveform)
+    return FrontEnd(source, tuner, interference_filter, demodulator)

@@ -1,0 +1,1 @@
+"""The erasure code, and rebuilding lost frames with it."""

@@ -1,0 +1,1 @@
+"""Searching for a code that suits a channel."""

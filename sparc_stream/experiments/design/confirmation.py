@@ -1,0 +1,101 @@
+"""Confirming a design by simulation, and moving its rate until it passes."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import count
+
+from sparc_stream.channels.base import Channel
+from sparc_stream.codes.code import SparcCode
+from sparc_stream.decoders.amp import suited_decoder
+from sparc_stream.experiments.design.floors import Floor, look_for_floor
+from sparc_stream.experiments.trials import Limits, Pool, Trial, TrialProgress, run_trial
+from sparc_stream.scores import Score
+
+MOST_ATTEMPTS = 12
+
+_PASSING_FER = 0.004  # so that a fresh run is very likely to show 0.01 or less
+_FEWEST_FRAMES, _MOST_FRAMES = 500, 4000
+_STEP = 0.25  # of a candidate's spread
+
+
+@dataclass(frozen=True)
+class Design:
+    """A code, and how it did in the simulation that confirmed it."""
+
+    code: SparcCode
+    share_of_capacity: float
+    score: Score
+    info_bits_per_second: float
+    """Simulated on all the workers, with the encoder and the channel."""
+
+    cost: float
+    """Points of transform for each bit of message: as predicted or, with an outer code, as counted."""
+
+    decoder: str = "gamp"
+    """The one that it was simulated with."""
+
+    floor: Floor | None = None
+    """What a simulation on a slightly better channel found. Every result of `design_code` has one."""
+
+
+@dataclass(frozen=True)
+class Candidate:
+    code: SparcCode
+    cost: float  # for each bit
+    spread: float  # the scale, relative to the rate, over which frames go from decoding to failing
+
+
+class Bench:
+    """Simulates codes, each on frames that no other has seen."""
+
+    def __init__(self, channel: Channel, decoder: str | None, pool: Pool, say: Callable[[str], None]) -> None:
+        self.channel, self.decoder, self.pool, self.say = channel, decoder, pool, say
+        self._seeds = count(2**32)  # far from any seed that a user would check with
+
+    def run(self, code: SparcCode, limits: Limits) -> TrialProgress:
+        trial = Trial(code, self.channel, next(self._seeds), suited_decoder(code, self.decoder))
+        return run_trial(trial, limits, self.pool)
+
+    def confirm(self, candidate: Candidate) -> tuple[Design | None, TrialProgress]:
+        code = candidate.code
+        frames = int(min(max(2e10 / (candidate.cost * code.message_bits), _FEWEST_FRAMES), _MOST_FRAMES))
+        limits = Limits(int(frames * _PASSING_FER) + 1, frames)
+        self.say(f"Trying {code}")
+        progress = self.run(code, limits)
+        score = progress.score
+        self.say(f"  {score.frame_errors} of {score.frames} frames were wrong.")
+        if score.frame_errors >= limits.frame_errors:
+            return None, progress
+        cost = score.mean_iterations * code._construction.cost if code.outer else candidate.cost
+        share, speed = code.rate / self.channel.capacity(), score.bits / progress.seconds
+        return Design(code, share, score, speed, cost, suited_decoder(code, self.decoder)), progress
+
+    def with_floor(self, design: Design, seconds: float) -> Design:
+        self.say("Looking for an error floor.")
+        trial = Trial(design.code, self.channel, next(self._seeds), design.decoder)
+        return replace(design, floor=look_for_floor(trial, self.pool, seconds))
+
+    def climb(
+        self,
+        rate: float,
+        at: Callable[[float], Candidate | None],
+        deadline: float,
+        most_cost: float = math.inf,
+    ) -> Design | None:
+        """Lower the rate until a trial passes; or, if the first passes, raise it while time allows."""
+        best, failed = None, False
+        for _ in range(MOST_ATTEMPTS):
+            if (candidate := at(rate)) is None:
+                break
+            design, progress = self.confirm(candidate)
+            if design and design.cost > most_cost:
+                self.say(f"  Its cost of {design.cost:.3g} is above the cap.")
+                design = None
+            best, failed = design or best, failed or design is None
+            if best and (failed or time.monotonic() + 1.3 * progress.seconds > deadline):
+                break
+            steps = 1 if design else -1 - math.log10(max(progress.score.fer / 0.02, 1)) * 2
+            rate *= 1 + steps * _STEP * candidate.spread
+        return best

@@ -1,0 +1,165 @@
+"""The paper's three figures, and one of the decoding wave. Each comes with the numbers behind it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from sparc_stream.base.arrays import Array
+from sparc_stream.channels.text import parse_channel
+from sparc_stream.codes.code import SparcCode
+from sparc_stream.experiments.paper.phase_diagram import Effort, phase_point
+from sparc_stream.experiments.plotting import BLUE, GREEN, GREY, PURPLE, RED, YELLOW, new_figure
+from sparc_stream.experiments.trials import Pool, Trial
+from sparc_stream.theory import potential, state_evolution, thresholds
+from sparc_stream.theory.evolution import Ensemble
+
+QUICK = Effort(frames=10, precision=0.02, section_sizes=(2, 4, 16, 64), largest_gaussian=4)
+FULL = Effort(frames=100, precision=0.005, section_sizes=(2, 4, 8, 16, 32, 64, 128, 256), largest_gaussian=16)
+
+Drawn = tuple[Figure, dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class FigureSettings:
+    effort: Effort
+    pool: Pool
+    say: Callable[[str], None]
+
+
+def tracking(settings: FigureSettings) -> Drawn:
+    """Figure 1: state evolution against GAMP's MSE, with a new Gaussian matrix for each instance."""
+    channel, iterations = parse_channel("bec:0.1"), 30
+
+    def instance(rate: float, seed: int) -> Array:
+        errors = Trial(SparcCode(2048, 4, rate, seed, operator="gaussian"), channel, seed).trace(
+            0, t_max=iterations
+        )[0]
+        return np.pad(errors.mean(axis=1), (0, iterations - len(errors)), "edge")
+
+    figure, [axes] = new_figure()
+    numbers, steps = {}, np.arange(1, iterations + 1)
+    for rate, colour in [(0.45, BLUE), (0.52, RED), (0.6, GREEN)]:
+        settings.say(f"tracking: R={rate}")
+        runs = np.array(
+            list(settings.pool.executor.map(partial(instance, rate), range(settings.effort.frames)))
+        )
+        predicted = state_evolution(channel, 4, rate, iterations=iterations).mse
+        axes.plot(steps, predicted, color=colour, label=f"R = {rate}: state evolution")
+        axes.plot(
+            steps, runs.mean(axis=0), "o", ms=4, mfc="none", color=colour, label=f"GAMP, mean of {len(runs)}"
+        )
+        axes.plot(steps, np.median(runs, axis=0), "+", ms=5, color=colour, label="GAMP, median")
+        numbers[str(rate)] = {"predicted": predicted.tolist(), "mean": runs.mean(axis=0).tolist()}
+    axes.set(
+        xlabel="iteration", ylabel="MSE", yscale="log", ylim=(1e-4, 1), title="bec:0.1, L=2048, B=4, Gaussian"
+    )
+    figure.legend(loc="outside lower center", ncols=3, fontsize=8, frameon=False)
+    return figure, numbers
+
+
+def potentials(settings: FigureSettings) -> Drawn:
+    """Figure 2: the potential below, at, between and above the two thresholds."""
+    figure, panels = new_figure(1, 2, (11, 4.2))
+    numbers: dict[str, Any] = {}
+    mse = np.geomspace(1e-5, 1, 400)
+    for axes, text in zip(panels, ["awgn:snr=100", "bec:0.1"], strict=True):
+        settings.say(f"potentials: {text}")
+        channel = parse_channel(text)
+        found, ensemble = thresholds(channel, 2), Ensemble(channel, 2)
+        assert found.r_gamp is not None
+        assert found.r_pot is not None
+        gap = found.r_pot - found.r_gamp
+        cases = [
+            (-0.5, BLUE, ""),
+            (0, RED, " = $R_{GAMP}$"),
+            (0.5, YELLOW, ""),
+            (1, PURPLE, " = $R_{pot}$"),
+            (1.5, GREEN, ""),
+        ]
+        for position, colour, name in cases:
+            rate = found.r_gamp + position * gap
+            minima = [ensemble.limit(rate, start)[0] for start in ([0.0, 1.0] if position > 0 else [0.0])]
+            depths = potential(channel, 2, rate, minima)
+            axes.plot(
+                mse, potential(channel, 2, rate, mse) - depths[0], color=colour, label=f"R = {rate:.3f}{name}"
+            )
+            for place, depth in zip(minima, depths, strict=True):
+                lowest = depth < depths.min() + 1e-4
+                axes.plot(
+                    max(place, mse[0]),
+                    depth - depths[0],
+                    "o",
+                    color="black" if lowest else RED,
+                    clip_on=False,
+                )
+        axes.set(
+            xlabel="MSE, E",
+            ylabel="$F_u(E) - F_u(E_*)$",
+            xscale="log",
+            xlim=(mse[0], 1),
+            title=f"{text}, B=2",
+        )
+        axes.legend(fontsize=9)
+        numbers[text] = {"r_gamp": found.r_gamp, "r_pot": found.r_pot}
+    return figure, numbers
+
+
+_PHASE_LINES = {
+    "capacity": ("capacity", "black", "-"),
+    "r_pot": ("$R_{pot}$", RED, "-"),
+    "coupled": ("coupled Hadamard, L=2048", GREEN, "s-"),
+    "hadamard": ("Hadamard, L=512", BLUE, "o-"),
+    "gaussian": ("Gaussian, L=512", YELLOW, "x--"),
+    "r_gamp": ("$R_{GAMP}$, state evolution", GREY, ":"),
+}
+
+
+def phases(settings: FigureSettings) -> Drawn:
+    """Figure 3: the four phase diagrams."""
+    figure, panels = new_figure(2, 2, (10, 7.4))
+    numbers: dict[str, Any] = {}
+    sizes = settings.effort.section_sizes
+    for axes, text in zip(panels, ["awgn:snr=100", "bec:0.1", "z:0.1", "bsc:0.1"], strict=True):
+        numbers[text] = []
+        for size in sizes:
+            settings.say(f"phases: {text}, B={size}")
+            numbers[text].append(phase_point(parse_channel(text), size, settings.effort, settings.pool))
+        for key, (label, colour, style) in _PHASE_LINES.items():
+            rates = np.array([point[key] for point in numbers[text]], float)
+            axes.plot(sizes, rates, style, ms=5, color=colour, label=label)
+        axes.set_xscale("log", base=2)
+        axes.set(xlabel="B", ylabel="rate", title=text, xticks=sizes, xticklabels=sizes)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    return figure, numbers
+
+
+def wave(settings: FigureSettings) -> Drawn:
+    """The MSE along a coupled code, in one frame and in state evolution."""
+    settings.say("wave")
+    channel, code = parse_channel("bec:0.1"), SparcCode(16384, 64, 0.76, coupling="32,3,2,0.3,1.02")
+    # State evolution describes the paper's schedule, in which all the blocks are updated at once.
+    errors = Trial(code, channel).trace(0, skip_blocks=False)[0]
+    measured = errors.reshape(len(errors), code.column_blocks, -1).mean(axis=2)
+    predicted = state_evolution(
+        channel, 64, code.rate, coupling=code.coupling, iterations=len(measured)
+    ).profile
+    figure, panels = new_figure(1, 2, (10, 4))
+    for axes, profile, title in zip(
+        panels, [measured, predicted], ["GAMP, one frame", "state evolution"], strict=True
+    ):
+        extent = (-0.5, code.column_blocks - 0.5, 0.5, len(profile) + 0.5)
+        image = axes.imshow(
+            profile, origin="lower", aspect="auto", extent=extent, vmin=0, vmax=0.7, cmap="magma_r"
+        )
+        axes.set(xlabel="column block", ylabel="iteration", title=title)
+        axes.grid(False)
+    figure.colorbar(image, ax=panels, label="MSE")
+    figure.suptitle(f"{channel}: {code}", size=10)
+    return figure, {"measured": measured.round(4).tolist(), "predicted": predicted.round(4).tolist()}
+
+
+FIGURES = {"tracking": tracking, "potentials": potentials, "phases": phases, "wave": wave}

@@ -1,0 +1,1 @@
+"""Error rates over a range of channels or codes."""

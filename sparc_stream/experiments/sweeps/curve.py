@@ -1,0 +1,166 @@
+"""What a sweep measures: a trial at each value of a variable, and the progress made on each."""
+
+import logging
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from sparc_stream.channels.base import Channel
+from sparc_stream.codes.code import SparcCode
+from sparc_stream.errors import InputError
+from sparc_stream.experiments.sweeps.ranges import Range
+from sparc_stream.experiments.trials import Limits, Trial, TrialProgress
+from sparc_stream.scores import Score
+from sparc_stream.theory.prediction import predicted_ser
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(repr=False)
+class Point:
+    value: float
+    trial: Trial
+    progress: TrialProgress = field(default_factory=TrialProgress)
+
+    @property
+    def code(self) -> SparcCode:
+        return self.trial.code
+
+    @property
+    def channel(self) -> Channel:
+        return self.trial.channel
+
+    @property
+    def score(self) -> Score:
+        return self.progress.score
+
+    @cached_property
+    def predicted_ser(self) -> float | None:
+        """None for an outer code, which state evolution does not describe."""
+        return predicted_ser(self.code, self.channel) if self.code._has_theory else None
+
+    def __repr__(self) -> str:
+        return f"<Point {self.value:g}: {self.score!r}>"
+
+
+@dataclass(repr=False)
+class Curve:
+    """Error rates over a range of values, as `sweep` and `load_sweep` return them.
+
+    Attributes:
+        points: For each value, an object with its `value`, `code`, `channel`, `score` and `predicted_ser`.
+
+    Example:
+        >>> from sparc_stream import Bec, sweep
+        >>> curve = sweep({0.05: (SparcCode(64, 16, 0.5), Bec(0.05))}, frames=20)
+        >>> curve.points[0].score.frames, curve.rows()[0]["fer"]
+        (20, 0.0)
+    """
+
+    over: Range
+    limits: Limits
+    points: list[Point]
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The results as a table.
+
+        Returns:
+            A flat dict of each point's results and parameters, so that `pandas.DataFrame` takes the list.
+        """
+        return [self._flat(point) for point in self.points]
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        rate: str = "ser",
+        label: str | None = None,
+        theory: bool = True,
+        **style: Any,
+    ) -> "Axes":
+        """Draw an error rate with its 95% limits. A point with no errors is a triangle at its upper limit.
+
+        Args:
+            ax: A Matplotlib axis, which several curves may share. The default is pyplot's current one.
+            rate: "ser", "fer" or "ber": the section, frame or bit error rate.
+            label: The curve's name in a legend. The default describes the code and the channel.
+            theory: Whether to add, dashed, the SER that state evolution predicts. An outer code has none.
+            style: Keywords for Matplotlib's `errorbar`.
+
+        Returns:
+            The axis.
+        """
+        from sparc_stream.experiments.sweeps.plot import draw  # Matplotlib is slow to import
+
+        return draw(self, ax, rate, label, theory, style)
+
+    def __repr__(self) -> str:
+        return f"<Curve over {self.over.label}: {', '.join(f'{point.value:g}' for point in self.points)}>"
+
+    def _carry_on_from(self, earlier: "Curve") -> None:
+        """Keep the counts of an earlier run of this sweep. The limits may differ, and points may be added."""
+        if not self.over.agrees_with(earlier.over):
+            raise InputError(f"it holds another sweep, over {earlier.over.label}")
+        mine = {point.value: point for point in self.points}
+        for old in earlier.points:
+            point = mine.get(old.value)
+            if point is None:
+                raise InputError(f"it holds another sweep, with a point at {old.value:g} that would be lost")
+            then, now = old.trial.to_fields(), point.trial.to_fields()
+            _allow_for_unknown_draws(then["channel"], now["channel"], old)
+            if changed := [name for name in now if now[name] != then[name]]:
+                raise InputError(
+                    f"it holds another sweep, which differs in its {' and '.join(changed)} at {old.value:g}: "
+                    f"it has {old.code} on {old.channel}"
+                )
+            point.progress = old.progress
+
+    def _results(self, point: Point) -> dict[str, Any]:
+        """Fit for JSON."""
+        progress = point.progress
+        return {
+            "value": point.value,
+            "rate": point.code.rate,
+            **progress.score.summary(),
+            "info_bits_per_second": progress.score.bits / progress.seconds if progress.seconds else 0.0,
+            "stopped_on": progress.stopped_on(self.limits),
+            "predicted_ser": point.predicted_ser,
+        }
+
+    def _flat(self, point: Point) -> dict[str, Any]:
+        row: dict[str, Any] = {"variable": self.over.name or self.over.variable + "_db" * self.over.decibels}
+        for name, value in self._results(point).items():
+            rate = name.removesuffix("_interval")
+            row |= {name: value} if rate == name else {f"{rate}_low": value[0], f"{rate}_high": value[1]}
+        code, fields = point.code, point.trial.to_fields()
+        return row | {
+            "channel": fields["channel"] if isinstance(fields["channel"], str) else str(point.channel),
+            "seed": fields["seed"],
+            "decoder": fields["decoder"],
+            "sections": code.sections,
+            "section_size": code.section_size,
+            "code_seed": code.seed,
+            "operator": code.operator,
+            "coupling": code.coupling and str(code.coupling),
+            "power": " ".join(map(str, code.power or ())),
+            "signed": code.signed,
+            "outer_checks": code.checks,
+        }
+
+
+def _allow_for_unknown_draws(then: Any, now: Any, point: Point) -> None:
+    """Leave what a user's channel draws out of the comparison, with a warning, if either side lacks it."""
+    if not (isinstance(then, dict) and isinstance(now, dict)) or ("draws" in then and "draws" in now):
+        return
+    then.pop("draws", None)
+    now.pop("draws", None)
+    if then == now and point.score.frames:
+        _log.warning(
+            "Resuming the counts at %g, though it cannot be checked that %s still draws the same noise; "
+            "if it does not, restart.",
+            point.value,
+            point.channel,
+        )

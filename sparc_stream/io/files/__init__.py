@@ -1,0 +1,1 @@
+"""Files and pipes of bare bytes or samples."""

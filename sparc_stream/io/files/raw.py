@@ -1,0 +1,138 @@
+"""Files and pipes of bare items."""
+
+import os
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sparc_stream.base.arrays import Array
+from sparc_stream.base.fault_log import FaultLog
+from sparc_stream.base.files import Draft, named_errors, writable_path
+from sparc_stream.base.hosts import can_overwrite
+from sparc_stream.formats.samples import SampleType
+from sparc_stream.io.base import Chunk, Reader, Writer
+from sparc_stream.io.files.byte_stream import ByteStream, Pieces
+
+_WORTH_A_WRITE = 2**16  # bytes
+
+
+class FileReader(Reader):
+    """Reads a path, or standard input for "-", as its bytes become available."""
+
+    def __init__(self, path: str, kind: SampleType, faults: FaultLog) -> None:
+        self.kind = kind
+        self._faults = faults
+        self._name = "standard input" if path == "-" else path
+        self._leftover = b""
+        self._offset = 0
+        self._stream: ByteStream | None = None
+        self._pieces = self._open(path)
+
+    def _open(self, path: str) -> Pieces:
+        self._stream = ByteStream(path, self.kind.item.itemsize)
+        return self._stream.pieces()
+
+    def read(self) -> Chunk | None:
+        fresh = next(self._pieces, b"")
+        if fresh == b"":
+            self.ended = True
+            explained = self._faults.counts["damaged_files"]
+            if self._leftover and not explained:
+                cause = f"{self._name} ends inside a {self.kind.name} item; check the sample type"
+                self._faults.count("bad_messages", cause)
+        if not fresh:
+            return None
+        data = self._leftover + fresh
+        items = np.frombuffer(data, self.kind.item, len(data) // self.kind.item.itemsize)
+        chunk = Chunk(items, self._offset)
+        self._leftover = data[items.nbytes :]
+        self._offset += len(items)
+        return chunk
+
+    def close(self) -> None:
+        self._pieces = iter(())  # lets go of the generators, which close whatever they have opened
+        if self._stream:
+            self._stream.close()
+
+
+class FileWriter(Writer):
+    """Writes a path, or standard output for "-". With `whole`, a file appears only once it is finished.
+
+    Small pieces are gathered until `settle`, since each system call hands over the GIL.
+    """
+
+    def __init__(self, path: str, whole: bool) -> None:
+        self._name = "standard output" if path == "-" else path
+        self._draft = Draft(path) if whole and path != "-" else None
+        self._descriptor: int | None = None
+        self._gathered = bytearray()
+        self._start = 0  # of what is written, in the file
+        if path == "-":
+            sys.stdout.flush()
+            self._descriptor = os.dup(1)
+            self.can_overwrite = can_overwrite(self._descriptor)
+            if self.can_overwrite:
+                self._start = os.lseek(self._descriptor, 0, os.SEEK_CUR)
+        else:
+            target = writable_path(path)
+            self.can_overwrite = target.is_file() or not target.exists()
+
+    def _opened(self) -> int:
+        """A file is opened on first use, so that a run that cannot start leaves an old one alone."""
+        if self._draft:  # a second descriptor would stay open, and Windows cannot rename an open file
+            return self._draft.file.fileno()
+        if self._descriptor is None:
+            flags = os.O_WRONLY | os.O_CREAT | os.O_TRUNC
+            flags |= getattr(os, "O_BINARY", 0)  # or else Windows changes line ends
+            self._descriptor = os.open(self._name, flags, 0o666)
+        return self._descriptor
+
+    def write(self, items: Array, metadata: Mapping[str, Any]) -> None:
+        self._gathered += items.tobytes()
+        if len(self._gathered) >= _WORTH_A_WRITE:
+            self.settle()
+
+    def settle(self) -> None:
+        data = memoryview(self._gathered)
+        self._gathered = bytearray()
+        with named_errors(self._name):
+            while data:
+                data = data[os.write(self._opened(), data) :]
+
+    def flush(self) -> None:
+        self.settle()
+
+    def write_zeros(self, count: int, item: np.dtype[Any]) -> None:
+        if not self.can_overwrite:
+            super().write_zeros(count, item)
+            return
+        self.settle()
+        with named_errors(self._name):  # most file systems then store no zeros
+            end = os.lseek(self._opened(), count * item.itemsize, os.SEEK_CUR)
+            os.ftruncate(self._opened(), end)
+
+    def overwrite(self, position: int, items: Array) -> None:
+        self.settle()
+        descriptor = self._opened()
+        end = os.lseek(descriptor, 0, os.SEEK_CUR)
+        os.lseek(descriptor, self._start + position, os.SEEK_SET)
+        self.write(items, {})
+        self.settle()
+        os.lseek(descriptor, end, os.SEEK_SET)
+
+    def finish(self) -> None:
+        self.settle()
+        self._opened()
+        if self._draft:
+            self._draft.commit()
+
+    def close(self) -> None:
+        try:
+            self.settle()
+        finally:
+            if self._descriptor is not None:
+                os.close(self._descriptor)
+            if self._draft:
+                self._draft.close()

@@ -1,0 +1,130 @@
+"""Samples from NumPy's .npy files, row after row. Rows of two reals are I and Q."""
+
+import io
+import math
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sparc_stream.errors import InputError
+from sparc_stream.formats.samples import SampleType, stored_as
+from sparc_stream.io.files.byte_stream import READ_ITEMS, ByteStream
+from sparc_stream.io.recordings.parts import Content, Header, bits_or_bytes, cut_short, promised
+
+MAGIC = b"\x93NUMPY"
+
+_FORMAT = ".npy"
+_VERSION_END = len(MAGIC) + 2  # the header's length follows
+_LONGEST_HEADER = 2**20
+_MOST_NUMBERS = 2**63
+_EVIDENCE_OF_BITS = 128  # numbers
+
+
+@dataclass(frozen=True)
+class _Array:
+    shape: tuple[int, ...]
+    by_columns: bool
+    number: np.dtype[Any]
+
+    @property
+    def sides(self) -> list[int]:
+        """Those that bear on the order of the numbers."""
+        return [side for side in self.shape if side > 1]
+
+    @property
+    def count(self) -> int:
+        return math.prod(max(side, 0) for side in self.shape)
+
+    @property
+    def has_pairs_in_rows(self) -> bool:
+        return self._is_real_table and self.sides[-1] == 2
+
+    @property
+    def has_pairs_in_columns(self) -> bool:
+        return self._is_real_table and self.sides[0] == 2 and not self.has_pairs_in_rows
+
+    @property
+    def needs_reordering(self) -> bool:
+        """Columns of two reals do not: stored column by column, they are I and Q in turn."""
+        several_rows = len(self.sides) > 1 and self.count > 0
+        return self.by_columns and several_rows and not self.has_pairs_in_columns
+
+    @property
+    def kind(self) -> SampleType:
+        if self.number.kind == "c":
+            byte_order = self.number.str[0]
+            return stored_as(np.dtype(f"{byte_order}f{self.number.itemsize // 2}"), 2)
+        paired = self.has_pairs_in_rows or (self.by_columns and self.has_pairs_in_columns)
+        return stored_as(self.number, 2 if paired else 1)
+
+    @property
+    def _is_real_table(self) -> bool:
+        return self.number.kind != "c" and len(self.sides) > 1
+
+
+def content(stream: ByteStream) -> Content:
+    """Each array that was saved to the file, and then any bare samples that were appended."""
+    while (yield from stream.peek(len(MAGIC))) == MAGIC:
+        array = yield from _read_header(stream)
+        _check(array, stream)
+        start = yield from stream.peek(_EVIDENCE_OF_BITS)
+        yield Header(_FORMAT, bits_or_bytes(array.kind, start))
+        if array.needs_reordering:
+            yield from _row_after_row(stream, array)
+        else:
+            yield from promised(stream, array.count * array.number.itemsize, _FORMAT)
+    yield from stream.pieces()
+
+
+def _refusal(stream: ByteStream, cause: str) -> InputError:
+    return InputError(f"cannot read the .npy file {stream.name}: {cause}")
+
+
+def _read_header(stream: ByteStream) -> Generator[None, None, _Array]:
+    major_version = yield from stream.peek(1, after=len(MAGIC))
+    if major_version == b"\x01":
+        length_bytes = 2
+        parse = np.lib.format.read_array_header_1_0
+    else:
+        length_bytes = 4
+        parse = np.lib.format.read_array_header_2_0
+    length = yield from stream.peek(length_bytes, after=_VERSION_END)
+    size = length_bytes + min(int.from_bytes(length, "little"), _LONGEST_HEADER)
+    raw = yield from stream.peek(size, after=_VERSION_END)
+    try:
+        array = _Array(*parse(io.BytesIO(raw)))
+    except Exception as error:  # NumPy lets its tokeniser's errors through
+        raise _refusal(stream, str(error)) from error
+    yield from stream.skip(_VERSION_END + size)
+    return array
+
+
+def _check(array: _Array, stream: ByteStream) -> None:
+    if array.number.kind not in "iufc" or array.count > _MOST_NUMBERS:
+        raise _refusal(
+            stream,
+            f"it holds {array.number} of shape {array.shape}; save real or complex samples in one dimension",
+        )
+    if array.has_pairs_in_columns and len(array.sides) == 2 and not array.by_columns:
+        raise _refusal(
+            stream,
+            "its two rows could be I and Q, or two frames; save I + 1j·Q, or the samples in one dimension",
+        )
+    if array.needs_reordering and not stream.is_regular_file:
+        raise _refusal(
+            stream,
+            f"its array of shape {array.shape} is stored column by column, which a pipe cannot reorder; "
+            "name the file itself, or save numpy.ascontiguousarray(samples)",
+        )
+
+
+def _row_after_row(stream: ByteStream, array: _Array) -> Content:
+    size = array.count * array.number.itemsize
+    stored = stream.mapped(size)
+    if len(stored) < size:  # then every row lacks its end
+        raise cut_short(stream, size - len(stored), _FORMAT)
+    numbers = np.frombuffer(stored, array.number).reshape(array.sides, order="F")
+    for start in range(0, array.count, READ_ITEMS):
+        yield numbers.flat[start : start + READ_ITEMS].tobytes()

@@ -1,0 +1,107 @@
+"""Samples from a file or a pipe, of the type that its header gives, if it has one."""
+
+import os
+from dataclasses import replace
+
+from sparc_stream.base.fault_log import FaultLog
+from sparc_stream.errors import InputError
+from sparc_stream.formats.samples import SampleType, stored_as
+from sparc_stream.io.base import Chunk
+from sparc_stream.io.files.byte_stream import ByteStream, Pieces
+from sparc_stream.io.files.raw import FileReader
+from sparc_stream.io.recordings.containers import content
+from sparc_stream.io.recordings.parts import Content, Doubt, Gap, Header
+from sparc_stream.io.recordings.sigmf_files import NAME, sigmf_content
+
+_NAMED_FORMATS = {".wav": "WAV", ".npy": ".npy"}
+_HIGHEST_RATE = 1e15
+
+
+class RecordingReader(FileReader):
+    """`kind` is for bare samples. If the user `stated` it, they hear when a header overrules it."""
+
+    def __init__(self, path: str, kind: SampleType, stated: bool, faults: FaultLog) -> None:
+        self._stated = stated
+        self._first_header: Header | None = None
+        self._lost = 0  # items, in all the gaps so far
+        self._after_gap = False
+        if path.endswith(".hdr") and os.path.isfile(path.removesuffix(".hdr")):
+            path = path.removesuffix(".hdr")
+        super().__init__(path, kind, faults)
+
+    def read(self) -> Chunk | None:
+        chunk = super().read()
+        if chunk is None:
+            return None
+        chunk = replace(chunk, offset=chunk.offset + self._lost, after_gap=self._after_gap)
+        self._after_gap = False
+        return chunk
+
+    def _open(self, path: str) -> Pieces:
+        if NAME.search(path):
+            return self._until_damage(self._samples(sigmf_content(path)))
+        self._stream = ByteStream(path, self.kind.item.itemsize)
+        return self._until_damage(self._samples(content(self._stream)))
+
+    def _until_damage(self, pieces: Pieces) -> Pieces:
+        """Once samples have come, an error ends the stream and not the program, so their frames are kept."""
+        try:
+            yield from pieces
+        except InputError as error:
+            if not self._offset:
+                raise
+            self._faults.count("damaged_files", f"after {self._offset:,} items, {error}")
+        if not self._offset:
+            self._faults.warn(f"{self._name} holds no samples")
+
+    def _samples(self, parts: Content) -> Pieces:
+        expected = _NAMED_FORMATS.get(os.path.splitext(self._name)[1].lower())
+        for part in parts:
+            if isinstance(part, Header):
+                self._heed(part)
+                expected = None
+            elif isinstance(part, Gap):
+                self._faults.count("gaps", part.cause)
+                self._lost += part.lost
+                self._after_gap = True
+            elif isinstance(part, Doubt):
+                self._faults.warn(part.cause)
+            else:
+                if part and expected:
+                    self._faults.warn(
+                        f"{self._name} has no {expected} header; reading it as bare {self.kind.name}"
+                    )
+                    expected = None
+                yield part
+
+    def _heed(self, header: Header) -> None:
+        first = self._first_header
+        if first is None:
+            self._first_header = header
+            self._adopt(header)
+        elif header.kind.number != first.kind.number or header.kind.width != first.kind.width:
+            raise InputError(
+                f"the {header.format} file {self._name} changes its sample type midway, "
+                f"from {first.kind.name} to {header.kind.name}"
+            )
+        if header.sample_rate is not None and 0 < header.sample_rate < _HIGHEST_RATE:
+            self.sample_rate = header.sample_rate
+
+    def _adopt(self, header: Header) -> None:
+        kind = header.kind
+        asked = self.kind
+        if self._stated and kind.width < asked.width and header.format != "SigMF":
+            kind = stored_as(kind.number, 2)  # I and Q take turns in its one channel
+        if self._stated and kind.name != asked.name:
+            self._faults.warn(
+                f"the {header.format} header says {kind.name}, which is used in place of {asked.name}; "
+                "if it is wrong, correct or remove it"
+            )
+        self.kind = kind
+
+
+def companions(path: str) -> list[str]:
+    """All the files that a recording of this name may be in."""
+    if NAME.search(path):
+        return [path, NAME.sub(".sigmf-data", path), NAME.sub(".sigmf-meta", path)]
+    return [path, f"{path}.hdr", path.removesuffix(".hdr")]

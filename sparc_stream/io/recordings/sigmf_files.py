@@ -1,0 +1,197 @@
+"""SigMF recordings: a pair of files, or an archive of them. Samples are read as they are needed."""
+
+import contextlib
+import hashlib
+import itertools
+import json
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePosixPath
+
+import numpy as np
+
+from sparc_stream.base.files import decode_text, write_text
+from sparc_stream.errors import InputError, describe
+from sparc_stream.formats.samples import SampleType, stored_as
+from sparc_stream.io.files.byte_stream import READ_ITEMS
+from sparc_stream.io.files.raw import FileWriter
+from sparc_stream.io.recordings.archives import DAMAGE, MOST_ALLOWANCE, Readable, open_archive
+from sparc_stream.io.recordings.parts import Content, Header, bits_or_bytes
+from sparc_stream.io.recordings.sigmf_captures import Fields, Span, spans, with_gaps
+
+NAME = re.compile(r"\.sigmf(-data|-meta|\.gz|\.xz|\.bz2|\.zip)?$", re.IGNORECASE)
+
+_META = ".sigmf-meta"
+_DATA = ".sigmf-data"
+_DATATYPE = re.compile(r"(?P<domain>[rc])(?P<number>[iu](8|16|32)|f(32|64))(?P<order>_le|_be)?")
+_LONGEST_METADATA = MOST_ALLOWANCE
+_EVIDENCE_OF_BITS = 4096  # bytes
+_RECORDER = "sparc-stream"
+
+
+@dataclass(frozen=True)
+class _Files:
+    """Those of one recording, in a folder or in an archive."""
+
+    metadata_name: str
+    longest_metadata: int
+    open: Callable[[str], Readable]
+    size: Callable[[str], int]
+
+
+def is_archive(path: str) -> bool:
+    return bool(NAME.search(path)) and not path.lower().endswith((_META, _DATA))
+
+
+def sigmf_content(path: str) -> Content:
+    """The recording's header, and then the bytes of its samples and the gaps between them."""
+    find_files = _pair if path.lower().endswith((_META, _DATA)) else _archived
+    try:
+        with contextlib.ExitStack() as opened:
+            yield from _recording(find_files(path, opened), path)
+    except (InputError, OSError) as error:
+        raise InputError(f"cannot read the SigMF recording {path}: {describe(error)}") from error
+    except DAMAGE as error:
+        raise InputError(f"cannot read the SigMF recording {path}: the archive is damaged") from error
+
+
+def _pair(path: str, opened: contextlib.ExitStack) -> _Files:
+    def open_file(name: str) -> Readable:
+        return opened.enter_context(open(name, "rb"))
+
+    return _Files(path[: -len(_META)] + _META, _LONGEST_METADATA, open_file, os.path.getsize)
+
+
+def _archived(path: str, opened: contextlib.ExitStack) -> _Files:
+    archive = open_archive(path, opened)
+    names = [name for name in archive.sizes if _is_metadata(name)]
+    if len(names) != 1:
+        raise InputError(f"it holds {len(names)} {_META} files where one is due; unpack it, and name one")
+    metadata_bytes = archive.sizes[names[0]]
+    if metadata_bytes > archive.allowance:
+        raise InputError(
+            f"its metadata takes {metadata_bytes:,} bytes, and the limit in this archive is "
+            f"{archive.allowance:,}; unpack it"
+        )
+
+    def size(name: str) -> int:
+        if name not in archive.sizes:
+            raise InputError(f"it has no {name}")
+        return archive.sizes[name]
+
+    return _Files(names[0], archive.allowance, archive.open, size)
+
+
+def _is_metadata(name: str) -> bool:
+    """macOS packs each file's attributes beside it, as ._NAME."""
+    return name.endswith(_META) and not PurePosixPath(name).name.startswith("._")
+
+
+def _recording(files: _Files, path: str) -> Content:
+    fields, captures = _read_metadata(files)
+    channels = fields.get("core:num_channels", 1)
+    if channels != 1:
+        raise InputError(f"it has {channels!r} channels, and only one can be decoded")
+    kind = _sample_type(fields)
+    item_bytes = kind.item.itemsize
+
+    dataset = _dataset_name(files.metadata_name, fields)
+    layout = spans(fields, captures, files.size(dataset), item_bytes)
+    pieces = _samples(files.open(dataset), layout, READ_ITEMS * item_bytes, fields.get("core:sha512"))
+    first = next(pieces, None)
+    if first is None:
+        return
+    rate = fields.get("core:sample_rate")
+    if type(rate) not in (int, float):
+        rate = None
+    yield Header("SigMF", bits_or_bytes(kind, first[:_EVIDENCE_OF_BITS]), rate)
+    yield from with_gaps(itertools.chain([first], pieces), fields, captures, item_bytes, path)
+
+
+def _read_metadata(files: _Files) -> tuple[Fields, list[Fields]]:
+    """The global object, and the captures."""
+    name = files.metadata_name
+    raw = files.open(name).read(files.longest_metadata + 1)
+    text = decode_text(raw, name, files.longest_metadata)
+    try:
+        document = json.loads(text)
+        return dict(document["global"]), [dict(each) for each in document.get("captures", [])]
+    except json.JSONDecodeError as error:
+        raise InputError(f"{name} is not JSON: {error}") from None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(f"{name} is not JSON with a global object and a list of captures") from None
+
+
+def _dataset_name(metadata_name: str, fields: Fields) -> str:
+    stated = PurePosixPath(str(fields.get("core:dataset", ""))).name
+    if not stated:
+        return metadata_name.removesuffix(_META) + _DATA
+    folder = metadata_name.removesuffix(os.path.basename(metadata_name))
+    return folder + stated
+
+
+def _samples(file: Readable, layout: Iterable[Span], piece_bytes: int, checksum: object) -> Iterator[bytes]:
+    digest = hashlib.sha512()
+    for span in layout:
+        left = span.size
+        while left > 0 and (piece := file.read(min(left, piece_bytes))):
+            left -= len(piece)
+            if checksum:
+                digest.update(piece)
+            if span.is_samples:
+                yield piece
+    if checksum and digest.hexdigest() != str(checksum).lower():
+        raise InputError("its samples do not match core:sha512")
+
+
+def _sample_type(fields: Fields) -> SampleType:
+    datatype = fields.get("core:datatype")
+    match = _DATATYPE.fullmatch(str(datatype))
+    if not match:
+        raise InputError(f"core:datatype must be one such as cf32_le or cu8, got {datatype!r}")
+    order = ">" if match["order"] == "_be" else "<"
+    letter = match["number"][0]
+    bits = int(match["number"][1:])
+    kind = stored_as(np.dtype(f"{order}{letter}{bits // 8}"), 2 if match["domain"] == "c" else 1)
+    # Without a preamble, `gain` counts the steps of any other program's integers, except for these three.
+    scaled = fields.get("core:recorder") == _RECORDER or datatype in ("ri8", "ri16_le", "ci16_le")
+    return kind if scaled or kind.unit == 1 else replace(kind, unit=1)
+
+
+def _datatype(kind: SampleType) -> str:
+    domain = "c" if kind.width == 2 else "r"
+    order = "_le" if kind.number.itemsize > 1 else ""
+    return f"{domain}{kind.number.kind}{8 * kind.number.itemsize}{order}"
+
+
+class SigmfWriter(FileWriter):
+    """Writes NAME.sigmf-data, and then NAME.sigmf-meta."""
+
+    def __init__(
+        self, path: str, kind: SampleType, whole: bool, sample_rate: float | None, description: str
+    ) -> None:
+        if not path.lower().endswith((_META, _DATA)):
+            raise InputError(f"SigMF archives can only be read; try {NAME.sub(_DATA, path)}")
+        self._data = Path(path).with_suffix(_DATA)
+        self._meta = Path(path).with_suffix(_META)
+        self._fields: Fields = {
+            "core:datatype": _datatype(kind),
+            "core:description": description,
+            "core:recorder": _RECORDER,
+        }
+        if sample_rate:
+            self._fields["core:sample_rate"] = sample_rate
+        super().__init__(str(self._data), whole)
+
+    def finish(self) -> None:
+        import sigmf  # slow to import
+
+        super().finish()
+        recording = sigmf.SigMFFile(
+            data_file=self._data if self._data.stat().st_size else None, global_info=self._fields
+        )
+        recording.add_capture(0)
+        recording.validate()
+        write_text(self._meta, recording.dumps() + "\n")

@@ -1,0 +1,166 @@
+"""Samples from WAV, RF64 and BW64 files, one or several end to end.
+
+They are parsed here, as libsndfile reads one data chunk only, trusts its size, and ignores the alignment.
+"""
+
+import struct
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sparc_stream.errors import InputError
+from sparc_stream.formats.samples import INT24, stored_as
+from sparc_stream.io.files.byte_stream import ByteStream, Pieces
+from sparc_stream.io.recordings import riff
+from sparc_stream.io.recordings.other_formats import START_BYTES, refuse_other_formats
+from sparc_stream.io.recordings.parts import Content, Doubt, Header, promised
+
+_PCM = 1
+_FLOAT = 3
+_EXTENSIBLE = 0xFFFE
+_OTHER_ENCODINGS = {2: "ADPCM", 6: "ALAW", 7: "ULAW", 0x11: "IMA ADPCM", 0x31: "GSM", 0x55: "MP3"}
+_NUMBERS: dict[tuple[int, int], np.dtype[Any]] = {  # by encoding and bytes
+    (_PCM, 1): np.dtype("u1"),
+    (_PCM, 2): np.dtype("<i2"),
+    (_PCM, 3): INT24,
+    (_PCM, 4): np.dtype("<i4"),
+    (_FLOAT, 4): np.dtype("<f4"),
+    (_FLOAT, 8): np.dtype("<f8"),
+}
+
+_FMT = struct.Struct("<HHIIHH")
+_EXTENSIBLE_ENCODING = slice(24, 26)  # of `fmt `: the start of its GUID
+_DS64_DATA_SIZE = slice(8, 16)
+_PARSED_BYTES = 40  # of either chunk
+
+# A recorder that cannot go back to the header writes a size at or just below the largest that fits.
+_LARGEST_SIZES = (2**31, 2**32, 2**63, 2**64)
+_JUST_BELOW = 2**16
+
+
+@dataclass(frozen=True)
+class _Layout:
+    header: Header
+    low_three_bytes: bool  # of every four hold the sample, as arecord writes S24_LE
+    doubt: Doubt | None
+
+
+def content(stream: ByteStream) -> Content:
+    while (yield from stream.peek(1)):
+        layout, size = yield from _read_header(stream)
+        yield layout.header
+        if layout.doubt:
+            yield layout.doubt
+        pieces = _data_chunks(stream, size)
+        yield from _low_three_bytes(pieces, stream.name) if layout.low_three_bytes else pieces
+
+
+def _refusal(name: str, cause: str) -> InputError:
+    return InputError(f"cannot read the WAV file {name}: {cause}")
+
+
+def _read_header(stream: ByteStream) -> Generator[None, None, tuple[_Layout, int]]:
+    """Go to the first sample. Returns the layout, and the stated size of the data chunk."""
+    yield from stream.skip(riff.FILE_HEAD_BYTES)
+    layout = None
+    long_size = 0
+    while (head := (yield from riff.chunk_head(stream))) and head.name != b"data":
+        body = yield from stream.peek(_PARSED_BYTES, after=riff.CHUNK_HEAD_BYTES)
+        if head.name == b"fmt " and layout is None:
+            layout = _parse_fmt(body[: head.size], stream.name)
+        elif head.name == b"ds64":
+            long_size = int.from_bytes(body[_DS64_DATA_SIZE], "little")
+        yield from riff.skip_chunk(stream, head)
+    if head is None:
+        raise _refusal(stream.name, "its chunks do not lead to a data chunk, so it is cut or damaged")
+    if layout is None:
+        raise _refusal(stream.name, "no fmt chunk before its samples says what they are")
+    yield from stream.skip(riff.CHUNK_HEAD_BYTES)
+    return layout, long_size or head.size
+
+
+def _parse_fmt(body: bytes, name: str) -> _Layout:
+    if len(body) < _FMT.size:
+        raise _refusal(name, "its fmt chunk is cut short")
+    encoding, channels, rate, _, alignment, bits = _FMT.unpack_from(body)
+    extensible = encoding == _EXTENSIBLE
+    if extensible:
+        encoding = int.from_bytes(body[_EXTENSIBLE_ENCODING], "little")
+
+    # Only three bytes are ever widened. Any other spare room is a slip, such as stereo's alignment in mono.
+    number_bytes = (bits + 7) // 8
+    widened = number_bytes == 3 and alignment == 4 * channels
+    doubt = None
+    if alignment > number_bytes * channels and not widened:
+        doubt = Doubt(
+            f"the WAV file {name} has a block alignment of {alignment} bytes, too large for {channels} × "
+            f"{bits} bits; its samples are read as lying end to end"
+        )
+    if widened and extensible:
+        number_bytes = 4  # here the sample is in the high bytes, and so reads as one of 32 bits
+
+    number = _NUMBERS.get((encoding, number_bytes))
+    if number is None or channels not in (1, 2):
+        raise _refusal(
+            name,
+            f"it has {channels} channels of {_encoding_name(encoding, bits)}, "
+            "where one or two of PCM (8 to 32 bits) or float (32 or 64) are due; convert it",
+        )
+    header = Header("WAV", stored_as(number, channels), rate)
+    return _Layout(header, low_three_bytes=widened and not extensible, doubt=doubt)
+
+
+def _encoding_name(encoding: int, bits: int) -> str:
+    names = {_PCM: f"{bits}-bit PCM", _FLOAT: f"{bits}-bit float", **_OTHER_ENCODINGS}
+    return names.get(encoding, f"the encoding {encoding:#06x}")
+
+
+def _data_chunks(stream: ByteStream, size: int) -> Pieces:
+    """One file's samples, from the first. The stream is left at its end, or at the next file."""
+    while True:
+        if any(0 <= largest - size <= _JUST_BELOW for largest in _LARGEST_SIZES):
+            yield from stream.pieces(size)
+        else:
+            yield from promised(stream, size, "WAV")
+        metadata = yield from riff.metadata_bytes(stream, size)
+        if metadata is None:
+            following = yield from stream.peek(START_BYTES, after=size % 2)
+            if not following.startswith(b"ID3"):  # a tag, which some programs append
+                refuse_other_formats(following, f"the rest of {stream.name}")
+            # A recorder that was killed, or wrote to a pipe, or passed 4 GiB leaves a size that is too small.
+            yield from stream.pieces()
+            return
+        yield from stream.skip(metadata)
+        head = yield from riff.chunk_head(stream)
+        if head is None or head.name != b"data":
+            return
+        yield from stream.skip(riff.CHUNK_HEAD_BYTES)
+        size = head.size
+
+
+def _low_three_bytes(pieces: Pieces, name: str) -> Pieces:
+    """Drop each sample's top byte, once it is seen to be padding: other programs fill all four."""
+    leftover = b""
+    for piece in pieces:
+        if piece is None:
+            yield None
+            continue
+        data = leftover + piece
+        whole = len(data) - len(data) % 4
+        leftover = data[whole:]
+        numbers = np.frombuffer(data, np.uint8, whole).reshape(-1, 4)
+        top = numbers[:, 3]
+        negative = numbers[:, 2] >= 0x80
+        padding = (top == 0) | ((top == 0xFF) & negative)
+        if not padding.all():
+            raise _refusal(
+                name,
+                "it has 24 bits in 4 bytes, but not in the low three as arecord writes them; "
+                "save it as 32-bit PCM or as float",
+            )
+        if whole:
+            yield numbers[:, :3].tobytes()
+    if leftover:
+        yield leftover  # so that a file which ends inside a sample is reported

@@ -1,0 +1,1 @@
+"""The ZeroMQ sockets of other programs, such as GNU Radio and srsRAN."""

@@ -1,0 +1,1 @@
+"""A code's matrix and its outer graph, and the encoder."""

@@ -1,0 +1,179 @@
+"""The fast Walsh-Hadamard transform: in place, unnormalised, in Sylvester order.
+
+Its stages commute, so they are grouped to touch memory as seldom as possible: first on as many vectors
+as the registers hold, then up to four stages a pass, finishing each cache-sized piece first.
+"""
+
+from sparc_stream.base.arrays import Floats
+from sparc_stream.kernels.compiler.jit import formula, kernel, routine
+from sparc_stream.kernels.simd.instructions import HAS_AVX512
+from sparc_stream.kernels.simd.vector import (
+    LANES,
+    PART,
+    Vector,
+    butterfly,
+    difference,
+    load,
+    load_part,
+    plus,
+    prefetch,
+    store,
+)
+
+Four = tuple[Vector, Vector, Vector, Vector]
+Eight = tuple[Vector, ...]
+
+TILE = 16 * LANES
+FIRST_CACHE = 16 * TILE  # floats that stay in the level 1 cache
+SECOND_CACHE = 131072  # and in level 2
+
+
+@formula
+def _across_lanes(v: Vector) -> Vector:
+    return butterfly(butterfly(butterfly(butterfly(v, 1), 2), 4), 8)
+
+
+@formula
+def four_point(a: Vector, b: Vector, c: Vector, d: Vector) -> Four:
+    a, b, c, d = a + b, difference(a, b), c + d, difference(c, d)
+    return a + c, b + d, difference(a, c), difference(b, d)
+
+
+@formula
+def load_four(x: Floats, i: int, stride: int) -> Four:
+    return load(x, i), load(x, i + stride), load(x, i + 2 * stride), load(x, i + 3 * stride)
+
+
+@formula
+def _quarter(x: Floats, i: int, stride: int, lanes_too: bool) -> Four:
+    a, b, c, d = load_four(x, i, stride)
+    if lanes_too:
+        a, b, c, d = _across_lanes(a), _across_lanes(b), _across_lanes(c), _across_lanes(d)
+    return four_point(a, b, c, d)
+
+
+@formula
+def store_four(x: Floats, i: int, stride: int, v: Four) -> None:
+    store(x, i, v[0])
+    store(x, i + stride, v[1])
+    store(x, i + 2 * stride, v[2])
+    store(x, i + 3 * stride, v[3])
+
+
+@formula
+def eight_point(v: Eight) -> Eight:
+    low, high = four_point(v[0], v[1], v[2], v[3]), four_point(v[4], v[5], v[6], v[7])
+    return plus(low, high) + difference(low, high)  # joins two tuples
+
+
+@formula
+def eight_places(i: int, stride: int) -> tuple[int, ...]:
+    j = i + 4 * stride
+    return i, i + stride, i + 2 * stride, i + 3 * stride, j, j + stride, j + 2 * stride, j + 3 * stride
+
+
+@formula
+def _eight_point(x: Floats, i: int, stride: int) -> None:
+    store(x, eight_places(i, stride), eight_point(load_part(x, eight_places(i, stride))))
+
+
+@formula
+def _sixteen_point(source: Floats, x: Floats, i: int, stride: int, lanes_too: bool) -> None:
+    a, b = _quarter(source, i, stride, lanes_too), _quarter(source, i + 4 * stride, stride, lanes_too)
+    c = _quarter(source, i + 8 * stride, stride, lanes_too)
+    d = _quarter(source, i + 12 * stride, stride, lanes_too)
+    store_four(x, i, 4 * stride, four_point(a[0], b[0], c[0], d[0]))
+    store_four(x, i + stride, 4 * stride, four_point(a[1], b[1], c[1], d[1]))
+    store_four(x, i + 2 * stride, 4 * stride, four_point(a[2], b[2], c[2], d[2]))
+    store_four(x, i + 3 * stride, 4 * stride, four_point(a[3], b[3], c[3], d[3]))
+
+
+@routine
+def _merge(x: Floats, start: int, stop: int, done: int, size: int) -> None:
+    """Combine the transforms of length `done` in x[start:stop] into ones of length `size`.
+
+    Eight strides at most: more, when they are long, would compete for one set of the cache.
+    """
+    while done < size:
+        radix = 4 if size == 16 * done else min(8, size // done)  # 4 x 4 is cheaper than 8 x 2
+        for first in range(start, stop, radix * done):
+            if radix == 8:
+                for i in range(first, first + done, PART):
+                    _eight_point(x, i, done)
+            elif radix == 4:
+                for i in range(first, first + done, LANES):
+                    store_four(x, i, done, _quarter(x, i, done, False))
+            else:
+                for i in range(first, first + done, LANES):
+                    a, b = load(x, i), load(x, i + done)
+                    store(x, i, a + b)
+                    store(x, i + done, a - b)
+        done *= radix
+
+
+@formula
+def merge(x: Floats, start: int, done: int, size: int) -> None:
+    """Combine the transforms of length `done` in x[start : start + size] into one."""
+    _merge(x, start, start + size, done, size)
+
+
+@formula
+def transform_pieces(x: Floats, size: int) -> None:
+    """Transform each lane of each piece of `size` floats."""
+    if size == 16 * LANES:
+        for first in range(0, x.size, size):
+            _sixteen_point(x, x, first, LANES, False)
+    else:
+        _merge(x, 0, x.size, LANES, size)
+
+
+@formula
+def _transform_piece(source: Floats, x: Floats, start: int, size: int, lanes_too: bool) -> None:
+    if not HAS_AVX512:  # whose registers hold 32 vectors, where others hold 8
+        for i in range(start, start + size, 4 * LANES):
+            store_four(x, i, LANES, _quarter(source, i, LANES, lanes_too))
+        merge(x, start, 4 * LANES, size)
+        return
+    for i in range(start, start + size, TILE):
+        _sixteen_point(source, x, i, LANES, lanes_too)
+    if size < FIRST_CACHE:
+        merge(x, start, TILE, size)
+        return
+    for i in range(0, TILE, LANES):
+        _sixteen_point(x, x, start + i, TILE, False)
+        for k in range(0, TILE, LANES):
+            prefetch(source, start + size + LANES * i + k)
+
+
+@routine
+def transform(source: Floats, x: Floats, lanes_too: bool) -> None:
+    """Transform `source` into x, which may be the same array. Their length is a power of two, TILE or more.
+
+    Without `lanes_too`, the four stages that work within each vector are left to the caller.
+    """
+    small, large = min(x.size, FIRST_CACHE), min(x.size, SECOND_CACHE)
+    for outer in range(0, x.size, large):
+        for inner in range(outer, outer + large, small):
+            _transform_piece(source, x, inner, small, lanes_too)
+        merge(x, outer, small, large)
+    merge(x, 0, large, x.size)
+
+
+@routine
+def _transform_short(x: Floats) -> None:
+    half = 1
+    while half < x.size:
+        for i in range(x.size):
+            if not i & half:
+                x[i], x[i + half] = x[i] + x[i + half], x[i] - x[i + half]
+        half *= 2
+
+
+@kernel
+def transform_rows(rows: Floats) -> None:
+    """Transform each row, of any power-of-two length."""
+    for k in range(rows.shape[0]):
+        if rows.shape[1] < TILE:
+            _transform_short(rows[k])
+        else:
+            transform(rows[k], rows[k], rows.shape[1] >= TILE)

@@ -1,0 +1,1 @@
+"""The decoders' loops, which allocate nothing."""

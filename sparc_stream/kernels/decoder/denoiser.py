@@ -1,0 +1,111 @@
+"""The input step g_in: each section's posterior, from a noisy look at it.
+
+A section of amplitude a, seen as r in Gaussian noise of variance τ, has the posterior softmax(a·r/τ).
+A signed section has -a·r/τ among its logits too.
+Arrays are laid out as `kernels.matrix` describes, so each lane works on a section of its own.
+"""
+
+from sparc_stream.base.arrays import Floats
+from sparc_stream.kernels.code.matrix import Matrix
+from sparc_stream.kernels.compiler.jit import formula, routine, unsigned
+from sparc_stream.kernels.decoder.state import Look, State
+from sparc_stream.kernels.simd.special import LOG2_E, exp2
+from sparc_stream.kernels.simd.vector import (
+    LANES,
+    Vector,
+    load,
+    maximum,
+    negate,
+    prefetch,
+    splat,
+    store,
+    total,
+    where_less,
+)
+
+_AMPLE_SNR = 100.0  # a wrong column wins with probability B·Q(√(snr/2)), which is then below 10^-8
+_SURPRISE = 4.0  # standard deviations; a right column's logit falls so far short once in 30,000 sections
+
+
+@formula
+def _unreliability(snr: Vector, peak: Vector, used: Vector) -> Vector:
+    """1 for a section that is seen through much noise, or whose top base-2 logit is well short of snr."""
+    shortfall = maximum(snr - peak * (1 / LOG2_E), 0)  # its standard deviation is √snr
+    return where_less(
+        snr, _AMPLE_SNR, used, where_less(_SURPRISE * _SURPRISE * snr, shortfall * shortfall, 1, 0)
+    )
+
+
+@formula
+def write_logits(
+    matrix: Matrix, size: int, signed: bool, c: int, group: int, work: Floats, look: Look, logits: Floats
+) -> Vector:
+    """Write a·r/τ, to base 2, for each column of a group of sections. Returns the largest logit."""
+    slots, signs = matrix.slots, matrix.signs[c]
+    a = load(matrix.levels[c], group * LANES)
+    from_own = a * (look.own_weight * LOG2_E / look.tau)
+    from_work = a * (look.work_weight * LOG2_E / look.tau)
+    peak = splat(-3e38)
+    for b in range(size):
+        v = unsigned(group * size + b)
+        logit = from_work * load(work, slots[v])
+        if look.own_weight:
+            logit += from_own * load(look.own, slots[v])
+        logit = negate(signs[v], logit)
+        store(logits, b * LANES, logit)
+        peak = maximum(maximum(logit, 0 - logit) if signed else logit, peak)
+    return peak
+
+
+@formula
+def _denoise(matrix: Matrix, signed: bool, state: State, c: int, look: Look) -> float:
+    size, levels, x, weights = matrix.section_size, matrix.levels[c], state.x[c], state.scratch
+    variance, change, expected_errors, unreliable = splat(0), splat(0), splat(0), splat(0)
+    for group in range(levels.size // LANES):
+        slots, signs = matrix.slots[group * size :], matrix.signs[c, group * size :]
+        a = load(levels, group * LANES)
+        used = where_less(0, a, 1, 0)
+        peak = write_logits(matrix, size, signed, c, group, state.work, look, weights)
+        unreliable += _unreliability(a * a * (1 / look.tau), peak, used)
+
+        partition = splat(0)
+        for b in range(size):
+            logit = load(weights, b * LANES)
+            weight = exp2(logit - peak)
+            partition += weight
+            if signed:
+                store(state.logits, (c * levels.size + group * LANES) * size + b * LANES, logit)
+                opposite = exp2((0 - peak) - logit)
+                partition += opposite
+                weight -= opposite
+            store(weights, b * LANES, weight)
+            # Fetch the next group while there is arithmetic to hide that.
+            prefetch(state.work, slots[b] + size * LANES)
+            prefetch(x, slots[b] + size * LANES)
+
+        likeliest = used / partition
+        scale, squares, steps = a * likeliest, splat(0), splat(0)
+        for b in range(size):
+            mean = negate(signs[b], load(weights, b * LANES) * scale)
+            step = mean - load(x, slots[b])
+            store(x, slots[b], mean)
+            steps += step * step
+            squares += mean * mean
+        variance += maximum(a * a - squares, 0)
+        change += steps / maximum(a * a, 1)
+        expected_errors += used - likeliest
+    state.change[c] = total(change)
+    state.expected_errors[c] = total(expected_errors)
+    state.unreliable[c] = total(unreliable) > 0
+    return total(variance)
+
+
+@routine
+def denoise(matrix: Matrix, state: State, c: int, look: Look) -> float:
+    """Replace the estimate x of column block c, which is a times the posteriors, and return its variance.
+
+    It also writes the block's `change`, `expected_errors` and `unreliable`.
+    """
+    if matrix.alphabet > matrix.section_size:
+        return _denoise(matrix, True, state, c, look)
+    return _denoise(matrix, False, state, c, look)

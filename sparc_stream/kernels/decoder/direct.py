@@ -1,0 +1,207 @@
+"""Codes whose sections do not overlap: each has samples of its own, which are ±1.
+
+A section's log-likelihoods are then one short transform of its samples' LLRs, and are found once. All that
+remains of the iteration is the outer code's belief propagation. Sections lie in groups of 16, one to a lane.
+"""
+
+import math
+
+from sparc_stream.base.arrays import Array, Floats
+from sparc_stream.kernels.code.hadamard import eight_places, eight_point, merge
+from sparc_stream.kernels.code.outer import Graph, add_redundancy, check_count
+from sparc_stream.kernels.compiler.jit import formula, kernel, routine, unsigned
+from sparc_stream.kernels.compiler.records import Record
+from sparc_stream.kernels.decoder.beliefs import fill_logs, likelihood_of, recall_logits
+from sparc_stream.kernels.decoder.posteriors import export_group, likeliest, softmax
+from sparc_stream.kernels.decoder.propagation import update_checks
+from sparc_stream.kernels.decoder.state import FEWEST_WRONG, PROGRESS, Memory, Outcome
+from sparc_stream.kernels.decoder.verification import decide, decide_and_verify
+from sparc_stream.kernels.simd.logs import ONE, add_logs, store_logs
+from sparc_stream.kernels.simd.vector import (
+    LANES,
+    gather,
+    load,
+    maximum,
+    prefetch,
+    splat,
+    store,
+    total,
+    where_less,
+)
+
+_SUREST_LLR = 40.0
+_QUICK_ITERATIONS = 10  # in which no frame is given up, so that its progress need not be measured
+
+
+class DirectLayout(Record):
+    """Where T groups of sections have their samples, of which each has n at most."""
+
+    alphabet: int
+    places: Array  # (T*16,) which of the message's symbols a section carries, or -1
+    masks: Array  # (T*16,) a section sends symbol b as its entry b XOR mask
+    sent: Floats  # (T*16,) 1, or 0 for a section that only fills its group
+    rows: Array  # (n,) sample j is -1 if entry AND rows[j] has an odd number of ones
+    samples: Array  # (T*n*16,) where each lies in the frame
+    signs: Floats  # (T*n*16,) what it is multiplied by: ±1, or 0 if the section has no such sample
+    whole: Array  # (T*n,) whether all 16 sections have it, in which case those samples lie side by side
+
+
+@kernel
+def encode(layout: DirectLayout, graph: Graph, symbols: Array, entries: Array, codewords: Floats) -> None:
+    """Encode each row of symbols. `entries` has room for every section and every check."""
+    sections = layout.places.size
+    for frame in range(symbols.shape[0]):
+        for k in range(sections):
+            place = layout.places[k]
+            entries[k] = symbols[frame, place] ^ layout.masks[k] if place >= 0 else 0
+        add_redundancy(graph, entries, entries[sections:])
+        i = 0
+        for first in range(0, sections, LANES):
+            for row in layout.rows:
+                for k in range(first, first + LANES):
+                    if layout.signs[i]:
+                        codewords[frame, layout.samples[i]] = layout.signs[i] * _sign_of(entries[k] & row)
+                    i += 1
+
+
+@formula
+def _sign_of(bits: int) -> int:
+    """-1 for an odd number of ones, of up to 16 bits."""
+    for shift in (8, 4, 2, 1):
+        bits ^= bits >> shift
+    return 1 - 2 * (bits & 1)
+
+
+@formula
+def _write_logits(layout: DirectLayout, q: int, group: int, llrs: Floats, logits: Floats) -> None:
+    """ln P(entry) is half the sum of the section's LLRs, each with the sign that the entry gives it.
+
+    The logits are that, to base 2.
+    """
+    for k in range(0, q * LANES, LANES):
+        store(logits, k, splat(0))
+    i = group * layout.rows.size * LANES
+    for row in layout.rows:
+        is_whole = layout.whole[i // LANES]
+        llr = load(llrs, layout.samples[i]) if is_whole else gather(llrs, layout.samples, i)
+        llr = maximum(where_less(llr, _SUREST_LLR, llr, _SUREST_LLR), -_SUREST_LLR)
+        k = row * LANES
+        store(logits, k, load(logits, k) + llr * load(layout.signs, i) * (0.5 / math.log(2)))
+        i += LANES
+    if q == 8:
+        places = eight_places(0, LANES)
+        store(logits, places, eight_point(load(logits, places)))
+    else:
+        merge(logits, 0, LANES, q * LANES)
+
+
+@formula
+def _believe_the_samples(layout: DirectLayout, q: int, llrs: Floats, memory: Memory) -> None:
+    for i in range(0, llrs.size, LANES):  # they are read in random order, which caches are slow at
+        prefetch(llrs, i)
+    logits = memory.scratch
+    for group in range(layout.sent.size // LANES):
+        _write_logits(layout, q, group, llrs, logits)
+        peak = splat(0)
+        for k in range(0, q * LANES, LANES):
+            peak = maximum(load(logits, k), peak)
+        # A section that is not sent is 0, so all else is unlikely.
+        top = where_less(0, load(layout.sent, group * LANES), peak, 1e30)
+        for k in range(0, q * LANES, LANES):
+            likelihood = likelihood_of(load(logits, k) - (top if k else peak))
+            store_logs(memory.beliefs, group * q * LANES + k, add_logs(likelihood, ONE))
+
+
+@routine
+def _conclude(layout: DirectLayout, memory: Memory, llrs: Floats, posteriors: Floats) -> float:
+    """Write the likeliest entries, and the posteriors if there is room for them.
+
+    Returns the expected number of wrong sections in the message.
+    """
+    q, scratch = layout.alphabet, memory.scratch
+    expected_errors = splat(0)
+    for first in range(0, layout.sent.size, LANES):
+        if memory.beliefs.size:
+            recall_logits(memory.beliefs, first // LANES, q, scratch)
+        else:
+            _write_logits(layout, q, first // LANES, llrs, scratch)
+        softmax(scratch, q)
+        entry, probability = likeliest(scratch, q)
+        store(memory.entries, first, entry)
+        expected_errors += where_less(load(layout.places, first), 0, 0, 1 - probability)
+        if posteriors.size:
+            export_group(q, layout.places[first:], layout.masks[first:], scratch, posteriors)
+    return total(expected_errors)
+
+
+@routine
+def _propagate(
+    layout: DirectLayout,
+    graph: Graph,
+    memory: Memory,
+    t_max: int,
+    patience: int,
+    llrs: Floats,
+    history: Floats,
+) -> tuple[int, bool]:
+    """Returns the iterations, and whether the entries have been verified.
+
+    The iterations take the checks forwards and backwards in turn, which saves one in ten.
+    """
+    if layout.alphabet == 8:  # the fastest presets get a copy without inner loops
+        _believe_the_samples(layout, 8, llrs, memory)
+    else:
+        _believe_the_samples(layout, layout.alphabet, llrs, memory)
+    fill_logs(memory.messages, 0)
+    checks = check_count(graph)
+    fewest_errors = math.inf
+    last_progress = 0
+    for t in range(1, t_max + 1):
+        order = range(checks) if t % 2 == 1 else range(checks - 1, -1, -1)
+        update_checks(graph, memory, order, math.inf)
+        verified = decide_and_verify(graph, memory)
+        if t <= len(history):
+            _conclude(layout, memory, llrs, history[t - 1])
+        if verified:
+            return t, True
+        if t < _QUICK_ITERATIONS:
+            continue
+        expected_errors = decide(graph, memory, math.inf)
+        if expected_errors < fewest_errors * (1 - PROGRESS):
+            fewest_errors = expected_errors
+            last_progress = t
+        if t - last_progress >= patience:
+            return t, False
+    return t_max, False
+
+
+@kernel
+def decode(
+    layout: DirectLayout,
+    graph: Graph,
+    memory: Memory,
+    t_max: int,
+    patience: int,
+    llrs: Floats,
+    outcome: Outcome,
+) -> None:
+    """Decode each row of LLRs, which are ln P(+1)/P(-1)."""
+    history = outcome.history
+    for frame in range(len(llrs)):
+        posteriors = outcome.posteriors[frame] if len(outcome.posteriors) else memory.scratch[:0]
+        if memory.beliefs.size:
+            t, verified = _propagate(layout, graph, memory, t_max, patience, llrs[frame], history)
+            expected_errors = 0.0
+            if not verified:
+                expected_errors = max(_conclude(layout, memory, llrs[frame], posteriors), FEWEST_WRONG)
+        else:
+            t = 1
+            expected_errors = _conclude(
+                layout, memory, llrs[frame], history[0] if len(history) else posteriors
+            )
+        outcome.iterations[frame] = t
+        outcome.expected_errors[frame] = expected_errors
+        symbols = outcome.symbols[frame]
+        for k, place in enumerate(layout.places):
+            if place >= 0:
+                symbols[unsigned(place)] = memory.entries[k] ^ layout.masks[k]

@@ -1,0 +1,125 @@
+"""What is read off the posteriors at the end: hard decisions, soft output and the expected errors.
+
+The iteration keeps only their means, so each group's posteriors are worked out again on request.
+"""
+
+from sparc_stream.base.arrays import Array, Floats
+from sparc_stream.kernels.code.matrix import Matrix
+from sparc_stream.kernels.compiler.jit import formula, routine
+from sparc_stream.kernels.decoder.beliefs import recall_logits
+from sparc_stream.kernels.decoder.state import State
+from sparc_stream.kernels.simd.special import LEAST_WEIGHT, LOG2_E, exp2
+from sparc_stream.kernels.simd.vector import (
+    LANES,
+    Vector,
+    exchange,
+    load,
+    maximum,
+    negate,
+    splat,
+    store,
+    total,
+    transpose,
+    where_less,
+)
+
+
+@routine
+def softmax(values: Floats, q: int) -> None:
+    """Turn the base-2 logits of a group of sections into probabilities."""
+    symbols = range(0, q * LANES, LANES)
+    peak = splat(-3e38)
+    for i in symbols:
+        peak = maximum(load(values, i), peak)
+    partition = splat(0)
+    for i in symbols:
+        store(values, i, exp2(load(values, i) - peak))
+        partition += load(values, i)
+    scale = 1 / partition
+    for i in symbols:
+        store(values, i, maximum(load(values, i) * scale, LEAST_WEIGHT))
+
+
+@formula
+def likeliest(posteriors: Floats, q: int) -> tuple[Vector, Vector]:
+    """The likeliest entry of each section of a group, and its probability."""
+    peak, entry = splat(-1), splat(0)
+    for b in range(q):
+        posterior = load(posteriors, b * LANES)
+        entry = where_less(peak, posterior, b, entry)
+        peak = maximum(posterior, peak)
+    return entry, peak
+
+
+@routine
+def _recall(matrix: Matrix, state: State, c: int, first: int) -> None:
+    """Put the posteriors of the 16 sections from `first` on, in column block c, into state.scratch."""
+    size, scratch, x = matrix.section_size, state.scratch, state.x[c]
+    group = (c * matrix.levels.shape[1] + first) // LANES
+    if state.beliefs.size:
+        recall_logits(state.beliefs, group, matrix.alphabet, scratch)
+        softmax(scratch, matrix.alphabet)
+        return
+    if state.logits.size:
+        for i in range(0, size * LANES, LANES):
+            logit = load(state.logits, group * size * LANES + i)
+            store(scratch, i, logit)
+            store(scratch, size * LANES + i, 0 - logit)
+        softmax(scratch, matrix.alphabet)
+        return
+    slots, signs = matrix.slots[first // LANES * size :], matrix.signs[c, first // LANES * size :]
+    scale = 1 / maximum(load(matrix.levels[c], first), 1)
+    for b in range(size):
+        store(scratch, b * LANES, negate(signs[b], load(x, slots[b]) * scale))
+
+
+@routine
+def decide(matrix: Matrix, state: State) -> None:
+    """Write the likeliest entry of each section."""
+    blocks, sections = matrix.levels.shape
+    for c in range(blocks):
+        for first in range(0, sections, LANES):
+            _recall(matrix, state, c, first)
+            entry, _ = likeliest(state.scratch, matrix.alphabet)
+            store(state.entries, c * sections + first, entry)
+
+
+@routine
+def sharpened_errors(matrix: Matrix, state: State, c: int, precision: float) -> float:
+    """The expected number of wrong sections, were each logit larger by precision·a² times its posterior."""
+    scratch, entries, expected_errors = state.scratch, range(0, matrix.alphabet * LANES, LANES), splat(0)
+    for first in range(0, matrix.levels.shape[1], LANES):
+        _recall(matrix, state, c, first)
+        a, peak, partition = load(matrix.levels[c], first), splat(0), splat(0)
+        for i in entries:
+            peak = maximum(load(scratch, i), peak)
+        for i in entries:
+            partition += load(scratch, i) * exp2((load(scratch, i) - peak) * a * a * (precision * LOG2_E))
+        expected_errors += where_less(load(matrix.places[c], first), 0, 0, 1 - peak / partition)
+    return total(expected_errors)
+
+
+@routine
+def export_group(size: int, places: Array, masks: Array, scratch: Floats, posteriors: Floats) -> None:
+    """Move a group's posteriors, of `size` symbols each, from `scratch` to their places in the message."""
+    if size < LANES:
+        for lane in range(LANES):
+            for b in range(size if places[lane] >= 0 else 0):
+                posteriors[places[lane] * size + (b ^ masks[lane])] = scratch[b * LANES + lane]
+        return
+    for b in range(0, size, LANES):
+        transpose(scratch, b * LANES)
+        for lane in range(LANES):
+            if places[lane] >= 0:
+                unmasked = exchange(load(scratch, (b + lane) * LANES), masks[lane])
+                store(posteriors, places[lane] * size + (b ^ masks[lane] & -LANES), unmasked)
+
+
+@routine
+def export(matrix: Matrix, state: State, posteriors: Floats) -> None:
+    """Write all the posteriors into a flat array, in the order of the message."""
+    for c in range(len(matrix.levels)):
+        for first in range(0, matrix.levels.shape[1], LANES):
+            _recall(matrix, state, c, first)
+            places, masks = matrix.places[c, first:], matrix.masks[c, first:]
+            export_group(matrix.alphabet, places, masks, state.scratch, posteriors)

@@ -1,0 +1,149 @@
+"""The two halves of an iteration, a block at a time.
+
+All entries of a block have the same mean square, so each variance of Algorithm 1 is one number a block.
+Under GAMP a column block leaves its term of p in `p_terms`, Onsager correction included, where it stays
+valid for as long as the block is not updated. Under VAMP it adds its change to p itself.
+"""
+
+from sparc_stream.kernels.code.matrix import (
+    Matrix,
+    add_product,
+    add_transposed,
+    first_row,
+    is_sparse,
+    multiply_transposed,
+)
+from sparc_stream.kernels.compiler.jit import formula, routine
+from sparc_stream.kernels.decoder.output import binary_step, gaussian_step, weighted_step
+from sparc_stream.kernels.decoder.propagation import update_checks
+from sparc_stream.kernels.decoder.state import BINARY, GAUSSIAN, WEIGHTED, DecoderSetup, Look, State
+from sparc_stream.kernels.decoder.tabulated import tabulated_step
+from sparc_stream.kernels.simd.vector import LANES, load, splat, store
+
+_TINY = 1e-12  # the least precision, which a wholly erased block would otherwise take to 0
+# VAMP's variances are differences, which a short frame's chance errors could take to zero or below.
+_LEAST_NOISE = 0.05  # the least τ_r, as a share of 1/precision
+_MOST_ALPHA = 0.9
+# A long check says nothing while several of its sections are wrong, so it waits until fewer are.
+_SHORT_CHECK = 8  # terms
+_MOST_WRONG_TERMS = 3
+
+
+@routine
+def predict(matrix: Matrix, setup: DecoderSetup, state: State, r: int) -> float:
+    """p = A·x - τ_p·s on row block r. Returns τ_p."""
+    if not setup.orthogonal:
+        starts = setup.starts[setup.first_starts[r] : setup.first_starts[r + 1]]
+        for i in range(matrix.row_edges[r], matrix.row_edges[r + 1], LANES):
+            p = load(setup.offset, i)
+            for start in starts:
+                p += load(state.p_terms, start + i)
+            store(state.p, i, p)
+    tau = 0.0
+    for c in range(state.variance.size):
+        tau += setup.power[r, c] * state.variance[c]
+    return tau
+
+
+@routine
+def update_rows(matrix: Matrix, setup: DecoderSetup, state: State, r: int) -> None:
+    """The output steps, linear and not, on row block r."""
+    tau = predict(matrix, setup, state, r) + setup.noise + setup.sign_variance[r]
+    first, stop = matrix.row_edges[r], matrix.row_edges[r + 1]
+    if setup.output == GAUSSIAN:
+        sums = gaussian_step(state.y, state.p, tau, state.s, first, stop)
+    elif setup.output == WEIGHTED:
+        sums = weighted_step(state.y, state.noise, state.p, tau, state.s, first, stop)
+    elif setup.output == BINARY:
+        sums = binary_step(state.y, state.p, tau, state.s, first, stop)
+    else:
+        samples = matrix.row_edges[-1]
+        sums = tabulated_step(setup.curves, state.y, samples, state.p, tau, state.s, first, stop)
+    state.slope[r], state.energy[r] = sums
+    state.stale[r] = False
+
+
+@formula
+def input_precision(matrix: Matrix, setup: DecoderSetup, state: State, c: int) -> tuple[float, float]:
+    """1/τ_r for column block c, and the factor by which its noise is really larger, if it is.
+
+    Sums of s² and of τ_s are equal on average when the model is right. Where the first is larger, the
+    channel is worse than stated or the estimate has strayed, and the posteriors must not be as sure.
+    """
+    precision = energy = 0.0
+    for r in range(matrix.reach[c, 0], matrix.reach[c, 1]):
+        precision += setup.power[r, c] * state.slope[r]
+        energy += setup.power[r, c] * state.energy[r]
+    precision = max(precision, _TINY)
+    return precision, max(energy / precision, 1.0)
+
+
+@routine
+def correlate(matrix: Matrix, setup: DecoderSetup, state: State, c: int, x_weight: float) -> Look:
+    """The linear input step on column block c. `x_weight` is 1 but on a retry.
+
+    GAMP has r = x_weight·x + τ_r·Aᵀs. VAMP passes extrinsic estimates (m, v) instead, and for orthogonal
+    rows it has r = x_weight·m + Aᵀs/precision, with τ_r = 1/precision - v.
+    """
+    precision, excess = input_precision(matrix, setup, state, c)
+    state.precision[c] = precision
+    work, s = state.work, state.s[first_row(matrix, c) :]
+    if not setup.orthogonal and state.variance.size == 1 and is_sparse(matrix, work):
+        scale = add_transposed(matrix, c, setup.gains[c], s, 1 / (x_weight * precision), work, state.scratch)
+        return Look(state.x[c], 0.0, x_weight * scale, excess / precision, excess)
+    multiply_transposed(matrix, c, setup.gains[c], s, work)
+    if not setup.orthogonal:
+        return Look(state.x[c], x_weight, 1 / precision, excess / precision, excess)
+    tau = max(1 / precision - state.variance[c] / work.size, _LEAST_NOISE / precision)
+    return Look(state.extrinsic[c], x_weight, 1 / precision, excess * tau, excess)
+
+
+@routine
+def update_layer_checks(matrix: Matrix, setup: DecoderSetup, state: State, c: int) -> None:
+    """Update the outer code's checks that go with column block c."""
+    share_wrong = state.expected_errors[c] / matrix.block_sections
+    most_terms = max(_MOST_WRONG_TERMS / share_wrong, _SHORT_CHECK)
+    checks = range(setup.layer_checks[c, 0], setup.layer_checks[c, 1])
+    update_checks(setup.graph, state, checks, most_terms)
+
+
+@formula
+def keep_variance(setup: DecoderSetup, state: State, c: int, look: Look, tau_x: float) -> float:
+    """Keep the variance of column block c, and return the correction that its term of p needs.
+
+    GAMP's correction is τ_x itself. VAMP's is α = τ_x/τ_r, and it keeps the extrinsic variance v.
+    """
+    if not setup.orthogonal:
+        state.variance[c] = tau_x
+        return tau_x / look.excess
+    points = state.work.size
+    alpha = min(tau_x / points / look.tau, _MOST_ALPHA)
+    state.variance[c] = points * look.tau * alpha / (1 - alpha)
+    return alpha
+
+
+@routine
+def update_p_term(
+    matrix: Matrix, setup: DecoderSetup, state: State, c: int, look: Look, correction: float
+) -> None:
+    """Column block c's term of p: A·x - τ_p·s for GAMP, and for VAMP A·m with m = (x - α·r)/(1 - α)."""
+    x, work, gains, first = state.x[c], state.work, setup.gains[c], first_row(matrix, c)
+    if setup.orthogonal:
+        m, alpha = state.extrinsic[c], correction
+        from_x = splat(1 / (1 - alpha))
+        from_m = splat(alpha * look.own_weight / (1 - alpha))
+        from_work = splat(alpha * look.work_weight / (1 - alpha))
+        for i in range(0, m.size, LANES):
+            old = load(m, i)
+            new = from_x * load(x, i) - from_m * old - from_work * load(work, i)
+            store(m, i, new)
+            store(work, i, new - old)
+        add_product(matrix, c, gains, work, work, state.p[first:])
+    else:
+        term, s, onsager = state.p_terms[c], state.s, splat(-correction * setup.entry_variance)
+        for i in range(0, gains.shape[1], LANES):
+            gain = load(gains, i)
+            store(term, i, gain * gain * onsager * load(s, first + i))
+        add_product(matrix, c, gains, x, work, term)
+    for r in range(matrix.reach[c, 0], matrix.reach[c, 1]):
+        state.stale[r] = True

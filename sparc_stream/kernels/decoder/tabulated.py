@@ -1,0 +1,139 @@
+"""The output step for a channel that is known only by its transition probabilities.
+
+It is the general row of the paper's Table I, summed over a grid of the channel's inputs z. A *curve* is
+log2 P(y | z) on that grid, less its largest value, and then again on ever coarser grids. Each of those has
+every other point of the last, and shares out the others' probability equally between their neighbours.
+A step takes the coarsest grid that resolves N(z; p, τ), and so needs only a few vectors for each sample.
+
+A frame's evidence starts with the number of each sample's curve. Those beyond the decoder's table follow.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sparc_stream.base.arrays import Floats
+from sparc_stream.kernels.compiler.jit import formula, routine, unsigned
+from sparc_stream.kernels.simd.special import LOG2_E, exp2
+from sparc_stream.kernels.simd.vector import LANES, Vector, largest, load, maximum, prefetch, splat, total
+
+GRID_POINTS = 512
+GRID_STEP = 12 / GRID_POINTS
+GRID_START = -GRID_STEP * (GRID_POINTS - 1) / 2
+GRID = GRID_START + GRID_STEP * np.arange(GRID_POINTS)
+GRIDS = 5
+CURVE_SIZE = sum(GRID_POINTS >> halvings for halvings in range(GRIDS))
+
+_LONGEST_STEP = 0.6  # in deviations of N(z; p, τ)
+_NEGLIGIBLE = 12  # octaves below the largest term of a sum
+_PLAUSIBLE = -4  # the least that most samples' curves have at p
+_AHEAD = 4  # samples, whose curves are on their way into the cache
+_LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
+
+
+class _Grid(NamedTuple):
+    first: int  # where it lies in a curve
+    points: int
+    step: float
+    blur: float  # the variance that sharing out has added to the curve
+
+
+class _Terms(NamedTuple):
+    """P(y | z)·N(z; p, τ) is in proportion to 2**(curve - curvature·d²), where d = z - p in steps."""
+
+    curves: Floats
+    start: int  # of the sample's curve, on this grid
+    centre: float  # p, in steps from the grid's start
+    curvature: float
+
+
+@formula
+def _grid_for(tau: float) -> _Grid:
+    grid = _Grid(0, GRID_POINTS, GRID_STEP, 0.0)
+    for _ in range(GRIDS - 1):
+        if 2 * grid.step <= _LONGEST_STEP * math.sqrt(tau):
+            blur = grid.blur + grid.step * grid.step / 2
+            grid = _Grid(grid.first + grid.points, grid.points // 2, 2 * grid.step, blur)
+    return grid
+
+
+@formula
+def _window(grid: _Grid, curvature: float, exponent: float) -> int:
+    """The points around p outside which all terms are negligible, if one of them has this exponent."""
+    reach = math.sqrt((_NEGLIGIBLE - exponent) / curvature)  # since no curve is above 0
+    return min(int(2 * reach) // LANES * LANES + LANES, grid.points)
+
+
+@formula
+def _window_start(grid: _Grid, centre: float, window: int) -> int:
+    return min(max(int(centre) + 1 - window // 2, 0), grid.points - window)
+
+
+@formula
+def _exponents(terms: _Terms, k: int) -> tuple[Vector, Vector]:
+    """From point k on. Also returns d."""
+    d = load(_LANE_NUMBERS, 0) + (np.float32(k) - terms.centre)
+    return load(terms.curves, terms.start + k) - terms.curvature * d * d, d
+
+
+@formula
+def _posterior(terms: _Terms, grid: _Grid, usual_window: int) -> tuple[float, Vector]:
+    """E[d], and a vector whose lanes add up to E[d²]."""
+    nearest = min(max(int(terms.centre + np.float32(0.5)), 0), grid.points - 1)
+    distance = np.float32(nearest) - terms.centre
+    exponent = terms.curves[unsigned(terms.start + nearest)] - terms.curvature * distance * distance
+    window = usual_window
+    first = _window_start(grid, terms.centre, window)
+    peak = np.float32(0)
+    if exponent < _PLAUSIBLE:
+        window = _window(grid, terms.curvature, exponent)
+        first = _window_start(grid, terms.centre, window)
+        peaks = splat(exponent)
+        for k in range(first, first + window, LANES):
+            peaks = maximum(_exponents(terms, k)[0], peaks)
+        peak = largest(peaks)
+
+    mass = moment = square = splat(0)
+    for vector in range(window // LANES):
+        exponents, d = _exponents(terms, first + vector * LANES)
+        weight = exp2(exponents - peak)
+        mass += weight
+        moment += weight * d
+        square += weight * d * d
+    scale = np.float32(1) / total(mass)
+    return total(moment) * scale, square * scale
+
+
+@routine
+def tabulated_step(
+    table: Floats, evidence: Floats, samples: int, p: Floats, tau: float, s: Floats, first: int, stop: int
+) -> tuple[float, float]:
+    """With d = z - p under the posterior of z, g_out = E[d]/τ and -g_out' = (τ - Var[d])/τ²."""
+    grid = _grid_for(tau)
+    tau -= grid.blur  # which the curve has instead
+    per_step = np.float32(1 / grid.step)
+    steps_to_zero = np.float32(-GRID_START / grid.step)
+    curvature = np.float32(LOG2_E / 2 * grid.step * grid.step / tau)
+    g_per_step = np.float32(grid.step / tau)
+    usual_window = _window(grid, curvature, _PLAUSIBLE)
+    squared_means = 0.0
+    mean_squares = splat(0)
+    for row in range(first, stop):
+        later = unsigned(min(row + _AHEAD, stop - 1))
+        middle = int(evidence[later]) * CURVE_SIZE + grid.first + int(p[later] * per_step + steps_to_zero)
+        prefetch(table, (middle - LANES, middle, middle + LANES))
+
+        curves = table
+        start = int(evidence[unsigned(row)]) * CURVE_SIZE + grid.first
+        if start >= table.size:
+            curves = evidence
+            start += samples - table.size
+        terms = _Terms(curves, start, p[unsigned(row)] * per_step + steps_to_zero, curvature)
+        mean, mean_square = _posterior(terms, grid, usual_window)
+        s[unsigned(row)] = mean * g_per_step
+        squared_means += mean * mean
+        mean_squares += mean_square
+    variances = (total(mean_squares) - squared_means) * grid.step * grid.step
+    slope = ((stop - first) * tau - variances) / (tau * tau)
+    return slope, squared_means * g_per_step * g_per_step

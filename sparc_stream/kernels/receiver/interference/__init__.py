@@ -1,0 +1,1 @@
+"""Finding and removing other people's signals."""

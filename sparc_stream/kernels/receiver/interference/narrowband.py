@@ -1,0 +1,218 @@
+"""Notching out the bins of a short-time spectrum that hold somebody else's signal.
+
+Each window's powers are taken relative to its floor, which is a level that most of its bins stay below.
+So a wideband signal reads about 1 in every bin, however its level changes.
+"""
+
+import math
+
+import numpy as np
+
+from sparc_stream.base.arrays import Array, Doubles, Floats
+from sparc_stream.kernels.compiler.jit import array_kernel, fast_routine
+from sparc_stream.kernels.compiler.records import Record
+from sparc_stream.kernels.compiler.views import float_view
+from sparc_stream.kernels.receiver.arithmetic import aligned, power
+from sparc_stream.kernels.receiver.interference.spectra import (
+    BINS,
+    CENTRE,
+    HOP,
+    Tables,
+    analyse,
+    new_room,
+    spectrum_in,
+    subtract,
+)
+from sparc_stream.kernels.simd.vector import LANES, largest, load, maximum, splat, store, total, where_less
+
+_BELOW_FLOOR = 0.7  # the share of the bins
+_FLOOR_RANGE = 2.0**12  # the floor is sought within this factor of its first guess
+_FIRST_GUESS = 2.0**-11  # of the mean power
+_FLOOR_STEPS = 8
+_MEMORY = 16  # windows, over which the powers are averaged
+_MOST_AVERAGED = 20.0  # a window counts for no more, so that a strong signal is soon forgotten
+
+# A bin is hit if it passes any of three tests. They are set so that our own preambles, which have spectral
+# lines, and the peaks that echoes raise seldom do.
+_SUDDEN = 64.0  # in one window, against the floor and against the bin's own average
+_LOUD, _COMB = 8.0, 8  # on average, over so many bins: one period of the ofdm preamble's comb
+_PEAK, _PEAK_CONTRAST = 3.0, 2.2  # on average; and against each of its neighbours
+_NEAREST, _FARTHEST = 4, 12  # neighbours
+
+_MOST_RUNS = BINS // 4 + 2  # in a window, since each but the outermost has three bins or more
+_SKIRT = 2.0  # a notch reaches one bin past the last that is above this on average
+_SUDDEN_SKIRT = 3.5  # or above this in the window itself, together with the bin beyond it
+
+
+class History(Record):
+    """What is carried from one window to the next."""
+
+    averages: Floats  # (BINS,) relative to the floor
+    dc: Doubles  # the centre bin's two parts, each times its weight; and the weight
+    powers: Floats  # (BINS,) summed, for display
+    hits: Floats  # (BINS,) counted, for display
+
+
+@fast_routine
+def _floor(powers: Floats) -> float:
+    """By bisection on a logarithmic scale."""
+    sums = splat(0)
+    for k in range(0, BINS, LANES):
+        sums += load(powers, k)
+    floor = total(sums) / BINS * _FIRST_GUESS
+    factor = _FLOOR_RANGE**0.5
+    for _ in range(_FLOOR_STEPS):
+        below = splat(0)
+        for k in range(0, BINS, LANES):
+            below += where_less(load(powers, k), floor, 1, 0)
+        floor = floor * factor if total(below) < _BELOW_FLOOR * BINS else floor / factor
+        factor = math.sqrt(factor)
+    return floor
+
+
+@fast_routine
+def _take_out_dc(spectrum: Floats, floor: float, dc: Doubles) -> None:
+    """The demodulators remove DC at no cost, so it must not earn a notch. The taper puts it in three bins."""
+    kept = 1 - 1 / _MEMORY
+    dc[2] = kept * dc[2] + 1 / floor
+    for part in range(2):
+        dc[part] = kept * dc[part] + spectrum[part * BINS + CENTRE] / floor
+        level = dc[part] / dc[2]
+        spectrum[part * BINS + CENTRE] -= level
+        spectrum[part * BINS + CENTRE - 1] += level / 2
+        spectrum[part * BINS + CENTRE + 1] += level / 2
+
+
+@fast_routine
+def _update(powers: Floats, floor: float, averages: Floats) -> bool:
+    """Make the powers relative, and add them to the averages. Says whether any bin may be hit."""
+    highest, highest_average = splat(0), splat(0)
+    for k in range(0, BINS, LANES):
+        relative = load(powers, k) * (1 / floor)
+        average = load(averages, k)
+        average += (where_less(relative, _MOST_AVERAGED, relative, _MOST_AVERAGED) - average) * (1 / _MEMORY)
+        store(powers, k, relative)
+        store(averages, k, average)
+        highest = maximum(relative, highest)
+        highest_average = maximum(average, highest_average)
+    return bool(largest(highest) > _SUDDEN or largest(highest_average) > _PEAK)
+
+
+@fast_routine
+def _is_sudden(powers: Floats, averages: Floats, k: int) -> bool:
+    earlier_average = averages[k] - _MOST_AVERAGED / _MEMORY
+    return bool(powers[k] > _SUDDEN * max(earlier_average, 1))
+
+
+@fast_routine
+def _is_hit(powers: Floats, averages: Floats, k: int) -> bool:
+    if _is_sudden(powers, averages, k):
+        return True
+    if averages[k] <= _PEAK:
+        return False
+    around = 0.0
+    for distance in range(-_COMB // 2, _COMB // 2):
+        around += averages[(k + distance) % BINS]
+    if around > _LOUD * _COMB:
+        return True
+    for distance in range(_NEAREST, _FARTHEST + 1):
+        neighbour = max(averages[(k + distance) % BINS], averages[(k - distance) % BINS])
+        if averages[k] < _PEAK_CONTRAST * neighbour:
+            return False
+    return True
+
+
+@fast_routine
+def _mark_skirt(powers: Floats, averages: Floats, k: int, direction: int, hits: Floats) -> None:
+    for distance in range(1, BINS // 4):
+        here = (k + direction * distance) % BINS
+        beyond = (here + direction) % BINS
+        hits[here] = 1
+        raised = averages[here] > _SKIRT or powers[here] + powers[beyond] > 2 * _SUDDEN_SKIRT
+        if not raised or _is_sudden(powers, averages, here):  # such a bin has a skirt of its own
+            return
+
+
+@fast_routine
+def _find_hits(spectrum: Floats, history: History, powers: Floats, hits: Floats) -> bool:
+    """Put a 1 in `hits` for each bin that is hit, and say whether any is. The spectrum loses its DC."""
+    for k in range(0, BINS, LANES):
+        real, imaginary = load(spectrum, (k, BINS + k))
+        store(powers, k, real * real + imaginary * imaginary)
+        store(hits, k, splat(0))
+    floor = _floor(powers)
+    if not 1e-35 < floor < math.inf:
+        return False
+    for k in range(0, BINS, LANES):
+        store(history.powers, k, load(history.powers, k) + load(powers, k))
+    _take_out_dc(spectrum, floor, history.dc)
+    for k in range(CENTRE - 1, CENTRE + 2):
+        powers[k] = power(complex(spectrum[k], spectrum[BINS + k]))
+    if not _update(powers, floor, history.averages):
+        return False
+    any_hit = False
+    for k in range(BINS):
+        if (powers[k] > _SUDDEN or history.averages[k] > _PEAK) and _is_hit(powers, history.averages, k):
+            any_hit = True
+            hits[k] = 1
+            _mark_skirt(powers, history.averages, k, -1, hits)
+            _mark_skirt(powers, history.averages, k, 1, hits)
+    return any_hit
+
+
+@fast_routine
+def _keep_hits(spectrum: Floats, hits: Floats, history: History) -> None:
+    for k in range(0, BINS, LANES):
+        hit = load(hits, k)
+        store(spectrum, k, load(spectrum, k) * hit)
+        store(spectrum, BINS + k, load(spectrum, BINS + k) * hit)
+        store(history.hits, k, load(history.hits, k) + hit)
+
+
+@fast_routine
+def _list_runs(hits: Floats, window: int, runs: Array, count: int) -> int:
+    """Add a row to `runs` for each run of hits, and return how many rows there then are."""
+    first = -1
+    for k in range(BINS + 1):
+        hit = k < BINS and hits[k] > 0
+        if hit and first < 0:
+            first = k
+        elif first >= 0 and not hit:
+            runs[count, 0] = window
+            runs[count, 1] = first
+            runs[count, 2] = k
+            count += 1
+            first = -1
+    return count
+
+
+@array_kernel
+def notch(tables: Tables, samples: Array, history: History, out: Array, out_is_filled: bool) -> Array:
+    """Subtract from `out` what is hit in each whole window of the samples.
+
+    Unless `out_is_filled`, it gets a copy of the samples at the first hit, and with no hit it is left alone.
+    Returns a row for each run of bins that are hit: the window, the first bin, and the bin after the last.
+    """
+    windows = max(samples.size // HOP - 1, 0)
+    values, out_values = float_view(samples), float_view(out)
+    room = new_room()
+    powers = aligned(BINS)
+    hits = aligned(LANES * BINS)
+    runs = np.empty((windows * _MOST_RUNS, 3), np.int32)
+    count = 0
+    for first in range(0, windows, LANES):
+        some = min(windows - first, LANES)
+        analyse(tables, values[first * 2 * HOP :], some, room)
+        earlier = count
+        for lane in range(some):
+            if _find_hits(spectrum_in(room, lane), history, powers, hits[lane * BINS :]):
+                count = _list_runs(hits[lane * BINS :], first + lane, runs, count)
+        if count == earlier:
+            continue
+        if not (out_is_filled or earlier):
+            for i in range(values.size):
+                out_values[i] = values[i]
+        for lane in range(some):
+            _keep_hits(spectrum_in(room, lane), hits[lane * BINS :], history)
+        subtract(tables, room, some, out_values[first * 2 * HOP :])
+    return runs[:count]

@@ -1,0 +1,91 @@
+"""Finding pulses: short stretches with abrupt edges, which are much louder than what lies on either side."""
+
+import numpy as np
+
+from sparc_stream.base.arrays import Array, Doubles
+from sparc_stream.kernels.compiler.jit import array_kernel, array_routine, fast_routine
+from sparc_stream.kernels.compiler.views import float_view
+from sparc_stream.kernels.receiver.arithmetic import mean, zeros
+from sparc_stream.kernels.simd.vector import LANES, load, total, where_less
+
+SLOT = 16  # samples whose power is taken together
+SIDE = 6  # slots on each side of a pulse, which give the level around it
+
+_LOUDER = 4.0  # than either side, on average
+_STILL_LOUD = 2.5  # a pulse ends at two slots in a row that are below this
+_LEAST_EXCESS = 8.0  # of a pulse's energy, in slots of the sides' level. Noise gives one slot 4 at times
+# A pulse has so much of its mean power just inside each edge, and so many times the power just outside.
+# The peak between two fades rises and falls more slowly.
+_FLAT, _STEEP = 0.5, 3.0
+_WILD = 1e30
+
+
+@array_routine
+def _slot_powers(samples: Array) -> Doubles:
+    """A sample that is NaN counts as 0."""
+    values = float_view(samples)
+    powers = zeros(samples.size // SLOT)
+    for slot in range(powers.size):
+        first, second = load(values, 2 * SLOT * slot), load(values, 2 * SLOT * slot + LANES)
+        both = first * first + second * second
+        powers[slot] = total(where_less(both, _WILD, both, where_less(0, both, _WILD, 0)))
+    return powers
+
+
+@fast_routine
+def _end_of_run(powers: Doubles, first: int, level: float, longest: int) -> int:
+    """The first slot after a loud run, or wherever the search for that had to stop."""
+    stop = first + 1
+    while stop + 1 < powers.size and stop - first <= longest:
+        if max(powers[stop], powers[stop + 1]) < _STILL_LOUD * level:
+            break
+        stop += 1
+    return stop
+
+
+@fast_routine
+def _is_pulse(powers: Doubles, first: int, stop: int, level: float) -> bool:
+    run = powers[first:stop]
+    power = mean(run)
+    if power < _LOUDER * level or (power - level) * run.size < _LEAST_EXCESS * level:
+        return False
+    inside = power
+    if run.size > 3:  # the first slot and the last are only partly in it
+        inside = min(mean(run[1:3]), mean(run[-3:-1]))
+    outside = max(powers[first - 2], powers[stop + 1])
+    return bool(inside > _FLAT * power and inside > _STEEP * outside)
+
+
+@array_kernel
+def find_pulses(samples: Array, longest: int) -> tuple[Array, int]:
+    """The first sample and the end of each pulse of up to `longest` slots, after the first `SIDE` slots.
+
+    Also returns the first sample from which it is too soon to tell.
+    """
+    powers = _slot_powers(samples)
+    pulses = np.empty((powers.size // 2 + 1, 2), np.int64)
+    count = 0
+    slot = SIDE
+    while slot < powers.size:
+        before = 0.0
+        for k in range(slot - SIDE, slot - 1):  # the last may hold the pulse's beginning
+            before += powers[k] / (SIDE - 1)
+        if not powers[slot] > _LOUDER * before:
+            slot += 1
+            continue
+        stop = _end_of_run(powers, slot, before, longest)
+        if stop - slot > longest:
+            slot += 1
+            continue
+        if stop + SIDE > powers.size:
+            return pulses[:count], slot * SLOT
+        level = max(before, mean(powers[stop + 1 : stop + SIDE]))
+        if _is_pulse(powers, slot, stop, level):
+            first = slot - 1 if powers[slot - 1] > _STILL_LOUD * level else slot
+            pulses[count, 0] = first * SLOT
+            pulses[count, 1] = stop * SLOT
+            count += 1
+            powers[first:stop] = level
+            slot = stop
+        slot += 1
+    return pulses[:count], powers.size * SLOT

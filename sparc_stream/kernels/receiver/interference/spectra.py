@@ -1,0 +1,93 @@
+"""A short-time Fourier transform and its inverse, for 16 windows at a time: one to a lane."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from sparc_stream.base.arrays import Array, Floats
+from sparc_stream.kernels.compiler.jit import array_routine, fast_routine
+from sparc_stream.kernels.compiler.records import Record
+from sparc_stream.kernels.receiver.arithmetic import PAIR, aligned
+from sparc_stream.kernels.receiver.lane_fft import bit_reversed, fft_lanes, twiddles
+from sparc_stream.kernels.simd.vector import LANES, load, store, transpose, where_less
+
+BINS = 512
+HOP = BINS // 2
+CENTRE = BINS // 2  # the bins run from the lowest frequency to the highest
+
+_WILD = 1e30  # a value of this power or more counts as 0, as one that is NaN does
+
+
+class Tables(Record):
+    taper: Floats  # a factor for each I and each Q
+    twiddles: Array
+    places: Array  # where the FFT leaves each of its outputs
+
+
+class Room(NamedTuple):
+    spectra: Floats  # for each of 16 windows, the real parts of its bins and then the imaginary ones
+    pairs: Floats  # the same, with a window in each lane
+    tile: Floats
+
+
+@functools.cache
+def tables() -> Tables:
+    hann = np.sin(np.pi * np.arange(BINS) / BINS) ** 2  # at half overlap, its copies add up to 1
+    return Tables(hann.repeat(2).astype(np.float32), twiddles(BINS), bit_reversed(BINS) * PAIR)
+
+
+@array_routine
+def new_room() -> Room:
+    return Room(aligned(LANES * 2 * BINS), aligned(BINS * PAIR), aligned(LANES * LANES))
+
+
+@array_routine
+def spectrum_in(room: Room, lane: int) -> Floats:
+    return room.spectra[lane * 2 * BINS :]
+
+
+@fast_routine
+def analyse(tables: Tables, values: Floats, windows: int, room: Room) -> None:
+    """Fill `room.spectra` from up to 16 windows of I and Q in turn. Spare lanes repeat the last."""
+    spectra, pairs, tile = room
+    for i in range(0, 2 * BINS, LANES):
+        for lane in range(LANES):
+            some = load(values, min(lane, windows - 1) * 2 * HOP + i)
+            tame = where_less(some * some, _WILD, some, 0)
+            store(pairs, (i + lane) * LANES, tame * load(tables.taper, i))
+        transpose(pairs, i * LANES)
+    fft_lanes(pairs, tables.twiddles)
+    for first in range(0, BINS, LANES):
+        places = tables.places[(first + CENTRE) % BINS :]
+        for part in range(2):
+            for k in range(LANES):
+                store(tile, k * LANES, load(pairs, places[k] + part * LANES))
+            transpose(tile, 0)
+            for lane in range(LANES):
+                store(spectra, (2 * lane + part) * BINS + first, load(tile, lane * LANES))
+
+
+@fast_routine
+def subtract(tables: Tables, room: Room, windows: int, values: Floats) -> None:
+    """Take the signal that has `room.spectra` from the values of its windows.
+
+    The inverse FFT is the forward one, with the real and imaginary parts exchanged before and after.
+    """
+    spectra, pairs, tile = room
+    for first in range(0, BINS, LANES):
+        for part in range(2):
+            for lane in range(LANES):
+                store(tile, lane * LANES, load(spectra, (2 * lane + part) * BINS + first))
+            transpose(tile, 0)
+            for k in range(LANES):
+                store(pairs, (first + CENTRE + k) % BINS * PAIR + (1 - part) * LANES, load(tile, k * LANES))
+    fft_lanes(pairs, tables.twiddles)
+    for i in range(0, 2 * BINS, LANES):
+        for k in range(LANES):
+            sample, part = divmod(i + k, 2)
+            store(tile, k * LANES, load(pairs, tables.places[sample] + (1 - part) * LANES))
+        transpose(tile, 0)
+        for lane in range(windows):
+            at = lane * 2 * HOP + i
+            store(values, at, load(values, at) - load(tile, lane * LANES) * (1 / BINS))

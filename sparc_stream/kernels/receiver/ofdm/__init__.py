@@ -1,0 +1,1 @@
+"""Demodulating a frame of the `ofdm` waveform. `frame.py` has the whole, and calls the others."""

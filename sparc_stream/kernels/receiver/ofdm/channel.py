@@ -1,0 +1,274 @@
+"""Estimating the channel of a run of OFDM symbols from the cells that are known.
+
+The model of the cell in symbol t on carrier k is
+
+    motion[t, k] · Σ_m shapes[m, t]·H_m[k] · sent[t, k] + noise
+
+Each H_m is a few echoes. H_0 alone is a static channel; a ramp and a bend are added if the echoes move.
+The motion and the echoes are fitted in turn.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sparc_stream.base.arrays import Array, Doubles
+from sparc_stream.kernels.compiler.jit import array_routine, fast_formula, fast_routine
+from sparc_stream.kernels.receiver.arithmetic import complex_zeros, fill, mean, power, ranked, zeros
+from sparc_stream.kernels.receiver.ofdm.echoes import HeardPilots, by_delay, fit_echoes, unknown_prior
+from sparc_stream.kernels.receiver.ofdm.grid import CARRIERS, EARLIEST, PREFIX, SIZE, WIDTH, OfdmTables
+from sparc_stream.kernels.receiver.ofdm.motion import (
+    SLOPE_PER_CLOCK,
+    SLOPE_VARIANCE,
+    Motion,
+    SymbolRun,
+    interpolate,
+    motion_at,
+    refine_motion,
+    search_motion,
+)
+from sparc_stream.kernels.receiver.smoothing import Smoother, new_smoother, smooth_power
+
+_MOST_SHAPES = 3
+_QUIETEST = 1e-6  # noise against signal; it keeps the equations well conditioned
+_ROUNDS = 4  # of fitting the echoes, in all
+_MOST_REFINEMENTS = 2  # of the motion
+# One refinement is enough if the gains took no more freedom than a straight line does, and the slope's
+# change turned the last symbol's outermost carrier by little.
+_STEADY_FREEDOM = 2.0
+_SMALL_TURN = 0.5  # radians
+
+# The echoes move if the errors show that by 4.5 standard deviations, over all the delays or at any one.
+_DEVIATIONS = 4.5
+_MOVING_MEAN = 1 + _DEVIATIONS / math.sqrt(PREFIX * WIDTH / SIZE)
+_MOVING_PEAK = _DEVIATIONS**2 / 2
+
+
+class _EchoFit(NamedTuple):
+    echoes: Array  # (shapes·carriers,) the H_m
+    motions: Array  # at each pilot
+    responses: Array  # at each pilot, with its motion
+    noise: float  # the variance of what is left
+    freedom: float
+
+
+class ChannelEstimate(NamedTuple):
+    motion: Motion
+    shapes: Doubles  # (shapes, symbols)
+    echoes: Array  # (shapes·carriers,) the H_m
+    noise: Doubles  # (symbols,) the complex variance of a cell, apart from the response's own error
+    error: float  # what that error adds to a data cell's noise, as a share of it
+    agreement: float  # see `search_motion`
+
+
+@fast_formula
+def _echoes_at(shapes: Doubles, echoes: Array, t: int, k: int) -> complex:
+    total = 0j
+    for m in range(len(shapes)):
+        total += shapes[m, t] * echoes[m * WIDTH + k]
+    return total
+
+
+@array_routine
+def _fit(
+    tables: OfdmTables,
+    pilots: HeardPilots,
+    motion: Motion,
+    shapes: Doubles,
+    noise: float,
+    prior: Doubles,
+    rounds: int,
+) -> _EchoFit:
+    """The echoes under this motion. `noise` is a guess, and `prior` is as for `fit_echoes`."""
+    count = pilots.symbols.size
+    motions = complex_zeros(count)
+    for i in range(count):
+        motions[i] = motion_at(motion, pilots.symbols[i], pilots.carriers[i])
+    echoes, freedom = fit_echoes(tables, pilots, motions, shapes, noise, prior, rounds)
+
+    responses = complex_zeros(count)
+    error_energy = 0.0
+    heard_energy = 0.0
+    sent_energy = 0.0
+    for i in range(count):
+        responses[i] = motions[i] * _echoes_at(shapes, echoes, pilots.symbols[i], pilots.carriers[i])
+        error_energy += pilots.weights[i] * power(pilots.ratios[i] - responses[i])
+        heard_energy += pilots.weights[i] * power(responses[i])
+        sent_energy += pilots.weights[i]
+    freedom_left = max(count - freedom - motion.freedom, 0.1 * count)
+    noise = max(error_energy / freedom_left, _QUIETEST * heard_energy / sent_energy, 1e-30)
+    return _EchoFit(echoes, motions, responses, noise, freedom)
+
+
+@fast_routine
+def _weighted_product(weights: Doubles, one: Doubles, other: Doubles) -> float:
+    total = 0.0
+    for t in range(weights.size):
+        total += weights[t] * one[t] * other[t]
+    return total
+
+
+@array_routine
+def _write_ramp_and_bend(pilots: HeardPilots, gains: Array, shapes: Doubles) -> None:
+    """They follow the constant shape. All three are orthonormal over the pilots, as those were heard."""
+    symbols = gains.size
+    weights = zeros(symbols)
+    for i in range(pilots.symbols.size):
+        t = pilots.symbols[i]
+        weights[t] += pilots.weights[i] * power(gains[t]) + 1e-30
+    total = mean(weights) * symbols
+    for m in range(1, _MOST_SHAPES):  # by Gram-Schmidt
+        shape = shapes[m]
+        for t in range(symbols):
+            shape[t] = t * shapes[m - 1, t]
+        for earlier in range(m):
+            overlap = _weighted_product(weights, shape, shapes[earlier]) / total
+            for t in range(symbols):
+                shape[t] -= overlap * shapes[earlier, t]
+        scale = 1 / math.sqrt(_weighted_product(weights, shape, shape) / total + 1e-12)
+        for t in range(symbols):
+            shape[t] *= scale
+
+
+@array_routine
+def _echoes_move(tables: OfdmTables, pilots: HeardPilots, fit: _EchoFit, shapes: Doubles) -> bool:
+    """Whether the errors, along any of these shapes in time, are more like echoes than noise is."""
+    for m in range(len(shapes)):
+        errors = complex_zeros(WIDTH)
+        weight = 1e-300
+        for i in range(pilots.symbols.size):
+            error = (pilots.ratios[i] - fit.responses[i]) * fit.motions[i].conjugate()
+            errors[pilots.carriers[i]] += shapes[m, pilots.symbols[i]] * pilots.weights[i] * error
+            weight += pilots.weights[i] * power(fit.motions[i])
+        taps = by_delay(tables, errors)
+        total = 0.0
+        for delay in range(PREFIX + 1):
+            height = power(taps[2 * (delay - EARLIEST)]) / (fit.noise * weight)  # 1 on average, in noise
+            if height > _MOVING_PEAK:
+                return True
+            total += height
+        if total / (PREFIX + 1) > _MOVING_MEAN:
+            return True
+    return False
+
+
+@array_routine
+def _tracked_symbols(pilots: HeardPilots, symbols: int) -> Array:
+    """Those that have any pilots."""
+    tracked = np.empty(symbols, np.int64)
+    count = 0
+    for t in pilots.symbols:
+        if count == 0 or tracked[count - 1] != t:
+            tracked[count] = t
+            count += 1
+    return tracked[:count]
+
+
+@array_routine
+def _noise_levels(
+    smoother: Smoother, pilots: HeardPilots, fit: _EchoFit, tracked: Array, symbols: int
+) -> Doubles:
+    """For each symbol. Their mean over the pilots is the fit's own noise."""
+    errors = zeros(tracked.size)
+    counts = zeros(tracked.size)
+    n = 0
+    for i in range(pilots.symbols.size):
+        if pilots.symbols[i] != tracked[n]:
+            n += 1
+        errors[n] += pilots.weights[i] * power(pilots.ratios[i] - fit.responses[i])
+        counts[n] += 1
+    for n in range(tracked.size):
+        errors[n] /= counts[n]
+
+    smoothed = smooth_power(smoother, errors, ranked(counts, counts.size // 2))
+    total = 0.0
+    for n in range(tracked.size):
+        total += smoothed[n] * counts[n]
+    for n in range(tracked.size):
+        smoothed[n] *= fit.noise * pilots.symbols.size / total
+    levels = zeros(symbols)
+    interpolate(smoothed, tracked, levels)
+    return levels
+
+
+@fast_routine
+def _estimation_error(pilots: HeardPilots, fit: _EchoFit, motion: Motion, run: SymbolRun) -> float:
+    """The echoes are measured on all the pilots, and the gains on the scattered ones."""
+    sent_energy = 0.0
+    scattered = 0
+    for i in range(pilots.symbols.size):
+        sent_energy += pilots.weights[i]
+        if pilots.symbols[i] >= run.preamble_symbols:
+            scattered += 1
+    return 2 * fit.freedom / sent_energy + motion.freedom / scattered
+
+
+@array_routine
+def estimate_channel(
+    tables: OfdmTables, pilots: HeardPilots, run: SymbolRun, guess: Array, noise: float
+) -> ChannelEstimate:
+    """`guess` is the response at the first symbol but for its phase, and `noise` a guess at the variance."""
+    tracked = _tracked_symbols(pilots, run.symbols)
+    smoother = new_smoother(tracked.size)
+    all_shapes = np.empty((_MOST_SHAPES, run.symbols))
+    fill(all_shapes[0], 1.0)
+    shapes = all_shapes[:1]
+
+    motion, agreement = search_motion(tables, pilots, guess, run)
+    first_slope = motion.phase_slope
+    prior = unknown_prior(1)
+    rounds_left = _ROUNDS
+    for _ in range(_MOST_REFINEMENTS):
+        fit = _fit(tables, pilots, motion, shapes, noise, prior, 1)
+        rounds_left -= 1
+        noise = fit.noise
+        motion = refine_motion(smoother, pilots, fit.responses, noise, motion, tracked, run)
+        turn = abs(motion.phase_slope - first_slope) * CARRIERS[-1] * run.symbols
+        if motion.freedom < _STEADY_FREEDOM and turn < _SMALL_TURN:
+            break
+    fit = _fit(tables, pilots, motion, shapes, noise, prior, rounds_left)
+
+    _write_ramp_and_bend(pilots, motion.gains, all_shapes)
+    can_show_movement = tracked.size > 2 * _MOST_SHAPES
+    while can_show_movement and _echoes_move(tables, pilots, fit, all_shapes[len(shapes) :]):
+        shapes = all_shapes[: len(shapes) + 1]
+        prior = unknown_prior(len(shapes))
+        fit = _fit(tables, pilots, motion, shapes, fit.noise, prior, 1)
+        fit = _fit(tables, pilots, motion, shapes, fit.noise, prior, 2)
+
+    levels = _noise_levels(smoother, pilots, fit, tracked, run.symbols)
+    error = _estimation_error(pilots, fit, motion, run)
+    return ChannelEstimate(motion, shapes, fit.echoes, levels, error, agreement)
+
+
+@fast_routine
+def clock_error(motion: Motion) -> tuple[float, float]:
+    """The sample clock's relative error, without the pull towards 0; and the reciprocal of its variance."""
+    slope = motion.phase_slope * (1 + 1 / (motion.slope_precision * SLOPE_VARIANCE))
+    return slope / SLOPE_PER_CLOCK, motion.slope_precision * SLOPE_PER_CLOCK * SLOPE_PER_CLOCK
+
+
+@array_routine
+def response_at(channel: ChannelEstimate, t: int) -> Array:
+    """On each carrier, in symbol t."""
+    response = complex_zeros(WIDTH)
+    for k in range(WIDTH):
+        response[k] = motion_at(channel.motion, t, k) * _echoes_at(channel.shapes, channel.echoes, t, k)
+    return response
+
+
+@array_routine
+def mean_powers(channel: ChannelEstimate) -> Doubles:
+    """Of the response over the carriers, in each symbol."""
+    shapes = channel.shapes
+    echoes = channel.echoes
+    powers = zeros(shapes.shape[1])
+    for m in range(len(shapes)):
+        for n in range(len(shapes)):
+            overlap = 0.0
+            for k in range(WIDTH):
+                overlap += (echoes[m * WIDTH + k] * echoes[n * WIDTH + k].conjugate()).real
+            for t in range(powers.size):
+                powers[t] += overlap / WIDTH * shapes[m, t] * shapes[n, t] * power(channel.motion.gains[t])
+    return powers

@@ -1,0 +1,212 @@
+"""The linear MMSE estimate of a channel's response, as a few echoes.
+
+The response may change over a run of symbols: it is Σ_m shapes[m, t]·H_m[k] in symbol t on carrier k. The
+*unknowns* are the taps of each H_m, and that of shape m at delay d has the number m·DELAYS + d.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sparc_stream.base.arrays import Array, Doubles
+from sparc_stream.kernels.compiler.jit import array_routine, fast_formula, fast_routine, unsigned
+from sparc_stream.kernels.receiver.arithmetic import add_rows, complex_zeros, fill, power, square, zeros
+from sparc_stream.kernels.receiver.ofdm import ridge
+from sparc_stream.kernels.receiver.ofdm.grid import DELAYS, PADDED_DELAYS, WIDTH, OfdmTables
+from sparc_stream.kernels.simd.vector import LANES
+
+_PRIOR_FLOOR = 0.03  # of the power that noise gives a tap, so that no delay is ruled out for good
+_FAINT = 0.5  # of that power: a tap of which less is expected hardly changes the others' estimates
+_LEAST_RIDGE = 1e-5  # against the equations' diagonal; with less, single precision could not solve them
+_NOT_KNOWN = -1.0
+_DIFFERENCES = 2 * DELAYS - 1  # between two delays
+
+
+class HeardPilots(NamedTuple):
+    """The known cells of a run of symbols, in order."""
+
+    symbols: Array  # t
+    carriers: Array  # k, from 0
+    weights: Doubles  # the power that was sent
+    ratios: Array  # what was heard, over what was sent
+
+
+class _NormalEquations(NamedTuple):
+    """G·taps = matched. An entry of G depends only on the two shapes and the difference of the two delays."""
+
+    matched: Array  # for each unknown
+    entries: Array  # (shapes, shapes, differences), flat
+    # G[i, j] is entries[row_offsets[i] + column_offsets[j]].
+    row_offsets: Array
+    column_offsets: Array
+
+
+@fast_formula
+def _entry(equations: _NormalEquations, row: int, column: int) -> complex:
+    return equations.entries[unsigned(equations.row_offsets[row] + equations.column_offsets[column])]
+
+
+@array_routine
+def by_delay(tables: OfdmTables, values: Array) -> Array:
+    """Σ_k values[k]·exp(2πj·k·d/SIZE), for each of the delays d."""
+    sums = complex_zeros(PADDED_DELAYS)
+    add_rows(tables.by_delay, PADDED_DELAYS, values, sums)
+    return sums
+
+
+@array_routine
+def _matched_filter(tables: OfdmTables, pilots: HeardPilots, motions: Array, shape: Doubles) -> Array:
+    """The right-hand side for one shape, at each delay."""
+    values = complex_zeros(WIDTH)
+    for i in range(motions.size):
+        weight = shape[pilots.symbols[i]] * pilots.weights[i]
+        values[pilots.carriers[i]] += weight * pilots.ratios[i] * motions[i].conjugate()
+    return by_delay(tables, values)
+
+
+@array_routine
+def _overlaps(tables: OfdmTables, pilots: HeardPilots, motions: Array, one: Doubles, other: Doubles) -> Array:
+    """The entries of G for two shapes, at each difference of delays from 0 up."""
+    values = complex_zeros(WIDTH)
+    for i in range(motions.size):
+        t = pilots.symbols[i]
+        values[pilots.carriers[i]] += one[t] * other[t] * pilots.weights[i] * power(motions[i])
+    for k in range(WIDTH):
+        values[k] *= tables.by_carrier[k]  # the earliest delay's response, so that the delays count from 0
+    return by_delay(tables, values)
+
+
+@fast_routine
+def _write_both_ways(overlaps: Array, entries: Array) -> None:
+    """G is Hermitian, so a negative difference of delays has the conjugate."""
+    middle = DELAYS - 1
+    for difference in range(DELAYS):
+        entries[middle + difference] = overlaps[difference]
+        entries[middle - difference] = overlaps[difference].conjugate()
+
+
+@array_routine
+def _normal_equations(
+    tables: OfdmTables, pilots: HeardPilots, motions: Array, shapes: Doubles
+) -> _NormalEquations:
+    count = len(shapes)
+    equations = _NormalEquations(
+        matched=complex_zeros(count * DELAYS),
+        entries=complex_zeros(count * count * _DIFFERENCES),
+        row_offsets=np.empty(count * DELAYS, np.int64),
+        column_offsets=np.empty(count * DELAYS, np.int64),
+    )
+    for m in range(count):
+        matched = _matched_filter(tables, pilots, motions, shapes[m])
+        for d in range(DELAYS):
+            unknown = m * DELAYS + d
+            equations.matched[unknown] = matched[d]
+            equations.row_offsets[unknown] = m * count * _DIFFERENCES + DELAYS - 1 + d
+            equations.column_offsets[unknown] = m * _DIFFERENCES - d
+        for n in range(m + 1):
+            overlaps = _overlaps(tables, pilots, motions, shapes[m], shapes[n])
+            _write_both_ways(overlaps, equations.entries[(m * count + n) * _DIFFERENCES :])
+            _write_both_ways(overlaps, equations.entries[(n * count + m) * _DIFFERENCES :])
+    return equations
+
+
+@array_routine
+def unknown_prior(shapes: int) -> Doubles:
+    """For the first call of `fit_echoes` with so many shapes."""
+    prior = zeros(shapes * DELAYS)
+    prior[0] = _NOT_KNOWN
+    return prior
+
+
+@fast_routine
+def _start_prior(matched: Array, diagonal: float, least: float, prior: Doubles) -> None:
+    """Spread the power that was heard in each shape evenly over its delays."""
+    for first in range(0, prior.size, DELAYS):
+        energy = 0.0
+        for d in range(0, DELAYS, 2):  # at whole samples, so that nothing is counted twice
+            energy += power(matched[first + d])
+        fill(prior[first : first + DELAYS], max(energy / square(diagonal) / DELAYS, least))
+
+
+@array_routine
+def _solve_for(equations: _NormalEquations, chosen: Array, ridges: Doubles) -> tuple[Array, float]:
+    """The chosen unknowns, if the others are 0; and the fit's degrees of freedom."""
+    table = ridge.empty_table(chosen.size)
+    for j in range(chosen.size):
+        row = table[j * ridge.row_length(chosen.size) :]
+        for k in range(j // LANES * LANES, chosen.size):
+            row[unsigned(k)] = _entry(equations, chosen[j], chosen[unsigned(k)])
+        row[chosen.size] = equations.matched[chosen[j]]
+    return ridge.solve(table, ridges)
+
+
+@array_routine
+def _fit_taps(
+    equations: _NormalEquations, noise: float, diagonal: float, prior: Doubles, taps: Array
+) -> float:
+    """One round: write the taps, replace the prior by their powers, and return the degrees of freedom."""
+    floor = _PRIOR_FLOOR * noise / diagonal
+    faint = _FAINT * noise / diagonal
+    chosen = np.empty(taps.size, np.uint32)
+    ridges = zeros(taps.size)
+    count = 0
+    for i in range(taps.size):
+        if prior[i] > faint:
+            chosen[count] = i
+            ridges[count] = max(noise / (prior[i] + floor), _LEAST_RIDGE * diagonal)
+            count += 1
+    solution, freedom = _solve_for(equations, chosen[:count], ridges[:count])
+
+    for i in range(taps.size):
+        if not prior[i] > faint:  # what is left unexplained at this delay may bring it back
+            unexplained = equations.matched[i]
+            for j in range(count):
+                unexplained -= _entry(equations, i, chosen[j]) * solution[j]
+            taps[i] = 0
+            prior[i] = power(unexplained) / square(noise / (prior[i] + floor) + diagonal)
+    for j in range(count):
+        taps[chosen[j]] = solution[j]
+        prior[chosen[j]] = power(solution[j])
+    return freedom
+
+
+@array_routine
+def fit_echoes(
+    tables: OfdmTables,
+    pilots: HeardPilots,
+    motions: Array,
+    shapes: Doubles,
+    noise: float,
+    prior: Doubles,
+    rounds: int,
+) -> tuple[Array, float]:
+    """Each H_m on each carrier, and the fit's degrees of freedom.
+
+    A pilot's ratio is taken to be its motion times the response.
+    `prior` is the power that is expected of each tap. Each round replaces it with the powers that it finds.
+    That gathers it where the echoes are, so that few pilots are spent on the empty delays.
+    """
+    equations = _normal_equations(tables, pilots, motions, shapes)
+    diagonal = _entry(equations, 0, 0).real + 1e-30
+    if prior[0] == _NOT_KNOWN:
+        _start_prior(equations.matched, diagonal, 2 * _FAINT * noise / diagonal, prior)
+    taps = complex_zeros(prior.size)
+    freedom = 0.0
+    for _ in range(rounds):
+        freedom = _fit_taps(equations, noise, diagonal, prior, taps)
+
+    responses = complex_zeros(len(shapes) * WIDTH)
+    for m in range(len(shapes)):
+        add_rows(tables.by_carrier, WIDTH, taps[m * DELAYS :][:DELAYS], responses[m * WIDTH :][:WIDTH])
+    return responses, freedom
+
+
+@array_routine
+def first_guess(tables: OfdmTables, pilots: HeardPilots) -> Array:
+    """The response on each carrier, but for its scale: a preamble's comb, less what no echo can cause."""
+    comb = complex_zeros(WIDTH)
+    for i in range(pilots.ratios.size):
+        comb[pilots.carriers[i]] += pilots.ratios[i] * (1 / pilots.ratios.size)
+    response = complex_zeros(WIDTH)
+    add_rows(tables.by_carrier, WIDTH, by_delay(tables, comb)[:DELAYS], response)
+    return response

@@ -1,0 +1,67 @@
+"""The sizes of an OFDM symbol, and the tables that its receiver works from."""
+
+import functools
+
+import numpy as np
+
+from sparc_stream.base.arrays import Array, aligned_empty
+from sparc_stream.kernels.compiler.records import Record
+from sparc_stream.kernels.receiver.arithmetic import PAIR
+from sparc_stream.kernels.receiver.lane_fft import bit_reversed, twiddles
+
+SIZE = 256  # of the FFT
+PREFIX = 20
+SYMBOL = SIZE + PREFIX
+CARRIERS = np.r_[-104:0, 1:105]  # the one at DC stays empty
+WIDTH = len(CARRIERS)
+COMB = 4  # the preamble is on every fourth carrier, so it repeats four times in a symbol
+
+# The delays that an echo may have are half a sample apart, and reach past both ends of the prefix.
+EARLIEST = -4  # samples
+DELAYS = 2 * (PREFIX - 2 * EARLIEST) + 1
+PADDED_DELAYS = 64  # to whole vectors
+
+LAGS = SIZE // COMB  # in whole samples, as far as a preamble tells echoes apart
+PHASE_STEPS = 128  # that are tried, from -π/2 to π/2 radians a symbol
+MOST_SYMBOLS = 40  # in a run, with its preamble
+
+
+class OfdmTables(Record):
+    """Each matrix but the last is flat, in complex64, with a row for each term of the sums that it serves."""
+
+    twiddles: Array
+    places: Array  # (carriers,) where the FFT leaves each
+    by_delay: Array  # (carriers, padded delays) exp(2πj·k·d/SIZE)
+    by_carrier: Array  # (delays, carriers) the response of each delay
+    by_lag: Array  # (carriers, lags) around mid-prefix, under a window that lets a weak echo show
+    by_phase_step: Array  # (symbols, phase steps) what undoes each
+    echo_costs: Array  # (shifts, lags) if the FFT is moved by that shift; they soar near the prefix's ends
+
+
+def _flat(matrix: Array) -> Array:
+    table = aligned_empty(matrix.size, np.complex64)
+    table[:] = matrix.ravel()
+    return table
+
+
+def _advances(delays: Array) -> Array:
+    """(carriers, delays): the factor that undoes each delay on each carrier."""
+    return np.exp(2j * np.pi * np.outer(CARRIERS, delays) / SIZE)
+
+
+@functools.cache
+def tables() -> OfdmTables:
+    by_delay = _advances(EARLIEST + np.arange(PADDED_DELAYS) / 2)
+    lags = np.arange(LAGS) - LAGS // 2
+    window = np.cos(np.pi * CARRIERS / (WIDTH + 2)) ** 2
+    phase_steps = np.pi * (np.arange(PHASE_STEPS) / PHASE_STEPS - 0.5)
+    shifts = np.arange(-PREFIX, PREFIX + 1)
+    return OfdmTables(
+        twiddles=twiddles(SIZE),
+        places=bit_reversed(SIZE)[CARRIERS] * PAIR,
+        by_delay=_flat(by_delay),
+        by_carrier=_flat(by_delay[:, :DELAYS].T.conj()),
+        by_lag=_flat(_advances(PREFIX // 2 + lags) * window[:, None]),
+        by_phase_step=_flat(np.exp(-1j * np.outer(np.arange(MOST_SYMBOLS), phase_steps))),
+        echo_costs=(lags - shifts[:, None]) ** 6.0,
+    )

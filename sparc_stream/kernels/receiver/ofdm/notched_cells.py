@@ -1,0 +1,38 @@
+"""What notches have taken from the cells of an OFDM frame."""
+
+import numpy as np
+
+from sparc_stream.base.arrays import Doubles, Floats
+from sparc_stream.kernels.compiler.jit import brief_kernel, fast_formula
+from sparc_stream.kernels.receiver.ofdm.grid import CARRIERS, PREFIX, SIZE, SYMBOL, WIDTH
+
+_LEAKAGE = 0.15  # carriers. A carrier's spectrum is a sinc², with about this over twice x beyond x
+_CARRIERS = CARRIERS.astype(np.float32)
+
+
+@fast_formula
+def _share_below(distance: np.float32) -> np.float32:
+    """Of a carrier's energy, up to a frequency that lies so many carriers above it, less a half."""
+    return np.float32(0.5) * distance / (abs(distance) + np.float32(_LEAKAGE))
+
+
+@brief_kernel
+def lost_shares(notches: Doubles, symbols: int, frequency: float, mirrored: bool) -> Floats:
+    """(symbols, carriers): the share of each cell's energy that lies in a notch.
+
+    The notches' places count from the frame's start. `frequency` is its offset, once any mirroring is undone.
+    """
+    lost = np.zeros((symbols, WIDTH), np.float32)
+    for n in range(len(notches)):
+        first, stop, low, high = notches[n, 0], notches[n, 1], notches[n, 2], notches[n, 3]
+        if mirrored:
+            low, high = -high, -low
+        lowest, highest = np.float32((low - frequency) * SIZE), np.float32((high - frequency) * SIZE)
+        for t in range(max(int(first // SYMBOL), 0), min(int(stop // SYMBOL) + 1, symbols)):
+            start = t * SYMBOL + PREFIX // 2
+            overlap = np.float32(max(min(stop, start + SIZE) - max(first, start), 0) / SIZE)
+            for k in range(WIDTH):
+                lost[t, k] += overlap * (
+                    _share_below(highest - _CARRIERS[k]) - _share_below(lowest - _CARRIERS[k])
+                )
+    return lost

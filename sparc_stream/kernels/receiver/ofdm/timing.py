@@ -1,0 +1,173 @@
+"""Where the FFT of an OFDM symbol starts, and what a frame's preamble says to begin with."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sparc_stream.base.arrays import Array, Floats
+from sparc_stream.kernels.compiler.jit import array_routine, fast_routine
+from sparc_stream.kernels.receiver.arithmetic import (
+    add_rows,
+    complex_zeros,
+    fill,
+    phasor,
+    power,
+    ranked,
+    zeros,
+)
+from sparc_stream.kernels.receiver.ofdm.cells import (
+    MARGIN,
+    Cells,
+    FrameSamples,
+    KnownCells,
+    cell,
+    heard_pilots,
+    to_cells,
+)
+from sparc_stream.kernels.receiver.ofdm.echoes import HeardPilots, first_guess
+from sparc_stream.kernels.receiver.ofdm.grid import (
+    CARRIERS,
+    COMB,
+    LAGS,
+    PREFIX,
+    SIZE,
+    SYMBOL,
+    WIDTH,
+    OfdmTables,
+)
+from sparc_stream.kernels.receiver.ofdm.motion import SymbolRun
+
+USUAL_POSITION = MARGIN + PREFIX // 2  # of the first FFT, which puts the strongest path in mid-prefix
+
+_PERIOD = SIZE // COMB  # of the preamble's samples
+_QUIETEST = 1e-6  # the least noise in a preamble, against its signal
+_GUESSED_NOISE = 0.1  # against the signal
+# An echo counts if it is so much above the median of all the lags, and has this share of the strongest.
+_ECHO_CONTRAST = 8.0
+_WEAKEST_ECHO = 0.002
+_ANY_PRESENT = -1.0
+
+
+class PreambleReading(NamedTuple):
+    position: int  # where the first FFT starts
+    cells: Cells  # of the first run
+    response: Array  # on each carrier, but for its scale
+    noise: float
+
+
+@array_routine
+def centring_shift(tables: OfdmTables, response: Array) -> int:
+    """By how many samples to move the FFT, so that all the echoes lie within the prefix."""
+    taps = complex_zeros(LAGS)
+    add_rows(tables.by_lag, LAGS, response, taps)
+    profile = zeros(LAGS)
+    strongest = 0.0
+    for lag in range(LAGS):
+        profile[lag] = power(taps[lag])
+        strongest = max(strongest, profile[lag])
+    least = max(_ECHO_CONTRAST * ranked(profile, LAGS // 2), _WEAKEST_ECHO * strongest)
+
+    costs = zeros(2 * PREFIX + 1)
+    for lag in range(LAGS):
+        if profile[lag] >= least:
+            for choice in range(costs.size):
+                costs[choice] += tables.echo_costs[choice, lag] * profile[lag]
+    best = PREFIX  # which is no shift
+    for choice in range(costs.size):
+        if costs[choice] < costs[best]:
+            best = choice
+    return best - PREFIX
+
+
+@fast_routine
+def delay(response: Array, samples: float) -> None:
+    """Change a response, in place, as if the signal came so many samples later."""
+    if samples == 0:
+        return
+    for k in range(WIDTH):
+        response[k] *= phasor(-2 * math.pi * samples / SIZE * CARRIERS[k])
+
+
+@fast_routine
+def _set_present(present: Floats, places: Array, value: float) -> None:
+    for n in places:
+        present[2 * n] = value
+        present[2 * n + 1] = value
+
+
+@array_routine
+def _patch_preamble(frame: FrameSamples, symbols: int, frequency: float) -> Array:
+    """Each of its symbols repeats, with alternating signs, so its erased samples can be copied from the rest.
+
+    Returns the places that were erased.
+    """
+    erased = np.empty(symbols * SYMBOL, np.int64)
+    count = 0
+    turn_per_period = math.pi + 2 * math.pi * frequency * _PERIOD
+    for n in range(MARGIN, MARGIN + symbols * SYMBOL):
+        if frame.present[2 * n]:
+            continue
+        symbol_start = n - (n - MARGIN) % SYMBOL
+        for source in range(symbol_start + (n - symbol_start) % _PERIOD, symbol_start + SYMBOL, _PERIOD):
+            if frame.present[2 * source]:
+                frame.samples[n] = frame.samples[source] * phasor((n - source) // _PERIOD * turn_per_period)
+        erased[count] = n
+        count += 1
+    _set_present(frame.present, erased[:count], 1.0)
+    return erased[:count]
+
+
+@fast_routine
+def _mean_power(samples: Array) -> float:
+    total = 0.0
+    for n in range(samples.size):
+        total += power(samples[n])
+    return total / samples.size
+
+
+@fast_routine
+def _noise_between_teeth(tables: OfdmTables, cells: Cells, pilots: HeardPilots, symbols: int) -> float:
+    """The mean power of the carriers that the preamble's comb leaves empty."""
+    energy = 0.0
+    for t in range(symbols):
+        for k in range(WIDTH):
+            if CARRIERS[k] % COMB != COMB // 2:
+                energy += power(cell(tables, cells, t, k))
+    signal = _mean_power(pilots.ratios) if pilots.ratios.size else 0.0
+    return max(energy / (symbols * (WIDTH - WIDTH // COMB)), _QUIETEST * (signal + 1e-12))
+
+
+@array_routine
+def read_preamble(
+    tables: OfdmTables, known: KnownCells, frame: FrameSamples, first_run: SymbolRun, frequency: float
+) -> PreambleReading:
+    symbols = first_run.preamble_symbols
+    preamble = SymbolRun(0, symbols, symbols)
+    patched = _patch_preamble(frame, symbols, frequency)
+
+    cells = to_cells(tables, frame, USUAL_POSITION, first_run.symbols, frequency)
+    pilots = heard_pilots(tables, known, frame.lost, cells, preamble, _ANY_PRESENT)
+    comb = complex_zeros(WIDTH)
+    for i in range(pilots.ratios.size):
+        comb[pilots.carriers[i]] += pilots.ratios[i]
+    position = USUAL_POSITION + centring_shift(tables, comb)
+    if position != USUAL_POSITION:
+        cells = to_cells(tables, frame, position, first_run.symbols, frequency)
+        pilots = heard_pilots(tables, known, frame.lost, cells, preamble, _ANY_PRESENT)
+    response = first_guess(tables, pilots)
+    noise = _noise_between_teeth(tables, cells, pilots, symbols)
+
+    if _mean_power(frame.samples[MARGIN + PREFIX : MARGIN + symbols * SYMBOL - PREFIX]) == 0:
+        # A pulse has erased the whole preamble, so a single path is taken for granted.
+        level = max(_mean_power(frame.samples), 1e-12)
+        fill(response, math.sqrt(level))
+        delay(response, PREFIX / 2)
+        noise = _GUESSED_NOISE * level
+
+    if patched.size:  # the copies serve for a first guess, but their noise is not new
+        _set_present(frame.present, patched, 0.0)
+        for n in patched:
+            frame.samples[n] = 0
+        cells = to_cells(tables, frame, position, first_run.symbols, frequency)
+    return PreambleReading(position, cells, response, noise)

@@ -1,0 +1,158 @@
+"""The cheap first test for a `plain` preamble, which runs on every sample until a frame is found.
+
+It is made of direct sums over the preamble's length. A running sum or an FFT would let one huge sample
+spoil its neighbours.
+"""
+
+import math
+
+import numpy as np
+
+from sparc_stream.base.arrays import Array, Doubles, Floats
+from sparc_stream.kernels.compiler.jit import array_kernel, brief_kernel, fast_formula
+from sparc_stream.kernels.receiver.arithmetic import zeros
+
+WORD = 64  # bits
+
+_ONE, _TWO, _FOUR, _TOP_BYTE, _LAST_BIT = (np.uint64(n) for n in (1, 2, 4, 56, WORD - 1))
+_PAIRS, _NIBBLES, _BYTES, _EVERY_BYTE = (
+    np.uint64(int(digits * 8, 16)) for digits in ("55", "33", "0f", "01")
+)
+
+
+@fast_formula
+def _ones(word: np.uint64) -> int:
+    """How many bits are set. LLVM knows this for what it is, and uses one instruction."""
+    word = word - (word >> _ONE & _PAIRS)
+    word = (word & _NIBBLES) + (word >> _TWO & _NIBBLES)
+    return int(np.int64(((word + (word >> _FOUR)) & _BYTES) * _EVERY_BYTE >> _TOP_BYTE))
+
+
+@fast_formula
+def _window(word: np.uint64, following: np.uint64, shift: np.uint64) -> np.uint64:
+    return word >> shift | following << _ONE << _LAST_BIT - shift
+
+
+@fast_formula
+def _sign_bits(values: Floats, count: int, stride: int) -> tuple[np.uint64, np.uint64]:
+    """Which of so many values are positive, and which have any sign."""
+    positive = np.uint64(0)
+    negative = np.uint64(0)
+    for bit in range(count):
+        value = values[np.uint64(bit * stride)]
+        positive |= np.uint64(value > 0) << np.uint64(bit)
+        negative |= np.uint64(value < 0) << np.uint64(bit)
+    return positive, positive | negative
+
+
+@array_kernel
+def sign_words(values: Floats, width: int) -> Array:
+    """(2, width, words): for each part of a sample, which values are positive and which have any sign."""
+    count = values.size // width
+    words = np.zeros((2, width, count // WORD + 2), np.uint64)
+    for first in range(0, count, WORD):
+        for part in range(width):
+            some = values[first * width + part :]
+            if count - first < WORD:
+                positive, signed = _sign_bits(some, count - first, width)
+            elif width == 1:  # LLVM vectorises the loop only if it knows the stride
+                positive, signed = _sign_bits(some, WORD, 1)
+            else:
+                positive, signed = _sign_bits(some, WORD, 2)
+            words[0, part, first // WORD] = positive
+            words[1, part, first // WORD] = signed
+    return words
+
+
+@array_kernel
+def sign_matches(signal: Array, pattern: Array, length: int, places: int, least: float) -> Array:
+    """Where the signs of a signal match those of a pattern of `length` samples, both from `sign_words`.
+
+    A match is a squared correlation above `least` times the number of signs, at any phase. Each result is
+    twice its place, plus 1 if the match is with the pattern's mirror image.
+    """
+    width = signal.shape[1]
+    found = np.empty(2 * places, np.int64)
+    count = 0
+    # For each of 64 places: the signs that are compared, and each part's correlations with I and with Q.
+    heard = np.empty(WORD, np.int32)
+    sums = np.empty((2, 2, WORD), np.int32)
+    margins = np.empty((2, WORD), np.float32)
+    for first in range(0, places, WORD):
+        heard[:] = 0
+        sums[:] = 0
+        for k in range(length // WORD):
+            for part in range(width):
+                _correlate_words(signal, part, first // WORD + k, pattern, k, heard, sums)
+        if not _margins(heard, sums, width, least, margins):
+            continue
+        for shift in range(min(WORD, places - first)):
+            for mirrored in range(width):
+                if margins[mirrored, shift] > 0:
+                    found[count] = 2 * (first + shift) + mirrored
+                    count += 1
+    return found[:count]
+
+
+@fast_formula
+def _correlate_words(
+    signal: Array, part: int, at: int, pattern: Array, k: int, heard: Array, sums: Array
+) -> None:
+    """Add one word of the pattern, against the 64 windows that start in one word of the signal."""
+    signs, next_signs = signal[0, part, at], signal[0, part, at + 1]
+    signed, next_signed = signal[1, part, at], signal[1, part, at + 1]
+    pattern_i, pattern_q = pattern[0, 0, k], pattern[0, -1, k]
+    known = pattern[1, 0, k]  # a pattern may be filled up with zeros
+    for shift in range(WORD):
+        word = _window(signs, next_signs, np.uint64(shift))
+        mask = _window(signed, next_signed, np.uint64(shift)) & known
+        compared = _ones(mask)
+        heard[shift] += compared
+        sums[part, 0, shift] += compared - 2 * _ones((word ^ pattern_i) & mask)
+        sums[part, 1, shift] += compared - 2 * _ones((word ^ pattern_q) & mask)
+
+
+@fast_formula
+def _margins(heard: Array, sums: Array, width: int, least: float, margins: Array) -> int:
+    """By how much each place passes the threshold, upright and mirrored. Returns how many do."""
+    with_q = np.float32(width - 1)  # a real pattern has no Q
+    passes = np.int32(0)
+    for shift in range(WORD):
+        ii, iq = np.float32(sums[0, 0, shift]), np.float32(sums[0, 1, shift]) * with_q
+        qi, qq = np.float32(sums[1, 0, shift]), np.float32(sums[1, 1, shift])
+        threshold = np.float32(least) * np.float32(heard[shift])
+        upright = (ii + qq) * (ii + qq) + (qi - iq) * (qi - iq) - threshold
+        mirrored = (ii - qq) * (ii - qq) + (qi + iq) * (qi + iq) - threshold
+        margins[0, shift] = upright
+        margins[1, shift] = mirrored
+        passes = np.int32(passes + (max(upright, mirrored) > 0))
+    return int(passes)
+
+
+@brief_kernel
+def strengths(values: Floats, width: int, matches: Array, patterns: Doubles) -> Doubles:
+    """(matches, patterns): the squared correlation of the samples at each match, times a pattern's length.
+
+    The patterns are rows of ±1, with I and Q in turn if `width` is 2, and may be filled up with zeros.
+    """
+    size = patterns.shape[1]
+    result = np.empty((matches.size, len(patterns)))
+    window, turned = zeros(size), zeros(size)
+    for m in range(matches.size):
+        heard = values[matches[m] // 2 * width :]
+        for i in range(size):
+            window[i] = 0 if math.isnan(heard[i]) else heard[i]
+        if width == 2:
+            q_sign = -1 if matches[m] % 2 else 1
+            for i in range(0, size, 2):
+                window[i + 1] *= q_sign
+                turned[i] = window[i + 1]
+                turned[i + 1] = -window[i]
+        for p in range(len(patterns)):
+            real, imaginary, energy = 0.0, 0.0, 1e-300
+            for i in range(size):
+                real += window[i] * patterns[p, i]
+                imaginary += turned[i] * patterns[p, i]
+                energy += (window[i] * patterns[p, i]) * (window[i] * patterns[p, i])
+            result[m, p] = (real * real + imaginary * imaginary) / energy
+    return result

@@ -1,0 +1,1 @@
+"""Vectors of 16 numbers for Numba, and functions on them."""

@@ -1,0 +1,1 @@
+"""Why a frame has failed, and why a stream yields no frames."""

@@ -1,0 +1,132 @@
+"""Finding out whether a stream holds the signal at another of the usual sample rates."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from sparc_stream.base.arrays import Array
+from sparc_stream.radio.tuning import Band, Downconverter, hertz, needs_tuner
+from sparc_stream.radio.waveforms.base import PreambleEstimate
+
+_SDR_RATES = [
+    *(2e6, 2.048e6, 2.4e6, 1e6, 1.024e6, 250e3, 256e3, 240e3, 500e3, 768e3, 912e3, 960e3),
+    *(1.4e6, 1.536e6, 1.8e6, 1.92e6, 2.5e6, 2.56e6, 2.88e6, 3e6, 3.2e6, 4e6, 5e6, 6e6, 8e6, 10e6, 20e6),
+]
+_SOUND_CARD_RATES = [48e3, 44.1e3, 8e3, 11025.0, 12e3, 16e3, 22050.0, 24e3, 32e3, 88.2e3, 96e3, 192e3]
+USUAL_RATES = _SDR_RATES + _SOUND_CARD_RATES
+_SENDERS_RATES = [2e6, 48e3, 1e6]  # that are tried if no rate is known at all
+
+_MOST_SAMPLES = 2**16  # at the signal's rate, that each rate is tried on
+_FEWEST_SAMPLES = 1000  # that can hold a frame
+_CLEARER = 2.0  # times less noise
+_BINS, _SPECTRUM_SAMPLES = 512, 2**16
+_RAISED = 1.15  # the least ratio of the power in the signal's band to that beside it
+_ONSET = 1.5  # the least step in power at the start of a burst
+_SPAN = 2048  # samples whose power is compared, to find where a burst begins
+
+
+@dataclass(frozen=True)
+class StatedRates:
+    """What a receiver has been told of its samples, in hertz. None is for what it has not."""
+
+    sample_rate: float | None = None
+    signal_rate: float | None = None
+    carrier: float = 0.0
+    from_header: bool = False  # whether the sample rate is a file's own, and so beyond doubt
+
+    @property
+    def tuned(self) -> bool:
+        return needs_tuner(self.sample_rate, self.signal_rate, self.carrier)
+
+
+class _Guess(NamedTuple):
+    band: Band
+    advice: str
+
+
+def other_rate(
+    samples: Array,
+    stated: StatedRates,
+    find: Callable[[Array], PreambleEstimate | None],
+    as_stated: PreambleEstimate | None,
+) -> str | None:
+    """Advice that names the rate at which `find` sees the clearest preamble in the samples, if any.
+
+    A wrong rate can leave a faint preamble. So if there is one `as_stated`, the other must be much clearer.
+    """
+    most_noise = as_stated.noise / _CLEARER if as_stated else math.inf
+    if len(samples) < _FEWEST_SAMPLES:
+        return None
+    samples = _from_onset(samples)
+    powers = _spectrum(samples)
+    fits = []
+    for band, advice in _guesses(stated, real=not np.iscomplexobj(samples)):
+        step = band.sample_rate / band.signal_rate
+        if len(samples) < _FEWEST_SAMPLES * step or not _is_raised(powers, band):
+            continue
+        fit = find(Downconverter(band).convert(samples[: int(_MOST_SAMPLES * step)]))
+        if fit and fit.noise < most_noise:
+            fits.append((fit.noise, advice))
+    return min(fits, key=lambda pair: pair[0])[1] if fits else None
+
+
+def _guesses(stated: StatedRates, real: bool) -> Iterator[_Guess]:
+    """Those that fit, without repeats: the samples show only the ratios of the rates and the carrier."""
+    seen = set()
+    for guess in _all_guesses(stated, real):
+        band = guess.band
+        ratios = round(band.signal_rate / band.sample_rate, 9), round(band.carrier / band.sample_rate, 9)
+        if band.fits and (stated.tuned or not band.unchanged) and ratios not in seen:
+            seen.add(ratios)
+            yield guess
+
+
+def _all_guesses(stated: StatedRates, real: bool) -> Iterator[_Guess]:
+    sent = stated.signal_rate or stated.sample_rate
+    if stated.sample_rate:
+        for rate in [*USUAL_RATES, stated.sample_rate]:
+            if rate != sent:
+                advice = f"the signal is there at a rate of {hertz(rate)}; give --signal-rate {rate:.0f}"
+                yield _Guess(Band(stated.sample_rate, rate, stated.carrier, real), advice)
+    if stated.from_header:
+        return
+    for signal_rate in [sent] if sent else _SENDERS_RATES:
+        for rate in USUAL_RATES:
+            if rate == stated.sample_rate:
+                continue
+            advice = (
+                f"the signal is there if it was sent at {hertz(signal_rate)} and sampled at {hertz(rate)}, "
+                "or at other rates in that ratio; "
+                f"give --sample-rate {rate:.0f} --signal-rate {signal_rate:.0f}"
+            )
+            yield _Guess(Band(rate, signal_rate, stated.carrier, real), advice)
+
+
+def _spectrum(samples: Array) -> Array:
+    count = min(len(samples), _SPECTRUM_SAMPLES) // _BINS
+    segments = samples[: count * _BINS].reshape(count, _BINS) * np.hanning(_BINS)
+    return np.mean(np.abs(fft.fft(segments)) ** 2, axis=0)
+
+
+def _is_raised(powers: Array, band: Band) -> bool:
+    """Whether the spectrum is higher in the band than on one side of it, as it is if the signal is there."""
+    offsets = (fft.fftfreq(_BINS, 1 / band.sample_rate) - band.carrier) / band.signal_rate
+    inside = powers[np.abs(offsets) < 0.3]
+    sides = [powers[np.abs(offsets - middle) < 0.07] for middle in (-0.53, 0.53)]
+    if not (len(inside) and all(map(len, sides))):
+        return True  # the spectrum cannot tell
+    return bool(np.median(inside) > _RAISED * min(map(np.median, sides)))
+
+
+def _from_onset(samples: Array) -> Array:
+    """From just before the first span that is nearer the loudest than the quietest."""
+    spans = samples[: len(samples) // _SPAN * _SPAN].reshape(-1, _SPAN)
+    powers = np.mean(np.abs(spans) ** 2, axis=1)
+    if len(powers) < 2 or not powers.max() > _ONSET * powers.min():
+        return samples
+    onset = int(np.argmax(powers > (powers.max() + powers.min()) / 2))
+    return samples[max(onset - 2, 0) * _SPAN :]

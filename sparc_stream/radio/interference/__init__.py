@@ -1,0 +1,1 @@
+"""Taking other people's signals out of a stream."""

@@ -1,0 +1,129 @@
+"""Limiting the peak-to-average power of an `ofdm` stream, and filtering its spectrum.
+
+The signal is clipped at three times its rate, and what was cut off is filtered to the signal's band and
+subtracted. That lets some of each peak grow back, so it is done three times.
+"""
+
+import functools
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import i0
+
+from sparc_stream.base.arrays import Array, Floats
+from sparc_stream.base.checks import real_number
+from sparc_stream.codes.parameters import CodeParameters
+from sparc_stream.errors import InputError, RateWarning
+from sparc_stream.kernels.peak_cancelling import SPARE, add_filtered, cancel_peaks
+
+Peak = float | str | None  # in dB, or "auto"
+
+_FRACTIONS = -1 / 3, 1 / 3  # of a sample, at which peaks are sought as well
+_STRENGTHS = 1.0, 1.5, 2.0  # of each round. Later ones find narrower peaks, of which the filter keeps less
+_HALF_INTERPOLATOR, _HALF_FILTER = 10, 24  # samples
+_DELAY_EACH_ROUND = 2 * _HALF_INTERPOLATOR + _HALF_FILTER
+_CUT_OFF = 0.438  # of the signal rate
+_KAISER_BETA = 3.4
+_LOWEST, _HIGHEST = 3, 9  # dB. Clipping harder gains no more, and the peaks are at 9.6 with no clipping
+_BEYOND_THEORY_DB = 1.5  # what a real frame needs, where theory has only a bound
+
+
+class Limit(NamedTuple):
+    """What clipping at one level does to a Gaussian signal. All four are in dB."""
+
+    level: float  # against the mean power before
+    peak: float  # against the mean power after, for 99.99% of the time between the samples too
+    power: float  # after, against that before
+    distortion: float  # against what is left of the signal
+
+
+# As tests/radio/test_peaks.py measures them.
+LIMITS = [
+    Limit(-1, 2.94, -3.48, -10.7),
+    Limit(0, 3.20, -2.74, -11.6),
+    Limit(1, 3.52, -2.07, -12.8),
+    Limit(2, 3.93, -1.49, -14.3),
+    Limit(3, 4.42, -0.99, -16.1),
+    Limit(4, 5.02, -0.61, -18.4),
+    Limit(5, 5.71, -0.34, -21.4),
+    Limit(6, 6.50, -0.16, -25.1),
+    Limit(7, 7.36, -0.07, -29.7),
+    Limit(8, 8.25, -0.02, -35.7),
+    Limit(9, 9.10, -0.01, -44.0),
+]
+
+
+def limit_for(peak: float | str, code: CodeParameters) -> Limit:
+    """With "auto", the one at which the code needs the least peak power over the noise."""
+    table = np.array(LIMITS)
+    if isinstance(peak, str):
+        if peak != "auto":
+            raise InputError(f'peak must be a number of dB or "auto", got {peak!r}')
+        peak_db = _best_peak(code)
+    else:
+        peak_db = real_number("peak, in dB above the mean power,", peak, _LOWEST, _HIGHEST)
+    limit = Limit(*(float(np.interp(peak_db, table[:, 1], column)) for column in table.T))
+    if peak != "auto" and -limit.distortion < _needed_db(code):
+        advice = "distorts the signal more than this code can bear, even with no noise; raise it"
+        warnings.warn(f"a peak of {limit.peak:.3g} dB {advice}", RateWarning, stacklevel=2)
+    return limit
+
+
+def _needed_db(code: CodeParameters) -> float:
+    from sparc_stream.radio.margin import need_of  # which a sender with no limit need not load
+
+    need = need_of(code)
+    return need.snr_db if need.basis == "measurement" else need.snr_db + _BEYOND_THEORY_DB
+
+
+def _best_peak(code: CodeParameters) -> float:
+    needed_db = _needed_db(code)
+    peaks = np.linspace(_LOWEST, _HIGHEST, 61)
+    distortions = 10 ** (
+        np.interp(peaks, [each.peak for each in LIMITS], [each.distortion for each in LIMITS]) / 10
+    )
+    room_for_noise = 10 ** (-needed_db / 10) - distortions
+    merits = room_for_noise / (10 ** (peaks / 10) * (1 + distortions))
+    return float(peaks[np.argmax(merits)] if merits.max() > 0 else peaks[-1])
+
+
+def _low_pass(half: int, cut_off: float, delay: float) -> Floats:
+    distances = np.arange(-half, half + 1) - delay
+    window = i0(_KAISER_BETA * np.sqrt(1 - (distances / (half + 1)) ** 2)) / i0(_KAISER_BETA)
+    return (2 * cut_off * np.sinc(2 * cut_off * distances) * window).astype(np.float32)
+
+
+@functools.cache
+def _filters() -> tuple[Floats, Floats]:
+    """The interpolators, and the filter for the signal's band."""
+    interpolators = [_low_pass(_HALF_INTERPOLATOR, 0.5, fraction) for fraction in _FRACTIONS]
+    return np.array(interpolators), _low_pass(_HALF_FILTER, _CUT_OFF, 0)
+
+
+class PeakLimiter:
+    """Takes a stream in pieces. Its I and its Q have unit power, before and after."""
+
+    delay = _HALF_FILTER + len(_STRENGTHS) * _DELAY_EACH_ROUND  # samples
+
+    def __init__(self, limit: Limit) -> None:
+        self._level = 2**0.5 * 10 ** (limit.level / 20)
+        self._gain = np.float32(10 ** (-limit.power / 20))
+        self._recent = np.zeros(2 * self.delay, np.complex64)
+
+    def limit(self, samples: Array) -> Array:
+        """As many samples as it is given, `delay` late. Twice so many zeros bring out all that there is."""
+        interpolators, low_pass = _filters()
+        line = np.concatenate([self._recent, samples, np.zeros(SPARE)], dtype=np.complex64)
+        count = len(line) - SPARE
+        self._recent = line[len(samples) : count]
+        values, out = np.zeros((2, 2 * len(line)), np.float32)
+        room = np.zeros((2, 2 * len(line)), np.float32)
+        count -= 2 * _HALF_FILTER
+        add_filtered(line.view(np.float32), low_pass, count, values)
+        for strength in _STRENGTHS:
+            canceller = low_pass * np.float32(-strength / (len(_FRACTIONS) + 1))
+            cancel_peaks(values, count, self._level, interpolators, canceller, room, out)
+            values, out = out, values
+            count -= 2 * _DELAY_EACH_ROUND
+        return (values[: 2 * count] * self._gain).view(np.complex64)

@@ -1,0 +1,1 @@
+"""Sharing one block's work with programs on other hosts."""

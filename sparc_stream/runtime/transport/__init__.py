@@ -1,0 +1,1 @@
+"""The ZeroMQ sockets that carry frames, and the messages on them."""

@@ -1,0 +1,68 @@
+"""The output step for a user's own real-valued channel, against a plain sum over its whole grid."""
+
+import numpy as np
+import pytest
+from scipy.special import softmax
+
+from sparc_stream import GampDecoder, SparcCode
+from sparc_stream.decoders.curves import LevelCurves
+from sparc_stream.kernels.compiler.jit import kernel
+from sparc_stream.kernels.decoder.tabulated import GRID, tabulated_step
+from sparc_stream.simulation.frames import simulate
+from tests.support.own_channels import FaintAwgn, Limiter, PlainAwgn, Rectifier, TwoBitReceiver
+
+CHANNELS = [PlainAwgn(), TwoBitReceiver(), Limiter(), FaintAwgn(), Rectifier()]
+
+
+@kernel
+def step(table, evidence, p, tau, s):
+    return tabulated_step(table, evidence, p.size, p, tau, s, 0, p.size)
+
+
+@pytest.mark.parametrize("channel", CHANNELS, ids=str)
+def test_the_step_is_the_sum_over_the_whole_grid(channel, rng):
+    curves, count = LevelCurves(channel), 600
+    for tau in (1, 0.2, 0.05, 0.012, 0.003):
+        p = rng.normal(0, (1 - tau) ** 0.5, count).astype(np.float32)
+        sent = rng.normal(p, tau**0.5)
+        sent[:30] += rng.normal(0, 0.5, 30)  # these contradict the prediction
+        y = channel.transmit(sent, rng)
+        s = np.zeros(count, np.float32)
+        slope, _ = step(curves.table, curves.evidence(channel, y), p, float(tau), s)
+
+        d = GRID - p[:, None]
+        with np.errstate(divide="ignore"):
+            posteriors = softmax(channel.log_likelihood(y[:, None].astype(float), GRID) - d**2 / (2 * tau), 1)
+        mean, square = (posteriors * d).sum(axis=1), (posteriors * d**2).sum(axis=1)
+        # A borrowed curve may be 0.075·σ off, which moves the mean by 0.0375·√τ at most.
+        assert np.abs(s * tau - mean).max() < 0.04 * tau**0.5
+        assert slope == pytest.approx(np.sum(tau - square + mean**2) / tau**2, rel=0.01)
+
+
+def test_the_channel_is_asked_for_few_likelihoods_once_its_curves_are_known():
+    asked = []
+
+    class Counting(PlainAwgn):
+        def log_likelihood(self, y, x):
+            asked.append(np.broadcast(y, x).size)
+            return super().log_likelihood(y, x)
+
+    code, channel = SparcCode(128, 32, 1.2), Counting()
+    sent, received, _ = simulate(code, channel, 0, np.arange(8))
+    decoder = GampDecoder(code, channel)
+    decoder.decode(received)
+    asked.clear()
+    assert (decoder.decode(received).symbols == sent).all()
+    assert sum(asked) < 5 * received.size
+
+
+def test_a_frame_decodes_the_same_in_any_batch_and_after_a_change_of_the_channel():
+    code, channel = SparcCode(128, 32, 1.0), Limiter()
+    sent, received, _ = simulate(code, channel, 0, np.arange(4))
+    channel.deviation = 0.6
+    decoder = GampDecoder(code, channel, t_max=2)
+    decoder.decode(received)
+    channel.deviation = Limiter.deviation
+    alone = GampDecoder(code, Limiter(), t_max=2).decode(received[2])
+    assert (decoder.decode(received).posteriors[2] == alone.posteriors).all()
+    assert (GampDecoder(code, channel).decode(received).symbols == sent).all()
