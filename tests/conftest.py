@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 
@@ -11,7 +12,18 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
-    """Compile the kernels once, outside any test's time limit, for every process that the tests start."""
+    take_ctrl_c()
+    compile_kernels(config)
+
+
+def take_ctrl_c():
+    """A shell starts a background job with SIGINT ignored, and the commands under test would inherit that."""
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def compile_kernels(config):
+    """Once, outside any test's time limit, for every process that the tests start."""
     has_time_limit = config.getoption("timeout") != 0
     if has_time_limit and not hasattr(config, "workerinput"):
         subprocess.run([sys.executable, "-m", "sparc_stream.cli", "compile"], check=True)
