@@ -259,8 +259,8 @@ class Channel(ABC):
         """The outputs that theory sums over, and the width that each stands for."""
         if self.alphabet is not None:
             return np.array(self.alphabet, float), 1.0
-        y, step = np.linspace(*self.output_range, OUTPUT_POINTS, retstep=True)
-        return y, float(step)
+        outputs, step = _even_outputs(*map(float, self.output_range))
+        return outputs.copy(), step  # a user's `log_likelihood` may write into it
 
     @property
     def _takes_equalised_samples(self) -> bool:
@@ -309,6 +309,12 @@ class Channel(ABC):
                 "check log_likelihood, and that alphabet or output_range covers the outputs"
             )
         return (BinaryInputTable if self.binary_input else RealInputTable)(mass / totals[:, None], step)
+
+
+@functools.lru_cache(8)
+def _even_outputs(lowest: float, highest: float) -> tuple[Doubles, float]:
+    outputs, step = np.linspace(lowest, highest, OUTPUT_POINTS, retstep=True)
+    return outputs, float(step)
 
 
 def derived(channel: Channel, derive: Callable[..., Result], *arguments: Hashable) -> Result:

@@ -15,7 +15,7 @@ import numpy as np
 
 from sparc_stream.base.arrays import Floats
 from sparc_stream.kernels.compiler.jit import formula, routine, unsigned
-from sparc_stream.kernels.simd.special import LOG2_E, exp2
+from sparc_stream.kernels.simd.special import LEAST_EXPONENT, LOG2_E, exp2
 from sparc_stream.kernels.simd.vector import LANES, Vector, largest, load, maximum, prefetch, splat, total
 
 GRID_POINTS = 512
@@ -28,6 +28,7 @@ CURVE_SIZE = sum(GRID_POINTS >> halvings for halvings in range(GRIDS))
 _LONGEST_STEP = 0.6  # in deviations of N(z; p, τ)
 _NEGLIGIBLE = 12  # octaves below the largest term of a sum
 _PLAUSIBLE = -4  # the least that most samples' curves have at p
+_FAINTEST = LEAST_EXPONENT + _NEGLIGIBLE + 4  # with a smaller term, a sum must be scaled to fit `exp2`
 _AHEAD = 4  # samples, whose curves are on their way into the cache
 _LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 
@@ -44,8 +45,8 @@ class _Terms(NamedTuple):
 
     curves: Floats
     start: int  # of the sample's curve, on this grid
-    centre: float  # p, in steps from the grid's start
-    curvature: float
+    centre: np.float32  # p, in steps from the grid's start
+    curvature: np.float32
 
 
 @formula
@@ -59,14 +60,24 @@ def _grid_for(tau: float) -> _Grid:
 
 
 @formula
-def _window(grid: _Grid, curvature: float, exponent: float) -> int:
+def _window(grid: _Grid, curvature: np.float32, exponent: float) -> int:
     """The points around p outside which all terms are negligible, if one of them has this exponent."""
     reach = math.sqrt((_NEGLIGIBLE - exponent) / curvature)  # since no curve is above 0
     return min(int(2 * reach) // LANES * LANES + LANES, grid.points)
 
 
 @formula
-def _window_start(grid: _Grid, centre: float, window: int) -> int:
+def _least_exponent(grid: _Grid, curvature: np.float32, window: int) -> np.float32:
+    """The reverse. A window is whole vectors, and so serves lower exponents than it was chosen for."""
+    if window == grid.points:
+        return np.float32(_FAINTEST)
+    reach = window / 2
+    exponent = _NEGLIGIBLE - float(curvature) * reach * reach
+    return np.float32(max(exponent, _FAINTEST))
+
+
+@formula
+def _window_start(grid: _Grid, centre: np.float32, window: int) -> int:
     return min(max(int(centre) + 1 - window // 2, 0), grid.points - window)
 
 
@@ -78,7 +89,7 @@ def _exponents(terms: _Terms, k: int) -> tuple[Vector, Vector]:
 
 
 @formula
-def _posterior(terms: _Terms, grid: _Grid, usual_window: int) -> tuple[float, Vector]:
+def _posterior(terms: _Terms, grid: _Grid, plausible: np.float32, usual_window: int) -> tuple[float, Vector]:
     """E[d], and a vector whose lanes add up to E[d²]."""
     nearest = min(max(int(terms.centre + np.float32(0.5)), 0), grid.points - 1)
     distance = np.float32(nearest) - terms.centre
@@ -86,7 +97,7 @@ def _posterior(terms: _Terms, grid: _Grid, usual_window: int) -> tuple[float, Ve
     window = usual_window
     first = _window_start(grid, terms.centre, window)
     peak = np.float32(0)
-    if exponent < _PLAUSIBLE:
+    if exponent < plausible:
         window = _window(grid, terms.curvature, exponent)
         first = _window_start(grid, terms.centre, window)
         peaks = splat(exponent)
@@ -117,6 +128,7 @@ def tabulated_step(
     curvature = np.float32(LOG2_E / 2 * grid.step * grid.step / tau)
     g_per_step = np.float32(grid.step / tau)
     usual_window = _window(grid, curvature, _PLAUSIBLE)
+    plausible = _least_exponent(grid, curvature, usual_window)
     squared_means = 0.0
     mean_squares = splat(0)
     for row in range(first, stop):
@@ -130,10 +142,10 @@ def tabulated_step(
             curves = evidence
             start += samples - table.size
         terms = _Terms(curves, start, p[unsigned(row)] * per_step + steps_to_zero, curvature)
-        mean, mean_square = _posterior(terms, grid, usual_window)
+        mean, mean_square = _posterior(terms, grid, plausible, usual_window)
         s[unsigned(row)] = mean * g_per_step
         squared_means += mean * mean
         mean_squares += mean_square
     variances = (total(mean_squares) - squared_means) * grid.step * grid.step
     slope = ((stop - first) * tau - variances) / (tau * tau)
-    return slope, squared_means * g_per_step * g_per_step
+    return slope, squared_means * float(g_per_step * g_per_step)
