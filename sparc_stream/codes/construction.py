@@ -16,8 +16,9 @@ from sparc_stream.codes.coupling import row_edges, strengths
 from sparc_stream.codes.graph import OuterConstruction, no_graph
 from sparc_stream.codes.parameters import TOP_LEVEL, CodeParameters
 from sparc_stream.errors import InputError
+from sparc_stream.kernels.code.encoder import encode
 from sparc_stream.kernels.code.hadamard import TILE
-from sparc_stream.kernels.code.matrix import Matrix, encode
+from sparc_stream.kernels.code.matrix import Matrix
 from sparc_stream.kernels.code.outer import Graph
 from sparc_stream.kernels.simd.vector import LANES
 

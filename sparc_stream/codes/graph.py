@@ -13,7 +13,7 @@ from sparc_stream.base.splitmix import Stream
 from sparc_stream.codes.outer import OuterPart
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.errors import InputError
-from sparc_stream.kernels.code.edge_growth import FAR, Growth, grow
+from sparc_stream.kernels.code.edge_growth import FAR, GrowingGraph, grow
 from sparc_stream.kernels.code.outer import Graph
 from sparc_stream.kernels.simd.vector import LANES
 
@@ -101,7 +101,7 @@ class OuterConstruction:
             checksum_weights=weights,
         )
 
-    def _grown(self) -> Growth:
+    def _grown(self) -> GrowingGraph:
         degrees, targets = self._edges()
         first_edges = np.append(0, np.cumsum(degrees))
         groups, checks = np.repeat(np.arange(self._groups), degrees), self._first_checks[-1]
@@ -110,7 +110,7 @@ class OuterConstruction:
         order = free[np.lexsort([-groups[free], degrees[groups[free]]])]
         room = np.bincount(targets[free], minlength=len(self._parts)) // np.maximum(self._counts, 1)
         terms = self._code.alphabet - 1
-        graph = Growth(
+        graph = GrowingGraph(
             first_edges=first_edges,
             groups=groups,
             checks=np.full(len(groups), -1),
@@ -149,7 +149,7 @@ class OuterConstruction:
         return np.array(degrees), np.array(targets)
 
 
-def _routes(grown: Growth, members: Array, q: int) -> Array:
+def _routes(grown: GrowingGraph, members: Array, q: int) -> Array:
     """The `routes` of a Graph, for its edges in the order of `members`."""
     powers, products = _field(q)
     inverses = powers[-grown.logarithms[members]]

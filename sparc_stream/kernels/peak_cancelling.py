@@ -15,17 +15,14 @@ SPARE = 4 * LANES  # values that must follow each array, since the filters work 
 def add_filtered(values: Floats, taps: Floats, count: int, out: Floats) -> None:
     """out[n] += Σ taps[k]·z[n + k], for `count` samples."""
     for i in range(0, 2 * count, SPARE):
-        a, b = load(out, i), load(out, i + LANES)
-        c, d = load(out, i + 2 * LANES), load(out, i + 3 * LANES)
+        places = i, i + LANES, i + 2 * LANES, i + 3 * LANES
+        a, b, c, d = load(out, places)  # four sums, so that none waits for its last addition
         for k in range(taps.size):
             a += taps[k] * load(values, i + 2 * k)
             b += taps[k] * load(values, i + 2 * k + LANES)
             c += taps[k] * load(values, i + 2 * k + 2 * LANES)
             d += taps[k] * load(values, i + 2 * k + 3 * LANES)
-        store(out, i, a)
-        store(out, i + LANES, b)
-        store(out, i + 2 * LANES, c)
-        store(out, i + 3 * LANES, d)
+        store(out, places, (a, b, c, d))
 
 
 @routine
@@ -33,7 +30,8 @@ def _keep_excess(values: Floats, count: int, level: float) -> None:
     """Leave only the part of each sample that lies outside a circle of that radius."""
     radius = np.float32(level)
     for n in range(count):
-        i, q = values[2 * n], values[2 * n + 1]
+        i = values[2 * n]
+        q = values[2 * n + 1]
         magnitude = max(np.float32(math.sqrt(i * i + q * q)), radius)
         share = np.float32(1) - radius / magnitude
         values[2 * n] = i * share
@@ -62,7 +60,9 @@ def cancel_peaks(
     fraction takes what exceeds the level back to whole samples. The sum of that is filtered by the
     `canceller`, and added. `room` has two rows as long as `values`.
     """
-    between, excess = room[0], room[1]
+    between = room[0]  # the signal at a fraction of a sample
+    excess = room[1]
+    # Each filter shortens the signal by its reach.
     reach = interpolators.shape[1] - 1
     interpolated = count - reach
     gathered = interpolated - reach
@@ -75,5 +75,6 @@ def cancel_peaks(
         add_filtered(values, interpolators[phase], interpolated, between)
         _keep_excess(between, interpolated, level)
         add_filtered(between, interpolators[len(interpolators) - 1 - phase], gathered, excess)
-    _copy(values[count - kept :], kept, out)  # after half of the samples that are lost, at two values each
+    lost_at_each_end = (count - kept) // 2
+    _copy(values[2 * lost_at_each_end :], kept, out)
     add_filtered(excess, canceller, kept, out)

@@ -14,9 +14,11 @@ def resample(signal: Array, first: float, step: float, filters: Doubles, out: Ar
     for n in range(out.size):
         place = first + n * step
         whole = int(place)
-        phase = (place - whole) * (filters.shape[0] - 1)
+        phase = (place - whole) * (len(filters) - 1)
         row = int(phase)
-        beyond, real, imaginary = phase - row, 0.0, 0.0
+        beyond = phase - row
+        real = 0.0
+        imaginary = 0.0
         for k in range(filters.shape[1]):
             tap = filters[row, k] + beyond * (filters[row + 1, k] - filters[row, k])
             real += tap * signal[whole + k].real
@@ -33,7 +35,8 @@ def resample_planes(i: Floats, q: Floats, first: float, step: float, filters: Fl
     for n in range(out.size // 2):
         place = first + n * step
         whole = int(place)
-        taps = filters[int((place - whole) * (filters.shape[0] - 1) + 0.5)]
+        phase = (place - whole) * (len(filters) - 1)
+        taps = filters[int(phase + 0.5)]
         real = splat(0)
         imaginary = splat(0)
         for k in range(0, taps.size, LANES):

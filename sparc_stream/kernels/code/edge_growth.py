@@ -2,8 +2,10 @@
 
 A cycle of sections of degree 2 is a codeword if the ratios of its coefficients multiply to 1. So the
 search runs over states (check, logarithm of that product), and avoids those cycles above all others.
-docs/outer-codes.md specifies it. Changing anything in this file changes every codeword of an outer code.
+docs/outer-codes.md specifies it. Changing any of its choices changes every codeword of an outer code.
 """
+
+from typing import NamedTuple
 
 from sparc_stream.base.arrays import Array
 from sparc_stream.kernels.compiler.jit import formula, kernel, routine
@@ -11,11 +13,13 @@ from sparc_stream.kernels.compiler.records import Record
 from sparc_stream.kernels.simd.vector import LANES
 
 MOST_STEPS = 8192  # the search ends at a level whose states have more edges than this
-FAR = 255
+FAR = 255  # the distance of a state that the search has not reached
+
+_CHECK, _TERM = range(2)  # the columns of the queue
 
 
-class Growth(Record):
-    """The graph so far. Edges are numbered as in `kernels.outer`, and are placed in any order."""
+class GrowingGraph(Record):
+    """The graph so far. Edges are numbered as in `outer.py`, and are placed in any order."""
 
     first_edges: Array  # (groups + 1,)
     groups: Array  # (edges,)
@@ -29,42 +33,59 @@ class Growth(Record):
     queue: Array  # (states, 2)
 
 
+class _Section(NamedTuple):
+    """One that the search has reached."""
+
+    group: int
+    lane: int
+    logarithm: int  # of the value that it has on this path
+    arrived_by: int  # the edge, or -1 at the start
+
+
 @formula
-def _leave(graph: Growth, group: int, lane: int, logarithm: int, but: int, distance: int, found: int) -> int:
-    """Queue the new states at the other edges of a section. Returns the length of the queue."""
+def _queue_neighbours(graph: GrowingGraph, section: _Section, distance: int, queued: int) -> int:
+    """Queue the new states at the section's other edges. Returns the length of the queue."""
     order = graph.distances.shape[1]
-    for edge in range(graph.first_edges[group], graph.first_edges[group + 1]):
-        if edge != but and graph.checks[edge] >= 0:
-            check = graph.checks[edge] * LANES + ((lane - graph.shifts[edge]) & (LANES - 1))
-            term = logarithm + graph.logarithms[edge]
-            term -= order * (term >= order)
-            if graph.distances[check, term] == FAR:
-                graph.distances[check, term] = distance
-                graph.nearest[check] = min(graph.nearest[check], distance)
-                graph.queue[found, 0], graph.queue[found, 1] = check, term
-                found += 1
-    return found
+    for edge in range(graph.first_edges[section.group], graph.first_edges[section.group + 1]):
+        if edge == section.arrived_by or graph.checks[edge] < 0:
+            continue
+        check = graph.checks[edge] * LANES + (section.lane - graph.shifts[edge]) % LANES
+        term = section.logarithm + graph.logarithms[edge]
+        if term >= order:
+            term -= order
+        if graph.distances[check, term] == FAR:
+            graph.distances[check, term] = distance
+            graph.nearest[check] = min(graph.nearest[check], distance)
+            graph.queue[queued, _CHECK] = check
+            graph.queue[queued, _TERM] = term
+            queued += 1
+    return queued
 
 
 @routine
-def _search(graph: Growth, group: int) -> int:
+def _search(graph: GrowingGraph, group: int) -> int:
     """Breadth first from the group's first section, with the value 1. Returns the length of the queue."""
-    done, found, distance = 0, _leave(graph, group, 0, 0, -1, 0, 0), 0
-    while done < found and distance < FAR - 1:
-        level, done, distance, steps = graph.queue[done:found], found, distance + 1, 0
+    order = graph.distances.shape[1]
+    queued = _queue_neighbours(graph, _Section(group, 0, 0, -1), 0, 0)
+    done = 0
+    for distance in range(1, FAR):
+        level = graph.queue[done:queued]
+        done = queued
+        steps = 0
         for k in range(len(level)):
-            steps += graph.degrees[level[k, 0] // LANES]
-        if steps > MOST_STEPS:
+            steps += graph.degrees[level[k, _CHECK] // LANES]
+        if len(level) == 0 or steps > MOST_STEPS:
             break
         for k in range(len(level)):
-            check, lane = level[k, 0] // LANES, level[k, 0] % LANES
-            for edge in graph.members[check, : graph.degrees[check]]:
-                value = level[k, 1] - graph.logarithms[edge]
-                value += graph.distances.shape[1] * (value < 0)
-                found = _leave(
-                    graph, graph.groups[edge], lane + graph.shifts[edge], value, edge, distance, found
-                )
-    return found
+            check_group = level[k, _CHECK] // LANES
+            lane = level[k, _CHECK] % LANES
+            for edge in graph.members[check_group, : graph.degrees[check_group]]:
+                logarithm = level[k, _TERM] - graph.logarithms[edge]
+                if logarithm < 0:
+                    logarithm += order
+                section = _Section(graph.groups[edge], lane + graph.shifts[edge], logarithm, edge)
+                queued = _queue_neighbours(graph, section, distance, queued)
+    return queued
 
 
 @formula
@@ -74,42 +95,65 @@ def _cycle(distances: Array, check: int) -> int:
     The edge comes with its 15 shifted copies, so a path to the check half or a quarter of the way round
     its group closes a cycle too, which passes through two or four of them.
     """
-    first = check & -LANES
+    first = check // LANES * LANES
+    half = distances[first + (check + 8) % LANES]
     quarter = min(distances[first + (check + 4) % LANES], distances[first + (check + 12) % LANES])
-    return min(distances[check] + 1, 2 * (distances[check ^ 8] + 1), 4 * (quarter + 1))
+    return min(distances[check] + 1, 2 * (half + 1), 4 * (quarter + 1))
 
 
 @formula
-def _farthest_check(graph: Growth, first: int, stop: int, draw: int) -> int:
+def _farthest_check(graph: GrowingGraph, first: int, stop: int, draw: int) -> int:
     """Among the least used groups from `first` to `stop`; ties go to the first from a random start."""
-    count, least = (stop - first) * LANES, graph.degrees[first]
+    least_degree = graph.degrees[first]
     for degree in graph.degrees[first:stop]:
-        least = min(least, degree)
-    best, farthest, check = -1, -1, first * LANES + draw % count
+        least_degree = min(least_degree, degree)
+    count = (stop - first) * LANES
+    check = first * LANES + draw % count
+    best = -1
+    longest_cycle = -1
     for _ in range(count):
-        if graph.degrees[check // LANES] == least and _cycle(graph.nearest, check) > farthest:
-            best, farthest = check, _cycle(graph.nearest, check)
-            if farthest > FAR:
+        if graph.degrees[check // LANES] == least_degree:
+            cycle = _cycle(graph.nearest, check)
+            if cycle > longest_cycle:
+                best = check
+                longest_cycle = cycle
+            if cycle > FAR:  # it closes none, so no other can do better
                 break
-        check = check + 1 if check + 1 < stop * LANES else first * LANES
+        check += 1
+        if check == stop * LANES:
+            check = first * LANES
+    return best
+
+
+@formula
+def _safest_logarithm(graph: GrowingGraph, check: int, draw: int) -> int:
+    """Of the coefficient whose shortest codeword is longest; ties go to the first from a random start."""
+    order = graph.distances.shape[1]
+    best = -1
+    longest_cycle = -1
+    for step in range(order):
+        logarithm = (draw + step) % order
+        cycle = _cycle(graph.distances[:, logarithm], check)
+        if cycle > longest_cycle:
+            best = logarithm
+            longest_cycle = cycle
     return best
 
 
 @kernel
-def grow(graph: Growth, edges: Array, choices: Array, draws: Array) -> None:
-    """Place these edges in turn, each in its range of groups of checks, with two random draws for each."""
-    order = graph.distances.shape[1]
-    for k, edge in enumerate(edges):
-        found = _search(graph, graph.groups[edge])
+def grow(graph: GrowingGraph, edges: Array, choices: Array, draws: Array) -> None:
+    """Place these edges in turn. Each has a range of groups of checks in `choices`, and two random draws."""
+    for k in range(edges.size):
+        edge = edges[k]
+        queued = _search(graph, graph.groups[edge])
         check = _farthest_check(graph, choices[k, 0], choices[k, 1], draws[k, 0])
-        term = draws[k, 1] % order
-        for step in range(order):
-            other = (draws[k, 1] + step) % order
-            if _cycle(graph.distances[:, other], check) > _cycle(graph.distances[:, term], check):
-                term = other
         group = check // LANES
-        graph.checks[edge], graph.shifts[edge], graph.logarithms[edge] = group, -check % LANES, term
+        graph.checks[edge] = group
+        graph.shifts[edge] = -check % LANES
+        graph.logarithms[edge] = _safest_logarithm(graph, check, draws[k, 1])
         graph.members[group, graph.degrees[group]] = edge
         graph.degrees[group] += 1
-        for i in range(found):
-            graph.distances[graph.queue[i, 0], graph.queue[i, 1]] = graph.nearest[graph.queue[i, 0]] = FAR
+        for i in range(queued):  # forget the search
+            reached = graph.queue[i, _CHECK]
+            graph.distances[reached, graph.queue[i, _TERM]] = FAR
+            graph.nearest[reached] = FAR

@@ -35,25 +35,26 @@ def _across_lanes(v: Vector) -> Vector:
 
 @formula
 def four_point(a: Vector, b: Vector, c: Vector, d: Vector) -> Four:
-    a, b, c, d = a + b, difference(a, b), c + d, difference(c, d)
+    a, b = a + b, difference(a, b)
+    c, d = c + d, difference(c, d)
     return a + c, b + d, difference(a, c), difference(b, d)
 
 
 @formula
-def load_four(x: Floats, i: int, stride: int) -> Four:
+def _load_four(x: Floats, i: int, stride: int) -> Four:
     return load(x, i), load(x, i + stride), load(x, i + 2 * stride), load(x, i + 3 * stride)
 
 
 @formula
-def _quarter(x: Floats, i: int, stride: int, lanes_too: bool) -> Four:
-    a, b, c, d = load_four(x, i, stride)
+def _transformed_four(x: Floats, i: int, stride: int, lanes_too: bool) -> Four:
+    a, b, c, d = _load_four(x, i, stride)
     if lanes_too:
         a, b, c, d = _across_lanes(a), _across_lanes(b), _across_lanes(c), _across_lanes(d)
     return four_point(a, b, c, d)
 
 
 @formula
-def store_four(x: Floats, i: int, stride: int, v: Four) -> None:
+def _store_four(x: Floats, i: int, stride: int, v: Four) -> None:
     store(x, i, v[0])
     store(x, i + stride, v[1])
     store(x, i + 2 * stride, v[2])
@@ -62,8 +63,9 @@ def store_four(x: Floats, i: int, stride: int, v: Four) -> None:
 
 @formula
 def eight_point(v: Eight) -> Eight:
-    low, high = four_point(v[0], v[1], v[2], v[3]), four_point(v[4], v[5], v[6], v[7])
-    return plus(low, high) + difference(low, high)  # joins two tuples
+    low = four_point(v[0], v[1], v[2], v[3])
+    high = four_point(v[4], v[5], v[6], v[7])
+    return (*plus(low, high), *difference(low, high))
 
 
 @formula
@@ -73,19 +75,20 @@ def eight_places(i: int, stride: int) -> tuple[int, ...]:
 
 
 @formula
-def _eight_point(x: Floats, i: int, stride: int) -> None:
+def _eight_point_in_place(x: Floats, i: int, stride: int) -> None:
     store(x, eight_places(i, stride), eight_point(load_part(x, eight_places(i, stride))))
 
 
 @formula
 def _sixteen_point(source: Floats, x: Floats, i: int, stride: int, lanes_too: bool) -> None:
-    a, b = _quarter(source, i, stride, lanes_too), _quarter(source, i + 4 * stride, stride, lanes_too)
-    c = _quarter(source, i + 8 * stride, stride, lanes_too)
-    d = _quarter(source, i + 12 * stride, stride, lanes_too)
-    store_four(x, i, 4 * stride, four_point(a[0], b[0], c[0], d[0]))
-    store_four(x, i + stride, 4 * stride, four_point(a[1], b[1], c[1], d[1]))
-    store_four(x, i + 2 * stride, 4 * stride, four_point(a[2], b[2], c[2], d[2]))
-    store_four(x, i + 3 * stride, 4 * stride, four_point(a[3], b[3], c[3], d[3]))
+    a = _transformed_four(source, i, stride, lanes_too)
+    b = _transformed_four(source, i + 4 * stride, stride, lanes_too)
+    c = _transformed_four(source, i + 8 * stride, stride, lanes_too)
+    d = _transformed_four(source, i + 12 * stride, stride, lanes_too)
+    _store_four(x, i, 4 * stride, four_point(a[0], b[0], c[0], d[0]))
+    _store_four(x, i + stride, 4 * stride, four_point(a[1], b[1], c[1], d[1]))
+    _store_four(x, i + 2 * stride, 4 * stride, four_point(a[2], b[2], c[2], d[2]))
+    _store_four(x, i + 3 * stride, 4 * stride, four_point(a[3], b[3], c[3], d[3]))
 
 
 @routine
@@ -99,13 +102,13 @@ def _merge(x: Floats, start: int, stop: int, done: int, size: int) -> None:
         for first in range(start, stop, radix * done):
             if radix == 8:
                 for i in range(first, first + done, PART):
-                    _eight_point(x, i, done)
+                    _eight_point_in_place(x, i, done)
             elif radix == 4:
                 for i in range(first, first + done, LANES):
-                    store_four(x, i, done, _quarter(x, i, done, False))
+                    _store_four(x, i, done, _transformed_four(x, i, done, False))
             else:
                 for i in range(first, first + done, LANES):
-                    a, b = load(x, i), load(x, i + done)
+                    a, b = load(x, (i, i + done))
                     store(x, i, a + b)
                     store(x, i + done, a - b)
         done *= radix
@@ -129,9 +132,9 @@ def transform_pieces(x: Floats, size: int) -> None:
 
 @formula
 def _transform_piece(source: Floats, x: Floats, start: int, size: int, lanes_too: bool) -> None:
-    if not HAS_AVX512:  # whose registers hold 32 vectors, where others hold 8
+    if not HAS_AVX512:  # its registers hold 32 vectors, and other processors' hold 8
         for i in range(start, start + size, 4 * LANES):
-            store_four(x, i, LANES, _quarter(source, i, LANES, lanes_too))
+            _store_four(x, i, LANES, _transformed_four(source, i, LANES, lanes_too))
         merge(x, start, 4 * LANES, size)
         return
     for i in range(start, start + size, TILE):
@@ -151,7 +154,8 @@ def transform(source: Floats, x: Floats, lanes_too: bool) -> None:
 
     Without `lanes_too`, the four stages that work within each vector are left to the caller.
     """
-    small, large = min(x.size, FIRST_CACHE), min(x.size, SECOND_CACHE)
+    small = min(x.size, FIRST_CACHE)
+    large = min(x.size, SECOND_CACHE)
     for outer in range(0, x.size, large):
         for inner in range(outer, outer + large, small):
             _transform_piece(source, x, inner, small, lanes_too)
@@ -172,8 +176,8 @@ def _transform_short(x: Floats) -> None:
 @kernel
 def transform_rows(rows: Floats) -> None:
     """Transform each row, of any power-of-two length."""
-    for k in range(rows.shape[0]):
+    for k in range(len(rows)):
         if rows.shape[1] < TILE:
             _transform_short(rows[k])
         else:
-            transform(rows[k], rows[k], rows.shape[1] >= TILE)
+            transform(rows[k], rows[k], True)

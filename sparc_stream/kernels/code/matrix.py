@@ -9,8 +9,7 @@ A Hadamard block is K transforms side by side, where K is 1 unless that would wa
 
 from sparc_stream.base.arrays import Array, Doubles, Floats
 from sparc_stream.kernels.code.hadamard import transform
-from sparc_stream.kernels.code.outer import Graph, add_redundancy
-from sparc_stream.kernels.compiler.jit import formula, kernel, routine, unsigned
+from sparc_stream.kernels.compiler.jit import formula, routine, unsigned
 from sparc_stream.kernels.compiler.records import Record
 from sparc_stream.kernels.simd.vector import (
     LANES,
@@ -59,7 +58,10 @@ def first_row(matrix: Matrix, c: int) -> int:
 
 @formula
 def is_sparse(matrix: Matrix, work: Floats) -> bool:
-    return 0 < matrix.picks.shape[1] * SPARSE < work.size // matrix.flips.shape[1]
+    """Whether a Hadamard block takes only a few of its transforms' outputs."""
+    rows = matrix.picks.shape[1]
+    points = work.size // matrix.flips.shape[1]
+    return 0 < rows * SPARSE < points
 
 
 @routine
@@ -79,20 +81,25 @@ def add_product(matrix: Matrix, c: int, gains: Array, x: Floats, work: Floats, o
     if matrix.dense.size:
         for j in range(work.size):
             if x[j] != 0:
-                column, factor = matrix.dense[c, j], splat(x[j])
+                column = matrix.dense[c, j]
+                factor = splat(x[j])
                 for i in range(0, column.size, LANES):
                     store(out, i, load(out, i) + factor * load(gains, i) * load(column, i))
         return
-    picks, length = matrix.picks[c], work.size // gains.shape[0]
-    sparse, in_order = is_sparse(matrix, work), matrix.in_order
-    for k in range(gains.shape[0]):
-        part, row_gains = work[k * length : (k + 1) * length], gains[k]
+    picks = matrix.picks[c]
+    length = work.size // len(gains)
+    sparse = is_sparse(matrix, work)
+    for k in range(len(gains)):
+        part = work[k * length : (k + 1) * length]
+        row_gains = gains[k]
         transform(x[k * length : (k + 1) * length], part, not sparse)
         for i in range(0, picks.size, LANES):
             if sparse:
                 term = gather_transformed(part, picks, i)
+            elif matrix.in_order:
+                term = load(part, i)
             else:
-                term = load(part, i) if in_order else gather(part, picks, i)
+                term = gather(part, picks, i)
             store(out, i, load(out, i) + load(row_gains, i) * term)
 
 
@@ -100,19 +107,22 @@ def add_product(matrix: Matrix, c: int, gains: Array, x: Floats, work: Floats, o
 def add_transposed(
     matrix: Matrix, c: int, gains: Array, s: Floats, factor: float, work: Floats, scratch: Floats
 ) -> float:
-    """For a sparse block, straight after `add_product` has left the transform of x in work: x + factor·Aᵀs.
+    """work = (x + factor·Aᵀs)/scale, for a sparse block. Returns the scale.
 
-    The transform undoes itself but for a scale, which is returned, so nothing need be cleared.
+    `work` must hold the transform of x, as `add_product` leaves it. The transform is its own inverse but for
+    that scale, so x comes back with no clearing and no second array.
     """
-    picks, length = matrix.picks[c], work.size // gains.shape[0]
+    picks = matrix.picks[c]
+    length = work.size // len(gains)
     weight = splat(factor * length / LANES)
-    for k in range(gains.shape[0]):
-        part, row_gains = work[k * length : (k + 1) * length], gains[k]
+    for k in range(len(gains)):
+        part = work[k * length : (k + 1) * length]
+        row_gains = gains[k]
         for i in range(0, picks.size, LANES):
             store(scratch, 0, weight * load(row_gains, i) * load(s, i))
             for lane in range(LANES):
                 pick = picks[unsigned(i + lane)]
-                spread(part, pick & -LANES, pick & LANES - 1, scratch[lane])
+                spread(part, pick & -LANES, pick & (LANES - 1), scratch[lane])
         transform(part, part, False)
     return LANES / length
 
@@ -120,16 +130,19 @@ def add_transposed(
 @routine
 def multiply_transposed(matrix: Matrix, c: int, gains: Array, s: Floats, work: Floats) -> None:
     """work = Aᵀs, for the A of `add_product`."""
-    picks, length = matrix.picks[c], work.size // gains.shape[0]
+    picks = matrix.picks[c]
+    length = work.size // len(gains)
     if matrix.dense.size:
         for j in range(work.size):
-            column, product = matrix.dense[c, j], splat(0)
+            column = matrix.dense[c, j]
+            product = splat(0)
             for i in range(0, column.size, LANES):
                 product += load(gains, i) * load(s, i) * load(column, i)
             work[j] = total(product)
         return
-    for k in range(gains.shape[0]):
-        part, row_gains = work[k * length : (k + 1) * length], gains[k]
+    for k in range(len(gains)):
+        part = work[k * length : (k + 1) * length]
+        row_gains = gains[k]
         if matrix.in_order:
             for i in range(0, length, LANES):
                 store(part, i, load(row_gains, i) * load(s, i))
@@ -138,54 +151,3 @@ def multiply_transposed(matrix: Matrix, c: int, gains: Array, s: Floats, work: F
             for i in range(0, picks.size, LANES):
                 scatter(part, picks, i, load(row_gains, i) * load(s, i))
         transform(part, part, True)
-
-
-@kernel
-def encode(
-    matrix: Matrix,
-    graph: Graph,
-    symbols: Array,
-    entries: Array,
-    work: Floats,
-    rows: Floats,
-    sums: Doubles,
-    codewords: Floats,
-) -> None:
-    """Encode each row of symbols. Sums within a block are of whole numbers below 2**24, so exact.
-
-    `entries` has room for every section and every check.
-    """
-    edges, size, (blocks, sections) = matrix.row_edges, matrix.section_size, matrix.levels.shape
-    for frame in range(symbols.shape[0]):
-        for c in range(blocks):
-            for k, place in enumerate(matrix.places[c]):
-                entries[c * sections + k] = symbols[frame, place] ^ matrix.masks[c, k] if place >= 0 else 0
-        add_redundancy(graph, entries, entries[blocks * sections :])
-        for i in range(sums.size):
-            sums[i] = matrix.dither[i]
-        for c in range(blocks):
-            clear(work)
-            for section in range(sections):
-                group, lane, entry = section // LANES, section % LANES, entries[c * sections + section]
-                v = group * size + (entry & size - 1)
-                sign = 1 - 2 * ((matrix.signs[c, v] >> lane & 1) ^ (entry >= size))
-                work[matrix.slots[v] + lane] = sign * matrix.levels[c, section]
-            clear(rows)
-            add_product(matrix, c, matrix.flips[c], work, work, rows)
-            first = first_row(matrix, c)
-            for r in range(matrix.reach[c, 0], matrix.reach[c, 1]):
-                target, terms, strength = (
-                    sums[edges[r] : edges[r + 1]],
-                    rows[edges[r] - first :],
-                    matrix.strength[r, c],
-                )
-                for i in range(target.size):
-                    target[i] += strength * terms[i]
-        for r in range(matrix.scale.size):
-            out, unscaled, scale = (
-                codewords[frame, edges[r] : edges[r + 1]],
-                sums[edges[r] :],
-                matrix.scale[r],
-            )
-            for i in range(out.size):
-                out[i] = scale * unscaled[i]

@@ -9,10 +9,22 @@ from sparc_stream.base.arrays import Array
 from sparc_stream.kernels.compiler.jit import formula, routine, unsigned
 from sparc_stream.kernels.compiler.records import Record
 from sparc_stream.kernels.compiler.views import float_view
-from sparc_stream.kernels.simd.vector import LANES, Vector, load, rotate, splat, store, toggle
+from sparc_stream.kernels.simd.instructions import HAS_AVX2
+from sparc_stream.kernels.simd.vector import (
+    LANES,
+    Vector,
+    load,
+    rotate,
+    splat,
+    store,
+    toggle,
+    toggle_by_table,
+)
 
 # A route has the edge's shift, and then where the belief lies in the symbol whose term h·x is 0, 1, ...
 SHIFT, TERMS = range(2)
+
+_ALPHA = 2  # the field's primitive element
 
 
 class Graph(Record):
@@ -39,25 +51,32 @@ def check_count(graph: Graph) -> int:
 
 
 @formula
+def _add_products(total: Vector, symbols: Vector, times: Array) -> Vector:
+    """total + h·symbols in the field, where `times` is h's row of the multiplication table."""
+    if HAS_AVX2 and times.size == 8:  # other processors look up slowly
+        return toggle_by_table(total, symbols, times)
+    # h·x is the sum, over the bits of x, of h times that bit.
+    bit = 1
+    while bit < times.size:
+        total = toggle(total, symbols, bit, times[unsigned(bit)])
+        bit *= 2
+    return total
+
+
+@formula
 def sum_of_terms(graph: Graph, check: int, entries: Array) -> Vector:
     """The left-hand sides of a group of checks, as the bits of a vector."""
     bits = float_view(entries)
     total = splat(0)
     for edge in graph.members[graph.first_members[check] : graph.first_members[check + 1]]:
         symbols = rotate(load(bits, graph.groups[edge] * LANES), graph.shifts[edge])
-        times = graph.products[graph.coefficients[edge]]
-        # h·x is the sum, over the bits of x, of h times that bit. Every field has two.
-        total = toggle(toggle(total, symbols, 1, times[1]), symbols, 2, times[2])
-        bit = 4
-        while bit < times.size:
-            total = toggle(total, symbols, bit, times[unsigned(bit)])
-            bit *= 2
+        total = _add_products(total, symbols, graph.products[graph.coefficients[edge]])
     return total
 
 
 @formula
 def _checksum_symbol(graph: Graph, total: int, k: int) -> int:
-    """Symbol k of the checksum: the bits of `total`, from bit 31 down."""
+    """Symbol k of the checksum. The symbols are the bits of `total`, from bit 31 down."""
     for _ in range(k + 1):
         total = (total & 0xFFFFFFFF) * len(graph.products)
     return total >> 32
@@ -72,6 +91,20 @@ def _weighted_sum(graph: Graph, entries: Array) -> int:
 
 
 @routine
+def _accumulate(graph: Graph, terms: Array, state: int, parity: Array) -> int:
+    """One lap of a *ring*, which is a tail-biting accumulator. Returns the last state.
+
+    It takes lane 0 of every group, then lane 1, and so on. Before each lane the state is multiplied by α.
+    """
+    for lane in range(LANES):
+        state = graph.products[_ALPHA, state]
+        for i in range(lane, terms.size, LANES):
+            state ^= terms[i]
+            parity[i] = state
+    return state
+
+
+@routine
 def add_redundancy(graph: Graph, entries: Array, sums: Array) -> None:
     """Fill in the checksum and the parity sections, which must be 0. `sums` has room for every check."""
     total = _weighted_sum(graph, entries)
@@ -79,17 +112,13 @@ def add_redundancy(graph: Graph, entries: Array, sums: Array) -> None:
         entries[place] = _checksum_symbol(graph, total, k)
     for check in range(check_count(graph)):
         store(float_view(sums), check * LANES, sum_of_terms(graph, check, entries))
-    # A ring is an accumulator that bites its tail. A lap from 0 shows which state it must start in.
     for part in range(len(graph.rings)):
-        terms, parity = sums[graph.rings[part, 0] * LANES :], entries[graph.rings[part, 1] * LANES :]
-        state = 0
-        for _ in range(2):
-            state = graph.products[graph.closer, state]
-            for lane in range(LANES):
-                state = graph.products[2, state]
-                for i in range(lane, graph.rings[part, 2] * LANES, LANES):
-                    state ^= terms[i]
-                    parity[i] = state
+        first_check, first_parity, groups = graph.rings[part, 0], graph.rings[part, 1], graph.rings[part, 2]
+        terms = sums[first_check * LANES :][: groups * LANES]
+        parity = entries[first_parity * LANES :]
+        # A lap from the state 0 shows which state the ring must start in, so as to end in the same.
+        last_state = _accumulate(graph, terms, 0, parity)
+        _accumulate(graph, terms, graph.products[graph.closer, last_state], parity)
 
 
 @routine

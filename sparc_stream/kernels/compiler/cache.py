@@ -102,8 +102,8 @@ class KernelCache(NullCache):  # type: ignore[misc]
         self.announce_compiling()
         return None
 
-    def could_gain(self, signature: Any, target_context: Any) -> bool:
-        """Whether it lacks this kernel, and could keep it. Unlike loading, this waits for no compiler."""
+    def lacks_and_can_keep(self, signature: Any, target_context: Any) -> bool:
+        """Unlike loading the kernel, this does not wait for another thread's compiling."""
         codegen = target_context.codegen()
         is_there = any(_holds(folder, signature, codegen) for folder in self._folders())
         return bool(self._writable) and not is_there

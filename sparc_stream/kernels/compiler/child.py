@@ -17,7 +17,7 @@ from collections.abc import Callable
 from typing import Any
 
 
-def compile_aside(function: Callable[..., Any], signature: tuple[Any, ...]) -> None:
+def compile_in_child(function: Callable[..., Any], signature: tuple[Any, ...]) -> None:
     """A failure is passed over. The caller then finds nothing in the cache, and compiles for itself."""
     order = pickle.dumps((function.__module__, function.__name__, signature))
     with (

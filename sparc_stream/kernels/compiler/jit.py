@@ -1,4 +1,9 @@
-"""How kernels are compiled: without the GIL, cached on disk, and the same in whatever order they come."""
+"""The decorators that compile a function: without the GIL, cached on disk, and the same in any order.
+
+Python calls a *kernel*. Only compiled code calls a *routine*, or a *formula*, which is always inlined.
+Each is strict about floating point and cannot allocate, unless its decorator starts with `fast_`, which may
+reorder sums, or with `array_`, which may also allocate.
+"""
 
 import threading
 from collections.abc import Callable
@@ -12,7 +17,7 @@ from numba.core.registry import CPUDispatcher
 from sparc_stream.errors import InputError
 from sparc_stream.kernels.compiler import compiling
 from sparc_stream.kernels.compiler.cache import KernelCache, source_digest
-from sparc_stream.kernels.compiler.child import compile_aside
+from sparc_stream.kernels.compiler.child import compile_in_child
 from sparc_stream.kernels.compiler.progress import progress
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -45,20 +50,20 @@ class _Function(CPUDispatcher):  # type: ignore[misc]
 
 
 class _Kernel(_Function):
-    aside: "threading.Lock | None" = None  # a large kernel's, which one thread at a time compiles
+    child_lock: "threading.Lock | None" = None  # of a large kernel, so that only one child compiles it
 
     def _compile_for_args(self, *arguments: Any) -> Any:
         """Numba calls this when the process has no code for the arguments' types."""
-        if self.aside:
-            with self.aside:
+        if self.child_lock:
+            with self.child_lock:
                 self._have_it_cached(tuple(numba.typeof(argument) for argument in arguments))
         return super()._compile_for_args(*arguments)
 
     def _have_it_cached(self, signature: tuple[Any, ...]) -> None:
-        if signature not in self.overloads and self._cache.could_gain(signature, self.targetctx):
+        if signature not in self.overloads and self._cache.lacks_and_can_keep(signature, self.targetctx):
             self._cache.announce_compiling()
             with progress.compiling(compiling.name_of(self.py_func)):
-                compile_aside(self.py_func, signature)
+                compile_in_child(self.py_func, signature)
 
 
 def _cached(function: Function, options: dict[str, Any]) -> Function:
@@ -78,7 +83,7 @@ def _inner(function: Function, options: dict[str, Any]) -> Function:
 
 def large(compiled: Function) -> Function:
     """Mark a kernel that takes so long to compile that a process of its own is worth starting."""
-    cast(_Kernel, compiled).aside = threading.Lock()
+    cast(_Kernel, compiled).child_lock = threading.Lock()
     return compiled
 
 

@@ -24,7 +24,8 @@ from sparc_stream.kernels.simd.special import LEAST_EXPONENT
 from sparc_stream.kernels.simd.vector import LANES, Vector, maximum, store
 
 LEAST_LIKELIHOOD = LEAST_EXPONENT * OCTAVE
-# `as_floats` is exact at whole octaves and too large between them. Here it errs by as much as on average.
+# What a section's strongest belief is scaled to. `as_floats` is exact at whole octaves and too large between
+# them. At this value it errs by its average, so the strongest is not favoured or slighted against the rest.
 _TOP = ONE - 31
 
 

@@ -7,9 +7,10 @@ remains of the iteration is the outer code's belief propagation. Sections lie in
 import math
 
 from sparc_stream.base.arrays import Array, Floats
+from sparc_stream.kernels.code.entries import to_entries, to_symbols
 from sparc_stream.kernels.code.hadamard import eight_places, eight_point, merge
 from sparc_stream.kernels.code.outer import Graph, add_redundancy, check_count
-from sparc_stream.kernels.compiler.jit import formula, kernel, routine, unsigned
+from sparc_stream.kernels.compiler.jit import formula, kernel, routine
 from sparc_stream.kernels.compiler.records import Record
 from sparc_stream.kernels.decoder.beliefs import fill_logs, likelihood_of, recall_logits
 from sparc_stream.kernels.decoder.posteriors import export_group, likeliest, softmax
@@ -51,9 +52,7 @@ def encode(layout: DirectLayout, graph: Graph, symbols: Array, entries: Array, c
     """Encode each row of symbols. `entries` has room for every section and every check."""
     sections = layout.places.size
     for frame in range(symbols.shape[0]):
-        for k in range(sections):
-            place = layout.places[k]
-            entries[k] = symbols[frame, place] ^ layout.masks[k] if place >= 0 else 0
+        to_entries(symbols[frame], layout.places, layout.masks, entries)
         add_redundancy(graph, entries, entries[sections:])
         i = 0
         for first in range(0, sections, LANES):
@@ -96,7 +95,7 @@ def _write_logits(layout: DirectLayout, q: int, group: int, llrs: Floats, logits
 
 
 @formula
-def _believe_the_samples(layout: DirectLayout, q: int, llrs: Floats, memory: Memory) -> None:
+def _start_beliefs(layout: DirectLayout, q: int, llrs: Floats, memory: Memory) -> None:
     for i in range(0, llrs.size, LANES):  # they are read in random order, which caches are slow at
         prefetch(llrs, i)
     logits = memory.scratch
@@ -105,10 +104,11 @@ def _believe_the_samples(layout: DirectLayout, q: int, llrs: Floats, memory: Mem
         peak = splat(0)
         for k in range(0, q * LANES, LANES):
             peak = maximum(load(logits, k), peak)
-        # A section that is not sent is 0, so all else is unlikely.
-        top = where_less(0, load(layout.sent, group * LANES), peak, 1e30)
+        # A section that is not sent has the entry 0, so its other entries are made impossible.
+        peak_unless_unsent = where_less(0, load(layout.sent, group * LANES), peak, 1e30)
         for k in range(0, q * LANES, LANES):
-            likelihood = likelihood_of(load(logits, k) - (top if k else peak))
+            reference = peak if k == 0 else peak_unless_unsent
+            likelihood = likelihood_of(load(logits, k) - reference)
             store_logs(memory.beliefs, group * q * LANES + k, add_logs(likelihood, ONE))
 
 
@@ -118,7 +118,8 @@ def _conclude(layout: DirectLayout, memory: Memory, llrs: Floats, posteriors: Fl
 
     Returns the expected number of wrong sections in the message.
     """
-    q, scratch = layout.alphabet, memory.scratch
+    q = layout.alphabet
+    scratch = memory.scratch
     expected_errors = splat(0)
     for first in range(0, layout.sent.size, LANES):
         if memory.beliefs.size:
@@ -149,9 +150,9 @@ def _propagate(
     The iterations take the checks forwards and backwards in turn, which saves one in ten.
     """
     if layout.alphabet == 8:  # the fastest presets get a copy without inner loops
-        _believe_the_samples(layout, 8, llrs, memory)
+        _start_beliefs(layout, 8, llrs, memory)
     else:
-        _believe_the_samples(layout, layout.alphabet, llrs, memory)
+        _start_beliefs(layout, layout.alphabet, llrs, memory)
     fill_logs(memory.messages, 0)
     checks = check_count(graph)
     fewest_errors = math.inf
@@ -189,19 +190,16 @@ def decode(
     history = outcome.history
     for frame in range(len(llrs)):
         posteriors = outcome.posteriors[frame] if len(outcome.posteriors) else memory.scratch[:0]
-        if memory.beliefs.size:
+        if memory.beliefs.size:  # there is an outer code
             t, verified = _propagate(layout, graph, memory, t_max, patience, llrs[frame], history)
             expected_errors = 0.0
             if not verified:
                 expected_errors = max(_conclude(layout, memory, llrs[frame], posteriors), FEWEST_WRONG)
         else:
             t = 1
-            expected_errors = _conclude(
-                layout, memory, llrs[frame], history[0] if len(history) else posteriors
-            )
+            if len(history):
+                posteriors = history[0]
+            expected_errors = _conclude(layout, memory, llrs[frame], posteriors)
         outcome.iterations[frame] = t
         outcome.expected_errors[frame] = expected_errors
-        symbols = outcome.symbols[frame]
-        for k, place in enumerate(layout.places):
-            if place >= 0:
-                symbols[unsigned(place)] = memory.entries[k] ^ layout.masks[k]
+        to_symbols(memory.entries, layout.places, layout.masks, outcome.symbols[frame])

@@ -1,10 +1,15 @@
-"""The decoding loop: which blocks to update, and when to stop."""
+"""The decoding loop of GAMP and VAMP: which blocks to update, and when to stop.
+
+Here and in `steps.py`, c numbers the matrix's column blocks and r its row blocks.
+"""
 
 import math
+from typing import NamedTuple
 
-from sparc_stream.base.arrays import Array, Floats
+from sparc_stream.base.arrays import Floats
+from sparc_stream.kernels.code.entries import to_symbols
 from sparc_stream.kernels.code.matrix import Matrix, clear, is_sparse
-from sparc_stream.kernels.compiler.jit import formula, kernel, routine, unsigned
+from sparc_stream.kernels.compiler.jit import formula, kernel, routine
 from sparc_stream.kernels.decoder.beliefs import fill_logs
 from sparc_stream.kernels.decoder.denoiser import denoise
 from sparc_stream.kernels.decoder.outer_denoiser import update_estimate, update_likelihoods
@@ -41,8 +46,10 @@ _VERIFIED = -1.0  # stands in for the expected number of wrong sections, once th
 # has changed by _WAKING times the pace. So a wave that slows down gets the help of more blocks. Larger
 # values saved next to no more updates on awgn-20dB-long. The pace is clipped so that a slow wave
 # does not wake every block, and so that the first iterations' large steps do not put the wave to sleep.
-_SKIPPING, _WAKING = 0.3, 8.0
-_LEAST_PACE, _MOST_PACE = 0.003, 0.05
+_SKIPPING = 0.3
+_WAKING = 8.0
+_LEAST_PACE = 0.003
+_MOST_PACE = 0.05
 # A stuck front wanders, which would pass for pace and leave asleep the neighbours that could free it.
 _STALLED_PACE = 0.001
 
@@ -56,6 +63,20 @@ _SOFT_MARGIN = 0.15  # of a column's amplitude: what the posteriors' last tails 
 _MOST_EXPLAINED = 0.5  # of τ_r; GAMP's variances do not describe a frame that seems to have gone further
 
 
+class _Sweep(NamedTuple):
+    """How one iteration goes through the column blocks."""
+
+    skips_none: bool
+    pace: float  # by which blocks are skipped
+    x_weight: float  # 1, except on a retry
+    final_errors: float  # with fewer expected wrong sections the frame ends, and so needs no new prediction
+
+
+@formula
+def _has_outer_code(state: State) -> bool:
+    return state.messages.size > 0
+
+
 @routine
 def _reset(matrix: Matrix, setup: DecoderSetup, state: State) -> None:
     for c in range(state.variance.size):
@@ -64,7 +85,8 @@ def _reset(matrix: Matrix, setup: DecoderSetup, state: State) -> None:
         clear(state.p_terms[c])
         state.variance[c] = setup.energies[c]
         state.precision[c] = 0
-        state.expected_errors[c] = state.change[c] = matrix.block_sections
+        state.expected_errors[c] = matrix.block_sections
+        state.change[c] = matrix.block_sections
     for r in range(state.stale.size):
         state.stale[r] = True
     for i in range(0, matrix.row_edges[-1], LANES):
@@ -91,37 +113,34 @@ def _can_skip(matrix: Matrix, setup: DecoderSetup, state: State, c: int, pace: f
     """Whether the wave has passed column block c, or has yet to reach it."""
     if state.expected_errors[c] < CERTAIN:
         return state.change[c] < CERTAIN
-    shift = abs(input_precision(matrix, setup, state, c)[0] - state.precision[c])
-    return (
-        state.change[c] < _SKIPPING * pace * matrix.block_sections
-        and shift < _WAKING * pace * state.precision[c]
-    )
+    precision, _ = input_precision(matrix, setup, state, c)
+    has_hardly_moved = state.change[c] < _SKIPPING * pace * matrix.block_sections
+    has_no_news = abs(precision - state.precision[c]) < _WAKING * pace * state.precision[c]
+    return has_hardly_moved and has_no_news
+
+
+@formula
+def _update_stale_rows(matrix: Matrix, setup: DecoderSetup, state: State) -> None:
+    for r in range(state.stale.size):
+        if state.stale[r]:
+            update_rows(matrix, setup, state, r)
 
 
 @routine
-def _sweep(
-    matrix: Matrix,
-    setup: DecoderSetup,
-    state: State,
-    everything: bool,
-    pace: float,
-    x_weight: float,
-    enough: float,
-) -> tuple[float, float]:
-    """One iteration. Returns the expected wrong sections, or _VERIFIED, and the squared change of x.
-
-    Fewer than `enough` end the frame unless a section is unreliable, which saves a transform.
-    """
-    outer, expected_errors, change = state.messages.size > 0, 0.0, 0.0
-    updated = False
+def _run_sweep(matrix: Matrix, setup: DecoderSetup, state: State, sweep: _Sweep) -> tuple[float, float]:
+    """One iteration. Returns the expected wrong sections, or _VERIFIED, and the squared change of x."""
+    outer = _has_outer_code(state)
+    in_turn = outer or setup.skip_blocks  # each block then sees what the one before has found
+    expected_errors = 0.0
+    change = 0.0
+    rows_are_due = True
     for c in range(state.variance.size):
-        if c == 0 or (updated and (outer or setup.skip_blocks)):  # a block then sees what the last has found
-            for r in range(state.stale.size):
-                if state.stale[r]:
-                    update_rows(matrix, setup, state, r)
-        updated = everything or not _can_skip(matrix, setup, state, c, pace)
-        if updated:
-            look = correlate(matrix, setup, state, c, x_weight)
+        if rows_are_due:
+            _update_stale_rows(matrix, setup, state)
+        is_updated = sweep.skips_none or not _can_skip(matrix, setup, state, c, sweep.pace)
+        rows_are_due = is_updated and in_turn
+        if is_updated:
+            look = correlate(matrix, setup, state, c, sweep.x_weight)
             if outer:
                 update_likelihoods(matrix, state, c, look)
                 update_layer_checks(matrix, setup, state, c)
@@ -131,7 +150,7 @@ def _sweep(
             else:
                 tau_x = denoise(matrix, state, c, look)
             correction = keep_variance(setup, state, c, look, tau_x)
-            if state.expected_errors[c] >= enough or state.unreliable[c]:
+            if state.expected_errors[c] >= sweep.final_errors or state.unreliable[c]:
                 update_p_term(matrix, setup, state, c, look, correction)
             change += state.change[c]
         expected_errors += state.expected_errors[c]
@@ -139,7 +158,7 @@ def _sweep(
 
 
 @routine
-def _impossible(matrix: Matrix, setup: DecoderSetup, state: State) -> bool:
+def _is_contradicted(matrix: Matrix, setup: DecoderSetup, state: State) -> bool:
     """Whether the channel cannot have turned the estimate's signs into what was received."""
     for r in range(state.stale.size):
         predict(matrix, setup, state, r)
@@ -149,52 +168,79 @@ def _impossible(matrix: Matrix, setup: DecoderSetup, state: State) -> bool:
     return False
 
 
+@formula
+def _any_is_unreliable(state: State) -> bool:
+    found = False
+    for unreliable in state.unreliable:
+        found |= unreliable
+    return found
+
+
+@formula
+def _errors_at_the_end(matrix: Matrix, state: State, expected_errors: float, rebound: float) -> float:
+    """A stuck frame that wanders grows surer without growing better, so its highest `rebound` counts."""
+    is_uncoupled = matrix.scale.size == 1
+    if is_uncoupled and 1 < expected_errors < rebound < 2 * expected_errors:
+        expected_errors = rebound
+    if _has_outer_code(state):
+        return max(expected_errors, FEWEST_WRONG)
+    return expected_errors
+
+
 @routine
 def _iterate(matrix: Matrix, setup: DecoderSetup, state: State, history: Floats) -> tuple[int, float]:
     """Decode the frame in state.y. Returns the iterations, and the expected number of wrong sections."""
     blocks = state.variance.size
-    outer = state.messages.size > 0
-    always_everything = blocks == 1 or outer or not setup.skip_blocks
-    checkable = setup.output == BINARY and has_certainties(state.y)
-    enough = CERTAIN if blocks == 1 and not checkable and not outer else 0.0
-    everything, x_weight, retries = True, 1.0, 0
-    fewest_errors, last_progress, t = math.inf, 0, 0
-    expected_errors, rebound = math.inf, 0.0
+    outer = _has_outer_code(state)
+    may_skip = setup.skip_blocks and blocks > 1 and not outer
+    may_retry = setup.output == BINARY and not outer
+    can_be_contradicted = setup.output == BINARY and has_certainties(state.y)
+    needs_last_prediction = blocks > 1 or can_be_contradicted or outer
+    final_errors = 0.0 if needs_last_prediction else CERTAIN
+    least_change = setup.tolerance * blocks * matrix.block_sections
+
+    t = 0
+    skips_none = True
+    is_retry = False
+    retries = 0
+    expected_errors = math.inf
+    fewest_errors = math.inf
+    last_progress = 0
+    rebound = 0.0
     while True:
-        previous, pace = expected_errors, _pace(matrix, state, t > last_progress)
-        expected_errors, change = _sweep(matrix, setup, state, everything, pace, x_weight, enough)
-        if t < history.shape[0]:
+        previous_errors = expected_errors
+        pace = _pace(matrix, state, t > last_progress)
+        sweep = _Sweep(skips_none, pace, _RETRY_WEIGHT if is_retry else 1.0, final_errors)
+        expected_errors, change = _run_sweep(matrix, setup, state, sweep)
+        if t < len(history):
             export(matrix, state, history[t])
+        t += 1
         if expected_errors == _VERIFIED:
-            return t + 1, 0.0
-        settled = expected_errors < CERTAIN or (
-            x_weight == 1 and change < setup.tolerance * blocks * matrix.block_sections
-        )
-        t, x_weight = t + 1, 1.0
+            return t, 0.0
+
         if expected_errors < fewest_errors * (1 - PROGRESS / blocks):
-            fewest_errors, last_progress = expected_errors, t
-        if expected_errors > previous:
+            fewest_errors = expected_errors
+            last_progress = t
+        if expected_errors > previous_errors:
             rebound = max(rebound, expected_errors)
-        spent = t >= setup.t_max or t - last_progress >= setup.patience
-        if spent or (settled and everything):
-            if setup.output != BINARY or outer:
-                # A stuck frame that wanders grows surer without growing better, so its rebounds count.
-                expected_errors = (
-                    rebound
-                    if matrix.scale.size == 1 and 1 < expected_errors < rebound < 2 * expected_errors
-                    else expected_errors
-                )
-                return t, max(expected_errors, FEWEST_WRONG) if outer else expected_errors
-            if expected_errors >= CONVERGED:
-                return t, expected_errors
-            impossible = checkable and _impossible(matrix, setup, state)
-            suspect = impossible
-            for unreliable in state.unreliable:
-                suspect |= unreliable and retries == 0
-            if spent or retries == _MOST_RETRIES or not suspect:
-                return t, 1.0 if impossible else expected_errors
-            x_weight, retries = _RETRY_WEIGHT, retries + 1
-        everything = always_everything or settled  # skipped blocks are updated before the end
+        has_settled = expected_errors < CERTAIN or (change < least_change and not is_retry)
+        is_given_up = t >= setup.t_max or t - last_progress >= setup.patience
+        would_end = is_given_up or (has_settled and skips_none)
+        skips_none = has_settled or not may_skip  # skipped blocks are updated before the end
+        is_retry = False
+        if not would_end:
+            continue
+
+        if not may_retry:
+            return t, _errors_at_the_end(matrix, state, expected_errors, rebound)
+        if expected_errors >= CONVERGED:
+            return t, expected_errors
+        is_contradicted = can_be_contradicted and _is_contradicted(matrix, setup, state)
+        is_suspect = is_contradicted or (retries == 0 and _any_is_unreliable(state))
+        if is_given_up or retries == _MOST_RETRIES or not is_suspect:
+            return t, 1.0 if is_contradicted else expected_errors
+        is_retry = True
+        retries += 1
 
 
 @routine
@@ -208,8 +254,20 @@ def _excess_errors(matrix: Matrix, state: State) -> float:
     return excess
 
 
+@formula
+def _corrected_errors(
+    matrix: Matrix, setup: DecoderSetup, state: State, t: int, expected_errors: float
+) -> float:
+    is_gamp_on_hadamard = not setup.orthogonal and matrix.dense.size == 0
+    is_stuck = expected_errors > 1 and t < setup.t_max
+    if not (is_gamp_on_hadamard and is_stuck):
+        return expected_errors
+    least = FEWEST_WRONG if _has_outer_code(state) else CONVERGED
+    return max(expected_errors - _excess_errors(matrix, state), least)
+
+
 @routine
-def _take_in(setup: DecoderSetup, by_sample: Floats, by_row: Floats) -> None:
+def _into_row_order(setup: DecoderSetup, by_sample: Floats, by_row: Floats) -> None:
     if setup.rows.size:
         for i in range(by_sample.size):
             by_row[setup.rows[i]] = by_sample[i]
@@ -218,38 +276,28 @@ def _take_in(setup: DecoderSetup, by_sample: Floats, by_row: Floats) -> None:
             by_row[i] = by_sample[i]
 
 
-@routine
-def _put_out(matrix: Matrix, state: State, symbols: Array) -> None:
-    for c in range(len(matrix.places)):
-        entries, places, masks = (
-            state.entries[c * matrix.levels.shape[1] :],
-            matrix.places[c],
-            matrix.masks[c],
-        )
-        for k in range(places.size):
-            if places[k] >= 0:
-                symbols[unsigned(places[k])] = entries[k] ^ masks[k]
-
-
 @kernel
 def decode(
     matrix: Matrix, setup: DecoderSetup, state: State, evidence: Floats, noise: Floats, outcome: Outcome
 ) -> None:
     """Decode each row of evidence. `noise` has the samples' variances if the output step is weighted."""
-    for frame in range(evidence.shape[0]):
-        _take_in(setup, evidence[frame], state.y)
+    blocks, sections = matrix.places.shape
+    for frame in range(len(evidence)):
+        _into_row_order(setup, evidence[frame], state.y)
         if setup.output == WEIGHTED:
-            _take_in(setup, noise[frame], state.noise)
+            _into_row_order(setup, noise[frame], state.noise)
         _reset(matrix, setup, state)
         t, expected_errors = _iterate(matrix, setup, state, outcome.history)
-        if expected_errors > 1 and t < setup.t_max and not setup.orthogonal and not matrix.dense.size:
-            expected_errors = max(
-                expected_errors - _excess_errors(matrix, state),
-                FEWEST_WRONG if state.messages.size else CONVERGED,
-            )
-        outcome.iterations[frame], outcome.expected_errors[frame] = t, expected_errors
-        if expected_errors or not state.messages.size:  # or else the decisions have just been verified
+        expected_errors = _corrected_errors(matrix, setup, state, t, expected_errors)
+        outcome.iterations[frame] = t
+        outcome.expected_errors[frame] = expected_errors
+
+        is_verified = _has_outer_code(state) and expected_errors == 0  # which has left its decisions
+        if not is_verified:
             decide(matrix, state)
-        _put_out(matrix, state, outcome.symbols[frame])
-        if outcome.posteriors.shape[0] and expected_errors >= CERTAIN:
+        for c in range(blocks):
+            to_symbols(
+                state.entries[c * sections :], matrix.places[c], matrix.masks[c], outcome.symbols[frame]
+            )
+        if len(outcome.posteriors) and expected_errors >= CERTAIN:
             export(matrix, state, outcome.posteriors[frame])

@@ -6,9 +6,9 @@ exp(-a·r/τ). The checks then renew their messages, and the estimate is the mea
 
 from sparc_stream.base.arrays import Array
 from sparc_stream.kernels.code.matrix import Matrix
-from sparc_stream.kernels.compiler.jit import formula, routine, unsigned
+from sparc_stream.kernels.compiler.jit import formula, routine
 from sparc_stream.kernels.decoder.beliefs import LEAST_LIKELIHOOD, likelihood_of, strongest, weight_of
-from sparc_stream.kernels.decoder.denoiser import write_logits
+from sparc_stream.kernels.decoder.denoiser import write_estimate, write_logits
 from sparc_stream.kernels.decoder.state import Look, State
 from sparc_stream.kernels.simd.logs import (
     OCTAVE,
@@ -20,7 +20,7 @@ from sparc_stream.kernels.simd.logs import (
     store_logs,
     subtract_logs,
 )
-from sparc_stream.kernels.simd.vector import LANES, load, maximum, negate, splat, store, total, where_less
+from sparc_stream.kernels.simd.vector import LANES, load, maximum, splat, store, total, where_less
 
 _LARGEST_LOGIT = 120  # octaves; the difference of two must fit 16 bits
 
@@ -35,15 +35,19 @@ def _replace_likelihood(likelihoods: Array, beliefs: Array, i: int, log_ratio: L
 
 @formula
 def _update_likelihoods(matrix: Matrix, size: int, q: int, state: State, c: int, look: Look) -> None:
-    levels, logits, likelihoods, beliefs = matrix.levels[c], state.scratch, state.likelihoods, state.beliefs
+    levels = matrix.levels[c]
+    logits = state.scratch
+    likelihoods = state.likelihoods
+    beliefs = state.beliefs
+    signed = q > size
     for group in range(levels.size // LANES):
         first = (c * levels.size + group * LANES) * q
-        peak = write_logits(matrix, size, q > size, c, group, state.work, look, logits)
-        # A section that is not sent has the entry 0.
+        peak = write_logits(matrix, size, signed, c, group, state.work, look, logits)
+        # A section that only fills its group has no amplitude, and is known to have the entry 0.
         known_zero = where_less(0, load(levels, group * LANES), 0, _LARGEST_LOGIT)
         store(logits, 0, load(logits, 0) + known_zero)
         peak += known_zero
-        if q > size:
+        if signed:
             scale = (OCTAVE * _LARGEST_LOGIT) / maximum(peak, _LARGEST_LOGIT)
             top = from_counts(peak * scale)
             for i in range(0, size * LANES, LANES):
@@ -58,34 +62,32 @@ def _update_likelihoods(matrix: Matrix, size: int, q: int, state: State, c: int,
 
 @formula
 def _update_estimate(matrix: Matrix, size: int, q: int, state: State, c: int) -> float:
-    levels, x, beliefs, means = matrix.levels[c], state.x[c], state.beliefs, state.scratch
-    slots, signs, places = matrix.slots, matrix.signs[c], matrix.places[c]
-    variance, change, expected_errors = splat(0), splat(0), splat(0)
+    levels = matrix.levels[c]
+    places = matrix.places[c]
+    x = state.x[c]
+    beliefs = state.beliefs
+    weights = state.scratch
+    signed = q > size
+    variance = change = expected_errors = splat(0)
     for group in range(levels.size // LANES):
         first = (c * levels.size + group * LANES) * q
         peak = strongest(beliefs, first, q)
         partition = splat(0)
         for i in range(0, size * LANES, LANES):
-            mean = weight_of(load_logs(beliefs, first + i), peak)
-            partition += mean
-            if q > size:
+            weight = weight_of(load_logs(beliefs, first + i), peak)
+            partition += weight
+            if signed:
                 opposite = weight_of(load_logs(beliefs, first + size * LANES + i), peak)
                 partition += opposite
-                mean -= opposite
-            store(means, i, mean)
+                weight -= opposite
+            store(weights, i, weight)
 
-        a, scale = load(levels, group * LANES), 1 / partition
-        squares, steps = splat(0), splat(0)
-        for b in range(size):
-            v = unsigned(group * size + b)
-            mean = negate(signs[v], load(means, b * LANES) * (a * scale))
-            step = mean - load(x, slots[v])
-            store(x, slots[v], mean)
-            steps += step * step
-            squares += mean * mean
-        variance += maximum(a * a - squares, 0)
-        change += steps / maximum(a * a, 1)
-        doubt = (partition - weight_of(peak, peak)) * scale
+        per_partition = 1 / partition
+        scale = load(levels, group * LANES) * per_partition
+        group_variance, group_change = write_estimate(matrix, size, c, group, weights, scale, x)
+        variance += group_variance
+        change += group_change
+        doubt = (partition - weight_of(peak, peak)) * per_partition
         expected_errors += where_less(load(places, group * LANES), 0, 0, doubt)
     state.change[c] = total(change)
     state.expected_errors[c] = total(expected_errors)

@@ -26,14 +26,24 @@ _LEAST_LIKELIHOOD = 1e-9  # keeps a sample that contradicts a certain estimate f
 
 
 @formula
+def _first_lanes(count: int) -> int:
+    return (1 << count) - 1
+
+
+@formula
 def store_rows(array: Floats, i: int, stop: int, v: Vector) -> None:
     """Store the lanes of v that come before row `stop`."""
-    store(array, i, v if i + LANES <= stop else where((1 << stop - i) - 1, v, load(array, i)))
+    if i + LANES > stop:
+        v = where(_first_lanes(stop - i), v, load(array, i))
+    store(array, i, v)
 
 
 @formula
 def _rows_only(i: int, stop: int, v: Vector) -> Vector:
-    return v if i + LANES <= stop else where((1 << stop - i) - 1, v, 0)
+    """v, with 0 in the lanes from row `stop` on."""
+    if i + LANES > stop:
+        return where(_first_lanes(stop - i), v, 0)
+    return v
 
 
 @routine
@@ -70,14 +80,14 @@ def weighted_step(
     τ is first raised by a step of Fisher scoring if the residual asks for it. With equal variances
     that is the rule of `gaussian_step`.
     """
-    surplus, information = splat(0), splat(0)
+    surplus = information = splat(0)
     for i in range(first, stop, LANES):
         weight = _rows_only(i, stop, 1 / (load(noise, i) + tau))
         g = (load(y, i) - load(p, i)) * weight
         surplus += g * g - weight
         information += weight * weight
     tau += max(total(surplus) / total(information), 0)
-    slope, energy = splat(0), splat(0)
+    slope = energy = splat(0)
     for i in range(first, stop, LANES):
         weight = _rows_only(i, stop, 1 / (load(noise, i) + tau))
         g = (load(y, i) - load(p, i)) * weight
@@ -96,11 +106,13 @@ def binary_step(
     g_out = soft_bit·φ(u) / (√τ·(qΦ(u) + (1-q)Φ(-u)))  and  -g_out' = g_out·(g_out + p/τ).
     """
     per_deviation = splat(1 / math.sqrt(tau))
-    slope, energy = splat(0), splat(0)
+    slope = energy = splat(0)
     for i in range(first, stop, LANES):
-        u, towards_plus = load(p, i) * per_deviation, _rows_only(i, stop, load(soft_bit, i))
+        u = load(p, i) * per_deviation
+        towards_plus = _rows_only(i, stop, load(soft_bit, i))
         agreement = where_less(u, 0, 0 - towards_plus, towards_plus)
-        density, (above, below) = normal_density(u), mills_ratio(maximum(u, 0 - u))
+        density = normal_density(u)
+        above, below = mills_ratio(maximum(u, 0 - u))  # Φ(-|u|) = density·above/below
         # The likelihood is (1 + agreement)/2 - agreement·Φ(-|u|), which loses nothing in either tail.
         likelihood = ((0.5 + 0.5 * agreement) + _LEAST_LIKELIHOOD) * below - agreement * above * density
         g = towards_plus * per_deviation * below * density / likelihood
@@ -125,5 +137,6 @@ def contradicts(soft_bit: Floats, p: Floats, margin: float, first: int, stop: in
     count = splat(0)
     for i in range(first, stop, LANES):
         sign = _rows_only(i, stop, load(soft_bit, i))
-        count += where_less(sign * load(p, i), -margin, where_less(sign * sign, 1, 0, 1), 0)
+        is_certain = where_less(sign * sign, 1, 0, 1)
+        count += where_less(sign * load(p, i), -margin, is_certain, 0)
     return total(count) > 0

@@ -43,7 +43,8 @@ def softmax(values: Floats, q: int) -> None:
 @formula
 def likeliest(posteriors: Floats, q: int) -> tuple[Vector, Vector]:
     """The likeliest entry of each section of a group, and its probability."""
-    peak, entry = splat(-1), splat(0)
+    peak = splat(-1)
+    entry = splat(0)
     for b in range(q):
         posterior = load(posteriors, b * LANES)
         entry = where_less(peak, posterior, b, entry)
@@ -54,23 +55,26 @@ def likeliest(posteriors: Floats, q: int) -> tuple[Vector, Vector]:
 @routine
 def _recall(matrix: Matrix, state: State, c: int, first: int) -> None:
     """Put the posteriors of the 16 sections from `first` on, in column block c, into state.scratch."""
-    size, scratch, x = matrix.section_size, state.scratch, state.x[c]
+    size = matrix.section_size
+    scratch = state.scratch
     group = (c * matrix.levels.shape[1] + first) // LANES
-    if state.beliefs.size:
+    if state.beliefs.size:  # there is an outer code
         recall_logits(state.beliefs, group, matrix.alphabet, scratch)
         softmax(scratch, matrix.alphabet)
         return
-    if state.logits.size:
+    if state.logits.size:  # the sections are signed
         for i in range(0, size * LANES, LANES):
             logit = load(state.logits, group * size * LANES + i)
             store(scratch, i, logit)
             store(scratch, size * LANES + i, 0 - logit)
         softmax(scratch, matrix.alphabet)
         return
-    slots, signs = matrix.slots[first // LANES * size :], matrix.signs[c, first // LANES * size :]
+    # Otherwise x is the posteriors, times each section's amplitude and each column's sign.
+    slots = matrix.slots[first // LANES * size :]
+    signs = matrix.signs[c, first // LANES * size :]
     scale = 1 / maximum(load(matrix.levels[c], first), 1)
     for b in range(size):
-        store(scratch, b * LANES, negate(signs[b], load(x, slots[b]) * scale))
+        store(scratch, b * LANES, negate(signs[b], load(state.x[c], slots[b]) * scale))
 
 
 @routine
@@ -87,14 +91,19 @@ def decide(matrix: Matrix, state: State) -> None:
 @routine
 def sharpened_errors(matrix: Matrix, state: State, c: int, precision: float) -> float:
     """The expected number of wrong sections, were each logit larger by precision·a² times its posterior."""
-    scratch, entries, expected_errors = state.scratch, range(0, matrix.alphabet * LANES, LANES), splat(0)
+    posteriors = state.scratch
+    entries = range(0, matrix.alphabet * LANES, LANES)
+    expected_errors = splat(0)
     for first in range(0, matrix.levels.shape[1], LANES):
         _recall(matrix, state, c, first)
-        a, peak, partition = load(matrix.levels[c], first), splat(0), splat(0)
+        a = load(matrix.levels[c], first)
+        peak = splat(0)
         for i in entries:
-            peak = maximum(load(scratch, i), peak)
+            peak = maximum(load(posteriors, i), peak)
+        partition = splat(0)
         for i in entries:
-            partition += load(scratch, i) * exp2((load(scratch, i) - peak) * a * a * (precision * LOG2_E))
+            posterior = load(posteriors, i)
+            partition += posterior * exp2((posterior - peak) * a * a * (precision * LOG2_E))
         expected_errors += where_less(load(matrix.places[c], first), 0, 0, 1 - peak / partition)
     return total(expected_errors)
 
@@ -104,15 +113,18 @@ def export_group(size: int, places: Array, masks: Array, scratch: Floats, poster
     """Move a group's posteriors, of `size` symbols each, from `scratch` to their places in the message."""
     if size < LANES:
         for lane in range(LANES):
-            for b in range(size if places[lane] >= 0 else 0):
-                posteriors[places[lane] * size + (b ^ masks[lane])] = scratch[b * LANES + lane]
+            if places[lane] >= 0:
+                for b in range(size):
+                    posteriors[places[lane] * size + (b ^ masks[lane])] = scratch[b * LANES + lane]
         return
     for b in range(0, size, LANES):
         transpose(scratch, b * LANES)
         for lane in range(LANES):
             if places[lane] >= 0:
+                # The mask's low four bits move entries within the vector, and the others move the vector.
                 unmasked = exchange(load(scratch, (b + lane) * LANES), masks[lane])
-                store(posteriors, places[lane] * size + (b ^ masks[lane] & -LANES), unmasked)
+                first_symbol = b ^ (masks[lane] & -LANES)
+                store(posteriors, places[lane] * size + first_symbol, unmasked)
 
 
 @routine
@@ -121,5 +133,6 @@ def export(matrix: Matrix, state: State, posteriors: Floats) -> None:
     for c in range(len(matrix.levels)):
         for first in range(0, matrix.levels.shape[1], LANES):
             _recall(matrix, state, c, first)
-            places, masks = matrix.places[c, first:], matrix.masks[c, first:]
+            places = matrix.places[c, first:]
+            masks = matrix.masks[c, first:]
             export_group(matrix.alphabet, places, masks, state.scratch, posteriors)

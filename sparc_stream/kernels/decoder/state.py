@@ -1,4 +1,7 @@
-"""What the decoding loop reads, keeps and writes. Symbols are those of the paper's Algorithm 1."""
+"""What the decoding loop reads, keeps and writes. Symbols are those of the paper's Algorithm 1.
+
+Sizes are those of `code/matrix.py`: R row blocks, C column blocks of S sections, and K transforms in a block.
+"""
 
 from typing import NamedTuple
 
@@ -6,12 +9,13 @@ from sparc_stream.base.arrays import Array, Doubles, Floats
 from sparc_stream.kernels.code.outer import Graph
 from sparc_stream.kernels.compiler.records import Record
 
+# The output steps: for one noise variance, for one a sample, behind a sign mapper, and for any other channel.
 GAUSSIAN, WEIGHTED, BINARY, TABULATED = range(4)
 
 # Thresholds on the expected number of wrong sections in a frame, which is the sum of 1 - max(posterior).
 CERTAIN = 1e-5  # another iteration could then mend one frame in 100,000 at most, so the frame stops
 CONVERGED = 1e-2  # a frame that has stopped is then right 99 times in 100, and is reported as converged
-FEWEST_WRONG = 2.0  # errors that the outer code's own posteriors miss form a cycle, or most of one
+FEWEST_WRONG = 2.0  # in a frame that fails its outer code, whose posteriors miss errors that form a cycle
 
 # The relative fall in that number that counts as progress. A stuck frame's wandering sets ever smaller
 # records, which must not renew its patience for ever; a coupled code's wave works on one block of many.
@@ -24,7 +28,7 @@ class DecoderSetup(Record):
     output: int  # which output step fits the channel
     noise: float  # variance added to τ_p in the output step
     curves: Floats  # the table of a tabulated output step
-    sign_variance: Doubles  # (R,) what is added besides behind a sign mapper
+    sign_variance: Doubles  # (R,) a further variance that is added behind a sign mapper
     rows: Array  # (M,) which row each sample is; empty if they are in order
     offset: Floats  # (M,) what the dither adds to p
     gains: Floats  # (C, K, rows) each row's sign, times its block's strength and scale
@@ -52,7 +56,7 @@ class Memory(Record):
 
 
 class State(Memory):
-    """And what it needs besides for message passing. Arrays over rows end with a spare vector."""
+    """What one thread needs for GAMP or VAMP. Arrays over rows end with a spare vector."""
 
     x: Floats  # (C, work size) the estimate, with the columns' signs; 0 in the unused vectors
     logits: Floats  # (C*S*B,) of signed sections with no outer code, whose x does not give their posteriors

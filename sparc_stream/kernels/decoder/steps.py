@@ -49,7 +49,8 @@ def predict(matrix: Matrix, setup: DecoderSetup, state: State, r: int) -> float:
 def update_rows(matrix: Matrix, setup: DecoderSetup, state: State, r: int) -> None:
     """The output steps, linear and not, on row block r."""
     tau = predict(matrix, setup, state, r) + setup.noise + setup.sign_variance[r]
-    first, stop = matrix.row_edges[r], matrix.row_edges[r + 1]
+    first = matrix.row_edges[r]
+    stop = matrix.row_edges[r + 1]
     if setup.output == GAUSSIAN:
         sums = gaussian_step(state.y, state.p, tau, state.s, first, stop)
     elif setup.output == WEIGHTED:
@@ -70,7 +71,8 @@ def input_precision(matrix: Matrix, setup: DecoderSetup, state: State, c: int) -
     Sums of s² and of τ_s are equal on average when the model is right. Where the first is larger, the
     channel is worse than stated or the estimate has strayed, and the posteriors must not be as sure.
     """
-    precision = energy = 0.0
+    precision = 0.0
+    energy = 0.0
     for r in range(matrix.reach[c, 0], matrix.reach[c, 1]):
         precision += setup.power[r, c] * state.slope[r]
         energy += setup.power[r, c] * state.energy[r]
@@ -80,15 +82,17 @@ def input_precision(matrix: Matrix, setup: DecoderSetup, state: State, c: int) -
 
 @routine
 def correlate(matrix: Matrix, setup: DecoderSetup, state: State, c: int, x_weight: float) -> Look:
-    """The linear input step on column block c. `x_weight` is 1 but on a retry.
+    """The linear input step on column block c. `x_weight` is 1, except on a retry.
 
     GAMP has r = x_weight·x + τ_r·Aᵀs. VAMP passes extrinsic estimates (m, v) instead, and for orthogonal
     rows it has r = x_weight·m + Aᵀs/precision, with τ_r = 1/precision - v.
     """
     precision, excess = input_precision(matrix, setup, state, c)
     state.precision[c] = precision
-    work, s = state.work, state.s[first_row(matrix, c) :]
-    if not setup.orthogonal and state.variance.size == 1 and is_sparse(matrix, work):
+    work = state.work
+    s = state.s[first_row(matrix, c) :]
+    work_holds_transform_of_x = not setup.orthogonal and state.variance.size == 1 and is_sparse(matrix, work)
+    if work_holds_transform_of_x:
         scale = add_transposed(matrix, c, setup.gains[c], s, 1 / (x_weight * precision), work, state.scratch)
         return Look(state.x[c], 0.0, x_weight * scale, excess / precision, excess)
     multiply_transposed(matrix, c, setup.gains[c], s, work)
@@ -122,28 +126,46 @@ def keep_variance(setup: DecoderSetup, state: State, c: int, look: Look, tau_x: 
     return alpha
 
 
+@formula
+def _update_vamp_term(
+    matrix: Matrix, setup: DecoderSetup, state: State, c: int, look: Look, alpha: float
+) -> None:
+    """Replace m by (x - α·r)/(1 - α), and add A times its change to p."""
+    x = state.x[c]
+    m = state.extrinsic[c]
+    work = state.work
+    from_x = splat(1 / (1 - alpha))
+    from_m = splat(alpha * look.own_weight / (1 - alpha))
+    from_work = splat(alpha * look.work_weight / (1 - alpha))
+    for i in range(0, m.size, LANES):
+        old = load(m, i)
+        new = from_x * load(x, i) - from_m * old - from_work * load(work, i)
+        store(m, i, new)
+        store(work, i, new - old)
+    add_product(matrix, c, setup.gains[c], work, work, state.p[first_row(matrix, c) :])
+
+
+@formula
+def _update_gamp_term(matrix: Matrix, setup: DecoderSetup, state: State, c: int, tau_x: float) -> None:
+    """Write A·x - τ_p·s, where τ_p is this block's share."""
+    gains = setup.gains[c]
+    term = state.p_terms[c]
+    s = state.s[first_row(matrix, c) :]
+    onsager = splat(-tau_x * setup.entry_variance)
+    for i in range(0, gains.shape[1], LANES):
+        gain = load(gains, i)
+        store(term, i, gain * gain * onsager * load(s, i))
+    add_product(matrix, c, gains, state.x[c], state.work, term)
+
+
 @routine
 def update_p_term(
     matrix: Matrix, setup: DecoderSetup, state: State, c: int, look: Look, correction: float
 ) -> None:
-    """Column block c's term of p: A·x - τ_p·s for GAMP, and for VAMP A·m with m = (x - α·r)/(1 - α)."""
-    x, work, gains, first = state.x[c], state.work, setup.gains[c], first_row(matrix, c)
+    """Renew column block c's term of p, with the `correction` from `keep_variance`."""
     if setup.orthogonal:
-        m, alpha = state.extrinsic[c], correction
-        from_x = splat(1 / (1 - alpha))
-        from_m = splat(alpha * look.own_weight / (1 - alpha))
-        from_work = splat(alpha * look.work_weight / (1 - alpha))
-        for i in range(0, m.size, LANES):
-            old = load(m, i)
-            new = from_x * load(x, i) - from_m * old - from_work * load(work, i)
-            store(m, i, new)
-            store(work, i, new - old)
-        add_product(matrix, c, gains, work, work, state.p[first:])
+        _update_vamp_term(matrix, setup, state, c, look, correction)
     else:
-        term, s, onsager = state.p_terms[c], state.s, splat(-correction * setup.entry_variance)
-        for i in range(0, gains.shape[1], LANES):
-            gain = load(gains, i)
-            store(term, i, gain * gain * onsager * load(s, first + i))
-        add_product(matrix, c, gains, x, work, term)
+        _update_gamp_term(matrix, setup, state, c, correction)
     for r in range(matrix.reach[c, 0], matrix.reach[c, 1]):
         state.stale[r] = True

@@ -45,14 +45,14 @@ class PilotsLayout(Record):
 
 
 class PilotsFigures(NamedTuple):
-    pilots: int  # that were heard; with too few known symbols, -1
+    pilots: int  # how many were heard; or -1, if too few known symbols were to go by
     agreement: float
     frequency: float
     noise: float  # 1/SNR
     movement: float  # the share of the grid's points that following the gain used up
 
 
-class _Heard(NamedTuple):
+class _HeardSymbols(NamedTuple):
     """The known symbols that are not erased."""
 
     at: Array
@@ -63,14 +63,14 @@ class _Heard(NamedTuple):
 
 
 @fast_formula
-def _gain_of(heard: _Heard, i: int) -> complex:
+def _gain_of(heard: _HeardSymbols, i: int) -> complex:
     return heard.items[i] * heard.sent[i].conjugate() * (1 / _POWER)
 
 
 @array_routine
-def _known_symbols(layout: PilotsLayout, items: Array, present: Floats) -> _Heard:
+def _known_symbols(layout: PilotsLayout, items: Array, present: Floats) -> _HeardSymbols:
     most = layout.known_at.size
-    heard = _Heard(
+    heard = _HeardSymbols(
         at=np.empty(most, np.int64),
         sent=np.empty(most, np.complex128),
         items=np.empty(most, np.complex128),
@@ -93,7 +93,7 @@ def _known_symbols(layout: PilotsLayout, items: Array, present: Floats) -> _Hear
         heard.items[count] = items[at]
         count += 1
     heard.firsts[points] = count
-    return _Heard(
+    return _HeardSymbols(
         heard.at[:count],
         heard.sent[:count],
         heard.items[:count],
@@ -103,7 +103,7 @@ def _known_symbols(layout: PilotsLayout, items: Array, present: Floats) -> _Hear
 
 
 @fast_routine
-def _are_enough(heard: _Heard) -> bool:
+def _are_enough(heard: _HeardSymbols) -> bool:
     energy = 0.0
     for item in heard.items:
         energy += power(item)
@@ -111,7 +111,7 @@ def _are_enough(heard: _Heard) -> bool:
 
 
 @array_routine
-def _frequency(layout: PilotsLayout, heard: _Heard, rough: float) -> float:
+def _frequency(layout: PilotsLayout, heard: _HeardSymbols, rough: float) -> float:
     """The peak of the known symbols' spectrum, among the frequencies that the preamble allows."""
     points = layout.points[-1] + 1
     bins = _OVERSAMPLING * points
@@ -150,15 +150,17 @@ def _interpolate(places: Array, values: Array, at: Array, out: Array) -> None:
 
 
 @array_routine
-def _track(smoother: Smoother, heard: _Heard) -> tuple[Array, Array, float]:
+def _track(smoother: Smoother, heard: _HeardSymbols) -> tuple[Array, Array, float]:
     """The gain at each grid point and at each known symbol, and the share of the points that it used up."""
+    # The step from one symbol's gain to the next has twice the noise, in each of its two parts.
     count = heard.at.size
-    steps = 0.0
-    level = _gain_of(heard, 0)
+    squared_steps = 0.0
+    gain_sum = _gain_of(heard, 0)
     for i in range(1, count):
-        steps += power(_gain_of(heard, i) - _gain_of(heard, i - 1))
-        level += _gain_of(heard, i)
-    noise = steps / (count - 1) / 4 + 1e-12 * power(level) / (count * count) + 1e-300
+        squared_steps += power(_gain_of(heard, i) - _gain_of(heard, i - 1))
+        gain_sum += _gain_of(heard, i)
+    least_noise = 1e-12 * power(gain_sum) / (count * count) + 1e-300
+    noise = squared_steps / (count - 1) / 4 + least_noise
 
     means = np.empty(heard.places.size, np.complex128)
     for k in range(means.size):
@@ -173,7 +175,7 @@ def _track(smoother: Smoother, heard: _Heard) -> tuple[Array, Array, float]:
 
 
 @fast_routine
-def _take_out_dc(heard: _Heard, gains: Array) -> complex:
+def _take_out_dc(heard: _HeardSymbols, gains: Array) -> complex:
     """The known symbols tell the DC better than the frame's mean does."""
     dc = 0j
     for i in range(gains.size):
@@ -186,7 +188,7 @@ def _take_out_dc(heard: _Heard, gains: Array) -> complex:
 
 @array_routine
 def _noise_levels(
-    layout: PilotsLayout, smoother: Smoother, heard: _Heard, gains: Array
+    layout: PilotsLayout, smoother: Smoother, heard: _HeardSymbols, gains: Array
 ) -> tuple[Doubles, float]:
     """The variance in each part of a known symbol's error: at each grid point, and on average."""
     errors = zeros(gains.size)
@@ -203,7 +205,7 @@ def _noise_levels(
 
 
 @fast_routine
-def _agreement(heard: _Heard, first: int) -> float:
+def _agreement(heard: _HeardSymbols, first: int) -> float:
     """How well the pilots' gains add up, as those of this code's do, or at least each is like the next.
 
     The pilots start at `first`. The result is -ln of the chance that another code's would do as well.
@@ -224,7 +226,7 @@ def _agreement(heard: _Heard, first: int) -> float:
     return max(-(count - 1) * math.log1p(-explained), deviations * deviations / 2)
 
 
-class _Channel(NamedTuple):
+class _TrackedChannel(NamedTuple):
     """item = gain·exp(2πj·frequency·n)·sent + dc + noise, with a gain and a noise for each of the places."""
 
     places: Array
@@ -236,7 +238,12 @@ class _Channel(NamedTuple):
 
 @fast_routine
 def _equalise(
-    layout: PilotsLayout, channel: _Channel, items: Array, present: Floats, pairs: Floats, variances: Floats
+    layout: PilotsLayout,
+    channel: _TrackedChannel,
+    items: Array,
+    present: Floats,
+    pairs: Floats,
+    variances: Floats,
 ) -> float:
     """Write I and Q of each pair, and their variances. Returns the mean power of the gain over the data."""
     places = channel.places
@@ -259,7 +266,8 @@ def _equalise(
                 pair = (items[unsigned(n)] - channel.dc) * carrier * gain.conjugate() * scale
                 if not present[unsigned(2 * n)]:
                     pair = complex(math.nan, math.nan)
-                real, imaginary = unsigned(2 * slot), unsigned(2 * slot + 1)
+                real = unsigned(2 * slot)
+                imaginary = unsigned(2 * slot + 1)
                 pairs[real] = pair.real
                 pairs[imaginary] = pair.imag
                 variances[real] = variances[imaginary] = noise * scale
@@ -298,7 +306,7 @@ def demodulate(
     # The fit takes its share of the noise out of the pilots' errors, and adds as much to the data's.
     for k in range(noises.size):
         noises[k] *= (1 + movement) / (1 - movement)
-    channel = _Channel(heard.places, gains, noises, frequency, dc)
+    channel = _TrackedChannel(heard.places, gains, noises, frequency, dc)
     mean_power = _equalise(layout, channel, items, present, samples, variances)
     noise = mean_error / (1 - movement) / mean_power
     agreement = _agreement(heard, first_pilot)

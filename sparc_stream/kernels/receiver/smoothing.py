@@ -12,7 +12,15 @@ import numpy as np
 
 from sparc_stream.base.arrays import Array, Doubles, Floats
 from sparc_stream.kernels.compiler.jit import array_routine, fast_formula, fast_routine
-from sparc_stream.kernels.receiver.arithmetic import aligned, mean, phasor, power, ranked, zeros
+from sparc_stream.kernels.receiver.arithmetic import (
+    aligned,
+    mean,
+    phasor,
+    power,
+    ranked,
+    whole_vectors,
+    zeros,
+)
 from sparc_stream.kernels.receiver.chirp_z import ChirpZ, new_chirp_z, set_value, transform, value_at
 from sparc_stream.kernels.simd.special import log2
 from sparc_stream.kernels.simd.vector import LANES, Vector, load, maximum, splat, store, total, where_less
@@ -23,12 +31,12 @@ _SLOPES = 3
 _CORNER_RATIO = 1.5  # between one corner frequency and the next
 _RELUCTANCE = 3.0  # twice the log-likelihood ratio by which movement must beat a straight line
 _FARTHEST = 2.0**15  # from a corner, as a ratio of frequencies whose eighth power is still a normal float
-_STRONGEST = 1e30  # cosine, against the noise
+_STRONGEST = 1e30  # the most power that a cosine counts for, against the noise
 _NONE = -1
 
 
 class Smoother(NamedTuple):
-    """What serves any measurements of one number. Its floats are padded to whole vectors."""
+    """Tables and working memory for a given count of measurements. Its floats are padded to whole vectors."""
 
     chirp_z: ChirpZ
     shifts: Array  # for each cosine, what makes a cosine transform of that chirp-z transform
@@ -54,7 +62,7 @@ def new_smoother(count: int) -> Smoother:
     candidates = 0
     if count > 2:
         candidates = _SLOPES * math.ceil(math.log(2 * count) / math.log(_CORNER_RATIO))
-    padded = -(-count // LANES) * LANES
+    padded = whole_vectors(count)
     smoother = Smoother(
         chirp_z=new_chirp_z(count, count, math.pi / count),
         shifts=np.empty(count, np.complex128),
@@ -69,7 +77,9 @@ def new_smoother(count: int) -> Smoother:
         smoother.periods[k] = 1 / max(k, 2)  # the line has taken the first two
     smoother.shifts[0] = math.sqrt(1 / count)
     for k in range(count, padded):
-        smoother.periods[k] = smoother.cosines[k] = smoother.work[k] = 0
+        smoother.periods[k] = 0
+        smoother.cosines[k] = 0
+        smoother.work[k] = 0
 
     corner = 1.0
     for candidate in range(candidates):

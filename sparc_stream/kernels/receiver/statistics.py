@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from sparc_stream.base.arrays import Array, Floats
 from sparc_stream.kernels.compiler.jit import brief_kernel, fast_routine
 from sparc_stream.kernels.receiver.arithmetic import aligned, square
@@ -19,10 +17,11 @@ _SEGMENTS = 16
 @brief_kernel
 def count_nans(values: Floats) -> int:
     """NumPy would hand over the GIL twice for this."""
-    count = np.int32(0)  # a wider sum would fill twice the registers
+    count = 0
     for i in range(values.size):
-        count = np.int32(count + math.isnan(values[i]))
-    return int(count)
+        if math.isnan(values[i]):
+            count += 1
+    return count
 
 
 @brief_kernel

@@ -55,6 +55,7 @@ def add_multiples(out: Words, rows: Words, factors: Words) -> None:
 
 @kernel
 def add_derivative(out: Words, coefficients: Words) -> None:
+    """Since each s_b has the derivative 1, that of X_i is the sum of X_(i - bit) over the bits of i."""
     for i in range(len(coefficients)):
         bit = 1
         while bit <= i:
@@ -65,7 +66,10 @@ def add_derivative(out: Words, coefficients: Words) -> None:
 
 @kernel
 def evaluate(rows: Words, points: Words, first: int) -> None:
-    """Replace coefficients by the values from points[first] on. Their count, a power of two, divides that."""
+    """Replace coefficients by the values from points[first] on.
+
+    The number of rows is a power of two, and `first` is a multiple of it.
+    """
     half = len(rows) // 2
     while half:
         for start in range(0, len(rows), 2 * half):

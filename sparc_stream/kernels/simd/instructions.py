@@ -147,7 +147,8 @@ def instruction(returns: Any) -> Callable[[Callable[..., Value]], Callable[..., 
             arguments = []
             for parameter, value, kind in zip(parameters, values, kinds, strict=True):
                 if isinstance(kind, types.BaseTuple):
-                    value, kind = builder.extract_value(value, member), kind[member]
+                    value = builder.extract_value(value, member)
+                    kind = kind[member]
                 arguments.append(_convert(context, builder, parameter, value, kind, lanes))
             return emit(builder, *arguments)
 

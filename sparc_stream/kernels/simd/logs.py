@@ -4,7 +4,7 @@ A logarithm counts steps of 1/128 of an octave. The leading 16 bits of a positiv
 its exponent gives the octave, and its mantissa a straight line across the octave (Mitchell's approximation).
 So a logarithm is taken, or undone, in one instruction and to within ±3%.
 
-Lanes k and k + 8 share a 32-bit word, so that those two never move a number from one word to another.
+Lanes k and k + 8 share a 32-bit word. So neither step has to move a number from one word to another.
 """
 
 from typing import Any, TypeAlias
@@ -63,15 +63,16 @@ def _rotate_with_avx2(builder: Builder, logs: Value, distance: Value) -> Value:
     """One instruction moves the words, and another swaps the halves of those that need it."""
     sources = [_place_of(lane + rotation) for rotation in _ROTATIONS for lane in _LANE_AT]
     words = [source // 2 for source in sources[::2]]
-    swaps = [
-        (place % 8 // 2 * 2 + source % 2) * 2 + byte
-        for place, source in enumerate(sources)
-        for byte in (0, 1)
-    ]
-    for name, numbers, kind in [("permd", words, _WORDS), ("pshuf.b", swaps, _BYTES)]:
-        order = _table_row(builder, name, kind, numbers, distance)
-        logs = call(builder, f"llvm.x86.avx2.{name}", builder.bitcast(logs, kind), order)
-    return builder.bitcast(logs, SHORTS)
+    swaps = []
+    for place, source in enumerate(sources):
+        word = place % 8 // 2  # within its 128 bits, which is as far as a byte can move
+        first_byte = 4 * word + 2 * (source % 2)
+        swaps += [first_byte, first_byte + 1]
+    word_order = _table_row(builder, "permd", _WORDS, words, distance)
+    byte_order = _table_row(builder, "pshuf.b", _BYTES, swaps, distance)
+    moved = call(builder, "llvm.x86.avx2.permd", builder.bitcast(logs, _WORDS), word_order)
+    swapped = call(builder, "llvm.x86.avx2.pshuf.b", builder.bitcast(moved, _BYTES), byte_order)
+    return builder.bitcast(swapped, SHORTS)
 
 
 def _rotated(builder: Builder, logs: Value, distance: Value | None) -> Value:

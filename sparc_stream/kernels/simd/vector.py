@@ -1,8 +1,11 @@
 """A vector of 16 floats for Numba.
 
 Vectors take + - * / with each other and with numbers. LLVM splits them to fit narrower registers, so
-the same kernels run on any processor. Lane masks are integers, with bit k for lane k.
-A part of a vector takes those operators too, and `store`, `product`, `plus` and `difference`.
+the same kernels run on any processor. Lane masks are integers, with bit k for lane k. There is no unary
+minus, so kernels write 0 - v.
+
+A *part* is as many of a vector's lanes as one register holds. It takes those operators too, and `store`,
+`product`, `plus` and `difference`. `instructions.py` says how the functions here are defined and called.
 """
 
 import operator
@@ -113,9 +116,9 @@ def prefetch(builder: Builder, array: Value, index: Value) -> None:
     """Start bringing array[index] into the first cache. The index may lie outside the array."""
     address = builder.bitcast(builder.gep(array, [index]), ir.IntType(8).as_pointer())
     kind = ir.FunctionType(ir.VoidType(), [address.type, I32, I32, I32])
-    builder.call(
-        get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [address, I32(0), I32(3), I32(1)]
-    )
+    for_reading, into_every_cache, as_data = I32(0), I32(3), I32(1)
+    function = get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [address, for_reading, into_every_cache, as_data])
 
 
 def _lane_addresses(builder: Builder, array: Value, indices: Value, index: Value) -> list[Value]:
@@ -150,7 +153,8 @@ def _sign_patterns(builder: Builder) -> Value:
 
 def _signed_rows(builder: Builder, array: Value, indices: Value, index: Value) -> list[tuple[Value, Value]]:
     """For each of 16 places, the address of the vector that it lies in, and its lane's Hadamard row."""
-    patterns, rows = _sign_patterns(builder), []
+    patterns = _sign_patterns(builder)
+    rows = []
     for lane in range(LANES):
         place = builder.load(builder.gep(indices, [builder.add(index, index.type(lane))]))
         place = builder.zext(place, index.type)
@@ -168,10 +172,9 @@ def gather_transformed(builder: Builder, array: Value, indices: Value, index: Va
         for address, pattern in _signed_rows(builder, array, indices, index)
     ]
     for distance in (8, 4, 2, 1):  # halve the terms of each sum, and so fit two sums where one was
-        low, high = (
-            [(lane & ~distance | side) + LANES * bool(lane & distance) for lane in range(LANES)]
-            for side in (0, distance)
-        )
+        # Lanes with this bit clear keep the first vector's sum, and the others take the second's.
+        low = [LANES + lane - distance if lane & distance else lane for lane in range(LANES)]
+        high = [lane + distance for lane in low]
         terms = [
             builder.fadd(shuffle(builder, a, b, low), shuffle(builder, a, b, high))
             for a, b in zip(terms[:distance], terms[distance:], strict=True)
@@ -214,21 +217,15 @@ def negate(builder: Builder, mask: Value, v: Value) -> Value:
     if HAS_AVX512:
         return builder.select(mask, builder.fneg(v), v)
     # Without mask registers, looking up eight signs at a time is quicker than spreading the bits out.
-    table = constant_table(
-        builder,
-        "sparc_stream_signs",
-        ir.FloatType(),
-        [(-1.0) ** (byte >> k & 1) for byte in range(256) for k in range(8)],
-    )
-    table, bits = (
-        builder.bitcast(table, ir.VectorType(ir.FloatType(), 8).as_pointer()),
-        builder.bitcast(mask, ir.IntType(16)),
-    )
-    low, high = (
-        builder.load(builder.gep(table, [builder.zext(byte, I32)]), align=32)
-        for byte in (builder.and_(bits, bits.type(255)), builder.lshr(bits, bits.type(8)))
-    )
-    return builder.fmul(v, shuffle(builder, low, high, list(range(LANES))))
+    signs = [(-1.0) ** (byte >> bit & 1) for byte in range(256) for bit in range(8)]
+    table = constant_table(builder, "sparc_stream_signs", ir.FloatType(), signs)
+    rows = builder.bitcast(table, ir.VectorType(ir.FloatType(), 8).as_pointer())
+    bits = builder.bitcast(mask, I16)
+    low_byte = builder.zext(builder.and_(bits, I16(255)), I32)
+    high_byte = builder.zext(builder.lshr(bits, I16(8)), I32)
+    low = builder.load(builder.gep(rows, [low_byte]), align=32)
+    high = builder.load(builder.gep(rows, [high_byte]), align=32)
+    return builder.fmul(v, shuffle(builder, low, high, range(LANES)))
 
 
 @instruction(VECTOR)
@@ -256,9 +253,28 @@ def difference(builder: Builder, a: Value, b: Value) -> Value:
 @instruction(VECTOR)
 def toggle(builder: Builder, v: Value, tested: Value, index: Value, row: Value) -> Value:
     """On the lanes' bits as integers: v XOR row where `tested` has any bit of index, and v elsewhere."""
-    bits, flips = (_spread_integer(builder, each) for each in (index, row))
+    bits = _spread_integer(builder, index)
+    flips = _spread_integer(builder, row)
     chosen = builder.icmp_signed("!=", builder.and_(builder.bitcast(tested, INTS), bits), INTS(None))
     flips = builder.select(chosen, flips, INTS(None))
+    return builder.bitcast(builder.xor(builder.bitcast(v, INTS), flips), FLOATS)
+
+
+@instruction(VECTOR)
+def toggle_by_table(builder: Builder, v: Value, keys: Value, array: Value) -> Value:
+    """On the lanes' bits as integers: v XOR array[key], for an array of eight bytes."""
+    table = builder.zext(
+        builder.load(vector_address(builder, array, I32(0), 8), align=1), ir.VectorType(I32, 8)
+    )
+    keys = builder.bitcast(keys, INTS)
+    if HAS_AVX2:
+        low, high = (call(builder, "llvm.x86.avx2.permd", table, half) for half in _halves(builder, keys))
+        flips = shuffle(builder, low, high, range(LANES))
+    else:
+        flips = keys
+        for lane in map(I32, range(LANES)):
+            flip = builder.extract_element(table, builder.extract_element(keys, lane))
+            flips = builder.insert_element(flips, flip, lane)
     return builder.bitcast(builder.xor(builder.bitcast(v, INTS), flips), FLOATS)
 
 
@@ -285,22 +301,20 @@ def _permute(builder: Builder, v: Value, combine: Combination, undo: Combination
 
     LLVM has no portable instruction for this, and lane by lane it takes ten times as long.
     """
-    lanes, index = ir.Constant(INTS, list(range(LANES))), _spread_integer(builder, index)
-    sources = builder.and_(combine(lanes, index), ir.Constant(INTS, [LANES - 1] * LANES))
+    lanes = INTS(list(range(LANES)))
+    indices = _spread_integer(builder, index)
+    sources = builder.and_(combine(lanes, indices), INTS([LANES - 1] * LANES))
     if HAS_AVX512:
         return call(builder, "llvm.x86.avx512.permvar.sf.512", v, sources)
     if HAS_AVX2:  # first each value goes to the right half, and then to its place in that
-        crossing = builder.icmp_signed("<", builder.shl(undo(lanes, index), INTS([28] * LANES)), INTS(None))
-        (low, high), crossing, within = (
-            _halves(builder, v),
-            _halves(builder, crossing)[0],
-            _halves(builder, sources)[0],
-        )
-        low, high = (
-            call(builder, "llvm.x86.avx2.permps", builder.select(crossing, other, own), within)
-            for own, other in ((low, high), (high, low))
-        )
-        return shuffle(builder, low, high, list(range(LANES)))
+        destinations = undo(lanes, indices)
+        half_bit_as_sign = builder.shl(destinations, INTS([28] * LANES))
+        changes_half, _ = _halves(builder, builder.icmp_signed("<", half_bit_as_sign, INTS(None)))
+        order, _ = _halves(builder, sources)
+        low, high = _halves(builder, v)
+        new_low = call(builder, "llvm.x86.avx2.permps", builder.select(changes_half, high, low), order)
+        new_high = call(builder, "llvm.x86.avx2.permps", builder.select(changes_half, low, high), order)
+        return shuffle(builder, new_low, new_high, range(LANES))
     result = v
     for lane in map(I32, range(LANES)):
         moved = builder.extract_element(v, builder.extract_element(sources, lane))
@@ -339,8 +353,10 @@ def largest(builder: Builder, v: Value) -> Value:
 
 def _avx512(builder: Builder, name: str, *arguments: Value) -> Value:
     """An instruction on all lanes, in the usual rounding mode."""
-    arguments = *arguments, ir.Constant(FLOATS, ir.Undefined), ir.IntType(16)(-1), I32(4)
-    return call(builder, f"llvm.x86.avx512.mask.{name}.ps.512", *arguments)
+    all_lanes = I16(-1)
+    usual_rounding = I32(4)
+    masking = FLOATS(ir.Undefined), all_lanes, usual_rounding
+    return call(builder, f"llvm.x86.avx512.mask.{name}.ps.512", *arguments, *masking)
 
 
 def _floor(builder: Builder, v: Value) -> Value:
@@ -350,7 +366,10 @@ def _floor(builder: Builder, v: Value) -> Value:
 @instruction(VECTOR)
 def fraction(builder: Builder, v: Value) -> Value:
     """v - floor(v)"""
-    return _avx512(builder, "reduce", v, I32(9)) if HAS_AVX512 else builder.fsub(v, _floor(builder, v))
+    if HAS_AVX512:
+        rounding_down_quietly = I32(9)
+        return _avx512(builder, "reduce", v, rounding_down_quietly)
+    return builder.fsub(v, _floor(builder, v))
 
 
 @instruction(VECTOR)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sparc_stream.base.arrays import Array, Doubles, read_only
-from sparc_stream.kernels.receiver.interference.narrowband import History, notch
+from sparc_stream.kernels.receiver.interference.narrowband import NotchHistory, notch
 from sparc_stream.kernels.receiver.interference.pulses import SIDE, SLOT, find_pulses
 from sparc_stream.kernels.receiver.interference.spectra import BINS, CENTRE, HOP, tables
 from sparc_stream.radio.interference.notches import blanked
@@ -44,7 +44,7 @@ class NotchFilter:
         self.notches: list[Doubles] = []  # for the caller to take away
         self.meter = SpectrumMeter()
         powers, hits = np.zeros((2, BINS), np.float32)
-        self._history = History(np.ones(BINS, np.float32), np.zeros(3), powers, hits)
+        self._history = NotchHistory(np.ones(BINS, np.float32), np.zeros(3), powers, hits)
         self._wary_until = 0  # the sample
         self._sent = 0  # samples
         self._begin()
@@ -87,7 +87,7 @@ class NotchFilter:
         self._begin()
         return output
 
-    def _cleaned(self, pending: Array, latest: Array, history: History) -> tuple[Array, Array]:
+    def _cleaned(self, pending: Array, latest: Array, history: NotchHistory) -> tuple[Array, Array]:
         """The pending samples, which end with the `latest`, less their interference; and its runs of bins."""
         if self._half_cleaned is not None:
             cleaned = np.concatenate([self._half_cleaned, latest])

@@ -17,9 +17,9 @@ from sparc_stream.kernels.receiver.interference.spectra import (
     BINS,
     CENTRE,
     HOP,
-    Tables,
+    SpectrumTables,
     analyse,
-    new_room,
+    new_workspace,
     spectrum_in,
     subtract,
 )
@@ -35,20 +35,24 @@ _MOST_AVERAGED = 20.0  # a window counts for no more, so that a strong signal is
 # A bin is hit if it passes any of three tests. They are set so that our own preambles, which have spectral
 # lines, and the peaks that echoes raise seldom do.
 _SUDDEN = 64.0  # in one window, against the floor and against the bin's own average
-_LOUD, _COMB = 8.0, 8  # on average, over so many bins: one period of the ofdm preamble's comb
-_PEAK, _PEAK_CONTRAST = 3.0, 2.2  # on average; and against each of its neighbours
-_NEAREST, _FARTHEST = 4, 12  # neighbours
+_LOUD = 8.0  # on average, over `_COMB` bins
+_COMB = 8  # one period of the ofdm preamble's comb
+_PEAK = 3.0  # on average, if it is also `_PEAK_CONTRAST` times each of its neighbours
+_PEAK_CONTRAST = 2.2
+_NEAREST = 4  # bins, to the neighbours that count
+_FARTHEST = 12
 
+_WEIGHT = 2
 _MOST_RUNS = BINS // 4 + 2  # in a window, since each but the outermost has three bins or more
 _SKIRT = 2.0  # a notch reaches one bin past the last that is above this on average
 _SUDDEN_SKIRT = 3.5  # or above this in the window itself, together with the bin beyond it
 
 
-class History(Record):
+class NotchHistory(Record):
     """What is carried from one window to the next."""
 
     averages: Floats  # (BINS,) relative to the floor
-    dc: Doubles  # the centre bin's two parts, each times its weight; and the weight
+    dc: Doubles  # weighted sums of the centre bin's two parts, and at `_WEIGHT` the sum of the weights
     powers: Floats  # (BINS,) summed, for display
     hits: Floats  # (BINS,) counted, for display
 
@@ -74,10 +78,10 @@ def _floor(powers: Floats) -> float:
 def _take_out_dc(spectrum: Floats, floor: float, dc: Doubles) -> None:
     """The demodulators remove DC at no cost, so it must not earn a notch. The taper puts it in three bins."""
     kept = 1 - 1 / _MEMORY
-    dc[2] = kept * dc[2] + 1 / floor
+    dc[_WEIGHT] = kept * dc[_WEIGHT] + 1 / floor
     for part in range(2):
         dc[part] = kept * dc[part] + spectrum[part * BINS + CENTRE] / floor
-        level = dc[part] / dc[2]
+        level = dc[part] / dc[_WEIGHT]
         spectrum[part * BINS + CENTRE] -= level
         spectrum[part * BINS + CENTRE - 1] += level / 2
         spectrum[part * BINS + CENTRE + 1] += level / 2
@@ -86,11 +90,12 @@ def _take_out_dc(spectrum: Floats, floor: float, dc: Doubles) -> None:
 @fast_routine
 def _update(powers: Floats, floor: float, averages: Floats) -> bool:
     """Make the powers relative, and add them to the averages. Says whether any bin may be hit."""
-    highest, highest_average = splat(0), splat(0)
+    highest = highest_average = splat(0)
     for k in range(0, BINS, LANES):
         relative = load(powers, k) * (1 / floor)
         average = load(averages, k)
-        average += (where_less(relative, _MOST_AVERAGED, relative, _MOST_AVERAGED) - average) * (1 / _MEMORY)
+        limited = where_less(relative, _MOST_AVERAGED, relative, _MOST_AVERAGED)
+        average += (limited - average) * (1 / _MEMORY)
         store(powers, k, relative)
         store(averages, k, average)
         highest = maximum(relative, highest)
@@ -134,7 +139,7 @@ def _mark_skirt(powers: Floats, averages: Floats, k: int, direction: int, hits: 
 
 
 @fast_routine
-def _find_hits(spectrum: Floats, history: History, powers: Floats, hits: Floats) -> bool:
+def _find_hits(spectrum: Floats, history: NotchHistory, powers: Floats, hits: Floats) -> bool:
     """Put a 1 in `hits` for each bin that is hit, and say whether any is. The spectrum loses its DC."""
     for k in range(0, BINS, LANES):
         real, imaginary = load(spectrum, (k, BINS + k))
@@ -161,7 +166,7 @@ def _find_hits(spectrum: Floats, history: History, powers: Floats, hits: Floats)
 
 
 @fast_routine
-def _keep_hits(spectrum: Floats, hits: Floats, history: History) -> None:
+def _keep_hits(spectrum: Floats, hits: Floats, history: NotchHistory) -> None:
     for k in range(0, BINS, LANES):
         hit = load(hits, k)
         store(spectrum, k, load(spectrum, k) * hit)
@@ -187,32 +192,36 @@ def _list_runs(hits: Floats, window: int, runs: Array, count: int) -> int:
 
 
 @array_kernel
-def notch(tables: Tables, samples: Array, history: History, out: Array, out_is_filled: bool) -> Array:
+def notch(
+    tables: SpectrumTables, samples: Array, history: NotchHistory, out: Array, out_is_filled: bool
+) -> Array:
     """Subtract from `out` what is hit in each whole window of the samples.
 
     Unless `out_is_filled`, it gets a copy of the samples at the first hit, and with no hit it is left alone.
     Returns a row for each run of bins that are hit: the window, the first bin, and the bin after the last.
     """
     windows = max(samples.size // HOP - 1, 0)
-    values, out_values = float_view(samples), float_view(out)
-    room = new_room()
+    values = float_view(samples)
+    out_values = float_view(out)
+    workspace = new_workspace()
     powers = aligned(BINS)
     hits = aligned(LANES * BINS)
     runs = np.empty((windows * _MOST_RUNS, 3), np.int32)
     count = 0
     for first in range(0, windows, LANES):
-        some = min(windows - first, LANES)
-        analyse(tables, values[first * 2 * HOP :], some, room)
-        earlier = count
-        for lane in range(some):
-            if _find_hits(spectrum_in(room, lane), history, powers, hits[lane * BINS :]):
+        lanes = min(windows - first, LANES)
+        analyse(tables, values[first * 2 * HOP :], lanes, workspace)
+        count_before = count
+        for lane in range(lanes):
+            if _find_hits(spectrum_in(workspace, lane), history, powers, hits[lane * BINS :]):
                 count = _list_runs(hits[lane * BINS :], first + lane, runs, count)
-        if count == earlier:
+        if count == count_before:
             continue
-        if not (out_is_filled or earlier):
+        if not out_is_filled:
+            out_is_filled = True
             for i in range(values.size):
                 out_values[i] = values[i]
-        for lane in range(some):
-            _keep_hits(spectrum_in(room, lane), hits[lane * BINS :], history)
-        subtract(tables, room, some, out_values[first * 2 * HOP :])
+        for lane in range(lanes):
+            _keep_hits(spectrum_in(workspace, lane), hits[lane * BINS :], history)
+        subtract(tables, workspace, lanes, out_values[first * 2 * HOP :])
     return runs[:count]

@@ -5,8 +5,8 @@ import numpy as np
 from sparc_stream.base.arrays import Array, Doubles
 from sparc_stream.kernels.compiler.jit import array_kernel, array_routine, fast_routine
 from sparc_stream.kernels.compiler.views import float_view
-from sparc_stream.kernels.receiver.arithmetic import mean, zeros
-from sparc_stream.kernels.simd.vector import LANES, load, total, where_less
+from sparc_stream.kernels.receiver.arithmetic import load_pair, mean, zeros
+from sparc_stream.kernels.simd.vector import total, where_less
 
 SLOT = 16  # samples whose power is taken together
 SIDE = 6  # slots on each side of a pulse, which give the level around it
@@ -16,8 +16,9 @@ _STILL_LOUD = 2.5  # a pulse ends at two slots in a row that are below this
 _LEAST_EXCESS = 8.0  # of a pulse's energy, in slots of the sides' level. Noise gives one slot 4 at times
 # A pulse has so much of its mean power just inside each edge, and so many times the power just outside.
 # The peak between two fades rises and falls more slowly.
-_FLAT, _STEEP = 0.5, 3.0
-_WILD = 1e30
+_FLAT = 0.5
+_STEEP = 3.0
+_WILD = 1e30  # the most power that a value counts for
 
 
 @array_routine
@@ -26,9 +27,10 @@ def _slot_powers(samples: Array) -> Doubles:
     values = float_view(samples)
     powers = zeros(samples.size // SLOT)
     for slot in range(powers.size):
-        first, second = load(values, 2 * SLOT * slot), load(values, 2 * SLOT * slot + LANES)
-        both = first * first + second * second
-        powers[slot] = total(where_less(both, _WILD, both, where_less(0, both, _WILD, 0)))
+        first, second = load_pair(values, 2 * SLOT * slot)
+        squares = first * first + second * second
+        wild_unless_nan = where_less(0, squares, _WILD, 0)
+        powers[slot] = total(where_less(squares, _WILD, squares, wild_unless_nan))
     return powers
 
 

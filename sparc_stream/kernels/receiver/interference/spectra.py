@@ -19,38 +19,38 @@ CENTRE = BINS // 2  # the bins run from the lowest frequency to the highest
 _WILD = 1e30  # a value of this power or more counts as 0, as one that is NaN does
 
 
-class Tables(Record):
+class SpectrumTables(Record):
     taper: Floats  # a factor for each I and each Q
     twiddles: Array
     places: Array  # where the FFT leaves each of its outputs
 
 
-class Room(NamedTuple):
+class Workspace(NamedTuple):
     spectra: Floats  # for each of 16 windows, the real parts of its bins and then the imaginary ones
     pairs: Floats  # the same, with a window in each lane
     tile: Floats
 
 
 @functools.cache
-def tables() -> Tables:
+def tables() -> SpectrumTables:
     hann = np.sin(np.pi * np.arange(BINS) / BINS) ** 2  # at half overlap, its copies add up to 1
-    return Tables(hann.repeat(2).astype(np.float32), twiddles(BINS), bit_reversed(BINS) * PAIR)
+    return SpectrumTables(hann.repeat(2).astype(np.float32), twiddles(BINS), bit_reversed(BINS) * PAIR)
 
 
 @array_routine
-def new_room() -> Room:
-    return Room(aligned(LANES * 2 * BINS), aligned(BINS * PAIR), aligned(LANES * LANES))
+def new_workspace() -> Workspace:
+    return Workspace(aligned(LANES * 2 * BINS), aligned(BINS * PAIR), aligned(LANES * LANES))
 
 
 @array_routine
-def spectrum_in(room: Room, lane: int) -> Floats:
-    return room.spectra[lane * 2 * BINS :]
+def spectrum_in(workspace: Workspace, lane: int) -> Floats:
+    return workspace.spectra[lane * 2 * BINS :]
 
 
 @fast_routine
-def analyse(tables: Tables, values: Floats, windows: int, room: Room) -> None:
-    """Fill `room.spectra` from up to 16 windows of I and Q in turn. Spare lanes repeat the last."""
-    spectra, pairs, tile = room
+def analyse(tables: SpectrumTables, values: Floats, windows: int, workspace: Workspace) -> None:
+    """Fill `workspace.spectra` from up to 16 windows of I and Q in turn. Spare lanes repeat the last."""
+    spectra, pairs, tile = workspace
     for i in range(0, 2 * BINS, LANES):
         for lane in range(LANES):
             some = load(values, min(lane, windows - 1) * 2 * HOP + i)
@@ -69,12 +69,12 @@ def analyse(tables: Tables, values: Floats, windows: int, room: Room) -> None:
 
 
 @fast_routine
-def subtract(tables: Tables, room: Room, windows: int, values: Floats) -> None:
-    """Take the signal that has `room.spectra` from the values of its windows.
+def subtract(tables: SpectrumTables, workspace: Workspace, windows: int, values: Floats) -> None:
+    """Take the signal that has `workspace.spectra` from the values of its windows.
 
     The inverse FFT is the forward one, with the real and imaginary parts exchanged before and after.
     """
-    spectra, pairs, tile = room
+    spectra, pairs, tile = workspace
     for first in range(0, BINS, LANES):
         for part in range(2):
             for lane in range(LANES):

@@ -6,7 +6,8 @@ from sparc_stream.base.arrays import Doubles, Floats
 from sparc_stream.kernels.compiler.jit import brief_kernel, fast_formula
 from sparc_stream.kernels.receiver.ofdm.grid import CARRIERS, PREFIX, SIZE, SYMBOL, WIDTH
 
-_LEAKAGE = 0.15  # carriers. A carrier's spectrum is a sinc², with about this over twice x beyond x
+# A carrier's spectrum is a sinc². On each side, about _LEAKAGE/(2·x) of its energy lies beyond x carriers.
+_LEAKAGE = 0.15
 _CARRIERS = CARRIERS.astype(np.float32)
 
 
@@ -24,15 +25,16 @@ def lost_shares(notches: Doubles, symbols: int, frequency: float, mirrored: bool
     """
     lost = np.zeros((symbols, WIDTH), np.float32)
     for n in range(len(notches)):
-        first, stop, low, high = notches[n, 0], notches[n, 1], notches[n, 2], notches[n, 3]
+        first, stop = notches[n, 0], notches[n, 1]
+        low, high = notches[n, 2], notches[n, 3]
         if mirrored:
             low, high = -high, -low
-        lowest, highest = np.float32((low - frequency) * SIZE), np.float32((high - frequency) * SIZE)
+        lowest = np.float32((low - frequency) * SIZE)  # in carriers
+        highest = np.float32((high - frequency) * SIZE)
         for t in range(max(int(first // SYMBOL), 0), min(int(stop // SYMBOL) + 1, symbols)):
             start = t * SYMBOL + PREFIX // 2
             overlap = np.float32(max(min(stop, start + SIZE) - max(first, start), 0) / SIZE)
             for k in range(WIDTH):
-                lost[t, k] += overlap * (
-                    _share_below(highest - _CARRIERS[k]) - _share_below(lowest - _CARRIERS[k])
-                )
+                share = _share_below(highest - _CARRIERS[k]) - _share_below(lowest - _CARRIERS[k])
+                lost[t, k] += overlap * share
     return lost

@@ -25,10 +25,11 @@ from sparc_stream.kernels.simd.vector import LANES, exchange, load, splat, store
 
 _GLANCES = 256  # about how many places the level and the DC are taken from
 # Powers outside this range are taken for a filter's dying tail or for garbage, if there are any within it.
-_INAUDIBLE, _WILD = 1e-24, 1e24
+_INAUDIBLE = 1e-24
+_WILD = 1e24
 # The statistic takes fourth powers. From this amplitude, float32 has room for 100 dB less and 240 dB more.
 _WORKING_LEVEL = 1e-4
-_UNROLLED = 4 * LANES
+_AT_ONCE = 4 * LANES
 _NARROWBAND = 0.7  # of a peak's sum, which a narrowband signal also has at half the period
 
 
@@ -41,11 +42,14 @@ def _median(values: Doubles) -> float:
 def _level_and_dc(samples: Array) -> tuple[float, complex]:
     """The typical amplitude and the DC, as medians, so that neither an impulse nor a burst moves them."""
     values = float_view(samples)
-    powers, real, imaginary = zeros(2 * _GLANCES), zeros(2 * _GLANCES), zeros(2 * _GLANCES)
+    powers = zeros(2 * _GLANCES)
+    real = zeros(2 * _GLANCES)  # the means of eight samples each
+    imaginary = zeros(2 * _GLANCES)
     loudest = square(_INAUDIBLE)
     audible = 0
     means = 0
-    for n in range(0, samples.size - LANES // 2, samples.size // _GLANCES | 1):
+    stride = samples.size // _GLANCES | 1  # odd, so that it does not fall in step with a preamble
+    for n in range(0, samples.size - LANES // 2, stride):
         powers[audible] = wide_power(samples[n])
         if loudest < powers[audible] < math.inf:
             loudest = powers[audible]
@@ -89,7 +93,9 @@ def _grouped(terms: Floats, group: int) -> Floats:
 @array_routine
 def _lagged_products(values: Floats, count: int, period: int, group: int) -> tuple[Floats, Floats, Floats]:
     """For each group of the first `count` samples: the two parts of Σ z[n + period]·z*[n], and Σ|z[n]|²."""
-    in_phase, quadrature, powers = aligned(count), aligned(count), aligned(count)
+    in_phase = aligned(count)
+    quadrature = aligned(count)
+    powers = aligned(count)
     later = values[2 * period :]
     for n in range(count):
         i, q = values[2 * n], values[2 * n + 1]
@@ -103,9 +109,9 @@ def _lagged_products(values: Floats, count: int, period: int, group: int) -> tup
 @array_routine
 def _filtered(values: Floats, weights: Floats, count: int) -> Floats:
     """Σ weights[k]·values[g + k], for `count` values of g. It reads up to 64 more."""
-    sums = aligned(count + _UNROLLED)
-    for g in range(0, count, _UNROLLED):
-        a, b, c, d = splat(0), splat(0), splat(0), splat(0)
+    sums = aligned(count + _AT_ONCE)
+    for g in range(0, count, _AT_ONCE):
+        a = b = c = d = splat(0)  # four sums, so that none waits for its last addition
         for k in range(weights.size):
             a += weights[k] * load(values, g + k)
             b += weights[k] * load(values, g + k + LANES)
@@ -128,7 +134,8 @@ def _is_highest(statistic: Floats, g: int, apart: int) -> bool:
 def _coherence(values: Floats, count: int, lag: int) -> float:
     """|Σ z[n + lag]·z*[n]|² over the first `count` samples."""
     later = values[2 * lag :]
-    real, imaginary = 0.0, 0.0
+    real = 0.0
+    imaginary = 0.0
     for n in range(count):
         real += later[2 * n] * values[2 * n] + later[2 * n + 1] * values[2 * n + 1]
         imaginary += later[2 * n + 1] * values[2 * n] - later[2 * n] * values[2 * n + 1]
@@ -147,10 +154,10 @@ def repetitions(
     """
     lag = period // group
     groups = max((stop - first) // group - lag, 0)  # that have a product
-    padded = (groups + lag + _UNROLLED) * group
+    padded = (groups + lag + _AT_ONCE) * group
     values = _centred(signal[:stop], first, padded + period)
     in_phase, quadrature, powers = _lagged_products(values, padded, period, group)
-    variances = aligned(groups + _UNROLLED)
+    variances = aligned(groups + _AT_ONCE)
     later_powers = powers[lag:]
     for g in range(variances.size):
         variances[g] = powers[g] * later_powers[g]

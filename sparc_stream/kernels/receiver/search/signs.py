@@ -1,7 +1,7 @@
 """The cheap first test for a `plain` preamble, which runs on every sample until a frame is found.
 
-It is made of direct sums over the preamble's length. A running sum or an FFT would let one huge sample
-spoil its neighbours.
+It keeps only the sign of each value, 64 to a word, and correlates by counting bits. So no sample, however
+large, can spoil its neighbours. A value that is 0 or NaN has no sign, and is not counted.
 """
 
 import math
@@ -10,27 +10,35 @@ import numpy as np
 
 from sparc_stream.base.arrays import Array, Doubles, Floats
 from sparc_stream.kernels.compiler.jit import array_kernel, brief_kernel, fast_formula
-from sparc_stream.kernels.receiver.arithmetic import zeros
+from sparc_stream.kernels.receiver.arithmetic import square, zeros
 
 WORD = 64  # bits
 
-_ONE, _TWO, _FOUR, _TOP_BYTE, _LAST_BIT = (np.uint64(n) for n in (1, 2, 4, 56, WORD - 1))
-_PAIRS, _NIBBLES, _BYTES, _EVERY_BYTE = (
-    np.uint64(int(digits * 8, 16)) for digits in ("55", "33", "0f", "01")
-)
+_POSITIVE, _HAS_SIGN = range(2)  # the two planes of `sign_words`
+_I, _Q = range(2)
+
+# Numba would make a float of any sum of an unsigned word and a plain int, so these are words too.
+_ONE = np.uint64(1)
+_LAST_BIT = np.uint64(WORD - 1)
+_EVERY_OTHER_BIT = np.uint64(0x5555555555555555)
+_EVERY_OTHER_PAIR = np.uint64(0x3333333333333333)
+_EVERY_OTHER_NIBBLE = np.uint64(0x0F0F0F0F0F0F0F0F)
+_ONE_IN_EACH_BYTE = np.uint64(0x0101010101010101)
 
 
 @fast_formula
 def _ones(word: np.uint64) -> int:
-    """How many bits are set. LLVM knows this for what it is, and uses one instruction."""
-    word = word - (word >> _ONE & _PAIRS)
-    word = (word & _NIBBLES) + (word >> _TWO & _NIBBLES)
-    return int(np.int64(((word + (word >> _FOUR)) & _BYTES) * _EVERY_BYTE >> _TOP_BYTE))
+    """How many bits are set. LLVM recognises this well-known sequence, and uses one instruction."""
+    by_pair = word - ((word >> _ONE) & _EVERY_OTHER_BIT)
+    by_nibble = (by_pair & _EVERY_OTHER_PAIR) + ((by_pair >> np.uint64(2)) & _EVERY_OTHER_PAIR)
+    by_byte = (by_nibble + (by_nibble >> np.uint64(4))) & _EVERY_OTHER_NIBBLE
+    return int(np.int64((by_byte * _ONE_IN_EACH_BYTE) >> np.uint64(56)))
 
 
 @fast_formula
 def _window(word: np.uint64, following: np.uint64, shift: np.uint64) -> np.uint64:
-    return word >> shift | following << _ONE << _LAST_BIT - shift
+    """The 64 bits from bit `shift` on. The second word moves in two steps, as a shift by 64 is undefined."""
+    return (word >> shift) | ((following << _ONE) << (_LAST_BIT - shift))
 
 
 @fast_formula
@@ -59,8 +67,8 @@ def sign_words(values: Floats, width: int) -> Array:
                 positive, signed = _sign_bits(some, WORD, 1)
             else:
                 positive, signed = _sign_bits(some, WORD, 2)
-            words[0, part, first // WORD] = positive
-            words[1, part, first // WORD] = signed
+            words[_POSITIVE, part, first // WORD] = positive
+            words[_HAS_SIGN, part, first // WORD] = signed
     return words
 
 
@@ -99,34 +107,39 @@ def _correlate_words(
     signal: Array, part: int, at: int, pattern: Array, k: int, heard: Array, sums: Array
 ) -> None:
     """Add one word of the pattern, against the 64 windows that start in one word of the signal."""
-    signs, next_signs = signal[0, part, at], signal[0, part, at + 1]
-    signed, next_signed = signal[1, part, at], signal[1, part, at + 1]
-    pattern_i, pattern_q = pattern[0, 0, k], pattern[0, -1, k]
-    known = pattern[1, 0, k]  # a pattern may be filled up with zeros
+    signs = signal[_POSITIVE, part, at]
+    next_signs = signal[_POSITIVE, part, at + 1]
+    signed = signal[_HAS_SIGN, part, at]
+    next_signed = signal[_HAS_SIGN, part, at + 1]
+    pattern_i = pattern[_POSITIVE, _I, k]
+    pattern_q = pattern[_POSITIVE, -1, k]  # a real pattern has only its I, and `_margins` ignores this
+    known = pattern[_HAS_SIGN, _I, k]  # a pattern may be filled up with zeros
     for shift in range(WORD):
         word = _window(signs, next_signs, np.uint64(shift))
         mask = _window(signed, next_signed, np.uint64(shift)) & known
         compared = _ones(mask)
         heard[shift] += compared
-        sums[part, 0, shift] += compared - 2 * _ones((word ^ pattern_i) & mask)
-        sums[part, 1, shift] += compared - 2 * _ones((word ^ pattern_q) & mask)
+        sums[part, _I, shift] += compared - 2 * _ones((word ^ pattern_i) & mask)
+        sums[part, _Q, shift] += compared - 2 * _ones((word ^ pattern_q) & mask)
 
 
 @fast_formula
-def _margins(heard: Array, sums: Array, width: int, least: float, margins: Array) -> int:
-    """By how much each place passes the threshold, upright and mirrored. Returns how many do."""
+def _margins(heard: Array, sums: Array, width: int, least: float, margins: Array) -> bool:
+    """By how much each place passes the threshold, upright and mirrored. Returns whether any does."""
     with_q = np.float32(width - 1)  # a real pattern has no Q
-    passes = np.int32(0)
+    any_passes = False
     for shift in range(WORD):
-        ii, iq = np.float32(sums[0, 0, shift]), np.float32(sums[0, 1, shift]) * with_q
-        qi, qq = np.float32(sums[1, 0, shift]), np.float32(sums[1, 1, shift])
+        ii = np.float32(sums[_I, _I, shift])
+        iq = np.float32(sums[_I, _Q, shift]) * with_q
+        qi = np.float32(sums[_Q, _I, shift])
+        qq = np.float32(sums[_Q, _Q, shift])
         threshold = np.float32(least) * np.float32(heard[shift])
         upright = (ii + qq) * (ii + qq) + (qi - iq) * (qi - iq) - threshold
         mirrored = (ii - qq) * (ii - qq) + (qi + iq) * (qi + iq) - threshold
         margins[0, shift] = upright
         margins[1, shift] = mirrored
-        passes = np.int32(passes + (max(upright, mirrored) > 0))
-    return int(passes)
+        any_passes |= bool(max(upright, mirrored) > 0)
+    return any_passes
 
 
 @brief_kernel
@@ -137,22 +150,26 @@ def strengths(values: Floats, width: int, matches: Array, patterns: Doubles) -> 
     """
     size = patterns.shape[1]
     result = np.empty((matches.size, len(patterns)))
-    window, turned = zeros(size), zeros(size)
+    window = zeros(size)
+    turned = zeros(size)  # the window times -j
     for m in range(matches.size):
-        heard = values[matches[m] // 2 * width :]
+        place, mirrored = divmod(matches[m], 2)
+        heard = values[place * width :]
         for i in range(size):
             window[i] = 0 if math.isnan(heard[i]) else heard[i]
         if width == 2:
-            q_sign = -1 if matches[m] % 2 else 1
+            q_sign = -1 if mirrored else 1
             for i in range(0, size, 2):
                 window[i + 1] *= q_sign
                 turned[i] = window[i + 1]
                 turned[i + 1] = -window[i]
         for p in range(len(patterns)):
-            real, imaginary, energy = 0.0, 0.0, 1e-300
+            real = 0.0
+            imaginary = 0.0
+            energy = 1e-300
             for i in range(size):
                 real += window[i] * patterns[p, i]
                 imaginary += turned[i] * patterns[p, i]
-                energy += (window[i] * patterns[p, i]) * (window[i] * patterns[p, i])
+                energy += square(window[i] * patterns[p, i])
             result[m, p] = (real * real + imaginary * imaginary) / energy
     return result
