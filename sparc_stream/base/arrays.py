@@ -14,6 +14,11 @@ Doubles = NDArray[np.float64]
 CACHE_LINE = 64
 
 
+def ceil_div(total: int, part: int) -> int:
+    """How many parts it takes to hold the total. Unlike `math.ceil`, it is exact at any size."""
+    return (total + part - 1) // part
+
+
 def aligned_empty(count: int, dtype: DTypeLike = np.float32) -> Array:
     """An array that starts on a cache line, so that no vector straddles two."""
     size = count * np.dtype(dtype).itemsize
