@@ -1,5 +1,6 @@
 """How kernels are compiled and cached. The kernels here are tiny, so that each test can start afresh."""
 
+import json
 import os
 import subprocess
 import sys
@@ -110,6 +111,17 @@ def test_a_read_only_cache_is_used_and_what_it_lacks_is_not_called_cached(python
     assert "is cached" not in cold
 
 
+def test_a_cache_file_that_is_damaged_in_place_is_compiled_afresh(python, tmp_path):
+    program = "print(strict(2.0, 3), len(strict.stats.cache_hits))"
+    python(program)
+    [path] = tmp_path.rglob("*.nbc")
+    contents = bytearray(path.read_bytes())
+    machine_code = contents.index(b"ELF") + 64
+    contents[machine_code : machine_code + 200] = bytes(200)
+    path.write_bytes(contents)
+    assert [python(program).stdout for _ in range(2)] == ["80.0 0\n", "80.0 1\n"]
+
+
 def test_vectors_work_where_numba_turns_avx_off(python):
     program = "values = np.arange(16, dtype='f4') / 4; vectors(values); print(*values[:4])"
     assert python(program, NUMBA_ENABLE_AVX="0").stdout == "0.25 0.0 0.75 0.5\n"
@@ -143,23 +155,49 @@ def test_a_large_kernel_is_compiled_here_if_no_other_process_can_start(python):
     assert python(program).stdout == "10.0 1\n"
 
 
-@pytest.mark.slow
-def test_compile_leaves_no_kernel_out():
-    program = """
-import importlib, pkgutil
+COUNTING_SIGNATURES = """
+import importlib, json, pkgutil, sys
 from sparc_stream import kernels
+from sparc_stream.cli import app
 from sparc_stream.flowgraphs.warm_up import warm_up
 from sparc_stream.kernels.compiler.cache import KernelCache
 
+def signatures():
+    counts = {}
+    for module in pkgutil.walk_packages(kernels.__path__, "sparc_stream.kernels."):
+        for name, thing in vars(importlib.import_module(module.name)).items():
+            if isinstance(getattr(thing, "_cache", None), KernelCache):
+                counts[f"{thing.__module__}.{name}"] = len(thing.signatures)
+    return counts
+
 warm_up()
-for module in pkgutil.walk_packages(kernels.__path__, "sparc_stream.kernels."):
-    for name, thing in vars(importlib.import_module(module.name)).items():
-        if isinstance(getattr(thing, "_cache", None), KernelCache):
-            print(name, len(thing.signatures))
+before = signatures()
+for command in sys.argv[1:]:
+    assert not app(command.split(), standalone_mode=False), command
+print(json.dumps([before, signatures()]))
 """
-    lines = subprocess.check_output([sys.executable, "-c", program], text=True).splitlines()
-    assert len(lines) > 20
-    assert [line for line in lines if line.endswith(" 0")] == []
+
+
+@pytest.mark.slow
+def test_compile_leaves_nothing_for_the_commands_to_compile(tmp_path):
+    (tmp_path / "data").write_bytes(bytes(3000))
+    tuned = "--sample-rate 1e6 --signal-rate 250e3 --carrier 1e5"
+    commands = [
+        f"encode --code r1 --repair 25% --peak auto {tuned} --in data --out air.cs16",
+        f"decode {tuned} --in air.cs16 --out copy",
+        "encode --code bec-0.1 --waveform pilots --in data --out air.cf32",
+        "decode --soft --in air.cf32 --out copy",
+        "encode --type int16 --in data --out air.wav",
+        "decode --in air.wav --out copy",
+        "link --code r2 --waveform ofdm --channel awgn:20dB --clock-ppm 9 --frames 2",
+        "link --code bsc-0.1-short --frames 2",
+    ]
+    program = [sys.executable, "-c", COUNTING_SIGNATURES, *commands]
+    output = subprocess.check_output(program, cwd=tmp_path, text=True)
+    compiled, used = json.loads(output.splitlines()[-1])
+    assert len(compiled) > 20
+    assert [name for name, count in compiled.items() if count == 0] == []
+    assert used == compiled
 
 
 def test_a_digest_follows_the_kernels_that_are_imported_and_no_others(tmp_path, monkeypatch):

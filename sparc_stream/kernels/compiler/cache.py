@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from numba.core.caching import CompileResultCacheImpl, FunctionCache, NullCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataCacheFile, NullCache
 from numba.core.runtime import rtsys
 
 from sparc_stream.base.fault_log import FaultLog
@@ -17,6 +17,7 @@ from sparc_stream.base.fault_log import FaultLog
 _LOCATORS = CompileResultCacheImpl._locator_classes[:3]
 _KERNELS = Path(__file__).parent.parent
 _KERNEL_IMPORT = re.compile(r"^from sparc_stream\.kernels\.([\w.]+) import \(?\s*(\w+)", re.MULTILINE)
+_CRC_BYTES = 4
 _REMEDY = "set NUMBA_CACHE_DIR to a folder that can be written"
 
 _notices = FaultLog()  # says each thing once
@@ -50,6 +51,24 @@ def _checksum(path: Path) -> int:
     return zlib.crc32(path.read_bytes())
 
 
+class _ChecksummedFiles(IndexDataCacheFile):  # type: ignore[misc]
+    """Numba would run whatever a file holds, so one that was damaged in place would crash every run."""
+
+    def _dump(self, contents: Any) -> bytes:
+        data = super()._dump(contents)
+        return data + _crc_of(data)  # unpickling ignores what follows the data
+
+    def _load_data(self, name: str) -> Any:
+        stored = Path(self._data_path(name)).read_bytes()
+        if stored[-_CRC_BYTES:] != _crc_of(stored[:-_CRC_BYTES]):
+            raise ValueError(f"{name} is damaged")
+        return super()._load_data(name)
+
+
+def _crc_of(data: bytes) -> bytes:
+    return zlib.crc32(data).to_bytes(_CRC_BYTES)
+
+
 @functools.cache
 def _folder_class(locator: type) -> Any:
     """Numba's cache, fixed to one locator's folder, which it would pass over if that were read-only."""
@@ -70,6 +89,11 @@ def _folder_class(locator: type) -> Any:
 
     class Folder(FunctionCache):  # type: ignore[misc]
         _impl_class = Implementation
+
+        def __init__(self, function: Callable[..., Any]) -> None:
+            super().__init__(function)
+            stamp = self._impl.locator.get_source_stamp()
+            self._cache_file = _ChecksummedFiles(self._cache_path, self._impl.filename_base, stamp)
 
     return Folder
 
@@ -110,7 +134,9 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
     def announce_compiling(self) -> None:
         if self._writable:
-            _notices.warn("Compiling the kernels for this processor. It can take a minute, and is cached.")
+            _notices.warn(
+                "Compiling the kernels for this processor. It can take a minute or two, and is cached."
+            )
         else:
             _notices.warn(f"Compiling the kernels, which can take a minute on every run; {_REMEDY}.")
 
