@@ -23,12 +23,13 @@ _WILD = 1e30  # the most power that a value counts for
 
 @array_routine
 def _slot_powers(samples: Array) -> Doubles:
-    """A sample that is NaN counts as 0."""
+    """A value that is not finite counts as 0, and so stays for the receiver to count as bad."""
     values = float_view(samples)
     powers = zeros(samples.size // SLOT)
     for slot in range(powers.size):
         first, second = load_pair(values, 2 * SLOT * slot)
-        squares = first * first + second * second
+        nan_if_infinite = 0 * first + 0 * second
+        squares = first * first + second * second + nan_if_infinite
         wild_unless_nan = where_less(0, squares, _WILD, 0)
         powers[slot] = total(where_less(squares, _WILD, squares, wild_unless_nan))
     return powers
