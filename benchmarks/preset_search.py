@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from sparc_stream import Awgn, Channel, Rayleigh, save_code
-from sparc_stream.experiments.design.outer_search import Evolution
+from sparc_stream.experiments.design.outer_search import GeneSearch
 from sparc_stream.experiments.design.outer_shapes import OuterShape
 from sparc_stream.experiments.pools import local_pool
 
@@ -40,13 +40,13 @@ def main() -> None:
         snr = 4 ** (rate / share) - 1
         return rate, [Awgn(snr), *([Rayleigh(snr * 10 ** (options.fading / 10))] if options.fading else [])]
 
-    evolution = Evolution(harder, task, "vamp", start=options.start and np.array(options.start))
+    search = GeneSearch(harder, task, "vamp", start=options.start and np.array(options.start))
     with local_pool() as pool:
-        evolution.run(60 * options.minutes, pool)
-    code = shape.code(evolution.genes, shape.rate)
+        search.run(60 * options.minutes, pool)
+    code = shape.code(search.genes, shape.rate)
     save_code(code, options.out)
-    print(f"{code}: bred at {evolution.share:.1%} of capacity, with the genes")
-    print(evolution.genes.round(2).tolist())
+    print(f"{code}: bred at {search.share:.1%} of capacity, with the genes")
+    print(search.genes.round(2).tolist())
 
 
 if __name__ == "__main__":

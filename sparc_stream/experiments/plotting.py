@@ -6,7 +6,12 @@ from matplotlib.figure import Figure
 
 from sparc_stream.base.files import PathLike, replacing
 
-BLUE, RED, GREEN, YELLOW, PURPLE, GREY = "#1f6fc4", "#d1392e", "#2a9454", "#d99a14", "#8250c4", "#555555"
+BLUE = "#1f6fc4"
+RED = "#d1392e"
+GREEN = "#2a9454"
+YELLOW = "#d99a14"
+PURPLE = "#8250c4"
+GREY = "#555555"
 
 
 def new_figure(

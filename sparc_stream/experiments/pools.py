@@ -33,13 +33,15 @@ def dask_pool(scheduler: str) -> Iterator[Pool]:
     except ImportError:
         raise InputError('a scheduler needs Dask: run pip install ".[dask]" in the checkout') from None
     try:
-        client = Client(
-            scheduler if "://" in scheduler else parse_address(scheduler, bind=False).url,
-            timeout=10,
-            set_as_default=False,
-        )
+        url = scheduler if "://" in scheduler else parse_address(scheduler, bind=False).url
+        client = Client(url, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from error
+
+    @functools.lru_cache(1)
+    def threads_at(_second: int) -> int:
+        """The argument makes the cache ask the scheduler once a second at most."""
+        return max(sum(client.nthreads().values()), 1)
+
     with client:
-        threads = functools.lru_cache(1)(lambda _second: max(sum(client.nthreads().values()), 1))
-        yield Pool(client.get_executor(pure=False), lambda: threads(int(time.monotonic())), remote=True)
+        yield Pool(client.get_executor(pure=False), lambda: threads_at(int(time.monotonic())), remote=True)

@@ -7,7 +7,6 @@ depend on how many workers there are or where they run.
 import copy
 import functools
 import json
-import math
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -28,13 +27,16 @@ from sparc_stream.scores import Score, tally
 from sparc_stream.simulation.frames import simulate
 
 KEPT_FAILURES = 100
+WRONG_SECTIONS = 0  # the column of a `tally`
 
 _JOB_COLUMNS = 2**20  # frames × L·q in one job: about 20 ms of work
+_REMOTE_JOB_FACTOR = 4  # a cluster's jobs are longer, since each takes time to reach its worker
+_JOBS_PER_THREAD = 2  # so that no thread waits for its next
 
 
 @dataclass(frozen=True)
 class Trial:
-    """All that the outcome of each numbered frame depends on."""
+    """A code, a channel, a seed and a decoder, which together fix the outcome of each numbered frame."""
 
     code: SparcCode
     channel: Channel
@@ -59,8 +61,9 @@ class Trial:
         decoder = decoder_named(self.decoder)(self.code, self.channel, **options)
         posteriors = decoder.trace(received, noise_variance=variances)
         wrong = posteriors.argmax(axis=2) != sent
-        posteriors[:, np.arange(len(sent)), sent] -= 1
-        return np.einsum("tlb,tlb->tl", posteriors, posteriors, dtype=float), wrong
+        errors = posteriors  # once the 1 of each symbol that was sent has been taken off
+        errors[:, np.arange(len(sent)), sent] -= 1
+        return np.einsum("tlb,tlb->tl", errors, errors, dtype=float), wrong
 
     @functools.cached_property
     def _decoder(self) -> GampDecoder:
@@ -71,17 +74,21 @@ class Trial:
         return replace(self, code=copy.copy(self.code))
 
     def to_fields(self) -> dict[str, Any]:
-        channel = copy.copy(self._channel_field)
         return {
             "code": code_to_fields(self.code),
-            "channel": channel,
+            "channel": copy.copy(self._channel_field),
             "seed": self.seed,
             "decoder": self.decoder,
         }
 
     @functools.cached_property
     def _channel_field(self) -> str | dict[str, str]:
-        return channel_to_field(self.channel)  # which simulates a user's own
+        """Cached, since a user's own channel is simulated to get its checksums."""
+        return channel_to_field(self.channel)
+
+    @property
+    def has_users_channel(self) -> bool:
+        return isinstance(self._channel_field, dict)
 
     @classmethod
     def from_fields(cls, fields: Mapping[str, Any]) -> Self:
@@ -92,20 +99,18 @@ class Trial:
             fields["decoder"],
         )
 
-    @property
-    def text(self) -> str:
-        return json.dumps(self.to_fields())
-
 
 @functools.lru_cache(1)
-def _trial(text: str) -> Trial:
+def _trial_from_json(text: str) -> Trial:
     return Trial.from_fields(json.loads(text))
 
 
-def _counts(text: str, own_channel: Channel | None, first: int, stop: int) -> list[list[int]]:
+def _remote_counts(text: str, users_channel: Channel | None, first: int, stop: int) -> list[list[int]]:
     """A job for a cluster. A worker draws the matrix once for each text; Dask carries a user's channel."""
-    trial = _trial(text)
-    return (trial if own_channel is None else replace(trial, channel=own_channel)).counts(first, stop)
+    trial = _trial_from_json(text)
+    if users_channel is not None:
+        trial = replace(trial, channel=users_channel)
+    return trial.counts(first, stop)
 
 
 @dataclass(frozen=True)
@@ -129,7 +134,7 @@ class TrialProgress:
 
     score: Score = field(default_factory=Score)
     seconds: float = 0.0
-    failed_frames: tuple[int, ...] = ()  # the first hundred
+    failed_frames: tuple[int, ...] = ()  # the numbers of the first `KEPT_FAILURES`
 
     def stopped_on(self, limits: Limits) -> str | None:
         """Which limit has been reached, if any."""
@@ -137,21 +142,34 @@ class TrialProgress:
             return "frame errors"
         if self.score.frames >= limits.frames:
             return "frames"
-        return "time" if self.seconds >= (limits.seconds or math.inf) else None
+        if limits.seconds is not None and self.seconds >= limits.seconds:
+            return "time"
+        return None
+
+    def after(self, counts: Array, code: SparcCode, limits: Limits, seconds: float) -> "TrialProgress":
+        """With the tally of the next frames added, up to the frame that reaches the limit on errors."""
+        errors_left = limits.frame_errors - self.score.frame_errors
+        failures = np.flatnonzero(counts[:, WRONG_SECTIONS])[:errors_left]
+        if len(failures) == errors_left:
+            counts = counts[: failures[-1] + 1]
+        failed_frames = (*self.failed_frames, *(self.score.frames + failures).tolist())
+        return TrialProgress(self.score + Score.of(counts, code), seconds, failed_frames[:KEPT_FAILURES])
 
 
 @dataclass(frozen=True)
 class Pool:
-    """Where jobs run, and how many to keep under way."""
+    """Where jobs run."""
 
     executor: Executor
-    width: Callable[[], int]
+    threads: Callable[[], int]  # a cluster's number can change
     remote: bool = False
 
 
 def job_size(code: SparcCode) -> int:
     """The frames to simulate in one go."""
-    return 1 if code.operator == "gaussian" else max(1, _JOB_COLUMNS // (code.sent_sections * code.alphabet))
+    if code.operator == "gaussian":
+        return 1
+    return max(1, _JOB_COLUMNS // (code.sent_sections * code.alphabet))
 
 
 def run_trial(
@@ -162,25 +180,29 @@ def run_trial(
     on_progress: Callable[[TrialProgress], None] = lambda progress: None,
 ) -> TrialProgress:
     """Simulate frames, carrying on from `progress`, until a limit is reached."""
-    progress, code = progress or TrialProgress(), trial.code
-    own = trial.channel if pool.remote and isinstance(trial.to_fields()["channel"], dict) else None
-    job = functools.partial(_counts, trial.text, own) if pool.remote else trial.counts
-    size = job_size(code) * (4 if pool.remote else 1)
-    jobs: deque[Future[list[list[int]]]] = deque()
-    if not pool.remote:
+    if progress is None:
+        progress = TrialProgress()
+    job: Callable[[int, int], list[list[int]]]
+    if pool.remote:
+        users_channel = trial.channel if trial.has_users_channel else None
+        job = functools.partial(_remote_counts, json.dumps(trial.to_fields()), users_channel)
+        size = _REMOTE_JOB_FACTOR * job_size(trial.code)
+    else:
+        job = trial.counts
+        size = job_size(trial.code)
         trial.counts(0, 0)  # compile and draw the matrix once, and off the clock
-    submitted, origin = progress.score.frames, time.monotonic() - progress.seconds
+
+    jobs: deque[Future[list[list[int]]]] = deque()
+    next_frame = progress.score.frames
+    began = time.monotonic() - progress.seconds
     try:
         while not progress.stopped_on(limits):
-            while len(jobs) < 2 * pool.width() and submitted < limits.frames:
-                first, submitted = submitted, min(submitted + size, limits.frames)
-                jobs.append(pool.executor.submit(job, first, submitted))
-            counts, score = np.array(jobs.popleft().result()), progress.score
-            failures = np.flatnonzero(counts[:, 0])[: limits.frame_errors - score.frame_errors]
-            if score.frame_errors + len(failures) == limits.frame_errors:
-                counts = counts[: failures[-1] + 1]
-            failed = (*progress.failed_frames, *(score.frames + failures).tolist())[:KEPT_FAILURES]
-            progress = TrialProgress(score + Score.of(counts, code), time.monotonic() - origin, failed)
+            while len(jobs) < _JOBS_PER_THREAD * pool.threads() and next_frame < limits.frames:
+                stop = min(next_frame + size, limits.frames)
+                jobs.append(pool.executor.submit(job, next_frame, stop))
+                next_frame = stop
+            counts = np.array(jobs.popleft().result())
+            progress = progress.after(counts, trial.code, limits, time.monotonic() - began)
             on_progress(progress)
     finally:
         for pending in jobs:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import count
+from typing import NamedTuple
 
 from sparc_stream.channels.base import Channel
 from sparc_stream.codes.code import SparcCode
@@ -16,8 +17,12 @@ from sparc_stream.scores import Score
 MOST_ATTEMPTS = 12
 
 _PASSING_FER = 0.004  # so that a fresh run is very likely to show 0.01 or less
-_FEWEST_FRAMES, _MOST_FRAMES = 500, 4000
-_STEP = 0.25  # of a candidate's spread
+_WORK = 2e10  # points of transform, for which a confirmation's frames are chosen
+_FEWEST_FRAMES = 500
+_MOST_FRAMES = 4000
+_STEP = 0.25  # of a candidate's spread, by which the rate is moved
+_NEAR_FER = 0.02  # a rate that fails worse than this is lowered by more steps: two for each decade
+_TIME_MARGIN = 1.3  # the next confirmation is expected to take up to this times as long as the last
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,7 @@ class Design:
     """Points of transform for each bit of message: as predicted or, with an outer code, as counted."""
 
     decoder: str = "gamp"
-    """The one that it was simulated with."""
+    """The decoder that it was simulated with."""
 
     floor: Floor | None = None
     """What a simulation on a slightly better channel found. Every result of `design_code` has one."""
@@ -43,34 +48,50 @@ class Design:
 @dataclass(frozen=True)
 class Candidate:
     code: SparcCode
-    cost: float  # for each bit
+    cost: float  # points of transform for each bit
     spread: float  # the scale, relative to the rate, over which frames go from decoding to failing
 
 
-class Bench:
-    """Simulates codes, each on frames that no other has seen."""
+class Verdict(NamedTuple):
+    design: Design | None  # None if the candidate failed
+    progress: TrialProgress
+
+
+class Simulator:
+    """Simulates codes on one channel, each on frames that no other has seen."""
 
     def __init__(self, channel: Channel, decoder: str | None, pool: Pool, say: Callable[[str], None]) -> None:
-        self.channel, self.decoder, self.pool, self.say = channel, decoder, pool, say
+        self.channel = channel
+        self.decoder = decoder  # None takes the one that suits each code
+        self.pool = pool
+        self.say = say
         self._seeds = count(2**32)  # far from any seed that a user would check with
 
     def run(self, code: SparcCode, limits: Limits) -> TrialProgress:
         trial = Trial(code, self.channel, next(self._seeds), suited_decoder(code, self.decoder))
         return run_trial(trial, limits, self.pool)
 
-    def confirm(self, candidate: Candidate) -> tuple[Design | None, TrialProgress]:
+    def confirm(self, candidate: Candidate) -> Verdict:
         code = candidate.code
-        frames = int(min(max(2e10 / (candidate.cost * code.message_bits), _FEWEST_FRAMES), _MOST_FRAMES))
+        affordable_frames = _WORK / (candidate.cost * code.message_bits)
+        frames = int(min(max(affordable_frames, _FEWEST_FRAMES), _MOST_FRAMES))
         limits = Limits(int(frames * _PASSING_FER) + 1, frames)
         self.say(f"Trying {code}")
         progress = self.run(code, limits)
         score = progress.score
         self.say(f"  {score.frame_errors} of {score.frames} frames were wrong.")
         if score.frame_errors >= limits.frame_errors:
-            return None, progress
+            return Verdict(None, progress)
         cost = score.mean_iterations * code._construction.cost if code.outer else candidate.cost
-        share, speed = code.rate / self.channel.capacity(), score.bits / progress.seconds
-        return Design(code, share, score, speed, cost, suited_decoder(code, self.decoder)), progress
+        design = Design(
+            code,
+            share_of_capacity=code.rate / self.channel.capacity(),
+            score=score,
+            info_bits_per_second=score.bits / progress.seconds,
+            cost=cost,
+            decoder=suited_decoder(code, self.decoder),
+        )
+        return Verdict(design, progress)
 
     def with_floor(self, design: Design, seconds: float) -> Design:
         self.say("Looking for an error floor.")
@@ -80,22 +101,28 @@ class Bench:
     def climb(
         self,
         rate: float,
-        at: Callable[[float], Candidate | None],
+        candidate_at: Callable[[float], Candidate | None],
         deadline: float,
         most_cost: float = math.inf,
     ) -> Design | None:
         """Lower the rate until a trial passes; or, if the first passes, raise it while time allows."""
-        best, failed = None, False
+        best = None
+        any_failed = False
         for _ in range(MOST_ATTEMPTS):
-            if (candidate := at(rate)) is None:
+            candidate = candidate_at(rate)
+            if candidate is None:
                 break
             design, progress = self.confirm(candidate)
             if design and design.cost > most_cost:
                 self.say(f"  Its cost of {design.cost:.3g} is above the cap.")
                 design = None
-            best, failed = design or best, failed or design is None
-            if best and (failed or time.monotonic() + 1.3 * progress.seconds > deadline):
+            if design:
+                best = design
+                steps = 1.0
+            else:
+                any_failed = True
+                steps = -1 - 2 * math.log10(max(progress.score.fer / _NEAR_FER, 1))
+            if best and (any_failed or time.monotonic() + _TIME_MARGIN * progress.seconds > deadline):
                 break
-            steps = 1 if design else -1 - math.log10(max(progress.score.fer / 0.02, 1)) * 2
             rate *= 1 + steps * _STEP * candidate.spread
         return best

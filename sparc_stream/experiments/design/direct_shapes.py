@@ -1,4 +1,4 @@
-"""Direct codes as a search sees them: a shape, and a vector of numbers that fills in the rest."""
+"""Direct codes as a search sees them: a *shape*, and a vector of *genes* that fills in the rest."""
 
 import math
 from dataclasses import dataclass, replace
@@ -27,7 +27,7 @@ class DirectShape:
     rate: float
 
     genes: ClassVar[int] = 5
-    most_branching: ClassVar[float] = 0.7  # that of `weak_words`
+    most_branching: ClassVar[float] = 0.7  # see `weak_words`
 
     @property
     def symbol_bits(self) -> int:
@@ -58,8 +58,9 @@ class DirectShape:
         puncturing, twos, fours, hubs, hub_degree = genes
         bits = self.symbol_bits
         sections = math.ceil(rate * self.length / bits - 1e-9)
-        spare = self.length / bits - sections - math.ceil(CHECKSUM_BITS / bits)
-        checks = spare * (1 + np.clip(0.04 + 0.06 * puncturing, -0.5, _MOST_PUNCTURING))
+        spare_sections = self.length / bits - sections - math.ceil(CHECKSUM_BITS / bits)
+        checks = spare_sections * (1 + np.clip(0.04 + 0.06 * puncturing, -0.5, _MOST_PUNCTURING))
+        # Most sections have degree 2, 3 or 4. A few, the hubs, have many checks.
         shares = {
             2: np.clip(0.1 * bits + 0.55 * (rate - 0.35) + 0.1 * twos, 0, 0.95),
             4: np.clip(0.05 + 0.06 * fours, 0, 0.5),
@@ -70,8 +71,10 @@ class DirectShape:
             GROUP * max(int(checks / GROUP), 1),  # rounded down, since on erasures puncturing does harm
             {degree: round(100 * share) for degree, share in shares.items()},
         )
-        exact = sections * bits / self.length
-        return SparcCode(sections, self.section_size, exact, seed, operator="direct", signed=True, outer=part)
+        exact_rate = sections * bits / self.length
+        return SparcCode(
+            sections, self.section_size, exact_rate, seed, operator="direct", signed=True, outer=part
+        )
 
 
 def direct_shapes(rate: float, most_samples: float, most_columns: int) -> list[DirectShape]:

@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sparc_stream.base.arrays import Array
+from sparc_stream.channels.base import Channel
 from sparc_stream.channels.text import parse_channel
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.experiments.paper.phase_diagram import Effort, phase_point
@@ -20,7 +22,10 @@ from sparc_stream.theory.evolution import Ensemble
 QUICK = Effort(frames=10, precision=0.02, section_sizes=(2, 4, 16, 64), largest_gaussian=4)
 FULL = Effort(frames=100, precision=0.005, section_sizes=(2, 4, 8, 16, 32, 64, 128, 256), largest_gaussian=16)
 
-Drawn = tuple[Figure, dict[str, Any]]
+
+class Drawn(NamedTuple):
+    figure: Figure
+    numbers: dict[str, Any]  # what it shows, for a JSON file
 
 
 @dataclass(frozen=True)
@@ -32,21 +37,22 @@ class FigureSettings:
 
 def tracking(settings: FigureSettings) -> Drawn:
     """Figure 1: state evolution against GAMP's MSE, with a new Gaussian matrix for each instance."""
-    channel, iterations = parse_channel("bec:0.1"), 30
+    channel = parse_channel("bec:0.1")
+    iterations = 30
 
     def instance(rate: float, seed: int) -> Array:
-        errors = Trial(SparcCode(2048, 4, rate, seed, operator="gaussian"), channel, seed).trace(
-            0, t_max=iterations
-        )[0]
+        """The MSE after each iteration. A frame that stops early keeps its last."""
+        trial = Trial(SparcCode(2048, 4, rate, seed, operator="gaussian"), channel, seed)
+        errors, _ = trial.trace(0, t_max=iterations)
         return np.pad(errors.mean(axis=1), (0, iterations - len(errors)), "edge")
 
     figure, [axes] = new_figure()
-    numbers, steps = {}, np.arange(1, iterations + 1)
+    numbers = {}
+    steps = np.arange(1, iterations + 1)
+    seeds = range(settings.effort.frames)
     for rate, colour in [(0.45, BLUE), (0.52, RED), (0.6, GREEN)]:
         settings.say(f"tracking: R={rate}")
-        runs = np.array(
-            list(settings.pool.executor.map(partial(instance, rate), range(settings.effort.frames)))
-        )
+        runs = np.array(list(settings.pool.executor.map(partial(instance, rate), seeds)))
         predicted = state_evolution(channel, 4, rate, iterations=iterations).mse
         axes.plot(steps, predicted, color=colour, label=f"R = {rate}: state evolution")
         axes.plot(
@@ -58,56 +64,52 @@ def tracking(settings: FigureSettings) -> Drawn:
         xlabel="iteration", ylabel="MSE", yscale="log", ylim=(1e-4, 1), title="bec:0.1, L=2048, B=4, Gaussian"
     )
     figure.legend(loc="outside lower center", ncols=3, fontsize=8, frameon=False)
-    return figure, numbers
+    return Drawn(figure, numbers)
+
+
+_POTENTIAL_MSES = np.geomspace(1e-5, 1, 400)
+# The rates that are drawn: each one's place from R_GAMP (0) to R_pot (1), its colour, and its name.
+_POTENTIAL_RATES = [
+    (-0.5, BLUE, ""),
+    (0, RED, " = $R_{GAMP}$"),
+    (0.5, YELLOW, ""),
+    (1, PURPLE, " = $R_{pot}$"),
+    (1.5, GREEN, ""),
+]
+
+
+def _draw_potential(axes: Axes, channel: Channel, rate: float, two_minima: bool, **style: Any) -> None:
+    """With a black dot on the lowest minimum, and a red one on any other."""
+    starts = [0.0, 1.0] if two_minima else [0.0]
+    minima = [Ensemble(channel, 2).limit(rate, start)[0] for start in starts]
+    depths = potential(channel, 2, rate, minima)
+    axes.plot(_POTENTIAL_MSES, potential(channel, 2, rate, _POTENTIAL_MSES) - depths[0], **style)
+    for mse, depth in zip(minima, depths, strict=True):
+        colour = "black" if depth < depths.min() + 1e-4 else RED
+        axes.plot(max(mse, _POTENTIAL_MSES[0]), depth - depths[0], "o", color=colour, clip_on=False)
 
 
 def potentials(settings: FigureSettings) -> Drawn:
     """Figure 2: the potential below, at, between and above the two thresholds."""
     figure, panels = new_figure(1, 2, (11, 4.2))
     numbers: dict[str, Any] = {}
-    mse = np.geomspace(1e-5, 1, 400)
     for axes, text in zip(panels, ["awgn:snr=100", "bec:0.1"], strict=True):
         settings.say(f"potentials: {text}")
         channel = parse_channel(text)
-        found, ensemble = thresholds(channel, 2), Ensemble(channel, 2)
+        found = thresholds(channel, 2)
         assert found.r_gamp is not None
         assert found.r_pot is not None
-        gap = found.r_pot - found.r_gamp
-        cases = [
-            (-0.5, BLUE, ""),
-            (0, RED, " = $R_{GAMP}$"),
-            (0.5, YELLOW, ""),
-            (1, PURPLE, " = $R_{pot}$"),
-            (1.5, GREEN, ""),
-        ]
-        for position, colour, name in cases:
-            rate = found.r_gamp + position * gap
-            minima = [ensemble.limit(rate, start)[0] for start in ([0.0, 1.0] if position > 0 else [0.0])]
-            depths = potential(channel, 2, rate, minima)
-            axes.plot(
-                mse, potential(channel, 2, rate, mse) - depths[0], color=colour, label=f"R = {rate:.3f}{name}"
-            )
-            for place, depth in zip(minima, depths, strict=True):
-                lowest = depth < depths.min() + 1e-4
-                axes.plot(
-                    max(place, mse[0]),
-                    depth - depths[0],
-                    "o",
-                    color="black" if lowest else RED,
-                    clip_on=False,
-                )
-        axes.set(
-            xlabel="MSE, E",
-            ylabel="$F_u(E) - F_u(E_*)$",
-            xscale="log",
-            xlim=(mse[0], 1),
-            title=f"{text}, B=2",
-        )
+        for place, colour, name in _POTENTIAL_RATES:
+            rate = found.r_gamp + place * (found.r_pot - found.r_gamp)
+            _draw_potential(axes, channel, rate, place > 0, color=colour, label=f"R = {rate:.3f}{name}")
+        axes.set(xlabel="MSE, E", xscale="log", xlim=(_POTENTIAL_MSES[0], 1))
+        axes.set(ylabel="$F_u(E) - F_u(E_*)$", title=f"{text}, B=2")
         axes.legend(fontsize=9)
         numbers[text] = {"r_gamp": found.r_gamp, "r_pot": found.r_pot}
-    return figure, numbers
+    return Drawn(figure, numbers)
 
 
+# For each key of a `phase_point`: its label, its colour and its line style.
 _PHASE_LINES = {
     "capacity": ("capacity", "black", "-"),
     "r_pot": ("$R_{pot}$", RED, "-"),
@@ -134,23 +136,22 @@ def phases(settings: FigureSettings) -> Drawn:
         axes.set_xscale("log", base=2)
         axes.set(xlabel="B", ylabel="rate", title=text, xticks=sizes, xticklabels=sizes)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
-    return figure, numbers
+    return Drawn(figure, numbers)
 
 
 def wave(settings: FigureSettings) -> Drawn:
     """The MSE along a coupled code, in one frame and in state evolution."""
     settings.say("wave")
-    channel, code = parse_channel("bec:0.1"), SparcCode(16384, 64, 0.76, coupling="32,3,2,0.3,1.02")
+    channel = parse_channel("bec:0.1")
+    code = SparcCode(16384, 64, 0.76, coupling="32,3,2,0.3,1.02")
     # State evolution describes the paper's schedule, in which all the blocks are updated at once.
-    errors = Trial(code, channel).trace(0, skip_blocks=False)[0]
+    errors, _ = Trial(code, channel).trace(0, skip_blocks=False)
     measured = errors.reshape(len(errors), code.column_blocks, -1).mean(axis=2)
-    predicted = state_evolution(
-        channel, 64, code.rate, coupling=code.coupling, iterations=len(measured)
-    ).profile
+    evolution = state_evolution(channel, 64, code.rate, coupling=code.coupling, iterations=len(measured))
+    predicted = evolution.profile
     figure, panels = new_figure(1, 2, (10, 4))
-    for axes, profile, title in zip(
-        panels, [measured, predicted], ["GAMP, one frame", "state evolution"], strict=True
-    ):
+    profiles = {"GAMP, one frame": measured, "state evolution": predicted}
+    for axes, (title, profile) in zip(panels, profiles.items(), strict=True):
         extent = (-0.5, code.column_blocks - 0.5, 0.5, len(profile) + 0.5)
         image = axes.imshow(
             profile, origin="lower", aspect="auto", extent=extent, vmin=0, vmax=0.7, cmap="magma_r"
@@ -159,7 +160,7 @@ def wave(settings: FigureSettings) -> Drawn:
         axes.grid(False)
     figure.colorbar(image, ax=panels, label="MSE")
     figure.suptitle(f"{channel}: {code}", size=10)
-    return figure, {"measured": measured.round(4).tolist(), "predicted": predicted.round(4).tolist()}
+    return Drawn(figure, {"measured": measured.round(4).tolist(), "predicted": predicted.round(4).tolist()})
 
 
 FIGURES = {"tracking": tracking, "potentials": potentials, "phases": phases, "wave": wave}

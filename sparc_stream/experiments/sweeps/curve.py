@@ -1,49 +1,18 @@
 """What a sweep measures: a trial at each value of a variable, and the progress made on each."""
 
 import logging
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from sparc_stream.channels.base import Channel
-from sparc_stream.codes.code import SparcCode
 from sparc_stream.errors import InputError
+from sparc_stream.experiments.sweeps.point import Point as Point
 from sparc_stream.experiments.sweeps.ranges import Range
-from sparc_stream.experiments.trials import Limits, Trial, TrialProgress
-from sparc_stream.scores import Score
-from sparc_stream.theory.prediction import predicted_ser
+from sparc_stream.experiments.trials import Limits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _log = logging.getLogger(__name__)
-
-
-@dataclass(repr=False)
-class Point:
-    value: float
-    trial: Trial
-    progress: TrialProgress = field(default_factory=TrialProgress)
-
-    @property
-    def code(self) -> SparcCode:
-        return self.trial.code
-
-    @property
-    def channel(self) -> Channel:
-        return self.trial.channel
-
-    @property
-    def score(self) -> Score:
-        return self.progress.score
-
-    @cached_property
-    def predicted_ser(self) -> float | None:
-        """None for an outer code, which state evolution does not describe."""
-        return predicted_ser(self.code, self.channel) if self.code._has_theory else None
-
-    def __repr__(self) -> str:
-        return f"<Point {self.value:g}: {self.score!r}>"
 
 
 @dataclass(repr=False)
@@ -70,7 +39,7 @@ class Curve:
         Returns:
             A flat dict of each point's results and parameters, so that `pandas.DataFrame` takes the list.
         """
-        return [self._flat(point) for point in self.points]
+        return [self._row(point) for point in self.points]
 
     def plot(
         self,
@@ -93,9 +62,9 @@ class Curve:
         Returns:
             The axis.
         """
-        from sparc_stream.experiments.sweeps.plot import draw  # Matplotlib is slow to import
+        from sparc_stream.experiments.sweeps.drawing import draw_rate  # Matplotlib is slow to import
 
-        return draw(self, ax, rate, label, theory, style)
+        return draw_rate(self.over, self.points, ax, rate, label, theory, style)
 
     def __repr__(self) -> str:
         return f"<Curve over {self.over.label}: {', '.join(f'{point.value:g}' for point in self.points)}>"
@@ -104,14 +73,16 @@ class Curve:
         """Keep the counts of an earlier run of this sweep. The limits may differ, and points may be added."""
         if not self.over.agrees_with(earlier.over):
             raise InputError(f"it holds another sweep, over {earlier.over.label}")
-        mine = {point.value: point for point in self.points}
+        by_value = {point.value: point for point in self.points}
         for old in earlier.points:
-            point = mine.get(old.value)
+            point = by_value.get(old.value)
             if point is None:
                 raise InputError(f"it holds another sweep, with a point at {old.value:g} that would be lost")
-            then, now = old.trial.to_fields(), point.trial.to_fields()
+            then = old.trial.to_fields()
+            now = point.trial.to_fields()
             _allow_for_unknown_draws(then["channel"], now["channel"], old)
-            if changed := [name for name in now if now[name] != then[name]]:
+            changed = [name for name in now if now[name] != then[name]]
+            if changed:
                 raise InputError(
                     f"it holds another sweep, which differs in its {' and '.join(changed)} at {old.value:g}: "
                     f"it has {old.code} on {old.channel}"
@@ -119,7 +90,7 @@ class Curve:
             point.progress = old.progress
 
     def _results(self, point: Point) -> dict[str, Any]:
-        """Fit for JSON."""
+        """What has been measured at a point, in types that JSON can hold."""
         progress = point.progress
         return {
             "value": point.value,
@@ -130,21 +101,25 @@ class Curve:
             "predicted_ser": point.predicted_ser,
         }
 
-    def _flat(self, point: Point) -> dict[str, Any]:
-        row: dict[str, Any] = {"variable": self.over.name or self.over.variable + "_db" * self.over.decibels}
+    def _row(self, point: Point) -> dict[str, Any]:
+        row: dict[str, Any] = {"variable": self.over.column_name}
         for name, value in self._results(point).items():
-            rate = name.removesuffix("_interval")
-            row |= {name: value} if rate == name else {f"{rate}_low": value[0], f"{rate}_high": value[1]}
-        code, fields = point.code, point.trial.to_fields()
+            if name.endswith("_interval"):
+                rate = name.removesuffix("_interval")
+                row[f"{rate}_low"], row[f"{rate}_high"] = value
+            else:
+                row[name] = value
+        code = point.code
+        fields = point.trial.to_fields()
         return row | {
-            "channel": fields["channel"] if isinstance(fields["channel"], str) else str(point.channel),
+            "channel": str(point.channel) if point.trial.has_users_channel else fields["channel"],
             "seed": fields["seed"],
             "decoder": fields["decoder"],
             "sections": code.sections,
             "section_size": code.section_size,
             "code_seed": code.seed,
             "operator": code.operator,
-            "coupling": code.coupling and str(code.coupling),
+            "coupling": str(code.coupling) if code.coupling else None,
             "power": " ".join(map(str, code.power or ())),
             "signed": code.signed,
             "outer_checks": code.checks,
@@ -152,8 +127,12 @@ class Curve:
 
 
 def _allow_for_unknown_draws(then: Any, now: Any, point: Point) -> None:
-    """Leave what a user's channel draws out of the comparison, with a warning, if either side lacks it."""
-    if not (isinstance(then, dict) and isinstance(now, dict)) or ("draws" in then and "draws" in now):
+    """A user's channel is stored with a checksum of the noise that it draws, where that is known.
+
+    If either side lacks that checksum, it is taken out of both channels' fields, with a warning.
+    """
+    are_users_channels = isinstance(then, dict) and isinstance(now, dict)
+    if not are_users_channels or ("draws" in then and "draws" in now):
         return
     then.pop("draws", None)
     now.pop("draws", None)

@@ -6,75 +6,101 @@ import json
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sparc_stream.base.checks import real_number, whole_number
 from sparc_stream.base.files import PathLike, read_text, set_aside, writable_path, write_text
 from sparc_stream.channels.stored import StoredChannel
 from sparc_stream.errors import InputError
-from sparc_stream.experiments.sweeps.curve import Curve, Point
+from sparc_stream.experiments.sweeps.curve import Curve
+from sparc_stream.experiments.sweeps.point import Point
 from sparc_stream.experiments.sweeps.ranges import OTHER, Range
 from sparc_stream.experiments.trials import Limits, Trial, TrialProgress
 from sparc_stream.scores import Score
 
-FORMAT, VERSIONS = "sparc-stream sweep", (1, 2)
+FORMAT = "sparc-stream sweep"
+VERSIONS = 1, 2
 MAX_BYTES = 2**27
+
+_FORMULA_STARTS = tuple("=+-@\t\r")  # with which a spreadsheet takes a cell for a formula
+
+
+class ResultPaths(NamedTuple):
+    json: Path
+    csv: Path
+    png: Path
 
 
 def to_document(sweep: Curve) -> dict[str, Any]:
-    return {
+    """Only a sweep over a user's own variable needs version 2. The first release can read the others."""
+    has_users_variable = sweep.over.variable == OTHER
+    document: dict[str, Any] = {
         "format": FORMAT,
-        "version": 2 if sweep.over.variable == OTHER else 1,  # which the first release can still read
+        "version": 2 if has_users_variable else 1,
         "software": {name: version(name) for name in ("sparc-stream", "numpy", "numba")},
         "variable": sweep.over.variable,
         "decibels": sweep.over.decibels,
-        **({"label": sweep.over.name} if sweep.over.variable == OTHER else {}),
-        "limits": asdict(sweep.limits),
-        "points": [
-            {
-                **sweep._results(point),
-                **point.trial.to_fields(),
-                "counts": asdict(point.progress.score),
-                "seconds": point.progress.seconds,
-                "failed_frames": list(point.progress.failed_frames),
-            }
-            for point in sweep.points
-        ],
+    }
+    if has_users_variable:
+        document["label"] = sweep.over.name
+    document["limits"] = asdict(sweep.limits)
+    document["points"] = [_point_to_fields(sweep, point) for point in sweep.points]
+    return document
+
+
+def _point_to_fields(sweep: Curve, point: Point) -> dict[str, Any]:
+    return {
+        **sweep._results(point),
+        **point.trial.to_fields(),
+        "counts": asdict(point.progress.score),
+        "seconds": point.progress.seconds,
+        "failed_frames": list(point.progress.failed_frames),
     }
 
 
 def to_csv(sweep: Curve) -> str:
-    """One row a point. A user's text that a spreadsheet would take for a formula gets an apostrophe."""
-    rows = [
-        {
-            name: f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
-            for name, cell in row.items()
-        }
-        for row in sweep.rows()
-    ]
+    """One row for each point."""
+    rows = sweep.rows()
     text = io.StringIO()
     writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
     writer.writeheader()
-    writer.writerows(rows)
+    for row in rows:
+        writer.writerow({name: _kept_as_text(cell) for name, cell in row.items()})
     return text.getvalue()
 
 
-def result_paths(file: PathLike) -> list[Path]:
-    """The JSON, CSV and PNG files that go by this name, which may have any of those extensions."""
-    stem = Path(file).with_suffix("") if Path(file).suffix in (".json", ".csv", ".png") else Path(file)
-    return [writable_path(f"{stem}.{suffix}") for suffix in ("json", "csv", "png")]
+def _kept_as_text(cell: object) -> object:
+    """A user's text that a spreadsheet would take for a formula gets an apostrophe."""
+    if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS):
+        return f"'{cell}"
+    return cell
+
+
+def result_paths(file: PathLike) -> ResultPaths:
+    """The files that go by this name, which may have any of their extensions."""
+    stem = Path(file)
+    if stem.suffix in (".json", ".csv", ".png"):
+        stem = stem.with_suffix("")
+    return ResultPaths(*(writable_path(f"{stem}.{suffix}") for suffix in ResultPaths._fields))
 
 
 def set_aside_others(sweep: Curve, file: PathLike, draws: bool) -> None:
-    """Rename what the sweep would write over and no sweep wrote: a table with other columns, or a picture."""
-    json_path, csv_path, plot_path = result_paths(file)
-    if csv_path.is_file():
-        with csv_path.open(errors="replace") as table:
-            heading = table.readline(2**16).strip()
-        if csv_path.stat().st_size and not set(heading.split(",")) <= sweep.rows()[0].keys():
-            set_aside(csv_path)
-    if draws and plot_path.is_file() and not (json_path.exists() or csv_path.exists()):
-        set_aside(plot_path)
+    """Rename what the sweep would write over and no sweep wrote: a table with other columns, or a picture.
+
+    `draws` says whether the sweep will write a picture.
+    """
+    paths = result_paths(file)
+    if paths.csv.is_file() and paths.csv.stat().st_size and not _has_columns_of(sweep, paths.csv):
+        set_aside(paths.csv)
+    has_results_beside = paths.json.exists() or paths.csv.exists()
+    if draws and paths.png.is_file() and not has_results_beside:
+        set_aside(paths.png)
+
+
+def _has_columns_of(sweep: Curve, table_path: Path) -> bool:
+    with table_path.open(errors="replace") as table:
+        heading = table.readline(2**16).strip()
+    return set(heading.split(",")) <= sweep.rows()[0].keys()
 
 
 def save_sweep(sweep: Curve, json_path: Path, csv_path: Path) -> None:
@@ -115,7 +141,7 @@ def parse_sweep(text: str) -> Curve:
             raise InputError(f"this release reads versions 1 and 2, got {document['version']!r}")
         if document["version"] > 1 and "\ufffd" in text:  # only that version holds a user's own words
             raise InputError("some of its text is not Unicode; save it as UTF-8")
-        points = [_point(fields) for fields in document["points"]]
+        points = [_point_from_fields(fields) for fields in document["points"]]
         over = Range(
             document["variable"],
             tuple(point.value for point in points),
@@ -133,12 +159,13 @@ def parse_sweep(text: str) -> Curve:
         raise InputError(f"it cannot be read: {error}") from None
 
 
-def _point(fields: dict[str, Any]) -> Point:
+def _point_from_fields(fields: dict[str, Any]) -> Point:
     real_number("a point's value", fields["value"])
     score = Score(**{name: whole_number(name, count, 0) for name, count in fields["counts"].items()})
     failed = tuple(whole_number("a failed frame", number, 0) for number in fields["failed_frames"])
     progress = TrialProgress(score, real_number("seconds", fields["seconds"], 0), failed)
     point = Point(fields["value"], Trial.from_fields(fields), progress)
+    # A user's own channel is stored only by name, so its prediction cannot be worked out again.
     if isinstance(point.channel, StoredChannel) and point.code._has_theory:
         point.predicted_ser = real_number("predicted_ser", fields["predicted_ser"], 0, 1)
     return point

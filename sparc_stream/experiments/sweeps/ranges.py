@@ -1,5 +1,6 @@
 """What a sweep varies, as text: `rate=0.5:0.7:0.05`, `snr=0:6:2dB`, `epsilon=0.05,0.1` or `B=4:256`."""
 
+import contextlib
 import math
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
@@ -9,9 +10,10 @@ from sparc_stream.codes.parameters import valid_section_size
 from sparc_stream.errors import InputError
 
 MAX_POINTS = 1000
-OTHER = "other"
+OTHER = "other"  # a variable that only the user's program knows the meaning of
 UNNAMED = "value"  # the label of such a variable, if it is given none
 
+_MOST_DECADES = 15
 _LABELS = {"rate": "rate", "snr": "SNR", "ebn0": "Eb/N0", "epsilon": "ε", "B": "B"}
 _SPELLINGS = {"r": "rate", "eps": "epsilon", "ε": "epsilon", "b": "B", "section_size": "B"}
 
@@ -21,11 +23,22 @@ class Range:
     variable: str
     values: tuple[float, ...]
     decibels: bool = False
-    name: str | None = None  # of a variable that only the user's program knows the meaning of
+    name: str | None = None  # the user's label, if the variable is OTHER
 
     @property
     def label(self) -> str:
-        return str(self.name) if self.variable == OTHER else _LABELS[self.variable] + " (dB)" * self.decibels
+        """For the axis of a plot."""
+        if self.variable == OTHER:
+            return str(self.name)
+        label = _LABELS[self.variable]
+        return f"{label} (dB)" if self.decibels else label
+
+    @property
+    def column_name(self) -> str:
+        """For a table of results."""
+        if self.name:
+            return self.name
+        return f"{self.variable}_db" if self.decibels else self.variable
 
     def agrees_with(self, other: "Range") -> bool:
         """Whether a value means the same in both. A user's name for it is only a caption."""
@@ -35,19 +48,19 @@ class Range:
         """The channel's text at one point. A sweep over the noise takes only the name from `channel`."""
         if self.variable in ("rate", "B"):
             return channel
-        name, suitable = (
-            channel.partition(":")[0].strip().lower(),
-            DISCRETE if self.variable == "epsilon" else GAUSSIAN,
-        )
+        name = channel.partition(":")[0].strip().lower()
+        suitable = DISCRETE if self.variable == "epsilon" else GAUSSIAN
         if name not in suitable:
             raise InputError(
                 f"a sweep over {self.variable} needs the channel {' or '.join(suitable)}, got {channel!r}"
             )
-        return (
-            f"{name}:{value}"
-            if self.variable == "epsilon"
-            else f"{name}:{self.variable}={value}{'dB' * self.decibels}"
-        )
+        if self.variable == "epsilon":
+            return f"{name}:{value}"
+        return f"{name}:{self.variable}={value}{_unit(self.decibels)}"
+
+
+def _unit(decibels: bool) -> str:
+    return "dB" if decibels else ""
 
 
 def parse_range(text: str) -> Range:
@@ -57,30 +70,38 @@ def parse_range(text: str) -> Range:
         raise InputError(
             f"a range is {', '.join(_LABELS)}, then = and values, got {text!r}; try rate=0.5:0.7:0.05"
         )
-    decibels, values = "db" in values, values.replace("db", "")
-    if decibels != (variable == "ebn0") and variable != "snr":
-        rule = "takes no dB" if decibels else "is in dB"
-        raise InputError(f"{variable} {rule}; try {variable}={values}{'dB' * (not decibels)}")
-    if ":" in values:
-        numbers = _doublings(values) if variable == "B" else _steps(variable, values, "dB" * decibels)
-    else:
+    decibels = "db" in values
+    values = values.replace("db", "")
+    if variable == "ebn0" and not decibels:
+        raise InputError(f"ebn0 is in dB; try ebn0={values}dB")
+    if variable not in ("snr", "ebn0") and decibels:
+        raise InputError(f"{variable} takes no dB; try {variable}={values}")
+
+    if ":" not in values:
         numbers = [_number(value) for value in values.split(",")]
+    elif variable == "B":
+        numbers = _doublings(values)
+    else:
+        numbers = _steps(variable, values, _unit(decibels))
     if len(set(map(float, numbers))) != len(numbers) or len(numbers) > MAX_POINTS:
         raise InputError(f"a range takes up to {MAX_POINTS} values, each once, got {text!r:.80}")
-    return Range(variable, tuple(_size(n) if variable == "B" else float(n) for n in numbers), decibels)
+    if variable == "B":
+        return Range(variable, tuple(map(_size, numbers)), decibels)
+    return Range(variable, tuple(map(float, numbers)), decibels)
 
 
 def _number(text: str) -> Decimal:
-    try:
-        if (number := Decimal(text)).is_finite() and (not number or abs(number.adjusted()) < 15):
+    """A decimal, so that steps of 0.1 land exactly on the last value."""
+    with contextlib.suppress(InvalidOperation):
+        number = Decimal(text)
+        if number.is_finite() and (number == 0 or abs(number.adjusted()) < _MOST_DECADES):
             return number
-    except InvalidOperation:
-        pass
     raise InputError(f"{text!r} in the range is not a number of ordinary size")
 
 
 def _size(number: Decimal) -> int:
-    return valid_section_size(int(number) if number == int(number) else float(number))
+    is_whole = number == int(number)
+    return valid_section_size(int(number) if is_whole else float(number))
 
 
 def _doublings(text: str) -> list[Decimal]:
@@ -112,8 +133,9 @@ def _steps(variable: str, text: str, unit: str) -> list[Decimal]:
 
 
 def shared_label(ranges: list[Range]) -> str:
-    """For one axis under all of them. A user's name for a variable is a caption, and never clashes."""
+    """The label of an axis that these ranges share. A user's own names are only captions, so never clash."""
     known = sorted({each.label for each in ranges if each.variable != OTHER})
     if len(known) > 1:
         raise InputError(f"sweeps over different variables cannot share a figure, got {' and '.join(known)}")
-    return " / ".join(dict.fromkeys(each.label for each in ranges if each.name != UNNAMED)) or UNNAMED
+    labels = dict.fromkeys(each.label for each in ranges if each.name != UNNAMED)
+    return " / ".join(labels) if labels else UNNAMED

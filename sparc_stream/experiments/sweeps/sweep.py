@@ -15,8 +15,9 @@ from sparc_stream.codes.code import SparcCode
 from sparc_stream.decoders.amp import suited_decoder
 from sparc_stream.errors import InputError
 from sparc_stream.experiments.pools import dask_pool, local_pool
-from sparc_stream.experiments.sweeps.curve import Curve, Point
+from sparc_stream.experiments.sweeps.curve import Curve
 from sparc_stream.experiments.sweeps.files import load_sweep, result_paths, save_sweep, set_aside_others
+from sparc_stream.experiments.sweeps.point import Point
 from sparc_stream.experiments.sweeps.ranges import OTHER, UNNAMED, Range
 from sparc_stream.experiments.trials import Limits, Trial, TrialProgress, run_trial
 
@@ -62,18 +63,11 @@ def sweep(
         >>> [point.score.fer for point in curve.points]
         [0.0, 1.0]
     """
-    if not (
-        isinstance(points, Mapping)
-        and points
-        and all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in points.values())
-    ):
+    if not _is_dict_of_pairs(points):
         raise InputError(f"points must be a dict of value: (code, channel), got {points!r:.80}")
     if scheduler and workers is not None:
         raise InputError("a scheduler has its own workers; give one or the other")
-    values = [
-        int(value) if isinstance(value, Integral) else real_number("a point's value", value)
-        for value in points
-    ]
+    values = [_point_value(value) for value in points]
     # A copy keeps the curve true if the caller changes a channel afterwards.
     trials = [
         Trial(code, copy.copy(channel), seed, suited_decoder(code, decoder))
@@ -83,13 +77,23 @@ def sweep(
     curve = Curve(over, Limits(errors, frames, seconds), list(map(Point, values, trials)))
     with contextlib.ExitStack() as claim:
         if file is not None:
-            json_path = result_paths(file)[0]
+            json_path = result_paths(file).json
             claim.enter_context(sole_writer(json_path, "sweep"))
             if not restart:
                 resume(curve, json_path)
             set_aside_others(curve, file, draws=False)
         measure(curve, file, workers, scheduler)
     return curve
+
+
+def _is_dict_of_pairs(points: object) -> bool:
+    if not isinstance(points, Mapping) or not points:
+        return False
+    return all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in points.values())
+
+
+def _point_value(value: float) -> float:
+    return int(value) if isinstance(value, Integral) else real_number("a point's value", value)
 
 
 def resume(curve: Curve, path: Path) -> None:
@@ -109,30 +113,28 @@ def measure(
     show: Callable[[], None] = lambda: None,
 ) -> None:
     """Take each point to its limit. If this is interrupted, the points and the file keep what was counted."""
-    paths, saved = None if file is None else result_paths(file)[:2], time.monotonic()
+    paths = None if file is None else result_paths(file)
+    saved_at = time.monotonic()
 
     def save() -> None:
         if paths:
-            save_sweep(curve, *paths)
+            save_sweep(curve, paths.json, paths.csv)
 
     def note(point: Point, progress: TrialProgress) -> None:
-        nonlocal saved
+        nonlocal saved_at
         point.progress = progress
-        if time.monotonic() - saved > _SAVE_SECONDS:
+        if time.monotonic() - saved_at > _SAVE_SECONDS:
             save()
             show()
-            saved = time.monotonic()
+            saved_at = time.monotonic()
 
-    with dask_pool(scheduler) if scheduler else local_pool(workers) as pool:
+    place = dask_pool(scheduler) if scheduler else local_pool(workers)
+    with place as pool:
         try:
             for point in curve.points:
-                if not point.progress.stopped_on(curve.limits):
-                    run_trial(
-                        point.trial.fresh(),
-                        curve.limits,
-                        pool,
-                        point.progress,
-                        functools.partial(note, point),
-                    )
+                if point.progress.stopped_on(curve.limits):
+                    continue
+                on_progress = functools.partial(note, point)
+                run_trial(point.trial.fresh(), curve.limits, pool, point.progress, on_progress)
         finally:
             save()
