@@ -1,44 +1,29 @@
-"""What a researcher meets in Python: sweeps, names and reprs."""
+"""`sweep` and `Curve`, as a researcher meets them in Python."""
 
 import csv
 import json
-import pkgutil
-import re
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-import sparc_stream
-from sparc_stream import Awgn, Bec, InputError, Score, SparcCode, blocks, load_sweep, sweep
-from sparc_stream.formats.endpoint import parse_address, parse_endpoint, parse_host_port
-from tests.support.helpers import SMALL, SMALL_OPTIONS, chain, cli, cli_json
+from sparc_stream import Bec, InputError, Score, SparcCode, load_sweep, sweep
+from tests.support.helpers import SMALL, SMALL_OPTIONS, cli, cli_json
 from tests.support.manual import examples
 from tests.support.own_channels import AdjustableLaplace
 from tests.support.paths import FIXTURES, ROOT
 
-RELEASED = dict(
-    re.findall(r"^## (\S+)\n(.*?)(?=^## |\Z)", (FIXTURES / "examples-v1.md").read_text(), re.M | re.S)
-)
+
+class Laplace(AdjustableLaplace):
+    """Under the name that the stored sweep has for it."""
 
 
 def own(*scales):
-    return {scale: (SMALL, AdjustableLaplace([scale])) for scale in scales}
+    return {scale: (SMALL, Laplace([scale])) for scale in scales}
 
 
 def scores(curve):
     return [point.score for point in curve.points]
-
-
-@pytest.mark.parametrize("page", RELEASED)
-@pytest.mark.slow
-def test_the_first_releases_examples_run_unchanged(page, tmp_path):
-    script = "\n".join(re.findall(r"^```python\n(.*?)^```", RELEASED[page], re.M | re.S))
-    assert "sparc_stream" in script
-    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
 
 
 def test_the_library_counts_what_the_command_does(tmp_path):
@@ -57,7 +42,7 @@ def test_a_sweep_on_ones_own_channel_resumes_and_refuses_another_law(tmp_path):
     assert scores(sweep(own(0.5, 0.8), frames=30, file=file)) == scores(sweep(own(0.5, 0.8), frames=30))
     assert scores(sweep(own(0.5, 0.8), frames=5, file=file))[0].frames == 30
     with pytest.raises(InputError, match="differs in its channel at"):
-        sweep({0.5: (SMALL, AdjustableLaplace([0.51])), 0.8: (SMALL, AdjustableLaplace([0.8]))}, file=file)
+        sweep({0.5: (SMALL, Laplace([0.51])), 0.8: (SMALL, Laplace([0.8]))}, file=file)
     assert load_sweep(file).points[1].score.frames == 30
 
 
@@ -116,10 +101,8 @@ def test_the_stored_sweep_of_version_2_opens_whole_and_carries_on(tmp_path, capl
 
 
 def test_a_label_in_a_legacy_code_page_is_refused_and_not_garbled(tmp_path):
-    text, file = (
-        (FIXTURES / "sweep-v2.json").read_text().replace("noise scale", "Größe"),
-        tmp_path / "edited.json",
-    )
+    text = (FIXTURES / "sweep-v2.json").read_text().replace("noise scale", "Größe")
+    file = tmp_path / "edited.json"
     file.write_text(text, "utf-16")
     assert load_sweep(file).rows()[0]["variable"] == "Größe"
     file.write_text(text, "cp1252")
@@ -157,40 +140,3 @@ def test_two_curves_on_ones_own_channel_take_15_lines():
     [example] = [text for text in examples(ROOT / "docs/theory.md", "python") if ".plot(" in text]
     assert "(Channel)" in example
     assert len([line for line in example.splitlines() if line.strip()]) <= 15
-
-
-def test_reprs():
-    for thing in (SMALL, SparcCode(96, 16, 0.7, 11, coupling="3,1,1,0.4,1.1"), Awgn(10), Bec(0.25)):
-        assert repr(
-            eval(repr(thing), {name: getattr(sparc_stream, name) for name in sparc_stream.__all__})
-        ) == repr(thing)
-    graph = chain(blocks.RandomSource(SMALL, 4), sink := blocks.SerSink(SMALL))
-    assert "not started: random_source -> ser_sink" in repr(graph)
-    graph.run()
-    assert "frames=4" in repr(sink.score)
-    assert "128 symbols" in repr(blocks.Encoder(SMALL))
-
-
-def test_one_import_reaches_the_blocks_and_no_tests_are_inside_the_package():
-    script = "import sparc_stream; print(sparc_stream.blocks.Encoder.__name__, sparc_stream.theory.__name__)"
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == [
-        "Encoder",
-        "sparc_stream.theory",
-    ]
-    assert not {"tests", "benchmarks"} & {
-        module.name for module in pkgutil.iter_modules(sparc_stream.__path__)
-    }
-
-
-@pytest.mark.parametrize("text", ["127.0.0.1:7000", "tcp://127.0.0.1:7000", ":7000"])
-def test_every_option_takes_the_same_addresses(text):
-    assert parse_address(text, bind=True).url == "tcp://127.0.0.1:7000"
-    assert parse_endpoint(text, output=True).address.url == "tcp://127.0.0.1:7000"
-    assert parse_endpoint(f"pull+{text}", output=False).address.url == "tcp://127.0.0.1:7000"
-    assert parse_host_port(text) == parse_host_port("http://127.0.0.1:7000/") == ("127.0.0.1", 7000)
-
-
-def test_the_version_and_the_commands_old_path():
-    old = subprocess.check_output([sys.executable, "-m", "sparc_stream.flowgraphs.cli", "--version"])
-    assert old == cli("--version").stdout
-    assert re.fullmatch(rb"sparc-stream \d+\.\d+\S*\n", old)

@@ -10,9 +10,7 @@ from sparc_stream.cli import app
 from sparc_stream.codes.file import preset_measurement, preset_names
 from sparc_stream.decoders.amp import suited_decoder
 from sparc_stream.experiments import trials
-from sparc_stream.experiments.design import confirmation as bench
-from sparc_stream.experiments.design import designer as design
-from sparc_stream.experiments.design import floors, outer_search
+from sparc_stream.experiments.design import confirmation, designer, floors, outer_search
 from sparc_stream.experiments.pools import local_pool
 from sparc_stream.experiments.trials import Limits, Trial, run_trial
 from sparc_stream.theory.search import Caps, Search
@@ -30,14 +28,16 @@ def counted_clock(monkeypatch):
     """
     readings = itertools.count(step=0.008)
     clock = SimpleNamespace(monotonic=lambda: next(readings))
-    for module in (bench, design, floors, outer_search, trials):
+    for module in (confirmation, designer, floors, outer_search, trials):
         monkeypatch.setattr(module, "time", clock)
 
 
 @pytest.fixture(autouse=True)
 def brief_floor_search(monkeypatch):
     """By that clock it would go through all its 50,000 frames for every design."""
-    monkeypatch.setattr(bench, "look_for_floor", lambda trial, pool, _: floors.look_for_floor(trial, pool, 0))
+    monkeypatch.setattr(
+        confirmation, "look_for_floor", lambda trial, pool, _: floors.look_for_floor(trial, pool, 0)
+    )
 
 
 def designed(path, *options):

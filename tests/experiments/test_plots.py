@@ -90,14 +90,14 @@ def test_no_theory_is_drawn_between_points_that_each_have_their_own_power_alloca
 
 
 @pytest.fixture
-def studio():
+def settings():
     with local_pool() as pool:
         yield figures.FigureSettings(Effort(3, 0.1, (4,), 2), pool, lambda line: None)
 
 
 @pytest.mark.slow
-def test_tracking(studio):
-    [axes], channel = figures.tracking(studio)[0].axes, parse_channel("bec:0.1")
+def test_tracking(settings):
+    [axes], channel = figures.tracking(settings).figure.axes, parse_channel("bec:0.1")
     for rate, *drawn in zip(
         (0.45, 0.52, 0.6), *(lines(axes, word) for word in ("evolution", "mean", "median")), strict=True
     ):
@@ -115,8 +115,8 @@ def test_tracking(studio):
         )
 
 
-def test_potentials(studio):
-    for axes, text in zip(figures.potentials(studio)[0].axes, ("awgn:snr=100", "bec:0.1"), strict=True):
+def test_potentials(settings):
+    for axes, text in zip(figures.potentials(settings).figure.axes, ("awgn:snr=100", "bec:0.1"), strict=True):
         channel, curves = (
             parse_channel(text),
             [line for line in axes.get_lines() if "R = " in line.get_label()],
@@ -135,8 +135,8 @@ def test_potentials(studio):
 
 
 @pytest.mark.slow
-def test_phases(studio):
-    figure, numbers = figures.phases(studio)
+def test_phases(settings):
+    figure, numbers = figures.phases(settings)
     for axes in figure.axes:
         [point], found = numbers[axes.get_title()], theory.thresholds(parse_channel(axes.get_title()), 4)
         drawn = {line.get_label(): line.get_xydata()[0] for line in axes.get_lines()}
@@ -146,8 +146,10 @@ def test_phases(studio):
 
 
 @pytest.mark.slow
-def test_the_wave(studio):
-    measured, predicted = (axes.get_images()[0].get_array() for axes in figures.wave(studio)[0].axes[:2])
+def test_the_wave(settings):
+    measured, predicted = (
+        axes.get_images()[0].get_array() for axes in figures.wave(settings).figure.axes[:2]
+    )
     channel, code = parse_channel("bec:0.1"), SparcCode(16384, 64, 0.76, coupling="32,3,2,0.3,1.02")
     wanted = theory.state_evolution(channel, 64, code.rate, coupling=code.coupling, iterations=len(measured))
     np.testing.assert_allclose(predicted, wanted.profile)

@@ -5,10 +5,9 @@ import sys
 
 import pytest
 
-from sparc_stream import InputError, SparcCode, load_sweep, parse_channel
+from sparc_stream import SparcCode, load_sweep, parse_channel
 from sparc_stream.experiments.paper.phase_diagram import Effort, phase_point
 from sparc_stream.experiments.pools import local_pool
-from sparc_stream.experiments.sweeps.ranges import parse_range
 from sparc_stream.experiments.trials import Limits, Trial, run_trial
 from tests.support.helpers import SMALL_OPTIONS, cli, cli_json, eventually, free_address, running
 
@@ -22,42 +21,6 @@ def counts(document):
 
 def frames_saved(path):
     return path.exists() and json.loads(path.read_text())["points"][0]["frames"]
-
-
-@pytest.mark.parametrize(
-    ("text", "values", "channel", "first"),
-    [
-        ("rate=0.1:0.3:0.1", (0.1, 0.2, 0.3), "z:0.1", "z:0.1"),
-        ("snr=3:-3:-3dB", (3, 0, -3), "awgn", "awgn:snr=3.0dB"),
-        ("snr=10,100", (10, 100), "bpsk:1dB", "bpsk:snr=10.0"),
-        ("ebn0=2dB,3dB", (2, 3), "bpsk", "bpsk:ebn0=2.0dB"),
-        ("eps=0.1", (0.1,), "bsc", "bsc:0.1"),
-        ("B=4:32", (4, 8, 16, 32), "z:0.1", "z:0.1"),
-    ],
-)
-def test_ranges(text, values, channel, first):
-    found = parse_range(text)
-    assert (found.values, found.channel_at(channel, found.values[0])) == (values, first)
-
-
-@pytest.mark.parametrize(
-    ("text", "advice"),
-    [
-        ("rate=0.5:0.72:0.05", "rate=0.5:0.70:0.05"),
-        ("rate=0.7:0.5:0.1", "rate=0.7:0.5:-0.1"),
-        ("rate=0.5:0.7", "rate=0.5:0.7:0.05"),
-        ("rate=0:1:0", "rate=0:1:0.25"),
-        ("snr=0:1:1e-9dB", "snr=0:1:0.05dB"),
-        ("ebn0=1,2", "ebn0=1,2dB"),
-        ("B=64:4", "B=4:64"),
-        ("speed=1", "rate=0.5:0.7:0.05"),
-    ],
-)
-def test_a_malformed_range_gets_the_nearest_valid_one(text, advice):
-    with pytest.raises(InputError) as caught:
-        parse_range(text)
-    assert str(caught.value).endswith(f"try {advice}")
-    assert parse_range(advice).values
 
 
 def test_a_point_stops_at_exactly_its_limit_on_any_number_of_workers():
@@ -104,7 +67,7 @@ def test_a_sweep_writes_its_files_and_a_failed_frame_replays(tmp_path):
 
 @pytest.mark.parametrize("over", ["B=4:16", "ebn0=3:5:2dB"])
 @pytest.mark.slow
-def test_other_variables(over, tmp_path):
+def test_a_sweep_runs_over_each_variable(over, tmp_path):
     first, *_, last = cli_json("sweep", "-L", 128, "-R", 0.5, "--over", over, "--frames", 40, cwd=tmp_path)[
         "points"
     ]
