@@ -1,4 +1,8 @@
-"""The blocks as Companion's editor knows them: their fields, ports and help."""
+"""The definitions that tell GNU Radio Companion's editor about the blocks: their fields, ports and help.
+
+Each becomes a .block.yml file, and the dicts here have that format's keys. In that format, ${...} is a
+template that Companion fills in from the block's fields.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,10 +10,14 @@ from typing import Any
 
 from sparc_stream.codes.file import preset_names
 
-PACKAGE = "sparc_stream_companion"
+PACKAGE = "sparc_stream_companion"  # the name under which the folder `bundle` is installed
 
 Field = dict[str, Any]
 Port = dict[str, Any]
+
+# The values of a field's `hide`.
+_DIALOG_ONLY = "part"
+_ON_CANVAS_TOO = "none"
 
 
 def _field(name: str, label: str, dtype: str, default: str, **more: Any) -> Field:
@@ -17,49 +25,56 @@ def _field(name: str, label: str, dtype: str, default: str, **more: Any) -> Fiel
 
 
 def _choice(name: str, label: str, options: dict[str, str], dtype: str = "enum", **more: Any) -> Field:
-    """The first option is the default. Unless it is an enum, any other value may be typed in."""
-    default = next(iter(options))
-    return _field(name, label, dtype, default, options=[*options], option_labels=[*options.values()], **more)
+    """A drop-down list. `options` maps each value to its label, and the first is the default.
+
+    With a `dtype` other than "enum", the user may also type in any other value.
+    """
+    values = list(options)
+    labels = list(options.values())
+    return _field(name, label, dtype, default=values[0], options=values, option_labels=labels, **more)
 
 
 def _shown_if_set(name: str, unset: str) -> str:
-    """On the canvas; the dialog always has it."""
-    return f"${{ 'part' if {name} == {unset} else 'none' }}"
+    """A `hide` template that puts a field on the canvas only if its value differs from `unset`."""
+    return "${ " + f"'{_DIALOG_ONLY}' if {name} == {unset} else '{_ON_CANVAS_TOO}'" + " }"
 
 
 def _frequency(name: str, label: str) -> Field:
-    return _field(name, label, "real", "0", hide=_shown_if_set(name, "0"))
+    return _field(name, label, "real", default="0", hide=_shown_if_set(name, "0"))
 
 
 _WAVEFORMS = {name: name for name in ("ofdm", "pilots", "plain")}
-_FIND = {"any": "Find it"}
-_CHANNEL = _choice("channel", "Send", {"awgn": "The codeword", "bpsk": "Its signs"}, hide="part")
-_RATES = [
+_FIND_IT = {"any": "Find it"}
+_PEAKS = {"off": "No limit", "auto": "Best for the code", "4": "4 dB", "6": "6 dB", "8": "8 dB"}
+_REPAIRS = {"0": "None", "0.1": "10%", "0.25": "25%", "0.5": "50%", "1": "100%"}
+
+_CHANNEL_FIELD = _choice("channel", "Send", {"awgn": "The codeword", "bpsk": "Its signs"}, hide=_DIALOG_ONLY)
+_TUNING_FIELDS = [
     _frequency("sample_rate", "Sample rate (Hz)"),
     _frequency("signal_rate", "Signal rate (Hz)"),
     _frequency("carrier", "Carrier (Hz)"),
 ]
-_PEAKS = {"off": "No limit", "auto": "Best for the code", "4": "4 dB", "6": "6 dB", "8": "8 dB"}
-_REPAIRS = {"0": "None", "0.1": "10%", "0.25": "25%", "0.5": "50%", "1": "100%"}
-_SENDING = [
+_ENCODER_ONLY_FIELDS = [
     _choice("peak", "Peak limit", _PEAKS, "string", hide=_shown_if_set("peak", "'off'")),
     _choice("repair", "Repair frames", _REPAIRS, "real", hide=_shown_if_set("repair", "0")),
-    _field("length_tag", "Length tag", "string", "packet_len", hide="part"),
+    _field("length_tag", "Length tag", "string", default="packet_len", hide=_DIALOG_ONLY),
 ]
-_SOFT = _choice(
+_SOFT_FIELD = _choice(
     "soft",
     "Output",
     {"False": "Bytes", "True": "LLRs of their bits"},
-    option_attributes={"type": ["byte", "float"]},
+    option_attributes={"type": ["byte", "float"]},  # the output port reads this as ${soft.type}
 )
-_LAST = [
-    _choice("sets_exit_status", "On failure", {"True": "Exit status", "False": "Only say so"}, hide="part"),
-    _field("options", "More options", "string", "", hide="part"),
+_CHILD_PROCESS_FIELDS = [
+    _choice(
+        "sets_exit_status", "On failure", {"True": "Exit status", "False": "Only say so"}, hide=_DIALOG_ONLY
+    ),
+    _field("options", "More options", "string", default="", hide=_DIALOG_ONLY),
 ]
 
-_SAMPLES = {"domain": "stream", "dtype": "complex"}
-_PDUS = {"domain": "message", "id": "pdus"}
-_STATUS = {"domain": "message", "id": "status", "optional": True}
+_SAMPLES_PORT = {"domain": "stream", "dtype": "complex"}
+_PDUS_PORT = {"domain": "message", "id": "pdus"}
+_STATUS_PORT = {"domain": "message", "id": "status", "optional": True}
 
 _ENCODER_HELP = """Code is a preset or the path of a code file.
 Signal rate and Carrier put the signal into a part of a band that has that Sample rate. 0 leaves one unset.
@@ -83,8 +98,8 @@ class Definition:
     help: str
 
     def as_yaml(self, folder: Path) -> dict[str, Any]:
-        """For a package that is installed in that folder."""
-        arguments = ", ".join(map(_argument, self.fields))
+        """Return the contents of the block's .block.yml, given the folder that holds the package."""
+        arguments = ", ".join(map(_keyword_argument, self.fields))
         return {
             "id": self.id,
             "label": self.label,
@@ -92,7 +107,7 @@ class Definition:
             "flags": ["python"],
             "parameters": self.fields,
             "inputs": [self.input],
-            "outputs": [self.output, _STATUS],
+            "outputs": [self.output, _STATUS_PORT],
             "templates": {
                 "imports": f"import sys; sys.path.append({str(folder)!r}); import {PACKAGE}",
                 "make": f"{PACKAGE}.{self.python_class}({arguments})",
@@ -102,54 +117,58 @@ class Definition:
         }
 
 
-def _argument(field: Field) -> str:
-    """Companion puts quotes round a string, but not round the option of an enum."""
+def _keyword_argument(field: Field) -> str:
+    """The template that passes a field to the block's class, such as code=${code}."""
     name = field["id"]
-    is_word = field["dtype"] == "enum" and field["default"] not in ("True", "False")
-    return f"{name}='${{{name}}}'" if is_word else f"{name}=${{{name}}}"
+    value = "${" + name + "}"
+    # Companion puts quotes round a string, but not round the option of an enum.
+    is_boolean = field["default"] in ("True", "False")
+    if field["dtype"] == "enum" and not is_boolean:
+        return f"{name}='{value}'"
+    return f"{name}={value}"
 
 
 def definitions() -> list[Definition]:
-    presets = {name: name for name in ["r1", *preset_names()]}
-    sending = [
+    presets = {name: name for name in ["r1", *preset_names()]}  # r1 comes first, to be the default
+    encoder_fields = [
         _choice("code", "Code", presets, "string"),
         _choice("waveform", "Waveform", _WAVEFORMS),
-        _CHANNEL,
-        *_RATES,
-        *_SENDING,
-        *_LAST,
+        _CHANNEL_FIELD,
+        *_TUNING_FIELDS,
+        *_ENCODER_ONLY_FIELDS,
+        *_CHILD_PROCESS_FIELDS,
     ]
-    receiving = [
-        _choice("code", "Code", _FIND | presets, "string"),
-        _choice("waveform", "Waveform", _FIND | _WAVEFORMS),
-        _CHANNEL,
-        *_RATES,
+    receiver_fields = [
+        _choice("code", "Code", _FIND_IT | presets, "string"),
+        _choice("waveform", "Waveform", _FIND_IT | _WAVEFORMS),
+        _CHANNEL_FIELD,
+        *_TUNING_FIELDS,
     ]
     return [
         Definition(
             id="sparc_encoder",
             label="SPARC Encoder",
             python_class="Encoder",
-            fields=sending,
+            fields=encoder_fields,
             input={"domain": "stream", "dtype": "byte"},
-            output=_SAMPLES,
+            output=_SAMPLES_PORT,
             help=f"Turns a stream of bytes into IQ samples.\n\n{_ENCODER_HELP}",
         ),
         Definition(
             id="sparc_pdu_encoder",
             label="SPARC PDU Encoder",
             python_class="PduEncoder",
-            fields=sending,
-            input=_PDUS,
-            output=_SAMPLES,
+            fields=encoder_fields,
+            input=_PDUS_PORT,
+            output=_SAMPLES_PORT,
             help=f"Turns each PDU of bytes into a burst of IQ samples.\n\n{_ENCODER_HELP}",
         ),
         Definition(
             id="sparc_decoder",
             label="SPARC Decoder",
             python_class="Decoder",
-            fields=[*receiving, _SOFT, *_LAST],
-            input=_SAMPLES,
+            fields=[*receiver_fields, _SOFT_FIELD, *_CHILD_PROCESS_FIELDS],
+            input=_SAMPLES_PORT,
             output={"domain": "stream", "dtype": "${soft.type}"},
             help=f"Turns IQ samples into a stream of bytes, or of their bits' LLRs.\n\n{_DECODER_HELP}",
         ),
@@ -157,9 +176,9 @@ def definitions() -> list[Definition]:
             id="sparc_pdu_decoder",
             label="SPARC PDU Decoder",
             python_class="PduDecoder",
-            fields=[*receiving, *_LAST],
-            input=_SAMPLES,
-            output=_PDUS | {"optional": True},
+            fields=[*receiver_fields, *_CHILD_PROCESS_FIELDS],
+            input=_SAMPLES_PORT,
+            output=_PDUS_PORT | {"optional": True},
             help=f"Gives each packet whole or not at all, with its SNR and offset.\n\n{_DECODER_HELP}",
         ),
     ]

@@ -1,4 +1,4 @@
-"""The folder in which Companion looks for a user's own blocks."""
+"""Finding the folder in which GNU Radio Companion looks for a user's own blocks."""
 
 import os
 import shlex
@@ -6,31 +6,30 @@ import shutil
 import subprocess
 from pathlib import Path
 
-_QUESTION = """
+_PRINT_THE_FOLDER = """
 from gnuradio import gr
 from gnuradio.grc.core.Config import Config
 print(Config(version=gr.version(), prefs=gr.prefs()).hier_block_lib_dir)
 """
 _SECONDS_TO_ANSWER = 60
+_LONGEST_SHEBANG_BYTES = 1000
 
 
 def user_folder() -> Path:
-    """It differs between GNU Radio's versions, so the one that is installed is asked."""
-    return _from_companion() or _likeliest()
+    """Ask the installed Companion, since the folder differs between versions. Guess only if that fails."""
+    return _ask_companion() or _guess_folder()
 
 
-def _from_companion() -> Path | None:
+def _ask_companion() -> Path | None:
     program = shutil.which("gnuradio-companion") or shutil.which("grcc")
     if program is None:
         return None
     try:
-        with open(program, "rb") as script:
-            first_line = os.fsdecode(script.readline(1000))
-        if not first_line.startswith("#!"):
+        python = _interpreter_of(program)
+        if python is None:
             return None
-        python = shlex.split(first_line.removeprefix("#!"))
         answer = subprocess.run(
-            [*python, "-c", _QUESTION],
+            [*python, "-c", _PRINT_THE_FOLDER],
             stdin=subprocess.DEVNULL,
             capture_output=True,
             check=True,
@@ -38,13 +37,27 @@ def _from_companion() -> Path | None:
         )
     except (OSError, ValueError, subprocess.SubprocessError):
         return None
-    lines = os.fsdecode(answer.stdout).splitlines()
-    return Path(lines[-1]).expanduser() if lines and lines[-1] else None
+    lines = os.fsdecode(answer.stdout).splitlines()  # GNU Radio may print other lines first
+    if not lines or not lines[-1]:
+        return None
+    return Path(lines[-1]).expanduser()
 
 
-def _likeliest() -> Path:
-    """GR_STATE_PATH and the folder for state are read from 3.10.11 on, and ~/.grc_gnuradio before."""
-    if named := os.environ.get("GRC_HIER_PATH") or os.environ.get("GR_STATE_PATH"):
-        return Path(named).expanduser()
-    newer = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "gnuradio"
-    return newer if newer.is_dir() else Path.home() / ".grc_gnuradio"
+def _interpreter_of(program: str) -> list[str] | None:
+    """Return the command on a script's "#!" line, or None if the program is not a script."""
+    with open(program, "rb") as script:
+        first_line = os.fsdecode(script.readline(_LONGEST_SHEBANG_BYTES))
+    if not first_line.startswith("#!"):
+        return None
+    return shlex.split(first_line.removeprefix("#!"))
+
+
+def _guess_folder() -> Path:
+    """GNU Radio reads GR_STATE_PATH or the XDG state folder from 3.10.11 on, and ~/.grc_gnuradio before."""
+    for variable in ("GRC_HIER_PATH", "GR_STATE_PATH"):
+        if os.environ.get(variable):
+            return Path(os.environ[variable]).expanduser()
+    state_home = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
+    if (state_home / "gnuradio").is_dir():
+        return state_home / "gnuradio"
+    return Path.home() / ".grc_gnuradio"

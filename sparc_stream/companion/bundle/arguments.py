@@ -1,32 +1,42 @@
-"""A block's settings as the arguments of `sparc-stream encode` or `decode`."""
+"""Turning a block's settings into the arguments of `sparc-stream encode` or `decode`."""
 
 from __future__ import annotations
 
 import shlex
 from typing import Any
 
-_NOT_SET = (None, "", 0, "off")
+_UNSET_VALUES = (None, "", 0, "off")
 _LARGEST_SHARE = 4  # a larger number is more likely a percentage
-_OURS = {"--in", "--out", "--type", "--soft", "--pattern"}  # options that decide what the ports carry
+_RESERVED_OPTIONS = {"--in", "--out", "--type", "--soft", "--pattern"}  # these decide what the ports carry
 
 
 def arguments_for(label: str, settings: dict[str, Any], more_options: str) -> list[str]:
-    """A setting named `sample_rate` becomes `--sample-rate`. More options come last, and so overrule it."""
-    words = []
+    """Return the options for the block that error messages call `label`.
+
+    A setting named `sample_rate` becomes `--sample-rate`. `more_options` is the text of the block's field
+    "More options". Those come after the settings, and so overrule them.
+    """
+    from_settings = []
     for name, value in settings.items():
-        if value not in _NOT_SET:
-            words.append(f"--{name.replace('_', '-')}={value}")
+        if value not in _UNSET_VALUES:
+            from_settings.append(f"--{name.replace('_', '-')}={value}")
+    return [*from_settings, *_split_more_options(label, more_options), "--type=complex64"]
+
+
+def _split_more_options(label: str, text: str) -> list[str]:
     try:
-        more = shlex.split(more_options)
+        words = shlex.split(text)
     except ValueError as error:
         raise ValueError(f"{label} cannot read its More options: {error}") from None
-    if ours := _OURS.intersection(word.partition("=")[0] for word in more):
-        raise ValueError(f"{label} decides what its ports carry, so take {min(ours)} out of More options")
-    return [*words, *more, "--type=complex64"]
+    options = {word.partition("=")[0] for word in words}
+    reserved = sorted(options & _RESERVED_OPTIONS)
+    if reserved:
+        raise ValueError(f"{label} decides what its ports carry, so take {reserved[0]} out of More options")
+    return words
 
 
 def as_percentage(share: float | str | None) -> str | None:
-    """From a number such as 0.25, or text such as "25%"."""
+    """Write a share of repair frames, such as 0.25, as `--repair` takes it. Text such as "25%" is kept."""
     if not share:
         return None
     if isinstance(share, str):

@@ -12,40 +12,54 @@ from .arguments import arguments_for, as_percentage
 from .bridge import Bridge
 from .child import Command
 from .inlet import StreamInlet
-from .lifetime import keep
+from .lifetime import keep_forever
 from .outlets import DataOutlet, Outlet, PacketOutlet, PacketsToSamples, SampleOutlet
 
 
 class _Block:
-    """Stands for the GNU Radio block `whole`, of which `outlet` is a part or all."""
+    """Wraps a GNU Radio block, and forwards attributes to it so that a flowgraph can connect the wrapper.
 
-    def __init__(self, bridge: Bridge, whole: Any, outlet: Outlet) -> None:
+    The GNU Radio block must never be freed. The wrapper can be, which shows that the program has dropped it.
+    `gr_block` is either the outlet itself or a hierarchical block that contains the outlet.
+    """
+
+    def __init__(self, bridge: Bridge, gr_block: Any, outlet: Outlet) -> None:
         self._bridge = bridge
-        self._whole = whole
-        keep(whole, outlet)
-        weakref.finalize(self, outlet.lifetime.abandon).atexit = False
+        self._gr_block = gr_block
+        keep_forever(gr_block, outlet)
+        finalizer = weakref.finalize(self, outlet.lifetime.abandon)
+        finalizer.atexit = False
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(object.__getattribute__(self, "_whole"), name)
+        # `self._gr_block` would call this method again without end if `__init__` had not set it.
+        gr_block = object.__getattribute__(self, "_gr_block")
+        return getattr(gr_block, name)
 
     def close(self) -> None:
         """End the block's child process now, with any data that it holds, and not at the program's end."""
         self._bridge.close()
 
 
-def _joined(bridge: Bridge, takes: type, outlet: Outlet) -> Any:
-    """A hierarchical block of an inlet and that outlet."""
-    publishes_packets = isinstance(outlet, PacketOutlet)
-    outputs = gr.io_signature(0, 0, 0) if publishes_packets else outlet.output_signature()
-    whole = gr.hier_block2(bridge.label, gr.io_signature(1, 1, np.dtype(takes).itemsize), outputs)
-    inlet = StreamInlet(bridge, takes)
-    keep(inlet)
-    whole.connect(whole, inlet)
-    whole.connect(outlet, blocks.null_sink(1) if publishes_packets else whole)
-    for port in ["pdus", "status"] if publishes_packets else ["status"]:
-        whole.message_port_register_hier_out(port)
-        whole.msg_connect(outlet, port, whole, port)
-    return whole
+def _hierarchical_block(bridge: Bridge, input_type: type, outlet: Outlet) -> Any:
+    """Make an inlet for a stream of `input_type`, and join it and the outlet into one GNU Radio block."""
+    gives_packets = isinstance(outlet, PacketOutlet)
+    input_signature = gr.io_signature(1, 1, np.dtype(input_type).itemsize)
+    output_signature = gr.io_signature(0, 0, 0) if gives_packets else outlet.output_signature()
+    block = gr.hier_block2(bridge.label, input_signature, output_signature)
+
+    inlet = StreamInlet(bridge, input_type)
+    keep_forever(inlet)
+    block.connect(block, inlet)
+    if gives_packets:
+        block.connect(outlet, blocks.null_sink(gr.sizeof_char))  # a PacketOutlet's stream means nothing
+        message_ports = ["pdus", "status"]
+    else:
+        block.connect(outlet, block)
+        message_ports = ["status"]
+    for port in message_ports:
+        block.message_port_register_hier_out(port)
+        block.msg_connect(outlet, port, block, port)
+    return block
 
 
 class _Encoder(_Block):
@@ -67,11 +81,12 @@ class _Encoder(_Block):
         length_tag: str = "packet_len",
         sets_exit_status: bool = True,
     ) -> None:
+        has_tuner = bool(signal_rate or carrier)
         settings = {
             "code": code,
             "waveform": waveform,
             "channel": channel,
-            "sample_rate": sample_rate if signal_rate or carrier else None,  # only a tuner has use for it
+            "sample_rate": sample_rate if has_tuner else None,  # only an encoder's tuner uses it
             "signal_rate": signal_rate,
             "carrier": carrier,
             "peak": peak,
@@ -84,10 +99,11 @@ class _Encoder(_Block):
         outlet: Outlet
         if self._takes_packets:
             outlet = PacketsToSamples(bridge, length_tag)
-            super().__init__(bridge, outlet, outlet)
+            gr_block = outlet
         else:
             outlet = SampleOutlet(bridge, length_tag)
-            super().__init__(bridge, _joined(bridge, np.uint8, outlet), outlet)
+            gr_block = _hierarchical_block(bridge, np.uint8, outlet)
+        super().__init__(bridge, gr_block, outlet)
 
 
 class _Decoder(_Block):
@@ -109,6 +125,7 @@ class _Decoder(_Block):
     ) -> None:
         if soft and self._gives_packets:
             raise ValueError(f"{self._label} gives only bytes; SPARC Decoder can give LLRs")
+        # The command finds the code and the waveform by itself unless it is given them.
         settings = {
             "code": None if code == "any" else code,
             "waveform": None if waveform == "any" else waveform,
@@ -122,7 +139,7 @@ class _Decoder(_Block):
             arguments.append("--soft")
         bridge = Bridge(self._label, Command(arguments, gives_packets=self._gives_packets), sets_exit_status)
         outlet = PacketOutlet(bridge) if self._gives_packets else DataOutlet(bridge, soft)
-        super().__init__(bridge, _joined(bridge, np.complex64, outlet), outlet)
+        super().__init__(bridge, _hierarchical_block(bridge, np.complex64, outlet), outlet)
 
 
 class Encoder(_Encoder):

@@ -1,7 +1,11 @@
-"""What a block's inlet and outlet share: the child, how its stream ended, and the status.
+"""The bridge, which holds what a block's inlet and outlet share: the child process, its end and its status.
 
 GNU Radio stops and starts its blocks at every lock and unlock, and a block cannot tell that from a final
 stop. So the child runs on, with the data that it holds, until the stream ends or the block is closed.
+
+A "run" lasts from one of those starts to the next stop. The inlet and the outlet each count their runs from
+1, and pass the number in. A stream's end holds only for the run in which it happened, so a flowgraph that has
+finished can be run again. The bridge then starts a new child.
 """
 
 from __future__ import annotations
@@ -13,135 +17,156 @@ from collections.abc import Callable
 from typing import Any
 
 from .child import Child, Command
-from .exit_status import FAILED, INCOMPLETE, exit_with
+from .exit_status import FAILED, INCOMPLETE, SUCCEEDED, exit_with
+
+_NO_RUN = 0
 
 
 class Bridge:
-    """GNU Radio's starts are numbered, from 1, and called runs."""
+    """Runs `command` for the block that messages call `label`. Raises RuntimeError if it cannot start."""
 
     def __init__(self, label: str, command: Command, sets_exit_status: bool) -> None:
         self.label = label
-        self.reported: Callable[[], None] = lambda: None  # is called when the status may have changed
+        self.on_status: Callable[[], None] = lambda: None  # called when the status may have changed
         self._command = command
         self._sets_exit_status = sets_exit_status
         self._lock = threading.RLock()  # held while the child is replaced or closed
-        self._input_ended_in = 0  # the run
-        self._output_ended_in = 0
-        self._begin()
+        self._input_ended_in_run = _NO_RUN
+        self._output_ended_in_run = _NO_RUN
+        self._start_child()
 
-    def _begin(self) -> None:
+    def _start_child(self) -> None:
         try:
-            self._child = Child(self._command, self.say, lambda: self.reported())
+            # The lambda looks `on_status` up at each call, because the outlet sets it later.
+            self.child = Child(self._command, on_message=self._say, on_status=lambda: self.on_status())
         except RuntimeError as error:
             raise RuntimeError(f"{self.label} cannot start: {error}") from None
-        self._open = True
+        self._child_is_open = True  # it stays open after it exits, until its last output has been read
         self._failed = False
         self._dropped_packets = 0
         self._causes_of_drops: set[str] = set()
-        self.delivered_bits = 0  # that have reached the flowgraph, if it is a decoder
+        self.delivered_bits = 0  # the decoded bits that the outlet has put into the flowgraph
 
-    def say(self, text: str) -> None:
-        with contextlib.suppress(OSError):  # a closed console must not end the thread that hears the child
+    def _say(self, text: str) -> None:
+        # A closed console must not end the thread that reads the child's messages.
+        with contextlib.suppress(OSError):
             sys.stderr.write(f"{self.label}: {text}\n")
 
     def takes_input(self, run: int) -> bool:
-        return self._output_ended_in != run
+        """Input is of no use once the output has ended."""
+        return self._output_ended_in_run != run
 
     def send(self, message: bytes, run: int, wait: bool = True) -> bool:
-        """Says whether it was taken. Data after a stream's end waits for that to drain, and begins anew."""
-        with self._lock:
-            if not self._open and self.takes_input(run):
-                self._begin_again(run)
-        return self._child.send(message, wait)
+        """Offer a message to the child, and return whether it was taken.
 
-    def _begin_again(self, run: int) -> None:
+        After a stream's end, data is refused until the old child has drained. Then it starts a new child.
+        """
+        with self._lock:
+            if not self._child_is_open and self.takes_input(run):
+                self._restart_child(run)
+        return self.child.send(message, wait)
+
+    def _restart_child(self, run: int) -> None:
         try:
-            self._begin()
+            self._start_child()
         except RuntimeError as error:
-            self._output_ended_in = run
+            self._output_ended_in_run = run
             self._fail(FAILED, str(error))
 
     def drop_packet(self, cause: str) -> None:
+        """Count a packet that could not be sent, and warn once about each cause."""
         self._dropped_packets += 1
         if cause not in self._causes_of_drops:
             self._causes_of_drops.add(cause)
-            self.say(f"warning: a packet was dropped, since {cause}")
+            self._say(f"warning: a packet was dropped, since {cause}")
 
     def end_input(self, run: int) -> None:
-        self._child.input_ended = True
-        self._input_ended_in = run
+        """Note that the blocks upstream have finished. The child exits when it has drained."""
+        self.child.input_ended = True
+        self._input_ended_in_run = run
 
     def await_output(self) -> None:
-        self._child.await_output()
+        self.child.await_output()
 
     def receive(self, run: int) -> bytes | None:
-        """The next message, if one has come. If none has, ask whether it `has_finished`."""
-        child = self._child
-        had_ended = child.ended and self._open
-        if had_ended:
+        """Return the child's next message, or None. After None, `has_finished` says whether more can come."""
+        child = self.child
+        # This is tested before the socket is read, so that output sent just before the exit is not lost.
+        is_draining = child.ended and self._child_is_open
+        if is_draining:
             child.await_output()  # its last messages may be on their way
         message = child.receive()
-        if message is None and had_ended:
-            self._conclude_after_exit(child, run)
+        if message is None and is_draining:
+            self._handle_exit(child, run)
         return message
 
     def has_finished(self, run: int) -> bool:
+        """Whether the stream has ended in this run, and the child has no more to give."""
         with self._lock:
-            return not self._open and run in (self._input_ended_in, self._output_ended_in)
+            stream_ended = run in (self._input_ended_in_run, self._output_ended_in_run)
+            return stream_ended and not self._child_is_open
 
     def end_output(self, run: int) -> None:
-        """The blocks downstream want no more, or there is no more."""
-        self._output_ended_in = run
+        """Close the child, because the blocks downstream want no more or because there is no more."""
+        self._output_ended_in_run = run
         self.close()
 
     def close(self) -> None:
         with self._lock:
-            if self._open:
-                self._child.stop()
-                self._conclude()
+            if self._child_is_open:
+                self.child.stop()
+                self._close_child()
 
-    def _conclude_after_exit(self, child: Child, run: int) -> None:
+    def _handle_exit(self, child: Child, run: int) -> None:
+        """Report how a child ended, once it has exited by itself and all its output has been read."""
         with self._lock:
-            if not self._open or child is not self._child:
-                return
-            status = child.status
-            if not child.input_ended or status not in (0, INCOMPLETE):
-                self._output_ended_in = run
-            if status < 0:
-                self._fail(FAILED, f"was killed by signal {-status}")
-            elif status not in (0, INCOMPLETE):
-                self._fail(status, f"failed, with status {status}")
-            elif status == INCOMPLETE or self._dropped_packets:
+            if not self._child_is_open or child is not self.child:
+                return  # another thread has closed or replaced it
+            exit_status = child.exit_status
+            has_failed = exit_status not in (SUCCEEDED, INCOMPLETE)
+            if has_failed or not child.input_ended:
+                self._output_ended_in_run = run  # so that further input does not start another child
+            if exit_status < 0:
+                self._fail(FAILED, f"was killed by signal {-exit_status}")
+            elif has_failed:
+                self._fail(exit_status, f"failed, with status {exit_status}")
+            elif exit_status == INCOMPLETE or self._dropped_packets:
                 self._fail(INCOMPLETE, "lost data")
-            self._conclude()
+            self._close_child()
 
-    def _conclude(self) -> None:
-        self._open = False
-        self._child.close()
-        if self._command.decodes and self._child.was_used:
-            delivered = self.delivered_bits // 8
-            untaken = self._child.figures["data_bytes"] - delivered
-            fate = (
-                "not taken, or were in an unfinished packet" if self._command.gives_packets else "not taken"
-            )
-            rest = f", and {untaken:,} more were decoded but {fate}" if untaken > 0 else ""
-            self.say(f"{delivered:,} bytes reached the flowgraph{rest}.")
+    def _close_child(self) -> None:
+        """Release the sockets of a child that has exited, and give the final counts."""
+        self._child_is_open = False
+        self.child.close()
+        if self._command.decodes and self.child.was_used:
+            self._say(self._delivery_summary())
         if self._dropped_packets:
-            self.say(f"{self._dropped_packets:,} of the packets were dropped.")
-        self.reported()
+            self._say(f"{self._dropped_packets:,} of the packets were dropped.")
+        self.on_status()
 
-    def _fail(self, status: int, text: str) -> None:
+    def _delivery_summary(self) -> str:
+        delivered = self.delivered_bits // 8
+        undelivered = self.child.status["data_bytes"] - delivered
+        summary = f"{delivered:,} bytes reached the flowgraph"
+        if undelivered > 0:
+            summary += f", and {undelivered:,} more were decoded but not taken"
+            if self._command.gives_packets:
+                summary += ", or were in an unfinished packet"
+        return f"{summary}."
+
+    def _fail(self, exit_status: int, text: str) -> None:
         self._failed = True
-        self.say(text)
+        self._say(text)
         if self._sets_exit_status:
-            exit_with(status)
+            exit_with(exit_status)
 
     def status(self) -> dict[str, Any]:
-        """None stands for what has not been measured."""
-        figures = dict(self._child.figures)
+        """Return the figures for the block's `status` port. One that has not been measured is None."""
+        status = dict(self.child.status)
         if self._command.decodes:
-            figures["data_bytes"] = self.delivered_bits // 8
+            status["data_bytes"] = self.delivered_bits // 8
         if self._command.takes_packets:
-            figures["dropped_packets"] = self._dropped_packets
-        figures["lost_data"] = bool(figures.get("lost_data") or self._dropped_packets or self._failed)
-        return figures
+            status["dropped_packets"] = self._dropped_packets
+        child_lost_data = bool(status.get("lost_data"))
+        status["lost_data"] = child_lost_data or self._dropped_packets > 0 or self._failed
+        return status

@@ -1,4 +1,8 @@
-"""One run of the sparc-stream command, and the sockets on either side of it."""
+"""The child process that runs `sparc-stream encode` or `decode` for a block, and the sockets to and from it.
+
+Data passes over two ZeroMQ sockets. The child's standard error carries its messages for the user and, after
+a marker, its "status": a JSON object of counts and measurements. It sends the first status when it is ready.
+"""
 
 from __future__ import annotations
 
@@ -19,17 +23,20 @@ import zmq
 
 WAIT_MS = 50  # the longest that a send or a receive holds up a block's thread
 
-_MARK = "\x1estatus "  # starts the figures, among the child's messages
-_BLANK = " \n╭╮╰╯─│"  # with the box round an error in the options
-_OUR_SOCKET = re.compile(r"pu(sh|ll)\+ipc://\S+/(in|out)\b")
+_STATUS_MARKER = "\x1estatus "  # as cli/for_companion.py writes it
+_BLANKS_AND_BORDERS = " \n╭╮╰╯─│"  # the command draws a box round an error in its options
+_OUR_SOCKET_URL = re.compile(r"pu(sh|ll)\+ipc://\S+/(in|out)\b")
+_END_OF_INPUT = b""
 _QUEUED_MESSAGES = 4
 _QUEUED_PACKETS = 8192  # as many as one of GNU Radio's message ports holds
-_LONGEST_FOLDER = 90  # bytes, since the path of a socket can have only about 100
+_LONGEST_FOLDER_BYTES = 90  # the path of a socket can have only about 100
 _SECONDS_TO_STOP = 5
 
 
 class Command(NamedTuple):
-    arguments: list[str]
+    """What a child runs. The two flags say whether its input and its output are PDUs rather than streams."""
+
+    arguments: list[str]  # starting with "encode" or "decode"
     takes_packets: bool = False
     gives_packets: bool = False
 
@@ -38,153 +45,198 @@ class Command(NamedTuple):
         return self.arguments[0] == "decode"
 
 
-def _socket_folder() -> str:
-    folder = tempfile.mkdtemp(prefix="sparc-")
-    if len(os.fsencode(folder)) <= _LONGEST_FOLDER and folder.isprintable() and "?" not in folder:
-        return folder
-    os.rmdir(folder)
-    return tempfile.mkdtemp(prefix="sparc-", dir="/tmp")
-
-
-def _launch(command: Command, folder: str) -> subprocess.Popen[str]:
-    launch = json.loads(Path(__file__).with_name("launch.json").read_text())
-    environment = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
-    environment["PYTHONPATH"] = launch["path"]
-    environment["TERMINAL_WIDTH"] = "1000"  # so that such an error takes one line
-    source = f"pull+ipc://{folder}/in?end" + (",pdu" if command.takes_packets else "")
-    sink = f"push+ipc://{folder}/out?connect" + (",pdu" if command.gives_packets else "")
-    words = [*command.arguments, "--for-companion", "--in", source, "--out", sink]
-    try:
-        return subprocess.Popen(
-            [launch["python"], "-P", "-m", "sparc_stream.cli.tied", *words],
-            env=environment,
-            stdin=subprocess.PIPE,  # it stops when this closes, however we die
-            stderr=subprocess.PIPE,
-            errors="replace",
-            start_new_session=True,  # Ctrl-C is for the flowgraph to act on
-        )
-    except OSError as error:
-        raise RuntimeError(
-            f"cannot run {launch['python']}: {error.strerror}; run `sparc-stream companion` again"
-        ) from None
-
-
 class Child:
-    """Making one waits until the command is ready for data, and raises RuntimeError if it fails first.
+    """One child process. Making one waits until it is ready for data, or raises RuntimeError if it fails.
 
-    `say` is called with each of its messages, and `reported` whenever it has sent its figures.
+    A thread reads the child's standard error. It calls `on_message` with each message for the user, and
+    `on_status` each time that `status` has been updated after the first.
     """
 
-    def __init__(self, command: Command, say: Callable[[str], None], reported: Callable[[], None]) -> None:
-        self.figures: dict[str, Any] = {}
-        self.input_ended = False
-        self._end_is_marked = False
-        self.was_used = False
+    def __init__(
+        self, command: Command, on_message: Callable[[str], None], on_status: Callable[[], None]
+    ) -> None:
+        self.status: dict[str, Any] = {}
+        self.input_ended = False  # the bridge sets this, and `await_output` then tells the child
+        self.was_used = False  # whether anything has been sent to it
+        self._on_message = on_message
+        self._on_status = on_status
+        self._end_was_sent = False
         self._stopping = False
         self._last_message = ""
-        self._ready = threading.Event()
-        self._input_lock = threading.Lock()  # the inlet's thread sends the data, and the outlet's its end
+        self._ready_or_ended = threading.Event()
+        self._input_lock = threading.Lock()  # the inlet's thread sends the data, and the outlet's the end
         self._output_lock = threading.Lock()  # any thread may close the socket
-        with contextlib.ExitStack() as held:
-            folder = _socket_folder()
-            held.callback(shutil.rmtree, folder, ignore_errors=True)
-            room = _QUEUED_PACKETS if command.takes_packets else _QUEUED_MESSAGES
-            self._input = held.enter_context(_bound(zmq.PUSH, f"{folder}/in", room))
-            self._output = held.enter_context(_bound(zmq.PULL, f"{folder}/out", _QUEUED_MESSAGES))
-            self._process = held.enter_context(_launch(command, folder))
-            self._listener = threading.Thread(target=self._listen, args=(say, reported), daemon=True)
-            self._listener.start()
-            held.callback(self.stop)
+        with contextlib.ExitStack() as resources:
+            folder = _make_socket_folder()
+            resources.callback(shutil.rmtree, folder, ignore_errors=True)
+            input_queue = _QUEUED_PACKETS if command.takes_packets else _QUEUED_MESSAGES
+            self._input = resources.enter_context(_bind(zmq.PUSH, f"{folder}/in", input_queue))
+            self._output = resources.enter_context(_bind(zmq.PULL, f"{folder}/out", _QUEUED_MESSAGES))
+            self.process = resources.enter_context(_launch(command, folder))
+            self._stderr_reader = threading.Thread(target=self._read_stderr, daemon=True)
+            self._stderr_reader.start()
+            resources.callback(self.stop)
             self._await_readiness()
-            self._held = held.pop_all()
+            self._resources = resources.pop_all()  # nothing failed, so they are kept until `close`
 
     def _await_readiness(self) -> None:
-        self._ready.wait()
-        if not self.figures:
-            raise RuntimeError(self._last_message.removeprefix("error: ") or "the command ended at once")
-        while not (self.ended or self._input.poll(WAIT_MS, zmq.POLLOUT)):
-            pass  # it has yet to connect
+        self._ready_or_ended.wait()
+        if not self.status:
+            cause = self._last_message.removeprefix("error: ")
+            raise RuntimeError(cause or "the command ended at once")
+        while not self.ended:
+            has_connected = self._input.poll(WAIT_MS, zmq.POLLOUT)
+            if has_connected:
+                return
 
-    def _listen(self, say: Callable[[str], None], reported: Callable[[], None]) -> None:
-        assert self._process.stderr
-        for line in self._process.stderr:
-            message, _, figures = line.partition(_MARK)
-            if message := _OUR_SOCKET.sub("the flowgraph", message.strip(_BLANK)):
-                self._last_message = message
-                if self._is_worth_saying(message):
-                    say(message)
-            if figures.endswith("\n"):  # or it was killed in mid-line
-                self.figures = json.loads(figures)
-                if self._ready.is_set():
-                    reported()
-                self._ready.set()
-        self._process.wait()
-        self._ready.set()
+    def _read_stderr(self) -> None:
+        assert self.process.stderr
+        for line in self.process.stderr:
+            message, _, status_json = line.partition(_STATUS_MARKER)
+            self._take_message(message)
+            if status_json.endswith("\n"):  # a child that is killed may leave half a line
+                self._take_status(status_json)
+        self.process.wait()
+        self._ready_or_ended.set()
 
-    def _is_worth_saying(self, message: str) -> bool:
-        """An unused block's summary would bury the error that kept its flowgraph from starting."""
-        return not self._stopping or (self.was_used and not message.startswith("Stopped by"))
+    def _take_message(self, text: str) -> None:
+        # The user never chose our sockets, so their URLs would mean nothing in a message.
+        message = _OUR_SOCKET_URL.sub("the flowgraph", text.strip(_BLANKS_AND_BORDERS))
+        if not message:
+            return
+        self._last_message = message
+        if self._is_worth_showing(message):
+            self._on_message(message)
+
+    def _is_worth_showing(self, message: str) -> bool:
+        if not self._stopping:
+            return True
+        if not self.was_used:  # its summary would bury the error that kept the flowgraph from starting
+            return False
+        return not message.startswith("Stopped by")  # the signal was ours
+
+    def _take_status(self, status_json: str) -> None:
+        self.status = json.loads(status_json)
+        if self._ready_or_ended.is_set():
+            self._on_status()
+        else:
+            self._ready_or_ended.set()
 
     @property
     def ended(self) -> bool:
-        """Whether it has exited, and all that it said has been heard."""
-        return not self._listener.is_alive()
+        """Whether the process has exited, and all of its standard error has been read."""
+        return not self._stderr_reader.is_alive()
 
     @property
-    def status(self) -> int:
-        return self._process.returncode
+    def exit_status(self) -> int:
+        """Valid once the child has `ended`. It is minus the signal's number if the child was killed."""
+        return self.process.returncode
 
     def send(self, message: bytes, wait: bool) -> bool:
-        """Says whether there was room for it. There is none after the end of the input."""
+        """Return whether the message was taken, waiting up to WAIT_MS for room if `wait` is true.
+
+        Nothing is taken after the end of the input.
+        """
         if not self.input_ended:
-            return self._send(message, wait)
+            return self._send_to_socket(message, wait)
         if wait:
-            time.sleep(WAIT_MS / 1000)
+            _pause()
         return False
 
-    def _send(self, message: bytes, wait: bool) -> bool:
+    def _send_to_socket(self, message: bytes, wait: bool) -> bool:
         with self._input_lock:
             if self._input.closed:
                 return False
             try:
-                self._input.send(message, 0 if wait else zmq.NOBLOCK)
+                self._input.send(message, flags=0 if wait else zmq.NOBLOCK)
             except zmq.Again:
                 return False
             self.was_used = True
             return True
 
     def receive(self) -> bytes | None:
-        """The next message, if one has come."""
+        """Return the next message of output if one has come, without waiting."""
         with self._output_lock:
-            return self._output.recv() if not self._output.closed and self._output.poll(0) else None
+            if self._output.closed or not self._output.poll(0):
+                return None
+            return self._output.recv()
 
     def await_output(self) -> None:
-        """For a moment at most."""
-        if self.input_ended and not self._end_is_marked:
-            self._end_is_marked = self._send(b"", wait=False)
+        """Wait up to WAIT_MS for output.
+
+        This also sends the end of the input. The child's queue may be full when the inlet stops, and the
+        outlet, which keeps calling this, can try again.
+        """
+        if self.input_ended and not self._end_was_sent:
+            self._end_was_sent = self._send_to_socket(_END_OF_INPUT, wait=False)
         with self._output_lock:
             if not self._output.closed:
                 self._output.poll(WAIT_MS)
                 return
-        time.sleep(WAIT_MS / 1000)
+        _pause()
 
     def stop(self) -> None:
-        """End it now, whatever it still holds."""
+        """End the process now, whatever data it still holds."""
         self._stopping = True
-        self._process.terminate()
-        self._listener.join(_SECONDS_TO_STOP)
-        self._process.kill()
-        self._listener.join()
+        self.process.terminate()
+        self._stderr_reader.join(_SECONDS_TO_STOP)
+        self.process.kill()
+        self._stderr_reader.join()
 
     def close(self) -> None:
         with self._input_lock, self._output_lock:
-            self._held.close()
+            self._resources.close()
 
 
-def _bound(kind: int, path: str, room: int) -> Any:
-    socket: Any = zmq.Context.instance().socket(kind)
+def _pause() -> None:
+    """Stand in for a wait on a socket, so that a block that GNU Radio calls again at once does not spin."""
+    time.sleep(WAIT_MS / 1000)
+
+
+def _make_socket_folder() -> str:
+    """Make a temporary folder, under /tmp if the path of the usual one would not do in a socket's URL."""
+    folder = tempfile.mkdtemp(prefix="sparc-")
+    if len(os.fsencode(folder)) <= _LONGEST_FOLDER_BYTES and folder.isprintable() and "?" not in folder:
+        return folder
+    os.rmdir(folder)
+    return tempfile.mkdtemp(prefix="sparc-", dir="/tmp")
+
+
+def _bind(socket_type: int, path: str, queued_messages: int) -> Any:
+    socket: Any = zmq.Context.instance().socket(socket_type)
     socket.linger = 0
-    socket.hwm = room
+    socket.hwm = queued_messages
     socket.sndtimeo = WAIT_MS
     socket.bind(f"ipc://{path}")
     return socket
+
+
+def _launch(command: Command, folder: str) -> subprocess.Popen[str]:
+    # install.py has written down the Python that has sparc-stream, and that Python's PYTHONPATH.
+    installation = json.loads(Path(__file__).with_name("launch.json").read_text())
+    python = installation["python"]
+    # Variables such as PYTHONHOME are meant for GNU Radio's Python, and would mislead the child's.
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
+    environment["PYTHONPATH"] = installation["path"]
+    environment["TERMINAL_WIDTH"] = "1000"  # so that an error in the options takes only one line
+
+    source = f"pull+ipc://{folder}/in?end"
+    if command.takes_packets:
+        source += ",pdu"
+    sink = f"push+ipc://{folder}/out?connect"
+    if command.gives_packets:
+        sink += ",pdu"
+    arguments = [*command.arguments, "--for-companion", "--in", source, "--out", sink]
+    try:
+        return subprocess.Popen(
+            [python, "-P", "-m", "sparc_stream.cli.tied", *arguments],  # -P: import nothing from the cwd
+            env=environment,
+            stdin=subprocess.PIPE,  # the child stops when this pipe closes, however this process dies
+            stderr=subprocess.PIPE,
+            errors="replace",
+            start_new_session=True,  # Ctrl-C is for the flowgraph to act on
+        )
+    except OSError as error:
+        raise RuntimeError(
+            f"cannot run {python}: {error.strerror}; run `sparc-stream companion` again"
+        ) from None

@@ -1,22 +1,27 @@
-"""Failing the program that runs the flowgraph, for which GNU Radio gives a block no way."""
+"""Setting the exit status of the program that runs the flowgraph. GNU Radio gives a block no way to."""
 
 import ctypes
 
-FAILED, INCOMPLETE = 1, 3  # as the command's
+# The exit statuses of the sparc-stream command.
+SUCCEEDED = 0
+FAILED = 1
+INCOMPLETE = 3  # data was lost
 
-_statuses: set[int] = set()  # that have been set
+_statuses_set: set[int] = set()
 
 
 def exit_with(status: int) -> None:
-    """Make this the program's exit status, whenever it ends. A failure outranks the loss that follows it.
+    """Make this the program's exit status, whenever the program ends.
 
     Python's own exit hooks cannot set a status, except by skipping the shutdown in which sinks close their
-    files. The C library's hooks run after that shutdown, the latest first.
+    files. The C library's hooks run after that shutdown, so this registers C's `_exit(status)` as one.
     """
-    if status == INCOMPLETE and _statuses:
-        return
-    _statuses.add(status)
-    library = ctypes.CDLL(None)
-    at_exit = library["__cxa_atexit"]
-    at_exit(library["_exit"], ctypes.c_void_p(status), None)
-    at_exit(library["fflush"], None, None)
+    if status == INCOMPLETE and _statuses_set:
+        return  # one block's failure makes others lose data, and the failure is what should be reported
+    _statuses_set.add(status)
+    libc = ctypes.CDLL(None)
+    register_hook = libc["__cxa_atexit"]  # takes a function, its argument, and a library or NULL
+    # The hook that is registered last runs first. So C's streams are flushed before `_exit`, which would
+    # skip that, and the status of the latest call here is the one that counts.
+    register_hook(libc["_exit"], ctypes.c_void_p(status), None)
+    register_hook(libc["fflush"], None, None)

@@ -1,4 +1,4 @@
-"""The GNU Radio block that hands a stream to the child."""
+"""The inlet: the GNU Radio sink that hands a block's input stream to its child process."""
 
 from __future__ import annotations
 
@@ -8,14 +8,14 @@ from gnuradio import gr
 
 from .bridge import Bridge
 
-DONE = -1  # what a block's work returns at its end
+WORK_DONE = -1  # what a GNU Radio block's `work` returns to end its stream
 
 
 class StreamInlet(gr.sync_block):  # type: ignore[misc]
-    def __init__(self, bridge: Bridge, item: type) -> None:
-        super().__init__(f"{bridge.label} inlet", [item], None)
+    def __init__(self, bridge: Bridge, item_type: type) -> None:
+        super().__init__(f"{bridge.label} inlet", in_sig=[item_type], out_sig=None)
         self._bridge = bridge
-        self._run = 0
+        self._run = 0  # counts GNU Radio's starts; see bridge.py
 
     def start(self) -> bool:
         self._run += 1
@@ -24,10 +24,11 @@ class StreamInlet(gr.sync_block):  # type: ignore[misc]
     def work(self, input_items: list[Any], _: object) -> int:
         [items] = input_items
         if not self._bridge.takes_input(self._run):
-            return DONE
-        return len(items) if self._bridge.send(items.tobytes(), self._run) else 0
+            return WORK_DONE
+        was_taken = self._bridge.send(items.tobytes(), self._run)
+        return len(items) if was_taken else 0  # GNU Radio offers again the items that are not consumed
 
     def stop(self) -> bool:
-        if self.detail().done():  # and not just stopped or locked
+        if self.detail().done():  # the stream has ended, and the flowgraph is not merely stopped or locked
             self._bridge.end_input(self._run)
         return True

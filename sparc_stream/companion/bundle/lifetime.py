@@ -1,41 +1,51 @@
-"""How long a block's parts and its child are kept.
-
-GNU Radio calls a block that is written in Python without holding a reference to it, and crashes if Python
-has freed it. So the parts are kept for as long as the program runs.
-"""
+"""How long a block's parts and its child process are kept alive."""
 
 from __future__ import annotations
 
 import atexit
 from collections.abc import Callable
 
-_MOST_IDLE = 6  # children that are kept for blocks which may never run again
+_MOST_IDLE_CHILDREN = 6
 
-_kept: list[object] = []
-_lifetimes: list[Lifetime] = []
-
-
-def keep(*parts: object) -> None:
-    _kept.extend(parts)
+_kept_parts: list[object] = []
+_lifetimes: list[ChildLifetime] = []  # oldest first
 
 
-class Lifetime:
+def keep_forever(*parts: object) -> None:
+    """Hold a reference to GNU Radio blocks for as long as the program runs.
+
+    GNU Radio calls a block that is written in Python without holding a reference to it, and crashes if
+    Python has freed it.
+    """
+    _kept_parts.extend(parts)
+
+
+class ChildLifetime:
     """Calls `close` when the program ends, or earlier if the program keeps making and dropping blocks.
 
-    A block that no variable holds, and that does not run, may still be part of a locked flowgraph. So only
-    the oldest of many such blocks are closed.
+    A block is "idle" if it is not running and no variable holds it. An idle block may never run again, but
+    it may also be part of a locked flowgraph. So when a block is made, the newest few idle blocks keep their
+    children, and only the older ones are closed.
     """
 
     def __init__(self, close: Callable[[], None]) -> None:
+        self.close = close
         self.running = False
-        self._held = True
-        self._close = close
+        self._abandoned = False
         atexit.register(close)
-        idle = [each for each in _lifetimes if not (each._held or each.running)]
-        for each in idle[:-_MOST_IDLE]:
-            each._close()
+        _close_oldest_idle()
         _lifetimes.append(self)
 
+    @property
+    def is_idle(self) -> bool:
+        return self._abandoned and not self.running
+
     def abandon(self) -> None:
-        """The program no longer holds the block, though a flowgraph may."""
-        self._held = False
+        """Note that the program no longer holds the block, though a flowgraph may."""
+        self._abandoned = True
+
+
+def _close_oldest_idle() -> None:
+    idle = [lifetime for lifetime in _lifetimes if lifetime.is_idle]
+    for lifetime in idle[:-_MOST_IDLE_CHILDREN]:
+        lifetime.close()

@@ -1,4 +1,8 @@
-"""The GNU Radio blocks that pass on what the child puts out, and publish its status."""
+"""The outlets: the GNU Radio sources that pass on a child process's output, and publish its status.
+
+SPARC Encoder has a SampleOutlet, SPARC Decoder a DataOutlet, and SPARC PDU Decoder a PacketOutlet.
+SPARC PDU Encoder is a PacketsToSamples, which needs no separate inlet.
+"""
 
 from __future__ import annotations
 
@@ -12,11 +16,11 @@ from gnuradio import gr
 
 from .bridge import Bridge
 from .child import WAIT_MS
-from .inlet import DONE
-from .lifetime import Lifetime
+from .inlet import WORK_DONE
+from .lifetime import ChildLifetime
 
-PDUS = pmt.intern("pdus")
-STATUS = pmt.intern("status")
+_PDUS_PORT = pmt.intern("pdus")
+_STATUS_PORT = pmt.intern("status")
 
 _CRC_OK = pmt.intern("crc_ok")
 _START_OF_BURST = pmt.intern("tx_sob")
@@ -24,134 +28,145 @@ _END_OF_BURST = pmt.intern("tx_eob")
 
 
 class Outlet(gr.sync_block):  # type: ignore[misc]
-    """A source, which ends when the child has no more to give."""
+    """The base of the outlets: a source with a `status` port, which ends when the child has no more."""
 
-    def __init__(self, bridge: Bridge, item: type) -> None:
-        super().__init__(bridge.label, None, [item])
-        self.lifetime = Lifetime(bridge.close)
+    def __init__(self, bridge: Bridge, item_type: type) -> None:
+        super().__init__(bridge.label, in_sig=None, out_sig=[item_type])
+        self.lifetime = ChildLifetime(bridge.close)
         self._bridge = bridge
-        self._run = 0
-        self._published: dict[str, Any] = {}
-        self._publishing = threading.Lock()
-        self.message_port_register_out(STATUS)
-        self._rest_when_empty(0)  # it has just waited for the child
-        bridge.reported = self._publish_status
+        self._run = 0  # counts GNU Radio's starts; see bridge.py
+        self._published_status: dict[str, Any] = {}
+        self._status_lock = threading.Lock()
+        self.message_port_register_out(_STATUS_PORT)
+        self._set_pause_after_no_output(0)  # `work` itself waits for the child
+        bridge.on_status = self._publish_status
 
-    def _rest_when_empty(self, milliseconds: int) -> None:
-        """GNU Radio rests a source that has given nothing, by default for a quarter of a second."""
-        if hasattr(self.gateway, "set_blkd_input_timer_value"):
+    def _set_pause_after_no_output(self, milliseconds: int) -> None:
+        """GNU Radio pauses a source whose `work` gave nothing, by default for a quarter of a second."""
+        if hasattr(self.gateway, "set_blkd_input_timer_value"):  # not every version has it
             self.set_blkd_input_timer_value(milliseconds)
 
     def start(self) -> bool:
         self._run += 1
-        self._published = {}
+        self._published_status = {}
         self.lifetime.running = True
         return True
 
     def stop(self) -> bool:
-        if self.detail().done():  # and not just stopped or locked
+        if self.detail().done():  # the stream has ended, and the flowgraph is not merely stopped or locked
             self._bridge.end_output(self._run)
         self._publish_status()
         self.lifetime.running = False
         return True
 
     def _receive(self) -> bytes | None:
-        """What comes during a wait is left for the next call. The flowgraph may have been locked meanwhile,
-        and would then lose it."""
+        """Return the child's next message. If none has come, wait a moment for one and return None.
+
+        A message that comes during the wait is left for the next call. The flowgraph may have been locked
+        meanwhile, and would then lose what this call of `work` puts out.
+        """
         message = self._bridge.receive(self._run)
         if message is None:
             self._bridge.await_output()
         return message
 
-    def _nothing(self) -> int:
+    def _result_without_output(self) -> int:
         """What `work` returns when it has nothing to give."""
-        return DONE if self._bridge.has_finished(self._run) else 0
+        return WORK_DONE if self._bridge.has_finished(self._run) else 0
 
     def _publish_status(self) -> None:
-        """As the metadata of an empty PDU, which is what the stock block Message Meta Value to Pair takes."""
-        with self._publishing:
+        """Publish the status if it has changed.
+
+        It goes as the metadata of an empty PDU, which the stock block Message Meta Value to Pair takes.
+        """
+        with self._status_lock:
             status = self._bridge.status()
-            if status == self._published or not self.lifetime.running:
+            if status == self._published_status or not self.lifetime.running:
                 return
-            self._published = status
+            self._published_status = status
             metadata = {name: math.nan if value is None else value for name, value in status.items()}
-            self.message_port_pub(STATUS, pmt.cons(pmt.to_pmt(metadata), pmt.make_u8vector(0, 0)))
+            no_bytes = pmt.make_u8vector(0, 0)
+            self.message_port_pub(_STATUS_PORT, pmt.cons(pmt.to_pmt(metadata), no_bytes))
 
 
 class StreamOutlet(Outlet):
-    """Gives the items of one message after another."""
+    """Puts out the child's messages as one stream. A long message takes several calls of `work`."""
 
-    def __init__(self, bridge: Bridge, item: type) -> None:
-        super().__init__(bridge, item)
-        self._item = item
-        self._message: Any = np.empty(0, item)
-        self._given = 0  # of its items
+    def __init__(self, bridge: Bridge, item_type: type) -> None:
+        super().__init__(bridge, item_type)
+        self._item_type = item_type
+        self._items: Any = np.empty(0, item_type)  # of the current message
+        self._position = 0  # how many of them have been put out
 
     def work(self, _: object, output_items: list[Any]) -> int:
-        [room] = output_items
-        if self._given == len(self._message):
+        [output] = output_items
+        if self._position == len(self._items):
             message = self._receive()
             if message is None:
-                return self._nothing()
-            self._message = np.frombuffer(message, self._item)
-            self._given = 0
-        items = self._message[self._given : self._given + len(room)]
-        room[: len(items)] = items
-        self._note(len(items))
-        self._given += len(items)
-        return len(items)
+                return self._result_without_output()
+            self._items = np.frombuffer(message, self._item_type)
+            self._position = 0
+        count = min(len(output), len(self._items) - self._position)
+        output[:count] = self._items[self._position : self._position + count]
+        self._on_output(count)
+        self._position += count
+        return count
 
-    def _note(self, count: int) -> None:
-        """So many more items of the message are about to be given."""
+    def _on_output(self, count: int) -> None:
+        """Called as `count` items of the current message go out, while `_position` is that of the first."""
         raise NotImplementedError
 
 
 class DataOutlet(StreamOutlet):
-    """Gives bytes, or with `soft` a float for each bit."""
+    """Puts out decoded bytes, or with `soft` a float LLR for each bit."""
 
     def __init__(self, bridge: Bridge, soft: bool) -> None:
         super().__init__(bridge, np.float32 if soft else np.uint8)
-        self._bits_in_an_item = 1 if soft else 8
+        self._bits_per_item = 1 if soft else 8
 
-    def _note(self, count: int) -> None:
-        self._bridge.delivered_bits += count * self._bits_in_an_item
+    def _on_output(self, count: int) -> None:
+        self._bridge.delivered_bits += count * self._bits_per_item
 
 
 class SampleOutlet(StreamOutlet):
-    """Gives IQ samples. With a `length_tag`, each message is a burst, and is tagged as one."""
+    """Puts out IQ samples. With a `length_tag`, each of the child's messages is tagged as one burst."""
 
     def __init__(self, bridge: Bridge, length_tag: str) -> None:
         super().__init__(bridge, np.complex64)
         self._length_tag = length_tag
 
-    def _note(self, count: int) -> None:
+    def _on_output(self, count: int) -> None:
         if not self._length_tag:
             return
-        first = self.nitems_written(0)
-        length = len(self._message)
-        if self._given == 0:
-            self.add_item_tag(0, first, pmt.intern(self._length_tag), pmt.from_long(length))
-            self.add_item_tag(0, first, _START_OF_BURST, pmt.PMT_T)
-        if self._given + count == length:
-            self.add_item_tag(0, first + count - 1, _END_OF_BURST, pmt.PMT_T)
+        port = 0
+        first_offset = self.nitems_written(port)
+        burst_length = len(self._items)
+        if self._position == 0:
+            self.add_item_tag(port, first_offset, pmt.intern(self._length_tag), pmt.from_long(burst_length))
+            self.add_item_tag(port, first_offset, _START_OF_BURST, pmt.PMT_T)
+        if self._position + count == burst_length:
+            self.add_item_tag(port, first_offset + count - 1, _END_OF_BURST, pmt.PMT_T)
 
 
 class PacketsToSamples(SampleOutlet):
-    """Also takes PDUs for the child.
+    """A SampleOutlet that also takes the child's input, as PDUs at the message port `pdus`.
 
-    GNU Radio calls the handler of messages between two calls of `work`. So `work` waits for the child only
-    while a burst is due, and otherwise leaves the waiting to GNU Radio, which a message wakes at once.
+    GNU Radio calls the handler of PDUs only between two calls of `work`, so a wait in `work` delays them.
+    So `work` waits for the child only while a burst is due. At other times it leaves the waiting to
+    GNU Radio, which a PDU wakes at once.
     """
 
     def __init__(self, bridge: Bridge, length_tag: str) -> None:
         super().__init__(bridge, length_tag)
         self._samples_are_due = False
-        self._rest_when_empty(WAIT_MS)
-        self.message_port_register_in(PDUS)
-        self.set_msg_handler(PDUS, self.take_packet)
+        self._set_pause_after_no_output(WAIT_MS)
+        self.message_port_register_in(_PDUS_PORT)
+        self.set_msg_handler(_PDUS_PORT, self.take_packet)
 
     def take_packet(self, pdu: Any) -> None:
-        if not (pmt.is_pair(pdu) and pmt.is_u8vector(pmt.cdr(pdu))):
+        # A PDU is a pair: its `car` is the metadata, and its `cdr` is the data.
+        is_pdu_of_bytes = pmt.is_pair(pdu) and pmt.is_u8vector(pmt.cdr(pdu))
+        if not is_pdu_of_bytes:
             self._bridge.drop_packet("the message is not a PDU of bytes")
             return
         without_metadata = pmt.cons(pmt.PMT_NIL, pmt.cdr(pdu))
@@ -161,8 +176,8 @@ class PacketsToSamples(SampleOutlet):
             self._bridge.drop_packet("packets come faster than their samples are taken")
 
     def _receive(self) -> bytes | None:
-        if self.finished():  # its sender has ended, and GNU Radio ends this block too if it gives nothing
-            return self._receive_the_rest()
+        if self.finished():  # GNU Radio's way of saying that the block which sends the PDUs has ended
+            return self._receive_after_last_packet()
         if self._samples_are_due:
             self._bridge.await_output()
         message = self._bridge.receive(self._run)
@@ -170,9 +185,10 @@ class PacketsToSamples(SampleOutlet):
             self._samples_are_due = False
         return message
 
-    def _receive_the_rest(self) -> bytes | None:
-        while not self.empty_p(PDUS):
-            self.take_packet(self.delete_head_nowait(PDUS))
+    def _receive_after_last_packet(self) -> bytes | None:
+        """Wait for a message or the child's end, since GNU Radio now ends this block if it gives nothing."""
+        while not self.empty_p(_PDUS_PORT):  # PDUs that are still queued at the port
+            self.take_packet(self.delete_head_nowait(_PDUS_PORT))
         self._bridge.end_input(self._run)
         message = None
         while message is None and not self._bridge.has_finished(self._run):
@@ -182,34 +198,40 @@ class PacketsToSamples(SampleOutlet):
 
 
 class PacketOutlet(Outlet):
-    """Publishes whole packets.
+    """Publishes each decoded packet as a PDU at the message port `pdus`.
 
-    It is a source all the same, whose stream has one meaningless item for each message. A sink's readers
-    would be told of the end while the child still held their last packets.
+    It also has an output stream, with one meaningless item for each of the child's messages, because only a
+    source decides when it ends. If the inlet published the packets, GNU Radio would tell their readers of the
+    end as soon as the samples ended, while the child still held the last packets.
     """
 
     def __init__(self, bridge: Bridge) -> None:
         super().__init__(bridge, np.uint8)
-        self.message_port_register_out(PDUS)
-        self._message: bytes | None = None
-        self._began_with_readers = False
+        self.message_port_register_out(_PDUS_PORT)
+        self._unpublished: bytes | None = None  # a message that is held over while the flowgraph is locked
+        self._started_with_readers = False
 
     def start(self) -> bool:
-        self._began_with_readers = self._has_readers()
+        self._started_with_readers = self._has_readers()
         return super().start()
 
     def _has_readers(self) -> bool:
-        return not pmt.is_null(self.message_subscribers(PDUS))
+        return not pmt.is_null(self.message_subscribers(_PDUS_PORT))
 
     def work(self, *_: object) -> int:
-        self._message = self._message or self._receive()
-        if self._message is None:
-            return self._nothing()
-        pdu = pmt.deserialize_str(self._message)
-        if self._began_with_readers and not self._has_readers():
+        if not self._unpublished:
+            self._unpublished = self._receive()
+        if self._unpublished is None:
+            return self._result_without_output()
+        pdu = pmt.deserialize_str(self._unpublished)
+        if self._started_with_readers and not self._has_readers():
             return 0  # the flowgraph has just been locked, and is being rewired
-        self._message = None
-        if pmt.to_bool(pmt.dict_ref(pmt.car(pdu), _CRC_OK, pmt.PMT_F)):  # or it only tells of a failed frame
-            self.message_port_pub(PDUS, pdu)
-            self._bridge.delivered_bits += 8 * pmt.length(pmt.cdr(pdu))
+        self._unpublished = None
+
+        metadata = pmt.car(pdu)
+        crc_ok = pmt.to_bool(pmt.dict_ref(metadata, _CRC_OK, pmt.PMT_F))
+        if crc_ok:  # any other PDU only tells of a failed frame
+            self.message_port_pub(_PDUS_PORT, pdu)
+            packet_bytes = pmt.length(pmt.cdr(pdu))
+            self._bridge.delivered_bits += 8 * packet_bytes
         return 1

@@ -1,4 +1,4 @@
-"""What the flowgraphs of test_companion.py share. It runs under GNU Radio's Python."""
+"""What the flowgraphs of tests/companion share. It runs under GNU Radio's Python."""
 
 import json
 import threading
@@ -7,11 +7,13 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-PATIENCE = 90
+PATIENCE = 90  # seconds
 _kept = []  # GNU Radio does not hold on to blocks that are written in Python
 
 
 class Watched:
+    """A block whose state a script can wait on. Subclasses notify `changed` when they change it."""
+
     def __init__(self):
         self.changed = threading.Condition()
         _kept.append(self)
@@ -27,7 +29,8 @@ class Inbox(Watched, gr.basic_block):
     def __init__(self, top, sender, port):
         gr.basic_block.__init__(self, "inbox", None, None)
         Watched.__init__(self)
-        self.metadata, self.packets = [], []
+        self.metadata = []
+        self.packets = []
         self.message_port_register_in(pmt.intern("in"))
         self.set_msg_handler(pmt.intern("in"), self.take)
         top.msg_connect(sender, port, self, "in")
@@ -39,10 +42,13 @@ class Inbox(Watched, gr.basic_block):
             self.changed.notify_all()
 
     def until_latest(self, name, value):
+        """Wait until the latest PDU's metadata has this value under this name."""
         self.until(lambda: self.metadata and self.metadata[-1][name] == value)
 
 
 class Collector(Watched, gr.sync_block):
+    """Keeps the bytes of a stream in `data`."""
+
     def __init__(self, item=np.uint8):
         gr.sync_block.__init__(self, "collector", [item], None)
         Watched.__init__(self)
@@ -56,12 +62,13 @@ class Collector(Watched, gr.sync_block):
 
 
 class Gate(Watched, gr.sync_block):
-    """Passes so many samples, and more once it has been given a new `limit`."""
+    """Passes the first `limit` samples, and holds back the rest until a script raises `limit`."""
 
     def __init__(self, limit):
         gr.sync_block.__init__(self, "gate", [np.complex64], [np.complex64])
         Watched.__init__(self)
-        self.limit, self.passed = limit, 0
+        self.limit = limit
+        self.passed = 0
 
     def work(self, input_items, output_items):
         count = min(len(output_items[0]), self.limit - self.passed)
@@ -71,6 +78,7 @@ class Gate(Watched, gr.sync_block):
 
 
 def post(block, packet):
+    """Send bytes as a PDU to a block's port `pdus`."""
     pdu = pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(packet), list(packet)))
     block.to_basic_block()._post(pmt.intern("pdus"), pdu)
 
@@ -80,5 +88,6 @@ def tags_of(sink):
 
 
 def answer(**values):
+    """Hand results to the test that runs this script."""
     with open("answer.json", "w") as file:
         json.dump(values, file)

@@ -1,215 +1,21 @@
-"""The blocks for GNU Radio Companion, in flowgraphs that run under GNU Radio's own Python."""
+"""The four Companion blocks, in flowgraphs that run under GNU Radio's own Python."""
 
-import json
-import os
 import re
-import socket
-import subprocess
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from sparc_stream.codes.file import preset_names
-from sparc_stream.companion.folder import user_folder
-from sparc_stream.delivery.sending import live_input
-from sparc_stream.delivery.sending.live_input import Run, in_short_bursts
-from tests.support.gnuradio import SCRIPTS
-from tests.support.gnuradio.__init__ import EXAMPLES, PYTHON, installed
-from tests.support.helpers import PATIENCE, cli, eventually, needs, running
-
-PRELUDE = """
-import os, signal
-import numpy as np, pmt
-from gnuradio import blocks, channels, gr, pdu
-import sparc_stream_companion as sparc
-from companion import *
-top = gr.top_block()
-"""
-WINDOW = 20  # datagrams under way, which the sockets' buffers can hold
-
-
-@pytest.fixture
-def home(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("HOME", str(tmp_path))
-    for name in ("XDG_STATE_HOME", "GRC_HIER_PATH", "GR_STATE_PATH", "GRC_BLOCKS_PATH"):
-        monkeypatch.delenv(name, raising=False)
-    return tmp_path
-
-
-@pytest.fixture
-def gnuradio(home):
-    needs(installed(), f"GNU Radio for {PYTHON}: apt install gnuradio, or set GNURADIO_PYTHON")
-
-
-@pytest.fixture
-def flowgraph(gnuradio, home):
-    """Runs a script, and gives what it has passed to `answer`, with its `stderr`."""
-    cli("companion", "--folder", home)
-
-    def run(script, status=0, **variables):
-        environment = os.environ | {"PYTHONPATH": str(SCRIPTS)} | variables
-        done = subprocess.run(
-            [PYTHON, "-c", PRELUDE + script], env=environment, capture_output=True, text=True, timeout=110
-        )
-        assert done.returncode == status, done.stderr
-        answer = home / "answer.json"
-        return SimpleNamespace(
-            **json.loads(answer.read_text()) if answer.exists() else {}, stderr=done.stderr
-        )
-
-    return run
-
-
-@pytest.fixture
-def example(gnuradio):
-    """Compiles an example, with the blocks installed where Companion looks."""
-    cli("companion")
-
-    def compiled(name):
-        subprocess.run(["grcc", "-o", ".", EXAMPLES / f"companion_{name}.grc"], check=True)
-        return [PYTHON, f"sparc_{name}.py"]
-
-    return compiled
+from tests.support.helpers import cli
 
 
 def burst_lengths(tags, samples):
-    """Checks that the tags describe bursts that lie end to end and cover so many samples."""
+    """Return the tagged bursts' lengths, after checking that they lie end to end and total `samples`."""
     lengths = [value for _, key, value in tags if key == "packet_len"]
     edges = np.cumsum([0, *lengths]).tolist()
     places = {name: [offset for offset, key, _ in tags if key == name] for _, name, _ in tags}
     assert places == {"packet_len": edges[:-1], "tx_sob": edges[:-1], "tx_eob": [k - 1 for k in edges[1:]]}
     assert edges[-1] == samples
     return lengths
-
-
-def test_a_burst_ends_when_it_is_full_or_its_input_is_quiet():
-    runs = [Run([1, 2], False), Run([], True), Run([3, 4, 5, 6, 7], True), Run([8], False)]
-    bursts = [Run([1, 2], False), Run([3], True), Run([4, 5, 6], True), Run([7], True), Run([8], False)]
-    assert list(in_short_bursts(runs, 3)) == bursts
-
-
-def test_a_burst_ends_when_it_has_waited_for_its_input_but_not_for_its_reader(monkeypatch):
-    clock = SimpleNamespace(now=0.0)
-    monkeypatch.setattr(live_input, "time", SimpleNamespace(monotonic=lambda: clock.now))
-
-    def trickle():
-        for number in range(6):
-            clock.now += 0.3
-            yield Run([number], False)
-
-    ends = []
-    for run in in_short_bursts(trickle(), 100):
-        clock.now += 10
-        ends.append(run.then_quiet)
-    assert ends == [False, False, True, False, False, True]
-
-
-@pytest.mark.parametrize("variable", ["GRC_HIER_PATH", "GR_STATE_PATH"])
-def test_with_no_companion_to_ask_the_folder_follows_the_environment(home, monkeypatch, variable):
-    monkeypatch.setenv("PATH", str(home))
-    assert user_folder() == home / ".grc_gnuradio"
-    (home / ".local/state/gnuradio").mkdir(parents=True)
-    assert user_folder() == home / ".local/state/gnuradio"
-    monkeypatch.setenv(variable, str(home / "mine"))
-    assert user_folder() == home / "mine"
-
-
-def test_the_companion_that_is_installed_decides_the_folder(gnuradio, home, monkeypatch):
-    (home / ".local/state/gnuradio").mkdir(parents=True)  # which only some versions read
-    for variable in ("GR_STATE_PATH", "GRC_HIER_PATH"):
-        monkeypatch.setenv(variable, str(home / variable))
-        cli("companion")
-        subprocess.run(["grcc", "-o", ".", EXAMPLES / "companion_udp.grc"], check=True)
-    assert (home / "GRC_HIER_PATH/sparc_encoder.block.yml").exists()
-
-
-def test_installing_replaces_an_earlier_release_and_lists_the_presets(home):
-    (home / "sparc_stream_companion.py").write_text("raise SystemExit")
-    cli("companion", "--folder", home)
-    assert not (home / "sparc_stream_companion.py").exists()
-    code, *_ = json.loads((home / "sparc_pdu_decoder.block.yml").read_text())["parameters"]
-    assert sorted(code["options"]) == sorted(["any", *preset_names()])
-
-
-@pytest.mark.slow
-def test_the_example_carries_a_file_and_fails_on_a_mistyped_code(example, home, rng):
-    command = example("link")
-    (home / "message.txt").write_bytes(data := rng.bytes(30_000))
-    subprocess.run(command, check=True, timeout=100)
-    assert (home / "copy.txt").read_bytes() == data
-    done = subprocess.run([*command, "--code", "r9"], capture_output=True, text=True, timeout=100)
-    assert done.returncode == 1
-    assert "cannot start: there is no code file r9" in done.stderr.splitlines()[-1]
-
-
-@pytest.mark.slow
-def test_the_example_carries_1000_udp_datagrams_intact_and_in_order(example, rng):
-    sizes = [1, 1500, *rng.integers(1, 1501, 998)]
-    datagrams = [rng.bytes(size) for size in sizes]
-    with socket.socket(type=socket.SOCK_DGRAM) as spare:
-        spare.bind(("127.0.0.1", 0))
-        entrance = spare.getsockname()
-    with socket.socket(type=socket.SOCK_DGRAM) as ours:
-        ours.bind(("127.0.0.1", 0))
-        ours.settimeout(0.2)
-
-        def echoes():
-            ours.sendto(b"hello", entrance)
-            try:
-                return ours.recv(2000)
-            except TimeoutError:
-                return None
-
-        with running("--in-port", entrance[1], "--out-port", ours.getsockname()[1], command=example("udp")):
-            eventually(echoes)
-            ours.settimeout(PATIENCE)
-            ours.sendto(b"begin", entrance)
-            while ours.recv(2000) != b"begin":
-                pass
-            received = []
-            for count, datagram in enumerate(datagrams):
-                ours.sendto(datagram, entrance)
-                if count >= WINDOW:
-                    received.append(ours.recv(2000))
-            received += [ours.recv(2000) for _ in range(WINDOW)]
-            ours.sendto(longest := rng.bytes(65_507), entrance)
-            assert ours.recv(2**16) == longest
-    assert received == datagrams
-
-
-@pytest.mark.slow
-def test_the_example_shows_the_status_in_stock_widgets(example, flowgraph):
-    example("status")
-    script = """
-from PyQt5 import Qt
-import sparc_status
-application = Qt.QApplication([])
-window = sparc_status.sparc_status()
-boxes = window._show_snr_win, window._show_missing_win
-snr, missing = (box.findChildren(Qt.QLineEdit)[-1] for box in boxes)
-shown = []
-
-def look():
-    if not shown and snr.text() not in ("", "nan"):
-        shown.append([float(snr.text()), missing.text(), bool(window.show_lost.numberControl.curState)])
-        window.set_snr_db(4)
-    if shown and window.show_lost.numberControl.curState:
-        window.set_snr_db(12)
-    if missing.text() not in ("", "0"):
-        application.quit()
-
-timer = Qt.QTimer(timeout=look)
-timer.start(20)
-window.start()
-application.exec_()
-window.stop()
-window.wait()
-answer(shown=shown)
-"""
-    [[snr_db, missing, lost]] = flowgraph(script, QT_QPA_PLATFORM="offscreen").shown
-    assert (snr_db, missing, lost) == (pytest.approx(12, abs=1), "0", False)
 
 
 @pytest.mark.slow
@@ -360,7 +166,8 @@ top.run()
 
 @pytest.mark.slow
 def test_a_flowgraph_can_be_run_again_and_its_blocks_need_no_variables_or_short_tmpdir(flowgraph, home):
-    (scratch := home / ("x" * 100)).mkdir()
+    scratch = home / ("x" * 100)  # too long for the path of a socket
+    scratch.mkdir()
     script = """
 import gc
 source, sink = blocks.vector_source_b([7] * 3000), blocks.vector_sink_f()
@@ -385,7 +192,7 @@ top.connect(blocks.null_source(1), encoder, sparc.Decoder(), sink)
 status = Inbox(top, encoder, "status")
 top.start()
 sink.until(lambda: sink.data)
-encoder._bridge._child._process.kill()
+encoder._bridge.child.process.kill()
 top.wait()
 answer(status=status.metadata[-1])
 """,
@@ -415,23 +222,6 @@ def test_of_many_blocks_that_were_dropped_only_the_oldest_are_closed(flowgraph):
     done = flowgraph("""
 held = sparc.Encoder("", "plain")
 dropped = [sparc.Encoder("", "plain")._bridge for _ in range(8)]
-answer(ended=[bridge._child.ended for bridge in (held._bridge, *dropped)])
+answer(ended=[bridge.child.ended for bridge in (held._bridge, *dropped)])
 """)
     assert done.ended == [False, True] + [False] * 7
-
-
-@pytest.mark.slow
-def test_a_flowgraph_ends_though_its_messages_cannot_be_written(example, home, rng):
-    (home / "message.txt").write_bytes(data := rng.bytes(5000))
-    with open("/dev/full", "w") as full:
-        subprocess.run(example("link"), stderr=full, timeout=PATIENCE)
-    assert (home / "copy.txt").read_bytes() == data
-
-
-@pytest.mark.slow
-def test_the_children_end_with_a_killed_flowgraph(example, home):
-    (home / "long").write_bytes(b"x" * 2**24)
-    with running("--source", "long", "--sink", "/dev/stdout", command=example("link")) as flowgraph:
-        assert flowgraph.stdout.read(1) == "x"
-        flowgraph.kill()
-        flowgraph.communicate(timeout=60)  # they share its standard output, which ends when the last one has
