@@ -1,21 +1,28 @@
-"""The latest word from each link, and a short history, for any viewer to read."""
+"""The board, which keeps each link's latest statistics message and a short history for viewers to read.
+
+The viewers are the terminal view, the dashboard and /metrics. A message's "origin" is the address that it
+came from, and is empty for a link in this process.
+"""
 
 import secrets
 import threading
 import time
-from collections import deque
-from dataclasses import dataclass, field
+from collections import Counter, deque
 from typing import Any
 
 from sparc_stream.errors import InputError
-from sparc_stream.monitoring.health import health
-from sparc_stream.monitoring.message import Message, other_figures, parse_message
+from sparc_stream.monitoring.health import verdict_on
+from sparc_stream.monitoring.message import Message, View
+from sparc_stream.monitoring.phrases import other_figures
+from sparc_stream.monitoring.schema import parse_message
 
+# A running link is "quiet" after this long with no message. Its present values are then "stale", as are
+# those of a link that ended this long ago.
 QUIET_SECONDS = 3.0
 
-_HISTORY = 600  # messages
+_HISTORY_POINTS = 600  # for each link, one for each message
 _MOST_LINKS = 256
-_CHARTED = (
+_CHARTED_FIELDS = (
     "predicted_ser",
     "info_bits_per_second",
     "mean_iterations",
@@ -25,75 +32,98 @@ _CHARTED = (
 )
 
 
-@dataclass
-class _Link:
-    message: Message
-    heard: float
-    missed: int = 0
-    ended: float | None = None  # when it was first heard to have ended
-    history: deque[dict[str, Any]] = field(default_factory=lambda: deque(maxlen=_HISTORY))
+class _LinkRecord:
+    """All that the board knows of one link. Times are those of `time.monotonic`."""
+
+    def __init__(self, first_message: Message) -> None:
+        self.message = first_message
+        self.heard_at = 0.0
+        self.ended_at: float | None = None  # the time of the first message that said the link had ended
+        self.missed_messages = 0
+        self.history: deque[dict[str, Any]] = deque(maxlen=_HISTORY_POINTS)
+
+    def update(self, message: Message) -> None:
+        if message["run"] == self.message["run"]:
+            skipped = message["number"] - self.message["number"] - 1
+            self.missed_messages += int(max(skipped, 0))
+        self.message = message
+        self.heard_at = time.monotonic()
+        if message["state"] == "running":
+            self.ended_at = None
+        elif self.ended_at is None:
+            self.ended_at = self.heard_at
+
+    def view(self, title: str, origin: str) -> View:
+        now = time.monotonic()
+        silent_seconds = now - self.heard_at
+        state = self.message["state"]
+        if state == "running" and silent_seconds > QUIET_SECONDS:
+            state = "quiet"
+        last_live_at = self.heard_at if self.ended_at is None else self.ended_at
+        view = self.message | {
+            "title": title,
+            "state": state,
+            "origin": origin,
+            "silent_seconds": silent_seconds,
+            "stale": now - last_live_at > QUIET_SECONDS,
+            "missed_messages": self.missed_messages,
+        }
+        view["health"], view["reason"] = verdict_on(view)
+        view["figures"] = other_figures(view)
+        return view
 
 
 class Board:
-    """Bounded in size, and safe to use from several threads."""
+    """Holds the links' statistics. It is bounded in size, and safe to use from several threads."""
 
     def __init__(self) -> None:
-        self.malformed = 0
+        self.malformed = 0  # the count of messages that were refused
         self.identity = secrets.token_hex(8)  # lets a page notice that its server has restarted
-        self._links: dict[tuple[str, str], _Link] = {}
+        self._records: dict[tuple[str, str], _LinkRecord] = {}  # by origin and link name
         self._lock = threading.Lock()
-        self._points = 0
+        self._last_point_index = 0  # the points of all the links' histories are numbered in one sequence
 
     def accept(self, origin: str, raw: bytes) -> Message | None:
-        """Take a message in, or count it as malformed."""
+        """Record a message and return it parsed, or count it as malformed and return None."""
         try:
             message = parse_message(raw)
         except InputError:
             self.malformed += 1
             return None
         with self._lock:
-            link = self._links.setdefault((origin, message["link"]), _Link(message, 0.0))
-            if link.message["run"] == message["run"]:
-                link.missed += int(max(message["number"] - link.message["number"] - 1, 0))
-            link.message, link.heard = message, time.monotonic()
-            link.ended = None if message["state"] == "running" else link.ended or link.heard
-            self._points += 1
-            link.history.append(_point(message, self._points))
-            if len(self._links) > _MOST_LINKS:
-                del self._links[min(self._links, key=lambda key: self._links[key].heard)]
+            record = self._records.setdefault((origin, message["link"]), _LinkRecord(message))
+            record.update(message)
+            self._last_point_index += 1
+            record.history.append(_history_point(message, self._last_point_index))
+            if len(self._records) > _MOST_LINKS:
+                longest_silent = min(self._records, key=lambda key: self._records[key].heard_at)
+                del self._records[longest_silent]
         return message
 
-    def links(self, history_after: int | None = None) -> list[Message]:
-        """Each link's latest message, with a unique `title`, its `health`, and its history after a point."""
+    def links(self, history_after: int | None = None) -> list[View]:
+        """Return each link's latest message, with a unique `title`, its `health` and more added.
+
+        With `history_after`, each also has a `history` of its points whose `index` is greater than that.
+        """
         with self._lock:
-            names = [name for _, name in self._links]
+            uses_of_name = Counter(name for _, name in self._records)
             views = []
-            for (origin, name), link in self._links.items():
-                silence = time.monotonic() - link.heard
-                quiet = silence > QUIET_SECONDS and link.message["state"] == "running"
-                view = link.message | {
-                    "title": name if names.count(name) == 1 else f"{name} ({origin})",
-                    "state": "quiet" if quiet else link.message["state"],
-                    "origin": origin,
-                    "silent_seconds": silence,
-                    "stale": time.monotonic() - (link.ended or link.heard) > QUIET_SECONDS,
-                    "missed_messages": link.missed,
-                }
-                view["health"], view["reason"] = health(view)
-                view["figures"] = other_figures(view)
+            for (origin, name), record in self._records.items():
+                title = name if uses_of_name[name] == 1 else f"{name} ({origin})"
+                view = record.view(title, origin)
                 if history_after is not None:
-                    view["history"] = [point for point in link.history if point["index"] > history_after]
+                    view["history"] = [point for point in record.history if point["index"] > history_after]
                 views.append(view)
             return views
 
 
-def _point(message: Message, index: int) -> dict[str, Any]:
-    windows = {
-        kind: scores["window"] for kind, scores in message["errors"].items() if scores["window"]["frames"]
-    }
-    return {
-        "index": index,
-        "time": time.time(),
-        "ser": {kind: [window["ser"], *window["ser_interval"]] for kind, window in windows.items()},
-        **{name: message[name] for name in _CHARTED},
-    }
+def _history_point(message: Message, index: int) -> dict[str, Any]:
+    """Pick out what the dashboard's charts plot against time."""
+    ser_by_kind = {}
+    for kind, scores in message["errors"].items():
+        window = scores["window"]
+        if window["frames"]:
+            low, high = window["ser_interval"]
+            ser_by_kind[kind] = [window["ser"], low, high]
+    charted = {name: message[name] for name in _CHARTED_FIELDS}
+    return {"index": index, "time": time.time(), "ser": ser_by_kind, **charted}

@@ -1,39 +1,62 @@
-"""Which blocks' figures belong together. Two chains that measure different things are never pooled."""
+"""Dividing a flowgraph into branches, each of which monitors show as a link of its own.
+
+A "chain" is the path from a source to a sink that follows each block's first input. A chain becomes a branch
+if it counts errors that no other branch covers, so that error rates of different things are never pooled.
+The other chains are only taps, such as a recorder on the side.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+_Report = Mapping[str, Any]  # one block's entry in `Flowgraph.statistics`
+
 
 @dataclass(frozen=True)
 class Branch:
-    chain: list[str]  # from a source to a sink, by each block's first input
-    blocks: list[str]  # those, and any others that are in no other branch
+    chain: list[str]  # the names of the blocks from the source to the sink
+    blocks: list[str]  # those of the chain, and those that lie on no branch's chain, in the graph's order
+
+    @property
+    def sink(self) -> str:
+        return self.chain[-1]
 
 
-def _counts_errors(report: Mapping[str, Any]) -> bool:
-    bare = report["statistics"].keys() - report["kinds"].keys()
-    return "scores" in bare or "crc_failures" in bare
+def branches(reports: Mapping[str, _Report]) -> list[Branch]:
+    """Find a graph's branches, from the reports of its blocks by name."""
+    producers = {name for report in reports.values() for name in report["fed_by"]}
+    sinks = [name for name in reports if name not in producers]
+    error_counters = {name for name, report in reports.items() if _counts_errors(report)}
+    chains = _without_taps([_chain_to(sink, reports) for sink in sinks], error_counters)
+
+    on_some_chain = {name for chain in chains for name in chain}
+    found = []
+    for chain in chains:
+        blocks = [name for name in reports if name in chain or name not in on_some_chain]
+        found.append(Branch(chain, blocks))
+    return found
 
 
-def branches(reports: Mapping[str, Mapping[str, Any]]) -> list[Branch]:
-    """One for each sink that has error counts of its own, or a decoder that no such sink has."""
+def _counts_errors(report: _Report) -> bool:
+    # A statistic that is typed as a Count or a Level is the block's own affair, whatever its name.
+    untyped = report["statistics"].keys() - report["kinds"].keys()
+    return "scores" in untyped or "crc_failures" in untyped
 
-    def chain(name: str) -> list[str]:
-        return [*(chain(reports[name]["fed_by"][0]) if reports[name]["fed_by"] else []), name]
 
-    def measuring(names: list[str]) -> set[str]:
-        return {name for name in names if _counts_errors(reports[name])}
+def _chain_to(sink: str, reports: Mapping[str, _Report]) -> list[str]:
+    chain = [sink]
+    while producers := reports[chain[0]]["fed_by"]:
+        chain.insert(0, producers[0])
+    return chain
 
-    feeding = {name for report in reports.values() for name in report["fed_by"]}
-    chains = [chain(name) for name in reports if name not in feeding]
-    kept = [
-        names
-        for place, names in enumerate(chains)
-        if not any(measuring(names) < measuring(other) for other in chains)
-        and measuring(names) not in map(measuring, chains[place + 1 :])
-    ]
-    claimed = {name for names in kept for name in names}
-    return [
-        Branch(names, [name for name in reports if name in names or name not in claimed]) for names in kept
-    ]
+
+def _without_taps(chains: list[list[str]], error_counters: set[str]) -> list[list[str]]:
+    """Drop each chain whose error-counting blocks all lie on one other chain. Of equals, keep the last."""
+    counters_by_chain = [error_counters.intersection(chain) for chain in chains]
+    kept = []
+    for index, counters in enumerate(counters_by_chain):
+        another_has_more = any(counters < others for others in counters_by_chain)
+        a_later_has_the_same = counters in counters_by_chain[index + 1 :]
+        if not another_has_more and not a_later_has_the_same:
+            kept.append(chains[index])
+    return kept

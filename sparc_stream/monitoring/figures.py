@@ -1,4 +1,10 @@
-"""A block's statistics, sorted by what each one is."""
+"""Sorting the values that a block's `statistics` method returns, which are called its figures.
+
+A "count" or "counter" is a total so far, and a "level" is a present value. A figure that is wrapped in
+`Count` or `Level` is "typed", and is shown under the block's name. Any other figure is "bare": its name and
+its Python type decide what it is, and whether it describes the whole link. docs/monitoring.md has the rules
+as a table.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -9,100 +15,145 @@ import numpy as np
 from sparc_stream.monitoring.message import KINDS, LARGEST_NUMBER, RADIO_FIGURES, SPECTRUM
 from sparc_stream.scores import Score
 
-# A bare int is a count and a bare float a level, except for these.
-LEVELS = ("queue_bytes", "queued_frames", "joined_workers")
-TOTALS = ("pushed_back_seconds",)
-_SAME_DATA = {"data_bytes"}  # counted at both ends of a chain
+# A bare int is a counter and a bare float is a level, except for those with these names.
+LINK_LEVELS = ("queue_bytes", "queued_frames", "joined_workers")
+_FLOAT_COUNTERS = ("pushed_back_seconds",)
+
+# Both ends of a chain count the same data under these names, so their counts must not be added.
+_COUNTED_AT_BOTH_ENDS = ("data_bytes",)
 
 MEASUREMENTS = ("noise_variance", "equivalent_noise_variance", *RADIO_FIGURES)
-# Bare figures with these names and types describe the whole link. The first are a receiver's.
-_RECEIVER: dict[str, type] = {
-    **dict.fromkeys((*MEASUREMENTS, "measured_frames"), float),
-    **dict.fromkeys(("locked", "mirrored"), bool),
-}
-# These describe the link only if they come from one of our own receivers.
-_FOUND = "code", "waveform", "frames_by_code", "fastest_preset", "notched_share", "signal_rate", *SPECTRUM
-_LINK: dict[str, type] = {
+
+# A bare figure with one of these names, and of the type given, describes the link whichever block reports it.
+_LINK_FIGURE_TYPES: dict[str, type] = {
     "most_frames_per_second": float,
     "good_bits": float,
     "share_received": float,
-    **dict.fromkeys(("overflow", "warning", "failure_cause", "shortfall"), str),
+    "overflow": str,
+    "warning": str,
+    "failure_cause": str,
+    "shortfall": str,
 }
+# So do these, but if the link has one of our own receivers, only that receiver's figures count.
+_RECEIVER_FIGURE_TYPES: dict[str, type] = {
+    **dict.fromkeys(MEASUREMENTS, float),
+    "measured_frames": float,
+    "locked": bool,
+    "mirrored": bool,
+}
+# These describe the link only if they come from one of our own receivers, and may be of any type.
+_OUR_RECEIVERS_FIGURES = (
+    "code",
+    "waveform",
+    "frames_by_code",
+    "fastest_preset",
+    "notched_share",
+    "signal_rate",
+    *SPECTRUM,
+)
 
 
 @dataclass
-class Figures:
-    """What a block says about its link."""
+class LinkFigures:
+    """The figures that describe a whole link, from one block or merged from several."""
 
-    counters: dict[str, float] = field(default_factory=dict)  # totals so far
-    levels: dict[str, float] = field(default_factory=dict)  # present values
-    scores: dict[str, Score] = field(default_factory=dict)  # by the way that errors are known
-    named: dict[str, Any] = field(default_factory=dict)  # those with a field of their own in the message
+    counters: dict[str, float] = field(default_factory=dict)
+    levels: dict[str, float] = field(default_factory=dict)
+    scores: dict[str, Score] = field(default_factory=dict)  # by kind, as in `KINDS`
+    named: dict[str, Any] = field(default_factory=dict)  # those that monitors know by name, such as `snr_db`
 
-    def then(self, later: "Figures") -> "Figures":
-        """With those of a block further down. Counters add up; of anything else, the later block's stands."""
-        counters = self.counters | later.counters
-        for name in self.counters.keys() & later.counters.keys() - _SAME_DATA:
-            counters[name] += self.counters[name]
-        return Figures(
-            counters, self.levels | later.levels, self.scores | later.scores, self.named | later.named
+    def merged_with(self, downstream: "LinkFigures") -> "LinkFigures":
+        """Counters add up. For any other figure that both have, the downstream block's value stands."""
+        counters = self.counters | downstream.counters
+        for name, count in self.counters.items():
+            if name in downstream.counters and name not in _COUNTED_AT_BOTH_ENDS:
+                counters[name] += count
+        return LinkFigures(
+            counters=counters,
+            levels=self.levels | downstream.levels,
+            scores=self.scores | downstream.scores,
+            named=self.named | downstream.named,
         )
 
-    def without_receiver(self) -> "Figures":
-        return replace(self, named={name: self.named[name] for name in self.named.keys() - _RECEIVER.keys()})
+    def without_receiver_figures(self) -> "LinkFigures":
+        named = {name: value for name, value in self.named.items() if name not in _RECEIVER_FIGURE_TYPES}
+        return replace(self, named=named)
 
 
 class BlockFigures:
-    """Sorts a block's statistics into those that describe its `link`, and those shown under its own name.
+    """One block's figures: `link` has those of the link, and `counts`, `levels` and `texts` the block's own.
 
-    `kinds` has "count" or "level" for the typed ones, which are always its own.
+    Args:
+        statistics: The block's figures by name, with the typed ones unwrapped.
+        kinds: "count" or "level" for each figure that was typed.
+        is_receiver: Whether the block is one of our own receivers.
     """
 
     def __init__(self, statistics: Mapping[str, Any], kinds: Mapping[str, str], is_receiver: bool) -> None:
-        self.link = Figures()
+        self.link = LinkFigures()
         self.counts: dict[str, float] = {}
         self.levels: dict[str, float] = {}
         self.texts: dict[str, str] = {}
-        self._is_receiver = is_receiver
+        self.is_receiver = is_receiver
         for name, given in statistics.items():
             value = given.item() if isinstance(given, np.generic) else given
             if _is_absent(value):
                 continue
-            if name in kinds:
-                own = self.counts if kinds[name] == "count" else self.levels
-                own[str(name)] = float(value)
-            else:
+            if name not in kinds:
                 self._add_bare(str(name), value)
+            elif kinds[name] == "count":
+                self.counts[str(name)] = float(value)
+            else:
+                self.levels[str(name)] = float(value)
 
     def _add_bare(self, name: str, value: Any) -> None:
-        if name == "scores" and (scores := _scores(value)):
+        scores = _as_scores(value) if name == "scores" else {}
+        if scores:
             self.link.scores = scores
-        elif type(value) is _LINK.get(name) or (self._is_receiver and name in _FOUND):
+        elif _has_listed_type(name, value, _LINK_FIGURE_TYPES) or self._is_from_our_receiver(name):
             self.link.named[name] = value
-        elif isinstance(value, bool | float) and type(value) is _RECEIVER.get(name):
+        elif _has_listed_type(name, value, _RECEIVER_FIGURE_TYPES):
             self.link.named[name] = value
-            if not self._is_receiver:  # the link may have a receiver whose figure overrules it
+            if not self.is_receiver:  # a receiver may overrule the figure, which must still be shown
                 self.levels[name] = float(value)
-        elif not isinstance(value, int | float):
+        elif isinstance(value, int | float):
+            self._add_bare_number(name, value)
+        else:
             self.texts[name] = str(value)
-        elif isinstance(value, bool) or name in _RECEIVER:
+
+    def _is_from_our_receiver(self, name: str) -> bool:
+        return self.is_receiver and name in _OUR_RECEIVERS_FIGURES
+
+    def _add_bare_number(self, name: str, value: float) -> None:
+        # A number that has a receiver's name but not its type, such as an int `snr_db`, is no counter.
+        if isinstance(value, bool) or name in _RECEIVER_FIGURE_TYPES:
             self.levels[name] = float(value)
-        elif value >= 0 and (name in TOTALS or (isinstance(value, int) and name not in LEVELS)):
+        elif name in LINK_LEVELS:
+            self.link.levels[name] = value
+        elif value >= 0 and (isinstance(value, int) or name in _FLOAT_COUNTERS):
             self.link.counters[name] = value
         else:
             self.link.levels[name] = value
-            if name not in LEVELS:
-                self.levels[name] = value
+            self.levels[name] = value
+
+
+def _has_listed_type(name: str, value: object, types: Mapping[str, type]) -> bool:
+    return name in types and type(value) is types[name]
 
 
 def _is_absent(value: object) -> bool:
+    """None, empty text, NaN and numbers too large for a message are all left out."""
     if isinstance(value, int | float):
-        return not abs(value) < LARGEST_NUMBER  # or is NaN
-    return value is None or (isinstance(value, str) and not value)
+        fits = abs(value) < LARGEST_NUMBER  # false for NaN too
+        return not fits
+    if isinstance(value, str):
+        return value == ""
+    return value is None
 
 
-def _scores(value: Any) -> dict[str, Score]:
+def _as_scores(value: Any) -> dict[str, Score]:
+    """Read a figure named "scores". The result is empty if a user's block means something else by it."""
     try:
         return {kind: Score(**value[kind]) for kind in KINDS if kind in value}
-    except TypeError:  # the block means something else by that name
+    except TypeError:
         return {}

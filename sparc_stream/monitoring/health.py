@@ -1,10 +1,14 @@
-"""A verdict on a link, and the likeliest reason."""
+"""The verdict on a link: one word for its health, and a sentence with the likeliest reason."""
 
-from sparc_stream.monitoring.message import Message, best_kind
+from typing import NamedTuple
 
-_FAILING_FER = 0.5
-_STUCK_SER = 0.01
-_LOSSES = {  # counters that mean lost data, and what to say when one has lately risen
+from sparc_stream.monitoring.message import View, best_kind
+
+_FAILING_SHARE = 0.5  # a link is "failing", and not just "degraded", if this share of its frames fail
+_HOPELESS_SER = 0.01  # a predicted SER above this means that theory too expects the decoder to fail
+
+# The counters that mean lost data, and what to say when one has lately risen. The first that applies is said.
+_LOSS_REASONS = {
     "dropped_frames": "The decoder cannot keep up, and frames are being dropped.",
     "undelivered_frames": "The output's peer is not getting every frame.",
     "missing_frames": "Frames are going missing on the way.",
@@ -16,52 +20,74 @@ _LOSSES = {  # counters that mean lost data, and what to say when one has lately
 }
 
 
-def health(view: Message) -> tuple[str, str]:
-    """One word, and a sentence."""
+class Verdict(NamedTuple):
+    health: str
+    reason: str
+
+
+def verdict_on(view: View) -> Verdict:
     if view["state"] == "quiet":
-        return (
-            "quiet",
-            f"No statistics for {view['silent_seconds']:.0f} s: the link has stopped or is out of reach.",
-        )
+        seconds = view["silent_seconds"]
+        reason = f"No statistics for {seconds:.0f} s: the link has stopped or is out of reach."
+        return Verdict("quiet", reason)
     if view["state"] == "failed":
-        return "failed", "A block failed."
+        return Verdict("failed", "A block failed.")
     if view["shortfall"]:
-        return "incomplete", f"The stream has ended, and {view['shortfall']}."
+        return Verdict("incomplete", f"The stream has ended, and {view['shortfall']}.")
     if view["state"] != "running":
-        return "finished", "The stream has ended."
+        return Verdict("finished", "The stream has ended.")
     if not view["frames_per_second"]:
-        waiting = [block["name"] for block in view["blocks"] if block["backlog"] and block["fed_by"]]
-        if not waiting:
-            return "idle", view["warning"] or "No frames are arriving."
-        if view["overdue"] is False:
-            return "idle", "The first frames are under way."
-        return "stalled", f"Frames are waiting for {waiting[-1]}."
-    if failing := _failing(view):
-        return "failing" if failing[0] >= _FAILING_FER else "degraded", failing[1]
-    lately = view["recent_counters"]
-    loss = next((reason for counter, reason in _LOSSES.items() if lately.get(counter)), None)
-    return ("degraded", loss) if loss else ("healthy", "No recent frame has failed.")
+        return _verdict_without_frames(view)
+    if verdict := _verdict_on_failed_frames(view):
+        return verdict
+    for counter, reason in _LOSS_REASONS.items():
+        if view["recent_counters"].get(counter):
+            return Verdict("degraded", reason)
+    return Verdict("healthy", "No recent frame has failed.")
 
 
-def _failing(view: Message) -> tuple[float, str] | None:
-    """The share of recent frames that fail, and why. A CRC knows better than the decoder's own estimate."""
-    kind, lately = best_kind(view), view["recent_counters"]
-    window = view["errors"][kind]["window"] if kind else {"frame_errors": 0}
-    checked = lately.get("crc_failures", 0) + lately.get("good_frames", 0)
-    if checked and kind in (None, "blind"):
-        share, what = lately.get("crc_failures", 0) / checked, "fail their CRC"
+def _verdict_without_frames(view: View) -> Verdict:
+    """Judge a running link whose sink has lately had no frames."""
+    backlogged = [block["name"] for block in view["blocks"] if block["backlog"] and block["fed_by"]]
+    if not backlogged:
+        return Verdict("idle", view["warning"] or "No frames are arriving.")
+    if view["overdue"] is False:  # it is None in the first release's messages
+        return Verdict("idle", "The first frames are under way.")
+    # The backlog spreads upstream from the block that is stuck, so that block is the last to have one.
+    return Verdict("stalled", f"Frames are waiting for {backlogged[-1]}.")
+
+
+def _verdict_on_failed_frames(view: View) -> Verdict | None:
+    """Return None if no recent frame has failed."""
+    kind = best_kind(view)
+    window = view["errors"][kind]["window"] if kind else None
+    crc_failures = view["recent_counters"].get("crc_failures", 0)
+    crc_checks = crc_failures + view["recent_counters"].get("good_frames", 0)
+
+    if crc_checks and kind in (None, "blind"):  # a CRC knows better than the decoder's own estimate
+        share = crc_failures / crc_checks
+        symptom = "fail their CRC"
+    elif window and window["frame_errors"]:
+        share = window["fer"]
+        symptom = "fail"
     else:
-        share, what = window["fer"] if window["frame_errors"] else 0, "fail"
+        return None
     if not share:
         return None
-    if kind and not window["frame_errors"]:
+
+    if window and not window["frame_errors"]:
         cause = "they decode, so the sender may be sending a test pattern"
-    elif view["failure_cause"]:
-        cause = view["failure_cause"]
-    elif view["predicted_ser"] is None:
-        cause = "the channel may be too noisy for this code"
-    elif view["predicted_ser"] > _STUCK_SER:
-        cause = "the channel is too noisy for this code's rate"
     else:
-        cause = "theory expects better: the channel is close to the threshold, or worse than stated"
-    return share, f"{share:.1%} of frames {what}; {cause}."
+        cause = _why_decoding_fails(view)
+    health = "failing" if share >= _FAILING_SHARE else "degraded"
+    return Verdict(health, f"{share:.1%} of frames {symptom}; {cause}.")
+
+
+def _why_decoding_fails(view: View) -> str:
+    if view["failure_cause"]:
+        return view["failure_cause"]
+    if view["predicted_ser"] is None:
+        return "the channel may be too noisy for this code"
+    if view["predicted_ser"] > _HOPELESS_SER:
+        return "the channel is too noisy for this code's rate"
+    return "theory expects better: the channel is close to the threshold, or worse than stated"

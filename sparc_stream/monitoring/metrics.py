@@ -1,4 +1,4 @@
-"""A board as Prometheus metrics."""
+"""A board's statistics as Prometheus metrics, which the dashboard serves at /metrics."""
 
 from collections.abc import Iterator
 
@@ -7,9 +7,10 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from sparc_stream.monitoring.board import Board
-from sparc_stream.monitoring.figures import LEVELS
-from sparc_stream.monitoring.message import Message
+from sparc_stream.monitoring.figures import LINK_LEVELS
+from sparc_stream.monitoring.message import View
 
+# Fields of the statistics message that become gauges of the same name, and their help texts.
 _LINK_GAUGES = {
     "frames_per_second": "Frames that reach the last block, over the window",
     "info_bits_per_second": "Message bits, over the window",
@@ -26,21 +27,48 @@ _LINK_GAUGES = {
     "share_received": "The share of the frames that the latest file needs, which have come",
     "locked": "Whether the receiver knows where frames start",
 }
-_ERROR_COUNTERS = ("frames", "frame_errors", "section_errors", "bit_errors")
-_RATES = {"ser": "section", "fer": "frame", "ber": "bit"}
 _BLOCK_GAUGES = {
     "load": "Share of its workers' time that a block computes",
     "backlog": "Frames that wait for a block",
 }
-_UNITS = ("frames", "bytes", "seconds", "samples", "messages")
-_IN_FRAMES = {"crc_failures": "crc_failed_frames"}  # counters whose names hide their unit
+_ERROR_COUNTERS = ("frames", "frame_errors", "section_errors", "bit_errors")
+_ERROR_RATE_UNITS = {"ser": "section", "fer": "frame", "ber": "bit"}
+
+_COUNTER_UNITS = ("frames", "bytes", "seconds", "samples", "messages")
+_NAMES_WITH_UNIT = {"crc_failures": "crc_failed_frames"}  # for counters whose own names hide their unit
 
 
-class _Families:
-    """Metrics by name. A value of None adds no sample."""
+def exposition(board: Board) -> bytes:
+    """Return the board's metrics in Prometheus's text format."""
+    registry = CollectorRegistry()
+    registry.register(_BoardCollector(board))
+    return generate_latest(registry)
+
+
+class _BoardCollector(Collector):
+    def __init__(self, board: Board) -> None:
+        self._board = board
+
+    def collect(self) -> Iterator[Metric]:
+        metrics = _Metrics()
+        metrics.counter("malformed_messages", "Statistics messages that were skipped", self._board.malformed)
+        for view in self._board.links():
+            running = view["state"] == "running"
+            metrics.gauge("up", "Whether the link is running and heard from", running, link=view["title"])
+            _add_frame_totals(metrics, view)
+            _add_link_counters(metrics, view)
+            _add_block_counts(metrics, view)
+            if not view["stale"]:  # a link that has ended or vanished has totals, but no present values
+                _add_link_gauges(metrics, view)
+                _add_block_gauges(metrics, view)
+        yield from metrics.families.values()
+
+
+class _Metrics:
+    """Gathers samples into metric families, whose names get the prefix "sparc_". None adds no sample."""
 
     def __init__(self) -> None:
-        self.by_name: dict[str, GaugeMetricFamily | CounterMetricFamily] = {}
+        self.families: dict[str, GaugeMetricFamily | CounterMetricFamily] = {}
 
     def gauge(self, name: str, meaning: str, value: float | None, **labels: str) -> None:
         self._add(GaugeMetricFamily, name, meaning, value, labels)
@@ -49,15 +77,15 @@ class _Families:
         self._add(CounterMetricFamily, name, meaning, value, labels)
 
     def _add(
-        self, family: type, name: str, meaning: str, value: float | None, labels: dict[str, str]
+        self, family_class: type, name: str, meaning: str, value: float | None, labels: dict[str, str]
     ) -> None:
-        if name not in self.by_name:
-            self.by_name[name] = family(f"sparc_{name}", meaning, labels=list(labels))
+        if name not in self.families:
+            self.families[name] = family_class(f"sparc_{name}", meaning, labels=list(labels))
         if value is not None:
-            self.by_name[name].add_metric(list(labels.values()), float(value))
+            self.families[name].add_metric(list(labels.values()), float(value))
 
 
-def _add_totals(metrics: _Families, view: Message) -> None:
+def _add_frame_totals(metrics: _Metrics, view: View) -> None:
     link = view["title"]
     for kind, scores in view["errors"].items():
         for name in _ERROR_COUNTERS:
@@ -66,67 +94,67 @@ def _add_totals(metrics: _Families, view: Message) -> None:
     for code, frames in view["frames_by_code"].items():
         meaning = "The frames that the receiver has found, by their code"
         metrics.counter("code_frames", meaning, frames, link=link, code=code)
-    levels = {name for block in view["blocks"] for name in block["levels"]}
+
+
+def _add_link_counters(metrics: _Metrics, view: View) -> None:
+    """Add each counter twice: to `events`, which mixes all units, and to the metric for its own unit."""
+    link = view["title"]
+    true_counters = _true_counters(view)
     for name, value in view["counters"].items():
-        if name in LEVELS:
+        if name in LINK_LEVELS:
             continue
         metrics.counter("events", "What the blocks count, in any unit", value, link=link, event=name)
-        what, _, unit = _IN_FRAMES.get(name, name).rpartition("_")
-        if unit not in _UNITS:
-            what, unit = name, "occurrences"
-        if name in view["recent_counters"] or not (view["recent_counters"] or name in levels):
-            metrics.counter(
-                f"counted_{unit}", f"What the blocks count, in {unit}", value, link=link, what=what
-            )
+        if name in true_counters:
+            what, unit = _split_off_unit(name)
+            meaning = f"What the blocks count, in {unit}"
+            metrics.counter(f"counted_{unit}", meaning, value, link=link, what=what)
+
+
+def _true_counters(view: View) -> set[str]:
+    """The names in the message's `counters` that are totals, for that field lists the blocks' levels too."""
+    if view["recent_counters"]:
+        return set(view["recent_counters"])
+    # Either the link has no counters, or it runs the first release, which sent no `recent_counters`.
+    block_levels = {name for block in view["blocks"] for name in block["levels"]}
+    return set(view["counters"]) - block_levels
+
+
+def _split_off_unit(counter: str) -> tuple[str, str]:
+    """Split "good_frames" into "good" and "frames". A name with no unit, like "gaps", counts occurrences."""
+    what, _, unit = _NAMES_WITH_UNIT.get(counter, counter).rpartition("_")
+    if unit in _COUNTER_UNITS:
+        return what, unit
+    return counter, "occurrences"
+
+
+def _add_block_counts(metrics: _Metrics, view: View) -> None:
     for block in view["blocks"]:
+        labels = {"link": view["title"], "block": block["name"]}
         for name, count in block["counts"].items():
-            metrics.counter(
-                "block_count", "A block's own total", count, link=link, block=block["name"], figure=name
-            )
+            metrics.counter("block_count", "A block's own total", count, **labels, figure=name)
 
 
-def _add_present_values(metrics: _Families, view: Message) -> None:
+def _add_link_gauges(metrics: _Metrics, view: View) -> None:
     link = view["title"]
     for name, meaning in _LINK_GAUGES.items():
         metrics.gauge(name, meaning, view[name], link=link)
     for kind, scores in view["errors"].items():
         window = scores["window"]
-        for name, unit in _RATES.items():
+        labels = {"link": link, "kind": kind}
+        for name, unit in _ERROR_RATE_UNITS.items():
             rate = window[name] if window["frames"] else None
             _, upper = window[f"{name}_interval"]
-            metrics.gauge(name, f"The {unit} error rate, over the window", rate, link=link, kind=kind)
-            metrics.gauge(
-                f"{name}_upper", f"The 95% upper limit of the {unit} error rate", upper, link=link, kind=kind
-            )
-    for name in LEVELS:
+            metrics.gauge(name, f"The {unit} error rate, over the window", rate, **labels)
+            metrics.gauge(f"{name}_upper", f"The 95% upper limit of the {unit} error rate", upper, **labels)
+    for name in LINK_LEVELS:
         if name in view["counters"]:
             metrics.gauge(name, "A block's present level", view["counters"][name], link=link)
+
+
+def _add_block_gauges(metrics: _Metrics, view: View) -> None:
     for block in view["blocks"]:
-        labels = {"link": link, "block": block["name"]}
+        labels = {"link": view["title"], "block": block["name"]}
         for name, meaning in _BLOCK_GAUGES.items():
             metrics.gauge(f"block_{name}", meaning, block[name], **labels)
         for name, level in block["levels"].items():
             metrics.gauge("block_level", "A block's own figure", level, **labels, figure=name)
-
-
-class _BoardCollector(Collector):
-    def __init__(self, board: Board) -> None:
-        self._board = board
-
-    def collect(self) -> Iterator[Metric]:
-        metrics = _Families()
-        metrics.counter("malformed_messages", "Statistics messages that were skipped", self._board.malformed)
-        for view in self._board.links():
-            running = view["state"] == "running"
-            metrics.gauge("up", "Whether the link is running and heard from", running, link=view["title"])
-            _add_totals(metrics, view)
-            if not view["stale"]:  # a link that has ended or vanished has none
-                _add_present_values(metrics, view)
-        yield from metrics.by_name.values()
-
-
-def exposition(board: Board) -> bytes:
-    """The text that /metrics serves."""
-    registry = CollectorRegistry()
-    registry.register(_BoardCollector(board))
-    return generate_latest(registry)

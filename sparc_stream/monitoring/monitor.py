@@ -1,9 +1,9 @@
-"""Attaching statistics to a flowgraph."""
+"""`Monitor`, which reports a running flowgraph's statistics to a PUB socket and to a dashboard."""
 
 import contextlib
 import json
 import threading
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import zmq
 
@@ -11,12 +11,18 @@ from sparc_stream.base.checks import positive_number
 from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.errors import describe
 from sparc_stream.formats.endpoint import parse_address
-from sparc_stream.monitoring.board import Board
 from sparc_stream.monitoring.reporter import Reporter
 from sparc_stream.runtime.flowgraph import Flowgraph
 from sparc_stream.runtime.transport.sockets import OpenSocket, Options
 
-_QUEUED_MESSAGES = 64  # for each subscriber; a slower one misses messages, and can tell by their numbers
+if TYPE_CHECKING:
+    from sparc_stream.monitoring.board import Board
+
+_PUBLISHER_OPTIONS: Options = {
+    zmq.SNDHWM: 64,  # a subscriber that falls further behind misses messages, and can tell by their numbers
+    zmq.MAXMSGSIZE: 2**12,  # this limits what comes in, and subscribers send only their subscriptions
+}
+_LINGER_MS = 300  # the time that the last message gets to leave
 
 
 class Monitor:
@@ -45,7 +51,7 @@ class Monitor:
     """Where the PUB socket is bound, with any wildcard port filled in."""
 
     url: str | None = None
-    """The dashboard's address, likewise."""
+    """The dashboard's address, with any wildcard port filled in."""
 
     def __init__(
         self,
@@ -57,34 +63,38 @@ class Monitor:
         interval: float = 0.5,
         window: float = 2.0,
     ) -> None:
-        self._graph, self._dashboard = graph, dashboard
-        self._publish = parse_address(publish, bind=True) if publish else None
+        self._graph = graph
+        self._publish_address = parse_address(publish, bind=True) if publish else None
+        self._dashboard_address = dashboard
         self._interval = positive_number("interval", interval)
         self._reporter = Reporter(graph, str(name), positive_number("window", window))
-        self._board, self._faults = Board(), FaultLog()
+        self._faults = FaultLog()
         self._publisher: OpenSocket | None = None
+        self._board: Board | None = None  # what the dashboard serves
         self._closing = threading.Event()
 
     def __enter__(self) -> Self:
-        with contextlib.ExitStack() as opened:
-            if self._publish:
-                options: Options = {zmq.SNDHWM: _QUEUED_MESSAGES, zmq.MAXMSGSIZE: 2**12}
-                self._publisher = OpenSocket(self._publish, zmq.PUB, options)
-                opened.callback(self._publisher.close, linger_ms=300)
+        with contextlib.ExitStack() as resources:
+            if self._publish_address:
+                self._publisher = OpenSocket(self._publish_address, zmq.PUB, _PUBLISHER_OPTIONS)
+                resources.callback(self._publisher.close, linger_ms=_LINGER_MS)
                 self.address = self._publisher.url
-            if self._dashboard:
-                from sparc_stream.monitoring.dashboard import Dashboard  # a web server is slow to import
+            if self._dashboard_address:
+                # These load the web server and msgspec, which would slow the start of every other link.
+                from sparc_stream.monitoring.board import Board
+                from sparc_stream.monitoring.dashboard import Dashboard
 
-                self.url = opened.enter_context(
-                    contextlib.closing(Dashboard(self._board, self._dashboard))
-                ).url
-            self._opened = opened.pop_all()
+                self._board = Board()
+                dashboard = Dashboard(self._board, self._dashboard_address)
+                resources.callback(dashboard.close)
+                self.url = dashboard.url
+            self._resources = resources.pop_all()  # nothing failed, so they stay open until `__exit__`
         self._thread = threading.Thread(target=self._keep_reporting, name="monitor", daemon=True)
         self._thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        with self._opened:
+        with self._resources:
             self._closing.set()
             self._thread.join()
             self._report()
@@ -94,15 +104,17 @@ class Monitor:
             self._report()
 
     def _report(self) -> None:
-        if not self._graph.started or not (self._publisher or self._dashboard):
+        has_audience = self._publisher is not None or self._board is not None
+        if not self._graph.started or not has_audience:
             return
         try:
             messages = [json.dumps(message).encode() for message in self._reporter.messages()]
-        except Exception as error:  # in a user's block or channel, which must not end the monitor or the link
-            return self._faults.warn(f"no statistics could be gathered: {describe(error)}")
+        except Exception as error:  # a bug in a user's block or channel must not end the monitor or the link
+            self._faults.warn(f"no statistics could be gathered: {describe(error)}")
+            return
         for raw in messages:
             if self._publisher:
-                self._publisher.watch.update()
+                self._publisher.watch.update()  # or its connection events would pile up unread
                 self._publisher.socket.send(raw)
-            if self._dashboard:
-                self._board.accept("", raw)
+            if self._board:
+                self._board.accept(origin="", raw=raw)

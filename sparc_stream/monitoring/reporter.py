@@ -1,24 +1,24 @@
-"""From a flowgraph's counters to statistics messages, one for each branch."""
+"""Writing a flowgraph's statistics messages, one for each of its branches (see branches.py).
 
-import functools
-import math
+A "snapshot" is the result of `Flowgraph.statistics`, and a "report" is one block's entry in it.
+"""
+
 import secrets
+from collections.abc import Mapping
 from typing import Any
 
-from sparc_stream.channels.base import Channel, derived
-from sparc_stream.channels.soft import Awgn, Bpsk, GaussianNoise
 from sparc_stream.codes.parameters import CodeParameters
-from sparc_stream.errors import InputError
 from sparc_stream.monitoring.branches import Branch, branches
-from sparc_stream.monitoring.figures import MEASUREMENTS, BlockFigures, Figures
+from sparc_stream.monitoring.figures import MEASUREMENTS, BlockFigures, LinkFigures
 from sparc_stream.monitoring.message import KINDS, RADIO_FIGURES, SPECTRUM, VERSION, Message
-from sparc_stream.monitoring.setup import Described, LinkSetup, Receiving
-from sparc_stream.monitoring.window import PATIENCE, Reading, Window
+from sparc_stream.monitoring.prediction import link_model
+from sparc_stream.monitoring.setup import Receiving
+from sparc_stream.monitoring.window import OVERDUE_WINDOWS, SHORTEST_SECONDS, Reading, Span, Window
 from sparc_stream.runtime.flowgraph import Flowgraph
 from sparc_stream.scores import Score
-from sparc_stream.theory.prediction import predicted_ser
 
-_PASSED_ON = (
+# The link's figures that go into the message as they are, or as null if no block reports them.
+_COPIED_FIGURES = (
     "locked",
     "noise_variance",
     *RADIO_FIGURES,
@@ -32,154 +32,181 @@ _PASSED_ON = (
 
 
 class Reporter:
+    """Writes the messages of one run of a graph. Their recent figures cover `window` seconds."""
+
     def __init__(self, graph: Flowgraph, name: str, window: float) -> None:
-        self._graph, self._name, self._seconds = graph, name, window
-        self._run, self._number = secrets.token_hex(8), 0
-        self._windows: dict[str, Window] = {}  # by sink
-        self._measured: dict[str, tuple[float, float]] = {}  # its receiver's count of frames, and since when
+        self._graph = graph
+        self._name = name
+        self._window_seconds = window
+        self._run = secrets.token_hex(8)
+        self._number = 0
+        self._reporters_by_sink: dict[str, _BranchReporter] = {}
 
     def messages(self) -> list[Message]:
+        """Take a snapshot of the graph, and return a message for each branch."""
         snapshot = self._graph.statistics()
-        found = branches(snapshot["blocks"])
+        all_branches = branches(snapshot["blocks"])
         self._number += 1
-        return [
-            {
+        messages = []
+        for index, branch in enumerate(all_branches):
+            if branch.sink not in self._reporters_by_sink:
+                self._reporters_by_sink[branch.sink] = _BranchReporter(self._graph, self._window_seconds)
+            header = {
                 "version": VERSION,
-                "link": f"{self._name}/{branch.chain[-1]}" if place else self._name,
+                "link": self._name if index == 0 else f"{self._name}/{branch.sink}",
                 "run": self._run,
                 "number": self._number,
                 "state": snapshot["state"],
                 "seconds": snapshot["seconds"],
-                "branches": len(found),
-                **self._describe(branch, snapshot),
+                "branches": len(all_branches),
             }
-            for place, branch in enumerate(found)
-        ]
+            messages.append(header | self._reporters_by_sink[branch.sink].fields(branch, snapshot))
+        return messages
 
-    def _describe(self, branch: Branch, snapshot: dict[str, Any]) -> Message:
-        sink, reports = branch.chain[-1], {name: snapshot["blocks"][name] for name in branch.blocks}
+
+class _BranchReporter:
+    """Keeps what one branch's messages need to remember of earlier snapshots."""
+
+    def __init__(self, graph: Flowgraph, window_seconds: float) -> None:
+        self._graph = graph
+        self._window = Window(window_seconds)
+        self._measurement_lifetime = OVERDUE_WINDOWS * window_seconds
+        self._measured_frames: float | None = None  # the receiver's count in the last snapshot
+        self._measured_at = 0.0  # the graph's time when that count last changed
+
+    def fields(self, branch: Branch, snapshot: Mapping[str, Any]) -> Message:
+        """Return the fields of the branch's message that follow the header."""
         blocks = self._graph.named_blocks
-        receivers = [name for name in reports if isinstance(blocks[name], Receiving)]
-        each = {
-            name: BlockFigures(report["statistics"], report["kinds"], name in receivers)
+        reports = {name: snapshot["blocks"][name] for name in branch.blocks}
+        by_block = {
+            name: BlockFigures(report["statistics"], report["kinds"], isinstance(blocks[name], Receiving))
             for name, report in reports.items()
         }
-        in_order = [name for name in reports if name not in branch.chain] + branch.chain
-        figures = _link_figures({name: each[name].link for name in in_order}, receivers)
+        figures = _merged_link_figures(branch, by_block)
         if snapshot["state"] == "running":
-            self._expire_measurements(sink, figures, snapshot["seconds"])
-        now = Reading(snapshot["seconds"], reports[sink]["frames_done"], reports, figures)
-        then, elapsed, overdue = self._windows.setdefault(sink, Window(self._seconds)).advance(now)
+            self._expire_measurements(figures, snapshot["seconds"])
 
-        def recent(name: str, counter: str) -> float:
-            return max(reports[name][counter] - (then.blocks[name][counter] if then.blocks else 0), 0)
-
-        scores = {kind: figures.scores[kind] for kind in KINDS if kind in figures.scores}
-        windows = {kind: score - then.figures.scores.get(kind, Score()) for kind, score in scores.items()}
-        lately = {
-            name: max(count - then.figures.counters.get(name, 0), 0)
-            for name, count in figures.counters.items()
-        }
-        arrived, decoded = now.frames - then.frames, windows.get("blind", Score())
-        code, channels = self._setup(branch)
-        delivered = max(arrived - lately.get("crc_failures", 0), 0) * (code.message_bits if code else 0)
-        if "good_bits" in figures.named:  # its frames may be of several sizes
-            delivered = figures.named["good_bits"] - then.figures.named.get("good_bits", 0)
-        elif decoded.frames and "crc_failures" not in lately:
-            delivered = arrived * decoded.bits / decoded.frames
+        sink_report = reports[branch.sink]
+        span = self._window.advance(
+            Reading(snapshot["seconds"], sink_report["frames_done"], reports, figures)
+        )
+        recent_blind = _recent_score(span, "blind")
+        model = link_model(blocks[name] for name in branch.chain)
+        named = figures.named
         return {
-            "code": str(code or ""),
-            "code_name": figures.named.get("code", ""),
-            "waveform": figures.named.get("waveform", ""),
-            "frames_by_code": figures.named.get("frames_by_code", {}),
-            "channel": ", then ".join(map(str, channels)),
-            "predicted_ser": _prediction(code, channels, figures.named.get("equivalent_noise_variance")),
-            "errors": {
-                kind: {"total": scores[kind].summary(), "window": windows[kind].summary()} for kind in scores
-            },
-            "frames": reports[sink]["frames_in"],
-            "frames_per_second": arrived / elapsed,
-            "info_bits_per_second": delivered / elapsed,
-            "mean_iterations": decoded.mean_iterations if decoded.frames else None,
-            "latency_seconds": recent(sink, "age_seconds") / taken
-            if (taken := recent(sink, "frames_in"))
-            else None,
-            "overdue": overdue,
-            "shortfall": figures.named.get("shortfall") if snapshot["state"] == "finished" else None,
-            **{name: figures.named.get(name) for name in _PASSED_ON},
-            **{name: figures.named.get(name, []) for name in SPECTRUM},
-            **{name: figures.named.get(name, "") for name in ("overflow", "warning")},
-            # The first release listed levels among the counters, and its readers may look for them there.
-            "counters": {name: level for name, level in figures.levels.items() if level >= 0}
-            | figures.counters,
-            "recent_counters": lately,
-            "blocks": [
-                {
-                    "name": name,
-                    "fed_by": report["fed_by"],
-                    "frames": max(report["frames_in"], report["frames_out"]),
-                    "load": recent(name, "busy_seconds")
-                    / max(now.seconds - then.seconds, 1e-9)
-                    / max(report["workers"], 1),
-                    "backlog": report["backlog"] + each[name].link.levels.get("queued_frames", 0),
-                    "levels": each[name].levels,
-                    "counts": each[name].counts,
-                    "texts": each[name].texts,
-                }
-                for name, report in reports.items()
-            ],
+            "code": str(model.code) if model.code else "",
+            "code_name": named.get("code", ""),
+            "waveform": named.get("waveform", ""),
+            "frames_by_code": named.get("frames_by_code", {}),
+            "channel": ", then ".join(map(str, model.channels)),
+            "predicted_ser": model.predicted_ser(named.get("equivalent_noise_variance")),
+            "errors": _errors(span),
+            "frames": sink_report["frames_in"],
+            "frames_per_second": span.frames / span.rate_seconds,
+            "info_bits_per_second": _recent_info_bits(span, model.code) / span.rate_seconds,
+            "mean_iterations": recent_blind.mean_iterations if recent_blind.frames else None,
+            "latency_seconds": _mean_latency(span, branch.sink),
+            "overdue": span.overdue,
+            "shortfall": named.get("shortfall") if snapshot["state"] == "finished" else None,
+            **{name: named.get(name) for name in _COPIED_FIGURES},
+            **{name: named.get(name, []) for name in SPECTRUM},
+            "overflow": named.get("overflow", ""),
+            "warning": named.get("warning", ""),
+            "counters": _counters_and_levels(figures),
+            "recent_counters": _recent_counters(span),
+            "blocks": [_block_entry(name, by_block[name], span) for name in reports],
         }
 
-    def _expire_measurements(self, sink: str, figures: Figures, now: float) -> None:
-        """A receiver keeps what it measured on its last frame, which soon says nothing about the present."""
-        frames = figures.named.get("measured_frames")
-        if frames is None:
+    def _expire_measurements(self, figures: LinkFigures, seconds: float) -> None:
+        """Remove the receiver's measurements from `figures` if it has measured no frame for a long time.
+
+        A receiver keeps what it measured on its last frame, which soon says nothing about the present.
+        """
+        measured_frames = figures.named.get("measured_frames")
+        if measured_frames is None:
             return
-        earlier, since = self._measured.get(sink, (None, now))
-        if frames != earlier:
-            self._measured[sink] = frames, now
-        elif now - since > PATIENCE * self._seconds:
+        if measured_frames != self._measured_frames:
+            self._measured_frames = measured_frames
+            self._measured_at = seconds
+        elif seconds - self._measured_at > self._measurement_lifetime:
             for name in (*MEASUREMENTS, "fastest_preset"):
                 figures.named.pop(name, None)
             figures.named["locked"] = False
 
-    def _setup_of(self, name: str) -> LinkSetup:
-        block = self._graph.named_blocks[name]
-        return block.setup() if isinstance(block, Described) else LinkSetup()
 
-    def _setup(self, branch: Branch) -> tuple[CodeParameters | None, list[Channel]]:
-        """The last decoder's code, and the channels simulated before it, or else the one that it assumes."""
-        found, simulated = (LinkSetup(), list[Channel]()), list[Channel]()
-        for setup in map(self._setup_of, branch.chain):
-            simulated += filter(None, [setup.simulated])
-            if setup.code:
-                found, simulated = (setup, simulated), []
-        return found[0].code, found[1] or list(filter(None, [found[0].assumed])) or simulated
-
-
-def _link_figures(by_block: dict[str, Figures], receivers: list[str]) -> Figures:
-    """Where a link has a receiver, no other block's figure passes for one that a receiver measures."""
-    parts = [
-        figures.without_receiver() if receivers and name not in receivers else figures
-        for name, figures in by_block.items()
-    ]
-    return functools.reduce(Figures.then, parts, Figures())
+def _merged_link_figures(branch: Branch, by_block: Mapping[str, BlockFigures]) -> LinkFigures:
+    """Merge what the blocks say of the link. The chain comes last, so that it overrules blocks beside it."""
+    has_receiver = any(block.is_receiver for block in by_block.values())
+    beside_chain = [name for name in branch.blocks if name not in branch.chain]
+    merged = LinkFigures()
+    for name in beside_chain + branch.chain:
+        figures = by_block[name].link
+        if has_receiver and not by_block[name].is_receiver:
+            figures = figures.without_receiver_figures()
+        merged = merged.merged_with(figures)
+    return merged
 
 
-def _prediction(
-    code: CodeParameters | None, channels: list[Channel], measured_noise: float | None
-) -> float | None:
-    if code is None or not code._has_theory or len(channels) != 1:
+def _recent_score(span: Span, kind: str) -> Score:
+    if kind not in span.end.figures.scores:
+        return Score()
+    return span.end.figures.scores[kind] - span.start.figures.scores.get(kind, Score())
+
+
+def _errors(span: Span) -> dict[str, Any]:
+    totals = span.end.figures.scores
+    return {
+        kind: {"total": totals[kind].summary(), "window": _recent_score(span, kind).summary()}
+        for kind in KINDS
+        if kind in totals
+    }
+
+
+def _recent_counters(span: Span) -> dict[str, float]:
+    at_start = span.start.figures.counters
+    return {name: max(count - at_start.get(name, 0), 0) for name, count in span.end.figures.counters.items()}
+
+
+def _counters_and_levels(figures: LinkFigures) -> dict[str, float]:
+    """The first release listed levels among the counters, and its readers may look for them there."""
+    levels = {name: level for name, level in figures.levels.items() if level >= 0}
+    return levels | figures.counters
+
+
+def _recent_info_bits(span: Span, code: CodeParameters | None) -> float:
+    """The message bits that reached the sink within the window, in frames that did not fail a CRC."""
+    # The frames may have codes of several sizes, so a block's count of bits is used if there is one.
+    if "good_bits" in span.end.figures.named:
+        return span.end.figures.named["good_bits"] - span.start.figures.named.get("good_bits", 0)
+    recent_counters = _recent_counters(span)
+    decoded = _recent_score(span, "blind")
+    if decoded.frames and "crc_failures" not in recent_counters:
+        return span.frames * decoded.bits / decoded.frames
+    if code is None:
+        return 0
+    good_frames = max(span.frames - recent_counters.get("crc_failures", 0), 0)
+    return good_frames * code.message_bits
+
+
+def _mean_latency(span: Span, sink: str) -> float | None:
+    frames = span.growth(sink, "frames_in")
+    if not frames:
         return None
-    [channel] = channels
-    if isinstance(channel, GaussianNoise) and measured_noise is not None:  # any fading is in the measurement
-        tenths = round(-100 * math.log10(min(max(measured_noise, 1e-9), 1e9)))
-        channel = (Bpsk if channel.binary_input else Awgn)(10 ** (tenths / 100))
-    try:
-        return derived(channel, _predicted, code)
-    except InputError:  # a channel that is for decoding only cannot be predicted
-        return None
+    return span.growth(sink, "age_seconds") / frames
 
 
-def _predicted(channel: Channel, code: CodeParameters) -> float:
-    return predicted_ser(code, channel)
+def _block_entry(name: str, figures: BlockFigures, span: Span) -> dict[str, Any]:
+    """One item of the message's `blocks`."""
+    report = span.end.reports[name]
+    seconds = max(span.end.seconds - span.start.seconds, SHORTEST_SECONDS)
+    workers = max(report["workers"], 1)
+    return {
+        "name": name,
+        "fed_by": report["fed_by"],
+        "frames": max(report["frames_in"], report["frames_out"]),
+        "load": span.growth(name, "busy_seconds") / seconds / workers,
+        "backlog": report["backlog"] + figures.link.levels.get("queued_frames", 0),
+        "levels": figures.levels,
+        "counts": figures.counts,
+        "texts": figures.texts,
+    }

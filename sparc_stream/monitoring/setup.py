@@ -1,4 +1,4 @@
-"""What a block tells monitors about the link that it is part of, beyond numbers."""
+"""The base classes by which our own blocks tell monitors a link's code, its channel and its receiver."""
 
 from dataclasses import dataclass
 
@@ -8,9 +8,11 @@ from sparc_stream.codes.parameters import CodeParameters
 
 @dataclass(frozen=True)
 class LinkSetup:
-    code: CodeParameters | None = None
-    assumed: Channel | None = None  # by a decoder
-    simulated: Channel | None = None
+    """What one block knows of its link."""
+
+    code: CodeParameters | None = None  # the code that a decoder decodes
+    assumed: Channel | None = None  # the channel that a decoder assumes
+    simulated: Channel | None = None  # the channel that a simulator applies
 
 
 class Receiving:
@@ -18,7 +20,8 @@ class Receiving:
 
 
 class Described:
-    """A block that has something to tell. It is asked in the caller's process."""
+    """A block that knows its link's code or channel."""
 
     def setup(self) -> LinkSetup:
+        """Monitors call this in the process that built the flowgraph, even if the block runs in another."""
         raise NotImplementedError

@@ -1,4 +1,4 @@
-"""Listening to links that publish statistics."""
+"""Receiving the statistics messages that running links publish over ZeroMQ."""
 
 import contextlib
 from collections.abc import Sequence
@@ -14,41 +14,53 @@ _OPTIONS: Options = {
     zmq.SUBSCRIBE: b"",
     zmq.RCVHWM: 8,
     zmq.MAXMSGSIZE: MAX_BYTES,
-    zmq.HEARTBEAT_IVL: 2000,  # so that a host that vanished is dialled again
+    # With heartbeats, ZeroMQ notices that a host has vanished, and connects again. These are milliseconds.
+    zmq.HEARTBEAT_IVL: 2000,
     zmq.HEARTBEAT_TIMEOUT: 10_000,
 }
 
 
 class Subscriber:
-    """Feeds a board from links that may start, stop and start again."""
+    """Feeds a board from a SUB socket for each address. The links may start, stop and start again."""
 
     def __init__(self, addresses: Sequence[str], board: Board) -> None:
         self._board = board
-        self._links: dict[str, OpenSocket] = {}
-        with contextlib.ExitStack() as undo:
-            undo.callback(self.close)
-            for address in dict.fromkeys(addresses):
-                self._open(address)
-            undo.pop_all()
+        self._subscriptions: dict[str, OpenSocket] = {}  # by address
+        with contextlib.ExitStack() as on_failure:
+            on_failure.callback(self.close)
+            for address in addresses:
+                if address not in self._subscriptions:
+                    self._subscribe(address)
+            on_failure.pop_all()
 
-    def _open(self, address: str) -> None:
-        self._links[address] = OpenSocket(parse_address(address, bind=False), zmq.SUB, _OPTIONS)
+    def _subscribe(self, address: str) -> None:
+        self._subscriptions[address] = OpenSocket(parse_address(address, bind=False), zmq.SUB, _OPTIONS)
 
     def poll(self, seconds: float) -> list[Message]:
-        """The messages that come within this time, at most one from each link."""
-        ready, _, _ = zmq.select([link.socket for link in self._links.values()], [], [], seconds)
+        """Wait up to `seconds` for messages, at most one from each address. Record and return them."""
+        sockets = [subscription.socket for subscription in self._subscriptions.values()]
+        readable, _, _ = zmq.select(sockets, [], [], seconds)
         messages = []
-        for address, link in list(self._links.items()):
-            was_abandoned = link.watch.abandoned
-            link.watch.update()
-            if link.socket in ready:
-                messages.append(self._board.accept(link.url, b"".join(link.socket.recv_multipart())))
-            elif was_abandoned and link.watch.abandoned:  # by ZeroMQ, over a message that it would not take
-                self._board.malformed += bool(link.watch.connections)
-                link.close()
-                self._open(address)
-        return [message for message in messages if message]
+        for address, subscription in list(self._subscriptions.items()):
+            was_abandoned = subscription.watch.abandoned
+            subscription.watch.update()
+            if subscription.socket in readable:
+                raw = b"".join(subscription.socket.recv_multipart())
+                if message := self._board.accept(subscription.url, raw):
+                    messages.append(message)
+            elif was_abandoned and subscription.watch.abandoned:
+                # An ordinary disconnection looks the same for a moment, but not for two polls in a row.
+                self._resubscribe(address)
+        return messages
+
+    def _resubscribe(self, address: str) -> None:
+        """Replace a socket that ZeroMQ will not reconnect, as after an oversized or malformed message."""
+        abandoned = self._subscriptions[address]
+        if abandoned.watch.connections:
+            self._board.malformed += 1
+        abandoned.close()
+        self._subscribe(address)
 
     def close(self) -> None:
-        for link in self._links.values():
-            link.close()
+        for subscription in self._subscriptions.values():
+            subscription.close()

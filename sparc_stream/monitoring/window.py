@@ -1,44 +1,87 @@
-"""Blocks keep running totals only. Recent figures are differences between two readings of them."""
+"""The sliding window over which a link's recent figures, such as its frame rate, are taken.
 
+Blocks keep only running totals. So a recent figure is the difference between two readings of the totals: the
+one at the window's start, and the present one.
+"""
+
+import math
 from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
-from sparc_stream.monitoring.figures import Figures
+from sparc_stream.monitoring.figures import LinkFigures
 
-PATIENCE = 5  # windows, or 3 of a slow link's own gaps, after which frames have stopped coming
+# Frames are "overdue" once none has come for this many windows, and also for this many of the link's own
+# gaps between frames.
+OVERDUE_WINDOWS = 5
+_OVERDUE_GAPS = 3
+
+SHORTEST_SECONDS = 1e-9  # a floor for lengths of time that are divided by
 
 
 @dataclass(frozen=True)
 class Reading:
-    seconds: float = 0.0
-    frames: int = 0  # that the branch's sink has dealt with
-    blocks: dict[str, dict[str, Any]] = field(default_factory=dict)
-    figures: Figures = field(default_factory=Figures)
+    """A branch's totals at one time. The defaults are those at the flowgraph's start."""
+
+    seconds: float = 0.0  # since the flowgraph's start
+    frames: int = 0  # the frames that the branch's sink has finished with
+    reports: dict[str, dict[str, Any]] = field(default_factory=dict)  # the runtime's counters, by block
+    figures: LinkFigures = field(default_factory=LinkFigures)
+
+
+@dataclass(frozen=True)
+class Span:
+    """The readings at both ends of the window."""
+
+    start: Reading
+    end: Reading
+    rate_seconds: float  # the time to divide by for a rate; on a slow link, it is the gap between frames
+    overdue: bool
+
+    @property
+    def frames(self) -> int:
+        return self.end.frames - self.start.frames
+
+    def growth(self, block: str, counter: str) -> float:
+        """How much one of the runtime's counters for a block, such as `busy_seconds`, has risen."""
+        at_start = self.start.reports[block][counter] if self.start.reports else 0
+        return max(self.end.reports[block][counter] - at_start, 0)
 
 
 class Window:
-    """Covers `seconds`. On a link so slow that this may hold no frame, it stretches to hold the last one."""
+    """Covers the last `seconds`. On a link too slow for that, it stretches back to hold the last frame."""
 
     def __init__(self, seconds: float) -> None:
         self._seconds = seconds
         self._readings = deque([Reading()])
-        self._arrivals = deque([Reading()], 2)  # the last readings that had new frames
+        # An "arrival" is a reading that had more frames than the one before it.
+        self._latest_arrival = Reading()
+        self._previous_arrival = Reading()
 
-    def advance(self, now: Reading) -> tuple[Reading, float, bool]:
-        """The reading at the window's start, its length for a frame rate, and whether frames are overdue."""
+    def advance(self, now: Reading) -> Span:
+        """Move the window's end to a new reading."""
+        start = self._slide_to(now)
+        if now.frames > self._latest_arrival.frames:
+            self._previous_arrival = self._latest_arrival
+            self._latest_arrival = now
+
+        # A throttle states its rate, so its gap is known before two frames have come.
+        throttle_gap = 1 / now.figures.named.get("most_frames_per_second", math.inf)
+        gap = max(self._latest_arrival.seconds - self._previous_arrival.seconds, throttle_gap)
+        silence = now.seconds - self._latest_arrival.seconds
+        overdue = silence > max(OVERDUE_WINDOWS * self._seconds, _OVERDUE_GAPS * gap)
+
+        has_had_frames = self._latest_arrival.frames > 0
+        misses_last_gap = self._previous_arrival.seconds < start.seconds
+        if has_had_frames and misses_last_gap and not overdue:
+            return Span(self._previous_arrival, now, rate_seconds=max(gap, silence), overdue=False)
+        rate_seconds = max(now.seconds - start.seconds, throttle_gap, SHORTEST_SECONDS)
+        return Span(start, now, rate_seconds, overdue)
+
+    def _slide_to(self, now: Reading) -> Reading:
+        """Store a reading, and return the newest one that is a whole window older, or else the oldest."""
         while len(self._readings) > 1 and self._readings[1].seconds <= now.seconds - self._seconds:
             self._readings.popleft()
-        then = self._readings[0]
-        if now.seconds > self._readings[-1].seconds:
+        if now.seconds > self._readings[-1].seconds:  # the graph's clock stops when the graph ends
             self._readings.append(now)
-        if now.frames > self._arrivals[-1].frames:
-            self._arrivals.append(now)
-
-        before, latest = self._arrivals[0], self._arrivals[-1]
-        paced = 1 / now.figures.named.get("most_frames_per_second", float("inf"))
-        gap, silence = max(latest.seconds - before.seconds, paced), now.seconds - latest.seconds
-        overdue = silence > max(PATIENCE * self._seconds, 3 * gap)
-        if before.seconds < then.seconds and latest.frames and not overdue:
-            return before, max(gap, silence), False
-        return then, max(now.seconds - then.seconds, paced, 1e-9), overdue
+        return self._readings[0]
