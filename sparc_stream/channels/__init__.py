@@ -1,1 +1,1 @@
-"""One law per channel: transmit, likelihood, capacity and Fisher information."""
+"""Channel models. Each draws outputs, and gives their likelihood, its capacity and its Fisher information."""

@@ -1,4 +1,7 @@
-"""What every channel is: transition probabilities P(y | x), from which decoding and theory follow."""
+"""The base class of channels: transition probabilities P(y | x), from which decoding and theory follow.
+
+A *letter* is one of the possible outputs of a channel whose outputs are discrete.
+"""
 
 import functools
 import operator
@@ -17,7 +20,7 @@ from sparc_stream.errors import InputError
 Result = TypeVar("Result")
 
 LARGEST_SAMPLE = float(np.finfo(np.float32).max)
-OUTPUT_POINTS = 1025
+OUTPUT_POINTS = 1025  # in the grid on which theory sums over continuous outputs
 
 
 def sign_map(codewords: ArrayLike) -> Floats:
@@ -36,6 +39,14 @@ def sign_map(codewords: ArrayLike) -> Floats:
     samples = real_array("codewords", codewords)
     require("codewords", samples, ~np.isnan(samples), "numbers")
     return signs_of(samples >= 0)
+
+
+def is_letter(y: Array, letter: float) -> Array:
+    """Compare outputs with a letter. Samples travel as float32, so the letter also matches once rounded."""
+    rounded = float(np.float32(letter))
+    if rounded == letter:
+        return y == letter
+    return (y == letter) | (y == rounded)
 
 
 def signs_of(plus: Array) -> Floats:
@@ -69,9 +80,9 @@ class Channel(ABC):
     alphabet: tuple[float, ...] | None = None
     output_range: tuple[float, float] = (-16.0, 16.0)
 
-    # What a receiver needs to know.
-    _adds_gaussian_noise = False  # so that an SNR can be measured
-    _fades = False  # so that it cannot be decoded without each sample's variance
+    # The built-in channels set these flags for the decoders and the radio receiver.
+    _adds_gaussian_noise = False  # if so, the receiver can measure an SNR
+    _fades = False  # if so, decoding needs each sample's noise variance
     _gives_llrs = False
 
     @abstractmethod
@@ -108,17 +119,22 @@ class Channel(ABC):
         Returns:
             The outputs, and each one's noise variance if the channel fades, or else None.
         """
-        received, variances = np.empty(x.shape, np.float32), []
+        received = np.empty(x.shape, np.float32)
+        variances = []
         for row, rng in enumerate(noise.generators()):
             outputs, variance = self._observe(x[row], rng)
             if np.shape(outputs) != x[row].shape:
                 raise InputError(f"{self} must give one output for each input, got shape {np.shape(outputs)}")
             received[row] = outputs
-            variances += [] if variance is None else [variance]
-        return received, np.array(variances) if variances else None
+            if variance is not None:
+                variances.append(variance)
+        if not variances:
+            return received, None
+        return received, np.array(variances)
 
     def __init_subclass__(cls) -> None:
-        if "sample" in vars(cls) and "sample_batch" not in vars(cls):  # an inherited shortcut would bypass it
+        # A parent's fast `sample_batch` never calls `sample`, so it would ignore this subclass's own.
+        if "sample" in vars(cls) and "sample_batch" not in vars(cls):
             cls.sample_batch = Channel.sample_batch  # type: ignore[method-assign]
 
     def __str__(self) -> str:
@@ -138,7 +154,8 @@ class Channel(ABC):
         Returns:
             The outputs, as float32 of the same shape.
         """
-        return self.observe(inputs, rng)[0]
+        outputs, _ = self.observe(inputs, rng)
+        return outputs
 
     def observe(self, inputs: ArrayLike, rng: np.random.Generator) -> tuple[Floats, Floats | None]:
         """Send samples through the channel, and report the fading that the receiver knows about.
@@ -156,6 +173,7 @@ class Channel(ABC):
         return np.asarray(outputs, np.float32), variances
 
     def _observe(self, x: Floats, rng: np.random.Generator) -> tuple[Array, Floats | None]:
+        """`observe` without its checks. A fading channel overrides this to report its variances."""
         return self.sample(x, rng), None
 
     def checked_inputs(self, inputs: ArrayLike) -> Floats:
@@ -186,17 +204,13 @@ class Channel(ABC):
         """
         if self.alphabet is None:
             return np.abs(y) <= LARGEST_SAMPLE
-        return functools.reduce(operator.or_, (self._is(y, letter) for letter in self.alphabet))
-
-    @staticmethod
-    def _is(y: Array, letter: float) -> Array:
-        """Samples travel as float32, so a letter also counts once rounded to that."""
-        rounded = float(np.float32(letter))
-        return y == letter if rounded == letter else (y == letter) | (y == rounded)
+        return functools.reduce(operator.or_, (is_letter(y, letter) for letter in self.alphabet))
 
     def describe_outputs(self) -> str:
         """The rule that `can_output` applies, in words."""
-        return "finite" if self.alphabet is None else "one of " + ", ".join(f"{y:g}" for y in self.alphabet)
+        if self.alphabet is None:
+            return "finite"
+        return "one of " + ", ".join(f"{y:g}" for y in self.alphabet)
 
     def soft_bits(self, y: Floats) -> Array:
         """The soft decisions E[x | y] = tanh(LLR/2): all that a decoder needs of a binary-input channel.
@@ -225,11 +239,10 @@ class Channel(ABC):
         Returns:
             Bits per channel use.
         """
-        return (
-            law.best_information()
-            if isinstance(law := self._table_for_theory, BinaryInputTable)
-            else self.capacity()
-        )
+        table = self._table_for_theory
+        if isinstance(table, BinaryInputTable):
+            return table.best_information()
+        return self.capacity()
 
     def fisher_information(self, mse: ArrayLike) -> Doubles:
         """What one output says about the mean p of a codeword sample that is distributed as N(p, E).
@@ -256,7 +269,7 @@ class Channel(ABC):
         return self._table_for_theory.output_entropy(mse)
 
     def _output_grid(self) -> tuple[Doubles, float]:
-        """The outputs that theory sums over, and the width that each stands for."""
+        """The outputs that theory sums over, and the width of the bin around each; 1 for letters."""
         if self.alphabet is not None:
             return np.array(self.alphabet, float), 1.0
         outputs, step = _even_outputs(*map(float, self.output_range))
@@ -264,42 +277,53 @@ class Channel(ABC):
 
     @property
     def _takes_equalised_samples(self) -> bool:
-        """Whether `_from_receiver` would change nothing, as long as no sample is erased."""
+        """Whether the radio receiver may skip `_from_receiver` for a frame with no erased samples."""
         return False
 
     def _from_receiver(self, y: Array, variance: Array | None, gain: float) -> tuple[Array, Array | None]:
-        """A receiver's samples as this channel's outputs, and their variances if a decoder can use them.
+        """Convert a radio receiver's samples into outputs of this channel.
 
-        The samples have been divided by `gain`. NaN marks one that is erased.
+        Args:
+            y: The equalised samples. NaN marks an erased one.
+            variance: Each sample's noise variance, if the receiver has measured it.
+            gain: What the receiver has divided the samples by.
+
+        Returns:
+            The outputs, and their noise variances if this channel's decoder can use them.
         """
-        y = np.where(np.isnan(y), 0, y)  # which says nothing of a sign
+        y = np.where(np.isnan(y), 0, y)  # 0 favours neither sign
         if self.alphabet is None:
             return y, None
         letters = np.sort(self.alphabet)
-        return letters[np.searchsorted((letters[1:] + letters[:-1]) / 2, y, side="right")], None
+        boundaries = (letters[1:] + letters[:-1]) / 2
+        return letters[np.searchsorted(boundaries, y, side="right")], None
 
-    def _probe(self) -> Array:
-        """Enough of its transition probabilities to tell it from another channel."""
-        y = self._output_grid()[0]
-        x = np.array([-1.0, 1.0] if self.binary_input else [-3, -1, 0, 0.3, 1, 3])
+    def _likelihood_probe(self) -> Array:
+        """Enough log-likelihoods to tell this channel from another, and then its first and last output.
+
+        Sweep files store a checksum of these values, so the choice of points must not change.
+        """
+        grid, _ = self._output_grid()
+        outputs = grid if self.alphabet else grid[::3]
+        inputs = np.array([-1.0, 1.0] if self.binary_input else [-3, -1, 0, 0.3, 1, 3])
         with np.errstate(all="ignore"):
-            return np.append(
-                self.log_likelihood(y[None, :: 1 if self.alphabet else 3], x[:, None]), y[[0, -1]]
-            )
+            return np.append(self.log_likelihood(outputs[None, :], inputs[:, None]), grid[[0, -1]])
 
-    def _identity(self) -> Hashable:
-        """The key of what is derived from a channel, which may change and need not be hashable."""
-        plain = [(name, value) for name, value in vars(self).items() if isinstance(value, int | float | str)]
-        return type(self), self.binary_input, self._probe().tobytes(), tuple(plain)
+    def _cache_key(self) -> Hashable:
+        """A key for the channel as it is now. The object cannot be one: it is mutable, perhaps unhashable."""
+        settings = [
+            (name, value) for name, value in vars(self).items() if isinstance(value, int | float | str)
+        ]
+        return type(self), self.binary_input, self._likelihood_probe().tobytes(), tuple(settings)
 
     @property
     def _table_for_theory(self) -> BinaryInputTable | RealInputTable:
-        return derived(self, Channel._tabulated)
+        return derived(self, Channel._tabulate)
 
-    def _tabulated(self) -> BinaryInputTable | RealInputTable:
+    def _tabulate(self) -> BinaryInputTable | RealInputTable:
         y, step = self._output_grid()
+        x = np.array([-1.0, 1.0]) if self.binary_input else RealInputTable.INPUTS
         with np.errstate(divide="ignore"):
-            x = np.array([-1.0, 1.0]) if self.binary_input else RealInputTable.INPUTS
             mass = np.exp(self.log_likelihood(y[None, :], x[:, None])) * step
         totals = mass.sum(axis=1)
         if not np.allclose(totals, 1, atol=0.02):
@@ -308,7 +332,10 @@ class Channel(ABC):
                 f"P(y | x) of {self} sums to {totals[worst]:.4g} for the input {x[worst]:g}, not to 1; "
                 "check log_likelihood, and that alphabet or output_range covers the outputs"
             )
-        return (BinaryInputTable if self.binary_input else RealInputTable)(mass / totals[:, None], step)
+        normalised = mass / totals[:, None]
+        if self.binary_input:
+            return BinaryInputTable(normalised, step)
+        return RealInputTable(normalised, step)
 
 
 @functools.lru_cache(8)
@@ -318,15 +345,16 @@ def _even_outputs(lowest: float, highest: float) -> tuple[Doubles, float]:
 
 
 def derived(channel: Channel, derive: Callable[..., Result], *arguments: Hashable) -> Result:
-    """`derive(channel, *arguments)`, kept for as long as the channel stays the same."""
-    place = _kept(channel._identity(), derive, arguments)
-    if not place:
-        place.append(derive(channel, *arguments))
-    return place[0]
+    """Return `derive(channel, *arguments)`, from a cache for as long as the channel does not change."""
+    slot = _cache_slot(channel._cache_key(), derive, arguments)
+    if not slot:
+        slot.append(derive(channel, *arguments))
+    return slot[0]
 
 
 @functools.lru_cache(32)
-def _kept(*_key: Hashable) -> list[Any]:
+def _cache_slot(*_key: Hashable) -> list[Any]:
+    """The same list for the same key, empty at first. `lru_cache` drops the slots that go unused."""
     return []
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from sparc_stream.base.arrays import Array, Floats
 from sparc_stream.base.checks import real_number
-from sparc_stream.channels.base import Channel, signs_of
+from sparc_stream.channels.base import Channel, is_letter, signs_of
 from sparc_stream.channels.noise import FrameNoise
 from sparc_stream.errors import InputError
 
@@ -33,52 +33,60 @@ class DiscreteChannel(Channel):
                 f"P(y | -1), P(y | +1), got {law!r}"
             )
         self.alphabet = tuple(real_number("an output", y) for y in law)
-        self._table = np.array(
+        # A row for each letter, with a column for the input -1 and one for +1.
+        self._probabilities = np.array(
             [[real_number("a probability", p, 0, 1) for p in pair] for pair in law.values()]
         )
-        for x, total in zip((-1, 1), self._table.sum(axis=0), strict=True):
+        for x, total in zip((-1, 1), self._probabilities.sum(axis=0), strict=True):
             if abs(total - 1) > 1e-6:
                 raise InputError(f"the probabilities given {x:+} must sum to 1, got {total:g}")
         self._letters = np.array(self.alphabet, np.float32)
-        self._below = np.cumsum(self._table, axis=0)[:-1].astype(np.float32)
+        # A uniform draw picks the letter whose number is the count of the thresholds that it reaches.
+        self._thresholds = np.cumsum(self._probabilities, axis=0)[:-1].astype(np.float32)
 
     def sample(self, x: Floats, rng: np.random.Generator) -> Array:
-        return self._chosen(x, rng.random(x.shape, np.float32))
+        return self._outputs_for(x, rng.random(x.shape, np.float32))
 
     def sample_batch(self, x: Floats, noise: FrameNoise) -> tuple[Floats, Floats | None]:
-        return self._chosen(x, noise.uniform(x.shape)), None
+        return self._outputs_for(x, noise.uniform(x.shape)), None
 
     def __repr__(self) -> str:
-        law = dict(zip(self.alphabet, map(tuple, self._table.tolist()), strict=True))
+        law = dict(zip(self.alphabet, map(tuple, self._probabilities.tolist()), strict=True))
         return f"{type(self).__name__}({law})"
 
-    def _chosen(self, x: Floats, draws: Floats) -> Array:
-        """The output that each uniform number picks."""
-        plus = x > 0
-        letter = np.zeros(x.shape, np.min_scalar_type(len(self._letters)))
-        for given_minus, given_plus in self._below:
-            letter += (draws >= given_plus) & plus | (draws >= given_minus) & ~plus
-        return self._letters.take(letter)
+    def _outputs_for(self, x: Floats, draws: Floats) -> Array:
+        """The output for each input, given a uniform draw from 0 to 1 for each."""
+        is_plus = x > 0
+        letter_numbers = np.zeros(x.shape, np.min_scalar_type(len(self._letters)))
+        for given_minus, given_plus in self._thresholds:
+            reached = (is_plus & (draws >= given_plus)) | (~is_plus & (draws >= given_minus))
+            letter_numbers += reached.astype(np.uint8)
+        return self._letters.take(letter_numbers)
 
     def _look_up(self, y: Array, values: Array) -> Array:
+        """Replace each output by its letter's entry in `values`, or by 0 if it is no letter."""
         found = np.zeros(np.shape(y), values.dtype)
         for letter, value in zip(self.alphabet, values, strict=True):
-            if value:
-                found += self._is(y, letter) * value
+            if value != 0:
+                found += is_letter(y, letter) * value  # a product with the mask is faster than indexing
         return found
 
     def log_likelihood(self, y: Array, x: Array | float) -> Array:
-        minus, plus = (self._look_up(y, column) for column in self._table.T)
+        minus, plus = (self._look_up(y, column) for column in self._probabilities.T)
         with np.errstate(divide="ignore"):
             return np.log(np.where(np.greater(x, 0), plus, minus))
 
     def soft_bits(self, y: Floats) -> Array:
-        minus, plus = self._table.T
-        return self._look_up(y, ((plus - minus) / np.maximum(plus + minus, 1e-300)).astype(np.float32))
+        minus, plus = self._probabilities.T
+        soft_bit_of_letter = (plus - minus) / np.maximum(plus + minus, 1e-300)
+        return self._look_up(y, soft_bit_of_letter.astype(np.float32))
 
 
 class _OneParameter(DiscreteChannel):
-    """The paper's channels. Each has quicker ways to sample and to give `soft_bits` than its table gives."""
+    """The base of the BEC, the BSC and the Z channel, which are each defined by one probability ε.
+
+    Each overrides `_outputs_for` and `soft_bits` with a closed form that is faster than the general table.
+    """
 
     name: str
 
@@ -96,7 +104,8 @@ class _OneParameter(DiscreteChannel):
 
     @staticmethod
     @abstractmethod
-    def table(e: float) -> dict[float, tuple[float, float]]: ...
+    def table(e: float) -> dict[float, tuple[float, float]]:
+        """The transition probabilities for ε = e, as `DiscreteChannel` takes them."""
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(epsilon={self.epsilon!r})"
@@ -122,8 +131,9 @@ class Bec(_OneParameter):
     def table(e: float) -> dict[float, tuple[float, float]]:
         return {-1: (1 - e, 0), 0: (e, e), 1: (0, 1 - e)}
 
-    def _chosen(self, x: Floats, draws: Floats) -> Array:
-        return x * (draws >= self.epsilon)
+    def _outputs_for(self, x: Floats, draws: Floats) -> Array:
+        survives = draws >= self.epsilon
+        return x * survives  # a product with the mask is faster than `np.where`
 
     def soft_bits(self, y: Floats) -> Array:
         return y
@@ -146,8 +156,9 @@ class Bsc(_OneParameter):
     def table(e: float) -> dict[float, tuple[float, float]]:
         return {-1: (1 - e, e), 1: (e, 1 - e)}
 
-    def _chosen(self, x: Floats, draws: Floats) -> Array:
-        return signs_of((x > 0) == (draws >= self.epsilon))
+    def _outputs_for(self, x: Floats, draws: Floats) -> Array:
+        keeps_sign = draws >= self.epsilon
+        return signs_of((x > 0) == keeps_sign)
 
     def soft_bits(self, y: Floats) -> Array:
         return y * (1 - 2 * self.epsilon)
@@ -170,7 +181,7 @@ class ZChannel(_OneParameter):
     def table(e: float) -> dict[float, tuple[float, float]]:
         return {-1: (1 - e, 0), 1: (e, 1)}
 
-    def _chosen(self, x: Floats, draws: Floats) -> Array:
+    def _outputs_for(self, x: Floats, draws: Floats) -> Array:
         return signs_of((x > 0) | (draws < self.epsilon))
 
     def soft_bits(self, y: Floats) -> Array:

@@ -1,4 +1,4 @@
-"""Randomness for a batch of frames, of which each frame's depends only on a seed and its number."""
+"""Random numbers for a batch of frames. A frame's numbers depend only on a seed and on its frame number."""
 
 import math
 import threading
@@ -10,23 +10,28 @@ from sparc_stream.base import splitmix
 from sparc_stream.base.arrays import Array, Floats
 from sparc_stream.base.splitmix import Stream
 
+_STATE_WORDS = 4  # in the state of an SFC64 generator
 _BLANK_STATE = {"bit_generator": "SFC64", "has_uint32": 0, "uinteger": 0}
-_spare = threading.local()  # a generator to reuse, as making one costs more than a frame of noise
+_per_thread = threading.local()  # a generator to reuse, as making one costs more than a frame of noise
 
 
 class FrameNoise:
-    """Each method starts every frame's numbers from the beginning, so a channel draws once."""
+    """The random numbers of the frames with the given `numbers`.
+
+    Each method starts every frame's sequence from its beginning, so a second call is not independent of
+    the first. A channel must draw all that it needs with one call.
+    """
 
     def __init__(self, seed: int, numbers: Array) -> None:
-        self._states = splitmix.words(seed, Stream.NOISE, numbers, 4)
+        self._states = splitmix.words(seed, Stream.NOISE, numbers, _STATE_WORDS)
 
     def generators(self) -> Iterator[np.random.Generator]:
-        """One for each frame, valid until the next is taken."""
-        if not hasattr(_spare, "rng"):
-            _spare.rng = np.random.Generator(np.random.SFC64(0))
+        """Yield a generator for each frame. Each is valid only until the next is taken."""
+        if not hasattr(_per_thread, "rng"):
+            _per_thread.rng = np.random.Generator(np.random.SFC64(0))
         for words in self._states:
-            _spare.rng.bit_generator.state = {**_BLANK_STATE, "state": {"state": words}}
-            yield _spare.rng
+            _per_thread.rng.bit_generator.state = {**_BLANK_STATE, "state": {"state": words}}
+            yield _per_thread.rng
 
     def normal(self, shape: tuple[int, ...]) -> Floats:
         """Standard normal numbers, with a row for each frame."""
@@ -36,10 +41,12 @@ class FrameNoise:
         return draws
 
     def uniform(self, shape: tuple[int, ...]) -> Floats:
-        """The same from 0 to 1."""
-        from sparc_stream.kernels.uniform import fill_uniform  # theory needs channels, and no Numba
+        """Uniform numbers from 0 to 1, with a row for each frame."""
+        # Imported here because the theory uses channels, and must not load Numba.
+        from sparc_stream.kernels.uniform import fill_uniform
 
         size = math.prod(shape[1:])
-        draws = np.empty((shape[0], size + size % 2), np.float32)
+        even_size = size + size % 2  # the kernel makes two numbers at a time
+        draws = np.empty((shape[0], even_size), np.float32)
         fill_uniform(self._states[:, 0].copy(), draws)
         return draws[:, :size].reshape(shape)

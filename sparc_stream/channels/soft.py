@@ -4,28 +4,24 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import erf
 
 from sparc_stream.base.arrays import Array, Doubles, Floats
 from sparc_stream.base.checks import real_number
 from sparc_stream.channels.base import Channel
 from sparc_stream.channels.noise import FrameNoise
+from sparc_stream.channels.noise_estimate import estimated_weight, without_outliers
 from sparc_stream.errors import InputError
 
 SNR_RANGE = (1e-12, 1e12)
 
-_OUTLIER = 5  # times the upper quartile of a frame's magnitudes, which is 5.7 deviations or more
-_SAMPLES_FOR_A_QUARTILE = 256
+# Nodes and weights for a mean over Rayleigh fading: the trapezoid rule in the logarithm of the power gain.
+_LOG_GAIN_STEP = 0.4
+_FADES = np.exp(np.arange(-24, 4, _LOG_GAIN_STEP))
+_FADE_WEIGHTS = _LOG_GAIN_STEP * _FADES * np.exp(-_FADES)
 
-# For y = ±a + N(0, 1 - a²), the mean of |y| at each a.
-_AMPLITUDES = np.linspace(0.3, 0.9999, 100)
-_SPREADS = np.sqrt(2 * (1 - _AMPLITUDES**2))
-_MEAN_SIZES = _AMPLITUDES * erf(_AMPLITUDES / _SPREADS)
-_MEAN_SIZES += _SPREADS / math.sqrt(math.pi) * np.exp(-((_AMPLITUDES / _SPREADS) ** 2))
-
-# The trapezoid rule in ln |h|², for means over Rayleigh fading.
-_FADES = np.exp(np.arange(-24, 4, 0.4))
-_FADE_WEIGHTS = 0.4 * _FADES * np.exp(-_FADES)
+# The grid of outputs on which theory sums for BPSK reaches 8 noise deviations to each side of an input.
+_STEPS_PER_DEVIATION = 6
+_REACH_IN_STEPS = 8 * _STEPS_PER_DEVIATION
 
 
 class GaussianNoise(Channel):
@@ -48,7 +44,7 @@ class GaussianNoise(Channel):
 
     @property
     def snr_db(self) -> float | None:
-        """The same in dB. It can be set."""
+        """The signal-to-noise ratio in dB. It can be set."""
         return None if self.snr is None else 10 * math.log10(self.snr)
 
     @snr_db.setter
@@ -69,10 +65,10 @@ class GaussianNoise(Channel):
         return 1 / self.snr
 
     def sample(self, x: Floats, rng: np.random.Generator) -> Array:
-        return self._added(x, rng.standard_normal(x.shape, np.float32))
+        return self._add_noise(x, rng.standard_normal(x.shape, np.float32))
 
     def sample_batch(self, x: Floats, noise: FrameNoise) -> tuple[Floats, Floats | None]:
-        return self._added(x, noise.normal(x.shape)), None
+        return self._add_noise(x, noise.normal(x.shape)), None
 
     @property
     def _takes_equalised_samples(self) -> bool:
@@ -83,10 +79,14 @@ class GaussianNoise(Channel):
             return super()._from_receiver(y, variance, gain)
         erased = np.isnan(y)
         if variance is None and not self.binary_input:
-            variance = np.full(len(y), 1 / self.snr if self.snr else 0)  # the decoder finds a level of 0 out
-        return np.where(erased, 0, y), None if variance is None else np.where(erased, np.inf, variance)
+            # Only a variance for each sample can mark erasures. One of 0 makes the decoder estimate it.
+            variance = np.full(len(y), 1 / self.snr if self.snr else 0)
+        if variance is not None:
+            variance = np.where(erased, np.inf, variance)
+        return np.where(erased, 0, y), variance
 
-    def _added(self, x: Floats, draws: Floats) -> Floats:
+    def _add_noise(self, x: Floats, draws: Floats) -> Floats:
+        """Turn standard normal draws into the outputs for x, in place."""
         draws *= math.sqrt(self.noise_variance)
         draws += x
         return draws
@@ -140,23 +140,28 @@ class Rayleigh(Awgn):
     _fades = True
 
     def sample(self, x: Floats, rng: np.random.Generator) -> Array:
-        return self._observe(x, rng)[0]
+        outputs, _ = self._observe(x, rng)
+        return outputs
 
     def _observe(self, x: Floats, rng: np.random.Generator) -> tuple[Array, Floats]:
         *frames, length = x.shape or (1,)
-        draws = rng.standard_normal((*frames, 2 * length + length % 2), np.float32)
-        power = (draws[..., length::2] ** 2 + draws[..., length + 1 :: 2] ** 2) / 2 + np.float32(1e-20)
-        variances = (
-            (np.float32(self.noise_variance) / power).repeat(2, axis=-1)[..., :length].reshape(x.shape)
-        )
-        return x + np.sqrt(variances) * draws[..., :length].reshape(x.shape), variances
+        even_length = length + length % 2
+        # A frame's draws are its noise, and then the real and imaginary parts of each pair's gain.
+        draws = rng.standard_normal((*frames, length + even_length), np.float32)
+        noise = draws[..., :length].reshape(x.shape)
+        real, imaginary = draws[..., length::2], draws[..., length + 1 :: 2]
+        power_gains = (real**2 + imaginary**2) / 2 + np.float32(1e-20)
+        pair_variances = np.float32(self.noise_variance) / power_gains
+        variances = pair_variances.repeat(2, axis=-1)[..., :length].reshape(x.shape)
+        return x + np.sqrt(variances) * noise, variances
 
     def log_likelihood(self, y: Array, x: Array | float) -> Array:
         """For a receiver that is not told the gain: Student's t with two degrees of freedom."""
         return -1.5 * np.log(2 + (y - x) ** 2 / self.noise_variance) - math.log(self.noise_variance) / 2
 
     def fisher_information(self, mse: ArrayLike) -> Doubles:
-        return 1 / (self.noise_variance / _FADES + np.asarray(mse, float)[..., None]) @ _FADE_WEIGHTS
+        at_each_fade = 1 / (self.noise_variance / _FADES + np.asarray(mse, float)[..., None])
+        return at_each_fade @ _FADE_WEIGHTS
 
     def output_entropy(self, mse: float) -> float:
         return float(np.log2(2 * math.pi * math.e * (self.noise_variance / _FADES + mse)) @ _FADE_WEIGHTS) / 2
@@ -177,10 +182,11 @@ class Bpsk(GaussianNoise):
     name = "bpsk"
 
     def _output_grid(self) -> tuple[Doubles, float]:
-        deviation = math.sqrt(self.noise_variance)
-        step = deviation / 6
-        half = np.arange(max(0, int(1 / step) - 48), int(1 / step) + 49) + 0.5  # 8 deviations round the input
-        return np.concatenate([-half[::-1], half]) * step, step
+        """Cover only the outputs near ±1, since an even grid cannot resolve weak noise."""
+        step = math.sqrt(self.noise_variance) / _STEPS_PER_DEVIATION
+        centre = int(1 / step)  # the bin of the input +1
+        positive_bins = np.arange(max(0, centre - _REACH_IN_STEPS), centre + _REACH_IN_STEPS + 1) + 0.5
+        return np.concatenate([-positive_bins[::-1], positive_bins]) * step, step
 
     def soft_bits(self, y: Floats) -> Array:
         y = np.clip(y, -1e6, 1e6)
@@ -188,34 +194,6 @@ class Bpsk(GaussianNoise):
             return np.tanh(y * self.snr)
         y = without_outliers(y)
         return np.tanh(y * estimated_weight(y))
-
-
-def without_outliers(y: Floats) -> Floats:
-    """Each frame, clipped where Gaussian noise would hardly reach. One spike would spoil its moments."""
-    some = np.abs(y[..., :: max(y.shape[-1] // _SAMPLES_FOR_A_QUARTILE, 1) | 1])
-    place = 3 * some.shape[-1] // 4
-    quartile = np.partition(some, place, axis=-1)[..., place, None]
-    limit = np.where(quartile > 0, _OUTLIER * quartile, np.inf).astype(y.dtype)
-    return np.clip(y, -limit, limit)
-
-
-def estimated_weight(y: Floats) -> Array:
-    """For each frame of y = ±a + N(0, σ²), estimate a/σ² by expectation-maximisation."""
-    power = np.mean(y * y, axis=-1, keepdims=True) + 1e-30
-    rms = np.sqrt(power)
-    # Either of two estimates starts close enough for a few steps to do. That from a⁴ = (3·E[y²]² - E[y⁴])/2
-    # is the better in Gaussian noise, but a few large samples take it far too low.
-    kurtosis = np.mean((y * y / power) ** 2, axis=-1, keepdims=True)
-    from_kurtosis = np.maximum(1.5 - kurtosis / 2, 0.01) ** 0.25
-    from_size = np.interp(np.mean(np.abs(y), axis=-1, keepdims=True) / rms, _MEAN_SIZES, _AMPLITUDES)
-    amplitude = rms * np.maximum(from_kurtosis, from_size.astype(rms.dtype))
-
-    def weight(a: Array) -> Array:
-        return a / np.maximum(power - a * a, 1e-3 * power)
-
-    for _ in range(3):
-        amplitude = np.mean(y * np.tanh(y * weight(amplitude)), axis=-1, keepdims=True)
-    return weight(amplitude)
 
 
 class Llr(Channel):
@@ -238,7 +216,8 @@ class Llr(Channel):
     def _from_receiver(self, y: Array, variance: Array | None, gain: float) -> tuple[Array, Array | None]:
         y, _ = super()._from_receiver(y, variance, gain)
         if variance is None:
-            return y * gain, None  # the size of an LLR is its meaning, so a preamble gives only its sign
+            # The samples are LLRs already, whose size is their meaning. Undo the receiver's scaling.
+            return y * gain, None
         return np.nan_to_num(2 * y.astype(float) / (variance + 1e-30)), None
 
     def sample(self, x: Floats, rng: np.random.Generator) -> Array:

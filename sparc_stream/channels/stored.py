@@ -1,4 +1,9 @@
-"""Channels in files. A built-in one is its text; a user's own is only a name and checksums."""
+"""How a sweep file records its channel.
+
+A built-in channel is stored as its text. A user's own cannot be, so the file has its name and two checksums,
+which tell whether a later run has the same channel. `law` covers the transition probabilities, which the
+decoder assumes. `draws` covers the outputs that are simulated. The two need not describe the same channel.
+"""
 
 import copy
 import zlib
@@ -12,7 +17,8 @@ from sparc_stream.channels.noise import FrameNoise
 from sparc_stream.channels.text import channel_text, parse_channel
 from sparc_stream.errors import InputError
 
-# Frames and samples: enough to see an impulse in one sample of 10,000, or a burst in one frame of 200.
+# The batches, as (frames, samples), that are simulated for the `draws` checksum. They are enough to see an
+# impulse in one sample of 10,000, or a burst in one frame of 200.
 _PROBE_SHAPES = (4, 2**15), (1024, 128)
 
 
@@ -28,19 +34,22 @@ class StoredChannel(Channel):
         return self.name
 
     def sample(self, x: Floats, rng: np.random.Generator) -> Array:
-        return self.log_likelihood(x, x)
+        raise self._not_available()
 
     def log_likelihood(self, y: Array, x: Array | float) -> Array:
-        raise InputError(f"the channel {self} is defined in a program; call sparc_stream.sweep there again")
+        raise self._not_available()
+
+    def _not_available(self) -> InputError:
+        return InputError(f"the channel {self} is defined in a program; call sparc_stream.sweep there again")
 
 
 def channel_to_field(channel: Channel) -> str | dict[str, str]:
-    """`law` sums up what a decoder assumes, and `draws` what is simulated. The two need not agree."""
+    """Describe a channel in a form that is fit for JSON."""
     if not isinstance(channel, StoredChannel):
         try:
             return channel_text(channel)
-        except InputError:
-            channel = StoredChannel(str(channel), _law(channel), _draws(channel))
+        except InputError:  # it is a user's own
+            channel = StoredChannel(str(channel), _law_checksum(channel), _draws_checksum(channel))
     field = {"name": channel.name, "law": channel.law}
     if channel.draws is not None:
         field["draws"] = channel.draws
@@ -54,27 +63,34 @@ def channel_from_field(field: Any) -> Channel:
     return StoredChannel(str(field["name"]), str(field["law"]), draws)
 
 
-def _law(channel: Channel) -> str:
-    return _checksum((channel.binary_input, _rounded(channel._probe())))
+def _law_checksum(channel: Channel) -> str:
+    return _checksum((channel.binary_input, _rounded(channel._likelihood_probe())))
 
 
-def _draws(channel: Channel) -> str | None:
-    """None for a channel that cannot be simulated, or whose draws do not follow from the seed."""
+def _draws_checksum(channel: Channel) -> str | None:
+    """Returns None for a channel that cannot be simulated, or whose draws do not follow from the seed."""
+
+    def probe() -> list[list[str]]:
+        # A channel may keep state from frame to frame, so each batch gets a copy.
+        return [_output_moments(copy.copy(channel), shape) for shape in _PROBE_SHAPES]
+
     try:
-        first, second = ([_moments(copy.copy(channel), shape) for shape in _PROBE_SHAPES] for _ in range(2))
-    except (ValueError, IndexError):  # it may be written for its code's frame length alone
+        first = probe()
+        second = probe()
+    except (ValueError, IndexError):  # the channel may be written for its code's frame length alone
         return None
     return _checksum(first) if first == second else None
 
 
-def _moments(channel: Channel, shape: tuple[int, int]) -> list[str]:
+def _output_moments(channel: Channel, shape: tuple[int, int]) -> list[str]:
+    """Send a fixed batch through the channel, and sum up its outputs in a few rounded numbers."""
     frames = np.arange(shape[0])
     x = FrameNoise(1, frames).normal(shape).astype(np.float32)
     if channel.binary_input:
         x = sign_map(x)
     y, variances = channel.sample_batch(x.copy(), FrameNoise(0, frames))
     y = y.astype(float)
-    weights = np.abs(x.astype(float)) + (x > 0)  # so that the two signs count differently
+    weights = np.abs(x.astype(float)) + np.where(x > 0, 1, 0)  # so that the two signs count differently
     moments = [np.mean((y - x) ** 2), np.mean(np.abs(y - x)), np.mean(weights * np.abs(y + 1))]
     if variances is not None:
         moments.append(np.median(variances))
@@ -82,7 +98,7 @@ def _moments(channel: Channel, shape: tuple[int, int]) -> list[str]:
 
 
 def _rounded(values: Array) -> list[str]:
-    """So that another machine's last digits do not make it another channel."""
+    """Keep five digits, so that another machine's rounding errors do not change a checksum."""
     return np.char.mod("%.5g", values).tolist()
 
 

@@ -1,7 +1,8 @@
 """Entropy and Fisher information from a table of transition probabilities, by the trapezoid rule.
 
 `mass[i, k]` is the probability of output bin k given input i, and `step` is a bin's width (1 for
-discrete outputs). A codeword sample is z ~ N(p, E), with p ~ N(0, 1 - E).
+discrete outputs). A codeword sample is z ~ N(p, E): the decoder's estimate of it is p ~ N(0, 1 - E), and
+E is the mean squared error (MSE) of that estimate. Φ is the normal distribution function, and φ its density.
 """
 
 import math
@@ -26,53 +27,59 @@ _TINY = 1e-300
 
 
 def _entropy(mass: Doubles, step: float) -> Doubles:
+    """The entropy in bits of each row; a differential entropy if the outputs are continuous."""
     return entr(mass).sum(axis=-1) / math.log(2) + math.log2(step)
 
 
 @dataclass(frozen=True)
 class BinaryInputTable:
-    """The inputs are -1 and +1, the signs of z."""
+    """The table of a channel whose inputs are -1 and +1, the signs of z."""
 
     mass: Doubles
     step: float
 
-    def _outputs(self, u: Doubles) -> Doubles:
+    def _output_probabilities(self, u: Doubles) -> Doubles:
         """P(y | p), where u = p/√E."""
         return np.stack([ndtr(-u), ndtr(u)], axis=-1) @ self.mass
 
     def fisher_information(self, mse: Doubles) -> Doubles:
-        # F(p | E) = φ(u)²/E · Σ_y (P(y|+) - P(y|-))² / P(y|p). One φ joins the density of p, which
-        # leaves a smooth mean over u ~ N(0, 1 - E) at every E.
+        # F(p | E) = φ(u)²/E · Σ_y (P(y|+) - P(y|-))² / P(y|p). To average that over p, one factor φ(u) is
+        # merged with the density of p. What remains is a mean over u ~ N(0, 1 - E), smooth at every E.
         u = np.sqrt(1 - mse)[..., None] * _NODES
-        sensitivity = (1 / (self._outputs(u) + _TINY)) @ (self.mass[1] - self.mass[0]) ** 2
+        sensitivity = (1 / (self._output_probabilities(u) + _TINY)) @ (self.mass[1] - self.mass[0]) ** 2
         mean = (np.exp(-(u**2) / 2) * sensitivity) @ _WEIGHTS
         return mean / (2 * math.pi * np.sqrt(np.maximum(mse, _TINY)))
 
     def output_entropy(self, mse: float) -> float:
-        noise = _entropy(self.mass, self.step)
+        given_input = _entropy(self.mass, self.step)  # H(y | x), for x = -1 and +1
         if mse == 0:
-            return float(noise.mean())
-        # H(y | p) is the noise's entropy plus I(x; y | p), which vanishes for |u| > 8.
+            return float(given_input.mean())
+        # H(y | p) is H(y | x) plus I(x; y | p). The second term vanishes for |u| > 8, so the integral over
+        # u = spread·t, with t standard normal, stops at 8 for whichever of u and t gets there first.
         spread = math.sqrt((1 - mse) / mse)
-        nodes, width = np.linspace(-1, 1, 129, retstep=True)
         reach = 8 / max(spread, 1)
+        nodes, width = np.linspace(-1, 1, 129, retstep=True)
         u = spread * reach * nodes
-        information = _entropy(self._outputs(u), self.step) - ndtr(-u) * noise[0] - ndtr(u) * noise[1]
+        given_estimate = _entropy(self._output_probabilities(u), self.step)
+        information = given_estimate - ndtr(-u) * given_input[0] - ndtr(u) * given_input[1]
         density = np.exp(-((reach * nodes) ** 2) / 2) / math.sqrt(2 * math.pi)
-        return float(noise.mean() + information @ density * reach * width)
+        return float(given_input.mean() + information @ density * reach * width)
 
     def best_information(self) -> float:
         """The mutual information, at the best probability of +1."""
         plus = np.linspace(0, 1, 2001)
-        inputs = np.stack([1 - plus, plus], axis=1)
-        return float(
-            np.max(_entropy(inputs @ self.mass, self.step) - inputs @ _entropy(self.mass, self.step))
-        )
+        input_mixes = np.stack([1 - plus, plus], axis=1)
+        output_entropy = _entropy(input_mixes @ self.mass, self.step)
+        noise_entropy = input_mixes @ _entropy(self.mass, self.step)
+        return float(np.max(output_entropy - noise_entropy))
 
 
 @dataclass(frozen=True)
 class RealInputTable:
-    """The input is z itself, on a grid. An E finer than the grid counts as the grid's."""
+    """The table of a channel whose input is z itself, on the grid `INPUTS`.
+
+    The grid cannot resolve an E below `LEAST_MSE`, so that value is used in its place.
+    """
 
     INPUTS: ClassVar[Doubles] = np.linspace(-8, 8, 1025)
     LEAST_MSE: ClassVar[float] = float(INPUTS[1] - INPUTS[0]) ** 2
@@ -81,7 +88,7 @@ class RealInputTable:
     step: float
 
     def _smoothed(self, mse: float) -> tuple[Doubles, Doubles, Doubles]:
-        """Weights over p, P(y | p) and its derivative in p."""
+        """For a grid of p, return its quadrature weights, P(y | p), and the derivative of that in p."""
         mse = max(mse, self.LEAST_MSE)
         nodes, weights = normal_quadrature(257, 5.0)
         distance = self.INPUTS - math.sqrt(1 - mse) * nodes[:, None]
@@ -99,9 +106,9 @@ class RealInputTable:
 
     def output_entropy(self, mse: float) -> float:
         weights, outputs, _ = self._smoothed(mse)
-        # Below the grid's resolution, continue along dH/dE = F/2.
-        unresolved = max(0.0, self.LEAST_MSE - mse)
-        shortfall = unresolved and unresolved * float(self.fisher_information(np.array(0.0))) / (
-            2 * math.log(2)
-        )
-        return float(weights @ _entropy(outputs, self.step)) - shortfall
+        entropy = float(weights @ _entropy(outputs, self.step))
+        if mse < self.LEAST_MSE:
+            # Below the grid's resolution, extrapolate along dH/dE = F/2, which is in nats.
+            fisher = float(self.fisher_information(np.array(0.0)))
+            entropy -= (self.LEAST_MSE - mse) * fisher / (2 * math.log(2))
+        return entropy

@@ -1,4 +1,4 @@
-"""Channels by name, as on the command line."""
+"""The text form of the built-in channels, such as `awgn:20dB`, as the command line and files have it."""
 
 import re
 
@@ -38,7 +38,8 @@ def parse_channel(text: str, rate: float | None = None) -> Channel:
             raise InputError(f"{name} needs a probability, got {text!r}; try {name}:0.1")
         return DISCRETE[name](float(value))
     if name in GAUSSIAN:
-        return GAUSSIAN[name](_snr(name, value, rate) if colon else None)
+        snr = _parse_snr(name, value, rate) if colon else None
+        return GAUSSIAN[name](snr)
     if name == "llr":
         if colon:
             raise InputError(f"llr takes no value, got {text!r}")
@@ -49,7 +50,7 @@ def parse_channel(text: str, rate: float | None = None) -> Channel:
 
 
 def channel_text(channel: Channel) -> str:
-    """The text that `parse_channel` turns into exactly this channel."""
+    """The text that `parse_channel` turns into exactly this channel. A user's subclass has none."""
     if isinstance(channel, Bec | Bsc | ZChannel) and type(channel) in DISCRETE.values():
         return f"{channel.name}:{channel.epsilon!r}"
     if isinstance(channel, GaussianNoise) and type(channel) in GAUSSIAN.values():
@@ -59,7 +60,8 @@ def channel_text(channel: Channel) -> str:
     raise InputError(f"only the built-in channels can be described to another program, not {channel}")
 
 
-def _snr(name: str, text: str, rate: float | None) -> float:
+def _parse_snr(name: str, text: str, rate: float | None) -> float:
+    """Read a noise level such as `snr=100`, `20db` or `ebn0=5db`, and return the linear SNR."""
     match = _NOISE_LEVEL.fullmatch(text)
     if match is None:
         raise InputError(
@@ -70,7 +72,9 @@ def _snr(name: str, text: str, rate: float | None) -> float:
         raise InputError(f"{name}:{number} is ambiguous; write {name}:snr={number} or {name}:{number}dB")
     if measure == "ebn0" and decibels is None:
         raise InputError(f"{name}:ebn0={number} is ambiguous; write {name}:ebn0={number}dB")
-    level = 10 ** (real_number("a level in dB", float(number), -120, 120) / 10) if decibels else float(number)
+    level = float(number)
+    if decibels:
+        level = 10 ** (real_number("a level in dB", level, -120, 120) / 10)
     if measure != "ebn0":
         return level
     if rate is None:
