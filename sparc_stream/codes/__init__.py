@@ -1,1 +1,1 @@
-"""Code parameters, coupling, and the Hadamard and Gaussian operators."""
+"""The codes: their parameters and files, and the coding matrix and outer graph that follow from those."""

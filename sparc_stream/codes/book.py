@@ -1,4 +1,4 @@
-"""The codes that a receiver knows, each by the fingerprint that its frames carry."""
+"""The codes that a receiver knows, looked up by fingerprint: a 32-bit checksum that each frame carries."""
 
 import functools
 import struct
@@ -14,27 +14,49 @@ from sparc_stream.errors import InputError
 
 Codes = SparcCode | Sequence[SparcCode | PathLike] | None
 
-DEFAULT_CODE = {"sections": 512, "section_size": 64, "rate": 0.5}  # of the commands
+DEFAULT_CODE = {"sections": 512, "section_size": 64, "rate": 0.5}  # what the commands use unless told
 
 
 def fingerprint(code: CodeParameters) -> int:
-    """A checksum of all that defines the code."""
-    reals = [*(vars(code.coupling).values() if code.coupling else ()), *(code.power or ())]
-    whole = code.sections, code.section_size, code.length, code.seed, OPERATORS.index(code.operator)
-    more = [1] if code.signed else []
+    """A checksum of all that defines the code. It goes on the air, so its layout must never change."""
+    basics = [code.sections, code.section_size, code.length, code.seed, OPERATORS.index(code.operator)]
+    reals: list[float] = []
+    if code.coupling:
+        reals += vars(code.coupling).values()
+    if code.power:
+        reals += code.power
+    extras = []
+    if code.signed:
+        extras.append(1)
     for part in code.outer or ():
-        more += [part.checks, *(number for pair in part.degrees for number in pair), *(part.links or ())]
-    return zlib.crc32(struct.pack(f"<5Q{len(reals)}d{len(more)}Q", *whole, *reals, *more))
+        extras.append(part.checks)
+        for degree, share in part.degrees:
+            extras += [degree, share]
+        if part.links:
+            extras += part.links
+    return zlib.crc32(struct.pack(f"<5Q{len(reals)}d{len(extras)}Q", *basics, *reals, *extras))
 
 
 @functools.cache
-def _usual_codes() -> dict[str, SparcCode]:
+def _built_in_codes() -> dict[str, SparcCode]:
+    """The commands' default code and the presets, by name."""
     presets = {name: load_code(PRESETS / f"{name}.toml") for name in preset_names()}
     return {"default": SparcCode(**DEFAULT_CODE), **presets}  # type: ignore[arg-type]
 
 
+@functools.cache
+def _built_in_names() -> dict[int, str]:
+    """The names of the built-in codes, by fingerprint."""
+    return {fingerprint(code): name for name, code in _built_in_codes().items()}
+
+
 class CodeBook:
-    """One code alone; or the presets and the commands' default code, with any others in a list."""
+    """A set of codes, indexed by fingerprint.
+
+    Args:
+        codes: A single code makes a book of that code alone. A list of codes and code files makes a book
+            of those, the presets and the commands' default code. None is like an empty list.
+    """
 
     def __init__(self, codes: Codes) -> None:
         self._codes: dict[int, SparcCode] = {}
@@ -42,12 +64,13 @@ class CodeBook:
         if codes is not None and not isinstance(codes, list | tuple):
             self._add(valid_code(codes))
             return
-        for each in codes or ():
-            if isinstance(each, str | Path):
-                self._file_names[self._add(load_code(each))] = Path(each).name
+        for given in codes or ():
+            if isinstance(given, str | Path):
+                key = self._add(load_code(given))
+                self._file_names[key] = Path(given).name
             else:
-                self._add(valid_code(each))
-        for code in _usual_codes().values():
+                self._add(valid_code(given))
+        for code in _built_in_codes().values():
             self._add(code)
 
     def __iter__(self) -> Iterator[SparcCode]:
@@ -68,19 +91,21 @@ class CodeBook:
 
     @property
     def beside_presets(self) -> list[SparcCode]:
-        return [code for key, code in self._codes.items() if key not in _usual_names()]
+        """The codes that are neither presets nor the default code."""
+        return [code for key, code in self._codes.items() if key not in _built_in_names()]
 
     def name(self, key: int) -> str:
-        """That of a preset or a file, or else the code's parameters."""
-        return _usual_names().get(key) or self._file_names.get(key) or str(self[key])
+        """What to call the code with this fingerprint: its preset's or file's name, or its parameters."""
+        if key in _built_in_names():
+            return _built_in_names()[key]
+        if key in self._file_names:
+            return self._file_names[key]
+        return str(self[key])
 
     def _add(self, code: SparcCode) -> int:
+        """Add a code, and return its fingerprint."""
         key = fingerprint(code)
-        if self._codes.setdefault(key, code) != code:
-            raise InputError(f"no receiver can tell {code} from {self._codes[key]}; give one another seed")
+        known = self._codes.setdefault(key, code)
+        if known != code:
+            raise InputError(f"no receiver can tell {code} from {known}; give one another seed")
         return key
-
-
-@functools.cache
-def _usual_names() -> dict[int, str]:
-    return {fingerprint(code): name for name, code in _usual_codes().items()}

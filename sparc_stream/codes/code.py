@@ -51,6 +51,7 @@ class SparcCode(CodeParameters):
         return DirectConstruction(self) if self.operator == "direct" else Construction(self)
 
     def __getstate__(self) -> dict[str, Any]:
+        """Leave the tables out of a pickle. They are large, and the other process can draw them again."""
         return {name: value for name, value in vars(self).items() if name != "_construction"}
 
     def encode(self, symbols: ArrayLike) -> Floats:

@@ -1,7 +1,12 @@
 """From parameters and a seed to the tables of the coding matrix.
 
 docs/codes.md specifies every step, and golden vectors hold them: the same parameters must give the
-same codewords for ever.
+same codewords for ever. `Matrix`, in kernels/code/matrix.py, gives each table's shape.
+
+The matrix is a band of row blocks by column blocks; an uncoupled code has one of each. Sections come in
+*groups* of 16, one to each lane of a vector, and a column block is padded to whole groups. In a Hadamard
+block, *slots* say which inputs of the transform are the columns, and *picks* which outputs are the rows.
+A section's *level* is its amplitude, as a whole number, so that sums over a block are exact.
 """
 
 import functools
@@ -10,7 +15,7 @@ from statistics import NormalDist
 import numpy as np
 
 from sparc_stream.base import splitmix
-from sparc_stream.base.arrays import Array, Doubles, Floats, aligned_empty, aligned_zeros
+from sparc_stream.base.arrays import Array, Doubles, Floats, aligned_empty, aligned_zeros, ceil_div
 from sparc_stream.base.splitmix import Stream
 from sparc_stream.codes.coupling import row_edges, strengths
 from sparc_stream.codes.graph import OuterConstruction, no_graph
@@ -23,69 +28,101 @@ from sparc_stream.kernels.code.outer import Graph
 from sparc_stream.kernels.simd.vector import LANES
 
 GAUSSIAN_DEVIATION = 32  # Gaussian entries are whole numbers, in steps of 1/32 of a standard deviation
+LARGEST_GAUSSIAN_ENTRY = 127  # they are kept as int8
 DITHER_POWER = 1.25  # the mean square of ±0.5 and ±1.5
 
 MAX_GAUSSIAN_ENTRIES = 2**30
 MAX_TABLE_ENTRIES = 2**28
-EXACT_FLOAT32 = 2**24
+EXACT_FLOAT32 = 2**24  # float32 holds every whole number up to this
 
-_ROW_COST, BELIEF_COST = 1.5, 0.3  # of a row and of an entry of a message, against a point of the transform
+# Decoding work is counted in points of a transform.
+_ROW_COST = 1.5  # for each row of a column block
+BELIEF_COST = 0.3  # for each number in the messages of an outer code's belief propagation
+
+_HALFWORD_VALUES = 2**16
+_LARGEST_SHUFFLED_SECTION = 16
+_DRAWS_IN_CACHE = 2**17
 
 
 class Construction:
-    """The sizes of a code's tables, found at once, and the tables, drawn on request."""
+    """The sizes of a code's tables, which are found at once, and the tables, which are drawn on first use.
+
+    Attributes:
+        layered: Whether the matrix is one row of *layers*: column blocks that are one short transform
+            each. An uncoupled Hadamard code with an outer code is built so. The layers' rows are then
+            orthogonal whatever their powers, and VAMP can follow each layer's variance.
+        blocks: The number of column blocks.
+        block_sections, padded_sections: The sections in a column block, before and after padding.
+        columns: The columns in a padded column block.
+        strength: Each block's amplitude before scaling, as (row blocks, column blocks).
+        row_edges: The first row of each row block, and then M.
+        reach: For each column block, the first row block that it feeds, and one past the last.
+        block_rows: The number of rows that each column block feeds.
+        padded_rows: The largest of those, padded to whole vectors.
+        transforms, transform_length: The number and length of the transforms in a column block.
+        work_size: The points in all of a column block's transforms.
+    """
 
     def __init__(self, code: CodeParameters) -> None:
         self.code = code
         self.gaussian = code.operator == "gaussian"
-        # An outer code's matrix is a row of layers: column blocks that are one short transform each. Their
-        # rows are then orthogonal whatever their powers, and VAMP can follow each one's variance.
         self.layered = bool(code.outer) and not code.coupling and not self.gaussian
-        sections = code.sent_sections
-        layer = _power_of_two(max(code.length, TILE, LANES * code.section_size))
-        self.blocks = -(-sections * code.section_size // layer) if self.layered else code.column_blocks
-        self.block_sections = -(-sections // self.blocks)
-        self.padded_sections = _round_up(self.block_sections)
+        if self.layered:
+            self.blocks = ceil_div(code.sent_sections * code.section_size, self._layer_length())
+            self.strength = np.ones((1, self.blocks))
+        else:
+            self.blocks = code.column_blocks
+            self.strength = strengths(code.coupling)
+        self.block_sections = ceil_div(code.sent_sections, self.blocks)
+        self.padded_sections = _pad_to_vectors(self.block_sections)
         self.columns = self.padded_sections * code.section_size
-        self.strength = np.ones((1, self.blocks)) if self.layered else strengths(code.coupling)
+
         self.row_edges = row_edges(code.coupling, code.length)
-        fed = self.strength > 0
-        self.reach = np.stack([fed.argmax(0), len(fed) - fed[::-1].argmax(0)], axis=1)
-        self.block_rows = np.diff(self.row_edges[self.reach])[:, 0]
-        self.padded_rows = _round_up(int(self.block_rows.max()))
-        self.transforms, self.transform_length = (1, layer) if self.layered else self._transforms()
+        self.reach = _reach(self.strength)
+        self.block_rows = self.row_edges[self.reach[:, 1]] - self.row_edges[self.reach[:, 0]]
+        self.padded_rows = _pad_to_vectors(int(self.block_rows.max()))
+
+        self.transforms, self.transform_length = self._choose_transforms()
         self.work_size = self.transforms * self.transform_length
         self._check_limits()
         self._groups = self.blocks * self.padded_sections // LANES
         self._outer = OuterConstruction(code, code.outer, self._groups) if code.outer else None
 
-    def _transforms(self) -> tuple[int, int]:
-        """A column block's number of transforms and their length: the least room for its columns."""
+    def _layer_length(self) -> int:
+        one_group = LANES * self.code.section_size
+        return _next_power_of_two(max(self.code.length, TILE, one_group))
+
+    def _choose_transforms(self) -> tuple[int, int]:
+        """Return the number and the length of the transforms that hold a column block with least waste."""
+        if self.layered:
+            return 1, self._layer_length()
         if self.gaussian:
             return 1, self.columns
-        whole = _power_of_two(max(self.columns, self.padded_rows, TILE))
+        whole = _next_power_of_two(max(self.columns, self.padded_rows, TILE))
         for count, length in [(5, whole // 8), (3, whole // 4), (7, whole // 8)]:
             if count * length >= self.columns and length >= max(2 * self.padded_rows, TILE):
                 return count, length
         return 1, whole
 
     def _check_limits(self) -> None:
-        blocks = self.blocks
-        if self.gaussian and (entries := blocks * self.columns * self.padded_rows) > MAX_GAUSSIAN_ENTRIES:
+        entries = self.blocks * self.columns * self.padded_rows
+        if self.gaussian and entries > MAX_GAUSSIAN_ENTRIES:
             raise InputError(
                 f"a Gaussian matrix may have 2^30 entries at most, and this one needs {entries:,}; "
                 "use the hadamard operator or a smaller code"
             )
-        if blocks * self.work_size > MAX_TABLE_ENTRIES:
+        points = self.blocks * self.work_size
+        if points > MAX_TABLE_ENTRIES:
             raise InputError(
-                f"a code's transforms may have 2^28 points in all, and this one needs "
-                f"{blocks * self.work_size:,}; "
+                f"a code's transforms may have 2^28 points in all, and this one needs {points:,}; "
                 "use a higher rate, a narrower coupling or a smaller code"
             )
-        largest_term = (TOP_LEVEL if self.code.power else 1) * (127 if self.gaussian else 1)
-        if self.block_sections * largest_term > EXACT_FLOAT32:
+        largest_level = TOP_LEVEL if self.code.power else 1
+        largest_entry = LARGEST_GAUSSIAN_ENTRY if self.gaussian else 1
+        most_sections = EXACT_FLOAT32 // (largest_level * largest_entry)
+        if self.block_sections > most_sections:
             raise InputError(
-                f"a column block of this kind may have {EXACT_FLOAT32 // largest_term} sections at most, "
+                f"a column block of this kind may have {most_sections} sections at most, "
                 f"for its sums to be exact, got {self.block_sections}"
             )
 
@@ -104,11 +141,11 @@ class Construction:
             places=self.places,
             masks=self._masks(),
             slots=self._slots(),
-            signs=self._signs(),
+            signs=self._column_signs(),
             picks=self._picks(),
             in_order=False,
-            flips=self._flips(),
-            dense=self._dense(),
+            flips=self._row_signs(),
+            dense=self._gaussian_entries(),
         )
 
     @functools.cached_property
@@ -133,25 +170,30 @@ class Construction:
 
     @property
     def cost(self) -> float:
-        """The work of updating them all, for each bit of message."""
+        """The work of updating every column block once, for each bit of the message."""
         return self.points * self.blocks / self.code.message_bits
 
     @property
     def entry_variance(self) -> float:
         """The mean square of an entry, before any weight."""
-        return int(np.sum(_gaussian_quantiles().astype(np.int64) ** 2)) / 2**16 if self.gaussian else 1.0
+        if not self.gaussian:
+            return 1.0
+        return int(np.sum(_gaussian_quantiles().astype(np.int64) ** 2)) / _HALFWORD_VALUES
 
     @functools.cached_property
     def levels(self) -> Array:
-        """Each section's amplitude, as (column blocks, padded sections)."""
-        code = self.code
-        power = np.array(code.power or [1.0])
-        steps = np.floor(TOP_LEVEL * np.sqrt(power / power.max()) + 0.5).astype(np.int64)
-        steps //= np.gcd.reduce(steps)
-        if self._outer:
-            sent = self._outer.sent()
-            return (steps[np.arange(sent.size) * len(steps) // sent.size] * sent).reshape(self.blocks, -1)
-        return steps[self.places.astype(np.int64) * len(steps) // code.sections] * (self.places >= 0)
+        """Each section's amplitude, as (column blocks, padded sections); 0 for a section that is not sent."""
+        power = np.array(self.code.power or [1.0])
+        run_levels = np.floor(TOP_LEVEL * np.sqrt(power / power.max()) + 0.5).astype(np.int64)
+        run_levels //= np.gcd.reduce(run_levels)
+        if self._outer:  # the runs of equal power then divide all the sections, with parity and padding
+            is_sent = self._outer.is_sent().reshape(self.blocks, -1)
+            positions = np.arange(is_sent.size).reshape(is_sent.shape)
+            runs = positions * len(run_levels) // is_sent.size
+        else:
+            is_sent = self.places >= 0
+            runs = self.places.astype(np.int64) * len(run_levels) // self.code.sections
+        return np.where(is_sent, run_levels[runs], 0)
 
     @property
     def unit(self) -> int:
@@ -160,7 +202,10 @@ class Construction:
 
     @functools.cached_property
     def dither(self) -> Doubles:
-        """Without it, the signs of a Hadamard codeword often fit a second message exactly."""
+        """A known offset for each sample, of ±0.5 or ±1.5 units.
+
+        Without it, the signs of a Hadamard codeword often fit a second message exactly.
+        """
         draws = splitmix.halfwords(self.code.seed, Stream.DITHER, 0, self.code.length)[0]
         return (draws % 4 - 1.5) * self.unit
 
@@ -173,87 +218,111 @@ class Construction:
         return 1 / np.sqrt(power)
 
     def encode(self, messages: Array, codewords: Floats) -> None:
-        work, rows = aligned_empty(self.work_size), aligned_zeros(self.padded_rows)
-        entries = np.empty(2 * self.levels.size, np.int32)
-        encode(self.matrix, self.graph, messages, entries, work, rows, np.empty(self.code.length), codewords)
+        """Write each message's codeword into its row of `codewords`."""
+        entries = np.empty(2 * self.levels.size, np.int32)  # room for every section and every check
+        work = aligned_empty(self.work_size)
+        rows = aligned_zeros(self.padded_rows)
+        sums = np.empty(self.code.length)
+        encode(self.matrix, self.graph, messages, entries, work, rows, sums, codewords)
 
     def by_row(self, values: Array) -> Array:
         """Spread one value for each row block over that block's rows."""
         return np.repeat(values, np.diff(self.row_edges))
 
     def row_gains(self, weight: Doubles) -> Array:
-        """The row signs, each times the weight of the block that it lies in."""
+        """Multiply each row sign by its block's entry in `weight`, which is (row blocks, column blocks)."""
         gains = aligned_zeros(self.matrix.flips.size).reshape(self.matrix.flips.shape)
         heights = np.diff(self.row_edges)
-        for c, (first, stop) in enumerate(self.reach):
-            gains[c, :, : self.block_rows[c]] = np.repeat(weight[first:stop, c], heights[first:stop])
+        for block, (first, stop) in enumerate(self.reach):
+            row_weights = np.repeat(weight[first:stop, block], heights[first:stop])
+            gains[block, :, : self.block_rows[block]] = row_weights
         gains *= self.matrix.flips
         return gains
 
     def sign_offset(self) -> Doubles:
-        """Minus the boundary at which the undithered sum changes the codeword's sign.
+        """The offset that a decoder of the codeword's signs should assume in place of the dither.
 
-        A sum of n terms ±1 has the parity of n, so its boundary is best put midway between the two
-        possible sums that the dither separates. Weighted sums have no such gaps.
+        A sample's sign is that of its sum over the columns plus the dither. A sum of n terms ±1 has the
+        parity of n, so its possible values are 2 apart, and the decision boundary is best put midway
+        between the two that the dither separates. Weighted sums have no such gaps, and keep the dither.
         """
         if self.gaussian or self.unit > 1:
             return self.dither
-        on_lattice = self.by_row(np.isin(self.strength, (0, 1)).min(axis=1))
-        parity = self.by_row((self.strength > 0) @ np.count_nonzero(self.levels, axis=1) % 2)
+        is_weighted = ~np.isin(self.strength, (0, 1))
+        is_unweighted = self.by_row(np.count_nonzero(is_weighted, axis=1) == 0)
+        terms = (self.strength > 0) @ np.count_nonzero(self.levels, axis=1)
+        parity = self.by_row(terms % 2)
         midpoint = 2 * np.floor((self.dither - parity) / 2) + parity + 1
-        return np.where(on_lattice, midpoint, self.dither)
+        return np.where(is_unweighted, midpoint, self.dither)
 
     def _masks(self) -> Array:
-        """Regular messages, such as all zeros, would otherwise pick columns that GAMP cannot tell apart."""
-        draws = splitmix.halfwords(
-            self.code.seed, Stream.MASKS, np.arange(len(self.levels)), self.padded_sections
-        )
+        """Draw the number with which each section XORs its symbol.
+
+        Regular messages, such as all zeros, would otherwise pick columns that GAMP cannot tell apart.
+        """
+        draws = splitmix.halfwords(self.code.seed, Stream.MASKS, np.arange(self.blocks), self.padded_sections)
         return (draws % self.code.alphabet).astype(np.int32)
 
     def _slots(self) -> Array:
-        """Spare room in a transform must lie between the columns at random, or rows would repeat.
+        """Draw the place of each vector of 16 columns among the transforms' inputs.
 
-        Small sections are shuffled too: in order, they give some pairs of messages the same signs.
+        Spare room in a transform must lie between the columns at random, or rows would repeat. The vectors
+        of small sections stay shuffled too: in order, they give some pairs of messages the same signs.
         """
-        vectors, room = self.columns // LANES, self.work_size // LANES
+        vectors = self.columns // LANES
+        room = self.work_size // LANES
         slots = splitmix.sample(self.code.seed, Stream.SLOTS, 0, room, vectors) * LANES
-        return np.sort(slots) if self.gaussian or self.code.section_size > 16 else slots
+        if self.gaussian or self.code.section_size > _LARGEST_SHUFFLED_SECTION:
+            return np.sort(slots)
+        return slots
 
-    def _signs(self) -> Array:
-        """Without random column signs, some Hadamard rows are constant over every section."""
-        shape = self.blocks, self.columns // LANES
+    def _column_signs(self) -> Array:
+        """Draw a sign bit for each column. Otherwise some Hadamard rows are constant over every section."""
+        vectors = self.columns // LANES
         if self.gaussian:
-            return np.zeros(shape, np.uint16)
-        return np.ascontiguousarray(
-            splitmix.halfwords(self.code.seed, Stream.SIGNS, np.arange(shape[0]), shape[1])
-        )
+            return np.zeros((self.blocks, vectors), np.uint16)
+        draws = splitmix.halfwords(self.code.seed, Stream.SIGNS, np.arange(self.blocks), vectors)
+        return np.ascontiguousarray(draws)
 
     def _picks(self) -> Array:
-        """The rows that only fill a vector have picks too, all different, and no weight."""
-        picks = np.zeros((self.blocks, 0 if self.gaussian else self.padded_rows), np.uint32)
-        for c, rows in enumerate(picks if picks.size else ()):
-            rows[:] = splitmix.sample(
-                self.code.seed, Stream.ROWS, 0 if self.layered else c, self.transform_length, len(rows)
+        """Draw the output of the transform that each row takes. Padding rows get picks of their own too."""
+        if self.gaussian:
+            return np.zeros((self.blocks, 0), np.uint32)
+        picks = np.zeros((self.blocks, self.padded_rows), np.uint32)
+        for block in range(self.blocks):
+            part = 0 if self.layered else block  # layers all take the same rows
+            picks[block] = splitmix.sample(
+                self.code.seed, Stream.ROWS, part, self.transform_length, self.padded_rows
             )
         return picks
 
-    def _flips(self) -> Array:
-        """They tell a block's transforms apart, and keep coupled blocks from sharing the all-ones column."""
-        shape = self.blocks, self.transforms, self.padded_rows
-        draws = splitmix.halfwords(self.code.seed, Stream.ROW_SIGNS, np.arange(shape[0] * shape[1]), shape[2])
-        signs = 1 - 2 * (draws & (not self.gaussian)).astype(np.int8).reshape(shape)
-        return signs * (np.arange(shape[2]) < self.block_rows[:, None, None])
+    def _row_signs(self) -> Array:
+        """Draw the sign that each row gives each transform of a column block; 0 for a padding row.
 
-    def _dense(self) -> Array:
-        shape = self.blocks, self.columns if self.gaussian else 0, self.padded_rows
-        dense = np.zeros(shape, np.int8)
-        step = max(1, 2**17 // self.padded_rows)  # columns at a time, to stay in cache
-        for c, rows in enumerate(self.block_rows):
-            for first in range(0, shape[1], step):
-                parts = c * self.columns + np.arange(first, min(first + step, self.columns))
+        The signs tell a block's transforms apart, and keep coupled blocks from sharing the all-ones column.
+        """
+        signs = np.ones((self.blocks, self.transforms, self.padded_rows), np.int8)
+        if not self.gaussian:
+            parts = np.arange(self.blocks * self.transforms)
+            draws = splitmix.halfwords(self.code.seed, Stream.ROW_SIGNS, parts, self.padded_rows)
+            signs -= 2 * (draws & 1).astype(np.int8).reshape(signs.shape)
+        for block, rows in enumerate(self.block_rows):
+            signs[block, :, rows:] = 0
+        return signs
+
+    def _gaussian_entries(self) -> Array:
+        """Draw the dense matrix, as (column blocks, columns, rows). A Hadamard code's has no columns."""
+        if not self.gaussian:
+            return np.zeros((self.blocks, 0, self.padded_rows), np.int8)
+        entries = np.zeros((self.blocks, self.columns, self.padded_rows), np.int8)
+        columns_at_a_time = max(1, _DRAWS_IN_CACHE // self.padded_rows)
+        for block, rows in enumerate(self.block_rows):
+            for first in range(0, self.columns, columns_at_a_time):
+                stop = min(first + columns_at_a_time, self.columns)
+                parts = block * self.columns + np.arange(first, stop)
                 draws = splitmix.halfwords(self.code.seed, Stream.GAUSSIAN, parts, int(rows))
-                dense[c, first : first + step, :rows] = _gaussian_quantiles().take(draws)
-        return dense
+                entries[block, first:stop, :rows] = _gaussian_quantiles().take(draws)
+        return entries
 
 
 def iteration_points(blocks: int, work_size: int, rows: int, beliefs: float) -> float:
@@ -264,13 +333,22 @@ def iteration_points(blocks: int, work_size: int, rows: int, beliefs: float) -> 
 @functools.cache
 def _gaussian_quantiles() -> Array:
     """The entry for each 16-bit draw. No quantile is near a tie, so every maths library rounds alike."""
-    quantile = NormalDist(sigma=GAUSSIAN_DEVIATION).inv_cdf
-    return np.clip(np.rint([quantile((k + 0.5) / 2**16) for k in range(2**16)]), -127, 127).astype(np.int8)
+    inverse_cdf = NormalDist(sigma=GAUSSIAN_DEVIATION).inv_cdf
+    quantiles = [inverse_cdf((draw + 0.5) / _HALFWORD_VALUES) for draw in range(_HALFWORD_VALUES)]
+    return np.clip(np.rint(quantiles), -LARGEST_GAUSSIAN_ENTRY, LARGEST_GAUSSIAN_ENTRY).astype(np.int8)
 
 
-def _round_up(count: int) -> int:
-    return -(-count // LANES) * LANES
+def _reach(strength: Doubles) -> Array:
+    """For each column block, the first row block where its strength is not 0, and one past the last."""
+    is_fed = strength > 0
+    first = is_fed.argmax(axis=0)
+    stop = len(is_fed) - is_fed[::-1].argmax(axis=0)
+    return np.stack([first, stop], axis=1)
 
 
-def _power_of_two(least: int) -> int:
+def _pad_to_vectors(count: int) -> int:
+    return ceil_div(count, LANES) * LANES
+
+
+def _next_power_of_two(least: int) -> int:
     return 1 << (least - 1).bit_length()

@@ -53,7 +53,7 @@ class Coupling:
                 f"got {self.seed_size}; try 1.1"
             )
         for name, value in checked.items():
-            object.__setattr__(self, name, value)
+            object.__setattr__(self, name, value)  # the dataclass is frozen
 
     @classmethod
     def parse(cls, text: str) -> Self:
@@ -92,23 +92,26 @@ def strengths(coupling: Coupling | None) -> Doubles:
     """Each block's amplitude before its row block is scaled, as (row blocks, column blocks)."""
     if coupling is None:
         return np.ones((1, 1))
-    ahead = np.arange(coupling.blocks) - np.arange(coupling.blocks + 1)[:, None]
-    return np.select(
-        [ahead < -coupling.backward, ahead <= 0, ahead <= coupling.forward], [0, 1, coupling.strength]
-    )
+    above_diagonal = np.arange(coupling.blocks) - np.arange(coupling.blocks + 1)[:, None]  # c - r
+    amplitudes = np.zeros(above_diagonal.shape)
+    amplitudes[(-coupling.backward <= above_diagonal) & (above_diagonal <= 0)] = 1
+    amplitudes[(above_diagonal > 0) & (above_diagonal <= coupling.forward)] = coupling.strength
+    return amplitudes
 
 
 def row_shares(coupling: Coupling | None) -> Doubles:
     """The fraction of the rows in each row block."""
     if coupling is None:
         return np.ones(1)
-    seed = coupling.seed_size / coupling.blocks
-    return np.array([seed] + [(1 - seed) / coupling.blocks] * coupling.blocks)
+    seed_share = coupling.seed_size / coupling.blocks
+    other_share = (1 - seed_share) / coupling.blocks
+    return np.array([seed_share] + [other_share] * coupling.blocks)
 
 
 def row_edges(coupling: Coupling | None, length: int) -> Array:
     """The first row of each row block, and then `length`."""
     if coupling is None:
         return np.array([0, length])
-    seed = int(coupling.seed_size * length / coupling.blocks + 0.5)
-    return np.append(0, seed + np.arange(coupling.blocks + 1) * (length - seed) // coupling.blocks)
+    seed_rows = int(coupling.seed_size * length / coupling.blocks + 0.5)
+    ends = seed_rows + np.arange(coupling.blocks + 1) * (length - seed_rows) // coupling.blocks
+    return np.append(0, ends)

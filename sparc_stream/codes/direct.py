@@ -1,6 +1,9 @@
 """From a direct code's parameters and a seed to its tables.
 
 docs/direct-codes.md specifies every step, and golden vectors hold them, as they do for the other operators.
+
+In a direct code, each section sends part of a Hadamard row as ±1, on samples that no other section uses.
+Sections come in *groups* of 16. A *run* holds sample j of each section of one group, side by side.
 """
 
 import functools
@@ -8,7 +11,7 @@ import functools
 import numpy as np
 
 from sparc_stream.base import splitmix
-from sparc_stream.base.arrays import Array, Floats
+from sparc_stream.base.arrays import Array, Floats, ceil_div
 from sparc_stream.base.splitmix import Stream
 from sparc_stream.codes.construction import BELIEF_COST
 from sparc_stream.codes.graph import OuterConstruction, no_graph
@@ -19,11 +22,11 @@ from sparc_stream.kernels.simd.vector import LANES
 
 
 class DirectConstruction:
-    """Each section sends part of a Hadamard row, on samples that no other section uses."""
+    """A direct code's tables, which are drawn on first use."""
 
     def __init__(self, code: CodeParameters) -> None:
         self.code = code
-        self._groups = -(-code.sent_sections // LANES)
+        self._groups = ceil_div(code.sent_sections, LANES)
         self._outer = OuterConstruction(code, code.outer, self._groups) if code.outer else None
 
     @functools.cached_property
@@ -37,55 +40,72 @@ class DirectConstruction:
 
     @functools.cached_property
     def sample_counts(self) -> Array:
-        """Each section's. They are as equal as can be, and the first sections have the fewer."""
+        """The number of samples that each section sends; 0 for one that only pads its group.
+
+        The counts are as equal as can be, and the last sections get the extra samples.
+        """
         code = self.code
         fewer, extra = divmod(code.length, code.sent_sections)
-        sent = self._outer.sent() if self._outer else np.arange(self._groups * LANES) < code.sections
-        counts = np.zeros(len(sent), int)
-        counts[sent] = np.repeat([fewer, fewer + 1], [code.sent_sections - extra, extra])
+        is_sent = self._outer.is_sent() if self._outer else np.arange(self._groups * LANES) < code.sections
+        counts = np.zeros(len(is_sent), int)
+        counts[is_sent] = np.repeat([fewer, fewer + 1], [code.sent_sections - extra, extra])
         return counts
 
     @functools.cached_property
     def layout(self) -> DirectLayout:
         code = self.code
         counts = self.sample_counts
-        places = np.full(len(counts), -1, np.int32)
-        carriers = self._outer.carriers[: code.sections] if self._outer else np.arange(code.sections)
-        places[carriers] = np.arange(code.sections)
+        # A row for each run, group after group, which says whether each section has a sample in that run.
+        sample_numbers = np.arange(counts.max())[:, None]
+        has_sample = (sample_numbers < counts.reshape(-1, 1, LANES)).reshape(-1, LANES)
+        positions = self._positions_in_frame(has_sample)
 
-        steps = np.arange(counts.max())[:, None]
-        exists = (steps < counts.reshape(-1, 1, LANES)).reshape(-1, LANES)  # by group and step, and by lane
-        order = splitmix.sample(code.seed, Stream.SLOTS, 0, len(exists), len(exists))
-        samples = np.zeros(exists.shape, int)
-        samples[order] = np.cumsum(exists[order]).reshape(-1, LANES) - 1
-        samples[~exists] = 0
-        draws = splitmix.halfwords(code.seed, Stream.ROW_SIGNS, 0, code.length)[0]
-        signs = np.where(draws & 1, -1, 1)
-
+        sign_draws = splitmix.halfwords(code.seed, Stream.ROW_SIGNS, 0, code.length)[0]
+        signs = np.where(sign_draws & 1, -1, 1)
         masks = splitmix.halfwords(code.seed, Stream.MASKS, 0, len(counts))[0] % code.alphabet
         return DirectLayout(
             alphabet=code.alphabet,
-            places=places,
+            places=self._places(),
             masks=masks.astype(np.int32),
             sent=(counts > 0).astype(np.float32),
-            rows=np.resize(_rows(code.section_size, code.signed), counts.max()),
-            samples=samples.astype(np.uint32).ravel(),
-            signs=np.where(exists, signs[samples], 0).astype(np.float32).ravel(),
-            whole=exists.sum(axis=1) == LANES,
+            rows=np.resize(_hadamard_rows(code.section_size, code.signed), counts.max()),
+            samples=positions.astype(np.uint32).ravel(),
+            signs=np.where(has_sample, signs[positions], 0).astype(np.float32).ravel(),
+            whole=has_sample.sum(axis=1) == LANES,
         )
 
+    def _places(self) -> Array:
+        """Which of the message's symbols each section carries, or -1."""
+        symbols = np.arange(self.code.sections)
+        carriers = self._outer.carriers[: self.code.sections] if self._outer else symbols
+        places = np.full(self._groups * LANES, -1, np.int32)
+        places[carriers] = symbols
+        return places
+
+    def _positions_in_frame(self, has_sample: Array) -> Array:
+        """Shuffle the runs, and number their samples in that order. A missing sample gets position 0."""
+        runs = len(has_sample)
+        order = splitmix.sample(self.code.seed, Stream.SLOTS, 0, runs, runs)
+        positions = np.zeros(has_sample.shape, int)
+        positions[order] = np.cumsum(has_sample[order]).reshape(-1, LANES) - 1
+        positions[~has_sample] = 0
+        return positions
+
     def encode(self, messages: Array, codewords: Floats) -> None:
-        entries = np.empty(2 * self._groups * LANES, np.int32)
+        """Write each message's codeword into its row of `codewords`."""
+        entries = np.empty(2 * self._groups * LANES, np.int32)  # room for every section and every check
         encode(self.layout, self.graph, messages, entries, codewords)
 
 
-def _rows(size: int, signed: bool) -> Array:
-    """The rows of the Hadamard matrix that a section sends, in turn, with the sign as their highest bit.
+def _hadamard_rows(size: int, signed: bool) -> Array:
+    """The rows of the Hadamard matrix that give a section's samples, in the order in which they are sent.
 
-    The first log2(q) tell all the symbols apart.
+    The first log2(q) rows tell all the symbols apart. For signed sections each row number also has the
+    bit `size` set, which is the bit of a symbol that negates it.
     """
     first = [1 << bit for bit in range(size.bit_length() - 1)]
     if signed:
         first.insert(0, 0)
-    rows = np.array(first + [row for row in reversed(range(size)) if row not in first], np.int64)
+    others = [row for row in reversed(range(size)) if row not in first]
+    rows = np.array(first + others, np.int64)
     return rows + size if signed else rows

@@ -18,14 +18,17 @@ VERSIONS = 1, 2
 MAX_BYTES = 2**20
 PRESETS = Path(__file__).parent / "presets"
 
-_REQUIRED = ("version", "sections", "section_size", "rate")
-_FIRST_KEYS = (*_REQUIRED, "seed", "operator", "coupling", "power")
-_KEYS = (*_FIRST_KEYS, "signed", "outer", "measured")
+_REQUIRED_KEYS = ("version", "sections", "section_size", "rate")
+_VERSION_1_KEYS = (*_REQUIRED_KEYS, "seed", "operator", "coupling", "power")
+_VERSION_2_KEYS = ("signed", "outer", "measured")  # those that it adds
+_KEYS = (*_VERSION_1_KEYS, *_VERSION_2_KEYS)
+
+_LINE_WIDTH = 100
 
 
 @dataclass(frozen=True)
-class Measured:
-    """A code file's note of how its code did in a simulation."""
+class OperatingPoint:
+    """A code file's `[measured]` table: a channel on which its code was simulated, and the result."""
 
     channel: str
     frames: int
@@ -34,39 +37,55 @@ class Measured:
 
 def code_to_fields(code: CodeParameters) -> dict[str, Any]:
     """All that defines a code, fit for TOML or JSON, in the oldest version that can hold it."""
-    fields = {name: getattr(code, name) for name in _FIRST_KEYS[1:]}
-    fields |= {"coupling": code.coupling and str(code.coupling), "power": code.power and list(code.power)}
-    fields |= {
-        "signed": code.signed or None,
-        "outer": code.outer and [part.to_fields() for part in code.outer],
+    fields: dict[str, Any] = {
+        "version": 2 if code.signed or code.outer else 1,
+        "sections": code.sections,
+        "section_size": code.section_size,
+        "rate": code.rate,
+        "seed": code.seed,
+        "operator": code.operator,
     }
-    return {"version": 2 if code.signed or code.outer else 1} | {
-        name: value for name, value in fields.items() if value is not None
-    }
+    if code.coupling:
+        fields["coupling"] = str(code.coupling)
+    if code.power:
+        fields["power"] = list(code.power)
+    if code.signed:
+        fields["signed"] = True
+    if code.outer:
+        fields["outer"] = [part.to_fields() for part in code.outer]
+    return fields
 
 
 def code_from_fields(fields: Mapping[str, Any]) -> SparcCode:
-    """The inverse of `code_to_fields`."""
-    version = fields.get("version", VERSIONS[-1])
+    """The inverse of `code_to_fields`. An error's message is written to follow the name of a file."""
+    version = fields.get("version", VERSIONS[-1])  # a missing version is reported with other missing keys
     if type(version) is not int or version not in VERSIONS:
         raise InputError(f"its version is {version!r}, and this release reads versions 1 and 2")
     for key in fields:
-        if version == 1 and key in _KEYS and key not in _FIRST_KEYS:
-            raise InputError(f"{key} needs version = 2")
-        if key not in _KEYS:
-            close = difflib.get_close_matches(key.lower(), _KEYS, n=1)
-            raise InputError(
-                f"unknown key {key!r}; " + (f"try {close[0]}" if close else f"use {', '.join(_KEYS)}")
-            )
-    note = fields.get("measured", {})
-    if not isinstance(note, Mapping) or {*note} - {*Measured.__annotations__}:
-        raise InputError(
-            f"[measured] holds only channel, frames and frame_errors, got {note!r:.80}; "
-            "the code's own keys go above the first table"
-        )
-    if missing := [key for key in _REQUIRED if key not in fields]:
+        _check_key(key, version)
+    _check_operating_point(fields.get("measured", {}))
+    missing = [key for key in _REQUIRED_KEYS if key not in fields]
+    if missing:
         raise InputError(f"it lacks {', '.join(missing)}")
     return SparcCode(**{key: value for key, value in fields.items() if key not in ("version", "measured")})
+
+
+def _check_key(key: str, version: int) -> None:
+    if version == 1 and key in _VERSION_2_KEYS:
+        raise InputError(f"{key} needs version = 2")
+    if key not in _KEYS:
+        similar = difflib.get_close_matches(key.lower(), _KEYS, n=1)
+        remedy = f"try {similar[0]}" if similar else f"use {', '.join(_KEYS)}"
+        raise InputError(f"unknown key {key!r}; {remedy}")
+
+
+def _check_operating_point(table: object) -> None:
+    """TOML puts a key that is added at the end of a file into its last table, where it would be ignored."""
+    if not isinstance(table, Mapping) or not set(table) <= set(OperatingPoint.__annotations__):
+        raise InputError(
+            f"[measured] holds only channel, frames and frame_errors, got {table!r:.80}; "
+            "the code's own keys go above the first table"
+        )
 
 
 def parse_code(text: str) -> SparcCode:
@@ -81,9 +100,10 @@ def preset_names() -> list[str]:
     return sorted(path.stem for path in PRESETS.glob("*.toml"))
 
 
-def preset_measurement(name: str) -> Measured:
-    """Where a preset has an FER of 0.01 or less."""
-    return Measured(**tomllib.loads((PRESETS / f"{name}.toml").read_text("utf-8"))["measured"])
+def preset_measurement(name: str) -> OperatingPoint:
+    """The channel on which a preset was measured to have an FER of 0.01 or less, with the counts."""
+    fields = tomllib.loads((PRESETS / f"{name}.toml").read_text("utf-8"))
+    return OperatingPoint(**fields["measured"])
 
 
 def load_code(path: PathLike) -> SparcCode:
@@ -128,14 +148,17 @@ def save_code(code: SparcCode, path: PathLike, comment: str = "") -> None:
     fields = code_to_fields(code)
     parts = fields.pop("outer", ())
     for key, value in fields.items():
-        lines += textwrap.wrap(
-            f"{key} = {json.dumps(value)}", 100, subsequent_indent="    ", break_on_hyphens=False
-        )
+        assignment = f"{key} = {json.dumps(value)}"  # JSON spells these values as TOML does
+        lines += textwrap.wrap(assignment, _LINE_WIDTH, subsequent_indent="    ", break_on_hyphens=False)
     for part in parts:
-        degrees = ", ".join(f"{degree} = {share}" for degree, share in part["degrees"].items())
-        lines += [
-            "",
-            "[[outer]]",
-            *(f"{key} = {value}" for key, value in (part | {"degrees": f"{{ {degrees} }}"}).items()),
-        ]
+        lines += ["", *_outer_table(part)]
     write_text(path, "\n".join(lines) + "\n")
+
+
+def _outer_table(part: Mapping[str, Any]) -> list[str]:
+    """The lines of TOML for one part of an outer code."""
+    degrees = ", ".join(f"{degree} = {share}" for degree, share in part["degrees"].items())
+    lines = ["[[outer]]", f"checks = {part['checks']}", f"degrees = {{ {degrees} }}"]
+    if "links" in part:
+        lines.append(f"links = {part['links']}")
+    return lines

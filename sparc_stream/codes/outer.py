@@ -1,5 +1,6 @@
 """What defines an outer LDPC code: for each part of the frame, its checks and its sections' degrees."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
@@ -11,7 +12,7 @@ from sparc_stream.errors import InputError
 GROUP = 16  # sections and checks come in groups of this many
 MAX_DEGREE = 16
 MAX_PARTS = 64
-MAX_WEIGHT = 10**6
+MAX_SHARE = 10**6
 CHECKSUM_BITS = 16
 
 
@@ -42,27 +43,26 @@ class OuterPart:
         links: Sequence[int] | None = None,
     ) -> None:
         checks = whole_number("outer: checks", checks, 0)
-        if extra := checks % GROUP:
-            choices = " or ".join(str(n) for n in (checks - extra, checks - extra + GROUP) if n)
-            raise InputError(f"outer: checks must be a multiple of {GROUP}, got {checks}; try {choices}")
-        try:
-            shares = dict(degrees)
-        except (TypeError, ValueError):
+        if checks % GROUP != 0:
             raise InputError(
-                f"outer: degrees must map each degree to its share, such as {{2: 60, 3: 40}}, got {degrees!r}"
-            ) from None
-        found = [whole_number("outer: each degree", _unquoted(key), 0, MAX_DEGREE) for key in shares]
-        weights = _shares("degrees", list(shares.values()))
-        vars(self).update(
+                f"outer: checks must be a multiple of {GROUP}, got {checks}; "
+                f"try {nearest_multiples(checks, GROUP)}"
+            )
+        vars(self).update(  # the dataclass is frozen
             checks=checks,
-            degrees=tuple(sorted(pair for pair in zip(found, weights, strict=True) if pair[1])),
-            links=None if links is None else _shares("links", links),
+            degrees=_valid_degrees(degrees),
+            links=None if links is None else _valid_shares("links", links),
         )
 
     def to_fields(self) -> dict[str, Any]:
-        """Fit for TOML or JSON, whose keys are text."""
-        links = {} if self.links is None else {"links": list(self.links)}
-        return {"checks": self.checks, "degrees": {str(key): share for key, share in self.degrees}, **links}
+        """The part's arguments as a dict that is fit for TOML or JSON, whose keys must be text."""
+        fields: dict[str, Any] = {
+            "checks": self.checks,
+            "degrees": {str(degree): share for degree, share in self.degrees},
+        }
+        if self.links is not None:
+            fields["links"] = list(self.links)
+        return fields
 
     def __repr__(self) -> str:
         links = "" if self.links is None else f", links={self.links}"
@@ -77,8 +77,10 @@ def valid_outer(value: Outer | None) -> tuple[OuterPart, ...] | None:
     if value is None:
         return None
     given: Any = value
-    if isinstance(given, Integral | OuterPart | Mapping):
-        given = [{"checks": given} if isinstance(given, Integral) else given]
+    if isinstance(given, Integral):
+        given = [{"checks": given}]
+    elif isinstance(given, OuterPart | Mapping):
+        given = [given]
     if not isinstance(given, list | tuple) or not 1 <= len(given) <= MAX_PARTS:
         raise InputError(
             f"outer must be a number of checks or a list of 1 to {MAX_PARTS} parts, got {value!r:.80}"
@@ -87,39 +89,68 @@ def valid_outer(value: Outer | None) -> tuple[OuterPart, ...] | None:
     if not any(part.checks for part in parts):
         raise InputError(f"an outer code needs checks; try {GROUP}, or leave it out")
     for number, part in enumerate(parts):
-        if part.links is not None and len(part.links) != len(parts):
-            raise InputError(
-                f"outer: links needs a share for each of the {len(parts)} parts, "
-                f"and part {number} has {len(part.links)}"
-            )
-        for target, share in enumerate(part.links or ()):
-            if share and not parts[target].checks:
-                raise InputError(
-                    f"outer: part {number} links to part {target}, which has no checks; make that share 0"
-                )
+        if part.links is not None:
+            _check_links(number, part.links, parts)
     return parts
+
+
+def nearest_multiples(value: int, factor: int) -> str:
+    """The positive multiples of `factor` on either side of `value`, as advice such as "96 or 112"."""
+    below = value - value % factor
+    if below == 0:
+        return str(factor)
+    return f"{below} or {below + factor}"
+
+
+def _check_links(number: int, links: tuple[int, ...], parts: tuple[OuterPart, ...]) -> None:
+    if len(links) != len(parts):
+        raise InputError(
+            f"outer: links needs a share for each of the {len(parts)} parts, "
+            f"and part {number} has {len(links)}"
+        )
+    for target, share in enumerate(links):
+        if share > 0 and parts[target].checks == 0:
+            raise InputError(
+                f"outer: part {number} links to part {target}, which has no checks; make that share 0"
+            )
 
 
 def _as_part(value: object) -> OuterPart:
     if isinstance(value, OuterPart):
         return value
-    if not isinstance(value, Mapping) or "checks" not in value or {*value} - {"checks", "degrees", "links"}:
+    if isinstance(value, Mapping) and "checks" in value and set(value) <= {"checks", "degrees", "links"}:
+        return OuterPart(**value)
+    raise InputError(
+        f"outer: a part has checks, and may have degrees and links; got {value!r:.80}. "
+        "In a code file, the code's own keys go above the first table"
+    )
+
+
+def _valid_degrees(given: Mapping[int, int] | Iterable[tuple[int, int]]) -> tuple[tuple[int, int], ...]:
+    """Return the pairs (degree, share) in order of degree, without those whose share is 0."""
+    try:
+        distribution = dict(given)
+    except (TypeError, ValueError):
         raise InputError(
-            f"outer: a part has checks, and may have degrees and links; got {value!r:.80}. "
-            "In a code file, the code's own keys go above the first table"
-        )
-    return OuterPart(**value)
+            f"outer: degrees must map each degree to its share, such as {{2: 60, 3: 40}}, got {given!r}"
+        ) from None
+    degrees = [whole_number("outer: each degree", _key_as_number(key), 0, MAX_DEGREE) for key in distribution]
+    shares = _valid_shares("degrees", list(distribution.values()))
+    pairs = [(degree, share) for degree, share in zip(degrees, shares, strict=True) if share > 0]
+    return tuple(sorted(pairs))
 
 
-def _unquoted(key: object) -> object:
-    """A key of TOML or JSON as a number. Only one spelling counts, so that no degree can come twice."""
-    return {str(degree): degree for degree in range(100)}.get(key, key) if isinstance(key, str) else key
+def _key_as_number(key: object) -> object:
+    """Convert a key of TOML or JSON such as "3". Other spellings, such as "03", could repeat a degree."""
+    if isinstance(key, str) and re.fullmatch("[1-9]?[0-9]", key):
+        return int(key)
+    return key
 
 
-def _shares(name: str, values: object) -> tuple[int, ...]:
+def _valid_shares(name: str, values: object) -> tuple[int, ...]:
     if not isinstance(values, list | tuple):
         raise InputError(f"outer: {name} must be a list of whole numbers, got {values!r:.80}")
-    shares = tuple(whole_number(f"outer: each share in {name}", value, 0, MAX_WEIGHT) for value in values)
+    shares = tuple(whole_number(f"outer: each share in {name}", value, 0, MAX_SHARE) for value in values)
     if not any(shares):
         raise InputError(f"outer: {name} needs a share above 0")
     return shares

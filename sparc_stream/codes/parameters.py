@@ -1,4 +1,4 @@
-"""What defines a code, and the rules that those parameters obey."""
+"""The parameters that define a code, and the rules that they obey. `SparcCode` documents each one."""
 
 import math
 from collections.abc import Sequence
@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparc_stream.base.arrays import Array
+from sparc_stream.base.arrays import Array, ceil_div
 from sparc_stream.base.checks import positive_number, seed_number, true_or_false, whole_number
 from sparc_stream.codes.coupling import Coupling, as_coupling, row_edges
-from sparc_stream.codes.outer import CHECKSUM_BITS, GROUP, Outer, OuterPart, valid_outer
+from sparc_stream.codes.outer import CHECKSUM_BITS, GROUP, Outer, OuterPart, nearest_multiples, valid_outer
 from sparc_stream.errors import InputError
 
 OPERATORS = ("hadamard", "gaussian", "direct")  # a code's fingerprint has its operator's place here
@@ -21,14 +21,27 @@ MAX_OUTER_SECTIONS = 2**17
 MAX_OUTER_SYMBOLS = 2**22  # sections × q, which sets the size of the decoder's messages
 TOP_LEVEL = 256  # a power allocation's amplitudes are whole numbers up to this
 
+_LEAST_ALPHABET = 4  # of an outer code, and of a direct code
+_LARGEST_OUTER_ALPHABET = 256
+
 
 def valid_section_size(value: object) -> int:
     """Return `value` if it is a power of two from 2 to 4096."""
     size = whole_number("section_size", value, 2, MAX_SECTION_SIZE)
-    if size & (size - 1):
-        below = 1 << size.bit_length() - 1
+    if size.bit_count() != 1:
+        below = 1 << (size.bit_length() - 1)
         raise InputError(f"section_size must be a power of two, got {size}; try {below} or {2 * below}")
     return size
+
+
+def alphabet_size(section_size: int, signed: bool) -> int:
+    """q, the number of symbols that a section can send."""
+    return 2 * section_size if signed else section_size
+
+
+def bits_per_symbol(section_size: int, signed: bool) -> int:
+    """log2(q)."""
+    return alphabet_size(section_size, signed).bit_length() - 1
 
 
 def valid_power(power: Sequence[float] | Array | None) -> tuple[float, ...] | None:
@@ -72,7 +85,8 @@ class CodeParameters:
         signed: bool = False,
         outer: Outer | None = None,
     ) -> None:
-        sections, section_size = whole_number("sections", sections, 1), valid_section_size(section_size)
+        sections = whole_number("sections", sections, 1)
+        section_size = valid_section_size(section_size)
         if sections * section_size > MAX_COLUMNS:
             raise InputError(
                 f"sections × section_size must be at most 2^26, got {sections} × {section_size}; "
@@ -81,12 +95,11 @@ class CodeParameters:
         signed = true_or_false("signed", signed)
         if operator not in OPERATORS:
             raise InputError(f"operator must be 'direct', 'hadamard' or 'gaussian', got {operator!r}")
-        vars(self).update(
+        message_bits = sections * bits_per_symbol(section_size, signed)
+        vars(self).update(  # the dataclass is frozen
             sections=sections,
             section_size=section_size,
-            length=_length(
-                sections * (section_size.bit_length() - 1 + signed), positive_number("rate", rate)
-            ),
+            length=_valid_length(message_bits, positive_number("rate", rate)),
             seed=seed_number("seed", seed),
             operator=operator,
             coupling=as_coupling(coupling),
@@ -97,7 +110,7 @@ class CodeParameters:
         self._check()
 
     def _check(self) -> None:
-        """The rules that concern several parameters at once."""
+        """Apply the rules that concern several parameters at once."""
         if self.operator == "direct":
             self._check_direct()
         if self.power is not None and len(self.power) > self.sections:
@@ -105,12 +118,10 @@ class CodeParameters:
         blocks = self.column_blocks
         if self.outer:
             self._check_outer()
-        elif extra := self.sections % blocks:
-            choices = " or ".join(
-                str(n) for n in (self.sections - extra, self.sections - extra + blocks) if n
-            )
+        elif self.sections % blocks != 0:
             raise InputError(
-                f"sections must be a multiple of L_c = {blocks}, got {self.sections}; try {choices}"
+                f"sections must be a multiple of L_c = {blocks}, got {self.sections}; "
+                f"try {nearest_multiples(self.sections, blocks)}"
             )
         if np.diff(row_edges(self.coupling, self.length)).min() < 1:
             raise InputError(
@@ -125,39 +136,51 @@ class CodeParameters:
                     f"a direct code's sections do not overlap, and all its samples are ±1, so it takes no "
                     f"{name}; leave that out, or try the hadamard operator"
                 )
-        if self.alphabet < 4:
+        if self.alphabet < _LEAST_ALPHABET:
             raise InputError(
                 "a direct code needs 4 symbols or more in a section, got 2; "
                 "try signed sections or a section_size of 4"
             )
-        # The checks can make up for one sample that each section lacks.
-        each = self.symbol_bits - 1 if self.outer else self.symbol_bits
-        fewest = max(each * self.sent_sections, (self.sections + self.checksum_sections) * self.symbol_bits)
-        if self.length < fewest:
-            remedy = f"a rate of {math.floor(1e4 * self.message_bits / fewest) / 1e4:g} or less"
-            checks = (self.length // each - self.sections - self.checksum_sections) // GROUP * GROUP
-            if GROUP <= checks < self.checks and self.rate < 1:
-                remedy += f", or {checks} checks"
-            raise InputError(
-                f"a direct code with {self.sent_sections} sections of {self.symbol_bits} bits needs "
-                f"{fewest} samples or more, and the rate {self.rate:.4g} gives {self.length}; try {remedy}"
-            )
+        self._check_direct_length()
+
+    def _check_direct_length(self) -> None:
+        """Require enough samples to tell every message apart, even with no noise."""
+        # An outer code's checks can make up for one sample that each section lacks.
+        samples_per_section = self.symbol_bits - 1 if self.outer else self.symbol_bits
+        free_sections = self.sections + self.checksum_sections  # those that are not parity
+        fewest = max(samples_per_section * self.sent_sections, free_sections * self.symbol_bits)
+        if self.length >= fewest:
+            return
+        highest_rate = math.floor(1e4 * self.message_bits / fewest) / 1e4
+        remedy = f"a rate of {highest_rate:g} or less"
+        checks_that_fit = (self.length // samples_per_section - free_sections) // GROUP * GROUP
+        if GROUP <= checks_that_fit < self.checks and self.rate < 1:
+            remedy += f", or {checks_that_fit} checks"
+        raise InputError(
+            f"a direct code with {self.sent_sections} sections of {self.symbol_bits} bits needs "
+            f"{fewest} samples or more, and the rate {self.rate:.4g} gives {self.length}; try {remedy}"
+        )
 
     def _check_outer(self) -> None:
-        if not 4 <= self.alphabet <= 256:
-            remedy = (
-                "signed sections or a section_size of 4"
-                if self.alphabet < 4
-                else f"a section_size of {256 >> self.signed}"
-            )
+        if not _LEAST_ALPHABET <= self.alphabet <= _LARGEST_OUTER_ALPHABET:
+            if self.alphabet < _LEAST_ALPHABET:
+                remedy = "signed sections or a section_size of 4"
+            elif self.signed:
+                remedy = f"a section_size of {_LARGEST_OUTER_ALPHABET // 2}"
+            else:
+                remedy = f"a section_size of {_LARGEST_OUTER_ALPHABET}"
             raise InputError(
                 f"an outer code needs from 4 to 256 symbols in a section, got {self.alphabet}; try {remedy}"
             )
         most = min(MAX_OUTER_SECTIONS, MAX_OUTER_SYMBOLS // self.alphabet)
-        if (excess := self.sent_sections - most) > 0:
-            remedy = "fewer checks" if self.sections < most else "fewer sections and fewer checks"
+        excess = self.sent_sections - most
+        if excess > 0:
             if excess < self.sections:
                 remedy = f"{self.sections - excess} sections"
+            elif self.sections < most:
+                remedy = "fewer checks"
+            else:
+                remedy = "fewer sections and fewer checks"
             raise InputError(
                 f"an outer code over {self.alphabet} symbols may have {most} sections at most, with its "
                 f"parity and checksum, got {self.sent_sections}; try {remedy}"
@@ -176,7 +199,7 @@ class CodeParameters:
     @property
     def checksum_sections(self) -> int:
         """The sections that an outer code spends on telling a wrong codeword from the right one."""
-        return -(-CHECKSUM_BITS // self.symbol_bits) if self.outer else 0
+        return ceil_div(CHECKSUM_BITS, self.symbol_bits) if self.outer else 0
 
     @property
     def sent_sections(self) -> int:
@@ -185,11 +208,11 @@ class CodeParameters:
 
     @property
     def _has_theory(self) -> bool:
-        """Whether state evolution describes it."""
+        """Whether state evolution can predict this code's errors."""
         return not self.outer and self.operator != "direct"
 
     def _sends_signs(self, binary_input: bool) -> bool:
-        """Whether what goes into such a channel is ±1."""
+        """Whether the samples sent are all ±1, given whether the channel has a binary input."""
         return binary_input or self.operator == "direct"
 
     @property
@@ -200,7 +223,7 @@ class CodeParameters:
     @property
     def alphabet(self) -> int:
         """q, the number of symbols that a section can send: B, or 2B if it is signed."""
-        return self.section_size << self.signed
+        return alphabet_size(self.section_size, self.signed)
 
     @property
     def symbol_bits(self) -> int:
@@ -218,36 +241,58 @@ class CodeParameters:
         return self.message_bits / self.length
 
     def __repr__(self) -> str:
-        """A call that makes this code."""
-        rate = next(
-            float(text)
-            for digits in range(1, 18)
-            if int(self.message_bits / float(text := f"{self.rate:.{digits}g}") + 0.5) == self.length
-        )
-        optional = {
-            "seed": self.seed,
-            "operator": self.operator != "hadamard" and self.operator,
-            "coupling": self.coupling and str(self.coupling),
-            "power": self.power,
-            "signed": self.signed,
-            "outer": self.outer,
+        """A call that makes this code, without the arguments that have their default values."""
+        arguments: dict[str, object] = {
+            "sections": self.sections,
+            "section_size": self.section_size,
+            "rate": self._shortest_rate(),
         }
-        given = {"sections": self.sections, "section_size": self.section_size, "rate": rate} | {
-            name: value for name, value in optional.items() if value
-        }
-        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in given.items())})"
+        if self.seed != 0:
+            arguments["seed"] = self.seed
+        if self.operator != "hadamard":
+            arguments["operator"] = self.operator
+        if self.coupling:
+            arguments["coupling"] = str(self.coupling)
+        if self.power:
+            arguments["power"] = self.power
+        if self.signed:
+            arguments["signed"] = True
+        if self.outer:
+            arguments["outer"] = self.outer
+        listed = ", ".join(f"{name}={value!r}" for name, value in arguments.items())
+        return f"{type(self).__name__}({listed})"
+
+    def _shortest_rate(self) -> float:
+        """The rate with the fewest digits that gives this code's length."""
+        for digits in range(1, 17):
+            rounded = float(f"{self.rate:.{digits}g}")
+            if _nearest_length(self.message_bits, rounded) == self.length:
+                return rounded
+        return self.rate
 
     def __str__(self) -> str:
-        extras = [f"coupling {self.coupling}"] * bool(self.coupling) + ["allocated power"] * bool(self.power)
-        extras += ["signed"] * self.signed + [f"outer code of {self.checks} checks"] * bool(self.outer)
-        sizes = f"L={self.sections} B={self.section_size} M={self.length} R={self.rate:.4g}"
-        return ", ".join([sizes, self.operator, *extras, f"seed {self.seed}"])
+        traits = [f"L={self.sections} B={self.section_size} M={self.length} R={self.rate:.4g}", self.operator]
+        if self.coupling:
+            traits.append(f"coupling {self.coupling}")
+        if self.power:
+            traits.append("allocated power")
+        if self.signed:
+            traits.append("signed")
+        if self.outer:
+            traits.append(f"outer code of {self.checks} checks")
+        traits.append(f"seed {self.seed}")
+        return ", ".join(traits)
 
 
-def _length(bits: int, rate: float) -> int:
+def _nearest_length(bits: int, rate: float) -> int:
+    return int(bits / rate + 0.5)
+
+
+def _valid_length(bits: int, rate: float) -> int:
+    """Return M for a frame of this many bits at this rate, if it is within the limits."""
     if not 0.5 <= bits / rate <= MAX_LENGTH:
         raise InputError(
             f"rate must be from {bits / MAX_LENGTH:.3g} to {2 * bits}, so that a frame of {bits} bits "
             f"has from 1 to 2^24 samples, got {rate:g}"
         )
-    return int(bits / rate + 0.5)
+    return _nearest_length(bits, rate)

@@ -23,7 +23,7 @@ def fwht(x: Floats) -> Floats:
     if not isinstance(x, np.ndarray) or x.dtype != np.float32:
         raise InputError(f"fwht needs a float32 array, got {getattr(x, 'dtype', type(x).__name__)}")
     length = x.shape[-1] if x.ndim else 0
-    if length == 0 or length & (length - 1):
+    if length.bit_count() != 1:
         raise InputError(f"fwht needs a last axis whose length is a power of two, got shape {x.shape}")
     if not x.flags.carray:
         raise InputError("fwht works in place, so it needs a writable, contiguous array; pass a copy")
