@@ -1,12 +1,11 @@
-"""The message-passing decoders. They check, allocate, and hand over to one compiled loop."""
+"""The message-passing decoders. They check their input, allocate memory, and call one compiled loop."""
 
 import contextlib
 import functools
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from types import MappingProxyType
-from typing import Any, ClassVar
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,26 +17,45 @@ from sparc_stream.codes.code import SparcCode, valid_code
 from sparc_stream.codes.construction import Construction
 from sparc_stream.codes.direct import DirectConstruction
 from sparc_stream.decoders.direct import new_memory, sample_llrs
-from sparc_stream.decoders.evidence import OutputStep
-from sparc_stream.decoders.layout import lay_out, new_state
+from sparc_stream.decoders.layout import Layout, lay_out, new_state
+from sparc_stream.decoders.output_step import OutputStep
 from sparc_stream.decoders.result import DecodeResult
 from sparc_stream.decoders.soft_bits import surest_if_failed
 from sparc_stream.errors import InputError, RateWarning
-from sparc_stream.kernels.code.matrix import Matrix
 from sparc_stream.kernels.decoder import direct
 from sparc_stream.kernels.decoder.iteration import decode
-from sparc_stream.kernels.decoder.state import CERTAIN, CONVERGED, DecoderSetup, Outcome, State
+from sparc_stream.kernels.decoder.state import CERTAIN, CONVERGED, DecoderSetup, Memory, Outcome, State
 from sparc_stream.kernels.simd.vector import LANES
 
-_CALL_SIZE = 2**21  # columns and evidence to a kernel call; between calls, Ctrl-C gets through
-_LLR_COST = 16  # against those, so that a call's LLRs stay in the cache
+# A batch is split into kernel calls of about this many numbers each, since Ctrl-C only gets through
+# between calls. Each of a direct code's LLRs counts several times, so that a call's LLRs stay in the cache.
+_CALL_SIZE = 2**21
+_LLR_COST = 16
 
-OPTIONS: dict[str, Callable[[Any], Any]] = {  # and their checks
+# The decoder's options, each with the function that checks its value.
+OPTIONS: dict[str, Callable[[Any], Any]] = {
     "t_max": lambda value: whole_number("t_max", value, 1, 10**6),
     "tolerance": lambda value: real_number("tolerance", value, 0),
     "patience": lambda value: whole_number("patience", value, 1, 10**6),
     "skip_blocks": bool,
 }
+
+
+class _Workspace(threading.local):
+    """What each thread keeps from one call of a decoder to the next."""
+
+    allocated_for: object = None  # the key of the code and output step that `memory` fits
+    memory: Memory
+    options: dict[str, Any] | None = None  # those that `setup` was made with
+    setup: DecoderSetup
+
+
+class _Frames(NamedTuple):
+    """The frames of one kernel call, and the rows that take their results."""
+
+    received: Array
+    variances: Array | None
+    outcome: Outcome
 
 
 class GampDecoder:
@@ -67,8 +85,8 @@ class GampDecoder:
         array([[ 3,  0, 15,  7]], dtype=int32)
     """
 
-    _orthogonal: ClassVar[bool] = False
-    _tables: Mapping[object, tuple[Matrix, dict[str, Any]]] = MappingProxyType({})
+    _orthogonal: ClassVar[bool] = False  # whether the loop runs VAMP in place of GAMP
+    _layout: Layout | None = None  # the tables that were last used; all threads share them
 
     def __init__(
         self,
@@ -80,13 +98,18 @@ class GampDecoder:
         patience: int | None = None,
         skip_blocks: bool = True,
     ) -> None:
-        self._code, self.channel = self._suitable(code), channel
-        self.t_max, self.tolerance, self.patience, self.skip_blocks = t_max, tolerance, patience, skip_blocks
+        self._code = self._valid_code(code)  # the setter would need the channel, to compare the rate with
+        self.channel = channel
+        self.t_max = t_max
+        self.tolerance = tolerance
+        self.patience = patience
+        self.skip_blocks = skip_blocks
 
-    def _suitable(self, code: SparcCode) -> SparcCode:
-        if self._orthogonal and valid_code(code).operator == "gaussian":
+    def _valid_code(self, code: SparcCode) -> SparcCode:
+        code = valid_code(code)
+        if self._orthogonal and code.operator == "gaussian":
             raise InputError("VAMP relies on orthogonal rows, so it needs the hadamard operator; try GAMP")
-        return valid_code(code)
+        return code
 
     @property
     def code(self) -> SparcCode:
@@ -94,7 +117,7 @@ class GampDecoder:
 
     @code.setter
     def code(self, code: SparcCode) -> None:
-        self._code = self._suitable(code)
+        self._code = self._valid_code(code)
         self._warn_about_rate()
 
     @property
@@ -109,14 +132,16 @@ class GampDecoder:
     def _warn_about_rate(self) -> None:
         rate = self._code.rate
         with contextlib.suppress(InputError):  # a channel that is for decoding only has no capacity
-            if rate > (capacity := self._channel.capacity()):
+            capacity = self._channel.capacity()
+            if rate > capacity:
                 problem = f"the rate {rate:.4g} is above the capacity of {self._channel}, {capacity:.4g}"
                 warnings.warn(f"{problem}; expect frames to fail", RateWarning, stacklevel=4)
 
     @property
     def t_max(self) -> int:
-        for_this_code = 200 + 25 * (self._code.column_blocks - 1)  # a wave needs time to cross each block
-        return self._t_max or for_this_code
+        if self._t_max is not None:
+            return self._t_max
+        return 200 + 25 * (self._code.column_blocks - 1)  # a decoding wave needs time to cross each block
 
     @t_max.setter
     def t_max(self, value: int | None) -> None:
@@ -124,19 +149,22 @@ class GampDecoder:
 
     @property
     def patience(self) -> int:
-        if self._patience:
+        if self._patience is not None:
             return self._patience
         if self._code.coupling:
-            return 300  # a wave can stall for long and still move on
-        return 30 if self._code.outer else 120  # an outer code that stalls seldom does
+            return 300  # a decoding wave can stall for long and still move on
+        if self._code.outer:
+            return 30  # an outer code that stalls seldom recovers
+        return 120
 
     @patience.setter
     def patience(self, value: int | None) -> None:
         self._patience = value
 
     def __setattr__(self, name: str, value: Any) -> None:
-        follows_the_code = value is None and name in ("t_max", "patience")
-        if name in OPTIONS and not follows_the_code:
+        """Check each option as it is set."""
+        asks_for_default = value is None and name in ("t_max", "patience")
+        if name in OPTIONS and not asks_for_default:
             value = OPTIONS[name](value)
         super().__setattr__(name, value)
 
@@ -155,9 +183,10 @@ class GampDecoder:
         Returns:
             The hard decisions and the soft results.
         """
-        code, (received, variances) = self.code, self._checked(received, noise_variance)
-        outcome = self._run(np.atleast_2d(received), variances, posteriors, 0)
-        frames: Any = slice(None) if received.ndim == 2 else 0
+        code = self.code
+        received, variances = self._checked_input(received, noise_variance)
+        outcome = self._run(np.atleast_2d(received), variances, keep_posteriors=posteriors)
+        frames: Any = slice(None) if received.ndim == 2 else 0  # a lone frame's results lose that axis too
         return DecodeResult(
             symbols=outcome.symbols[frames],
             iterations=outcome.iterations[frames],
@@ -178,106 +207,130 @@ class GampDecoder:
         Returns:
             The posteriors after each iteration, as float32 of shape (iterations, L, q).
         """
-        received, variances = self._checked(frame, noise_variance)
+        received, variances = self._checked_input(frame, noise_variance)
         received = np.atleast_2d(received)
         if len(received) != 1:
             raise InputError(f"trace follows one frame, got {len(received)}")
-        outcome = self._run(received, variances, False, self.t_max)
+        outcome = self._run(received, variances, keep_posteriors=False, history_length=self.t_max)
         return self._by_section(outcome.history[: outcome.iterations[0]])
 
-    def _checked(self, received: ArrayLike, noise_variance: ArrayLike | None) -> tuple[Array, Array | None]:
+    def _checked_input(
+        self, received: ArrayLike, noise_variance: ArrayLike | None
+    ) -> tuple[Array, Array | None]:
+        """Return the samples in their given shape, and any noise variances as (frames, M)."""
+        channel = self.channel
         y = frame_array("received", received, self.code.length)
-        source = OutputStep(self.channel, self.code.length)
-        variances = source.variances(noise_variance, y.shape)
+        step = OutputStep(channel, self.code.length)
+        variances = step.checked_variances(noise_variance, y.shape)
         if variances is not None:
             variances = np.atleast_2d(variances)
-        if source.takes_as_they_are(y):
+        if step.needs_no_checks(y):
             return y, variances
         if variances is not None:
-            y = np.where(np.isinf(variances).reshape(y.shape), 0, y)
-        channel = self.channel
+            is_erased = np.isinf(variances).reshape(y.shape)
+            y = np.where(is_erased, 0, y)
         require(f"values received over {channel}", y, channel.can_output(y), channel.describe_outputs())
-        return source.limited(y), variances
+        return step.clipped(y), variances
 
     def _by_section(self, flat: Floats) -> Floats:
         return flat.reshape(-1, self.code.sections, self.code.alphabet)
 
-    def _run(self, received: Array, variances: Array | None, posteriors: bool, history: int) -> Outcome:
-        frames, columns = len(received), self.code.sections * self.code.alphabet
+    def _run(
+        self, received: Array, variances: Array | None, *, keep_posteriors: bool, history_length: int = 0
+    ) -> Outcome:
+        frames = len(received)
+        posterior_rows = frames if keep_posteriors else 0
+        posterior_size = self.code.sections * self.code.alphabet
         outcome = Outcome(
             symbols=np.empty((frames, self.code.sections), np.int32),
             iterations=np.empty(frames, np.int32),
             expected_errors=np.empty(frames),
-            posteriors=aligned_empty(frames * bool(posteriors) * columns).reshape(-1, columns),
-            history=np.empty((history, columns), np.float32),
+            posteriors=aligned_empty(posterior_rows * posterior_size).reshape(-1, posterior_size),
+            history=np.empty((history_length, posterior_size), np.float32),
         )
-        built = self.code._construction
-        if isinstance(built, DirectConstruction):
-            self._propagate(built, received, variances, outcome)
+        batch = _Frames(received, variances, outcome)
+        construction = self.code._construction
+        if isinstance(construction, DirectConstruction):
+            self._run_direct(construction, batch)
         else:
-            self._pass_messages(built, received, variances, outcome)
+            self._run_amp(construction, batch)
         return outcome
 
-    def _pass_messages(
-        self, built: Construction, received: Array, variances: Array | None, outcome: Outcome
-    ) -> None:
-        source = OutputStep(self.channel, self.code.length)
-        matrix, setup, state = self._plan(built, source, variances)
-        frame_size = self.code.sections * self.code.alphabet + source.size + matrix.dense.size // LANES
-        frames_per_call = _frames_per_call(frame_size) if source.has_fixed_size else 1
-        for samples, noise, rows in _calls(received, variances, outcome, frames_per_call):
-            decode(matrix, setup, state, *source.prepare(samples, noise), rows)
+    def _run_amp(self, construction: Construction, batch: _Frames) -> None:
+        step = OutputStep(self.channel, self.code.length)
+        layout = self._layout_for(construction, step)
+        workspace = self._workspace
+        if workspace.allocated_for != layout.key:
+            workspace.memory = new_state(construction, step, self._orthogonal)
+            workspace.allocated_for = layout.key
+            workspace.options = None
+        assert isinstance(workspace.memory, State)
+        options = {name: getattr(self, name) for name in OPTIONS} | step.setup_fields(batch.variances)
+        if workspace.options != options:
+            workspace.setup = DecoderSetup(**layout.setup_fields, **options, orthogonal=self._orthogonal)
+            workspace.options = options
 
-    def _propagate(
-        self, built: DirectConstruction, received: Array, variances: Array | None, outcome: Outcome
-    ) -> None:
-        local = self._local
-        if getattr(local, "key", None) is not built:
-            local.key, local.state = built, new_memory(built)
-        frame_size = local.state.messages.size + _LLR_COST * self.code.length
-        for samples, noise, rows in _calls(received, variances, outcome, _frames_per_call(frame_size)):
-            llrs = sample_llrs(self.code, self.channel, samples, noise)
-            direct.decode(built.layout, built.graph, local.state, self.t_max, self.patience, llrs, rows)
+        frames_per_call = 1
+        if step.takes_batches:
+            posterior_size = self.code.sections * self.code.alphabet
+            dense_vectors = layout.matrix.dense.size // LANES
+            frames_per_call = _frames_per_call(posterior_size + step.evidence_size + dense_vectors)
+        for frames in _split(batch, frames_per_call):
+            evidence, noise = step.prepare(frames.received, frames.variances)
+            decode(layout.matrix, workspace.setup, workspace.memory, evidence, noise, frames.outcome)
 
-    def _plan(
-        self, built: Construction, source: OutputStep, variances: Array | None
-    ) -> tuple[Matrix, DecoderSetup, State]:
-        """The tables and this thread's memory last while the code and the output step do."""
-        local = self._local
-        key = built, source.output, source.curves
-        if key not in (plans := self._tables):
-            plans = self._tables = {key: lay_out(built, source)}
-        if getattr(local, "key", None) != key:
-            local.key, local.state = key, new_state(built, source, self._orthogonal)
-            local.options = None
-        matrix, tables = plans[key]
-        options = {name: getattr(self, name) for name in OPTIONS}
-        options["output"], options["noise"] = source.output_step(variances)
-        if local.options != options:
-            local.setup = DecoderSetup(**tables, **options, orthogonal=self._orthogonal)
-            local.options = options
-        return matrix, local.setup, local.state
+    def _layout_for(self, construction: Construction, step: OutputStep) -> Layout:
+        layout = self._layout  # read once, since another thread may replace it
+        if layout is None or not layout.fits(construction, step):
+            layout = lay_out(construction, step)
+            self._layout = layout
+        return layout
+
+    def _run_direct(self, construction: DirectConstruction, batch: _Frames) -> None:
+        workspace = self._workspace
+        if workspace.allocated_for is not construction:
+            workspace.memory = new_memory(construction)
+            workspace.allocated_for = construction
+        memory = workspace.memory
+        frames_per_call = _frames_per_call(memory.messages.size + _LLR_COST * self.code.length)
+        for frames in _split(batch, frames_per_call):
+            llrs = sample_llrs(self.code, self.channel, frames.received, frames.variances)
+            direct.decode(
+                construction.layout,
+                construction.graph,
+                memory,
+                self.t_max,
+                self.patience,
+                llrs,
+                frames.outcome,
+            )
 
     @functools.cached_property
-    def _local(self) -> threading.local:
-        return threading.local()
+    def _workspace(self) -> _Workspace:
+        return _Workspace()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_local", "_tables")}
+        """Leave the tables and the working memory out of a pickle or a copy. They are remade on first use."""
+        return {name: value for name, value in vars(self).items() if name not in ("_workspace", "_layout")}
 
 
 def _frames_per_call(frame_size: int) -> int:
     return max(1, _CALL_SIZE // frame_size)
 
 
-def _calls(
-    received: Array, variances: Array | None, outcome: Outcome, frames_per_call: int
-) -> Iterator[tuple[Array, Array | None, Outcome]]:
-    """The same, in parts for one kernel call each. No frames still make a call, which loads the kernel."""
+def _split(batch: _Frames, frames_per_call: int) -> Iterator[_Frames]:
+    """Yield the frames of each kernel call. An empty batch makes one call too, which loads the kernel."""
+    received, variances, outcome = batch
     for first in range(0, max(len(received), 1), frames_per_call):
-        part = slice(first, first + frames_per_call)
-        rows = Outcome._make([*(array[part] for array in outcome[:-1]), outcome.history])
-        yield received[part], None if variances is None else variances[part], rows
+        rows = slice(first, first + frames_per_call)
+        results = Outcome(
+            symbols=outcome.symbols[rows],
+            iterations=outcome.iterations[rows],
+            expected_errors=outcome.expected_errors[rows],
+            posteriors=outcome.posteriors[rows],
+            history=outcome.history,  # its rows are iterations, not frames
+        )
+        yield _Frames(received[rows], None if variances is None else variances[rows], results)
 
 
 class VampDecoder(GampDecoder):
@@ -305,10 +358,16 @@ class VampDecoder(GampDecoder):
 
 
 def suited_decoder(code: SparcCode, asked: str | None = None) -> str:
-    """The name that was asked for. Failing that, the paper's decoder for its codes, and VAMP for ours."""
+    """The name of the decoder to use: `asked` if it is given, and otherwise the one that suits the code.
+
+    That is VAMP for a Hadamard code with signed sections or an outer code, and the paper's GAMP for the rest.
+    """
     if asked is not None:
         return asked
-    return "vamp" if (valid_code(code).signed or code.outer) and code.operator == "hadamard" else "gamp"
+    code = valid_code(code)
+    if code.operator == "hadamard" and (code.signed or code.outer):
+        return "vamp"
+    return "gamp"
 
 
 def decoder_named(name: str) -> type[GampDecoder]:

@@ -1,8 +1,10 @@
-"""The curves of likelihood from which a user's own real-valued channel is decoded.
+"""The likelihood curves from which a user's own real-valued channel is decoded.
 
+An output's *curve* is log P(y | z) on a grid of inputs z; kernels/decoder/tabulated.py has its format.
 Asking the channel for a curve for each sample would take far longer than decoding. So curves are kept for
-a fixed set of outputs, the *levels*, and a sample borrows that of the nearest level. The channel is asked at
-three inputs only whether that curve fits the sample. If it does not, the sample gets a curve of its own.
+a fixed set of outputs, the *levels*, and a sample borrows the curve of the nearest level. To test that this
+curve fits, the channel is asked for the sample's likelihood at just three inputs: the curve's peak, and a
+*shoulder* on each side of it. A sample that fails the test gets a curve of its own.
 """
 
 from typing import NamedTuple
@@ -16,11 +18,12 @@ from sparc_stream.kernels.simd.special import LOG2_E
 
 _LEVELS = 4097  # over the channel's `output_range`
 _IMPOSSIBLE = -1e4  # the least log-likelihood, against the curve's peak
-_FAINTEST = -700.0  # and the least on the coarser grids, whose exponential is still a normal float
+_FAINTEST = -700.0  # the least on the coarser grids, where its exponential must be a normal float
 # In Gaussian noise the shoulders are two deviations from the peak, and a curve that fits there is off by
 # 0.075 deviations at most. That costs less than 0.01 dB.
 _SHOULDER = 2.0  # nats below the peak
 _TOLERANCE = 0.15  # nats
+_TEST_POINTS = 3  # the left shoulder, the peak and the right shoulder
 
 
 class _Curves(NamedTuple):
@@ -36,19 +39,22 @@ def _log_likelihoods(channel: Channel, outputs: Doubles, inputs: Doubles) -> Dou
 
 
 def _on_every_grid(relative: Doubles) -> Floats:
+    """Append the coarser grids to each row of ln P(y | z), and convert the whole to base 2."""
     grids = [relative]
     likelihoods = np.exp(np.maximum(relative, _FAINTEST))
     for _ in range(GRIDS - 1):
-        kept, shared = likelihoods[:, ::2], likelihoods[:, 1::2]
-        likelihoods = kept / 2 + shared / 4
-        likelihoods[:, 1:] += shared[:, :-1] / 4
+        # Keep every other point, and share each dropped point's probability between its two neighbours.
+        kept, dropped = likelihoods[:, ::2], likelihoods[:, 1::2]
+        likelihoods = kept / 2 + dropped / 4
+        likelihoods[:, 1:] += dropped[:, :-1] / 4
         grids.append(np.log(likelihoods))
     return np.hstack(grids, dtype=np.float32) * np.float32(LOG2_E)
 
 
 def _curves_of(channel: Channel, outputs: Doubles) -> _Curves:
     likelihoods = _log_likelihoods(channel, outputs[:, None], GRID)
-    with np.errstate(invalid="ignore"):  # no input may explain an output, which then says nothing
+    # An output that no input explains gives a row of NaN. `fmax` makes that a flat curve, which says nothing.
+    with np.errstate(invalid="ignore"):
         relative = np.fmax(likelihoods - likelihoods.max(axis=1, keepdims=True), _IMPOSSIBLE)
     is_high = relative >= -_SHOULDER
     left_shoulders = is_high.argmax(axis=1)
@@ -61,7 +67,8 @@ def _curves_of(channel: Channel, outputs: Doubles) -> _Curves:
 class LevelCurves:
     """A channel's curves at its levels, which are its letters if it has an alphabet.
 
-    Each is worked out when a sample first needs it. Threads that do so together write the same numbers.
+    A curve is computed when a sample first needs it. No lock is needed, since threads that compute the same
+    curve at once write the same numbers.
     """
 
     def __init__(self, channel: Channel) -> None:
@@ -72,17 +79,19 @@ class LevelCurves:
             self._levels = np.sort(np.array(channel.alphabet, float))
         count = len(self._levels)
         self._curves = _Curves(
-            np.zeros((count, CURVE_SIZE), np.float32), np.zeros((3, count)), np.zeros((3, count))
+            table=np.zeros((count, CURVE_SIZE), np.float32),
+            test_inputs=np.zeros((_TEST_POINTS, count)),
+            test_values=np.zeros((_TEST_POINTS, count)),
         )
         self._is_known = np.zeros(count, bool)
         self.table = self._curves.table.ravel()
 
     def evidence(self, channel: Channel, frame: Array) -> Floats:
-        """The number of each sample's curve, and then the curves that are not in the table."""
+        """Return the number of each sample's curve, followed by any curves that are not in the table."""
         outputs = frame.astype(float)
         numbers = self._nearest_levels(outputs)
-        self._learn(channel, numbers)
-        misfits = ~self._fit(channel, outputs, numbers)
+        self._compute_missing(channel, numbers)
+        misfits = ~self._curve_fits(channel, outputs, numbers)
         if not misfits.any():
             return numbers.astype(np.float32)
         others, places = np.unique(outputs[misfits], return_inverse=True)
@@ -96,7 +105,7 @@ class LevelCurves:
         places = (outputs - levels[0]) * ((len(levels) - 1) / (levels[-1] - levels[0]))
         return (places + 0.5).clip(0, len(levels) - 1).astype(int)
 
-    def _learn(self, channel: Channel, numbers: Array) -> None:
+    def _compute_missing(self, channel: Channel, numbers: Array) -> None:
         is_known = self._is_known[numbers]
         if not is_known.all():
             new = np.unique(numbers[~is_known])
@@ -106,8 +115,8 @@ class LevelCurves:
             self._curves.test_values[:, new] = found.test_values
             self._is_known[new] = True
 
-    def _fit(self, channel: Channel, outputs: Doubles, numbers: Array) -> Array:
-        """Whether each output's likelihood is that of its level."""
+    def _curve_fits(self, channel: Channel, outputs: Doubles, numbers: Array) -> Array:
+        """Whether each output's likelihood matches the curve with its number, at that curve's test points."""
         exact = _log_likelihoods(channel, outputs[None], self._curves.test_inputs.take(numbers, axis=1))
         with np.errstate(invalid="ignore"):
             errors = np.abs(exact - self._curves.test_values.take(numbers, axis=1))

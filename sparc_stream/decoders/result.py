@@ -36,9 +36,9 @@ class DecodeResult:
     estimated_ser: Doubles
     """The share of sections that the decoder expects to be wrong."""
 
-    _uncertain: Array = field(repr=False)
-    _posteriors: Floats | None = field(repr=False)  # as yet only those of the uncertain frames
-    _surest_if_failed: float = field(default=SUREST, repr=False)
+    _uncertain: Array = field(repr=False)  # for each frame, whether the kernel wrote out its posteriors
+    _posteriors: Floats | None = field(repr=False)  # `posteriors` fills in the rows of the certain frames
+    _surest_if_failed: float = field(default=SUREST, repr=False)  # the largest LLR on a failed frame
 
     @cached_property
     def llrs(self) -> Floats:
@@ -50,10 +50,12 @@ class DecodeResult:
             raise SparcError(
                 "LLRs come from the posteriors, which were declined; decode without posteriors=False"
             )
-        *_, sections, size = self._posteriors.shape
-        frames, width = self._posteriors.reshape(-1, sections, size), size.bit_length() - 1
-        signs = 2 * bits_of(np.atleast_2d(self.symbols), width).astype(np.float32) - 1
-        llrs = SUREST * signs.reshape(len(frames), sections * width)
+        sections, alphabet = self._posteriors.shape[-2:]
+        symbol_bits = alphabet.bit_length() - 1
+        frames = self._posteriors.reshape(-1, sections, alphabet)
+        # Start from the hard decisions at full confidence, which is right for the frames that are certain.
+        signs = 2 * bits_of(np.atleast_2d(self.symbols), symbol_bits).astype(np.float32) - 1
+        llrs = SUREST * signs.reshape(len(frames), sections * symbol_bits)
         for frame in np.flatnonzero(self._uncertain):
             wrong_sections = np.atleast_1d(self.estimated_ser)[frame] * sections
             llrs[frame] = frame_llrs(frames[frame], wrong_sections, self._surest_if_failed)
@@ -68,9 +70,12 @@ class DecodeResult:
         """
         if self._posteriors is None:
             raise SparcError("the posteriors were declined; decode without posteriors=False")
-        frames = self._posteriors.reshape(-1, *self._posteriors.shape[-2:])
-        symbols, starts = np.atleast_2d(self.symbols), np.arange(frames.shape[1]) * frames.shape[2]
+        sections, alphabet = self._posteriors.shape[-2:]
+        frames = self._posteriors.reshape(-1, sections, alphabet)
+        symbols = np.atleast_2d(self.symbols)
+        section_starts = np.arange(sections) * alphabet
         for frame in np.flatnonzero(~self._uncertain):
-            frames[frame] = 0
-            frames[frame].reshape(-1)[starts + symbols[frame]] = 1
+            flat = frames[frame].reshape(-1)
+            flat[:] = 0
+            flat[section_starts + symbols[frame]] = 1
         return self._posteriors

@@ -7,51 +7,78 @@ import numpy as np
 from sparc_stream.base.arrays import Array, Floats
 from sparc_stream.codes.parameters import CodeParameters
 
-SUREST = 20.0  # beyond a float32 posterior's resolution
+SUREST = 20.0  # the largest LLR, which is beyond a float32 posterior's resolution
+_SUREST_IF_FAILED = 9.0
 
+# A failed frame's posteriors are calibrated by raising them to an exponent, which is found by bisection.
+_EXPONENT_RANGE = (0.25, 4.0)
+_BISECTIONS = 8
 _TRIAL_SECTIONS = 256  # enough to fit one exponent to, and quick however long the frame is
+_CALIBRATED = 0.02  # a relative error in the expected number of wrong sections that needs no correction
 
 
 def surest_if_failed(code: CodeParameters) -> float:
-    """The largest LLR on a frame with wrong sections, a few of which are wrong and sure of it.
+    """The largest LLR to report on a failed frame, where a few bits are wrong although they seem certain.
 
-    Those are about one bit in 5000 on a coupled code, and two bits in a frame with an outer code.
+    Such bits are about one in 5000 on a coupled code, and two in a frame with an outer code.
     """
-    return min(9.0, math.log1p(code.message_bits / 2)) if code.outer else 9.0
+    if code.outer:
+        return min(_SUREST_IF_FAILED, math.log1p(code.message_bits / 2))
+    return _SUREST_IF_FAILED
 
 
 def bits_of(symbols: Array, width: int) -> Array:
-    """Along a new last axis, highest first."""
-    return symbols[..., None] >> np.arange(width)[::-1] & 1
+    """Split each symbol into `width` bits along a new last axis, with the highest bit first."""
+    return (symbols[..., None] >> np.arange(width)[::-1]) & 1
 
 
 def frame_llrs(posteriors: Floats, wrong_sections: float, surest_if_failed: float) -> Floats:
-    """ln P(1)/P(0) for each bit of one frame, from its (L, B) posteriors.
+    """ln P(1)/P(0) for each bit of one frame.
 
-    GAMP's posteriors on a failed frame are too timid on a Hadamard matrix, and too sure while it wanders.
-    `wrong_sections` allows for both, so they are first raised to the power at which they expect as many.
+    Args:
+        posteriors: The frame's posteriors, as (L, q).
+        wrong_sections: The decoder's estimate of their number. Above 1, the frame counts as failed.
+        surest_if_failed: The largest LLR to return for a failed frame.
     """
-    expected = float(np.sum(1 - posteriors.max(axis=1)))
-    if wrong_sections > 1 and abs(wrong_sections - expected) > 0.02 * expected:
-        some = posteriors[:: len(posteriors) // _TRIAL_SECTIONS + 1]
-        target, low, high = _expected_errors(some, 1) * wrong_sections / expected, 0.25, 4.0
-        for _ in range(8):
-            power = (low * high) ** 0.5
-            low, high = (power, high) if _expected_errors(some, power) > target else (low, power)
-        posteriors = _sharpened(posteriors, (low * high) ** 0.5)
-    ones = bits_of(np.arange(posteriors.shape[1]), posteriors.shape[1].bit_length() - 1).astype(np.float32)
-    limit, tiny = surest_if_failed if wrong_sections > 1 else SUREST, np.float32(1e-30)
-    return (
-        (np.log(posteriors @ ones + tiny) - np.log(posteriors @ (1 - ones) + tiny))
-        .clip(-limit, limit)
-        .ravel()
-    )
+    limit = SUREST
+    if wrong_sections > 1:
+        posteriors = _calibrated(posteriors, wrong_sections)
+        limit = surest_if_failed
+    alphabet = posteriors.shape[1]
+    bits = bits_of(np.arange(alphabet), alphabet.bit_length() - 1).astype(np.float32)
+    tiny = np.float32(1e-30)
+    llrs = np.log(posteriors @ bits + tiny) - np.log(posteriors @ (1 - bits) + tiny)
+    return llrs.clip(-limit, limit).ravel()
 
 
-def _sharpened(posteriors: Floats, power: float) -> Floats:
-    """Relative to each section's likeliest symbol."""
-    return np.maximum(posteriors / posteriors.max(axis=1, keepdims=True), 1e-9) ** np.float32(power)
+def _calibrated(posteriors: Floats, wrong_sections: float) -> Floats:
+    """Raise the posteriors to the exponent at which they predict `wrong_sections` errors.
+
+    On a failed frame, GAMP's posteriors are too timid with a Hadamard matrix, and too sure while the
+    iteration wanders. The decoder's estimate of the wrong sections allows for both. The result is not
+    normalised, which an LLR does not need.
+    """
+    predicted = float(np.sum(1 - posteriors.max(axis=1)))
+    if abs(wrong_sections - predicted) <= _CALIBRATED * predicted:
+        return posteriors
+    stride = len(posteriors) // _TRIAL_SECTIONS + 1
+    trial = posteriors[::stride]
+    target = _expected_errors(trial, 1) * wrong_sections / predicted
+    low, high = _EXPONENT_RANGE
+    for _ in range(_BISECTIONS):
+        exponent = (low * high) ** 0.5
+        if _expected_errors(trial, exponent) > target:
+            low = exponent
+        else:
+            high = exponent
+    return _sharpened(posteriors, (low * high) ** 0.5)
 
 
-def _expected_errors(posteriors: Floats, power: float) -> float:
-    return float(np.sum(1 - 1 / _sharpened(posteriors, power).sum(axis=1)))
+def _sharpened(posteriors: Floats, exponent: float) -> Floats:
+    """Each posterior as a share of its section's largest, raised to the exponent."""
+    return np.maximum(posteriors / posteriors.max(axis=1, keepdims=True), 1e-9) ** np.float32(exponent)
+
+
+def _expected_errors(posteriors: Floats, exponent: float) -> float:
+    """The number of wrong sections that the posteriors predict once they are raised to the exponent."""
+    return float(np.sum(1 - 1 / _sharpened(posteriors, exponent).sum(axis=1)))
