@@ -1,8 +1,8 @@
-"""Counting errors against what was sent, or estimating them blind."""
+"""Counting errors against what was sent, or estimating them from the decoder's own report."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -17,18 +17,30 @@ def _share(count: int, total: int) -> float:
 
 
 def tally(sent: Array, decided: Array, report: Mapping[str, Array]) -> Array:
-    """A row for each frame: wrong sections, wrong bits, and the decoder's iterations and converged flag."""
+    """Count each frame's errors, in the form that `Score.of` takes.
+
+    Args:
+        sent, decided: The symbols, as (frames, L).
+        report: The decoder's "iterations" and "converged" for each frame, if there was a decoder.
+
+    Returns:
+        A row for each frame: its wrong sections, wrong bits, iterations and converged flag.
+    """
     wrong_bits = np.bitwise_count(sent ^ decided)
     counts = np.empty((len(sent), 4), np.int64)
-    counts[:, 0], counts[:, 1] = np.count_nonzero(wrong_bits, axis=1), wrong_bits.sum(axis=1)
-    counts[:, 2], counts[:, 3] = report.get("iterations", 0), report.get("converged", 1)
+    counts[:, 0] = np.count_nonzero(wrong_bits, axis=1)
+    counts[:, 1] = wrong_bits.sum(axis=1)
+    counts[:, 2] = report.get("iterations", 0)
+    counts[:, 3] = report.get("converged", True)
     return counts
 
 
 def guessed(frames: int, code: CodeParameters) -> Array:
-    """The same for frames that never came: the errors that a guess has on average, and no iterations."""
+    """Rows like those of `tally` for frames that never came, with the mean errors of a random guess."""
     wrong_sections = math.ceil(code.sections * (1 - 1 / code.alphabet))
-    return np.tile([wrong_sections, math.ceil(code.message_bits / 2), 0, 0], (frames, 1))
+    wrong_bits = math.ceil(code.message_bits / 2)
+    iterations = converged = 0
+    return np.tile([wrong_sections, wrong_bits, iterations, converged], (frames, 1))
 
 
 @dataclass(frozen=True, repr=False)
@@ -73,16 +85,16 @@ class Score:
         Returns:
             The totals.
         """
-        by_section, by_bit, iterations, converged = counts.T
+        wrong_sections, wrong_bits, iterations, converged = counts.T
         return cls(
             frames=len(counts),
             sections=len(counts) * code.sections,
             bits=len(counts) * code.message_bits,
-            frame_errors=int(np.count_nonzero(by_section)),
-            section_errors=int(by_section.sum()),
-            bit_errors=int(by_bit.sum()),
-            section_error_squares=int(by_section @ by_section),
-            bit_error_squares=int(by_bit @ by_bit),
+            frame_errors=int(np.count_nonzero(wrong_sections)),
+            section_errors=int(wrong_sections.sum()),
+            bit_errors=int(wrong_bits.sum()),
+            section_error_squares=int(wrong_sections @ wrong_sections),
+            bit_error_squares=int(wrong_bits @ wrong_bits),
             iterations=int(iterations.sum()),
             unconverged=len(counts) - int(converged.sum()),
         )
@@ -92,10 +104,10 @@ class Score:
         return f"Score(frames={self.frames}, frame_errors={self.frame_errors}, {rates})"
 
     def __add__(self, other: "Score") -> "Score":
-        return Score(*(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))
+        return Score(**{name: count + getattr(other, name) for name, count in vars(self).items()})
 
     def __sub__(self, other: "Score") -> "Score":
-        return self + Score(*(-count for count in astuple(other)))
+        return Score(**{name: count - getattr(other, name) for name, count in vars(self).items()})
 
     @property
     def ser(self) -> float:
@@ -140,33 +152,60 @@ class Score:
         """
         counts = "frames", "frame_errors", "section_errors", "bit_errors", "unconverged", "mean_iterations"
         rates = "ser", "fer", "ber", "ser_interval", "fer_interval", "ber_interval"
-        figures = {name: getattr(self, name) for name in counts + rates}
-        return {name: None if value != value else value for name, value in figures.items()}
+        return {name: _none_for_nan(getattr(self, name)) for name in counts + rates}
+
+
+def _none_for_nan(value: Any) -> Any:
+    return None if isinstance(value, float) and math.isnan(value) else value
+
+
+@dataclass(frozen=True)
+class _BlindTotals:
+    frames: int = 0
+    failed_frames: int = 0
+    section_errors: float = 0.0
+    section_error_squares: float = 0.0
+    iterations: int = 0
 
 
 class BlindScore:
-    """The score that a decoder expects, with no knowledge of what was sent."""
+    """The score that a decoder expects, with no knowledge of what was sent.
+
+    A frame that converged counts as right. Any other counts as wrong, with the decoder's estimated SER.
+    """
 
     def __init__(self, code: CodeParameters) -> None:
         self._code = code
-        self._sums = np.zeros(5)
+        self._totals = _BlindTotals()  # replaced whole, so that another thread reads a consistent score
 
     def add(self, report: Mapping[str, Array]) -> None:
-        failed = ~report["converged"]
-        errors = report["estimated_ser"] * self._code.sections * failed
-        self._sums = self._sums + np.array(
-            [len(failed), failed.sum(), errors.sum(), errors @ errors, report["iterations"].sum()]
+        """Count frames, given the decoder's "converged", "estimated_ser" and "iterations" for each."""
+        converged = report["converged"]
+        errors = np.where(converged, 0, report["estimated_ser"] * self._code.sections)
+        before = self._totals
+        self._totals = _BlindTotals(
+            frames=before.frames + len(converged),
+            failed_frames=before.failed_frames + int(np.count_nonzero(~converged)),
+            section_errors=before.section_errors + float(errors.sum()),
+            section_error_squares=before.section_error_squares + float(errors @ errors),
+            iterations=before.iterations + int(report["iterations"].sum()),
         )
 
     @property
     def score(self) -> Score:
-        """A frame that did not converge counts as wrong, and a wrong symbol as any other one, equally."""
         code = self._code
-        frames, failed, errors, squares, iterations = self._sums.tolist()
-        bits = code.symbol_bits * code.alphabet / (2 * (code.alphabet - 1))
-        sizes = frames, frames * code.sections, frames * code.message_bits
+        totals = self._totals
+        # The mean number of wrong bits in a wrong symbol, if each of the other symbols is equally likely.
+        bits_per_error = code.symbol_bits * code.alphabet / (2 * (code.alphabet - 1))
         return Score(
-            *map(
-                round, (*sizes, failed, errors, errors * bits, squares, squares * bits**2, iterations, failed)
-            )
+            frames=totals.frames,
+            sections=totals.frames * code.sections,
+            bits=totals.frames * code.message_bits,
+            frame_errors=totals.failed_frames,
+            section_errors=round(totals.section_errors),
+            bit_errors=round(totals.section_errors * bits_per_error),
+            section_error_squares=round(totals.section_error_squares),
+            bit_error_squares=round(totals.section_error_squares * bits_per_error**2),
+            iterations=totals.iterations,
+            unconverged=totals.failed_frames,
         )

@@ -26,9 +26,14 @@ def transmit_frames(
 def simulate(
     code: SparcCode, channel: Channel, seed: int, numbers: Array
 ) -> tuple[Array, Floats, Floats | None]:
-    """The numbered frames of a link with this seed: the symbols, the samples received, their variances."""
+    """Make the numbered frames of a link with this seed.
+
+    Returns:
+        The symbols sent, the samples received, and their noise variances if the channel fades, or else None.
+    """
     symbols = random_symbols(code, seed, numbers)
-    codewords = code.encode(symbols)
-    return symbols, *transmit_frames(
-        channel, sign_map(codewords) if channel.binary_input else codewords, seed, numbers
-    )
+    inputs = code.encode(symbols)
+    if channel.binary_input:
+        inputs = sign_map(inputs)
+    received, variances = transmit_frames(channel, inputs, seed, numbers)
+    return symbols, received, variances

@@ -1,4 +1,8 @@
-"""The test pattern, as a receiver follows it."""
+"""The receiving end of the test pattern, which measures error rates without a copy of the sent data.
+
+The sender repeats `PATTERN_PERIOD` messages that follow from a seed. Frames carry no number, so the receiver
+recognises each by its *opening*: its first sections, which it compares with those of every message.
+"""
 
 from typing import NamedTuple
 
@@ -13,8 +17,10 @@ from sparc_stream.simulation.frames import random_symbols
 
 PATTERN_PERIOD = 256
 
-_NEARBY = 16  # frames. A step back of up to this is no loss, and a longer jump may be a sender's restart
-_FIRST_FEW = 4  # frames, at one of which a restart is heard
+_OPENING_SECTIONS = 4096
+_FALSE_MATCHES = 1e-6  # the share of random frames that may be taken for some message
+_NEARBY = 16  # frames. A step back of up to this many is no loss; a longer jump may be a sender's restart
+_RESTART_MESSAGES = 4  # after a sender restarts, the first frame that arrives is one of its first four
 
 
 class Followed(NamedTuple):
@@ -23,60 +29,80 @@ class Followed(NamedTuple):
 
 
 class PatternFollower:
-    """Works out which message of a repeating pattern each decided frame was meant to be."""
+    """Works out which message of the repeating pattern each decoded frame was meant to be."""
 
     def __init__(self, code: SparcCode, seed: int) -> None:
-        self.skipped = 0  # frames that never arrived, modulo the period
-        self._code, self._seed = code, seed
+        self.skipped = 0  # frames that never arrived; each gap is known only modulo the period
+        self._code = code
+        self._seed = seed
+        self._opening_size = min(code.sections, _OPENING_SECTIONS)
         self._openings = splitmix.halfwords(
-            seed, Stream.MESSAGES, np.arange(PATTERN_PERIOD), min(code.sections, 4096)
+            seed, Stream.MESSAGES, np.arange(PATTERN_PERIOD), self._opening_size
         )
         self._openings &= code.alphabet - 1
-        self._next: int | None = None
-        self._unsure = 0  # frames since the last that clearly resembled a message
-        # The agreement that chance reaches once in a million frames, or else all of it.
-        looked_at = self._openings.shape[1]
-        unlikely = bdtrc(np.arange(looked_at), looked_at, 1 / code.alphabet) < 1e-6 / PATTERN_PERIOD
-        self._convincing = int(np.argmax(unlikely)) + 1 if unlikely.any() else looked_at
+        self._least_agreement = _convincing_agreement(self._opening_size, code.alphabet)
+        self._due: int | None = None  # the number of the next message; None until one has been recognised
+        self._unrecognised = 0  # frames since the last one that was recognised
 
     def follow(self, decided: Array) -> Followed:
-        """The next message, unless the frame clearly resembles another; so junk cannot choose its own."""
-        number = self._recognised(decided[: self._openings.shape[1]])
-        skipped = 0
-        if number is not None and self._is_late(number):
-            return Followed(self._message(number), 0)
+        """Take the next frame's symbols.
+
+        A frame counts as the message that is due unless it clearly resembles another. Otherwise a frame
+        of junk would be scored against whichever message it happened to be closest to.
+        """
+        number = self._recognise(decided[: self._opening_size])
         if number is None:
-            number = self._next
-            self._unsure += 1
-        else:
-            skipped = self._skipped_before(number)
-            self._unsure = 0
+            return self._follow_unrecognised()
+        if self._is_late(number):
+            return Followed(self._message(number), skipped=0)
+        skipped = self._skipped_before(number)
         self.skipped += skipped
-        self._next = None if number is None else (number + 1) % PATTERN_PERIOD
-        return Followed(self._message(number or 0), skipped)
+        self._unrecognised = 0
+        self._due = (number + 1) % PATTERN_PERIOD
+        return Followed(self._message(number), skipped)
+
+    def _follow_unrecognised(self) -> Followed:
+        self._unrecognised += 1
+        if self._due is None:
+            return Followed(self._message(0), skipped=0)  # any message will do to score it against
+        number = self._due
+        self._due = (number + 1) % PATTERN_PERIOD
+        return Followed(self._message(number), skipped=0)
 
     def _message(self, number: int) -> Array:
         return random_symbols(self._code, self._seed, np.array([number]))[0]
 
-    def _is_late(self, number: int) -> bool:
-        """Whether it is a repeat, or has been overtaken. The frame that is due then stays the same."""
-        if self._next is None or self._unsure or number == 0:
-            return False
-        return 0 < (self._next - number) % PATTERN_PERIOD <= _NEARBY
-
-    def _recognised(self, opening: Array) -> int | None:
-        due = self._next
-        if due is not None and np.count_nonzero(self._openings[due] == opening) >= self._convincing:
+    def _recognise(self, opening: Array) -> int | None:
+        """Return the number of the message that the opening clearly resembles, if there is one."""
+        due = self._due
+        if due is not None and np.count_nonzero(self._openings[due] == opening) >= self._least_agreement:
             return due
         agreements = np.count_nonzero(self._openings == opening, axis=1)
-        return int(agreements.argmax()) if agreements.max() >= self._convincing else None
+        return int(agreements.argmax()) if agreements.max() >= self._least_agreement else None
+
+    def _is_late(self, number: int) -> bool:
+        """Whether this message is a repeat, or has been overtaken. Message 0 may be a restart instead."""
+        if self._due is None or self._unrecognised > 0 or number == 0:
+            return False
+        return 0 < (self._due - number) % PATTERN_PERIOD <= _NEARBY
 
     def _skipped_before(self, number: int) -> int:
-        if self._next is None:
+        """Count the frames that were lost between the message that was due and this one."""
+        if self._due is None:
             return 0
-        behind = (self._next - number) % PATTERN_PERIOD
-        if behind <= self._unsure + _NEARBY:  # strays have come in between
+        behind = (self._due - number) % PATTERN_PERIOD
+        # Unrecognised frames have each moved the due number on, but may not have been the sender's.
+        if behind <= self._unrecognised + _NEARBY:
             return 0
-        skipped = PATTERN_PERIOD - behind
-        restarted = number < _FIRST_FEW and skipped > _NEARBY
-        return number if restarted else skipped
+        ahead = PATTERN_PERIOD - behind
+        sender_restarted = number < _RESTART_MESSAGES and ahead > _NEARBY
+        return number if sender_restarted else ahead
+
+
+def _convincing_agreement(sections: int, alphabet: int) -> int:
+    """The number of equal sections that is too many to be chance; all of them, if no fewer will do."""
+    chance_of_more = bdtrc(np.arange(sections), sections, 1 / alphabet)
+    is_unlikely = chance_of_more < _FALSE_MATCHES / PATTERN_PERIOD
+    if not is_unlikely.any():
+        return sections
+    return int(np.argmax(is_unlikely)) + 1

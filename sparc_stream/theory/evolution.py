@@ -1,9 +1,13 @@
-"""State evolution: what GAMP does, iteration by iteration, as L grows without bound."""
+"""State evolution: what GAMP does, iteration by iteration, as L grows without bound.
+
+An iteration has two halves. The mean squared error (MSE) of the sections sets the channel's Fisher
+information, and so each section's signal-to-noise ratio (SNR). That SNR then sets the section's new MSE.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -11,7 +15,7 @@ from sparc_stream.base.arrays import Doubles
 from sparc_stream.base.checks import positive_number, true_or_false, whole_number
 from sparc_stream.channels.base import Channel, derived, valid_channel
 from sparc_stream.codes.coupling import Coupling, as_coupling, row_shares, strengths
-from sparc_stream.codes.parameters import CodeParameters, valid_power, valid_section_size
+from sparc_stream.codes.parameters import CodeParameters, bits_per_symbol, valid_power, valid_section_size
 from sparc_stream.errors import InputError
 from sparc_stream.theory import section
 
@@ -21,25 +25,46 @@ NO_THEORY = (
     "the code does"
 )
 
-_LOG_MSE = np.linspace(np.log(1e-14), 0, 641)
-_AT_REST = 1e-8
+_LOG_MSE = np.linspace(np.log(1e-14), 0, 641)  # where the Fisher information is tabulated
+_AT_REST = 1e-8  # the iteration stops when no MSE changes by this much
 
 
-def _log_fisher(channel: Channel) -> Doubles:
+def _log_fisher_table(channel: Channel) -> Doubles:
     return np.log(channel.fisher_information(np.exp(_LOG_MSE)) + 1e-300)
 
 
+def _interpolate_fisher(table: Doubles, mse: Doubles) -> Doubles:
+    return np.exp(np.interp(np.log(mse + 1e-300), _LOG_MSE, table))
+
+
 def fisher(channel: Channel, mse: Doubles) -> Doubles:
-    """The channel's Fisher information, from a table."""
-    return _interpolated(derived(channel, _log_fisher), mse)
+    """The channel's Fisher information, interpolated from a cached table."""
+    return _interpolate_fisher(derived(channel, _log_fisher_table), mse)
 
 
-def _interpolated(log_fisher: Doubles, mse: Doubles) -> Doubles:
-    return np.exp(np.interp(np.log(mse + 1e-300), _LOG_MSE, log_fisher))
+class Step(NamedTuple):
+    """The state after an iteration, with a value for each run of sections."""
+
+    mse: Doubles
+    snr: Doubles
+
+
+class Errors(NamedTuple):
+    """Means over all sections."""
+
+    mse: float
+    ser: float
 
 
 class Ensemble:
-    """A family of codes on a channel. Sections of one column block and one power form a group."""
+    """The codes of one structure, at any rate and of unbounded length, on one channel.
+
+    The sections are divided into *runs* that have the same column block and the same power. All the sections
+    of a run behave alike.
+
+    Attributes:
+        shares: The fraction of the sections in each run.
+    """
 
     def __init__(
         self,
@@ -49,17 +74,27 @@ class Ensemble:
         power: Sequence[float] | None = None,
         signed: bool = False,
     ) -> None:
-        self.size, self.signed = valid_section_size(section_size), true_or_false("signed", signed)
-        self._log_fisher = derived(valid_channel(channel), _log_fisher)
-        coupling, powers = as_coupling(coupling), np.array(valid_power(power) or [1.0])
-        variance = strengths(coupling) ** 2
-        blocks = variance.shape[1]
-        edges = np.union1d(np.arange(blocks + 1) * len(powers), np.arange(len(powers) + 1) * blocks)
+        self._size = valid_section_size(section_size)
+        self._signed = true_or_false("signed", signed)
+        self._fisher_table = derived(valid_channel(channel), _log_fisher_table)
+        coupling = as_coupling(coupling)
+        powers = np.array(valid_power(power) or [1.0])
+        block_variances = strengths(coupling) ** 2
+        blocks = block_variances.shape[1]
+
+        # A run ends wherever a column block or a power does. Positions are in units of L/(blocks·powers).
+        block_length = len(powers)
+        power_length = blocks
+        edges = np.union1d(np.arange(blocks + 1) * block_length, np.arange(len(powers) + 1) * power_length)
         self.shares = np.diff(edges) / edges[-1]
-        entries = variance[:, edges[:-1] // len(powers)] * powers[edges[:-1] // blocks]
-        entries /= np.maximum(entries @ self.shares, 1e-300)[:, None]  # each row block has unit power
-        self._to_rows = entries * self.shares
-        self._to_groups = np.log2(self.size << self.signed) * row_shares(coupling)[:, None] * entries
+        starts = edges[:-1]
+
+        # The variance of the matrix's entries, as (row blocks, runs), scaled to unit power in each row block.
+        variances = block_variances[:, starts // block_length] * powers[starts // power_length]
+        variances /= np.maximum(variances @ self.shares, 1e-300)[:, None]
+        self._runs_to_rows = variances * self.shares
+        symbol_bits = bits_per_symbol(self._size, self._signed)
+        self._rows_to_runs = symbol_bits * row_shares(coupling)[:, None] * variances
 
     @classmethod
     def of(cls, code: CodeParameters, channel: Channel) -> Self:
@@ -68,27 +103,29 @@ class Ensemble:
         return cls(channel, code.section_size, code.coupling, code.power, code.signed)
 
     def error_rate(self, snr: Doubles) -> float:
-        """The SER, given each group's signal-to-noise ratio."""
-        return float(section.error_rate(self.size, snr, self.signed) @ self.shares)
+        """The SER, given each run's SNR."""
+        return float(section.error_rate(self._size, snr, self._signed) @ self.shares)
 
-    def steps(self, rate: float, start: float = 1.0) -> Iterator[tuple[Doubles, Doubles]]:
-        """Each group's MSE and signal-to-noise ratio after each iteration, until they come to rest."""
+    def steps(self, rate: float, start: float = 1.0) -> Iterator[Step]:
+        """Iterate from an MSE of `start` until nothing changes. A start of 0 finds the error floor."""
         mse = np.full(len(self.shares), start)
         for _ in range(MOST_ITERATIONS):
-            snr = _interpolated(self._log_fisher, self._to_rows @ mse) @ self._to_groups / rate
-            previous, mse = mse, section.mmse(self.size, snr, self.signed)
-            yield mse, snr
+            information = _interpolate_fisher(self._fisher_table, self._runs_to_rows @ mse)
+            snr = information @ self._rows_to_runs / rate
+            previous = mse
+            mse = section.mmse(self._size, snr, self._signed)
+            yield Step(mse, snr)
             if np.abs(mse - previous).max() < _AT_REST:
                 return
 
-    def limit(self, rate: float, start: float = 1.0) -> tuple[float, float]:
-        """The MSE and the SER where the iteration comes to rest."""
-        *_, (mse, snr) = self.steps(rate, start)
-        return float(mse @ self.shares), self.error_rate(snr)
+    def limit(self, rate: float, start: float = 1.0) -> Errors:
+        """The errors that remain when the iteration comes to rest."""
+        *_, last = self.steps(rate, start)
+        return Errors(mse=float(last.mse @ self.shares), ser=self.error_rate(last.snr))
 
     def reaches(self, rate: float, mse: float, iterations: int = MOST_ITERATIONS) -> bool:
-        """Whether every group gets below `mse` in time."""
-        return any(errors.max() < mse for errors, _ in islice(self.steps(rate), iterations))
+        """Whether the MSE of every run falls below `mse` within this many iterations."""
+        return any(step.mse.max() < mse for step in islice(self.steps(rate), iterations))
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,14 +177,13 @@ def state_evolution(
         array([0.377, 0.221, 0.148])
     """
     ensemble = Ensemble(channel, section_size, coupling, power, signed)
-    most = (
-        MOST_ITERATIONS if iterations is None else whole_number("iterations", iterations, 1, MOST_ITERATIONS)
-    )
-    steps = list(islice(ensemble.steps(positive_number("rate", rate)), most))
     if iterations is not None:
-        steps += steps[-1:] * (iterations - len(steps))
-    profile = np.array([mse for mse, _ in steps])
-    ser = np.array([ensemble.error_rate(snr) for _, snr in steps])
+        iterations = whole_number("iterations", iterations, 1, MOST_ITERATIONS)
+    steps = list(islice(ensemble.steps(positive_number("rate", rate)), iterations))
+    if iterations is not None:  # an iteration that came to rest early stays there
+        steps += [steps[-1]] * (iterations - len(steps))
+    profile = np.array([step.mse for step in steps])
+    ser = np.array([ensemble.error_rate(step.snr) for step in steps])
     return Evolution(profile @ ensemble.shares, ser, profile)
 
 
@@ -177,6 +213,6 @@ def error_floor(
         >>> round(ser, 3)
         0.005
     """
-    return Ensemble(channel, section_size, coupling, power, signed).limit(
-        positive_number("rate", rate), start=0.0
-    )
+    ensemble = Ensemble(channel, section_size, coupling, power, signed)
+    floor = ensemble.limit(positive_number("rate", rate), start=0.0)
+    return floor.mse, floor.ser

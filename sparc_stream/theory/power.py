@@ -8,6 +8,9 @@ from sparc_stream.base.checks import positive_number, whole_number
 from sparc_stream.channels.base import Channel, valid_channel
 from sparc_stream.errors import InputError
 
+_MOST_GROUPS = 4096
+_HIGHEST_CAPACITY = 7.5  # bits. The powers then span 2^15, which is within what a code allows
+
 
 def exponential_power(channel: Channel, groups: int = 64) -> tuple[float, ...]:
     """A power allocation that falls as 2^(-2·C·l/L) along the sections l.
@@ -26,8 +29,9 @@ def exponential_power(channel: Channel, groups: int = 64) -> tuple[float, ...]:
         >>> exponential_power(Awgn(snr=15), groups=4)
         (2.1333, 1.0667, 0.53333, 0.26667)
     """
-    positions = np.arange(whole_number("groups", groups, 1, 4096)) / groups
-    return _tidy(np.exp2(-2 * min(valid_channel(channel).capacity(), 7.5) * positions).tolist())
+    positions = np.arange(whole_number("groups", groups, 1, _MOST_GROUPS)) / groups
+    capacity = min(valid_channel(channel).capacity(), _HIGHEST_CAPACITY)
+    return _normalised(np.exp2(-2 * capacity * positions).tolist())
 
 
 def iterative_power(channel: Channel, rate: float, groups: int = 64) -> tuple[float, ...]:
@@ -49,28 +53,25 @@ def iterative_power(channel: Channel, rate: float, groups: int = 64) -> tuple[fl
         >>> [round(power, 2) for power in iterative_power(Awgn(snr=15), 1.4, groups=4)]
         [2.07, 1.07, 0.55, 0.32]
     """
-    rate, groups = positive_number("rate", rate), whole_number("groups", groups, 1, 4096)
+    rate = positive_number("rate", rate)
+    groups = whole_number("groups", groups, 1, _MOST_GROUPS)
+    channel = valid_channel(channel)
     powers: list[float] = []
-    left = 1.0
-    while remaining := groups - len(powers):
-        needed = (
-            2
-            * math.log(2)
-            * rate
-            / groups
-            / max(float(valid_channel(channel).fisher_information(left)), 1e-300)
-        )
-        if needed * remaining <= left:
-            return _tidy(powers + [left / remaining] * remaining)
-        if needed >= left:
+    power_left = 1.0  # it belongs to the runs that are not yet decoded, so it is also the codeword's MSE
+    for groups_left in range(groups, 0, -1):
+        information = max(float(channel.fisher_information(power_left)), 1e-300)
+        needed = 2 * math.log(2) * rate / groups / information
+        if needed * groups_left <= power_left:
+            return _normalised(powers + [power_left / groups_left] * groups_left)
+        if needed >= power_left:
             break
         powers.append(needed)
-        left -= needed
+        power_left -= needed
     raise InputError(
         f"the iterative rule runs out of power at rate {rate:.4g} on {channel}; try a lower rate"
     )
 
 
-def _tidy(powers: list[float]) -> tuple[float, ...]:
-    """Mean 1 and five digits, so that a code file is readable and machines agree on it."""
+def _normalised(powers: list[float]) -> tuple[float, ...]:
+    """Scale to a mean of 1, and keep five digits, so that a code file is readable and machines agree."""
     return tuple(float(f"{power * len(powers) / sum(powers):.5g}") for power in powers)

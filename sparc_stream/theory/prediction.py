@@ -26,7 +26,7 @@ def predicted_ser(code: CodeParameters, channel: Channel) -> float:
         >>> [round(predicted_ser(SparcCode(512, 64, rate), Bec(0.1)), 1) for rate in (0.6, 0.8)]
         [0.0, 0.5]
     """
-    return Ensemble.of(code, channel).limit(code.rate)[1]
+    return Ensemble.of(code, channel).limit(code.rate).ser
 
 
 def warn_about_rate(code: CodeParameters, channel: Channel) -> None:
@@ -35,7 +35,8 @@ def warn_about_rate(code: CodeParameters, channel: Channel) -> None:
     if not code._has_theory or code.rate > channel.capacity():
         return
     if code.coupling or code.power:
-        if (ser := predicted_ser(code, channel)) < _STUCK:
+        ser = predicted_ser(code, channel)
+        if ser < _STUCK:
             return
         problem = f"{above} this code's predicted threshold on {channel}; expect an SER near {ser:.2g}"
     else:

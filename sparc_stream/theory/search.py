@@ -1,4 +1,8 @@
-"""Choosing a code's structure by state evolution, with a margin for its finite length."""
+"""Choosing a code's structure by state evolution, with a margin for its finite length.
+
+A *shape* is a section size with a coupling or a power allocation. A *plan* is a shape with a length and a
+rate, and the decoding cost that is predicted for it. Costs are counted in points of a transform.
+"""
 
 import contextlib
 import functools
@@ -14,6 +18,7 @@ from sparc_stream.channels.base import Channel
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.codes.construction import Construction
 from sparc_stream.codes.coupling import Coupling
+from sparc_stream.codes.parameters import bits_per_symbol
 from sparc_stream.errors import InputError
 from sparc_stream.theory.evolution import Ensemble
 from sparc_stream.theory.power import exponential_power, iterative_power
@@ -21,16 +26,24 @@ from sparc_stream.theory.transitions import highest
 
 # A code with n sections in a column block has an FER near 0.003 at a rate k/√n below its threshold.
 # These k are fitted to simulations of L from 128 to 65536; a design is simulated in any case.
-_MARGINS = {"plain": 1.7, "coupled": 1.5, "allocated": 2.5}
+_PLAIN_MARGIN = 1.7
+_COUPLED_MARGIN = 1.5
+_ALLOCATED_MARGIN = 2.5
+_LARGEST_MARGIN = 0.9  # as a share of the threshold
 _FLOOR_FER = 0.002  # the share of frames that an error floor may spoil
 _DECODED_MSE = 1e-3
-_BUSY_MSE = 2e-4  # a block whose MSE moves by less in an iteration is mostly skipped
-_FEWEST_ITERATIONS = 8
+_BUSY_MSE = 2e-4  # the decoder mostly skips a block whose MSE moves by less in an iteration
+_FEWEST_ITERATIONS = 8  # that any frame is expected to take
 _FEWEST_SECTIONS = 16  # in a column block
+_LENGTHS_TRIED = 3  # for each shape and rate
+_WORTHWHILE_RATE = 1.002  # times the best so far
+_STARTING_RATES = (0.6, 0.3, 0.1)  # as shares of capacity, while there is no best so far
+_COST_TOLERANCE = 0.01  # costs that are this close, relatively, count as equal
 
-_SIZES = [2**bits for bits in range(1, 13)]
-_TILTS = [0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95]
-_CHOICES: dict[str, list[Any]] = {
+_SECTION_SIZES = [2**bits for bits in range(1, 13)]
+_POWER_RUNS = 32
+_ALLOCATION_RATES = [0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95]  # for `iterative_power`, as shares of capacity
+_COUPLING_CHOICES: dict[str, list[Any]] = {
     "blocks": [2, 4, 8, 16, 32, 64, 128],
     "backward": [1, 2, 3, 4, 5, 6, 7, 9],
     "forward": [1, 2, 3, 4, 5],
@@ -41,15 +54,17 @@ _CHOICES: dict[str, list[Any]] = {
 
 @dataclass(frozen=True)
 class Caps:
+    """The upper limits that a plan must meet."""
+
     size: int  # L·B
     length: float = math.inf  # M
-    cost: float = math.inf  # points of transform for each bit of message
-    frame_cost: float = math.inf
+    cost: float = math.inf  # for each bit of the message
+    frame_cost: float = math.inf  # for a whole frame
 
 
 @dataclass(frozen=True)
 class Shape:
-    """A code, but for its length and rate."""
+    """A code's parameters, apart from its length and its rate."""
 
     section_size: int
     coupling: Coupling | None = None
@@ -65,20 +80,34 @@ class Shape:
         )
 
     def neighbours(self) -> Iterator["Shape"]:
-        """Coupled shapes that differ by a step in one parameter, or in B and L_c together."""
-        sizes = _steps(_SIZES, self.section_size)
-        yield from (replace(self, section_size=size) for size in sizes)
-        for name, choices in _CHOICES.items() if self.coupling else ():
-            for value in _steps(choices, getattr(self.coupling, name)):
+        """Shapes that differ by a step in one parameter, or in B and L_c together."""
+        sizes = _adjacent(_SECTION_SIZES, self.section_size)
+        for size in sizes:
+            yield replace(self, section_size=size)
+        if self.coupling is None:
+            return
+        for name, choices in _COUPLING_CHOICES.items():
+            for value in _adjacent(choices, getattr(self.coupling, name)):
                 try:
-                    coupling = Coupling(**vars(self.coupling) | {name: value})
+                    coupling = replace(self.coupling, **{name: value})
                 except InputError:
                     continue
                 yield replace(self, coupling=coupling)
-                yield from (Shape(size, coupling) for size in sizes if name == "blocks")
+                if name == "blocks":
+                    for size in sizes:
+                        yield Shape(size, coupling)
+
+    def margin(self) -> float:
+        """The k in this shape's margin k/√n."""
+        if self.coupling:
+            return _COUPLED_MARGIN
+        if self.power:
+            return _ALLOCATED_MARGIN
+        return _PLAIN_MARGIN
 
 
-def _steps(choices: list[Any], value: float) -> list[Any]:
+def _adjacent(choices: list[Any], value: float) -> list[Any]:
+    """The choices just before and just after `value`."""
     place = choices.index(value)
     return [choices[k] for k in (place - 1, place + 1) if 0 <= k < len(choices)]
 
@@ -88,7 +117,7 @@ class Plan:
     shape: Shape
     sections: int
     rate: float
-    cost: float  # for each bit
+    cost: float  # for each bit of the message
     code: SparcCode
 
     @property
@@ -97,108 +126,167 @@ class Plan:
         return math.sqrt(self.shape.blocks / self.sections)
 
 
+# A search's goal. Given a shape and the best plan so far, it returns a better plan of that shape, if any.
+_Challenge = Callable[[Shape, Plan | None], Plan | None]
+
+
 class Search:
     """Finds plans that state evolution expects to work. `caution` scales the margins."""
 
     def __init__(self, channel: Channel, caps: Caps, caution: float = 1.0, signed: bool = False) -> None:
-        self._channel, self._caps, self._caution, self._signed = channel, caps, caution, signed
+        self._channel = channel
+        self._caps = caps
+        self._caution = caution
+        self._signed = signed
         self._capacity = channel.capacity()
-        self._ensemble = functools.lru_cache(8)(
-            lambda s: Ensemble(channel, s.section_size, s.coupling, s.power, signed)
-        )
+        self._ensemble = functools.lru_cache(8)(self._new_ensemble)
+
+    def highest_rate(self) -> Plan | None:
+        """Find the plan with the highest rate within the caps."""
+
+        def faster_plan(shape: Shape, best: Plan | None) -> Plan | None:
+            if best:
+                starting_rates = [_WORTHWHILE_RATE * best.rate]
+            else:
+                starting_rates = [share * self._capacity for share in _STARTING_RATES]
+
+            def works(rate: float) -> bool:
+                return self._longest_plan(shape, rate) is not None
+
+            for start in starting_rates:
+                if works(start):
+                    return self._longest_plan(shape, highest(works, start, self._capacity, precision=1e-3))
+            return None
+
+        return self._search(None, faster_plan)
+
+    def cheapest(self, rate: float, known: Plan | None) -> Plan | None:
+        """Find the plan that costs least for each bit at this rate, starting from the shape of `known`."""
+
+        def cheaper_plan(shape: Shape, best: Plan | None) -> Plan | None:
+            longest = self._longest_plan(shape, rate)
+            if longest is None:
+                return None
+            if best and longest.cost >= (1 - _COST_TOLERANCE) * best.cost:
+                return None
+            # Take the shortest code of this shape that is as cheap as the longest.
+            for sections in reversed(self._section_counts(shape, rate)):
+                plan = self.plan(shape, sections, rate)
+                if plan and plan.cost < (1 + _COST_TOLERANCE) * longest.cost:
+                    return plan
+            return longest
+
+        start = cheaper_plan(known.shape, None) if known else None
+        return self._search(start, cheaper_plan)
 
     def plan(self, shape: Shape, sections: int, rate: float) -> Plan | None:
-        """This code, if it should decode and is within the caps."""
-        kind = "coupled" if shape.coupling else "allocated" if shape.power else "plain"
-        margin = self._caution * _MARGINS[kind] * math.sqrt(shape.blocks / sections)
-        ensemble = self._ensemble(shape)
-        if margin > 0.9 or ensemble.limit(rate / (1 - margin / 3), start=0.0)[1] * sections > _FLOOR_FER:
+        """Return the plan for this code, if the code should decode and is within the caps."""
+        margin = self._caution * shape.margin() * math.sqrt(shape.blocks / sections)
+        if margin > _LARGEST_MARGIN:
             return None
-        if not ensemble.reaches(rate / (1 - margin), _DECODED_MSE, 600 + 60 * shape.blocks):
+        ensemble = self._ensemble(shape)
+        floor = ensemble.limit(rate / (1 - margin / 3), start=0.0)  # a floor needs only a third of the margin
+        if floor.ser * sections > _FLOOR_FER:
+            return None
+        if not ensemble.reaches(rate / (1 - margin), _DECODED_MSE, iterations=600 + 60 * shape.blocks):
             return None
         return self.priced(shape, sections, rate)
 
     def priced(self, shape: Shape, sections: int, rate: float) -> Plan | None:
-        """This code, if it is within the caps, whether or not it has a margin."""
+        """Return the plan for this code if it is within the caps, whether or not it should decode."""
         try:
             code = shape.code(sections, rate, self._signed)
         except InputError:
             return None
-        profile = np.array(
-            [mse for mse, _ in islice(self._ensemble(shape).steps(rate), 200 + 25 * shape.blocks)]
-        )
-        moves = (
-            np.abs(np.diff(profile, axis=0, prepend=1)).reshape(len(profile), shape.blocks, -1).mean(axis=2)
-        )
-        built = code._construction
-        assert isinstance(built, Construction)  # theory proposes no direct code
-        cost = (np.sum(moves > _BUSY_MSE) + shape.blocks) * built.points
+        construction = code._construction
+        assert isinstance(construction, Construction)  # a shape never makes a direct code
+        frame_cost = self._block_updates(shape, rate) * construction.points
         caps = self._caps
-        fits = code.length <= caps.length and cost <= min(caps.frame_cost, caps.cost * code.message_bits)
-        return Plan(shape, sections, rate, float(cost) / code.message_bits, code) if fits else None
+        if code.length > caps.length or frame_cost > min(caps.frame_cost, caps.cost * code.message_bits):
+            return None
+        return Plan(shape, sections, rate, frame_cost / code.message_bits, code)
 
-    def _lengths(self, shape: Shape, rate: float) -> list[int]:
-        """The numbers of sections that the caps allow at this rate, longest first."""
-        rows = math.log2(shape.section_size << self._signed) / rate  # for each section
-        by_cost = self._caps.frame_cost / _FEWEST_ITERATIONS / (shape.section_size + rows)
-        most = (
-            int(min(self._caps.size // shape.section_size, self._caps.length / rows + 1e-9, by_cost))
-            // shape.blocks
-        )
+    def _new_ensemble(self, shape: Shape) -> Ensemble:
+        return Ensemble(self._channel, shape.section_size, shape.coupling, shape.power, self._signed)
+
+    def _block_updates(self, shape: Shape, rate: float) -> int:
+        """Predict the updates of column blocks in one frame: each block's busy iterations, and one more."""
+        most_iterations = 200 + 25 * shape.blocks  # about the decoder's default t_max
+        steps = islice(self._ensemble(shape).steps(rate), most_iterations)
+        profile = np.array([step.mse for step in steps])
+        moves = np.abs(np.diff(profile, axis=0, prepend=1))
+        moves_by_block = moves.reshape(len(profile), shape.blocks, -1).mean(axis=2)
+        return int(np.count_nonzero(moves_by_block > _BUSY_MSE)) + shape.blocks
+
+    def _section_counts(self, shape: Shape, rate: float) -> list[int]:
+        """The values of L to try, largest first.
+
+        A column block has the most sections that the caps allow, or else a power of two below that.
+        """
+        rows_per_section = bits_per_symbol(shape.section_size, self._signed) / rate
+        by_size = self._caps.size // shape.section_size
+        by_length = self._caps.length / rows_per_section + 1e-9
+        by_cost = self._caps.frame_cost / _FEWEST_ITERATIONS / (shape.section_size + rows_per_section)
+        most = int(min(by_size, by_length, by_cost)) // shape.blocks
         fewest = max(_FEWEST_SECTIONS, len(shape.power or ()))
-        per_block = {most, *(2**k for k in range(most.bit_length()))}
-        return [n * shape.blocks for n in sorted(per_block, reverse=True) if n >= fewest]
+        per_block = {most} | {2**k for k in range(most.bit_length())}
+        return [count * shape.blocks for count in sorted(per_block, reverse=True) if count >= fewest]
 
-    def _longest(self, shape: Shape, rate: float) -> Plan | None:
-        """Shorter codes are tried too, since the longest may cost too much or show its error floor."""
-        plans = (self.plan(shape, sections, rate) for sections in self._lengths(shape, rate)[:3])
-        return next(filter(None, plans), None)
+    def _longest_plan(self, shape: Shape, rate: float) -> Plan | None:
+        """The longest code that works. The very longest may cost too much, or show its error floor."""
+        for sections in self._section_counts(shape, rate)[:_LENGTHS_TRIED]:
+            plan = self.plan(shape, sections, rate)
+            if plan:
+                return plan
+        return None
 
-    def _improve(self, best: Plan | None, better: Callable[[Shape, Plan | None], Plan | None]) -> Plan | None:
-        """Try every uncoupled shape, and walk from some coupled ones to the best nearby."""
-        powers = [None, exponential_power(self._channel, 32)]
-        for tilt in _TILTS:
-            with contextlib.suppress(InputError):
-                powers.append(iterative_power(self._channel, tilt * self._capacity, 32))
-        coupled = best if best and best.shape.coupling else None
-        for power in dict.fromkeys(power for power in powers if power is None or len(set(power)) > 1):
-            for size in _SIZES:
-                best = better(Shape(size, power=power), best) or best
-        seed_size = 1.0 if self._channel.binary_input else 1.45
-        walks = [([] if coupled is None else list(coupled.shape.neighbours()), coupled)]
-        for blocks, backward in [(4, 2), (16, 2), (32, 3)]:
-            coupling = Coupling(blocks, backward, 2, 0.3, seed_size)
-            walks.append(([Shape(size, coupling) for size in (16, 64, 256)], None))
-        for queue, leader in walks:
-            tried = set()
-            while queue:
-                if (shape := queue.pop()) not in tried and (found := better(shape, leader)):
-                    leader = found
-                    queue += shape.neighbours()
-                tried.add(shape)
-            best = (leader and better(leader.shape, best)) or best
+    def _search(self, start: Plan | None, challenge: _Challenge) -> Plan | None:
+        """Try every uncoupled shape. Then climb from `start`, if it is coupled, and from usual couplings."""
+        best = start
+        for power in self._power_allocations():
+            for size in _SECTION_SIZES:
+                winner = challenge(Shape(size, power=power), best)
+                if winner:
+                    best = winner
+
+        summits = []
+        if start and start.shape.coupling:
+            summits.append(_climb(list(start.shape.neighbours()), start, challenge))
+        for coupling in self._starting_couplings():
+            summits.append(_climb([Shape(size, coupling) for size in (16, 64, 256)], None, challenge))
+        for summit in summits:
+            winner = challenge(summit.shape, best) if summit else None
+            if winner:
+                best = winner
         return best
 
-    def highest_rate(self) -> Plan | None:
-        def better(shape: Shape, best: Plan | None) -> Plan | None:
-            floors = [1.002 * best.rate] if best else [share * self._capacity for share in (0.6, 0.3, 0.1)]
-            for floor in floors:
-                if self._longest(shape, floor):
-                    return self._longest(
-                        shape, highest(lambda r: bool(self._longest(shape, r)), floor, self._capacity, 1e-3)
-                    )
-            return None
+    def _power_allocations(self) -> list[tuple[float, ...] | None]:
+        """None, for equal powers, and then some different allocations that are not flat."""
+        allocations = [exponential_power(self._channel, _POWER_RUNS)]
+        for share in _ALLOCATION_RATES:
+            with contextlib.suppress(InputError):  # the rule runs out of power at a high rate
+                allocations.append(iterative_power(self._channel, share * self._capacity, _POWER_RUNS))
+        not_flat = [power for power in allocations if len(set(power)) > 1]
+        return [None, *dict.fromkeys(not_flat)]
 
-        return self._improve(None, better)
+    def _starting_couplings(self) -> list[Coupling]:
+        seed_size = 1.0 if self._channel.binary_input else 1.45
+        return [
+            Coupling(blocks, backward, forward=2, strength=0.3, seed_size=seed_size)
+            for blocks, backward in [(4, 2), (16, 2), (32, 3)]
+        ]
 
-    def cheapest(self, rate: float, known: Plan | None) -> Plan | None:
-        """The least cost for each bit, at the shortest length that works. Starts from `known`."""
 
-        def better(shape: Shape, best: Plan | None) -> Plan | None:
-            longest = self._longest(shape, rate)
-            if longest is None or (best and longest.cost >= 0.99 * best.cost):
-                return None
-            plans = (self.plan(shape, sections, rate) for sections in self._lengths(shape, rate)[::-1])
-            return next(plan for plan in plans if plan and plan.cost < 1.01 * longest.cost)
-
-        return self._improve(known and better(known.shape, None), better)
+def _climb(candidates: list[Shape], leader: Plan | None, challenge: _Challenge) -> Plan | None:
+    """Hill climbing: whenever a candidate beats the leader, its neighbours become candidates too."""
+    tried = set()
+    while candidates:
+        shape = candidates.pop()
+        if shape in tried:
+            continue
+        tried.add(shape)
+        winner = challenge(shape, leader)
+        if winner:
+            leader = winner
+            candidates += shape.neighbours()
+    return leader

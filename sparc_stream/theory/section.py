@@ -8,10 +8,13 @@ Adding a Gumbel variable to each turns the softmax into a maximum. With F the di
 
 A signed section has q = 2B symbols, λ = log2(q)/Σ², and for each column the two logits ±l. The same
 holds with ln(2·cosh l) as a column's logit, and with a further term for the true column's wrong sign.
+
+The functions here call B `size` and λ `snr`. A *rival* is any column but the true one.
 """
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Chebyshev
@@ -19,83 +22,133 @@ from numpy.typing import ArrayLike
 from scipy.special import expit, log_ndtr, ndtr
 
 from sparc_stream.base.arrays import Doubles
+from sparc_stream.codes.parameters import alphabet_size
 
 _WIDEST = 16.0  # √λ beyond which errors come one rival at a time, and fall as exp(-λ/4)/√λ
-_STEP = 0.5  # of u
-_ROOTS = np.linspace(0, _WIDEST, 8193)
+_ROOTS = np.linspace(0, _WIDEST, 8193)  # the values of √λ at which the MMSE is tabulated
+_CHEBYSHEV_DEGREE = 47  # of the polynomial in √λ that fills that table
+
+_STEP = 0.5  # of the trapezoid rule in u
+_DEVIATIONS = 9  # how far a normal variable is followed to each side
+_GUMBEL_TAIL = 35  # how far a Gumbel variable is followed upwards; its tail falls as exp(-u)
+_LARGEST_EXPONENT = 6  # beyond it, exp(-exp(x)) is as good as 0
+_BELOW_ONE = 1 - 1e-16
 
 
-def _integrals(size: int, snr: float) -> tuple[float, float]:
-    """T and S, by the trapezoid rule."""
+class _Integrals(NamedTuple):
+    mmse: float  # T
+    entropy: float  # S, in nats
+
+
+def _highest_u(snr: float) -> float:
+    return snr / 2 + _DEVIATIONS * math.sqrt(snr) + _GUMBEL_TAIL
+
+
+def _gumbel_exponent(excess: Doubles) -> Doubles:
+    """Return h = exp(excess), where excess is a logit minus u.
+
+    That logit plus a Gumbel variable is below u with probability exp(-h), and has the density h·exp(-h) at u.
+    """
+    return np.exp(np.minimum(excess, _LARGEST_EXPONENT))
+
+
+def _any_rival_above(one_above: Doubles, size: int) -> Doubles:
+    """1 - F^(B-1), from 1 - F, with no loss of precision when that is small."""
+    return -np.expm1((size - 1) * np.log1p(-np.minimum(one_above, _BELOW_ONE)))
+
+
+def _unsigned_integrals(size: int, snr: float) -> _Integrals:
     deviation = math.sqrt(snr)
-    step = _STEP
-    u = np.arange(-9 * deviation - 6, snr / 2 + 9 * deviation + 35, step)
+    u = np.arange(-_DEVIATIONS * deviation - 6, _highest_u(snr), _STEP)
     # The noise's nodes are `fine` times closer than u's, so that each mean over them is a convolution.
-    fine = math.ceil(1.5 * step / deviation)
-    reach = math.ceil((9 + deviation / 2) * deviation * fine / step)
-    noise = np.exp(-((np.arange(-reach, reach + 1) * step / fine / deviation) ** 2) / 2)
-    noise /= noise.sum()
-    padded = u[0] + np.arange(-reach, (len(u) - 1) * fine + reach + 1) * step / fine
-    rival, truth = np.exp(np.minimum(-padded, 6)), np.exp(np.minimum(snr - padded, 6))
+    fine = math.ceil(1.5 * _STEP / deviation)
+    reach = math.ceil((_DEVIATIONS + deviation / 2) * deviation * fine / _STEP)
+    noise_weights = np.exp(-((np.arange(-reach, reach + 1) * _STEP / fine / deviation) ** 2) / 2)
+    noise_weights /= noise_weights.sum()
+    fine_u = u[0] + np.arange(-reach, (len(u) - 1) * fine + reach + 1) * _STEP / fine
 
-    def mean(values: Doubles) -> Doubles:
-        return np.convolve(values, noise, "valid")[::fine]
+    def mean_over_noise(values: Doubles) -> Doubles:
+        return np.convolve(values, noise_weights, "valid")[::fine]
 
-    beaten = -np.expm1((size - 1) * np.log1p(-np.minimum(mean(-np.expm1(-rival)), 1 - 1e-16)))
-    return step * float(mean(truth * np.exp(-truth)) @ beaten), step * float(mean(np.exp(-truth)) @ beaten)
+    rival = _gumbel_exponent(-fine_u)
+    truth = _gumbel_exponent(snr - fine_u)
+    beaten = _any_rival_above(mean_over_noise(-np.expm1(-rival)), size)
+    true_density = mean_over_noise(truth * np.exp(-truth))
+    true_below = mean_over_noise(np.exp(-truth))
+    return _Integrals(mmse=_STEP * float(true_density @ beaten), entropy=_STEP * float(true_below @ beaten))
+
+
+class _SignedColumns(NamedTuple):
+    """What the signed integrals need that does not depend on B. The arrays are on a grid of u."""
+
+    rival_above: Doubles  # 1 - F of a rival column
+    true_below: Doubles  # F of the true column
+    true_density: Doubles  # f of the true column
+    wrong_sign_density: Doubles  # the part of that f which comes from the wrong sign
+    sign_entropy: float  # of the true column's sign
 
 
 @functools.lru_cache(64)
-def _signed_columns(snr: float) -> tuple[Doubles, Doubles, Doubles, Doubles, float]:
-    """On a grid of u: 1 - F for a rival column; for the true one F, f, and the share of f that is the
-    wrong sign's. Lastly the entropy of the true column's sign."""
+def _signed_columns(snr: float) -> _SignedColumns:
     deviation = math.sqrt(snr)
-    u = np.arange(-5, snr / 2 + 9 * deviation + 35, _STEP)[:, None]
-    z = np.arange(-9 - deviation, 9 + deviation / 2, min(0.5, 0.6 / deviation))
-    noise, logit = np.exp(-(z**2) / 2), snr + deviation * z
-    noise /= noise.sum()
-    rival, truth = (np.exp(np.minimum(np.logaddexp(v, -v) - u, 6)) for v in (deviation * z, logit))
+    u = np.arange(-5, _highest_u(snr), _STEP)[:, None]
+    z = np.arange(-_DEVIATIONS - deviation, _DEVIATIONS + deviation / 2, min(0.5, 0.6 / deviation))
+    noise_weights = np.exp(-(z**2) / 2)
+    noise_weights /= noise_weights.sum()
+    rival_logit = deviation * z
+    true_logit = snr + deviation * z
+    rival = _gumbel_exponent(np.logaddexp(rival_logit, -rival_logit) - u)
+    truth = _gumbel_exponent(np.logaddexp(true_logit, -true_logit) - u)
     below = np.exp(-truth)
-    return (
-        -np.expm1(-rival) @ noise,
-        below @ noise,
-        (truth * below) @ noise,
-        (truth * below) @ (noise * expit(-2 * logit)),
-        float(np.logaddexp(0, -2 * logit) @ noise),
+    density = truth * below
+    return _SignedColumns(
+        rival_above=-np.expm1(-rival) @ noise_weights,
+        true_below=below @ noise_weights,
+        true_density=density @ noise_weights,
+        wrong_sign_density=density @ (noise_weights * expit(-2 * true_logit)),
+        sign_entropy=float(np.logaddexp(0, -2 * true_logit) @ noise_weights),
     )
 
 
-def _signed_integrals(size: int, snr: float) -> tuple[float, float]:
-    """T and S for signed sections. A wrong sign counts twice in T."""
-    above, below, density, opposite, sign_entropy = _signed_columns(snr)
-    beaten = -np.expm1((size - 1) * np.log1p(-np.minimum(above, 1 - 1e-16)))
-    return _STEP * float(density @ beaten + 2 * opposite @ (1 - beaten)), _STEP * float(
-        below @ beaten
-    ) + sign_entropy
+def _signed_integrals(size: int, snr: float) -> _Integrals:
+    columns = _signed_columns(snr)
+    beaten = _any_rival_above(columns.rival_above, size)
+    wrong_column = columns.true_density @ beaten
+    wrong_sign = columns.wrong_sign_density @ (1 - beaten)
+    return _Integrals(
+        mmse=_STEP * float(wrong_column + 2 * wrong_sign),  # a wrong sign has twice the squared error
+        entropy=_STEP * float(columns.true_below @ beaten) + columns.sign_entropy,
+    )
+
+
+def _integrals(size: int, snr: float, signed: bool) -> _Integrals:
+    return _signed_integrals(size, snr) if signed else _unsigned_integrals(size, snr)
 
 
 @functools.cache
-def _log_mmse(size: int, signed: bool) -> Doubles:
-    def exact(roots: Doubles) -> Doubles:
-        integrals = _signed_integrals if signed else _integrals
-        return np.log([integrals(size, max(root, 0.01) ** 2)[0] for root in roots])
+def _log_mmse_table(size: int, signed: bool) -> Doubles:
+    """ln T at each of `_ROOTS`."""
 
-    return Chebyshev.interpolate(exact, 47, [0, _WIDEST])(_ROOTS)
+    def exact(roots: Doubles) -> Doubles:
+        return np.log([_integrals(size, max(root, 0.01) ** 2, signed).mmse for root in roots])
+
+    return Chebyshev.interpolate(exact, _CHEBYSHEV_DEGREE, [0, _WIDEST])(_ROOTS)
 
 
 def mmse(size: int, snr: ArrayLike, signed: bool = False) -> Doubles:
     """The paper's T: the mean squared error of the posterior mean."""
     root = np.sqrt(snr)
-    far = np.maximum(root, _WIDEST)
-    return (
-        np.exp(np.interp(root, _ROOTS, _log_mmse(size, signed)) - (far**2 - _WIDEST**2) / 4) * _WIDEST / far
-    )
+    log_mmse = np.interp(root, _ROOTS, _log_mmse_table(size, signed))
+    # Beyond the table, continue from its last value as exp(-λ/4)/√λ.
+    far_root = np.maximum(root, _WIDEST)
+    return np.exp(log_mmse - (far_root**2 - _WIDEST**2) / 4) * _WIDEST / far_root
 
 
 def entropy(size: int, snr: float, signed: bool = False) -> float:
     """The paper's S_u: the entropy of the posterior, from 0 to 1."""
-    integrals = _signed_integrals if signed else _integrals
-    return 0.0 if snr > _WIDEST**2 else integrals(size, max(snr, 1e-5))[1] / math.log(size << signed)
+    if snr > _WIDEST**2:
+        return 0.0
+    return _integrals(size, max(snr, 1e-5), signed).entropy / math.log(alphabet_size(size, signed))
 
 
 def error_rate(size: int, snr: ArrayLike, signed: bool = False) -> Doubles:
@@ -104,8 +157,12 @@ def error_rate(size: int, snr: ArrayLike, signed: bool = False) -> Doubles:
     With signs, the true logit must exceed each rival's magnitude, so 2Φ - 1 takes the place of Φ.
     """
     root = np.sqrt(np.minimum(snr, 1e4))[..., None]
-    nodes, step = np.linspace(-9, 9, 361 if signed else 91, retstep=True)  # signs make a kink
-    z = nodes - root / 2  # where errors come from when they are rare
-    beats = np.log1p(-np.minimum(2 * ndtr(-z - root), 1 - 1e-16)) if signed else log_ndtr(z + root)
-    wrong = -np.expm1((size - 1) * beats)
+    points = 361 if signed else 91  # signs put a kink in the integrand
+    nodes, step = np.linspace(-_DEVIATIONS, _DEVIATIONS, points, retstep=True)
+    z = nodes - root / 2  # centred on the noise that causes errors when they are rare
+    if signed:
+        log_beats_one_rival = np.log1p(-np.minimum(2 * ndtr(-z - root), _BELOW_ONE))
+    else:
+        log_beats_one_rival = log_ndtr(z + root)
+    wrong = -np.expm1((size - 1) * log_beats_one_rival)
     return np.sum(np.exp(-(z**2) / 2) * wrong, axis=-1) * step / math.sqrt(2 * math.pi)

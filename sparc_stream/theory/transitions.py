@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,9 +12,13 @@ from sparc_stream.base.arrays import Doubles, real_array, require
 from sparc_stream.base.checks import positive_number, true_or_false
 from sparc_stream.channels.base import Channel, valid_channel
 from sparc_stream.codes.coupling import Coupling, as_coupling
-from sparc_stream.codes.parameters import valid_section_size
+from sparc_stream.codes.parameters import bits_per_symbol, valid_section_size
 from sparc_stream.theory import section
 from sparc_stream.theory.evolution import Ensemble, fisher
+
+_LEAST_RESOLVED_MSE = 1e-13  # the table of Fisher information ends just below this
+_LEAST_RATE = 1e-100  # a turn below this is only rounding, on a channel that carries nothing
+_DECODED_MSE = 1e-4  # any MSE below this counts as decoded
 
 
 @dataclass(frozen=True)
@@ -31,19 +36,19 @@ class Thresholds:
     """For equally likely signs, or a Gaussian input."""
 
     shannon_capacity: float
-    """Differs only on an asymmetric channel."""
+    """For the best mix of signs. It differs from `capacity` only on an asymmetric channel."""
 
     r_gamp: float | None
     """The highest rate at which GAMP decodes an uncoupled code."""
 
     r_pot: float | None
-    """The highest at which any decoder does, which long coupled codes approach."""
+    """The highest rate at which an optimal decoder succeeds. Long coupled codes approach it."""
 
     r_gamp_limit: float
     """What r_gamp tends to as B grows."""
 
     r_coupled: float | None = None
-    """The highest at which GAMP decodes with the coupling that was given."""
+    """The highest rate at which GAMP decodes with the coupling that was given."""
 
 
 def potential(
@@ -69,18 +74,16 @@ def potential(
         >>> bool(decoded < undecoded)
         True
     """
-    size, rate, errors = (
-        valid_section_size(section_size),
-        positive_number("rate", rate),
-        real_array("mse", mse),
-    )
+    size = valid_section_size(section_size)
+    rate = positive_number("rate", rate)
+    errors = real_array("mse", mse)
     require("mse", np.atleast_1d(errors), np.atleast_1d((errors >= 0) & (errors <= 1)), "from 0 to 1")
     signed = true_or_false("signed", signed)
 
-    def at(e: float) -> float:
-        precision = float(valid_channel(channel).fisher_information(e)) / rate  # 1/Σ²
-        energy = channel.output_entropy(e) / rate - e * precision / (2 * math.log(2))
-        return energy - section.entropy(size, math.log2(size << signed) * precision, signed)
+    def at(error: float) -> float:
+        precision = float(valid_channel(channel).fisher_information(error)) / rate  # 1/Σ²
+        energy = channel.output_entropy(error) / rate - error * precision / (2 * math.log(2))
+        return energy - section.entropy(size, bits_per_symbol(size, signed) * precision, signed)
 
     return np.vectorize(at, otypes=[float])(errors.astype(float))
 
@@ -89,8 +92,18 @@ def highest(works: Callable[[float], bool], low: float, high: float, precision: 
     """Bisect for the largest value that works, to a relative precision."""
     while high - low > precision * high:
         middle = (low + high) / 2
-        low, high = (middle, high) if works(middle) else (low, middle)
+        if works(middle):
+            low = middle
+        else:
+            high = middle
     return low
+
+
+class _Turns(NamedTuple):
+    """The indices at which the curve of fixed points changes direction."""
+
+    gamp: int  # the rate's local minimum
+    floor: int  # its local maximum, after which come the error floors
 
 
 class FixedPoints:
@@ -99,44 +112,54 @@ class FixedPoints:
     A section's signal-to-noise ratio λ fixes its MSE, and with it the one rate at which that is a fixed
     point. As λ grows this rate falls. If it then rises again, the turn is R_GAMP: above it, the falling
     branch holds a poor fixed point where GAMP gets stuck. A second turn starts the branch of error floors.
+    A curve with no turns has no phase transition.
     """
 
     def __init__(self, channel: Channel, size: int, signed: bool = False) -> None:
-        self._channel, self._size, self._signed = channel, size, signed
+        self._channel = channel
+        self._size = size
+        self._signed = signed
         snr = np.geomspace(0.02, 200, 2000)
         self._mse = section.mmse(size, snr, signed)
-        self._rate = math.log2(size << signed) * fisher(channel, self._mse) / snr
-        resolved = self._mse[1:] > 1e-13
-        rising = np.flatnonzero((np.diff(self._rate) > 0) & resolved)
-        self._turns = (rising[0], rising[-1] + 1) if len(rising) and self._rate[rising[0]] > 1e-100 else None
+        self._rate = bits_per_symbol(size, signed) * fisher(channel, self._mse) / snr
+        self._turns = self._find_turns()
+
+    def _find_turns(self) -> _Turns | None:
+        is_resolved = self._mse[1:] > _LEAST_RESOLVED_MSE
+        rising = np.flatnonzero((np.diff(self._rate) > 0) & is_resolved)
+        if len(rising) > 0 and self._rate[rising[0]] > _LEAST_RATE:
+            return _Turns(gamp=rising[0], floor=rising[-1] + 1)
+        return None
 
     @property
     def r_gamp(self) -> float | None:
-        return float(self._rate[self._turns[0]]) if self._turns else None
+        return None if self._turns is None else float(self._rate[self._turns.gamp])
 
     @property
     def decoded_mse(self) -> float:
         """An MSE below which decoding has got through the transition."""
-        return max(float(self._mse[self._turns[1]]), 1e-4) if self._turns else 0.0
+        if self._turns is None:
+            return 0.0
+        return max(float(self._mse[self._turns.floor]), _DECODED_MSE)
 
     def r_pot(self) -> float | None:
+        """The highest rate at which the potential is lower at the error floor than where GAMP gets stuck."""
         if self._turns is None:
             return None
-        first, second = self._turns
-        poor, ensemble = slice(first, None, -1), Ensemble(self._channel, self._size, signed=self._signed)
+        poor_branch = slice(self._turns.gamp, None, -1)  # reversed, so that its rates rise
+        ensemble = Ensemble(self._channel, self._size, signed=self._signed)
 
         def floor_is_lower(rate: float) -> bool:
-            stuck, floor = (
-                np.interp(rate, self._rate[poor], self._mse[poor]),
-                ensemble.limit(rate, start=0.0)[0],
-            )
+            stuck = np.interp(rate, self._rate[poor_branch], self._mse[poor_branch])
+            floor = ensemble.limit(rate, start=0.0).mse
             at_floor, at_stuck = potential(
                 self._channel, self._size, rate, [floor, stuck], signed=self._signed
             )
             return bool(at_floor < at_stuck)
 
-        ceiling = min(self._rate[second], 1.01 * self._channel.capacity())
-        return highest(floor_is_lower, float(self._rate[first]), float(ceiling), 1e-5)
+        lowest = float(self._rate[self._turns.gamp])
+        ceiling = float(min(self._rate[self._turns.floor], 1.01 * self._channel.capacity()))
+        return highest(floor_is_lower, lowest, ceiling, precision=1e-5)
 
 
 def thresholds(
@@ -162,10 +185,16 @@ def thresholds(
     points = FixedPoints(
         valid_channel(channel), valid_section_size(section_size), true_or_false("signed", signed)
     )
-    r_pot, r_coupled = points.r_pot(), None
+    r_pot = points.r_pot()
+    r_coupled = None
     if coupling and r_pot:
         ensemble = Ensemble(channel, section_size, coupling, signed=signed)
-        r_coupled = highest(lambda rate: ensemble.reaches(rate, points.decoded_mse), 0.0, 1.02 * r_pot, 5e-4)
+        r_coupled = highest(
+            lambda rate: ensemble.reaches(rate, points.decoded_mse),
+            low=0.0,
+            high=1.02 * r_pot,
+            precision=5e-4,
+        )
     return Thresholds(
         capacity=channel.capacity(),
         shannon_capacity=channel.shannon_capacity(),
