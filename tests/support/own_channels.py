@@ -5,9 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import cauchy, norm
 
-from sparc_stream import (
-    Channel,
-)
+from sparc_stream import Channel
 
 
 class Laplace(Channel):
@@ -51,7 +49,9 @@ class Limiter(Channel):
     """Noise on the real-valued codeword, then a limiter, and then erasures, which come out as 0."""
 
     binary_input = False
-    limit, deviation, erased = 1.3, 0.2, 0.05
+    limit = 1.3
+    deviation = 0.2
+    erased = 0.05  # the share of samples
 
     def sample(self, x, rng):
         y = rng.normal(x, self.deviation).clip(-self.limit, self.limit)
@@ -87,6 +87,8 @@ class Rectifier(Channel):
 
 @dataclass
 class AdjustableLaplace(Channel):
+    """A mutable, unhashable channel, whose one setting is inside a list."""
+
     scales: list
 
     def sample(self, x, rng):
