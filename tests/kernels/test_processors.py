@@ -14,15 +14,17 @@ from tests.support.paths import ROOT
 
 FILES = [
     "tests/codes/test_transform.py",
-    "tests/codes/test_codes.py",
-    "tests/codes/test_outer_codes.py",
-    "tests/decoders/test_decoder.py",
+    "tests/codes/test_construction.py",
+    "tests/decoders/test_amp.py",
+    "tests/decoders/test_error_rates.py",
+    "tests/decoders/test_outer_codes.py",
     "tests/kernels/test_propagation.py",
     "tests/kernels/test_receiver_kernels.py",
     "tests/radio/test_waveforms.py",
 ]
 CHECKS = "transform or golden or specification or algorithm_1 or extreme or general_output"
 CHECKS += " or best_symbol or vamp_on or propagation or receiver_kernels or impairments_measured"
+CHECKS += " or every_kind_decodes"
 
 
 @pytest.mark.parametrize("processor", ["generic", "haswell"])

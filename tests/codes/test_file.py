@@ -1,8 +1,11 @@
+"""Saving and loading code files."""
+
 import pytest
 
 from sparc_stream import InputError, OuterPart, SparcCode, load_code, save_code
 
 TEXT = "# Größe\nversion = 1\nsections = 64\nsection_size = 16\nrate = 0.7\n"
+VERSION_2 = TEXT.replace("version = 1", "version = 2")
 
 
 @pytest.mark.parametrize(
@@ -36,9 +39,9 @@ def test_how_an_editor_saved_it_does_not_matter(encoding, newline, tmp_path):
     [
         (TEXT.replace("version = 1", "version = 3"), "version is 3, and this release reads versions 1 and 2"),
         (TEXT + "signed = true", "signed needs version = 2"),
-        (TEXT.replace("n = 1", "n = 2") + "[measured]\nsigned = true", "own keys go above the first table"),
+        (VERSION_2 + "[measured]\nsigned = true", "own keys go above the first table"),
         (
-            TEXT.replace("n = 1", "n = 2") + "[[outer]]\nchecks = 16\nseed = 1",
+            VERSION_2 + "[[outer]]\nchecks = 16\nseed = 1",
             "own keys go above the first table",
         ),
         (TEXT.replace("sections", "sectons"), "unknown key 'sectons'; try sections"),
