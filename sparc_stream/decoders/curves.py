@@ -7,13 +7,15 @@ curve fits, the channel is asked for the sample's likelihood at just three input
 *shoulder* on each side of it. A sample that fails the test gets a curve of its own.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from sparc_stream.base.arrays import Array, Doubles, Floats
+from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.channels.base import Channel
-from sparc_stream.kernels.decoder.tabulated import CURVE_SIZE, GRID, GRID_POINTS, GRIDS
+from sparc_stream.kernels.decoder.tabulated import CURVE_SIZE, GRID, GRID_POINTS, GRID_STEP, GRIDS
 from sparc_stream.kernels.simd.special import LOG2_E
 
 _LEVELS = 4097  # over the channel's `output_range`
@@ -24,6 +26,9 @@ _FAINTEST = -700.0  # the least on the coarser grids, where its exponential must
 _SHOULDER = 2.0  # nats below the peak
 _TOLERANCE = 0.15  # nats
 _TEST_POINTS = 3  # the left shoulder, the peak and the right shoulder
+# Up to half a step either way, in 32nds of a step, with the coarsest fractions first.
+_SHIFTS = [GRID_STEP * k / 32 for k in sorted({*range(-15, 17)} - {0}, key=lambda k: -math.gcd(k, 32))]
+_MOST_UNEXPLAINED = 0.1  # of a frame's samples, without a warning
 
 
 class _Curves(NamedTuple):
@@ -51,8 +56,30 @@ def _on_every_grid(relative: Doubles) -> Floats:
     return np.hstack(grids, dtype=np.float32) * np.float32(LOG2_E)
 
 
+def _sampled_on_grid(channel: Channel, outputs: Doubles) -> tuple[Doubles, Doubles]:
+    """Each output's ln P(y | z) on the grid, and by how much the grid was shifted for it.
+
+    Under bounded noise that is narrower than a step, an output may be impossible at every grid point.
+    The grid is then shifted by fractions of a step, until a point falls where it is possible.
+    """
+    likelihoods = np.array(_log_likelihoods(channel, outputs[:, None], GRID), float)
+    shifts = np.zeros(len(outputs))
+    missed = np.flatnonzero(_is_unexplained(likelihoods))
+    for shift in _SHIFTS:
+        if len(missed) == 0:
+            break
+        likelihoods[missed] = _log_likelihoods(channel, outputs[missed, None], GRID + shift)
+        shifts[missed] = shift
+        missed = missed[_is_unexplained(likelihoods[missed])]
+    return likelihoods, shifts
+
+
+def _is_unexplained(log_likelihoods: Doubles) -> Array:
+    return ~(log_likelihoods > -np.inf).any(axis=-1)
+
+
 def _curves_of(channel: Channel, outputs: Doubles) -> _Curves:
-    likelihoods = _log_likelihoods(channel, outputs[:, None], GRID)
+    likelihoods, shifts = _sampled_on_grid(channel, outputs)
     # An output that no input explains gives a row of NaN. `fmax` makes that a flat curve, which says nothing.
     with np.errstate(invalid="ignore"):
         relative = np.fmax(likelihoods - likelihoods.max(axis=1, keepdims=True), _IMPOSSIBLE)
@@ -61,7 +88,7 @@ def _curves_of(channel: Channel, outputs: Doubles) -> _Curves:
     right_shoulders = GRID_POINTS - 1 - is_high[:, ::-1].argmax(axis=1)
     tested = np.column_stack([left_shoulders, relative.argmax(axis=1), right_shoulders])
     test_values = np.take_along_axis(likelihoods, tested, axis=1)
-    return _Curves(_on_every_grid(relative), GRID[tested].T, test_values.T)
+    return _Curves(_on_every_grid(relative), GRID[tested].T + shifts, test_values.T)
 
 
 class LevelCurves:
@@ -84,6 +111,7 @@ class LevelCurves:
             test_values=np.zeros((_TEST_POINTS, count)),
         )
         self._is_known = np.zeros(count, bool)
+        self._faults = FaultLog()  # says each thing once
         self.table = self._curves.table.ravel()
 
     def evidence(self, channel: Channel, frame: Array) -> Floats:
@@ -96,7 +124,13 @@ class LevelCurves:
             return numbers.astype(np.float32)
         others, places = np.unique(outputs[misfits], return_inverse=True)
         numbers[misfits] = len(self._levels) + places
-        return np.concatenate([numbers, _curves_of(channel, others).table.ravel()], dtype=np.float32)
+        own = _curves_of(channel, others)
+        if np.count_nonzero(_is_unexplained(own.test_values.T)[places]) > _MOST_UNEXPLAINED * len(frame):
+            self._faults.warn(
+                f"many samples are impossible under {channel} for every input that was tried, and count as "
+                "erased; check its log_likelihood, or give it a little noise if it has next to none"
+            )
+        return np.concatenate([numbers, own.table.ravel()], dtype=np.float32)
 
     def _nearest_levels(self, outputs: Doubles) -> Array:
         levels = self._levels

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
-from sparc_stream import GampDecoder, SparcCode
+from sparc_stream import Channel, GampDecoder, SparcCode
 from sparc_stream.decoders.curves import LevelCurves
 from sparc_stream.kernels.compiler.jit import kernel
 from sparc_stream.kernels.decoder.tabulated import GRID, tabulated_step
@@ -54,6 +54,38 @@ def test_the_channel_is_asked_for_few_likelihoods_once_its_curves_are_known():
     asked.clear()
     assert (decoder.decode(received).symbols == sent).all()
     assert sum(asked) < 5 * received.size
+
+
+class Converter(Channel):
+    """No noise but the rounding."""
+
+    binary_input = False
+
+    def __init__(self, step):
+        self.step = step
+
+    def sample(self, x, rng):
+        return np.round(x / self.step) * self.step
+
+    def log_likelihood(self, y, x):
+        return np.where(np.abs(y - x) <= self.step / 2, 0.0, -np.inf)
+
+
+def decoded_through(channel):
+    code = SparcCode(64, 16, 1.0)
+    sent, received, _ = simulate(code, channel, 0, np.arange(2))
+    return (GampDecoder(code, channel).decode(received).symbols == sent).all()
+
+
+@pytest.mark.parametrize("step", [1 / 64, 1 / 512])
+def test_noise_that_is_narrower_than_the_grid_is_decoded(step, caplog):
+    assert decoded_through(Converter(step))
+    assert not caplog.text
+
+
+def test_noise_that_is_too_narrow_to_be_found_is_named(caplog):
+    assert not decoded_through(Converter(2**-16))
+    assert caplog.text.count("give it a little noise") == 1
 
 
 def test_a_frame_decodes_the_same_in_any_batch_and_after_a_change_of_the_channel():
