@@ -11,7 +11,7 @@ Array = NDArray[Any]
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 
-CACHE_LINE = 64
+CACHE_LINE = 64  # bytes
 
 
 def ceil_div(total: int, part: int) -> int:
@@ -23,7 +23,8 @@ def aligned_empty(count: int, dtype: DTypeLike = np.float32) -> Array:
     """An array that starts on a cache line, so that no vector straddles two."""
     size = count * np.dtype(dtype).itemsize
     raw = np.empty(size + CACHE_LINE, np.uint8)
-    start = -raw.__array_interface__["data"][0] % CACHE_LINE
+    address, _ = raw.__array_interface__["data"]
+    start = -address % CACHE_LINE  # the distance to the next multiple
     return raw[start : start + size].view(dtype)
 
 
@@ -34,7 +35,10 @@ def aligned_zeros(count: int) -> Floats:
 
 
 def read_only(array: Array) -> Array:
-    """A view that cannot be written. Numba would compile a kernel twice if it were given both kinds."""
+    """A view that cannot be written.
+
+    Numba compiles a kernel once for writable arrays and again for read-only ones, so callers pass only these.
+    """
     view = array.view()
     view.flags.writeable = False
     return view
@@ -66,4 +70,7 @@ def require(name: str, values: Array, valid: Array, rule: str, remedy: str = "")
     index = np.unravel_index(np.argmin(valid), valid.shape)
     found = "NaN" if np.isnan(values[index]) else f"{values[index]:g}"
     place = ", ".join(str(i) for i in index)
-    raise InputError(f"{name} must be {rule}, got {found} at [{place}]" + (f"; {remedy}" if remedy else ""))
+    message = f"{name} must be {rule}, got {found} at [{place}]"
+    if remedy:
+        message += f"; {remedy}"
+    raise InputError(message)

@@ -1,4 +1,4 @@
-"""The checks that numbers from users pass on their way in."""
+"""Checks on numbers from users. Each raises an `InputError` that calls the value by its `name`."""
 
 import math
 import sys
@@ -28,8 +28,10 @@ def real_number(name: str, value: object, least: float = -math.inf, most: float 
 
 
 def _fits_a_float(value: Real) -> bool:
-    """A huge int cannot be converted, and a float32 cannot be compared with the limit until it is."""
-    return abs(value if isinstance(value, Rational) else float(value)) <= sys.float_info.max  # type: ignore[operator]
+    """Whether the value is finite as a Python float."""
+    if isinstance(value, Rational):  # converting a huge int would raise OverflowError
+        return abs(value) <= sys.float_info.max  # type: ignore[operator]
+    return math.isfinite(float(value))
 
 
 def positive_number(name: str, value: object) -> float:
@@ -41,7 +43,7 @@ def positive_number(name: str, value: object) -> float:
 
 
 def optional_positive(name: str, value: object) -> float | None:
-    """The same, or None for None."""
+    """Like `positive_number`, but None is allowed too."""
     return None if value is None else positive_number(name, value)
 
 

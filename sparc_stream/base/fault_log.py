@@ -1,4 +1,7 @@
-"""Things that go wrong without stopping a stream."""
+"""Reporting faults: things that go wrong without stopping a stream.
+
+A *shortfall* is a block's statement, in words, of the data that it has lost or failed to deliver.
+"""
 
 import logging
 import re
@@ -9,10 +12,16 @@ from typing import Any
 _log = logging.getLogger(__name__)
 
 _MOST_WARNINGS = 50
+# Two causes that differ only in their numbers or their quoted text count as the same cause.
+_NUMBERS_AND_QUOTES = re.compile(r"[-+]?\d[\d.,]*|'.*'")
 
 
 class FaultLog:
-    """Counts each kind of fault, and warns once about each cause."""
+    """Counts each kind of fault, and logs a warning the first time that each cause occurs.
+
+    The `kinds` are listed in `counts` from the start, at zero. A `silent` log keeps its counts and its
+    `latest` cause, but logs nothing.
+    """
 
     def __init__(self, *kinds: str, silent: bool = False) -> None:
         self.counts = Counter(dict.fromkeys(kinds, 0))
@@ -21,29 +30,39 @@ class FaultLog:
         self._warned: set[str] = set()
 
     def count(self, kind: str, cause: str, number: int = 1) -> None:
+        """Add `number` faults of this kind, and warn of their cause. A number of zero does nothing."""
         if number:
             self.counts[kind] += number
             self.warn(cause)
 
     def warn(self, cause: str) -> None:
         self.latest = cause
-        gist = re.sub(r"[-+]?\d[\d.,]*|'.*'", "", cause)
+        gist = _NUMBERS_AND_QUOTES.sub("", cause)
         if gist not in self._warned and len(self._warned) < _MOST_WARNINGS and not self._silent:
             self._warned.add(gist)
             _log.warning("%s", cause)
 
 
 def shortfall_of(losses: Mapping[str, object]) -> str | None:
-    """The words of each loss that occurred, as one text; None if none did."""
-    return "; ".join(text for text, occurred in losses.items() if occurred) or None
+    """Join the descriptions of the losses that occurred, or return None if none did.
+
+    `losses` maps each description to a count or a flag, which is true if that loss occurred.
+    """
+    return joined_shortfalls(description for description, occurred in losses.items() if occurred)
 
 
 def joined_shortfalls(shortfalls: Iterable[str | None]) -> str | None:
-    return "; ".join(filter(None, shortfalls)) or None
+    """Join several shortfalls into one, or return None if there are none."""
+    stated = [shortfall for shortfall in shortfalls if shortfall]
+    return "; ".join(stated) if stated else None
 
 
 def merged_statistics(parts: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
-    """Those of our own blocks in a chain. Counts add up; of anything else, the last value stands."""
+    """Merge the statistics of several built-in blocks into one dictionary.
+
+    Integers of the same name are counts, and are added. For any other name, the last value that is neither
+    None nor "" is kept.
+    """
     merged: dict[str, Any] = {}
     for statistics in parts:
         for name, value in statistics.items():

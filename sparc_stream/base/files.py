@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all."""
+"""Writing files so that they appear whole or not at all, and reading text files in any encoding."""
 
 import contextlib
 import itertools
@@ -16,7 +16,7 @@ PathLike = str | os.PathLike[str]
 
 _log = logging.getLogger(__name__)
 
-_drafts: set[Path] = set()  # that this process has open
+_drafts: set[Path] = set()  # the temporary files of this process's open drafts
 
 
 def writable_path(path: PathLike) -> Path:
@@ -37,44 +37,50 @@ def named_errors(name: PathLike) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        error.filename, error.filename2 = os.fspath(name), None
+        error.filename = os.fspath(name)
+        error.filename2 = None
         raise
 
 
 class Draft:
-    """A file written under another name until `commit`. Devices and pipes are written directly."""
+    """A file that is written under a temporary name, and renamed to `path` by `commit`.
+
+    A device or a pipe cannot be replaced in that way, so it is written directly.
+    """
 
     def __init__(self, path: PathLike) -> None:
         self._path = writable_path(path)
-        special = self._path.exists() and not self._path.is_file()
-        self._target = self._path if special else self._path.resolve()  # a link keeps pointing at it
-        self._draft = None if special else self._target.with_name(f".{secrets.token_hex(6)}.partial")
-        if self._draft:
-            _drafts.add(self._draft)
+        self._target = self._path
+        self._temporary: Path | None = None
+        is_device_or_pipe = self._path.exists() and not self._path.is_file()
+        if not is_device_or_pipe:
+            self._target = self._path.resolve()  # replace a symbolic link's target, and keep the link
+            self._temporary = self._target.with_name(f".{secrets.token_hex(6)}.partial")
+            _drafts.add(self._temporary)
         with named_errors(path):
-            self.file: BinaryIO = open(self._draft or self._path, "wb")  # noqa: SIM115
+            self.file: BinaryIO = open(self._temporary or self._path, "wb")  # noqa: SIM115
 
     def commit(self) -> None:
         with named_errors(self._path):
             self.file.flush()
-            if self._draft:
+            if self._temporary:
                 os.fsync(self.file.fileno())
                 self.file.close()  # Windows cannot rename an open file
                 if self._target.exists():
-                    self._draft.chmod(self._target.stat().st_mode)
-                self._draft.replace(self._target)
+                    self._temporary.chmod(self._target.stat().st_mode)
+                self._temporary.replace(self._target)
 
     def close(self) -> None:
         """Discard whatever was not committed."""
         with contextlib.suppress(OSError):
             self.file.close()
-        if self._draft:
-            self._draft.unlink(missing_ok=True)
-            _drafts.discard(self._draft)
+        if self._temporary:
+            self._temporary.unlink(missing_ok=True)
+            _drafts.discard(self._temporary)
 
 
 def discard_drafts() -> None:
-    """For a process that exits while a thread of its own is still writing."""
+    """Delete all open drafts, for a process that must exit while one of its threads is still writing."""
     for draft in list(_drafts):
         with contextlib.suppress(OSError):
             draft.unlink()
@@ -82,7 +88,10 @@ def discard_drafts() -> None:
 
 @contextlib.contextmanager
 def sole_writer(path: Path, who: str) -> Iterator[None]:
-    """Refuse to go on while another `who` has claimed the file in this way, here or in another process."""
+    """Hold a lock on `path`, or raise InputError if another writer, in any process, holds that lock.
+
+    `who` is what the error calls the other writer, such as "sweep".
+    """
     target = path.resolve()
     with contextlib.ExitStack() as claim:
         try:
@@ -104,9 +113,12 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
 
 def set_aside(path: Path) -> None:
     """Move a user's file out of the way, to the first free name such as table.old1.csv, and say so."""
-    names = (path.with_suffix(f".old{number}{path.suffix}") for number in itertools.count(1))
-    kept = path.rename(next(name for name in names if not os.path.lexists(name)))
-    _log.warning("%s holds something else, which is kept as %s", path, kept)
+    for number in itertools.count(1):
+        new_path = path.with_suffix(f".old{number}{path.suffix}")
+        if not os.path.lexists(new_path):
+            break
+    path.rename(new_path)
+    _log.warning("%s holds something else, which is kept as %s", path, new_path)
 
 
 def write_text(path: PathLike, text: str) -> None:
@@ -115,7 +127,7 @@ def write_text(path: PathLike, text: str) -> None:
 
 
 def read_text(path: PathLike, what: str, most_bytes: int) -> str:
-    """Read a text file however an editor saved it: any Unicode encoding, any line ends."""
+    """Read a text file in any Unicode encoding, with any line ends. Errors call the file `what`."""
     try:
         with open(path, "rb") as file:
             return decode_text(file.read(most_bytes + 1), f"{what} {path}", most_bytes)
@@ -124,18 +136,24 @@ def read_text(path: PathLike, what: str, most_bytes: int) -> str:
 
 
 def decode_text(raw: bytes, name: str, most_bytes: int) -> str:
+    """Decode a text file's bytes, and undo what editors add to them."""
     if len(raw) > most_bytes:
         raise InputError(f"{name} is larger than the limit of {most_bytes:,} bytes")
-    # Our formats start with an ASCII character, so its zero bytes show the encoding even with no mark.
+    text = raw.decode(_encoding_of(raw), errors="replace")
+    text = text.lstrip("\ufeff")  # a byte order mark
+    text = text.rstrip("\x1a")  # DOS's end-of-file mark
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\xa0", " ")  # no-break spaces come with text that is pasted from a web page
+
+
+def _encoding_of(raw: bytes) -> str:
+    """Our formats start with an ASCII character, whose zero bytes show the encoding if no mark does."""
     if raw[:4] == b"\xff\xfe\0\0" or raw[1:4] == b"\0\0\0":
-        encoding = "utf-32-le"
-    elif raw[:2] == b"\0\0":
-        encoding = "utf-32-be"
-    elif raw[:2] == b"\xff\xfe" or raw[1:2] == b"\0":
-        encoding = "utf-16-le"
-    elif raw[:2] == b"\xfe\xff" or raw[:1] == b"\0":
-        encoding = "utf-16-be"
-    else:
-        encoding = "utf-8"  # a legacy code page can differ from it only in comments
-    text = raw.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")  # pasted from a web page
+        return "utf-32-le"
+    if raw[:2] == b"\0\0":
+        return "utf-32-be"
+    if raw[:2] == b"\xff\xfe" or raw[1:2] == b"\0":
+        return "utf-16-le"
+    if raw[:2] == b"\xfe\xff" or raw[:1] == b"\0":
+        return "utf-16-be"
+    return "utf-8"  # a file in a legacy code page can differ from UTF-8 only in its comments

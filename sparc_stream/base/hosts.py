@@ -18,7 +18,8 @@ except ImportError:
 else:
     POSIX = True
 
-_PIPE_BYTES = 2**20  # the most that Linux gives any user
+_STANDARD_ERROR = 2  # its descriptor
+_PIPE_BYTES = 2**20  # the largest pipe that Linux allows an ordinary user
 _SO_NWRITE = 0x1024  # macOS's socket option for the bytes in a send buffer
 
 
@@ -35,7 +36,7 @@ def processors() -> int:
 
 
 def unsent_bytes(descriptor: int) -> int:
-    """What a socket has been given and its peer has not taken; 0 where the system does not say."""
+    """The bytes in a socket's send buffer that its peer has not taken; 0 where the system does not say."""
     if not POSIX:
         return 0
     if sys.platform == "darwin":
@@ -51,25 +52,35 @@ def unsent_bytes(descriptor: int) -> int:
 
 
 def widen_pipe(descriptor: int) -> None:
-    """Where the system allows it. A pipe's usual 64 KiB is about one frame, and each read costs time."""
+    """Enlarge a pipe's buffer if possible: the usual 64 KiB is about one frame, and each read costs time."""
     if POSIX and hasattr(fcntl, "F_SETPIPE_SZ"):
         with contextlib.suppress(OSError):
             fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
 
 
+def lock_file(path: Path) -> contextlib.AbstractContextManager[None]:
+    """Create and hold a lock file during a `with` block. Entering raises BlockingIOError if it is held.
+
+    The lock of a process that dies is released.
+    """
+    return _posix_lock(path) if POSIX else _windows_lock(path)
+
+
 @contextlib.contextmanager
-def lock_file(path: Path) -> Iterator[None]:
-    """Make a file and hold it, or raise BlockingIOError if it is held. A process that dies lets go of it."""
-    if POSIX:
-        descriptor = _locked(path)
-        try:
-            yield
-        finally:
-            path.unlink(missing_ok=True)  # while it is still held
-            os.close(descriptor)
-        return
+def _posix_lock(path: Path) -> Iterator[None]:
+    descriptor = _open_and_lock(path)
+    try:
+        yield
+    finally:
+        path.unlink(missing_ok=True)  # before the lock is released, so that no one else holds the file
+        os.close(descriptor)
+
+
+@contextlib.contextmanager
+def _windows_lock(path: Path) -> Iterator[None]:
+    """Windows refuses to delete an open file, so a lock file that can be deleted has no living holder."""
     with contextlib.suppress(OSError):
-        path.unlink()  # Windows refuses, if its holder is alive
+        path.unlink()
     try:
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL)
     except FileExistsError:
@@ -82,7 +93,7 @@ def lock_file(path: Path) -> Iterator[None]:
             path.unlink()
 
 
-def _locked(path: Path) -> int:
+def _open_and_lock(path: Path) -> int:
     while True:
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
         try:
@@ -92,19 +103,23 @@ def _locked(path: Path) -> int:
             raise
         except OSError:  # some network file systems have no locks, which is no reason to refuse the work
             return descriptor
-        if os.fstat(descriptor).st_nlink:  # or else its last holder has just removed it
+        still_exists = os.fstat(descriptor).st_nlink > 0
+        if still_exists:
             return descriptor
-        os.close(descriptor)
+        os.close(descriptor)  # the last holder deleted the file after we opened it, so start again
 
 
 def can_overwrite(descriptor: int) -> bool:
-    """Whether it is a file that can be written at any place, and that no messages go to."""
+    """Whether the descriptor is a regular file that can be written at any position.
+
+    A file that standard error also goes to does not count, since messages would shift the data.
+    """
     if not POSIX:
         return False
     appends = fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_APPEND
     if appends or not stat.S_ISREG(os.fstat(descriptor).st_mode):
         return False
     try:
-        return not os.path.sameopenfile(descriptor, 2)
+        return not os.path.sameopenfile(descriptor, _STANDARD_ERROR)
     except OSError:  # standard error is closed
         return True

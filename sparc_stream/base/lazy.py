@@ -9,18 +9,24 @@ from typing import Any
 def exports(
     package: str, modules: Mapping[str, list[str]], subpackages: tuple[str, ...] = ()
 ) -> tuple[list[str], Callable[[str], Any], Callable[[], list[str]]]:
-    """The package's `__all__`, `__getattr__` and `__dir__`, from the names that each of its modules has."""
-    homes, known = (
-        {name: module for module, names in modules.items() for name in names},
-        vars(sys.modules[package]),
-    )
+    """Return `__all__`, `__getattr__` and `__dir__` for a package.
 
-    def find(name: str) -> Any:
+    `modules` maps each of the package's modules to the public names that it defines. The `subpackages`
+    become attributes too, but are left out of `__all__`.
+    """
+    module_of = {name: module for module, names in modules.items() for name in names}
+    namespace = vars(sys.modules[package])
+
+    def get_attribute(name: str) -> Any:
         if name in subpackages:
             return import_module(f"{package}.{name}")
-        if name not in homes:
+        if name not in module_of:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        known[name] = getattr(import_module(f"{package}.{homes[name]}"), name)
-        return known[name]
+        value = getattr(import_module(f"{package}.{module_of[name]}"), name)
+        namespace[name] = value  # later uses find it without this function
+        return value
 
-    return sorted(homes), find, lambda: sorted({*known, *homes, *subpackages})
+    def list_attributes() -> list[str]:
+        return sorted({*namespace, *module_of, *subpackages})
+
+    return sorted(module_of), get_attribute, list_attributes

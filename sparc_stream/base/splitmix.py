@@ -2,6 +2,10 @@
 
 It is written out here, in 64-bit integer arithmetic, so that no NumPy release can change it.
 docs/codes.md specifies it. Changing anything in this file changes every codeword.
+
+A *word* is one 64-bit output. A seed has one *stream* for each purpose, and a stream has numbered *parts*,
+each a generator of its own. Word s of the seed is the state of stream s, and word p of that stream is the
+state of its part p.
 """
 
 import functools
@@ -9,6 +13,8 @@ from enum import IntEnum
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from sparc_stream.base.arrays import ceil_div
 
 Words = NDArray[np.uint64]
 
@@ -59,7 +65,8 @@ def words(seed: int, stream: Stream, parts: ArrayLike, count: int) -> Words:
 
 def halfwords(seed: int, stream: Stream, parts: ArrayLike, count: int) -> NDArray[np.uint16]:
     """Like `words`, with each word cut into four 16-bit values, lowest first."""
-    return words(seed, stream, parts, -(-count // 4)).astype("<u8", copy=False).view("<u2")[:, :count]
+    whole_words = words(seed, stream, parts, ceil_div(count, 4))
+    return whole_words.astype("<u8", copy=False).view("<u2")[:, :count]
 
 
 def sample(seed: int, stream: Stream, part: int, population: int, count: int) -> NDArray[np.uint32]:
