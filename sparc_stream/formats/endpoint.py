@@ -1,4 +1,9 @@
-"""Endpoints as text: a file, `-`, or a socket such as `sub+tcp://127.0.0.1:5555?key=iq&tags`."""
+"""Parsing endpoints and addresses.
+
+An *endpoint* is where a stream comes from or goes to: a file, `-` for standard input or output, or a ZeroMQ
+socket such as `sub+tcp://127.0.0.1:5555?key=iq&tags`. There `sub` is the socket's *pattern*,
+`tcp://127.0.0.1:5555` is its *address*, and its options follow the `?`.
+"""
 
 import ipaddress
 import os
@@ -12,8 +17,14 @@ from sparc_stream.errors import InputError
 INPUT_PATTERNS = ("pull", "sub", "req")
 OUTPUT_PATTERNS = ("push", "pub", "rep")
 
+_SETTINGS = ("key", "keys", "vlen")  # the options that take a value
 _FLAGS = ("bind", "connect", "tags", "pdu", "swap_iq", "end")
-_HOST_PORT = re.compile(r"(\[[0-9a-fA-F:.]+\]|[A-Za-z0-9_.-]+|\*):([0-9]{1,5}|\*)")
+_HIGHEST_PORT = 65535
+_IPC_PATH_BYTES = 104  # the room for a path and its closing zero in a socket address, on macOS
+
+# The host is an IPv6 address in brackets, a name or an IPv4 address, or a wildcard.
+_HOST_PORT = re.compile(r"(?P<host>\[[0-9a-fA-F:.]+\]|[A-Za-z0-9_.-]+|\*):(?P<port>[0-9]{1,5}|\*)")
+# A socket that is written without "tcp://", such as "sub+host:5555?tags", "host:5555" or ":5555".
 _BARE_SOCKET = re.compile(
     r"((pull|sub|req|push|pub|rep)\+[^/]*|\[[0-9a-fA-F:.]+\]|[\w.-]*|\*):[0-9]{1,5}(\?.*)?"
 )
@@ -39,21 +50,23 @@ class Address:
 
 @dataclass(frozen=True)
 class SocketEndpoint:
+    """A ZeroMQ socket, with the options that say what its messages hold."""
+
     pattern: str
     address: Address
-    key: bytes = b""
-    tags: bool = False
-    pdu: bool = False
-    swap_iq: bool = False
-    end: bool = False
-    vlen: int | None = None
-
-    def __str__(self) -> str:
-        return f"{self.pattern}+{self.address}"
+    key: bytes = b""  # the topic of a pub or sub socket
+    tags: bool = False  # each message starts with GNU Radio's tag header
+    pdu: bool = False  # each message is a PDU
+    swap_iq: bool = False  # complex PDUs have the imaginary part first
+    end: bool = False  # an empty message marks the end of the stream
+    vlen: int | None = None  # the vector length of the GNU Radio block at the other end
 
     is_socket: ClassVar[bool] = True
     is_file: ClassVar[bool] = False
     suffix: ClassVar[str] = ""
+
+    def __str__(self) -> str:
+        return f"{self.pattern}+{self.address}"
 
     @property
     def drops_unseen(self) -> bool:
@@ -62,7 +75,7 @@ class SocketEndpoint:
 
 
 class PathEndpoint(str):
-    """A file, a pipe or "-". It answers the questions that a socket does."""
+    """A file, a pipe or "-". It has the attributes that callers read from any `Endpoint`."""
 
     is_socket = False
     tags = False
@@ -84,30 +97,48 @@ Endpoint = SocketEndpoint | PathEndpoint
 
 
 def parse_address(text: str, *, bind: bool) -> Address:
-    """Read `HOST:PORT`, `tcp://HOST:PORT` or `ipc://PATH`, with `?keys=FILE` if the link is to be private."""
+    """Read `HOST:PORT`, `tcp://HOST:PORT` or `ipc://PATH`. A final `?keys=FILE` encrypts the connection."""
     url, _, query = text.partition("?")
-    return _address(url, bind, _options(query, ("keys",), ()).get("keys"))
+    options = _parse_options(query, settings=("keys",), flags=())
+    return _checked_address(url, bind, options.get("keys"))
 
 
-def _address(text: str, bind: bool, keys: str | None) -> Address:
-    transport, _, place = (url := _with_transport(text)).partition("://")
-    if transport == "ipc" and place.isprintable() and 0 < len(place.encode()) < 104:
+def _checked_address(text: str, bind: bool, keys: str | None) -> Address:
+    url = _with_transport(text)
+    transport, _, place = url.partition("://")
+    if transport == "ipc" and place.isprintable() and 0 < len(place.encode()) < _IPC_PATH_BYTES:
         return Address(url, bind, keys)
-    match = _HOST_PORT.fullmatch(place)
-    if transport != "tcp" or match is None or (match[2] != "*" and int(match[2]) > 65535):
+    host_and_port = _split_host_port(place)
+    if transport != "tcp" or host_and_port is None:
         raise InputError(
             f"an address is HOST:PORT, tcp://HOST:PORT or ipc://PATH, got {text!r}; try 127.0.0.1:5555"
         )
-    if not bind and ("*" in match.groups() or int(match[2]) == 0):
+    host, port = host_and_port
+    if not bind and (host == "*" or port == 0):
         raise InputError(f"cannot connect to the wildcard in {url}; name the host and port, or bind")
-    return Address(url.replace("//localhost:", "//127.0.0.1:"), bind, keys)  # ZeroMQ binds to no names
+    return Address(url.replace("//localhost:", "//127.0.0.1:"), bind, keys)  # ZeroMQ cannot bind to a name
 
 
-def _options(query: str, settings: tuple[str, ...], flags: tuple[str, ...]) -> dict[str, str]:
+def _split_host_port(place: str) -> tuple[str, int] | None:
+    """Split HOST:PORT, or return None if the text is not one. The wildcard port `*` becomes 0."""
+    match = _HOST_PORT.fullmatch(place)
+    if match is None:
+        return None
+    port = 0 if match["port"] == "*" else int(match["port"])
+    if port > _HIGHEST_PORT:
+        return None
+    return match["host"], port
+
+
+def _parse_options(query: str, settings: tuple[str, ...], flags: tuple[str, ...]) -> dict[str, str]:
+    """Map each option's name to its value, which is "" for a flag. Options are separated by & or a comma."""
     found = {}
-    for option in filter(None, re.split("[&,]", query)):
+    for option in re.split("[&,]", query):
+        if not option:
+            continue
         name, _, value = option.partition("=")
-        if option not in flags and not (name in settings and value):
+        is_setting = name in settings and value != ""
+        if not is_setting and option not in flags:
             choices = [f"{setting}=..." for setting in settings] + list(flags)
             raise InputError(f"unknown socket option {option!r}; use {', '.join(choices)}")
         found[name] = unquote(value)
@@ -116,18 +147,24 @@ def _options(query: str, settings: tuple[str, ...], flags: tuple[str, ...]) -> d
 
 def parse_host_port(text: str) -> tuple[str, int]:
     """Read a web server's address: as for `parse_address`, or with `http://`. Port 0 is any free one."""
-    place = _with_transport(text.removeprefix("http://").removesuffix("/")).removeprefix("tcp://")
-    match = _HOST_PORT.fullmatch(place)
-    if match is None or (port := 0 if match[2] == "*" else int(match[2])) > 65535:
+    url = _with_transport(text.removeprefix("http://").removesuffix("/"))
+    host_and_port = _split_host_port(url.removeprefix("tcp://"))
+    if host_and_port is None:
         raise InputError(f"a dashboard's address is HOST:PORT, got {text!r}; try 127.0.0.1:8000")
-    return "0.0.0.0" if match[1] == "*" else match[1].strip("[]"), port
+    host, port = host_and_port
+    if host == "*":
+        return "0.0.0.0", port
+    return host.strip("[]"), port
 
 
 def _with_transport(text: str) -> str:
-    """TCP needs no prefix, and the loopback address need not be written."""
+    """Complete a short address: the default transport is TCP, and the default host is the loopback one."""
     if "://" in text:
         return text
-    return f"tcp://{text}" if text.rpartition(":")[0] else f"tcp://127.0.0.1:{text.removeprefix(':')}"
+    host, _, port = text.rpartition(":")
+    if not host:
+        host = "127.0.0.1"
+    return f"tcp://{host}:{port}"
 
 
 def is_loopback(host: str) -> bool:
@@ -138,19 +175,51 @@ def is_loopback(host: str) -> bool:
 
 
 def parse_endpoint(where: str | os.PathLike[str], *, output: bool) -> Endpoint:
-    """A socket, or else a path or "-". As in GNU Radio, outputs bind and inputs connect unless told."""
+    """A socket, or else a path or "-". As in GNU Radio, outputs bind and inputs connect by default."""
     text = os.fspath(where)
     if not text or "\0" in text:
         raise InputError(f"an endpoint is a file, - or a socket, got {text!r}")
-    if "://" not in text and (os.path.lexists(text) or not _BARE_SOCKET.fullmatch(text)):
-        return PathEndpoint(text)
-    patterns, role = (OUTPUT_PATTERNS, "an output") if output else (INPUT_PATTERNS, "an input")
-    head, _, query = text.partition("?")
-    pattern, address = head.split("+", 1) if re.match(r"\w+\+", head) else (patterns[0], head)
+    if _names_a_socket(text):
+        return _parse_socket(text, output)
+    return PathEndpoint(text)
+
+
+def _names_a_socket(text: str) -> bool:
+    """A short form such as "host:5555" is a socket only if no file has that name."""
+    if "://" in text:
+        return True
+    return not os.path.lexists(text) and _BARE_SOCKET.fullmatch(text) is not None
+
+
+def _parse_socket(text: str, output: bool) -> SocketEndpoint:
+    patterns = OUTPUT_PATTERNS if output else INPUT_PATTERNS
+    default_pattern = patterns[0]
+    address, _, query = text.partition("?")
+    pattern = default_pattern
+    if re.match(r"\w+\+", address):
+        pattern, address = address.split("+", 1)
     if pattern not in patterns:
-        example = f"{patterns[0]}+{address}"
+        role = "an output" if output else "an input"
+        example = f"{default_pattern}+{address}"
         raise InputError(f"{role} socket starts with {'+, '.join(patterns)}+, got {text!r}; try {example}")
-    options = _options(query, ("key", "keys", "vlen"), _FLAGS)
+
+    options = _parse_options(query, _SETTINGS, _FLAGS)
+    _check_options(options, pattern, text)
+    bind = "bind" in options or (output and "connect" not in options)
+    return SocketEndpoint(
+        pattern,
+        _checked_address(address, bind, options.get("keys")),
+        key=options.get("key", "").encode(errors="replace"),
+        tags="tags" in options,
+        pdu="pdu" in options,
+        swap_iq="swap_iq" in options,
+        end="end" in options,
+        vlen=int(options["vlen"]) if "vlen" in options else None,
+    )
+
+
+def _check_options(options: dict[str, str], pattern: str, text: str) -> None:
+    """Refuse options that do not suit each other, or the pattern."""
     for first, second in [("bind", "connect"), ("tags", "pdu")]:
         if first in options and second in options:
             raise InputError(f"a socket takes {first} or {second}, not both, got {text!r}")
@@ -158,16 +227,8 @@ def parse_endpoint(where: str | os.PathLike[str], *, output: bool) -> Endpoint:
         raise InputError(f"only pub and sub streams have a key, got {text!r}")
     if "swap_iq" in options and "pdu" not in options:
         raise InputError(f"swap_iq is for complex PDUs, got {text!r}")
-    vlen = options.get("vlen")
-    if vlen and ("pdu" in options or not re.fullmatch("[1-9][0-9]{0,5}", vlen)):
+    if "vlen" in options and ("pdu" in options or not re.fullmatch("[1-9][0-9]{0,5}", options["vlen"])):
         raise InputError(f"vlen is a stream block's vector length, from 1 to 999999, got {text!r}")
-    bind = "bind" in options or (output and "connect" not in options)
-    key = options.get("key", "").encode(errors="replace")
-    place, flags = (
-        _address(address, bind, options.get("keys")),
-        {flag: flag in options for flag in _FLAGS[2:]},
-    )
-    return SocketEndpoint(pattern, place, key, **flags, vlen=int(vlen) if vlen else None)
 
 
 def parse_frames_endpoint(where: str, *, output: bool) -> SocketEndpoint:
@@ -176,6 +237,7 @@ def parse_frames_endpoint(where: str, *, output: bool) -> SocketEndpoint:
     if not isinstance(found, SocketEndpoint) or found.pattern in ("req", "rep"):
         example = "push or pub socket such as push" if output else "pull or sub socket such as pull"
         raise InputError(f"frames need a {example}+tcp://127.0.0.1:6000, got {where!r}")
-    if found != SocketEndpoint(found.pattern, found.address, found.key):
+    without_other_options = SocketEndpoint(found.pattern, found.address, found.key)
+    if found != without_other_options:
         raise InputError(f"a socket for frames takes only bind, connect, key and keys, got {where!r}")
     return found

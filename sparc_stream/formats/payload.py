@@ -1,4 +1,8 @@
-"""Bytes in frames: each frame holds a piece of the data, with its number and a CRC. See docs/formats.md."""
+"""Payloads: the bytes that a frame's symbols spell. docs/formats.md specifies them.
+
+A payload is a header, a piece of the data and a CRC. All but the CRC are called its *contents*. This module
+writes version 2, and reads versions 1 and 2. It leaves the contents of version 3 to `repair_frames`.
+"""
 
 import struct
 import zlib
@@ -6,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sparc_stream.base.arrays import Array
+from sparc_stream.base.arrays import Array, ceil_div
 from sparc_stream.errors import InputError
 from sparc_stream.formats import repair_frames
 from sparc_stream.formats.pieces import LINK_MASK, SEQUENCE_MODULUS, Piece, padded, unpadded
@@ -16,11 +20,18 @@ Payload = Piece | FileFrame | WindowFrame
 
 _HEADER = struct.Struct(">II")  # sequence number; flags and link
 _CRC = struct.Struct(">I")
-_FIRST, _LAST, _PACKET, _VERSION_2, _FULL = (1 << bit for bit in (31, 30, 29, 28, 27))
-_LENGTH_MASK = _VERSION_2 - 1  # version 1 has the data's length where version 2 has the link
+
+# The flags, in the header's second word. Version 2 has `Piece.link` in the bits below them.
+_FIRST = 1 << 31
+_LAST = 1 << 30
+_PACKET = 1 << 29
+_VERSION_2 = 1 << 28
+_FULL = 1 << 27  # the data fills the frame, and has no padding
+_LENGTH_MASK = _VERSION_2 - 1  # version 1 has the data's length in place of _FULL and the link
 
 HEADER_BYTES = _HEADER.size
-FLAG_BITS = {"first": 32, "last": 33, "packet": 34, "version 2": 35, "full": 36}  # their places in a frame
+# Where each flag lies among a frame's bits, counted from the first.
+FLAG_BITS = {"first": 32, "last": 33, "packet": 34, "version 2": 35, "full": 36}
 
 
 class PayloadFormat:
@@ -29,50 +40,61 @@ class PayloadFormat:
     def __init__(self, sections: int, symbol_bits: int) -> None:
         self._sections = sections
         self._symbol_bits = symbol_bits
-        self._size = sections * symbol_bits // 8
-        self._require_room(_HEADER.size + _CRC.size, 1, "header and CRC")
-        self.capacity = self._size - _HEADER.size - _CRC.size
+        self._frame_bytes = sections * symbol_bits // 8
+        self._require_room(_HEADER.size + _CRC.size, least_data=1, what="header and CRC")
+        self.capacity = self._frame_bytes - _HEADER.size - _CRC.size  # bytes of data, in versions 1 and 2
 
     def repair_capacity(self) -> int:
         """The bytes of data in a frame of version 3."""
-        self._require_room(repair_frames.HEADER_BYTES + _CRC.size, 2, "header and CRC for repair")
-        return repair_frames.capacity_of(self._size - _CRC.size)
+        overhead = repair_frames.HEADER_BYTES + _CRC.size
+        self._require_room(overhead, least_data=2, what="header and CRC for repair")
+        return repair_frames.capacity_of(self._frame_bytes - _CRC.size)
 
     def _require_room(self, overhead: int, least_data: int, what: str) -> None:
-        if self._size < overhead + least_data:
+        if self._frame_bytes < overhead + least_data:
+            least_sections = ceil_div(8 * (overhead + least_data), self._symbol_bits)
             raise InputError(
                 f"a frame of {self._sections * self._symbol_bits} bits has no room for data "
                 f"beside a {overhead}-byte {what}; "
-                f"try {-(-8 * (overhead + least_data) // self._symbol_bits)} sections or more"
+                f"try {least_sections} sections or more"
             )
 
     def to_symbols(self, payloads: Sequence[Payload]) -> Array:
         frames = b"".join(map(self._pack, payloads))
-        rows = np.frombuffer(frames, np.uint8).reshape(len(payloads), self._size)
+        rows = np.frombuffer(frames, np.uint8).reshape(len(payloads), self._frame_bytes)
         bits = np.unpackbits(rows, axis=1, count=self._sections * self._symbol_bits)
-        values = 1 << np.arange(self._symbol_bits, dtype=np.int32)[::-1]
-        return bits.reshape(len(payloads), self._sections, self._symbol_bits) @ values
+        bit_weights = 1 << np.arange(self._symbol_bits, dtype=np.int32)[::-1]
+        return bits.reshape(len(payloads), self._sections, self._symbol_bits) @ bit_weights
 
     def from_symbols(self, symbols: Array) -> list[Payload | None]:
-        """Each frame's payload, or None where the check fails."""
+        """Each frame's payload, or None for a frame whose CRC fails or whose contents are impossible."""
         bits = np.empty((len(symbols), self._sections * self._symbol_bits), np.uint8)
         for k in range(self._symbol_bits):
             bits[:, k :: self._symbol_bits] = (symbols >> (self._symbol_bits - 1 - k)) & 1
         return self.from_bits(bits)
 
     def from_bits(self, bits: Array) -> list[Payload | None]:
-        return [_unpack(row.tobytes()) for row in np.packbits(bits, axis=1)[:, : self._size]]
+        """Like `from_symbols`, for frames that are given as rows of bits."""
+        frames = np.packbits(bits, axis=1)[:, : self._frame_bytes]
+        return [_unpack(frame.tobytes()) for frame in frames]
 
     def _pack(self, payload: Payload) -> bytes:
         contents = self._pack_piece(payload) if isinstance(payload, Piece) else payload.pack()
-        contents = contents.ljust(self._size - _CRC.size, b"\0")
+        contents = contents.ljust(self._frame_bytes - _CRC.size, b"\0")
         return contents + _CRC.pack(zlib.crc32(contents))
 
     def _pack_piece(self, piece: Piece) -> bytes:
-        full = len(piece.data) == self.capacity
-        marks = {_FIRST: piece.first, _LAST: piece.last, _PACKET: piece.packet, _VERSION_2: True, _FULL: full}
-        flags = sum(bit for bit, is_set in marks.items() if is_set)
-        header = _HEADER.pack(piece.sequence % SEQUENCE_MODULUS, flags | (piece.link or 0))
+        flags = _VERSION_2
+        if piece.first:
+            flags |= _FIRST
+        if piece.last:
+            flags |= _LAST
+        if piece.packet:
+            flags |= _PACKET
+        if len(piece.data) == self.capacity:
+            flags |= _FULL
+        link = 0 if piece.link is None else piece.link
+        header = _HEADER.pack(piece.sequence % SEQUENCE_MODULUS, flags | link)
         return header + padded(piece.data, self.capacity)
 
 
@@ -82,6 +104,11 @@ def _unpack(frame: bytes) -> Payload | None:
         return None
     if repair_frames.is_version_3(contents):
         return repair_frames.unpack(contents)
+    return _unpack_piece(contents)
+
+
+def _unpack_piece(contents: bytes) -> Piece | None:
+    """Read versions 1 and 2. Returns None if the length or the padding is not valid."""
     sequence, flags = _HEADER.unpack_from(contents)
     field = contents[_HEADER.size :]
     if flags & _VERSION_2:
@@ -93,4 +120,11 @@ def _unpack(frame: bytes) -> Payload | None:
         data = field[:length] if length <= len(field) else None
     if data is None:
         return None
-    return Piece(sequence, data, bool(flags & _FIRST), bool(flags & _LAST), bool(flags & _PACKET), link)
+    return Piece(
+        sequence,
+        data,
+        first=bool(flags & _FIRST),
+        last=bool(flags & _LAST),
+        packet=bool(flags & _PACKET),
+        link=link,
+    )

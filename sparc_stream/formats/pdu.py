@@ -1,4 +1,4 @@
-"""GNU Radio's PDUs: a pair of a metadata dictionary and a uniform vector."""
+"""GNU Radio's protocol data units (PDUs): PMT pairs of a metadata dictionary and a uniform vector."""
 
 import contextlib
 from collections.abc import Mapping
@@ -10,19 +10,20 @@ from sparc_stream.formats.pmt import PAIR, SYMBOL, UNIFORM, Cursor, Dictionary, 
 
 
 def parse_pdu(message: bytes) -> tuple[dict[str, Any], Array]:
-    """The metadata that has symbols for keys, and the vector."""
+    """Return a PDU's metadata, as `as_metadata` gives it, and its vector."""
     if message[:1] != bytes([PAIR]):
         raise InputError(f"a PDU was due, but {_describe(message)}")
     try:
         return _parse(Cursor(message))
     except InputError:
+        # The sender may be GNU Radio 3.8. If that reading fails too, report the first error.
         with contextlib.suppress(InputError):
             return _parse(Cursor(message, widened=True))
         raise
 
 
 def _parse(cursor: Cursor) -> tuple[dict[str, Any], Array]:
-    cursor.take(1)
+    cursor.take(1)  # the pair's type byte
     metadata = as_metadata(cursor.value())
     if cursor.take(1)[0] != UNIFORM:
         raise InputError("a PDU was due, but the second half of the pair is not a uniform vector")
@@ -32,13 +33,15 @@ def _parse(cursor: Cursor) -> tuple[dict[str, Any], Array]:
 
 
 def serialise_pdu(metadata: Mapping[str, Any], vector: Array) -> bytes:
-    return serialise_pmt(Pair(Dictionary(list(metadata.items())[::-1]), vector))
+    newest_first = list(metadata.items())[::-1]
+    return serialise_pmt(Pair(Dictionary(newest_first), vector))
 
 
 def as_metadata(value: Any) -> dict[str, Any]:
-    """The entries of a PMT dictionary that have symbols for keys."""
+    """Turn a PMT dictionary into a Python one, without the entries whose keys are not symbols."""
     entries = []
-    while isinstance(value, Pair) and isinstance(value.first, Pair):  # as GNU Radio wrote one until 3.8.2
+    # Until 3.8.2, GNU Radio wrote a dictionary as a chain of pairs: ((key, value), the other entries).
+    while isinstance(value, Pair) and isinstance(value.first, Pair):
         entries.append((value.first.first, value.first.rest))
         value = value.rest
     if isinstance(value, Dictionary):
@@ -49,8 +52,10 @@ def as_metadata(value: Any) -> dict[str, Any]:
 
 
 def _describe(message: bytes) -> str:
+    """Say what a message that is not a PDU seems to be, and what to do about it."""
     start = message[:40].decode("utf-8", "replace").strip()
-    if start and start.isprintable() and "\ufffd" not in start[:-1]:
+    is_utf8 = "\ufffd" not in start[:-1]  # the last character may have been cut in two
+    if start and start.isprintable() and is_utf8:
         return f"the message is text, {start!r}; send pmt.serialize_str of a PDU, or drop ?pdu"
     if message[:1] == bytes([SYMBOL]):
         return "the message is text in a PMT symbol; send it as a PDU with a u8 vector"

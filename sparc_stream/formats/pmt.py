@@ -1,7 +1,7 @@
-"""GNU Radio's polymorphic types (PMTs), as they are serialised: big-endian, one type byte each.
+"""GNU Radio's polymorphic types (PMTs), as they are serialised: a type byte, and then a big-endian value.
 
-In Python they are None (nil), bool, str, int, float, complex, list (vector), tuple and NumPy arrays
-(uniform vectors), and the three classes here.
+In Python they are None (nil), bool, str (symbol), int, float, complex, list (vector), tuple, NumPy arrays
+(uniform vectors), and this module's `Unsigned`, `Pair` and `Dictionary`.
 """
 
 import struct
@@ -16,12 +16,32 @@ MAX_DEPTH = 200
 MAX_VALUES = 2**18  # in one message, not counting the elements of uniform vectors
 MAX_SYMBOL = 1024  # bytes; GNU Radio refuses more
 
-TRUE, FALSE, SYMBOL, INT32, DOUBLE, COMPLEX, NIL, PAIR, VECTOR, DICT, UNIFORM, UINT64, TUPLE, INT64 = range(
-    14
-)
+# The type bytes.
+TRUE = 0x00
+FALSE = 0x01
+SYMBOL = 0x02
+INT32 = 0x03
+DOUBLE = 0x04
+COMPLEX = 0x05
+NIL = 0x06
+PAIR = 0x07
+VECTOR = 0x08
+DICT = 0x09
+UNIFORM = 0x0A
+UINT64 = 0x0B
+TUPLE = 0x0C
+INT64 = 0x0D
 
-_ELEMENTS = [np.dtype(">" + code) for code in "u1 i1 u2 i2 u4 i4 u8 i8 f4 f8 c8 c16".split()]  # noqa: SIM905
-_WIDENED = {"f4": ">f8", "c8": ">c16"}  # how GNU Radio 3.8 wrote them
+# The element types of uniform vectors, in the order of their codes.
+_ELEMENTS = [
+    np.dtype(name)
+    for name in (">u1", ">i1", ">u2", ">i2", ">u4", ">i4", ">u8", ">i8", ">f4", ">f8", ">c8", ">c16")
+]
+# GNU Radio 3.8 wrote these elements at twice their size.
+_WIDENED: dict[np.dtype[Any], np.dtype[Any]] = {
+    np.dtype(">f4"): np.dtype(">f8"),
+    np.dtype(">c8"): np.dtype(">c16"),
+}
 _CONSTANTS = {TRUE: True, FALSE: False, NIL: None}
 _NUMBERS = {INT32: ">i", INT64: ">q", DOUBLE: ">d"}
 
@@ -44,15 +64,17 @@ class Dictionary:
 
 
 class Cursor:
-    """Reads values one after another, checking each length before it allocates.
+    """Reads a message's values one after another, checking each length before it allocates.
 
-    GNU Radio 3.8 `widened` the floats of uniform vectors to doubles, and nothing in the bytes says so.
+    GNU Radio 3.8 wrote the floats of uniform vectors as doubles, and nothing in the bytes says so.
+    With `widened`, the cursor reads them in that way.
     """
 
     def __init__(self, data: bytes | memoryview, widened: bool = False) -> None:
-        self._data, self._widened = memoryview(data), widened
+        self._data = memoryview(data)
+        self._widened = widened
         self.position = 0
-        self._values = 0
+        self._values_read = 0
 
     @property
     def remaining(self) -> int:
@@ -70,8 +92,9 @@ class Cursor:
         return struct.unpack(layout, self.take(struct.calcsize(layout)))
 
     def value(self, depth: int = 0) -> Any:
-        self._values += 1
-        if depth > MAX_DEPTH or self._values > MAX_VALUES:
+        """Read one PMT, which lies inside `depth` others."""
+        self._values_read += 1
+        if depth > MAX_DEPTH or self._values_read > MAX_VALUES:
             raise InputError(
                 f"a message's PMTs may nest {MAX_DEPTH} deep and hold {MAX_VALUES} values at most"
             )
@@ -85,11 +108,13 @@ class Cursor:
         if kind == COMPLEX:
             return complex(*self.unpack(">dd"))
         if kind == SYMBOL:
-            return str(self.take(self.unpack(">H")[0]), "utf-8", "surrogateescape")
+            (length,) = self.unpack(">H")
+            return str(self.take(length), "utf-8", "surrogateescape")
         if kind == PAIR:
             return Pair(self.value(depth + 1), self.value(depth + 1))
         if kind in (VECTOR, TUPLE):
-            items = [self.value(depth + 1) for _ in range(self.unpack(">I")[0])]
+            (count,) = self.unpack(">I")
+            items = [self.value(depth + 1) for _ in range(count)]
             return items if kind == VECTOR else tuple(items)
         if kind == DICT:
             return self._dictionary(depth)
@@ -98,28 +123,36 @@ class Cursor:
         raise InputError(f"byte {self.position - 1} is {kind:#04x}, which starts no PMT")
 
     def _dictionary(self, depth: int) -> Dictionary:
-        entries, link = [], DICT
-        while link != NIL:
-            entry = self.value(depth + 1) if link in (DICT, PAIR) else None
+        """Each entry is a pair that follows a DICT or PAIR byte. A NIL byte follows the last entry."""
+        entries = []
+        marker = DICT  # the caller has read the first
+        while marker != NIL:
+            entry = self.value(depth + 1) if marker in (DICT, PAIR) else None
             if not isinstance(entry, Pair):
                 raise InputError(
                     f"the PMT dictionary before byte {self.position} has an entry that is not a pair"
                 )
             entries.append((entry.first, entry.rest))
-            link = self.take(1)[0]
+            marker = self.take(1)[0]
         return Dictionary(entries)
 
     def uniform_vector(self, ends_message: bool = False) -> Any:
-        """What follows the type byte. At the end of a message, its size shows whether floats were widened."""
+        """Read a uniform vector whose type byte has been read.
+
+        If the vector `ends_message`, the bytes that remain show whether its floats were widened.
+        """
         code, count, padding = self.unpack(">BIB")
         if code >= len(_ELEMENTS):
             raise InputError(f"a uniform vector has the unknown element type {code:#04x}")
         self.take(padding)
-        element = stored = _ELEMENTS[code]
-        if self.remaining == 2 * count * element.itemsize if ends_message else self._widened:
-            stored = np.dtype(_WIDENED.get(element.str[1:], element))
-        with np.errstate(over="ignore", invalid="ignore"):
-            return np.frombuffer(self.take(count * stored.itemsize), stored).astype(element.newbyteorder("<"))
+        element = _ELEMENTS[code]
+        widened = self._widened
+        if ends_message:
+            widened = self.remaining == 2 * count * element.itemsize
+        stored = _WIDENED.get(element, element) if widened else element
+        vector = np.frombuffer(self.take(count * stored.itemsize), stored)
+        with np.errstate(over="ignore", invalid="ignore"):  # a double may not fit a float
+            return vector.astype(element.newbyteorder("<"))
 
     def expect_end(self) -> None:
         if self.remaining:
@@ -135,18 +168,18 @@ def serialise_pmt(value: Any) -> bytes:
             return bytes([TRUE if value else FALSE])
         case Unsigned():
             return struct.pack(">BQ", UINT64, value)
+        case int() if -(2**31) <= value < 2**31:
+            return struct.pack(">Bi", INT32, value)
         case int():
-            return (
-                struct.pack(">Bi", INT32, value)
-                if -(2**31) <= value < 2**31
-                else struct.pack(">Bq", INT64, value)
-            )
+            return struct.pack(">Bq", INT64, value)
         case float():
             return struct.pack(">Bd", DOUBLE, value)
         case complex():
             return struct.pack(">Bdd", COMPLEX, value.real, value.imag)
-        case str() if len(text := value.encode("utf-8", "surrogateescape")) <= MAX_SYMBOL:
-            return struct.pack(">BH", SYMBOL, len(text)) + text
+        case str():
+            text = value.encode("utf-8", "surrogateescape")
+            if len(text) <= MAX_SYMBOL:
+                return struct.pack(">BH", SYMBOL, len(text)) + text
         case Pair(first, rest):
             return bytes([PAIR]) + serialise_pmt(first) + serialise_pmt(rest)
         case Dictionary(entries):
@@ -154,7 +187,10 @@ def serialise_pmt(value: Any) -> bytes:
         case list() | tuple() if value != ():  # an empty tuple aborts GNU Radio
             kind = VECTOR if isinstance(value, list) else TUPLE
             return struct.pack(">BI", kind, len(value)) + b"".join(map(serialise_pmt, value))
-        case np.ndarray() if (element := value.dtype.newbyteorder(">")) in _ELEMENTS:
-            head = struct.pack(">BBIBB", UNIFORM, _ELEMENTS.index(element), value.size, 1, 0)
-            return head + value.astype(element).tobytes()
+        case np.ndarray():
+            element = value.dtype.newbyteorder(">")
+            if element in _ELEMENTS:
+                padding = b"\0"
+                head = struct.pack(">BBIB", UNIFORM, _ELEMENTS.index(element), value.size, len(padding))
+                return head + padding + value.astype(element).tobytes()
     raise InputError(f"GNU Radio cannot read {value!r:.60} as a PMT")

@@ -1,28 +1,42 @@
-"""Version 3 of the payload, whose frames can stand in for each other. See docs/formats.md."""
+"""Version 3 of the payload, in which repair frames can replace lost data frames. See docs/formats.md.
+
+A frame is a header and a *body*, and the erasure code covers only the bodies. A file is sent as `FileFrame`s.
+A live stream is sent as `WindowFrame`s: it is cut into *windows* of data frames, and each window is followed
+by its own repair frames.
+"""
 
 import struct
 from typing import NamedTuple
 
 from sparc_stream.formats.pieces import Piece, padded, unpadded
 
-DIGEST_BYTES = 8
-WINDOW_FRAMES = 255  # of data, at most
+DIGEST_BYTES = 8  # of a file's SHA-256
+WINDOW_FRAMES = 255  # the most data frames in a window
 OFFSET_MODULUS = 2**40
 HEADER_BYTES = 18  # before the data, in both kinds of frame
 
-_OF_FILE, _OF_WINDOW = 0x08, 0x09  # in the fifth byte, where version 1 would have an impossible length
-_FILE_HEADER = struct.Struct(">IB5s8s")
-_WINDOW_HEADER = struct.Struct(">IBBHI")
-_PLACE = struct.Struct(">B5s")  # flags and offset. They are part of a window's body, and so are repaired too
-_FIRST, _LAST, _PACKET, _FULL = 0x80, 0x40, 0x20, 0x08
+# The fifth byte gives the kind of frame. In version 1 these two values would mean an impossible length.
+_KIND_AT = 4
+_OF_FILE = 0x08
+_OF_WINDOW = 0x09
+
+_FILE_HEADER = struct.Struct(">IB5s8s")  # number, kind, length, digest
+_WINDOW_HEADER = struct.Struct(">IBBHI")  # start, kind, size, point, stream
+
+# The body of a window's data frame starts with the piece's flags and offset, so that they are repaired too.
+_BODY_HEADER = struct.Struct(">B5s")
+_FIRST = 0x80
+_LAST = 0x40
+_PACKET = 0x20
+_FULL = 0x08
 
 
 class FileFrame(NamedTuple):
     """A frame of a file whose length and hash were known before it was sent."""
 
-    digest: bytes
-    length: int
-    number: int
+    digest: bytes  # the start of the file's SHA-256
+    length: int  # of the file, in bytes
+    number: int  # of the frame: the data frames come first, and then the repair frames
     body: bytes
 
     def pack(self) -> bytes:
@@ -32,7 +46,7 @@ class FileFrame(NamedTuple):
 class WindowFrame(NamedTuple):
     """A frame of a live stream."""
 
-    stream: int  # drawn at random
+    stream: int  # a random number that tells the stream from others
     start: int  # the sequence number of its window's first frame
     size: int  # the data frames in its window, if it is a repair frame; otherwise 0
     point: int  # its place in the window
@@ -43,45 +57,63 @@ class WindowFrame(NamedTuple):
 
 
 def is_version_3(contents: bytes) -> bool:
-    return contents[4] in (_OF_FILE, _OF_WINDOW)
+    return contents[_KIND_AT] in (_OF_FILE, _OF_WINDOW)
 
 
 def capacity_of(contents_bytes: int) -> int:
-    """The bytes of data in a frame that has so many before its CRC. The erasure code takes them in pairs."""
+    """The bytes of data in a frame with `contents_bytes` before its CRC.
+
+    The number is even, because the erasure code works on 16-bit words.
+    """
     return (contents_bytes - HEADER_BYTES) // 2 * 2
 
 
 def unpack(contents: bytes) -> FileFrame | WindowFrame | None:
-    """None if the frame is impossible."""
+    """Read a frame's bytes before its CRC. Returns None if no sender could have written them."""
     capacity = capacity_of(len(contents))
     if capacity < 1:
         return None
     end = HEADER_BYTES + capacity
-    if contents[4] == _OF_FILE:
+    if contents[_KIND_AT] == _OF_FILE:
         number, _, length, digest = _FILE_HEADER.unpack_from(contents)
         return FileFrame(digest, int.from_bytes(length), number, contents[_FILE_HEADER.size : end])
     start, _, size, point, stream = _WINDOW_HEADER.unpack_from(contents)
-    possible = point >= size if size else point < WINDOW_FRAMES
-    return WindowFrame(stream, start, size, point, contents[_WINDOW_HEADER.size : end]) if possible else None
+    is_repair = size > 0
+    if is_repair and point < size:  # repair frames lie after their window's data frames
+        return None
+    if not is_repair and point >= WINDOW_FRAMES:
+        return None
+    return WindowFrame(stream, start, size, point, contents[_WINDOW_HEADER.size : end])
 
 
 def piece_as_body(piece: Piece, capacity: int) -> bytes:
+    """The body of the `WindowFrame` that carries this piece."""
     assert piece.offset is not None
-    marks = {
-        _FIRST: piece.first,
-        _LAST: piece.last,
-        _PACKET: piece.packet,
-        _FULL: len(piece.data) == capacity,
-    }
-    flags = sum(bit for bit, is_set in marks.items() if is_set)
-    return _PLACE.pack(flags, (piece.offset % OFFSET_MODULUS).to_bytes(5)) + padded(piece.data, capacity)
+    flags = 0
+    if piece.first:
+        flags |= _FIRST
+    if piece.last:
+        flags |= _LAST
+    if piece.packet:
+        flags |= _PACKET
+    if len(piece.data) == capacity:
+        flags |= _FULL
+    offset = (piece.offset % OFFSET_MODULUS).to_bytes(5)
+    return _BODY_HEADER.pack(flags, offset) + padded(piece.data, capacity)
 
 
 def body_as_piece(body: bytes, sequence: int) -> Piece | None:
-    """None if its padding is not valid."""
-    flags, offset = _PLACE.unpack_from(body)
-    data = unpadded(body[_PLACE.size :], full=bool(flags & _FULL))
+    """The inverse of `piece_as_body`. Returns None if the padding is not valid."""
+    flags, offset = _BODY_HEADER.unpack_from(body)
+    data = unpadded(body[_BODY_HEADER.size :], full=bool(flags & _FULL))
     if data is None:
         return None
-    first, last, packet = (bool(flags & bit) for bit in (_FIRST, _LAST, _PACKET))
-    return Piece(sequence, data, first, last, packet, link=None, offset=int.from_bytes(offset))
+    return Piece(
+        sequence,
+        data,
+        first=bool(flags & _FIRST),
+        last=bool(flags & _LAST),
+        packet=bool(flags & _PACKET),
+        link=None,
+        offset=int.from_bytes(offset),
+    )

@@ -1,4 +1,11 @@
-"""Sample types: how code samples are stored as the items of a stream."""
+"""Sample types: how samples are stored in a file or a message.
+
+An *item* is GNU Radio's word for one element of a stream: one real number, or two for I and Q. Stored numbers
+are converted to floats on one of two scales:
+
+- *samples* are flat float32 on the code's scale, where the type's `unit` becomes 1;
+- a *signal* is float32 or complex64 on a radio's scale, where the type's `full_scale` becomes 1.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,45 +17,57 @@ from sparc_stream.errors import InputError
 
 INT24 = np.dtype("V3")  # little-endian, as in a WAV file; NumPy has no such integer
 
+_SAMPLE_OF_BYTE = np.array([-1, 1, np.nan], np.float32)  # for a hard bit that is 0, 1, or anything higher
+
 
 @dataclass(frozen=True)
 class SampleType:
-    """An item holds `width` code samples (I, then Q), each stored as a `number` in which `unit` means 1."""
+    """One way to store samples, such as float32 or cu8."""
 
     name: str
-    item: np.dtype[Any]
-    number: np.dtype[Any]
-    unit: float = 1
+    item: np.dtype[Any]  # any dtype of an item's size: sc16's two int16 travel as one int32
+    number: np.dtype[Any]  # of a real sample, or of each of I and Q
+    unit: float = 1  # the stored value of a code sample of 1
 
     @property
     def width(self) -> int:
+        """The numbers in an item: 1 for a real type, and 2 for I and Q."""
         return self.item.itemsize // self.number.itemsize
 
     @property
     def full_scale(self) -> int:
         """The stored value that a radio's converter takes for 1."""
-        return 1 if self.number.kind == "f" or self is BITS else 2 ** (8 * self.number.itemsize - 1)
+        if self.number.kind == "f" or self is BITS:
+            return 1
+        return int(2 ** (8 * self.number.itemsize - 1))
 
     @property
     def zero(self) -> float:
-        """Unsigned samples are centred on half their range."""
-        return self.full_scale - 0.5 if self.number.kind == "u" and self is not BITS else 0
+        """The stored value of a sample of 0. Unsigned samples are centred on half their range."""
+        if self.number.kind == "u" and self is not BITS:
+            return self.full_scale - 0.5
+        return 0
 
     @property
     def headroom(self) -> float:
-        """Full scale, in units. It is a power of two, so scaling by it rounds nothing."""
+        """Full scale, on the code's scale. It is a power of two, so scaling by it rounds nothing."""
         return self.full_scale / self.unit
 
     def to_samples(self, items: Array) -> Floats:
         """Flat float32 samples. A hard bit that is neither 0 nor 1 becomes NaN."""
         numbers = items.view(self.number)
         if self is BITS:
-            return np.array([-1, 1, np.nan], np.float32).take(numbers, mode="clip")
+            return _SAMPLE_OF_BYTE.take(numbers, mode="clip")
         if self.number == INT24:
-            numbers = np.pad(items.view(np.uint8).reshape(-1, 3), [(0, 0), (1, 0)]).view("<i4").ravel() >> 8
-        with np.errstate(over="ignore", invalid="ignore"):  # such a double becomes infinite, and so erased
-            samples = (numbers - self.zero if self.zero else numbers).astype(np.float32, copy=False)
-        return samples if self.unit == 1 else samples * np.float32(1 / self.unit)
+            numbers = _int24_as_int32(items)
+        # A double that is too large for float32 becomes infinite, and the receiver erases it.
+        with np.errstate(over="ignore", invalid="ignore"):
+            if self.zero:
+                numbers = numbers - self.zero
+            samples = numbers.astype(np.float32, copy=False)
+        if self.unit == 1:
+            return samples
+        return samples * np.float32(1 / self.unit)
 
     def to_signal(self, items: Array) -> Array:
         """float32 or complex64, in which full scale is 1."""
@@ -58,14 +77,15 @@ class SampleType:
         return samples.view(np.complex64) if self.width == 2 else samples
 
     def from_signal(self, signal: Array) -> tuple[Array, int]:
-        """The inverse, and how many values had to be clipped."""
-        samples = np.ascontiguousarray(signal, np.complex64 if self.width == 2 else np.float32).view(
-            np.float32
-        )
-        return self.to_items(samples if self.headroom == 1 else samples * np.float32(self.headroom))
+        """The inverse of `to_signal`. Returns the items, and how many numbers had to be clipped."""
+        signal_type = np.complex64 if self.width == 2 else np.float32
+        samples = np.ascontiguousarray(signal, signal_type).view(np.float32)
+        if self.headroom != 1:
+            samples = samples * np.float32(self.headroom)
+        return self.to_items(samples)
 
     def to_items(self, samples: Array) -> tuple[Array, int]:
-        """The items along the last axis, and how many samples had to be clipped."""
+        """The inverse of `to_samples`, along the last axis. Returns the items, and the count of clips."""
         if self is BITS:
             return (samples >= 0).astype(np.uint8), 0
         if self.number.kind == "f":
@@ -81,6 +101,13 @@ class SampleType:
         return levels.astype(self.number).view(self.item), clipped
 
 
+def _int24_as_int32(items: Array) -> Array:
+    """Each number goes into the top three bytes of an int32, and shifting it down extends its sign."""
+    three_bytes = items.view(np.uint8).reshape(-1, 3)
+    four_bytes = np.pad(three_bytes, [(0, 0), (1, 0)])
+    return four_bytes.view("<i4").ravel() >> 8
+
+
 BITS = SampleType("bits", np.dtype("u1"), np.dtype("u1"))
 BYTES = SampleType("byte", np.dtype("u1"), np.dtype("u1"))  # payloads, never samples
 SAMPLE_TYPES = {
@@ -88,28 +115,37 @@ SAMPLE_TYPES = {
     for kind in [
         SampleType("float32", np.dtype("<f4"), np.dtype("<f4")),
         SampleType("complex64", np.dtype("<c8"), np.dtype("<f4")),
-        SampleType("int16", np.dtype("<i2"), np.dtype("<i2"), 4096),
-        SampleType("int8", np.dtype("i1"), np.dtype("i1"), 32),
-        SampleType("sc16", np.dtype("<i4"), np.dtype("<i2"), 4096),
-        SampleType("cs8", np.dtype("<i2"), np.dtype("i1"), 32),
-        SampleType("cu8", np.dtype("<u2"), np.dtype("u1"), 32),
+        SampleType("int16", np.dtype("<i2"), np.dtype("<i2"), unit=4096),
+        SampleType("int8", np.dtype("i1"), np.dtype("i1"), unit=32),
+        SampleType("sc16", np.dtype("<i4"), np.dtype("<i2"), unit=4096),
+        SampleType("cs8", np.dtype("<i2"), np.dtype("i1"), unit=32),
+        SampleType("cu8", np.dtype("<u2"), np.dtype("u1"), unit=32),
         BITS,
     ]
 }
 SAMPLE_TYPES |= {"cs16": SAMPLE_TYPES["sc16"], "cf32": SAMPLE_TYPES["complex64"]}
-WAV_RATE = 48_000  # if none is given, since a WAV file must state one
+WAV_RATE = 48_000  # the default sample rate of a WAV file, which must state one
 SUFFIXES = (".cu8", ".cs8", ".cs16", ".cf32")  # the extensions that name a type
 
 
 def stored_as(number: np.dtype[Any], width: int) -> SampleType:
-    """The type that a file's header describes, which need not be one that has a name of its own."""
+    """The type whose items are `width` such numbers. A file's header may give one not in `SAMPLE_TYPES`."""
     for kind in SAMPLE_TYPES.values():
-        if (kind.number, kind.width) == (number, width) and kind is not BITS:
+        if kind.number == number and kind.width == width and kind is not BITS:
             return kind
-    name = "complex " * (width == 2) + "big-endian " * (number.byteorder == ">")
-    unit = 1 if number.kind == "f" else max(2 ** (8 * number.itemsize - 4), 32)
-    item = np.dtype(f"V{width * number.itemsize}")
-    return SampleType(name + ("int24" if number == INT24 else number.name), item, number, unit)
+
+    name = "int24" if number == INT24 else number.name
+    if number.byteorder == ">":
+        name = f"big-endian {name}"
+    if width == 2:
+        name = f"complex {name}"
+    unit = 1
+    if number.kind != "f":
+        # As in the named types: an eighth of full scale, but a quarter if there are only 8 bits.
+        full_scale = 2 ** (8 * number.itemsize - 1)
+        unit = full_scale // 4 if number.itemsize == 1 else full_scale // 8
+    opaque_item = np.dtype(f"V{width * number.itemsize}")
+    return SampleType(name, opaque_item, number, unit)
 
 
 def sample_type_for(name: str | None, suffix: str, usual: str) -> SampleType:
@@ -122,11 +158,16 @@ def sample_type_for(name: str | None, suffix: str, usual: str) -> SampleType:
 
 
 def type_as_numbers(kind: SampleType) -> tuple[float, ...]:
-    """What `type_from_numbers` needs, for a place such as a frame's meta that holds only numbers."""
+    """Encode a type as the arguments of `type_from_numbers`, since a frame's meta can hold only numbers."""
     return ord(kind.number.kind), kind.number.itemsize, kind.width, kind.unit, kind is BITS
 
 
 def type_from_numbers(letter: float, size: float, width: float, unit: float, bits: float) -> SampleType:
+    """The inverse of `type_as_numbers`.
+
+    `letter` is the character code of NumPy's kind of number, such as "f", and `size` is that number's bytes.
+    `bits` is true for hard bits.
+    """
     if bits:
         return BITS
     kind = stored_as(np.dtype(f"<{chr(int(letter))}{int(size)}"), int(width))

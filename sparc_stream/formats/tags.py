@@ -1,16 +1,22 @@
-"""The header that GNU Radio's ZeroMQ stream blocks put before the items when pass_tags is on."""
+"""The header that GNU Radio's ZeroMQ stream blocks put before the items when pass_tags is on.
+
+It holds a magic number with a version, the stream offset of the message's first item, the number of tags, and
+the tags. Each tag is an offset and three PMTs.
+"""
 
 import contextlib
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from sparc_stream.errors import InputError
 from sparc_stream.formats.pmt import MAX_VALUES, Cursor, serialise_pmt
 
-_MAGIC = b"\xf0\x5f\x01"  # and the version
-_COUNTS = "<QQ"  # the index of the first item; the number of tags
+_MAGIC = b"\xf0\x5f\x01"  # the last byte is the version
+_OFFSET_AND_COUNT = "<QQ"
+_TAG_OFFSET = "<Q"
+_FIXED_BYTES = len(_MAGIC) + struct.calcsize(_OFFSET_AND_COUNT)
 
 
 @dataclass(frozen=True)
@@ -18,50 +24,61 @@ class Tag:
     offset: int  # counted in items from the start of the stream
     key: Any
     value: Any
-    source: Any = False
+    source: Any = False  # the name of the block that made the tag, or False
+
+
+class TagHeader(NamedTuple):
+    offset: int  # of the message's first item, in the stream
+    tags: list[Tag]
+    size: int  # in bytes; the items follow
 
 
 def has_header(message: bytes) -> bool:
     """Whether a message starts as a header does. Samples do so less than once in 10^20 messages."""
-    return (
-        message[:3] == _MAGIC and len(message) >= 19 and int.from_bytes(message[11:19], "little") < MAX_VALUES
-    )
+    if not message.startswith(_MAGIC) or len(message) < _FIXED_BYTES:
+        return False
+    _, tag_count = struct.unpack_from(_OFFSET_AND_COUNT, message, len(_MAGIC))
+    return bool(tag_count < MAX_VALUES)
 
 
-def parse_header(message: bytes) -> tuple[int, list[Tag], int]:
-    """The index of the first item, the tags, and where the items start."""
+def parse_header(message: bytes) -> TagHeader:
+    """Read the header. If it makes no sense, try again with the widened floats of GNU Radio 3.8."""
     if not message.startswith(_MAGIC):
         raise InputError("a message has no tag header; turn Pass Tags on at the sender, or drop ?tags here")
     try:
-        offset, tags, start = _parse(Cursor(message))
+        header = _parse(Cursor(message))
     except InputError as error:
         try:
             return _parse(Cursor(message, widened=True))
         except InputError:
             raise error from None
-    if not _from_blocks(tags):
-        # No block has such a name, so this may be the second half of a vector from GNU Radio 3.8.
+    if not _sources_are_plausible(header.tags):
+        # What was read as a tag's source may be the second half of a widened vector.
         with contextlib.suppress(InputError):
             widened = _parse(Cursor(message, widened=True))
-            if _from_blocks(widened[1]):
+            if _sources_are_plausible(widened.tags):
                 return widened
-    return offset, tags, start
+    return header
 
 
-def _from_blocks(tags: list[Tag]) -> bool:
+def _sources_are_plausible(tags: list[Tag]) -> bool:
     """Whether each tag's source is a block's name, or absent."""
     return all(tag.source is False or isinstance(tag.source, str) for tag in tags)
 
 
-def _parse(cursor: Cursor) -> tuple[int, list[Tag], int]:
+def _parse(cursor: Cursor) -> TagHeader:
     cursor.take(len(_MAGIC))
-    offset, count = cursor.unpack(_COUNTS)
-    tags = [Tag(cursor.unpack("<Q")[0], cursor.value(), cursor.value(), cursor.value()) for _ in range(count)]
-    return offset, tags, cursor.position
+    offset, tag_count = cursor.unpack(_OFFSET_AND_COUNT)
+    tags = []
+    for _ in range(tag_count):
+        (tag_offset,) = cursor.unpack(_TAG_OFFSET)
+        tags.append(Tag(tag_offset, key=cursor.value(), value=cursor.value(), source=cursor.value()))
+    return TagHeader(offset, tags, cursor.position)
 
 
 def serialise_header(offset: int, tags: Sequence[Tag]) -> bytes:
-    parts = [_MAGIC, struct.pack(_COUNTS, offset, len(tags))]
+    parts = [_MAGIC, struct.pack(_OFFSET_AND_COUNT, offset, len(tags))]
     for tag in tags:
-        parts += [struct.pack("<Q", tag.offset), *map(serialise_pmt, (tag.key, tag.value, tag.source))]
+        parts.append(struct.pack(_TAG_OFFSET, tag.offset))
+        parts += [serialise_pmt(tag.key), serialise_pmt(tag.value), serialise_pmt(tag.source)]
     return b"".join(parts)
