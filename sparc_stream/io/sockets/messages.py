@@ -1,6 +1,10 @@
-"""From the parts of one ZeroMQ message to items, naming the likely mistake when that fails."""
+"""Parsing GNU Radio's ZeroMQ messages into items. An error names the likely mistake in the settings.
+
+A message holds bare items, a tag header and then items, or a PDU. The endpoint's options say which is due.
+"""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,21 +13,28 @@ from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.errors import InputError
 from sparc_stream.formats.endpoint import SocketEndpoint
 from sparc_stream.formats.pdu import parse_pdu
+from sparc_stream.formats.pmt import DICT, NIL, PAIR, SYMBOL, UNIFORM
 from sparc_stream.formats.samples import SampleType
 from sparc_stream.formats.tags import Tag, has_header, parse_header
 from sparc_stream.io.base import Chunk
 
-_SHORT_PART = 256  # bytes. GNU Radio joins a message's parts, but such a one is likelier to be a header
-_PDU_STARTS = (b"\x07\x06\x0a", b"\x07\x09\x07\x02")
+# GNU Radio joins a message's parts, and so do we. But a first part below this size is probably a header.
+_SHORT_PART_BYTES = 256
+# A PDU starts with its pair, and then has either no metadata or a dictionary whose first key is a symbol.
+_PDU_STARTS = (bytes([PAIR, NIL, UNIFORM]), bytes([PAIR, DICT, PAIR, SYMBOL]))
 
 
 def swap_iq(items: Array) -> Array:
-    """GNU Radio 3.9 to 3.10.4 put the imaginary part first in complex PDUs."""
-    return (
-        items.view("<f4").reshape(-1, 2)[:, ::-1].ravel().view("<c8")
-        if items.dtype == np.complex64
-        else items
-    )
+    """Exchange I and Q: GNU Radio 3.9 to 3.10.4 put the imaginary part first in complex PDUs."""
+    if items.dtype != np.complex64:
+        return items
+    pairs = items.view("<f4").reshape(-1, 2)
+    return pairs[:, ::-1].ravel().view("<c8")
+
+
+class _TaggedMessage(NamedTuple):
+    vector_offset: int  # as its header states it
+    item_count: int
 
 
 class MessageParser:
@@ -32,64 +43,85 @@ class MessageParser:
     def __init__(
         self, endpoint: SocketEndpoint, kind: SampleType, faults: FaultLog, stated: bool = True
     ) -> None:
-        self._endpoint, self._kind, self._faults = endpoint, kind, faults
+        """`stated` says whether the user chose `kind`."""
+        self._endpoint = endpoint
+        self._kind = kind
+        self._faults = faults
         self._pdu_types = [kind.item, kind.number]
-        if not stated and kind.item == np.float32:  # which may be I and Q in turn
+        if not stated and kind.item == np.float32:  # the default type may hold I and Q in turn
             self._pdu_types.append(np.dtype(np.complex64))
-        self._next: int | None = None
+        self._next_offset: int | None = None  # of the item that is due next; None before the first message
         self._vlen = endpoint.vlen or 1
-        self._previous = 0, 0  # the last tagged message's index and its items
-        self._ratio: float | None = None  # of a message's items to the step in the index, the last time
+        self._previous = _TaggedMessage(vector_offset=0, item_count=0)
+        self._previous_ratio: float | None = None  # see `_infer_vlen`
 
     def parse(self, parts: list[bytes]) -> Chunk:
+        self._warn_of_header_part(parts)
         message = b"".join(parts)
-        if len(parts) > 1 and len(parts[0]) < min(len(parts[1]), _SHORT_PART):
+        if self._endpoint.tags:
+            return self._parse_tagged(message)
+        items = self._pdu_items(message) if self._endpoint.pdu else self._bare_items(message)
+        offset = 0 if self._next_offset is None else self._next_offset
+        return self._chunk(items, offset, tags=[])
+
+    def _warn_of_header_part(self, parts: list[bytes]) -> None:
+        if len(parts) > 1 and len(parts[0]) < min(len(parts[1]), _SHORT_PART_BYTES):
             self._faults.warn(
                 f"a message has {len(parts)} parts, the first of {len(parts[0])} bytes, and all are read as "
                 "samples; the sender must leave out any that is a header"
             )
-        offset, tags, start = self._next or 0, list[Tag](), 0
-        if self._endpoint.pdu:
-            items = self._pdu_items(message)
-        else:
-            if self._endpoint.tags:
-                offset, tags, start = parse_header(message)
-            elif has_header(message):
-                raise InputError(
-                    "a message has a tag header; add ?tags here, or turn Pass Tags off at the sender"
-                )
-            elif message.startswith(_PDU_STARTS) and _is_pdu(message):
-                raise InputError("a message is a PDU; add ?pdu here")
-            items = self._items(memoryview(message)[start:])
-            if self._endpoint.tags:
-                self._find_vlen(offset, len(items))
-                offset, tags = (
-                    offset * self._vlen,
-                    [replace(tag, offset=tag.offset * self._vlen) for tag in tags],
-                )
-        after_gap = self._next is not None and offset != self._next
-        cause = f"the stream jumped from item {self._next} to {offset}: lost messages, or a restart"
-        self._faults.count("gaps", cause, after_gap)
-        self._next = offset + len(items)
-        inside = [tag for tag in tags if offset <= tag.offset < self._next]
-        return Chunk(items, offset, inside, after_gap, self._vlen)
 
-    def _find_vlen(self, index: int, items: int) -> None:
-        """The header counts vectors, so a step in its index shows how many items make one.
+    def _parse_tagged(self, message: bytes) -> Chunk:
+        header = parse_header(message)
+        items = self._items(memoryview(message)[header.size :])
+        self._infer_vlen(_TaggedMessage(header.offset, len(items)))
+        # The header counts vectors, and a chunk counts items.
+        tags = [replace(tag, offset=tag.offset * self._vlen) for tag in header.tags]
+        return self._chunk(items, header.offset * self._vlen, tags)
 
-        Lost messages make a step longer, so after the first step a ratio must come twice to be believed.
+    def _chunk(self, items: Array, offset: int, tags: list[Tag]) -> Chunk:
+        """Place the items in the stream, and count a gap if they are not the ones that were due."""
+        after_gap = self._next_offset is not None and offset != self._next_offset
+        if after_gap:
+            jump = f"from item {self._next_offset} to {offset}"
+            self._faults.count("gaps", f"the stream jumped {jump}: lost messages, or a restart")
+        self._next_offset = offset + len(items)
+        own_tags = [tag for tag in tags if offset <= tag.offset < self._next_offset]
+        return Chunk(items, offset, own_tags, after_gap, self._vlen)
+
+    def _infer_vlen(self, current: _TaggedMessage) -> None:
+        """Work out the sender's vector length. If the user gave one, only warn when it seems wrong.
+
+        Headers count vectors, so the length is the ratio of a message's items to the step from its offset to
+        the next message's. Lost messages make a step longer, so any ratio but the first must come twice in
+        a row to be believed.
         """
-        (before, count), self._previous = self._previous, (index, items)
-        if not count or index <= before:
+        previous = self._previous
+        self._previous = current
+        step = current.vector_offset - previous.vector_offset
+        if previous.item_count == 0 or step <= 0:
             return
-        ratio = count / (index - before)
+        ratio = previous.item_count / step
+        is_first = self._previous_ratio is None
+        is_repeated = ratio == self._previous_ratio
+        self._previous_ratio = ratio
+        if not ratio.is_integer():
+            return
         if self._endpoint.vlen:
-            if ratio.is_integer() and self._ratio == ratio != self._vlen:
+            if is_repeated and ratio != self._vlen:
                 self._faults.warn(f"the sender's vectors have {ratio:.0f} items; give ?vlen={ratio:.0f}")
-        elif ratio.is_integer() and self._ratio in (None, ratio):
+        elif is_first or is_repeated:
             self._vlen = int(ratio)
-            self._next = before * self._vlen + count
-        self._ratio = ratio
+            self._next_offset = previous.vector_offset * self._vlen + previous.item_count
+
+    def _bare_items(self, message: bytes) -> Array:
+        if has_header(message):
+            raise InputError(
+                "a message has a tag header; add ?tags here, or turn Pass Tags off at the sender"
+            )
+        if message.startswith(_PDU_STARTS) and _is_pdu(message):
+            raise InputError("a message is a PDU; add ?pdu here")
+        return self._items(memoryview(message))
 
     def _items(self, data: memoryview) -> Array:
         if len(data) % self._kind.item.itemsize:
@@ -105,7 +137,9 @@ class MessageParser:
             raise InputError(
                 f"a PDU holds {vector.dtype} where {self._kind.item} is due; check the sample type"
             )
-        return self._items((swap_iq(vector) if self._endpoint.swap_iq else vector).view(np.uint8).data)
+        if self._endpoint.swap_iq:
+            vector = swap_iq(vector)
+        return self._items(vector.view(np.uint8).data)
 
 
 def _is_pdu(message: bytes) -> bool:

@@ -1,9 +1,10 @@
-"""The part that socket readers and writers share: a socket, and what is known about its other end."""
+"""The socket that readers and writers share. Its *peer* is the other program's socket."""
 
 import contextlib
 import os
 import socket
 import time
+from collections.abc import Iterator
 
 import zmq
 
@@ -13,24 +14,28 @@ from sparc_stream.formats.endpoint import SocketEndpoint
 from sparc_stream.runtime.transport.sockets import OpenSocket, Options
 
 QUEUED_MESSAGES = 64
-LONELY_SECONDS = 3.0
+SILENCE_SECONDS = 3.0  # a peer that is absent or silent for this long is warned of, or pinged
 
 _PARTNERS = {"pull": "PUSH", "sub": "PUB", "req": "REP", "push": "PULL", "pub": "SUB", "rep": "REQ"}
 _PING = b"\x04\x07\x04PING\0\0"  # a ZMTP command, which the peer's ZeroMQ answers by itself
 
 
-class Peer(OpenSocket):
+class PeerSocket(OpenSocket):
+    """Our socket for an endpoint, which can also tell what is wrong with its peer."""
+
     def __init__(self, endpoint: SocketEndpoint, kind: int, faults: FaultLog, options: Options) -> None:
         hint = "; if the peer binds it, add ?connect"
         super().__init__(endpoint.address, kind, {zmq.RCVHWM: QUEUED_MESSAGES, **options}, in_use_hint=hint)
-        self._endpoint, self._faults = endpoint, faults
-        self._opened = time.monotonic()
+        self._endpoint = endpoint
+        self._faults = faults
+        self._opened_at = time.monotonic()
 
     def explain_silence(self) -> None:
         """Name the likely mistake, once no peer has appeared for a while."""
-        if self.watch.connections or time.monotonic() - self._opened < LONELY_SECONDS:
+        if self.watch.connections or time.monotonic() - self._opened_at < SILENCE_SECONDS:
             return
-        address, partner = self._endpoint.address, _PARTNERS[self._endpoint.pattern]
+        address = self._endpoint.address
+        partner = _PARTNERS[self._endpoint.pattern]
         if self.watch.disconnections:
             self._faults.warn(
                 f"the other end of {self._endpoint} is not a {partner} socket, or its keys differ"
@@ -41,7 +46,7 @@ class Peer(OpenSocket):
             self._faults.warn(f"nothing listens at {address}; if the peer connects too, add ?bind")
 
     def unsent_bytes(self) -> int:
-        """What ZeroMQ has given to the system, and the peer has not taken from it."""
+        """The bytes that ZeroMQ has handed to the operating system, and that the peer has not yet taken."""
         total = 0
         for descriptor in self.watch.descriptors:
             with contextlib.suppress(OSError):
@@ -49,17 +54,31 @@ class Peer(OpenSocket):
         return total
 
     def ping(self) -> None:
-        """Speak on a silent connection that we have dialled, so that it fails if it is dead.
+        """Send a ping on a silent TCP connection that we have dialled, so that it fails if it is dead.
 
-        ZeroMQ's own heartbeats go out while data waits too. A sender that has finished answers one with
-        a reset, which throws the rest of its data away.
+        ZeroMQ's own heartbeats will not do, since they also go out while data waits to be read. A sender
+        that has finished answers one with a reset, which throws the rest of its data away.
         """
         address = self._endpoint.address
         if address.bind or address.keys or not address.url.startswith("tcp") or not POSIX:
             return
+        port = int(address.url.rpartition(":")[2])
         for descriptor in self.watch.descriptors:
-            with contextlib.suppress(OSError), contextlib.ExitStack() as opened:
-                opened.callback(os.close, copy := os.dup(descriptor))
-                opened.callback((connection := socket.socket(fileno=copy)).detach)
-                if connection.getpeername()[1] == int(address.url.rpartition(":")[2]):  # and not reused
+            with contextlib.suppress(OSError), _borrowed_socket(descriptor) as connection:
+                peer_port = connection.getpeername()[1]
+                if peer_port == port:  # otherwise the descriptor has been closed, and reused for another
                     connection.send(_PING, socket.MSG_DONTWAIT)
+
+
+@contextlib.contextmanager
+def _borrowed_socket(descriptor: int) -> Iterator[socket.socket]:
+    """A Python socket on a duplicate of ZeroMQ's descriptor, which ZeroMQ may close at any time."""
+    duplicate = os.dup(descriptor)
+    try:
+        connection = socket.socket(fileno=duplicate)
+        try:
+            yield connection
+        finally:
+            connection.detach()
+    finally:
+        os.close(duplicate)

@@ -12,14 +12,16 @@ class SocketReader(Reader):
     def __init__(
         self, endpoint: SocketEndpoint, kind: SampleType, faults: FaultLog, stated: bool = True
     ) -> None:
-        self.kind, self._marks_end = kind, endpoint.end
-        self._parser, self._inbox = MessageParser(endpoint, kind, faults, stated), Inbox(endpoint, faults)
+        self.kind = kind
+        self._empty_message_ends = endpoint.end
+        self._parser = MessageParser(endpoint, kind, faults, stated)
+        self._inbox = Inbox(endpoint, faults)
 
     def read(self) -> Chunk | None:
         return self._inbox.receive(self._parse)
 
     def _parse(self, parts: list[bytes]) -> Chunk | None:
-        self.ended = self._marks_end and not any(parts)
+        self.ended = self._empty_message_ends and not any(parts)
         return None if self.ended else self._parser.parse(parts)
 
     def close(self) -> None:

@@ -1,4 +1,4 @@
-"""Getting messages to a peer that may be absent, slow or gone, and counting the frames that do not leave."""
+"""Sending messages to a peer that may be absent, slow or gone, and counting the frames that do not leave."""
 
 import contextlib
 import sys
@@ -13,104 +13,117 @@ import zmq
 from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.formats.endpoint import SocketEndpoint
 from sparc_stream.io.base import WAIT_SECONDS
-from sparc_stream.io.sockets.peer import LONELY_SECONDS, QUEUED_MESSAGES, Peer
-from sparc_stream.runtime.transport.sockets import Options
+from sparc_stream.io.sockets.peer import QUEUED_MESSAGES, SILENCE_SECONDS, PeerSocket
 
 _WAIT_MS = int(WAIT_SECONDS * 1000)
-_GRACE_SECONDS = 1.0  # that a peer is given in all, once the graph has been told to stop
+_GRACE_SECONDS = 1.0  # the total time that we still wait for a peer, once the graph has been told to stop
+_HANDOVER_SECONDS = WAIT_SECONDS / 10  # for ZeroMQ to hand its last few kilobytes to the operating system
+_LATE_NEWS_SECONDS = WAIT_SECONDS * 4  # ZeroMQ may report a departure before what that peer had taken
+_REQUEST_BYTES = 4  # GNU Radio's request is a little-endian count of items
+_SUBSCRIBE = b"\x01"  # the first byte of a subscription, as an XPUB receives it; the key follows
 
 # An XPUB is a PUB that can tell whether anyone listens, and can wait instead of dropping.
-_KINDS = {"push": zmq.PUSH, "pub": zmq.XPUB, "rep": zmq.REP}
+_SOCKET_TYPES = {"push": zmq.PUSH, "pub": zmq.XPUB, "rep": zmq.REP}
 
 
 @dataclass
 class _Batch:
+    """The messages of one call of `carry`, and how many frames they hold."""
+
     frames: int
     messages: list[zmq.MessageTracker] = field(default_factory=list)
 
     @property
-    def gone(self) -> bool:
+    def has_left(self) -> bool:
         return all(message.done for message in self.messages)
 
 
 class TrackedSender:
-    """Follows each message until ZeroMQ lets go of it.
+    """Sends messages, and follows each until ZeroMQ releases it, which normally means that it was sent.
 
-    ZeroMQ also lets go of what was queued for a peer that has left, but only when its socket is next used.
-    So a departure is looked for before each use, and whatever is held then has been lost.
+    ZeroMQ also releases what was queued for a peer that has left, but only when the socket is next used.
+    So we look for a departure before each use, and count whatever ZeroMQ still holds then as lost.
     """
 
     def __init__(self, endpoint: SocketEndpoint, faults: FaultLog, stopping: threading.Event) -> None:
-        self._endpoint, self._faults, self._stopping = endpoint, faults, stopping
-        options: Options = {zmq.SNDTIMEO: _WAIT_MS, zmq.IMMEDIATE: 1, zmq.SNDHWM: 4 * QUEUED_MESSAGES}
+        self._endpoint = endpoint
+        self._faults = faults
+        self._stopping = stopping
+        options: dict[int, int] = {zmq.SNDTIMEO: _WAIT_MS, zmq.IMMEDIATE: 1, zmq.SNDHWM: 4 * QUEUED_MESSAGES}
         if endpoint.pattern == "pub":
-            options = {**options, zmq.XPUB_NODROP: 1}
-        self._peer = Peer(endpoint, _KINDS[endpoint.pattern], faults, options)
+            options[zmq.XPUB_NODROP] = 1
+        self._peer = PeerSocket(endpoint, _SOCKET_TYPES[endpoint.pattern], faults, options)
         self._subscriptions: set[bytes] = set()
-        self._queued: deque[_Batch] = deque()
-        self._current = _Batch(0)
-        self._departures, self._grace, self._unasked = 0, _GRACE_SECONDS, endpoint.pattern == "rep"
+        self._queued: deque[_Batch] = deque()  # oldest first
+        self._current = _Batch(frames=0)
+        self._departures_seen = 0
+        self._grace_left = _GRACE_SECONDS
+        self._awaits_first_request = endpoint.pattern == "rep"
 
     @property
     def peers(self) -> int:
         return len(self._peer.watch.descriptors)
 
     def carry(self, frames: int, send: Callable[[], None]) -> None:
-        """Call `send`, whose messages hold so many frames."""
+        """Call `send`, and count `frames` frames as undelivered if the messages that it sends do not leave.
+
+        `send` uses this object's `await_demand`, `send` and `offer`, which must be called only in this way.
+        """
         self._current = _Batch(frames)
         try:
-            self._wait_until(lambda: self._leaving(QUEUED_MESSAGES))
+            self._wait_until(lambda: self._queue_is_down_to(QUEUED_MESSAGES))
             self._queued.append(self._current)
             send()
         except TimeoutError:
             self._give_up()
 
     def await_demand(self) -> int:
-        """Wait until someone wants data, and return how many items at most."""
+        """Wait until a peer wants data, and return the most items that it will take."""
         socket = self._peer.socket
         if self._endpoint.pattern == "rep":
             self._wait_until(lambda: bool(socket.poll(_WAIT_MS)))
-            request, self._unasked = socket.recv_multipart()[0], False
-            if len(request) >= 4:  # GNU Radio says how many; srsRAN's single byte means any number
-                return int.from_bytes(request[:4], "little")
+            request = socket.recv_multipart()[0]
+            self._awaits_first_request = False
+            if len(request) >= _REQUEST_BYTES:  # srsRAN's request is a single byte, which means any number
+                return int.from_bytes(request[:_REQUEST_BYTES], "little")
         elif self._endpoint.pattern == "pub":
-            self._wait_until(self._heard_from_subscriber)
+            self._wait_until(self._poll_subscriptions)
         return sys.maxsize
 
     def send(self, *parts: bytes) -> None:
-        """Send one message, after any key."""
-        frame = zmq.Frame(parts[-1], copy=False, track=True)
+        """Send one message, with the endpoint's key as its first part if there is a key."""
+        last_part = zmq.Frame(parts[-1], copy=False, track=True)
+        message: list[bytes | zmq.Frame] = [*parts[:-1], last_part]
+        if self._endpoint.key:
+            message.insert(0, self._endpoint.key)
 
-        def accepted() -> bool:
-            with contextlib.suppress(zmq.Again):
-                self._peer.socket.send_multipart(
-                    [*filter(None, [self._endpoint.key]), *parts[:-1], frame], copy=False
-                )
-                return True
-            return False
+        def try_to_send() -> bool:
+            try:
+                self._peer.socket.send_multipart(message, copy=False)
+            except zmq.Again:
+                return False
+            return True
 
-        self._wait_until(accepted)
-        self._current.messages.append(frame.tracker)
+        self._wait_until(try_to_send)
+        self._current.messages.append(last_part.tracker)
 
     def offer(self, *parts: bytes) -> None:
-        """Send a message that cannot be cut to the size asked for, once someone wants data."""
+        """Wait until a peer wants data, and send one message whole, whatever size was asked for."""
         self.await_demand()
         self.send(*parts)
 
     def settle(self) -> None:
         """Wait until all has left, so that a peer that goes during a pause is not taken for a loss."""
-        self.carry(0, lambda: self._wait_until(lambda: self._leaving(0)))
+        self.carry(0, lambda: self._wait_until(lambda: self._queue_is_down_to(0)))
 
     def finish(self) -> None:
-        """Also wait for the system to pass it on: a slow ipc reader loses what is unread at a close."""
+        """Settle, wait until the operating system's buffer is empty too, and close.
 
-        def taken() -> bool:
-            time.sleep(WAIT_SECONDS / 10)  # ZeroMQ may have a last few kilobytes in hand
-            return not self._peer.unsent_bytes()
-
+        Otherwise a slow ipc reader would lose whatever it had not read when we closed.
+        """
         self.settle()
         with contextlib.suppress(TimeoutError):
-            self._wait_until(lambda: taken() and taken())
+            self._wait_until(self._system_buffer_stays_empty)
         if self._peer.unsent_bytes():
             self._lose(1, f"stopped before {self._endpoint} had read the last of the data")
         self._peer.close(linger_ms=_WAIT_MS)
@@ -118,9 +131,17 @@ class TrackedSender:
     def close(self) -> None:
         self._peer.close()
 
-    def _leaving(self, most: int) -> bool:
-        """Whether no more than so many batches are still queued. If not, waits a moment."""
-        while self._queued and self._queued[0].gone:
+    def _system_buffer_stays_empty(self) -> bool:
+        """Look twice, since ZeroMQ may still refill the buffer from its own."""
+        for _ in range(2):
+            time.sleep(_HANDOVER_SECONDS)
+            if self._peer.unsent_bytes():
+                return False
+        return True
+
+    def _queue_is_down_to(self, most: int) -> bool:
+        """Whether at most `most` batches are still queued. If not, wait a moment for the oldest."""
+        while self._queued and self._queued[0].has_left:
             self._queued.popleft()
         if len(self._queued) <= most:
             return True
@@ -128,62 +149,75 @@ class TrackedSender:
             zmq.MessageTracker(*self._queued[0].messages).wait(WAIT_SECONDS)
         return False
 
-    def _heard_from_subscriber(self) -> bool:
-        while self._peer.socket.poll(0 if self._subscribed else _WAIT_MS):
+    def _poll_subscriptions(self) -> bool:
+        """Take in new and cancelled subscriptions, and return whether a subscriber now wants our messages."""
+        while self._peer.socket.poll(0 if self._has_subscriber else _WAIT_MS):
             news = self._peer.socket.recv()
-            (self._subscriptions.add if news[:1] == b"\x01" else self._subscriptions.discard)(news[1:])
-        return self._subscribed
+            key = news[1:]
+            if news.startswith(_SUBSCRIBE):
+                self._subscriptions.add(key)
+            else:
+                self._subscriptions.discard(key)
+        return self._has_subscriber
 
     @property
-    def _subscribed(self) -> bool:
+    def _has_subscriber(self) -> bool:
         # A subscription outlives its subscriber for a moment, in which ZeroMQ would drop messages unseen.
-        return self._peer.watch.connected and self._wanted
+        return self._peer.watch.connected and self._key_is_wanted
 
     @property
-    def _wanted(self) -> bool:
-        return any(map(self._endpoint.key.startswith, self._subscriptions))
+    def _key_is_wanted(self) -> bool:
+        return any(self._endpoint.key.startswith(prefix) for prefix in self._subscriptions)
 
     def _wait_until(self, ready: Callable[[], bool]) -> None:
-        """`ready` may wait a moment itself. Raises TimeoutError once a stop has used up the grace."""
+        """Call `ready` until it returns true. It should wait a moment itself before it returns false.
+
+        Once the graph is stopping, all waits share one grace period, and raise TimeoutError when it is over.
+        """
         began = time.monotonic()
-        while self._grace > 0:
-            asked = time.monotonic()
+        while self._grace_left > 0:
+            attempt_began = time.monotonic()
             self._look_for_departures()
             if ready():
                 return
-            self._grace -= self._stopping.is_set() * (time.monotonic() - asked)
-            self._explain(time.monotonic() - began)
+            if self._stopping.is_set():
+                self._grace_left -= time.monotonic() - attempt_began
+            self._explain_wait(time.monotonic() - began)
         raise TimeoutError
 
     def _look_for_departures(self) -> None:
         watch = self._peer.watch
         watch.update()
-        if watch.departures == self._departures:
+        if watch.departures == self._departures_seen:
             return
-        self._faults.counts["disconnections"] += watch.departures - self._departures
-        self._departures = watch.departures
+        self._faults.counts["disconnections"] += watch.departures - self._departures_seen
+        self._departures_seen = watch.departures
         if self._endpoint.pattern == "pub" and watch.connected:
             return  # the other subscribers have it all
-        time.sleep(WAIT_SECONDS * 4)  # the news of what it took may trail that of its leaving
-        lost = [batch for batch in self._queued if not batch.gone]
-        self._lose(
-            sum(batch.frames for batch in lost), f"the peer of {self._endpoint} left with frames queued"
-        )
+        self._write_off_queue()
+
+    def _write_off_queue(self) -> None:
+        """Count the frames that were queued for a peer that has left."""
+        time.sleep(_LATE_NEWS_SECONDS)
+        lost = [batch for batch in self._queued if not batch.has_left]
+        lost_frames = sum(batch.frames for batch in lost)
+        self._lose(lost_frames, f"the peer of {self._endpoint} left with frames queued")
         for batch in lost:
-            batch.frames = 0
+            batch.frames = 0  # the current batch stays queued, and must not be counted twice
         self._queued = deque(batch for batch in self._queued if batch is self._current)
 
-    def _explain(self, waited: float) -> None:
+    def _explain_wait(self, waited: float) -> None:
         self._peer.explain_silence()
-        if self._departures and not self._peer.watch.connected:
+        if self._departures_seen and not self._peer.watch.connected:
             self._faults.warn(f"the peer of {self._endpoint} has left; waiting for another")
-        elif self._subscriptions and not self._wanted:
+        elif self._subscriptions and not self._key_is_wanted:
             self._faults.warn(f"the subscribers of {self._endpoint} want another key")
-        elif self._unasked and self._peer.watch.connected and waited > LONELY_SECONDS:
+        elif self._awaits_first_request and self._peer.watch.connected and waited > SILENCE_SECONDS:
             self._faults.warn(f"the peer of {self._endpoint} asks for nothing; restart it if it has stalled")
 
     def _give_up(self) -> None:
-        lost = [batch for batch in self._queued if not batch.gone and batch is not self._current]
+        """Count all that is still queued, and the batch that was being sent, as undelivered."""
+        lost = [batch for batch in self._queued if not batch.has_left and batch is not self._current]
         self._queued.clear()
         frames = sum(batch.frames for batch in [*lost, self._current])
         self._lose(frames, f"stopped while {self._endpoint} was not taking data")
@@ -193,6 +227,6 @@ class TrackedSender:
 
 
 def undelivered(faults: FaultLog) -> str | None:
-    """What a sender with this log has lost, in words."""
+    """The shortfall of the sender that keeps this log: what it has lost, in words, or None."""
     lost = faults.counts["undelivered_frames"]
     return f"{lost} of the frames were not delivered" if lost else None

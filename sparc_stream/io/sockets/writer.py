@@ -19,20 +19,25 @@ _MOST_ITEMS = 2**16  # in a stream message; well within what srsRAN accepts
 
 
 class SocketWriter(Writer):
-    """Waits for an absent or slow peer. Once `stopping` is set it gives up, and counts what it drops."""
+    """Waits for an absent or slow peer. Once `stopping` is set it gives up, and counts what it drops.
+
+    GNU Radio's stream blocks take only whole vectors of `vlen` items, so a remainder is held back until the
+    next write or `flush`.
+    """
 
     def __init__(self, endpoint: SocketEndpoint, faults: FaultLog, stopping: threading.Event) -> None:
-        self._endpoint, self._sender = endpoint, TrackedSender(endpoint, faults, stopping)
+        self._endpoint = endpoint
+        self._sender = TrackedSender(endpoint, faults, stopping)
         self._vlen = endpoint.vlen or 1
         self._offset = 0  # in vectors
         self._held: Array | None = None  # items that do not fill a vector yet
-        self._tags: list[Tag] = []  # of those
+        self._held_tags: list[Tag] = []  # to be sent with the next vector
 
     def write(self, items: Array, metadata: Mapping[str, Any]) -> None:
-        self._sender.carry(1, lambda: self._write(items, metadata))
+        self._sender.carry(frames=1, send=lambda: self._write(items, metadata))
 
     def write_padding(self, items: Array, metadata: Mapping[str, Any]) -> None:
-        self._sender.carry(0, lambda: self._write(items, metadata))
+        self._sender.carry(frames=0, send=lambda: self._write(items, metadata))
 
     def flush(self) -> None:
         if self._held is not None:
@@ -44,29 +49,48 @@ class SocketWriter(Writer):
     def finish(self) -> None:
         self.flush()
         if self._endpoint.end:
-            self._sender.carry(0, lambda: self._sender.offer(b""))
+            self._sender.carry(frames=0, send=lambda: self._sender.offer(b""))
         self._sender.finish()
 
     def _write(self, items: Array, metadata: Mapping[str, Any]) -> None:
         if self._endpoint.pdu:
-            self._sender.offer(serialise_pdu(metadata, swap_iq(items) if self._endpoint.swap_iq else items))
-            return
-        self._tags += [Tag(self._offset, key, value) for key, value in metadata.items()]
-        items = items if self._held is None else np.concatenate([self._held, items])
-        whole = len(items) // self._vlen * self._vlen
-        self._held = items[whole:] if whole < len(items) else None
-        if whole:
-            tags, self._tags = self._tags, []
-            self._write_vectors(items[:whole].reshape(-1, self._vlen), tags)
+            self._write_pdu(items, metadata)
+        else:
+            self._write_stream(items, metadata)
 
-    def _write_vectors(self, items: Array, tags: list[Tag]) -> None:
-        while len(items):
-            part = items[: min(self._sender.await_demand(), max(_MOST_ITEMS // self._vlen, 1))]
-            # The header shares a part with the items: in a part of its own, GNU Radio loses the tags.
-            header = serialise_header(self._offset, tags if len(part) else []) if self._endpoint.tags else b""
-            self._sender.send(header + part.tobytes())
-            self._offset += len(part)
-            items, tags = items[len(part) :], [] if len(part) else tags
+    def _write_pdu(self, items: Array, metadata: Mapping[str, Any]) -> None:
+        if self._endpoint.swap_iq:
+            items = swap_iq(items)
+        self._sender.offer(serialise_pdu(metadata, items))
+
+    def _write_stream(self, items: Array, metadata: Mapping[str, Any]) -> None:
+        self._held_tags += [Tag(self._offset, key, value) for key, value in metadata.items()]
+        if self._held is not None:
+            items = np.concatenate([self._held, items])
+        sendable = len(items) // self._vlen * self._vlen
+        self._held = items[sendable:] if sendable < len(items) else None
+        if sendable:
+            tags = self._held_tags
+            self._held_tags = []
+            self._write_vectors(items[:sendable].reshape(-1, self._vlen), tags)
+
+    def _write_vectors(self, vectors: Array, tags: list[Tag]) -> None:
+        """Send the vectors in messages of the sizes that the peer takes. The tags go with the first one."""
+        most_vectors = max(_MOST_ITEMS // self._vlen, 1)
+        while len(vectors):
+            count = min(self._sender.await_demand(), most_vectors)
+            if count == 0:  # even a request for nothing must be answered
+                self._send_message(vectors[:0], tags=[])
+                continue
+            self._send_message(vectors[:count], tags)
+            vectors = vectors[count:]
+            tags = []
+
+    def _send_message(self, vectors: Array, tags: list[Tag]) -> None:
+        # The header shares a part with the items: in a part of its own, GNU Radio loses the tags.
+        header = serialise_header(self._offset, tags) if self._endpoint.tags else b""
+        self._sender.send(header + vectors.tobytes())
+        self._offset += len(vectors)
 
     def close(self) -> None:
         self._sender.close()
