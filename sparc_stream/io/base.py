@@ -1,4 +1,7 @@
-"""What every reader and writer offers. They move items, and know nothing of frames or codes."""
+"""The interfaces of all readers and writers. They move items, and know nothing of frames or codes.
+
+An *item* is one element of a stream: a byte, a real sample, or a pair of I and Q.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -24,23 +27,27 @@ class Chunk:
     offset: int  # of the first item: the sender's count if it sends one, otherwise ours
     tags: list[Tag] = field(default_factory=list)
     after_gap: bool = False
-    vlen: int = 1  # the items in each of the sender's vectors, which is what its tags' values count
+    vlen: int = 1  # the items in each of the sender's vectors; a length in a tag counts vectors
 
 
 class Reader(ABC):
+    """A source of items. Call `read` until `ended` is true, and then `close`."""
+
     kind: SampleType  # a file's header may change it, before the first chunk
     sample_rate: float | None = None
     ended = False
 
     @abstractmethod
     def read(self) -> Chunk | None:
-        """The next items, or None if none came in a short while."""
+        """The next items, or None if none came within about `WAIT_SECONDS`."""
 
     def close(self) -> None:  # noqa: B027
         """Release whatever is held."""
 
 
 class Writer(ABC):
+    """A destination for items. Call `finish` if the stream ends well, and `close` in any case."""
+
     can_overwrite = False
 
     @abstractmethod
@@ -52,22 +59,22 @@ class Writer(ABC):
         self.write(items, metadata)
 
     def write_zeros(self, count: int, item: np.dtype[Any]) -> None:
-        """Fill the place of so many items that are missing."""
+        """Write `count` zero items in the place of missing ones."""
         for first in range(0, count, _ZEROS_AT_ONCE):
             self.write_padding(np.zeros(min(count - first, _ZEROS_AT_ONCE), item), {})
 
     def overwrite(self, position: int, items: Array) -> None:
-        """Replace what was written, from that byte on. Only a writer that `can_overwrite` has this."""
+        """Replace what was written from byte `position` on. Only a writer that `can_overwrite` does this."""
         raise NotImplementedError
 
     def flush(self) -> None:  # noqa: B027
-        """Send whatever is held back for want of more items, filled up with zeros."""
+        """Send any items that are held back, padding an incomplete vector with zeros."""
 
     def settle(self) -> None:  # noqa: B027
-        """No more is about to be written, for now."""
+        """Pass on what has been queued or buffered, since the stream may now pause. It adds no padding."""
 
     def finish(self) -> None:  # noqa: B027
-        """See that all that was written is delivered."""
+        """End the stream, and wait until all that was written has been delivered."""
 
     def close(self) -> None:  # noqa: B027
         """Release whatever is held."""

@@ -1,17 +1,18 @@
-"""Samples of a stream that are kept as they came, to find out why it yields no frames."""
+"""Excerpts of a stream's raw samples, which are kept to diagnose why the stream yields no frames."""
 
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from sparc_stream.base.arrays import Array
 from sparc_stream.formats.samples import SampleType
 
-_BYTES = 2**21  # in an excerpt
+_EXCERPT_BYTES = 2**21
 _ALIGNMENT = 8  # bytes; an item of any usual type starts at a multiple of this
-_GLANCES = 4096  # items that an excerpt's power is taken from
+_POWER_ITEMS = 4096  # an excerpt's power is estimated from about this many items
 _LOUDER = 1.1  # a ratio of powers that steady noise does not reach
 
 
@@ -21,42 +22,49 @@ class Excerpt:
     kind: SampleType
 
 
-class Excerpts:
-    """The latest stretch of a stream and any much louder one, which has the burst if there was only one.
+class _Piece(NamedTuple):
+    start: int  # the bytes of the stream before these items
+    items: Array
 
-    One thread may add while another takes.
+
+class Excerpts:
+    """Keeps a stream's latest stretch, and its loudest, which has the burst if only one was sent.
+
+    One thread may call `add` while another calls `take`.
     """
 
     def __init__(self) -> None:
         self.clear()
 
     def clear(self) -> None:
-        self._latest: deque[tuple[int, Array]] = deque()  # pieces, each after so many bytes of the stream
-        self._loudest: list[tuple[int, Array]] = []
+        self._latest: deque[_Piece] = deque()
+        self._loudest: list[_Piece] = []
         self._kind: SampleType | None = None
-        self._bytes = 0
-        self._compared_at = 0
+        self._total_bytes = 0
+        self._compared_at = 0  # the total when the power was last measured
         self._highest_power = 0.0
 
     def add(self, items: Array, kind: SampleType) -> None:
         self._kind = kind
-        self._latest.append((self._bytes, items))
-        self._bytes += items.nbytes
-        while len(self._latest) > 1 and self._bytes - self._latest[1][0] >= _BYTES:
+        self._latest.append(_Piece(self._total_bytes, items))
+        self._total_bytes += items.nbytes
+        # Drop the oldest piece while the others are enough for an excerpt.
+        while len(self._latest) > 1 and self._total_bytes - self._latest[1].start >= _EXCERPT_BYTES:
             self._latest.popleft()
-        if self._bytes - self._compared_at >= _BYTES:
-            self._compared_at = self._bytes
+        if self._total_bytes - self._compared_at >= _EXCERPT_BYTES:
+            self._compared_at = self._total_bytes
             self._keep_if_loudest(kind)
 
     def take(self) -> list[Excerpt]:
-        kind, latest, loudest = self._kind, list(self._latest.copy()), self._loudest
+        """The loudest stretch, if it is clearly louder than the latest, and then the latest."""
+        kind = self._kind
+        latest = list(self._latest.copy())  # copy() is atomic, so another thread's `add` cannot disturb it
+        loudest = self._loudest
         if kind is None or not latest:
             return []
-        if (
-            not loudest
-            or loudest[0][0] == latest[0][0]
-            or self._highest_power < _LOUDER * _power(latest, kind)
-        ):
+        if not loudest or loudest[0].start == latest[0].start:
+            return [_joined(latest, kind)]
+        if self._highest_power < _LOUDER * _power(latest, kind):
             return [_joined(latest, kind)]
         return [_joined(loudest, kind), _joined(latest, kind)]
 
@@ -67,14 +75,16 @@ class Excerpts:
             self._loudest = list(self._latest)
 
 
-def _power(pieces: Iterable[tuple[int, Array]], kind: SampleType) -> float:
-    stride = max(_BYTES // kind.item.itemsize // _GLANCES, 1)
-    glances = kind.to_samples(np.concatenate([items[::stride] for _, items in pieces]))
+def _power(pieces: Iterable[_Piece], kind: SampleType) -> float:
+    stride = max(_EXCERPT_BYTES // kind.item.itemsize // _POWER_ITEMS, 1)
+    samples = kind.to_samples(np.concatenate([piece.items[::stride] for piece in pieces]))
     with np.errstate(all="ignore"):
-        return float(np.nansum(glances.astype(float) ** 2)) / max(len(glances), 1)
+        return float(np.nansum(samples.astype(float) ** 2)) / max(len(samples), 1)
 
 
-def _joined(pieces: list[tuple[int, Array]], kind: SampleType) -> Excerpt:
-    start, _ = pieces[0]
-    raw = b"".join(items.tobytes() for _, items in pieces)
-    return Excerpt(raw[-start % np.lcm(_ALIGNMENT, kind.item.itemsize) :], kind)
+def _joined(pieces: list[_Piece], kind: SampleType) -> Excerpt:
+    """The excerpt starts at an aligned byte of the stream, so that it can be read as another type too."""
+    raw = b"".join(piece.items.tobytes() for piece in pieces)
+    alignment = np.lcm(_ALIGNMENT, kind.item.itemsize)
+    first_aligned = -pieces[0].start % alignment
+    return Excerpt(raw[first_aligned:], kind)

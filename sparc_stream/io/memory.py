@@ -1,4 +1,4 @@
-"""Bytes in memory, where a file could be."""
+"""A reader and a writer of bytes in memory, for blocks that are given no file or socket."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -15,7 +15,8 @@ class MemoryReader(Reader):
     kind = BYTES
 
     def __init__(self, data: bytes) -> None:
-        self._items, self._offset = np.frombuffer(data, np.uint8), 0
+        self._items = np.frombuffer(data, np.uint8)
+        self._offset = 0
 
     def read(self) -> Chunk:
         chunk = Chunk(self._items[self._offset : self._offset + READ_ITEMS], self._offset)

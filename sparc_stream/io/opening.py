@@ -1,4 +1,4 @@
-"""The right reader or writer for an endpoint."""
+"""Opening the right reader or writer for an endpoint, and reading one until its input ends."""
 
 import contextlib
 import math
@@ -17,12 +17,12 @@ from sparc_stream.io.recordings.reader import RecordingReader
 from sparc_stream.io.sockets.reader import SocketReader
 from sparc_stream.io.sockets.writer import SocketWriter
 
-QUIET_READS = 4  # in a row that bring nothing, after which a stream has paused
+QUIET_READS = 4  # a stream has paused once this many reads in a row have brought nothing
 _FIRST_DATA_SECONDS = 10.0  # the least that a peer is given to start up, whatever the idle limit
 
 
 class IdleLimit:
-    """Expires when no data has come for so many seconds, or never if that is None."""
+    """A deadline that expires once no data has come for `seconds`. With None, it never expires."""
 
     def __init__(self, seconds: float | None) -> None:
         self._seconds = math.inf if seconds is None else seconds
@@ -43,13 +43,14 @@ def open_reader(endpoint: Endpoint, kind: SampleType, faults: FaultLog) -> Reade
 
 
 def open_writer(endpoint: Endpoint, whole: bool, faults: FaultLog, stopping: threading.Event) -> Writer:
+    """With `whole`, a file appears only once it is finished. `stopping` ends a socket's wait for its peer."""
     if isinstance(endpoint, SocketEndpoint):
         return SocketWriter(endpoint, faults, stopping)
     return FileWriter(endpoint, whole)
 
 
 def open_sample_reader(endpoint: Endpoint, kind: SampleType, stated: bool, faults: FaultLog) -> Reader:
-    """Like `open_reader`, but a file's header is read as one."""
+    """Like `open_reader`, but a recording's header is parsed. `stated` says whether the user chose `kind`."""
     if isinstance(endpoint, SocketEndpoint):
         return SocketReader(endpoint, kind, faults, stated)
     return RecordingReader(endpoint, kind, stated, faults)
@@ -60,10 +61,11 @@ def rate_in_header(endpoint: Endpoint, kind: SampleType) -> float | None:
     if isinstance(endpoint, SocketEndpoint) or not endpoint.is_file or sigmf_files.is_archive(endpoint):
         return None
     try:
-        with contextlib.closing(RecordingReader(endpoint, kind, False, FaultLog(silent=True))) as reader:
+        reader = RecordingReader(endpoint, kind, stated=False, faults=FaultLog(silent=True))
+        with contextlib.closing(reader):
             reader.read()
             return reader.sample_rate
-    except InputError:  # the real reading will say so
+    except InputError:  # the error is reported later, when the file is read for its samples
         return None
 
 
@@ -77,22 +79,24 @@ def open_sample_writer(
     stopping: threading.Event,
 ) -> Writer:
     """Like `open_writer`, but a WAV or SigMF file gets its header."""
-    if isinstance(endpoint, str) and sigmf_files.NAME.search(endpoint):
+    if isinstance(endpoint, SocketEndpoint):
+        return SocketWriter(endpoint, faults, stopping)
+    if sigmf_files.is_sigmf(endpoint):
         return sigmf_files.SigmfWriter(endpoint, kind, whole, sample_rate, description)
-    if isinstance(endpoint, str) and endpoint.suffix == ".wav":
+    if endpoint.suffix == ".wav":
         from sparc_stream.io.recordings.wav_writer import WavWriter  # loads a shared library
 
         return WavWriter(endpoint, kind, whole, sample_rate)
     if endpoint.suffix == ".npy":
         faults.warn(f"{endpoint} gets bare samples with no .npy header; read it with numpy.fromfile")
-    return open_writer(endpoint, whole, faults, stopping)
+    return FileWriter(endpoint, whole)
 
 
 def records_rate(endpoint: Endpoint) -> bool:
-    """Whether samples that are written there get a header with their rate."""
-    return isinstance(endpoint, str) and (
-        endpoint.suffix == ".wav" or bool(sigmf_files.NAME.search(endpoint))
-    )
+    """Whether samples that are written to this endpoint get a header with their sample rate."""
+    if isinstance(endpoint, SocketEndpoint):
+        return False
+    return endpoint.suffix == ".wav" or sigmf_files.is_sigmf(endpoint)
 
 
 def chunks(reader: Reader, idle_exit: float | None, stopping: threading.Event) -> Iterator[Chunk | None]:

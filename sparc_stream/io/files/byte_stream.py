@@ -1,4 +1,11 @@
-"""The bytes of a file or a pipe, as they come. Generators here yield None whenever they have had to wait."""
+"""Reading the bytes of a file or a pipe without blocking for long.
+
+The reading methods are generators, which yield None each time that they have waited in vain for input. That
+lets the caller at the top check whether it should stop. A parser passes those waits on with `yield from`,
+which also gives it the method's result:
+
+    start = yield from stream.peek(4)
+"""
 
 import mmap
 import os
@@ -11,10 +18,10 @@ from sparc_stream.base.hosts import require_posix, widen_pipe
 from sparc_stream.errors import InputError
 from sparc_stream.io.base import WAIT_SECONDS
 
-# At a time, from a file: enough for dozens of frames, which then share one wake-up of the decoder.
+# The items in one read of a file: enough for dozens of frames, which then share one wake-up of the decoder.
 READ_ITEMS = 2**18
 
-Pieces = Iterator[bytes | None]
+Pieces = Iterator[bytes | None]  # runs of bytes, with None for each wait
 
 
 class ByteStream:
@@ -24,28 +31,28 @@ class ByteStream:
         self.name = "standard input" if path == "-" else path
         self._read_bytes = READ_ITEMS * item_bytes
         # A bytearray drops its first bytes by moving an offset, so a small piece does not copy the rest.
-        self._ahead = bytearray()
-        self._ended = False  # a terminal says so only once
+        self._ahead = bytearray()  # read from the system, and not yet consumed
+        self._ended = False  # remembered, since a terminal reports the end of its input only once
         self._descriptor = _open(path, self.name)
         mode = os.fstat(self._descriptor).st_mode
         self.is_regular_file = stat.S_ISREG(mode)
         if stat.S_ISFIFO(mode):
             widen_pipe(self._descriptor)
         try:
-            self._wait = _waiter(self._descriptor, mode, self.name)
+            self._wait_for_input = _waiter(self._descriptor, mode, self.name)
         except InputError:
             self.close()
             raise
 
     def peek(self, count: int, after: int = 0) -> Generator[None, None, bytes]:
-        """The `count` bytes that follow the next `after`, or fewer if the stream ends. None is used up."""
+        """Return `count` bytes from `after` bytes ahead, without consuming any. Fewer if the stream ends."""
         stop = after + count
         while len(self._ahead) < stop and not self._ended:
             self._ahead += yield from self._read()
         return bytes(self._ahead[after:stop])
 
     def pieces(self, count: int | None = None) -> Generator[bytes | None, None, int]:
-        """The next `count` bytes, or all that are left. Returns by how many the stream fell short."""
+        """Yield the next `count` bytes, or by default all. Returns how many of the `count` were missing."""
         while count != 0:
             piece = yield from self._take(self._read_bytes if count is None else count)
             if not piece:
@@ -53,13 +60,14 @@ class ByteStream:
             if count is not None:
                 count -= len(piece)
             yield piece
-        return count or 0
+        return 0 if count is None else count
 
     def skip(self, count: int) -> Iterator[None]:
+        """Consume `count` bytes, and yield only the waits."""
         return (None for piece in self.pieces(count) if piece is None)
 
     def mapped(self, count: int) -> memoryview:
-        """Use up a regular file's next `count` bytes, or fewer if it ends, and give them as a memory map."""
+        """Consume a regular file's next `count` bytes, or fewer if it ends, and return them memory-mapped."""
         with named_errors(self.name):
             start = os.lseek(self._descriptor, 0, os.SEEK_CUR) - len(self._ahead)
             whole = mmap.mmap(self._descriptor, 0, access=mmap.ACCESS_READ)
@@ -85,7 +93,7 @@ class ByteStream:
     def _read(self) -> Generator[None, None, bytes]:
         if self._ended:
             return b""
-        while not self._wait():
+        while not self._wait_for_input():
             yield None
         with named_errors(self.name):
             fresh = os.read(self._descriptor, self._read_bytes)
@@ -110,7 +118,7 @@ def _waiter(descriptor: int, mode: int, name: str) -> Callable[[], bool]:
     if stat.S_ISREG(mode):
         return lambda: True
     require_posix(f"reading a pipe or a device such as {name}", "save the input to a file, and name that")
-    # macOS's poll does not support devices. It is preferred for the rest, as select takes only low numbers.
+    # macOS's poll does not support devices. Elsewhere poll is better, as select takes only low descriptors.
     if stat.S_ISCHR(mode) or not hasattr(select, "poll"):
         return lambda: bool(select.select([descriptor], [], [], WAIT_SECONDS)[0])
     poll = select.poll()

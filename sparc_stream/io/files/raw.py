@@ -1,4 +1,4 @@
-"""Files and pipes of bare items."""
+"""Reading and writing files and pipes of bare items, with no header."""
 
 import os
 import sys
@@ -15,7 +15,7 @@ from sparc_stream.formats.samples import SampleType
 from sparc_stream.io.base import Chunk, Reader, Writer
 from sparc_stream.io.files.byte_stream import ByteStream, Pieces
 
-_WORTH_A_WRITE = 2**16  # bytes
+_WORTH_A_WRITE = 2**16  # the gathered bytes that justify a system call
 
 
 class FileReader(Reader):
@@ -25,24 +25,23 @@ class FileReader(Reader):
         self.kind = kind
         self._faults = faults
         self._name = "standard input" if path == "-" else path
-        self._leftover = b""
-        self._offset = 0
+        self._leftover = b""  # the start of an item whose other bytes have yet to come
+        self._offset = 0  # the items read so far
         self._stream: ByteStream | None = None
         self._pieces = self._open(path)
 
     def _open(self, path: str) -> Pieces:
+        """Open the input, and return the bytes of its items. `RecordingReader` overrides this."""
         self._stream = ByteStream(path, self.kind.item.itemsize)
         return self._stream.pieces()
 
     def read(self) -> Chunk | None:
         fresh = next(self._pieces, b"")
+        if fresh is None:
+            return None
         if fresh == b"":
             self.ended = True
-            explained = self._faults.counts["damaged_files"]
-            if self._leftover and not explained:
-                cause = f"{self._name} ends inside a {self.kind.name} item; check the sample type"
-                self._faults.count("bad_messages", cause)
-        if not fresh:
+            self._report_leftover()
             return None
         data = self._leftover + fresh
         items = np.frombuffer(data, self.kind.item, len(data) // self.kind.item.itemsize)
@@ -50,6 +49,12 @@ class FileReader(Reader):
         self._leftover = data[items.nbytes :]
         self._offset += len(items)
         return chunk
+
+    def _report_leftover(self) -> None:
+        """Half an item at the end suggests a wrong sample type, unless the file is known to be damaged."""
+        if self._leftover and not self._faults.counts["damaged_files"]:
+            cause = f"{self._name} ends inside a {self.kind.name} item; check the sample type"
+            self._faults.count("bad_messages", cause)
 
     def close(self) -> None:
         self._pieces = iter(())  # lets go of the generators, which close whatever they have opened
@@ -68,7 +73,7 @@ class FileWriter(Writer):
         self._draft = Draft(path) if whole and path != "-" else None
         self._descriptor: int | None = None
         self._gathered = bytearray()
-        self._start = 0  # of what is written, in the file
+        self._start = 0  # the file position of our first byte; standard output may hold earlier ones
         if path == "-":
             sys.stdout.flush()
             self._descriptor = os.dup(1)
@@ -79,8 +84,8 @@ class FileWriter(Writer):
             target = writable_path(path)
             self.can_overwrite = target.is_file() or not target.exists()
 
-    def _opened(self) -> int:
-        """A file is opened on first use, so that a run that cannot start leaves an old one alone."""
+    def _open_descriptor(self) -> int:
+        """The file is opened on first use, so that a run that cannot start leaves an older file intact."""
         if self._draft:  # a second descriptor would stay open, and Windows cannot rename an open file
             return self._draft.file.fileno()
         if self._descriptor is None:
@@ -99,7 +104,7 @@ class FileWriter(Writer):
         self._gathered = bytearray()
         with named_errors(self._name):
             while data:
-                data = data[os.write(self._opened(), data) :]
+                data = data[os.write(self._open_descriptor(), data) :]
 
     def flush(self) -> None:
         self.settle()
@@ -109,13 +114,13 @@ class FileWriter(Writer):
             super().write_zeros(count, item)
             return
         self.settle()
-        with named_errors(self._name):  # most file systems then store no zeros
-            end = os.lseek(self._opened(), count * item.itemsize, os.SEEK_CUR)
-            os.ftruncate(self._opened(), end)
+        with named_errors(self._name):  # leave a hole, which most file systems do not store
+            end = os.lseek(self._open_descriptor(), count * item.itemsize, os.SEEK_CUR)
+            os.ftruncate(self._open_descriptor(), end)
 
     def overwrite(self, position: int, items: Array) -> None:
         self.settle()
-        descriptor = self._opened()
+        descriptor = self._open_descriptor()
         end = os.lseek(descriptor, 0, os.SEEK_CUR)
         os.lseek(descriptor, self._start + position, os.SEEK_SET)
         self.write(items, {})
@@ -124,7 +129,7 @@ class FileWriter(Writer):
 
     def finish(self) -> None:
         self.settle()
-        self._opened()
+        self._open_descriptor()  # an empty stream creates its file too
         if self._draft:
             self._draft.commit()
 

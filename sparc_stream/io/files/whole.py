@@ -2,19 +2,27 @@
 
 import os
 import stat
+from typing import NamedTuple
 
 from sparc_stream.base.files import named_errors
 from sparc_stream.errors import InputError
 
 
 def is_whole_file(path: str) -> bool:
-    """Standard input is one too, if the shell has redirected it from a file."""
+    """Whether the path is a regular file. "-" is one if the shell has redirected standard input from one."""
     try:
         status = os.fstat(0) if path == "-" else os.stat(path)
     except OSError:
         return False
     made_up_on_reading = path.startswith(("/proc/", "/sys/"))
     return stat.S_ISREG(status.st_mode) and not made_up_on_reading
+
+
+class _Version(NamedTuple):
+    """What shows that a file has changed."""
+
+    size: int
+    modified_ns: int
 
 
 class WholeFile:
@@ -27,30 +35,32 @@ class WholeFile:
         except OSError as error:
             raise InputError(f"cannot read {self._name}: {error.strerror}") from error
         self._start = self._file.tell()
-        self._version = self._size_and_time()
-        self.size = max(self._version[0] - self._start, 0)
+        self._version = self._current_version()
+        self.size = max(self._version.size - self._start, 0)
 
     def read(self, start: int, count: int) -> bytes:
         try:
             self._file.seek(self._start + start)
             return self._file.read(min(count, self.size - start))
         except OSError:
-            with named_errors(self._name):
+            with named_errors(self._name):  # entered only on failure, to keep each read cheap
                 raise
 
     def check_unchanged(self) -> None:
-        if self._size_and_time() != self._version:
+        if self._current_version() != self._version:
             raise InputError(f"{self._name} has changed while it was being sent; send a copy of it")
 
     def close(self) -> None:
         self._file.close()
 
-    def _size_and_time(self) -> tuple[int, int]:
+    def _current_version(self) -> _Version:
         status = os.fstat(self._file.fileno())
-        return status.st_size, status.st_mtime_ns
+        return _Version(status.st_size, status.st_mtime_ns)
 
 
 class WholeBytes:
+    """Bytes in memory, which are read as a `WholeFile` is."""
+
     def __init__(self, data: bytes) -> None:
         self.size = len(data)
         self._data = data

@@ -1,4 +1,8 @@
-"""The members of a tar or ZIP archive, read in bounded memory however far they would unpack."""
+"""Reading the members of a tar or ZIP archive in bounded memory, however large they are once unpacked.
+
+An archive's *allowance* is how many of its unpacked bytes may be held in memory at once, such as its list of
+files or a recording's metadata. It equals the archive's own size, within fixed limits.
+"""
 
 import bz2
 import copy
@@ -18,26 +22,29 @@ from typing import IO, Any, Protocol, cast
 
 from sparc_stream.errors import InputError
 
-DAMAGE = (EOFError, tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)  # as a read reports it
+# The errors with which the libraries report a damaged archive.
+DAMAGE = (EOFError, tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 
 _LEAST_ALLOWANCE = 2**23
 MOST_ALLOWANCE = 2**28
 
+# The pattern of each compression's first bytes, and the function that opens it.
 _TAR_COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9]1AY": bz2.open,
     rb"\xfd7zXZ\x00|\x5d\x00\x00[\x00-\x80]\x00": lzma.open,
 }
 _MAGIC_BYTES = 8
-_MOST_GLOBAL_FIELDS = 64  # tarfile copies them into every member
+_MOST_GLOBAL_FIELDS = 64  # of pax headers, which tarfile copies into every member
+_LONGEST_TAR_PADDING = 2 * tarfile.RECORDSIZE
+_TAR_MAGIC_AT = 257  # the place of "ustar" in a member's header
 
 _ZIP_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
 _OTHER_ZIP_METHODS = {9: "Deflate64", 93: "Zstandard", 95: "xz", 98: "PPMd"}
-_ZIP_ENCRYPTED = 0x1  # a flag
-_ZIP_LZMA_HEAD = struct.Struct("<4xBI")  # after a version and a length: lc, lp and pb in one; the dictionary
+_ZIP_ENCRYPTED = 0x1  # one of a member's flag bits
+# A version and a length, which are skipped; a byte that packs lc, lp and pb; and the dictionary's size.
+_ZIP_LZMA_HEAD = struct.Struct("<4xBI")
 _LEAST_LZMA_DICTIONARY = 2**12
-_LONGEST_TAR_PADDING = 2 * tarfile.RECORDSIZE
-_TAR_MAGIC_AT = 257  # in a header
 
 
 class Readable(Protocol):
@@ -48,11 +55,11 @@ class Readable(Protocol):
 class Archive:
     sizes: dict[str, int]  # of its files, by name
     open: Callable[[str], Readable]
-    allowance: int  # the bytes of it that may be held in memory at once
+    allowance: int  # in bytes
 
 
 def open_archive(path: str, opened: ExitStack) -> Archive:
-    """It and its members stay open as long as `opened` does. An error does not name the archive."""
+    """Open an archive. Closing `opened` closes it and its members. The caller adds its name to any error."""
     allowance = min(max(os.path.getsize(path), _LEAST_ALLOWANCE), MOST_ALLOWANCE)
     open_format = _open_zip if path.lower().endswith(".zip") else _open_tar
     try:
@@ -65,8 +72,8 @@ def open_archive(path: str, opened: ExitStack) -> Archive:
         raise InputError(f"it needs {error}; unpack it") from error
 
 
-class _Budgeted:
-    """A file that allows only so many bytes to be read, as tarfile takes in a header of any size."""
+class _BudgetedFile:
+    """A file that limits how many bytes are read from it, since tarfile would load a header of any size."""
 
     def __init__(self, file: IO[bytes], budget: int) -> None:
         self._file = file
@@ -91,7 +98,7 @@ class _Budgeted:
 
 def _open_tar(path: str, opened: ExitStack, allowance: int) -> Archive:
     packed = opened.enter_context(open(path, "rb"))  # noqa: SIM115
-    file = _Budgeted(_decompressed(packed, opened), allowance)
+    file = _BudgetedFile(_decompressed(packed, opened), allowance)
     archive = opened.enter_context(tarfile.open(fileobj=cast(IO[bytes], file), mode="r:"))  # noqa: SIM115
     members = {}
     for member in archive:
@@ -102,7 +109,8 @@ def _open_tar(path: str, opened: ExitStack, allowance: int) -> Archive:
         if member.isfile():
             members[member.name] = member
     file.lift_budget()
-    if file.read(_LONGEST_TAR_PADDING).lstrip(b"\0")[_TAR_MAGIC_AT:].startswith(b"ustar"):
+    after_padding = file.read(_LONGEST_TAR_PADDING).lstrip(b"\0")
+    if after_padding[_TAR_MAGIC_AT:].startswith(b"ustar"):
         raise InputError("another archive follows it; split them, and decode each")
 
     def open_member(name: str) -> Readable:
@@ -142,22 +150,29 @@ def _open_zip_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, opened: 
         raise InputError(f"{member.filename} is compressed with {method_name}; unpack it")
     if method in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         return opened.enter_context(archive.open(member))
+    return _open_bzip2_or_lzma(archive, member, opened)
 
-    # zipfile unpacks all that it has read of these two at once, and a kilobyte can hold a gigabyte.
+
+def _open_bzip2_or_lzma(archive: zipfile.ZipFile, member: zipfile.ZipInfo, opened: ExitStack) -> Readable:
+    """Take the member's packed bytes from zipfile, as if they were not compressed, and unpack them here.
+
+    With these two methods zipfile unpacks all that it has read at once, and a kilobyte can hold a gigabyte.
+    """
     as_stored = copy.copy(member)
     as_stored.compress_type = zipfile.ZIP_STORED
     as_stored.file_size = member.compress_size
-    del as_stored.CRC  # it is that of the unpacked bytes
+    del as_stored.CRC  # the CRC covers the unpacked bytes, so zipfile must not check it
     packed = opened.enter_context(archive.open(as_stored))
-    if method == zipfile.ZIP_BZIP2:
-        return _Checked(opened.enter_context(bz2.open(packed)), member)
+    if member.compress_type == zipfile.ZIP_BZIP2:
+        return _CheckedMember(opened.enter_context(bz2.open(packed)), member)
     filters = [_lzma_filter(packed.read(_ZIP_LZMA_HEAD.size), member.file_size)]
     unpacked = opened.enter_context(lzma.open(packed, format=lzma.FORMAT_RAW, filters=filters))  # noqa: SIM115
-    return _Checked(unpacked, member)
+    return _CheckedMember(unpacked, member)
 
 
 def _lzma_filter(head: bytes, unpacked_bytes: int) -> dict[str, int]:
     properties, dictionary_bytes = _ZIP_LZMA_HEAD.unpack(head)
+    # The LZMA format packs the properties as (pb * 5 + lp) * 9 + lc.
     rest, literal_context_bits = divmod(properties, 9)
     position_bits, literal_position_bits = divmod(rest, 5)
     return {
@@ -169,8 +184,8 @@ def _lzma_filter(head: bytes, unpacked_bytes: int) -> dict[str, int]:
     }
 
 
-class _Checked:
-    """Holds unpacked bytes to the size and the CRC that a ZIP archive states for them."""
+class _CheckedMember:
+    """Reads a ZIP member's unpacked bytes up to its stated size, and checks its CRC at the end."""
 
     def __init__(self, file: Readable, member: zipfile.ZipInfo) -> None:
         self._file = file

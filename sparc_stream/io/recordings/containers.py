@@ -1,4 +1,4 @@
-"""Which format a file or a pipe is in. It is known by its first bytes, whatever its name."""
+"""Choosing the parser for a file or a pipe. The first bytes give the format, whatever the name says."""
 
 from sparc_stream.io.files.byte_stream import ByteStream
 from sparc_stream.io.recordings import gnuradio_meta, npy_reader, riff, wav_reader
@@ -7,7 +7,7 @@ from sparc_stream.io.recordings.parts import Content
 
 
 def content(stream: ByteStream) -> Content:
-    """Whatever the stream holds. Bare samples come with no header."""
+    """Parse the stream in its own format. Bare samples have no `Header`, unless it is a detached one."""
     start = yield from stream.peek(START_BYTES)
     if riff.starts_wav(start):
         yield from wav_reader.content(stream)

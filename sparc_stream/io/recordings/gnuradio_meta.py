@@ -1,4 +1,8 @@
-"""Samples from GNU Radio's File Meta Sink. A header stands before each segment, or in a file of its own."""
+"""Samples from GNU Radio's File Meta Sink.
+
+The sink writes a series of *segments*, each with a header that is a PMT dictionary. A header stands before
+its segment's samples, or else is *detached* into a file of its own, NAME.hdr.
+"""
 
 import os
 from dataclasses import dataclass
@@ -10,15 +14,17 @@ from sparc_stream.formats.pdu import as_metadata
 from sparc_stream.formats.pmt import DICT, PAIR, Cursor, serialise_pmt
 from sparc_stream.formats.samples import stored_as
 from sparc_stream.io.files.byte_stream import ByteStream
-from sparc_stream.io.recordings.parts import Content, Header, promised
+from sparc_stream.io.recordings.parts import Content, Header, stated_bytes
 
 _FORMAT = "GNU Radio meta"
 _HEADER_BYTES = 149  # of the fixed dictionary; any extra one follows it
+# The dtype for each value of a header's "type".
 _NUMBERS = {0: "i1", 1: "<i2", 2: "<i4", 3: "<i8", 4: "<i8", 5: "<f4", 6: "<f8"}
 _KEYS = ("version", "rx_rate", "rx_time", "size", "type", "cplx", "strt", "bytes")
 
-# The key that the sink set last comes first. Until 3.8.2, a dictionary's links were ordinary pairs.
-_FIRST_ENTRIES = tuple(bytes([link, PAIR]) + serialise_pmt(key) for link in (DICT, PAIR) for key in _KEYS)
+# The ways in which a header can start. Any key may be first, since that is the one that the sink set last.
+# An entry starts with a DICT byte, or with a PAIR byte until GNU Radio 3.8.2.
+_FIRST_ENTRIES = tuple(bytes([marker, PAIR]) + serialise_pmt(key) for marker in (DICT, PAIR) for key in _KEYS)
 _FIRST_ENTRY_BYTES = max(len(entry) for entry in _FIRST_ENTRIES)
 
 
@@ -30,7 +36,7 @@ class _Segment:
 
 
 def starts_header(start: bytes) -> bool:
-    """Whether a dictionary starts here with one of a header's keys. If the rest is wrong, it is damaged."""
+    """Whether these bytes start a dictionary with one of a header's keys. The rest may still be damaged."""
     return start.startswith(_FIRST_ENTRIES)
 
 
@@ -40,9 +46,10 @@ def content(stream: ByteStream) -> Content:
         yield segment.header
         yield from stream.skip(segment.header_bytes)
         if segment.sample_bytes:
-            yield from promised(stream, segment.sample_bytes, _FORMAT)
+            yield from stated_bytes(stream, segment.sample_bytes, _FORMAT)
         elif not starts_header((yield from stream.peek(_FIRST_ENTRY_BYTES))):
-            # The sink fills the size in when a segment ends, which a flowgraph that was killed never did.
+            # The sink fills in the size when a segment ends. This one has samples but a size of 0, so its
+            # flowgraph was killed, and the samples run to the end of the file.
             yield from stream.pieces()
 
 
@@ -60,7 +67,8 @@ def _parse(raw: bytes, name: str) -> _Segment:
     damaged = InputError(f"cannot read the {_FORMAT} file {name}: a header is cut or damaged")
     try:
         fields = as_metadata(Cursor(raw).value())
-        kind = stored_as(np.dtype(_NUMBERS[fields["type"]]), 2 if fields["cplx"] else 1)
+        width = 2 if fields["cplx"] else 1
+        kind = stored_as(np.dtype(_NUMBERS[fields["type"]]), width)
         header = Header(_FORMAT, kind, float(fields["rx_rate"]))
         segment = _Segment(header, header_bytes=fields["strt"], sample_bytes=fields["bytes"])
     except (ValueError, KeyError, TypeError) as error:

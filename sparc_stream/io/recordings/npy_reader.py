@@ -1,4 +1,8 @@
-"""Samples from NumPy's .npy files, row after row. Rows of two reals are I and Q."""
+"""Samples from NumPy's .npy files.
+
+An array is read row after row. A real array whose rows have two numbers holds I and Q. So does one with two
+rows, if it is stored column by column.
+"""
 
 import io
 import math
@@ -11,7 +15,7 @@ import numpy as np
 from sparc_stream.errors import InputError
 from sparc_stream.formats.samples import SampleType, stored_as
 from sparc_stream.io.files.byte_stream import READ_ITEMS, ByteStream
-from sparc_stream.io.recordings.parts import Content, Header, bits_or_bytes, cut_short, promised
+from sparc_stream.io.recordings.parts import Content, Header, bits_or_bytes, cut_short, stated_bytes
 
 MAGIC = b"\x93NUMPY"
 
@@ -19,49 +23,50 @@ _FORMAT = ".npy"
 _VERSION_END = len(MAGIC) + 2  # the header's length follows
 _LONGEST_HEADER = 2**20
 _MOST_NUMBERS = 2**63
-_EVIDENCE_OF_BITS = 128  # numbers
+_EVIDENCE_OF_BITS = 128  # the first bytes of an array, from which hard bits are recognised
 
 
 @dataclass(frozen=True)
-class _Array:
+class _ArrayHeader:
     shape: tuple[int, ...]
-    by_columns: bool
+    by_columns: bool  # NumPy's fortran_order
     number: np.dtype[Any]
 
     @property
-    def sides(self) -> list[int]:
-        """Those that bear on the order of the numbers."""
-        return [side for side in self.shape if side > 1]
+    def long_axes(self) -> list[int]:
+        """The shape without its axes of length 1, which do not affect the order of the numbers."""
+        return [length for length in self.shape if length > 1]
 
     @property
     def count(self) -> int:
-        return math.prod(max(side, 0) for side in self.shape)
+        return math.prod(max(length, 0) for length in self.shape)
 
     @property
     def has_pairs_in_rows(self) -> bool:
-        return self._is_real_table and self.sides[-1] == 2
+        return self._is_real_table and self.long_axes[-1] == 2
 
     @property
     def has_pairs_in_columns(self) -> bool:
-        return self._is_real_table and self.sides[0] == 2 and not self.has_pairs_in_rows
+        return self._is_real_table and self.long_axes[0] == 2 and not self.has_pairs_in_rows
 
     @property
     def needs_reordering(self) -> bool:
-        """Columns of two reals do not: stored column by column, they are I and Q in turn."""
-        several_rows = len(self.sides) > 1 and self.count > 0
+        """Whether the stored order is not the samples' order. Columns of I and Q are already in order."""
+        several_rows = len(self.long_axes) > 1 and self.count > 0
         return self.by_columns and several_rows and not self.has_pairs_in_columns
 
     @property
     def kind(self) -> SampleType:
         if self.number.kind == "c":
             byte_order = self.number.str[0]
-            return stored_as(np.dtype(f"{byte_order}f{self.number.itemsize // 2}"), 2)
+            real_part = np.dtype(f"{byte_order}f{self.number.itemsize // 2}")
+            return stored_as(real_part, width=2)
         paired = self.has_pairs_in_rows or (self.by_columns and self.has_pairs_in_columns)
-        return stored_as(self.number, 2 if paired else 1)
+        return stored_as(self.number, width=2 if paired else 1)
 
     @property
     def _is_real_table(self) -> bool:
-        return self.number.kind != "c" and len(self.sides) > 1
+        return self.number.kind != "c" and len(self.long_axes) > 1
 
 
 def content(stream: ByteStream) -> Content:
@@ -74,7 +79,7 @@ def content(stream: ByteStream) -> Content:
         if array.needs_reordering:
             yield from _row_after_row(stream, array)
         else:
-            yield from promised(stream, array.count * array.number.itemsize, _FORMAT)
+            yield from stated_bytes(stream, array.count * array.number.itemsize, _FORMAT)
     yield from stream.pieces()
 
 
@@ -82,7 +87,7 @@ def _refusal(stream: ByteStream, cause: str) -> InputError:
     return InputError(f"cannot read the .npy file {stream.name}: {cause}")
 
 
-def _read_header(stream: ByteStream) -> Generator[None, None, _Array]:
+def _read_header(stream: ByteStream) -> Generator[None, None, _ArrayHeader]:
     major_version = yield from stream.peek(1, after=len(MAGIC))
     if major_version == b"\x01":
         length_bytes = 2
@@ -94,20 +99,21 @@ def _read_header(stream: ByteStream) -> Generator[None, None, _Array]:
     size = length_bytes + min(int.from_bytes(length, "little"), _LONGEST_HEADER)
     raw = yield from stream.peek(size, after=_VERSION_END)
     try:
-        array = _Array(*parse(io.BytesIO(raw)))
+        array = _ArrayHeader(*parse(io.BytesIO(raw)))
     except Exception as error:  # NumPy lets its tokeniser's errors through
         raise _refusal(stream, str(error)) from error
     yield from stream.skip(_VERSION_END + size)
     return array
 
 
-def _check(array: _Array, stream: ByteStream) -> None:
+def _check(array: _ArrayHeader, stream: ByteStream) -> None:
+    """Refuse an array that is not samples, is ambiguous, or cannot be put in order."""
     if array.number.kind not in "iufc" or array.count > _MOST_NUMBERS:
         raise _refusal(
             stream,
             f"it holds {array.number} of shape {array.shape}; save real or complex samples in one dimension",
         )
-    if array.has_pairs_in_columns and len(array.sides) == 2 and not array.by_columns:
+    if array.has_pairs_in_columns and len(array.long_axes) == 2 and not array.by_columns:
         raise _refusal(
             stream,
             "its two rows could be I and Q, or two frames; save I + 1j·Q, or the samples in one dimension",
@@ -120,11 +126,12 @@ def _check(array: _Array, stream: ByteStream) -> None:
         )
 
 
-def _row_after_row(stream: ByteStream, array: _Array) -> Content:
+def _row_after_row(stream: ByteStream, array: _ArrayHeader) -> Content:
+    """Yield the numbers of an array that is stored column by column, in the order of its rows."""
     size = array.count * array.number.itemsize
     stored = stream.mapped(size)
     if len(stored) < size:  # then every row lacks its end
         raise cut_short(stream, size - len(stored), _FORMAT)
-    numbers = np.frombuffer(stored, array.number).reshape(array.sides, order="F")
+    numbers = np.frombuffer(stored, array.number).reshape(array.long_axes, order="F")
     for start in range(0, array.count, READ_ITEMS):
         yield numbers.flat[start : start + READ_ITEMS].tobytes()

@@ -1,4 +1,4 @@
-"""Formats that cannot be read, and must not pass for bare samples."""
+"""Recognising formats that we cannot read, so that they are refused and not mistaken for bare samples."""
 
 import re
 
@@ -7,6 +7,7 @@ from sparc_stream.errors import InputError
 START_BYTES = 12  # enough to tell every format
 
 _TO_WAV = "convert it to WAV"
+# The pattern of each format's first bytes, with the format's name and the remedy.
 _UNREADABLE = {
     rb"\x1f\x8b\x08": ("gzip", "pipe it through zcat"),
     rb"\xfd7zXZ\x00": ("xz", "pipe it through xzcat"),

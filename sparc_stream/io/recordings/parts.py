@@ -1,4 +1,8 @@
-"""What the reader of each format yields: a `Header`, and then the samples' bytes. None means a wait."""
+"""The parts that the parser of each recording format yields, and helpers that the parsers share.
+
+A parser yields a `Header` and then the samples' bytes, with a `Gap` or a `Doubt` wherever one applies. It
+yields None when it has had to wait for input, as a `ByteStream` does.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,7 +14,7 @@ from sparc_stream.io.files.byte_stream import ByteStream, Pieces
 
 @dataclass(frozen=True)
 class Header:
-    """Each segment of a file may have one. They must agree on the type."""
+    """Describes the samples that follow. If a file has several, they must agree on the sample type."""
 
     format: str
     kind: SampleType
@@ -19,7 +23,7 @@ class Header:
 
 @dataclass(frozen=True)
 class Gap:
-    """The recorder lost so many items before the next one."""
+    """The recorder lost `lost` items just before the next one."""
 
     lost: int
     cause: str
@@ -27,7 +31,7 @@ class Gap:
 
 @dataclass(frozen=True)
 class Doubt:
-    """Something wrong with a file that can be read all the same."""
+    """A warning about a file that can be read all the same."""
 
     cause: str
 
@@ -36,15 +40,18 @@ Content = Iterator[Header | Gap | Doubt | bytes | None]
 
 
 def bits_or_bytes(kind: SampleType, start: bytes) -> SampleType:
-    """Unsigned bytes that are all 0 or 1 are hard bits: as samples they would be stuck at a rail."""
+    """Return `BITS` for unsigned bytes whose `start` is all 0s and 1s, and otherwise `kind`.
+
+    As samples, such bytes would be stuck at the negative rail.
+    """
     unsigned_bytes = kind.number == BITS.number and kind.width == 1
     if unsigned_bytes and start and max(start) <= 1:
         return BITS
     return kind
 
 
-def promised(stream: ByteStream, count: int, format_name: str) -> Pieces:
-    """So many bytes of samples, as a header has stated."""
+def stated_bytes(stream: ByteStream, count: int, format_name: str) -> Pieces:
+    """Yield the `count` bytes of samples that a header has stated. Raise InputError if any are missing."""
     missing = yield from stream.pieces(count)
     if missing:
         raise cut_short(stream, missing, format_name)

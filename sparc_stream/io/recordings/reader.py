@@ -11,14 +11,18 @@ from sparc_stream.io.files.byte_stream import ByteStream, Pieces
 from sparc_stream.io.files.raw import FileReader
 from sparc_stream.io.recordings.containers import content
 from sparc_stream.io.recordings.parts import Content, Doubt, Gap, Header
-from sparc_stream.io.recordings.sigmf_files import NAME, sigmf_content
+from sparc_stream.io.recordings.sigmf_files import SIGMF_SUFFIX, is_sigmf, sigmf_content
 
-_NAMED_FORMATS = {".wav": "WAV", ".npy": ".npy"}
-_HIGHEST_RATE = 1e15
+_FORMAT_OF_SUFFIX = {".wav": "WAV", ".npy": ".npy"}
+_HIGHEST_RATE = 1e15  # hertz; a header's rate is ignored from here up
 
 
 class RecordingReader(FileReader):
-    """`kind` is for bare samples. If the user `stated` it, they hear when a header overrules it."""
+    """Reads samples in any of the recording formats, or bare samples.
+
+    `kind` is the type of bare samples, and a header overrules it. That brings a warning if `stated` says that
+    the user chose the type.
+    """
 
     def __init__(self, path: str, kind: SampleType, stated: bool, faults: FaultLog) -> None:
         self._stated = stated
@@ -26,7 +30,7 @@ class RecordingReader(FileReader):
         self._lost = 0  # items, in all the gaps so far
         self._after_gap = False
         if path.endswith(".hdr") and os.path.isfile(path.removesuffix(".hdr")):
-            path = path.removesuffix(".hdr")
+            path = path.removesuffix(".hdr")  # GNU Radio's detached header was named in place of its samples
         super().__init__(path, kind, faults)
 
     def read(self) -> Chunk | None:
@@ -38,10 +42,12 @@ class RecordingReader(FileReader):
         return chunk
 
     def _open(self, path: str) -> Pieces:
-        if NAME.search(path):
-            return self._until_damage(self._samples(sigmf_content(path)))
-        self._stream = ByteStream(path, self.kind.item.itemsize)
-        return self._until_damage(self._samples(content(self._stream)))
+        if is_sigmf(path):
+            parts = sigmf_content(path)
+        else:
+            self._stream = ByteStream(path, self.kind.item.itemsize)
+            parts = content(self._stream)
+        return self._until_damage(self._sample_bytes(parts))
 
     def _until_damage(self, pieces: Pieces) -> Pieces:
         """Once samples have come, an error ends the stream and not the program, so their frames are kept."""
@@ -54,12 +60,13 @@ class RecordingReader(FileReader):
         if not self._offset:
             self._faults.warn(f"{self._name} holds no samples")
 
-    def _samples(self, parts: Content) -> Pieces:
-        expected = _NAMED_FORMATS.get(os.path.splitext(self._name)[1].lower())
+    def _sample_bytes(self, parts: Content) -> Pieces:
+        """Pass on the samples' bytes and the waits, and act on all the other parts."""
+        header_due = _FORMAT_OF_SUFFIX.get(os.path.splitext(self._name)[1].lower())
         for part in parts:
             if isinstance(part, Header):
-                self._heed(part)
-                expected = None
+                self._apply_header(part)
+                header_due = None
             elif isinstance(part, Gap):
                 self._faults.count("gaps", part.cause)
                 self._lost += part.lost
@@ -67,18 +74,18 @@ class RecordingReader(FileReader):
             elif isinstance(part, Doubt):
                 self._faults.warn(part.cause)
             else:
-                if part and expected:
+                if part and header_due:
                     self._faults.warn(
-                        f"{self._name} has no {expected} header; reading it as bare {self.kind.name}"
+                        f"{self._name} has no {header_due} header; reading it as bare {self.kind.name}"
                     )
-                    expected = None
+                    header_due = None
                 yield part
 
-    def _heed(self, header: Header) -> None:
+    def _apply_header(self, header: Header) -> None:
         first = self._first_header
         if first is None:
             self._first_header = header
-            self._adopt(header)
+            self._adopt_sample_type(header)
         elif header.kind.number != first.kind.number or header.kind.width != first.kind.width:
             raise InputError(
                 f"the {header.format} file {self._name} changes its sample type midway, "
@@ -87,11 +94,13 @@ class RecordingReader(FileReader):
         if header.sample_rate is not None and 0 < header.sample_rate < _HIGHEST_RATE:
             self.sample_rate = header.sample_rate
 
-    def _adopt(self, header: Header) -> None:
+    def _adopt_sample_type(self, header: Header) -> None:
         kind = header.kind
         asked = self.kind
+        # If the user asks for a complex type, I and Q alternate in a real file's one channel. SigMF is the
+        # exception, since its datatype says whether samples are complex.
         if self._stated and kind.width < asked.width and header.format != "SigMF":
-            kind = stored_as(kind.number, 2)  # I and Q take turns in its one channel
+            kind = stored_as(kind.number, width=2)
         if self._stated and kind.name != asked.name:
             self._faults.warn(
                 f"the {header.format} header says {kind.name}, which is used in place of {asked.name}; "
@@ -102,6 +111,6 @@ class RecordingReader(FileReader):
 
 def companions(path: str) -> list[str]:
     """All the files that a recording of this name may be in."""
-    if NAME.search(path):
-        return [path, NAME.sub(".sigmf-data", path), NAME.sub(".sigmf-meta", path)]
+    if is_sigmf(path):
+        return [path, SIGMF_SUFFIX.sub(".sigmf-data", path), SIGMF_SUFFIX.sub(".sigmf-meta", path)]
     return [path, f"{path}.hdr", path.removesuffix(".hdr")]

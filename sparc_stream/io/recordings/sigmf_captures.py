@@ -1,4 +1,9 @@
-"""What a SigMF recording's captures say of its dataset: which bytes are samples, and where some were lost."""
+"""What a SigMF recording's captures say of its dataset: which bytes are samples, and where some were lost.
+
+In SigMF's terms, the *dataset* is the file of samples, and a *capture* describes one stretch of it. A
+capture's `core:sample_start` counts the dataset's items. Its `core:global_index` counts all that the recorder
+received, and so runs ahead once some are lost. `fields` is the metadata's global object.
+"""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -11,35 +16,41 @@ from sparc_stream.io.recordings.parts import Content, Doubt, Gap
 
 Fields = dict[str, Any]
 
-_START = "core:sample_start"
-_INDEX = "core:global_index"
+_SAMPLE_START = "core:sample_start"
+_GLOBAL_INDEX = "core:global_index"
 _LARGEST_INDEX = 2**64
 
 
 @dataclass(frozen=True)
 class Span:
+    """A stretch of the dataset: samples, or other bytes that are to be skipped."""
+
     size: int  # in bytes
     is_samples: bool
 
 
 @dataclass(frozen=True)
 class Jump:
-    place: int  # the items of the dataset before it
-    step: int  # by how many more than that the recorder's count moved
+    """A discontinuity in the recorder's count."""
+
+    place: int  # the items of the dataset before the jump
+    step: int  # the items that the count skips; negative if it goes back
 
 
 def spans(fields: Fields, captures: list[Fields], size: int, item_bytes: int) -> Iterator[Span]:
-    """The dataset from end to end. A capture may start with a header."""
-    headed = [capture for capture in captures if _count(capture, "core:header_bytes")]
-    previous = min(_count(fields, "core:offset"), _count(captures[0], _START)) if headed else 0
-    for capture in headed:
-        start = _count(capture, _START)
-        sample_bytes = max(start - previous, 0) * item_bytes
+    """Divide a dataset of `size` bytes into samples, the captures' headers, and trailing bytes."""
+    with_headers = [capture for capture in captures if _count(capture, "core:header_bytes")]
+    previous_start = 0
+    if with_headers:
+        previous_start = min(_count(fields, "core:offset"), _count(captures[0], _SAMPLE_START))
+    for capture in with_headers:
+        start = _count(capture, _SAMPLE_START)
+        sample_bytes = max(start - previous_start, 0) * item_bytes
         header_bytes = _count(capture, "core:header_bytes")
         yield Span(sample_bytes, is_samples=True)
         yield Span(header_bytes, is_samples=False)
         size -= sample_bytes + header_bytes
-        previous = start
+        previous_start = start
     trailing_bytes = _count(fields, "core:trailing_bytes")
     yield Span(size - trailing_bytes, is_samples=True)
     yield Span(trailing_bytes, is_samples=False)
@@ -54,10 +65,13 @@ def with_gaps(
     except InputError as error:
         jumps = deque()
         yield Doubt(f"gaps in {name} cannot be placed, and are ignored: {error}")
-    piece_start = 0
+    piece_start = 0  # in bytes
     for piece in pieces:
-        given = 0
-        while jumps and (cut := jumps[0].place * item_bytes - piece_start) < len(piece):
+        given = 0  # the bytes of this piece that have been yielded
+        while jumps:
+            cut = jumps[0].place * item_bytes - piece_start
+            if cut >= len(piece):
+                break  # the next jump lies in a later piece
             if cut > given:
                 yield piece[given:cut]
                 given = cut
@@ -68,34 +82,37 @@ def with_gaps(
 
 def _report(jump: Jump, name: str) -> Gap | Doubt:
     if jump.step < 0:  # nothing is said to be lost, and a recorder may count afresh in each capture
-        return Doubt(f"{_INDEX} goes back after {jump.place:,} items of {name}; reading straight on")
-    cause = f"a gap in {name}: {_INDEX} says that {jump.step:,} items were lost after {jump.place:,}"
+        return Doubt(f"{_GLOBAL_INDEX} goes back after {jump.place:,} items of {name}; reading straight on")
+    cause = f"a gap in {name}: {_GLOBAL_INDEX} says that {jump.step:,} items were lost after {jump.place:,}"
     return Gap(jump.step, cause)
 
 
 def _jumps(fields: Fields, captures: list[Fields]) -> list[Jump]:
-    if not any(_INDEX in capture for capture in captures):
+    if not any(_GLOBAL_INDEX in capture for capture in captures):
         return []
-    ordered = sorted(captures, key=lambda capture: _index(capture, _START))
-    first_sample = min(_index(fields, "core:offset"), _index(ordered[0], _START))
+    ordered = sorted(captures, key=lambda capture: _index(capture, _SAMPLE_START))
+    first_start = _index(ordered[0], _SAMPLE_START)
+    first_sample = min(_index(fields, "core:offset"), first_start)
     jumps = []
-    lead = 0  # of the recorder's count over the dataset's
+    lead = 0  # how far the recorder's count is ahead of the dataset's
     for capture in ordered:
-        if _INDEX not in capture:  # such as one that only marks a new frequency
+        if _GLOBAL_INDEX not in capture:  # such as one that only marks a new frequency
             continue
-        start = _index(capture, _START)
-        step = _index(capture, _INDEX) - start - lead
+        start = _index(capture, _SAMPLE_START)
+        step = _index(capture, _GLOBAL_INDEX) - start - lead
         lead += step
-        if step and start > _index(ordered[0], _START):
+        if step != 0 and start > first_start:  # the first capture only says where the count begins
             jumps.append(Jump(start - first_sample, step))
     return jumps
 
 
 def _count(holder: Fields, key: str) -> int:
+    """A field that must be an integer. It is 0 if absent."""
     return whole_number(key, holder.get(key, 0), 0)
 
 
 def _index(holder: Fields, key: str) -> int:
+    """Like `_count`, but a whole float is accepted too, and the value must fit a sample index."""
     value = holder.get(key, 0)
     if isinstance(value, float) and value.is_integer():  # JSON does not tell 1e6 from 1000000
         value = int(value)

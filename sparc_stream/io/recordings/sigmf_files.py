@@ -1,4 +1,8 @@
-"""SigMF recordings: a pair of files, or an archive of them. Samples are read as they are needed."""
+"""Reading and writing SigMF recordings.
+
+A recording is a pair of files, NAME.sigmf-meta and NAME.sigmf-data, or an archive that holds such a pair.
+Samples are read as they are needed.
+"""
 
 import contextlib
 import hashlib
@@ -21,33 +25,42 @@ from sparc_stream.io.recordings.archives import DAMAGE, MOST_ALLOWANCE, Readable
 from sparc_stream.io.recordings.parts import Content, Header, bits_or_bytes
 from sparc_stream.io.recordings.sigmf_captures import Fields, Span, spans, with_gaps
 
-NAME = re.compile(r"\.sigmf(-data|-meta|\.gz|\.xz|\.bz2|\.zip)?$", re.IGNORECASE)
+SIGMF_SUFFIX = re.compile(r"\.sigmf(-data|-meta|\.gz|\.xz|\.bz2|\.zip)?$", re.IGNORECASE)
 
 _META = ".sigmf-meta"
 _DATA = ".sigmf-data"
 _DATATYPE = re.compile(r"(?P<domain>[rc])(?P<number>[iu](8|16|32)|f(32|64))(?P<order>_le|_be)?")
 _LONGEST_METADATA = MOST_ALLOWANCE
-_EVIDENCE_OF_BITS = 4096  # bytes
+_EVIDENCE_OF_BITS = 4096  # the first bytes of a dataset, from which hard bits are recognised
 _RECORDER = "sparc-stream"
+_ALWAYS_SCALED = ("ri8", "ri16_le", "ci16_le")  # these have their `unit`, whichever program wrote them
 
 
 @dataclass(frozen=True)
 class _Files:
-    """Those of one recording, in a folder or in an archive."""
+    """Access to the files of one recording, whether they lie in a folder or in an archive."""
 
     metadata_name: str
-    longest_metadata: int
+    longest_metadata: int  # in bytes
     open: Callable[[str], Readable]
     size: Callable[[str], int]
 
 
+def is_sigmf(path: str) -> bool:
+    return SIGMF_SUFFIX.search(path) is not None
+
+
 def is_archive(path: str) -> bool:
-    return bool(NAME.search(path)) and not path.lower().endswith((_META, _DATA))
+    return is_sigmf(path) and not _is_one_of_a_pair(path)
+
+
+def _is_one_of_a_pair(path: str) -> bool:
+    return path.lower().endswith((_META, _DATA))
 
 
 def sigmf_content(path: str) -> Content:
     """The recording's header, and then the bytes of its samples and the gaps between them."""
-    find_files = _pair if path.lower().endswith((_META, _DATA)) else _archived
+    find_files = _files_in_folder if _is_one_of_a_pair(path) else _files_in_archive
     try:
         with contextlib.ExitStack() as opened:
             yield from _recording(find_files(path, opened), path)
@@ -57,14 +70,15 @@ def sigmf_content(path: str) -> Content:
         raise InputError(f"cannot read the SigMF recording {path}: the archive is damaged") from error
 
 
-def _pair(path: str, opened: contextlib.ExitStack) -> _Files:
+def _files_in_folder(path: str, opened: contextlib.ExitStack) -> _Files:
     def open_file(name: str) -> Readable:
         return opened.enter_context(open(name, "rb"))
 
-    return _Files(path[: -len(_META)] + _META, _LONGEST_METADATA, open_file, os.path.getsize)
+    stem = path[: -len(_META)]  # both suffixes have this length
+    return _Files(stem + _META, _LONGEST_METADATA, open_file, os.path.getsize)
 
 
-def _archived(path: str, opened: contextlib.ExitStack) -> _Files:
+def _files_in_archive(path: str, opened: contextlib.ExitStack) -> _Files:
     archive = open_archive(path, opened)
     names = [name for name in archive.sizes if _is_metadata(name)]
     if len(names) != 1:
@@ -85,7 +99,7 @@ def _archived(path: str, opened: contextlib.ExitStack) -> _Files:
 
 
 def _is_metadata(name: str) -> bool:
-    """macOS packs each file's attributes beside it, as ._NAME."""
+    """Whether a member is SigMF metadata, and not the ._NAME file of attributes that macOS packs with it."""
     return name.endswith(_META) and not PurePosixPath(name).name.startswith("._")
 
 
@@ -99,7 +113,7 @@ def _recording(files: _Files, path: str) -> Content:
 
     dataset = _dataset_name(files.metadata_name, fields)
     layout = spans(fields, captures, files.size(dataset), item_bytes)
-    pieces = _samples(files.open(dataset), layout, READ_ITEMS * item_bytes, fields.get("core:sha512"))
+    pieces = _sample_bytes(files.open(dataset), layout, READ_ITEMS * item_bytes, fields.get("core:sha512"))
     first = next(pieces, None)
     if first is None:
         return
@@ -125,6 +139,7 @@ def _read_metadata(files: _Files) -> tuple[Fields, list[Fields]]:
 
 
 def _dataset_name(metadata_name: str, fields: Fields) -> str:
+    """The file of samples. `core:dataset` may name it, but it always lies beside the metadata."""
     stated = PurePosixPath(str(fields.get("core:dataset", ""))).name
     if not stated:
         return metadata_name.removesuffix(_META) + _DATA
@@ -132,11 +147,17 @@ def _dataset_name(metadata_name: str, fields: Fields) -> str:
     return folder + stated
 
 
-def _samples(file: Readable, layout: Iterable[Span], piece_bytes: int, checksum: object) -> Iterator[bytes]:
+def _sample_bytes(
+    file: Readable, layout: Iterable[Span], piece_bytes: int, checksum: object
+) -> Iterator[bytes]:
+    """Yield the spans that are samples. At the end, check the whole file against any checksum."""
     digest = hashlib.sha512()
     for span in layout:
         left = span.size
-        while left > 0 and (piece := file.read(min(left, piece_bytes))):
+        while left > 0:
+            piece = file.read(min(left, piece_bytes))
+            if not piece:
+                break
             left -= len(piece)
             if checksum:
                 digest.update(piece)
@@ -154,10 +175,12 @@ def _sample_type(fields: Fields) -> SampleType:
     order = ">" if match["order"] == "_be" else "<"
     letter = match["number"][0]
     bits = int(match["number"][1:])
-    kind = stored_as(np.dtype(f"{order}{letter}{bits // 8}"), 2 if match["domain"] == "c" else 1)
-    # Without a preamble, `gain` counts the steps of any other program's integers, except for these three.
-    scaled = fields.get("core:recorder") == _RECORDER or datatype in ("ri8", "ri16_le", "ci16_le")
-    return kind if scaled or kind.unit == 1 else replace(kind, unit=1)
+    width = 2 if match["domain"] == "c" else 1
+    kind = stored_as(np.dtype(f"{order}{letter}{bits // 8}"), width)
+    if kind.unit == 1 or fields.get("core:recorder") == _RECORDER or datatype in _ALWAYS_SCALED:
+        return kind
+    # Another program's integers are left unscaled. So without a preamble, `gain` counts integer steps.
+    return replace(kind, unit=1)
 
 
 def _datatype(kind: SampleType) -> str:
@@ -172,8 +195,8 @@ class SigmfWriter(FileWriter):
     def __init__(
         self, path: str, kind: SampleType, whole: bool, sample_rate: float | None, description: str
     ) -> None:
-        if not path.lower().endswith((_META, _DATA)):
-            raise InputError(f"SigMF archives can only be read; try {NAME.sub(_DATA, path)}")
+        if not _is_one_of_a_pair(path):
+            raise InputError(f"SigMF archives can only be read; try {SIGMF_SUFFIX.sub(_DATA, path)}")
         self._data = Path(path).with_suffix(_DATA)
         self._meta = Path(path).with_suffix(_META)
         self._fields: Fields = {

@@ -1,6 +1,7 @@
 """Samples from WAV, RF64 and BW64 files, one or several end to end.
 
-They are parsed here, as libsndfile reads one data chunk only, trusts its size, and ignores the alignment.
+We parse them ourselves, because libsndfile reads only one data chunk, trusts that chunk's stated size, and
+ignores the block alignment.
 """
 
 import struct
@@ -10,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from sparc_stream.base.arrays import ceil_div
 from sparc_stream.errors import InputError
 from sparc_stream.formats.samples import INT24, stored_as
 from sparc_stream.io.files.byte_stream import ByteStream, Pieces
 from sparc_stream.io.recordings import riff
 from sparc_stream.io.recordings.other_formats import START_BYTES, refuse_other_formats
-from sparc_stream.io.recordings.parts import Content, Doubt, Header, promised
+from sparc_stream.io.recordings.parts import Content, Doubt, Header, stated_bytes
 
 _PCM = 1
 _FLOAT = 3
@@ -30,10 +32,10 @@ _NUMBERS: dict[tuple[int, int], np.dtype[Any]] = {  # by encoding and bytes
     (_FLOAT, 8): np.dtype("<f8"),
 }
 
-_FMT = struct.Struct("<HHIIHH")
-_EXTENSIBLE_ENCODING = slice(24, 26)  # of `fmt `: the start of its GUID
-_DS64_DATA_SIZE = slice(8, 16)
-_PARSED_BYTES = 40  # of either chunk
+_FMT = struct.Struct("<HHIIHH")  # encoding, channels, sample rate, bytes a second, block alignment, bits
+_EXTENSIBLE_ENCODING = slice(24, 26)  # in an extensible fmt chunk, the start of the GUID is the encoding
+_DS64_DATA_SIZE = slice(8, 16)  # RF64 and BW64 keep the data chunk's 64-bit size in their ds64 chunk
+_PARSED_BYTES = 40  # enough of a fmt or ds64 chunk for all the fields above
 
 # A recorder that cannot go back to the header writes a size at or just below the largest that fits.
 _LARGEST_SIZES = (2**31, 2**32, 2**63, 2**64)
@@ -42,8 +44,10 @@ _JUST_BELOW = 2**16
 
 @dataclass(frozen=True)
 class _Layout:
+    """What a fmt chunk says."""
+
     header: Header
-    low_three_bytes: bool  # of every four hold the sample, as arecord writes S24_LE
+    low_three_bytes: bool  # each sample is the low three bytes of four, as arecord writes S24_LE
     doubt: Doubt | None
 
 
@@ -54,7 +58,9 @@ def content(stream: ByteStream) -> Content:
         if layout.doubt:
             yield layout.doubt
         pieces = _data_chunks(stream, size)
-        yield from _low_three_bytes(pieces, stream.name) if layout.low_three_bytes else pieces
+        if layout.low_three_bytes:
+            pieces = _low_three_bytes(pieces, stream.name)
+        yield from pieces
 
 
 def _refusal(name: str, cause: str) -> InputError:
@@ -65,20 +71,23 @@ def _read_header(stream: ByteStream) -> Generator[None, None, tuple[_Layout, int
     """Go to the first sample. Returns the layout, and the stated size of the data chunk."""
     yield from stream.skip(riff.FILE_HEAD_BYTES)
     layout = None
-    long_size = 0
-    while (head := (yield from riff.chunk_head(stream))) and head.name != b"data":
+    ds64_size = 0
+    while True:
+        head = yield from riff.chunk_head(stream)
+        if head is None:
+            raise _refusal(stream.name, "its chunks do not lead to a data chunk, so it is cut or damaged")
+        if head.name == b"data":
+            break
         body = yield from stream.peek(_PARSED_BYTES, after=riff.CHUNK_HEAD_BYTES)
         if head.name == b"fmt " and layout is None:
             layout = _parse_fmt(body[: head.size], stream.name)
         elif head.name == b"ds64":
-            long_size = int.from_bytes(body[_DS64_DATA_SIZE], "little")
+            ds64_size = int.from_bytes(body[_DS64_DATA_SIZE], "little")
         yield from riff.skip_chunk(stream, head)
-    if head is None:
-        raise _refusal(stream.name, "its chunks do not lead to a data chunk, so it is cut or damaged")
     if layout is None:
         raise _refusal(stream.name, "no fmt chunk before its samples says what they are")
     yield from stream.skip(riff.CHUNK_HEAD_BYTES)
-    return layout, long_size or head.size
+    return layout, ds64_size if ds64_size else head.size
 
 
 def _parse_fmt(body: bytes, name: str) -> _Layout:
@@ -89,8 +98,9 @@ def _parse_fmt(body: bytes, name: str) -> _Layout:
     if extensible:
         encoding = int.from_bytes(body[_EXTENSIBLE_ENCODING], "little")
 
-    # Only three bytes are ever widened. Any other spare room is a slip, such as stereo's alignment in mono.
-    number_bytes = (bits + 7) // 8
+    # Only 24-bit samples are ever stored in wider slots. Any other alignment that leaves room to spare is
+    # the writer's mistake, such as a stereo alignment in a mono file.
+    number_bytes = ceil_div(bits, 8)
     widened = number_bytes == 3 and alignment == 4 * channels
     doubt = None
     if alignment > number_bytes * channels and not widened:
@@ -117,20 +127,23 @@ def _encoding_name(encoding: int, bits: int) -> str:
     return names.get(encoding, f"the encoding {encoding:#06x}")
 
 
+def _is_placeholder(size: int) -> bool:
+    return any(0 <= largest - size <= _JUST_BELOW for largest in _LARGEST_SIZES)
+
+
 def _data_chunks(stream: ByteStream, size: int) -> Pieces:
-    """One file's samples, from the first. The stream is left at its end, or at the next file."""
+    """Yield the samples in all of one file's data chunks, and leave the stream at the end of that file.
+
+    The stream must stand at the first sample of the first data chunk, whose stated size is `size`.
+    """
     while True:
-        if any(0 <= largest - size <= _JUST_BELOW for largest in _LARGEST_SIZES):
+        if _is_placeholder(size):
             yield from stream.pieces(size)
         else:
-            yield from promised(stream, size, "WAV")
+            yield from stated_bytes(stream, size, "WAV")
         metadata = yield from riff.metadata_bytes(stream, size)
         if metadata is None:
-            following = yield from stream.peek(START_BYTES, after=size % 2)
-            if not following.startswith(b"ID3"):  # a tag, which some programs append
-                refuse_other_formats(following, f"the rest of {stream.name}")
-            # A recorder that was killed, or wrote to a pipe, or passed 4 GiB leaves a size that is too small.
-            yield from stream.pieces()
+            yield from _samples_past_stated_size(stream, size)
             return
         yield from stream.skip(metadata)
         head = yield from riff.chunk_head(stream)
@@ -140,8 +153,19 @@ def _data_chunks(stream: ByteStream, size: int) -> Pieces:
         size = head.size
 
 
+def _samples_past_stated_size(stream: ByteStream, size: int) -> Pieces:
+    """Take the rest of the input as samples, unless a file of another format starts there.
+
+    A recorder that was killed, or wrote to a pipe, or passed 4 GiB leaves a size that is too small.
+    """
+    following = yield from stream.peek(START_BYTES, after=size % 2)  # after any pad byte
+    if not following.startswith(b"ID3"):  # a tag, which some programs append
+        refuse_other_formats(following, f"the rest of {stream.name}")
+    yield from stream.pieces()
+
+
 def _low_three_bytes(pieces: Pieces, name: str) -> Pieces:
-    """Drop each sample's top byte, once it is seen to be padding: other programs fill all four."""
+    """Drop the top byte of every four, after checking that it is padding: other programs fill all four."""
     leftover = b""
     for piece in pieces:
         if piece is None:
@@ -153,7 +177,7 @@ def _low_three_bytes(pieces: Pieces, name: str) -> Pieces:
         numbers = np.frombuffer(data, np.uint8, whole).reshape(-1, 4)
         top = numbers[:, 3]
         negative = numbers[:, 2] >= 0x80
-        padding = (top == 0) | ((top == 0xFF) & negative)
+        padding = (top == 0) | ((top == 0xFF) & negative)  # zero, or an extension of the sign
         if not padding.all():
             raise _refusal(
                 name,

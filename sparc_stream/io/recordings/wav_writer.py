@@ -13,7 +13,9 @@ from sparc_stream.errors import InputError
 from sparc_stream.formats.samples import BITS, WAV_RATE, SampleType
 from sparc_stream.io.files.raw import FileWriter
 
-_MOST_BYTES = 2**32 - 2**10
+_MOST_BYTES = 2**32 - 2**10  # a WAV file's size has 32 bits, and the header needs some room
+_BYTE_RATE_LIMIT = 2**31  # the header states the bytes a second too
+_SUBTYPES = {1: "PCM_U8", 2: "PCM_16", 4: "FLOAT"}  # libsndfile's names, by the bytes in a number
 
 
 class WavWriter(FileWriter):
@@ -21,7 +23,7 @@ class WavWriter(FileWriter):
         rate = sample_rate or WAV_RATE
         if kind is BITS:
             raise InputError("a WAV file cannot hold hard bits; choose another sample type")
-        if rate != int(rate) or rate * kind.item.itemsize >= 2**31:
+        if rate != int(rate) or rate * kind.item.itemsize >= _BYTE_RATE_LIMIT:
             raise InputError(f"a WAV file's sample rate is a whole number, below 2 GB a second, got {rate:g}")
         super().__init__(path, whole)
         self._kind = kind
@@ -42,16 +44,16 @@ class WavWriter(FileWriter):
             numbers = (numbers.astype(np.int16) - centre) << 8
         try:
             if self._file is None:
-                subtype = {1: "PCM_U8", 2: "PCM_16", 4: "FLOAT"}[kind.number.itemsize]
+                subtype = _SUBTYPES[kind.number.itemsize]
                 self._file = soundfile.SoundFile(
-                    os.dup(self._opened()), "w", self._rate, kind.width, subtype, format="WAV"
+                    os.dup(self._open_descriptor()), "w", self._rate, kind.width, subtype, format="WAV"
                 )
             self._file.write(numbers)
-        except (soundfile.LibsndfileError, AssertionError) as error:  # the latter is for a short write
+        except (soundfile.LibsndfileError, AssertionError) as error:  # soundfile asserts on a short write
             raise OSError(errno.EIO, "cannot write the WAV file; is the disk full?", self._name) from error
 
     def finish(self) -> None:
-        self.write(np.empty(0, self._kind.item), {})
+        self.write(np.empty(0, self._kind.item), {})  # an empty stream gets its header too
         self._file.close()
         super().finish()
 
