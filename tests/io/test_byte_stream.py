@@ -1,4 +1,4 @@
-"""Files, pipes and terminals, with only what each operating system offers."""
+"""`ByteStream` and `FileWriter` on files, pipes and terminals, with only what each system offers."""
 
 import contextlib
 import os
@@ -20,8 +20,11 @@ O_BINARY = 1 << 30
 
 
 @pytest.fixture
-def windows(monkeypatch):
-    """Hides what Windows lacks, and insists on binary mode."""
+def windows(tmp_path, monkeypatch):
+    """Hides what Windows lacks, and insists on binary mode.
+
+    It asks for `tmp_path` so that pytest makes that folder first, with the real `os.open`.
+    """
     real_open = os.open
 
     def open_binary(path, flags, *mode):
