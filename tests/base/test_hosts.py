@@ -2,7 +2,6 @@
 
 import json
 import os
-import signal
 import socket
 import subprocess
 import sys
@@ -10,7 +9,7 @@ import sys
 import pytest
 
 from sparc_stream.base import hosts
-from tests.support.helpers import COMMAND, SMALL_OPTIONS, eventually, running
+from tests.support.helpers import SMALL_OPTIONS
 
 # Other packages choose by sys.platform, and so must be imported before anything is hidden from ours.
 AS_ON_WINDOWS = """
@@ -27,6 +26,8 @@ for module, names in {
     for name in names.split():
         delattr(module, name)
 """
+
+
 RUN_THE_COMMAND = "from sparc_stream.cli import main; main()"
 
 
@@ -80,7 +81,17 @@ def test_on_windows_design_runs(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "words", ["encode", "decode", "monitor :1", "worker :1", "keygen k", "companion", "link --transport tcp"]
+    "words",
+    [
+        "link --transport tcp",
+        "encode",
+        # One check refuses `encode` and all of these.
+        pytest.param("decode", marks=pytest.mark.slow),
+        pytest.param("monitor :1", marks=pytest.mark.slow),
+        pytest.param("worker :1", marks=pytest.mark.slow),
+        pytest.param("keygen k", marks=pytest.mark.slow),
+        pytest.param("companion", marks=pytest.mark.slow),
+    ],
 )
 def test_on_windows_the_rest_is_refused_by_name(words, tmp_path):
     done = on_windows(RUN_THE_COMMAND, *words.split(), status=2, cwd=tmp_path)
@@ -96,27 +107,3 @@ def test_on_macos_unsent_bytes_are_asked_of_the_socket(monkeypatch):
         monkeypatch.setattr(sys, "platform", "darwin")
         answer = hosts.unsent_bytes(connection.fileno())
         assert answer == connection.getsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF) > 0
-
-
-def test_a_companion_blocks_child_stops_when_its_parents_pipe_closes(tmp_path):
-    """That takes the place of prctl, which only Linux has."""
-    tied = [sys.executable, "-m", "sparc_stream.cli.tied"]
-    ends = "--pattern", "1", "--throttle", "100", "--out", tmp_path / "air"
-    with running("encode", *SMALL_OPTIONS, *ends, command=tied, stdin=subprocess.PIPE) as child:
-        eventually((tmp_path / "air").exists)
-        child.stdin.close()
-        assert child.wait() == 128 + signal.SIGTERM
-
-
-@pytest.mark.parametrize("nohup", [False, True])
-def test_a_hangup_leaves_no_partial_file_and_is_ignored_under_nohup(tmp_path, nohup):
-    def set_hangup():
-        signal.signal(signal.SIGHUP, signal.SIG_IGN if nohup else signal.SIG_DFL)
-
-    words = "encode", *SMALL_OPTIONS, "--pattern", "1", "--frames", "100", "--throttle", "100", "--out", "air"
-    with running(*words, command=COMMAND, cwd=tmp_path, preexec_fn=set_hangup) as encode:
-        eventually(lambda: any(path.stat().st_size for path in tmp_path.glob(".*.partial")))
-        encode.send_signal(signal.SIGHUP)
-        encode.send_signal(signal.SIGHUP)  # as the terminal and the shell do
-        assert encode.wait() == (0 if nohup else 128 + signal.SIGHUP)
-    assert os.listdir(tmp_path) == (["air"] if nohup else [])

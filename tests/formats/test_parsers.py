@@ -64,11 +64,10 @@ def mutated(draw, examples):
     """A valid input with a few stretches replaced."""
     value = draw(st.sampled_from(examples))
     words = st.sampled_from(AWKWARD)
-    patches = (
-        st.text(max_size=4) | words
-        if isinstance(value, str)
-        else st.binary(max_size=4) | words.map(str.encode)
-    )
+    if isinstance(value, str):
+        patches = st.text(max_size=4) | words
+    else:
+        patches = st.binary(max_size=4) | words.map(str.encode)
     for _ in range(draw(st.integers(0, 3))):
         place = draw(st.integers(0, len(value)))
         value = value[:place] + draw(patches) + value[place + draw(st.integers(0, 4)) :]
@@ -167,7 +166,8 @@ def test_pmts_come_back(value):
     st.integers(0, 119),
 )
 def test_a_payload_comes_back_and_no_changed_symbol_passes(bits, sequence, data, flags, section):
-    payloads, piece = PayloadFormat(120, bits), Piece(sequence, data, *flags)
+    payloads = PayloadFormat(120, bits)
+    piece = Piece(sequence, data, *flags)
     symbols = payloads.to_symbols([piece])
     assert payloads.from_symbols(symbols) == [piece]
     symbols[0, section] ^= 1
@@ -175,9 +175,9 @@ def test_a_payload_comes_back_and_no_changed_symbol_passes(bits, sequence, data,
 
 
 HEADERS = [
-    bytes(7) + b"\x02hi",
-    b"\0\0\0\1\xe0\0\0\x01ab",
-    b"\0\0\0\0\xb0\0\0\0a\x80\0\0",
+    bytes(7) + b"\x02hi",  # version 1
+    b"\0\0\0\1\xe0\0\0\x01ab",  # version 1, a whole PDU
+    b"\0\0\0\0\xb0\0\0\0a\x80\0\0",  # version 2, the start of a PDU
     *(FileFrame(bytes(8), 15, number, b"0123456789").pack() for number in range(4)),
     *(WindowFrame(7, 0, size, point, b"\x08" + bytes(15)).pack() for size, point in [(0, 0), (0, 1), (2, 3)]),
 ]

@@ -101,7 +101,8 @@ def test_a_frame_with_a_short_gap_in_its_recording_decodes(waveform, tmp_path):
     lost = 8
     kept = np.delete(items, slice(place, place + lost))
     path = sigmf_pair(tmp_path, "cf32_le", kept.tobytes(), [capture(0, 0), capture(place, place + lost)])
-    graph = receiver(path, sink := blocks.ByteSink(SMALL), waveform=waveform)
+    sink = blocks.ByteSink(SMALL)
+    graph = receiver(path, sink, waveform=waveform)
     graph.run()
     assert sink.data == DATA
     statistics = graph.statistics()["blocks"]["sample_source"]["statistics"]

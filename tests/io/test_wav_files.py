@@ -1,11 +1,13 @@
-"""WAV files chunk by chunk, as recorders write them and as they leave them."""
+"""WAV files, as libraries write them, and chunk by chunk as recorders write and leave them."""
 
 import struct
 
 import pytest
+import soundfile
+from scipy.io import wavfile
 
 from sparc_stream import InputError
-from tests.support.recordings import VALUES, as_file, as_pipe, assert_holds_the_values, read
+from tests.support.recordings import PAIRS, VALUES, as_file, as_pipe, assert_holds_the_values, read
 
 RAW = (VALUES * 2**15).astype("<i2").tobytes()
 NUMBERS_24 = (VALUES * 2**23).astype("<i4")
@@ -149,3 +151,38 @@ def test_the_alignment_of_two_channels_in_a_file_of_one_is_warned_of(tmp_path):
 def test_a_refusal_names_the_file_and_the_cause(raw, message, tmp_path):
     with as_file(tmp_path, raw) as path, pytest.raises(InputError, match=f"WAV file {path}: .*{message}"):
         read(path)
+
+
+@pytest.mark.parametrize("width", [1, 2])
+@pytest.mark.parametrize("container", ["WAV", "WAVEX", "RF64"])
+@pytest.mark.parametrize(
+    ("subtype", "bits"),
+    [("PCM_U8", 8), ("PCM_16", 16), ("PCM_24", 24), ("PCM_32", 24), ("FLOAT", 24), ("DOUBLE", 24)],
+)
+def test_each_container_and_encoding_that_libsndfile_writes(width, container, subtype, bits, tmp_path):
+    soundfile.write(tmp_path / "a", VALUES.reshape(-1, width), 250_000, subtype, format=container)
+    assert assert_holds_the_values(tmp_path / "a", width, bits).sample_rate == 250_000
+
+
+@pytest.mark.parametrize("container", ["WAV", "RF64"])
+def test_a_chunk_after_the_samples_of_a_wav_is_left_out(container, tmp_path):
+    with soundfile.SoundFile(tmp_path / "a", "w", 8000, 2, "FLOAT", format=container) as file:
+        file.write(PAIRS)
+    with open(tmp_path / "a", "ab") as file:
+        file.write(b"LIST\x08\0\0\0INFOabcd")
+    assert_holds_the_values(tmp_path / "a", 2)
+
+
+@pytest.mark.parametrize("size", [0, 800, 2**31 - 4096, 2**31, 2**32 - 1])
+def test_a_wav_whose_recorder_never_filled_the_size_in(size, tmp_path):
+    header = struct.pack(
+        "<4sI8sIHHIIHH4sI", b"RIFF", 36, b"WAVEfmt ", 16, 3, 2, 8000, 64000, 8, 32, b"data", size
+    )
+    (tmp_path / "a").write_bytes(header + VALUES.tobytes())
+    assert_holds_the_values(tmp_path / "a", 2)
+
+
+def test_a_complex_type_pairs_up_one_channel_and_any_other_gives_way_to_the_header(tmp_path):
+    wavfile.write(tmp_path / "a", 8000, VALUES)
+    assert assert_holds_the_values(tmp_path / "a", 2, kind="complex64").faults.latest == ""
+    assert "says float32" in assert_holds_the_values(tmp_path / "a", 1, kind="int8").faults.latest
