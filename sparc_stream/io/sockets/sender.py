@@ -18,7 +18,7 @@ from sparc_stream.io.sockets.peer import QUEUED_MESSAGES, SILENCE_SECONDS, PeerS
 _WAIT_MS = int(WAIT_SECONDS * 1000)
 _GRACE_SECONDS = 1.0  # the total time that we still wait for a peer, once the graph has been told to stop
 _HANDOVER_SECONDS = WAIT_SECONDS / 10  # for ZeroMQ to hand its last few kilobytes to the operating system
-_LATE_NEWS_SECONDS = WAIT_SECONDS * 4  # ZeroMQ may report a departure before what that peer had taken
+_LATE_NEWS_SECONDS = WAIT_SECONDS * 4  # ZeroMQ may report a departure before it releases what was sent
 _REQUEST_BYTES = 4  # GNU Radio's request is a little-endian count of items
 _SUBSCRIBE = b"\x01"  # the first byte of a subscription, as an XPUB receives it; the key follows
 
@@ -34,7 +34,7 @@ class _Batch:
     messages: list[zmq.MessageTracker] = field(default_factory=list)
 
     @property
-    def has_left(self) -> bool:
+    def is_released(self) -> bool:
         return all(message.done for message in self.messages)
 
 
@@ -113,8 +113,8 @@ class TrackedSender:
         self.send(*parts)
 
     def settle(self) -> None:
-        """Wait until all has left, so that a peer that goes during a pause is not taken for a loss."""
-        self.carry(0, lambda: self._wait_until(lambda: self._queue_is_down_to(0)))
+        """Wait until the queue is empty, so that a peer that leaves during a pause causes no false loss."""
+        self.carry(frames=0, send=lambda: self._wait_until(lambda: self._queue_is_down_to(0)))
 
     def finish(self) -> None:
         """Settle, wait until the operating system's buffer is empty too, and close.
@@ -141,7 +141,7 @@ class TrackedSender:
 
     def _queue_is_down_to(self, most: int) -> bool:
         """Whether at most `most` batches are still queued. If not, wait a moment for the oldest."""
-        while self._queued and self._queued[0].has_left:
+        while self._queued and self._queued[0].is_released:
             self._queued.popleft()
         if len(self._queued) <= most:
             return True
@@ -199,7 +199,7 @@ class TrackedSender:
     def _write_off_queue(self) -> None:
         """Count the frames that were queued for a peer that has left."""
         time.sleep(_LATE_NEWS_SECONDS)
-        lost = [batch for batch in self._queued if not batch.has_left]
+        lost = [batch for batch in self._queued if not batch.is_released]
         lost_frames = sum(batch.frames for batch in lost)
         self._lose(lost_frames, f"the peer of {self._endpoint} left with frames queued")
         for batch in lost:
@@ -217,7 +217,7 @@ class TrackedSender:
 
     def _give_up(self) -> None:
         """Count all that is still queued, and the batch that was being sent, as undelivered."""
-        lost = [batch for batch in self._queued if not batch.has_left and batch is not self._current]
+        lost = [batch for batch in self._queued if not batch.is_released and batch is not self._current]
         self._queued.clear()
         frames = sum(batch.frames for batch in [*lost, self._current])
         self._lose(frames, f"stopped while {self._endpoint} was not taking data")
