@@ -68,7 +68,10 @@ def test_a_sender_does_not_end_before_a_slow_reader_has_everything(transport, tm
         with started(sender(f"push+{address}")) as graph:
             assert pull.poll(PATIENCE * 1000)
             assert not graph.wait(0.5)
-            received = b"".join(pull.recv() for _ in range(20))
+            received = b""
+            for _ in range(20):
+                graph.wait(0.02)  # stay slow to the end: ipc loses whatever is unread when the sender closes
+                received += pull.recv()
             assert graph.wait(PATIENCE)
     assert received == (tmp_path / "expected").read_bytes()
     assert figures(graph, "sample_sink")["undelivered_frames"] == 0
