@@ -1,48 +1,44 @@
-"""The `sparc-stream` command. Each command imports what it needs when it runs, so that --help is quick."""
+"""The `sparc-stream` command line.
+
+Each command is one function, in the module of its name. Its parameters are the options, and its docstring
+is the text of --help. A command imports NumPy, Numba and the rest of the package only when it runs, so
+that --help is quick.
+"""
 
 import os
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
-from typer.core import TyperCommand, TyperGroup
 
 from sparc_stream.base.hosts import require_posix
 from sparc_stream.cli import (
     companion,
+    compile,
+    decode,
     design,
+    encode,
+    keygen,
     link,
     monitor,
-    radio,
+    presets,
+    replay,
     reproduce,
     sweep,
     thresholds,
-    warm_up,
     worker,
 )
 from sparc_stream.cli.exits import run_guarded
-from sparc_stream.cli.options import with_option_groups
+from sparc_stream.cli.help_pages import CommandWithTidyHelp, GroupWithTidyHelp
+from sparc_stream.cli.option_groups import with_option_groups
+from sparc_stream.cli.stream_options import SOCKETS_HELP
 
-
-class _BareSwitches:
-    """Typer would show a switch as `--json <bool>`, as if it took a value."""
-
-    def get_params(self, context: Any) -> Any:
-        parameters = super().get_params(context)  # type: ignore[misc]
-        for parameter in parameters:
-            if getattr(parameter, "is_flag", False):
-                parameter.metavar = ""
-        return parameters
-
-
-class _Command(_BareSwitches, TyperCommand): ...
-
-
-class _Group(_BareSwitches, TyperGroup): ...
-
+# These commands are built on POSIX's pipes, terminals, signals or file permissions.
+_POSIX_ONLY = ("encode", "decode", "companion", "monitor", "worker", "keygen")
+_HELP_FOOTERS = {"encode": SOCKETS_HELP, "decode": SOCKETS_HELP}
 
 app = typer.Typer(
-    cls=_Group,
+    cls=GroupWithTidyHelp,
     help="Sparse superposition codes as streams: simulate, predict, design, encode, decode and watch them.",
     no_args_is_help=True,
     add_completion=False,
@@ -50,33 +46,28 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-# These are built on POSIX's pipes, terminals, signals or file permissions.
-_REAL_LINK: list[Callable[..., None]] = [
-    radio.encode,
-    radio.decode,
+
+def _add_commands(heading: str, *commands: Callable[..., None]) -> None:
+    for command in commands:
+        footer = _HELP_FOOTERS.get(command.__name__)
+        add = app.command(cls=CommandWithTidyHelp, rich_help_panel=heading, epilog=footer)
+        add(with_option_groups(command))
+
+
+_add_commands(
+    "Simulate and predict", link.link, sweep.sweep, replay.replay, thresholds.thresholds, reproduce.reproduce
+)
+_add_commands("Choose a code", design.design, presets.presets)
+_add_commands(
+    "Run a real link",
+    encode.encode,
+    decode.decode,
     companion.companion,
     monitor.monitor,
     worker.worker,
-    worker.keygen,
-]
-_SIMULATING: list[Callable[..., None]] = [
-    link.link,
-    sweep.sweep,
-    sweep.replay,
-    thresholds.thresholds,
-    reproduce.reproduce,
-]
-_CHOOSING: list[Callable[..., None]] = [design.design, design.presets]
-_INSTALLING: list[Callable[..., None]] = [warm_up.compile]
-_PANELS = {
-    "Simulate and predict": _SIMULATING,
-    "Choose a code": _CHOOSING,
-    "Run a real link": _REAL_LINK,
-    "Install": _INSTALLING,
-}
-for _panel, _commands in _PANELS.items():
-    for _command in _commands:
-        app.command(cls=_Command, rich_help_panel=_panel)(with_option_groups(_command))
+    keygen.keygen,
+)
+_add_commands("Install", compile.compile)
 
 
 def _show_version(wanted: bool) -> None:
@@ -94,7 +85,7 @@ def _before_any_command(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    if context.invoked_subcommand in [command.__name__ for command in _REAL_LINK]:
+    if context.invoked_subcommand in _POSIX_ONLY:
         require_posix(f"sparc-stream {context.invoked_subcommand}", "run it under WSL")
 
 

@@ -1,3 +1,5 @@
+"""Runs the command line as `python -m sparc_stream.cli`."""
+
 from sparc_stream.cli import main
 
 main()

@@ -1,4 +1,4 @@
-"""sparc-stream companion"""
+"""`sparc-stream companion`: installs our blocks for GNU Radio Companion."""
 
 from pathlib import Path
 from typing import Annotated
@@ -21,6 +21,8 @@ def companion(
     from sparc_stream.companion.folder import user_folder
     from sparc_stream.companion.install import install
 
-    folder = (folder or user_folder()).resolve()
+    if folder is None:
+        folder = user_folder()
+    folder = folder.resolve()
     install(folder)
     say(f"Wrote the blocks to {folder}. Restart Companion, and look under SPARC.")

@@ -12,13 +12,19 @@ from typing import Any, NoReturn
 from sparc_stream.base.files import discard_drafts
 from sparc_stream.errors import BlockError, InputError, SparcError, describe
 
-FAILED, BAD_INPUT, INCOMPLETE, IO_ERROR = 1, 2, 3, 74
+# The exit statuses.
+FAILED = 1
+BAD_INPUT = 2
+INCOMPLETE = 3
+IO_ERROR = 74  # EX_IOERR of sysexits.h
 BROKEN_PIPE = 141  # as a shell reports SIGPIPE
+_SIGNAL_BASE = 128  # a shell reports a signal as this plus the signal's number
 
 
 class Signalled(KeyboardInterrupt):
-    """SIGINT, SIGTERM or SIGHUP. All unwind as Ctrl-C does."""
+    """Raised on SIGINT, SIGTERM and SIGHUP, so that all three unwind as Ctrl-C does."""
 
+    # Kept on the class, since typer replaces the exception with an exit of its own.
     latest: signal.Signals | None = None
 
 
@@ -28,7 +34,8 @@ class _ToStandardError(logging.Handler):
 
 
 def say(text: str) -> None:
-    # Looked up on each call, as rich replaces it while a live view is on the screen.
+    """Print a message for the user on standard error, unless that has closed."""
+    # sys.stderr is looked up on each call, as rich replaces it while a live view is on the screen.
     with contextlib.suppress(OSError):
         print(text, file=sys.stderr, flush=True)
 
@@ -46,18 +53,24 @@ def _on_hangup(number: int, frame: Any) -> NoReturn:
 def _catch_signals() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _raise_signalled)
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+    # Windows has no SIGHUP. Under nohup it is ignored, and must stay so.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         signal.signal(signal.SIGHUP, _on_hangup)
 
 
-def _status(error: BaseException) -> int:
+def _exit_status(error: BaseException) -> int:
     cause = error.__cause__ if isinstance(error, BlockError) else error
     if isinstance(cause, BrokenPipeError):
         return BROKEN_PIPE
-    return IO_ERROR if isinstance(cause, OSError) else BAD_INPUT if isinstance(cause, InputError) else FAILED
+    if isinstance(cause, OSError):
+        return IO_ERROR
+    if isinstance(cause, InputError):
+        return BAD_INPUT
+    return FAILED
 
 
-def _outcome(command: Callable[[], object]) -> int:
+def _run_and_report(command: Callable[[], object]) -> int:
+    """Run the command, say why it ended if it did not end well, and return the exit status."""
     try:
         try:
             command()
@@ -66,19 +79,22 @@ def _outcome(command: Callable[[], object]) -> int:
     except (SystemExit, KeyboardInterrupt) as ending:
         if Signalled.latest:
             say(f"Stopped by {Signalled.latest.name}.")
-            return 128 + Signalled.latest
+            return _SIGNAL_BASE + Signalled.latest
         if isinstance(ending.__context__, BrokenPipeError):  # typer turns this one into an exit of its own
-            return _failure(ending.__context__)
-        return int(getattr(ending, "code", 0) or 0)
+            return _report_failure(ending.__context__)
+        if isinstance(ending, SystemExit) and ending.code:
+            return int(ending.code)
+        return 0
     except (SparcError, OSError, MemoryError) as error:
         if Signalled.latest:  # the report could not be written to a terminal that has closed
-            return 128 + Signalled.latest
-        return _failure(error)
+            return _SIGNAL_BASE + Signalled.latest
+        return _report_failure(error)
     return 0
 
 
-def _failure(error: BaseException) -> int:
-    status = _status(error)
+def _report_failure(error: BaseException) -> int:
+    """Print one line about the error, and return the exit status."""
+    status = _exit_status(error)
     if status == BROKEN_PIPE:
         say("error: the program that was reading the output has closed the pipe")
     elif isinstance(error, MemoryError) or isinstance(error.__cause__, MemoryError):
@@ -91,11 +107,12 @@ def _failure(error: BaseException) -> int:
 
 
 def run_guarded(command: Callable[[], object]) -> NoReturn:
+    """Run the command with its warnings, errors and signals reported plainly, and end the process."""
     logging.getLogger("sparc_stream").addHandler(_ToStandardError())
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
     _catch_signals()
     try:
-        status = _outcome(command)
+        status = _run_and_report(command)
     finally:
         discard_drafts()
     # Everything is closed and flushed by now. A thread may still be computing or blocked on a pipe, and

@@ -1,4 +1,7 @@
-"""The figures that `encode` and `decode` send to the block of GNU Radio Companion that runs them."""
+"""The status that `encode` and `decode` send to the block of GNU Radio Companion that runs them.
+
+Each report is one line on standard error, among the command's other messages: a mark, then a JSON object.
+"""
 
 import contextlib
 import json
@@ -7,7 +10,7 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
-_MARK = "\x1estatus "  # as companion/bundle/child.py expects it, among the messages on standard error
+_MARK = "\x1estatus "  # companion/bundle/child.py looks for the same text
 _SECONDS_BETWEEN_REPORTS = 0.25
 
 _ENCODER_COUNTS = ("frames", "data_bytes", "repair_frames", "clipped_samples")
@@ -36,11 +39,8 @@ def decoder_status(figures: dict[str, Any], lost_data: bool) -> Status:
 
 
 @contextlib.contextmanager
-def reporting(status: Callable[[], Status] | None) -> Iterator[None]:
-    """Report at once, which says that the command is ready; then at intervals, and once more at the end."""
-    if status is None:
-        yield
-        return
+def reporting(status: Callable[[], Status]) -> Iterator[None]:
+    """Report at once, at intervals, and at the end. The first report tells the block that we are ready."""
     ended = threading.Event()
 
     def keep_reporting() -> None:

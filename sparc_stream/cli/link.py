@@ -1,48 +1,71 @@
-"""sparc-stream link"""
+"""`sparc-stream link`: its options and its report. Its graph is built in flowgraphs/link.py."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from sparc_stream.base.fault_log import merged_statistics
 from sparc_stream.cli import options
-from sparc_stream.cli.output import Progress, aligned, announce, print_json, progress_bar, score_rows
+from sparc_stream.cli.code_options import CodeOptions
+from sparc_stream.cli.help_pages import Heading
+from sparc_stream.cli.output import (
+    REDRAW_SECONDS,
+    Progress,
+    aligned,
+    announce,
+    print_json,
+    progress_bar,
+    score_rows,
+)
 from sparc_stream.errors import InputError
 
-_radio = options.grouped("Simulated radio")
+if TYPE_CHECKING:
+    from sparc_stream import Channel, Flowgraph, SparcCode
+    from sparc_stream.blocks import SerSink
+    from sparc_stream.scores import Score
+
+_SHORTEST_RUN_SECONDS = 1e-9  # so that a speed is never a division by zero
+_RECEIVER_BLOCKS = ("interference_filter", "demodulator")
 
 
 @dataclass(frozen=True)
-class RadioOptions:
+class ImpairmentOptions:
+    """The fields are keyword arguments of `RadioSimulator`."""
+
     frequency_offset: Annotated[
         float | None,
-        _radio(
-            "--frequency-offset",
-            help="The carrier offset, in cycles per sample: 0.01 is 1% of the sample rate.",
+        Heading.RADIO.option(
+            metavar="CYCLES", help="The carrier offset, in cycles per sample: 0.01 is 1% of the sample rate."
         ),
     ] = None
     clock_ppm: Annotated[
-        float | None, _radio("--clock-ppm", help="How much faster the sender's sample clock runs, in ppm.")
+        float | None, Heading.RADIO.option(metavar="PPM", help="How much faster the sender's clock runs.")
     ] = None
     echoes: Annotated[
         str | None,
-        _radio("--echoes", help="Multipath taps at delays of 0, 1, 2, ... samples, such as 1,0,0.3-0.2j."),
+        Heading.RADIO.option(
+            metavar="TAPS", help="Multipath taps at delays of 0, 1, 2, ... samples, such as 1,0,0.3-0.2j."
+        ),
     ] = None
     doppler: Annotated[
         float | None,
-        _radio("--doppler", help="Fade each tap, with this Doppler shift in cycles per sample."),
+        Heading.RADIO.option(
+            metavar="CYCLES", help="Fade each tap, with this Doppler shift in cycles per sample."
+        ),
     ] = None
     phase_noise: Annotated[
-        float | None, _radio("--phase-noise", help="The phase's rms step per sample, in radians.")
+        float | None, Heading.RADIO.option(metavar="RADIANS", help="The phase's rms step per sample.")
     ] = None
-    dc: Annotated[float | None, _radio("--dc", help="A DC offset, as a share of the signal's rms.")] = None
+    dc: Annotated[
+        float | None, Heading.RADIO.option(metavar="SHARE", help="A DC offset, against the signal's rms.")
+    ] = None
     bits: Annotated[
-        int | None, _radio("--bits", help="The resolution of the receiver's converter, in bits.")
+        int | None, Heading.RADIO.option(metavar="N", help="The resolution of the receiver's ADC.")
     ] = None
     interferers: Annotated[
         list[str] | None,
-        _radio(
+        Heading.RADIO.option(
             "--interferer",
             metavar="KIND:LEVEL",
             help="Add somebody else's signal: carrier, fm, keyed or pulses, with its power against ours, as "
@@ -50,8 +73,8 @@ class RadioOptions:
         ),
     ] = None
 
-    def impairments(self) -> dict[str, Any]:
-        given = {name: value for name, value in vars(self).items() if value is not None}
+    def arguments(self) -> dict[str, Any]:
+        given = options.without_none(**vars(self))
         if self.echoes is not None:
             try:
                 given["echoes"] = [complex(gain.replace(" ", "")) for gain in self.echoes.split(",")]
@@ -61,88 +84,139 @@ class RadioOptions:
 
 
 def link(
-    code_options: options.CodeOptions,
+    code_options: CodeOptions,
     decoding: options.DecoderOptions,
-    radio: RadioOptions,
+    impairments: ImpairmentOptions,
     monitoring: options.MonitorOptions,
     channel_text: options.MaybeChannelText = None,
-    frames: Annotated[int, Option(help="The number of frames to send; 0 runs until Ctrl-C.")] = 1000,
+    frames: Annotated[int, Option(metavar="N", help="Frames to send; 0 runs until Ctrl-C.")] = 1000,
     waveform: Annotated[
         str | None,
-        _radio(
-            "--waveform",
-            default="plain, or ofdm with --peak",
+        Option(
             metavar=options.WAVEFORMS,
-            help=f"{options.WAVEFORM_HELP} With plain and no other option here, no receiver is simulated.",
+            help=f"{options.WAVEFORM_HELP} With plain and no impairment, no radio is simulated.",
+            show_default="plain, or ofdm with --peak",
         ),
     ] = None,
-    peak: Annotated[str | None, _radio("--peak", metavar=options.PEAKS, help=options.PEAK_HELP)] = None,
+    peak: Annotated[str | None, Heading.RADIO.option(metavar=options.PEAKS, help=options.PEAK_HELP)] = None,
     seed: options.Seed = 0,
     transport: Annotated[
         str,
-        Option(
+        Heading.RUNNING.option(
             metavar="inproc|ipc|tcp", help="Run the blocks as threads (inproc), or as processes (ipc or tcp)."
         ),
     ] = "inproc",
-    throttle: options.Throttle = None,
+    throttle: Annotated[
+        float | None, Heading.RUNNING.option(metavar="RATE", help=options.THROTTLE_HELP)
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Simulate a link, and report its section, frame and bit error rates (SER, FER, BER) and its speed."""
-    from sparc_stream.channels.soft import GaussianNoise
+    """Simulate a link, and report its section, frame and bit error rates (SER, FER, BER) and its speed.
+
+    For example, on noise alone, and then through a simulated radio:
+    $ sparc-stream link --code r1 --channel awgn:6dB
+    $ sparc-stream link --code r1 --channel awgn:8dB --waveform ofdm
+    """
     from sparc_stream.flowgraphs.link import link as build_link
-    from sparc_stream.monitoring.message import radio_figures, without_spectrum
     from sparc_stream.theory.prediction import warn_about_rate
 
-    code, channel = code_options.build(code_options.usual_channel() if channel_text is None else channel_text)
+    if channel_text is None:
+        channel_text = code_options.usual_channel()
     if waveform is None:
         waveform = "plain" if peak is None else "ofdm"
+    total_frames = None if frames == 0 else frames
+    code, channel = code_options.build(channel_text)
     graph, sink = build_link(
         code,
         channel,
         decoding.build(code, channel),
-        frames or None,
-        seed,
-        transport,
-        throttle,
-        waveform,
-        options.parse_peak(peak),
-        **radio.impairments(),
+        total_frames,
+        seed=seed,
+        transport=transport,
+        frames_per_second=throttle,
+        waveform=waveform,
+        peak=options.parse_peak(peak),
+        **impairments.arguments(),
     )
     warn_about_rate(code, channel)
 
-    def report() -> None:
-        score, statistics = sink.score, graph.statistics()
-        seconds = max(statistics["seconds"], 1e-9)
-        reports = [statistics["blocks"].get(name) for name in ("interference_filter", "demodulator")]
-        receiver = without_spectrum(merged_statistics(each["statistics"] for each in reports if each))
-        if as_json:
-            setup = {"code": str(code), "channel": str(channel), "rate": code.rate, "seed": seed}
-            setup |= {"waveform": waveform, "receiver": receiver} if receiver else {}
-            print_json(
-                {**score.summary(), **setup, "seconds": seconds, "info_bits_per_second": score.bits / seconds}
-            )
-        else:
-            speed = f"{score.bits / seconds / 1e6:.3g} Mbit/s, {score.frames / seconds:,.0f} frames/s"
-            decibels = f", or {channel.snr_db:z.4g} dB" if isinstance(channel, GaussianNoise) else ""
-            rows = {"Code": str(code), "Channel": str(channel) + decibels}
-            if receiver:
-                missed = receiver["undetected_frames"]
-                unfound = [f"frames not found {missed:,}"] * bool(missed)
-                rows["Receiver"] = ", ".join([waveform, *radio_figures(receiver), *unfound])
-            print(aligned(rows | score_rows(score) | {"Throughput": speed}))
-
+    report = _Report(graph, sink, code, channel, waveform, seed, as_json)
     try:
         with monitoring.build(graph) as monitor:
             graph.start()
             announce(monitor)
-            with progress_bar(frames or None) as show:
-                while not graph.wait(0.2):
-                    score = sink.score
-                    remark = f"{score.frame_errors:,} wrong, SER {score.ser:.2g}" if score.frames else ""
-                    show(Progress(score.frames, remark))
+            with progress_bar(total_frames) as show:
+                while not graph.wait(REDRAW_SECONDS):
+                    show(report.progress())
     except KeyboardInterrupt:
         if graph.started:
             graph.stop(drain=False)
-            report()
+            report.print_totals()
         raise
-    report()
+    report.print_totals()
+
+
+@dataclass(frozen=True)
+class _Report:
+    """What `link` tells about its graph, during the run and after it."""
+
+    graph: "Flowgraph"
+    sink: "SerSink"
+    code: "SparcCode"
+    channel: "Channel"
+    waveform: str
+    seed: int
+    as_json: bool
+
+    def progress(self) -> Progress:
+        score = self.sink.score
+        remark = f"{score.frame_errors:,} wrong, SER {score.ser:.2g}" if score.frames else ""
+        return Progress(score.frames, remark)
+
+    def print_totals(self) -> None:
+        score = self.sink.score
+        statistics = self.graph.statistics()
+        seconds = max(statistics["seconds"], _SHORTEST_RUN_SECONDS)
+        receiver = _receiver_statistics(statistics["blocks"])
+        if self.as_json:
+            print_json(self._document(score, seconds, receiver))
+        else:
+            print(aligned(self._rows(score, seconds, receiver)))
+
+    def _document(self, score: "Score", seconds: float, receiver: dict[str, Any]) -> dict[str, Any]:
+        document = {
+            **score.summary(),
+            "code": str(self.code),
+            "channel": str(self.channel),
+            "rate": self.code.rate,
+            "seed": self.seed,
+        }
+        if receiver:
+            document |= {"waveform": self.waveform, "receiver": receiver}
+        return document | {"seconds": seconds, "info_bits_per_second": score.bits / seconds}
+
+    def _rows(self, score: "Score", seconds: float, receiver: dict[str, Any]) -> dict[str, str]:
+        from sparc_stream.channels.soft import GaussianNoise
+        from sparc_stream.monitoring.message import radio_figures
+
+        rows = {"Code": str(self.code), "Channel": str(self.channel)}
+        if isinstance(self.channel, GaussianNoise):
+            rows["Channel"] += f", or {self.channel.snr_db:z.4g} dB"
+        if receiver:
+            phrases = [self.waveform, *radio_figures(receiver)]
+            if missed := receiver["undetected_frames"]:
+                phrases.append(f"frames not found {missed:,}")
+            rows["Receiver"] = ", ".join(phrases)
+        rows |= score_rows(score)
+        rows["Throughput"] = (
+            f"{score.bits / seconds / 1e6:.3g} Mbit/s, {score.frames / seconds:,.0f} frames/s"
+        )
+        return rows
+
+
+def _receiver_statistics(block_reports: dict[str, Any]) -> dict[str, Any]:
+    """The merged statistics of the simulated radio's receiver. They are empty on an ideal link."""
+    from sparc_stream.monitoring.message import without_spectrum
+
+    parts = [block_reports[name]["statistics"] for name in _RECEIVER_BLOCKS if name in block_reports]
+    return without_spectrum(merged_statistics(parts))

@@ -1,13 +1,14 @@
-"""sparc-stream monitor"""
+"""`sparc-stream monitor`: its options, and when it ends. What it shows is in monitor_views.py.
+
+A link here is one record of `Board.links`. Its "origin" is the address that it was heard from. A graph
+with several branches publishes one such record for each, all with the same origin and "run".
+"""
 
 import contextlib
 import math
-import os
-import select
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
@@ -15,13 +16,15 @@ from typer import Argument, Option
 from sparc_stream.base.checks import positive_number
 from sparc_stream.cli import options
 from sparc_stream.cli.exits import say
-from sparc_stream.cli.output import print_json
+from sparc_stream.cli.monitor_views import View, open_view
 from sparc_stream.errors import SparcError
 
 if TYPE_CHECKING:
     from sparc_stream.monitoring.board import Board
+    from sparc_stream.monitoring.subscriber import Subscriber
 
-_DEAD_SECONDS = 10
+_DEAD_SECONDS = 10  # of silence, after which a link is taken to have been killed
+_POLL_SECONDS = 0.25
 
 
 def monitor(
@@ -33,10 +36,11 @@ def monitor(
         bool,
         Option(
             "--until-done",
-            help="Exit once every link has ended, or with status 1 if one falls silent for 10 s.",
+            help="Exit once every link has ended, or with status 1 if one falls silent for "
+            f"{_DEAD_SECONDS} s.",
         ),
     ] = False,
-    seconds: Annotated[float | None, Option(help="Exit after this many seconds.")] = None,
+    seconds: Annotated[float | None, Option(metavar="N", help="Exit after this many seconds.")] = None,
     as_json: Annotated[
         bool, Option("--json", help="Print only the last figures, as one object, on exit.")
     ] = False,
@@ -45,95 +49,72 @@ def monitor(
     from sparc_stream.monitoring.board import Board
     from sparc_stream.monitoring.subscriber import Subscriber
 
-    deadline = math.inf if seconds is None else time.monotonic() + positive_number("--seconds", seconds)
+    deadline = math.inf
+    if seconds is not None:
+        deadline = time.monotonic() + positive_number("--seconds", seconds)
     board = Board()
     with contextlib.ExitStack() as stack:
         subscriber = stack.enter_context(contextlib.closing(Subscriber(addresses, board)))
         if dashboard:
             from sparc_stream.monitoring.dashboard import Dashboard
 
-            say(f"Dashboard: {stack.enter_context(contextlib.closing(Dashboard(board, dashboard))).url}")
-        if as_json:
-            stack.callback(lambda: print_json({"links": board.links(), "malformed": board.malformed}))
-        view = _live_view if sys.stdout.isatty() else _json_lines
-        show = None if as_json else stack.enter_context(view(board, addresses))
-        patience = time.monotonic() + _DEAD_SECONDS if until_done and not sys.stdout.isatty() else math.inf
-        while time.monotonic() < deadline:
-            subscriber.poll(0.25)
-            if time.monotonic() > patience and not board.links():
-                say("No link has been heard yet; waiting for one to start. --seconds limits the wait.")
-                patience = math.inf
-            if show and show():
-                break
-            if until_done and _all_ended(board.links(), len(set(addresses))):
-                break
+            server = stack.enter_context(contextlib.closing(Dashboard(board, dashboard)))
+            say(f"Dashboard: {server.url}")
+        view = stack.enter_context(open_view(board, addresses, as_json))
+        _watch(subscriber, board, view, deadline, until_done, address_count=len(set(addresses)))
 
 
-def _all_ended(links: list[dict[str, Any]], addresses: int) -> bool:
-    """Whether each address's link has ended in all its branches. One that was killed says nothing at all."""
-    heard = Counter((link["origin"], link["run"]) for link in links)
-    dead = [
-        link["title"] for link in links if link["state"] == "quiet" and link["silent_seconds"] > _DEAD_SECONDS
-    ]
-    ended = {
-        link["origin"]
-        for link in links
-        if link["state"] in ("finished", "failed") and heard[link["origin"], link["run"]] >= link["branches"]
-    }
-    going = any(link["state"] in ("running", "quiet") and link["title"] not in dead for link in links)
-    if going or len(ended | {link["origin"] for link in links if link["title"] in dead}) < addresses:
-        return False
-    if dead:
+def _watch(
+    subscriber: "Subscriber",
+    board: "Board",
+    view: View,
+    deadline: float,
+    until_done: bool,
+    address_count: int,
+) -> None:
+    """Keep the view up to date until the deadline, until the user quits, or until the links are done."""
+    # A script that waits for a link which never starts would otherwise hang with no word.
+    hint_is_pending = until_done and not sys.stdout.isatty()
+    hint_time = time.monotonic() + _DEAD_SECONDS
+    while time.monotonic() < deadline:
+        subscriber.poll(_POLL_SECONDS)
+        if hint_is_pending and time.monotonic() > hint_time and not board.links():
+            say("No link has been heard yet; waiting for one to start. --seconds limits the wait.")
+            hint_is_pending = False
+        view.update()
+        if view.user_has_quit():
+            return
+        if until_done:
+            links = board.links()
+            if _all_done(links, address_count):
+                _fail_if_any_died(links)
+                return
+
+
+def _has_died(link: dict[str, Any]) -> bool:
+    """A link that was killed cannot say that it has ended. It only falls silent."""
+    return link["state"] == "quiet" and link["silent_seconds"] > _DEAD_SECONDS
+
+
+def _all_done(links: list[dict[str, Any]], address_count: int) -> bool:
+    """Whether the link at every address has died, or has ended in all its branches."""
+    branches_heard = Counter((link["origin"], link["run"]) for link in links)
+    done_origins = set()
+    for link in links:
+        if _has_died(link):
+            done_origins.add(link["origin"])
+        elif link["state"] in ("running", "quiet"):
+            return False
+        elif link["state"] in ("finished", "failed"):
+            heard_every_branch = branches_heard[link["origin"], link["run"]] >= link["branches"]
+            if heard_every_branch:
+                done_origins.add(link["origin"])
+    return len(done_origins) >= address_count
+
+
+def _fail_if_any_died(links: list[dict[str, Any]]) -> None:
+    titles = [link["title"] for link in links if _has_died(link)]
+    if titles:
         raise SparcError(
-            f"{', '.join(dead)} sent nothing for {_DEAD_SECONDS} s, and never said that it had ended"
+            f"{', '.join(titles)} sent nothing for {_DEAD_SECONDS} s, and never said that it had ended"
         )
-    return True
-
-
-@contextlib.contextmanager
-def _live_view(board: "Board", addresses: list[str]) -> Iterator[Callable[[], bool]]:
-    """Like `_json_lines`, it yields a function to call now and then, which says whether the user has quit."""
-    from rich.live import Live
-
-    from sparc_stream.monitoring.terminal import render
-
-    with _keys() as typed, Live(get_renderable=lambda: render(board, addresses), refresh_per_second=2):
-        yield lambda: b"q" in typed().lower()
-
-
-@contextlib.contextmanager
-def _keys() -> Iterator[Callable[[], bytes]]:
-    """Yields a function that gives what has been typed, with no wait for Enter and no echo."""
-    import termios  # Windows has neither
-    import tty
-
-    try:
-        settings = termios.tcgetattr(0) if os.tcgetpgrp(0) == os.getpgrp() else None
-    except OSError:
-        settings = None
-    if settings is None:  # no terminal, or a background job, which would be stopped for touching it
-        yield bytes
-        return
-    tty.setcbreak(0)
-    try:
-        yield lambda: os.read(0, 64) if select.select([0], [], [], 0)[0] else b""
-    finally:
-        termios.tcsetattr(0, termios.TCSAFLUSH, settings)
-
-
-@contextlib.contextmanager
-def _json_lines(board: "Board", _addresses: list[str]) -> Iterator[Callable[[], bool]]:
-    """A line for each new message, and one when a link goes quiet."""
-    printed: dict[str, tuple[str, int, str]] = {}
-
-    def show() -> bool:
-        nonlocal printed
-        links = board.links()
-        marks = {link["title"]: (link["run"], link["number"], link["state"]) for link in links}
-        for link in links:
-            if printed.get(link["title"]) != marks[link["title"]]:
-                print_json(link | {"malformed": board.malformed})
-        printed = marks
-        return False
-
-    yield show

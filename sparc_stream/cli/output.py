@@ -12,12 +12,16 @@ if TYPE_CHECKING:
     from sparc_stream.monitoring import Monitor
     from sparc_stream.scores import Score
 
+REDRAW_SECONDS = 0.2  # between two updates of a progress bar
+_BAR_COLUMNS = 24
+
 
 def print_json(document: Mapping[str, Any]) -> None:
     print(json.dumps(document, allow_nan=False), flush=True)
 
 
 def aligned(rows: Mapping[str, str]) -> str:
+    """A table of two columns: names, and their values."""
     width = max(map(len, rows))
     return "\n".join(f"{name:{width}}  {value}" for name, value in rows.items())
 
@@ -35,6 +39,7 @@ def score_rows(score: "Score") -> dict[str, str]:
 
 
 def announce(monitor: "Monitor") -> None:
+    """Tell the user where the run can be watched."""
     if monitor.url:
         say(f"Dashboard: {monitor.url}")
     if monitor.address:
@@ -44,29 +49,35 @@ def announce(monitor: "Monitor") -> None:
 class Progress(NamedTuple):
     frames: int
     remark: str = ""
-    share: float | None = None  # of the work, if that is not told by the frames
+    share: float | None = None  # the share of the work that is done, if the count of frames does not tell it
 
 
 @contextlib.contextmanager
-def progress_bar(total: int | None) -> Iterator[Callable[[Progress], None]]:
-    """Yields a function that shows the progress, if standard error is a terminal. `total` is in frames."""
+def progress_bar(total_frames: int | None) -> Iterator[Callable[[Progress], None]]:
+    """Yield a function that shows the progress. It shows nothing unless standard error is a terminal."""
     if not sys.stderr.isatty():
         yield lambda now: None
         return
     from rich import progress
     from rich.console import Console
 
-    clock = progress.TimeRemainingColumn() if total else progress.TimeElapsedColumn()
-    columns = progress.BarColumn(24), "{task.fields[frames]:,} frames", clock, "{task.description}"
+    clock = progress.TimeRemainingColumn() if total_frames else progress.TimeElapsedColumn()
+    columns = (
+        progress.BarColumn(_BAR_COLUMNS),
+        "{task.fields[frames]:,} frames",
+        clock,
+        "{task.description}",
+    )
     with progress.Progress(
         *columns, console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False
     ) as bar:
-        task = bar.add_task("", total=total, frames=0)
+        task = bar.add_task("", total=total_frames, frames=0)
 
         def show(now: Progress) -> None:
-            done, whole = (now.frames, total) if now.share is None else (now.share, 1)
-            bar.update(
-                task, completed=done, total=whole, description=now.remark, frames=now.frames, refresh=True
-            )
+            if now.share is None:
+                bar.update(task, completed=now.frames, total=total_frames)
+            else:
+                bar.update(task, completed=now.share, total=1)
+            bar.update(task, description=now.remark, frames=now.frames, refresh=True)
 
         yield show

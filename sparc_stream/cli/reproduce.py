@@ -1,4 +1,4 @@
-"""sparc-stream reproduce"""
+"""`sparc-stream reproduce`: saves the figures of experiments/paper, each with its numbers."""
 
 import json
 from pathlib import Path
@@ -19,9 +19,16 @@ def reproduce(
         Argument(help="The figures to draw: tracking, potentials, phases or wave.", show_default="all four"),
     ] = None,
     full: Annotated[
-        bool, Option("--full/--quick", help="Simulate the paper's 100 instances, or only 10 and fewer sizes.")
+        bool,
+        Option(
+            "--full/--quick",
+            help="Simulate the paper's 100 instances, or only 10 and fewer sizes.",
+            show_default="quick",
+        ),
     ] = False,
-    out: Annotated[Path, Option(help="The folder for NAME.png and NAME.json.")] = Path("figures"),
+    out: Annotated[Path, Option(metavar="FOLDER", help="The folder for NAME.png and NAME.json.")] = Path(
+        "figures"
+    ),
     workers: options.Workers = None,
     as_json: options.Json = False,
 ) -> None:
@@ -30,13 +37,18 @@ def reproduce(
     from sparc_stream.experiments.plotting import save_figure
     from sparc_stream.experiments.pools import local_pool
 
-    if unknown := [name for name in names or () if name not in FIGURES]:
-        raise InputError(f"the figures are {', '.join(FIGURES)}, got {unknown[0]!r}")
+    if not names:
+        names = list(FIGURES)
+    for name in names:
+        if name not in FIGURES:
+            raise InputError(f"the figures are {', '.join(FIGURES)}, got {name!r}")
+    effort = FULL if full else QUICK
     with local_pool(workers) as pool:
         out.mkdir(parents=True, exist_ok=True)
-        pictures = {name: writable_path(out / f"{name}.png") for name in names or FIGURES}
+        pictures = {name: writable_path(out / f"{name}.png") for name in names}
         for name, picture in pictures.items():
-            figure, numbers = FIGURES[name](FigureSettings(FULL if full else QUICK, pool, say))
+            draw = FIGURES[name]
+            figure, numbers = draw(FigureSettings(effort, pool, say))
             save_figure(figure, picture)
             write_text(picture.with_suffix(".json"), json.dumps(numbers) + "\n")
             say(f"Wrote {picture}")

@@ -1,4 +1,7 @@
-"""The command, as the child of a program that holds its standard input open for as long as it should run."""
+"""Runs the command line tied to its parent: it stops when the parent closes its standard input.
+
+The blocks of GNU Radio Companion run `python -m sparc_stream.cli.tied`, so that no child outlives them.
+"""
 
 import os
 import signal
@@ -6,9 +9,11 @@ import threading
 
 from sparc_stream.cli import main
 
+_STANDARD_INPUT = 0
+
 
 def _stop_when_the_parent_does() -> None:
-    while os.read(0, 64):
+    while os.read(_STANDARD_INPUT, 64):  # a read returns nothing once the pipe has closed
         pass
     os.kill(os.getpid(), signal.SIGTERM)
 

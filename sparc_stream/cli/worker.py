@@ -1,6 +1,5 @@
-"""sparc-stream worker and keygen"""
+"""`sparc-stream worker`: lends one core to a decoder that runs elsewhere."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
@@ -16,19 +15,20 @@ def worker(
     ] = 30.0,
 ) -> None:
     """Decode frames for a stream that runs elsewhere, on one core. Join or leave at any time."""
-    from sparc_stream import GampDecoder, SparcCode, parse_channel
     from sparc_stream.blocks.any_decoder import from_recipe
     from sparc_stream.formats.endpoint import parse_address
     from sparc_stream.runtime.remote.worker import serve
 
-    target, patience = parse_address(address, bind=False), positive_number("--idle-exit", idle_exit)
-    GampDecoder(SparcCode(1, 2, 1), parse_channel("llr")).decode([0])  # compile before taking a job
-    say(f"The stream has ended; this worker decoded {serve(target, from_recipe, patience):,} frames.")
+    dispatcher = parse_address(address, bind=False)
+    idle_seconds = positive_number("--idle-exit", idle_exit)
+    _load_decoder_kernels()
+    frames = serve(dispatcher, from_recipe, idle_seconds)
+    say(f"The stream has ended; this worker decoded {frames:,} frames.")
 
 
-def keygen(path: Annotated[Path, Argument(help="The key file to make.")]) -> None:
-    """Make CURVE keys. Copy the file to each host, and add ?keys=FILE to the address at both ends."""
-    from sparc_stream.runtime.transport.keys import write_keys
+def _load_decoder_kernels() -> None:
+    """Decode one frame of the smallest code, so that the first real job does not wait for the compiler."""
+    from sparc_stream import GampDecoder, SparcCode, parse_channel
 
-    write_keys(path)
-    say(f"Wrote {path}; keep it secret.")
+    smallest_code = SparcCode(sections=1, section_size=2, rate=1)
+    GampDecoder(smallest_code, parse_channel("llr")).decode([0])

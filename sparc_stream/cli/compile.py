@@ -1,4 +1,4 @@
-"""sparc-stream compile"""
+"""`sparc-stream compile`: fills the cache of kernels, by running flowgraphs/warm_up.py."""
 
 from sparc_stream.cli.exits import say
 from sparc_stream.errors import SparcError
