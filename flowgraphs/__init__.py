@@ -1,1 +1,1 @@
-"""Ready-made flowgraphs, short enough to copy from, and the command line."""
+"""Ready-made flowgraphs, short enough to copy from, and the graphs that the commands run."""

@@ -14,8 +14,9 @@ def decode(
     decoder: Block,
     sink: Sink,
 ) -> Flowgraph:
-    """Samples to bytes. A file needs no queue, since it loses nothing by waiting.
+    """Connect the blocks from samples to bytes. A block that is None is left out.
 
+    A file needs no queue, since it loses nothing by waiting.
     A block of your own can stand anywhere between the source and the demodulator.
     """
     chain = source, tuner, interference_filter, demodulator, queue, decoder, sink
@@ -27,14 +28,17 @@ def decode(
 def main(recording: str, data: str) -> str | None:
     """Receive what the example in encode.py sends, in any preset. Returns what went missing, if anything."""
     source = blocks.IqSource(recording, sample_rate=2.4e6)
-    demodulator = blocks.Demodulator(waveform="ofdm")
-    sink = blocks.ByteSink(where=data, whole=True)
     tuner = blocks.Tuner(carrier=400e3, signal_rate=250e3)
     interference_filter = blocks.InterferenceFilter(waveform="ofdm")
-    graph = decode(source, tuner, interference_filter, demodulator, None, blocks.Decoder(workers=2), sink)
+    demodulator = blocks.Demodulator(waveform="ofdm")
+    decoder = blocks.Decoder(workers=2)
+    sink = blocks.ByteSink(where=data, whole=True)
+    graph = decode(source, tuner, interference_filter, demodulator, queue=None, decoder=decoder, sink=sink)
     graph.run()
     return sink.shortfall or demodulator.shortfall or source.shortfall
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1], sys.argv[2]) if len(sys.argv) == 3 else __doc__)
+    if len(sys.argv) != 3:
+        sys.exit(__doc__)
+    sys.exit(main(sys.argv[1], sys.argv[2]))

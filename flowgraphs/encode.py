@@ -15,7 +15,7 @@ def encode(
     signs: bool = False,
     frames_per_second: float | None = None,
 ) -> Flowgraph:
-    """Symbols to samples. With `signs`, only the signs of each codeword are sent."""
+    """Connect the blocks from symbols to samples. With `signs`, only the signs of each codeword are sent."""
     chain: list[Block] = [source]
     if frames_per_second is not None:
         chain.append(blocks.Throttle(frames_per_second))
@@ -33,7 +33,7 @@ def encode(
 
 
 def main(data: str, recording: str) -> None:
-    """A file as a signal of 250 ksample/s, 400 kHz above the centre of a band of 2.4 Msample/s."""
+    """Record a file as a signal of 250 ksample/s, 400 kHz above the centre of a band of 2.4 Msample/s."""
     code = load_code("r1")
     graph = encode(
         blocks.ByteSource(code, data),

@@ -1,4 +1,7 @@
-"""A fade through the threshold and back: python -m sparc_stream.flowgraphs.fading [HOST:PORT]"""
+"""A link whose SNR fades below what the decoder needs and recovers, shown on the dashboard.
+
+python -m sparc_stream.flowgraphs.fading [HOST:PORT]
+"""
 
 import contextlib
 import math
@@ -12,19 +15,26 @@ PERIOD_SECONDS = 40
 
 
 def channel_at(phase: float) -> Channel:
-    """14 dB at phase 0, down to 9 dB and back by phase 1. The code below needs about 10.5 dB."""
-    return parse_channel(f"awgn:{11.5 + 2.5 * math.cos(2 * math.pi * phase):.1f}dB")
+    """The SNR is 14 dB at phases 0 and 1, and 9 dB half-way. The code below needs about 10.5 dB."""
+    snr_db = 11.5 + 2.5 * math.cos(2 * math.pi * phase)
+    return parse_channel(f"awgn:{snr_db:.1f}dB")
 
 
 def fading_link() -> tuple[Flowgraph, blocks.ChannelSimulator]:
+    """Returns the graph, and the block whose channel is to be tuned while the graph runs."""
     code = SparcCode(sections=512, section_size=64, rate=1.4)
     noise = blocks.ChannelSimulator(channel_at(0))
     decoder = blocks.GampDecoder(code, parse_channel("awgn"))  # it is never told the noise
 
     graph = Flowgraph()
-    source, throttle = blocks.RandomSource(code), blocks.Throttle(frames_per_second=200)
     graph.connect(
-        source, throttle, blocks.Encoder(code), noise, decoder, blocks.HardDecision(), blocks.SerSink(code)
+        blocks.RandomSource(code),
+        blocks.Throttle(frames_per_second=200),
+        blocks.Encoder(code),
+        noise,
+        decoder,
+        blocks.HardDecision(),
+        blocks.SerSink(code),
     )
     return graph, noise
 
@@ -39,7 +49,8 @@ def main(dashboard: str = "127.0.0.1:8000") -> None:
         print(f"Watch at {monitor.url}; Ctrl-C ends it.", flush=True)
         began = time.monotonic()
         while not graph.wait(timeout=0.25):
-            graph.tune(noise, channel=channel_at((time.monotonic() - began) / PERIOD_SECONDS))
+            phase = (time.monotonic() - began) / PERIOD_SECONDS
+            graph.tune(noise, channel=channel_at(phase))
 
 
 if __name__ == "__main__":

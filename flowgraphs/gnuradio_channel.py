@@ -9,6 +9,9 @@ import argparse
 
 from gnuradio import analog, blocks, gr, zeromq
 
+_TIMEOUT_MS = 100
+_DEFAULT_HIGH_WATER_MARK = -1
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="ZMQ source, gain, noise, ZMQ sink.")
@@ -19,11 +22,15 @@ def main() -> None:
     parser.add_argument("--tags", action="store_true", help="pass tags, on both sides")
     options = parser.parse_args()
 
-    source = zeromq.pull_source(gr.sizeof_float, 1, options.source, 100, options.tags, -1)
+    source = zeromq.pull_source(
+        gr.sizeof_float, 1, options.source, _TIMEOUT_MS, options.tags, _DEFAULT_HIGH_WATER_MARK
+    )
     gain = blocks.multiply_const_ff(options.gain)
-    noise = analog.noise_source_f(analog.GR_GAUSSIAN, options.noise, 1)
+    noise = analog.noise_source_f(analog.GR_GAUSSIAN, options.noise, seed=1)
     add = blocks.add_ff()
-    sink = zeromq.push_sink(gr.sizeof_float, 1, options.sink, 100, options.tags, -1)
+    sink = zeromq.push_sink(
+        gr.sizeof_float, 1, options.sink, _TIMEOUT_MS, options.tags, _DEFAULT_HIGH_WATER_MARK
+    )
 
     graph = gr.top_block()
     graph.connect(source, gain, add, sink)

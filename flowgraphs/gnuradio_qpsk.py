@@ -5,6 +5,7 @@ It needs GNU Radio's own Python, and nothing from this package. docs/direct-code
 
 import argparse
 import math
+from typing import Any
 
 from gnuradio import analog, blocks, channels, digital, gr, zeromq
 from gnuradio import filter as filters
@@ -14,6 +15,61 @@ _ROLL_OFF = 0.35
 _TAPS = 11 * _SAMPLES_PER_SYMBOL + 1
 _PEAK_OVER_MEAN = 1.13  # the rms at the symbols' instants, over the mean magnitude that the AGC holds at 1
 _QUIET = 0.1  # the demapper's output is proportional to its input only while that is small
+_CLOCK_RATIO = 1.00002  # the two ends' sample clocks differ by 20 ppm
+_SOCKET = {"timeout": 100, "pass_tags": False, "hwm": -1}
+
+
+def _sender(address: str, qpsk: Any) -> list[Any]:
+    """From a socket of bits, one to a byte, to pulse-shaped QPSK."""
+    return [
+        zeromq.pull_source(gr.sizeof_char, 1, address, **_SOCKET),
+        blocks.pack_k_bits_bb(8),
+        digital.generic_mod(
+            qpsk,
+            differential=False,
+            samples_per_symbol=_SAMPLES_PER_SYMBOL,
+            pre_diff_code=True,
+            excess_bw=_ROLL_OFF,
+        ),
+    ]
+
+
+def _corner(qpsk: Any) -> complex:
+    """The constellation's point in the first quadrant. Its size differs between versions of GNU Radio."""
+    return max(qpsk.points(), key=lambda point: point.real + point.imag)
+
+
+def _llr_scale(qpsk: Any, snr: float) -> float:
+    """The factor that turns the demapper's output into true LLRs: ±2·Es/N0 for a symbol with no noise."""
+    corner = _corner(qpsk)
+    # The AGC levels the signal and the noise together, which leaves the signal smaller at a low SNR.
+    clean_symbol = _QUIET * corner / abs(corner) * _PEAK_OVER_MEAN / math.sqrt(1 + 1 / snr)
+    return 2 * snr / abs(qpsk.calc_soft_dec(clean_symbol, 1.0)[0])
+
+
+def _receiver(address: str, qpsk: Any, snr: float) -> list[Any]:
+    """From QPSK samples to a socket of LLRs, with recovery of the level, the timing and the carrier."""
+    pulse = filters.firdes.root_raised_cosine(
+        gain=1, sampling_freq=_SAMPLES_PER_SYMBOL, symbol_rate=1, alpha=_ROLL_OFF, ntaps=_TAPS
+    )
+    return [
+        filters.fir_filter_ccf(1, pulse),
+        analog.agc_cc(rate=1e-4, reference=1, gain=1),
+        digital.symbol_sync_cc(
+            digital.TED_GARDNER,
+            _SAMPLES_PER_SYMBOL,
+            loop_bw=0.002,
+            damping_factor=1.0,
+            ted_gain=1.0,
+            max_deviation=0.01,
+        ),
+        digital.costas_loop_cc(loop_bw=0.006, order=4),
+        blocks.multiply_const_cc(_QUIET),
+        digital.constellation_soft_decoder_cf(qpsk),
+        blocks.multiply_const_ff(_llr_scale(qpsk, snr)),
+        blocks.stream_to_vector(gr.sizeof_float, 2),  # so that no message splits a symbol's two LLRs
+        zeromq.push_sink(gr.sizeof_float, 2, address, **_SOCKET),
+    ]
 
 
 def main() -> None:
@@ -23,36 +79,17 @@ def main() -> None:
     parser.add_argument("--snr", type=float, default=5.0, help="Es/N0 in dB")
     parser.add_argument("--offset", type=float, default=0.0002, help="in cycles per sample")
     options = parser.parse_args()
-    qpsk = digital.constellation_qpsk().base()
-    corner = max(qpsk.points(), key=lambda point: point.real + point.imag)  # whose size differs by version
-    snr = 10 ** (options.snr / 10)
 
-    sender = [
-        zeromq.pull_source(gr.sizeof_char, 1, options.source, 100, False, -1),
-        blocks.pack_k_bits_bb(8),
-        digital.generic_mod(qpsk, False, _SAMPLES_PER_SYMBOL, True, _ROLL_OFF),
-    ]
+    qpsk = digital.constellation_qpsk().base()
+    snr = 10 ** (options.snr / 10)
+    sender = _sender(options.source, qpsk)
     air = channels.channel_model(
-        noise_voltage=abs(corner) * math.sqrt(_SAMPLES_PER_SYMBOL / snr),
+        noise_voltage=abs(_corner(qpsk)) * math.sqrt(_SAMPLES_PER_SYMBOL / snr),
         frequency_offset=options.offset,
-        epsilon=1.00002,
+        epsilon=_CLOCK_RATIO,
         noise_seed=1,
     )
-    pulse = filters.firdes.root_raised_cosine(1, _SAMPLES_PER_SYMBOL, 1, _ROLL_OFF, _TAPS)
-    # A symbol with no noise has the LLRs ±2·Es/N0. The AGC levels the signal and the noise together.
-    symbol = _QUIET * corner / abs(corner) * _PEAK_OVER_MEAN / math.sqrt(1 + 1 / snr)
-    llr_scale = 2 * snr / abs(qpsk.calc_soft_dec(symbol, 1.0)[0])
-    receiver = [
-        filters.fir_filter_ccf(1, pulse),
-        analog.agc_cc(1e-4, 1, 1),
-        digital.symbol_sync_cc(digital.TED_GARDNER, _SAMPLES_PER_SYMBOL, 0.002, 1.0, 1.0, 0.01),
-        digital.costas_loop_cc(0.006, 4),
-        blocks.multiply_const_cc(_QUIET),
-        digital.constellation_soft_decoder_cf(qpsk),
-        blocks.multiply_const_ff(llr_scale),
-        blocks.stream_to_vector(gr.sizeof_float, 2),  # so that no message splits a symbol's two LLRs
-        zeromq.push_sink(gr.sizeof_float, 2, options.sink, 100, False, -1),
-    ]
+    receiver = _receiver(options.sink, qpsk, snr)
 
     graph = gr.top_block()
     graph.connect(*sender, air, *receiver)

@@ -1,4 +1,4 @@
-"""A simulated link from the seven blocks: python -m sparc_stream.flowgraphs.link"""
+"""The graph of `sparc-stream link`, a simulated link: python -m sparc_stream.flowgraphs.link"""
 
 import math
 from typing import Any
@@ -20,26 +20,36 @@ def link(
     peak: float | str | None = None,
     **impairments: Any,
 ) -> tuple[Flowgraph, blocks.SerSink]:
-    """With another `waveform`, or any of `RadioSimulator`'s `impairments`, a radio is simulated."""
-    source, sink = blocks.RandomSource(code, frames, seed), blocks.SerSink(code)
-    throttle = [] if frames_per_second is None else [blocks.Throttle(frames_per_second)]
-    mapper = [blocks.SignMapper()] if channel.binary_input else []
-    ideal = waveform == "plain" and peak is None and not impairments
-    air = (
-        [blocks.ChannelSimulator(channel, seed)]
-        if ideal
-        else _radio(code, channel, waveform, peak, seed, impairments)
-    )
+    """Connect random messages through the channel to `decoder`. Returns the graph, and its error counter.
 
-    slicer = [] if decoder.output == symbols_of(code) else [blocks.HardDecision()]
+    A `waveform` other than plain, a `peak`, or any of `RadioSimulator`'s `impairments` puts a simulated
+    radio, with its modulator and receiver, in place of the ideal channel. With no `frames` it never ends.
+    """
+    source = blocks.RandomSource(code, frames, seed)
+    sink = blocks.SerSink(code)
+
+    chain: list[Block] = [source]
+    if frames_per_second is not None:
+        chain.append(blocks.Throttle(frames_per_second))
+    chain.append(blocks.Encoder(code))
+    if channel.binary_input:
+        chain.append(blocks.SignMapper())
+    if waveform == "plain" and peak is None and not impairments:
+        chain.append(blocks.ChannelSimulator(channel, seed))
+    else:
+        chain += _simulated_radio(code, channel, waveform, peak, seed, impairments)
+    chain.append(decoder)
+    if decoder.output != symbols_of(code):
+        chain.append(blocks.HardDecision())
+    chain.append(sink)
 
     graph = Flowgraph(transport)
-    graph.connect(source, *throttle, blocks.Encoder(code), *mapper, *air, decoder, *slicer, sink)
+    graph.connect(*chain)
     graph.connect(source, (sink, "reference"))
     return graph, sink
 
 
-def _radio(
+def _simulated_radio(
     code: SparcCode,
     channel: Channel,
     waveform: str,
@@ -47,7 +57,7 @@ def _radio(
     seed: int,
     impairments: dict[str, Any],
 ) -> list[Block]:
-    # An ideal link starts faster without the receivers.
+    # Imported here, since an ideal link starts faster without the receivers.
     from sparc_stream.radio.waveforms.framing import AMPLITUDE, layout_named
 
     if not isinstance(channel, GaussianNoise) or channel._fades:
@@ -55,17 +65,20 @@ def _radio(
             f"a simulated radio adds Gaussian noise, so its channel is awgn or bpsk, not {channel}; "
             "for fading, give echoes and a Doppler shift"
         )
+    snr_db = -10 * math.log10(channel.noise_variance)
     chain = [
         blocks.Modulator(code, waveform, amplitude=AMPLITUDE, peak=peak),
-        blocks.RadioSimulator(-10 * math.log10(channel.noise_variance), seed=seed, **impairments),
+        blocks.RadioSimulator(snr_db, seed=seed, **impairments),
     ]
     if layout_named(waveform).tracks_channel:
         chain.append(blocks.InterferenceFilter(code, waveform))
-    return [*chain, blocks.Demodulator(code, channel, waveform)]
+    chain.append(blocks.Demodulator(code, channel, waveform))
+    return chain
 
 
 if __name__ == "__main__":
-    code, channel = SparcCode(sections=512, section_size=64, rate=0.65), parse_channel("bec:0.1")
+    code = SparcCode(sections=512, section_size=64, rate=0.65)
+    channel = parse_channel("bec:0.1")
     graph, sink = link(code, channel, blocks.GampDecoder(code, channel, workers=2), frames=500)
     graph.run()
     print(f"{sink.score.frame_errors} of {sink.score.frames} frames were wrong; SER {sink.score.ser:.2g}")

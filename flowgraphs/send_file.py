@@ -6,8 +6,9 @@ from sparc_stream import Flowgraph, SparcCode, blocks, parse_channel
 
 
 def send_file(original: str, copy: str) -> str | None:
-    """Returns what went missing, if anything did."""
-    code, channel = SparcCode(sections=512, section_size=64, rate=0.33), parse_channel("bsc:0.1")
+    """Send `original`, and write what arrives to `copy`. Returns what went missing, if anything did."""
+    code = SparcCode(sections=512, section_size=64, rate=0.33)
+    channel = parse_channel("bsc:0.1")
     sink = blocks.ByteSink(code, copy, whole=True)
 
     graph = Flowgraph("tcp")
@@ -25,4 +26,6 @@ def send_file(original: str, copy: str) -> str | None:
 
 
 if __name__ == "__main__":
-    sys.exit(send_file(sys.argv[1], sys.argv[2]) if len(sys.argv) == 3 else __doc__)
+    if len(sys.argv) != 3:
+        sys.exit(__doc__)
+    sys.exit(send_file(sys.argv[1], sys.argv[2]))

@@ -1,6 +1,8 @@
 """What `sparc-stream compile` runs: a small job for each family of kernels, which puts them in the cache."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
@@ -8,19 +10,20 @@ from sparc_stream import Flowgraph, GampDecoder, SparcCode, blocks, fwht, load_c
 from sparc_stream.delivery.repair import erasure_code
 from sparc_stream.simulation.frames import simulate
 
-_CODE = SparcCode(512, 4, 0.2)
+_CODE = SparcCode(sections=512, section_size=4, rate=0.2)
 
 
-def _decode(code: SparcCode) -> None:
-    GampDecoder(code, parse_channel("awgn:20dB")).decode(np.empty((0, code.length)))
+def _load_decoder(code: SparcCode) -> None:
+    no_frames = np.empty((0, code.length))
+    GampDecoder(code, parse_channel("awgn:20dB")).decode(no_frames)
 
 
-def _receive(waveform: str) -> None:
+def _load_receiver(waveform: str) -> None:
     blocks.Demodulator(_CODE, waveform=waveform).start()
 
 
-def _send() -> None:
-    for name in ("r1-short", "bec-0.1"):
+def _load_sender() -> None:
+    for name in ("r1-short", "bec-0.1"):  # an outer code over a Hadamard matrix, and a direct code
         simulate(load_code(name), parse_channel("bec:0.1"), 0, np.arange(1))
     graph = Flowgraph()
     modulator = blocks.Modulator(_CODE, "ofdm", peak=6)
@@ -28,8 +31,8 @@ def _send() -> None:
     graph.run()
 
 
-def _others() -> None:
-    _decode(load_code("bec-0.1"))
+def _load_the_rest() -> None:
+    _load_decoder(load_code("bec-0.1"))  # a direct code has a decoder of its own
     fwht(np.zeros(4, np.float32))
     erasure_code.load_kernels()
     for block in (blocks.InterferenceFilter(), blocks.Tuner(), blocks.RadioSimulator(10, clock_ppm=1)):
@@ -37,16 +40,17 @@ def _others() -> None:
 
 
 def warm_up() -> None:
-    """The largest kernels are compiled by processes of their own, so each has a thread to wait for it."""
-    pool = ThreadPoolExecutor(6)
-    jobs = [
-        pool.submit(_decode, _CODE),
-        pool.submit(_receive, "ofdm"),
-        pool.submit(_receive, "pilots"),
-        pool.submit(_receive, "plain"),
-        pool.submit(_send),
-        pool.submit(_others),
+    """Run all the jobs at once. Threads suffice, since child processes compile the largest kernels."""
+    jobs: list[Callable[[], None]] = [
+        partial(_load_decoder, _CODE),
+        partial(_load_receiver, "ofdm"),
+        partial(_load_receiver, "pilots"),
+        partial(_load_receiver, "plain"),
+        _load_sender,
+        _load_the_rest,
     ]
-    pool.shutdown(wait=False)  # so that Ctrl-C need not wait for them
-    for job in jobs:
-        job.result()
+    pool = ThreadPoolExecutor(len(jobs))
+    futures = [pool.submit(job) for job in jobs]
+    pool.shutdown(wait=False)  # so that Ctrl-C need not wait for the jobs
+    for future in futures:
+        future.result()
