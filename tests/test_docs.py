@@ -2,7 +2,7 @@
 
 Blocks marked python and sh are run, in an empty folder. Those marked console need other terminals or
 many minutes, so only their commands and options are checked. Those marked bash need a sound card or GNU
-Radio, and test_gnuradio.py runs the tutorial's.
+Radio, and flowgraphs/test_gnuradio_examples.py runs the tutorial's.
 """
 
 import doctest
@@ -10,7 +10,6 @@ import importlib
 import inspect
 import re
 import shlex
-import subprocess
 import sys
 
 import pytest
@@ -22,19 +21,24 @@ from sparc_stream.cli import app
 from tests.support.manual import examples, run_example
 from tests.support.paths import ROOT
 
+
+def modules_with_doctests():
+    names = []
+    for folder, package in [("sparc_stream", "sparc_stream"), ("blocks", "sparc_stream.blocks")]:
+        for path in sorted((ROOT / folder).rglob("*.py")):
+            if ">>>" in path.read_text(encoding="utf-8"):
+                parts = path.relative_to(ROOT / folder).with_suffix("").parts
+                names.append(".".join([package, *parts]))
+    return names
+
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-WITH_DOCTESTS = [
-    ".".join(["sparc_stream", *path.relative_to(top).with_suffix("").parts])
-    for top, folder in [(ROOT / "sparc_stream", ""), (ROOT, "blocks")]
-    for path in sorted((top / folder).rglob("*.py"))
-    if ">>>" in path.read_text(encoding="utf-8")
-]
 PUBLIC = {
     f"{package.__name__}.{name}": getattr(package, name)
     for package in (sparc_stream, blocks, theory, monitoring)
     for name in package.__all__
 }
-RESULTS = "Curve", "DecodeResult", "Evolution", "Thresholds"  # which users read, and do not make
+RESULTS = "Curve", "DecodeResult", "Evolution", "Thresholds"  # users never call these classes themselves
 
 
 @pytest.mark.parametrize(
@@ -63,21 +67,37 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("name", WITH_DOCTESTS)
+@pytest.mark.parametrize("name", modules_with_doctests())
 def test_docstrings(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert doctest.testmod(importlib.import_module(name)).failed == 0
 
 
 def undescribed(thing):
-    """The parameters that its docstring leaves out, and its result if that is left out too."""
-    text, signature = inspect.getdoc(thing), inspect.signature(thing)
-    described = ", ".join(re.findall(r"^    ([\w, ]+):", text, re.MULTILINE)).split(", ")
-    missing = [name for name in signature.parameters if name not in ("self", *described)]
-    returns = inspect.isroutine(thing) and signature.return_annotation is not None
-    return missing + ["result"] * (
-        returns and bool(signature.parameters.keys() - {"self"}) and not re.search("Returns:|Yields:", text)
-    )
+    """The parameters that the thing's docstring leaves out, and "result" if it should describe that too."""
+    text = inspect.getdoc(thing)
+    signature = inspect.signature(thing)
+    parameters = [name for name in signature.parameters if name != "self"]
+    # An entry under Args may describe several parameters at once, as in "code, where: ...".
+    entries = re.findall(r"^    ([\w, ]+):", text, re.MULTILINE)
+    described = [name for entry in entries for name in entry.split(", ")]
+    missing = [name for name in parameters if name not in described]
+    has_result = inspect.isroutine(thing) and signature.return_annotation is not None
+    if has_result and parameters and not re.search("Returns:|Yields:", text):
+        missing.append("result")
+    return missing
+
+
+def own_public_methods(cls):
+    """The public methods that the class itself introduces, by name."""
+    methods = {}
+    for name in vars(cls):
+        member = getattr(cls, name, None)
+        is_method = inspect.isfunction(member) or inspect.ismethod(member)
+        is_inherited = any(hasattr(base, name) for base in cls.__bases__)
+        if is_method and not is_inherited and not name.startswith("_"):
+            methods[name] = member
+    return methods
 
 
 @pytest.mark.parametrize("name", PUBLIC)
@@ -86,23 +106,11 @@ def test_a_public_name_has_its_parameters_its_result_and_an_example_in_its_docst
     assert ">>>" in thing.__doc__
     if thing.__name__ not in RESULTS and (inspect.isfunction(thing) or inspect.isfunction(thing.__init__)):
         assert undescribed(thing) == []
-    for member in vars(thing) if inspect.isclass(thing) and ".blocks." not in name else ():
-        inherited = any(hasattr(base, member) for base in thing.__bases__)
-        method = getattr(thing, member, None)
-        if (
-            not member.startswith("_")
-            and not inherited
-            and (inspect.isfunction(method) or inspect.ismethod(method))
-        ):
-            assert (member, undescribed(method)) == (member, [])
+    if inspect.isclass(thing) and ".blocks." not in name:
+        for method_name, method in own_public_methods(thing).items():
+            assert undescribed(method) == [], method_name
 
 
 def test_every_public_name_is_in_the_manual():
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     assert [name for name, thing in PUBLIC.items() if thing.__name__ not in manual] == []
-
-
-@pytest.mark.slow
-def test_the_example_link_runs():
-    output = subprocess.check_output([sys.executable, "-m", "sparc_stream.flowgraphs.link"], text=True)
-    assert "of 500 frames were wrong" in output

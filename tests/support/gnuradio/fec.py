@@ -5,15 +5,24 @@ import sys
 from gnuradio import blocks, fec, gr
 
 direction, source, sink = sys.argv[1:]
-CODE = 400, 7, 2, [79, 109], 0
+FRAME_BITS = 400
+CONSTRAINT_LENGTH = 7
+INVERSE_RATE = 2
+POLYNOMIALS = [79, 109]
+START_STATE = 0
+CODE = FRAME_BITS, CONSTRAINT_LENGTH, INVERSE_RATE, POLYNOMIALS, START_STATE
+NO_PUNCTURING = "11"
 
 if direction == "encode":
-    coder = fec.extended_encoder(fec.cc_encoder_make(*CODE, fec.CC_TERMINATED, True), None, "11")
-    steps = [blocks.file_source(1, source), blocks.unpack_k_bits_bb(8), coder]
+    coder = fec.extended_encoder(fec.cc_encoder_make(*CODE, fec.CC_TERMINATED, True), None, NO_PUNCTURING)
+    steps = [blocks.file_source(gr.sizeof_char, source), blocks.unpack_k_bits_bb(8), coder]
 else:
-    coder = fec.extended_decoder(fec.cc_decoder.make(*CODE, -1, fec.CC_TERMINATED, True), None, None, "11")
-    steps = [blocks.file_source(4, source), blocks.multiply_const_ff(0.25), coder]
+    coder = fec.extended_decoder(
+        fec.cc_decoder.make(*CODE, -1, fec.CC_TERMINATED, True), None, None, NO_PUNCTURING
+    )
+    steps = [blocks.file_source(gr.sizeof_float, source), blocks.multiply_const_ff(0.25), coder]
+output = blocks.file_sink(gr.sizeof_char, sink)
 graph = gr.top_block()
-graph.connect(*steps, blocks.pack_k_bits_bb(8), output := blocks.file_sink(1, sink))
+graph.connect(*steps, blocks.pack_k_bits_bb(8), output)
 graph.run()
 output.close()

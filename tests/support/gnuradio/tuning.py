@@ -8,7 +8,9 @@ import sys
 
 from gnuradio import blocks, filter, gr
 
-source, sink, up, down, carrier = *sys.argv[1:3], int(sys.argv[3]), int(sys.argv[4]), float(sys.argv[5])
+source, sink = sys.argv[1:3]
+up, down = int(sys.argv[3]), int(sys.argv[4])
+carrier = float(sys.argv[5])
 graph = gr.top_block()
 graph.connect(
     blocks.file_source(gr.sizeof_gr_complex, source),
