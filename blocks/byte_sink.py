@@ -1,4 +1,7 @@
-"""Decided symbols back to the user's bytes."""
+"""The block that turns decided symbols back into the user's bytes.
+
+It checks each frame's CRC and owns the output. A `Delivery` does the rest: repair, order and counting.
+"""
 
 import os
 import threading
@@ -25,7 +28,7 @@ from sparc_stream.runtime.frames import Frames
 from sparc_stream.runtime.roles import Concluding, Waiting
 
 
-def format_of(code: SparcCode) -> PayloadFormat:
+def payload_format_of(code: SparcCode) -> PayloadFormat:
     return PayloadFormat(code.sections, code.symbol_bits)
 
 
@@ -64,10 +67,10 @@ class ByteSink(Waiting, Concluding, Sink):
     ) -> None:
         self._book = CodeBook(code)
         self.input: Port = symbols_of(self._book.only) if self._book.only else Port(SYMBOLS)
-        for each in self._book:
-            format_of(each)  # refuses a code whose frames are too small
+        for known_code in self._book:
+            payload_format_of(known_code)  # refuses a code whose frames are too small
         self._endpoint = None if where is None else parse_endpoint(where, output=True)
-        self._whole = whole
+        self._input_is_recording = whole
         self._until_whole = true_or_false("until_whole", until_whole)
         self._reset()
 
@@ -78,9 +81,9 @@ class ByteSink(Waiting, Concluding, Sink):
         self._finished = False
         self._closed = threading.Event()
         self._memory = MemoryWriter()
-        self._deliver_to(self._memory)
+        self._use_writer(self._memory)
 
-    def _deliver_to(self, writer: Writer) -> None:
+    def _use_writer(self, writer: Writer) -> None:
         self._writer = writer
         self._delivery = Delivery(
             writer,
@@ -88,11 +91,11 @@ class ByteSink(Waiting, Concluding, Sink):
             soft=self._soft,
             packets=self._endpoint is not None and self._endpoint.pdu,
             until_whole=self._until_whole,
-            scratch_folder=self._own_folder() if writer.can_overwrite else None,
+            scratch_folder=self._output_folder() if writer.can_overwrite else None,
         )
 
-    def _own_folder(self) -> str | None:
-        """That of the output, which has to have room for the data anyway, as TMPDIR may not."""
+    def _output_folder(self) -> str | None:
+        """The best folder for temporary files: it must have room for the data anyway, and TMPDIR may not."""
         if not isinstance(self._endpoint, str) or self._endpoint == "-":
             return None
         folder = os.path.dirname(os.path.realpath(self._endpoint))
@@ -122,7 +125,8 @@ class ByteSink(Waiting, Concluding, Sink):
     def start(self) -> None:
         self._reset()
         if self._endpoint is not None:
-            self._deliver_to(open_writer(self._endpoint, self._whole, self._faults, self.stopping))
+            writer = open_writer(self._endpoint, self._input_is_recording, self._faults, self.stopping)
+            self._use_writer(writer)
 
     def work(self, frames: Frames) -> None:
         check_size(frames, self.input)
@@ -130,20 +134,21 @@ class ByteSink(Waiting, Concluding, Sink):
             self._delivery.airtime = float(frames.meta[AIRTIME].max(initial=0))
         for code, run in code_runs(frames, self._book):
             self._deliver(code, run)
-        self.input_idle()
+        self.input_idle()  # the time limits must also be kept while frames never stop coming
 
     def input_idle(self) -> None:
-        if not self._whole:
+        if not self._input_is_recording:
             self._delivery.check_patience()
         self._writer.settle()
 
     def _deliver(self, code: SparcCode, frames: Frames) -> None:
-        payloads = format_of(code).from_symbols(frames.data)
+        payloads = payload_format_of(code).from_symbols(frames.data)
         for payload, quality in zip(payloads, _qualities(frames), strict=True):
             self._delivery.add(payload, quality)
-        self._examine(code, frames, payloads)
+        self._diagnose(code, frames, payloads)
 
-    def _examine(self, code: SparcCode, frames: Frames, payloads: list[Payload | None]) -> None:
+    def _diagnose(self, code: SparcCode, frames: Frames, payloads: list[Payload | None]) -> None:
+        """Count the good frames' bits, and warn of the cause if any frame has failed its CRC."""
         failed = np.array([payload is None for payload in payloads], dtype=bool)
         self._good_bits += int(np.count_nonzero(~failed)) * code.message_bits
         self._causes.examine(code, frames.meta, failed, "a frame failed its CRC")
@@ -155,16 +160,15 @@ class ByteSink(Waiting, Concluding, Sink):
     def finish(self) -> None:
         self._finished = True
         self._delivery.finish()
-        if self._delivery.has_data or not self._writes_a_path:  # or an old file is left alone
-            self._writer.finish()
-
-    @property
-    def _writes_a_path(self) -> bool:
-        return self._endpoint is not None and not self._endpoint.is_socket
+        writes_a_path = self._endpoint is not None and not self._endpoint.is_socket
+        if writes_a_path and not self._delivery.has_data:
+            return  # finishing would replace an earlier file with an empty one
+        self._writer.finish()
 
     def close(self) -> None:
         try:
-            if not (self._finished or self._whole):  # the graph was abandoned, and data may be waiting
+            # If the graph was abandoned, data may still be waiting, and a live input cannot be read again.
+            if not self._finished and not self._input_is_recording:
                 self._delivery.finish()
         finally:
             self._delivery.close()
@@ -172,23 +176,30 @@ class ByteSink(Waiting, Concluding, Sink):
             self._closed.set()
 
     def _await_close(self) -> None:
-        """Writing out a large, unfinished file takes longer than a stopped graph waits for its blocks."""
-        if self._writer.can_overwrite and not self._whole:
+        """Wait until `close` is done.
+
+        Writing out a large, unfinished file takes longer than a stopped graph waits for its blocks.
+        """
+        if self._writer.can_overwrite and not self._input_is_recording:
             self._closed.wait()
 
     def statistics(self) -> dict[str, Any]:
-        words = {
+        return {
+            **self._delivery.statistics(),
+            **self._faults.counts,
             "warning": self._faults.latest,
             "failure_cause": self._causes.cause,
             "shortfall": self.shortfall,
             "good_bits": float(self._good_bits),
         }
-        return {**self._delivery.statistics(), **self._faults.counts, **words}
 
 
 def _qualities(frames: Frames) -> list[Quality]:
-    columns = [
-        frames.meta[name].tolist() if name in frames.meta else [default] * len(frames)
-        for name, default in Quality._field_defaults.items()
-    ]
+    """Each frame's measurements from its meta, with the default for any that the meta lacks."""
+    columns = []
+    for name, default in Quality._field_defaults.items():
+        if name in frames.meta:
+            columns.append(frames.meta[name].tolist())
+        else:
+            columns.append([default] * len(frames))
     return [Quality(*values) for values in zip(*columns, strict=True)]

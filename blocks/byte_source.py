@@ -1,20 +1,27 @@
-"""The user's bytes as messages."""
+"""The block that cuts the user's bytes into frames, and gives each frame's symbols.
+
+It sends in one of three ways:
+
+    With no repair frames: The input is cut into pieces as it comes, one piece for each frame.
+    As a live stream: The same, with repair frames after each window of pieces. This is for pipes and sockets.
+    As a file: All the data is known beforehand, and the repair frames follow all the data frames.
+"""
 
 import contextlib
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from sparc_stream.base.checks import optional_positive, true_or_false
-from sparc_stream.base.fault_log import FaultLog, shortfall_of
+from sparc_stream.base.fault_log import FaultLog, joined_shortfalls
 from sparc_stream.base.files import PathLike
 from sparc_stream.blocks.support.ports import ENDS_BURST, symbols_of
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.delivery.repair.erasure_code import load_kernels
 from sparc_stream.delivery.scratch import Scratch
-from sparc_stream.delivery.sending.file_sender import FileSender, Original, check_length
+from sparc_stream.delivery.sending.file_sender import FileSender, SeekableBytes, check_length
 from sparc_stream.delivery.sending.live_input import LiveInput, Run, in_short_bursts
 from sparc_stream.delivery.sending.shares import parse_share
 from sparc_stream.delivery.sending.window_sender import WindowSender
@@ -64,131 +71,154 @@ class ByteSource(Source):
         loop: bool = False,
     ) -> None:
         self.output = symbols_of(code)
-        self.endless = self._loop = true_or_false("loop", loop)
+        self._loop = true_or_false("loop", loop)
+        self.endless = self._loop
         self._format = PayloadFormat(code.sections, code.symbol_bits)
-        given = isinstance(data, bytes | bytearray | memoryview)
-        self._origin = bytes(data) if given else parse_endpoint(data, output=False)  # type: ignore[arg-type]
+        self._origin = (
+            bytes(data)
+            if isinstance(data, bytes | bytearray | memoryview)
+            else parse_endpoint(data, output=False)
+        )
         self._packets = not isinstance(self._origin, bytes) and self._origin.pdu
         self._idle_exit = optional_positive("idle_exit", idle_exit)
         self._share = None if repair is None else parse_share(repair)
-        self._repairs = self._loop or self._share is not None
-        self._capacity = self._format.repair_capacity() if self._repairs else self._format.capacity
+        self._adds_repair_frames = self._loop or self._share is not None
+        self._capacity = self._format.repair_capacity() if self._adds_repair_frames else self._format.capacity
         if self._loop and self._packets:
             raise InputError("a loop repeats one file, and PDUs are not one; give repair in its place")
-        self._longest_burst: int | None = None  # in frames, for a sink that holds each burst until its end
+        # In frames. The command sets this limit if its sink holds each burst in memory until the burst ends.
+        self._longest_burst: int | None = None
         self._opened = contextlib.ExitStack()
         self._reset()
 
     def _reset(self) -> None:
         self._faults = FaultLog("bad_messages")
-        self._bytes = 0
+        self._data_bytes = 0
+        # `start` opens the input as one of these two: to be read in order, or as a whole file.
         self._reader: Reader | None = None
-        self._original: Original | None = None
+        self._whole_file: SeekableBytes | None = None
         self._sender: FileSender | WindowSender | None = None
 
     @property
     def shortfall(self) -> str | None:
         """What was meant to be sent and is known not to have been, if anything."""
-        skipped, gaps = self._faults.counts["bad_messages"], self._faults.counts["gaps"]
-        losses = {
-            f"{skipped} of the input's messages could not be read": skipped,
-            f"the input's item count jumped, so bytes are missing (gaps: {gaps})": gaps,
-        }
-        return shortfall_of(losses)
+        causes = []
+        if skipped := self._faults.counts["bad_messages"]:
+            causes.append(f"{skipped} of the input's messages could not be read")
+        if gaps := self._faults.counts["gaps"]:
+            causes.append(f"the input's item count jumped, so bytes are missing (gaps: {gaps})")
+        return joined_shortfalls(causes)
 
     def start(self) -> None:
         self._reset()
         origin = self._origin
         if isinstance(origin, bytes):
-            if self._repairs:
-                self._original = WholeBytes(origin)
+            if self._adds_repair_frames:
+                self._whole_file = WholeBytes(origin)
             else:
                 self._reader = MemoryReader(origin)
-        elif self._repairs and isinstance(origin, str) and is_whole_file(origin):
-            self._original = self._opened.enter_context(contextlib.closing(WholeFile(origin)))
+        elif self._adds_repair_frames and isinstance(origin, str) and is_whole_file(origin):
+            self._whole_file = self._opened.enter_context(contextlib.closing(WholeFile(origin)))
         else:
             reader = open_reader(origin, BYTES, self._faults)
             self._reader = self._opened.enter_context(contextlib.closing(reader))
-        if self._repairs:
+        if self._adds_repair_frames:
             load_kernels()
 
     def generate(self, batch: int) -> Iterator[Frames]:
-        sent = 0
-        runs = self._runs()
+        groups = self._payload_groups()
         if self._longest_burst is not None:
-            runs = in_short_bursts(runs, self._longest_burst)
-        for run in runs:
-            ends = np.zeros(len(run.payloads), bool)
-            ends[-1:] = run.then_quiet
-            numbers = [
-                each.sequence if isinstance(each, Piece) else sent + k for k, each in enumerate(run.payloads)
-            ]
-            sent += len(numbers)
-            for first in range(0, len(numbers), batch):
+            groups = in_short_bursts(groups, self._longest_burst)
+        sent = 0
+        for payloads, then_quiet in groups:
+            if not payloads:
+                continue
+            numbers = _frame_numbers(payloads, sent)
+            ends_burst = np.zeros(len(payloads), bool)
+            ends_burst[-1] = then_quiet
+            sent += len(payloads)
+            for first in range(0, len(payloads), batch):
                 part = slice(first, first + batch)
-                yield Frames(
-                    self._format.to_symbols(run.payloads[part]), numbers[part], {ENDS_BURST: ends[part]}
-                )
+                symbols = self._format.to_symbols(payloads[part])
+                yield Frames(symbols, numbers[part], {ENDS_BURST: ends_burst[part]})
 
-    def _runs(self) -> Iterator[Run[Payload]]:
-        if self._original:
-            return self._file_runs(self._original)
+    def _payload_groups(self) -> Iterator[Run[Payload]]:
+        if self._whole_file is not None:
+            return self._file_groups(self._whole_file)
         if self._loop:
-            return self._file_runs(self._whole_input())
+            return self._file_groups(self._read_whole_input())
         if self._share is not None:
             self._sender = WindowSender(self._capacity, self._share)
-            return _in_windows(self._pieces(), self._sender)
-        return self._pieces()
+            return _with_window_repair(self._piece_groups(), self._sender)
+        return self._piece_groups()
 
     def _chunks(self) -> Iterator[Chunk | None]:
+        """What the reader gives, with None for each read that brings nothing."""
         assert self._reader
         for chunk in chunks(self._reader, self._idle_exit, self.stopping):
             if chunk is not None:
-                self._bytes += len(chunk.items)
+                self._data_bytes += len(chunk.items)
             yield chunk
         # Falling idle is how a socket's data usually ends, but a pipe's writer would have closed it.
-        fell_idle = not (self.stopping.is_set() or self._reader.ended)
-        if fell_idle and (isinstance(self._origin, str) or not self._bytes):
-            self._faults.warn(f"the idle limit ends the stream after {self._bytes:,} bytes of input")
+        fell_idle = not self.stopping.is_set() and not self._reader.ended
+        is_pipe = isinstance(self._origin, str)
+        if fell_idle and (is_pipe or self._data_bytes == 0):
+            self._faults.warn(f"the idle limit ends the stream after {self._data_bytes:,} bytes of input")
 
-    def _pieces(self) -> Iterator[Run[Piece]]:
+    def _piece_groups(self) -> Iterator[Run[Piece]]:
         assert self._reader
         live = LiveInput(self._capacity, self._packets, self._faults)
-        yield from live.runs(self._chunks())
-        yield from live.last_runs(stopped=self.stopping.is_set() and not self._reader.ended)
+        yield from live.groups(self._chunks())
+        yield from live.last_groups(stopped=self.stopping.is_set() and not self._reader.ended)
 
-    def _whole_input(self) -> Original:
+    def _read_whole_input(self) -> SeekableBytes:
+        """Store all that a pipe or a socket brings, so that it can be sent as a file."""
         scratch = self._opened.enter_context(contextlib.closing(Scratch()))
-        for chunk in filter(None, self._chunks()):
-            check_length(self._bytes, self._capacity)
-            scratch.append(chunk.items.tobytes())
+        for chunk in self._chunks():
+            if chunk is not None:
+                check_length(self._data_bytes, self._capacity)
+                scratch.append(chunk.items.tobytes())
         if self.shortfall:
             raise InputError(f"the input cannot be sent as a whole file: {self.shortfall}")
         return scratch
 
-    def _file_runs(self, original: Original) -> Iterator[Run[Payload]]:
-        sender = self._sender = FileSender(original, self._capacity, None if self._loop else self._share)
-        made = 0
+    def _file_groups(self, file: SeekableBytes) -> Iterator[Run[Payload]]:
+        sender = FileSender(file, self._capacity, share=None if self._loop else self._share)
+        self._sender = sender
+        sent = 0
         for frames in sender.runs():
             if self.stopping.is_set():
                 return
-            if isinstance(original, WholeFile):
-                original.check_unchanged()
-            made += len(frames)
-            self._bytes = sender.sent_bytes
-            yield Run(frames, then_quiet=made == sender.frames)
+            if isinstance(file, WholeFile):
+                file.check_unchanged()
+            sent += len(frames)
+            self._data_bytes = sender.sent_bytes
+            yield Run(frames, then_quiet=sent == sender.total_frames)
 
     def close(self) -> None:
         self._opened.close()
 
     def statistics(self) -> dict[str, Any]:
-        repair = {"repair_frames": self._sender.repair_frames} if self._sender else {}
-        return {**self._faults.counts, "data_bytes": self._bytes, **repair, "warning": self._faults.latest}
+        statistics: dict[str, Any] = {**self._faults.counts, "data_bytes": self._data_bytes}
+        if self._sender is not None:
+            statistics["repair_frames"] = self._sender.repair_frames
+        statistics["warning"] = self._faults.latest
+        return statistics
 
 
-def _in_windows(runs: Iterable[Run[Piece]], sender: WindowSender) -> Iterator[Run[Payload]]:
-    asked = time.monotonic()
-    for run in runs:
-        yield Run(list(sender.protect(run.payloads, waited=time.monotonic() - asked)), run.then_quiet)
-        asked = time.monotonic()
+def _frame_numbers(payloads: Sequence[Payload], sent_before: int) -> list[int]:
+    """The frames' numbers in the graph. A bare piece keeps its own, which skips at a hole in the input."""
+    return [
+        payload.sequence if isinstance(payload, Piece) else count
+        for count, payload in enumerate(payloads, sent_before)
+    ]
+
+
+def _with_window_repair(groups: Iterable[Run[Piece]], sender: WindowSender) -> Iterator[Run[Payload]]:
+    """The pieces as a live stream. The sender is told only of the time spent in waiting for input."""
+    waiting_since = time.monotonic()
+    for pieces, then_quiet in groups:
+        waited = time.monotonic() - waiting_since
+        yield Run(list(sender.protect(pieces, waited)), then_quiet)
+        waiting_since = time.monotonic()
     yield Run(list(sender.finish()), then_quiet=True)

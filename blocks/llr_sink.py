@@ -1,10 +1,11 @@
 """Soft bits of the user's bytes, for an error-correcting code further on."""
 
 from sparc_stream.base.files import PathLike
-from sparc_stream.blocks.byte_sink import ByteSink, format_of
+from sparc_stream.blocks.byte_sink import ByteSink, payload_format_of
 from sparc_stream.blocks.support.ports import LLRS, llrs_of
 from sparc_stream.codes.book import Codes
 from sparc_stream.codes.code import SparcCode
+from sparc_stream.delivery.receiving.outputs import LLR_TYPE
 from sparc_stream.delivery.repair.base import Quality
 from sparc_stream.runtime.block import Port
 from sparc_stream.runtime.frames import Frames
@@ -45,9 +46,9 @@ class LlrSink(ByteSink):
         self.input = llrs_of(self._book.only) if self._book.only else Port(LLRS)
 
     def _deliver(self, code: SparcCode, frames: Frames) -> None:
-        payload_format = format_of(code)
-        self._delivery.resize(payload_format.capacity)
+        payload_format = payload_format_of(code)
+        self._delivery.set_soft_capacity(payload_format.capacity)
         payloads = payload_format.from_bits(frames.data > 0)
-        for payload, llrs in zip(payloads, frames.data.astype("<f4", copy=False), strict=True):
+        for payload, llrs in zip(payloads, frames.data.astype(LLR_TYPE, copy=False), strict=True):
             self._delivery.add(payload, Quality(), llrs)
-        self._examine(code, frames, payloads)
+        self._diagnose(code, frames, payloads)

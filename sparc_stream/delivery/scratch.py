@@ -5,16 +5,16 @@ import tempfile
 
 from sparc_stream.base.files import named_errors
 
-_MOST_IN_MEMORY = 2**20
+_MOST_BYTES_IN_MEMORY = 2**20
 
 
 class Scratch:
-    """Bytes that are added at the end, and read from anywhere. With no `folder`, TMPDIR's is used."""
+    """Bytes that are appended, and can be read back in any order. The file is in `folder`, or in TMPDIR."""
 
     def __init__(self, folder: str | None = None) -> None:
         self.size = 0
-        self._name = f"a temporary file in {folder or 'TMPDIR'}"
-        self._file = tempfile.SpooledTemporaryFile(_MOST_IN_MEMORY, dir=folder)  # noqa: SIM115
+        self._name_in_errors = f"a temporary file in {folder or 'TMPDIR'}"
+        self._file = tempfile.SpooledTemporaryFile(_MOST_BYTES_IN_MEMORY, dir=folder)  # noqa: SIM115
         self._position = 0
 
     def append(self, data: bytes) -> None:
@@ -23,7 +23,7 @@ class Scratch:
                 self._file.seek(self.size)
             self._file.write(data)
         except OSError:
-            with named_errors(self._name):
+            with named_errors(self._name_in_errors):  # entered only here, to keep each append cheap
                 raise
         self.size += len(data)
         self._position = self.size

@@ -1,4 +1,9 @@
-"""Sorts the frames that a sink gets into their streams, and says whether the data is complete."""
+"""Sorts the frames that a sink gets into their streams, and says whether the data is complete.
+
+A frame of version 3 names its stream, which is a file or a live stream and has repair frames. Frames of
+versions 1 and 2 name none, so they all go to one "unrepaired" stream. A frame that fails its CRC is taken
+to be of the same version as the last good frame.
+"""
 
 import shutil
 import tempfile
@@ -13,8 +18,8 @@ from sparc_stream.base.arrays import Floats
 from sparc_stream.base.fault_log import FaultLog, joined_shortfalls
 from sparc_stream.delivery.receiving.lanes import Destination, Lane
 from sparc_stream.delivery.receiving.losses import LossLog
-from sparc_stream.delivery.receiving.outputs import LLR, Output, PacketOutput, StreamOutput
-from sparc_stream.delivery.receiving.streams import FileStream, RepairedStream, Stream
+from sparc_stream.delivery.receiving.outputs import LLR_TYPE, Output, PacketOutput, StreamOutput
+from sparc_stream.delivery.receiving.streams import FileStream, LiveStream, Stream, UnrepairedStream
 from sparc_stream.delivery.receiving.turns import Turns
 from sparc_stream.delivery.repair.base import Quality
 from sparc_stream.delivery.repair.file_repair import FileRepair
@@ -25,11 +30,12 @@ from sparc_stream.formats.pieces import Piece
 from sparc_stream.formats.repair_frames import FileFrame, WindowFrame
 from sparc_stream.io.base import Writer
 
-# A live stream is waited for so many seconds, and for the airtime of so many frames.
+# A stream has fallen silent once it has not been heard for these seconds plus these frames' airtime.
 _PATIENCE_SECONDS = 5.0
 _PATIENCE_FRAMES = 64
 
-_COUNTS = (
+# These totals are reported even while they are zero.
+_ALWAYS_REPORTED = (
     "good_frames",
     "crc_failures",
     "missing_frames",
@@ -40,10 +46,22 @@ _COUNTS = (
     "repaired_frames",
     "spare_frames",
 )
+# Any one of these totals above zero means that data has been lost.
+_SIGNS_OF_LOSS = "missing_frames", "cut_packets", "spliced_streams", "refused_frames"
 
 
 class Delivery:
-    """With `until_whole`, nothing is written until a stream is whole, and then only that one."""
+    """Takes the payloads of decoded frames, and writes their data.
+
+    Args:
+        writer: Where the data goes.
+        faults: Where warnings go.
+        soft: Write an LLR for each bit of the data, in place of the bytes.
+        packets: Write PDUs, in place of one continuous stream.
+        until_whole: Write nothing until a stream is whole, and then write only that stream.
+        scratch_folder: Where waiting data is stored. The default is TMPDIR.
+        clock: Gives the time in seconds.
+    """
 
     def __init__(
         self,
@@ -56,185 +74,197 @@ class Delivery:
         scratch_folder: str | None = None,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        self.totals = Counter(dict.fromkeys(_COUNTS, 0))
+        self.totals = Counter(dict.fromkeys(_ALWAYS_REPORTED, 0))  # every stream adds to these
         if packets:
             self.totals["dropped_pieces"] = 0
         if soft:
             self.totals.update(stray_frames=0, displaced_frames=0)
+        self.losses = LossLog()
         self.concluded = False  # whether the stream that `until_whole` waits for has come
         self.share_received: float | None = None  # of the file that was heard last
-        self.airtime = 0.0  # of a frame, in seconds, if that is known
-        self._destination = Destination(writer, LLR if soft else np.dtype(np.uint8), scratch_folder)
+        self.airtime = 0.0  # of one frame, in seconds; 0 if it is unknown
+        self._destination = Destination(writer, LLR_TYPE if soft else np.dtype(np.uint8), scratch_folder)
         self._faults = faults
         self._soft = soft
         self._output_class = PacketOutput if packets else StreamOutput
         self._until_whole = until_whole
         self._clock = clock
-        self._plain = Stream(*self._lane_and_output(), self.totals)
-        self.losses = LossLog()
-        self._turns = Turns(self._plain, self.losses, open=not until_whole)
-        self._hears_version_3 = False  # whether the last good frame was of it
+        self._unrepaired = UnrepairedStream(self._new_output(), self.totals)
+        self._turns = Turns(self._unrepaired, self.losses, all_wait=until_whole)
+        self._last_good_was_version_3 = False
         self._has_heard_version_3 = False
 
-    @property
-    def is_verified(self) -> bool:
-        """Whether hashes or repair frames account for all the data, so that no lost frame matters."""
-        only_version_3 = self._has_heard_version_3 and self._plain.reassembler.previous is None
-        return self.concluded or (only_version_3 and not self.shortfall())
-
-    @property
-    def has_data(self) -> bool:
-        """Whether anything has come out, even if it is an empty stream."""
-        return bool(self._destination.size or self._plain.reassembler.previous or self._turns.any_whole)
-
-    @property
-    def lacks_repair_frames(self) -> bool:
-        """Whether frames are missing from a stream that was sent with none."""
-        return not self.concluded and self._plain.reassembler.missing_frames > 0
-
-    @property
-    def has_lost_data(self) -> bool:
-        """Whether some data is already known to be lost for good. An end that is still due is no loss."""
-        if self.concluded:
-            return False
-        failed_for_good = self.totals["crc_failures"] and not self._has_heard_version_3
-        counts = [self.totals[name] for name in ("missing_frames", "cut_packets", "spliced_streams")]
-        return bool(failed_for_good or any(counts) or self.losses.count or self.totals["refused_frames"])
-
-    def resize(self, capacity: int) -> None:
-        """The frames that come with LLRs have so many bytes of data from here on."""
-        self._plain.reassembler.resize(capacity)
-
     def add(self, payload: Payload | None, quality: Quality, llrs: Floats | None = None) -> None:
-        """Take a frame, or None for one that failed its CRC."""
+        """Take a frame's payload, or None if its CRC failed. `llrs` are the whole frame's soft bits."""
         if self.concluded:
-            self.totals.update(["crc_failures"] if payload is None else ["good_frames", "spare_frames"])
+            self._count_after_conclusion(payload)
             return
         if payload is None:
             stream = self._add_failed(quality, llrs)
         elif isinstance(payload, Piece):
-            stream = self._add_plain(payload, quality, llrs)
+            stream = self._add_unrepaired(payload, quality, llrs)
         else:
-            stream = self._add_repairable(payload, quality)
-        if stream is None:
+            stream = self._add_version_3(payload, quality)
+        if stream is None:  # no stream had a use for the frame
             return
         if self._until_whole:
             self._conclude_if_whole(stream)
         else:
             self._turns.advance()
-        stream.heard = self._clock()
+        stream.last_heard = self._clock()
+
+    def set_soft_capacity(self, capacity: int) -> None:
+        """Say how many bytes of data the next frames with LLRs can hold. A failed frame cannot say so."""
+        self._unrepaired.reassembler.set_soft_capacity(capacity)
 
     def check_patience(self) -> None:
         """Stop waiting for streams that have fallen silent. Only a live input needs this."""
         if not self._until_whole:
             patience = _PATIENCE_SECONDS + _PATIENCE_FRAMES * self.airtime
-            self._turns.stop_waiting_for(self._clock() - patience)
+            self._turns.skip_silent_streams(silent_since=self._clock() - patience)
 
     def finish(self) -> None:
         """No more frames will come. Write whatever there is."""
         if self.concluded:
             return
         if self._until_whole:
-            self.totals["ignored_streams"] = self._turns.keep_fullest()
+            self.totals["ignored_streams"] = self._turns.keep_only_fullest()
         self._turns.finish()
 
     def close(self) -> None:
         for stream in self._turns.streams():
             stream.close()
 
+    @property
+    def is_verified(self) -> bool:
+        """Whether hashes or repair frames account for all the data, so that no lost frame matters."""
+        if self.concluded:
+            return True
+        only_version_3 = self._has_heard_version_3 and not self._unrepaired.has_begun
+        return only_version_3 and not self.shortfall()
+
+    @property
+    def has_data(self) -> bool:
+        """Whether anything has come out, even if it is an empty stream."""
+        return self._destination.size > 0 or self._unrepaired.has_begun or self._turns.any_came_whole
+
+    @property
+    def lacks_repair_frames(self) -> bool:
+        """Whether frames are missing from a stream that was sent with no repair frames."""
+        return not self.concluded and self._unrepaired.reassembler.missing_frames > 0
+
+    @property
+    def has_lost_data(self) -> bool:
+        """Whether some data is already known to be lost for good. An end that is still due is no loss."""
+        if self.concluded:
+            return False
+        if self.totals["crc_failures"] and not self._has_heard_version_3:
+            return True
+        return self.losses.count > 0 or any(self.totals[name] for name in _SIGNS_OF_LOSS)
+
     def shortfall(self) -> str | None:
         """Why the data is incomplete, or None if all of it has come."""
         if self.concluded:
             return None
-        causes = [self._plain_shortfall(), *self.losses.texts()]
-        if any(stream.is_under_way for stream in list(self._turns.repaired.values())):
+        causes = [self._unrepaired_shortfall(), *self.losses.descriptions()]
+        repaired = list(self._turns.repaired.values())  # a copy, since a monitor's thread may be the caller
+        if any(stream.is_under_way for stream in repaired):
             causes.append("a stream with repair frames is still under way")
         if refused := self.totals["refused_frames"]:
             causes.append(f"{refused:,} of the frames were of a file that is too large")
         return joined_shortfalls(causes)
 
-    def _plain_shortfall(self) -> str | None:
-        failures = self.totals["crc_failures"]
-        reassembler = self._plain.reassembler
-        if causes := reassembler.shortfall():
-            return causes
-        if self._plain.interrupted:
-            return "a stream has another in its midst"
-        if self._has_heard_version_3:  # whose frames are expected to fail now and then
-            return None
-        if reassembler.previous is None:
-            few = {0: "no frame was found", 1: "the only frame failed its CRC"}
-            return few.get(failures, f"all {failures} frames failed their CRC")
-        # No gap shows the loss of a stream whose every frame failed.
-        return (
-            f"{failures} of the frames failed their CRC, and may have been a whole stream"
-            if failures
-            else None
-        )
-
     def statistics(self) -> dict[str, Any]:
-        counts = {**self.totals.copy(), "incomplete_streams": self.losses.count}
-        return counts | {"share_received": self.share_received}
+        return {
+            **self.totals.copy(),
+            "incomplete_streams": self.losses.count,
+            "share_received": self.share_received,
+        }
+
+    def _unrepaired_shortfall(self) -> str | None:
+        if causes := self._unrepaired.reassembler.shortfall():
+            return causes
+        if self._unrepaired.interrupted:
+            return "a stream has another in its midst"
+        if self._has_heard_version_3:  # its frames are expected to fail now and then
+            return None
+        failures = self.totals["crc_failures"]
+        if not self._unrepaired.has_begun:
+            return _why_no_good_frame(failures)
+        if failures:  # no gap in the numbers shows the loss of a stream whose every frame failed
+            return f"{failures} of the frames failed their CRC, and may have been a whole stream"
+        return None
+
+    def _count_after_conclusion(self, payload: Payload | None) -> None:
+        if payload is None:
+            self.totals["crc_failures"] += 1
+        else:
+            self.totals["good_frames"] += 1
+            self.totals["spare_frames"] += 1
+
+    # Each of the `_add_` methods returns the stream that took the frame, or None if none did.
 
     def _add_failed(self, quality: Quality, llrs: Floats | None) -> Stream | None:
         self.totals["crc_failures"] += 1
-        if self._hears_version_3:
+        if self._last_good_was_version_3:
             return None
-        self._plain.reassembler.add_failed(quality, llrs)
-        return self._plain
+        self._unrepaired.reassembler.add_failed(quality, llrs)
+        return self._unrepaired
 
-    def _add_plain(self, piece: Piece, quality: Quality, llrs: Floats | None) -> Stream | None:
-        self._hears_version_3 = False
-        if self._plain.reassembler.is_repeat(piece):
+    def _add_unrepaired(self, piece: Piece, quality: Quality, llrs: Floats | None) -> Stream | None:
+        self._last_good_was_version_3 = False
+        if self._unrepaired.reassembler.is_repeat(piece):
             self.totals["repeated_frames"] += 1
             return None
         self.totals["good_frames"] += 1
-        self._plain.reassembler.add(piece, quality, llrs)
-        return self._plain
+        self._unrepaired.reassembler.add(piece, quality, llrs)
+        return self._unrepaired
 
-    def _add_repairable(self, frame: FileFrame | WindowFrame, quality: Quality) -> Stream | None:
+    def _add_version_3(self, frame: FileFrame | WindowFrame, quality: Quality) -> Stream | None:
         self.totals["good_frames"] += 1
-        if not self._hears_version_3:
-            self._hears_version_3 = self._has_heard_version_3 = True
-            self._plain.reassembler.forget_failed()
+        if not self._last_good_was_version_3:
+            self._last_good_was_version_3 = True
+            self._has_heard_version_3 = True
+            self._unrepaired.reassembler.forget_failed()  # they were probably of version 3 too
         if isinstance(frame, FileFrame):
             return self._add_to_file(frame, quality)
         return self._add_to_live_stream(frame, quality)
 
     def _add_to_live_stream(self, frame: WindowFrame, quality: Quality) -> Stream | None:
-        key, streams = (frame.stream, len(frame.body)), self._turns.repaired
+        key = frame.stream, len(frame.body)  # the erasure code cannot mix frames of different sizes
         self.share_received = None
         if self._turns.has_ended(key):
             self.totals["spare_frames"] += 1
             return None
-        if key not in streams:
-            self._turns.make_room(key, blocks=0)
-            streams[key] = RepairedStream(
-                WindowRepair(frame, self.totals), *self._lane_and_output(), self.totals
-            )
-            # Someone who tunes in to a stream through a pipe wants no zeros for all that went before.
-            streams[key].reassembler.fills_first_hole = self._destination.writer.can_overwrite
-        streams[key].add(frame, quality)
-        return streams[key]
+        if key not in self._turns.repaired:
+            self._turns.make_room(key, new_blocks=0)
+            self._turns.repaired[key] = self._new_live_stream(frame)
+        stream = self._turns.repaired[key]
+        assert isinstance(stream, LiveStream)
+        stream.add(frame, quality)
+        return stream
 
     def _add_to_file(self, frame: FileFrame, quality: Quality) -> Stream | None:
-        key, streams = (frame.digest, frame.length), self._turns.repaired
-        stream = streams.get(key)
-        has_store = isinstance(stream, FileStream) and stream.repair.has_store_for(frame)
-        if self._turns.has_ended(key) or (stream and stream.ended):
+        key = frame.digest, frame.length
+        stream = self._turns.repaired.get(key)
+        if self._turns.has_ended(key) or (stream is not None and stream.ended):
             self.totals["spare_frames"] += 1
             self.share_received = 1.0
             return None
+
+        # A file needs a store for each size of frame in which it is heard.
+        has_store = isinstance(stream, FileStream) and stream.repair.has_store_for(frame)
         if not has_store:
             if refusal := self._why_too_large(frame):
                 self.totals["refused_frames"] += 1
                 self._faults.warn(f"a file of {frame.length:,} bytes is refused: {refusal}")
                 return None
             self._turns.make_room(key, Interleaver(frame.length, len(frame.body)).blocks)
-        if key not in streams:
+
+        if key not in self._turns.repaired:  # the file is new, or has just been given up to make room
             repair = FileRepair(frame, self._destination.scratch_folder, self.totals)
-            streams[key] = FileStream(repair, *self._lane_and_output(), self.totals)
-        stream = streams[key]
+            self._turns.repaired[key] = FileStream(repair, self._new_output(), self.totals)
+        stream = self._turns.repaired[key]
         assert isinstance(stream, FileStream)
         stream.add(frame, quality)
         self.share_received = stream.repair.share_received
@@ -246,18 +276,34 @@ class Delivery:
             return f"the limit with this code is {longest:,}"
         folder = self._destination.scratch_folder or tempfile.gettempdir()
         free = shutil.disk_usage(folder).free
-        return f"{folder} has room for only {free:,}" if frame.length > free else None
+        if frame.length > free:
+            return f"{folder} has room for only {free:,}"
+        return None
 
-    def _lane_and_output(self) -> tuple[Lane, Output]:
-        lane = Lane(self._destination)
-        return lane, self._output_class(lane, self._soft, self.totals)
+    def _new_live_stream(self, frame: WindowFrame) -> LiveStream:
+        stream = LiveStream(WindowRepair(frame, self.totals), self._new_output(), self.totals)
+        # Someone who tunes in to a stream through a pipe wants no zeros for all that went before.
+        stream.reassembler.fills_first_hole = self._destination.writer.can_overwrite
+        return stream
+
+    def _new_output(self) -> Output:
+        return self._output_class(Lane(self._destination), self._soft, self.totals)
 
     def _conclude_if_whole(self, stream: Stream) -> None:
         if stream.is_whole:
-            stream.take_turn(from_mark=True)
-            self.concluded = self._turns.any_whole = True
+            stream.take_turn(from_last_start=True)
+            self.concluded = True
+            self._turns.any_came_whole = True
             self.totals["data_bytes"] = stream.reassembler.unbroken_bytes or 0
             self.totals["ignored_streams"] = len(self._turns.others_than(stream))
         elif isinstance(stream, FileStream) and stream.ended:  # a broadcast may yet bring a true copy
             self._faults.warn("a file does not match its hash, and is collected again")
             self._turns.retire(stream)
+
+
+def _why_no_good_frame(failures: int) -> str:
+    if failures == 0:
+        return "no frame was found"
+    if failures == 1:
+        return "the only frame failed its CRC"
+    return f"all {failures} frames failed their CRC"

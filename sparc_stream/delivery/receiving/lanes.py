@@ -1,4 +1,15 @@
-"""One output for several streams, each of which must come out in one piece."""
+"""One writer that several streams share, although each stream must come out with no other in its midst.
+
+The `Destination` is the shared writer. Each stream writes to a `Lane` of its own, which is in one of three
+states:
+
+    open: It is this stream's turn, and what it writes is appended to the destination.
+    reserved: The stream's whole length has been set aside in the destination as zeros, which its writes
+        replace. Another lane can be open meanwhile.
+    waiting: What the stream writes is kept in a backlog, and goes out when the lane is opened.
+
+A hole is a range of bytes that never arrived. All sizes here are in bytes of output.
+"""
 
 import json
 import struct
@@ -11,122 +22,144 @@ from sparc_stream.base.arrays import Array
 from sparc_stream.delivery.scratch import Scratch
 from sparc_stream.io.base import Writer
 
-# Holes are filled with so many bytes of zeros at most, so that a false header cannot fill a disk.
-_FREE_ZEROS = 2**26
-_ZEROS_PER_BYTE = 16  # of data that has been written
+# The zeros that fill holes are rationed, so that a false header cannot fill a disk.
+_FIRST_ZERO_ALLOWANCE = 2**26
+_ZEROS_PER_DATA_BYTE = 16  # each byte of real data adds this much to the allowance
 
-_RECORD = struct.Struct("<QQI")  # the bytes of zeros, of items and of metadata
+# A record of the backlog is a hole or a write. This header has the size of the hole, of the items and of
+# their metadata. The items follow it, and then the metadata as JSON.
+_RECORD_HEADER = struct.Struct("<QQI")
 
 
 class Destination:
-    """A writer, and the count of what it has been given."""
+    """A writer, with a count of the bytes that it has been given, and a limit on how many are zeros."""
 
-    def __init__(self, writer: Writer, item: np.dtype[Any], scratch_folder: str | None) -> None:
+    def __init__(self, writer: Writer, item_type: np.dtype[Any], scratch_folder: str | None) -> None:
         self.writer = writer
-        self.item = item
+        self.item_type = item_type
         self.scratch_folder = scratch_folder
-        self.size = 0  # bytes
-        self._zeros_left = _FREE_ZEROS
+        self.size = 0
+        self._zero_allowance = _FIRST_ZERO_ALLOWANCE
 
-    def write(self, items: Array, metadata: Mapping[str, Any]) -> None:
+    def append(self, items: Array, metadata: Mapping[str, Any]) -> None:
         self.writer.write(items, metadata)
         self.size += items.nbytes
-        self._zeros_left += _ZEROS_PER_BYTE * items.nbytes
+        self._zero_allowance += _ZEROS_PER_DATA_BYTE * items.nbytes
 
-    def fill(self, count: int, credit: int) -> bool:
-        """Add so many bytes of zeros, if that is allowed. `credit` bytes of data are sure to follow."""
-        if count > self._zeros_left + _ZEROS_PER_BYTE * credit:
+    def try_append_zeros(self, size: int, promised_bytes: int) -> bool:
+        """Append zeros, unless they exceed the allowance. Returns whether they were written.
+
+        `promised_bytes` of real data are sure to follow, so they count towards the allowance already.
+        """
+        if size > self._zero_allowance + _ZEROS_PER_DATA_BYTE * promised_bytes:
             return False
-        self.writer.write_zeros(count // self.item.itemsize, self.item)
-        self.size += count
-        self._zeros_left -= count
+        self.writer.write_zeros(size // self.item_type.itemsize, self.item_type)
+        self.size += size
+        self._zero_allowance -= size
         return True
 
-    def overwrite(self, position: int, items: Array) -> None:
-        """Replace zeros."""
+    def replace_zeros(self, position: int, items: Array) -> None:
         self.writer.overwrite(position, items)
-        self._zeros_left += (_ZEROS_PER_BYTE + 1) * items.nbytes
+        refund = items.nbytes
+        self._zero_allowance += refund + _ZEROS_PER_DATA_BYTE * items.nbytes
 
 
 class Lane:
-    """One stream's way to the destination. While it is another's turn, what is written waits here."""
+    """One stream's way to the destination. It starts out waiting."""
 
     def __init__(self, destination: Destination) -> None:
-        self.is_open = False
-        self.start: int | None = None  # where its first byte lies in the output
-        self.size = 0  # bytes that have reached the output, zeros too
-        self.holes_closed = False  # whether any was too large to fill
-        self.credit = 0  # bytes of data that the stream holds for it
+        self.start: int | None = None  # where the stream begins in the destination, once it has had a turn
+        self.holes_closed = False  # whether a hole was too large to fill with zeros, and so was left out
+        self.promised_bytes = 0  # data that the stream has stored elsewhere, and is sure to write here
         self._destination = destination
-        self._reserved = False
-        self._waiting: Scratch | None = None
-        self._mark = 0  # in that
+        self._size = 0  # of what has reached the destination, including holes
+        self._is_open = False
+        self._is_reserved = False
+        self._backlog: Scratch | None = None
+        self._last_start = 0  # the position in the backlog at which the latest stream or packet begins
 
     @property
-    def flows(self) -> bool:
-        """Whether what is written goes straight to the output."""
-        return self.is_open or self._reserved
+    def is_open(self) -> bool:
+        return self._is_open
 
     @property
-    def has_waiting(self) -> bool:
-        return self._waiting is not None
+    def writes_through(self) -> bool:
+        """Whether what is written goes straight to the destination."""
+        return self._is_open or self._is_reserved
+
+    @property
+    def has_backlog(self) -> bool:
+        return self._backlog is not None
 
     def write(self, items: Array, metadata: Mapping[str, Any]) -> None:
-        if self.is_open:
-            self._destination.write(items, metadata)
-        elif self._reserved:
+        if self._is_open:
+            self._destination.append(items, metadata)
+            self._size += items.nbytes
+        elif self._is_reserved:
             assert self.start is not None
-            self._destination.overwrite(self.start + self.size, items)
+            self._destination.replace_zeros(self.start + self._size, items)
+            self._size += items.nbytes
         else:
-            self._keep(0, items.tobytes(), metadata)
-            return
-        self.size += items.nbytes
+            self._add_to_backlog(hole_size=0, data=items.tobytes(), metadata=metadata)
 
-    def fill(self, count: int) -> None:
-        """Leave a hole of so many bytes."""
-        if not self.flows:
-            self._keep(count, b"", {})
-        elif self._reserved or self._destination.fill(count, self.credit):
-            self.size += count
+    def leave_hole(self, size: int) -> None:
+        if self._is_reserved:  # the zeros are there already
+            self._size += size
+        elif not self._is_open:
+            self._add_to_backlog(hole_size=size, data=b"", metadata={})
+        elif self._destination.try_append_zeros(size, self.promised_bytes):
+            self._size += size
         else:
             self.holes_closed = True
 
-    def mark(self) -> None:
-        """A stream or a packet begins here."""
-        self._mark = self._waiting.size if self._waiting else 0
+    def mark_start(self) -> None:
+        """Note that a stream or a packet begins with the next write."""
+        self._last_start = 0 if self._backlog is None else self._backlog.size
 
-    def open(self, from_mark: bool = False) -> None:
-        self.is_open = True
+    def open(self, from_last_start: bool = False) -> None:
+        """Begin a turn, and write the backlog. `from_last_start` drops what precedes the last mark."""
+        self._is_open = True
         if self.start is None:
             self.start = self._destination.size
-        if self._waiting:
-            self._replay(self._waiting, self._mark if from_mark else 0)
-        self.discard()
+        if self._backlog is not None:
+            self._replay(self._backlog, self._last_start if from_last_start else 0)
+        self.discard_backlog()
 
-    def reserve(self, total: int) -> bool:
-        """Set aside the rest of `total` bytes, if the output allows, so that another lane can be opened."""
-        if self._destination.writer.can_overwrite and self._destination.fill(total - self.size, self.credit):
-            self._reserved = True
-            self.is_open = False
-        return self._reserved
+    def end_turn(self) -> None:
+        self._is_open = False
 
-    def discard(self) -> None:
-        if self._waiting:
-            self._waiting.close()
-        self._waiting = None
+    def try_reserve(self, total_size: int) -> bool:
+        """End the turn by setting aside the rest of the stream's size. Returns whether the lane is reserved.
 
-    def _keep(self, zeros: int, data: bytes, metadata: Mapping[str, Any]) -> None:
-        self._waiting = self._waiting or Scratch(self._destination.scratch_folder)
-        text = json.dumps(metadata).encode()
-        self._waiting.append(_RECORD.pack(zeros, len(data), len(text)) + data + text)
+        That needs a writer that can overwrite, and a large enough allowance of zeros.
+        """
+        if self._destination.writer.can_overwrite:
+            rest = total_size - self._size
+            if self._destination.try_append_zeros(rest, self.promised_bytes):
+                self._is_reserved = True
+                self._is_open = False
+        return self._is_reserved
 
-    def _replay(self, waiting: Scratch, position: int) -> None:
-        while position < waiting.size:
-            zeros, data_bytes, text_bytes = _RECORD.unpack(waiting.read(position, _RECORD.size))
-            contents = waiting.read(position + _RECORD.size, data_bytes + text_bytes)
-            position += _RECORD.size + len(contents)
-            if zeros:
-                self.fill(zeros)
+    def discard_backlog(self) -> None:
+        if self._backlog is not None:
+            self._backlog.close()
+        self._backlog = None
+
+    def _add_to_backlog(self, hole_size: int, data: bytes, metadata: Mapping[str, Any]) -> None:
+        if self._backlog is None:
+            self._backlog = Scratch(self._destination.scratch_folder)
+        encoded_metadata = json.dumps(metadata).encode()
+        header = _RECORD_HEADER.pack(hole_size, len(data), len(encoded_metadata))
+        self._backlog.append(header + data + encoded_metadata)
+
+    def _replay(self, backlog: Scratch, position: int) -> None:
+        while position < backlog.size:
+            header = backlog.read(position, _RECORD_HEADER.size)
+            hole_size, data_size, metadata_size = _RECORD_HEADER.unpack(header)
+            contents = backlog.read(position + len(header), data_size + metadata_size)
+            position += len(header) + len(contents)
+            if hole_size:
+                self.leave_hole(hole_size)
             else:
-                items = np.frombuffer(contents[:data_bytes], self._destination.item)
-                self.write(items, json.loads(contents[data_bytes:]))
+                items = np.frombuffer(contents[:data_size], self._destination.item_type)
+                self.write(items, json.loads(contents[data_size:]))

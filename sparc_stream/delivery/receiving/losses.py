@@ -1,29 +1,34 @@
-"""What is missing from a stream that had repair frames."""
+"""Reports of what is missing from streams that had repair frames, in words and as JSON."""
 
 import functools
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from sparc_stream.base.fault_log import shortfall_of
-
-_MOST_NAMED = 12  # ranges in a message
-_MOST_KEPT = 32  # losses
-_MOST_TOLD = 3  # losses in a message
+_MOST_HOLES_IN_MESSAGE = 12
+_MOST_LOSSES_IN_MESSAGE = 3
+_MOST_LOSSES_KEPT = 32
 
 
 @dataclass(frozen=True)
 class Loss:
-    length: int | None  # of a file; None for a live stream
-    frames_needed: int
-    holes: list[tuple[int, int]]  # the first byte of each, and the one after its last
-    output_offset: int | None  # of its first byte; None if nothing was written
-    ended: bool = True  # whether its last frame came
+    """How one stream fell short of being whole."""
+
+    length: int | None  # of a file, in bytes; None for a live stream
+    frames_needed: int  # how many more frames would have made it whole; a lower bound for a live stream
+    holes: list[tuple[int, int]]  # the offset of each hole's first byte, and of the byte after its last
+    output_offset: int | None  # where the stream begins in the output; None if nothing was written
+    ended: bool = True  # whether its end is known: it is a file, or its last frame came
     wrong_hash: bool = False
-    holes_closed: bool = False
-    interrupted: bool = False
-    cut_off: bool = False  # whether data that had come was left out
+    holes_closed: bool = False  # whether a hole got no zeros, so that later bytes are not at their offsets
+    interrupted: bool = False  # whether another stream was written in its midst
+    left_unwritten: bool = False  # whether data that had come was left out
     stalled: bool = False  # whether a hole was given up because no frame came for a while
+
+    @property
+    def was_written(self) -> bool:
+        """Whether any of the stream reached the output."""
+        return self.output_offset is not None
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -31,64 +36,86 @@ class Loss:
             "frames_needed": self.frames_needed,
             "missing_ranges": self.holes,
             "output_offset": self.output_offset,
-            "at_their_offsets": self.output_offset is not None
-            and not (self.holes_closed or self.interrupted),
+            "at_their_offsets": self.was_written and not self.holes_closed and not self.interrupted,
         }
 
     @functools.cached_property
-    def text(self) -> str:
+    def description(self) -> str:
+        """Such as "a file of 395 bytes needed 1 more frame, and lacks bytes 70-79"."""
         subject = "a live stream" if self.length is None else f"a file of {self.length:,} bytes"
         if self.output_offset:
             subject += f", at byte {self.output_offset} of the output,"
-        frames = "1 more frame" if self.frames_needed == 1 else f"{self.frames_needed:,} more frames"
-        at_least = "at least " if self.length is None else ""
-        faults = {
-            f"needed {at_least}{frames}": self.frames_needed,
-            f"lacks bytes {self._ranges()}": self.holes,
-            "lacks its end": not self.ended,
-            "fell silent, so later repair frames could not fill its holes": self.stalled,
-            "does not match its hash": self.wrong_hash,
-            "has its holes closed up": self.holes_closed,
-            "has another stream in its midst": self.interrupted,
-            "was not written": self.output_offset is None,
-            "was not all written": self.output_offset is not None and self.cut_off,
-        }
-        return f"{subject} {(shortfall_of(faults) or 'lacks frames').replace('; ', ', and ')}"
+        faults = self._faults() or ["lacks frames"]
+        return f"{subject} {', and '.join(faults)}"
 
-    def _ranges(self) -> str:
-        named = ", ".join(f"{start}-{stop - 1}" for start, stop in self.holes[:_MOST_NAMED])
-        others = len(self.holes) - _MOST_NAMED
-        if others <= 0:
+    def _faults(self) -> list[str]:
+        faults = []
+        if self.frames_needed:
+            faults.append(f"needed {self._frames_needed_in_words()}")
+        if self.holes:
+            faults.append(f"lacks bytes {self._holes_in_words()}")
+        if not self.ended:
+            faults.append("lacks its end")
+        if self.stalled:
+            faults.append("fell silent, so later repair frames could not fill its holes")
+        if self.wrong_hash:
+            faults.append("does not match its hash")
+        if self.holes_closed:
+            faults.append("has its holes closed up")
+        if self.interrupted:
+            faults.append("has another stream in its midst")
+        if not self.was_written:
+            faults.append("was not written")
+        elif self.left_unwritten:
+            faults.append("was not all written")
+        return faults
+
+    def _frames_needed_in_words(self) -> str:
+        frames = "1 more frame" if self.frames_needed == 1 else f"{self.frames_needed:,} more frames"
+        return f"at least {frames}" if self.length is None else frames
+
+    def _holes_in_words(self) -> str:
+        named = ", ".join(f"{start}-{stop - 1}" for start, stop in self.holes[:_MOST_HOLES_IN_MESSAGE])
+        if len(self.holes) <= _MOST_HOLES_IN_MESSAGE:
             return named
         total = sum(stop - start for start, stop in self.holes)
         return f"{named} and more ({total:,} bytes in {len(self.holes):,} ranges, which decode --json lists)"
 
 
+class _Entry(NamedTuple):
+    stream_key: Hashable
+    loss: Loss
+
+    def is_unwritten_try_at(self, file_key: Hashable) -> bool:
+        is_file = self.loss.length is not None
+        return is_file and self.stream_key == file_key and not self.loss.was_written
+
+
 class LossLog:
-    """Counts the streams that were not whole, and keeps the first few."""
+    """Counts the streams that were not whole, and keeps the reports of the first few."""
 
     def __init__(self) -> None:
         self.count = 0
-        self._kept: list[tuple[Hashable, Loss]] = []
+        self._entries: list[_Entry] = []
 
-    def note(self, stream: Hashable, loss: Loss | None) -> None:
-        """An earlier try at the same file no longer counts, if none of that was written."""
-        kept = [
-            (other, earlier)
-            for other, earlier in self._kept
-            if other != stream or earlier.length is None or earlier.output_offset is not None
-        ]
-        self.count -= len(self._kept) - len(kept)
-        if loss:
+    def record(self, stream_key: Hashable, loss: Loss | None) -> None:
+        """Record how a stream has ended: with a loss, or whole if that is None.
+
+        An earlier try at the same file then no longer counts, if nothing of that try was written.
+        """
+        entries = [entry for entry in self._entries if not entry.is_unwritten_try_at(stream_key)]
+        self.count -= len(self._entries) - len(entries)
+        if loss is not None:
             self.count += 1
-            kept.append((stream, loss))
-        self._kept = kept[:_MOST_KEPT]
+            entries.append(_Entry(stream_key, loss))
+        self._entries = entries[:_MOST_LOSSES_KEPT]
 
-    def texts(self) -> list[str]:
-        told = [loss.text for _, loss in self._kept[:_MOST_TOLD]]
-        if untold := self.count - len(told):
-            told.append(f"{untold:,} more of the streams came out in part or not at all")
-        return told
+    def descriptions(self) -> list[str]:
+        """The first few losses in words, and then how many others there are."""
+        texts = [entry.loss.description for entry in self._entries[:_MOST_LOSSES_IN_MESSAGE]]
+        if others := self.count - len(texts):
+            texts.append(f"{others:,} more of the streams came out in part or not at all")
+        return texts
 
     def as_json(self) -> list[dict[str, Any]]:
-        return [loss.as_json() for _, loss in self._kept]
+        return [entry.loss.as_json() for entry in self._entries]

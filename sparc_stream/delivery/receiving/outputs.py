@@ -1,4 +1,8 @@
-"""The forms in which data leaves: as a stream or as PDUs, and as bytes or as the LLRs of their bits."""
+"""The forms in which a stream's data leaves: as a continuous stream or as PDUs (packets).
+
+Either form holds bytes or, if the output is "soft", a float32 LLR for each bit. An output writes to the
+stream's lane, which is its way to the writer that all streams share.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -10,119 +14,145 @@ import numpy as np
 from sparc_stream.base.arrays import Array
 from sparc_stream.delivery.receiving.lanes import Lane
 from sparc_stream.delivery.repair.base import Quality
+from sparc_stream.formats.pieces import Piece
 
-LLR = np.dtype("<f4")
+LLR_TYPE = np.dtype("<f4")
 
-_CERTAIN = 20  # the LLR of a bit that is known, as the decoders give it
-_LONGEST_PACKET = 2**26  # bytes of output
+_CERTAIN_LLR = 20  # of a bit that is known, as the decoders give it
+_MOST_PACKET_BYTES = 2**26  # of output
 
 
-class Part(NamedTuple):
-    """One frame's data. If the frame has not `passed` its CRC, all of this is only the likeliest."""
+class OutputFrame(NamedTuple):
+    """One frame's data, ready to be written. Unless `crc_ok`, its number, length and flags are guesses."""
 
     number: int
-    items: Array
-    first: bool
-    last: bool
-    packet: bool
-    passed: bool
+    items: Array  # bytes or LLRs
+    first: bool  # whether it begins its stream, or its packet
+    last: bool  # whether it ends its stream, or its packet
+    packet: bool  # whether it was sent as part of a PDU
+    crc_ok: bool
     quality: Quality
 
 
 class Output(ABC):
+    """Takes a stream's frames in order, with word of what is missing between them.
+
+    Each form of output ignores the kinds of word that mean nothing for it.
+    """
+
     keeps_places: bool  # whether an item's place in the output says where it lay in the stream
 
     def __init__(self, lane: Lane, soft: bool, totals: Counter[str]) -> None:
-        self.soft = soft
-        self.bytes_per_byte = 8 * LLR.itemsize if soft else 1  # of output, for one of data
-        self._lane = lane
+        self.lane = lane
+        self._soft = soft
         self._totals = totals
 
-    def items_of(self, data: bytes) -> Array:
-        """Those of data that is known for certain."""
-        items = np.frombuffer(data, np.uint8)
-        return np.where(np.unpackbits(items), _CERTAIN, -_CERTAIN).astype(LLR) if self.soft else items
+    def size_of(self, data_bytes: int) -> int:
+        """The bytes of output that this much data becomes."""
+        return data_bytes * 8 * LLR_TYPE.itemsize if self._soft else data_bytes
+
+    def put_piece(self, piece: Piece, quality: Quality, data_llrs: Array | None = None) -> None:
+        """Write a piece that passed its CRC or was rebuilt. With no `data_llrs`, its bits are certain."""
+        items = self._certain_items(piece.data) if data_llrs is None else data_llrs
+        crc_ok = True
+        self.put(OutputFrame(piece.sequence, items, piece.first, piece.last, piece.packet, crc_ok, quality))
 
     @abstractmethod
-    def put(self, part: Part) -> None: ...
+    def put(self, frame: OutputFrame) -> None: ...
 
-    def cut(self) -> None:  # noqa: B027
-        """The next part, if there is one, does not follow the last."""
+    def mark_break(self) -> None:  # noqa: B027
+        """Note that the next frame, if there is one, does not follow the last."""
 
-    def leave_hole(self, count: int) -> None:  # noqa: B027
-        """So many bytes of data are missing here."""
+    def leave_hole(self, data_bytes: int) -> None:  # noqa: B027
+        """Note that exactly this much data is missing here."""
 
-    def erase(self, count: int) -> None:  # noqa: B027
-        """Put so many LLRs of 0 here."""
+    def put_erasures(self, bits: int) -> None:  # noqa: B027
+        """Write LLRs of 0 in place of the bits of frames that never came."""
 
     def report_failure(self, quality: Quality) -> None:  # noqa: B027
-        """A frame has failed its CRC, and its data is left out."""
+        """Note that a frame has failed its CRC, and that its data is left out."""
+
+    def _certain_items(self, data: bytes) -> Array:
+        items = np.frombuffer(data, np.uint8)
+        if not self._soft:
+            return items
+        return np.where(np.unpackbits(items), _CERTAIN_LLR, -_CERTAIN_LLR).astype(LLR_TYPE)
 
 
 class StreamOutput(Output):
+    """The frames' data end to end, with zeros for what is known to be missing."""
+
     keeps_places = True
 
-    def put(self, part: Part) -> None:
-        if part.first:
-            self._lane.mark()
-        if not self.soft:
-            self._lane.write(part.items, {"seq": part.number})
-        elif len(part.items):
-            self._lane.write(part.items, {"seq": part.number, "crc_ok": part.passed})
+    def put(self, frame: OutputFrame) -> None:
+        if frame.first:
+            self.lane.mark_start()
+        if not self._soft:
+            self.lane.write(frame.items, {"seq": frame.number})
+        elif len(frame.items):
+            self.lane.write(frame.items, {"seq": frame.number, "crc_ok": frame.crc_ok})
 
-    def leave_hole(self, count: int) -> None:
-        self._lane.fill(count * self.bytes_per_byte)
+    def leave_hole(self, data_bytes: int) -> None:
+        self.lane.leave_hole(self.size_of(data_bytes))
 
-    def erase(self, count: int) -> None:
-        self._lane.write(np.zeros(count, LLR), {})
+    def put_erasures(self, bits: int) -> None:
+        self.lane.write(np.zeros(bits, LLR_TYPE), {})
 
 
 class PacketOutput(Output):
-    """One PDU for each packet that was sent as a PDU, and one for each frame of a byte stream."""
+    """One PDU for each packet that was sent as a PDU, and one for each frame of a byte stream.
+
+    An incomplete packet is dropped if it would be bytes. As LLRs it is sent, since a later decoder can
+    use it.
+    """
 
     keeps_places = False
 
     def __init__(self, lane: Lane, soft: bool, totals: Counter[str]) -> None:
         super().__init__(lane, soft, totals)
-        self._held: list[Part] = []
+        self._packet: list[OutputFrame] = []  # the frames of the packet under way
 
-    def put(self, part: Part) -> None:
-        if part.first or len(self._held) * part.items.nbytes > _LONGEST_PACKET:
-            self.cut()
-        if part.first:
-            self._lane.mark()
-        lacks_its_start = part.packet and not part.first and not self._held
-        if lacks_its_start and not self.soft:
+    def put(self, frame: OutputFrame) -> None:
+        if frame.first:
+            self.mark_break()
+            self.lane.mark_start()
+        elif len(self._packet) * frame.items.nbytes > _MOST_PACKET_BYTES:
+            self.mark_break()
+        lacks_its_start = frame.packet and not frame.first and not self._packet
+        if lacks_its_start and not self._soft:
             self._totals["dropped_pieces"] += 1
             return
-        self._held.append(part)
-        if part.last or not part.packet:
-            self._send()
+        self._packet.append(frame)
+        if frame.last or not frame.packet:
+            self._send_packet()
 
-    def cut(self) -> None:
-        """Part of a packet is of use to a later decoder, but not as bytes."""
-        if self.soft and self._held:
-            self._send()
-        self._totals["dropped_pieces"] += len(self._held)
-        self._held = []
+    def mark_break(self) -> None:
+        if not self._packet:
+            return
+        if self._soft:
+            self._send_packet()
+        else:
+            self._totals["dropped_pieces"] += len(self._packet)
+            self._packet = []
 
     def report_failure(self, quality: Quality) -> None:
-        self._lane.write(np.empty(0, np.uint8), {"crc_ok": False, **_figures([quality])})
+        self.lane.write(np.empty(0, np.uint8), {"crc_ok": False, **_quality_metadata([quality])})
 
-    def _send(self) -> None:
-        parts = self._held
-        self._held = []
-        metadata = {"seq": parts[0].number, "crc_ok": all(part.passed for part in parts)}
-        if not self.soft:
-            metadata |= _figures([part.quality for part in parts])
-        self._lane.write(np.concatenate([part.items for part in parts]), metadata)
+    def _send_packet(self) -> None:
+        frames = self._packet
+        self._packet = []
+        metadata = {"seq": frames[0].number, "crc_ok": all(frame.crc_ok for frame in frames)}
+        if not self._soft:
+            metadata |= _quality_metadata([frame.quality for frame in frames])
+        self.lane.write(np.concatenate([frame.items for frame in frames]), metadata)
 
 
-def _figures(qualities: list[Quality]) -> dict[str, Any]:
-    """A packet's: the most iterations of any of its frames, and the mean of all else that was measured."""
-    figures: dict[str, Any] = {"iterations": int(max(each.iterations for each in qualities))}
+def _quality_metadata(qualities: list[Quality]) -> dict[str, Any]:
+    """For one packet: the most iterations of any of its frames, and the mean of each other measurement."""
+    metadata: dict[str, Any] = {"iterations": int(max(quality.iterations for quality in qualities))}
     for name in ("estimated_ser", "snr_db", "frequency_offset", "frequency_offset_hz"):
-        values = [getattr(each, name) for each in qualities]
-        if measured := [value for value in values if not math.isnan(value)]:
-            figures[name] = sum(measured) / len(measured)
-    return figures
+        values = [getattr(quality, name) for quality in qualities]
+        measured = [value for value in values if not math.isnan(value)]
+        if measured:
+            metadata[name] = sum(measured) / len(measured)
+    return metadata

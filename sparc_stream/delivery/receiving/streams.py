@@ -1,25 +1,74 @@
-"""A stream on its way to the output: through any repair, then the reassembler, and then its lane."""
+"""The kinds of stream that a receiver collects, each with the stages that its data passes through.
 
+    Repair (version 3 only) -> Reassembler -> Output -> Lane
+
+The repair rebuilds lost frames, and gives the data in order, as one piece for each frame. The reassembler
+finds the holes, and the output makes bytes, LLRs or PDUs. The lane is the stream's way to the writer, which
+all streams share by taking turns. Until a stream has its turn, its data waits.
+"""
+
+from abc import ABC, abstractmethod
 from collections import Counter
 
-from sparc_stream.delivery.receiving.lanes import Lane
 from sparc_stream.delivery.receiving.losses import Loss
 from sparc_stream.delivery.receiving.outputs import Output
 from sparc_stream.delivery.receiving.reassembler import Reassembler
-from sparc_stream.delivery.repair.base import Quality, Ready, Repair
+from sparc_stream.delivery.repair.base import Pieces, Quality, Repair
 from sparc_stream.delivery.repair.file_repair import FileRepair
+from sparc_stream.delivery.repair.window_repair import WindowRepair
 from sparc_stream.formats.repair_frames import FileFrame, WindowFrame
 
 
-class Stream:
-    """All the frames of versions 1 and 2, which do not say whose they are."""
+class Stream(ABC):
+    """What `Turns` needs from every kind of stream."""
 
-    def __init__(self, lane: Lane, output: Output, totals: Counter[str]) -> None:
-        self.lane = lane
+    def __init__(self, output: Output, totals: Counter[str]) -> None:
+        self.lane = output.lane
         self.reassembler = Reassembler(output, totals)
-        self.heard = 0.0  # when its last frame came
+        self.last_heard = 0.0  # the time at which its latest frame came
         self.interrupted = False  # whether another stream has been written in its midst
         self._output = output
+
+    @property
+    @abstractmethod
+    def has_begun(self) -> bool:
+        """Whether any good frame of this stream has come."""
+
+    @property
+    @abstractmethod
+    def useful_frames(self) -> int:
+        """How many good frames have added something to this stream."""
+
+    @property
+    @abstractmethod
+    def is_whole(self) -> bool:
+        """Whether the stream, or its latest packet, has ended with nothing missing or wrong."""
+
+    @property
+    def wants_turn(self) -> bool:
+        """Whether it has data that is waiting to be written."""
+        return self.lane.has_backlog
+
+    def take_turn(self, from_last_start: bool = False) -> None:
+        """Write what has waited. `from_last_start` writes only the latest stream or packet of it."""
+        self.lane.open(from_last_start)
+
+    def try_end_turn(self) -> bool:
+        """End its turn, unless another stream would then come in its midst. Returns whether it has ended."""
+        if self.reassembler.at_boundary:
+            self.lane.end_turn()
+        return not self.lane.is_open
+
+    @abstractmethod
+    def flush(self) -> None:
+        """Give up on the frames that have not come, and pass on the data that waits for them."""
+
+    def close(self) -> None:
+        self.lane.discard_backlog()
+
+
+class UnrepairedStream(Stream):
+    """All the frames of versions 1 and 2, from any number of senders, since they do not name a stream."""
 
     @property
     def has_begun(self) -> bool:
@@ -27,46 +76,23 @@ class Stream:
 
     @property
     def useful_frames(self) -> int:
-        return self.reassembler.pieces
-
-    @property
-    def has_output(self) -> bool:
-        """Whether it waits for its turn."""
-        return self.lane.has_waiting
+        return self.reassembler.pieces_taken
 
     @property
     def is_whole(self) -> bool:
         return self.reassembler.ends_whole
 
-    @property
-    def ended(self) -> bool:
-        """Whether no later frame can add to it."""
-        return False
-
-    def take_turn(self, from_mark: bool = False) -> None:
-        self.lane.open(from_mark)
-
-    def make_way(self) -> bool:
-        """End its turn, if that does no harm."""
-        if self.reassembler.at_rest:
-            self.lane.is_open = False
-        return not self.lane.is_open
-
-    def stop_waiting(self) -> None:
-        """Pass on what waits for frames that have not come."""
+    def flush(self) -> None:
         self.reassembler.flush()
-
-    def close(self) -> None:
-        self.lane.discard()
 
 
 class RepairedStream(Stream):
-    """A live stream of version 3."""
+    """A stream of version 3, which has repair frames. It is made when its first frame comes."""
 
-    def __init__(self, repair: Repair, lane: Lane, output: Output, totals: Counter[str]) -> None:
-        super().__init__(lane, output, totals)
+    def __init__(self, repair: Repair, output: Output, totals: Counter[str]) -> None:
+        super().__init__(output, totals)
         self.repair = repair
-        self._stalled = False
+        self._stalled = False  # whether a hole was given up because no frame came for a while
 
     @property
     def has_begun(self) -> bool:
@@ -74,113 +100,132 @@ class RepairedStream(Stream):
 
     @property
     def useful_frames(self) -> int:
-        return self.repair.frames
+        return self.repair.useful_frames
+
+    @property
+    @abstractmethod
+    def ended(self) -> bool:
+        """Whether no later frame can add to this stream."""
 
     @property
     def is_under_way(self) -> bool:
-        """A stream of PDUs is not, between two of them."""
-        return self.has_output or not self.is_whole or self.repair.frames_needed > 0
-
-    @property
-    def is_whole(self) -> bool:
-        return self.reassembler.ends_whole and self.repair.hash_fits is not False
-
-    @property
-    def ended(self) -> bool:
-        return self.reassembler.previous is not None and self.reassembler.previous.ends_stream
-
-    def add(self, frame: FileFrame | WindowFrame, quality: Quality) -> None:
-        self.repair.add(frame, quality)
-        self._pass_on(self.repair.ready())
-
-    def release_held(self) -> None:
-        """It has fallen silent, so its repair frames are waited for no longer."""
-        pieces = self.reassembler.pieces
-        self._pass_on(self.repair.rest())
-        self._stalled |= self.reassembler.pieces > pieces
-
-    def stop_waiting(self) -> None:
-        self._pass_on(self.repair.rest())
-        super().stop_waiting()
+        """Whether data is still to come or to be written. Between two PDUs, a stream is not under way."""
+        return self.wants_turn or not self.is_whole or self.repair.frames_needed > 0
 
     def close(self) -> None:
         super().close()
         self.repair.close()
 
     def loss(self) -> Loss | None:
-        """Once no more of it will be taken."""
-        reassembler, repair = self.reassembler, self.repair
-        written = self.lane.start is not None and reassembler.previous is not None
-        wrong = reassembler.shortfall() or repair.frames_needed or repair.hash_fits is False
-        if written and not (wrong or self.interrupted or self.lane.has_waiting):
+        """What the output lacks of this stream, or None if nothing. Ask once it takes no more frames."""
+        was_written = self.lane.start is not None and self.reassembler.previous is not None
+        wrong_hash = self.repair.hash_matches is False
+        is_faulty = self.reassembler.shortfall() is not None or self.repair.frames_needed > 0 or wrong_hash
+        if was_written and not (is_faulty or self.interrupted or self.lane.has_backlog):
             return None
+
         holes = self._holes()
-        first_hole_closed = bool(holes) and holes[0][0] == 0 and not reassembler.fills_first_hole
-        ended = repair.length is not None or reassembler.at_rest
+        first_hole_start = holes[0][0] if holes else None
+        first_hole_closed = first_hole_start == 0 and not self.reassembler.fills_first_hole
+        end_is_known = self.repair.length is not None or self.reassembler.at_boundary
+        frames_needed = self.repair.frames_needed
+        if not end_is_known:
+            frames_needed = max(frames_needed, 1)  # at least the last frame
         return Loss(
-            repair.length,
-            repair.frames_needed if ended else max(repair.frames_needed, 1),
+            self.repair.length,
+            frames_needed,
             holes,
-            output_offset=self.lane.start if written else None,
-            ended=ended,
-            wrong_hash=repair.hash_fits is False,
-            holes_closed=written and (self.lane.holes_closed or first_hole_closed),
-            interrupted=self.interrupted and reassembler.at_rest,
-            cut_off=self.lane.has_waiting,
+            output_offset=self.lane.start if was_written else None,
+            ended=end_is_known,
+            wrong_hash=wrong_hash,
+            holes_closed=was_written and (self.lane.holes_closed or first_hole_closed),
+            # A stream that never went on after the other began has merely lost its end.
+            interrupted=self.interrupted and self.reassembler.at_boundary,
+            left_unwritten=self.lane.has_backlog,
             stalled=self._stalled,
         )
 
     def _holes(self) -> list[tuple[int, int]]:
         return self.reassembler.holes
 
-    def _pass_on(self, pieces: Ready) -> None:
+    def _reassemble(self, pieces: Pieces) -> None:
         for piece, quality in pieces:
             self.reassembler.add(piece, quality)
 
 
+class LiveStream(RepairedStream):
+    """Bytes or PDUs of no known length. Until its turn, the data waits in its lane."""
+
+    repair: WindowRepair
+
+    @property
+    def is_whole(self) -> bool:
+        return self.reassembler.ends_whole and self.repair.hash_matches is not False
+
+    @property
+    def ended(self) -> bool:
+        latest = self.reassembler.previous
+        return latest is not None and latest.ends_stream
+
+    def add(self, frame: WindowFrame, quality: Quality) -> None:
+        self.repair.add(frame, quality)
+        self._reassemble(self.repair.take_ready())
+
+    def stop_waiting_for_repair(self) -> None:
+        """Pass on the data behind any lost frames, because the sender has fallen silent."""
+        pieces_before = self.reassembler.pieces_taken
+        self._reassemble(self.repair.take_rest())
+        if self.reassembler.pieces_taken > pieces_before:
+            self._stalled = True
+
+    def flush(self) -> None:
+        self._reassemble(self.repair.take_rest())
+        self.reassembler.flush()
+
+
 class FileStream(RepairedStream):
-    """A file of version 3. Its frames wait for its turn where they are stored anyway, and not in its lane."""
+    """A file. Until its turn, the data waits in the repair's store, where it is anyway, not in its lane."""
 
     repair: FileRepair
 
     @property
-    def has_output(self) -> bool:
-        return not self.lane.flows and self.repair.has_ready
+    def wants_turn(self) -> bool:
+        return not self.lane.writes_through and self.repair.has_ready
 
     @property
     def is_whole(self) -> bool:
-        return bool(self.repair.hash_fits)
+        return self.repair.hash_matches is True
 
     @property
     def ended(self) -> bool:
-        return self.repair.hash_fits is not None
+        return self.repair.hash_matches is not None
 
-    def add(self, frame: FileFrame | WindowFrame, quality: Quality) -> None:
-        assert isinstance(frame, FileFrame)
+    def add(self, frame: FileFrame, quality: Quality) -> None:
         self.repair.add(frame, quality)
-        if self.lane.flows:
-            self._pass_on(self.repair.ready())
+        if self.lane.writes_through:
+            self._reassemble(self.repair.take_ready())
 
-    def take_turn(self, from_mark: bool = False) -> None:
-        super().take_turn()
-        self._pass_on(self.repair.ready())
+    def take_turn(self, from_last_start: bool = False) -> None:
+        self.lane.open()
+        self._reassemble(self.repair.take_ready())
 
-    def make_way(self) -> bool:
-        self._give_credit()
-        return self.lane.reserve(self.repair.length * self._output.bytes_per_byte)
+    def try_end_turn(self) -> bool:
+        """A file's length is known, so it can make way by reserving its place in the output."""
+        self._promise_stored_data()
+        return self.lane.try_reserve(self._output.size_of(self.repair.length))
 
-    def release_held(self) -> None:
-        """A file's holes can be filled at any time, by another run."""
+    def flush(self) -> None:
+        if self.lane.writes_through and self.repair.has_data:
+            self._promise_stored_data()
+            self._reassemble(self.repair.take_rest())
 
-    def stop_waiting(self) -> None:
-        if self.lane.flows and self.repair.has_data:
-            self._give_credit()
-            self._pass_on(self.repair.rest())
-
-    def _give_credit(self) -> None:
-        held_bytes = int(self.repair.share_received * self.repair.length)
-        self.lane.credit = held_bytes * self._output.bytes_per_byte
+    def _promise_stored_data(self) -> None:
+        """Tell the lane how much data has come, since that raises the limit on zeros for holes."""
+        stored_bytes = int(self.repair.share_received * self.repair.length)
+        self.lane.promised_bytes = self._output.size_of(stored_bytes)
 
     def _holes(self) -> list[tuple[int, int]]:
-        nothing_came_out = self.reassembler.previous is None and self.repair.length > 0
-        return [(0, self.repair.length)] if nothing_came_out else self.reassembler.holes
+        nothing_came_out = self.reassembler.previous is None
+        if nothing_came_out and self.repair.length > 0:
+            return [(0, self.repair.length)]
+        return self.reassembler.holes

@@ -1,138 +1,168 @@
-"""The open streams, and whose turn it is at the output."""
+"""Keeps the streams that are being received, and decides which of them may write.
+
+Streams must come out end to end, although their frames may arrive mixed. So one stream at a time has the
+"turn", and is written as it comes. The others wait, except for a file that has reserved its place in the
+output. A stream with repair frames is known by a key, and is "retired" once it takes no more frames.
+"""
 
 from collections.abc import Hashable
 
 from sparc_stream.delivery.receiving.losses import LossLog
-from sparc_stream.delivery.receiving.streams import FileStream, RepairedStream, Stream
+from sparc_stream.delivery.receiving.streams import (
+    FileStream,
+    LiveStream,
+    RepairedStream,
+    Stream,
+    UnrepairedStream,
+)
 from sparc_stream.delivery.repair.interleaver import MOST_BLOCKS
 
-MOST_STREAMS = 32  # that are open at once
+MOST_STREAMS = 32  # with repair frames, that are received at once
 
-_MOST_OPEN_BLOCKS = 2 * MOST_BLOCKS
-_MOST_REMEMBERED = 2**16  # streams that have ended, whose later frames are ignored
-_FILE_PATIENCE = 60.0  # seconds beyond a live stream's, since a file may be sent again
+_MOST_OPEN_BLOCKS = 2 * MOST_BLOCKS  # of the erasure code, in all those streams together
+_MOST_ENDED_KEYS = 2**16
+_EXTRA_FILE_PATIENCE = 60.0  # seconds beyond the wait for a live stream, since a file may be sent again
 
 
 class Turns:
-    """Streams come out end to end: one is written as it comes, and the others wait.
+    """With `all_wait`, no stream is given a turn before `finish`."""
 
-    If it is not `open`, they all wait.
-    """
-
-    def __init__(self, plain: Stream, losses: LossLog, *, open: bool) -> None:
-        self.repaired: dict[Hashable, RepairedStream] = {}
-        self.any_whole = False  # of those that have been retired
-        self._plain = plain
+    def __init__(self, unrepaired: UnrepairedStream, losses: LossLog, *, all_wait: bool) -> None:
+        self.repaired: dict[Hashable, RepairedStream] = {}  # by key, oldest first
+        self.any_came_whole = False  # whether any stream with repair frames has been written whole
+        self._unrepaired = unrepaired
         self._losses = losses
-        self._open = open
-        self._current: Stream | None = None
-        self._remembered: dict[Hashable, None] = {}  # a set, in the order of entry
+        self._all_wait = all_wait
+        self._current: Stream | None = None  # the stream that has the turn
+        self._ended_keys: dict[Hashable, None] = {}  # a set that keeps its order, oldest first
+
+    def streams(self) -> list[Stream]:
+        return [self._unrepaired, *self.repaired.values()]
+
+    def others_than(self, stream: Stream) -> list[Stream]:
+        """The other streams of which any good frame has come."""
+        return [other for other in self.streams() if other is not stream and other.has_begun]
 
     def has_ended(self, key: Hashable) -> bool:
-        return key in self._remembered
+        """Whether the stream with this key is over, so that its later frames are to be ignored."""
+        return key in self._ended_keys
 
     def advance(self) -> None:
-        """Write all that can be written."""
-        while self._open:
+        """Retire the streams that are done, and pass the turn on, until nothing more can be written."""
+        if self._all_wait:
+            return
+        while True:
             for stream in list(self.repaired.values()):
-                if stream.ended and stream.lane.flows:
+                if stream.ended and stream.lane.writes_through:
                     self.retire(stream)
-            waiting = self._first_waiting()
-            if waiting is None or (self._current and not self._current.make_way()):
+            next_stream = self._first_wanting_turn()
+            if next_stream is None:
                 return
-            self._current = waiting
-            waiting.take_turn()
+            if self._current is not None and not self._current.try_end_turn():
+                return
+            self._current = next_stream
+            next_stream.take_turn()
 
-    def stop_waiting_for(self, silent_since: float) -> None:
-        """Go on without the streams that have not been heard since that time."""
+    def skip_silent_streams(self, silent_since: float) -> None:
+        """Go on without the streams that have not been heard since the time `silent_since`."""
         for stream in self.repaired.values():
-            if stream.heard < silent_since:
-                stream.release_held()
+            # A file keeps waiting, since its holes can be filled at any time by sending it again.
+            if stream.last_heard < silent_since and isinstance(stream, LiveStream):
+                stream.stop_waiting_for_repair()
         self.advance()
+
+        if self._current is None:
+            return
         if isinstance(self._current, FileStream):
-            silent_since -= _FILE_PATIENCE
-        if self._current and self._current.heard < silent_since and self._first_waiting():
-            self._force_out(self._current)
+            silent_since -= _EXTRA_FILE_PATIENCE
+        if self._current.last_heard < silent_since and self._first_wanting_turn() is not None:
+            self._take_turn_from(self._current)
             self.advance()
 
-    def make_room(self, key: Hashable, blocks: int) -> None:
-        """For that stream, and for so many more blocks of the erasure code."""
-        while self._is_full(key, blocks):
-            if self._current and any(stream.ended for stream in self.repaired.values()):
-                self._force_out(self._current)  # whole streams are waiting behind it
+    def make_room(self, key: Hashable, new_blocks: int) -> None:
+        """Give up streams until the limits allow the stream with this key, and its new blocks."""
+        while self._lacks_room_for(key, new_blocks):
+            ended_streams_wait = any(stream.ended for stream in self.repaired.values())
+            if self._current is not None and ended_streams_wait:
+                self._take_turn_from(self._current)  # so that they can be written, and retired
             else:
-                self._give_up(min(self.repaired.values(), key=_worth))
+                self._give_up(min(self.repaired.values(), key=_cost_of_giving_up))
             self.advance()
 
     def finish(self) -> None:
-        """Write whatever there is."""
-        for stream in sorted(self.streams(), key=lambda stream: not stream.lane.flows):
-            if not stream.lane.flows:
+        """Write whatever there is, beginning with the streams that already have a place in the output."""
+        placed = [stream for stream in self.streams() if stream.lane.writes_through]
+        waiting = [stream for stream in self.streams() if not stream.lane.writes_through]
+        for stream in placed + waiting:
+            if not stream.lane.writes_through:
                 stream.take_turn()
-            stream.stop_waiting()
+            stream.flush()
             if isinstance(stream, RepairedStream):
                 self.retire(stream)
-            stream.lane.is_open = False
+            stream.lane.end_turn()
         self._current = None
 
-    def keep_fullest(self) -> int:
-        """Give up, unwritten, all but the stream that has the most frames. Returns how many they are."""
+    def keep_only_fullest(self) -> int:
+        """Drop, unwritten, all streams but the one with the most frames. Returns how many were dropped."""
         fullest = max(self.streams(), key=lambda stream: stream.useful_frames)
         others = self.others_than(fullest)
         for stream in others:
             if isinstance(stream, RepairedStream):
                 self.retire(stream)
             else:
-                stream.stop_waiting()
+                stream.flush()  # into its backlog, so that closing it leaves nothing to be written later
                 stream.close()
         return len(others)
 
     def retire(self, stream: RepairedStream) -> None:
-        key = next(key for key, each in self.repaired.items() if each is stream)
+        """Record what the stream has lost, if anything, and release all that it holds."""
+        key = next(key for key, candidate in self.repaired.items() if candidate is stream)
         loss = stream.loss()
-        self._losses.note(key, loss)
-        self.any_whole |= loss is None
+        self._losses.record(key, loss)
+        if loss is None:
+            self.any_came_whole = True
         may_come_whole_later = isinstance(stream, FileStream) and loss is not None
         if stream.ended and not may_come_whole_later:
-            self._remember(key)
+            self._remember_as_ended(key)
         if stream is self._current:
             self._current = None
         stream.close()
         del self.repaired[key]
 
-    def streams(self) -> list[Stream]:
-        return [self._plain, *self.repaired.values()]
+    def _first_wanting_turn(self) -> Stream | None:
+        return next((stream for stream in self.streams() if stream.wants_turn), None)
 
-    def others_than(self, stream: Stream) -> list[Stream]:
-        """Of the streams that have begun."""
-        return [other for other in self.streams() if other is not stream and other.has_begun]
-
-    def _first_waiting(self) -> Stream | None:
-        return next((stream for stream in self.streams() if stream.has_output), None)
-
-    def _is_full(self, key: Hashable, blocks: int) -> bool:
+    def _lacks_room_for(self, key: Hashable, new_blocks: int) -> bool:
+        if key not in self.repaired and len(self.repaired) >= MOST_STREAMS:
+            return True
         open_blocks = sum(stream.repair.blocks for stream in self.repaired.values())
-        no_place = key not in self.repaired and len(self.repaired) >= MOST_STREAMS
-        return no_place or open_blocks + blocks > _MOST_OPEN_BLOCKS
+        return open_blocks + new_blocks > _MOST_OPEN_BLOCKS
 
-    def _force_out(self, stream: Stream) -> None:
+    def _take_turn_from(self, stream: Stream) -> None:
+        """End a turn by force. A file is written with its holes. Any other stream may go on later."""
         if isinstance(stream, FileStream):
             self._give_up(stream)
         else:
-            stream.interrupted |= not stream.reassembler.at_rest
-            stream.lane.is_open = False
+            if not stream.reassembler.at_boundary:
+                stream.interrupted = True
+            stream.lane.end_turn()
         self._current = None
 
     def _give_up(self, stream: RepairedStream) -> None:
-        stream.stop_waiting()
+        stream.flush()
         self.retire(stream)
 
-    def _remember(self, key: Hashable) -> None:
-        self._remembered[key] = None
-        if len(self._remembered) > _MOST_REMEMBERED:
-            del self._remembered[next(iter(self._remembered))]
+    def _remember_as_ended(self, key: Hashable) -> None:
+        self._ended_keys[key] = None
+        if len(self._ended_keys) > _MOST_ENDED_KEYS:
+            oldest = next(iter(self._ended_keys))
+            del self._ended_keys[oldest]
 
 
-def _worth(stream: RepairedStream) -> tuple[int, float]:
-    """What giving it up would cost. By this measure, false headers do not displace a real file."""
-    return stream.useful_frames if stream.is_under_way else 0, stream.heard
+def _cost_of_giving_up(stream: RepairedStream) -> tuple[int, float]:
+    """A sorting key: the fewest frames at stake first, and among equals the longest silent.
+
+    A false header starts a stream of only one frame, so many of them cannot displace a real file.
+    """
+    frames_at_stake = stream.useful_frames if stream.is_under_way else 0
+    return frames_at_stake, stream.last_heard

@@ -1,4 +1,8 @@
-"""What the receivers of a file and of a live stream have in common."""
+"""What repairing a file and repairing a live stream have in common.
+
+A repair takes a stream's data frames and repair frames, and gives out its pieces in order. A piece is the
+user's data in one data frame.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -10,7 +14,7 @@ from sparc_stream.formats.pieces import Piece
 
 
 class Quality(NamedTuple):
-    """How a frame was received, under the names that its meta has. NaN is what was not measured."""
+    """How well a frame was received. The names are those in a frame's meta, and NaN means not measured."""
 
     iterations: int = 0
     estimated_ser: float = 0.0
@@ -19,35 +23,35 @@ class Quality(NamedTuple):
     frequency_offset_hz: float = math.nan
 
 
-Ready = Iterator[tuple[Piece, Quality]]
+Pieces = Iterator[tuple[Piece, Quality]]
 
 
 class Repair(ABC):
     """Takes one stream's frames, rebuilds those that were lost, and gives its pieces in order."""
 
-    length: int | None = None  # in bytes, if that is known from the start
-    blocks = 0  # of the erasure code, each of which has an index in memory
+    length: int | None = None  # of the stream, in bytes, if that is known from the start
+    blocks = 0  # how many blocks of the erasure code have an index in memory; the receiver limits the total
 
     def __init__(self, totals: Counter[str]) -> None:
-        self.frames = 0  # that were of use
-        self.hash_fits: bool | None = None  # None until all the data is there
+        self.useful_frames = 0  # that were neither repeats nor more than was needed
+        self.hash_matches: bool | None = None  # None until all the data is there
         self._totals = totals
 
     @abstractmethod
     def add(self, frame: Any, quality: Quality) -> None: ...
 
     @abstractmethod
-    def ready(self) -> Ready:
-        """The pieces that no longer wait for an earlier one."""
+    def take_ready(self) -> Pieces:
+        """Give the pieces that no longer wait for an earlier one."""
 
     @abstractmethod
-    def rest(self) -> Ready:
-        """Stop waiting for what is lost, and give the pieces that lie behind it."""
+    def take_rest(self) -> Pieces:
+        """Stop waiting for the lost frames, and give the pieces that come after them too."""
 
     @property
     @abstractmethod
     def frames_needed(self) -> int:
-        """The fewest further frames that would make the data whole, or would have."""
+        """The fewest further frames that would make the data whole, or would have done so in time."""
 
     def close(self) -> None:  # noqa: B027
         """Release whatever is held."""

@@ -1,5 +1,9 @@
 """A Reed-Solomon code over GF(2^16). Frames are the values of a polynomial, so any K give all the others.
 
+A frame is a row of 16-bit words, and each column of words has its own polynomial. A "point" is an element
+of the field at which the polynomials are evaluated. Callers give a point by its index, and the field's
+basis is chosen so that the sum of two points is the point whose index is the XOR of theirs.
+
 Lagrange's formula for the polynomial through the values y_j at the points x_j is
 
     f(x) = P(x) · Σ_j u_j / (x + x_j),   with P(x) = Π_j (x + x_j) and u_j = y_j / P'(x_j).
@@ -28,85 +32,113 @@ from sparc_stream.kernels.repair.polynomials import (
 
 POINTS = 2**BITS
 
-_ORDER = POINTS - 1  # of the field's multiplicative group
-_VECTOR_WORDS = 32  # rows are padded to a multiple, so that the kernels' loops have no slow remainder
+_ORDER = POINTS - 1  # of the field's multiplicative group, and so the modulus of logarithms
+_WORD_BYTES = 2
+_VECTOR_WORDS = 32  # rows are padded to a multiple of this, so that the kernels' loops have no slow remainder
 
 
 class _Field(NamedTuple):
-    powers: Words  # of x
-    points: Words
-    point_logs: Array  # with 0 for point 0, which leaves that factor out of a product
+    powers: Words  # x^k for each logarithm k
+    points: Words  # the element for each point's index
+    point_logs: Array  # their logarithms, with 0 for point 0, which leaves that factor out of a product
 
 
 @functools.cache
 def _field() -> _Field:
-    values = [1]
-    while len(values) < _ORDER:
-        doubled = 2 * values[-1]
-        values.append(doubled ^ MODULUS if doubled >= POINTS else doubled)
-    powers = np.array(values, np.uint16)
+    powers = _powers_of_x()
     logs = np.zeros(POINTS, np.int64)
     logs[powers] = np.arange(_ORDER)
+    points = _points_in_cantor_basis(powers, logs)
+    return _Field(powers, points, logs[points])
 
+
+def _powers_of_x() -> Words:
+    powers = [1]
+    while len(powers) < _ORDER:
+        doubled = 2 * powers[-1]
+        powers.append(doubled ^ MODULUS if doubled >= POINTS else doubled)
+    return np.array(powers, np.uint16)
+
+
+def _points_in_cantor_basis(powers: Words, logs: Array) -> Words:
+    """Point i is the sum of the basis elements b_k for the bits k of i.
+
+    b_0 is 1, and each later element is the even one of the two roots of b² + b = the element before.
+    """
     evens = np.arange(2, POINTS, 2)
     squares = powers[2 * logs[evens] % _ORDER]
     points = np.array([0, 1], np.uint16)
     while len(points) < POINTS:
         last_basis_element = points[len(points) // 2]
-        [root] = evens[squares ^ evens == last_basis_element]
-        points = np.concatenate([points, points ^ np.uint16(root)])
-    return _Field(powers, points, logs[points])
+        [next_basis_element] = evens[(squares ^ evens) == last_basis_element]
+        points = np.concatenate([points, points ^ np.uint16(next_basis_element)])
+    return points
 
 
 def load_kernels() -> None:
-    """So that a live stream need not wait for them to load or compile."""
-    interpolate([0, 1, 2], [bytes(2)] * 3, [3, 4])
+    """Load or compile the kernels now, so that a live stream need not wait for them later."""
+    interpolate(known=[0, 1, 2], frames=[bytes(_WORD_BYTES)] * 3, wanted=[3, 4])
 
 
 def interpolate(known: Sequence[int], frames: Sequence[bytes], wanted: Sequence[int]) -> list[bytes]:
-    """The frames at the `wanted` points, from those at the `known` ones. No point may be given twice."""
-    field = _field()
-    known_points, wanted_points = np.array(known), np.array(wanted)
-    frame_bytes = len(frames[0])
-    values = _as_rows(frames)
-    size = _power_of_two(max(len(known), len(wanted)))
-    shape = size, values.shape[1]
-    log_products = _log_products(known_points, _power_of_two(max(*known, *wanted) + 1))
+    """The frames at the `wanted` points, from the `frames` at the `known` ones. No point may come twice."""
+    known_points = np.array(known)
+    wanted_points = np.array(wanted)
+    log_products = _log_products(known_points, _next_power_of_two(max(*known, *wanted) + 1))
 
-    sums = {group: np.zeros(shape, np.uint16) for group in np.unique(wanted_points // size).tolist()}
-    weighted = _multiples(values, -log_products[known_points])
-    for group in np.unique(known_points // size).tolist():
-        members = known_points // size == group
-        polynomial = np.zeros(shape, np.uint16)
-        polynomial[known_points[members] % size] = weighted[members]
-        fit(polynomial, field.points, group * size)
-        for other, total in sums.items():
-            if other == group:
+    weights = _scaled(_as_rows(frames), -log_products[known_points])  # u_j = y_j / P'(x_j)
+    sums = _lagrange_sums(known_points, weights, wanted_points)
+    rows = _scaled(sums, log_products[wanted_points])  # f(x) = P(x) · sum
+
+    frame_bytes = len(frames[0])
+    return [row.tobytes()[:frame_bytes] for row in rows.astype("<u2", copy=False)]
+
+
+def _lagrange_sums(known: Array, weights: Words, wanted: Array) -> Words:
+    """Σ_j u_j / (x + x_j) at each wanted point x, where the x_j are `known` and the u_j are `weights`."""
+    field = _field()
+    group_size = _next_power_of_two(max(len(known), len(wanted)))
+    columns = weights.shape[1]
+    known_groups = known // group_size
+    wanted_groups = wanted // group_size
+
+    # For each wanted group, the coefficients of a polynomial that equals the sum on that group.
+    totals = {
+        group: np.zeros((group_size, columns), np.uint16) for group in np.unique(wanted_groups).tolist()
+    }
+    for known_group in np.unique(known_groups).tolist():
+        members = known_groups == known_group
+        polynomial = np.zeros((group_size, columns), np.uint16)  # g, first as values and then as coefficients
+        polynomial[known[members] % group_size] = weights[members]
+        fit(polynomial, field.points, known_group * group_size)
+        for wanted_group, total in totals.items():
+            if wanted_group == known_group:
                 add_derivative(total, polynomial)
             else:
-                reciprocal = field.powers[-field.point_logs[group ^ other] % _ORDER]
-                add_multiples(total, polynomial, np.full(size, reciprocal))
+                log_s = field.point_logs[known_group ^ wanted_group]
+                add_multiples(total, polynomial, np.full(group_size, field.powers[-log_s % _ORDER]))
 
-    results = np.empty((len(wanted), shape[1]), np.uint16)
-    for group, total in sums.items():
-        evaluate(total, field.points, group * size)
-        members = wanted_points // size == group
-        results[members] = total[wanted_points[members] % size]
-    results = _multiples(results, log_products[wanted_points])
-    return [row.tobytes()[:frame_bytes] for row in results.astype("<u2", copy=False)]
+    sums = np.empty((len(wanted), columns), np.uint16)
+    for wanted_group, total in totals.items():
+        evaluate(total, field.points, wanted_group * group_size)
+        members = wanted_groups == wanted_group
+        sums[members] = total[wanted[members] % group_size]
+    return sums
 
 
-def _power_of_two(least: int) -> int:
+def _next_power_of_two(least: int) -> int:
     return 1 << (least - 1).bit_length()
 
 
 def _as_rows(frames: Sequence[bytes]) -> Words:
-    padding = bytes(-len(frames[0]) % (2 * _VECTOR_WORDS))
+    """The frames as a matrix of words, with each row padded to whole vectors."""
+    padding = bytes(-len(frames[0]) % (_WORD_BYTES * _VECTOR_WORDS))
     joined = bytearray(padding).join(frames) + padding
     return np.frombuffer(joined, "<u2").astype(np.uint16, copy=False).reshape(len(frames), -1)
 
 
-def _multiples(rows: Words, log_factors: Array) -> Words:
+def _scaled(rows: Words, log_factors: Array) -> Words:
+    """Each row times a factor of its own, which is given by its logarithm."""
     products = np.zeros_like(rows)
     add_multiples(products, rows, _field().powers[log_factors % _ORDER])
     return products
@@ -115,15 +147,16 @@ def _multiples(rows: Words, log_factors: Array) -> Words:
 def _log_products(known: Array, count: int) -> Array:
     """The logarithm of P at each of the first `count` points, or of P' at a known one.
 
-    The sum of two points is the point whose index is the XOR of theirs. So this is a dyadic convolution.
+    At point i this is the sum of point_logs[i XOR j] over the known j. That is a dyadic convolution, which
+    the Walsh-Hadamard transform turns into a product.
     """
     is_known = np.zeros(count, np.int64)
     is_known[known] = 1
-    return _walsh(_walsh(is_known) * _log_spectrum(count)) // count
+    return _walsh(_walsh(is_known) * _point_log_spectrum(count)) // count
 
 
 @functools.cache
-def _log_spectrum(count: int) -> Array:
+def _point_log_spectrum(count: int) -> Array:
     return _walsh(_field().point_logs[:count])
 
 

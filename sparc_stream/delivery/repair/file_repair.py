@@ -1,10 +1,15 @@
-"""A file from its frames, which may come in any order, from several runs and in several codes."""
+"""Rebuilds a file from its frames, which may come in any order, and from several sendings of the file.
+
+Different sendings may use codes whose frames differ in size. Repair frames add up only within one size, so
+each size has a `FileStore` of its own. The stores copy the file's bytes to each other, so that one sending
+can fill another's holes.
+"""
 
 import hashlib
 from collections import Counter
 from collections.abc import Iterable
 
-from sparc_stream.delivery.repair.base import Quality, Ready, Repair
+from sparc_stream.delivery.repair.base import Pieces, Quality, Repair
 from sparc_stream.delivery.repair.file_store import FileStore
 from sparc_stream.delivery.repair.interleaver import Interleaver
 from sparc_stream.formats.pieces import Piece
@@ -12,114 +17,139 @@ from sparc_stream.formats.repair_frames import DIGEST_BYTES, FileFrame
 
 
 class FileRepair(Repair):
-    """Each size of frame has its own store. The stores share their data, and the first gives the pieces."""
+    """Repairs the file to which `frame` belongs. The frame itself must still be given to `add`."""
 
     length: int
 
-    def __init__(self, frame: FileFrame, folder: str | None, totals: Counter[str]) -> None:
+    def __init__(self, frame: FileFrame, scratch_folder: str | None, totals: Counter[str]) -> None:
         super().__init__(totals)
         self.length = frame.length
         self._digest = frame.digest
-        self._folder = folder
-        self._stores: dict[int, FileStore] = {}  # by capacity
-        self._first = self._latest = self._new_store(len(frame.body))
-        self._quality = Quality()
-        self._next = 0  # the number of the next piece to give
+        self._scratch_folder = scratch_folder
+        self._stores: dict[int, FileStore] = {}  # by the bytes of data in a frame
+        self._main_store = self._new_store(len(frame.body))  # all pieces are given out from this store
+        self._latest_store = self._main_store  # progress is reported for the size that was heard last
+        self._latest_quality = Quality()  # stands for every piece, since the stores keep none
+        self._next_number = 0  # of the next piece to give out
 
     def has_store_for(self, frame: FileFrame) -> bool:
         return len(frame.body) in self._stores
 
     @property
     def frames_needed(self) -> int:
-        return self._latest.frames_needed
+        return self._latest_store.frames_needed
 
     @property
     def share_received(self) -> float:
-        return 1 - self.frames_needed / self._latest.interleaver.data_frames
+        return 1 - self.frames_needed / self._latest_store.interleaver.data_frames
 
     @property
     def has_ready(self) -> bool:
-        return self._next < self._first.interleaver.data_frames and self._first.has(self._next)
+        """Whether the next piece can be given out."""
+        store = self._main_store
+        return self._next_number < store.interleaver.data_frames and store.has(self._next_number)
 
     @property
     def has_data(self) -> bool:
-        return self._first.has_data
+        """Whether any piece of the file is known."""
+        return self._main_store.has_data
 
     def add(self, frame: FileFrame, quality: Quality) -> None:
-        store = self._stores.get(len(frame.body)) or self._new_store(len(frame.body))
-        self._latest = store
-        self._quality = quality
+        store = self._stores.get(len(frame.body))
+        if store is None:
+            store = self._new_store(len(frame.body))
+        self._latest_store = store
+        self._latest_quality = quality
         if frame.number < store.interleaver.all_frames and store.needs(frame.number):
-            self.frames += 1
+            self.useful_frames += 1
             gained = self._add_to(store, frame.number, frame.body)
             if len(self._stores) > 1:
-                self._share(store, gained)
+                self._copy_to_other_stores(store, gained)
         else:
             self._totals["spare_frames"] += 1
-        if self.hash_fits is None and not self._first.frames_needed:
-            self.hash_fits = self._hash() == self._digest
+        if self.hash_matches is None and self._main_store.frames_needed == 0:
+            self.hash_matches = self._digest_of_data() == self._digest
 
-    def ready(self) -> Ready:
+    def take_ready(self) -> Pieces:
         while self.has_ready:
-            yield self._piece(self._next), self._quality
+            yield self._take_piece(self._next_number), self._latest_quality
 
-    def rest(self) -> Ready:
-        end = self._first.interleaver.data_frames
-        for number in self._first.data_numbers(self._next):
-            yield self._piece(number), self._quality
-        if self._next < end:  # an empty piece shows how much is missing before it
-            self._next = end
-            yield Piece(end, b"", first=False, last=True, link=None, offset=self.length), self._quality
+    def take_rest(self) -> Pieces:
+        for number in self._main_store.data_numbers(first=self._next_number):
+            yield self._take_piece(number), self._latest_quality
+        end = self._main_store.interleaver.data_frames
+        if self._next_number < end:  # the end is missing, and an empty piece after it shows by how much
+            self._next_number = end
+            end_marker = Piece(end, b"", first=False, last=True, link=None, offset=self.length)
+            yield end_marker, self._latest_quality
 
     def close(self) -> None:
         for store in self._stores.values():
             store.close()
 
-    def _piece(self, number: int) -> Piece:
-        interleaver = self._first.interleaver
-        self._next = number + 1
-        last = self._next == interleaver.data_frames
-        offset = number * interleaver.capacity
-        return Piece(number, self._first.data(number), number == 0, last, link=None, offset=offset)
+    def _take_piece(self, number: int) -> Piece:
+        interleaver = self._main_store.interleaver
+        self._next_number = number + 1
+        return Piece(
+            number,
+            self._main_store.data(number),
+            first=number == 0,
+            last=number == interleaver.data_frames - 1,
+            link=None,
+            offset=number * interleaver.capacity,
+        )
 
-    def _hash(self) -> bytes:
+    def _digest_of_data(self) -> bytes:
         hashed = hashlib.sha256()
-        for number in range(self._first.interleaver.data_frames):
-            hashed.update(self._first.data(number))
+        for number in range(self._main_store.interleaver.data_frames):
+            hashed.update(self._main_store.data(number))
         return hashed.digest()[:DIGEST_BYTES]
 
     def _new_store(self, capacity: int) -> FileStore:
-        earlier = list(self._stores.values())
-        store = self._stores[capacity] = FileStore(Interleaver(self.length, capacity), self._folder)
+        """Add a store, and give it the data that the earlier stores have."""
+        earlier_stores = list(self._stores.values())
+        store = FileStore(Interleaver(self.length, capacity), self._scratch_folder)
+        self._stores[capacity] = store
         self.blocks += store.interleaver.blocks
-        for other in earlier:
-            self._share(other, other.data_numbers())
+        for earlier in earlier_stores:
+            self._copy_to_other_stores(earlier, earlier.data_numbers())
         return store
 
     def _add_to(self, store: FileStore, number: int, body: bytes) -> list[int]:
-        """Returns the data frames that the store has gained."""
+        """Give a store a frame. Returns the numbers of the data frames that the store has gained by it."""
         rebuilt = store.add(number, body)
-        self._totals["repaired_frames"] += sum(not self._is_held_elsewhere(store, each) for each in rebuilt)
-        return [number, *rebuilt] if number < store.interleaver.data_frames else rebuilt
+        for rebuilt_number in rebuilt:
+            if not self._another_store_has(store, rebuilt_number):  # bytes count as repaired only once
+                self._totals["repaired_frames"] += 1
+        is_data = number < store.interleaver.data_frames
+        return [number, *rebuilt] if is_data else rebuilt
 
-    def _is_held_elsewhere(self, store: FileStore, number: int) -> bool:
-        others = (other for other in self._stores.values() if other is not store)
-        return any(other.read(store.interleaver.bytes_of(number)) is not None for other in others)
+    def _another_store_has(self, store: FileStore, number: int) -> bool:
+        """Whether another store has all the bytes of this store's data frame `number`."""
+        span = store.interleaver.bytes_of(number)
+        return any(other.read(span) is not None for other in self._stores.values() if other is not store)
 
-    def _share(self, store: FileStore, numbers: Iterable[int]) -> None:
-        """Pass these data frames on to the other stores, and then whatever those gain by it."""
-        news = [(store, numbers)]
-        while news:
-            giver, gained = news.pop()
-            for number in gained:
+    def _copy_to_other_stores(self, store: FileStore, numbers: Iterable[int]) -> None:
+        """Copy these data frames to the other stores, and in turn whatever those can then rebuild."""
+        pending = [(store, numbers)]
+        while pending:
+            giver, giver_numbers = pending.pop()
+            for number in giver_numbers:
                 for taker in self._stores.values():
-                    if passed_on := self._copy(giver, number, taker):
-                        news.append((taker, passed_on))
+                    if gained := self._copy(giver, number, taker):
+                        pending.append((taker, gained))
 
     def _copy(self, giver: FileStore, number: int, taker: FileStore) -> list[int]:
+        """Fill those of the taker's frames that overlap the giver's frame `number`, where the giver can.
+
+        Returns the numbers of the data frames that the taker has gained.
+        """
         gained = []
-        for overlapping in taker.interleaver.frames_with(giver.interleaver.bytes_of(number)):
-            data = giver.read(taker.interleaver.bytes_of(overlapping)) if taker.needs(overlapping) else None
+        for taker_number in taker.interleaver.frames_with(giver.interleaver.bytes_of(number)):
+            if not taker.needs(taker_number):
+                continue
+            data = giver.read(taker.interleaver.bytes_of(taker_number))
             if data is not None:
-                gained += self._add_to(taker, overlapping, data.ljust(taker.interleaver.capacity, b"\0"))
+                body = data.ljust(taker.interleaver.capacity, b"\0")
+                gained += self._add_to(taker, taker_number, body)
         return gained

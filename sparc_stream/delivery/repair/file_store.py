@@ -1,4 +1,9 @@
-"""The frames of a file that have come, and those that can be rebuilt from them."""
+"""Stores the frames of a file as they come, and rebuilds the lost ones once there are enough.
+
+The file's frames are dealt out among the blocks of the erasure code, as its `Interleaver` says. A block with
+K data frames is complete after any K of its frames, whether they are data frames or repair frames. A frame's
+"body" is what the erasure code works on: a data frame's bytes of the file, padded with zeros to full size.
+"""
 
 from array import array
 from collections.abc import Iterator
@@ -11,80 +16,88 @@ from sparc_stream.delivery.scratch import Scratch
 
 
 class FileStore:
-    """Frames of one size. They are stored as they come, so a header's claim takes no disk space."""
+    """Frames of one size. They are stored in order of arrival, so a false length takes no disk space."""
 
-    def __init__(self, interleaver: Interleaver, folder: str | None) -> None:
+    def __init__(self, interleaver: Interleaver, scratch_folder: str | None) -> None:
         self.interleaver = interleaver
         self.frames_needed = interleaver.data_frames
-        self._scratch = Scratch(folder)
-        self._slots = np.zeros(interleaver.all_frames, np.uint32)  # by number; from 1, and 0 for none
-        self._data_numbers = array("I")  # as they came, since searching the slots takes long for a huge claim
-        self._needed: dict[int, int] = {}  # by block
-        self._have_repair_frames: set[int] = set()  # blocks
+        self._bodies = Scratch(scratch_folder)
+        # For each frame's number, its place among the bodies, counted from 1. It is 0 if the frame is absent.
+        self._slots = np.zeros(interleaver.all_frames, np.uint32)
+        # The data frames that are present. Searching `_slots` for them would be slow for a huge false length.
+        self._data_numbers = array("I")
+        self._needed_by_block: dict[int, int] = {}  # a block is entered when its first frame comes
+        self._blocks_with_repair_frames: set[int] = set()
 
     @property
     def has_data(self) -> bool:
-        """Repair frames alone are of no use until there are enough."""
+        """Whether any data frame is present. Repair frames alone are of no use until there are enough."""
         return bool(self._data_numbers)
 
     def has(self, number: int) -> bool:
         return bool(self._slots[number])
 
     def needs(self, number: int) -> bool:
-        return not self.has(number) and self._needed.get(self.interleaver.block_of(number)) != 0
+        """Whether this frame is absent, and its block is not yet complete."""
+        if self.has(number):
+            return False
+        block = self.interleaver.block_of(number)
+        return block not in self._needed_by_block or self._needed_by_block[block] > 0
 
     def add(self, number: int, body: bytes) -> list[int]:
-        """Take a frame that it needs. Returns the numbers of the data frames that this lets it rebuild."""
-        interleaver = self.interleaver
-        block = interleaver.block_of(number)
-        if block not in self._needed:
-            self._needed[block] = interleaver.size_of(block)
-        if number >= interleaver.data_frames:
-            self._have_repair_frames.add(block)
-        self._put(number, body)
-        self._needed[block] -= 1
+        """Take a frame that the store `needs`. Returns the numbers of any data frames that it has rebuilt."""
+        block = self.interleaver.block_of(number)
+        if block not in self._needed_by_block:
+            self._needed_by_block[block] = self.interleaver.size_of(block)
+        if number >= self.interleaver.data_frames:
+            self._blocks_with_repair_frames.add(block)
+        self._store(number, body)
+        self._needed_by_block[block] -= 1
         self.frames_needed -= 1
-        if self._needed[block] or block not in self._have_repair_frames:
-            return []
-        return self._rebuild(block)
+        if self._needed_by_block[block] == 0 and block in self._blocks_with_repair_frames:
+            return self._rebuild(block)
+        return []
 
     def data(self, number: int) -> bytes:
-        """That of a data frame, without any padding."""
+        """The file's bytes in a data frame, without any padding."""
         return self._body(number)[: len(self.interleaver.bytes_of(number))]
 
     def read(self, span: range) -> bytes | None:
-        """These bytes of the file, if it has them all."""
+        """The file's bytes at these offsets, or None if any of them is missing."""
         numbers = self.interleaver.frames_with(span)
         if not all(map(self.has, numbers)):
             return None
-        skipped = span.start - numbers.start * self.interleaver.capacity
-        return b"".join(map(self.data, numbers))[skipped : skipped + len(span)]
+        start = span.start - numbers.start * self.interleaver.capacity
+        return b"".join(map(self.data, numbers))[start : start + len(span)]
 
     def data_numbers(self, first: int = 0) -> Iterator[int]:
-        """Those of the data frames that it has, from `first` on."""
+        """The numbers of the data frames that are present, in order, from `first` on."""
         numbers = np.sort(self._data_numbers)
         return map(int, numbers[numbers >= first])
 
     def close(self) -> None:
-        self._scratch.close()
+        self._bodies.close()
 
     def _rebuild(self, block: int) -> list[int]:
-        numbers = self.interleaver.numbers_of(block)
-        present = self._slots[numbers] > 0
-        lost_points = np.flatnonzero(~present[: self.interleaver.size_of(block)])
-        bodies = [self._body(number) for number in numbers[present].tolist()]
-        rebuilt = interpolate(np.flatnonzero(present).tolist(), bodies, lost_points.tolist())
-        lost = numbers[lost_points].tolist()
-        for number, body in zip(lost, rebuilt, strict=True):
-            self._put(number, body)
-        return lost
+        """Compute and store the lost data frames of a complete block. Returns their numbers."""
+        numbers = self.interleaver.numbers_of(block)  # by point: the data frames, and then the repair frames
+        is_present = self._slots[numbers] > 0
+        known_points = np.flatnonzero(is_present)
+        lost_points = np.flatnonzero(~is_present[: self.interleaver.size_of(block)])
+        known_bodies = [self._body(number) for number in numbers[known_points].tolist()]
+        lost_bodies = interpolate(known_points.tolist(), known_bodies, lost_points.tolist())
+        lost_numbers = numbers[lost_points].tolist()
+        for number, body in zip(lost_numbers, lost_bodies, strict=True):
+            self._store(number, body)
+        return lost_numbers
 
-    def _put(self, number: int, body: bytes) -> None:
-        self._scratch.append(body)
-        self._slots[number] = self._scratch.size // self.interleaver.capacity
+    def _store(self, number: int, body: bytes) -> None:
+        self._bodies.append(body)
+        self._slots[number] = self._bodies.size // self.interleaver.capacity
         if number < self.interleaver.data_frames:
             self._data_numbers.append(number)
 
     def _body(self, number: int) -> bytes:
         capacity = self.interleaver.capacity
-        return self._scratch.read((int(self._slots[number]) - 1) * capacity, capacity)
+        place = int(self._slots[number]) - 1
+        return self._bodies.read(place * capacity, capacity)

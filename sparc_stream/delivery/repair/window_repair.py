@@ -1,97 +1,129 @@
-"""A live stream from its frames, one window at a time."""
+"""Rebuilds the lost frames of a live stream, one window at a time.
+
+A window is up to 255 consecutive data frames, which are followed by their repair frames. A frame's "point"
+is its index in the window. With K data frames, which lie at the points 0 to K - 1, any K frames give all the
+data. Only the repair frames say what K is, since the sender did not know it earlier.
+"""
 
 import hashlib
 from collections import Counter, deque
 from dataclasses import replace
 
-from sparc_stream.delivery.repair.base import Quality, Ready, Repair
+from sparc_stream.delivery.repair.base import Pieces, Quality, Repair
 from sparc_stream.delivery.repair.erasure_code import interpolate
 from sparc_stream.formats.pieces import SEQUENCE_MODULUS, Piece, ahead
 from sparc_stream.formats.repair_frames import WindowFrame, body_as_piece
 
 
 class WindowRepair(Repair):
-    """Pieces behind a lost frame wait until it is rebuilt, or until a later window begins."""
+    """Repairs the stream to which `frame` belongs. The frame itself must still be given to `add`.
+
+    The pieces after a lost frame are held until it is rebuilt, or until a later window begins.
+    """
 
     def __init__(self, frame: WindowFrame, totals: Counter[str]) -> None:
         super().__init__(totals)
-        self._needed_earlier = frame.start  # by the windows before this one
+        self._needed_by_earlier_windows = frame.start  # a receiver that joins late has missed all these
         self._ready: deque[tuple[Piece, Quality]] = deque()
-        self._hashed = hashlib.sha256()
-        self._released = 0  # pieces
+        self._hashed = hashlib.sha256()  # of the data that has been released
+        self._pieces_released = 0
         self._begin_window(frame.start)
 
     def _begin_window(self, start: int) -> None:
-        self._start = start
-        self._size = 0  # until a repair frame tells it
-        self._frames: dict[int, tuple[bytes, Quality]] = {}  # by point
-        self._next = 0  # the point of the next piece to release
+        self._start = start  # the sequence number of the window's first frame
+        self._size: int | None = None  # K, once a repair frame has told it
+        self._bodies: dict[int, bytes] = {}  # by point
+        self._qualities: dict[int, Quality] = {}  # by point
+        self._next_point = 0  # of the next piece to release
 
     @property
     def frames_needed(self) -> int:
-        least_size = self._size or max(self._frames, default=-1) + 1
-        return self._needed_earlier + max(least_size - len(self._frames), 0)
+        size = self._size
+        if size is None:  # the window reaches at least as far as the frames that have come
+            size = max(self._bodies, default=-1) + 1
+        return self._needed_by_earlier_windows + max(size - len(self._bodies), 0)
 
     def add(self, frame: WindowFrame, quality: Quality) -> None:
-        advance = ahead(frame.start, self._start)
-        if advance > 0:
-            self._release_held()
-            self._needed_earlier += max(advance - min(len(self._frames), self._size or advance), 0)
+        frames_ahead = ahead(frame.start, self._start)
+        if frames_ahead > 0:
+            self._leave_window(frames_ahead)
             self._begin_window(frame.start)
-        if advance < 0 or not self._needs(frame):
+        is_of_past_window = frames_ahead < 0
+        if is_of_past_window or not self._needs(frame):
             self._totals["spare_frames"] += 1
             return
-        self.frames += 1
-        self._size = self._size or frame.size
-        self._frames[frame.point] = frame.body, quality
-        if self._size and len(self._frames) >= self._size:
-            self._rebuild(quality)
-        while self._next in self._frames and self._is_data(self._next):
-            self._release(self._next)
 
-    def ready(self) -> Ready:
+        self.useful_frames += 1
+        self._bodies[frame.point] = frame.body
+        self._qualities[frame.point] = quality
+        if frame.size:  # it is a repair frame
+            self._size = frame.size
+        if self._size is not None and len(self._bodies) >= self._size:
+            self._rebuild(self._size, quality)
+        while self._next_point in self._bodies and self._is_data(self._next_point):
+            self._release(self._next_point)
+
+    def take_ready(self) -> Pieces:
         while self._ready:
             yield self._ready.popleft()
 
-    def rest(self) -> Ready:
+    def take_rest(self) -> Pieces:
         self._release_held()
-        return self.ready()
+        return self.take_ready()
+
+    def _leave_window(self, frames_ahead: int) -> None:
+        """Give up on this window, and on any others within the `frames_ahead` data frames from its start."""
+        self._release_held()
+        frames_had = len(self._bodies)
+        if self._size is not None:
+            frames_had = min(frames_had, self._size)
+        self._needed_by_earlier_windows += max(frames_ahead - frames_had, 0)
 
     def _is_data(self, point: int) -> bool:
-        return not self._size or point < self._size
+        """While the size is unknown, only data frames have come."""
+        return self._size is None or point < self._size
 
     def _needs(self, frame: WindowFrame) -> bool:
-        if frame.point in self._frames:
+        if frame.point in self._bodies:
             return False
-        if not frame.size:
+        if not frame.size:  # it is a data frame
             return self._is_data(frame.point)
-        size = self._size or frame.size
-        return frame.size == size and any(point not in self._frames for point in range(self._next, size))
+        if self._size is not None and frame.size != self._size:  # it contradicts an earlier repair frame
+            return False
+        return any(point not in self._bodies for point in range(self._next_point, frame.size))
 
-    def _rebuild(self, quality: Quality) -> None:
-        lost = [point for point in range(self._next, self._size) if point not in self._frames]
+    def _rebuild(self, size: int, quality: Quality) -> None:
+        """Compute the lost frames that are still awaited. They get the `quality` of the latest frame."""
+        lost = [point for point in range(self._next_point, size) if point not in self._bodies]
         if not lost:
             return
-        known = list(self._frames)[: self._size]
-        bodies = interpolate(known, [self._frames[point][0] for point in known], lost)
-        self._frames |= {point: (body, quality) for point, body in zip(lost, bodies, strict=True)}
+        known = list(self._bodies)[:size]
+        rebuilt = interpolate(known, [self._bodies[point] for point in known], lost)
+        for point, body in zip(lost, rebuilt, strict=True):
+            self._bodies[point] = body
+            self._qualities[point] = quality
         self._totals["repaired_frames"] += len(lost)
 
     def _release_held(self) -> None:
-        for point in sorted(self._frames):
-            if point >= self._next and self._is_data(point):
+        """Release all the data frames that are present, skipping the lost ones."""
+        for point in sorted(self._bodies):
+            if point >= self._next_point and self._is_data(point):
                 self._release(point)
 
     def _release(self, point: int) -> None:
-        self._next = point + 1
-        body, quality = self._frames[point]
-        piece = body_as_piece(body, (self._start + point) % SEQUENCE_MODULUS)
-        if piece is None:
+        """Make a data frame's piece ready to be taken."""
+        self._next_point = point + 1
+        piece = body_as_piece(self._bodies[point], (self._start + point) % SEQUENCE_MODULUS)
+        if piece is None:  # its padding is not valid
             return
-        if piece.ends_stream:  # its data is the hash
-            if self._released % SEQUENCE_MODULUS == piece.sequence:
-                self.hash_fits = bool(piece.data) and self._hashed.digest().startswith(piece.data)
+        if piece.ends_stream:  # the last frame has the stream's hash in place of data
+            self._check_hash(piece)
             piece = replace(piece, data=b"")
         self._hashed.update(piece.data)
-        self._released += 1
-        self._ready.append((piece, quality))
+        self._pieces_released += 1
+        self._ready.append((piece, self._qualities[point]))
+
+    def _check_hash(self, last: Piece) -> None:
+        none_is_missing = self._pieces_released % SEQUENCE_MODULUS == last.sequence
+        if none_is_missing:
+            self.hash_matches = len(last.data) > 0 and self._hashed.digest().startswith(last.data)

@@ -1,4 +1,10 @@
-"""A whole file as data frames, and then repair frames."""
+"""Sends a whole file: first its data frames, and then repair frames.
+
+The file's `Interleaver` deals the frames out among the blocks of the erasure code, and a frame's "point" is
+its index within its block. Repair frames are computed one block at a time, but are sent with the blocks
+interleaved. So they are made in "rounds": a range of frames is computed into a temporary file, and is then
+read back in the order of sending.
+"""
 
 import contextlib
 import hashlib
@@ -7,20 +13,22 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import Protocol
 
-from sparc_stream.delivery.repair.erasure_code import POINTS, interpolate
+from sparc_stream.delivery.repair.erasure_code import interpolate
 from sparc_stream.delivery.repair.interleaver import Interleaver, longest_file
 from sparc_stream.delivery.scratch import Scratch
 from sparc_stream.errors import InputError
 from sparc_stream.formats.repair_frames import DIGEST_BYTES, FileFrame
 
-_RUN = 256  # frames that are made at a time
-# A small file would be slow if its repair frames were computed one copy at a time. So a round has at least:
+_GROUP_FRAMES = 256  # that are given out at a time
+_HASH_STEP_BYTES = 2**20
+
+# A round has as many frames as the file. That would be slow for a small file, so a round also has at least
+# this many frames, or else this many bytes if they make fewer frames.
 _LEAST_ROUND_FRAMES = 1024
-_LEAST_ROUND_BYTES = 2**20  # if these are fewer frames
-_HASHED_BYTES = 2**20  # at a time
+_LEAST_ROUND_BYTES = 2**20
 
 
-class Original(Protocol):
+class SeekableBytes(Protocol):
     """Bytes that can be read in any order."""
 
     size: int
@@ -29,6 +37,7 @@ class Original(Protocol):
 
 
 def check_length(length: int, capacity: int) -> None:
+    """Refuse a file that is too long to be sent in frames that each hold `capacity` bytes."""
     if length > longest_file(capacity):
         raise InputError(
             f"with this code a file with repair frames can have {longest_file(capacity):,} bytes at most, "
@@ -39,76 +48,84 @@ def check_length(length: int, capacity: int) -> None:
 class FileSender:
     """Adds `share` times as many repair frames as there are data frames, or with None goes on for ever."""
 
-    def __init__(self, original: Original, capacity: int, share: Fraction | None) -> None:
-        check_length(original.size, capacity)
-        self.sent_bytes = 0
-        self.repair_frames = 0  # so far
-        self._original = original
-        self._interleaver = Interleaver(original.size, capacity)
+    def __init__(self, file: SeekableBytes, capacity: int, share: Fraction | None) -> None:
+        check_length(file.size, capacity)
+        self._file = file
+        self._interleaver = Interleaver(file.size, capacity)
         self._digest = b""
-        data_frames = self._interleaver.data_frames
-        self.frames = None if share is None else data_frames + math.ceil(share * data_frames)
+        self.sent_bytes = 0  # of the file, so far
+        self.repair_frames = 0  # so far
+        self.total_frames: int | None = None  # that will be sent, unless there is no end
+        if share is not None:
+            data_frames = self._interleaver.data_frames
+            self.total_frames = data_frames + math.ceil(share * data_frames)
 
     def runs(self) -> Iterator[list[FileFrame]]:
-        """The frames, a few at a time. During long work it gives empty runs, so that it can be stopped."""
+        """Give the frames in small groups. Empty groups come during long work, so the caller can stop."""
         hashed = hashlib.sha256()
-        for start in range(0, self._original.size, _HASHED_BYTES):
-            hashed.update(self._original.read(start, _HASHED_BYTES))
+        for start in range(0, self._file.size, _HASH_STEP_BYTES):
+            hashed.update(self._file.read(start, _HASH_STEP_BYTES))
             yield []
         self._digest = hashed.digest()[:DIGEST_BYTES]
 
-        left = math.inf if self.frames is None else self.frames
-        while left:  # once the code has no more points, the same frames come again
-            count = int(min(left, self._interleaver.all_frames))
-            yield from self._data_runs(min(count, self._interleaver.data_frames))
-            yield from self._repair_runs(count)
-            left -= count
+        sent = 0
+        while self.total_frames is None or sent < self.total_frames:
+            # The erasure code has a limited number of different frames. After the last, they come again.
+            count = self._interleaver.all_frames
+            if self.total_frames is not None:
+                count = min(count, self.total_frames - sent)
+            yield from self._data_groups(stop=min(count, self._interleaver.data_frames))
+            yield from self._repair_groups(stop=count)
+            sent += count
 
-    def _data_runs(self, stop: int) -> Iterator[list[FileFrame]]:
-        for numbers in _in_runs(range(stop)):
+    def _data_groups(self, stop: int) -> Iterator[list[FileFrame]]:
+        """The data frames whose numbers are below `stop`."""
+        for numbers in _in_groups(range(stop)):
             self.sent_bytes = max(self.sent_bytes, self._interleaver.bytes_of(numbers[-1]).stop)
-            yield [self._frame(number, self._data(number)) for number in numbers]
+            yield [self._frame(number, self._data_body(number)) for number in numbers]
 
-    def _repair_runs(self, stop: int) -> Iterator[list[FileFrame]]:
-        interleaver = self._interleaver
-        least = min(_LEAST_ROUND_FRAMES, _LEAST_ROUND_BYTES // interleaver.capacity)
-        per_round = max(interleaver.data_frames, least)
-        for first in range(interleaver.data_frames, stop, per_round):
+    def _repair_groups(self, stop: int) -> Iterator[list[FileFrame]]:
+        """The repair frames whose numbers are below `stop`."""
+        data_frames = self._interleaver.data_frames
+        least_frames = min(_LEAST_ROUND_FRAMES, _LEAST_ROUND_BYTES // self._interleaver.capacity)
+        round_frames = max(data_frames, least_frames)
+        for first in range(data_frames, stop, round_frames):
+            numbers = range(first, min(first + round_frames, stop))
             with contextlib.closing(Scratch()) as scratch:
-                yield from self._round(range(first, min(first + per_round, stop)), scratch)
+                yield from self._repair_round(numbers, scratch)
 
-    def _round(self, numbers: range, scratch: Scratch) -> Iterator[list[FileFrame]]:
-        """Repair frames are computed block by block, and sent row by row, so they wait in `scratch`."""
-        interleaver, capacity = self._interleaver, self._interleaver.capacity
-        points = range(numbers[0] // interleaver.blocks, min(numbers[-1] // interleaver.blocks + 1, POINTS))
+    def _repair_round(self, numbers: range, scratch: Scratch) -> Iterator[list[FileFrame]]:
+        interleaver = self._interleaver
+        points = range(interleaver.point_of(numbers[0]), interleaver.point_of(numbers[-1]) + 1)
         for block in range(interleaver.blocks):
-            scratch.append(b"".join(self._frames_at(block, points)))
+            scratch.append(b"".join(self._bodies_at(block, points)))
             yield []
 
-        def body(number: int) -> bytes:
-            point = number // interleaver.blocks
-            slot = interleaver.block_of(number) * len(points) + point - points.start
-            return scratch.read(slot * capacity, capacity)
+        def stored_body(number: int) -> bytes:
+            place = interleaver.block_of(number) * len(points) + interleaver.point_of(number) - points.start
+            return scratch.read(place * interleaver.capacity, interleaver.capacity)
 
-        for run in _in_runs(numbers):
-            self.repair_frames += len(run)
-            yield [self._frame(number, body(number)) for number in run]
+        for group in _in_groups(numbers):
+            self.repair_frames += len(group)
+            yield [self._frame(number, stored_body(number)) for number in group]
 
-    def _frames_at(self, block: int, points: range) -> list[bytes]:
-        """The first of these points may be the block's last data frame."""
-        known = range(self._interleaver.size_of(block))
-        data = [self._data(number) for number in self._interleaver.numbers_of(block, known).tolist()]
-        wanted = range(max(points.start, len(known)), points.stop)
-        repairs = interpolate(known, data, wanted) if wanted else []
+    def _bodies_at(self, block: int, points: range) -> list[bytes]:
+        """The bodies of a block's frames at these points. The first may be the block's last data frame."""
+        data_points = range(self._interleaver.size_of(block))
+        data_numbers = self._interleaver.numbers_of(block, data_points).tolist()
+        data = [self._data_body(number) for number in data_numbers]
+        repair_points = range(max(points.start, data_points.stop), points.stop)
+        repairs = interpolate(data_points, data, repair_points) if repair_points else []
         return data[points.start : points.stop] + repairs
 
-    def _data(self, number: int) -> bytes:
+    def _data_body(self, number: int) -> bytes:
         capacity = self._interleaver.capacity
-        return self._original.read(number * capacity, capacity).ljust(capacity, b"\0")
+        return self._file.read(number * capacity, capacity).ljust(capacity, b"\0")
 
     def _frame(self, number: int, body: bytes) -> FileFrame:
-        return FileFrame(self._digest, self._original.size, number, body)
+        return FileFrame(self._digest, self._file.size, number, body)
 
 
-def _in_runs(numbers: range) -> Iterator[range]:
-    return (numbers[first : first + _RUN] for first in range(0, len(numbers), _RUN))
+def _in_groups(numbers: range) -> Iterator[range]:
+    for first in range(0, len(numbers), _GROUP_FRAMES):
+        yield numbers[first : first + _GROUP_FRAMES]

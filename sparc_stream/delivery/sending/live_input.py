@@ -1,4 +1,7 @@
-"""An input's bytes as pieces, each of which leaves without waiting long for more."""
+"""Cuts an input into frames and bursts as it arrives, without letting any byte wait long for more.
+
+A piece is the user's data in one frame. A burst is a series of frames that go on the air with no pause.
+"""
 
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -15,72 +18,89 @@ Item = TypeVar("Item", covariant=True)
 
 
 class Run(NamedTuple, Generic[Item]):
-    """Payloads to send together."""
+    """A group of frames' payloads to send together. It may be empty."""
 
     payloads: Sequence[Item]
-    then_quiet: bool  # whether they are all that there is to send for now
+    then_quiet: bool  # whether nothing more is to be sent for now, so that the burst ends here
 
 
 class LiveInput:
-    """`faults` are the reader's, and show where the input has a hole."""
+    """Cuts a reader's chunks into pieces.
+
+    Args:
+        capacity: The bytes of data in a full frame.
+        packets: Whether each chunk is a PDU, and not part of a byte stream.
+        faults: The reader's log, whose counts show when the input has lost data.
+    """
 
     def __init__(self, capacity: int, packets: bool, faults: FaultLog) -> None:
         self._packets = packets
         self._faults = faults
         self._splitter = Splitter(capacity, packets)
-        self._holes_passed = 0
+        self._holes_marked = 0
 
-    def runs(self, chunks: Iterable[Chunk | None]) -> Iterator[Run[Piece]]:
-        """While the input is silent, it gives empty runs."""
-        splitter = self._splitter
-        quiet_reads = 0
-        held_since = 0.0
-        due = 0  # the offset of the input's next byte
+    def groups(self, chunks: Iterable[Chunk | None]) -> Iterator[Run[Piece]]:
+        """Give the pieces of these chunks, in which None is a read that brought nothing.
+
+        While the input is silent, empty groups come, so that later stages can keep their time limits.
+        """
+        quiet_reads = 0  # in a row
+        held_since = 0.0  # when the first byte of the partly filled frame came
+        next_offset = 0  # of the input's next byte
         for chunk in chunks:
-            quiet_reads = quiet_reads + 1 if chunk is None else 0
-            if chunk is not None:
-                yield from self._skip_any_hole(chunk.offset - due)
-                due = chunk.offset + len(chunk.items)
-                was_empty = not splitter.holding
-                pieces = list(splitter.feed(chunk.items.tobytes()))
-                if self._packets:
-                    pieces.append(splitter.end())
+            if chunk is None:
+                quiet_reads += 1
+            else:
+                quiet_reads = 0
+                yield from self._mark_any_hole(lost_bytes=chunk.offset - next_offset)
+                next_offset = chunk.offset + len(chunk.items)
+                was_holding = self._splitter.holding
+                pieces = self._split(chunk)
                 yield Run(pieces, then_quiet=self._packets)
-                if was_empty or pieces:
+                if pieces or not was_holding:  # whatever is held now is the start of a new frame
                     held_since = time.monotonic()
             if quiet_reads == QUIET_READS or time.monotonic() - held_since > _LONGEST_HOLD:
-                yield Run(list(splitter.flush()), then_quiet=True)
+                yield Run(list(self._splitter.flush()), then_quiet=True)
 
-    def last_runs(self, stopped: bool) -> Iterator[Run[Piece]]:
-        """A stream that was `stopped` early gets no last frame, which tells the receiver so."""
-        if not self._packets:
-            yield from self._skip_any_hole(0)
-            yield Run(list(self._splitter.flush()) if stopped else [self._splitter.end()], then_quiet=True)
+    def last_groups(self, stopped: bool) -> Iterator[Run[Piece]]:
+        """End a byte stream. If it was `stopped` early, no piece is marked as last, so the receiver knows."""
+        if self._packets:
+            return
+        yield from self._mark_any_hole(lost_bytes=0)
+        pieces = list(self._splitter.flush()) if stopped else [self._splitter.end()]
+        yield Run(pieces, then_quiet=True)
 
-    def _skip_any_hole(self, lost_bytes: int) -> Iterator[Run[Piece]]:
+    def _split(self, chunk: Chunk) -> list[Piece]:
+        pieces = list(self._splitter.feed(chunk.items.tobytes()))
+        if self._packets:
+            pieces.append(self._splitter.end())
+        return pieces
+
+    def _mark_any_hole(self, lost_bytes: int) -> Iterator[Run[Piece]]:
+        """If the reader has just lost data, leave sequence numbers out, so that the receiver knows too."""
         holes = self._faults.counts["bad_messages"] + self._faults.counts["gaps"]
-        if holes > self._holes_passed:
-            self._holes_passed = holes
+        if holes > self._holes_marked:
+            self._holes_marked = holes
             yield Run(list(self._splitter.skip(lost_bytes)), then_quiet=False)
 
 
-def in_short_bursts(runs: Iterable[Run[Item]], most_frames: int) -> Iterator[Run[Item]]:
-    """The same payloads, with a burst also ended once it is so long, or has waited long for its input."""
-    frames = 0  # in the burst under way
-    waited = 0.0
-    asked = time.monotonic()
-    for run in runs:
-        if frames:
-            waited += time.monotonic() - asked
-        rest = run.payloads
+def in_short_bursts(groups: Iterable[Run[Item]], most_frames: int) -> Iterator[Run[Item]]:
+    """Give the same payloads, but also end a burst at `most_frames`, or once it has waited long for input."""
+    burst_frames = 0
+    burst_waited = 0.0  # seconds spent waiting for `groups`, but not for whoever takes the result
+    waiting_since = time.monotonic()
+    for group in groups:
+        if burst_frames:
+            burst_waited += time.monotonic() - waiting_since
+        rest = group.payloads
         while rest:
-            room = most_frames - frames
+            room = most_frames - burst_frames
             payloads, rest = rest[:room], rest[room:]
-            frames += len(payloads)
-            is_due = run.then_quiet or waited > _LONGEST_HOLD
-            ends = frames == most_frames or (is_due and not rest)
-            yield Run(payloads, then_quiet=ends)
-            if ends:
-                frames = 0
-                waited = 0.0
-        asked = time.monotonic()
+            burst_frames += len(payloads)
+            ends_with_group = group.then_quiet or burst_waited > _LONGEST_HOLD
+            ends_burst = burst_frames == most_frames or (ends_with_group and not rest)
+            yield Run(payloads, then_quiet=ends_burst)
+            if ends_burst:
+                burst_frames = 0
+                burst_waited = 0.0
+        waiting_since = time.monotonic()

@@ -1,4 +1,10 @@
-"""A live stream's pieces as data frames, with repair frames after each window of them."""
+"""Sends a live stream, whose length is not known in advance, with repair frames.
+
+Each piece, which is the user's data for one frame, leaves at once as a data frame. Consecutive data frames
+form a "window", whose repair frames follow when it closes. A window closes when it is full, when it has
+waited too long for input, at a hole in the input, and at the end of the stream. A frame's "point" is its
+index in its window. See docs/formats.md.
+"""
 
 import hashlib
 import math
@@ -11,9 +17,8 @@ from sparc_stream.delivery.repair.erasure_code import interpolate
 from sparc_stream.formats.pieces import SEQUENCE_MODULUS, Piece
 from sparc_stream.formats.repair_frames import WINDOW_FRAMES, WindowFrame, piece_as_body
 
-LONGEST_WAIT = 1.0  # seconds that a window waits for input, in all
-
-_LEAST_LAST_WINDOW = 64  # a long stream's last window is repaired as if it had so many frames
+_LONGEST_WAIT = 1.0  # seconds that a window waits for input, in all
+_LEAST_LAST_WINDOW = 64  # a long stream's last window is repaired as if it had at least this many frames
 
 
 class WindowSender:
@@ -23,59 +28,70 @@ class WindowSender:
         self.repair_frames = 0  # so far
         self._capacity = capacity
         self._share = share
-        self._stream = secrets.randbits(32)
-        self._hashed = hashlib.sha256()
-        self._data_frames = 0
-        self._start = 0  # the number of the window's first frame
-        self._bodies: list[bytes] = []
-        self._waited = 0.0
+        self._stream_identity = secrets.randbits(32)
+        self._hashed = hashlib.sha256()  # of the stream's data so far
+        self._data_frames = 0  # so far
+        self._window_start = 0  # the sequence number of the open window's first frame
+        self._window_bodies: list[bytes] = []
+        self._window_waited = 0.0
 
     def protect(self, pieces: Iterable[Piece], waited: float) -> Iterator[WindowFrame]:
-        """The frames to send, now that these pieces have come after so many seconds."""
-        if self._bodies:
-            self._waited += waited
+        """Give the frames to send for these pieces, which have come after a wait of `waited` seconds."""
+        if self._window_bodies:
+            self._window_waited += waited
         for piece in pieces:
             if piece.ends_stream:
                 yield from self._end_with(piece)
             else:
                 yield from self._add(piece)
-        if self._waited >= LONGEST_WAIT:
-            yield from self._close_window(len(self._bodies))
+        if self._window_waited >= _LONGEST_WAIT:
+            yield from self._close_window()
 
     def finish(self) -> Iterator[WindowFrame]:
-        """A long stream would otherwise fail most often in its last window, which may be very short."""
-        return self._close_window(max(len(self._bodies), min(self._data_frames, _LEAST_LAST_WINDOW)))
+        """Give the repair frames of the last window.
 
-    def _end_with(self, piece: Piece) -> Iterator[WindowFrame]:
-        """The last frame of a byte stream has its hash in place of data."""
-        assert piece.offset is not None
-        if piece.data:
-            yield from self._add(replace(piece, last=False))
-            end = piece.offset + len(piece.data)
-            piece = replace(piece, sequence=piece.sequence + 1, offset=end, first=False)
-        yield from self._add(replace(piece, data=self._hashed.digest()[: self._capacity]))
+        It may be very short, and would then be where a long stream fails most often. So it gets extra.
+        """
+        return self._close_window(as_if_at_least=min(self._data_frames, _LEAST_LAST_WINDOW))
+
+    def _end_with(self, last: Piece) -> Iterator[WindowFrame]:
+        """Send a byte stream's last piece, and then a frame that has the stream's hash in place of data."""
+        assert last.offset is not None
+        hash_piece = last
+        if last.data:
+            yield from self._add(replace(last, last=False))
+            end = last.offset + len(last.data)
+            hash_piece = replace(last, sequence=last.sequence + 1, offset=end, first=False)
+        yield from self._add(replace(hash_piece, data=self._hashed.digest()[: self._capacity]))
         yield from self.finish()
 
     def _add(self, piece: Piece) -> Iterator[WindowFrame]:
         number = piece.sequence % SEQUENCE_MODULUS
-        if number != (self._start + len(self._bodies)) % SEQUENCE_MODULUS:  # the input had a hole
-            yield from self._close_window(len(self._bodies))
-            self._start = number
+        if number != self._number_after_window():  # the input had a hole
+            yield from self._close_window()
+            self._window_start = number
         self._hashed.update(piece.data)
         self._data_frames += 1
         body = piece_as_body(piece, self._capacity)
-        yield WindowFrame(self._stream, self._start, 0, len(self._bodies), body)
-        self._bodies.append(body)
-        if len(self._bodies) == WINDOW_FRAMES:
-            yield from self._close_window(WINDOW_FRAMES)
+        point = len(self._window_bodies)
+        yield WindowFrame(self._stream_identity, self._window_start, size=0, point=point, body=body)
+        self._window_bodies.append(body)
+        if len(self._window_bodies) == WINDOW_FRAMES:
+            yield from self._close_window()
 
-    def _close_window(self, as_if_frames: int) -> Iterator[WindowFrame]:
-        size = len(self._bodies)
-        points = range(size, size + math.ceil(self._share * as_if_frames))
-        if size and points:
-            self.repair_frames += len(points)
-            for point, body in zip(points, interpolate(range(size), self._bodies, points), strict=True):
-                yield WindowFrame(self._stream, self._start, size, point, body)
-        self._start = (self._start + size) % SEQUENCE_MODULUS
-        self._bodies = []
-        self._waited = 0.0
+    def _number_after_window(self) -> int:
+        return (self._window_start + len(self._window_bodies)) % SEQUENCE_MODULUS
+
+    def _close_window(self, as_if_at_least: int = 0) -> Iterator[WindowFrame]:
+        """Give the window's repair frames, counting its data frames as `as_if_at_least` or more."""
+        size = len(self._window_bodies)
+        count = math.ceil(self._share * max(size, as_if_at_least))
+        if size > 0 and count > 0:
+            self.repair_frames += count
+            points = range(size, size + count)
+            bodies = interpolate(range(size), self._window_bodies, points)
+            for point, body in zip(points, bodies, strict=True):
+                yield WindowFrame(self._stream_identity, self._window_start, size, point, body)
+        self._window_start = self._number_after_window()
+        self._window_bodies = []
+        self._window_waited = 0.0
