@@ -1,12 +1,15 @@
-"""Frames of whichever code a receiver has found, to symbols or soft bits."""
+"""The block that decodes frames of whichever code a receiver has found.
+
+It keeps a `GampDecoder` or `VampDecoder` block for each code that it meets, and hands each frame to the
+right one.
+"""
 
 import threading
 from typing import Any
 
-from sparc_stream.base.checks import whole_number
-from sparc_stream.blocks.decoder import GampDecoder, decoder_block
+from sparc_stream.blocks.decoder import GampDecoder, checked_workers, decoder_block
 from sparc_stream.blocks.support.ports import SAMPLES, code_runs
-from sparc_stream.blocks.support.provisional import Provisionals, Settling
+from sparc_stream.blocks.support.provisional import FiltersProvisionals, ProvisionalFilter
 from sparc_stream.channels.base import Channel
 from sparc_stream.channels.soft import Awgn
 from sparc_stream.channels.text import parse_channel
@@ -20,12 +23,14 @@ from sparc_stream.runtime.block import Block, Port
 from sparc_stream.runtime.frames import Frames
 from sparc_stream.scores import BlindScore, Score
 
-_TINY_CODE = SparcCode(16, 2, 0.01)  # below any channel's capacity that is worth decoding
+# Until a real code is known, a decoder of this one checks the arguments and loads the kernel. Its rate is
+# below the capacity of any channel that is worth decoding.
+_STAND_IN_CODE = SparcCode(16, 2, 0.01)
 
-_making = threading.Lock()  # workers that meet a new code together draw its matrix once
+_new_decoder_lock = threading.Lock()  # so that workers that meet a new code together draw its matrix once
 
 
-class Decoder(Settling, Described):
+class Decoder(FiltersProvisionals, Described):
     """Decode each frame as the code that a `Demodulator` has found. In: samples. Out: as `output` says.
 
     It adds the same meta as `GampDecoder`.
@@ -60,39 +65,40 @@ class Decoder(Settling, Described):
         listen: str | None = None,
         **options: Any,
     ) -> None:
-        self.workers = whole_number("workers", workers, 0 if listen else 1, 1024)
+        self.workers = checked_workers(workers, listen)
         self.listen = parse_address(listen, bind=True) if listen else None
         self._book = CodeBook(code)
         self._channel = Awgn() if channel is None else channel
-        self._wanted = output
+        self._output_kind = output
         self._algorithm = algorithm
         self._options = options
-        self._example = self._make_decoder(self._book.only or _TINY_CODE)  # which checks the arguments
+        only_code = self._book.only
+        self._first_decoder = self._make_decoder(_STAND_IN_CODE if only_code is None else only_code)
         if listen:
-            self._example.recipe()  # other workers must be able to name the channel
-        self.input = self._example.input if self._book.only else Port(SAMPLES)
-        self.output = self._example.output if self._book.only else Port(output)
-        self._decoders = {self._example.code: self._example}
+            self._first_decoder.recipe()  # refuses a channel that cannot be described to other workers
+        self.input = Port(SAMPLES) if only_code is None else self._first_decoder.input
+        self.output = Port(output) if only_code is None else self._first_decoder.output
+        self._decoders = {self._first_decoder.code: self._first_decoder}
         self._reset()
 
     def _reset(self) -> None:
-        self._blind: dict[SparcCode, BlindScore] = {}
-        self._latest = self._book.only
-        self._provisionals = Provisionals()
+        self._blind_scores: dict[SparcCode, BlindScore] = {}
+        self._latest_code = self._book.only
+        self._provisionals = ProvisionalFilter()
 
     def _make_decoder(self, code: SparcCode) -> GampDecoder:
-        block = decoder_block(suited_decoder(code, self._algorithm))
-        return block(code, self._channel, output=self._wanted, **self._options)
+        block_class = decoder_block(suited_decoder(code, self._algorithm))
+        return block_class(code, self._channel, output=self._output_kind, **self._options)
 
     def start(self) -> None:
         self._reset()
-        self._example.start()  # loads the kernel
+        self._first_decoder.start()  # loads the kernel
 
     def work(self, frames: Frames) -> list[Frames]:
         return [self._decoder_for(code).work(run) for code, run in code_runs(frames, self._book)]
 
     def _decoder_for(self, code: SparcCode) -> GampDecoder:
-        with _making:
+        with _new_decoder_lock:
             if code not in self._decoders:
                 decoder = self._make_decoder(code)
                 decoder.start()
@@ -101,18 +107,19 @@ class Decoder(Settling, Described):
 
     def _score_blind(self, frames: Frames) -> None:
         for code, run in code_runs(frames, self._book):
-            self._blind.setdefault(code, BlindScore(code)).add(run.meta)
-            self._latest = code
+            self._blind_scores.setdefault(code, BlindScore(code)).add(run.meta)
+            self._latest_code = code
 
     def statistics(self) -> dict[str, Any]:
-        score = sum((blind.score for blind in list(self._blind.values())), Score())
+        blind_scores = list(self._blind_scores.values())  # a copy, since another thread may add a code
+        score = sum((blind.score for blind in blind_scores), Score())
         return {"scores": {"blind": vars(score)}, **self._provisionals.counts()}
 
     def setup(self) -> LinkSetup:
-        return LinkSetup(self._latest, assumed=self._channel)
+        return LinkSetup(self._latest_code, assumed=self._channel)
 
     def recipe(self) -> dict[str, Any]:
-        recipe = self._example.recipe()
+        recipe = self._first_decoder.recipe()
         if self._book.only:
             return recipe
         del recipe["code"]
@@ -121,7 +128,7 @@ class Decoder(Settling, Described):
 
 
 def from_recipe(recipe: dict[str, Any]) -> Block:
-    """Build a decoder as another process has described it."""
+    """Build a decoder from the `recipe` with which a listening decoder describes itself to its workers."""
     options = {name: value for name, value in recipe["options"].items() if name in OPTIONS}
     codes: Codes
     if "code" in recipe:

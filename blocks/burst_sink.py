@@ -1,4 +1,8 @@
-"""Whole bursts to the encoders of GNU Radio Companion, which must know a burst's length at its start."""
+"""Sends whole bursts to the encoder blocks in GNU Radio Companion, which must tag a burst with its length.
+
+A burst is a series of frames that go on the air with no pause. Its length is known only at its end, so the
+sink holds its samples until then.
+"""
 
 from typing import Any
 
@@ -14,15 +18,15 @@ from sparc_stream.io.sockets.sender import TrackedSender, undelivered
 from sparc_stream.runtime.block import Port, Sink
 from sparc_stream.runtime.frames import Frames
 
-_LONGEST_BURST = 2**21  # samples, unless a single frame has more
+_MOST_BURST_SAMPLES = 2**21  # unless a single frame has more
 
 
 def frames_in_a_burst(modulator: Modulator, tuner: TransmitTuner | None) -> int:
-    """The most that a `BurstSink` should be made to hold."""
-    samples = float(modulator._waveform.length)
+    """The most frames that a burst may have, so that a `BurstSink` behind these blocks can hold it."""
+    frame_samples = float(modulator._waveform.length)
     if tuner and tuner._signal_rate:
-        samples *= tuner._sample_rate / tuner._signal_rate
-    return max(int(_LONGEST_BURST / samples), 1)
+        frame_samples *= tuner._sample_rate / tuner._signal_rate
+    return max(int(_MOST_BURST_SAMPLES / frame_samples), 1)
 
 
 class BurstSink(Sink):
@@ -35,7 +39,7 @@ class BurstSink(Sink):
         self._faults = FaultLog("undelivered_frames")
         self._sender: TrackedSender | None = None
         self._rows: list[Array] = []  # of the burst under way
-        self._frames_taken = 0
+        self._frames_taken = 0  # so far, including those of the burst under way
         self._frames = 0  # that have been sent
 
     @property
@@ -50,23 +54,24 @@ class BurstSink(Sink):
             self._rows.append(row.data[0])
             self._frames_taken = FramePlace(*row_value(row, PLACE)).ordinal + 1
             if burst_ends(row)[0]:
-                self._send()
+                self._send_burst()
 
-    def _send(self) -> None:
+    def _send_burst(self) -> None:
         sender = self._sender
         assert sender
         burst = np.concatenate(self._rows, dtype=np.complex64)
         self._rows = []
-        if not burst.any():  # the last of a tail, which a tuner's filter has held back
+        if not burst.any():  # only the silent end of an earlier burst, which a tuner's filter had held back
             return
-        sender.carry(self._frames_taken - self._frames, lambda: sender.offer(burst.tobytes()))
-        sender.settle()  # which keeps bursts from piling up here
+        burst_frames = self._frames_taken - self._frames
+        sender.carry(burst_frames, lambda: sender.offer(burst.tobytes()))
+        sender.settle()  # this keeps bursts from piling up here
         self._frames = self._frames_taken
 
     def finish(self) -> None:
         assert self._sender
         if self._rows:
-            self._send()
+            self._send_burst()
         self._sender.finish()
 
     def close(self) -> None:

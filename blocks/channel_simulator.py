@@ -31,7 +31,7 @@ class ChannelSimulator(Seeded, Described):
     tunable = ("channel",)
 
     def __init__(self, channel: Channel, seed: int | None = None) -> None:
-        self.input = _input_of(valid_channel(channel))
+        self.input = _input_port_for(valid_channel(channel))
         self.channel = channel
         self.seed = None if seed is None else seed_number("seed", seed)
 
@@ -41,9 +41,12 @@ class ChannelSimulator(Seeded, Described):
 
     @channel.setter
     def channel(self, channel: Channel) -> None:
-        if _input_of(valid_channel(channel)) != self.input:
-            raise InputError(f"this simulator is fed {self.input}, and {channel} takes {_input_of(channel)}")
-        transmit_frames(channel, np.ones((1, 1)), 0, np.zeros(1, int))  # refuses one that only decodes
+        if _input_port_for(valid_channel(channel)) != self.input:
+            raise InputError(
+                f"this simulator is fed {self.input}, and {channel} takes {_input_port_for(channel)}"
+            )
+        # A trial with one sample refuses a channel that a decoder can assume, but that cannot be simulated.
+        transmit_frames(channel, np.ones((1, 1)), 0, np.zeros(1, int))
         self._channel = channel
 
     def setup(self) -> LinkSetup:
@@ -54,11 +57,14 @@ class ChannelSimulator(Seeded, Described):
 
     def work(self, frames: Frames) -> Frames:
         received, variances = transmit_frames(self._channel, frames.data, self._seed, frames.sequence)
-        if (earlier := frames.meta.get(NOISE_VARIANCE)) is not None:  # noises in series add up
-            own = getattr(self._channel, "noise_variance", 0) if variances is None else variances
-            variances = earlier.reshape(len(frames), -1) + own
-        return frames.with_data(received, **({} if variances is None else {NOISE_VARIANCE: variances}))
+        earlier_variances = frames.meta.get(NOISE_VARIANCE)
+        if earlier_variances is not None:  # noises in series add up
+            own_variances = getattr(self._channel, "noise_variance", 0) if variances is None else variances
+            variances = earlier_variances.reshape(len(frames), -1) + own_variances
+        if variances is None:
+            return frames.with_data(received)
+        return frames.with_data(received, **{NOISE_VARIANCE: variances})
 
 
-def _input_of(channel: Channel) -> Port:
+def _input_port_for(channel: Channel) -> Port:
     return Port(SIGNS if channel.binary_input else SAMPLES)

@@ -1,4 +1,7 @@
-"""Received samples to posteriors, symbols or soft bits."""
+"""The blocks that decode the received samples of one known code to posteriors, symbols or soft bits.
+
+Each wraps a decoder from `sparc_stream.decoders`, which holds the channel and the options.
+"""
 
 import copy
 from typing import Any, ClassVar, Self
@@ -14,7 +17,7 @@ from sparc_stream.blocks.support.ports import (
     symbols_of,
     without_variance,
 )
-from sparc_stream.blocks.support.provisional import Provisionals, Settling
+from sparc_stream.blocks.support.provisional import FiltersProvisionals, ProvisionalFilter
 from sparc_stream.channels.base import Channel
 from sparc_stream.channels.text import channel_text
 from sparc_stream.codes.code import SparcCode
@@ -26,11 +29,13 @@ from sparc_stream.monitoring.setup import Described, LinkSetup
 from sparc_stream.runtime.frames import Frames
 from sparc_stream.scores import BlindScore
 
-_BATCH_COLUMNS = 2**22  # about 50 ms of decoding
-_OUTPUTS = {"posteriors": posteriors_of, "symbols": symbols_of, "llrs": llrs_of}
+_MOST_WORKERS = 1024
+_BATCH_COST = 2**22  # in columns of the matrix, which is about 50 ms of decoding
+_DENSE_ROWS_PER_UNIT_COST = 8
+_OUTPUT_PORTS = {"posteriors": posteriors_of, "symbols": symbols_of, "llrs": llrs_of}
 
 
-class GampDecoder(Settling, Described):
+class GampDecoder(FiltersProvisionals, Described):
     """Decode each frame with GAMP. In: samples. Out: posteriors, symbols or llrs.
 
     It adds `iterations`, `converged` and `estimated_ser` to the frames' meta. A `noise_variance` in the
@@ -66,20 +71,24 @@ class GampDecoder(Settling, Described):
         listen: str | None = None,
         **options: Any,
     ) -> None:
-        if output not in _OUTPUTS:
-            raise InputError(f"a decoder's output is {', '.join(_OUTPUTS)}, got {output!r}")
-        self.input, self.output, self._wanted = samples_of(code), _OUTPUTS[output](code), output
-        self.workers = whole_number("workers", workers, 0 if listen else 1, 1024)
+        if output not in _OUTPUT_PORTS:
+            raise InputError(f"a decoder's output is {', '.join(_OUTPUT_PORTS)}, got {output!r}")
+        self.input = samples_of(code)
+        self.output = _OUTPUT_PORTS[output](code)
+        self._output_kind = output
+        self.workers = checked_workers(workers, listen)
         self.listen = parse_address(listen, bind=True) if listen else None
-        self._decoder = decoder_named(self.algorithm)(code, self._nameable(channel), **options)
-        slowness = code.length // 8 if code.operator == "gaussian" else code.column_blocks
-        self.most_frames = max(_BATCH_COLUMNS // (code.sent_sections * code.alphabet * max(slowness, 1)), 1)
-        self._blind = BlindScore(code)
-        self._provisionals = Provisionals()
+        self._check_shareable(channel)
+        self._decoder = decoder_named(self.algorithm)(code, channel, **options)
+        self.most_frames = _frames_in_a_batch(code)
+        self._blind_score = BlindScore(code)
+        self._provisionals = ProvisionalFilter()
 
     @property
     def code(self) -> SparcCode:
         return self._decoder.code
+
+    # The tunable settings live in the wrapped decoder, so the next three methods forward to it.
 
     def __getattr__(self, name: str) -> Any:
         if name not in GampDecoder.tunable:
@@ -87,48 +96,54 @@ class GampDecoder(Settling, Described):
         return getattr(self._decoder, name)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in GampDecoder.tunable and "_decoder" in vars(self):
-            setattr(self._decoder, name, self._nameable(value) if name == "channel" else value)
-        elif name == "code" and "_decoder" in vars(self) and value != self.code:
-            raise InputError("a block's code sets its ports, so it cannot change; make a new block")
-        elif name != "code":
+        has_decoder = "_decoder" in vars(self)  # a subclass may assign before it calls our `__init__`
+        if name == "code":  # assigning the same code is allowed, and does nothing
+            if has_decoder and value != self.code:
+                raise InputError("a block's code sets its ports, so it cannot change; make a new block")
+        elif name in GampDecoder.tunable and has_decoder:
+            if name == "channel":
+                self._check_shareable(value)
+            setattr(self._decoder, name, value)
+        else:
             super().__setattr__(name, value)
 
     def __copy__(self) -> Self:
-        """The settings live in the decoder, so a copy needs one of its own."""
+        """A copy gets a decoder of its own, so that its settings can differ."""
         twin = object.__new__(type(self))
         vars(twin).update(self.__getstate__(), _decoder=copy.copy(self._decoder))
         return twin
 
-    def _nameable(self, channel: Channel) -> Channel:
+    def _check_shareable(self, channel: Channel) -> None:
+        """Other workers get the channel as text, so refuse one that has no such form if they may join."""
         if self.listen:
-            channel_text(channel)  # other workers must be able to name it
-        return channel
+            channel_text(channel)
 
     def start(self) -> None:
-        self._blind = BlindScore(self.code)
-        self._provisionals = Provisionals()
+        self._blind_score = BlindScore(self.code)
+        self._provisionals = ProvisionalFilter()
         self._decoder.decode(np.empty((0, self.code.length)))  # draws the matrix and loads the kernel
 
     def work(self, frames: Frames) -> Frames:
         variances = frames.meta.get(NOISE_VARIANCE)
+        if variances is not None:
+            variances = variances.reshape(len(frames), -1)  # one for each frame, or for each sample
         result = self._decoder.decode(
             frames.data,
-            noise_variance=None if variances is None else variances.reshape(len(frames), -1),
-            posteriors=self._wanted != "symbols",
+            noise_variance=variances,
+            posteriors=self._output_kind != "symbols",
         )
         return without_variance(frames).with_data(
-            getattr(result, self._wanted),
+            getattr(result, self._output_kind),
             iterations=result.iterations,
             converged=result.converged,
             estimated_ser=result.estimated_ser,
         )
 
     def _score_blind(self, frames: Frames) -> None:
-        self._blind.add(frames.meta)
+        self._blind_score.add(frames.meta)
 
     def statistics(self) -> dict[str, Any]:
-        return {"scores": {"blind": vars(self._blind.score)}, **self._provisionals.counts()}
+        return {"scores": {"blind": vars(self._blind_score.score)}, **self._provisionals.counts()}
 
     def setup(self) -> LinkSetup:
         return LinkSetup(self.code, assumed=self.channel)
@@ -139,7 +154,7 @@ class GampDecoder(Settling, Described):
             "code": code_to_fields(self.code),
             "channel": channel_text(self.channel),
             "options": {name: getattr(self._decoder, name) for name in OPTIONS},
-            "output": self._wanted,
+            "output": self._output_kind,
         }
 
 
@@ -162,5 +177,21 @@ class VampDecoder(GampDecoder):
 
 def decoder_block(algorithm: str) -> type[GampDecoder]:
     """The block for "gamp" or "vamp"."""
-    decoder_named(algorithm)
+    decoder_named(algorithm)  # refuses any other name
     return VampDecoder if algorithm == VampDecoder.algorithm else GampDecoder
+
+
+def checked_workers(workers: int, listen: str | None) -> int:
+    """A decoder that listens for other programs' workers needs no thread of its own."""
+    least = 0 if listen else 1
+    return whole_number("workers", workers, least, _MOST_WORKERS)
+
+
+def _frames_in_a_batch(code: SparcCode) -> int:
+    """Keep batches short in time, by a rough estimate of what one frame costs to decode."""
+    columns = code.sent_sections * code.alphabet
+    if code.operator == "gaussian":  # a dense matrix costs in proportion to its rows
+        cost_per_column = max(code.length // _DENSE_ROWS_PER_UNIT_COST, 1)
+    else:
+        cost_per_column = max(code.column_blocks, 1)
+    return max(_BATCH_COST // (columns * cost_per_column), 1)

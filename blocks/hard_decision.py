@@ -19,7 +19,9 @@ class HardDecision(Block):
     input = Port(POSTERIORS)
 
     def output_for(self, incoming: Port) -> Port:
-        sections = incoming.length // incoming.alphabet if incoming.length and incoming.alphabet else None
+        sections = None  # unless the incoming port states both of its sizes
+        if incoming.length and incoming.alphabet:
+            sections = incoming.length // incoming.alphabet
         return Port(SYMBOLS, sections, incoming.alphabet)
 
     def work(self, frames: Frames) -> Frames:

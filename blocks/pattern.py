@@ -64,7 +64,7 @@ class PatternSink(Sink):
 
     def _reset(self) -> None:
         self.score = Score()
-        self._patterns: dict[SparcCode, PatternFollower] = {}
+        self._followers: dict[SparcCode, PatternFollower] = {}
         self._causes = FailureCauses(FaultLog())
         self._last_number: int | None = None
 
@@ -73,7 +73,7 @@ class PatternSink(Sink):
 
     @property
     def shortfall(self) -> str | None:
-        """Says so if there was nothing to measure."""
+        """Why there was nothing to measure; None once a frame has been scored."""
         return None if self.score.frames else "no frame was found"
 
     def work(self, frames: Frames) -> None:
@@ -82,24 +82,32 @@ class PatternSink(Sink):
             self._count(code, run)
 
     def _count(self, code: SparcCode, frames: Frames) -> None:
-        if code not in self._patterns:
-            self._patterns[code] = PatternFollower(code, self._seed)
-        followed = [self._patterns[code].follow(symbols) for symbols in frames.data]
-        counts = tally(np.stack([each.sent for each in followed]), frames.data, frames.meta)
-        missed = self._missed(frames, np.array([each.skipped for each in followed]))
+        if code not in self._followers:
+            self._followers[code] = PatternFollower(code, self._seed)
+        followed = [self._followers[code].follow(symbols) for symbols in frames.data]
+        sent = np.stack([frame.sent for frame in followed])
+        skipped = np.array([frame.skipped for frame in followed])
+        counts = tally(sent, frames.data, frames.meta)
+        missed = self._count_missed(frames, skipped)
         self.score += Score.of(np.vstack([counts, guessed(missed, code)]), code)
-        self._causes.examine(code, frames.meta, counts[:, 0], "a frame is wrong")
+        wrong_sections = counts[:, 0]
+        self._causes.examine(code, frames.meta, wrong_sections, "a frame is wrong")
 
-    def _missed(self, frames: Frames, skipped: Array) -> int:
-        """Frames that were found and then dropped leave gaps in the numbers. They are no errors."""
+    def _count_missed(self, frames: Frames, skipped: Array) -> int:
+        """How many frames the receiver missed, given how far the pattern has `skipped` before each frame.
+
+        A frame that the receiver found, but that was dropped on its way here, is no error of the link. Such
+        frames show as gaps in the sequence numbers.
+        """
         previous = frames.sequence[0] - 1 if self._last_number is None else self._last_number
-        dropped = (np.diff(frames.sequence, prepend=previous) - 1).clip(0)
+        dropped = np.maximum(np.diff(frames.sequence, prepend=previous) - 1, 0)
         self._last_number = int(frames.sequence[-1])
-        return int((skipped - dropped).clip(0).sum())
+        return int(np.maximum(skipped - dropped, 0).sum())
 
     def statistics(self) -> dict[str, Any]:
+        followers = list(self._followers.values())  # a copy, since another thread may add a code
         return {
             "scores": {"pattern": vars(self.score)},
-            "skipped_frames": sum(pattern.skipped for pattern in list(self._patterns.values())),
+            "skipped_frames": sum(follower.skipped for follower in followers),
             "failure_cause": self._causes.cause,
         }

@@ -1,7 +1,6 @@
 """Seeded random messages."""
 
 from collections.abc import Iterator
-from itertools import count
 
 import numpy as np
 
@@ -35,11 +34,14 @@ class RandomSource(Source):
         self._seed = seed_number("seed", seed)
 
     def generate(self, batch: int) -> Iterator[Frames]:
-        for first in count(0, batch) if self._frames is None else range(0, self._frames, batch):
-            numbers = np.arange(
-                first, first + batch if self._frames is None else min(first + batch, self._frames)
-            )
+        first = 0
+        while self._frames is None or first < self._frames:
+            stop = first + batch
+            if self._frames is not None:
+                stop = min(stop, self._frames)
+            numbers = np.arange(first, stop)
             yield Frames(self._messages(numbers), numbers)
+            first += batch
 
     def _messages(self, numbers: Array) -> Array:
         return random_symbols(self._code, self._seed, numbers)

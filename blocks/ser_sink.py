@@ -1,4 +1,4 @@
-"""Error rates against a reference branch."""
+"""The block that measures error rates, by comparing decided symbols with those that were sent."""
 
 from typing import Any
 
@@ -32,39 +32,54 @@ class SerSink(Sink):
     """
 
     def __init__(self, code: SparcCode) -> None:
-        self._code, port = code, symbols_of(code)
-        self.input = {"in": port, "reference": port}
-        if (type(self).work, type(self).take_reference) != (SerSink.work, SerSink.take_reference):
-            self.input = self.reference = port  # such a subclass expects each input by itself
+        self._code = code
+        port = symbols_of(code)
+        subclass = type(self)
+        if subclass.work is SerSink.work and subclass.take_reference is SerSink.take_reference:
+            self.input = {"in": port, "reference": port}  # the runtime pairs these for `work`
+        else:  # a subclass that overrides either method expects each input by itself, as in earlier releases
+            self.input = port
+            self.reference = port
         self._reset()
 
     def _reset(self) -> None:
-        self.score, self.unmatched = Score(), 0
-        self._unpaired, self._causes = Matcher(["in", "reference"]), FailureCauses(FaultLog())
+        self.score = Score()
+        self.unmatched = 0
+        self._matcher = Matcher(["in", "reference"])  # for frames that the runtime has not paired
+        self._causes = FailureCauses(FaultLog())
 
     def start(self) -> None:
         self._reset()
 
     def work(self, frames: Frames, reference: Frames | None = None) -> None:
-        """With no `reference`, the frames wait for theirs to come to `take_reference`."""
+        """With no `reference`, the frames wait until `take_reference` brings those with the same numbers."""
         if reference is None:
-            return self._pair("in", frames)
-        counts = tally(reference.data, frames.data, frames.meta)
-        self.score += Score.of(counts, self._code)
-        self._causes.examine(self._code, frames.meta, counts[:, 0], "a frame is wrong")
+            self._wait_for_pairs("in", frames)
+        else:
+            self._score_pairs(frames, reference)
 
     def take_reference(self, frames: Frames) -> None:
-        self._pair("reference", frames)
+        self._wait_for_pairs("reference", frames)
 
-    def _pair(self, port: str, frames: Frames) -> None:
-        for pair in self._unpaired.add(port, frames):
-            SerSink.work(self, *pair.values())
-        self.unmatched = self._unpaired.unmatched
+    def _wait_for_pairs(self, port: str, frames: Frames) -> None:
+        for pair in self._matcher.add(port, frames):
+            self._score_pairs(pair["in"], pair["reference"])
+        self.unmatched = self._matcher.unmatched
+
+    def _score_pairs(self, frames: Frames, reference: Frames) -> None:
+        counts = tally(reference.data, frames.data, frames.meta)
+        self.score += Score.of(counts, self._code)
+        wrong_sections = counts[:, 0]
+        self._causes.examine(self._code, frames.meta, wrong_sections, "a frame is wrong")
 
     def finish(self) -> None:
-        self._unpaired.give_up()
-        self.unmatched = max(self.unmatched, self._unpaired.unmatched)
+        self._matcher.give_up()
+        # If the runtime did the pairing, it has set `unmatched`, and our matcher has seen nothing.
+        self.unmatched = max(self.unmatched, self._matcher.unmatched)
 
     def statistics(self) -> dict[str, Any]:
-        figures = {"unmatched_frames": self.unmatched, "failure_cause": self._causes.cause}
-        return {"scores": {"reference": vars(self.score)}, **figures}
+        return {
+            "scores": {"reference": vars(self.score)},
+            "unmatched_frames": self.unmatched,
+            "failure_cause": self._causes.cause,
+        }

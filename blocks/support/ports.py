@@ -1,4 +1,8 @@
-"""The kinds of frame that these blocks exchange."""
+"""The kinds of frame that the blocks exchange, and the names of the metadata that travels with them.
+
+A batch of frames is an array with one row for each frame. Its `meta` holds further arrays by name, which
+also have one row for each frame.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -13,48 +17,52 @@ from sparc_stream.errors import InputError
 from sparc_stream.runtime.block import Port
 from sparc_stream.runtime.frames import UNMIXED, Frames, assemble
 
+# The kinds of port.
 SYMBOLS = "symbols"
 SAMPLES = "samples"
-SIGNS = "samples/signs"
-IQ = "iq"  # pieces of one stream, of any lengths; they are real only if their file or socket is
+SIGNS = "samples/signs"  # samples that are all ±1
+IQ = "iq"  # each row is the next stretch of one signal, of any length; real only if its file or socket is
 POSTERIORS = "posteriors"
 LLRS = "llrs"
 
-# Names in meta.
-NOISE_VARIANCE = "noise_variance"  # of samples: what the decoder is to take for their noise
+# Names in the meta of frames.
+NOISE_VARIANCE = "noise_variance"  # the variance that the decoder is to assume for these samples' noise
 ENDS_BURST = "ends_burst"  # whether no frame is about to follow this one
 CODE = UNMIXED  # the fingerprint of the code that a receiver found the frame to have
-EVIDENCE = "evidence"  # a receiver's, as `radio.evidence` describes it
-OPENING = "opening"  # and the frame's first values, as they were received
+EVIDENCE = "evidence"  # a receiver's measurements of the frame; see `radio.diagnosis.evidence`
+OPENING = "opening"  # the frame's first values as they were received, for diagnosing a failure
 AIRTIME = "airtime"  # how long the frame took, in seconds, if the sample rate is known
-PROVISIONAL = "provisional"  # whether it lacks its end, and comes again under its number if that arrives
+PROVISIONAL = "provisional"  # whether the frame lacks its end; it comes again, same number, if that arrives
 
 # Names in the meta of iq. Each holds for a whole row, and a block that cuts rows anew may repeat it.
-SAMPLE_RATE = (
-    "sample_rate"  # only if the port's has proved wrong or unknown, as when a header comes down a pipe
-)
-SAMPLE_TYPE = "sample_type"  # that the samples were stored as, by `type_as_numbers`
-LIVE = "live"  # whether they come from a pipe or a socket, and so may pause
+# The sample rate is given only if the port's has proved wrong or unknown, as when a header comes down a pipe.
+SAMPLE_RATE = "sample_rate"
+SAMPLE_TYPE = "sample_type"  # the type in which the samples were stored, encoded by `type_as_numbers`
+LIVE = "live"  # whether the samples come from a pipe or a socket, and so may pause
 GAPS = "gaps"  # how often the stream has been broken so far
 SKIPPED = "skipped_samples"  # by how much the sender's count of samples is ahead of ours
 TAG = "tag"  # the value of a tag on the row's first sample; NaN with none, and infinite if it is no length
-VLEN = "vlen"  # the samples in each of the vectors that a tag counts
-NOTCHES = "notches"  # that an InterferenceFilter has made, as `radio.notches` describes them
-PLACE = "frame_place"  # of a Modulator's iq: a FramePlace
-FRAMED = "framed"  # and whether the row holds a frame, and not just a tail
-LEVEL = "amplitude"  # and the rms of I and of Q that it was sent with
-OCCUPANCY = "occupancy"  # and the share of the band that it fills
+VLEN = "vlen"  # a tag's value counts vectors, and each vector has this many samples
+NOTCHES = "notches"  # what an InterferenceFilter has removed; see `radio.interference.notches`
+
+# Further names in the meta of the iq that a Modulator makes.
+PLACE = "frame_place"  # a FramePlace
+FRAMED = "framed"  # whether the row holds a frame, and not just the tail that follows a burst
+LEVEL = "amplitude"  # the rms of I, and of Q, with which the signal was sent
+OCCUPANCY = "occupancy"  # the share of the band that the signal fills
+
+# All the names that describe iq, and so mean nothing for the frames that are found in it.
 OF_IQ = SAMPLE_RATE, SAMPLE_TYPE, LIVE, GAPS, SKIPPED, TAG, VLEN, NOTCHES, PLACE, FRAMED, LEVEL, OCCUPANCY
 
 
 class FramePlace(NamedTuple):
-    """Where a Modulator has put a frame, in samples."""
+    """Where a Modulator has put a frame. The last four fields are in samples."""
 
-    ordinal: int  # among its frames, from 0
-    number: int  # its sequence number
-    start: int  # in the whole stream
-    length: int
-    lead_in: int  # before it, in the same row
+    ordinal: int  # how many frames the Modulator has made before this one
+    number: int  # the frame's sequence number
+    start: int  # of the frame, in the whole stream
+    length: int  # of the frame
+    lead_in: int  # the samples before the frame in its row
     row_length: int
 
 
@@ -79,7 +87,10 @@ def llrs_of(code: SparcCode) -> Port:
 
 
 def check_size(frames: Frames, port: Port) -> None:
-    """A receiver of several codes states no length, so the graph could not check it before the start."""
+    """Refuse frames whose length is not the port's.
+
+    A receiver of several codes states no length, so the graph could not check this before it started.
+    """
     if CODE in frames.meta and port.length not in (None, frames.data.shape[1]):
         raise InputError(
             f"frames of {frames.data.shape[1]} values have come where {port.length} are due; "
@@ -88,24 +99,28 @@ def check_size(frames: Frames, port: Port) -> None:
 
 
 def code_runs(frames: Frames, book: CodeBook) -> Iterator[tuple[SparcCode, Frames]]:
-    """A batch in runs of one code each: the book's only one, or else the one that their meta names."""
+    """Split a batch wherever the code changes, and give each run of frames with its code.
+
+    If the book has only one code, all frames are taken to have it. Otherwise their meta must name theirs.
+    """
     if book.only:
         yield book.only, frames
         return
     if CODE not in frames.meta:
         raise InputError("these frames do not say which code they have, as a Demodulator's do; give one code")
-    keys = frames.meta[CODE]
-    edges = [0, *(np.flatnonzero(np.diff(keys)) + 1), len(frames)]
-    for first, stop in itertools.pairwise(edges):
-        yield book[int(keys[first])], frames[first:stop]
+    fingerprints = frames.meta[CODE]
+    changes = np.flatnonzero(np.diff(fingerprints)) + 1
+    for first, stop in itertools.pairwise([0, *changes, len(frames)]):
+        yield book[int(fingerprints[first])], frames[first:stop]
 
 
 def without_variance(frames: Frames) -> Frames:
-    """For a block whose output is no longer those samples in that noise."""
+    """Drop the noise variance, for a block whose output is no longer the noisy samples that it describes."""
     return without_meta(frames, NOISE_VARIANCE)
 
 
 def burst_ends(frames: Frames) -> Array:
+    """For each frame, whether it is the last before a pause."""
     return frames.meta.get(ENDS_BURST, np.zeros(len(frames), bool))
 
 
@@ -119,11 +134,12 @@ def checked_iq(frames: Frames) -> Frames:
 
 def iq_rows(frames: Frames) -> Iterator[Frames]:
     """A batch of iq, one row at a time."""
-    return (frames[k : k + 1] for k in range(len(checked_iq(frames))))
+    checked_iq(frames)
+    return (frames[row : row + 1] for row in range(len(frames)))
 
 
 def row_value(row: Frames, name: str, default: Any = None) -> Any:
-    """The first row's meta of that name, as Python numbers."""
+    """The value of `name` in the meta of a one-row batch, as a Python number or list; or else `default`."""
     return row.meta[name][0].tolist() if name in row.meta else default
 
 

@@ -1,4 +1,9 @@
-"""Choosing between a frame that was decoded without its end, and the same frame with it."""
+"""Chooses between a frame that was decoded without its end, and the same frame with it.
+
+When a live input pauses inside a frame, the demodulator cannot know whether the rest will come. So it puts
+out what it has as a "provisional" frame. If more samples arrive, it puts the frame out again under the same
+sequence number. The decoder decodes every version, and must pass on exactly one.
+"""
 
 from collections.abc import Iterable, Iterator
 
@@ -7,62 +12,68 @@ from sparc_stream.runtime.frames import Frames
 from sparc_stream.runtime.remote.dispatcher import Shareable
 
 
-class Provisionals:
+class ProvisionalFilter:
     """Takes a decoder's results in order, and passes each frame on once.
 
-    A provisional frame that has converged goes on at once. One that has not waits for a better version of
-    itself, and goes on as it is if another frame comes first.
+    A provisional frame that has converged goes on at once, and its later versions are dropped. One that has
+    not converged waits for a better version of itself, and goes on as it is if another frame comes first.
     """
 
     def __init__(self) -> None:
-        self._completed = 0  # provisional frames that have been passed on
-        self._passed: int | None = None  # the number of the last frame, if it was one of those
-        self._waiting: Frames | None = None
+        self._provisionals_passed = 0
+        self._number_to_drop: int | None = None  # of the latest frame, if it went on while provisional
+        self._waiting: Frames | None = None  # one provisional frame that has not converged
 
-    def settle(self, frames: Frames) -> Iterator[Frames]:
+    def filter(self, frames: Frames) -> Iterator[Frames]:
         if PROVISIONAL not in frames.meta:
             yield frames
             return
-        provisional = frames.meta[PROVISIONAL]
+        is_provisional = frames.meta[PROVISIONAL]
         frames = without_meta(frames, PROVISIONAL)
-        if not provisional.any() and self._passed is None and self._waiting is None:
+        expects_no_later_version = self._number_to_drop is None and self._waiting is None
+        if expects_no_later_version and not is_provisional.any():
             yield frames
             return
-        for k, number in enumerate(frames.sequence.tolist()):
-            if number != self._passed:
-                yield from self._settle_one(frames[k : k + 1], number, provisional[k])
+        for index, number in enumerate(frames.sequence.tolist()):
+            if number != self._number_to_drop:
+                yield from self._filter_one(frames[index : index + 1], number, is_provisional[index])
 
     def flush(self) -> Iterator[Frames]:
-        if waiting := self._waiting:
+        """Pass on the frame that waits, if there is one."""
+        waiting = self._waiting
+        if waiting is not None:
             self._waiting = None
-            self._completed += 1
+            self._provisionals_passed += 1
             yield waiting
 
     def counts(self) -> dict[str, int]:
-        return {"completed_frames": self._completed} if self._completed else {}
+        return {"completed_frames": self._provisionals_passed} if self._provisionals_passed else {}
 
-    def _settle_one(self, frame: Frames, number: int, provisional: bool) -> Iterator[Frames]:
-        if self._waiting and self._waiting.sequence[0] == number:
-            self._waiting = None
+    def _filter_one(self, frame: Frames, number: int, is_provisional: bool) -> Iterator[Frames]:
+        if self._waiting is not None and self._waiting.sequence[0] == number:
+            self._waiting = None  # this frame is its better version
         yield from self.flush()
-        self._passed = None
-        if not provisional:
+        self._number_to_drop = None
+        if not is_provisional:
             yield frame
         elif frame.meta["converged"][0]:
-            self._passed = number
-            self._completed += 1
+            self._number_to_drop = number
+            self._provisionals_passed += 1
             yield frame
         else:
             self._waiting = frame
 
 
-class Settling(Shareable):
-    """A decoder whose results pass through its `Provisionals`, and are scored only as they leave."""
+class FiltersProvisionals(Shareable):
+    """A base of the decoder blocks, whose results pass through a `ProvisionalFilter`.
 
-    _provisionals: Provisionals
+    Frames are scored only as they leave, so that each one counts once.
+    """
+
+    _provisionals: ProvisionalFilter
 
     def pass_on(self, frames: Frames) -> Iterator[Frames]:
-        return self._scored(self._provisionals.settle(frames))
+        return self._scored(self._provisionals.filter(frames))
 
     def pass_on_rest(self) -> Iterator[Frames]:
         return self._scored(self._provisionals.flush())
@@ -73,4 +84,5 @@ class Settling(Shareable):
             yield frames
 
     def _score_blind(self, frames: Frames) -> None:
+        """Add the frames to the error rates that the decoder estimates without knowing what was sent."""
         raise NotImplementedError
