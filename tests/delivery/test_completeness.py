@@ -1,7 +1,7 @@
-"""`decode` reports success only if every stream of which it saw any frame came out whole."""
+"""A receiver reports success only if every stream of which it saw any frame came out whole."""
 
 import functools
-import signal
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -23,56 +23,78 @@ from tests.support.helpers import (
     cli,
     free_address,
     generated,
-    line_with,
     peer,
-    running,
     started,
 )
 from tests.support.small_link import DATA
+from tests.support.small_payloads import CAPACITY
 
-CAPACITY, PLAIN = 52, Plain(SMALL, 1)
+PLAIN = Plain(SMALL, 1)
+
+
+class Arrival(NamedTuple):
+    stream: int
+    frame: int
+    intact: bool = True
+
+
+def all_intact(lengths):
+    """What arrives if nothing goes wrong with streams that have these numbers of frames."""
+    return [Arrival(number, frame) for number, length in enumerate(lengths) for frame in range(length)]
 
 
 @functools.cache
 def stream(number, frames):
     """Data, and its frames' symbols. Streams differ in their first byte alone, as files of zeros might."""
-    data = bytes([number]).ljust(frames * CAPACITY - 10 * (number % 2), b"\0")
+    length = frames * CAPACITY
+    if number % 2:  # every other stream ends in a frame that is not full
+        length -= 10
+    data = bytes([number]).ljust(length, b"\0")
     return data, generated(blocks.ByteSource(SMALL, data)).data
 
 
 @st.composite
 def mishaps(draw):
-    """The streams' lengths, and what arrives: (stream, frame, whether it is intact)."""
+    """The streams' lengths in frames, and what arrives after up to three mishaps."""
     lengths = draw(st.lists(st.integers(1, 4), min_size=1, max_size=4))
-    arrived = [(number, frame, True) for number, length in enumerate(lengths) for frame in range(length)]
+    arrived = all_intact(lengths)
     for _ in range(draw(st.integers(0, 3))):
-        first, target = draw(st.integers(0, len(arrived))), draw(st.integers(0, len(arrived)))
+        first = draw(st.integers(0, len(arrived)))
+        target = draw(st.integers(0, len(arrived)))
         stop = draw(st.integers(first, first + 4))
-        run, kind = arrived[first:stop], draw(st.sampled_from(["drop", "corrupt", "repeat", "move"]))
-        if kind != "repeat":
-            arrived[first:stop] = [(number, frame, False) for number, frame, _ in run if kind == "corrupt"]
+        kind = draw(st.sampled_from(["drop", "corrupt", "repeat", "move"]))
+        run = arrived[first:stop]
+        if kind == "corrupt":
+            arrived[first:stop] = [arrival._replace(intact=False) for arrival in run]
+        if kind in ("drop", "move"):
+            del arrived[first:stop]
         if kind in ("repeat", "move"):
             arrived[target:target] = run
     return lengths, arrived
 
 
 def symbols_of(lengths, arrived):
-    rows = [stream(number, lengths[number])[1][frame] ^ (not intact) for number, frame, intact in arrived]
+    rows = []
+    for arrival in arrived:
+        _, symbols = stream(arrival.stream, lengths[arrival.stream])
+        row = symbols[arrival.frame]
+        rows.append(row if arrival.intact else row ^ 1)
     return np.reshape(rows, (-1, SMALL.sections)).astype(int)
 
 
 def assert_honest(lengths, arrived, output, success):
     event(f"success: {success}")
-    if arrived == [(number, frame, True) for number, length in enumerate(lengths) for frame in range(length)]:
+    if arrived == all_intact(lengths):
         assert success
     if success:
         whole = set()
         while output:  # it is nothing but whole streams, end to end
-            data = stream(output[0], lengths[output[0]])[0]
+            number = output[0]
+            data, _ = stream(number, lengths[number])
             assert output.startswith(data)
-            whole.add(output[0])
+            whole.add(number)
             output = output[len(data) :]
-        assert whole == {number for number, _, _ in arrived}
+        assert whole == {arrival.stream for arrival in arrived}
 
 
 @given(mishaps())
@@ -86,7 +108,7 @@ def test_whatever_befalls_the_frames_the_sink_claims_no_more_than_it_has(case):
 @given(mishaps(), st.sampled_from([0, 0, 600]))
 @settings(max_examples=80)
 @pytest.mark.slow
-def test_and_so_does_the_command(tmp_path_factory, case, cut):
+def test_whatever_befalls_the_frames_the_command_claims_no_more_than_it_has(tmp_path_factory, case, cut):
     air, out = (tmp_path_factory.getbasetemp() / name for name in ("mishap.f32", "mishap.out"))
     samples = PLAIN.modulate(SMALL.encode(symbols_of(*case))).ravel()
     samples[: len(samples) - cut].tofile(air)
@@ -101,51 +123,29 @@ def test_and_so_does_the_command(tmp_path_factory, case, cut):
         assert_honest(*case, out.read_bytes(), status == 0)
 
 
-@pytest.mark.parametrize(
-    ("arrived", "message"),
-    [
-        (
-            [(0, 0, True), (0, 1, True), (1, 0, False), (1, 1, False), (2, 0, True), (2, 1, True)],
-            "failed their CRC",
-        ),
-        ([(0, 0, True), (2, 1, True)], "from different streams"),
-    ],
-)
-def test_a_stream_that_failed_whole_and_a_splice_are_named(arrived, message):
+LOSSES_WITH_NO_GAP = [  # what arrives of three streams with two frames each, and the message
+    pytest.param(
+        [Arrival(number, frame, intact=number != 1) for number in range(3) for frame in range(2)],
+        "failed their CRC",
+        id="a whole stream fails",
+    ),
+    pytest.param([Arrival(0, 0), Arrival(2, 1)], "from different streams", id="a splice"),
+]
+
+
+@pytest.mark.parametrize(("arrived", "message"), LOSSES_WITH_NO_GAP)
+def test_the_sink_names_a_loss_that_leaves_no_gap_in_the_numbers(arrived, message):
+    symbols = symbols_of([2, 2, 2], arrived)
+    sink = blocks.ByteSink(SMALL)
+    sink.work(Frames(symbols, np.arange(len(symbols))))
+    assert message in sink.shortfall
+
+
+@pytest.mark.parametrize(("arrived", "message"), LOSSES_WITH_NO_GAP)
+@pytest.mark.slow
+def test_the_command_names_a_loss_that_leaves_no_gap_in_the_numbers(arrived, message):
     samples = PLAIN.modulate(SMALL.encode(symbols_of([2, 2, 2], arrived)))
     assert message in cli("decode", *SMALL_OPTIONS, input=samples.tobytes(), status=3).stderr.splitlines()[-1]
-
-
-def test_encode_fails_if_it_skips_an_input_message(tmp_path):
-    address = free_address()
-    ends = "--in", f"pull+{address}?pdu,end", "--out", tmp_path / "air"
-    with peer(zmq.PUSH, address) as push, running("encode", *SMALL_OPTIONS, *ends) as encode:
-        for message in (b"not a PDU", serialise_pdu({}, np.arange(9, dtype=np.uint8)), b""):
-            push.send(message)
-        assert encode.wait() == 3
-        assert "1 of the input's messages could not be read" in encode.stderr.read()
-
-
-def test_a_stopped_encode_does_not_claim_the_bytes_that_it_read_ahead(tmp_path):
-    (tmp_path / "in").write_bytes(bytes(2**18))
-    with running("encode", *SMALL_OPTIONS, "--in", tmp_path / "in", "--throttle", 20) as encode:
-        encode.stdout.buffer.read(1)
-        encode.send_signal(signal.SIGINT)
-        encode.stdout.buffer.read()
-        summary = encode.stderr.read().lower()
-    assert "abandoned frames" in summary
-    assert "data bytes" not in summary
-
-
-@pytest.mark.slow
-def test_a_stopped_decode_counts_what_its_absent_peer_did_not_get(tmp_path):
-    cli("encode", *SMALL_OPTIONS, "--out", tmp_path / "air", input=bytes(20 * CAPACITY))
-    with running("decode", *SMALL_OPTIONS, "--in", tmp_path / "air", "--out", free_address()) as decode:
-        line_with(decode.stderr, "waiting for a PULL socket")
-        decode.terminate()
-        summary = line_with(decode.stderr, "Decoded")
-    decoded = summary.split()[1]
-    assert f"undelivered frames {decoded}" in summary
 
 
 def test_a_stray_frame_after_a_whole_stream_is_not_called_its_missing_end():

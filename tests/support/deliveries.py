@@ -1,7 +1,10 @@
-"""Payloads of version 3, and a receiver for them, with no code or channel between."""
+"""Payloads as a sender makes them, and a receiver for them, with no code or channel between."""
 
+from dataclasses import replace
 from fractions import Fraction
 from itertools import chain, islice
+
+import numpy as np
 
 from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.delivery.receiving.delivery import Delivery
@@ -16,7 +19,17 @@ CAPACITY = 10
 QUARTER = Fraction(1, 4)
 
 
+def _file_with_no_zeros(seed):
+    return np.random.default_rng(seed).integers(1, 256, 395, np.uint8).tobytes()
+
+
+# Each fills 40 data frames, the last only by half. A zero in the output is always a hole.
+FILE_A = _file_with_no_zeros(seed=1)
+FILE_B = _file_with_no_zeros(seed=2)
+
+
 def broadcast(data, capacity=CAPACITY, share=None):
+    """A file's frames, one by one. With no share, they never end."""
     return chain.from_iterable(FileSender(WholeBytes(data), capacity, share).runs())
 
 
@@ -25,6 +38,7 @@ def file_frames(data, capacity=CAPACITY, share=QUARTER):
 
 
 def looped(data, first, count, capacity=CAPACITY):
+    """The frames that someone hears who joins a loop at frame `first`."""
     return list(islice(broadcast(data, capacity), first, first + count))
 
 
@@ -34,7 +48,8 @@ def plain_pieces(data, capacity=CAPACITY):
 
 
 def version_2(data):
-    return [piece.__class__(**vars(piece) | {"offset": None}) for piece in plain_pieces(data)]
+    """The pieces as they are received in version 2, which carries no offsets."""
+    return [replace(piece, offset=None) for piece in plain_pieces(data)]
 
 
 def live_frames(data, capacity=CAPACITY, share=QUARTER):
@@ -42,8 +57,11 @@ def live_frames(data, capacity=CAPACITY, share=QUARTER):
 
 
 def packet_frames(packets, share=QUARTER):
-    splitter, sender = Splitter(CAPACITY, packets=True), WindowSender(CAPACITY, Fraction(share))
-    pieces = [piece for packet in packets for piece in [*splitter.feed(packet), splitter.end()]]
+    splitter = Splitter(CAPACITY, packets=True)
+    pieces = []
+    for packet in packets:
+        pieces += [*splitter.feed(packet), splitter.end()]
+    sender = WindowSender(CAPACITY, Fraction(share))
     return [*sender.protect(pieces, waited=0), *sender.finish()]
 
 
@@ -51,7 +69,18 @@ def without(frames, lost):
     return [frame for index, frame in enumerate(frames) if index not in lost]
 
 
+def zeroed(data, *frames):
+    """The data, with zeros in place of these frames' bytes."""
+    holed = bytearray(data)
+    for frame in frames:
+        span = slice(frame * CAPACITY, (frame + 1) * CAPACITY)
+        holed[span] = bytes(len(holed[span]))
+    return bytes(holed)
+
+
 class Pipe(MemoryWriter):
+    """A writer that cannot go back, and that notes each write with its metadata."""
+
     can_overwrite = False
 
     def __init__(self):
@@ -64,7 +93,7 @@ class Pipe(MemoryWriter):
 
 
 class Receiver:
-    """Its clock moves only when it is told to wait."""
+    """A `Delivery` whose clock moves only in `wait`. Its methods return it, so that calls can be chained."""
 
     def __init__(self, writer=None, **options):
         self.writer = writer or MemoryWriter()
@@ -104,4 +133,5 @@ class Receiver:
 
 
 def received(*runs, **options):
+    """A receiver that has heard these runs of frames, and then the end of its input."""
     return Receiver(**options).hear(*runs).end()
