@@ -1,6 +1,6 @@
 """What `sparc-stream decode` runs: the graph of decode.py, with its blocks made from the options."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from sparc_stream import Block, Channel, blocks
@@ -10,6 +10,11 @@ from sparc_stream.codes.book import Codes
 from sparc_stream.flowgraphs.decode import decode
 from sparc_stream.formats.endpoint import PathEndpoint
 from sparc_stream.scores import Score
+
+
+def frames_examined(statistics: Mapping[str, Any]) -> int:
+    """The number of frames that a `ByteSink` with these statistics has dealt with."""
+    return statistics["good_frames"] + statistics["crc_failures"] + statistics["repeated_frames"]
 
 
 class ReceivingEnd:
@@ -79,6 +84,9 @@ class ReceivingEnd:
 
     def frames_decoded(self) -> int:
         *_, sink_report = self.graph.statistics()["blocks"].values()
+        is_inside_a_batch = sink_report["frames_done"] < sink_report["frames_in"]
+        if is_inside_a_batch and isinstance(self.sink, blocks.ByteSink):  # as when its output has stalled
+            return frames_examined(sink_report["statistics"])
         return sink_report["frames_in"]
 
     def pattern_score(self) -> Score | None:

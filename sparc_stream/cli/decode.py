@@ -217,6 +217,7 @@ class _Report:
 
 def _without_surplus_frames(figures: Figures) -> Figures:
     """Leave out the frames that were still on their way when --until-whole ended the run."""
-    examined = figures["good_frames"] + figures["crc_failures"] + figures["repeated_frames"]
+    from sparc_stream.flowgraphs.receiving import frames_examined
+
     kept = {name: value for name, value in figures.items() if name != "abandoned_frames"}
-    return kept | {"frames": examined, "queued_frames": 0, "queue_bytes": 0}
+    return kept | {"frames": frames_examined(figures), "queued_frames": 0, "queue_bytes": 0}

@@ -1,13 +1,18 @@
 """What `encode` and `decode` report when they skip data, or are stopped."""
 
+import fcntl
+import os
+import re
 import signal
+import struct
+import termios
 
 import numpy as np
 import pytest
 import zmq
 
 from sparc_stream.formats.pdu import serialise_pdu
-from tests.support.helpers import SMALL_OPTIONS, cli, free_address, line_with, peer, running
+from tests.support.helpers import SMALL_OPTIONS, cli, eventually, free_address, line_with, peer, running
 from tests.support.small_payloads import CAPACITY
 
 
@@ -30,6 +35,27 @@ def test_a_stopped_encode_does_not_claim_the_bytes_that_it_read_ahead(tmp_path):
         summary = encode.stderr.read().lower()
     assert "abandoned frames" in summary
     assert "data bytes" not in summary
+
+
+@pytest.mark.slow
+def test_a_stopped_decode_does_not_claim_what_a_stalled_pipe_has_not_taken(tmp_path):
+    cli("encode", *SMALL_OPTIONS, "--out", tmp_path / "air", input=bytes(500 * CAPACITY))
+    reading_end, writing_end = os.pipe()
+    room = fcntl.fcntl(writing_end, fcntl.F_SETPIPE_SZ, 4096)
+
+    def bytes_in_the_pipe():
+        return struct.unpack("i", fcntl.ioctl(reading_end, termios.FIONREAD, bytes(4)))[0]
+
+    with running("decode", *SMALL_OPTIONS, "--in", tmp_path / "air", stdout=writing_end) as decode:
+        eventually(lambda: bytes_in_the_pipe() > room - CAPACITY)
+        decode.send_signal(signal.SIGINT)
+        summary = line_with(decode.stderr, "Decoded").lower().replace(",", "")
+    frames_taken = bytes_in_the_pipe() // CAPACITY
+    os.close(reading_end)
+    os.close(writing_end)
+    for figure in ("decoded", "good frames"):
+        claimed = int(re.search(rf"{figure} (\d+)", summary)[1])
+        assert frames_taken <= claimed <= frames_taken + 1  # with the one that was being written
 
 
 @pytest.mark.slow

@@ -65,7 +65,8 @@ class FileReader(Reader):
 class FileWriter(Writer):
     """Writes a path, or standard output for "-". With `whole`, a file appears only once it is finished.
 
-    Small pieces are gathered until `settle`, since each system call hands over the GIL.
+    For a regular file, small pieces are gathered until `settle`, since each system call hands over the GIL.
+    A pipe gets each piece at once: its reader may stall, and what was gathered would then count as written.
     """
 
     def __init__(self, path: str, whole: bool) -> None:
@@ -96,7 +97,7 @@ class FileWriter(Writer):
 
     def write(self, items: Array, metadata: Mapping[str, Any]) -> None:
         self._gathered += items.tobytes()
-        if len(self._gathered) >= _WORTH_A_WRITE:
+        if len(self._gathered) >= _WORTH_A_WRITE or not self.can_overwrite:
             self.settle()
 
     def settle(self) -> None:
