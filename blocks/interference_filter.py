@@ -18,7 +18,7 @@ from sparc_stream.runtime.block import Port
 from sparc_stream.runtime.frames import Frames
 from sparc_stream.runtime.roles import PauseAware
 
-_FLOATS = list(type_as_numbers(SAMPLE_TYPES["float32"]))
+_FLOAT32_IN_META = list(type_as_numbers(SAMPLE_TYPES["float32"]))
 
 
 class InterferenceFilter(PauseAware, Receiving):
@@ -43,20 +43,21 @@ class InterferenceFilter(PauseAware, Receiving):
         2
     """
 
-    input, output = Port(IQ), Port(IQ)
+    input = Port(IQ)
+    output = Port(IQ)
 
     def __init__(self, code: Codes = None, waveform: str | None = None) -> None:
         layouts = WAVEFORMS.values() if waveform is None else [layout_named(waveform)]
         codes = CodeBook(code)
         self._shortest_frame = min(
-            layout.of(each, 2, "preamble").length for layout in layouts for each in codes
+            layout.of(each, width=2, framing="preamble").length for layout in layouts for each in codes
         )
         self._takes_floats = waveform is None
         self._reset()
 
     def _reset(self) -> None:
         self._excisor = Excisor(self._shortest_frame)
-        self._latest: Frames | None = None
+        self._last_row: Frames | None = None  # whose meta the output takes
         self._pairs = FloatPairs()
 
     def start(self) -> None:
@@ -68,34 +69,37 @@ class InterferenceFilter(PauseAware, Receiving):
             if not self._can_filter(row):
                 yield row
                 continue
-            if self._latest and row_value(row, GAPS) != row_value(self._latest, GAPS):
-                yield from self.finish()
-            self._latest = row
+            if self._last_row and row_value(row, GAPS) != row_value(self._last_row, GAPS):
+                yield from self._put_out(self._excisor.interrupt())
+            self._last_row = row
             [samples] = row.data
-            signal = samples if np.iscomplexobj(samples) else self._pairs.paired(samples)
-            yield from self._row(self._excisor.filter(np.ascontiguousarray(signal, np.complex64)))
+            signal = samples if np.iscomplexobj(samples) else self._pairs.to_complex(samples)
+            yield from self._put_out(self._excisor.filter(np.ascontiguousarray(signal, np.complex64)))
 
     def input_paused(self) -> Iterator[Frames]:
-        return self._row(self._excisor.flush())
+        return self._put_out(self._excisor.flush())
 
     def finish(self) -> Iterator[Frames]:
-        return self._row(self._excisor.interrupt())
+        return self._put_out(self._excisor.interrupt())
 
     def _can_filter(self, row: Frames) -> bool:
         if np.iscomplexobj(row.data):
             return True
-        return self._takes_floats and row_value(row, SAMPLE_TYPE, _FLOATS) == _FLOATS
+        stored_as_floats = row_value(row, SAMPLE_TYPE, _FLOAT32_IN_META) == _FLOAT32_IN_META
+        return self._takes_floats and stored_as_floats
 
-    def _row(self, samples: Array) -> Iterator[Frames]:
-        if self._latest is None:
+    def _put_out(self, samples: Array) -> Iterator[Frames]:
+        """Yield the filtered samples, if there are any, as a row like the last that came in."""
+        if self._last_row is None:
             return
-        is_complex = np.iscomplexobj(self._latest.data)
+        is_complex = np.iscomplexobj(self._last_row.data)
         if not is_complex:
-            samples = self._pairs.unpaired(samples)
+            samples = self._pairs.to_floats(samples)
         if len(samples):
-            notches = moved(self._excisor.take_notches(), 0, scale=1 if is_complex else 2)
+            places_per_pair = 1 if is_complex else 2
+            notches = moved(self._excisor.take_notches(), 0, scale=places_per_pair)
             meta = {NOTCHES: notches[None]} if len(notches) else {}
-            yield self._latest.with_data(samples[None], **meta)
+            yield self._last_row.with_data(samples[None], **meta)
 
     def statistics(self) -> dict[str, Any]:
         return self._excisor.figures()

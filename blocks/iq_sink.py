@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sparc_stream.base.arrays import Array
+from sparc_stream.base.arrays import Array, ceil_div
 from sparc_stream.base.checks import optional_positive
 from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.base.files import PathLike
@@ -25,7 +25,8 @@ from sparc_stream.io.base import Writer
 from sparc_stream.io.opening import open_sample_writer, records_rate
 from sparc_stream.io.sockets.sender import undelivered
 from sparc_stream.radio.tuning import hertz
-from sparc_stream.radio.waveforms.framing import LENGTH_TAG, check_endpoint, note_clipping
+from sparc_stream.radio.waveforms.framing import LENGTH_TAG, check_endpoint
+from sparc_stream.radio.waveforms.transmitter import note_clipping
 from sparc_stream.runtime.block import Port, Sink
 from sparc_stream.runtime.frames import Frames
 from sparc_stream.runtime.roles import RateAware
@@ -80,20 +81,20 @@ class IqSink(Sink, RateAware):
 
     def _reset(self) -> None:
         self._faults = FaultLog("clipped_samples", "undelivered_frames")
-        self._frames = 0  # a Modulator's, or else rows
-        self._samples = 0
-        self._clipped = 0
+        self._frames = 0  # of a Modulator's frames, or else of rows
+        self._sample_count = 0
+        self._clipped_count = 0
 
     @property
     def shortfall(self) -> str | None:
-        """What the peer is known not to have been given, or the header not to say, if anything."""
+        """Says so if the peer has missed frames, or if the recording's header gives a wrong sample rate."""
         if self._faults.counts["mislabelled_samples"]:
             return "the sample rate changed, and the recording's header gives only the first"
         return undelivered(self._faults)
 
     def start(self) -> None:
         self._reset()
-        self._open(self._stated_rate or self._port_rate)
+        self._open(self._port_rate if self._stated_rate is None else self._stated_rate)
         if self._stated_rate and not records_rate(self._endpoint):
             self._faults.warn("bare samples cannot record a sample rate; a .wav or .sigmf-data file does")
 
@@ -104,47 +105,51 @@ class IqSink(Sink, RateAware):
         )
 
     def work(self, frames: Frames) -> None:
-        self._heed_late_rate(checked_iq(frames))
-        rows = self._items(frames.data)
+        self._follow_rate_in_meta(checked_iq(frames))
+        rows = self._as_stored_type(frames.data)
         if PLACE in frames.meta:
             places = [FramePlace(*numbers) for numbers in frames.meta[PLACE].tolist()]
             framed = frames.meta.get(FRAMED, np.zeros(len(frames), bool))
-            for row in zip(rows, places, framed, burst_ends(frames), strict=True):
-                self._write_modulated(*row)
+            for items, place, is_framed, ends_burst in zip(
+                rows, places, framed, burst_ends(frames), strict=True
+            ):
+                self._write_modulated(items, place, is_framed, ends_burst)
         else:
             for items in rows:
                 self._write_frame(items)
         assert self._writer
         self._writer.settle()
-        note_clipping(self._faults, self._clipped, self._samples)
+        note_clipping(self._faults, self._clipped_count, self._sample_count)
 
-    def _heed_late_rate(self, frames: Frames) -> None:
+    def _follow_rate_in_meta(self, frames: Frames) -> None:
+        """The rows may give a rate that the port did not. A header can take it only before any sample."""
         rate = row_value(frames, SAMPLE_RATE, self._port_rate)
         if self._stated_rate or rate in (None, self._recorded_rate) or not records_rate(self._endpoint):
             return
-        if not self._samples:
+        if self._sample_count == 0:
             self.close()
             self._open(rate)
             return
         cause = f"samples at {hertz(rate)} follow those at another rate, which is all that the header can say"
         self._faults.count("mislabelled_samples", cause, frames.data.size)
 
-    def _write_modulated(self, items: Array, place: FramePlace, framed: bool, ends_burst: bool) -> None:
+    def _write_modulated(self, items: Array, place: FramePlace, is_framed: bool, ends_burst: bool) -> None:
+        """Write a row that has come from a `Modulator`, with its frame apart from any lead-in and tail."""
         assert self._writer
-        if framed and len(items) == place.row_length:
+        if is_framed and len(items) == place.row_length:
             frame_end = place.lead_in + place.length
             self._write_padding(items[: place.lead_in])
             self._write_frame(items[place.lead_in : frame_end])
             self._write_padding(items[frame_end:])
             if ends_burst and self._framing != "aligned":
                 self._writer.flush()
-        elif place.ordinal >= self._frames:  # the rows have been cut anew, so this one stands for its frame
-            self._write_frame(items)
+        elif place.ordinal >= self._frames:
+            self._write_frame(items)  # the rows have been cut anew, so a frame's first row stands for it
         else:
             self._write_padding(items)
         self._frames = place.ordinal + 1
 
-    def _items(self, samples: Array) -> Array:
+    def _as_stored_type(self, samples: Array) -> Array:
         if np.iscomplexobj(samples) and self._kind.width == 1:
             raise InputError(
                 f"{self._kind.name} holds real samples, and these are complex; choose a complex type, "
@@ -153,25 +158,27 @@ class IqSink(Sink, RateAware):
         if self._kind.number.kind != "f" and not np.isfinite(samples).all():
             raise InputError(f"samples must be finite to be stored as {self._kind.name}")
         items, clipped = self._kind.from_signal(samples)
-        self._samples += items.size
-        self._clipped += clipped
+        self._sample_count += items.size
+        self._clipped_count += clipped
         return items
 
     def _write_frame(self, items: Array) -> None:
         assert self._writer
         if self._framing == "tag":
             self._writer.flush()  # a tag can only mark the start of a vector
-        self._writer.write(items, self._tag(items))
+        self._writer.write(items, self._length_tag(items))
         self._frames += 1
 
     def _write_padding(self, items: Array) -> None:
-        """It is a packet of its own for GNU Radio's tagged-stream blocks, unless tags mark the frames."""
+        """Padding is a packet of its own for GNU Radio's tagged-stream blocks, unless tags mark frames."""
         assert self._writer
         if len(items):
-            self._writer.write_padding(items, {} if self._framing == "tag" else self._tag(items))
+            self._writer.write_padding(items, {} if self._framing == "tag" else self._length_tag(items))
 
-    def _tag(self, items: Array) -> dict[str, int]:
-        return {self._tag_key: -(-len(items) // (self._endpoint.vlen or 1))}
+    def _length_tag(self, items: Array) -> dict[str, int]:
+        """The length counts vectors, if the socket has those."""
+        vlen = self._endpoint.vlen
+        return {self._tag_key: ceil_div(len(items), vlen) if vlen else len(items)}
 
     def finish(self) -> None:
         assert self._writer

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 from sparc_stream.base.checks import optional_positive
@@ -66,16 +67,16 @@ class IqSource(Source):
         self.output = Port(IQ, sample_rate=self._stated_rate)
         self._port_rate: float | None = None
         self._reader: Reader | None = None
-        self._excerpts = Excerpts()
-        self._caveat = ""  # a warning for the start of each run
+        self._excerpts = Excerpts()  # for a demodulator that must explain why it finds no frames
+        self._starting_warning = ""  # which `front_end` may set, to be given at the start of each run
         self._reset()
 
     def _reset(self) -> None:
         self._faults = FaultLog("bad_messages", "gaps", "disconnections")
         self._excerpts.clear()
-        self._rows = 0
-        self._samples = 0
-        self._gaps = 0
+        self._row_count = 0
+        self._sample_count = 0
+        self._gap_count = 0
 
     @property
     def shortfall(self) -> str | None:
@@ -83,33 +84,36 @@ class IqSource(Source):
         return "the recording is damaged" if self._faults.counts["damaged_files"] else None
 
     def output_for(self, incoming: Port) -> Port:
-        self._port_rate = rate_in_header(self._endpoint, self._kind) or self._stated_rate
+        self._port_rate = self._true_rate(rate_in_header(self._endpoint, self._kind))
         return Port(IQ, sample_rate=self._port_rate)
+
+    def _true_rate(self, in_header: float | None) -> float | None:
+        return in_header if in_header else self._stated_rate
 
     def start(self) -> None:
         self._reset()
-        if self._caveat:
-            self._faults.warn(self._caveat)
+        if self._starting_warning:
+            self._faults.warn(self._starting_warning)
         self._reader = open_sample_reader(self._endpoint, self._kind, self._type_stated, self._faults)
 
     def generate(self, batch: int) -> Iterator[Frames]:
         return (row for row in self._rows_and_silences() if row is not None)
 
     def _rows_and_silences(self) -> Iterator[Frames | None]:
-        """None stands for a short while in which nothing came."""
+        """Yield the rows, and None for a short while in which nothing came."""
         assert self._reader
         live = not self._endpoint.is_file
         for chunk in chunks(self._reader, self._idle_exit, self.stopping):
             if chunk is None:
                 yield None
                 continue
-            if not self._rows:
-                self._compare_rates(self._reader.sample_rate)
+            if self._row_count == 0:
+                self._warn_if_rates_differ(self._reader.sample_rate)
             if chunk.after_gap:
-                self._gaps += 1
+                self._gap_count += 1
             yield from self._rows_of(chunk, self._reader, live)
 
-    def _compare_rates(self, in_header: float | None) -> None:
+    def _warn_if_rates_differ(self, in_header: float | None) -> None:
         stated = self._stated_rate
         if in_header and stated and not math.isclose(in_header, stated, rel_tol=1e-7):
             self._faults.warn(
@@ -122,30 +126,37 @@ class IqSource(Source):
         kind = reader.kind
         self._excerpts.add(chunk.items, kind)
         samples = kind.to_signal(chunk.items)
-        meta: dict[str, Any] = {SAMPLE_TYPE: type_as_numbers(kind), LIVE: live, GAPS: self._gaps}
-        meta[SKIPPED] = float(chunk.offset - self._samples)
-        if (rate := reader.sample_rate or self._stated_rate) != self._port_rate:
-            meta[SAMPLE_RATE] = rate
-        self._samples += len(samples)
-
-        tags = self._tags(chunk)
-        starts = sorted({0, *tags})
-        for first, stop in zip(starts, [*starts[1:], len(samples)], strict=True):
-            if self._tag_key is not None:
-                meta |= {TAG: tags.get(first, math.nan), VLEN: chunk.vlen}
-            if stop > first:
-                yield Frames(
-                    samples[None, first:stop], [self._rows], {name: [value] for name, value in meta.items()}
-                )
-                self._rows += 1
-
-    def _tags(self, chunk: Chunk) -> dict[int, float]:
-        """The values of those with our key, by their places in the chunk."""
-        return {
-            tag.offset - chunk.offset: float(tag.value) if isinstance(tag.value, int) else math.inf
-            for tag in chunk.tags
-            if isinstance(tag.key, str) and tag.key == self._tag_key
+        meta: dict[str, Any] = {
+            SAMPLE_TYPE: type_as_numbers(kind),
+            LIVE: live,
+            GAPS: self._gap_count,
+            SKIPPED: float(chunk.offset - self._sample_count),
         }
+        rate = self._true_rate(reader.sample_rate)
+        if rate != self._port_rate:
+            meta[SAMPLE_RATE] = rate
+        self._sample_count += len(samples)
+
+        # A row's meta can hold only one tag, so each tag starts a new row.
+        tag_values = self._tag_values(chunk)
+        starts = sorted({0, *tag_values})
+        for first, stop in pairwise([*starts, len(samples)]):
+            if self._tag_key is not None:
+                meta[TAG] = tag_values.get(first, math.nan)
+                meta[VLEN] = chunk.vlen
+            if stop > first:
+                columns = {name: [value] for name, value in meta.items()}
+                yield Frames(samples[None, first:stop], [self._row_count], columns)
+                self._row_count += 1
+
+    def _tag_values(self, chunk: Chunk) -> dict[int, float]:
+        """The values of the tags with our key, by index in the chunk. One that is no length is infinite."""
+        values = {}
+        for tag in chunk.tags:
+            if isinstance(tag.key, str) and tag.key == self._tag_key:
+                index = tag.offset - chunk.offset
+                values[index] = float(tag.value) if isinstance(tag.value, int) else math.inf
+        return values
 
     def close(self) -> None:
         if self._reader:

@@ -21,10 +21,18 @@ from sparc_stream.blocks.support.ports import (
 )
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.errors import InputError
-from sparc_stream.radio.waveforms.framing import Transmitter, layout_named, note_clipping, valid_framing
+from sparc_stream.radio.waveforms.framing import layout_named, valid_framing
 from sparc_stream.radio.waveforms.peaks import Peak
+from sparc_stream.radio.waveforms.transmitter import Transmitter, note_clipping
 from sparc_stream.runtime.block import Block, Port
 from sparc_stream.runtime.frames import Frames
+
+
+def _runs_of_one_length(rows: list[Array], most: int) -> Iterator[slice]:
+    """Cut the rows into runs that can be stacked, each of up to `most` rows."""
+    for _, indices in groupby(range(len(rows)), key=lambda index: len(rows[index])):
+        while run := list(islice(indices, most)):
+            yield slice(run[0], run[-1] + 1)
 
 
 class Modulator(Block):
@@ -68,19 +76,25 @@ class Modulator(Block):
         rate = optional_positive("signal_rate", signal_rate)
         self.input = samples_of(code)
         self.output = Port(IQ, sample_rate=rate)
-        self._waveform = layout_named(waveform).of(code, 1 if real else 2, valid_framing(framing))
+        width = 1 if real else 2
+        self._waveform = layout_named(waveform).of(code, width, valid_framing(framing))
         if (lead_in or tail) and framing in ("aligned", "pdu"):
             raise InputError(f"with {framing} framing, a lead-in or a tail would be taken for frames")
-        self._rows_at_once = 1  # which is what callers of `work` have been given; more are faster
-        self._levels = amplitude, lead_in, tail, peak
-        self.start()
+        self._rows_at_once = 1  # callers of `work` rely on this. `back_end` raises it, for speed
+        self._amplitude = amplitude
+        self._lead_in = lead_in
+        self._tail = tail
+        self._peak = peak
+        self.start()  # which also checks those settings
 
     def start(self) -> None:
-        self._transmitter = Transmitter(self._waveform, *self._levels)
+        self._transmitter = Transmitter(
+            self._waveform, self._amplitude, self._lead_in, self._tail, self._peak
+        )
         self._faults = FaultLog("clipped_samples")
-        self._latest: Frames | None = None
-        self._frames = 0
-        self._samples = 0
+        self._last_row: Frames | None = None
+        self._frame_count = 0
+        self._sample_count = 0
 
     def work(self, frames: Frames) -> Iterator[Frames]:
         require("samples", frames.data, np.isfinite(frames.data), "finite")
@@ -89,27 +103,31 @@ class Modulator(Block):
         sent = self._transmitter.send(frames.data, burst_ends(frames))
         for number, (lead_in, frame, tail) in zip(frames.sequence.tolist(), sent, strict=True):
             row = np.concatenate([lead_in, frame, tail]) if len(lead_in) or len(tail) else frame
-            start = self._samples + len(lead_in) + self._transmitter.delay
-            places.append(FramePlace(self._frames, number, start, len(frame), len(lead_in), len(row)))
+            start = self._sample_count + len(lead_in) + self._transmitter.delay
+            places.append(FramePlace(self._frame_count, number, start, len(frame), len(lead_in), len(row)))
             rows.append(row)
-            self._frames += 1
-            self._samples += len(row)
-        note_clipping(self._faults, self._transmitter.clipped, self._samples)
-        for _, alike in groupby(range(len(rows)), lambda k: len(rows[k])):
-            while batch := list(islice(alike, self._rows_at_once)):
-                part = slice(batch[0], batch[-1] + 1)
-                yield self._batch(frames[part], rows[part], places[part])
+            self._frame_count += 1
+            self._sample_count += len(row)
+        note_clipping(self._faults, self._transmitter.clipped, self._sample_count)
+        for part in _runs_of_one_length(rows, self._rows_at_once):
+            yield self._batch(frames[part], rows[part], places[part])
 
     def _batch(self, frames: Frames, rows: list[Array], places: list[FramePlace]) -> Frames:
-        same = {FRAMED: True, LEVEL: self._transmitter.amplitude, OCCUPANCY: self._waveform.occupancy}
-        meta = {name: np.full(len(rows), value) for name, value in same.items()}
-        batch = frames.with_data(np.stack(rows), **meta, **{PLACE: np.array(places)})
-        self._latest = batch[-1:]
+        meta = {
+            FRAMED: np.full(len(rows), True),
+            LEVEL: np.full(len(rows), self._transmitter.amplitude),
+            OCCUPANCY: np.full(len(rows), self._waveform.occupancy),
+            PLACE: np.array(places),
+        }
+        batch = frames.with_data(np.stack(rows), **meta)
+        self._last_row = batch[-1:]
         return batch
 
     def finish(self) -> Frames | None:
-        tail = self._transmitter.end()
-        return self._latest.with_data(tail[None], **{FRAMED: [False]}) if self._latest and len(tail) else None
+        tail = self._transmitter.end_burst()
+        if self._last_row and len(tail):
+            return self._last_row.with_data(tail[None], **{FRAMED: [False]})
+        return None
 
     def statistics(self) -> dict[str, Any]:
         return {**self._faults.counts, "warning": self._faults.latest}

@@ -54,7 +54,8 @@ class RadioSimulator(Seeded):
         True
     """
 
-    input, output = Port(IQ), Port(IQ)
+    input = Port(IQ)
+    output = Port(IQ)
     tunable = ("snr_db",)
 
     def __init__(
@@ -72,7 +73,8 @@ class RadioSimulator(Seeded):
         amplitude: float | None = None,
         interferers: Sequence[str] = (),
     ) -> None:
-        self.snr_db, self.seed = snr_db, seed
+        self.snr_db = snr_db
+        self.seed = seed
         self._amplitude = optional_positive("amplitude", amplitude)
         self._impairment = Impairment(
             echoes, doppler, clock_ppm, frequency_offset, phase_noise, dc, bits, interferers
@@ -93,35 +95,39 @@ class RadioSimulator(Seeded):
 
     def _reset(self) -> None:
         self._air = Air(self._impairment, self._seed)
-        self._latest: Frames | None = None
+        self._last_row: Frames | None = None
         self._meter = LevelMeter()
 
     def work(self, frames: Frames) -> Iterator[Frames]:
         if frames.data.dtype.kind != "c":
             raise InputError(f"a radio's iq must be rows of complex numbers, got {frames.data.dtype}")
-        for self._latest in iq_rows(without_meta(frames, SAMPLE_TYPE)):
-            yield self._carried(self._latest)
+        for row in iq_rows(without_meta(frames, SAMPLE_TYPE)):
+            self._last_row = row
+            yield self._impaired(row)
 
     def finish(self) -> Frames | None:
-        """What is still in the echoes and the interpolator."""
-        if not (self._latest and self._air.delay):
+        """Put out what is still in the echoes and the interpolator."""
+        if not (self._last_row and self._air.delay):
             return None
-        meta = {FRAMED: [False]} if FRAMED in self._latest.meta else {}
-        return self._carried(self._latest.with_data(np.zeros((1, self._air.delay)), **meta))
+        meta = {FRAMED: [False]} if FRAMED in self._last_row.meta else {}
+        return self._impaired(self._last_row.with_data(np.zeros((1, self._air.delay)), **meta))
 
-    def _carried(self, row: Frames) -> Frames:
+    def _impaired(self, row: Frames) -> Frames:
         [items] = row.data
         level = self._level(row)
+        # The SNR counts only the noise in the signal's band, which is this share of the whole band.
         [occupancy] = row.meta.get(OCCUPANCY, [1])
         deviation = 0 if self._snr_db is None else level * 10 ** (-self._snr_db / 20) / occupancy**0.5
-        return row.with_data(self._air.carry(items, level, deviation)[None], **self._moved_place(row))
+        impaired = self._air.carry(items, level, deviation)
+        return row.with_data(impaired[None], **self._moved_place(row))
 
     def _moved_place(self, row: Frames) -> dict[str, Any]:
-        """A clock error moves each frame in the stream, and a long outage would hide how far."""
+        """Meta that says where a clock error has moved the frame. After an outage, no receiver could tell."""
         if PLACE not in row.meta:
             return {}
         place = FramePlace(*row_value(row, PLACE))
-        return {PLACE: [place._replace(start=round(place.start / (1 + self._impairment.clock_ppm * 1e-6)))]}
+        start = round(place.start / (1 + self._impairment.clock_ppm * 1e-6))
+        return {PLACE: [place._replace(start=start)]}
 
     def _level(self, row: Frames) -> float:
         if self._amplitude is not None:

@@ -69,7 +69,7 @@ class SampleSink(Sink):
 
     @property
     def shortfall(self) -> str | None:
-        """What the peer is known not to have been given, if anything."""
+        """Says so if the peer is known to have missed frames."""
         return self._sink.shortfall
 
     def start(self) -> None:

@@ -82,7 +82,8 @@ class SampleSource(Source, Receiving):
             gain=gain,
             idle_exit=idle_exit,
         )
-        if self._source._endpoint.is_file and (queue_bytes, overflow) == (QUEUE_BYTES, "block"):
+        has_default_queue = queue_bytes == QUEUE_BYTES and overflow == "block"
+        if has_default_queue and self._source._endpoint.is_file:
             queue_bytes = _FILE_QUEUE_BYTES
         self._queue = FrameQueue(queue_bytes, overflow)
         self._parts = self._source, self._demodulator, self._queue
@@ -104,32 +105,43 @@ class SampleSource(Source, Receiving):
             self._filter.start()
         for part in reversed(self._parts):  # the input opens last, once the kernels are loaded
             part.start()
-        self._thread = threading.Thread(target=self._drain, name="drain", daemon=True)
+        self._thread = threading.Thread(target=self._fill_queue, name="drain", daemon=True)
         self._thread.start()
 
-    def _drain(self) -> None:
+    def _fill_queue(self) -> None:
+        """Run on a thread of its own, so that the input is read however slow the decoder is."""
         try:
-            quiet_reads = 0
-            for row in self._source._rows_and_silences():
-                quiet_reads = quiet_reads + 1 if row is None else 0
-                if row is not None:
-                    self._demodulate(self._filter.work(row) if self._filter else [row])
-                elif quiet_reads == QUIET_READS:
-                    self._demodulate(self._filter.input_paused() if self._filter else [])
-                    self._keep(self._demodulator.input_paused())
-            self._demodulate(self._filter.finish() if self._filter else [])
-            self._keep(self._demodulator.finish())
+            self._receive_until_the_end()
         except Exception as error:
-            self._error = error
+            self._error = error  # for `generate` to raise
         finally:
             self._queue.close()
             self._source.close()
 
+    def _receive_until_the_end(self) -> None:
+        quiet_reads = 0
+        for row in self._source._rows_and_silences():
+            if row is None:
+                quiet_reads += 1
+                if quiet_reads == QUIET_READS:
+                    self._pass_on_pause()
+            else:
+                quiet_reads = 0
+                self._demodulate(self._filter.work(row) if self._filter else [row])
+        if self._filter:
+            self._demodulate(self._filter.finish())
+        self._enqueue(self._demodulator.finish())
+
+    def _pass_on_pause(self) -> None:
+        if self._filter:
+            self._demodulate(self._filter.input_paused())
+        self._enqueue(self._demodulator.input_paused())
+
     def _demodulate(self, rows: Iterable[Frames]) -> None:
         for row in rows:
-            self._keep(self._demodulator.work(row))
+            self._enqueue(self._demodulator.work(row))
 
-    def _keep(self, batches: Iterable[Frames]) -> None:
+    def _enqueue(self, batches: Iterable[Frames]) -> None:
         for frames in batches:
             self._queue.work(frames.with_data(frames.data, born=[time.monotonic()] * len(frames)))
         self._busy_seconds = time.thread_time()
@@ -147,5 +159,5 @@ class SampleSource(Source, Receiving):
 
     def statistics(self) -> dict[str, Any]:
         own = {"busy_seconds": self._busy_seconds, "shortfall": self.shortfall}
-        parts = filter(None, [self._filter, *self._parts])
+        parts = [self._filter, *self._parts] if self._filter else [*self._parts]
         return merged_statistics(part.statistics() for part in parts) | own

@@ -24,11 +24,11 @@ from sparc_stream.blocks.support.ports import (
 )
 from sparc_stream.radio.resampling import load_resampler
 from sparc_stream.radio.tuning import Band, Upconverter
-from sparc_stream.radio.waveforms.framing import limit_peaks, note_clipping
+from sparc_stream.radio.waveforms.transmitter import clip_to_unit_circle, note_clipping
 from sparc_stream.runtime.block import Block, Port
 from sparc_stream.runtime.frames import Frames
 
-_LONGEST_ROW = 2**18  # that it puts out
+_LONGEST_ROW = 2**18  # samples in a row of the output
 
 
 class TransmitTuner(Block):
@@ -67,47 +67,55 @@ class TransmitTuner(Block):
         self._port_rate: float | None = None
         self.output = Port(IQ, sample_rate=self._sample_rate)
         if self._signal_rate:
-            self._band_at(self._signal_rate)
+            self._checked_band(None)
         self._reset()
 
     def _reset(self) -> None:
         self._faults = FaultLog("clipped_samples")
         self._band: Band | None = None
-        self._latest: Frames | None = None
-        self._samples = 0
-        self._clipped = 0
+        self._last_row: Frames | None = None  # whose meta the output takes
+        self._sample_count = 0
+        self._clipped_count = 0
 
     def output_for(self, incoming: Port) -> Port:
         self._port_rate = incoming.sample_rate
-        if rate := self._signal_rate or self._port_rate:
-            self._band_at(rate)
+        if self._signal_rate or self._port_rate:
+            self._checked_band(self._port_rate)
         return Port(IQ, sample_rate=self._sample_rate)
 
     def start(self) -> None:
         self._reset()
         load_resampler()
 
-    def _band_at(self, signal_rate: float | None) -> Band:
-        return Band(self._sample_rate, signal_rate or self._sample_rate, self._carrier, self._real).checked()
+    def _checked_band(self, incoming_rate: float | None) -> Band:
+        """`incoming_rate` is the rate that has come down the graph, if any has."""
+        if self._signal_rate:
+            signal_rate = self._signal_rate
+        elif incoming_rate:
+            signal_rate = incoming_rate
+        else:
+            signal_rate = self._sample_rate
+        return Band(self._sample_rate, signal_rate, self._carrier, self._real).checked()
 
     def work(self, frames: Frames) -> Iterator[Frames]:
         for row in iq_rows(frames):
             if self._band is None:
-                self._band = self._band_at(self._signal_rate or row_value(row, SAMPLE_RATE, self._port_rate))
+                self._band = self._checked_band(row_value(row, SAMPLE_RATE, self._port_rate))
                 self._converter = Upconverter(self._band)
-            self._latest = self._described(row, self._band)
+            self._last_row = self._with_output_meta(row, self._band)
             [signal] = row.data.astype(np.complex64, copy=False)
-            longest = math.ceil(_LONGEST_ROW * self._band.signal_rate / self._band.sample_rate)
-            for first in range(0, len(signal), longest):
-                is_last = first + longest >= len(signal)
-                yield from self._row(self._converter.convert(signal[first : first + longest]), is_last)
+            piece_length = math.ceil(_LONGEST_ROW * self._band.signal_rate / self._band.sample_rate)
+            for first in range(0, len(signal), piece_length):
+                stop = first + piece_length
+                samples = self._converter.convert(signal[first:stop])
+                yield from self._put_out(samples, is_last_piece=stop >= len(signal))
 
     def finish(self) -> Iterator[Frames]:
-        if self._latest:
-            yield from self._row(self._converter.flush(), is_last=True)
+        if self._last_row:
+            yield from self._put_out(self._converter.flush(), is_last_piece=True)
 
     @staticmethod
-    def _described(row: Frames, band: Band) -> Frames:
+    def _with_output_meta(row: Frames, band: Band) -> Frames:
         """The row, with its meta as it will be in the wider band."""
         meta: dict[str, Any] = {}
         if OCCUPANCY in row.meta:
@@ -116,16 +124,16 @@ class TransmitTuner(Block):
             meta[FRAMED] = [False]
         return without_meta(row, SAMPLE_RATE, SAMPLE_TYPE, SKIPPED, TAG).with_data(row.data, **meta)
 
-    def _row(self, samples: Array, is_last: bool) -> Iterator[Frames]:
-        """Of the rows that one is cut into, only the last can end a burst."""
-        assert self._latest
-        samples, clipped = limit_peaks(samples)
-        self._samples += len(samples)
-        self._clipped += clipped
-        note_clipping(self._faults, self._clipped, self._samples)
-        meta = {ENDS_BURST: [False]} if ENDS_BURST in self._latest.meta and not is_last else {}
+    def _put_out(self, samples: Array, is_last_piece: bool) -> Iterator[Frames]:
+        """Clip and yield one piece of the last row's output. Only its last piece can end a burst."""
+        assert self._last_row
+        samples, clipped = clip_to_unit_circle(samples)
+        self._sample_count += len(samples)
+        self._clipped_count += clipped
+        note_clipping(self._faults, self._clipped_count, self._sample_count)
+        meta = {ENDS_BURST: [False]} if ENDS_BURST in self._last_row.meta and not is_last_piece else {}
         if len(samples):
-            yield self._latest.with_data(samples[None], **meta)
+            yield self._last_row.with_data(samples[None], **meta)
 
     def statistics(self) -> dict[str, Any]:
         return {**self._faults.counts, "warning": self._faults.latest}

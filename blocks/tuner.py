@@ -63,52 +63,57 @@ class Tuner(Block):
         self._port_rate: float | None = None
         self.output = Port(IQ, sample_rate=self._signal_rate)
         if self._stated_rate:
-            self._band_at(self._stated_rate, real=False)
+            self._checked_band(self._stated_rate, real=False)
         self._reset()
 
     def _reset(self) -> None:
         self._faults = FaultLog("skipped_samples")
         self._band: Band | None = None
-        self._latest: Frames | None = None
+        self._last_row: Frames | None = None  # whose meta the output takes
         self._gaps_in = 0
-        self._gaps_out = 0
-        self._skipped = 0.0
+        self._gaps_out = 0  # fewer, since short gaps are filled
+        self._skipped = 0.0  # the samples that the input's gaps have left out so far
 
     @property
     def shortfall(self) -> str | None:
         """Says so if a later part of the stream had too low a rate to hold the band."""
-        return (
-            "a part of the recording had too low a sample rate"
-            if self._faults.counts["skipped_samples"]
-            else None
-        )
+        if self._faults.counts["skipped_samples"]:
+            return "a part of the recording had too low a sample rate"
+        return None
 
     def output_for(self, incoming: Port) -> Port:
         self._port_rate = incoming.sample_rate
-        return Port(IQ, sample_rate=self._signal_rate or self._stated_rate)
+        return Port(IQ, sample_rate=self._output_rate)
+
+    @property
+    def _output_rate(self) -> float | None:
+        """None means that the output has whatever rate the input has."""
+        return self._stated_rate if self._signal_rate is None else self._signal_rate
 
     def start(self) -> None:
         self._reset()
-        if rate := self._stated_rate or self._port_rate:
-            self._band_at(rate, real=False)
+        rate = self._port_rate if self._stated_rate is None else self._stated_rate
+        if rate:
+            self._checked_band(rate, real=False)
         load_resampler()
 
-    def _band_at(self, sample_rate: float | None, real: bool) -> Band:
+    def _checked_band(self, sample_rate: float | None, real: bool) -> Band:
         if sample_rate is None:
             raise InputError(NO_SAMPLE_RATE)
-        return Band(sample_rate, self._signal_rate or sample_rate, self._carrier, real).checked()
+        signal_rate = sample_rate if self._signal_rate is None else self._signal_rate
+        return Band(sample_rate, signal_rate, self._carrier, real).checked()
 
     def work(self, frames: Frames) -> Iterator[Frames]:
         for row in iq_rows(frames):
             [samples] = row.data
             rate = self._rate_of(row)
             if self._band is None:
-                self._tune(self._band_at(rate, real=not np.iscomplexobj(samples)))
+                self._tune(rate, samples)
             elif rate is not None and rate != self._band.sample_rate:  # as when two files are joined
                 yield from self.finish()
-                self._latest = None
+                self._last_row = None
                 try:
-                    self._tune(self._band_at(rate, real=not np.iscomplexobj(samples)))
+                    self._tune(rate, samples)
                 except InputError as error:
                     self._faults.count("skipped_samples", f"a part is skipped, since {error}", len(samples))
                     continue
@@ -116,46 +121,52 @@ class Tuner(Block):
             if self._band.unchanged:
                 yield row
                 continue
-            yield from self._cross_gap(row, self._band)
-            self._latest = row
-            yield from self._row(self._converter.convert(samples))
+            yield from self._cross_any_gap(row, self._band)
+            self._last_row = row
+            yield from self._put_out(self._converter.convert(samples))
 
     def _rate_of(self, row: Frames) -> float | None:
         rate = row_value(row, SAMPLE_RATE, self._port_rate)
-        if self._stated_rate and rate not in (None, self._stated_rate):
+        if self._stated_rate is None:
+            return rate
+        if rate not in (None, self._stated_rate):
             stated = hertz(self._stated_rate)
             self._faults.warn(f"the tuner is given a rate of {stated}, but its input says {hertz(rate)}")
-        return self._stated_rate or rate
+        return self._stated_rate
 
-    def _tune(self, band: Band) -> None:
-        self._band = band
-        self._converter = Downconverter(band)
+    def _tune(self, sample_rate: float | None, samples: Array) -> None:
+        self._band = self._checked_band(sample_rate, real=not np.iscomplexobj(samples))
+        self._converter = Downconverter(self._band)
 
     def statistics(self) -> dict[str, Any]:
         return {**self._faults.counts, "warning": self._faults.latest, "shortfall": self.shortfall}
 
     def finish(self) -> Iterator[Frames]:
-        if self._latest:
-            yield from self._row(self._converter.flush())
+        if self._last_row:
+            yield from self._put_out(self._converter.flush())
 
-    def _cross_gap(self, row: Frames, band: Band) -> Iterator[Frames]:
+    def _cross_any_gap(self, row: Frames, band: Band) -> Iterator[Frames]:
         """A short gap of known length is filled with erased samples, so that the carrier's phase holds."""
-        gaps, skipped = row_value(row, GAPS, self._gaps_in), row_value(row, SKIPPED, self._skipped)
+        gaps = row_value(row, GAPS, self._gaps_in)
+        skipped = row_value(row, SKIPPED, self._skipped)
+        follows_gap = gaps != self._gaps_in and self._last_row is not None
         lost = skipped - self._skipped
-        broken = gaps != self._gaps_in and self._latest is not None
         self._gaps_in = gaps
         self._skipped = skipped
-        if broken and 0 < lost <= _LONGEST_FILL * band.sample_rate / band.signal_rate:
-            yield from self._row(self._converter.convert(np.full(int(lost), np.nan, np.complex64)))
-        elif broken:
-            yield from self._row(self._converter.flush())
+        if not follows_gap:
+            return
+        if 0 < lost <= _LONGEST_FILL * band.sample_rate / band.signal_rate:
+            yield from self._put_out(self._converter.convert(np.full(int(lost), np.nan, np.complex64)))
+        else:
+            yield from self._put_out(self._converter.flush())
             self._converter = Downconverter(band)
             self._gaps_out += 1
 
-    def _row(self, signal: Array) -> Iterator[Frames]:
-        assert self._latest
+    def _put_out(self, signal: Array) -> Iterator[Frames]:
+        """Yield the signal, unless it is empty, with as much of the last row's meta as is still true."""
+        assert self._last_row
         stale = [SAMPLE_TYPE, SKIPPED, TAG]
-        if self._signal_rate or self._stated_rate:
+        if self._output_rate:
             stale.append(SAMPLE_RATE)
         if len(signal):
-            yield without_meta(self._latest, *stale).with_data(signal[None], **{GAPS: [self._gaps_out]})
+            yield without_meta(self._last_row, *stale).with_data(signal[None], **{GAPS: [self._gaps_out]})

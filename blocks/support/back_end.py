@@ -20,7 +20,7 @@ from sparc_stream.radio.waveforms.framing import (
 )
 from sparc_stream.radio.waveforms.peaks import Peak
 
-_ROWS_AT_ONCE = 256
+_ROWS_AT_ONCE = 256  # in each of the modulator's batches, which is faster than its default of one
 
 
 class BackEnd(NamedTuple):
@@ -46,7 +46,10 @@ def back_end(
     tag_key: str = LENGTH_TAG,
     whole: bool = False,
 ) -> BackEnd:
-    """The default waveform is "plain", or "ofdm" with a carrier, a signal rate of its own or a peak."""
+    """Make the blocks, and check their settings against each other.
+
+    The default waveform is "plain", or "ofdm" with a carrier, a signal rate of its own or a peak.
+    """
     endpoint = parse_endpoint(where, output=True)
     check_endpoint(framing, endpoint)
     tuned = needs_tuner(sample_rate, signal_rate, carrier)
@@ -60,14 +63,19 @@ def back_end(
     if amplitude is None and not layout.bounded:
         amplitude = 1 / kind.headroom
 
+    marking = f"{waveform} waveform" if layout.tracks_channel else f"{framing} framing"
+    description = f"Frames of the sparse superposition code {code}; {marking}"
+
     tuner = None
     if tuned:
         check_tunable(layout)
         if sample_rate is None and endpoint.suffix != ".wav":
             raise InputError("a carrier or a signal rate needs the output's rate too; give --sample-rate")
-        tuner = TransmitTuner(
-            carrier, signal_rate, sample_rate=WAV_RATE if sample_rate is None else sample_rate, real=real
-        )
+        output_rate = WAV_RATE if sample_rate is None else sample_rate
+        tuner = TransmitTuner(carrier, signal_rate, sample_rate=output_rate, real=real)
+        own_rate = output_rate if signal_rate is None else signal_rate
+        description += f"; signal rate {own_rate:.10g} Hz, carrier {carrier:.10g} Hz"
+
     modulator = Modulator(
         code,
         waveform,
@@ -79,13 +87,6 @@ def back_end(
         real=real and not tuned,
     )
     modulator._rows_at_once = _ROWS_AT_ONCE
-
-    marking = f"{waveform} waveform" if layout.tracks_channel else f"{framing} framing"
-    description = f"Frames of the sparse superposition code {code}; {marking}"
-    if tuned:
-        description += (
-            f"; signal rate {signal_rate or sample_rate or WAV_RATE:.10g} Hz, carrier {carrier:.10g} Hz"
-        )
     sink = IqSink(
         where,
         sample_type=kind.name,

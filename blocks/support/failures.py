@@ -19,10 +19,14 @@ class FailureCauses:
         self._faults = faults
 
     def examine(self, code: CodeParameters, meta: Mapping[str, Array], failed: Array, what: str) -> None:
-        """Name the cause for each `failed` frame that came through a receiver. `what` happened to them."""
+        """Name the cause for each `failed` frame that came through a receiver.
+
+        `what` says what happened to those frames, and begins each warning.
+        """
         if EVIDENCE not in meta or OPENING not in meta:
             return
-        from sparc_stream.radio.diagnosis.causes import why_failed  # an ideal link starts faster without it
+        # A link with no receiver starts faster without this import.
+        from sparc_stream.radio.diagnosis.failed_frames import why_failed
 
         for frame in np.flatnonzero(failed):
             evidence = FrameEvidence(*meta[EVIDENCE][frame].tolist())

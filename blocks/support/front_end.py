@@ -12,7 +12,7 @@ from sparc_stream.channels.base import Channel
 from sparc_stream.codes.book import Codes
 from sparc_stream.errors import InputError
 from sparc_stream.radio.diagnosis.sample_rates import StatedRates
-from sparc_stream.radio.diagnosis.silence import EarlierSamples
+from sparc_stream.radio.diagnosis.silence_watch import SourceSamples
 from sparc_stream.radio.tuning import needs_tuner
 from sparc_stream.radio.waveforms.framing import (
     LENGTH_TAG,
@@ -24,19 +24,19 @@ from sparc_stream.radio.waveforms.framing import (
 
 
 @dataclass(frozen=True)
-class _SamplesAsRead:
-    """A wrong sample type or rate shows best in the samples as they were read."""
+class _SourceTap:
+    """Gives the demodulator the samples as they were read, which show a wrong sample type or rate best."""
 
     source: IqSource
     signal_rate: float | None
     carrier: float
 
-    def __call__(self) -> EarlierSamples:
+    def __call__(self) -> SourceSamples:
         reader = self.source._reader
-        in_header = reader.sample_rate if reader else None
-        sample_rate = in_header or self.source._stated_rate
-        rates = StatedRates(sample_rate, self.signal_rate, self.carrier, from_header=in_header is not None)
-        return self.source._excerpts.take(), rates
+        header_rate = reader.sample_rate if reader else None
+        sample_rate = header_rate if header_rate else self.source._stated_rate
+        rates = StatedRates(sample_rate, self.signal_rate, self.carrier, from_header=header_rate is not None)
+        return SourceSamples(self.source._excerpts.take(), rates)
 
 
 class FrontEnd(NamedTuple):
@@ -62,10 +62,15 @@ def front_end(
     idle_exit: float | None = None,
     filtered: bool = True,
 ) -> FrontEnd:
-    """They are checked against each other. They must run in one process, for the sake of the diagnosis."""
+    """Make the blocks, and check their settings against each other.
+
+    The blocks must run in one process, since the demodulator's diagnosis reads the source's samples.
+    `filtered` asks for an `InterferenceFilter`, where the samples may come from a radio.
+    """
     tuner = None
     if signal_rate is not None or carrier:
-        waveform = waveform or "ofdm"
+        if not waveform:
+            waveform = "ofdm"
         if needs_tuner(sample_rate, signal_rate, carrier):
             check_tunable(layout_named(waveform))
         if layout_named(waveform).recovers_timing:  # even if the rates agree, since a header may overrule one
@@ -87,8 +92,10 @@ def front_end(
     elif sample_rate is None and endpoint.is_socket:  # or else a header may yet give it
         raise InputError(NO_SAMPLE_RATE)
     if endpoint.drops_unseen and framing == "aligned":
-        source._caveat = "a PUB socket drops messages unseen, and aligned frames then slip; add ?tags"
-    demodulator._earlier_samples = _SamplesAsRead(source, signal_rate, carrier)
+        source._starting_warning = (
+            "a PUB socket drops messages unseen, and aligned frames then slip; add ?tags"
+        )
+    demodulator._source_samples = _SourceTap(source, signal_rate, carrier)
     interference_filter = None
     if filtered and demodulator._listening.may_be_radio:
         interference_filter = InterferenceFilter(code, waveform)

@@ -16,6 +16,7 @@ SPARE_DB = 1.0  # that a preset must have left to be recommended, for the receiv
 # If echoes or pulses cost a link more than this, their cost to another code is less sure.
 _UNEVEN_DB = 3.0
 _UNEVEN_SPARE_DB = 3.0  # that a faster preset must then have left
+_FRAME_ERROR_RATE = 0.01
 _LOWEST_DB, _HIGHEST_DB = -40.0, 60.0
 _BISECTIONS = 10  # to 0.1 dB
 
@@ -36,7 +37,7 @@ class _Preset(NamedTuple):
 
 @functools.cache
 def _presets() -> list[_Preset]:
-    """Those for Gaussian noise."""
+    """The presets that were measured in Gaussian noise."""
     presets = []
     for name in preset_names():
         channel = parse_channel(preset_measurement(name).channel)
@@ -48,30 +49,36 @@ def _presets() -> list[_Preset]:
 
 def _measured_need(code: CodeParameters, signs: bool) -> float | None:
     signs = code._sends_signs(signs)
-    return next((each.snr_db for each in _presets() if each.signs == signs and each.code == code), None)
+    for preset in _presets():
+        if preset.signs == signs and preset.code == code:
+            return preset.snr_db
+    return None
 
 
 @functools.lru_cache(64)
 def need_of(code: CodeParameters, signs: bool = False) -> Need:
-    """With `signs`, for a sender of the codeword's signs."""
+    """The SNR that a code needs. `signs` says that only the codeword's signs are sent."""
     if (measured := _measured_need(code, signs)) is not None:
         return Need(measured, "measurement")
+    channel_type = Bpsk if code._sends_signs(signs) else Awgn
 
-    def channel(snr_db: float) -> GaussianNoise:
-        return (Bpsk if code._sends_signs(signs) else Awgn)(10 ** (snr_db / 10))
+    def is_below_capacity(snr: float) -> bool:
+        return code.rate < channel_type(snr).capacity()
 
-    if not code._has_theory:
-        return Need(_least(lambda snr_db: channel(snr_db).capacity() > code.rate), "capacity")
-    return Need(
-        _least(lambda snr_db: predicted_ser(code, channel(snr_db)) * code.sections < 0.01), "state evolution"
-    )
+    def decodes_in_theory(snr: float) -> bool:
+        return predicted_ser(code, channel_type(snr)) * code.sections < _FRAME_ERROR_RATE
+
+    if code._has_theory:
+        return Need(_least_snr_db(decodes_in_theory), "state evolution")
+    return Need(_least_snr_db(is_below_capacity), "capacity")
 
 
-def _least(works: Callable[[float], bool]) -> float:
+def _least_snr_db(works: Callable[[float], bool]) -> float:
+    """Bisect for the threshold of `works`, which takes an SNR as a ratio."""
     low, high = _LOWEST_DB, _HIGHEST_DB
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        if works(middle):
+        if works(10 ** (middle / 10)):
             high = middle
         else:
             low = middle
@@ -79,6 +86,7 @@ def _least(works: Callable[[float], bool]) -> float:
 
 
 def _fastest_preset(code: CodeParameters, snr_db: float, effective_db: float) -> str | None:
+    """The fastest preset that a link, which is now using `code`, would carry with some SNR to spare."""
     uneven = snr_db - effective_db > _UNEVEN_DB
 
     def is_carried(preset: _Preset) -> bool:
@@ -87,16 +95,17 @@ def _fastest_preset(code: CodeParameters, snr_db: float, effective_db: float) ->
 
     # The long presets are left out: their frames take a radio too long to be a choice for it.
     carried = [each for each in _presets() if each.name.startswith("r") and is_carried(each)]
+    # Of presets with about the same rate, the one that needs the least SNR wins.
     fastest = max(carried, key=lambda each: (round(each.code.rate, 1), -each.snr_db), default=None)
     return fastest.name if fastest else None
 
 
-def margin_figures(code: CodeParameters, signs: bool, snr_db: float, worth_db: float) -> dict[str, Any]:
-    """For a link with that SNR, which does as well as a flat, steady one at `worth_db`.
+def margin_figures(code: CodeParameters, signs: bool, snr_db: float, equivalent_db: float) -> dict[str, Any]:
+    """The statistics of a link with that SNR, which does as well as a flat, steady one at `equivalent_db`.
 
     Only a preset has a margin, since its need has been measured.
     """
-    effective_db = min(snr_db, worth_db)
+    effective_db = min(snr_db, equivalent_db)
     needed_db = _measured_need(code, signs)
     return {
         "effective_snr_db": effective_db,

@@ -9,7 +9,7 @@ from scipy.special import i0
 from sparc_stream.base.arrays import Array, Floats
 from sparc_stream.kernels.resampler import resample_planes
 from sparc_stream.kernels.simd.vector import LANES
-from sparc_stream.radio.waveforms.base import phasors
+from sparc_stream.radio.signals import phasors
 
 _STOP_BAND_DB = 70.0
 _KAISER_BETA = 0.1102 * (_STOP_BAND_DB - 8.7)
@@ -52,7 +52,7 @@ def _filters(span: float, pass_band: float) -> Floats:
 
 
 def load_resampler() -> None:
-    """So that a live stream need not wait for its kernel to load or compile."""
+    """Resample some zeros, so that a live stream need not wait for the kernel to load or compile."""
     Resampler(2, 0.25).flush()
 
 
@@ -64,10 +64,10 @@ class Resampler:
         self._filters = _filters(max(step, 1), pass_band)
         self._taps = self._filters.shape[1]
         self._unread = np.zeros((2, self._taps // 2 - 1), np.float32)  # I and Q
-        self._fraction = 0.0  # of a sample, by which the next output's filter starts after the first of those
+        self._fraction = 0.0  # the next output's filter starts this far after the first unread sample
 
     def resample(self, samples: Array) -> Array:
-        """The output so far, which lacks half a filter's length."""
+        """Return the output so far. Its last half a filter's length comes with the next call, or `flush`."""
         if self._step == 1:
             return samples
         planes = np.concatenate([self._unread, [samples.real, samples.imag]], axis=1, dtype=np.float32)
@@ -81,7 +81,7 @@ class Resampler:
         return resampled
 
     def flush(self) -> Array:
-        """The rest, as if silence followed."""
+        """Return the rest of the output, as if silence followed."""
         if self._step == 1:
             return np.empty(0, np.complex64)
         return self.resample(np.zeros(self._taps // 2 + 1, np.complex64))

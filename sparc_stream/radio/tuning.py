@@ -9,12 +9,13 @@ from sparc_stream.errors import InputError
 from sparc_stream.radio.resampling import Mixer, Resampler
 from sparc_stream.radio.waveforms.ofdm import Ofdm
 
-HALF_BAND = Ofdm.half_band  # of the signal rate. No other waveform leaves a filter room to roll off
+# The signal reaches this share of its rate on each side. Only ofdm leaves a filter room to roll off.
+HALF_BAND = Ofdm.half_band
 
 _PASS_BAND = 0.45  # of the lower rate: the signal's band, and a frequency offset of 4%
 _WIDEST_PASS_BAND = 0.49
-_MOST_RATIO = 100_000
-_VOICE_RATE = 5300  # that holds the voice band which the advice names
+_MOST_RATIO = 100_000  # of the sample rate to the signal rate
+_VOICE_RATE = 5300  # the least sample rate that holds the voice band which `_remedy` suggests
 
 
 def hertz(frequency: float) -> str:
@@ -41,9 +42,9 @@ class Band:
 
     @property
     def fits(self) -> bool:
+        """Whether samples at this rate can hold the whole signal."""
         low, high = self._edges
-        lowest = 0 if self.real else -self.sample_rate / 2
-        return lowest <= low and high <= self.sample_rate / 2
+        return self._lowest_frequency <= low and high <= self.sample_rate / 2
 
     @property
     def pass_band(self) -> float:
@@ -52,6 +53,7 @@ class Band:
         return min(max(needed, _PASS_BAND), _WIDEST_PASS_BAND)
 
     def checked(self) -> "Band":
+        """Return the band, or raise InputError if it cannot be tuned."""
         if self.sample_rate > _MOST_RATIO * self.signal_rate:
             raise InputError(
                 f"the sample rate can be {_MOST_RATIO:,} times the signal rate at most, "
@@ -61,31 +63,37 @@ class Band:
             return self
         low, high = self._edges
         kind = "real samples" if self.real else "IQ samples"
-        lowest = 0 if self.real else -self.sample_rate / 2
+        lowest = self._lowest_frequency
         raise InputError(
             f"the band does not fit: a signal rate of {hertz(self.signal_rate)} on a carrier of "
             f"{hertz(self.carrier)} fills {low:,.0f} to {high:,.0f} Hz, "
             f"and {kind} at {hertz(self.sample_rate)} hold {lowest:,.0f} to {self.sample_rate / 2:,.0f} Hz; "
-            f"{self._remedy(lowest)}"
+            f"{self._remedy()}"
         )
+
+    @property
+    def _lowest_frequency(self) -> float:
+        return 0 if self.real else -self.sample_rate / 2
 
     @property
     def _edges(self) -> tuple[float, float]:
         half = HALF_BAND * self.signal_rate
         return self.carrier - half, self.carrier + half
 
-    def _remedy(self, lowest: float) -> str:
+    def _remedy(self) -> str:
         half = HALF_BAND * self.signal_rate
-        least, most = np.ceil(lowest + half), np.floor(self.sample_rate / 2 - half)
-        if least <= most:
-            return f"lower the signal rate, or choose a carrier from {least:,.0f} to {most:,.0f} Hz"
+        lowest_carrier = np.ceil(self._lowest_frequency + half)
+        highest_carrier = np.floor(self.sample_rate / 2 - half)
+        if lowest_carrier <= highest_carrier:
+            carriers = f"from {lowest_carrier:,.0f} to {highest_carrier:,.0f} Hz"
+            return f"lower the signal rate, or choose a carrier {carriers}"
         if self.real and self.sample_rate >= _VOICE_RATE:
             return "for audio, try a signal rate of 2700 on a carrier of 1500"
         return "lower the signal rate, or raise the sample rate"
 
 
 class Downconverter:
-    """From the band's samples to the signal, at the amplitude that it was sent with."""
+    """Turns the band's samples into the signal, at the amplitude that it was sent with."""
 
     def __init__(self, band: Band) -> None:
         self._mixer = Mixer(-band.carrier / band.sample_rate)
@@ -101,7 +109,7 @@ class Downconverter:
 
 
 class Upconverter:
-    """From the signal to the band's samples. Real ones have the rms of its I."""
+    """Turns the signal into the band's samples. Real samples have the rms of the signal's I."""
 
     def __init__(self, band: Band) -> None:
         self._resampler = Resampler(band.signal_rate / band.sample_rate, band.pass_band)

@@ -22,8 +22,9 @@ _SENDERS_RATES = [2e6, 48e3, 1e6]  # that are tried if no rate is known at all
 
 _MOST_SAMPLES = 2**16  # at the signal's rate, that each rate is tried on
 _FEWEST_SAMPLES = 1000  # that can hold a frame
-_CLEARER = 2.0  # times less noise
-_BINS, _SPECTRUM_SAMPLES = 512, 2**16
+_CLEARER = 2.0  # how many times less noise a preamble must have at another rate than at the stated one
+_BINS = 512  # of the spectrum that rules guesses out
+_SPECTRUM_SAMPLES = 2**16
 _RAISED = 1.15  # the least ratio of the power in the signal's band to that beside it
 _ONSET = 1.5  # the least step in power at the start of a burst
 _SPAN = 2048  # samples whose power is compared, to find where a burst begins
@@ -31,7 +32,7 @@ _SPAN = 2048  # samples whose power is compared, to find where a burst begins
 
 @dataclass(frozen=True)
 class StatedRates:
-    """What a receiver has been told of its samples, in hertz. None is for what it has not."""
+    """What a receiver has been told of its samples, in hertz. None means not stated."""
 
     sample_rate: float | None = None
     signal_rate: float | None = None
@@ -48,7 +49,7 @@ class _Guess(NamedTuple):
     advice: str
 
 
-def other_rate(
+def advice_on_rate(
     samples: Array,
     stated: StatedRates,
     find: Callable[[Array], PreambleEstimate | None],
@@ -58,43 +59,47 @@ def other_rate(
 
     A wrong rate can leave a faint preamble. So if there is one `as_stated`, the other must be much clearer.
     """
-    most_noise = as_stated.noise / _CLEARER if as_stated else math.inf
+    noise_to_beat = as_stated.noise / _CLEARER if as_stated else math.inf
     if len(samples) < _FEWEST_SAMPLES:
         return None
     samples = _from_onset(samples)
     powers = _spectrum(samples)
-    fits = []
+    best_advice = None
     for band, advice in _guesses(stated, real=not np.iscomplexobj(samples)):
-        step = band.sample_rate / band.signal_rate
-        if len(samples) < _FEWEST_SAMPLES * step or not _is_raised(powers, band):
+        decimation = band.sample_rate / band.signal_rate
+        if len(samples) < _FEWEST_SAMPLES * decimation or not _is_raised(powers, band):
             continue
-        fit = find(Downconverter(band).convert(samples[: int(_MOST_SAMPLES * step)]))
-        if fit and fit.noise < most_noise:
-            fits.append((fit.noise, advice))
-    return min(fits, key=lambda pair: pair[0])[1] if fits else None
+        estimate = find(Downconverter(band).convert(samples[: int(_MOST_SAMPLES * decimation)]))
+        if estimate and estimate.noise < noise_to_beat:
+            noise_to_beat = estimate.noise
+            best_advice = advice
+    return best_advice
 
 
 def _guesses(stated: StatedRates, real: bool) -> Iterator[_Guess]:
-    """Those that fit, without repeats: the samples show only the ratios of the rates and the carrier."""
+    """The guesses that fit, with only one for each ratio of rates and carrier: samples show no more."""
     seen = set()
     for guess in _all_guesses(stated, real):
         band = guess.band
         ratios = round(band.signal_rate / band.sample_rate, 9), round(band.carrier / band.sample_rate, 9)
-        if band.fits and (stated.tuned or not band.unchanged) and ratios not in seen:
+        was_tried_by_receiver = band.unchanged and not stated.tuned
+        if band.fits and not was_tried_by_receiver and ratios not in seen:
             seen.add(ratios)
             yield guess
 
 
 def _all_guesses(stated: StatedRates, real: bool) -> Iterator[_Guess]:
-    sent = stated.signal_rate or stated.sample_rate
+    """First that the signal rate is wrong, and then that the sample rate is."""
+    stated_signal_rate = stated.signal_rate if stated.signal_rate else stated.sample_rate
     if stated.sample_rate:
         for rate in [*USUAL_RATES, stated.sample_rate]:
-            if rate != sent:
+            if rate != stated_signal_rate:
                 advice = f"the signal is there at a rate of {hertz(rate)}; give --signal-rate {rate:.0f}"
                 yield _Guess(Band(stated.sample_rate, rate, stated.carrier, real), advice)
     if stated.from_header:
         return
-    for signal_rate in [sent] if sent else _SENDERS_RATES:
+    signal_rates = [stated_signal_rate] if stated_signal_rate else _SENDERS_RATES
+    for signal_rate in signal_rates:
         for rate in USUAL_RATES:
             if rate == stated.sample_rate:
                 continue
@@ -114,16 +119,18 @@ def _spectrum(samples: Array) -> Array:
 
 def _is_raised(powers: Array, band: Band) -> bool:
     """Whether the spectrum is higher in the band than on one side of it, as it is if the signal is there."""
+    # From the carrier, as shares of the signal rate. The signal ends at about ±0.41.
     offsets = (fft.fftfreq(_BINS, 1 / band.sample_rate) - band.carrier) / band.signal_rate
     inside = powers[np.abs(offsets) < 0.3]
-    sides = [powers[np.abs(offsets - middle) < 0.07] for middle in (-0.53, 0.53)]
-    if not (len(inside) and all(map(len, sides))):
+    below = powers[np.abs(offsets + 0.53) < 0.07]
+    above = powers[np.abs(offsets - 0.53) < 0.07]
+    if min(len(inside), len(below), len(above)) == 0:
         return True  # the spectrum cannot tell
-    return bool(np.median(inside) > _RAISED * min(map(np.median, sides)))
+    return bool(np.median(inside) > _RAISED * min(np.median(below), np.median(above)))
 
 
 def _from_onset(samples: Array) -> Array:
-    """From just before the first span that is nearer the loudest than the quietest."""
+    """Skip any quiet start: keep the samples from just before the first span that is more loud than quiet."""
     spans = samples[: len(samples) // _SPAN * _SPAN].reshape(-1, _SPAN)
     powers = np.mean(np.abs(spans) ** 2, axis=1)
     if len(powers) < 2 or not powers.max() > _ONSET * powers.min():

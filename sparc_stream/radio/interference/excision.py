@@ -1,7 +1,8 @@
 """Taking other people's signals out of a stream: narrow ones with notches, and pulses by blanking.
 
 Both stages take a stream in pieces, and put out sample n for sample n. While the band is clean, they pass
-each piece on at once and unchanged.
+each piece on at once and unchanged. Otherwise they hold some samples back, and two methods return those:
+`flush`, after which the stream goes on as before, and `interrupt`, which is for a break in the stream.
 """
 
 import copy
@@ -13,16 +14,17 @@ from sparc_stream.base.arrays import Array, Doubles, read_only
 from sparc_stream.kernels.receiver.interference.narrowband import NotchHistory, notch
 from sparc_stream.kernels.receiver.interference.pulses import SIDE, SLOT, find_pulses
 from sparc_stream.kernels.receiver.interference.spectra import BINS, CENTRE, HOP, tables
-from sparc_stream.radio.interference.notches import blanked
+from sparc_stream.radio.interference.notches import pulse_notch
 from sparc_stream.radio.interference.spectrum import SpectrumMeter
 
 _NOTHING = np.empty(0, np.complex64)
 _LONGEST_PULSE = 1024  # samples
-_WARY_WINDOWS = 64  # after a hit, for which the output waits for the windows that cover it
+# For this many windows after one with interference, each sample waits for both windows that cover it.
+_WARY_WINDOWS = 64
 
 
 def load_kernels() -> None:
-    """So that a live stream need not wait for them to load or compile."""
+    """Filter some zeros, so that a live stream need not wait for the kernels to load or compile."""
     Excisor(BINS).filter(np.zeros(BINS, np.complex64))
 
 
@@ -31,70 +33,84 @@ def _joined(earlier: Array, later: Array) -> Array:
 
 
 def _as_notches(runs: Array, start: int) -> Doubles:
-    """A window stands for the half of its samples that lie around its middle."""
-    windows, low, high = runs.T.astype(float)
-    first = start + windows * HOP + HOP / 2
-    return np.column_stack([first, first + HOP, (low - CENTRE - 0.5) / BINS, (high - CENTRE - 0.5) / BINS])
+    """Convert the kernel's runs of bins. A window stands for the half of its samples around its middle."""
+    window, first_bin, stop_bin = runs.T.astype(float)
+    first = start + window * HOP + HOP / 2
+    low = (first_bin - CENTRE - 0.5) / BINS
+    high = (stop_bin - CENTRE - 0.5) / BINS
+    return np.column_stack([first, first + HOP, low, high])
 
 
 class NotchFilter:
-    """Subtracts the bins of a short-time spectrum that stand out from the rest."""
+    """Subtracts the bins of a short-time spectrum that stand out from the rest. Windows overlap by half."""
 
     def __init__(self) -> None:
         self.notches: list[Doubles] = []  # for the caller to take away
         self.meter = SpectrumMeter()
-        powers, hits = np.zeros((2, BINS), np.float32)
-        self._history = NotchHistory(np.ones(BINS, np.float32), np.zeros(3), powers, hits)
-        self._wary_until = 0  # the sample
-        self._sent = 0  # samples
-        self._begin()
+        self._history = NotchHistory(
+            averages=np.ones(BINS, np.float32),
+            dc=np.zeros(3),
+            powers=np.zeros(BINS, np.float32),
+            hits=np.zeros(BINS, np.float32),
+        )
+        self._wary_until = 0  # a place in the stream
+        self._sent = 0  # samples put out so far
+        self._restart()
 
-    def _begin(self) -> None:
-        self._pending = _NOTHING  # from the start of the next window
-        self._start = self._sent  # of those, in the stream
-        self._half_cleaned: Array | None = None  # the same, if the last window has changed them
+    def _restart(self) -> None:
+        self._pending = _NOTHING  # the input from the start of the next window on
+        self._pending_start = self._sent  # its place in the stream
+        self._half_cleaned: Array | None = None  # the same samples, less what the last window took from them
 
     def filter(self, samples: Array) -> Array:
         pending = _joined(self._pending, samples)
-        done = max(len(pending) // HOP - 1, 0) * HOP
-        cleaned, runs = self._cleaned(pending, samples, self._history)
-        self._tell_meter(done // HOP)
+        windows = max(len(pending) // HOP - 1, 0)
+        finished = windows * HOP  # the samples that no later window covers
+        cleaned, runs = self._clean(pending, samples, self._history)
+        self._tell_meter(windows)
         if len(runs):
-            self.notches.append(_as_notches(runs, self._start))
-            self._wary_until = self._start + (int(runs[-1, 0]) + _WARY_WINDOWS) * HOP
-        wary = self._start + done < self._wary_until
-        output = cleaned[self._sent - self._start : done if wary else None]
+            self.notches.append(_as_notches(runs, self._pending_start))
+            last_window_hit = int(runs[-1, 0])
+            self._wary_until = self._pending_start + (last_window_hit + _WARY_WINDOWS) * HOP
+
+        first_unsent = self._sent - self._pending_start
+        if self._pending_start + finished < self._wary_until:
+            output = cleaned[first_unsent:finished]
+            self._half_cleaned = cleaned[finished:]
+        else:
+            output = cleaned[first_unsent:]
+            self._half_cleaned = None
         self._sent += len(output)
-        self._pending = pending[done:]
-        self._half_cleaned = cleaned[done:] if wary else None
-        self._start += done
+        self._pending = pending[finished:]
+        self._pending_start += finished
         return output
 
     def flush(self) -> Array:
-        """What has been held back. The stream goes on as if it had not been."""
-        unsent = self._sent - self._start
-        if unsent == len(self._pending):
+        first_unsent = self._sent - self._pending_start
+        if first_unsent == len(self._pending):
             return _NOTHING
+        # Silence completes the last windows. It must leave no trace in the history.
         silence = np.zeros(BINS, np.complex64)
-        cleaned, _ = self._cleaned(_joined(self._pending, silence), silence, copy.deepcopy(self._history))
-        output = cleaned[unsent : len(self._pending)]
+        cleaned, _ = self._clean(_joined(self._pending, silence), silence, copy.deepcopy(self._history))
+        output = cleaned[first_unsent : len(self._pending)]
         self._sent += len(output)
         return output
 
     def interrupt(self) -> Array:
-        """The stream breaks here. Returns what has been held back."""
         output = self.flush()
-        self._begin()
+        self._restart()
         return output
 
-    def _cleaned(self, pending: Array, latest: Array, history: NotchHistory) -> tuple[Array, Array]:
-        """The pending samples, which end with the `latest`, less their interference; and its runs of bins."""
+    def _clean(self, pending: Array, new: Array, history: NotchHistory) -> tuple[Array, Array]:
+        """Return `pending` less its interference, and the runs of bins that were hit. It ends with `new`."""
         if self._half_cleaned is not None:
-            cleaned = np.concatenate([self._half_cleaned, latest])
+            cleaned = np.concatenate([self._half_cleaned, new])
             return cleaned, notch(tables(), pending, history, cleaned, True)
-        cleaned = np.empty_like(pending)
+        cleaned = np.empty_like(pending)  # which the kernel fills only if it finds interference
         runs = notch(tables(), pending, history, cleaned, False)
-        return cleaned if len(runs) else pending, runs
+        if len(runs) == 0:
+            return pending, runs
+        return cleaned, runs
 
     def _tell_meter(self, windows: int) -> None:
         self.meter.add(self._history.powers, self._history.hits, windows)
@@ -103,46 +119,47 @@ class NotchFilter:
 
 
 class PulseBlanker:
-    """Sets pulses of up to `longest` samples to 0."""
+    """Sets pulses of up to `longest` samples to 0. It judges the power of short *slots* of samples."""
 
     def __init__(self, longest: int) -> None:
-        self.blanked = 0  # samples
+        self.blanked = 0  # samples so far
         self.notches: list[list[float]] = []  # for the caller to take away
-        self._longest = longest // SLOT
-        self._sent = 0  # samples
-        self._begin()
+        self._longest_slots = longest // SLOT
+        self._sent = 0  # samples put out so far
+        self._restart()
 
-    def _begin(self) -> None:
-        self._pending = _NOTHING  # from the slots that give the level before the next one to be judged
-        self._start = self._sent  # of those, in the stream
+    def _restart(self) -> None:
+        self._pending = _NOTHING  # the slots yet to be judged, after those that give the level before them
+        self._pending_start = self._sent  # their place in the stream
 
     def filter(self, samples: Array) -> Array:
         pending = _joined(self._pending, samples)
-        unsent = self._sent - self._start
-        pulses, undecided = find_pulses(pending, self._longest)
+        first_unsent = self._sent - self._pending_start
+        pulses, first_undecided = find_pulses(pending, self._longest_slots)
         cleaned = pending.copy() if len(pulses) else pending
-        for first, stop in pulses.clip(unsent).tolist():
+        for first, stop in pulses.clip(first_unsent).tolist():
             cleaned[first:stop] = 0
             self.blanked += stop - first
-            self.notches.append(blanked(self._start + first, self._start + stop))
-        pulse_may_have_begun = len(pending) - undecided >= SLOT
-        output = cleaned[unsent : undecided - SLOT if pulse_may_have_begun else None]
+            self.notches.append(pulse_notch(self._pending_start + first, self._pending_start + stop))
+
+        pulse_may_have_begun = len(pending) - first_undecided >= SLOT
+        sendable = first_undecided - SLOT if pulse_may_have_begun else len(pending)
+        output = cleaned[first_unsent:sendable]
         self._sent += len(output)
-        spent = max(undecided - SIDE * SLOT, 0)
-        self._pending = pending[spent:]
-        self._start += spent
+        unneeded = max(first_undecided - SIDE * SLOT, 0)
+        self._pending = pending[unneeded:]
+        self._pending_start += unneeded
         return output
 
     def flush(self) -> Array:
-        """What has been held back, as it is."""
-        output = self._pending[self._sent - self._start :]
+        """The samples that were held back go out unjudged."""
+        output = self._pending[self._sent - self._pending_start :]
         self._sent += len(output)
         return output
 
     def interrupt(self) -> Array:
-        """The stream breaks here. Returns what has been held back."""
         output = self.flush()
-        self._begin()
+        self._restart()
         return output
 
 
@@ -158,15 +175,13 @@ class Excisor:
             return self._blanking.filter(self._notching.filter(samples))
 
     def flush(self) -> Array:
-        """What has been held back. The stream goes on as if it had not been."""
         return _joined(self._blanking.filter(self._notching.flush()), self._blanking.flush())
 
     def interrupt(self) -> Array:
-        """The stream breaks here. Returns what has been held back."""
         return _joined(self._blanking.filter(self._notching.interrupt()), self._blanking.interrupt())
 
     def take_notches(self) -> Doubles:
-        """Those since the last call."""
+        """The notches and pulses since the last call, as notches.py describes them."""
         both = [*self._notching.notches, np.reshape(self._blanking.notches, (-1, 4))]
         self._notching.notches.clear()
         self._blanking.notches.clear()

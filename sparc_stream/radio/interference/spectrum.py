@@ -13,7 +13,10 @@ _TAPER_ENERGY = 3 / 8 * BINS  # of a Hann window
 
 
 class SpectrumMeter:
-    """Its density is in dB of full scale: white noise reads as its power."""
+    """A *hit* is a bin that was notched out of one window of the filter's short-time spectrum.
+
+    The density is in dB of full scale, so that white noise reads as its power.
+    """
 
     def __init__(self) -> None:
         self._powers = np.zeros(BINS)
@@ -22,7 +25,7 @@ class SpectrumMeter:
         self._cells_hit = 0
 
     def add(self, powers: Array, hits: Array, windows: int) -> None:
-        """Each bin's power and hits, summed over so many windows."""
+        """Take each bin's power and hits, summed over `windows` windows, into the moving averages."""
         if not windows:
             return
         self._windows += windows

@@ -1,131 +1,154 @@
-"""Finding frames in floats that may be real samples, or I and Q in turn, and may change between streams."""
+"""Streams of bare floats, which may be real samples or I and Q in turn, and may change between the two.
 
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+Nothing in such a stream states its type, so it is searched under both interpretations.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from sparc_stream.base.arrays import Array, Doubles
 from sparc_stream.io.base import Chunk
-from sparc_stream.radio.interference.notches import NO_NOTCHES, moved
-from sparc_stream.radio.receiving.deframers import Buffer, Deframer, DetectedFrame
-from sparc_stream.radio.waveforms.plain_preamble import as_signal
+from sparc_stream.radio.interference.notches import moved
+from sparc_stream.radio.receiving.deframers import Buffer, Deframer, DetectedFrame, no_notches
+from sparc_stream.radio.signals import as_signal
 
 
 class FloatPairs:
-    """Turns floats into complex samples for a filter, and its output back. An odd one out is not delayed."""
+    """Turns floats into complex samples for a filter, and the filter's output back into floats.
+
+    A last float with no partner is passed on unfiltered, so that it is not delayed if the samples are real.
+    It still enters the filter with its partner, and is then left out of the output.
+    """
 
     def __init__(self) -> None:
-        self._odd = np.empty(0, np.float32)  # an I whose Q has yet to come
-        self._inside = 0  # pairs that have gone in and not come out
-        self._odd_was_sent = False
+        self._unpaired = np.empty(0, np.float32)  # an I whose Q has yet to come
+        self._unpaired_was_sent = False
+        self._pairs_in_filter = 0
 
-    def paired(self, floats: Array) -> Array:
-        floats = np.concatenate([self._odd, floats]) if len(self._odd) else floats
+    def to_complex(self, floats: Array) -> Array:
+        if len(self._unpaired):
+            floats = np.concatenate([self._unpaired, floats])
         pairs = len(floats) // 2
-        self._odd = floats[2 * pairs :]
-        self._inside += pairs
+        self._unpaired = floats[2 * pairs :]
+        self._pairs_in_filter += pairs
         return np.ascontiguousarray(floats[: 2 * pairs], np.float32).view(np.complex64)
 
-    def unpaired(self, signal: Array) -> Array:
-        floats = signal.view(np.float32)
-        self._inside -= len(signal)
-        if self._odd_was_sent and len(floats):
+    def to_floats(self, filtered: Array) -> Array:
+        floats = filtered.view(np.float32)
+        self._pairs_in_filter -= len(filtered)
+        if self._unpaired_was_sent and len(floats):
             floats = floats[1:]
-            self._odd_was_sent = False
-        if len(self._odd) and not (self._inside or self._odd_was_sent):
-            floats = np.concatenate([floats, self._odd], dtype=np.float32)
-            self._odd_was_sent = True
+            self._unpaired_was_sent = False
+        if len(self._unpaired) and self._pairs_in_filter == 0 and not self._unpaired_was_sent:
+            floats = np.concatenate([floats, self._unpaired], dtype=np.float32)
+            self._unpaired_was_sent = True
         return floats
 
 
-class _Reading:
-    """The floats as items of one width. Its places count floats, with those that it has skipped."""
+class _Interpretation:
+    """Feeds floats to a deframer as items of one width. Its frames' places count floats."""
 
     def __init__(self, deframer: Deframer, width: int) -> None:
         self.deframer = deframer
         self.width = width
-        self._skipped = 0
-        self._holds_floats = False
-        self._odd = np.empty(0, np.float32)  # an I whose Q has yet to come
+        self._skipped_floats = 0
+        self._fed_since_skip = False
+        self._unpaired = np.empty(0, np.float32)  # an I whose Q has yet to come
 
-    def place(self, items: int) -> int:
-        return self._skipped + items * self.width
+    def in_floats(self, place: int) -> int:
+        """Convert a place among the deframer's items to one among all the stream's floats."""
+        return self._skipped_floats + place * self.width
 
     def feed(self, floats: Array) -> Iterator[DetectedFrame]:
-        self._holds_floats = True
-        floats = np.concatenate([self._odd, floats]) if len(self._odd) else floats
-        whole = len(floats) - len(floats) % self.width
-        self._odd = floats[whole:]
-        return self._placed(self.deframer.feed(Chunk(as_signal(floats[:whole], self.width), 0)))
+        self._fed_since_skip = True
+        if len(self._unpaired):
+            floats = np.concatenate([self._unpaired, floats])
+        usable = len(floats) - len(floats) % self.width
+        self._unpaired = floats[usable:]
+        chunk = Chunk(as_signal(floats[:usable], self.width), 0)
+        return self._with_places_in_floats(self.deframer.feed(chunk))
 
     def flush(self) -> Iterator[DetectedFrame]:
-        return self._placed(self.deframer.flush()) if self._holds_floats else iter(())
+        if not self._fed_since_skip:
+            return iter(())
+        return self._with_places_in_floats(self.deframer.flush())
 
-    def skip(self, floats: int, why: str) -> None:
-        if self._holds_floats:
+    def skip(self, float_count: int, why: str) -> None:
+        """Break the deframer's stream here, and leave out the next `float_count` floats."""
+        if self._fed_since_skip:
             self.deframer.interrupt(why)
-        self._holds_floats = False
-        self._skipped += len(self._odd) + floats
-        self._odd = self._odd[:0]
+        self._fed_since_skip = False
+        self._skipped_floats += len(self._unpaired) + float_count
+        self._unpaired = self._unpaired[:0]
 
-    def _placed(self, frames: Iterator[DetectedFrame]) -> Iterator[DetectedFrame]:
-        return (replace(found, place=self.place(found.place)) for found in frames)
+    def _with_places_in_floats(self, frames: Iterator[DetectedFrame]) -> Iterator[DetectedFrame]:
+        return (frame._replace(place=self.in_floats(frame.place)) for frame in frames)
 
 
 class RealOrPairedDeframer(Deframer):
-    """The reading that found the last frame leads. The other searches only what lies between its frames."""
+    """Combines a deframer of real items with one of complex items. Its own places and lengths count floats.
+
+    The one that found the last frame is the leader, and gets all the floats. The other searches only what
+    lies between the leader's frames.
+    """
 
     def __init__(self, real: Deframer, paired: Deframer) -> None:
-        self._lead = _Reading(real, 1)
-        self._other = _Reading(paired, 2)
+        # The two deframers have the buffers and the locks, so Deframer.__init__ is not called.
+        self._paired = _Interpretation(paired, width=2)
+        self._leader = _Interpretation(real, width=1)
+        self._other = self._paired
         self._unclaimed = Buffer()  # floats that are in no frame so far, and that the other has not had
-        self._pairs = self._other
-        self.notches_within = lambda first, length: NO_NOTCHES
+        self.notches_within = no_notches
         paired.notches_within = self._notches_in_pairs
 
     def _notches_in_pairs(self, first: int, length: int) -> Doubles:
-        return moved(self.notches_within(self._pairs.place(first), 2 * length), 0, scale=1 / 2)
+        return moved(self.notches_within(self._paired.in_floats(first), 2 * length), 0, scale=1 / 2)
 
     @property
     def locked(self) -> bool:  # type: ignore[override]
-        return self._lead.deframer.locked
+        return self._leader.deframer.locked
 
     @property
     def frame_length(self) -> int:
-        return self._lead.deframer.frame_length * self._lead.width
+        return self._leader.deframer.frame_length * self._leader.width
 
     @property
     def inside_frame(self) -> bool:
-        return self._lead.deframer.inside_frame or self._other.deframer.inside_frame
+        return self._leader.deframer.inside_frame or self._other.deframer.inside_frame
 
     @property
     def passed(self) -> int:
-        return min(each.place(each.deframer.passed) for each in (self._lead, self._other))
+        return min(each.in_floats(each.deframer.passed) for each in (self._leader, self._other))
 
     def feed(self, chunk: Chunk) -> Iterator[DetectedFrame]:
         self._unclaimed.add(chunk.items)
-        yield from self._in_order(self._lead.feed(chunk.items))
-        if not (self.locked or self._lead.deframer.inside_frame):
-            yield from self._taking_the_lead(self._search_unclaimed(len(self._unclaimed)))
+        yield from self._merged_with_others(self._leader.feed(chunk.items))
+        if not (self.locked or self._leader.deframer.inside_frame):
+            others_frames = list(self._search_unclaimed(len(self._unclaimed)))
+            if others_frames:
+                self._change_leader()
+            yield from others_frames
 
     def flush(self) -> Iterator[DetectedFrame]:
-        yield from self._in_order(self._lead.flush())
-        rest = [*self._search_unclaimed(len(self._unclaimed)), *self._other.flush()]
-        yield from self._taking_the_lead(rest)
+        yield from self._merged_with_others(self._leader.flush())
+        others_frames = [*self._search_unclaimed(len(self._unclaimed)), *self._other.flush()]
+        if others_frames:
+            self._change_leader()
+        yield from others_frames
 
     def interrupt(self, why: str) -> None:
-        self._lead.skip(0, why)
-        self._pass_over(len(self._unclaimed), why)
+        self._leader.skip(0, why)
+        self._skip_unclaimed(len(self._unclaimed), why)
 
-    def _in_order(self, frames: Iterator[DetectedFrame]) -> Iterator[DetectedFrame]:
-        """The lead's frames, each after any that the other finds before it."""
-        for found in frames:
-            yield from self._search_unclaimed(found.place - self._unclaimed.dropped)
+    def _merged_with_others(self, leaders_frames: Iterator[DetectedFrame]) -> Iterator[DetectedFrame]:
+        """Yield each of the leader's frames, after any that the other finds in the floats before it."""
+        for frame in leaders_frames:
+            yield from self._search_unclaimed(frame.place - self._unclaimed.dropped)
             yield from self._other.flush()
-            end = found.place + len(found.items) * self._lead.width
-            self._pass_over(max(end - self._unclaimed.dropped, 0), "a frame of another waveform")
-            yield found
+            end = frame.place + len(frame.items) * self._leader.width
+            self._skip_unclaimed(max(end - self._unclaimed.dropped, 0), "a frame of another waveform")
+            yield frame
 
     def _search_unclaimed(self, count: int) -> Iterator[DetectedFrame]:
         if count > 0:
@@ -133,12 +156,9 @@ class RealOrPairedDeframer(Deframer):
             self._unclaimed.drop(count)
             yield from self._other.feed(floats)
 
-    def _pass_over(self, count: int, why: str) -> None:
+    def _skip_unclaimed(self, count: int, why: str) -> None:
         self._unclaimed.drop(count)
         self._other.skip(count, why)
 
-    def _taking_the_lead(self, others: Iterable[DetectedFrame]) -> list[DetectedFrame]:
-        frames = list(others)
-        if frames:
-            self._lead, self._other = self._other, self._lead
-        return frames
+    def _change_leader(self) -> None:
+        self._leader, self._other = self._other, self._leader

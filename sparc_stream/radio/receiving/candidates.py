@@ -1,7 +1,10 @@
 """The waveforms and codes that a receiver listens for, and telling which of them a frame has.
 
-No header names the code. A waveform's preamble is much the same for every code, and the known symbols
-that follow it are drawn from the code's fingerprint, so each candidate's are tried on the frame's opening.
+No header names the code. A layout's preamble is much the same for every code, and the known symbols that
+follow it are drawn from the code's fingerprint. So each candidate's known symbols are compared with the
+frame's *opening*, its first items. The *agreement* of such a comparison is defined in waveforms/base.py.
+
+The argument `flushing` means that no more of the signal is to be had for now.
 """
 
 from collections.abc import Sequence
@@ -10,19 +13,34 @@ from dataclasses import dataclass, field
 from sparc_stream.base.arrays import Array
 from sparc_stream.radio.waveforms.base import PreambleEstimate, Waveform
 
-CERTAIN = 30.0  # the agreement that another code's known symbols reach less than once in 10^10 frames
+CERTAIN_AGREEMENT = 30.0  # another code's known symbols reach this less than once in 10^10 frames
 
 
 @dataclass
 class Sighting:
-    """A preamble, and what is known so far about its frame."""
+    """A preamble that has been seen, and what is known so far about its frame."""
 
     start: int
-    fit: PreambleEstimate
-    waveform: Waveform  # a guess, until it is `identified`
+    estimate: PreambleEstimate
+    waveform: Waveform  # a guess, until the frame is `identified`
     identified: bool
     due: bool = False  # whether it is where the frame before ended
-    agreements: dict[Waveform, float] = field(default_factory=dict)
+    agreements: dict[Waveform, float] = field(default_factory=dict)  # of the candidates that are done with
+
+    @property
+    def opening_agrees(self) -> bool:
+        """Whether the frame's opening has been found to have the known symbols of `waveform`."""
+        return self.agreements.get(self.waveform, 0) >= self.waveform.least_agreement
+
+    @property
+    def is_of_unknown_code(self) -> bool:
+        """Whether the preamble is clearly ours, and yet none of the codes that have been tried agrees."""
+        return self.estimate.clear and bool(self.agreements) and not self.opening_agrees
+
+
+def _merit(sighting: Sighting) -> float:
+    """The preamble's length times the share of the signal's energy that it explains."""
+    return sighting.waveform.preamble_length / (1 + sighting.estimate.noise)
 
 
 class Candidates:
@@ -30,64 +48,70 @@ class Candidates:
 
     def __init__(self, waveforms: Sequence[Waveform]) -> None:
         self.several = len(waveforms) > 1
-        self._by_layout: dict[str, list[Waveform]] = {}  # with the last one that was heard first
+        self._by_layout: dict[str, list[Waveform]] = {}  # each list starts with the one that was heard last
         for waveform in waveforms:
             self._by_layout.setdefault(waveform.name, []).append(waveform)
-        self._searchers = [each for same in self._by_layout.values() for each in same[0].searchers(same)]
-        self.span = max(searcher.span for searcher in self._searchers)
-        self.shortest = min(waveform.length for waveform in waveforms)
+        self._searchers: list[Waveform] = []
+        for of_one_layout in self._by_layout.values():
+            self._searchers += of_one_layout[0].searchers(of_one_layout)
+        self.search_span = max(searcher.search_span for searcher in self._searchers)
+        self.shortest_frame = min(waveform.length for waveform in waveforms)
 
-    def search(self, signal: Array, first: int, stop: int, no_more: bool) -> Sighting | None:
-        """The earliest preamble that starts from `first` to before `stop`."""
-        sightings = self._sightings(signal, first, stop)
+    def search(self, signal: Array, first: int, stop: int, flushing: bool) -> Sighting | None:
+        """Find the earliest preamble that starts from `first` to before `stop`."""
+        sightings = self._run_searchers(signal, first, stop)
         if not sightings:
             return None
         earliest = min(sightings, key=lambda sighting: sighting.start)
         if len(self._searchers) == 1:
             return earliest
-        if earliest.start >= stop and not no_more:
+        if earliest.start >= stop and not flushing:
             return None  # the next search sees it again, together with its rivals
         # A long preamble begins as a short one does, so one may be seen a little before or after the other.
-        end = earliest.start + earliest.waveform.head
+        end = earliest.start + earliest.waveform.preamble_length
         if end > stop:
-            sightings += self._sightings(signal, stop, end)
-        rivals = [each for each in sightings if each.start < end]
-        return max(rivals, key=lambda each: each.waveform.head / (1 + each.fit.noise))
+            sightings += self._run_searchers(signal, stop, end)
+        overlapping = [sighting for sighting in sightings if sighting.start < end]
+        return max(overlapping, key=_merit)
 
-    def _sightings(self, signal: Array, first: int, stop: int) -> list[Sighting]:
+    def _run_searchers(self, signal: Array, first: int, stop: int) -> list[Sighting]:
+        """Each searcher's first match. None looks beyond the end of a preamble that another has found."""
         sightings = []
         for searcher in self._searchers:
-            if found := searcher.search(signal, first, stop):
-                start, fit = found
-                sightings.append(Sighting(start, fit, searcher, identified=not self.several))
-                stop = min(stop, start + searcher.head)
+            if match := searcher.search(signal, first, stop):
+                sightings.append(Sighting(match.start, match.estimate, searcher, identified=not self.several))
+                stop = min(stop, match.start + searcher.preamble_length)
         return sightings
 
-    def identify(self, signal: Array, sighting: Sighting, no_more: bool) -> None:
-        """Try the codes whose openings have come. If `no_more` of the signal is to be had for now, try all.
+    def identify(self, signal: Array, sighting: Sighting, flushing: bool) -> None:
+        """Update the sighting by trying the codes whose openings have come, or all codes if `flushing`.
 
         If none agrees, the frame is taken for one of the last code, whose later pilots may yet confirm that.
         """
         rivals = self._by_layout[sighting.waveform.name]
+        # This copy also gets the results on incomplete openings, which must be tried again later.
         agreements = dict(sighting.agreements)
         for waveform in rivals:
-            whole = len(signal) >= sighting.start + waveform.opening
-            if waveform in agreements or not (whole or no_more):
+            opening_has_come = len(signal) >= sighting.start + waveform.opening_length
+            if waveform in agreements or not (opening_has_come or flushing):
                 continue
-            agreements[waveform] = waveform.agreement(signal, sighting.start, sighting.fit)
-            certain = agreements[waveform] >= CERTAIN
-            if whole or certain:
-                sighting.agreements[waveform] = agreements[waveform]
-            if certain:
+            agreement = waveform.agreement(signal, sighting.start, sighting.estimate)
+            agreements[waveform] = agreement
+            is_certain = agreement >= CERTAIN_AGREEMENT
+            if opening_has_come or is_certain:
+                sighting.agreements[waveform] = agreement
+            if is_certain:
                 break
-        best = max(agreements, key=agreements.__getitem__, default=rivals[0])
-        highest = agreements.get(best, 0)
-        sighting.waveform = best if highest >= best.least_agreement else rivals[0]
-        if sighting.due:  # its fit was measured with the last frame's code
-            sighting.fit = sighting.waveform.refit(signal, sighting.start, sighting.fit)
-        sighting.identified = highest >= CERTAIN or len(sighting.agreements) == len(rivals)
+        last_heard = rivals[0]
+        best = max(agreements, key=lambda waveform: agreements[waveform], default=last_heard)
+        best_agreement = agreements.get(best, 0)
+        sighting.waveform = best if best_agreement >= best.least_agreement else last_heard
+        if sighting.due:  # its preamble was measured as one of the last frame's code
+            sighting.estimate = sighting.waveform.remeasure(signal, sighting.start, sighting.estimate)
+        sighting.identified = best_agreement >= CERTAIN_AGREEMENT or len(sighting.agreements) == len(rivals)
 
-    def heard(self, waveform: Waveform) -> None:
+    def prefer(self, waveform: Waveform) -> None:
+        """Try this waveform first from now on, since a frame of it has just been heard."""
         rivals = self._by_layout[waveform.name]
         if rivals[0] is not waveform:
             rivals.remove(waveform)

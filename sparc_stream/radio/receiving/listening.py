@@ -14,13 +14,17 @@ _IQ, _FLOATS = SAMPLE_TYPES["complex64"], SAMPLE_TYPES["float32"]
 
 
 class Listening:
-    """With no `waveform` named, it is all those that suit the framing and the channel."""
+    """Checks a receiver's settings against each other, and makes its waveforms once the sample type is known.
+
+    If `waveform` is None, it listens for every layout that suits the framing and the channel.
+    """
 
     def __init__(self, book: CodeBook, channel: Channel, waveform: str | None, marking: Marking) -> None:
         self.channel = channel
         self.marking = marking
         self._book = book
-        self._named = waveform is not None
+        self._first_code = next(iter(book))
+        self._waveform_is_named = waveform is not None
         has_preamble = valid_framing(marking.framing) == "preamble"
         gain = real_number("gain", marking.gain)
         if not 1e-30 < abs(gain) < 1e30 or (gain != 1 and has_preamble):
@@ -38,7 +42,8 @@ class Listening:
                 "the plain waveform cannot measure fading; "
                 "use the channel awgn, with the waveform pilots or ofdm"
             )
-        self._examples = [layout.of(next(iter(book)), _IQ.width, marking.framing) for layout in self._layouts]
+        # Making one waveform of each layout also checks that the layout can have this framing.
+        self._examples = [layout.of(self._first_code, _IQ.width, marking.framing) for layout in self._layouts]
 
     @property
     def usual_sample_type(self) -> str:
@@ -50,19 +55,29 @@ class Listening:
         return self.channel._adds_gaussian_noise and any(layout.tracks_channel for layout in self._layouts)
 
     def check_type(self, kind: SampleType) -> None:
-        if self._named:
-            self._layouts[0].of(next(iter(self._book)), kind.width, self.marking.framing)
+        """Raise InputError if the named waveform cannot be held in samples of this type."""
+        if self._waveform_is_named:
+            self._layouts[0].of(self._first_code, kind.width, self.marking.framing)
 
     def load_kernels(self) -> None:
         for waveform in self._examples:
             load_kernels(waveform)
 
     def waveforms(self, kind: SampleType) -> list[Waveform]:
-        """For samples of that type. If the waveform is not named, floats may also be I and Q in turn."""
-        widths = dict.fromkeys(self._layouts, kind.width)
-        if kind.width == 1 and not self._named:
-            real = {layout: 1 for layout in self._layouts if not layout.needs_iq}
-            paired = {layout: 2 for layout in self._layouts if layout.needs_iq and kind == _FLOATS}
-            widths = real | paired or widths
-        framing = self.marking.framing
-        return [layout.of(code, width, framing) for layout, width in widths.items() for code in self._book]
+        """A waveform for each code in each layout that samples of this type can hold."""
+        return [
+            layout.of(code, width, self.marking.framing)
+            for layout, width in self._item_widths(kind).items()
+            for code in self._book
+        ]
+
+    def _item_widths(self, kind: SampleType) -> dict[type[Waveform], int]:
+        """The layouts to listen for in samples of this type, each with the width of its items."""
+        if kind.width == 1 and not self._waveform_is_named:
+            widths = {layout: 1 for layout in self._layouts if not layout.needs_iq}
+            if kind == _FLOATS:  # bare floats may also be I and Q in turn
+                widths |= {layout: 2 for layout in self._layouts if layout.needs_iq}
+            if widths:
+                return widths
+        # If a layout cannot have this width, making its waveform raises an error that says so.
+        return dict.fromkeys(self._layouts, kind.width)

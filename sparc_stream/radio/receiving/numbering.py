@@ -12,101 +12,116 @@ import numpy as np
 
 from sparc_stream.base.arrays import Array
 from sparc_stream.radio.receiving.deframers import DetectedFrame
-from sparc_stream.radio.waveforms.base import phasors
-from sparc_stream.radio.waveforms.plain_preamble import correlations
+from sparc_stream.radio.signals import correlations, phasors
 
-_ALIGNED = 64  # samples: the delay of echoes and short filters
-_LONGEST_DELAY = 2**18  # that is waited for, before the first frames count as missed
+_SMALL_DELAY = 64  # samples: the delay of echoes and short filters
+_LONGEST_DELAY = 2**18  # samples that are waited for, before the first frames count as missed
 _SLACK = 16  # samples by which a frame's start may be misjudged
 _LEAD_IN_STRENGTH = 14.0  # length × squared correlation, which other samples seldom reach
 
 
 @dataclass(frozen=True)
 class SentFrame:
+    """The sender's announcement of a frame."""
+
     ordinal: int  # among the sender's frames, from 0
     number: int  # its sequence number
     start: int  # in the sender's stream
     length: int
-    lead_in: int  # the samples of it just before the frame
+    lead_in: int  # the length of the lead-in just before the frame
     meta: Mapping[str, Array]  # its own, for one frame
 
-    def later(self, frames: int) -> "SentFrame":
-        """The one that would come so many frames later, in an unbroken burst."""
+    def shifted(self, frames: int) -> "SentFrame":
+        """The frame that would lie this many frames later in an unbroken burst, or earlier if negative."""
         start = self.start + frames * self.length
         return replace(
             self, ordinal=self.ordinal + frames, number=self.number + frames, start=start, lead_in=0
         )
 
 
-def _follows_lead_in(found: DetectedFrame, lead_in: int) -> bool:
+def _follows_lead_in(detected: DetectedFrame, lead_in: int) -> bool:
     """Whether the samples before a frame are the end of a lead-in of that length."""
-    heard = found.before
-    if heard is None or (count := min(len(heard), lead_in, found.waveform.span)) <= 3 * _SLACK:
+    preceding = detected.preceding_items
+    if preceding is None:
         return False
-    turned_back = np.nan_to_num(heard[-count:]) * phasors(-found.reception.fit.frequency, count)
-    pattern = found.waveform.filler(lead_in)[-count:][_SLACK:-_SLACK]
-    return bool(len(pattern) * correlations(turned_back, pattern).max() ** 2 > _LEAD_IN_STRENGTH)
+    count = min(len(preceding), lead_in, detected.waveform.search_span)
+    if count <= 3 * _SLACK:
+        return False
+    heard = np.nan_to_num(preceding[-count:]) * phasors(-detected.demodulated.estimate.frequency, count)
+    # The pattern is trimmed at both ends, so that it can slide over the heard samples.
+    pattern = detected.waveform.filler(lead_in)[-count:][_SLACK:-_SLACK]
+    return bool(len(pattern) * correlations(heard, pattern).max() ** 2 > _LEAD_IN_STRENGTH)
 
 
 class Numbering:
-    """Places count the samples that the receiver has been fed."""
+    """Matches detected frames with announced ones. Places count the samples fed to the receiver."""
 
     def __init__(self) -> None:
-        self._due: deque[SentFrame] = deque()
-        self.first: SentFrame | None = None
+        self.first: SentFrame | None = None  # None until a frame is announced
         self._latest: SentFrame | None = None
-        self._delay: int | None = None
+        self._awaited: deque[SentFrame] = deque()  # announced, and neither found nor missed yet
+        self._delay: int | None = None  # a frame's place here, less its start in the sender's stream
 
     def announce(self, frame: SentFrame) -> None:
-        """A frame may be announced again. Those whose announcements were lost are taken to lie before it."""
-        first = 0 if self._latest is None else self._latest.ordinal + 1
-        if frame.ordinal >= first:
-            self._due += [frame.later(ordinal - frame.ordinal) for ordinal in range(first, frame.ordinal)]
-            self._due.append(frame)
-            self.first = self.first or self._due[0]
-            self._latest = frame
+        """Await a frame, and before it any whose announcements were lost. A repeat is ignored."""
+        next_ordinal = 0 if self._latest is None else self._latest.ordinal + 1
+        if frame.ordinal < next_ordinal:
+            return
+        for ordinal in range(next_ordinal, frame.ordinal):
+            self._awaited.append(frame.shifted(ordinal - frame.ordinal))
+        self._awaited.append(frame)
+        if self.first is None:
+            self.first = self._awaited[0]
+        self._latest = frame
 
-    def align(self, found: DetectedFrame) -> None:
-        """Take the delay from the first frame found: either that is the first sent, or some were missed."""
-        first, place = self.first, found.place
+    def measure_delay(self, detected: DetectedFrame) -> None:
+        """Take the delay from the first frame that is found. Later calls do nothing.
+
+        Either this is the first frame that was sent, and is late; or it is on time, and others were missed.
+        """
+        first = self.first
         if first is None or self._delay is not None:
             return
-        latest = next((frame for frame in reversed(self._due) if frame.start <= place + _ALIGNED), first)
-        undelayed = abs(place - latest.start) <= _ALIGNED
-        lead_in = first.lead_in or first.start  # the same, unless its announcement was lost
-        if _follows_lead_in(found, lead_in):
-            frame = latest if undelayed and latest.lead_in else first
+        place = detected.place
+        begun = [frame for frame in self._awaited if frame.start <= place + _SMALL_DELAY]
+        last_begun = begun[-1] if begun else first
+        is_on_time = abs(place - last_begun.start) <= _SMALL_DELAY
+        # The first frame's start is also the length of its lead-in, which is 0 if its announcement was lost.
+        lead_in = first.lead_in if first.lead_in else first.start
+        if _follows_lead_in(detected, lead_in):
+            some_were_missed = is_on_time and last_begun.lead_in > 0  # it may start a later burst
         else:
-            frame = latest if undelayed or lead_in else first
-        self._delay = place - frame.start
+            some_were_missed = is_on_time or lead_in > 0
+        sent = last_begun if some_were_missed else first
+        self._delay = place - sent.start
 
     def missed_before(self, place: int) -> Iterator[SentFrame]:
-        """The frames that would have been found by now, if the search has got this far."""
+        """Give up the frames that would have been found by now, if the search has got this far."""
         delay = _LONGEST_DELAY if self._delay is None else self._delay
-        while self._due:
-            frame = self._due[0]
+        while self._awaited:
+            frame = self._awaited[0]
             if frame.start + delay + frame.length // 2 > place:
                 return
-            yield self._due.popleft()
+            yield self._awaited.popleft()
 
     def missed_at_the_end(self) -> Iterator[SentFrame]:
-        while self._due:
-            yield self._due.popleft()
+        while self._awaited:
+            yield self._awaited.popleft()
 
     def match(self, place: int) -> SentFrame | None:
-        """The frame that was found at this place, once those before it have been taken as missed."""
+        """The sent frame that has been found at this place, if any. Call `missed_before` first."""
         assert self._latest
         assert self._delay is not None
-        if not self._due:  # its announcement may be lost or late
-            frames_on, error = divmod(
-                place - self._delay - self._latest.start + _ALIGNED, self._latest.length
-            )
-            if frames_on < 1 or error > 2 * _ALIGNED:
+        if not self._awaited:
+            # The announcement may be lost or late, so accept a whole number of frames after the latest.
+            distance = place - self._delay - self._latest.start
+            frames_on, remainder = divmod(distance + _SMALL_DELAY, self._latest.length)
+            if frames_on < 1 or remainder > 2 * _SMALL_DELAY:
                 return None
-            self.announce(self._latest.later(frames_on))
-            self._due = deque([self._latest])
-        frame = self._due[0]
+            self._latest = self._latest.shifted(frames_on)
+            self._awaited.append(self._latest)
+        frame = self._awaited[0]
         if abs(place - self._delay - frame.start) > frame.length // 2:
             return None
         self._delay = place - frame.start
-        return self._due.popleft()
+        return self._awaited.popleft()

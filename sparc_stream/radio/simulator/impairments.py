@@ -11,11 +11,12 @@ from sparc_stream.base.arrays import Array, Doubles
 from sparc_stream.base.checks import real_number, seed_number, whole_number
 from sparc_stream.errors import InputError
 from sparc_stream.kernels.resampler import resample
+from sparc_stream.radio.signals import phasors
 from sparc_stream.radio.simulator.interferers import parse_interferer
-from sparc_stream.radio.waveforms.base import phasors
 
 _HALF_FILTER = 24  # items on each side of the interpolator, which is flat to 0.45 of the sample rate
-_PHASES = 256
+_PHASES = 256  # fractions of an item for which the interpolator is tabulated
+_KAISER_BETA = 7
 _SCATTERERS = 16  # sinusoids that make up one fading path
 _FADE_STEP = 16  # items between the points at which a fading path's gain is computed
 _MOST_ECHOES = 1024
@@ -23,7 +24,7 @@ _MOST_ECHOES = 1024
 
 @dataclass(frozen=True)
 class Impairment:
-    """What happens to the signal. `blocks.RadioSimulator` describes each."""
+    """What happens to the signal. `blocks.RadioSimulator` describes each field."""
 
     echoes: Sequence[complex] = (1,)
     doppler: float = 0.0
@@ -38,7 +39,7 @@ class Impairment:
         try:
             taps = np.array(self.echoes, complex)
         except (TypeError, ValueError):
-            taps = np.zeros(0)
+            taps = np.zeros(0)  # which is refused below
         if taps.ndim != 1 or len(taps) > _MOST_ECHOES or not 0 < np.linalg.norm(taps) < math.inf:
             raise InputError(
                 f"echoes must be the gains at delays of 0, 1, 2, ... samples, up to {_MOST_ECHOES} of them "
@@ -61,7 +62,91 @@ class Impairment:
 def _interpolator() -> Doubles:
     """A Kaiser-windowed sinc, for each fraction of an item from 0 to 1."""
     distances = np.arange(1 - _HALF_FILTER, _HALF_FILTER + 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
-    return np.sinc(distances) * np.i0(7 * np.sqrt(1 - (distances / _HALF_FILTER) ** 2)) / np.i0(7)
+    window = np.i0(_KAISER_BETA * np.sqrt(1 - (distances / _HALF_FILTER) ** 2))
+    return np.sinc(distances) * window / np.i0(_KAISER_BETA)
+
+
+class _Multipath:
+    """Echoes. With a Doppler shift, each path fades by Clarke's model: as a sum of shifted sinusoids."""
+
+    def __init__(self, echoes: Sequence[complex], doppler: float, rng: np.random.Generator) -> None:
+        taps = np.trim_zeros(np.array(echoes, complex), "f")  # a delay that all paths share changes nothing
+        self._delays = np.flatnonzero(taps)
+        self._taps = taps[self._delays] / np.linalg.norm(taps)
+        self._fades = doppler != 0
+        arrival_angles, self._phases = rng.uniform(0, 2 * np.pi, (2, len(self._delays), _SCATTERERS))
+        self._shifts = 2 * np.pi * doppler * np.cos(arrival_angles)  # in radians per item
+        self.longest_delay = int(self._delays[-1])
+        self._recent = np.zeros(self.longest_delay, complex)
+        self._time = 0  # items so far
+
+    def apply(self, items: Array) -> Array:
+        count = len(items)
+        line = np.concatenate([self._recent, items])
+        signal = np.zeros(count, complex)
+        for path, delay in enumerate(self._delays):
+            first = self.longest_delay - delay
+            signal += self._gain(path, count) * line[first : first + count]
+        self._recent = line[count:]
+        self._time += count
+        return signal
+
+    def _gain(self, path: int, count: int) -> Array:
+        """A path's gain over the next `count` items."""
+        if not self._fades:
+            return self._taps[path]
+        times = self._time + np.arange(count)
+        points = np.arange(self._time // _FADE_STEP, (self._time + count) // _FADE_STEP + 2) * _FADE_STEP
+        waves = np.exp(1j * (points[:, None] * self._shifts[path] + self._phases[path]))
+        return self._taps[path] / _SCATTERERS**0.5 * np.interp(times, points, waves.sum(axis=1))
+
+
+class _ClockError:
+    """Resamples the signal, as a receiver does whose sample clock is slower than the sender's."""
+
+    def __init__(self, ppm: float) -> None:
+        self._ppm = ppm
+        self.delay = _HALF_FILTER + 1 if ppm else 0
+        self._unread = np.zeros(_HALF_FILTER - 1, complex)
+        self._fraction = 0.0  # the next output's filter starts this far after the first unread item
+
+    def apply(self, signal: Array) -> Array:
+        if not self._ppm:
+            return signal
+        step = 1 + self._ppm * 1e-6
+        line = np.concatenate([self._unread, signal])
+        count = max(math.floor((len(line) - 2 * _HALF_FILTER - self._fraction) / step) + 1, 0)
+        resampled = np.empty(count, complex)
+        resample(line, self._fraction, step, _interpolator(), resampled)
+        used, self._fraction = divmod(self._fraction + count * step, 1)
+        self._unread = line[int(used) :]
+        return resampled
+
+
+class _Oscillator:
+    """A frequency offset, and a phase that takes a random walk."""
+
+    def __init__(self, frequency_offset: float, phase_noise: float, rng: np.random.Generator) -> None:
+        self._offset = frequency_offset
+        self._phase_noise = phase_noise
+        self._rng = rng
+        self._phase = 0.0  # in radians
+
+    def apply(self, signal: Array) -> Array:
+        signal = signal * phasors(self._offset, len(signal)) * np.exp(1j * self._phase)
+        self._phase = (self._phase + 2 * np.pi * self._offset * len(signal)) % (2 * np.pi)
+        if self._phase_noise and len(signal):
+            walk = np.cumsum(self._rng.normal(0, self._phase_noise, len(signal)))
+            signal *= np.exp(1j * walk)
+            self._phase += walk[-1]
+        return signal
+
+
+def _quantised(signal: Array, bits: int) -> Array:
+    """The output of a mid-rise converter whose full scale is 1."""
+    steps = 2 ** (bits - 1)  # between 0 and full scale
+    levels = np.floor(signal.view(float) * steps).clip(-steps, steps - 1)
+    return ((levels + 0.5) / steps).view(complex)
 
 
 class Air:
@@ -70,72 +155,27 @@ class Air:
     def __init__(self, impairment: Impairment, seed: int) -> None:
         self._impairment = impairment
         rng = np.random.default_rng(seed_number("seed", seed))
-        self._noise, self._jitter, scatter = rng.spawn(3)
-        self._interferers = [parse_interferer(text, *rng.spawn(1)) for text in impairment.interferers]
-        taps = np.array(impairment.echoes, complex)
-        taps = np.trim_zeros(taps, "f")  # a delay that all paths share changes nothing
-        self._delays = np.flatnonzero(taps)
-        self._taps = taps[self._delays] / np.linalg.norm(taps)
-        angles, self._starts = scatter.uniform(0, 2 * np.pi, (2, len(self._delays), _SCATTERERS))
-        self._shifts = 2 * np.pi * impairment.doppler * np.cos(angles)  # Clarke's model
-        self._recent = np.zeros(self._delays[-1], complex)
-        self._unread = np.zeros(_HALF_FILTER - 1, complex)  # by the interpolator
-        self._items_in, self._fraction, self._phase = 0, 0.0, 0.0
+        self._noise_rng, phase_rng, fading_rng = rng.spawn(3)
+        self._interferers = [parse_interferer(text, rng.spawn(1)[0]) for text in impairment.interferers]
+        self._multipath = _Multipath(impairment.echoes, impairment.doppler, fading_rng)
+        self._clock_error = _ClockError(impairment.clock_ppm)
+        self._oscillator = _Oscillator(impairment.frequency_offset, impairment.phase_noise, phase_rng)
 
     @property
     def delay(self) -> int:
         """How many more items must go in for the last one to have come out."""
-        return len(self._recent) + (_HALF_FILTER + 1) * bool(self._impairment.clock_ppm)
+        return self._multipath.longest_delay + self._clock_error.delay
 
     def carry(self, items: Array, amplitude: float, deviation: float) -> Array:
         """`amplitude` is the signal's rms and `deviation` the noise's, both for I or Q alone."""
-        impairment = self._impairment
-        signal = self._turned(self._resampled(self._echoed(items)))
+        signal = self._multipath.apply(items)
+        signal = self._clock_error.apply(signal)
+        signal = self._oscillator.apply(signal)
         if deviation:
-            signal += deviation * self._noise.standard_normal(2 * len(signal)).view(complex)
+            signal += deviation * self._noise_rng.standard_normal(2 * len(signal)).view(complex)
         for interferer in self._interferers:
             signal += amplitude * 2**0.5 * interferer.next(len(signal))
-        signal += impairment.dc * amplitude * (1 + 1j)
-        if impairment.bits:
-            steps = 2 ** (impairment.bits - 1)  # between 0 and full scale, which is 1
-            levels = np.floor(signal.view(float) * steps).clip(-steps, steps - 1)
-            signal = ((levels + 0.5) / steps).view(complex)
+        signal += self._impairment.dc * amplitude * (1 + 1j)
+        if self._impairment.bits:
+            signal = _quantised(signal, self._impairment.bits)
         return signal.astype(np.complex64)
-
-    def _echoed(self, items: Array) -> Array:
-        line, signal = np.concatenate([self._recent, items]), np.zeros(len(items), complex)
-        for path, delay in enumerate(self._delays):
-            signal += self._gain(path, len(items)) * line[len(self._recent) - delay :][: len(items)]
-        self._recent, self._items_in = line[len(items) :], self._items_in + len(items)
-        return signal
-
-    def _gain(self, path: int, count: int) -> Array:
-        if not self._impairment.doppler:
-            return self._taps[path]
-        times = self._items_in + np.arange(count)
-        points = (
-            np.arange(self._items_in // _FADE_STEP, (self._items_in + count) // _FADE_STEP + 2) * _FADE_STEP
-        )
-        waves = np.exp(1j * (points[:, None] * self._shifts[path] + self._starts[path]))
-        return self._taps[path] / _SCATTERERS**0.5 * np.interp(times, points, waves.sum(axis=1))
-
-    def _resampled(self, signal: Array) -> Array:
-        if not self._impairment.clock_ppm:
-            return signal
-        line, step = np.concatenate([self._unread, signal]), 1 + self._impairment.clock_ppm * 1e-6
-        count = max(math.floor((len(line) - 2 * _HALF_FILTER - self._fraction) / step) + 1, 0)
-        resampled = np.empty(count, complex)
-        resample(line, self._fraction, step, _interpolator(), resampled)
-        used, self._fraction = divmod(self._fraction + count * step, 1)
-        self._unread = line[int(used) :]
-        return resampled
-
-    def _turned(self, signal: Array) -> Array:
-        offset, jitter = self._impairment.frequency_offset, self._impairment.phase_noise
-        signal = signal * phasors(offset, len(signal)) * np.exp(1j * self._phase)
-        self._phase = (self._phase + 2 * np.pi * offset * len(signal)) % (2 * np.pi)
-        if jitter and len(signal):
-            walk = np.cumsum(self._jitter.normal(0, jitter, len(signal)))
-            signal *= np.exp(1j * walk)
-            self._phase += walk[-1]
-        return signal

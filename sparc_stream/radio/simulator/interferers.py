@@ -11,15 +11,20 @@ from sparc_stream.base.arrays import Array
 from sparc_stream.base.checks import real_number
 from sparc_stream.errors import InputError
 
+# The kind, the level and any settings, in lower case: "fm:10db,at=0.2".
 _TEXT = re.compile(r"(\w+):([^,]+)db((?:,\w+=[^,]+)*)")
 _RANGES = {"at": (-0.5, 0.5), "width": (1e-6, 1), "length": (1, 1e9), "period": (1, 1e9)}
 _VOICE_TONES = 8
+_KEYED_BITS = 4096  # after which a keyed carrier's bits repeat
 
 
 class Interferer(ABC):
-    """A signal whose power, while it is on, is `level_db` above ours. It does not depend on how it is cut."""
+    """A signal whose power, while it is on, is `level_db` above ours.
 
-    defaults: ClassVar[dict[str, float]]
+    Its samples do not depend on how many are asked for at a time.
+    """
+
+    defaults: ClassVar[dict[str, float]]  # of its settings. "at" is its frequency, in cycles per sample
 
     def __init__(self, level_db: float, settings: dict[str, float], rng: np.random.Generator) -> None:
         self._amplitude = 10 ** (level_db / 20)
@@ -32,7 +37,7 @@ class Interferer(ABC):
         """Choose whatever is random and stays the same throughout."""
 
     def next(self, count: int) -> Array:
-        """So many more samples, for a signal of ours that has unit power."""
+        """The next `count` samples, scaled for a signal of ours that has unit power."""
         times = self._time + np.arange(count)
         self._time += count
         carrier = np.exp(2j * np.pi * self._settings["at"] * times)
@@ -72,7 +77,7 @@ class Keyed(Interferer):
     defaults: ClassVar = {"at": 0.24, "length": 1500}
 
     def _draw(self) -> None:
-        self._bits = self._rng.integers(0, 2, 4096)
+        self._bits = self._rng.integers(0, 2, _KEYED_BITS)
 
     def _baseband(self, times: Array) -> Array:
         return self._bits.take((times / self._settings["length"]).astype(int), mode="wrap")
@@ -94,7 +99,7 @@ _KINDS: dict[str, type[Interferer]] = {"carrier": Carrier, "fm": Fm, "keyed": Ke
 
 
 def parse_interferer(text: str, rng: np.random.Generator) -> Interferer:
-    """From text such as "fm:10dB,at=0.2"; `blocks.RadioSimulator` has the table."""
+    """Make an interferer from text such as "fm:10dB,at=0.2". `blocks.RadioSimulator` lists the settings."""
     match = _TEXT.fullmatch(text.lower().replace(" ", "")) if isinstance(text, str) else None
     if not match or match[1] not in _KINDS:
         raise InputError(

@@ -5,7 +5,9 @@ import numpy as np
 from sparc_stream.base.arrays import Array
 
 _SPAN = 512  # samples whose power is averaged
-_CLICK = 20  # times a span's median power, which a Gaussian signal passes once in a million samples
+# A sample with this many times its span's median power is a click, and is left out. A Gaussian signal has
+# one in a million.
+_CLICK = 20
 _EMPHASIS = 3  # a span's weight is its power to this exponent; a Gaussian signal then reads 0.03 dB high
 
 
@@ -14,7 +16,7 @@ class LevelMeter:
 
     def __init__(self) -> None:
         self._unfinished = np.empty(0)  # the powers of the samples since the last whole span
-        self._sums = np.zeros(2)
+        self._sums = np.zeros(2)  # `_weighted_sums` of all the whole spans
 
     def measure(self, samples: Array) -> float:
         """The rms of I and of Q over the bursts so far, these samples included; 0 before the first."""

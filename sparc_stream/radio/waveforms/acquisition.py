@@ -3,6 +3,8 @@
 The first multiplies the signal by itself one period earlier. That product does not depend on the
 frequency offset or on echoes, and its phase gives the offset up to a multiple of 1/period. The second
 stage runs only where the first peaks: a matched filter for each such multiple, mirrored or not.
+
+A match's *share* is the share of the signal's energy that the preamble and its echoes explain.
 """
 
 import math
@@ -10,116 +12,148 @@ import math
 import numpy as np
 from scipy import fft
 
-from sparc_stream.base.arrays import Array
+from sparc_stream.base.arrays import Array, Floats
 from sparc_stream.kernels.receiver.cleaning import cleaned
 from sparc_stream.kernels.receiver.search.preambles import Pattern, best_row, judge, match
 from sparc_stream.kernels.receiver.search.repetitions import repetitions
-from sparc_stream.radio.waveforms.base import PreambleEstimate, phasors
+from sparc_stream.radio.signals import phasors
+from sparc_stream.radio.waveforms.base import PreambleEstimate, PreambleMatch
 
 MOST_OFFSET = 0.08  # cycles per item
 
-_CANDIDATE = 9.0  # the first stage's statistic, which is exponential with mean 1 in noise
-_PHASE_DOUBT = 0.06  # cycles by which a weak candidate's phase may be wrong
-_SURE = 0.45  # the share of the signal's energy that a match must explain to be no accident
-_BANDS, _FEWEST_BANDS = 16, 4.5  # of the spectrum; and how many a preamble fills, even under echoes
+_PEAK_THRESHOLD = 9.0  # for the first stage's statistic, which is exponential with mean 1 in noise
+_PHASE_DOUBT = 0.06  # cycles by which a weak peak's phase may be wrong
+_SURE_SHARE = 0.45  # a match with a larger share is no accident
+_BANDS = 16  # into which the spectrum is cut, to tell how wide a signal is
+_FEWEST_BANDS = 4.5  # a preamble fills more than this, even under echoes
 
 
 class Synchroniser:
     """Finds `pattern`, which repeats every `period` items up to a sign, under echoes of `spread` items.
 
-    A match's strength is the pattern's length times the share of the signal's energy that it explains.
-    `least` is the strength that noise does not reach.
+    A match's strength is the pattern's length times its share. Noise does not reach `least_strength`.
     """
 
-    def __init__(self, pattern: Array, period: int, spread: int, least: float) -> None:
-        self._head, self._period = len(pattern), period
-        self._group = period // 4  # products that are summed before the first stage's filter
-        lagged = (pattern[period:] * pattern[:-period].conj()).real.astype(float)
-        products = lagged[: len(lagged) // self._group * self._group].reshape(-1, self._group).mean(axis=1)
-        repeats = np.abs(products) > 0.3 * np.abs(products).mean()
-        self._weights = np.where(repeats, np.sign(products), 0).astype(np.float32)
-        # Two thirds of the first stage's mean for a preamble that is only just sure.
-        self._sure_candidate = 2 / 3 * _SURE**2 * self._group * np.count_nonzero(self._weights)
-        self._size = period * fft.next_fast_len(math.ceil(2 * self._head / period))
-        self._filter = (fft.fft(pattern, self._size).conj() / np.linalg.norm(pattern)).astype(np.complex64)
+    def __init__(self, pattern: Array, period: int, spread: int, least_strength: float) -> None:
+        self._length = len(pattern)
+        self._period = period
+
+        # The first stage.
+        self._group = period // 4  # products that are summed before its filter
+        self._weights = _repetition_weights(pattern, period, self._group)
+        # Two thirds of the statistic's mean for a preamble that is only just sure.
+        self._sure_peak_threshold = 2 / 3 * _SURE_SHARE**2 * self._group * np.count_nonzero(self._weights)
+
+        # The second stage.
+        norm = np.linalg.norm(pattern)
+        self._fft_size = period * fft.next_fast_len(math.ceil(2 * self._length / period))
+        self._filter = (fft.fft(pattern, self._fft_size).conj() / norm).astype(np.complex64)
         # Where the pattern does not fill the band, neighbouring taps count the same energy again.
         autocorrelation = fft.ifft(np.abs(self._filter) ** 2)
-        perfect = np.sum(np.abs(autocorrelation[np.arange(spread) - spread // 2]) ** 2)
-        conjugate = (pattern.conj() / np.linalg.norm(pattern)).astype(np.complex64)
-        self._pattern = Pattern(conjugate, period, spread, float(perfect), least / self._head)
-        self.span = 2 * self._head + self._group
+        perfect_energy = np.sum(np.abs(autocorrelation[np.arange(spread) - spread // 2]) ** 2)
+        self._pattern = Pattern(
+            conjugate=(pattern.conj() / norm).astype(np.complex64),
+            period=period,
+            spread=spread,
+            perfect=float(perfect_energy),
+            least=least_strength / self._length,
+        )
+
+        self.search_span = 2 * self._length + self._group
 
     def search(
-        self, signal: Array, first: int, stop: int, reach: float = MOST_OFFSET, only_sure: bool = False
-    ) -> tuple[int, PreambleEstimate] | None:
-        """The earliest preamble from `first` to before `stop`, within `reach` cycles per item."""
-        origin = first - self._head  # so that a peak is compared with what lies on both sides
-        shape = self._period, self._group, self._weights, self._head // self._group - 1
-        least = self._sure_candidate if only_sure else _CANDIDATE
-        for place, phase in repetitions(signal, origin, stop + self.span, *shape, least).tolist():
-            if first - self._head // 2 <= place < stop + self._head // 2:
-                frequency = phase / (2 * np.pi * self._period)
-                found = self._match(signal, int(place), frequency, self._bins(frequency, reach))
-                if found and found[0] >= first - self._head // 4 and (found[1].sure or not only_sure):
-                    return found
+        self, signal: Array, first: int, stop: int, most_offset: float = MOST_OFFSET, only_sure: bool = False
+    ) -> PreambleMatch | None:
+        """Find the earliest preamble from `first` to before `stop`. `most_offset` is in cycles per item."""
+        peaks = repetitions(
+            signal,
+            first - self._length,  # so that a peak is compared with what lies on both sides
+            stop + self.search_span,
+            self._period,
+            self._group,
+            self._weights,
+            self._length // self._group - 1,  # the groups within which a peak must be the highest
+            self._sure_peak_threshold if only_sure else _PEAK_THRESHOLD,
+        )
+        for place, phase in peaks.tolist():
+            if not first - self._length // 2 <= place < stop + self._length // 2:
+                continue
+            frequency = phase / (2 * np.pi * self._period)
+            corrections = self._corrections(frequency, most_offset)
+            best = self._best_match(signal, int(place), frequency, corrections)
+            if best is None or best.start < first - self._length // 4:
+                continue
+            if best.estimate.sure or not only_sure:
+                return best
         return None
 
-    def confirm(
-        self, signal: Array, start: int, previous: PreambleEstimate
-    ) -> tuple[int, PreambleEstimate] | None:
-        """A preamble near `start`, at the frequency of the frame before."""
-        origin = start - self._head // 2
+    def confirm(self, signal: Array, start: int, previous: PreambleEstimate) -> PreambleMatch | None:
+        """Look for a preamble near `start`, at the frequency of the frame before."""
+        origin = start - self._length // 2
         delay, share = match(self._pattern, signal, origin, previous.frequency, previous.mirrored)
-        return _found(origin + delay, share, previous.frequency, previous.mirrored, share > _SURE)
+        return _as_match(origin + delay, share, previous.frequency, previous.mirrored, share > _SURE_SHARE)
 
-    def _bins(self, frequency: float, reach: float) -> Array:
-        """The corrections to try, in bins of the matched filter's FFT."""
-        aliases = np.arange(-(self._period // 2), self._period // 2)
-        aliases = aliases[np.abs(frequency + aliases / self._period) <= reach + 0.1 / self._period]
-        spacing = self._size // self._period
-        doubt = round(_PHASE_DOUBT * spacing)
-        return (aliases[:, None] * spacing + np.arange(-doubt, doubt + 1)).ravel()
+    def _corrections(self, frequency: float, most_offset: float) -> Array:
+        """The corrections to the first stage's frequency that are worth trying, in bins of the FFT."""
+        multiples = np.arange(-(self._period // 2), self._period // 2)
+        in_range = np.abs(frequency + multiples / self._period) <= most_offset + 0.1 / self._period
+        bins_per_multiple = self._fft_size // self._period
+        doubt = round(_PHASE_DOUBT * bins_per_multiple)
+        return (multiples[in_range, None] * bins_per_multiple + np.arange(-doubt, doubt + 1)).ravel()
 
-    def _match(
-        self, signal: Array, place: int, frequency: float, bins: Array
-    ) -> tuple[int, PreambleEstimate] | None:
-        """The best match near `place`, for any of these corrections to the frequency, mirrored or not."""
-        origin = place - self._head // 2
-        window = cleaned(signal, origin, origin + 2 * self._head, False)[0]
-        spectrum = fft.fft(window * phasors(-frequency, len(window)).astype(np.complex64), self._size)
-        # A mirrored signal's spectrum is the conjugate, read backwards.
-        upright = _rotations(spectrum)[bins % self._size]
-        mirrored = _rotations(spectrum[::-1].conj())[(-bins - 1) % self._size]
-        spectra = np.concatenate([upright, mirrored])
+    def _best_match(
+        self, signal: Array, place: int, frequency: float, corrections: Array
+    ) -> PreambleMatch | None:
+        """The second stage: the best match near `place` with any of the corrections, mirrored or not."""
+        origin = place - self._length // 2
+        end = origin + 2 * self._length
+        window, _ = cleaned(signal, origin, end, False)
+        spectrum = fft.fft(window * phasors(-frequency, len(window)).astype(np.complex64), self._fft_size)
+
+        # One row for each hypothesis. A mirrored signal's spectrum is the conjugate, read backwards.
+        upright_rows = _rotations(spectrum)[corrections % self._fft_size]
+        mirrored_rows = _rotations(spectrum[::-1].conj())[(-corrections - 1) % self._fft_size]
+        spectra = np.concatenate([upright_rows, mirrored_rows])
         spectra *= self._filter
         outputs = fft.ifft(spectra, overwrite_x=True)
         row = best_row(self._pattern, outputs)
         delay, share = judge(self._pattern, window, outputs[row])
-        mirror, choice = divmod(row, len(bins))
-        frequency = (frequency + float(bins[choice]) / self._size) * (-1 if mirror else 1)
+
+        mirrored = row >= len(corrections)
+        frequency += float(corrections[row % len(corrections)]) / self._fft_size
+        if mirrored:
+            frequency = -frequency
         # What a pulse has left of the preamble also fits a period earlier or later.
-        whole = not np.isnan(signal[max(origin, 0) : origin + 2 * self._head]).any()
-        sure = share > _SURE and whole and _is_wideband(spectrum)
-        return _found(origin + delay, share, frequency, bool(mirror), sure)
+        has_erasures = np.isnan(signal[max(origin, 0) : end]).any()
+        sure = share > _SURE_SHARE and not has_erasures and _is_wideband(spectrum)
+        return _as_match(origin + delay, share, frequency, mirrored, sure)
+
+
+def _repetition_weights(pattern: Array, period: int, group: int) -> Floats:
+    """For each `group` of items: +1 if it recurs a period later, -1 if its negative does, or else 0."""
+    lagged = (pattern[period:] * pattern[:-period].conj()).real.astype(float)
+    products = lagged[: len(lagged) // group * group].reshape(-1, group).mean(axis=1)
+    recurs = np.abs(products) > 0.3 * np.abs(products).mean()
+    return np.where(recurs, np.sign(products), 0).astype(np.float32)
 
 
 def _rotations(values: Array) -> Array:
-    """A view whose row k is the values from k on, and then those before."""
+    """A view whose row k is np.roll(values, -k)."""
     twice = np.concatenate([values, values])
-    return np.ndarray((len(values), len(values)), twice.dtype, twice, strides=2 * twice.strides)
+    return np.ndarray((len(values), len(values)), twice.dtype, twice, strides=(twice.itemsize,) * 2)
 
 
 def _is_wideband(spectrum: Array) -> bool:
-    """A few spectral lines, as an FSK packet starts with, can pass for a preamble under echoes."""
+    """Rule out a few spectral lines, as at an FSK packet's start, which can pass for an echoed preamble."""
     powers = np.sum(np.abs(spectrum.reshape(_BANDS, -1)) ** 2, axis=1, dtype=float)
     return bool(powers.sum() ** 2 > _FEWEST_BANDS * (powers @ powers))
 
 
-def _found(
-    start: int, share: float, frequency: float, mirrored: bool, sure: bool
-) -> tuple[int, PreambleEstimate] | None:
-    if not share:
+def _as_match(start: int, share: float, frequency: float, mirrored: bool, sure: bool) -> PreambleMatch | None:
+    """The kernels give a share of 0 if there is no preamble."""
+    if share == 0:
         return None
-    return start, PreambleEstimate(
-        noise=max(1 / share - 1, 0), frequency=frequency, mirrored=mirrored, sure=sure
+    noise = max(1 / share - 1, 0)
+    return PreambleMatch(
+        start, PreambleEstimate(noise=noise, frequency=frequency, mirrored=mirrored, sure=sure)
     )

@@ -1,6 +1,9 @@
 """What `pilots` and `ofdm` have in common: their known symbols, their interleaver and their search.
 
-docs/waveforms.md specifies the formats. Changing a draw here changes what is on the air.
+A *pair* is two samples of a codeword, sent as one complex symbol. A preamble is made of 1, 2, 4 or 8 *units*,
+whose size depends on the layout. docs/waveforms.md specifies the formats.
+
+Changing a draw here changes what is on the air.
 """
 
 from collections.abc import Sequence
@@ -8,17 +11,17 @@ from enum import IntEnum
 from typing import Self
 
 from sparc_stream.base import splitmix
-from sparc_stream.base.arrays import Array
+from sparc_stream.base.arrays import Array, ceil_div
 from sparc_stream.base.splitmix import Stream
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.errors import InputError
 from sparc_stream.radio.waveforms.acquisition import Synchroniser
-from sparc_stream.radio.waveforms.base import PreambleEstimate, Waveform
+from sparc_stream.radio.waveforms.base import PreambleEstimate, PreambleMatch, Waveform
 
 # The least noise that is believed, as a share of the preamble's: a dropout has no noise, and no signal.
 QUIETEST = 0.1
 
-_ITEMS_PER_PREAMBLE = 3000  # a frame affords one unit of preamble for this many data items
+_PAIRS_PER_UNIT = 3000  # a frame affords one unit of preamble for this many pairs
 
 
 class Part(IntEnum):
@@ -38,6 +41,16 @@ def qpsk(part: Part, count: int, seed: int = 0) -> Array:
     return (odd * 2.0 - 1).view(complex)
 
 
+def _preamble_units_for(code: CodeParameters, pairs: int) -> int:
+    """Low rates work in deep noise, and their frames are long enough to afford a longer preamble."""
+    for units in (8, 4, 2):
+        affordable = units * _PAIRS_PER_UNIT <= pairs
+        rate_is_low = units * code.message_bits <= code.length
+        if affordable and rate_is_low:
+            return units
+    return 1
+
+
 class PilotedWaveform(Waveform):
     """A complex waveform with a repetitive preamble, which is the same for all codes, and pilots."""
 
@@ -45,23 +58,16 @@ class PilotedWaveform(Waveform):
 
     def __init__(self, code: CodeParameters) -> None:
         super().__init__(code)
-        self._pairs = -(-code.length // 2)
-        # Low rates work in deep noise, and their frames are long enough to afford a longer preamble.
-        self._units = max(
-            units
-            for units in (1, 2, 4, 8)
-            if units == 1
-            or (units * _ITEMS_PER_PREAMBLE <= self._pairs and units * code.message_bits <= code.length)
-        )
+        self._pairs = ceil_div(code.length, 2)
+        self._preamble_units = _preamble_units_for(code, self._pairs)
 
     @classmethod
     def of(cls, code: CodeParameters, width: int, framing: str) -> Self:
         if width != 2:
-            remedy = (
-                "give a carrier and a signal rate, for audio"
-                if cls.recovers_timing
-                else "use ofdm on a carrier"
-            )
+            if cls.recovers_timing:
+                remedy = "give a carrier and a signal rate, for audio"
+            else:
+                remedy = "use ofdm on a carrier"
             raise InputError(
                 f"the {cls.name} waveform needs I and Q, and these samples are real; "
                 f"try the type complex64, cs16, cs8 or cu8, or {remedy}"
@@ -74,19 +80,19 @@ class PilotedWaveform(Waveform):
 
     @classmethod
     def searchers(cls, waveforms: Sequence[Self]) -> Sequence[Waveform]:
-        return list({waveform.head: waveform for waveform in waveforms}.values())
+        """One waveform for each length of preamble, since the preambles differ in nothing else."""
+        by_preamble_length = {waveform.preamble_length: waveform for waveform in waveforms}
+        return list(by_preamble_length.values())
 
     def _pilot_values(self, count: int) -> Array:
         return qpsk(Part.PILOTS, count, self.fingerprint)
 
     def _interleaved(self, free: Array) -> Array:
-        """Where each pair of samples goes, so that a fade falls evenly on all parts of a coupled code."""
+        """Choose one of the `free` places for each pair, so that a fade falls evenly on a coupled code."""
         return free[splitmix.sample(0, Stream.WAVEFORM, Part.INTERLEAVER, len(free), self._pairs)]
 
-    def search(self, signal: Array, first: int, stop: int) -> tuple[int, PreambleEstimate] | None:
+    def search(self, signal: Array, first: int, stop: int) -> PreambleMatch | None:
         return self.synchroniser.search(signal, first, stop)
 
-    def confirm(
-        self, signal: Array, start: int, previous: PreambleEstimate
-    ) -> tuple[int, PreambleEstimate] | None:
+    def confirm(self, signal: Array, start: int, previous: PreambleEstimate) -> PreambleMatch | None:
         return self.synchroniser.confirm(signal, start, previous)

@@ -1,11 +1,15 @@
-"""The `ofdm` waveform: raw IQ for a radio, with nothing needed upstream."""
+"""The `ofdm` waveform: raw IQ for a radio, with nothing needed upstream.
+
+A *cell* is one subcarrier of one OFDM symbol. A frame starts with one symbol for each unit of preamble.
+Each symbol after those has data cells, and pilots that move from symbol to symbol.
+"""
 
 import functools
 
 import numpy as np
 from scipy import fft
 
-from sparc_stream.base.arrays import Array, Doubles
+from sparc_stream.base.arrays import Array, Doubles, ceil_div
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.kernels.receiver.ofdm.cells import KnownCells
 from sparc_stream.kernels.receiver.ofdm.equaliser import PLANES
@@ -15,24 +19,28 @@ from sparc_stream.kernels.receiver.ofdm.motion import MOST_CLOCK_ERROR
 from sparc_stream.kernels.receiver.ofdm.notched_cells import lost_shares
 from sparc_stream.kernels.simd.vector import LANES
 from sparc_stream.radio.interference.notches import NO_NOTCHES
+from sparc_stream.radio.signals import as_pairs
 from sparc_stream.radio.waveforms.acquisition import Synchroniser
-from sparc_stream.radio.waveforms.base import DemodulatedFrame, PreambleEstimate, as_pairs
+from sparc_stream.radio.waveforms.base import ClockEstimate, DemodulatedFrame, PreambleEstimate
 from sparc_stream.radio.waveforms.known_symbols import QUIETEST, Part, PilotedWaveform, qpsk
 
-MOST_DATA = 197  # carriers of a symbol; the rest are pilots
-FEWEST_PILOTS = 64  # in a frame
-PILOT_STEP = 159  # in 256ths of their spacing, from one symbol to the next: the golden ratio
+_MOST_DATA_CELLS = 197  # in a symbol; the rest are pilots
+_FEWEST_PILOTS = 64  # in a frame
+# From one symbol to the next, the pilots move by 159/256 of their spacing, which is the golden ratio.
+_PILOT_STEP, _PILOT_PHASES = 159, 256
 
 _LEAST_STRENGTH = 52.0  # of a preamble; ten million items of noise reach about 45
-_RUN = 32  # the most symbols that share one channel estimate
-_OPENING = 16  # the most symbols whose pilots are asked for a frame's code
-_NONE_LOST = np.empty((0, len(CARRIERS)), np.float32)
+_ECHO_SPREAD = 16  # items within which the echoes of a preamble count towards its strength
+_LONGEST_RUN = 32  # a run is the symbols that share one channel estimate
+_OPENING_SYMBOLS = 16  # the most symbols whose pilots are used to tell a frame's code
+_NONE_LOST = np.empty((0, len(CARRIERS)), np.float32)  # the cells' lost shares, if there are no notches
 
 
 def to_items(cells: Array) -> Array:
-    """(..., symbols, carriers) as (..., items), with the same mean power."""
+    """Turn (..., symbols, carriers) into (..., items) with cyclic prefixes, at the same mean power."""
     spectra = np.zeros((*cells.shape[:-1], SIZE), np.complex64)
-    half, gain = len(CARRIERS) // 2, (SIZE / len(CARRIERS)) ** 0.5
+    half = len(CARRIERS) // 2  # the carriers on each side of DC
+    gain = (SIZE / len(CARRIERS)) ** 0.5
     np.multiply(cells[..., :half], gain, out=spectra[..., -half:], casting="same_kind")
     np.multiply(cells[..., half:], gain, out=spectra[..., 1 : half + 1], casting="same_kind")
     symbols = fft.ifft(spectra, norm="ortho", overwrite_x=True)
@@ -41,6 +49,7 @@ def to_items(cells: Array) -> Array:
 
 
 def _preamble_cells(units: int) -> Array:
+    """Only one carrier in `COMB` is used, so each symbol repeats `COMB` times within itself."""
     cells = np.zeros((units, len(CARRIERS)), complex)
     comb = qpsk(Part.OFDM_PREAMBLE, cells.size // COMB).reshape(units, -1)
     cells[:, CARRIERS % COMB == 2] = comb * COMB**0.5
@@ -49,7 +58,7 @@ def _preamble_cells(units: int) -> Array:
 
 @functools.cache
 def _synchroniser(units: int) -> Synchroniser:
-    return Synchroniser(to_items(_preamble_cells(units)), SIZE // COMB, 16, _LEAST_STRENGTH)
+    return Synchroniser(to_items(_preamble_cells(units)), SIZE // COMB, _ECHO_SPREAD, _LEAST_STRENGTH)
 
 
 class Ofdm(PilotedWaveform):
@@ -59,7 +68,8 @@ class Ofdm(PilotedWaveform):
     """
 
     name = "ofdm"
-    lead_in, tail = 1024, 1024
+    lead_in = 1024
+    tail = 1024
     occupancy = len(CARRIERS) / SIZE
     half_band = (len(CARRIERS) + 1) / 2 / SIZE  # to the edge of the outermost subcarrier
     recovers_timing = True
@@ -67,60 +77,66 @@ class Ofdm(PilotedWaveform):
 
     def __init__(self, code: CodeParameters) -> None:
         super().__init__(code)
-        self._symbols = max(-(-self._pairs // MOST_DATA), -(-(self._pairs + FEWEST_PILOTS) // len(CARRIERS)))
-        self.head = self._units * SYMBOL
-        self.length = self.head + self._symbols * SYMBOL
-        self.opening = self.head + min(self._symbols, _OPENING) * SYMBOL
-        self.slack = int(self.length * MOST_CLOCK_ERROR)
-        self.synchroniser = _synchroniser(self._units)
-        self.span = self.synchroniser.span
+        self._symbols = max(  # after the preamble
+            ceil_div(self._pairs, _MOST_DATA_CELLS), ceil_div(self._pairs + _FEWEST_PILOTS, len(CARRIERS))
+        )
+        self._opening_symbols = min(self._symbols, _OPENING_SYMBOLS)
+        self.preamble_length = self._preamble_units * SYMBOL
+        self.length = self.preamble_length + self._symbols * SYMBOL
+        self.opening_length = self.preamble_length + self._opening_symbols * SYMBOL
+        self.length_slack = int(self.length * MOST_CLOCK_ERROR)
+        self.synchroniser = _synchroniser(self._preamble_units)
+        self.search_span = self.synchroniser.search_span
 
     def _known_cells(self, symbols: int) -> Array:
-        """The preamble, and the pilots of so many symbols after it."""
+        """The cells of the preamble and of `symbols` symbols after it, with zeros in place of the data."""
         carriers = len(CARRIERS)
-        pilots = (self._symbols * carriers - self._pairs) // self._symbols
-        phases = np.arange(symbols)[:, None] * PILOT_STEP % 256
-        columns = (256 * np.arange(pilots) + phases) * carriers // (256 * pilots)
+        pilots = (self._symbols * carriers - self._pairs) // self._symbols  # in each symbol
+        phases = np.arange(symbols)[:, None] * _PILOT_STEP % _PILOT_PHASES
+        columns = (_PILOT_PHASES * np.arange(pilots) + phases) * carriers // (_PILOT_PHASES * pilots)
         cells = np.zeros((symbols, carriers), complex)
         np.put_along_axis(cells, columns, self._pilot_values(columns.size).reshape(columns.shape), axis=1)
-        return np.vstack([_preamble_cells(self._units), cells])
+        return np.vstack([_preamble_cells(self._preamble_units), cells])
 
     @functools.cached_property
-    def _known(self) -> Array:
+    def _template(self) -> Array:
         return self._known_cells(self._symbols)
 
     @functools.cached_property
-    def _data_at(self) -> Array:
-        free = np.flatnonzero(self._known[self._units :] == 0)
-        return self._interleaved(free) + self._units * len(CARRIERS)
+    def _data_places(self) -> Array:
+        """For each pair, the index of its cell in the flattened template."""
+        free = np.flatnonzero(self._template[self._preamble_units :] == 0)
+        return self._interleaved(free) + self._preamble_units * len(CARRIERS)
 
     @functools.cached_property
-    def _layout(self) -> OfdmLayout:
-        return self._lay_out(self._known, self._data_at)
+    def _frame_tables(self) -> OfdmLayout:
+        return self._tables_for(self._template, self._data_places)
 
     @functools.cached_property
-    def _opening_layout(self) -> OfdmLayout:
-        return self._lay_out(self._known_cells(min(self._symbols, _OPENING)), np.empty(0, int))
+    def _opening_tables(self) -> OfdmLayout:
+        return self._tables_for(self._known_cells(self._opening_symbols), np.empty(0, int))
 
     def modulate(self, codewords: Array) -> Array:
-        cells = np.tile(self._known.astype(np.complex64).ravel(), (len(codewords), 1))
+        cells = np.tile(self._template.astype(np.complex64).ravel(), (len(codewords), 1))
         for frame, pairs in zip(cells, as_pairs(codewords), strict=True):  # a row at a time is quicker
-            frame[self._data_at] = pairs
-        return to_items(cells.reshape(len(codewords), *self._known.shape))
+            frame[self._data_places] = pairs
+        return to_items(cells.reshape(len(codewords), *self._template.shape))
 
     def filler(self, count: int) -> Array:
-        cells = qpsk(Part.FILLER, -(-count // SYMBOL) * len(CARRIERS))
+        cells = qpsk(Part.FILLER, ceil_div(count, SYMBOL) * len(CARRIERS))
         return to_items(cells.reshape(-1, len(CARRIERS)))[:count]
 
-    def _lay_out(self, known: Array, data_at: Array) -> OfdmLayout:
-        data_symbols = len(known) - self._units
-        run_ends = self._units + np.linspace(0, data_symbols, -(-data_symbols // _RUN) + 1).astype(int)[1:]
+    def _tables_for(self, known: Array, data_places: Array) -> OfdmLayout:
+        """Describe a frame, or its opening, to the kernel."""
+        data_symbols = len(known) - self._preamble_units
+        runs = ceil_div(data_symbols, _LONGEST_RUN)
+        run_ends = self._preamble_units + np.linspace(0, data_symbols, runs + 1).astype(int)[1:]
         symbols, carriers = np.nonzero(known)
         sent = known[symbols, carriers]
-        data_symbol, data_carrier = divmod(data_at, len(CARRIERS))
+        data_symbol, data_carrier = divmod(data_places, len(CARRIERS))
         grid_columns = len(known) + LANES
         return OfdmLayout(
-            preamble_symbols=self._units,
+            preamble_symbols=self._preamble_units,
             samples=len(known) * SYMBOL + int(len(known) * SYMBOL * MOST_CLOCK_ERROR),
             run_edges=np.append(0, run_ends),
             known=KnownCells(
@@ -134,35 +150,41 @@ class Ofdm(PilotedWaveform):
             quietest=QUIETEST,
         )
 
-    def agreement(self, signal: Array, start: int, fit: PreambleEstimate) -> float:
-        _, _, found = demodulate(
-            tables(), self._opening_layout, signal, start, fit.frequency, fit.mirrored, _NONE_LOST
+    def agreement(self, signal: Array, start: int, estimate: PreambleEstimate) -> float:
+        _, _, figures = demodulate(
+            tables(), self._opening_tables, signal, start, estimate.frequency, estimate.mirrored, _NONE_LOST
         )
-        return found.agreement
+        return figures.agreement
 
     def demodulate(
-        self, signal: Array, start: int, fit: PreambleEstimate, notches: Doubles = NO_NOTCHES
+        self, signal: Array, start: int, estimate: PreambleEstimate, notches: Doubles = NO_NOTCHES
     ) -> DemodulatedFrame:
         lost = _NONE_LOST
         if len(notches):
-            lost = lost_shares(notches, self._units + self._symbols, fit.frequency, fit.mirrored)
-        values, variances, found = demodulate(
-            tables(), self._layout, signal, start, fit.frequency, fit.mirrored, lost
+            lost = lost_shares(
+                notches, self._preamble_units + self._symbols, estimate.frequency, estimate.mirrored
+            )
+        values, variances, figures = demodulate(
+            tables(), self._frame_tables, signal, start, estimate.frequency, estimate.mirrored, lost
         )
-        samples, variance = values[: self.code.length], variances[: self.code.length]
-        if not found.runs:
-            return DemodulatedFrame(samples, found.length, fit, variance, recognised=False)
+        samples = values[: self.code.length]
+        variance = variances[: self.code.length]
+        if figures.runs == 0:  # no part of the frame could be equalised
+            return DemodulatedFrame(samples, figures.length, estimate, variance, recognised=False)
         return DemodulatedFrame(
             samples,
-            found.length,
+            figures.length,
             PreambleEstimate(
-                noise=fit.noise, frequency=found.frequency, mirrored=fit.mirrored, sure=fit.sure
+                noise=estimate.noise,
+                frequency=figures.frequency,
+                mirrored=estimate.mirrored,
+                sure=estimate.sure,
             ),
             variance,
-            noise=found.noise,
-            frequency=found.frequency,
-            clock=(found.clock_error, found.clock_precision),
-            recognised=found.agreement > self.least_agreement,
-            agreement=found.agreement,
-            movement=found.movement,
+            noise=figures.noise,
+            frequency=figures.frequency,
+            clock=ClockEstimate(figures.clock_error, figures.clock_precision),
+            recognised=figures.agreement > self.least_agreement,
+            agreement=figures.agreement,
+            movement=figures.movement,
         )

@@ -32,10 +32,10 @@ _BEYOND_THEORY_DB = 1.5  # what a real frame needs, where theory has only a boun
 class Limit(NamedTuple):
     """What clipping at one level does to a Gaussian signal. All four are in dB."""
 
-    level: float  # against the mean power before
-    peak: float  # against the mean power after, for 99.99% of the time between the samples too
-    power: float  # after, against that before
-    distortion: float  # against what is left of the signal
+    level: float  # the clipping level, over the mean power before clipping
+    peak: float  # the power that is exceeded 0.01% of the time, between the samples too, over the mean after
+    power: float  # the mean power after clipping, over that before
+    distortion: float  # the distortion's power, over that of what is left of the signal
 
 
 # As tests/radio/test_peaks.py measures them.
@@ -55,22 +55,26 @@ LIMITS = [
 
 
 def limit_for(peak: float | str, code: CodeParameters) -> Limit:
-    """With "auto", the one at which the code needs the least peak power over the noise."""
-    table = np.array(LIMITS)
+    """The limit that gives this peak. "auto" picks the one at which the code needs the least peak SNR."""
     if isinstance(peak, str):
         if peak != "auto":
             raise InputError(f'peak must be a number of dB or "auto", got {peak!r}')
-        peak_db = _best_peak(code)
-    else:
-        peak_db = real_number("peak, in dB above the mean power,", peak, _LOWEST, _HIGHEST)
-    limit = Limit(*(float(np.interp(peak_db, table[:, 1], column)) for column in table.T))
-    if peak != "auto" and -limit.distortion < _needed_db(code):
+        return _interpolated_limit(_best_peak(code))
+    limit = _interpolated_limit(real_number("peak, in dB above the mean power,", peak, _LOWEST, _HIGHEST))
+    if -limit.distortion < _needed_db(code):
         advice = "distorts the signal more than this code can bear, even with no noise; raise it"
         warnings.warn(f"a peak of {limit.peak:.3g} dB {advice}", RateWarning, stacklevel=2)
     return limit
 
 
+def _interpolated_limit(peak_db: float) -> Limit:
+    peaks = [limit.peak for limit in LIMITS]
+    columns = np.array(LIMITS).T
+    return Limit(*(float(np.interp(peak_db, peaks, column)) for column in columns))
+
+
 def _needed_db(code: CodeParameters) -> float:
+    """The SNR that the code needs in practice."""
     from sparc_stream.radio.margin import need_of  # which a sender with no limit need not load
 
     need = need_of(code)
@@ -78,17 +82,21 @@ def _needed_db(code: CodeParameters) -> float:
 
 
 def _best_peak(code: CodeParameters) -> float:
-    needed_db = _needed_db(code)
-    peaks = np.linspace(_LOWEST, _HIGHEST, 61)
-    distortions = 10 ** (
-        np.interp(peaks, [each.peak for each in LIMITS], [each.distortion for each in LIMITS]) / 10
-    )
-    room_for_noise = 10 ** (-needed_db / 10) - distortions
-    merits = room_for_noise / (10 ** (peaks / 10) * (1 + distortions))
-    return float(peaks[np.argmax(merits)] if merits.max() > 0 else peaks[-1])
+    """The peak, in dB, at which the code bears the most noise for a given peak power."""
+    peaks_db = np.linspace(_LOWEST, _HIGHEST, 61)  # in steps of 0.1 dB
+    distortions_db = np.interp(peaks_db, [each.peak for each in LIMITS], [each.distortion for each in LIMITS])
+    # These powers are all relative to that of the undistorted signal.
+    distortions = 10 ** (distortions_db / 10)
+    bearable_noise = 10 ** (-_needed_db(code) / 10) - distortions
+    peak_powers = 10 ** (peaks_db / 10) * (1 + distortions)
+    merits = bearable_noise / peak_powers
+    if merits.max() <= 0:  # even the least distortion is too much
+        return float(peaks_db[-1])
+    return float(peaks_db[np.argmax(merits)])
 
 
 def _low_pass(half: int, cut_off: float, delay: float) -> Floats:
+    """A Kaiser-windowed sinc with `half` taps on each side of its middle one."""
     distances = np.arange(-half, half + 1) - delay
     window = i0(_KAISER_BETA * np.sqrt(1 - (distances / (half + 1)) ** 2)) / i0(_KAISER_BETA)
     return (2 * cut_off * np.sinc(2 * cut_off * distances) * window).astype(np.float32)
@@ -102,7 +110,7 @@ def _filters() -> tuple[Floats, Floats]:
 
 
 class PeakLimiter:
-    """Takes a stream in pieces. Its I and its Q have unit power, before and after."""
+    """Limits the peaks of a stream that comes in pieces. I and Q each have unit power, before and after."""
 
     delay = _HALF_FILTER + len(_STRENGTHS) * _DELAY_EACH_ROUND  # samples
 
@@ -112,18 +120,18 @@ class PeakLimiter:
         self._recent = np.zeros(2 * self.delay, np.complex64)
 
     def limit(self, samples: Array) -> Array:
-        """As many samples as it is given, `delay` late. Twice so many zeros bring out all that there is."""
+        """Return as many samples as are given, `delay` late. Feeding 2·`delay` zeros brings out the rest."""
         interpolators, low_pass = _filters()
         line = np.concatenate([self._recent, samples, np.zeros(SPARE)], dtype=np.complex64)
-        count = len(line) - SPARE
+        count = len(line) - SPARE  # the valid samples; each filter uses some up at both ends
         self._recent = line[len(samples) : count]
-        values, out = np.zeros((2, 2 * len(line)), np.float32)
-        room = np.zeros((2, 2 * len(line)), np.float32)
+        values, next_values = np.zeros((2, 2 * len(line)), np.float32)  # I and Q in turn
+        workspace = np.zeros((2, 2 * len(line)), np.float32)
         count -= 2 * _HALF_FILTER
         add_filtered(line.view(np.float32), low_pass, count, values)
         for strength in _STRENGTHS:
             canceller = low_pass * np.float32(-strength / (len(_FRACTIONS) + 1))
-            cancel_peaks(values, count, self._level, interpolators, canceller, room, out)
-            values, out = out, values
+            cancel_peaks(values, count, self._level, interpolators, canceller, workspace, next_values)
+            values, next_values = next_values, values
             count -= 2 * _DELAY_EACH_ROUND
         return (values[: 2 * count] * self._gain).view(np.complex64)

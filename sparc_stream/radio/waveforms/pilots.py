@@ -1,23 +1,27 @@
-"""The `pilots` waveform: one item a symbol, with a known symbol after every 12 of data."""
+"""The `pilots` waveform: one item a symbol, with a known symbol after every 12 of data.
+
+After the preamble, a frame is a series of *runs*, each a pilot and 12 data symbols, and a last pilot.
+"""
 
 import functools
-from dataclasses import replace
 
 import numpy as np
 
-from sparc_stream.base.arrays import Array, Doubles
+from sparc_stream.base.arrays import Array, Doubles, ceil_div
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.kernels.receiver.pilots_frame import SPACING, PilotsLayout, demodulate
 from sparc_stream.radio.interference.notches import NO_NOTCHES
+from sparc_stream.radio.signals import as_pairs
 from sparc_stream.radio.waveforms.acquisition import Synchroniser
-from sparc_stream.radio.waveforms.base import DemodulatedFrame, PreambleEstimate, as_pairs
+from sparc_stream.radio.waveforms.base import DemodulatedFrame, PreambleEstimate
 from sparc_stream.radio.waveforms.known_symbols import QUIETEST, Part, PilotedWaveform, qpsk
 
-CHIPS, REPEATS = 16, 9  # in a unit of preamble
+# A unit of preamble is one sequence of 16 chips, sent 9 times with random signs.
+CHIPS, REPEATS = 16, 9
 
 _LEAST_STRENGTH = 24.0  # of a preamble; ten million items of noise reach about 19
-_PILOTS_PER_NAT = 3.5  # of the agreement that is asked of a short frame, which has few
-_OPENING = 192  # the most runs whose pilots are asked for a frame's code
+_PILOTS_PER_NAT = 3.5  # a short frame has few pilots, so it needs only one nat of agreement for this many
+_OPENING_RUNS = 192  # the most runs whose pilots are used to tell a frame's code
 
 
 def _preamble(units: int) -> Array:
@@ -27,90 +31,99 @@ def _preamble(units: int) -> Array:
 
 @functools.cache
 def _synchroniser(units: int) -> Synchroniser:
-    return Synchroniser(_preamble(units), CHIPS, 1, _LEAST_STRENGTH)
+    return Synchroniser(_preamble(units), CHIPS, spread=1, least_strength=_LEAST_STRENGTH)
 
 
 class Pilots(PilotedWaveform):
     """Follows frequency, phase and gain. Pulse shaping and symbol timing are the radio's job."""
 
     name = "pilots"
-    lead_in, tail = 2048, 1024
+    lead_in = 2048
+    tail = 1024
 
     def __init__(self, code: CodeParameters) -> None:
         super().__init__(code)
-        self._runs = -(-self._pairs // (SPACING - 1))
-        self.head = self._units * REPEATS * CHIPS
-        self.length = self.head + self._runs * SPACING + 1
-        self.opening = self.head + min(self._runs, _OPENING) * SPACING + 1
-        self.synchroniser = _synchroniser(self._units)
-        self.span = self.synchroniser.span
+        self._runs = ceil_div(self._pairs, SPACING - 1)
+        self.preamble_length = self._preamble_units * REPEATS * CHIPS
+        self.length = self.preamble_length + self._runs * SPACING + 1
+        self.opening_length = self.preamble_length + min(self._runs, _OPENING_RUNS) * SPACING + 1
+        self.synchroniser = _synchroniser(self._preamble_units)
+        self.search_span = self.synchroniser.search_span
 
     def _known_items(self, length: int) -> Array:
         """The start of a frame, with zeros in place of its data."""
         known = np.zeros(length, complex)
-        known[: self.head] = _preamble(self._units)
-        pilots = known[self.head :: SPACING]
+        known[: self.preamble_length] = _preamble(self._preamble_units)
+        pilots = known[self.preamble_length :: SPACING]
         pilots[:] = self._pilot_values(len(pilots))
         return known
 
     @functools.cached_property
-    def _known(self) -> Array:
+    def _template(self) -> Array:
         return self._known_items(self.length)
 
     @functools.cached_property
-    def _data_at(self) -> Array:
-        return self._interleaved(np.flatnonzero(self._known == 0))
+    def _data_places(self) -> Array:
+        return self._interleaved(np.flatnonzero(self._template == 0))
 
     @functools.cached_property
-    def _layout(self) -> PilotsLayout:
-        return self._lay_out(self._known, self._data_at)
+    def _frame_tables(self) -> PilotsLayout:
+        return self._tables_for(self._template, self._data_places)
 
     @functools.cached_property
-    def _opening_layout(self) -> PilotsLayout:
-        return self._lay_out(self._known_items(self.opening), np.empty(0, int))
+    def _opening_tables(self) -> PilotsLayout:
+        return self._tables_for(self._known_items(self.opening_length), np.empty(0, int))
 
-    def _lay_out(self, known: Array, data_at: Array) -> PilotsLayout:
+    def _tables_for(self, known: Array, data_places: Array) -> PilotsLayout:
+        """Describe a frame, or its opening, to the kernel."""
         known_at = np.flatnonzero(known)
-        slots = np.full(len(known), len(data_at), np.uint32)
-        slots[data_at] = np.arange(len(data_at))
+        # The gain is followed on a grid with a point at each pilot, which goes on back through the preamble.
+        first_point = self.preamble_length % SPACING
+        nearest_points = np.maximum((known_at - first_point + SPACING // 2) // SPACING, 0)
+        slots = np.full(len(known), len(data_places), np.uint32)
+        slots[data_places] = np.arange(len(data_places))
         return PilotsLayout(
-            head=self.head,
+            head=self.preamble_length,
             known_at=known_at,
             known=known[known_at],
-            points=np.maximum((known_at - self.head % SPACING + SPACING // 2) // SPACING, 0),
+            points=nearest_points,
             slots=slots,
-            pairs=len(data_at),
+            pairs=len(data_places),
             quietest=QUIETEST,
         )
 
     def modulate(self, codewords: Array) -> Array:
-        frames = np.tile(self._known.astype(np.complex64), (len(codewords), 1))
-        frames[:, self._data_at] = as_pairs(codewords)
+        frames = np.tile(self._template.astype(np.complex64), (len(codewords), 1))
+        frames[:, self._data_places] = as_pairs(codewords)
         return frames
 
     def filler(self, count: int) -> Array:
         return qpsk(Part.FILLER, count)
 
-    def agreement(self, signal: Array, start: int, fit: PreambleEstimate) -> float:
-        _, _, found = demodulate(self._opening_layout, signal, start, fit.frequency, fit.mirrored)
-        return found.agreement
+    def agreement(self, signal: Array, start: int, estimate: PreambleEstimate) -> float:
+        _, _, figures = demodulate(self._opening_tables, signal, start, estimate.frequency, estimate.mirrored)
+        return figures.agreement
 
     def demodulate(
-        self, signal: Array, start: int, fit: PreambleEstimate, notches: Doubles = NO_NOTCHES
+        self, signal: Array, start: int, estimate: PreambleEstimate, notches: Doubles = NO_NOTCHES
     ) -> DemodulatedFrame:
-        samples, variances, found = demodulate(self._layout, signal, start, fit.frequency, fit.mirrored)
-        if found.pilots < 0:
-            return DemodulatedFrame(np.full(self.code.length, np.nan), self.length, fit, recognised=False)
-        least_agreement = min(self.least_agreement, found.pilots / _PILOTS_PER_NAT)
-        recognised = found.agreement > least_agreement
+        samples, variances, figures = demodulate(
+            self._frame_tables, signal, start, estimate.frequency, estimate.mirrored
+        )
+        if figures.pilots < 0:  # too few known symbols were heard to go by
+            return DemodulatedFrame(
+                np.full(self.code.length, np.nan), self.length, estimate, recognised=False
+            )
+        least_agreement = min(self.least_agreement, figures.pilots / _PILOTS_PER_NAT)
+        recognised = figures.agreement > least_agreement
         return DemodulatedFrame(
             samples[: self.code.length],
             self.length,
-            replace(fit, frequency=found.frequency) if recognised else fit,
+            estimate._replace(frequency=figures.frequency) if recognised else estimate,
             variances[: self.code.length],
-            noise=found.noise,
-            frequency=found.frequency,
+            noise=figures.noise,
+            frequency=figures.frequency,
             recognised=recognised,
-            agreement=found.agreement,
-            movement=found.movement,
+            agreement=figures.agreement,
+            movement=figures.movement,
         )

@@ -1,28 +1,22 @@
 """The `plain` waveform: a preamble and then the codeword as it is, for a steady gain and phase."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
-from sparc_stream.base.arrays import Array, Doubles
+from sparc_stream.base.arrays import Array, Doubles, ceil_div
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.radio.interference.notches import NO_NOTCHES
-from sparc_stream.radio.waveforms.base import (
-    DemodulatedFrame,
-    PreambleEstimate,
-    Waveform,
-    agreement_of,
-    as_pairs,
-    excerpt,
-)
+from sparc_stream.radio.signals import as_pairs, padded_slice
+from sparc_stream.radio.waveforms.base import DemodulatedFrame, PreambleEstimate, PreambleMatch, Waveform
 from sparc_stream.radio.waveforms.known_symbols import Part, qpsk
-from sparc_stream.radio.waveforms.plain_preamble import COMMON, AnyDetector, Detector
+from sparc_stream.radio.waveforms.plain_preamble import COMMON_SAMPLES, AnyCodeDetector, Detector
 
 
 class Plain(Waveform):
-    """In real or complex items. Without a `preamble`, something else must mark the frames."""
+    """Its items may be real or complex. Without a `preamble`, something else must mark the frames."""
 
     name = "plain"
     bounded = False
@@ -32,10 +26,12 @@ class Plain(Waveform):
 
     def __init__(self, code: CodeParameters, width: int = 2, preamble: bool = True) -> None:
         super().__init__(code)
-        self.width, self.detector = width, Detector(code, width)
-        self.head = len(self.detector.pattern) if preamble else 0
-        self.span = self.opening = self.head
-        self.length = self.head + -(-code.length // width)
+        self.width = width
+        self.detector = Detector(code, width)
+        self.preamble_length = len(self.detector.pattern) if preamble else 0
+        self.search_span = self.preamble_length
+        self.opening_length = self.preamble_length
+        self.length = self.preamble_length + ceil_div(code.length, width)
 
     @classmethod
     def of(cls, code: CodeParameters, width: int, framing: str) -> Self:
@@ -47,48 +43,53 @@ class Plain(Waveform):
         return waveforms if len(waveforms) == 1 else [waveforms[0], _AnyPlain(waveforms)]
 
     def modulate(self, codewords: Array) -> Array:
-        heads = np.tile(self.detector.pattern[: self.head], (len(codewords), 1))
-        return np.hstack([heads, as_pairs(codewords) if self.width == 2 else codewords])
+        preambles = np.tile(self.detector.pattern[: self.preamble_length], (len(codewords), 1))
+        bodies = as_pairs(codewords) if self.width == 2 else codewords
+        return np.hstack([preambles, bodies])
 
     def filler(self, count: int) -> Array:
         symbols = qpsk(Part.FILLER, count)
         return symbols if self.width == 2 else symbols.real
 
-    def search(self, signal: Array, first: int, stop: int) -> tuple[int, PreambleEstimate] | None:
-        found = self.detector.search(signal[first : stop + self.head - 1])
-        return found and (first + found[0], found[1])
+    def search(self, signal: Array, first: int, stop: int) -> PreambleMatch | None:
+        return self.detector.search(signal, first, stop)
 
-    def confirm(
-        self, signal: Array, start: int, previous: PreambleEstimate
-    ) -> tuple[int, PreambleEstimate] | None:
-        fit = self.detector.fit(signal[start:], previous.mirrored, expected=True)
-        return (start, replace(fit, step=fit.gain / previous.gain)) if fit else None
+    def confirm(self, signal: Array, start: int, previous: PreambleEstimate) -> PreambleMatch | None:
+        estimate = self.detector.measure(signal[start:], previous.mirrored, expected=True)
+        if estimate is None:
+            return None
+        return PreambleMatch(start, estimate._replace(gain_ratio=estimate.gain / previous.gain))
 
-    def refit(self, signal: Array, start: int, fit: PreambleEstimate) -> PreambleEstimate:
-        own = self.detector.fit(signal[start:], fit.mirrored, expected=True)
-        return fit if own is None or own.gain == fit.gain else own
+    def remeasure(self, signal: Array, start: int, estimate: PreambleEstimate) -> PreambleEstimate:
+        own = self.detector.measure(signal[start:], estimate.mirrored, expected=True)
+        if own is None or own.gain == estimate.gain:
+            return estimate  # which also has the gain ratio
+        return own
 
-    def agreement(self, signal: Array, start: int, fit: PreambleEstimate) -> float:
-        """That of the part of the preamble that depends on the code."""
-        common = COMMON // self.width
-        heard = excerpt(signal, start + common, start + self.head)
+    def agreement(self, signal: Array, start: int, estimate: PreambleEstimate) -> float:
+        """There are no pilots, so this uses the part of the preamble that depends on the code."""
+        common = COMMON_SAMPLES // self.width
+        heard = padded_slice(signal, start + common, start + self.preamble_length)
         heard[np.isnan(heard)] = 0
-        return agreement_of(self.detector.pattern[common:], heard.conj() if fit.mirrored else heard)
+        return _agreement(self.detector.pattern[common:], heard.conj() if estimate.mirrored else heard)
 
     def demodulate(
-        self, signal: Array, start: int, fit: PreambleEstimate, notches: Doubles = NO_NOTCHES
+        self, signal: Array, start: int, estimate: PreambleEstimate, notches: Doubles = NO_NOTCHES
     ) -> DemodulatedFrame:
-        body = excerpt(signal, start + self.head, start + self.length)
-        body = body.conj() if fit.mirrored else body
-        body *= 1 / fit.gain if self.width == 2 else 1 / fit.gain.real
-        if self.head and fit.step is None and (following := self.confirm(signal, start + self.length, fit)):
-            fit = replace(fit, step=following[1].step)
+        body = padded_slice(signal, start + self.preamble_length, start + self.length)
+        if estimate.mirrored:
+            body = body.conj()
+        gain = estimate.gain if self.width == 2 else estimate.gain.real
+        body *= 1 / gain
         samples = body.view(float)[: self.code.length]
-        if not self.head:
-            return DemodulatedFrame(samples, self.length, fit)
-        return DemodulatedFrame(
-            samples, self.length, fit, noise=fit.noise, agreement=self.agreement(signal, start, fit)
-        )
+        if not self.preamble_length:
+            return DemodulatedFrame(samples, self.length, estimate)
+        if estimate.gain_ratio is None:  # no frame came just before, so compare with the one after
+            following = self.confirm(signal, start + self.length, estimate)
+            if following:
+                estimate = estimate._replace(gain_ratio=following.estimate.gain_ratio)
+        agreement = self.agreement(signal, start, estimate)
+        return DemodulatedFrame(samples, self.length, estimate, noise=estimate.noise, agreement=agreement)
 
 
 class _AnyPlain(Plain):
@@ -96,9 +97,18 @@ class _AnyPlain(Plain):
 
     def __init__(self, waveforms: Sequence[Plain]) -> None:
         super().__init__(waveforms[0].code, waveforms[0].width)
-        self.span = max(waveform.span for waveform in waveforms)
-        self._any = AnyDetector([waveform.detector for waveform in waveforms], self.width)
+        self.search_span = max(waveform.search_span for waveform in waveforms)
+        self._any_code = AnyCodeDetector([waveform.detector for waveform in waveforms], self.width)
 
-    def search(self, signal: Array, first: int, stop: int) -> tuple[int, PreambleEstimate] | None:
-        found = self._any.search(signal[first:], stop - first)
-        return found and (first + found[0], found[1])
+    def search(self, signal: Array, first: int, stop: int) -> PreambleMatch | None:
+        return self._any_code.search(signal, first, stop)
+
+
+def _agreement(known: Array, heard: Array) -> float:
+    """-ln of the chance that unrelated samples correlate this well with the known ones, at any phase."""
+    energy = np.vdot(known, known).real * np.vdot(heard, heard).real
+    if not 0 < energy < math.inf:
+        return 0.0
+    explained = min(abs(np.vdot(known, heard)) ** 2 / energy, 1 - 1e-12)
+    degrees_of_freedom = len(heard) - 1 if np.iscomplexobj(heard) else (len(heard) - 1) / 2
+    return -degrees_of_freedom * math.log1p(-explained)

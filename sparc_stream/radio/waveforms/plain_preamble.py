@@ -1,7 +1,10 @@
-"""The known samples before each `plain` frame, which give its place, its gain and its phase.
+"""The known ±1 samples before each `plain` frame, which give its place, its gain and its phase.
 
-The first 64 are the same for every code and the rest depend on the code, so a receiver can tell a
-frame of another code from noise.
+The first 64, the *common part*, are the same for every code. The rest depend on the code, so a receiver can
+tell a frame of another code from noise. A match's *strength* is its length times its squared correlation.
+
+A search first correlates the samples' signs alone, 64 at a time, and measures only the places where those
+match. The kernel gives each such place as twice its index, plus 1 if the match is mirrored.
 """
 
 import functools
@@ -16,42 +19,44 @@ from sparc_stream.base.splitmix import Stream
 from sparc_stream.codes.book import fingerprint
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.kernels.receiver.search.signs import sign_matches, sign_words, strengths
-from sparc_stream.radio.waveforms.base import PreambleEstimate
+from sparc_stream.radio.signals import as_signal
+from sparc_stream.radio.waveforms.base import PreambleEstimate, PreambleMatch
 
-COMMON = 64
+COMMON_SAMPLES = 64
 
-_SHORTEST, _LONGEST = 128, 4096
-_SURE = 48.0  # length × squared correlation, which noise reaches less than once in 10^10 places
-_CANDIDATE = 20.0  # the same for the samples' signs, which keep 2/π of it or more
-_COMMON_CANDIDATE = 12.0  # and for the signs of the common part alone
-_WHEN_EXPECTED = 0.75  # of the threshold, at the one place where the next frame is due
+_SHORTEST, _LONGEST = 128, 4096  # samples in a preamble
+_LEAST_LENGTH_TIMES_RATE = 51.2
+_SURE_STRENGTH = 48.0  # which noise reaches less than once in 10^10 places
+_SIGNS_STRENGTH = 20.0  # the threshold for the samples' signs, which keep 2/π of the strength or more
+_COMMON_SIGNS_STRENGTH = 12.0  # the threshold for the signs of the common part alone
+_EXPECTED_FACTOR = 0.75  # lowers the threshold at the one place where the next frame is due
+_LEAST_OWN_GAIN = 0.7  # the gain on the code's own part of a preamble, over the gain on all of it
 
 
-def _signs(seed: int, part: int, count: int) -> Floats:
+def _random_signs(seed: int, part: int, count: int) -> Floats:
     return (splitmix.halfwords(seed, Stream.PREAMBLE, part, count)[0] & 1).astype(np.float32) * 2 - 1
 
 
+def _common_part() -> Floats:
+    return _random_signs(seed=0, part=0, count=COMMON_SAMPLES)
+
+
 def preamble_of(code: CodeParameters) -> Floats:
-    """±1 samples; more of them at the low rates that work in deep noise."""
+    """The preamble's samples. A code of a low rate works in deep noise, and so gets more of them."""
     length = _SHORTEST
-    while length < _LONGEST and length * code.rate < 51.2:
+    while length < _LONGEST and length * code.rate < _LEAST_LENGTH_TIMES_RATE:
         length *= 2
-    return np.concatenate([_signs(0, 0, COMMON), _signs(fingerprint(code), 1, length - COMMON)])
+    own_part = _random_signs(seed=fingerprint(code), part=1, count=length - COMMON_SAMPLES)
+    return np.concatenate([_common_part(), own_part])
 
 
-def as_signal(samples: Floats, width: int) -> Array:
-    """Real samples as they are, or pairs of them as complex numbers."""
-    return samples.view(np.complex64) if width == 2 else samples
+def _place_and_mirroring(sign_match: int) -> tuple[int, bool]:
+    return sign_match // 2, sign_match % 2 == 1
 
 
-def correlations(signal: Array, pattern: Array) -> Array:
-    """From 0 to 1, how well the pattern fits at each place, whatever the gain and phase."""
-    if len(signal) < len(pattern):
-        return np.empty(0)
-    # Direct sums in float64: a running sum or an FFT would let one huge sample spoil its neighbours.
-    wide = signal.astype(np.result_type(signal, float))
-    energy = np.correlate(np.abs(wide) ** 2, np.ones(len(pattern))) * np.vdot(pattern, pattern).real
-    return np.abs(np.correlate(wide, pattern.astype(wide.dtype))) / np.sqrt(energy + 1e-300)
+def _estimate(gain: complex, power: float, mirrored: bool) -> PreambleEstimate:
+    """All of the received power that the gain does not explain is noise."""
+    return PreambleEstimate(gain, noise=max(power / abs(gain) ** 2 - 1, 0.0), mirrored=mirrored)
 
 
 class Detector:
@@ -59,86 +64,101 @@ class Detector:
 
     def __init__(self, code: CodeParameters, width: int) -> None:
         samples = preamble_of(code)
-        self.pattern = as_signal(samples, width)
-        self._size, self._common, self._width = len(samples), COMMON // width, width
-        self._wide = self.pattern.astype(np.result_type(self.pattern, float))
+        self.pattern = as_signal(samples, width)  # the preamble, as items
         self._samples = read_only(samples)
-        self._threshold = math.sqrt(_SURE / len(samples))
+        self._width = width
+        self._precise_pattern = self.pattern.astype(np.result_type(self.pattern, float))
+        self._least_correlation = math.sqrt(_SURE_STRENGTH / len(samples))
 
     @functools.cached_property
-    def _signs(self) -> Array:
+    def _sign_words(self) -> Array:
         return sign_words(self._samples, self._width)
 
-    def fit(self, signal: Array, mirrored: bool, expected: bool) -> PreambleEstimate | None:
-        """Measure the preamble at the start of the signal, if there is one."""
-        if len(signal) < len(self.pattern):
+    def measure(self, signal: Array, mirrored: bool, expected: bool) -> PreambleEstimate | None:
+        """Measure the preamble at the signal's start, if there is one. An `expected` one may be weaker."""
+        pattern = self._precise_pattern
+        if len(signal) < len(pattern):
             return None
-        window = signal[: len(self.pattern)].astype(self._wide.dtype)
+        window = signal[: len(pattern)].astype(pattern.dtype)
         window[np.isnan(window)] = 0
-        window = window.conj() if mirrored else window
-        gain = complex(np.vdot(self._wide, window)) / self._size
-        power = float(np.vdot(window, window).real) / self._size
-        if abs(gain) <= self._threshold * (_WHEN_EXPECTED if expected else 1) * math.sqrt(power):
+        if mirrored:
+            window = window.conj()
+        gain = complex(np.vdot(pattern, window)) / len(self._samples)
+        power = float(np.vdot(window, window).real) / len(self._samples)
+        least_correlation = self._least_correlation
+        if expected:
+            least_correlation *= _EXPECTED_FACTOR
+        if abs(gain) <= least_correlation * math.sqrt(power):
             return None
-        own = complex(np.vdot(self._wide[self._common :], window[self._common :])) / (self._size - COMMON)
-        if not expected and (own / gain).real < 0.7:
+        if not expected and self._is_of_another_code(window, gain):
             return None
-        return PreambleEstimate(gain, max(power / abs(gain) ** 2 - 1, 0.0), mirrored=mirrored)
+        return _estimate(gain, power, mirrored)
 
-    def search(self, signal: Array) -> tuple[int, PreambleEstimate] | None:
-        """The first preamble in the signal.
+    def _is_of_another_code(self, window: Array, gain: complex) -> bool:
+        """Whether the match is mostly due to the common part."""
+        own = slice(COMMON_SAMPLES // self._width, None)
+        own_samples = len(self._samples) - COMMON_SAMPLES
+        own_gain = complex(np.vdot(self._precise_pattern[own], window[own])) / own_samples
+        return (own_gain / gain).real < _LEAST_OWN_GAIN
 
-        Candidates come from correlating the samples' signs alone, 64 at a time.
-        """
-        places = len(signal) - len(self.pattern) + 1
+    def search(self, signal: Array, first: int, stop: int) -> PreambleMatch | None:
+        """Find the earliest preamble that starts from `first` to before `stop`."""
+        length = len(self.pattern)
+        stretch = signal[first : stop + length - 1]
+        places = len(stretch) - length + 1
         if places < 1:
             return None
-        signs = sign_words(signal.view(np.float32), self._width)
-        for match in sign_matches(signs, self._signs, len(self.pattern), places, _CANDIDATE).tolist():
-            if fit := self.fit(signal[match // 2 :], bool(match % 2), expected=False):
-                return match // 2, fit
+        signs = sign_words(stretch.view(np.float32), self._width)
+        for sign_match in sign_matches(signs, self._sign_words, length, places, _SIGNS_STRENGTH).tolist():
+            place, mirrored = _place_and_mirroring(sign_match)
+            if estimate := self.measure(stretch[place:], mirrored, expected=False):
+                return PreambleMatch(first + place, estimate)
         return None
 
 
-class AnyDetector:
-    """Finds the preamble of any of several codes, by looking first for the part that they share."""
+class AnyCodeDetector:
+    """Finds the preamble of any of several codes, by looking first for the common part."""
 
     def __init__(self, detectors: Sequence[Detector], width: int) -> None:
         self._detectors = detectors
         self._width = width
-        self._length = _SHORTEST // width  # of each preamble that is compared
-        # The start of each code's preamble, and in the last row the common part alone.
+        self._compared_items = _SHORTEST // width  # at the start of each preamble
+        common = _common_part()
+        self._common_items = as_signal(common, width)
+        # A row for the start of each code's preamble, and a last row for the common part alone.
         self._patterns = np.zeros((len(detectors) + 1, _SHORTEST))
-        self._patterns[:-1] = [each.pattern.view(np.float32)[:_SHORTEST] for each in detectors]
-        self._patterns[-1, :COMMON] = _signs(0, 0, COMMON)
-        self._common = as_signal(_signs(0, 0, COMMON), width)
-        common = np.zeros(COMMON * width, np.float32)  # the kernel takes whole words of items
-        common[:COMMON] = _signs(0, 0, COMMON)
-        self._signs = sign_words(read_only(common), width)
+        self._patterns[:-1] = [detector.pattern.view(np.float32)[:_SHORTEST] for detector in detectors]
+        self._patterns[-1, :COMMON_SAMPLES] = common
+        padded = np.zeros(COMMON_SAMPLES * width, np.float32)  # the kernel takes whole words of items
+        padded[:COMMON_SAMPLES] = common
+        self._common_sign_words = sign_words(read_only(padded), width)
 
-    def search(self, signal: Array, places: int) -> tuple[int, PreambleEstimate] | None:
-        """The first preamble that starts in one of so many places. A clear one may be of another code."""
-        places = min(places, len(signal) - self._length + 1)
+    def search(self, signal: Array, first: int, stop: int) -> PreambleMatch | None:
+        """Find the earliest preamble from `first` to before `stop`. A strong one may be of no known code."""
+        stretch = signal[first:]
+        places = min(stop - first, len(stretch) - self._compared_items + 1)
         if places < 1:
             return None
-        values = signal[: places + self._length].view(np.float32)
-        matches = sign_matches(
-            sign_words(values, self._width), self._signs, COMMON, places, _COMMON_CANDIDATE
-        )
+        values = stretch[: places + self._compared_items].view(np.float32)
+        signs = sign_words(values, self._width)
+        matches = sign_matches(signs, self._common_sign_words, COMMON_SAMPLES, places, _COMMON_SIGNS_STRENGTH)
         by_pattern = strengths(values, self._width, matches, self._patterns)
         by_code = by_pattern[:, :-1]
-        known = by_code.max(axis=1) > _WHEN_EXPECTED * _SURE
-        clear = by_pattern[:, -1] > _SURE
-        for k in np.flatnonzero(known | clear):
-            start, mirrored = int(matches[k] // 2), bool(matches[k] % 2)
-            if fit := self._detectors[by_code[k].argmax()].fit(signal[start:], mirrored, expected=False):
-                return start, fit
-            if clear[k]:
-                return start, self._common_fit(signal[start:], mirrored)
+        some_code_matches = by_code.max(axis=1) > _EXPECTED_FACTOR * _SURE_STRENGTH
+        common_part_is_sure = by_pattern[:, -1] > _SURE_STRENGTH
+        for k in np.flatnonzero(some_code_matches | common_part_is_sure):
+            place, mirrored = _place_and_mirroring(int(matches[k]))
+            likeliest = self._detectors[by_code[k].argmax()]
+            if estimate := likeliest.measure(stretch[place:], mirrored, expected=False):
+                return PreambleMatch(first + place, estimate)
+            if common_part_is_sure[k]:
+                return PreambleMatch(first + place, self._measure_common_part(stretch[place:], mirrored))
         return None
 
-    def _common_fit(self, signal: Array, mirrored: bool) -> PreambleEstimate:
-        window = np.nan_to_num(signal[: len(self._common)].astype(complex))
-        gain = complex(np.vdot(self._common, window.conj() if mirrored else window)) / COMMON
-        power = float(np.vdot(window, window).real) / COMMON
-        return PreambleEstimate(gain, max(power / abs(gain) ** 2 - 1, 0.0), mirrored=mirrored)
+    def _measure_common_part(self, signal: Array, mirrored: bool) -> PreambleEstimate:
+        window = np.nan_to_num(signal[: len(self._common_items)].astype(complex))
+        if mirrored:
+            window = window.conj()
+        gain = complex(np.vdot(self._common_items, window)) / COMMON_SAMPLES
+        power = float(np.vdot(window, window).real) / COMMON_SAMPLES
+        return _estimate(gain, power, mirrored)

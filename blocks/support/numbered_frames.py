@@ -1,0 +1,133 @@
+"""Giving a receiver's frames their sequence numbers, and stacking them into batches."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import groupby, islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparc_stream.base.arrays import Floats
+from sparc_stream.base.fault_log import FaultLog
+from sparc_stream.blocks.support.ports import (
+    AIRTIME,
+    CODE,
+    EVIDENCE,
+    OF_IQ,
+    OPENING,
+    PLACE,
+    PROVISIONAL,
+    FramePlace,
+    row_value,
+)
+from sparc_stream.radio.receiving.measuring import MeasuredFrame
+from sparc_stream.radio.receiving.numbering import Numbering, SentFrame
+from sparc_stream.radio.receiving.receiver import Receiver
+from sparc_stream.radio.waveforms.base import Waveform
+from sparc_stream.runtime.frames import Frames
+
+_FRAMES_AT_ONCE = 64
+
+
+class NumberedFrame(NamedTuple):
+    number: int
+    measured: MeasuredFrame
+    inherited_meta: Mapping[str, Any]  # from the rows of iq that it came in
+
+
+class FrameNumberer:
+    """Numbers the frames of one receiver from 0, in the order that they are found.
+
+    Rows from a `Modulator` announce their frames. Those frames get the sender's numbers and meta instead,
+    and each one that is missed is replaced by an erased frame. `on_frame` is called for each new frame that
+    the receiver finds.
+    """
+
+    def __init__(
+        self, receiver: Receiver, default_waveform: Waveform, faults: FaultLog, on_frame: Callable[[], None]
+    ) -> None:
+        self.latest: NumberedFrame | None = None
+        self.counts_by_code: Counter[int] = Counter()  # by fingerprint
+        self._receiver = receiver
+        self._default_waveform = default_waveform
+        self._faults = faults
+        self._on_frame = on_frame
+        self._numbering = Numbering()
+        self._row_meta: dict[str, Any] = {}  # for frames that are not announced
+
+    def note_row(self, row: Frames) -> None:
+        """Take what the meta of a row of iq says about the frames in it."""
+        if PLACE in row.meta:
+            place = FramePlace(*row_value(row, PLACE))
+            frame_meta = {name: values[0] for name, values in row.meta.items() if name not in OF_IQ}
+            self._numbering.announce(
+                SentFrame(place.ordinal, place.number, place.start, place.length, place.lead_in, frame_meta)
+            )
+        elif "born" in row.meta:  # the time from which a frame's latency is measured
+            self._row_meta = {"born": row.meta["born"][0]}
+
+    def numbered(self, frames: Iterable[MeasuredFrame]) -> Iterator[NumberedFrame]:
+        for measured in frames:
+            if measured.repeated and self.latest:
+                yield self.latest._replace(measured=measured)
+                continue
+            self._on_frame()
+            if self._numbering.first is None:
+                self.latest = NumberedFrame(self._receiver.frame_count - 1, measured, self._row_meta)
+            else:
+                assert measured.detected
+                self._numbering.measure_delay(measured.detected)
+                yield from self.missed_before(measured.detected.place)
+                sent = self._numbering.match(measured.detected.place)
+                if sent is None:
+                    self._faults.count("false_frames", "a frame was found where none was sent")
+                    continue
+                self.latest = NumberedFrame(sent.number, measured, sent.meta)
+            self.counts_by_code[measured.waveform.fingerprint] += 1
+            yield self.latest
+
+    def missed_before(self, place: int) -> Iterator[NumberedFrame]:
+        return map(self._erased, self._numbering.missed_before(place))
+
+    def missed_at_the_end(self) -> Iterator[NumberedFrame]:
+        return map(self._erased, self._numbering.missed_at_the_end())
+
+    def _erased(self, sent: SentFrame) -> NumberedFrame:
+        self._faults.counts["undetected_frames"] += 1
+        waveform = self.latest.measured.waveform if self.latest else self._default_waveform
+        return NumberedFrame(sent.number, self._receiver.erased_frame(waveform), sent.meta)
+
+
+class OutputRow(NamedTuple):
+    """One frame of a `Demodulator`'s output."""
+
+    number: int
+    samples: Floats
+    meta: dict[str, Any]
+
+
+def output_row(frame: NumberedFrame, sample_rate: float | None, live: bool) -> OutputRow:
+    """`live` says that the input may pause, and so that frames may be provisional."""
+    measured = frame.measured
+    meta = {
+        **frame.inherited_meta,
+        **measured.meta,
+        CODE: measured.waveform.fingerprint,
+        EVIDENCE: np.fromiter(measured.evidence, float),
+        OPENING: measured.opening,
+    }
+    if sample_rate:
+        meta[AIRTIME] = measured.waveform.length / sample_rate
+        meta["frequency_offset_hz"] = meta["frequency_offset"] * sample_rate
+    if live:
+        meta[PROVISIONAL] = measured.provisional
+    return OutputRow(frame.number, measured.samples, meta)
+
+
+def in_batches(rows: Iterable[OutputRow]) -> Iterator[Frames]:
+    """Stack each run of rows that have the same code and the same names in their meta."""
+    for _, alike in groupby(rows, key=lambda row: (row.meta[CODE], list(row.meta))):
+        while batch := list(islice(alike, _FRAMES_AT_ONCE)):
+            numbers, samples, metas = zip(*batch, strict=True)
+            columns = {name: np.array([meta[name] for meta in metas]) for name in metas[0]}
+            yield Frames(np.stack(samples), numbers, columns)
