@@ -17,12 +17,13 @@ SENT, ALL = random_symbols(CODE, 0, np.arange(4)), list(range(4))
 
 
 def assert_named(heard, cause):
+    """Something was lost, and every explanation has these words: each failed frame's, or else the warning."""
     assert heard.good != ALL
-    told = heard.causes or [heard.faults.latest]
+    told = heard.causes if heard.causes else [heard.faults.latest]
     assert [text for text in told if cause not in text] == []
 
 
-def ramp(items):
+def with_swinging_gain(items):
     return items * (1 + np.sin(np.arange(len(items)) / 300) / 3).astype("f4")
 
 
@@ -40,7 +41,7 @@ def ramp(items):
         (lambda items, level: air(items, 20, level, frequency_offset=0.03), "frequency offset turns"),
         (lambda items, level: air(items, 20, level, dc=0.5), "DC offset of 0."),
         (lambda items, level: air(items, 20, level, dc=5), "DC offset hides"),
-        (lambda items, level: ramp(air(items, 20, level)), "the gain moves by"),
+        (lambda items, level: with_swinging_gain(air(items, 20, level)), "the gain moves by"),
     ],
     ids=range(6),
 )
@@ -59,9 +60,12 @@ def test_what_plain_cannot_follow_is_named_and_the_other_waveforms_follow_it(spo
 def test_clipping_is_named_and_less_amplitude_mends_it(waveform, where, cause):
     def clipped(amplitude):
         items = transmit(CODE, SENT, waveform, amplitude=amplitude)
-        items = air(items, 25, amplitude) if where == "receiver" else items
+        if where == "receiver":
+            items = air(items, 25, amplitude)
         items = items.view("f4").clip(-0.2, 0.2).view("c8")
-        return hear(CODE, SENT, items if where == "receiver" else air(items, 25, amplitude), waveform)
+        if where == "sender":
+            items = air(items, 25, amplitude)
+        return hear(CODE, SENT, items, waveform)
 
     assert_named(clipped(0.25), cause)
     assert clipped(0.05).good == ALL
@@ -94,7 +98,7 @@ def test_the_wrong_sample_type(waveform, sent, read):
 @pytest.mark.parametrize("read", ["plain", "pilots", "ofdm"])
 def test_another_waveform_with_the_default_types(sent, read):
     kinds = {"plain": "float32", "pilots": "complex64", "ofdm": "complex64"}
-    items = transmit(CODE, SENT, sent, kinds[sent], tail=1023 + (sent == "plain"))
+    items = transmit(CODE, SENT, sent, kinds[sent], tail=1024 if sent == "plain" else 1023)
     items = items.view("f4")[: items.nbytes // 8 * 2].view(SAMPLE_TYPES[kinds[read]].item)
     heard = hear(CODE, SENT, items, read, kinds[read])
     if sent == read:
@@ -207,6 +211,8 @@ def test_no_verdict_contradicts_its_own_figures(waveform, filtered, snr, interfe
     items = air(transmit(CODE, sent, waveform), snr, interferers=[interferer])
     need = need_of(CODE).snr_db
     causes = hear(CODE, sent, items, waveform, filtered=filtered).causes
+    if snr == 3:
+        assert causes  # at the higher SNRs, every frame may decode
     for cause in causes:
         figures = [float(each) for each in re.findall(r"(?:SNR is|, or) (-?[\d.]+) dB", cause)]
         assert "ample." not in cause or min(figures) > need + 2
@@ -221,14 +227,14 @@ def test_decode_says_the_cause_and_what_it_measured(tmp_path):
         stream = cli(
             "encode", "--waveform", waveform, "--type", "cf32", "--amplitude", 0.2, input=bytes(2000)
         ).stdout
-        items = air(
-            np.frombuffer(stream, "c8"), 20, frequency_offset=-1e-3, clock_ppm=40 * (waveform == "ofdm")
-        )
+        clock_ppm = 40 if waveform == "ofdm" else 0
+        items = air(np.frombuffer(stream, "c8"), 20, frequency_offset=-1e-3, clock_ppm=clock_ppm)
         options = "--waveform", waveform, "--type", "cf32", "--sample-rate", 1e6
         return cli("decode", *options, input=items.tobytes(), status=status).stderr
 
     complaint = decode("plain", 3)
-    assert ("frequency offset" in complaint, "noisy" in complaint) == (True, False)
+    assert "frequency offset" in complaint
+    assert "noisy" not in complaint
     assert re.search(
         r"SNR 2[01]\.\d dB, frequency offset -0\.(100|099)\d% of .*, -(1,00|99)\d Hz, clock error \+(39|40)",
         decode("ofdm", 0),

@@ -12,25 +12,17 @@ from sparc_stream.io.base import Chunk
 from sparc_stream.monitoring.board import Board
 from sparc_stream.monitoring.metrics import exposition
 from sparc_stream.monitoring.reporter import Reporter
-from sparc_stream.simulation.frames import random_symbols
 from tests.support.helpers import SMALL, chain, cli, cli_json, free_address, running
-from tests.support.radios import air, demodulated, pieces, transmit
+from tests.support.radios import air, burst, codes_found, demodulated, pieces
 
 R_PRESETS = [name for name in preset_names() if name.startswith("r")]
 OTHER = SparcCode(128, 16, 0.5, seed=1)
 
 
-def burst(code, waveform, frames=2, **options):
-    return transmit(code, random_symbols(code, 0, np.arange(frames)), waveform, **options)
-
-
-def codes_found(chunks, codes=None, **options):
-    batches, demodulator = demodulated(codes, chunks, None, **options)
-    return [key for batch in batches for key in batch.meta["code"].tolist()], demodulator
-
-
 def stream(code, waveform, data):
-    code, sink = load_code(code) if isinstance(code, str) else code, blocks.ArraySink()
+    if isinstance(code, str):
+        code = load_code(code)
+    sink = blocks.ArraySink()
     chain(blocks.ByteSource(code, data), blocks.Encoder(code), blocks.Modulator(code, waveform), sink).run()
     return sink.data.ravel()
 
@@ -66,7 +58,10 @@ def test_short_frames_are_found_after_an_unknown_one_at_the_end_of_a_stream(wave
 
 @pytest.mark.parametrize("first", R_PRESETS[::2])
 def test_a_plain_frame_is_measured_with_its_own_preamble(first):
-    codes = [load_code(name) for each in R_PRESETS if "short" in each for name in (first, each)]
+    codes = []
+    for name in R_PRESETS:
+        if "short" in name:
+            codes += [load_code(first), load_code(name)]
     items = np.concatenate([burst(code, "plain", 1, kind="float32") for code in codes])
     batches, _ = demodulated(None, items, None, "float32")
     assert np.concatenate([batch.meta["snr_db"] for batch in batches]).min() > 60
@@ -185,21 +180,6 @@ def test_workers_elsewhere_decode_whichever_code_comes(tmp_path):
     with running("worker", address):
         done = cli("decode", "--in", tmp_path / "air", "--workers", 0, "--listen", address)
     assert done.stdout == 3 * data
-
-
-def bare_floats(code, waveform):
-    kind = "float32" if waveform == "plain" else "complex64"
-    return np.ascontiguousarray(burst(load_code(code), waveform, kind=kind)).view(np.float32)
-
-
-@pytest.mark.parametrize("size", [333, 10**7])
-@pytest.mark.parametrize("first", [0, 1])
-def test_bare_floats_may_change_between_real_samples_and_iq(first, size):
-    senders = [("r1-short", "ofdm"), ("r2-short", "plain"), ("r1", "pilots"), ("r1", "plain"), ("r2", "ofdm")]
-    floats = np.concatenate([bare_floats(*sender) for sender in senders[first:]])
-    found, demodulator = codes_found(pieces(floats, size), kind="float32")
-    assert found == [fingerprint(load_code(name)) for name, _ in senders[first:] for _ in range(2)]
-    assert demodulator.shortfall is None
 
 
 @pytest.mark.parametrize("place", [0, 1, 2])

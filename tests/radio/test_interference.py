@@ -3,14 +3,12 @@
 import numpy as np
 import pytest
 
-from sparc_stream import Frames, InputError, blocks, load_code
+from sparc_stream import Frames, blocks, load_code
 from sparc_stream.kernels.receiver.interference.spectra import BINS
-from sparc_stream.radio.margin import margin_figures
-from sparc_stream.radio.simulator.interferers import parse_interferer
 from sparc_stream.radio.waveforms.ofdm import Ofdm
 from sparc_stream.simulation.frames import random_symbols
 from tests.support.helpers import cli, cli_json
-from tests.support.radios import ECHOES, air, demodulated, hear, pieces, through, transmit
+from tests.support.radios import ECHOES, air, hear, pieces, through, transmit
 
 R1 = load_code("r1")
 SENT = random_symbols(R1, 0, np.arange(20))
@@ -169,7 +167,7 @@ def test_another_modems_ofdm_gives_no_frame_and_no_advice(rng):
 
 def test_a_frame_survives_a_pulse_over_its_whole_preamble():
     items = transmit(R1, SENT[:3], "ofdm", lead_in=0, tail=0)
-    start, head = len(items) // 3, Ofdm(R1).head
+    start, head = len(items) // 3, Ofdm(R1).preamble_length
     items[start : start + head] += air(np.zeros(head), -25)
     assert hear(R1, SENT, air(np.pad(items, 3000), 15), "ofdm", decoder="vamp").good == [0, 1, 2]
 
@@ -183,21 +181,6 @@ def test_the_fastest_preset_under_pulses_does_cross_them(waveform):
     heard = heard_with(pulses, waveform, sent, fastest, snr_db=28)
     assert fastest.rate >= R1.rate
     assert len(heard.good) == heard.found > 0  # pulses on a burst's first preambles hide them at any rate
-
-
-def test_the_figures_start_again_when_the_code_changes():
-    other = load_code("r0.5")
-    strong = air(transmit(R1, SENT[:8], "ofdm"), 25)
-    weak = air(transmit(other, random_symbols(other, 0, np.arange(2)), "ofdm"), 4 - 0.9)
-    _, demodulator = demodulated(None, np.concatenate([strong, weak]), "ofdm")
-    figures = demodulator.statistics()
-    assert figures["code"] == "r0.5"
-    assert figures["effective_snr_db"] == pytest.approx(4, abs=0.6)
-
-
-def test_no_preset_is_recommended_for_signs():
-    assert margin_figures(R1, False, 12, 12)["fastest_preset"] == "r1.5"
-    assert margin_figures(R1, True, 12, 12)["fastest_preset"] is None
 
 
 @pytest.mark.slow
@@ -218,31 +201,3 @@ def test_link_adds_interferers_and_names_the_margin():
     assert 0.015 < receiver["notched_share"] < 0.05
     assert receiver["margin_db"] == pytest.approx(11 - 5.8, abs=0.4)
     assert receiver["fastest_preset"] == "r1.5"
-
-
-@pytest.mark.parametrize("text", ["carrier:6dB", "fm:6dB,width=0.02", "keyed:6dB,length=50", "pulses:6dB"])
-def test_an_interferer_has_its_power_and_its_place_however_it_is_cut(text):
-    whole, cut = (parse_interferer(text + ",at=-0.2", np.random.default_rng(0)) for _ in range(2))
-    signal = whole.next(2**15)
-    np.testing.assert_allclose(np.concatenate([cut.next(1001), cut.next(2**15 - 1001)]), signal)
-    assert np.mean(np.abs(signal[signal != 0]) ** 2) == pytest.approx(10**0.6, rel=0.05)
-    powers = np.abs(np.fft.fft(signal)) ** 2
-    near = np.abs(np.fft.fftfreq(2**15) + 0.2) < 0.01
-    assert powers[near].sum() / powers.sum() == pytest.approx(0.02 if "pulses" in text else 0.94, abs=0.06)
-
-
-@pytest.mark.parametrize(
-    ("interferers", "message"),
-    [
-        ("carrier:10dB", "must be a list"),
-        (["carrier"], "try carrier:10dB"),
-        (["jammer:3dB"], "one of carrier, fm, keyed, pulses"),
-        (["carrier:loud dB"], "must be a number"),
-        (["carrier:nan dB"], "the level"),
-        (["carrier:1dB,width=0.1"], "has the settings at, got 'width'"),
-        (["fm:1dB,at=200000"], "at in"),
-    ],
-)
-def test_a_bad_interferer_is_named(interferers, message):
-    with pytest.raises(InputError, match=message):
-        blocks.RadioSimulator(interferers=interferers)

@@ -84,7 +84,8 @@ def test_a_frame_that_fails_for_noise_is_not_blamed_on_the_limiter():
     sent = random_symbols(R1, 0, np.arange(10))
     stream = transmit(R1, sent, "ofdm", peak="auto", amplitude=0.2)
     causes = hear(R1, sent, air(stream, 4), "ofdm", decoder="vamp").causes
-    assert [cause for cause in causes if "too noisy" in cause] == causes != []
+    assert causes
+    assert [cause for cause in causes if "too noisy" not in cause] == []
 
 
 def test_too_low_a_peak_for_the_code_is_named():

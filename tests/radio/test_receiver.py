@@ -1,4 +1,4 @@
-"""Finding frames in a stream, with no sockets."""
+"""Finding `plain` frames in a stream under each framing, with no sockets."""
 
 import numpy as np
 import pytest
@@ -20,10 +20,7 @@ def stream(kind="float32", framing="preamble", signs=False, code=CODE):
 
 
 def receive(chunks, kind="float32", channel="awgn", **options):
-    """The numbers of the frames that decode, and the faults."""
-    heard = hear(CODE, SENT, chunks, kind=kind, channel=channel, **options)
-    heard.faults.found, heard.faults.noise = heard.found, heard.figures["noise_variance"]
-    return heard.good, heard.faults
+    return hear(CODE, SENT, chunks, kind=kind, channel=channel, **options)
 
 
 def noisy(items, deviation, rng):
@@ -37,9 +34,9 @@ def noisy(items, deviation, rng):
 def test_frames_are_found_in_noise_at_any_gain_in_chunks_of_any_size(kind, gain, size, rng):
     items = stream(kind)
     padded = np.concatenate([np.zeros(777, items.dtype), items, np.zeros(3000, items.dtype)])
-    good, faults = receive(pieces((noisy(padded, 0.35, rng) * gain).astype(items.dtype), size), kind)
-    assert (good, faults.found) == (ALL, 8)
-    assert faults.noise == pytest.approx(0.35**2, rel=0.2)
+    heard = receive(pieces((noisy(padded, 0.35, rng) * gain).astype(items.dtype), size), kind)
+    assert (heard.good, heard.found) == (ALL, 8)
+    assert heard.figures["noise_variance"] == pytest.approx(0.35**2, rel=0.2)
 
 
 @pytest.mark.parametrize("kind", list(SAMPLE_TYPES))
@@ -47,8 +44,8 @@ def test_frames_are_found_in_noise_at_any_gain_in_chunks_of_any_size(kind, gain,
 def test_every_sample_type(kind, framing):
     bits = kind == "bits"
     items = stream(kind, framing, signs=bits)
-    assert CODE.length % 2 == 1
-    assert receive(pieces(items, 1000), kind, "bsc:0.01" if bits else "awgn", framing=framing)[0] == ALL
+    assert CODE.length % 2 == 1  # so that complex types must pad the last pair
+    assert receive(pieces(items, 1000), kind, "bsc:0.01" if bits else "awgn", framing=framing).good == ALL
 
 
 @pytest.mark.parametrize(
@@ -56,23 +53,23 @@ def test_every_sample_type(kind, framing):
 )
 def test_binary_channels_with_inverted_polarity(simulated, stated, rng):
     y = parse_channel(simulated).transmit(stream(signs=True), rng)
-    assert receive(pieces(y * (-6 if stated == "llr" else -0.3), 999), channel=stated)[0] == ALL
+    assert receive(pieces(y * (-6 if stated == "llr" else -0.3), 999), channel=stated).good == ALL
 
 
 @pytest.mark.parametrize("kind", ["float32", "complex64"])
 def test_noise_and_silence_give_no_frames(kind, rng):
     items = noisy(np.zeros(10**6, SAMPLE_TYPES[kind].item), 1, rng)
     items[5000:50_000] = 0
-    _, faults = receive(pieces(items, 8191), kind)
-    assert faults.found == 0
-    assert "no preamble" in faults.latest
+    heard = receive(pieces(items, 8191), kind)
+    assert heard.found == 0
+    assert "no preamble" in heard.faults.latest
 
 
 def test_joining_or_losing_samples_costs_only_the_frames_touched(rng):
     items = noisy(stream(), 0.3, rng)
     frame = len(items) // 8
     for first, size in [(0, 1), (0, 2000), *rng.integers([0, 1], [7 * frame, 2 * frame], (40, 2))]:
-        good, _ = receive(pieces(np.delete(items, slice(first, first + size)), 1000))
+        good = receive(pieces(np.delete(items, slice(first, first + size)), 1000)).good
         assert set(good) >= set(ALL) - set(range(first // frame, (first + size - 1) // frame + 1))
 
 
@@ -82,17 +79,18 @@ def test_joining_or_losing_samples_costs_only_the_frames_touched(rng):
 def test_bad_samples_spoil_only_their_own_frame(kind, value, part):
     items = stream(kind).reshape(8, -1)
     items[3, part] = value
-    good, faults = receive(pieces(items.ravel(), 500), kind)
-    assert set(good) >= set(ALL) - {3}
-    assert bool(faults.counts["bad_samples"]) == (not np.isfinite(value))
+    heard = receive(pieces(items.ravel(), 500), kind)
+    assert set(heard.good) >= set(ALL) - {3}
+    assert bool(heard.faults.counts["bad_samples"]) == (not np.isfinite(value))
 
 
 def test_the_noise_estimate_follows_a_drift(rng):
-    assert receive(pieces(noisy(stream(), 0.1, rng), 500))[1].noise == pytest.approx(0.01, rel=0.2)
+    steady = receive(pieces(noisy(stream(), 0.1, rng), 500))
+    assert steady.figures["noise_variance"] == pytest.approx(0.01, rel=0.2)
     drift = np.concatenate([noisy(stream(), deviation, rng) for deviation in (0.1, 0.4, 0.4, 0.4, 0.4)])
-    good, faults = receive(pieces(drift, 500))
-    assert good == ALL * 5
-    assert faults.noise == pytest.approx(0.16, rel=0.2)
+    heard = receive(pieces(drift, 500))
+    assert heard.good == ALL * 5
+    assert heard.figures["noise_variance"] == pytest.approx(0.16, rel=0.2)
 
 
 @pytest.mark.parametrize("size", [1, 1287, 5000])
@@ -106,22 +104,21 @@ def test_tags_mark_frames_among_other_samples(size):
         Chunk(c.items * 0.3, c.offset, [tag for tag in tags if 0 <= tag.offset - c.offset < len(c.items)])
         for c in pieces(rows.ravel(), size)
     ]
-    assert receive(chunks, framing="tag", tag_key="sync", gain=0.3)[0] == ALL
-    assert "no usable 'packet_len' tag" in receive(chunks, framing="tag")[1].latest
+    assert receive(chunks, framing="tag", tag_key="sync", gain=0.3).good == ALL
+    assert "no usable 'packet_len' tag" in receive(chunks, framing="tag").faults.latest
 
 
 def test_a_packet_of_another_length_is_named():
-    _, faults = receive([Chunk(stream(), 0, [Tag(0, "packet_len", 99)])], framing="tag")
-    assert (faults.found, faults.counts["bad_messages"]) == (0, 1)
-    assert "a PDU has 99 items" in receive([Chunk(stream()[:99], 0)], framing="pdu")[1].latest
+    heard = receive([Chunk(stream(), 0, [Tag(0, "packet_len", 99)])], framing="tag")
+    assert (heard.found, heard.faults.counts["bad_messages"]) == (0, 1)
+    assert "a PDU has 99 items" in receive([Chunk(stream()[:99], 0)], framing="pdu").faults.latest
 
 
 def test_aligned_frames_recover_from_a_gap_that_the_sender_counted():
     items = stream(framing="aligned")
-    good, faults = receive(
-        [Chunk(items[:2000], 0), Chunk(items[3000:], 3000, after_gap=True)], framing="aligned"
-    )
-    assert (good, faults.counts["cut_frames"]) == ([0, 3, 4, 5, 6, 7], 1)
+    chunks = [Chunk(items[:2000], 0), Chunk(items[3000:], 3000, after_gap=True)]
+    heard = receive(chunks, framing="aligned")
+    assert (heard.good, heard.faults.counts["cut_frames"]) == ([0, 3, 4, 5, 6, 7], 1)
 
 
 @pytest.mark.parametrize(
@@ -143,8 +140,7 @@ def test_aligned_frames_recover_from_a_gap_that_the_sender_counted():
     ids=range(16),
 )
 def test_likely_mistakes_are_named(items, kind, message):
-    _, faults = receive(
-        pieces(items.view(np.uint8)[: items.nbytes // 8 * 8].view(SAMPLE_TYPES[kind].item), 3001), kind
-    )
-    assert faults.found == 0
-    assert message in faults.latest
+    misread = items.view(np.uint8)[: items.nbytes // 8 * 8].view(SAMPLE_TYPES[kind].item)
+    heard = receive(pieces(misread, 3001), kind)
+    assert heard.found == 0
+    assert message in heard.faults.latest

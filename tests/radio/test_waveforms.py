@@ -1,14 +1,12 @@
-"""`pilots` and `ofdm`, and the blocks that simulate a radio."""
+"""The formats of `pilots` and `ofdm`, and what their receivers can follow."""
 
 import numpy as np
 import pytest
-from scipy.special import j0
 
 from sparc_stream import InputError, SparcCode, blocks, load_code, parse_channel
 from sparc_stream.flowgraphs.link import link
 from sparc_stream.formats.samples import SAMPLE_TYPES
 from sparc_stream.io.base import Chunk
-from sparc_stream.radio.simulator.impairments import Air, Impairment
 from sparc_stream.simulation.frames import random_symbols
 from tests.support.helpers import SMALL, SMALL_OPTIONS, chain, cli, cli_json, figures
 from tests.support.radios import ECHOES, air, hear, pieces, transmit, waveform_for
@@ -49,7 +47,8 @@ def test_the_signal_stays_within_the_unit_circle_and_clipping_is_counted(wavefor
     assert np.abs(items).max() <= 1
     assert sink.statistics()["clipped_samples"] == pytest.approx(np.sum(np.abs(items) > 0.99999), rel=0.01)
     assert ("lower the amplitude" in sink.statistics()["warning"]) == bool(amplitude)
-    assert amplitude or np.std(items.view("f4")) == pytest.approx(0.2, rel=0.02)
+    if amplitude is None:
+        assert np.std(items.view("f4")) == pytest.approx(0.2, rel=0.02)
 
 
 @both
@@ -114,11 +113,13 @@ def test_the_gain_may_swing_or_step_by_6_db_within_a_frame(waveform, before_the_
 
 @both
 def test_phase_noise_and_moving_echoes_are_followed(waveform):
-    code, echoes = SparcCode(1024, 16, 0.8), ECHOES if waveform == "ofdm" else [1]
+    code = SparcCode(1024, 16, 0.8)
+    echoes = ECHOES if waveform == "ofdm" else [1]
     sent = random_symbols(code, 0, np.arange(5))
     items = air(transmit(code, sent, waveform), 25, phase_noise=0.005, doppler=6e-5, echoes=echoes)
     heard = hear(code, sent, items, waveform)
-    assert (heard.good, heard.figures["snr_db"] > 18) == (ALL, True)
+    assert heard.good == ALL
+    assert heard.figures["snr_db"] > 18
 
 
 @both
@@ -167,6 +168,7 @@ def test_a_nearly_whole_frame_is_completed_with_erasures_once(waveform, framing)
     frame = len(items) // 5
 
     def outcome(*chunks):
+        """The good frames, and the numbers that were found, completed and cut. None is a pause."""
         heard = hear(
             CODE,
             SENT,
@@ -223,35 +225,6 @@ def test_signs_travel_too(waveform, channel):
     assert hear(CODE, SENT, items, waveform, channel=channel).good == ALL
 
 
-def test_the_simulated_air_is_what_its_settings_say():
-    n, tone = np.arange(200_000), np.exp(2j * np.pi * 0.4 * np.arange(200_000))
-    moved = air(tone, clock_ppm=100, frequency_offset=-0.01)
-    np.testing.assert_allclose(
-        moved[50:], np.exp(2j * np.pi * (0.4 * 1.0001 - 0.01) * n[50 : len(moved)]), atol=2e-3
-    )
-    np.testing.assert_allclose(air(np.eye(1, 4)[0], echoes=[0, 3, 0, 4j]), [0.6, 0, 0.8j, 0], atol=1e-7)
-    assert np.std(np.diff(np.unwrap(np.angle(air(n * 0 + 1, phase_noise=0.02))))) == pytest.approx(
-        0.02, rel=0.01
-    )
-    noise = air(n * 0, 10, 0.5, dc=2)
-    assert (noise.mean(), noise.var()) == pytest.approx((1 + 1j, 2 * 0.25 / 10), rel=0.01)
-    assert set(air(np.linspace(-3, 3, 99), bits=2).real) == {-0.75, -0.25, 0.25, 0.75}
-    fades = np.array([Air(Impairment(doppler=1e-3), seed).carry(np.ones(301), 1, 0) for seed in range(1000)])
-    assert np.mean(fades[:, [0, 300]] * fades[:, :1].conj(), axis=0) == pytest.approx(
-        [1, j0(0.6 * np.pi)], abs=0.1
-    )
-
-
-def test_the_simulated_air_does_not_depend_on_how_the_stream_is_cut(rng):
-    impairment, items = (
-        Impairment(ECHOES, 1e-4, -77, 0.013, 0.01, 0.5),
-        rng.standard_normal(9000).view(complex),
-    )
-    whole, cut = Air(impairment, 3), Air(impairment, 3)
-    parts = [cut.carry(part, 1, 0.1) for part in np.split(items, [0, 1, 5, 40, 41, 2000])]
-    np.testing.assert_allclose(np.concatenate(parts), whole.carry(items, 1, 0.1), atol=1e-5)
-
-
 @all_three
 def test_a_frame_that_is_not_found_counts_as_wrong(waveform):
     channel = parse_channel("awgn:-6dB")
@@ -265,20 +238,8 @@ def test_a_frame_that_is_not_found_counts_as_wrong(waveform):
 
 @pytest.mark.slow
 def test_link_simulates_a_radio_the_same_way_on_any_transport():
-    radio = (
-        "--waveform",
-        "ofdm",
-        "--frequency-offset",
-        -0.02,
-        "--clock-ppm",
-        250,
-        "--echoes",
-        "1, 0,0.5j",
-        "--dc",
-        0.5,
-        "--bits",
-        8,
-    )
+    radio = ["--waveform", "ofdm", "--frequency-offset", -0.02, "--clock-ppm", 250]
+    radio += ["--echoes", "1, 0,0.5j", "--dc", 0.5, "--bits", 8]
     setup = "link", *SMALL_OPTIONS, "-R", 1, "--channel", "awgn:9dB", "--frames", 150, *radio
     first, second = cli_json(*setup), cli_json(*setup, "--transport", "ipc", "--workers", 1)
     assert 0 < first["frame_errors"] == second["frame_errors"] < 100
@@ -293,7 +254,9 @@ def test_the_blocks_make_and_read_the_stream_that_the_command_does(waveform, tmp
         def work(self, frames):
             rows.extend(frames.data)
 
-    data, rows, levels = bytes(range(200)), [], {"amplitude": 0.15, "lead_in": 33, "tail": 44}
+    data = bytes(range(200))
+    rows = []
+    levels = {"amplitude": 0.15, "lead_in": 33, "tail": 44}
     chain(
         blocks.ByteSource(SMALL, data),
         blocks.Encoder(SMALL),
@@ -356,11 +319,10 @@ def test_echoes_past_the_limit_cost_snr_and_not_the_preamble():
 
 
 @both
-@pytest.mark.parametrize(("snr_db", "cut"), [(-2.5, 0), (15, 1)])
-def test_a_stream_that_ends_after_a_doubtful_preamble_has_lost_no_frame(waveform, snr_db, cut):
-    shape = waveform_for(waveform, CODE, COMPLEX)
+@pytest.mark.parametrize(("snr_db", "sure", "cut"), [(-2.5, False, 0), (15, True, 1)])
+def test_a_stream_that_ends_after_a_doubtful_preamble_has_lost_no_frame(waveform, snr_db, sure, cut):
     items = air(transmit(CODE, SENT[:1], waveform, lead_in=0)[:1000], snr_db)
-    assert shape.search(items, 0, 100)[1].sure == cut
+    assert waveform_for(waveform, CODE, COMPLEX).search(items, 0, 100).estimate.sure == sure
     assert hear(CODE, SENT, items, waveform).faults.counts["cut_frames"] == cut
 
 

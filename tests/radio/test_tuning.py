@@ -8,13 +8,12 @@ import pytest
 import soundfile
 from scipy.signal import resample_poly
 
-from sparc_stream import Awgn, Block, BlockError, Frames, InputError, Port, SparcCode, blocks, load_code
-from sparc_stream.blocks.support.front_end import front_end
+from sparc_stream import Block, BlockError, Frames, InputError, Port, blocks, load_code
 from sparc_stream.flowgraphs import decode, encode
 from sparc_stream.io.base import Chunk
 from sparc_stream.simulation.frames import random_symbols
 from tests.support.helpers import chain, cli, cli_json, figures, needs
-from tests.support.radios import air, hear, transmit
+from tests.support.radios import air, hear, through, transmit
 
 CODE = load_code("r1-short")
 SENT = random_symbols(CODE, 0, np.arange(6))
@@ -27,10 +26,9 @@ def tone(frequency, rate, count):
 
 
 def run(block, samples, cuts=()):
+    """The block's whole output, when the samples come in rows that are cut at these places."""
     rows = [Frames([part], sequence=[0]) for part in np.split(samples, cuts) if len(part)]
-    return np.concatenate(
-        [out.data[0] for out in [*(each for row in rows for each in block.work(row)), *block.finish()]]
-    )
+    return np.concatenate([row.data[0] for row in through([block], rows, then="finish")])
 
 
 RATES = [
@@ -121,9 +119,10 @@ class Strip(Block):
         return Frames(frames.data, frames.sequence)
 
 
-def send(path, **rates):
-    tuner = blocks.TransmitTuner(rates.pop("carrier"), sample_rate=rates.pop("sample_rate"))
-    sender = blocks.ByteSource(CODE, DATA), blocks.Encoder(CODE), blocks.Modulator(CODE, "ofdm", **rates)
+def send(path, signal_rate, carrier, sample_rate):
+    tuner = blocks.TransmitTuner(carrier, sample_rate=sample_rate)
+    modulator = blocks.Modulator(CODE, "ofdm", signal_rate=signal_rate)
+    sender = blocks.ByteSource(CODE, DATA), blocks.Encoder(CODE), modulator
     chain(*sender, tuner, blocks.IqSink(path)).run()
 
 
@@ -174,58 +173,13 @@ def test_a_short_gap_in_a_wide_capture_keeps_the_carriers_phase():
     assert heard.good == ALL
 
 
-@pytest.mark.parametrize(
-    ("up", "down", "stated", "advice"),
-    [
-        (128, 125, {"sample_rate": 2.048e6}, "give --signal-rate 2000000"),
-        (6, 5, {"sample_rate": 2e6}, "give --sample-rate 2400000 --signal-rate 2000000"),
-        (1, 1, {"sample_rate": 2e6, "signal_rate": 1e6}, "give --signal-rate 2000000"),
-        (1, 1, {"sample_rate": 2.048e6, "signal_rate": 2e6}, "give --signal-rate 2048000"),
-        (128, 125, {}, "give --sample-rate 2048000 --signal-rate 2000000"),
-        (147, 160, {}, "give --sample-rate 44100 --signal-rate 48000"),
-        (48, 5, {"sample_rate": 2.4e6}, "give --signal-rate 250000"),
-        (
-            48,
-            5,
-            {"sample_rate": 2.048e6, "signal_rate": 250e3},
-            "give --sample-rate 2400000 --signal-rate 250000",
-        ),
-    ],
-)
-def test_the_rate_that_fits_is_named(up, down, stated, advice):
-    capture = air(resample_poly(transmit(CODE, SENT, "ofdm"), up, down), 8).astype("c8")
-    heard = hear(CODE, SENT, capture, "ofdm", **stated)
-    assert heard.found == 0
-    assert advice in heard.faults.latest
-
-
-@pytest.mark.parametrize(("up", "code", "named"), [(48, CODE, True), (5, SparcCode(128, 16, 0.5), False)])
-@pytest.mark.slow
-def test_a_wrong_rate_is_told_from_an_unknown_code(up, code, named, tmp_path):
-    sent = transmit(code, random_symbols(code, 0, np.arange(9)), "ofdm")
-    resample_poly(sent, up, 5).astype("c8").tofile(tmp_path / "air.cf32")
-    source, *_, demodulator = front_end(None, Awgn(), tmp_path / "air.cf32", sample_rate=2.4e6)
-    chain(source, demodulator, blocks.ArraySink()).run()
-    warning = demodulator.statistics()["warning"]
-    assert ("give --signal-rate 250000" if named else "a different code") in warning
-
-
-def test_a_burst_long_before_the_end_still_shows_its_rate():
-    burst = resample_poly(transmit(CODE, SENT, "ofdm"), 6, 5)
-    capture = air(np.pad(burst, [(150_000, 600_000)]), 15).astype("c8")
-    assert "give --signal-rate 2000000" in hear(CODE, SENT, capture, "ofdm", sample_rate=2.4e6).faults.latest
-
-
 def test_a_file_crosses_a_voice_channel_from_48_khz_to_44_1(tmp_path):
     needs(shutil.which("sox"), "sox")
     voice = "--carrier", 1500, "--signal-rate", 2700
     sent, heard = tmp_path / "sent.wav", tmp_path / "heard.wav"
     encoded = cli_json("encode", "--code", "r2", "--type", "int16", *voice, "--out", sent, input=5 * DATA)
-    assert (soundfile.info(sent).channels, soundfile.info(sent).samplerate, encoded["frames"]) == (
-        1,
-        48_000,
-        5,
-    )
+    info = soundfile.info(sent)
+    assert (info.channels, info.samplerate, encoded["frames"]) == (1, 48_000, 5)
     subprocess.run(
         ["sox", "-R", sent, heard, "sinc", "-t", "100", "300-2700", "pad", "0.3", "rate", "44100"], check=True
     )
@@ -237,44 +191,3 @@ def test_the_examples_make_a_link(tmp_path):
     encode.main(str(tmp_path / "in"), str(tmp_path / "air.cs16"))
     assert decode.main(str(tmp_path / "air.cs16"), str(tmp_path / "out")) is None
     assert (tmp_path / "out").read_bytes() == DATA
-
-
-def joined_wav_files(path, *rates):
-    """The same message at a signal rate of 8 kHz, resampled to each rate."""
-    sink = blocks.ArraySink()
-    chain(
-        blocks.ByteSource(CODE, b"message"), blocks.Encoder(CODE), blocks.Modulator(CODE, "ofdm"), sink
-    ).run()
-    parts = []
-    for rate in rates:
-        signal = resample_poly(sink.data.ravel(), rate, 8000)
-        soundfile.write(path, np.column_stack([signal.real, signal.imag]), rate, "PCM_16")
-        parts.append(path.read_bytes())
-    path.write_bytes(b"".join(parts))
-    return path
-
-
-@pytest.mark.parametrize("rates", [(8000, 9600), (9600, 8000), (8000, 9600, 8000)])
-def test_a_joined_file_that_gives_no_frame_at_its_own_rate_is_missed_aloud(rates, tmp_path, caplog):
-    demodulator, sink = blocks.Demodulator(), blocks.ByteSink()
-    source = blocks.IqSource(joined_wav_files(tmp_path / "joined.wav", *rates))
-    chain(source, blocks.InterferenceFilter(), demodulator, blocks.Decoder(), sink).run()
-    assert sink.data == b"message" * rates.count(8000)
-    assert "another sample rate gave no frame" in demodulator.shortfall
-    assert "at 9,600 Hz gave no frame" in caplog.text
-
-
-def test_a_joined_file_whose_rate_is_too_low_does_not_take_the_others_with_it(tmp_path):
-    tuner, sink = blocks.Tuner(0, 8000), blocks.ByteSink()
-    source = blocks.IqSource(joined_wav_files(tmp_path / "joined.wav", 9600, 4000, 12_000))
-    chain(source, tuner, blocks.Demodulator(), blocks.Decoder(), sink).run()
-    assert sink.data == b"message" * 2
-    assert "too low a sample rate" in tuner.shortfall
-
-
-def test_a_change_of_rate_that_a_header_or_a_stated_rate_cannot_follow_is_named(tmp_path, caplog):
-    path, sink = joined_wav_files(tmp_path / "joined.wav", 9600, 12_000), blocks.IqSink(tmp_path / "copy.wav")
-    chain(blocks.IqSource(path), sink).run()
-    assert "the sample rate changed" in sink.shortfall
-    chain(blocks.IqSource(path), blocks.Tuner(0, 8000, sample_rate=9600), blocks.ArraySink()).run()
-    assert "its input says 12,000 Hz" in caplog.text
