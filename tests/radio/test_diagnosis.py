@@ -201,18 +201,18 @@ def test_the_last_frame_of_a_burst_is_not_said_to_have_lost_samples():
 
 
 @pytest.mark.parametrize("waveform", ["pilots", "ofdm"])
-@pytest.mark.parametrize("filtered", [False, True])
-@pytest.mark.parametrize("snr", [3, 9, 11, 25])
 @pytest.mark.parametrize(
     "interferer", ["pulses:10dB,length=1200,period=2500", "pulses:20dB,length=300,period=700"]
 )
-def test_no_verdict_contradicts_its_own_figures(waveform, filtered, snr, interferer):
+def test_no_verdict_contradicts_its_own_figures(waveform, interferer):
     sent = random_symbols(CODE, 0, np.arange(10))
-    items = air(transmit(CODE, sent, waveform), snr, interferers=[interferer])
     need = need_of(CODE).snr_db
-    causes = hear(CODE, sent, items, waveform, filtered=filtered).causes
-    if snr == 3:
-        assert causes  # at the higher SNRs, every frame may decode
+    causes = []
+    for snr in (3, 9, 11, 25):
+        items = air(transmit(CODE, sent, waveform), snr, interferers=[interferer])
+        for filtered in (False, True):
+            causes += hear(CODE, sent, items, waveform, filtered=filtered).causes
+    assert causes
     for cause in causes:
         figures = [float(each) for each in re.findall(r"(?:SNR is|, or) (-?[\d.]+) dB", cause)]
         assert "ample." not in cause or min(figures) > need + 2

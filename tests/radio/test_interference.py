@@ -144,8 +144,8 @@ def test_real_samples_of_any_number_pass_in_order(rng):
 
 
 @pytest.mark.parametrize("waveform", ["ofdm", "pilots", None])
-@pytest.mark.parametrize("code", [R1, None], ids=["r1", "any"])
-@pytest.mark.parametrize("use_filter", [True, False])
+@pytest.mark.parametrize("code", [pytest.param(R1, marks=pytest.mark.slow), None], ids=["r1", "any"])
+@pytest.mark.parametrize("use_filter", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_foreign_packets_give_no_frame_and_no_advice(waveform, code, use_filter, rng):
     heard = hear(code, SENT, fsk_packets(rng), waveform, filtered=use_filter)
     assert (heard.found, heard.figures["shortfall"]) == (0, None)
@@ -193,6 +193,7 @@ def test_a_whole_message_among_foreign_signals_exits_with_0(tmp_path, rng):
     assert "code" not in done.stderr.replace("Decoded", "").replace("code r1 on ofdm", "")
 
 
+@pytest.mark.slow
 def test_link_adds_interferers_and_names_the_margin():
     options = "--code", "r1", "--waveform", "ofdm", "--channel", "awgn:12dB", "--frames", 30
     report = cli_json("link", *options, "--interferer", "carrier:10dB", "--interferer", "fm:0dB,at=-0.2")

@@ -50,6 +50,10 @@ def test_just_the_frames_that_are_lost_count_as_wrong(delay, first, stop, row):
     assert wrong_frames(DelayLine(delay, row, silent)) == list(range(first, stop))
 
 
+def test_frames_keep_their_numbers_behind_the_delay_of_a_peak_limiter():
+    assert wrong_frames(blocks.RadioSimulator(15), peak=7) == []
+
+
 def test_frames_are_numbered_as_found_behind_a_block_that_keeps_no_meta():
     assert wrong_frames(DelayLine(700, 500, keeps_meta=False)) == []
 

@@ -105,12 +105,14 @@ def test_a_burst_with_no_tail_still_has_its_end():
     assert heard.figures["snr_db"] > 17
 
 
+@pytest.mark.slow
 def test_a_simulated_link_keeps_its_frames_numbers_and_its_snr():
     report = cli_json("link", "--code", "r1", "--peak", 7, "--channel", "awgn:10dB", "--frames", 20)
     assert (report["waveform"], report["frames"], report["frame_errors"]) == ("ofdm", 20, 0)
     assert report["receiver"]["snr_db"] == pytest.approx(9.9, abs=0.3)
 
 
+@pytest.mark.slow
 def test_a_message_crosses_in_eight_bits_on_a_carrier(tmp_path):
     band = "--sample-rate", 2e6, "--signal-rate", 250e3, "--carrier", 4e5, "--type", "cs8"
     stream = cli("encode", "--code", "r1-short", "--peak", "auto", *band, input=b"hello" * 99).stdout

@@ -145,7 +145,7 @@ def test_a_tuner_that_is_never_told_the_rate_says_so():
         chain(blocks.ArraySource(np.ones((1, 9), "c8")), blocks.Tuner(1e3), blocks.ArraySink()).run()
 
 
-@pytest.mark.parametrize("piped", [False, True])
+@pytest.mark.parametrize("piped", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_a_headers_rate_is_used_and_a_contradiction_is_named(piped, tmp_path):
     send(tmp_path / "air.wav", signal_rate=48e3, carrier=0, sample_rate=44.1e3)
     source = {"input": (tmp_path / "air.wav").read_bytes()} if piped else {}
@@ -173,6 +173,15 @@ def test_a_short_gap_in_a_wide_capture_keeps_the_carriers_phase():
     assert heard.good == ALL
 
 
+def test_a_tone_crosses_as_real_audio():
+    sent = 0.5 * tone(500, 2700, 2700)
+    audio = run(blocks.TransmitTuner(1500, 2700, sample_rate=48_000, real=True), sent)
+    heard = run(blocks.Tuner(1500, 2700, sample_rate=48_000), audio)
+    assert not np.iscomplexobj(audio)
+    np.testing.assert_allclose(heard[100:2600], sent[100:2600], atol=2e-3)
+
+
+@pytest.mark.slow
 def test_a_file_crosses_a_voice_channel_from_48_khz_to_44_1(tmp_path):
     needs(shutil.which("sox"), "sox")
     voice = "--carrier", 1500, "--signal-rate", 2700

@@ -248,7 +248,10 @@ def test_link_simulates_a_radio_the_same_way_on_any_transport():
     assert first["receiver"]["clock_error_ppm"] == pytest.approx(250, abs=40)
 
 
-@all_three
+@pytest.mark.parametrize(
+    "waveform",
+    [pytest.param("plain", marks=pytest.mark.slow), pytest.param("pilots", marks=pytest.mark.slow), "ofdm"],
+)
 def test_the_blocks_make_and_read_the_stream_that_the_command_does(waveform, tmp_path):
     class Join(blocks.ArraySink):
         def work(self, frames):
