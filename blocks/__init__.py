@@ -1,9 +1,13 @@
-"""The stream blocks. Each one's first line gives its ports."""
+"""The stream blocks. The first line of each one's docstring gives its ports.
+
+A block is imported when it is first used, so that a program loads only what it needs.
+"""
 
 from typing import TYPE_CHECKING
 
 from sparc_stream.base.lazy import exports
 
+# The public names, by the module that defines them.
 _EXPORTS = {
     "any_decoder": ["Decoder"],
     "array_sink": ["ArraySink"],
@@ -35,6 +39,7 @@ _EXPORTS = {
     "zmq_source": ["ZmqSource"],
 }
 
+# Type checkers cannot follow lazy imports, so the names of _EXPORTS are repeated here for them.
 if TYPE_CHECKING:
     from sparc_stream.blocks.any_decoder import Decoder as Decoder
     from sparc_stream.blocks.array_sink import ArraySink as ArraySink

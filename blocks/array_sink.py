@@ -1,4 +1,4 @@
-"""Frames into an array."""
+"""The block that collects frames in an array."""
 
 import numpy as np
 
@@ -29,12 +29,16 @@ class ArraySink(Sink):
     @property
     def frames(self) -> Frames:
         """All that has arrived, with sequence numbers and metadata."""
-        return join(self._batches[:] or [Frames(np.empty((0, 0)), [])])
+        batches = self._batches.copy()  # the graph may still be adding to the list
+        if not batches:
+            return Frames(np.empty((0, 0)), sequence=[])
+        return join(batches)
 
     @property
     def data(self) -> Array:
         """A row for each frame. Frames of different lengths, such as a `Modulator`'s, come end to end."""
-        batches = self._batches[:]
-        if len({batch.data.shape[1:] for batch in batches}) > 1:
+        batches = self._batches.copy()
+        frame_shapes = {batch.data.shape[1:] for batch in batches}
+        if len(frame_shapes) > 1:
             return np.concatenate([batch.data.ravel() for batch in batches])
         return self.frames.data

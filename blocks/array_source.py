@@ -1,4 +1,4 @@
-"""Frames from an array."""
+"""The block that sends the rows of an array as frames."""
 
 from collections.abc import Iterator
 
@@ -24,7 +24,7 @@ class ArraySource(Source):
     def __init__(self, data: ArrayLike, kind: str | None = None) -> None:
         rows = np.atleast_2d(data)
         self._frames = Frames(rows, np.arange(len(rows)))
-        self.output = Port(kind, int(np.prod(rows.shape[1:])))
+        self.output = Port(kind, length=int(np.prod(rows.shape[1:])))
 
     def generate(self, batch: int) -> Iterator[Frames]:
         for first in range(0, len(self._frames), batch):

@@ -1,4 +1,4 @@
-"""Room for frames that wait for a slower block."""
+"""The block that queues frames in front of a slower block."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -15,7 +15,7 @@ class FrameQueue(Queueing):
     """Keep frames for a block that falls behind at times, so that a radio need not wait. In, out: any.
 
     Args:
-        queue_bytes: Its size.
+        queue_bytes: The most memory that the queued frames may take, in bytes.
         overflow: What to do when it is full: "block" the blocks before it, or "drop" the oldest frames.
 
     Example:
@@ -37,7 +37,7 @@ class FrameQueue(Queueing):
 
     @property
     def shortfall(self) -> str | None:
-        """Says so if frames were dropped."""
+        """A text that says how many frames were dropped, or None if none were."""
         dropped = self._faults.counts["dropped_frames"]
         return f"frames were dropped ({dropped})" if dropped else None
 
@@ -47,8 +47,9 @@ class FrameQueue(Queueing):
 
     def work(self, frames: Frames) -> None:
         assert self._backlog is not None
+        dropped = self._backlog.put(frames)
         cause = "the decoder is behind and the queue is full; dropping the oldest frames"
-        self._faults.count("dropped_frames", cause, self._backlog.put(frames))
+        self._faults.count("dropped_frames", cause, dropped)
 
     def release(self, batch: int) -> Iterator[Frames]:
         assert self._backlog is not None
@@ -64,10 +65,13 @@ class FrameQueue(Queueing):
             self._backlog.close()
 
     def __getstate__(self) -> dict[str, Any]:
+        """An earlier run's backlog holds a lock, which cannot move to another process."""
         return super().__getstate__() | {"_backlog": None}
 
     def statistics(self) -> dict[str, Any]:
-        backlog = Backlog(0, drop=False) if self._backlog is None else self._backlog
+        backlog = self._backlog
+        if backlog is None:  # before the start, report an empty one
+            backlog = Backlog(self._queue_bytes, drop=False)
         return {
             **self._faults.counts,
             "overflow": self._overflow,

@@ -1,11 +1,11 @@
-"""A speed limit."""
+"""The block that limits the frame rate."""
 
 import time
 from collections.abc import Iterator
 
 from sparc_stream.base.checks import positive_number
 from sparc_stream.runtime.block import Block
-from sparc_stream.runtime.frames import Frames
+from sparc_stream.runtime.frames import BORN, Frames
 
 _SLICE_SECONDS = 0.01  # frames that are due this close together go out together
 
@@ -23,7 +23,7 @@ class Throttle(Block):
 
     def __init__(self, frames_per_second: float) -> None:
         self._rate = positive_number("frames_per_second", frames_per_second)
-        self._due = 0.0
+        self._due = 0.0  # when the next frame may leave, by `time.monotonic`
 
     def start(self) -> None:
         self._due = 0.0
@@ -32,10 +32,12 @@ class Throttle(Block):
         return {"most_frames_per_second": self._rate}
 
     def work(self, frames: Frames) -> Iterator[Frames]:
-        step = max(1, int(self._rate * _SLICE_SECONDS))
-        for first in range(0, len(frames), step):
-            part, now = frames[first : first + step], time.monotonic()
-            self._due = max(self._due, now - _SLICE_SECONDS)  # a pause earns no burst
+        frames_per_slice = max(1, int(self._rate * _SLICE_SECONDS))
+        for first in range(0, len(frames), frames_per_slice):
+            part = frames[first : first + frames_per_slice]
+            now = time.monotonic()
+            self._due = max(self._due, now - _SLICE_SECONDS)  # time lost in a pause is not made up by a burst
             self.stopping.wait(self._due - now)
             self._due += len(part) / self._rate
-            yield part.with_data(part.data, born=[time.monotonic()] * len(part))  # latency counts from here
+            # The wait here is on purpose, so the frames' latency counts from now.
+            yield part.with_data(part.data, **{BORN: [time.monotonic()] * len(part)})

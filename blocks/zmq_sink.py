@@ -1,14 +1,14 @@
-"""Frames to another program."""
+"""The block that sends frames to another program."""
 
 from typing import Any
 
 from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.errors import InputError
 from sparc_stream.formats.endpoint import parse_frames_endpoint
-from sparc_stream.io.sockets.frame_messages import FrameMessage, serialise_frames
 from sparc_stream.io.sockets.sender import TrackedSender, undelivered
 from sparc_stream.runtime.block import Sink
 from sparc_stream.runtime.frames import Frames
+from sparc_stream.runtime.transport.frame_messages import FrameMessage, serialise_frames
 from sparc_stream.runtime.transport.sockets import MAX_MESSAGE_BYTES
 
 
@@ -32,39 +32,47 @@ class ZmqSink(Sink):
 
     def __init__(self, where: str) -> None:
         self._endpoint = parse_frames_endpoint(where, output=True)
-        self._faults, self._sent = FaultLog("undelivered_frames"), 0
+        self._faults = FaultLog("undelivered_frames")
+        self._frames_sent = 0
         self._sender: TrackedSender | None = None
 
     @property
     def shortfall(self) -> str | None:
-        """What is known not to have left, in words; or None."""
+        """A text that says what is known not to have been delivered, or None."""
         return undelivered(self._faults)
 
     def __repr__(self) -> str:
         return f"ZmqSink({str(self._endpoint)!r})"
 
     def start(self) -> None:
-        self._faults, self._sent = FaultLog("undelivered_frames"), 0
+        self._faults = FaultLog("undelivered_frames")
+        self._frames_sent = 0
         self._sender = TrackedSender(self._endpoint, self._faults, self.stopping)
 
     def work(self, frames: Frames) -> None:
-        if not (step := MAX_MESSAGE_BYTES // frames._frame_bytes):
+        frames_per_message = MAX_MESSAGE_BYTES // frames._frame_bytes
+        if frames_per_message == 0:
             raise InputError(f"a frame of {frames._frame_bytes:,} bytes is more than a message may hold")
-        for first in range(0, len(frames), step):
-            self._send(frames[first : first + step])
+        for first in range(0, len(frames), frames_per_message):
+            self._send(frames[first : first + frames_per_message])
 
     def finish(self) -> None:
         assert self._sender
-        # PUSH deals its messages out, so each peer needs a mark of its own.
-        for _ in range(max(self._sender.peers, 1) if self._endpoint.pattern == "push" else 1):
+        end_marks = 1
+        if self._endpoint.pattern == "push":  # it deals its messages out, so each peer needs its own mark
+            end_marks = max(self._sender.peers, 1)
+        for _ in range(end_marks):
             self._send(None)
         self._sender.finish()
 
     def _send(self, frames: Frames | None) -> None:
-        sender, parts = self._sender, serialise_frames(FrameMessage(frames, self._sent))
+        """Send one message. None marks the end of the stream."""
+        sender = self._sender
         assert sender
-        self._sent += len(frames or ())
-        sender.carry(len(frames or ()), lambda: sender.offer(*parts))
+        message = FrameMessage(frames, sent_before=self._frames_sent)
+        parts = serialise_frames(message)
+        self._frames_sent += message.frame_count
+        sender.carry(message.frame_count, lambda: sender.offer(*parts))
         sender.settle()
 
     def close(self) -> None:

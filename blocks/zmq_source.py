@@ -1,4 +1,4 @@
-"""Frames from another program."""
+"""The block that receives frames from another program."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,10 +7,10 @@ from sparc_stream.base.checks import optional_positive
 from sparc_stream.base.fault_log import FaultLog, shortfall_of
 from sparc_stream.formats.endpoint import parse_frames_endpoint
 from sparc_stream.io.opening import IdleLimit
-from sparc_stream.io.sockets.frame_messages import FrameMessage, parse_frames
 from sparc_stream.io.sockets.inbox import Inbox
 from sparc_stream.runtime.block import Port, Source
 from sparc_stream.runtime.frames import Frames
+from sparc_stream.runtime.transport.frame_messages import FrameMessage, parse_frames
 
 
 class ZmqSource(Source):
@@ -42,11 +42,13 @@ class ZmqSource(Source):
         self._reset()
 
     def _reset(self) -> None:
-        self._faults, self._due, self._ended = FaultLog("bad_messages", "missing_frames"), 0, False
+        self._faults = FaultLog("bad_messages", "missing_frames")
+        self._expected_count = 0  # the `sent_before` of the next message, if none goes missing
+        self._ended = False
 
     @property
     def shortfall(self) -> str | None:
-        """What did not come, in words; or None if the stream came whole."""
+        """A text that says what did not come, or None if the stream came whole."""
         counts = self._faults.counts
         losses = {
             f"{counts['missing_frames']} of the sender's frames did not come": counts["missing_frames"],
@@ -61,25 +63,33 @@ class ZmqSource(Source):
 
     def start(self) -> None:
         self._reset()
-        self._inbox = Inbox(self._endpoint, self._faults, opening=b"{")
+        self._inbox = Inbox(self._endpoint, self._faults, opening=b"{")  # a message's header is JSON
 
     def generate(self, batch: int) -> Iterator[Frames]:
         assert self._inbox
         idle = IdleLimit(self._idle_exit)
         while not (self._ended or self.stopping.is_set() or idle.expired):
-            if message := self._inbox.receive(parse_frames):
-                self._follow(message)
-                if frames := message.frames:
-                    yield from (frames[first : first + batch] for first in range(0, len(frames), batch))
-                idle.renew()
+            message = self._inbox.receive(parse_frames)
+            if message is None:
+                continue
+            self._count_losses(message)
+            if message.frames is None:
+                self._ended = True
+            else:
+                for first in range(0, len(message.frames), batch):
+                    yield message.frames[first : first + batch]
+            idle.renew()
 
-    def _follow(self, message: FrameMessage) -> None:
-        place = self._due if message.sent_before is None else message.sent_before
-        cause = f"the sender at {self._endpoint} has started again, or there are several"
-        self._faults.count("restarts", cause, place < self._due)
-        missed = 0 if self._faults.counts["restarts"] else place - self._due  # two senders' counts would mix
-        self._faults.count("missing_frames", f"frames from {self._endpoint} did not come here", missed)
-        self._due, self._ended = place + len(message.frames or ()), message.frames is None
+    def _count_losses(self, message: FrameMessage) -> None:
+        """Compare the sender's count of its frames with what has come."""
+        sent_before = self._expected_count if message.sent_before is None else message.sent_before
+        if sent_before < self._expected_count:
+            cause = f"the sender at {self._endpoint} has started again, or there are several"
+            self._faults.count("restarts", cause)
+        if not self._faults.counts["restarts"]:  # otherwise the counts of two senders may be mixed
+            missing = sent_before - self._expected_count
+            self._faults.count("missing_frames", f"frames from {self._endpoint} did not come here", missing)
+        self._expected_count = sent_before + message.frame_count
 
     def close(self) -> None:
         if self._inbox:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from sparc_stream.base.lazy import exports
 
+# The public names, by the module that defines them.
 _EXPORTS = {
     "channels.base": ["Channel", "sign_map"],
     "channels.discrete": ["Bec", "Bsc", "DiscreteChannel", "ZChannel"],
@@ -35,18 +36,24 @@ _EXPORTS = {
 }
 
 
-class _Beside:
-    """A wheel has blocks/ and flowgraphs/ inside this package. In a checkout they lie beside it."""
+class _CheckoutFinder:
+    """Finds the packages blocks/ and flowgraphs/ in a checkout, where they lie beside this package.
+
+    A wheel has them inside this package, and needs no help.
+    """
 
     @staticmethod
     def find_spec(name: str, *_: Any) -> ModuleSpec | None:
-        ours = name in (f"{__name__}.blocks", f"{__name__}.flowgraphs")
-        return PathFinder.find_spec(name, [str(Path(__file__).parent.parent)]) if ours else None
+        if name not in (f"{__name__}.blocks", f"{__name__}.flowgraphs"):
+            return None
+        checkout = Path(__file__).parent.parent
+        return PathFinder.find_spec(name, [str(checkout)])
 
 
 if not (Path(__file__).parent / "blocks").is_dir():
-    sys.meta_path.insert(0, _Beside)
+    sys.meta_path.insert(0, _CheckoutFinder)
 
+# Type checkers cannot follow lazy imports, so the names of _EXPORTS are repeated here for them.
 if TYPE_CHECKING:
     from sparc_stream.channels.base import Channel as Channel
     from sparc_stream.channels.base import sign_map as sign_map

@@ -1,1 +1,1 @@
-"""Blocks, flowgraphs and the ZeroMQ links between them. Nothing here knows about codes."""
+"""Blocks, flowgraphs and the ZeroMQ connections between them. Nothing here knows about codes."""

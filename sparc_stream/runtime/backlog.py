@@ -4,44 +4,48 @@ import threading
 import time
 from collections import deque
 
+from sparc_stream.base.arrays import ceil_div
 from sparc_stream.runtime.frames import Frames, join, joinable
 
-QUEUE_BYTES = 2**26
+QUEUE_BYTES = 2**26  # the default size
 
 _MOST_VALUES = 2**20  # in a batch that is taken, unless one frame has more
 
 
 class Backlog:
-    """Holds `most_bytes` of frames, or one frame. When full it pushes back, or drops the oldest.
+    """A queue that one thread puts frames into, and another takes them from.
 
-    Frames that come together are never dropped for each other, since there was no time to take them.
+    Args:
+        most_bytes: The queue's size. An empty queue accepts a frame of any size.
+        drop: Whether a full queue drops its oldest frames. Otherwise `put` waits for room. The frames of one
+            `put` never displace each other, since there has been no time to take them.
     """
 
     def __init__(self, most_bytes: int, drop: bool) -> None:
-        self.bytes = 0
-        self.waited_seconds = 0.0
+        self.bytes = 0  # that the queued frames take
+        self.waited_seconds = 0.0  # that `put` has waited for room, in total
         self._most_bytes = most_bytes
         self._drop = drop
         self._batches: deque[Frames] = deque()
-        self._frames = 0
+        self._frame_count = 0
         self._taker_waits = False
         self._closed = False
         self._changed = threading.Condition()
 
     def __len__(self) -> int:
-        return self._frames
+        return self._frame_count
 
     @property
     def drained(self) -> bool:
-        """Whether it is empty, and whoever takes from it has come back for more."""
+        """Whether the queue is empty, and the taking thread has come back for more."""
         with self._changed:
             return self._taker_waits and not self._batches
 
     def put(self, frames: Frames) -> int:
-        """Add frames, and return how many were dropped for them."""
+        """Add frames, and return how many older ones were dropped to make room."""
         with self._changed:
             if self._drop:
-                dropped = self._drop_for(len(frames) * frames._frame_bytes)
+                dropped = self._drop_to_make_room(len(frames) * frames._frame_bytes)
                 self._append(frames)
                 return dropped
             while len(frames):
@@ -51,14 +55,15 @@ class Backlog:
             return 0
 
     def take(self, most: int) -> Frames | None:
-        """Wait for frames, and return up to `most`; None once the backlog is closed and empty."""
+        """Wait for frames, and return up to `most`; or None once the queue is closed and empty."""
         with self._changed:
             self._taker_waits = True
             self._changed.wait_for(lambda: self._batches or self._closed)
             self._taker_waits = False
             if not self._batches:
                 return None
-            wanted = max(min(most, _MOST_VALUES // max(self._batches[0].data[0].size, 1)), 1)
+            values_per_frame = max(self._batches[0].data[0].size, 1)
+            wanted = max(min(most, _MOST_VALUES // values_per_frame), 1)
             taken = [self._pop(wanted)]
             wanted -= len(taken[0])
             while wanted and self._batches and joinable(taken[0], self._batches[0]):
@@ -68,41 +73,43 @@ class Backlog:
         return join(taken)
 
     def close(self) -> None:
-        """No one waits any longer, on either side."""
+        """From now on, neither `put` nor `take` waits."""
         with self._changed:
             self._closed = True
             self._changed.notify_all()
 
     def _wait_for_room(self, frame_bytes: int) -> int:
-        """How many frames of that size fit, once one does."""
+        """Wait until a frame of this size may be added, and return how many may."""
 
-        def room() -> int:
+        def frames_that_fit() -> int:
             return (self._most_bytes - self.bytes) // frame_bytes
 
-        while self._batches and room() < 1 and not self._closed:
+        while self._batches and frames_that_fit() < 1 and not self._closed:
             began = time.monotonic()
             self._changed.wait()
             self.waited_seconds += time.monotonic() - began
-        return max(room(), 1)
+        return max(frames_that_fit(), 1)
 
-    def _drop_for(self, size: int) -> int:
+    def _drop_to_make_room(self, new_bytes: int) -> int:
         dropped = 0
-        while self._batches and (excess := self.bytes + size - self._most_bytes) > 0:
-            dropped += len(self._pop(-(-excess // self._batches[0]._frame_bytes)))
+        while self._batches and self.bytes + new_bytes > self._most_bytes:
+            excess_bytes = self.bytes + new_bytes - self._most_bytes
+            excess_frames = ceil_div(excess_bytes, self._batches[0]._frame_bytes)
+            dropped += len(self._pop(excess_frames))
         return dropped
 
     def _append(self, frames: Frames) -> None:
         self._batches.append(frames)
-        self._frames += len(frames)
+        self._frame_count += len(frames)
         self.bytes += len(frames) * frames._frame_bytes
         self._changed.notify_all()
 
     def _pop(self, most: int) -> Frames:
-        """So many of the oldest batch's frames."""
+        """Remove and return the oldest batch, or its first `most` frames if it has more."""
         batch = self._batches.popleft()
         if len(batch) > most:
             self._batches.appendleft(batch[most:])
             batch = batch[:most]
-        self._frames -= len(batch)
+        self._frame_count -= len(batch)
         self.bytes -= len(batch) * batch._frame_bytes
         return batch

@@ -1,4 +1,4 @@
-"""What a block is."""
+"""The base classes of all blocks, and `Port`, the type of their inputs and outputs."""
 
 import functools
 import threading
@@ -7,11 +7,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from sparc_stream.errors import InputError
+from sparc_stream.released import ReleasedHooks
 from sparc_stream.runtime.frames import Frames
-from sparc_stream.runtime.released import ReleasedHooks
 
-Batch = Frames | Mapping[str, Frames | None]
-Output = Batch | Iterable[Batch] | None
+Batch = Frames | Mapping[str, Frames | None]  # a block with several outputs gives frames by their names
+Output = Batch | Iterable[Batch] | None  # all that `work` may return
+
+# The names of an input and an output that the block has not named.
+IN = "in"
+OUT = "out"
 
 
 @dataclass(frozen=True)
@@ -22,8 +26,8 @@ class Port:
         kind: A word such as "symbols" or "samples". "samples/signs" is one kind of "samples".
         length: The number of values in a frame.
         alphabet: The number of possible symbols.
-        sample_rate: That of a stream of "iq", in hertz. An output that leaves it out has that of the block's
-            input, if they are of the same kind.
+        sample_rate: The sample rate of a stream of "iq", in hertz. An output that states none takes the rate
+            of the block's input, if the two are of the same kind.
 
     Example:
         >>> Port("samples").accepts(Port("samples/signs", 100)), Port("samples").accepts(Port("symbols"))
@@ -44,22 +48,41 @@ class Port:
         Returns:
             True if it can.
         """
-        kind_fits = self.kind is None or other.kind is None or f"{other.kind}/".startswith(f"{self.kind}/")
-        sizes = (
-            (self.length, other.length),
-            (self.alphabet, other.alphabet),
-            (self.sample_rate, other.sample_rate),
+        return (
+            _kind_accepts(self.kind, other.kind)
+            and _agree(self.length, other.length)
+            and _agree(self.alphabet, other.alphabet)
+            and _agree(self.sample_rate, other.sample_rate)
         )
-        return kind_fits and all(mine == theirs or None in (mine, theirs) for mine, theirs in sizes)
 
     def __str__(self) -> str:
-        text = (self.kind or "values").rpartition("/")[2]
-        text = f"frames of {self.length} {text}" if self.length else text
-        text = f"{text} at {self.sample_rate:,.10g} Hz" if self.sample_rate else text
-        return f"{text} (alphabet of {self.alphabet})" if self.alphabet else text
+        text = self.kind.split("/")[-1] if self.kind else "values"
+        if self.length:
+            text = f"frames of {self.length} {text}"
+        if self.sample_rate:
+            text += f" at {self.sample_rate:,.10g} Hz"
+        if self.alphabet:
+            text += f" (alphabet of {self.alphabet})"
+        return text
+
+
+def _kind_accepts(wanted: str | None, given: str | None) -> bool:
+    if wanted is None or given is None:
+        return True
+    return given == wanted or given.startswith(f"{wanted}/")
+
+
+def _agree(first: float | None, second: float | None) -> bool:
+    return first is None or second is None or first == second
 
 
 Ports = Port | Mapping[str, Port]
+
+
+def _describe_ports(ports: Ports) -> str:
+    if isinstance(ports, Mapping):
+        return ", ".join(f"{name}: {port}" for name, port in ports.items())
+    return str(ports)
 
 
 class Block(ReleasedHooks):
@@ -82,7 +105,7 @@ class Block(ReleasedHooks):
     """Shown in errors and statistics. The default comes from the class's name."""
 
     input: Ports = Port()
-    """One port, or several by name. `work` then gets a batch for each, with the same sequence numbers."""
+    """One port, or several by name. With several, `work` gets a batch for each, with the same numbers."""
 
     output: Ports | None = None
     """One port, or several by name, for which `work` returns a dict. None is the same as the first input."""
@@ -152,20 +175,20 @@ class Block(ReleasedHooks):
         return threading.Event()
 
     def __repr__(self) -> str:
-        def shown(ports: Ports) -> str:
-            return (
-                ", ".join(f"{name}: {port}" for name, port in ports.items())
-                if isinstance(ports, Mapping)
-                else str(ports)
-            )
-
-        name = type(self).__name__ + f" {self.name!r}" * bool(self.name)
-        sides = [f"from {shown(self.input)}"] * (not isinstance(self, Source) and self.input != Port())
-        sides += [f"to {shown(self.output)}"] if self.output else []
-        settings = [f"{setting}={getattr(self, setting, None)!r}" for setting in self.tunable[:1]]
-        return f"<{' '.join([name, *sides])}{''.join(f'; {setting}' for setting in settings)}>"
+        text = type(self).__name__
+        if self.name:
+            text += f" {self.name!r}"
+        if not isinstance(self, Source) and self.input != Port():
+            text += f" from {_describe_ports(self.input)}"
+        if self.output:
+            text += f" to {_describe_ports(self.output)}"
+        if self.tunable:
+            main_setting = self.tunable[0]
+            text += f"; {main_setting}={getattr(self, main_setting, None)!r}"
+        return f"<{text}>"
 
     def __getstate__(self) -> dict[str, Any]:
+        """An event cannot be pickled, so a copy of the block gets a `stopping` of its own."""
         return {name: value for name, value in vars(self).items() if name != "stopping"}
 
 
@@ -185,9 +208,11 @@ class Source(Block):
     """Set it if `generate` watches `stopping` and then yields what it holds. Otherwise a stop cuts it off."""
 
     endless: bool = False
-    """Set it if `generate` never ends. It is then stopped once the inputs that it is paired with have."""
+    """Set it if `generate` never ends. It is then stopped when the streams that it is paired with end."""
 
-    _relays = False  # whether its frames have been through other blocks, and so are no reference
+    # Whether the frames have been through another program's blocks. If so they are not what was first sent,
+    # and cannot serve as a sink's default reference.
+    _relays = False
 
     def generate(self, batch: int) -> Iterator[Batch]:
         """Produce the stream.
@@ -217,7 +242,7 @@ class Sink(Block):
     """
 
     reference: Port | None = None
-    """A second input whose frames go to `take_reference`, unpaired. Named inputs pair theirs."""
+    """A second input, whose frames go to `take_reference` unpaired. To have them paired, name the inputs."""
 
     def take_reference(self, frames: Frames) -> None:
         """Process what comes on the `reference` input.
@@ -229,35 +254,50 @@ class Sink(Block):
 
 
 class Seeded(Block):
-    """A block that draws noise. With no `seed`, it takes the first from 0 that its graph has not used."""
+    """A block that draws noise from `_seed`. With no `seed`, that is the lowest one unused in its graph."""
 
     seed: int | None = None
-    _spare_seed = 0
+    _spare_seed = 0  # set when the graph is checked
 
     @property
     def _seed(self) -> int:
         return self._spare_seed if self.seed is None else self.seed
 
 
-def routed(output: Output, ports: list[str]) -> Iterator[tuple[str, Frames]]:
-    """Whatever a block with these outputs returned, as batches that are not empty, each with its port."""
-    several = isinstance(output, Iterator | list | tuple)
-    for batch in output if several else [] if output is None else [output]:  # type: ignore[union-attr]
-        if not isinstance(batch, Mapping) and len(ports) > 1:
-            raise InputError(
-                f"a block with the outputs {ports} returns a dict of them, not a bare batch or several"
-            )
-        for port, frames in batch.items() if isinstance(batch, Mapping) else [(ports[0], batch)]:
+def batches_by_port(output: Output, ports: list[str]) -> Iterator[tuple[str, Frames]]:
+    """Check what a block returned, and yield each batch that is not empty with the name of its output.
+
+    Args:
+        output: What `work`, `generate` or `finish` returned.
+        ports: The names of the block's outputs.
+    """
+    if output is None:
+        return
+    returned: Iterable[object] = output if isinstance(output, Iterator | list | tuple) else [output]
+    for batch in returned:
+        for port, frames in _by_port(batch, ports).items():
             if port not in ports:
                 raise InputError(f"it returned frames for {port!r}, and its outputs are {ports}")
-            if frames is not None and not isinstance(frames, Frames):
+            if frames is None:
+                continue
+            if not isinstance(frames, Frames):
                 raise InputError(
                     f"a block must return Frames, got {type(frames).__name__}; try frames.with_data(...)"
                 )
-            if frames:
+            if len(frames):
                 yield port, frames
 
 
+def _by_port(batch: object, ports: list[str]) -> Mapping[str, object]:
+    if isinstance(batch, Mapping):
+        return batch
+    if len(ports) > 1:
+        raise InputError(
+            f"a block with the outputs {ports} returns a dict of them, not a bare batch or several"
+        )
+    return {ports[0]: batch}
+
+
 def batches(output: Output) -> Iterator[Frames]:
-    """The same, for a block with one output."""
-    return (frames for _, frames in routed(output, ["out"]))
+    """Check what a block with one output returned, and yield each batch that is not empty."""
+    return (frames for _, frames in batches_by_port(output, [OUT]))

@@ -1,4 +1,4 @@
-"""The flowgraph, as users see it."""
+"""`Flowgraph`, the public face of the runtime. topology.py checks a graph, and execution/ runs it."""
 
 import threading
 from typing import Any
@@ -9,11 +9,11 @@ from sparc_stream.errors import InputError, SparcError
 from sparc_stream.runtime.block import Block
 from sparc_stream.runtime.execution.run import Execution
 from sparc_stream.runtime.execution.settings import apply_settings
-from sparc_stream.runtime.topology import Endpoint, Topology
+from sparc_stream.runtime.topology import Endpoint, Node, Topology
 from sparc_stream.runtime.transport.connections import TRANSPORTS
 
 _BATCH_VALUES = 2**20  # in the largest message, unless one frame has more
-_MOST_FRAMES = 256
+_MOST_FRAMES = 256  # in a message, for a block that states no limit of its own
 
 
 class Flowgraph:
@@ -42,7 +42,7 @@ class Flowgraph:
         self._batch = None if batch is None else whole_number("batch", batch, 1)
         self._topology = Topology()
         self._execution: Execution | None = None
-        self._starting = threading.RLock()  # other threads' calls wait until the stages take orders
+        self._starting = threading.RLock()  # makes other threads wait until the blocks have been launched
 
     def connect(self, *blocks: Endpoint) -> None:
         """Feed each block into the next. An output may feed any number of inputs.
@@ -61,19 +61,17 @@ class Flowgraph:
         with self._starting:
             self._refuse_if_started()
             nodes = self._topology.checked()
-            longest = max((port.length or 1 for node in nodes for port in node.outputs.values()), default=1)
-            limits = [_BATCH_VALUES // longest, *(node.block.most_frames or _MOST_FRAMES for node in nodes)]
-            execution = Execution(nodes, self._transport, self._batch or max(min(limits), 1))
+            batch = _default_batch(nodes) if self._batch is None else self._batch
+            execution = Execution(nodes, self._transport, batch)
             execution.launch()
             self._execution = execution
         try:
             execution.connect()
         except BaseException:
-            execution.abandon()
-            execution.wait(None)
+            execution.abandon_and_wait()
             raise
         if execution.error:
-            self.wait()
+            self.wait()  # which clears up, and raises the error
 
     def stop(self, *, drain: bool = True) -> None:
         """End the stream at its sources.
@@ -81,9 +79,10 @@ class Flowgraph:
         Args:
             drain: Whether the frames under way still reach the sinks.
         """
+        execution = self._require_started()
         if not drain:
-            self._started.abandon()
-        for stage in self._started.stages.values():
+            execution.abandon()
+        for stage in execution.stages.values():
             stage.stop()
 
     def wait(self, timeout: float | None = None, *, drain: float = 0.0) -> bool:
@@ -97,17 +96,17 @@ class Flowgraph:
         Returns:
             Whether the graph has ended.
         """
-        execution, seconds = self._started, real_number("drain", drain, 0)
+        execution = self._require_started()
+        drain_seconds = real_number("drain", drain, 0)
         try:
             ended = execution.wait(timeout)
         except KeyboardInterrupt:
             try:
-                if seconds:
+                if drain_seconds:
                     self.stop()
-                    execution.wait(seconds)
+                    execution.wait(drain_seconds)
             finally:
-                execution.abandon()
-                execution.wait(None)
+                execution.abandon_and_wait()
             raise
         if ended and execution.error:
             raise execution.error
@@ -128,10 +127,10 @@ class Flowgraph:
             settings: New values for attributes that the block lists in `tunable`.
         """
         name = self._topology.find(block).name
-        if fixed := [setting for setting in settings if setting not in block.tunable]:
-            raise InputError(
-                f"{name} cannot tune {fixed[0]!r}; it can tune {', '.join(block.tunable) or 'nothing'}"
-            )
+        for setting in settings:
+            if setting not in block.tunable:
+                tunable = ", ".join(block.tunable) if block.tunable else "nothing"
+                raise InputError(f"{name} cannot tune {setting!r}; it can tune {tunable}")
         with self._starting:
             execution = self._execution
             if execution is None:
@@ -141,13 +140,9 @@ class Flowgraph:
 
     def __repr__(self) -> str:
         state = self._execution.state if self._execution else "not started"
-        edges = [
-            f"{producer.name}{f'.{output}' * (len(producer.output_names) > 1)} -> "
-            f"{node.name}{f'.{port}' * (len(node.inputs) > 1)}"
-            for node in self._topology.nodes
-            for port, (producer, output) in node.upstream.items()
-        ]
-        return f"<Flowgraph over {self._transport}, {state}: {', '.join(edges) or 'empty'}>"
+        edges = [_describe_edge(node, port) for node in self._topology.nodes for port in node.feeds]
+        listing = ", ".join(edges) if edges else "empty"
+        return f"<Flowgraph over {self._transport}, {state}: {listing}>"
 
     @property
     def blocks(self) -> list[Block]:
@@ -156,7 +151,7 @@ class Flowgraph:
 
     @property
     def named_blocks(self) -> dict[str, Block]:
-        """The same, by the names that errors and statistics use."""
+        """Every block, by the name that errors and statistics use for it."""
         return {node.name: node.block for node in self._topology.nodes}
 
     @property
@@ -171,10 +166,9 @@ class Flowgraph:
             A dict with the graph's `state`, its running time in `seconds`, and under `blocks` each block's
             counters and its own `statistics`, by name.
         """
-        return self._started.statistics()
+        return self._require_started().statistics()
 
-    @property
-    def _started(self) -> Execution:
+    def _require_started(self) -> Execution:
         with self._starting:
             if self._execution is None:
                 raise SparcError("the flowgraph has not been started")
@@ -183,3 +177,19 @@ class Flowgraph:
     def _refuse_if_started(self) -> None:
         if self._execution:
             raise SparcError("the flowgraph has been started already; build a new one to run again")
+
+
+def _default_batch(nodes: list[Node]) -> int:
+    """The most frames in a message that suit every block, and keep the longest frames' messages small."""
+    lengths = [port.length for node in nodes for port in node.outputs.values() if port.length]
+    limit_by_size = _BATCH_VALUES // max(lengths, default=1)
+    limit_by_blocks = min(node.block.most_frames or _MOST_FRAMES for node in nodes)
+    return max(min(limit_by_size, limit_by_blocks), 1)
+
+
+def _describe_edge(consumer: Node, port: str) -> str:
+    """A port is named only if its block has several on that side."""
+    producer, output = consumer.feeds[port]
+    start = f"{producer.name}.{output}" if len(producer.output_names) > 1 else producer.name
+    end = f"{consumer.name}.{port}" if len(consumer.inputs) > 1 else consumer.name
+    return f"{start} -> {end}"

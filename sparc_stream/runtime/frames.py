@@ -1,4 +1,4 @@
-"""What flows between blocks."""
+"""`Frames`, the batch that flows between blocks, and how batches are joined."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,8 +10,13 @@ from numpy.typing import ArrayLike
 from sparc_stream.base.arrays import Array
 from sparc_stream.errors import InputError
 
-NUMERIC_KINDS = "biufc"
-UNMIXED = "code"  # a name in meta: the runtime never joins frames whose values for it differ
+NUMERIC_KINDS = "biufc"  # NumPy's letters for bool, signed, unsigned, float and complex
+
+# Names in `meta` that the runtime knows
+UNMIXED = "code"  # frames whose values for it differ are never joined into one batch
+BORN = "born"  # when the frame entered the graph, by `time.monotonic`, which a machine's processes share
+
+_OVERHEAD_BYTES = 256  # for the Python objects that keep track of a frame
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -36,13 +41,15 @@ class Frames:
     def __init__(
         self, data: ArrayLike, sequence: ArrayLike, meta: Mapping[str, ArrayLike] | None = None
     ) -> None:
-        rows, numbers = np.asarray(data), np.asarray(sequence)
+        rows = np.asarray(data)
+        numbers = np.asarray(sequence)
         columns = {name: np.asarray(values) for name, values in (meta or {}).items()}
         if numbers.ndim != 1 or (numbers.size and numbers.dtype.kind not in "iu"):
             raise InputError(
                 f"sequence must be a list of integers, got {numbers.dtype} of shape {numbers.shape}"
             )
         _check_rows(rows, columns, len(numbers))
+        # The class is frozen, so its fields cannot be assigned in the usual way.
         vars(self).update(data=rows, sequence=numbers.astype(np.int64, copy=False), meta=columns)
 
     def __len__(self) -> int:
@@ -55,8 +62,9 @@ class Frames:
 
     @property
     def _frame_bytes(self) -> int:
-        """About what one frame takes in memory, with the Python objects that keep track of it."""
-        return 256 + sum(array.nbytes for array in (self.data, *self.meta.values())) // max(len(self), 1)
+        """About how much memory one frame takes. The package's queues are limited by this measure."""
+        array_bytes = sum(array.nbytes for array in (self.data, *self.meta.values()))
+        return _OVERHEAD_BYTES + array_bytes // max(len(self), 1)
 
     def with_data(self, data: ArrayLike, **meta: ArrayLike) -> "Frames":
         """Make a block's output from its input.
@@ -68,13 +76,14 @@ class Frames:
         Returns:
             Frames with the same sequence numbers.
         """
-        rows, columns = np.asarray(data), {name: np.asarray(values) for name, values in meta.items()}
+        rows = np.asarray(data)
+        columns = {name: np.asarray(values) for name, values in meta.items()}
         _check_rows(rows, columns, len(self.sequence))
         return assemble(rows, self.sequence, {**self.meta, **columns})
 
 
 def assemble(data: Array, sequence: Array, meta: Mapping[str, Array]) -> Frames:
-    """Frames from arrays that are known to fit together."""
+    """Make `Frames` without the constructor's checks, from arrays that are known to fit together."""
     frames = object.__new__(Frames)
     vars(frames).update(data=data, sequence=sequence, meta=meta)
     return frames
@@ -94,22 +103,26 @@ Layout = tuple[tuple[str, np.dtype[Any], tuple[int, ...]], ...]
 
 
 def layout(frames: Frames) -> Layout:
-    """The name, type and row shape of each array. Batches with the same layout can be joined."""
+    """The name, type and row shape of each array. The data comes first, with an empty name."""
     arrays = [("", frames.data), *frames.meta.items()]
     return tuple([(name, array.dtype, array.shape[1:]) for name, array in arrays])
 
 
 def joinable(first: Frames, second: Frames) -> bool:
+    """Whether the second batch may be appended to the first."""
     if layout(first) != layout(second):
         return False
-    return UNMIXED not in first.meta or np.array_equal(first.meta[UNMIXED][-1], second.meta[UNMIXED][0])
+    if UNMIXED in first.meta:
+        return np.array_equal(first.meta[UNMIXED][-1], second.meta[UNMIXED][0])
+    return True
 
 
 def join(batches: Sequence[Frames]) -> Frames:
     """One batch from several of the same layout."""
     if len(batches) == 1:
         return batches[0]
-    if len(shapes := {batch.data.shape[1:] for batch in batches}) > 1:
+    shapes = {batch.data.shape[1:] for batch in batches}
+    if len(shapes) > 1:
         raise InputError(f"frames of different shapes do not make one batch, got {sorted(shapes)[:2]}")
     return Frames(
         np.concatenate([batch.data for batch in batches]),

@@ -1,4 +1,4 @@
-"""Figures that a block reports, with what they mean stated."""
+"""`Count` and `Level`, with which a block tells monitors what kind of figure each statistic is."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ class Count:
     value: float
 
     def __post_init__(self) -> None:
-        if not isinstance(self.value, Real) or not self.value >= 0:
+        if not isinstance(self.value, Real) or not self.value >= 0:  # this refuses NaN too
             raise InputError(f"a Count is a number that is not negative, got {self.value!r}; try a Level")
 
 
@@ -60,8 +60,12 @@ class Level:
             raise InputError(f"a Level is a number or None, got {self.value!r}")
 
 
-def unwrapped(statistics: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
-    """The bare values, and "count" or "level" for each one that was typed. Both can cross to a process."""
+def values_and_kinds(statistics: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
+    """Split a block's statistics into two dicts that JSON can carry.
+
+    Returns:
+        Every statistic's bare value; and "count" or "level" for each that was a `Count` or a `Level`.
+    """
     values = dict(statistics)
     kinds = {}
     for name, figure in statistics.items():

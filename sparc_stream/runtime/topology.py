@@ -1,4 +1,4 @@
-"""Which block feeds which, and whether that makes sense."""
+"""The structure of a flowgraph: which block feeds which, and the checks that it must pass to start."""
 
 import graphlib
 import itertools
@@ -6,17 +6,33 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from sparc_stream.base.checks import whole_number
 from sparc_stream.errors import InputError
-from sparc_stream.runtime.block import Block, Port, Ports, Seeded, Sink, Source
-from sparc_stream.runtime.released import overridden_hook
+from sparc_stream.released import overridden_hook
+from sparc_stream.runtime.block import IN, OUT, Block, Port, Ports, Seeded, Sink, Source
 from sparc_stream.runtime.remote.dispatcher import listens
 from sparc_stream.runtime.roles import RateAware
 
-IN, OUT, REFERENCE = "in", "out", "reference"
+REFERENCE = "reference"  # an input of this name that is left unconnected gets the frames of the source
 
-Endpoint = Block | tuple[Block, str | int]
+Endpoint = Block | tuple[Block, str | int]  # a block, or a block with the name or index of one of its ports
+
+_MOST_WORKERS = 1024
+_WORD_BOUNDARY = re.compile(r"(?<=[a-z0-9])(?=[A-Z])")  # inside a class's name
+
+
+class Feed(NamedTuple):
+    """The output that feeds an input."""
+
+    producer: "Node"
+    output: str
+
+    @property
+    def port(self) -> Port:
+        """The output's type, once the producer has been checked."""
+        return self.producer.outputs[self.output]
 
 
 @dataclass(eq=False)
@@ -25,56 +41,82 @@ class Node:
 
     block: Block
     name: str
-    upstream: dict[str, tuple["Node", str]] = field(default_factory=dict)  # for each input, a block's output
-    outputs: dict[str, Port] = field(default_factory=dict)  # once the graph has been checked
+    feeds: dict[str, Feed] = field(default_factory=dict)  # by the name of the input
+    outputs: dict[str, Port] = field(default_factory=dict)  # filled in when the graph is checked
 
     @property
     def inputs(self) -> dict[str, Port]:
-        block = self.block
-        ports = {} if isinstance(block, Source) else self.named(block.input, IN)
-        return ports | ({REFERENCE: block.reference} if isinstance(block, Sink) and block.reference else {})
+        if isinstance(self.block, Source):
+            return {}
+        inputs = self.ports_by_name(self.block.input, IN)
+        if isinstance(self.block, Sink) and self.block.reference:
+            inputs[REFERENCE] = self.block.reference
+        return inputs
 
     @property
     def output_names(self) -> list[str]:
-        return [] if isinstance(self.block, Sink) else list(self.named(self.block.output or Port(), OUT))
+        if isinstance(self.block, Sink):
+            return []
+        return list(self.ports_by_name(self.block.output or Port(), OUT))
 
-    def named(self, ports: Ports, usual: str) -> dict[str, Port]:
-        named = dict(ports) if isinstance(ports, Mapping) else {usual: ports}
-        if not named or not all(
-            isinstance(name, str) and isinstance(port, Port) for name, port in named.items()
-        ):
-            raise InputError(f"the {usual}put of {self.name} must be a Port or a dict of them, got {ports!r}")
+    @property
+    def producers(self) -> list["Node"]:
+        """The node that feeds each input."""
+        return [feed.producer for feed in self.feeds.values()]
+
+    @property
+    def first_feed(self) -> Feed:
+        first_input = next(iter(self.inputs))
+        return self.feeds[first_input]
+
+    def ports_by_name(self, ports: Ports, side: str) -> dict[str, Port]:
+        """A block's `input` or `output` as a dict. A lone port is named for its side, IN or OUT."""
+        named = dict(ports) if isinstance(ports, Mapping) else {side: ports}
+        well_typed = all(isinstance(name, str) and isinstance(port, Port) for name, port in named.items())
+        if not named or not well_typed:
+            raise InputError(f"the {side}put of {self.name} must be a Port or a dict of them, got {ports!r}")
         return named
 
     def sources(self) -> set["Node"]:
-        return set().union(*(node.sources() for node, _ in self.upstream.values())) or {self}
+        """The sources from which frames reach this node. A source's is itself."""
+        if not self.feeds:
+            return {self}
+        return {source for producer in self.producers for source in producer.sources()}
 
     def inputs_sharing_a_source(self) -> list[str]:
-        """Those that have a source in common with another."""
-        sources = {port: node.sources() for port, (node, _) in self.upstream.items()}
-        return [
-            port
-            for port in sources
-            if any(sources[port] & theirs for other, theirs in sources.items() if other != port)
-        ]
+        """The inputs that have a source in common with another input."""
+        sources = {port: feed.producer.sources() for port, feed in self.feeds.items()}
+        inputs_reached = Counter(itertools.chain(*sources.values()))
+        return [port for port in sources if any(inputs_reached[source] > 1 for source in sources[port])]
 
     def endless_inputs(self) -> list[str]:
-        """Those that can outrun the others for ever."""
-        endless = [
-            port
-            for port, (node, _) in self.upstream.items()
-            if all(isinstance(each.block, Source) and each.block.endless for each in node.sources())
-        ]
-        in_step = len(endless) == len(self.inputs_sharing_a_source()) == len(self.upstream)
-        return [] if in_step else endless
+        """The inputs that have only endless sources, and so can outrun the other inputs for ever."""
+        endless = [port for port, feed in self.feeds.items() if all(map(is_endless, feed.producer.sources()))]
+        all_endless = len(endless) == len(self.feeds)
+        all_share = len(self.inputs_sharing_a_source()) == len(self.feeds)
+        if all_endless and all_share:  # their common sources keep them in step
+            return []
+        return endless
+
+
+def is_endless(node: Node) -> bool:
+    return isinstance(node.block, Source) and node.block.endless
+
+
+class _ChainMember(NamedTuple):
+    """One argument of `connect`."""
+
+    node: Node
+    asked: object  # the name or index of the port that the caller chose
+    input: str | None  # the input that this selects, if any
+    output: str | None
 
 
 class Topology:
     """The blocks of a flowgraph and the edges between them."""
 
     def __init__(self) -> None:
-        self._nodes: dict[int, Node] = {}
-        self._names: Counter[str] = Counter()
+        self._nodes: dict[int, Node] = {}  # by the block's id
 
     @property
     def nodes(self) -> list[Node]:
@@ -85,133 +127,175 @@ class Topology:
             raise InputError(f"that {type(block).__name__} is not in this flowgraph")
         return self._nodes[id(block)]
 
-    def _add(self, block: object) -> Node:
-        if not isinstance(block, Block):
-            hint = "; blocks are in sparc_stream.blocks, and yours subclass Block"
-            raise InputError(f"only blocks can be connected, got {block!r}{hint}")
-        if id(block) not in self._nodes:
-            name = base = block.name or re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", type(block).__name__).lower()
-            while self._names[name]:
-                self._names[base] += 1
-                name = f"{base}_{self._names[base]}"
-            self._names[name] += 1
-            self._nodes[id(block)] = Node(block, name)
-        return self._nodes[id(block)]
-
     def connect(self, chain: tuple[Endpoint, ...]) -> None:
-        """A block with no port means its first. In mid-chain, a port may be an input, an output or both."""
-        ends = []
-        for place, end in enumerate(chain):
-            block, asked = end if isinstance(end, tuple) and len(end) == 2 else (end, 0)
-            node, within = self._add(block), 0 < place < len(chain) - 1
-            as_input, as_output = _choose(asked, list(node.inputs)), _choose(asked, node.output_names)
-            if within and (as_input or as_output):
-                as_input, as_output = (
-                    as_input or _choose(0, list(node.inputs)),
-                    as_output or _choose(0, node.output_names),
-                )
-            ends.append((node, asked, as_input, as_output))
-        for (producer, asked, _, output), (node, wanted, port, _) in itertools.pairwise(ends):
-            if not producer.output_names:
-                raise InputError(f"{producer.name} is a sink, so it cannot feed {node.name}")
-            if not node.inputs:
-                raise InputError(f"{node.name} is a source, so {producer.name} cannot feed it")
-            if port is None:
-                raise InputError(f"{node.name} has no input {wanted!r}; it has {_listed(list(node.inputs))}")
-            if output is None:
-                raise InputError(
-                    f"{producer.name} has no output {asked!r}; it has {_listed(producer.output_names)}"
-                )
-            if port in node.upstream:
-                free = [other for other in node.inputs if other not in node.upstream]
-                hint = f"; name another, as in (block, {free[0]!r})" if free else ""
-                raise InputError(
-                    f"input {port!r} of {node.name} is already fed by {node.upstream[port][0].name}{hint}"
-                )
-            node.upstream[port] = producer, output
+        """Feed each member of the chain into the next."""
+        members = [
+            self._chain_member(endpoint, in_middle=0 < place < len(chain) - 1)
+            for place, endpoint in enumerate(chain)
+        ]
+        for upstream, downstream in itertools.pairwise(members):
+            _add_edge(upstream, downstream)
 
     def checked(self) -> list[Node]:
-        """The nodes with their output types, each after those that feed it."""
+        """Check the graph and work out its types. Returns the nodes, each after those that feed it."""
         if not self._nodes:
             raise InputError("the flowgraph is empty; connect some blocks first")
         try:
-            edges = {node: [producer for producer, _ in node.upstream.values()] for node in self.nodes}
-            nodes = list(graphlib.TopologicalSorter(edges).static_order())
+            producers = {node: node.producers for node in self.nodes}
+            nodes = list(graphlib.TopologicalSorter(producers).static_order())
         except graphlib.CycleError as error:
             loop = " -> ".join(node.name for node in error.args[1])
             raise InputError(f"a flowgraph cannot have a loop, got {loop}") from None
         for node in nodes:
-            whole_number(f"workers of {node.name}", node.block.workers, 0 if listens(node.block) else 1, 1024)
+            fewest_workers = 0 if listens(node.block) else 1
+            whole_number(f"workers of {node.name}", node.block.workers, fewest_workers, _MOST_WORKERS)
             _check_inputs(node)
-            _check_outputs(node, nodes)
-        seeded = [node.block for node in self.nodes if isinstance(node.block, Seeded)]
-        spare = (seed for seed in itertools.count() if all(block.seed != seed for block in seeded))
-        for block in (block for block in seeded if block.seed is None):
-            block._spare_seed = next(spare)
+            _check_outputs_connected(node, nodes)
+            if serve := overridden_hook(node.block, "serve"):
+                serve([other.block for other in nodes if node in other.producers])
+            _settle_output_types(node)
+        self._hand_out_seeds()
         return nodes
 
+    def _chain_member(self, endpoint: Endpoint, in_middle: bool) -> _ChainMember:
+        """A bare block means its first port."""
+        if isinstance(endpoint, tuple) and len(endpoint) == 2:
+            block, asked = endpoint
+        else:
+            block, asked = endpoint, 0
+        node = self._add(block)
+        inputs = list(node.inputs)
+        input_name = _port_name(asked, inputs)
+        output_name = _port_name(asked, node.output_names)
+        # In mid-chain a block needs both. If the caller chose only one, the other is the first of its side.
+        if in_middle and input_name and not output_name:
+            output_name = _port_name(0, node.output_names)
+        elif in_middle and output_name and not input_name:
+            input_name = _port_name(0, inputs)
+        return _ChainMember(node, asked, input_name, output_name)
 
-def _choose(port: object, names: list[str]) -> str | None:
-    if isinstance(port, int) and 0 <= port < len(names):
-        return names[port]
-    return port if isinstance(port, str) and port in names else None
+    def _add(self, block: object) -> Node:
+        if not isinstance(block, Block):
+            raise InputError(
+                f"only blocks can be connected, got {block!r}; "
+                "blocks are in sparc_stream.blocks, and yours subclass Block"
+            )
+        if id(block) not in self._nodes:
+            self._nodes[id(block)] = Node(block, self._unused_name(block))
+        return self._nodes[id(block)]
+
+    def _unused_name(self, block: Block) -> str:
+        """Blocks of a class `MyGain` are called my_gain, my_gain_2 and so on, unless they have names."""
+        stem = block.name or _WORD_BOUNDARY.sub("_", type(block).__name__).lower()
+        taken = {node.name for node in self.nodes}
+        name = stem
+        number = 1
+        while name in taken:
+            number += 1
+            name = f"{stem}_{number}"
+        return name
+
+    def _hand_out_seeds(self) -> None:
+        """Give each noisy block that has no seed the lowest one that is not in use."""
+        seeded = [node.block for node in self.nodes if isinstance(node.block, Seeded)]
+        stated = [block.seed for block in seeded]
+        unused = (seed for seed in itertools.count() if seed not in stated)
+        for block in seeded:
+            if block.seed is None:
+                block._spare_seed = next(unused)
+
+
+def _port_name(asked: object, names: list[str]) -> str | None:
+    """The name that an index or a name selects, or None if there is no such port."""
+    if isinstance(asked, int) and 0 <= asked < len(names):
+        return names[asked]
+    if isinstance(asked, str) and asked in names:
+        return asked
+    return None
 
 
 def _listed(names: list[str]) -> str:
     return " and ".join(map(repr, names))
 
 
+def _add_edge(upstream: _ChainMember, downstream: _ChainMember) -> None:
+    producer = upstream.node
+    consumer = downstream.node
+    if not producer.output_names:
+        raise InputError(f"{producer.name} is a sink, so it cannot feed {consumer.name}")
+    if not consumer.inputs:
+        raise InputError(f"{consumer.name} is a source, so {producer.name} cannot feed it")
+    if downstream.input is None:
+        raise InputError(
+            f"{consumer.name} has no input {downstream.asked!r}; it has {_listed(list(consumer.inputs))}"
+        )
+    if upstream.output is None:
+        raise InputError(
+            f"{producer.name} has no output {upstream.asked!r}; it has {_listed(producer.output_names)}"
+        )
+    if downstream.input in consumer.feeds:
+        rival = consumer.feeds[downstream.input].producer
+        free = [name for name in consumer.inputs if name not in consumer.feeds]
+        hint = f"; name another, as in (block, {free[0]!r})" if free else ""
+        raise InputError(
+            f"input {downstream.input!r} of {consumer.name} is already fed by {rival.name}{hint}"
+        )
+    consumer.feeds[downstream.input] = Feed(producer, upstream.output)
+
+
 def _check_inputs(node: Node) -> None:
+    """Check that each input is fed frames of its type, and put the feeds in the order of the inputs."""
     inputs = node.inputs
     for name, wanted in inputs.items():
-        which = f"the {name!r} input of {node.name}" if len(inputs) > 1 else f"the input of {node.name}"
-        if name == REFERENCE and name not in node.upstream and node.upstream:
-            origin = node, ""
-            while origin[0].upstream:
-                origin = origin[0].upstream[next(iter(origin[0].inputs))]
-            if getattr(origin[0].block, "_relays", False):
-                raise InputError(
-                    f"{origin[0].name} does not have what was sent, so {node.name} needs a reference; "
-                    f"connect a source with the sender's seed to (sink, {REFERENCE!r})"
-                )
-            node.upstream[name] = origin
-        if name not in node.upstream:
-            raise InputError(f"{which} is not connected; start each chain with a source")
-        producer, output = node.upstream[name]
-        if not wanted.accepts(producer.outputs[output]):
-            consumer = which if len(inputs) > 1 else node.name
-            raise InputError(
-                f"{consumer} takes {wanted}, but {producer.name} gives {producer.outputs[output]}"
-            )
-    node.upstream = {name: node.upstream[name] for name in inputs}
+        title = f"the {name!r} input of {node.name}" if len(inputs) > 1 else f"the input of {node.name}"
+        if name == REFERENCE and name not in node.feeds and node.feeds:
+            node.feeds[name] = _default_reference(node)
+        if name not in node.feeds:
+            raise InputError(f"{title} is not connected; start each chain with a source")
+        feed = node.feeds[name]
+        if not wanted.accepts(feed.port):
+            consumer = title if len(inputs) > 1 else node.name
+            raise InputError(f"{consumer} takes {wanted}, but {feed.producer.name} gives {feed.port}")
+    node.feeds = {name: node.feeds[name] for name in inputs}
 
 
-def _check_outputs(node: Node, nodes: list[Node]) -> None:
+def _default_reference(node: Node) -> Feed:
+    """The output of the source that is reached by following first inputs upstream."""
+    feed = node.first_feed
+    while feed.producer.feeds:
+        feed = feed.producer.first_feed
+    source = feed.producer
+    if isinstance(source.block, Source) and source.block._relays:
+        raise InputError(
+            f"{source.name} does not have what was sent, so {node.name} needs a reference; "
+            f"connect a source with the sender's seed to (sink, {REFERENCE!r})"
+        )
+    return feed
+
+
+def _check_outputs_connected(node: Node, nodes: list[Node]) -> None:
     names = node.output_names
     for name in names:
-        if not any((node, name) in other.upstream.values() for other in nodes):
-            which = f"the {name!r} output" if len(names) > 1 else "the output"
-            raise InputError(f"{which} of {node.name} is not connected; end each branch with a sink")
-    if serve := overridden_hook(node.block, "serve"):
-        serve(
-            [
-                other.block
-                for other in nodes
-                if any(producer is node for producer, _ in other.upstream.values())
-            ]
-        )
-    incoming = next((producer.outputs[output] for producer, output in node.upstream.values()), Port())
+        if not any(Feed(node, name) in other.feeds.values() for other in nodes):
+            title = f"the {name!r} output" if len(names) > 1 else "the output"
+            raise InputError(f"{title} of {node.name} is not connected; end each branch with a sink")
+
+
+def _settle_output_types(node: Node) -> None:
+    """Fill in `node.outputs`, from the type of the frames that reach its first input."""
+    incoming = node.first_feed.port if node.feeds else Port()
+    names = node.output_names
     if isinstance(node.block, RateAware):
         node.block._port_rate = incoming.sample_rate
-    outputs = node.named(node.block.output_for(incoming), OUT) if names else {}
-    node.outputs = {name: _with_rate_of(incoming, port) for name, port in outputs.items()}
+    outputs = node.ports_by_name(node.block.output_for(incoming), OUT) if names else {}
+    node.outputs = {name: _inherit_sample_rate(port, incoming) for name, port in outputs.items()}
     if list(node.outputs) != names:
         raise InputError(
             f"output_for of {node.name} gives {_listed(list(node.outputs))}, and its output {_listed(names)}"
         )
 
 
-def _with_rate_of(incoming: Port, port: Port) -> Port:
-    if port.sample_rate is None and port.kind in (None, incoming.kind):
-        return replace(port, sample_rate=incoming.sample_rate)
-    return port
+def _inherit_sample_rate(output: Port, incoming: Port) -> Port:
+    if output.sample_rate is None and output.kind in (None, incoming.kind):
+        return replace(output, sample_rate=incoming.sample_rate)
+    return output

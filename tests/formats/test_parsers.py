@@ -34,7 +34,7 @@ from sparc_stream.radio.receiving.deframers import Marking
 from sparc_stream.radio.receiving.receiver import Receiver
 from sparc_stream.radio.waveforms.framing import FRAMINGS
 from sparc_stream.radio.waveforms.plain import Plain
-from sparc_stream.runtime.transport import wire
+from sparc_stream.runtime.transport.frame_messages import pack, parse_frames
 from tests.support.helpers import SMALL, parse_pmt
 from tests.support.paths import FIXTURES
 from tests.support.wire_vectors import STREAMS, VECTORS
@@ -86,7 +86,7 @@ def parse_message(options):
 CODE_FILE = (
     b'version = 1\nsections = 64\nsection_size = 16\nrate = 0.7\ncoupling = "4,2,1,0.3,1.1"\npower = [2, 1]\n'
 )
-HEADER, BODY = wire.pack(Frames(np.ones((2, 3), "f4"), [0, 1], {"born": [0.5, 1.5]}))
+HEADER, *BODY = map(bytes, pack(Frames(np.ones((2, 3), "f4"), [0, 1], {"born": [0.5, 1.5]})))
 STREAM_MESSAGES = [bytes.fromhex(message["frames_hex"][-1]) for _, message in STREAMS]
 
 PARSERS = {
@@ -94,7 +94,7 @@ PARSERS = {
     "pdu": (parse_message("pdu"), captured("pdu")),
     "tags": (parse_message("tags"), STREAM_MESSAGES),
     "raw": (parse_message(""), STREAM_MESSAGES + captured("pdu")),
-    "frames": (lambda header: wire.unpack([header, BODY]), [HEADER]),
+    "frames": (lambda header: parse_frames([header, *BODY]), [HEADER]),
     "code file": (lambda raw: parse_code(decode_text(raw, "it", 2**20)), [CODE_FILE]),
     "sweep file": (parse_sweep, [json.dumps(json.loads((FIXTURES / "sweep-v1.json").read_text()))]),
     "channel": (

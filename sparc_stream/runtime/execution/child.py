@@ -18,53 +18,61 @@ from sparc_stream.runtime.execution.deadlocks import Wait
 from sparc_stream.runtime.execution.stage import Stage
 
 _REPORT_SECONDS = 0.25
+_EXIT_SECONDS = 0.5  # that the block gets to close, once the parent has closed our input
 
 
-def _plain(value: object) -> object:
+def _for_json(value: object) -> object:
+    """Stands in for a statistic that JSON cannot carry."""
     return value.item() if isinstance(value, np.generic) else str(value)
 
 
 class _Child:
-    """Passes the parent's orders to the stage, and the stage's news to the parent."""
+    """Passes the parent's orders to the stage. As the stage's `Listener`, it passes news to the parent.
+
+    Args:
+        descriptor: The pipe to the parent, which takes one JSON object on each line.
+    """
 
     def __init__(self, descriptor: int) -> None:
-        self._reports = os.fdopen(descriptor, "w", encoding="utf-8")
+        self._to_parent = os.fdopen(descriptor, "w", encoding="utf-8")
         self._writing = threading.RLock()
         self._stage: Stage | None = None
 
-    def _say(self, **message: Any) -> None:
+    def _tell_parent(self, **message: Any) -> None:
         with self._writing, contextlib.suppress(BrokenPipeError):
-            print(json.dumps(message, default=_plain), file=self._reports, flush=True)
+            print(json.dumps(message, default=_for_json), file=self._to_parent, flush=True)
 
-    def _report(self) -> None:
+    def _send_report(self) -> None:
         with self._writing:
             if self._stage:
-                self._say(report=self._stage.report())
+                self._tell_parent(report=self._stage.report())
 
     def _keep_reporting(self) -> None:
         while True:
             time.sleep(_REPORT_SECONDS)
-            self._report()
+            self._send_report()
 
     def ready(self, name: str, addresses: dict[str, str]) -> None:
-        self._say(ready=addresses)
+        self._tell_parent(ready=addresses)
 
     def needs_no_more(self, name: str) -> None:
-        self._say(needs_no_more=True)
+        self._tell_parent(needs_no_more=True)
 
     def waits(self, name: str, wait: Wait) -> None:
-        self._say(waits=vars(wait))
+        self._tell_parent(waits=vars(wait))
 
     def done(self, name: str) -> None:
-        self._report()
-        self._say(done=True)
+        self._send_report()
+        self._tell_parent(done=True)
 
     def failed(self, name: str, error: BaseException) -> None:
-        self._say(failed=describe(error), traceback="".join(traceback.format_exception(error)))
+        self._tell_parent(failed=describe(error), traceback="".join(traceback.format_exception(error)))
 
     def serve(self) -> None:
+        """Run the stage until standard input closes."""
         try:
-            self._stage = Stage(cloudpickle.load(sys.stdin.buffer), zmq.Context(), self)
+            assignment = cloudpickle.load(sys.stdin.buffer)
+            self._stage = Stage(assignment, zmq.Context(), self)
             threading.Thread(target=self._keep_reporting, daemon=True).start()
             while True:
                 method, *arguments = cloudpickle.load(sys.stdin.buffer)
@@ -72,14 +80,14 @@ class _Child:
         except EOFError:
             pass
         except Exception as error:
-            self.failed("", error)
+            self.failed("", error)  # the parent knows the block's name
         if self._stage:
             self._stage.close()
-            self._stage.join(0.5)
+            self._stage.join(_EXIT_SECONDS)
 
 
 if __name__ == "__main__":
     _Child(int(sys.argv[1])).serve()
     with contextlib.suppress(OSError):
         sys.stdout.flush()
-    os._exit(0)  # the block may still be deep in a computation
+    os._exit(0)  # without waiting for threads, since the block may still be deep in a computation

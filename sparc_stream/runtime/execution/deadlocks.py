@@ -2,7 +2,7 @@
 
 A block holds back an input that is far ahead, in the belief that the other inputs will catch up. They
 never do if their branch has dropped those frames, and its source is stuck behind the input that is held.
-That cannot be told from a slow branch by looking at one block, so every block says what it waits for.
+One block cannot tell this from a slow branch, so every block reports what it waits for.
 
 In such a circle no frame is under way, and every branch has got at least as far as the hindmost input that
 is held. So the partners of that input's frames are not merely late, and releasing it loses no match.
@@ -16,81 +16,110 @@ from typing import NamedTuple
 
 @dataclass(frozen=True)
 class Wait:
-    """Why a block cannot go on. Links go by their addresses, and it is fit for JSON."""
+    """Why a block cannot go on: either an output is full, or no input that it reads has a message.
 
-    sent: dict[str, int]  # the messages so far, on each link out of it
-    full: str | None = None  # the link that will not take its next message
-    awaited: dict[str, int] = field(default_factory=dict)  # or those that it reads, and their messages so far
-    held: dict[str, int] = field(default_factory=dict)  # and those that it will not, and their last numbers
+    Connections are named by their addresses, and JSON can carry every field.
+
+    Args:
+        sent: For each connection out of the block, the number of messages sent so far.
+        full: The connection that will not take the block's next message.
+        awaited: For each connection that the block is reading, the number of messages received so far.
+        held: For each connection that the block holds back, the sequence number that it has reached.
+    """
+
+    sent: dict[str, int]
+    full: str | None = None
+    awaited: dict[str, int] = field(default_factory=dict)
+    held: dict[str, int] = field(default_factory=dict)
 
 
-class Link(NamedTuple):
-    writer: str
+class Connection(NamedTuple):
+    writer: str  # a block's name
     reader: str
-    port: str  # the reader's
+    port: str  # the reader's input
 
 
 class Release(NamedTuple):
-    number: int
+    """An input that is held back, and the sequence number that it has reached."""
+
+    number: int  # this field is first, so that the least `Release` is the hindmost input
     block: str
     port: str
 
 
 @dataclass
-class _Heard:
+class _Report:
+    """A block's latest wait, and when it first and last reported that. Time is counted in reports."""
+
     wait: Wait
-    first: int  # when it was first heard, in the order of all reports
+    first: int
     last: int
 
 
-class Deadlocks:
-    """Hears each waiting block again and again. One that has gone on simply falls silent."""
+class DeadlockFinder:
+    """Collects the reports of waiting blocks. A block repeats its report while it waits, and then just stops.
 
-    def __init__(self, links: Mapping[str, Link]) -> None:
-        self._links = links
-        self._heard: dict[str, _Heard] = {}
+    Args:
+        connections: All of the graph's connections, by address.
+    """
+
+    def __init__(self, connections: Mapping[str, Connection]) -> None:
+        self._connections = connections
+        self._reports: dict[str, _Report] = {}  # by the block's name
         self._clock = itertools.count()
 
-    def hear(self, name: str, wait: Wait) -> Release | None:
-        """The input to release, if this block holds one back and can never go on."""
+    def report(self, name: str, wait: Wait) -> Release | None:
+        """Note a block's wait. If it holds an input back in a deadlock, return the input to release."""
         now = next(self._clock)
-        earlier = self._heard.get(name)
-        first = earlier.first if earlier and earlier.wait == wait else now
-        self._heard[name] = _Heard(wait, first, now)
+        earlier = self._reports.get(name)
+        if earlier and earlier.wait == wait:
+            earlier.last = now
+        else:
+            self._reports[name] = _Report(wait, first=now, last=now)
         if not wait.held:
             return None
-        stuck = self._stuck_with(name)
-        held = [
-            Release(number, self._links[address].reader, self._links[address].port)
-            for heard in stuck
-            for address, number in heard.wait.held.items()
-        ]
-        return min(held, default=None)
+        group = self._waiting_group(name)
+        if group is None or not _waited_together(group) or self._message_under_way(group):
+            return None
+        return min(self._held_inputs(group))
 
-    def _stuck_with(self, name: str) -> list[_Heard]:
-        """The block and all that it waits for, if they were all waiting at once; otherwise nothing."""
-        found: dict[str, _Heard] = {}
-        pending = [name]
-        while pending:
-            block = pending.pop()
-            if block in found:
+    def _waiting_group(self, name: str) -> dict[str, _Report] | None:
+        """The reports of a block and of all that it waits for, in turn; None if one has never waited."""
+        group: dict[str, _Report] = {}
+        to_visit = [name]
+        while to_visit:
+            block = to_visit.pop()
+            if block in group:
                 continue
-            if block not in self._heard:
-                return []
-            found[block] = self._heard[block]
-            wait = found[block].wait
+            if block not in self._reports:
+                return None
+            group[block] = self._reports[block]
+            wait = group[block].wait
             if wait.full:
-                pending.append(self._links[wait.full].reader)
-            pending += [self._links[address].writer for address in wait.awaited]
-        group = list(found.values())
-        at_once = min(heard.last for heard in group) >= max(heard.first for heard in group)
-        confirmed = all(heard.last > heard.first for heard in group)
-        return group if at_once and confirmed and not self._under_way(found) else []
+                to_visit.append(self._connections[wait.full].reader)
+            to_visit += [self._connections[address].writer for address in wait.awaited]
+        return group
 
-    def _under_way(self, group: Mapping[str, _Heard]) -> bool:
-        """Whether a message has been sent to a block that waits for it."""
-        return any(
-            group[self._links[address].writer].wait.sent[address] != received
-            for heard in group.values()
-            for address, received in heard.wait.awaited.items()
-        )
+    def _message_under_way(self, group: Mapping[str, _Report]) -> bool:
+        """Whether a message has been sent to a block that still waits for it."""
+        for report in group.values():
+            for address, received in report.wait.awaited.items():
+                writer = self._connections[address].writer
+                if group[writer].wait.sent[address] != received:
+                    return True
+        return False
+
+    def _held_inputs(self, group: Mapping[str, _Report]) -> list[Release]:
+        held = []
+        for report in group.values():
+            for address, number in report.wait.held.items():
+                connection = self._connections[address]
+                held.append(Release(number, connection.reader, connection.port))
+        return held
+
+
+def _waited_together(group: Mapping[str, _Report]) -> bool:
+    """Whether every block has repeated its report, and there was a moment when all of them were waiting."""
+    reports = group.values()
+    all_repeated = all(report.last > report.first for report in reports)
+    return all_repeated and min(report.last for report in reports) >= max(report.first for report in reports)

@@ -1,4 +1,9 @@
-"""From what arrives on a block's inputs to calls of its `work`."""
+"""Turning the batches that arrive on a block's inputs into calls of its `work`.
+
+A job is the arguments of one call: a batch for each input, by the input's name. If the block has several
+named inputs, a `Matcher` sees to it that a job's batches have the same sequence numbers. Surplus is what an
+endless input still sends once another input has ended, so that nothing more can be paired.
+"""
 
 import inspect
 import time
@@ -7,52 +12,59 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from sparc_stream.base.fault_log import FaultLog
-from sparc_stream.runtime.block import Block, Output, Sink
+from sparc_stream.runtime.block import Output, Sink
+from sparc_stream.runtime.execution.assignment import Assignment
 from sparc_stream.runtime.execution.matching import Matcher
-from sparc_stream.runtime.frames import Frames
-from sparc_stream.runtime.transport.connections import Inlet
+from sparc_stream.runtime.frames import BORN, Frames
+from sparc_stream.runtime.transport.connections import Arrival, Inlet
 
 Job = dict[str, Frames]
 
 
 class Intake:
-    """Pairs up the batches of named inputs, and counts them.
+    """Makes jobs for one block, and counts the frames on its first input.
 
-    It calls `needs_no_more` once none can pair, and `on_idle` now and then while the block has nothing to do.
+    Args:
+        assignment: The block, and its place in the graph.
+        inlet: The block's inputs.
+        on_needing_no_more: Called once, when an input has ended and the others have passed its last frame.
+        on_idle: Called whenever a poll brings nothing while no job is under way.
     """
 
     def __init__(
         self,
-        block: Block,
+        assignment: Assignment,
         inlet: Inlet,
-        batch: int,
-        endless: list[str],
-        needs_no_more: Callable[[], None],
+        on_needing_no_more: Callable[[], None],
         on_idle: Callable[[], None],
     ) -> None:
         self.inlet = inlet
-        self.frames = 0  # on the first input
-        self.age_seconds = 0.0  # of those, in total, if the block is a sink
-        self.jobs_delivered = 0  # for the caller to count, once a job's output has left
-        self._block = block
-        self._batch = batch
-        self._endless = endless
-        self._needs_no_more = needs_no_more
+        self.frames_in = 0
+        self.age_seconds = 0.0  # for a sink: the sum of those frames' times in the graph
+        self._block = assignment.block
+        self._ports = assignment.inputs
+        self._endless_ports = assignment.endless_inputs
+        self._batch = assignment.batch
+        self._on_needing_no_more = on_needing_no_more
         self._on_idle = on_idle
-        self._jobs_taken = 0
-        self._working = 0
-        self._only_surplus_left = False
-        self._ports = list(inlet.addresses)
-        named = isinstance(block.input, Mapping) and len(self._ports) > 1
-        self._matcher = Matcher(self._ports, endless) if named else None
-        self._faults = FaultLog()
-        self._by_name = named and set(self._ports) <= set(inspect.signature(block.work).parameters)
         self._ready: deque[Job] = deque()
-        if named:
-            block.unmatched = 0
+        self._jobs_taken = 0
+        self._jobs_delivered = 0
+        self._frames_at_work = 0
+        self._needs_more = True
+        self._only_surplus_left = False
+        self._faults = FaultLog()
+        self._matcher: Matcher | None = None
+        self._call_by_name = False
+        if isinstance(self._block.input, Mapping) and len(self._ports) > 1:
+            self._matcher = Matcher(self._ports, self._endless_ports)
+            parameters = inspect.signature(self._block.work).parameters
+            self._call_by_name = all(port in parameters for port in self._ports)
+            self._block.unmatched = 0
 
     @property
     def ended(self) -> bool:
+        """Whether there will be no more jobs."""
         return not self._ready and (self._only_surplus_left or not self.inlet.open_ports)
 
     @property
@@ -60,77 +72,101 @@ class Intake:
         """Whether anything waits to be taken, if only the end of the stream."""
         return bool(self._ready) or self.ended or self.inlet.has_more
 
+    @property
+    def frames_done(self) -> int:
+        """The frames that have come, less those that the block is busy with, or stuck on."""
+        return self.frames_in - self._frames_at_work
+
     def poll(self, wait: bool) -> Job | None:
         """The next job, if there is one now or, with `wait`, in a moment."""
-        if not self._ready and (arrival := self._receive(wait)):
-            port, frames = arrival
-            self._ready += self._matcher.add(port, frames) if self._matcher else [{port: frames}]
+        if not self._ready:
+            self._make_jobs(wait)
         if self._matcher:
-            self._review(self._matcher)
+            self._notice_ended_inputs(self._matcher)
+            self._report_unmatched(self._matcher)
         if not self._ready:
             return None
         self._jobs_taken += 1
         return self._ready.popleft()
 
     def take(self) -> Job | None:
-        """The next job, or None at the end."""
+        """Wait for the next job. Returns None at the end of the stream."""
         while not self.ended:
             if job := self.poll(wait=True):
                 return job
         return None
 
+    def work(self, job: Job) -> Output:
+        """Call the block with a job."""
+        self._frames_at_work = len(job.get(self._ports[0], ()))
+        output = self._call_block(job)
+        self._frames_at_work = 0
+        return output
+
+    def job_delivered(self) -> None:
+        """The caller must call this once for each job, when all of the job's output has been sent."""
+        self._jobs_delivered += 1
+
     def discard_surplus(self) -> None:
-        """Read what endless inputs still send: their sources may be running on for another block's sake."""
+        """Read every input to its end. An endless source may be running on for another block's sake."""
         while self.inlet.open_ports:
             self._receive(wait=True)
 
-    def _receive(self, wait: bool) -> tuple[str, Frames] | None:
+    def statistics(self) -> dict[str, Any]:
+        statistics: dict[str, Any] = {}
+        if self._matcher:
+            statistics["unmatched_frames"] = self._matcher.unmatched
+        if self._faults.latest:
+            statistics["warning"] = self._faults.latest
+        return statistics
+
+    def _make_jobs(self, wait: bool) -> None:
+        arrival = self._receive(wait)
+        if arrival is None:
+            return
+        if self._matcher:
+            self._ready.extend(self._matcher.add(arrival.port, arrival.frames))
+        else:
+            self._ready.append({arrival.port: arrival.frames})
+
+    def _receive(self, wait: bool) -> Arrival | None:
         arrival = self.inlet.receive(self._batch, wait)
         if arrival is None:
-            if self.jobs_delivered == self._jobs_taken:
+            if self._jobs_delivered == self._jobs_taken:
                 self._on_idle()
             return None
-        port, frames = arrival
-        if port == self._ports[0]:
-            self.frames += len(frames)
-            if isinstance(self._block, Sink) and "born" in frames.meta:
-                self.age_seconds += len(frames) * time.monotonic() - sum(frames.meta["born"].tolist())
+        if arrival.port == self._ports[0]:
+            frames = arrival.frames
+            self.frames_in += len(frames)
+            if isinstance(self._block, Sink) and BORN in frames.meta:
+                self.age_seconds += len(frames) * time.monotonic() - sum(frames.meta[BORN].tolist())
         return arrival
 
-    def _review(self, matcher: Matcher) -> None:
-        live = self.inlet.open_ports
-        closed = [port for port in self._ports if port not in live]
-        if live and any(not matcher.awaits(port) for port in closed):
-            self._needs_no_more()
-            self._needs_no_more = lambda: None
-            only_endless = all(port in self._endless for port in live)
-            self._only_surplus_left |= only_endless and any(map(matcher.spent, closed))
-        if self._only_surplus_left or not live:
+    def _notice_ended_inputs(self, matcher: Matcher) -> None:
+        """Once an input has ended, work out whether the others are still worth reading."""
+        open_ports = self.inlet.open_ports
+        ended_ports = [port for port in self._ports if port not in open_ports]
+        if open_ports and any(not matcher.is_ahead(port) for port in ended_ports):
+            if self._needs_more:
+                self._needs_more = False
+                self._on_needing_no_more()
+            # A finite input is still read to its end, so that its frames are counted as unmatched.
+            only_endless_open = all(port in self._endless_ports for port in open_ports)
+            if only_endless_open and any(matcher.is_exhausted(port) for port in ended_ports):
+                self._only_surplus_left = True
+        if self._only_surplus_left or not open_ports:
             matcher.give_up()
+
+    def _report_unmatched(self, matcher: Matcher) -> None:
         self._block.unmatched = matcher.unmatched
         if matcher.late and not self._faults.latest:
             name = self._block.name or type(self._block).__name__
             self._faults.warn(f"frames reached {name} too late to be paired; a branch holds too many back")
 
-    @property
-    def worked(self) -> int:
-        """The frames that have come, less those that the block is busy with, or stuck on."""
-        return self.frames - self._working
-
-    def work(self, job: Job) -> Output:
-        self._working = len(job.get(self._ports[0], ()))
-        output = self._call(job)
-        self._working = 0
-        return output
-
-    def _call(self, job: Job) -> Output:
-        if self._by_name:
+    def _call_block(self, job: Job) -> Output:
+        if self._call_by_name:
             return self._block.work(**job)
-        if self._ports[0] not in job and isinstance(self._block, Sink):
+        if self._ports[0] not in job and isinstance(self._block, Sink):  # it came on `Sink.reference`
             self._block.take_reference(*job.values())
             return None
         return self._block.work(*job.values())
-
-    def statistics(self) -> dict[str, Any]:
-        warning = {"warning": self._faults.latest} if self._faults.latest else {}
-        return {"unmatched_frames": self._matcher.unmatched, **warning} if self._matcher else {}

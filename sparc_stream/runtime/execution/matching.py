@@ -1,132 +1,176 @@
-"""Pairing the frames of several inputs by sequence number."""
+"""Pairing the frames of several inputs by sequence number.
+
+Frames with the same number on different inputs are partners, and a match is a number that has come on every
+input. A frame waits for its partners until it is given up: because it is far behind the latest match, because
+its input has too many frames waiting, or because the inputs have ended. Its number then counts as lost, once.
+
+An endless input makes frames for as long as it is read. Its frames beyond the end of the other inputs are
+surplus, and are no loss.
+"""
 
 import math
 from collections.abc import Collection, Iterable
-from itertools import groupby, islice, takewhile
+from itertools import islice, pairwise
 
 from sparc_stream.runtime.frames import Frames
 
-_REORDERING = 4096  # a frame this far behind the latest match has lost its partners
-# That wait on one input, beside two batches. It is more than the lead that a Pacer allows, so a frame
-# whose partners are still on their way is never given up for want of room.
+_MOST_REORDERING = 4096  # a frame this far behind the latest match is given up
+# The frames that wait on one input may take this much, plus two batches. It is more than the lead that a
+# Pacer allows, so a frame whose partners are still on their way is never given up for want of room.
 _MOST_BYTES = 2**27
-_REMEMBERED = 2**16  # lost numbers, so that a late partner is not a second loss
+_REMEMBERED_NUMBERS = 2**16  # of frames that were given up, so that a late partner is not a second loss
 
-_Place = tuple[Frames, int]  # a batch and a row
+# Where a waiting frame is: a batch, and a row of it. It is a plain tuple because one is made for each frame.
+_Place = tuple[Frames, int]
 
 
 class Matcher:
     """Holds the frames of each input, in bounded memory, until their partners come.
 
-    An `endless` input makes frames for as long as it is read, so those beyond the others' last are no loss.
+    Args:
+        ports: The names of the inputs.
+        endless: The names of those that are endless.
     """
 
     def __init__(self, ports: Iterable[str], endless: Collection[str] = ()) -> None:
-        self.unmatched = 0  # with those that later frames have overtaken, though their partners may yet come
+        # The numbers that are lost, and those that a match has overtaken, though their partners may yet come.
+        self.unmatched = 0
         self.late = 0  # frames that came after their partners had been given up
-        self._waiting: dict[str, dict[int, _Place]] = {port: {} for port in ports}
-        self._highest = dict.fromkeys(self._waiting, -math.inf)
+        self._waiting: dict[str, dict[int, _Place]] = {port: {} for port in ports}  # by number, oldest first
+        self._highest = dict.fromkeys(self._waiting, -math.inf)  # the highest number so far on each input
         self._endless = endless
         self._latest_match = -math.inf
         self._longest_batch = 0
         self._lost = 0
-        self._given_up: dict[int, str] = {}  # each number, and where it waited
-        # Frames of an endless input that were given up beyond the others' last, and the highest of them.
-        self._surplus = 0
-        self._surplus_end = -math.inf
+        self._given_up: dict[int, str] = {}  # the input on which each such number was first given up
+        self._surplus = 0  # frames that were given up, and that seem so far to be surplus
+        self._highest_surplus = -math.inf
 
     def add(self, port: str, frames: Frames) -> list[dict[str, Frames]]:
-        """Take a batch, and return the matches that it completes, as a batch for each input."""
+        """Take a batch, and return the matches that it completes, in groups with a batch for each input."""
         numbers = frames.sequence.tolist()
         self._admit(port, frames, numbers)
         matches = self._take_matches(numbers)
         self._longest_batch = max(self._longest_batch, len(numbers))
         room = _MOST_BYTES // frames._frame_bytes + 2 * self._longest_batch
         for name in self._waiting:
-            self._forget(name, room if name == port else math.inf)
-        overtaken = {
-            number
-            for side in self._waiting.values()
-            for number in takewhile(lambda waiting: waiting < self._latest_match, side)
-        }
-        self.unmatched = self._lost + sum(number not in self._given_up for number in overtaken)
+            self._give_up_oldest(name, room if name == port else math.inf)
+        self.unmatched = self._lost + self._count_overtaken()
         return matches
 
-    def awaits(self, port: str) -> bool:
-        """Whether a frame waits on that input that the others have yet to reach."""
-        reached = self._others_reached(port)
+    def is_ahead(self, port: str) -> bool:
+        """Whether a frame waits on this input whose number some other input has yet to reach."""
+        reached = self._reached_by_all_others(port)
         return any(number > reached for number in reversed(self._waiting[port]))
 
-    def spent(self, port: str) -> bool:
-        """Whether no frame on that input can still find its partners, however the others reorder theirs."""
-        return not self._waiting[port] or self._others_reached(port) > self._highest[port] + _REORDERING
+    def is_exhausted(self, port: str) -> bool:
+        """Whether no frame on this input can still find its partners, even if they come out of order."""
+        if not self._waiting[port]:
+            return True
+        return self._reached_by_all_others(port) > self._highest[port] + _MOST_REORDERING
 
     def give_up(self) -> None:
-        """The inputs have ended: count whatever still waits."""
+        """Give up every frame that still waits, because the inputs have ended."""
         for port in self._waiting:
-            self._forget(port, 0)
+            self._give_up_oldest(port, room=0)
         self.unmatched = self._lost
 
     def _admit(self, port: str, frames: Frames, numbers: list[int]) -> None:
         waiting = self._waiting[port]
-        expected = len(waiting) + len(numbers)
+        count_if_all_new = len(waiting) + len(numbers)
         waiting.update({number: (frames, row) for row, number in enumerate(numbers)})
-        self._lost += expected - len(waiting)  # a number that came twice
+        self._lost += count_if_all_new - len(waiting)  # a number that comes twice displaces the first frame
         self._highest[port] = max([self._highest[port], *numbers])
         if self._given_up:
-            self.late += sum(self._given_up.get(number, port) != port for number in numbers)
-        if self._surplus and self._stream_end() >= self._surplus_end:  # they were within the stream after all
-            self._lost += self._surplus
+            for number in numbers:
+                if self._partner_was_given_up(number, port):
+                    self.late += 1
+        if self._surplus and self._stream_end() >= self._highest_surplus:
+            self._lost += self._surplus  # those frames were within the stream after all
             self._surplus = 0
 
     def _take_matches(self, numbers: list[int]) -> list[dict[str, Frames]]:
-        sides = self._waiting.values()
-        complete = list(dict.fromkeys(numbers))
-        for side in sides:
-            complete = [number for number in complete if number in side]
-        if complete:
-            self._latest_match = complete[-1]
-        places = zip(*([side.pop(number) for number in complete] for side in sides), strict=True)
-        # Frames stay together for as long as each input has them in one batch.
-        runs = groupby(places, lambda place: [id(batch) for batch, _ in place])
+        matched = list(dict.fromkeys(numbers))  # in order, without repeats
+        for waiting in self._waiting.values():
+            matched = [number for number in matched if number in waiting]
+        if not matched:
+            return []
+        self._latest_match = matched[-1]
+
+        # Matches stay in one group for as long as each input has them in one batch.
+        places: dict[str, list[_Place]] = {}
+        group_bounds = {0, len(matched)}
+        for port, waiting in self._waiting.items():
+            places[port] = [waiting.pop(number) for number in matched]
+            group_bounds.update(_changes_of_batch(places[port]))
         return [
-            {name: _rows(column) for name, column in zip(self._waiting, zip(*run, strict=True), strict=True)}
-            for _, run in runs
+            {port: _gather(places[port][start:stop]) for port in places}
+            for start, stop in pairwise(sorted(group_bounds))
         ]
 
-    def _others_reached(self, port: str) -> float:
+    def _count_overtaken(self) -> int:
+        """How many numbers still wait although a later one has been matched, and are not yet lost."""
+        overtaken = set()
+        for waiting in self._waiting.values():
+            for number in waiting:
+                if number >= self._latest_match:
+                    break
+                if number not in self._given_up:
+                    overtaken.add(number)
+        return len(overtaken)
+
+    def _partner_was_given_up(self, number: int, port: str) -> bool:
+        return number in self._given_up and self._given_up[number] != port
+
+    def _reached_by_all_others(self, port: str) -> float:
         return min(highest for name, highest in self._highest.items() if name != port)
 
     def _stream_end(self) -> float:
-        """As far as is known, the number beyond which an endless input's frames are not wanted."""
+        """As far as is known, the number beyond which an endless input's frames are surplus."""
         finite = [highest for name, highest in self._highest.items() if name not in self._endless]
-        return min(finite or self._highest.values())
+        return min(finite) if finite else min(self._highest.values())
 
-    def _forget(self, port: str, room: float) -> None:
-        """Give up an input's oldest frames: those beyond its room, and those long overtaken."""
+    def _give_up_oldest(self, port: str, room: float) -> None:
+        """Give up an input's oldest frames, until at most `room` wait and the oldest is not far behind."""
         excess = len(self._waiting[port]) - room
         stale: list[int] = []
         for number in self._waiting[port]:
-            if len(stale) >= excess and number >= self._latest_match - _REORDERING:
+            if len(stale) >= excess and number >= self._latest_match - _MOST_REORDERING:
                 break
             stale.append(number)
         if stale:
-            self._count_lost(port, stale)
+            self._give_up_numbers(port, stale)
 
-    def _count_lost(self, port: str, numbers: list[int]) -> None:
-        end = self._stream_end()
+    def _give_up_numbers(self, port: str, numbers: list[int]) -> None:
+        """Remove these numbers from every input, and count each as surplus or as lost."""
+        stream_end = self._stream_end()
         for number in numbers:
-            holders = [name for name, side in self._waiting.items() if side.pop(number, None)]
-            if number > end and all(name in self._endless for name in holders):
+            only_on_endless = True
+            for name, waiting in self._waiting.items():
+                if number in waiting:
+                    del waiting[number]
+                    if name not in self._endless:
+                        only_on_endless = False
+            if number > stream_end and only_on_endless:
                 self._surplus += 1
-                self._surplus_end = max(self._surplus_end, number)
-            elif self._given_up.setdefault(number, port) == port:  # or else its partner was counted
+                self._highest_surplus = max(self._highest_surplus, number)
+            elif not self._partner_was_given_up(number, port):  # otherwise the number has been counted
+                self._given_up[number] = port
                 self._lost += 1
-        if len(self._given_up) > 2 * _REMEMBERED:
-            self._given_up = dict(islice(self._given_up.items(), len(self._given_up) - _REMEMBERED, None))
+        if len(self._given_up) > 2 * _REMEMBERED_NUMBERS:
+            to_forget = len(self._given_up) - _REMEMBERED_NUMBERS
+            self._given_up = dict(islice(self._given_up.items(), to_forget, None))
 
 
-def _rows(places: tuple[_Place, ...]) -> Frames:
-    batch = places[0][0]
+def _changes_of_batch(places: list[_Place]) -> list[int]:
+    """The index of each place that is in another batch than the place before it."""
+    batches = [batch for batch, _ in places]
+    return [index for index in range(1, len(batches)) if batches[index] is not batches[index - 1]]
+
+
+def _gather(places: list[_Place]) -> Frames:
+    """The frames at these places, which are all in one batch."""
+    batch, _ = places[0]
     rows = [row for _, row in places]
-    return batch if rows == list(range(len(batch))) else batch[rows]
+    is_whole_batch = rows == list(range(len(batch)))
+    return batch if is_whole_batch else batch[rows]

@@ -1,7 +1,8 @@
-"""A stage in a process of its own, as its parent sees it.
+"""A stage in a process of its own, as its parent sees it; child.py is the other side.
 
-Orders go down the child's standard input, and JSON reports come up a second pipe. The child exits when
-its input closes, so it cannot outlive its parent, however the parent dies.
+Pickles go down the child's standard input: first its `Assignment`, and then orders, each of which is the name
+of a method of `Stage` with its arguments. News comes back as lines of JSON on a second pipe. The child exits
+when its input closes, so it cannot outlive its parent, however the parent dies.
 """
 
 import contextlib
@@ -16,11 +17,11 @@ from typing import Any
 import cloudpickle
 
 from sparc_stream.errors import InputError, SparcError
+from sparc_stream.runtime.execution.assignment import Assignment, Listener, Targets
 from sparc_stream.runtime.execution.deadlocks import Wait
 from sparc_stream.runtime.execution.settings import apply_settings
-from sparc_stream.runtime.execution.stage import Assignment, Listener, Targets
 
-_GRACE_SECONDS = 1.0
+_GRACE_SECONDS = 1.0  # that a child gets to exit before it is killed
 
 
 class RemoteError(SparcError):
@@ -28,49 +29,48 @@ class RemoteError(SparcError):
 
 
 class StageProcess:
-    """Has the methods of `Stage`."""
+    """Stands in for a `Stage` that runs in a child process, and has the same methods."""
 
     def __init__(self, assignment: Assignment, listener: Listener) -> None:
-        self._name, self._block, self._listener = assignment.name, assignment.block, listener
-        first_order = self._serialise(assignment)
-        self._report: dict[str, Any] = {}
-        self._closing, self._joins = False, len(assignment.inputs) > 1
-        self._ordering, self._assigned = threading.Lock(), threading.Event()
-        reports, child_end = os.pipe()
+        self._name = assignment.name
+        self._block = assignment.block  # the caller's copy; the child works on its own
+        self._has_several_inputs = len(assignment.inputs) > 1
+        self._listener = listener
+        self._latest_report: dict[str, Any] = {}
+        self._closing = False
+        self._writing = threading.Lock()
+        self._assignment_sent = threading.Event()
+        pickled_assignment = self._pickle(assignment)
+        news_pipe, childs_end = os.pipe()
         try:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "sparc_stream.runtime.execution.child", str(child_end)],
-                stdin=subprocess.PIPE,
-                pass_fds=[child_end],
-                env={**os.environ, "PYTHONPATH": os.pathsep.join(os.path.abspath(path) for path in sys.path)},
-                start_new_session=True,  # Ctrl-C is for the parent to act on
-            )
+            self._process = _start_child(childs_end)
         finally:
-            os.close(child_end)
-        self._thread = threading.Thread(target=self._listen, args=(first_order, reports), daemon=True)
+            os.close(childs_end)
+        self._thread = threading.Thread(
+            target=self._attend, args=(pickled_assignment, news_pipe), daemon=True
+        )
         self._thread.start()
 
     def connect(self, targets: Targets) -> None:
-        self._send(self._serialise(("connect", targets)))
+        self._order("connect", targets)
 
     def stop(self) -> None:
-        self._send(self._serialise(("stop",)))
+        self._order("stop")
 
     def tune(self, settings: dict[str, Any]) -> None:
-        apply_settings(
-            self._block, settings
-        )  # to the caller's copy first, so that a bad value is their error
-        self._send(self._serialise(("tune", settings)))
+        # The caller's copy goes first, so that a bad value raises its error here and not in the child.
+        apply_settings(self._block, settings)
+        self._order("tune", settings)
 
     def release(self, port: str, number: int) -> None:
-        self._send(self._serialise(("release", port, number)))
+        self._order("release", port, number)
 
     def report(self) -> dict[str, Any]:
-        return {**self._report, "pid": self._process.pid}
+        return {**self._latest_report, "pid": self._process.pid}
 
     def close(self) -> None:
         self._closing = True
-        with self._ordering, contextlib.suppress(OSError):
+        with self._writing, contextlib.suppress(OSError):
             assert self._process.stdin
             self._process.stdin.close()
 
@@ -79,43 +79,46 @@ class StageProcess:
         self._process.kill()
         self._process.wait()
 
-    def _serialise(self, order: object) -> bytes:
+    def _pickle(self, value: object) -> bytes:
         try:
-            return cloudpickle.dumps(order)
+            return cloudpickle.dumps(value)
         except Exception as error:
             raise InputError(
                 f"{self._name} cannot move to another process ({error}); "
                 "open files, sockets and locks in its start method"
             ) from error
 
-    def _send(self, order: bytes) -> None:
-        self._assigned.wait()  # the first order is the block itself
+    def _order(self, method: str, *arguments: object) -> None:
+        """Have the child call a method of its stage."""
+        order = self._pickle((method, *arguments))
+        self._assignment_sent.wait()
         self._write(order)
 
-    def _write(self, order: bytes) -> None:
-        # If the child is gone, _listen says so.
-        with self._ordering, contextlib.suppress(OSError, ValueError):
+    def _write(self, pickled: bytes) -> None:
+        # Writing fails if the child has gone, which `_attend` reports.
+        with self._writing, contextlib.suppress(OSError, ValueError):
             assert self._process.stdin
-            self._process.stdin.write(order)
+            self._process.stdin.write(pickled)
             self._process.stdin.flush()
 
-    def _listen(self, first_order: bytes, descriptor: int) -> None:
-        self._write(first_order)
-        self._assigned.set()
-        with open(descriptor, encoding="utf-8") as reports:
-            for line in reports:
+    def _attend(self, pickled_assignment: bytes, news_pipe: int) -> None:
+        """Send the child its assignment, and then pass on its news until it exits."""
+        self._write(pickled_assignment)
+        self._assignment_sent.set()
+        with open(news_pipe, encoding="utf-8") as news:
+            for line in news:
                 if line.endswith("\n"):  # a killed child may leave half a line
-                    self._hear(json.loads(line))
+                    self._pass_on(json.loads(line))
         status = self._process.wait()
         if not self._closing:
-            how = f"was killed by {_signal_name(-status)}" if status < 0 else f"exited with status {status}"
-            self._listener.failed(self._name, RemoteError(f"its process {how}"))
+            self._listener.failed(self._name, RemoteError(f"its process {_describe_exit(status)}"))
 
-    def _hear(self, message: dict[str, Any]) -> None:
+    def _pass_on(self, message: dict[str, Any]) -> None:
         match message:
             case {"report": report}:
-                self._report = report
-                if "unmatched_frames" in (statistics := report.get("statistics", {})) and self._joins:
+                self._latest_report = report
+                statistics = report.get("statistics", {})
+                if self._has_several_inputs and "unmatched_frames" in statistics:
                     self._block.unmatched = statistics["unmatched_frames"]
             case {"ready": addresses}:
                 self._listener.ready(self._name, addresses)
@@ -131,5 +134,22 @@ class StageProcess:
                 self._listener.failed(self._name, error)
 
 
-def _signal_name(number: int) -> str:
-    return next((known.name for known in signal.Signals if known == number), f"signal {number}")
+def _start_child(news_pipe: int) -> subprocess.Popen[bytes]:
+    # The child must find the modules that we find, and -P keeps it from adding its working directory.
+    search_path = os.pathsep.join(os.path.abspath(path) for path in sys.path)
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", "sparc_stream.runtime.execution.child", str(news_pipe)],
+        stdin=subprocess.PIPE,
+        pass_fds=[news_pipe],
+        env={**os.environ, "PYTHONPATH": search_path},
+        start_new_session=True,  # Ctrl-C is for the parent to act on
+    )
+
+
+def _describe_exit(status: int) -> str:
+    if status >= 0:
+        return f"exited with status {status}"
+    try:
+        return f"was killed by {signal.Signals(-status).name}"
+    except ValueError:
+        return f"was killed by signal {-status}"

@@ -8,7 +8,7 @@ from typing import Any
 
 from sparc_stream.runtime.block import Block
 
-_PATIENCE_SECONDS = 1.0
+_PATIENCE_SECONDS = 1.0  # that `tune` waits for a call of `work` to end
 
 
 class Tuning:
@@ -17,43 +17,45 @@ class Tuning:
     def __init__(self, block: Block) -> None:
         self._block = block
         self._changed = threading.Condition()
-        self._working: set[int] = set()  # threads
-        self._callers = 0  # that wait to tune; no batch starts before them
-        self._pending: dict[str, Any] = {}
+        self._working_threads: set[int] = set()
+        self._waiting_tuners = 0  # callers of `tune`; no batch starts while any waits
+        self._pending: dict[str, Any] = {}  # settings to apply as soon as no thread is working
 
     def tune(self, settings: Mapping[str, Any]) -> None:
-        """Set them as soon as the block is between batches.
+        """Apply the settings as soon as the block is between batches.
 
-        The batch may itself be waiting for the caller, such as a sink further down. So if it does not end
-        soon, the settings are tried on a copy of the block, for their errors, and left for that moment.
+        The present batch may itself be waiting for the caller, which could be a sink further down. So if the
+        batch does not end soon, this returns, and leaves the settings to be applied when it does. They are
+        first tried on a copy of the block, so that a bad value still raises its error here.
         """
         with self._changed:
-            if threading.get_ident() not in self._working:
-                self._callers += 1
+            if threading.get_ident() not in self._working_threads:
+                self._waiting_tuners += 1
                 try:
-                    self._changed.wait_for(lambda: not self._working, _PATIENCE_SECONDS)
+                    self._changed.wait_for(lambda: not self._working_threads, _PATIENCE_SECONDS)
                 finally:
-                    self._callers -= 1
+                    self._waiting_tuners -= 1
                     self._changed.notify_all()
-            if self._working:
+            if self._working_threads:
                 apply_settings(copy.copy(self._block), settings)
                 self._pending.update(settings)
             else:
                 apply_settings(self._block, settings)
 
     @contextlib.contextmanager
-    def batch(self) -> Iterator[None]:
+    def held_still(self) -> Iterator[None]:
+        """Enclose the work on one batch. Settings that are waiting go first."""
         thread = threading.get_ident()
         with self._changed:
-            self._changed.wait_for(lambda: not (self._callers or self._pending))
-            self._working.add(thread)
+            self._changed.wait_for(lambda: not (self._waiting_tuners or self._pending))
+            self._working_threads.add(thread)
         try:
             yield
         finally:
             with self._changed:
-                self._working.remove(thread)
+                self._working_threads.remove(thread)
                 self._changed.notify_all()
-                if self._pending and not self._working:
+                if self._pending and not self._working_threads:
                     pending = self._pending
                     self._pending = {}
                     apply_settings(self._block, pending)

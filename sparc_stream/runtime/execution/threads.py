@@ -91,11 +91,11 @@ class WorkerThreads(Generic[Result]):
             self._fail(error)
 
     def _results_pile_up(self) -> bool:
-        """They do so behind one slow job."""
+        """Results pile up behind one slow job, since they must leave in order."""
         return self._order.outstanding >= _RESULTS_PER_WORKER * self._count
 
     def _last_core_is_better_left(self) -> bool:
-        """Unless input is backing up, the blocks that feed this one are the bottleneck, and need it."""
+        """Unless input is backing up, the blocks that feed this one are the bottleneck, and need a core."""
         other_cores = max(self._cores - 1, 1)
         return self._order.outstanding >= other_cores and not self._intake.has_more
 

@@ -1,4 +1,8 @@
-"""One stream shared among workers that may come and go. Each frame comes out once, and in order."""
+"""One stream shared among workers that may come and go. Each frame comes out once, and in order.
+
+The block's own threads are workers too, and reach the same socket in-process. jobs.py has the messages, and
+defines a job, its ticket and its recipe.
+"""
 
 import contextlib
 import json
@@ -21,161 +25,230 @@ from sparc_stream.runtime.execution.threads import InOrder
 from sparc_stream.runtime.frames import Frames
 from sparc_stream.runtime.remote import jobs
 from sparc_stream.runtime.remote.worker import answer
-from sparc_stream.runtime.transport import wire
 from sparc_stream.runtime.transport.connections import POLL_MS
+from sparc_stream.runtime.transport.frame_messages import pack
 from sparc_stream.runtime.transport.sockets import OpenSocket
 
 _log = logging.getLogger(__name__)
 
-_JOBS_EACH = 2  # so that a worker never waits for its next
+_JOBS_PER_WORKER = 2  # so that a worker never waits for its next
 _PING_SECONDS = 0.25
-_LEAST_PATIENCE = 5.0  # seconds that a worker may hold a job; more, once a job has been seen to take long
-_LOCAL, _OURS = "inproc://workers", b"local "
+# A worker is given up once it has held a job for this many seconds, and this many times the longest so far.
+_LEAST_PATIENCE = 5.0
+_PATIENCE_FACTOR = 4
+_LONGEST_REASON = 500  # bytes of a worker's error that are shown
+_FAREWELL_MS = 500  # the time that the last messages get to leave
+_THREADS_ADDRESS = "inproc://workers"
+_THREAD_ID_PREFIX = b"local "
+
+WorkerId = bytes  # ZeroMQ's routing identity
 
 
 class Shareable(Block):
-    """A block of one input and one output, whose work programs elsewhere can take on."""
+    """A block with one input and one output, whose work other programs can take on.
+
+    Its `work` may run anywhere, so whatever needs to see the whole stream belongs in `pass_on`.
+    """
 
     def pass_on(self, frames: Frames) -> Iterable[Frames]:
-        """What is to leave for each batch of results. They come in order, wherever they were worked on."""
+        """Turn a result of `work` into the batches to send on. Results come here in the stream's order."""
         return [frames]
 
     def pass_on_rest(self) -> Iterable[Frames]:
-        """What `pass_on` has kept back, at the end of the stream."""
+        """At the end of the stream, return the batches that `pass_on` has kept back."""
         return []
 
 
 def listens(block: Block) -> bool:
-    """Whether workers may join the block's threads, at its `listen`, and build it from its `recipe`."""
+    """Whether workers may join at the block's `listen` address. They build the block from its `recipe`."""
     return isinstance(block.listen, Address)
 
 
 class Dispatcher:
-    """Keeps each job until its result is in, and gives a lost worker's jobs to the others."""
+    """Keeps each job until its result is in, and gives a lost worker's jobs to the others.
+
+    Args:
+        block: A block that `listens`.
+        work: What the block's own threads do with a job.
+    """
 
     def __init__(self, block: Block, work: Callable[[Frames], Frames]) -> None:
         assert block.listen
-        self._block, self._work = block, work
-        self._link = OpenSocket(block.listen, zmq.ROUTER, {**jobs.OPTIONS, zmq.ROUTER_MANDATORY: 1})
-        self._link.socket.bind(_LOCAL)
-        self._jobs: dict[int, Frames] = {}  # by ticket, until their results are in
-        self._waiting: deque[int] = deque()
-        self._workers: dict[bytes, dict[int, float]] = {}  # the tickets that each one holds, and since when
-        self._silent: dict[bytes, float] = {}  # workers that were given up, and since when they held a job
-        self._patience, self._threads = _LEAST_PATIENCE, 0
+        self._block = block
+        self._work = work
+        self._router = OpenSocket(block.listen, zmq.ROUTER, {**jobs.OPTIONS, zmq.ROUTER_MANDATORY: 1})
+        self._router.socket.bind(_THREADS_ADDRESS)
+        self._unfinished: dict[int, Frames] = {}  # the jobs whose results are not in, by ticket
+        self._unassigned: deque[int] = deque()  # tickets that no worker holds
+        self._workers: dict[WorkerId, dict[int, float]] = {}  # the tickets that each holds, and since when
+        self._given_up: dict[WorkerId, float] = {}  # workers that took too long, and when they got the job
+        self._patience = _LEAST_PATIENCE
+        self._threads = 0
         self._counts = {"lost_workers": 0, "redone_frames": 0, "bad_worker_messages": 0}
-        self._closing = threading.Event()
+        self._closing = False
         for _ in range(block.workers):
             self._add_thread()
         if not block.workers:
-            _log.warning("Waiting for `sparc-stream worker %s` to join.", self._link.url)
+            _log.warning("Waiting for `sparc-stream worker %s` to join.", self._router.url)
+
+    def run(self, intake: Intake, emit: Callable[[Frames], None]) -> None:
+        """Put the whole stream through the workers, and call `emit` with each result in turn."""
+        results = InOrder(emit)
+        socket = self._router.socket
+        last_check = time.monotonic()
+        while not intake.ended or results.outstanding:
+            intake.inlet.check_aborted()
+            self._take_job_or_wait(intake, results)
+            while socket.poll(0):
+                worker, *message = socket.recv_multipart()
+                self._handle_message(worker, message, results)
+            if time.monotonic() - last_check > _PING_SECONDS:
+                last_check = time.monotonic()
+                self._check_workers()
+            self._hand_out_jobs()
+
+    def statistics(self) -> dict[str, Any]:
+        return {"listening": self._router.url, "joined_workers": len(self._workers), **self._counts}
+
+    def close(self) -> None:
+        self._closing = True
+        for worker in self._given_up:  # they may only be slow, and must hear of the end too
+            self._workers[worker] = {}
+        self._send_to_all(jobs.BYE)
+        self._router.close(linger_ms=_FAREWELL_MS)
 
     def _add_thread(self) -> None:
         self._threads += 1
         threading.Thread(target=self._work_locally, args=(self._threads,), name="worker", daemon=True).start()
 
     def _work_locally(self, number: int) -> None:
-        with contextlib.suppress(zmq.ZMQError), self._link.context.socket(zmq.DEALER) as socket:
-            socket.linger, socket.routing_id = 0, _OURS + b"%d" % number
-            socket.connect(_LOCAL)
-            socket.send(jobs.READY)
+        with contextlib.suppress(zmq.ZMQError), self._router.context.socket(zmq.DEALER) as socket:
+            socket.linger = 0
+            socket.routing_id = _THREAD_ID_PREFIX + b"%d" % number
+            socket.connect(_THREADS_ADDRESS)
+            socket.send_multipart([jobs.READY, jobs.PROTOCOL])
             while answer(socket, lambda _recipe, frames: self._work(frames)):
                 pass
 
-    def run(self, intake: Intake, emit: Callable[[Frames], None]) -> None:
-        """Pump the whole stream through the workers."""
-        order, socket, pinged = InOrder(emit), self._link.socket, time.monotonic()
-        while not intake.ended or order.outstanding:
-            intake.inlet.check_aborted()
-            hungry = not intake.ended and order.outstanding < 2 * _JOBS_EACH * len(self._workers) + 1
-            if hungry and (job := intake.poll(wait=False)):
-                self._waiting.append(ticket := order.ticket())
-                [self._jobs[ticket]] = job.values()
-            else:
-                zmq.select([socket, *intake.inlet.sockets * hungry], [], [], POLL_MS / 1000)
-            while socket.poll(0):
-                self._hear(order, *socket.recv_multipart())
-            if time.monotonic() - pinged > _PING_SECONDS:
-                pinged = time.monotonic()
-                self._check_workers()
-            self._hand_out()
+    def _take_job_or_wait(self, intake: Intake, results: InOrder[Frames]) -> None:
+        """Take a job from the input if there is room for one. Failing that, wait briefly for any message."""
+        sockets = [self._router.socket]
+        # As many results may wait behind a slow job as the workers hold jobs.
+        has_room = results.outstanding <= 2 * _JOBS_PER_WORKER * len(self._workers)
+        if has_room and not intake.ended:
+            if job := intake.poll(wait=False):
+                [frames] = job.values()
+                ticket = results.ticket()
+                self._unfinished[ticket] = frames
+                self._unassigned.append(ticket)
+                return
+            sockets += intake.inlet.sockets
+        zmq.select(sockets, [], [], POLL_MS / 1000)
 
     def _check_workers(self) -> None:
-        self._link.watch.update()
-        self._tell_all(jobs.PING)  # fails for those that have gone
+        self._router.watch.update()
+        self._send_to_all(jobs.PING)  # this loses the workers that have gone
         for worker, held in list(self._workers.items()):
             since = min(held.values(), default=math.inf)
-            if time.monotonic() - since > self._patience and not worker.startswith(_OURS):
-                self._silent[worker] = since
+            if time.monotonic() - since > self._patience and not worker.startswith(_THREAD_ID_PREFIX):
+                self._given_up[worker] = since
                 self._lose(worker)
         if self._block.stopping.is_set() and not self._workers and not self._threads:
-            self._add_thread()  # a stop waits for no one to join, and loses nothing
+            self._add_thread()  # a stop must neither wait for a worker to join nor lose frames
 
-    def _hear(self, order: InOrder[Frames], worker: bytes, *message: bytes) -> None:
+    def _handle_message(self, worker: WorkerId, message: list[bytes], results: InOrder[Frames]) -> None:
+        known = worker in self._workers or worker in self._given_up
         match message:
-            case [jobs.READY]:
+            case [jobs.READY, jobs.PROTOCOL]:
                 self._workers.setdefault(worker, {})
+            case [jobs.READY, *_]:
+                if not known:  # a worker that has joined goes on to send `released.OLD_READY`
+                    self._turn_away(worker)
             case [jobs.FAILED, reason]:
-                raise SparcError(f"a worker reports: {reason[:500].decode(errors='replace')}")
-            case [jobs.DONE, label, *parts] if worker in self._workers or worker in self._silent:
-                self._take_result(order, worker, int.from_bytes(label[:8], "little"), parts)
+                raise SparcError(f"a worker reports: {reason[:_LONGEST_REASON].decode(errors='replace')}")
+            case [jobs.DONE, ticket, *parts] if known:
+                number = int.from_bytes(ticket[: jobs.TICKET_BYTES], "little")
+                self._take_result(worker, number, parts, results)
             case _:
                 self._counts["bad_worker_messages"] += 1
 
-    def _take_result(self, order: InOrder[Frames], worker: bytes, ticket: int, parts: list[bytes]) -> None:
-        """A worker that was only slow is taken back, and its result counts if it is the first."""
-        now, held = time.monotonic(), self._workers.setdefault(worker, {})
-        self._patience = max(self._patience, 4 * (now - held.pop(ticket, self._silent.pop(worker, now))))
-        if ticket not in self._jobs:
+    def _turn_away(self, worker: WorkerId) -> None:
+        self._counts["bad_worker_messages"] += 1
+        _log.warning(
+            "A worker of another release of sparc-stream was turned away from %s; "
+            "install the same release at both ends.",
+            self._router.url,
+        )
+        with contextlib.suppress(zmq.ZMQError):  # it may have gone already
+            self._router.socket.send_multipart([worker, jobs.REFUSED], zmq.NOBLOCK)
+            self._router.socket.send_multipart([worker, jobs.BYE], zmq.NOBLOCK)  # all that the oldest know
+
+    def _take_result(
+        self, worker: WorkerId, ticket: int, parts: list[bytes], results: InOrder[Frames]
+    ) -> None:
+        """A worker that was given up but was only slow is taken back. A job's first good result counts."""
+        now = time.monotonic()
+        held = self._workers.setdefault(worker, {})
+        handed_out = self._given_up.pop(worker, now)
+        if ticket in held:
+            handed_out = held.pop(ticket)
+        self._patience = max(self._patience, _PATIENCE_FACTOR * (now - handed_out))
+        if ticket not in self._unfinished:
             return
-        with contextlib.suppress(InputError):
-            if np.array_equal((result := wire.unpack(parts)).sequence, self._jobs[ticket].sequence):
-                del self._jobs[ticket]
-        if ticket not in self._jobs:
-            order.put(ticket, result)
-        else:
-            held[ticket] = now
+        result = _parse_result(parts, self._unfinished[ticket])
+        if result is None:
             self._counts["bad_worker_messages"] += 1
+            held[ticket] = now  # so that this job is done again, with the worker's others
             self._lose(worker)
+        else:
+            del self._unfinished[ticket]
+            results.put(ticket, result)
 
-    def _hand_out(self) -> None:
-        while self._waiting and self._workers:
-            worker, held = min(self._workers.items(), key=lambda item: len(item[1]))
-            if len(held) >= _JOBS_EACH:
+    def _hand_out_jobs(self) -> None:
+        while self._unassigned and self._workers:
+            least_busy = min(self._workers, key=lambda worker: len(self._workers[worker]))
+            if len(self._workers[least_busy]) >= _JOBS_PER_WORKER:
                 return
-            if (ticket := self._waiting.popleft()) in self._jobs:
-                held[ticket] = time.monotonic()
-                recipe = json.dumps(self._block.recipe(), default=lambda number: number.item()).encode()
-                self._tell(
-                    worker, jobs.JOB, ticket.to_bytes(8, "little"), recipe, *wire.pack(self._jobs[ticket])
-                )
+            ticket = self._unassigned.popleft()
+            if ticket in self._unfinished:  # a worker that was given up may have finished it after all
+                self._send_job(least_busy, ticket)
 
-    def _tell(self, worker: bytes, *parts: Any) -> None:
+    def _send_job(self, worker: WorkerId, ticket: int) -> None:
+        self._workers[worker][ticket] = time.monotonic()
+        recipe = json.dumps(self._block.recipe(), default=lambda numpy_scalar: numpy_scalar.item())
+        ticket_bytes = ticket.to_bytes(jobs.TICKET_BYTES, "little")
+        self._send(worker, jobs.JOB, ticket_bytes, recipe.encode(), *pack(self._unfinished[ticket]))
+
+    def _send(self, worker: WorkerId, word: bytes, *parts: Any) -> None:
         try:
-            self._link.socket.send_multipart([worker, *parts], zmq.NOBLOCK)
+            self._router.socket.send_multipart([worker, word, *parts], zmq.NOBLOCK)
         except zmq.ZMQError as error:
-            if error.errno not in (zmq.EHOSTUNREACH, zmq.EAGAIN):
+            gone = error.errno == zmq.EHOSTUNREACH
+            queue_full = error.errno == zmq.EAGAIN
+            if not (gone or queue_full):
                 raise
-            if error.errno == zmq.EHOSTUNREACH or parts[0] == jobs.JOB:  # a busy worker may skip pings
+            if gone or word == jobs.JOB:  # a busy worker may miss pings, but not a job
                 self._lose(worker)
 
-    def _tell_all(self, word: bytes) -> None:
+    def _send_to_all(self, word: bytes) -> None:
         for worker in list(self._workers):
-            self._tell(worker, word)
+            self._send(worker, word)
 
-    def _lose(self, worker: bytes) -> None:
-        held = sorted(ticket for ticket in self._workers.pop(worker) if ticket in self._jobs)
-        self._waiting.extendleft(reversed(held))
+    def _lose(self, worker: WorkerId) -> None:
+        """Forget a worker, and put its unfinished jobs at the head of the queue."""
+        held = self._workers.pop(worker)
+        tickets = sorted(ticket for ticket in held if ticket in self._unfinished)
+        self._unassigned.extendleft(reversed(tickets))
         self._counts["lost_workers"] += 1
-        self._counts["redone_frames"] += sum(len(self._jobs[ticket]) for ticket in held)
-        if not self._workers and not self._closing.is_set():
-            _log.warning("The last worker has left; waiting for another at %s.", self._link.url)
+        self._counts["redone_frames"] += sum(len(self._unfinished[ticket]) for ticket in tickets)
+        if not self._workers and not self._closing:
+            _log.warning("The last worker has left; waiting for another at %s.", self._router.url)
 
-    def statistics(self) -> dict[str, Any]:
-        return {"listening": self._link.url, "joined_workers": len(self._workers), **self._counts}
 
-    def close(self) -> None:
-        self._closing.set()
-        self._workers |= {worker: {} for worker in self._silent}
-        self._tell_all(jobs.BYE)
-        self._link.close(linger_ms=500)
+def _parse_result(parts: list[bytes], job: Frames) -> Frames | None:
+    """A worker's result, or None if it cannot be read or has other frames than the job had."""
+    try:
+        result = jobs.parse_batch(parts)
+    except InputError:
+        return None
+    return result if np.array_equal(result.sequence, job.sequence) else None

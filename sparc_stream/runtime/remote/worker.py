@@ -1,6 +1,5 @@
-"""A worker: it takes jobs from a dispatcher, and keeps nothing between them."""
+"""A worker: it takes jobs from a dispatcher, and returns their results. Any worker can do any job."""
 
-import functools
 import json
 import time
 from collections.abc import Callable
@@ -10,20 +9,58 @@ import zmq
 
 from sparc_stream.errors import SparcError, describe
 from sparc_stream.formats.endpoint import Address
+from sparc_stream.released import OLD_BATCH_MAGIC, OLD_READY
 from sparc_stream.runtime.block import Block, batches
 from sparc_stream.runtime.frames import Frames, join
 from sparc_stream.runtime.remote import jobs
-from sparc_stream.runtime.transport import wire
 from sparc_stream.runtime.transport.connections import POLL_MS
+from sparc_stream.runtime.transport.frame_messages import pack
 from sparc_stream.runtime.transport.sockets import OpenSocket, Socket
 
+Work = Callable[[bytes, Frames], Frames]  # from a job's recipe and its frames to its result
+Build = Callable[[dict[str, Any]], Block]  # from a recipe to its block
 
-def answer(socket: Socket, work: Callable[[bytes, Frames], Frames]) -> bool:
+_OTHER_RELEASE = "the stream runs another release of sparc-stream; install the same one at both ends"
+
+
+def serve(address: Address, build: Build, patience: float) -> int:
+    """Work until the stream ends, and return the number of frames that this worker did.
+
+    It gives up after `patience` seconds with no dispatcher.
+    """
+    follower = _RecipeFollower(build)
+    connection = OpenSocket(address, zmq.DEALER, jobs.OPTIONS)
+    socket = connection.socket
+    watch = connection.watch
+    last_connected = time.monotonic()
+    try:
+        while watch.connected or time.monotonic() - last_connected < patience:
+            newly_connected = watch.update()
+            if newly_connected:  # to the dispatcher, each connection is a new worker
+                socket.send_multipart([jobs.READY, jobs.PROTOCOL])
+                socket.send_multipart(OLD_READY)
+            if socket.poll(POLL_MS) and not answer(socket, follower.work):
+                return follower.frames_done
+            if watch.connected:
+                last_connected = time.monotonic()
+        refused = watch.disconnections > 0 and watch.connections == 0
+        cause = "it refused this worker; are the keys the same?" if refused else f"nothing for {patience:g} s"
+        raise SparcError(f"no stream to work on at {address}: {cause}")
+    finally:
+        connection.close()
+
+
+def answer(socket: Socket, work: Work) -> bool:
     """Wait for one message and act on it. Returns False once the stream has ended."""
     match socket.recv_multipart():
-        case [jobs.JOB, ticket, recipe, header, data]:
+        case [jobs.REFUSED]:
+            raise SparcError(_OTHER_RELEASE)
+        case [jobs.JOB, _, _, header, *_] if header.startswith(OLD_BATCH_MAGIC):
+            raise SparcError(_OTHER_RELEASE)
+        case [jobs.JOB, ticket, recipe, *parts]:
             try:
-                reply = [jobs.DONE, ticket, *wire.pack(work(recipe, wire.unpack([header, data])))]
+                result = work(recipe, jobs.parse_batch(parts))
+                reply = [jobs.DONE, ticket, *pack(result)]
             except Exception as error:
                 reply = [jobs.FAILED, describe(error).encode(errors="replace")]
             socket.send_multipart(reply)
@@ -32,30 +69,18 @@ def answer(socket: Socket, work: Callable[[bytes, Frames], Frames]) -> bool:
     return True
 
 
-def serve(address: Address, build: Callable[[dict[str, Any]], Block], patience: float) -> int:
-    """Work until the stream ends, and return how many frames that was.
+class _RecipeFollower:
+    """Does each job with the block that its recipe describes, and keeps that block for the next job."""
 
-    Gives up after `patience` seconds with no dispatcher.
-    """
-    block_for = functools.lru_cache(1)(lambda recipe: build(json.loads(recipe)))
-    done = 0
+    def __init__(self, build: Build) -> None:
+        self.frames_done = 0
+        self._build = build
+        self._recipe = b""
+        self._block: Block | None = None
 
-    def work(recipe: bytes, frames: Frames) -> Frames:
-        nonlocal done
-        done += len(frames)
-        return join(list(batches(block_for(recipe).work(frames))))
-
-    link, heard = OpenSocket(address, zmq.DEALER, jobs.OPTIONS), time.monotonic()
-    try:
-        while time.monotonic() - heard < patience or link.watch.connected:
-            if link.watch.update():  # to the dispatcher, each connection is a new worker
-                link.socket.send(jobs.READY)
-            if link.socket.poll(POLL_MS) and not answer(link.socket, work):
-                return done
-            if link.watch.connected:
-                heard = time.monotonic()
-        refused = link.watch.disconnections and not link.watch.connections
-        cause = "it refused this worker; are the keys the same?" if refused else f"nothing for {patience:g} s"
-        raise SparcError(f"no stream to work on at {address}: {cause}")
-    finally:
-        link.close()
+    def work(self, recipe: bytes, frames: Frames) -> Frames:
+        self.frames_done += len(frames)
+        if self._block is None or recipe != self._recipe:
+            self._block = self._build(json.loads(recipe))
+            self._recipe = recipe
+        return join(list(batches(self._block.work(frames))))

@@ -1,51 +1,51 @@
-"""The PUSH/PULL sockets between blocks. Queues are short, so a slow block holds back those before it."""
+"""The connections between the blocks of a graph.
+
+Each input of a block binds a PULL socket, and the output that feeds it connects a PUSH socket. An `Inlet` has
+all of a block's inputs, and an `Outlet` is one output. Queues are short, so a slow block holds back the
+blocks before it.
+"""
 
 import secrets
 import sys
 import threading
 from collections.abc import Callable, Collection
-from typing import Any
+from typing import Any, NamedTuple
 
 import zmq
 
 from sparc_stream.runtime.frames import Frames, join, joinable
-from sparc_stream.runtime.transport import wire
+from sparc_stream.runtime.transport.frame_messages import FrameMessage, pack, serialise_frames, unpack
 from sparc_stream.runtime.transport.pacing import Pacer
 from sparc_stream.runtime.transport.sockets import Context, Socket
 
 TRANSPORTS = ("inproc", "ipc", "tcp")
 POLL_MS = 50  # how soon a waiting block notices that the graph has been stopped
 
-_QUEUED_MESSAGES = 2  # at each end of a link
-_KERNEL_BUFFER = 2**18
-_WORTH_JOINING = 2**19  # bytes. Copying larger batches saves no time, and the allocator keeps their memory
-_END = [b"", b""]
-_EVENTS, _MORE = int(zmq.EVENTS), int(zmq.SNDMORE)  # plain numbers are quicker than enumerations
+_QUEUED_MESSAGES = 2  # at each end of a connection
+_SYSTEM_BUFFER_BYTES = 2**18
+# Larger batches are not joined: the copying saves no time, and the allocator keeps their memory.
+_LARGEST_JOINED_BYTES = 2**19
+_END_OF_STREAM = serialise_frames(FrameMessage(None, None))
+
+# Plain numbers are quicker than pyzmq's enumerations.
+_EVENTS = int(zmq.EVENTS)
+_MORE_PARTS = int(zmq.SNDMORE)
 
 
 class Aborted(Exception):
     """Unwinds a block's thread when its flowgraph is abandoned."""
 
 
-def _open(context: Context, kind: int) -> Socket:
-    socket = context.socket(kind)
-    socket.linger, socket.hwm = 0, _QUEUED_MESSAGES
-    socket.sndtimeo = socket.rcvtimeo = POLL_MS
-    socket.sndbuf = socket.rcvbuf = _KERNEL_BUFFER
-    return socket
-
-
-def _fresh_address(transport: str) -> str:
-    if transport == "tcp":
-        return "tcp://127.0.0.1:*"
-    name = f"sparc-stream-{secrets.token_hex(12)}"
-    if transport == "inproc":
-        return f"inproc://{name}"
-    return f"ipc://@{name}" if sys.platform == "linux" else "ipc://*"  # an abstract socket leaves no file
+class Arrival(NamedTuple):
+    port: str
+    frames: Frames
 
 
 class Inlet:
-    """A block's inputs, bound to fresh addresses. One that has run far ahead of another is not read."""
+    """A block's inputs, bound to fresh addresses. An input that has run far ahead of another is not read.
+
+    The arguments `ports` and `sharing_a_source` name inputs, as for a `Pacer`.
+    """
 
     def __init__(
         self,
@@ -55,20 +55,21 @@ class Inlet:
         sharing_a_source: Collection[str],
         aborted: threading.Event,
     ) -> None:
-        self.open_ports = list(ports)
+        self.open_ports = list(ports)  # the inputs whose streams have not ended
         self.addresses: dict[str, str] = {}
         self.pacer = Pacer(ports, sharing_a_source)
         self._aborted = aborted
         self._sockets = {port: _open(context, zmq.PULL) for port in ports}
-        self._messages = dict.fromkeys(ports, 0)
-        self._read_ahead: dict[str, Frames | None] = {}  # and not joined to a batch; None is the end
+        self._messages_received = dict.fromkeys(ports, 0)
+        # A batch that was read but could not be joined to those before it. None is the end of a stream.
+        self._read_ahead: dict[str, Frames | None] = {}
         for port, socket in self._sockets.items():
             socket.bind(_fresh_address(transport))
             self.addresses[port] = socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
     @property
     def sockets(self) -> list[Socket]:
-        """For a caller that waits on these and other sockets at once. It must call `receive` first."""
+        """For a caller that waits on other sockets too. It must try `receive` first, which may read ahead."""
         return [self._sockets[port] for port in self.open_ports]
 
     @property
@@ -79,35 +80,62 @@ class Inlet:
         if self._aborted.is_set():
             raise Aborted
 
-    def receive(self, most: int, wait: bool) -> tuple[str, Frames] | None:
-        """A port and what waits there, joined up to `most` frames; None if no frames came."""
+    def receive(self, most: int, wait: bool) -> Arrival | None:
+        """The batches that wait on one input, joined up to `most` frames; or None if no frames came.
+
+        With `wait`, it waits for POLL_MS at most.
+        """
         self.check_aborted()
         try:
             if self._read_ahead:
                 port, first = self._read_ahead.popitem()
             else:
-                port = self._readable(wait)
+                port = self._choose_port(wait)
                 first = self._read(port)
         except zmq.Again:
             return None
         if first is None:
             self.open_ports.remove(port)
             return None
-        frames = self._joined(port, first, most)
+        frames = self._join_waiting(port, first, most)
         if len(self._sockets) > 1:
             self.pacer.add(port, frames)
-        return port, frames
+        return Arrival(port, frames)
 
     def awaited_and_held(self) -> tuple[dict[str, int], dict[str, int]]:
-        """The inputs that are read and those that are held back, as a `Wait` lists them."""
-        held = self.pacer.held_back(self.open_ports)
-        awaited = {self.addresses[port]: self._messages[port] for port in self.open_ports if port not in held}
-        return awaited, {self.addresses[port]: number for port, number in held.items()}
+        """The inputs that are being read and those that are held back, as the fields of a `Wait`."""
+        awaited: dict[str, int] = {}
+        held: dict[str, int] = {}
+        held_back = self.pacer.held_back(self.open_ports)
+        for port in self.open_ports:
+            if port in held_back:
+                held[self.addresses[port]] = held_back[port]
+            else:
+                awaited[self.addresses[port]] = self._messages_received[port]
+        return awaited, held
 
-    def _joined(self, port: str, first: Frames, most: int) -> Frames:
+    def close(self) -> None:
+        for socket in self._sockets.values():
+            socket.close()
+
+    def _choose_port(self, wait: bool) -> str:
+        """The input to read next. Raises `zmq.Again` if none has a message."""
+        if len(self._sockets) == 1 and wait:
+            return self.open_ports[0]  # the socket's own timeout does the waiting, with fewer system calls
+        held = self.pacer.held_back(self.open_ports)
+        ports: dict[Any, str] = {self._sockets[port]: port for port in self.open_ports if port not in held}
+        ready = zmq.zmq_poll([(socket, zmq.POLLIN) for socket in ports], POLL_MS if wait else 0)
+        if not ready:
+            raise zmq.Again
+        # A reference is the last input. Reading it first has it there when the frames that it scores arrive.
+        last_socket, _ = ready[-1]
+        return ports[last_socket]
+
+    def _join_waiting(self, port: str, first: Frames, most: int) -> Frames:
+        """Extend a batch with those that are already queued behind it."""
         batches = [first]
         count = len(first)
-        while count < most and first.data.nbytes < _WORTH_JOINING and self._sockets[port].get(_EVENTS):
+        while count < most and first.data.nbytes < _LARGEST_JOINED_BYTES and self._sockets[port].get(_EVENTS):
             more = self._read(port)
             if more is None or count + len(more) > most or not joinable(first, more):
                 self._read_ahead[port] = more
@@ -116,36 +144,29 @@ class Inlet:
             count += len(more)
         return join(batches)
 
-    def _readable(self, wait: bool) -> str:
-        if len(self._sockets) == 1 and wait:
-            return self.open_ports[0]  # its own timeout does the waiting, with fewer system calls
-        held = self.pacer.held_back(self.open_ports)
-        wanted: dict[Any, str] = {self._sockets[port]: port for port in self.open_ports if port not in held}
-        if ready := zmq.zmq_poll([(socket, zmq.POLLIN) for socket in wanted], POLL_MS if wait else 0):
-            last_socket, _ = ready[-1]  # a reference goes first, to be there when its frames arrive
-            return wanted[last_socket]
-        raise zmq.Again
-
     def _read(self, port: str) -> Frames | None:
-        header = self._sockets[port].recv(copy=False).buffer
-        data = self._sockets[port].recv(copy=False).buffer
-        self._messages[port] += 1
-        return wire.unpack([header, data]) if header else None
-
-    def close(self) -> None:
-        for socket in self._sockets.values():
-            socket.close()
+        """The next batch, or None at the end of the stream."""
+        socket = self._sockets[port]
+        header = socket.recv()
+        self._messages_received[port] += 1
+        if header == _END_OF_STREAM[0]:
+            return None
+        # Sending made a copy for this input alone, so its block may write to ZeroMQ's own buffers.
+        buffers = [socket.recv(copy=False)]
+        while buffers[-1].more:
+            buffers.append(socket.recv(copy=False))
+        return unpack(header, buffers)
 
 
 class Outlet:
-    """A block's output. Every input that it is connected to gets every frame.
+    """One output of a block. Every input that it is connected to gets every frame.
 
-    While one of them takes nothing, `on_full` is called with its address now and then.
+    While the queue to an input is full, `on_full` is called with that input's address every POLL_MS.
     """
 
     def __init__(self, context: Context, aborted: threading.Event, on_full: Callable[[str], None]) -> None:
-        self.frames = 0
-        self.messages: dict[str, int] = {}  # sent to each address
+        self.frames_sent = 0
+        self.messages_sent: dict[str, int] = {}  # by address
         self._context = context
         self._aborted = aborted
         self._on_full = on_full
@@ -153,33 +174,53 @@ class Outlet:
 
     def connect(self, addresses: list[str]) -> None:
         for address in addresses:
-            self.messages[address] = 0
+            self.messages_sent[address] = 0
             self._sockets[address] = _open(self._context, zmq.PUSH)
             self._sockets[address].connect(address)
 
     def send(self, frames: Frames) -> None:
-        self.frames += len(frames)
-        self._send(*wire.pack(frames))
+        self.frames_sent += len(frames)
+        self._send_to_all(pack(frames))
 
     def end(self) -> None:
-        self._send(*_END)
-
-    def _send(self, header: bytes, data: Any) -> None:
-        for address, socket in self._sockets.items():
-            while not self._accepts(socket, header):
-                self._on_full(address)
-            socket.send(data)  # once a first part is accepted, so is the rest
-            self.messages[address] += 1
-
-    def _accepts(self, socket: Socket, header: bytes) -> bool:
-        if self._aborted.is_set():
-            raise Aborted
-        try:
-            socket.send(header, _MORE)
-        except zmq.Again:
-            return False
-        return True
+        self._send_to_all(_END_OF_STREAM)
 
     def close(self) -> None:
         for socket in self._sockets.values():
             socket.close()
+
+    def _send_to_all(self, parts: list[Any]) -> None:
+        for address, socket in self._sockets.items():
+            while not self._try_to_send(socket, parts):
+                self._on_full(address)
+            self.messages_sent[address] += 1
+
+    def _try_to_send(self, socket: Socket, parts: list[Any]) -> bool:
+        """Only the first part can time out: once ZeroMQ has accepted that, it accepts the rest."""
+        if self._aborted.is_set():
+            raise Aborted
+        try:
+            for part in parts[:-1]:  # `send_multipart` is several times slower
+                socket.send(part, _MORE_PARTS)
+            socket.send(parts[-1])
+        except zmq.Again:
+            return False
+        return True
+
+
+def _open(context: Context, kind: int) -> Socket:
+    socket = context.socket(kind)
+    socket.linger = 0
+    socket.hwm = _QUEUED_MESSAGES
+    socket.sndtimeo = socket.rcvtimeo = POLL_MS
+    socket.sndbuf = socket.rcvbuf = _SYSTEM_BUFFER_BYTES
+    return socket
+
+
+def _fresh_address(transport: str) -> str:
+    if transport == "tcp":
+        return "tcp://127.0.0.1:*"
+    name = f"sparc-stream-{secrets.token_hex(12)}"
+    if transport == "inproc":
+        return f"inproc://{name}"
+    return f"ipc://@{name}" if sys.platform == "linux" else "ipc://*"  # an abstract socket leaves no file

@@ -1,4 +1,4 @@
-"""CURVE keys. Both ends of a private link hold the same file, and no one else gets in."""
+"""Keys for ZeroMQ's CURVE encryption. Both ends hold the same file, and no one else gets in."""
 
 import os
 import tomllib
@@ -11,7 +11,9 @@ from sparc_stream.base.files import PathLike, named_errors, read_text
 from sparc_stream.errors import InputError
 
 _VERSION = 1
-_KEY_CHARACTERS = 40  # of Z85
+_KEY_CHARACTERS = 40  # in ZeroMQ's Z85 encoding
+_LONGEST_FILE = 2**12
+_OWNER_ONLY = 0o600
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,7 +26,8 @@ class Keys:
     def secure(self, socket: zmq.Socket[bytes], server: bool) -> Any:
         """Encrypt a socket. For a server, return the thread that checks clients, to be stopped with it."""
         secret = self.server if server else self.client
-        socket.curve_secretkey, socket.curve_publickey = secret, zmq.curve_public(secret)
+        socket.curve_secretkey = secret
+        socket.curve_publickey = zmq.curve_public(secret)
         if not server:
             socket.curve_serverkey = zmq.curve_public(self.server)
             return None
@@ -37,16 +40,18 @@ class Keys:
         return authenticator
 
     def callback(self, domain: str, key: bytes) -> bool:
-        """Whether a client with this public key may enter."""
+        """Whether a client with this public key may enter. The authenticator calls it by this name."""
         return key == zmq.curve_public(self.client)
 
 
 def write_keys(path: PathLike) -> None:
     """Make a new key file that only its owner can read."""
     lines = ["# sparc-stream CURVE keys. Keep this file secret.", f"version = {_VERSION}"]
-    lines += [f"{end} = '{zmq.curve_keypair()[1].decode()}'" for end in ("server", "client")]
+    for end in ("server", "client"):
+        _public, secret = zmq.curve_keypair()
+        lines.append(f"{end} = '{secret.decode()}'")
     try:
-        descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+        descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, _OWNER_ONLY)
     except FileExistsError:
         raise InputError(f"{path} exists already, and links may depend on it; choose another name") from None
     try:
@@ -58,15 +63,20 @@ def write_keys(path: PathLike) -> None:
 
 
 def load_keys(path: PathLike) -> Keys:
-    text = read_text(path, "the key file", 2**12)
+    text = read_text(path, "the key file", _LONGEST_FILE)
     try:
         fields = tomllib.loads(text)
         keys = Keys(fields["server"].encode(), fields["client"].encode())
-        well_formed = all(
-            len(key) == _KEY_CHARACTERS and zmq.curve_public(key) for key in vars(keys).values()
-        )
-        if well_formed and fields["version"] == _VERSION:
+        _check_key(keys.server)
+        _check_key(keys.client)
+        if fields["version"] == _VERSION:
             return keys
     except (ValueError, KeyError, AttributeError, RecursionError, zmq.ZMQError):
         pass
     raise InputError(f"{path} is not a version {_VERSION} key file; make one with sparc-stream keygen")
+
+
+def _check_key(key: bytes) -> None:
+    if len(key) != _KEY_CHARACTERS:
+        raise ValueError("a key has the wrong length")
+    zmq.curve_public(key)  # raises an error unless the key is valid Z85

@@ -1,4 +1,9 @@
-"""Holding back the inputs of a block that have run ahead of the others, so that memory stays bounded."""
+"""Holding back the inputs of a block that have run ahead of the others, so that memory stays bounded.
+
+An input's position is the highest sequence number in its latest batch, and the hindmost input is the one with
+the lowest position. An input's lead is the batches that it has delivered beyond the hindmost's position.
+An input whose lead takes too many bytes is not read until the others catch up.
+"""
 
 import math
 from collections import deque
@@ -8,13 +13,13 @@ from typing import NamedTuple
 
 from sparc_stream.runtime.frames import Frames
 
-LEAD_BYTES = 2**24  # by which an input with sources of its own may run ahead
-# An input that shares a source is ahead by all that is at work in the other branch, which needs more room.
+LEAD_BYTES = 2**24  # the longest lead of an input that has sources of its own
+# An input that shares a source is ahead by all the frames under way in the other branch, so it gets more.
 SHARED_LEAD_BYTES = 3 * 2**25
 
 
 class _Batch(NamedTuple):
-    last_number: int
+    highest_number: int
     size: int  # in bytes
 
 
@@ -23,30 +28,36 @@ class _Lead:
     """The batches of one input that the hindmost input has yet to reach."""
 
     most_bytes: int
-    reached: float = -math.inf  # the sequence number
-    size: int = 0
+    position: float = -math.inf
+    size: int = 0  # in bytes
     batches: deque[_Batch] = field(default_factory=deque)
 
     def add(self, frames: Frames) -> None:
         batch = _Batch(int(frames.sequence.max()), len(frames) * frames._frame_bytes)
         self.batches.append(batch)
         self.size += batch.size
-        self.reached = batch.last_number
+        self.position = batch.highest_number
 
     def forget_up_to(self, number: float) -> None:
-        caught_up = self.reached <= number  # then higher numbers are from before the stream started again
-        while self.batches and (caught_up or self.batches[0].last_number <= number):
+        # Once the input is no longer ahead, any higher numbers date from before a restart of its stream.
+        caught_up = self.position <= number
+        while self.batches and (caught_up or self.batches[0].highest_number <= number):
             self.size -= self.batches.popleft().size
 
 
 class Pacer:
-    """Says which inputs must not be read for now. The hindmost is never among them."""
+    """Says which inputs must not be read for now. The hindmost is never among them.
+
+    Args:
+        ports: The names of the block's inputs.
+        sharing_a_source: Those of them that have a source in common with another.
+    """
 
     def __init__(self, ports: Iterable[str], sharing_a_source: Collection[str]) -> None:
         self._leads = {
             port: _Lead(SHARED_LEAD_BYTES if port in sharing_a_source else LEAD_BYTES) for port in ports
         }
-        self._releases: deque[tuple[str, int]] = deque()
+        self._releases: deque[tuple[str, int]] = deque()  # the arguments of calls of `release`
 
     def add(self, port: str, frames: Frames) -> None:
         self._leads[port].add(frames)
@@ -56,12 +67,12 @@ class Pacer:
         self._releases.append((port, number))
 
     def held_back(self, open_ports: Collection[str]) -> dict[str, int]:
-        """Those inputs, each with the sequence number that it has reached."""
+        """The inputs that are too far ahead, each with its position."""
         while self._releases:
             port, number = self._releases.popleft()
             self._leads[port].forget_up_to(number)
         leads = {port: self._leads[port] for port in open_ports}
-        hindmost = min((lead.reached for lead in leads.values()), default=-math.inf)
+        hindmost = min((lead.position for lead in leads.values()), default=-math.inf)
         for lead in leads.values():
             lead.forget_up_to(hindmost)
-        return {port: int(lead.reached) for port, lead in leads.items() if lead.size > lead.most_bytes}
+        return {port: int(lead.position) for port, lead in leads.items() if lead.size > lead.most_bytes}

@@ -4,11 +4,11 @@ import contextlib
 import errno
 import logging
 import os
-import socket as plain
+import socket as system_socket
 import stat
 import struct
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import zmq
 
@@ -31,20 +31,37 @@ _KEEPALIVE = {
     zmq.TCP_KEEPALIVE_CNT: 5,
 }
 _OPENED = zmq.EVENT_CONNECTED | zmq.EVENT_ACCEPTED
+_WATCHED = _OPENED | zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
+_EVENT = struct.Struct("=HI")  # an event's kind, and the connection's file descriptor
 
 _log = logging.getLogger(__name__)
 
 
+class _SocketFile(NamedTuple):
+    """The file that binding an ipc address has made."""
+
+    path: str
+    inode: int
+
+
 class OpenSocket:
-    """A bound or connected socket in a context of its own, so that closing it concerns no other."""
+    """A bound or connected socket. It has a context of its own, so closing it affects no other socket.
+
+    Args:
+        address: Where to bind or connect, and with which keys.
+        kind: The socket's type, such as `zmq.PULL`.
+        options: Socket options, which override our defaults.
+        in_use_hint: Text to append to the error if the address is in use.
+    """
 
     def __init__(self, address: Address, kind: int, options: Options, *, in_use_hint: str = "") -> None:
         self.context = zmq.Context()
         self.socket = self.context.socket(kind)
         self._authenticator: Any = None
-        self._file: tuple[str, int] | None = None  # an ipc path that we have bound, and its inode
-        usual = {zmq.LINGER: 0, zmq.MAXMSGSIZE: MAX_MESSAGE_BYTES, zmq.IPV6: "[" in address.url, **_KEEPALIVE}
-        for option, value in [*usual.items(), *options.items()]:
+        self._file: _SocketFile | None = None
+        is_ipv6 = "[" in address.url
+        defaults = {zmq.LINGER: 0, zmq.MAXMSGSIZE: MAX_MESSAGE_BYTES, zmq.IPV6: is_ipv6, **_KEEPALIVE}
+        for option, value in [*defaults.items(), *options.items()]:
             self.socket.set(option, value)
         self.watch = PeerWatch(self.socket)
         try:
@@ -60,21 +77,24 @@ class OpenSocket:
             raise
 
     def _attach(self, address: Address, in_use_hint: str) -> str:
+        """Bind or connect. Returns the URL, with any wildcard in it resolved."""
         if address.url.startswith("ipc://"):
             require_posix(f"the address {address}", "use tcp://127.0.0.1:PORT")
-        path = address.url[6:] if address.bind and address.url.startswith("ipc://") else ""
-        path = "" if path[:1] in ("@", "*") else path  # these two leave no file
+        path = _file_made_by(address)
         try:
             if path:
                 _require_vacant(path)
-            (self.socket.bind if address.bind else self.socket.connect)(address.url)
+            if address.bind:
+                self.socket.bind(address.url)
+            else:
+                self.socket.connect(address.url)
         except zmq.ZMQError as error:
+            action = "bind" if address.bind else "connect to"
             in_use = error.errno == zmq.EADDRINUSE
             cause = f"the address is in use{in_use_hint}" if in_use else zmq.strerror(error.errno or 0)
-            raise InputError(
-                f"cannot {'bind' if address.bind else 'connect to'} {address}: {cause}"
-            ) from None
-        self._file = (path, os.stat(path).st_ino) if path else None
+            raise InputError(f"cannot {action} {address}: {cause}") from None
+        if path:
+            self._file = _SocketFile(path, os.stat(path).st_ino)
         return self.socket.getsockopt_string(zmq.LAST_ENDPOINT) if address.bind else address.url
 
     def close(self, linger_ms: int = 0) -> None:
@@ -87,32 +107,50 @@ class OpenSocket:
         self.socket.close(linger=linger_ms)
         self.context.term()
         with contextlib.suppress(OSError):
-            if self._file and os.stat(self._file[0]).st_ino == self._file[1]:
-                os.unlink(self._file[0])
+            # Another program may have bound the same path since, and its file must stay.
+            if self._file and os.stat(self._file.path).st_ino == self._file.inode:
+                os.unlink(self._file.path)
+
+
+def _file_made_by(address: Address) -> str | None:
+    """The path of the file that opening this address makes, if it makes one."""
+    if not (address.bind and address.url.startswith("ipc://")):
+        return None
+    path = address.url.removeprefix("ipc://")
+    if path.startswith(("@", "*")):  # an abstract socket, or a name that ZeroMQ chooses and removes
+        return None
+    return path
 
 
 def _require_vacant(path: str) -> None:
-    """ZeroMQ deletes whatever is at an ipc path. Only a socket that no one listens on may go."""
+    """ZeroMQ deletes whatever is at an ipc path. Allow that only for a socket that no one listens on."""
     if not os.path.lexists(path):
         return
     if not stat.S_ISSOCK(os.lstat(path).st_mode):
         raise InputError(f"cannot bind ipc://{path}: a file of that name exists, and would be deleted")
-    # A connection of the wrong type is refused unseen by a live listener, and with an error of its own.
-    with plain.socket(plain.AF_UNIX, plain.SOCK_DGRAM) as probe:
+    # The probe is of the wrong type on purpose, so that a live listener never sees it. It then fails with
+    # another error than ECONNREFUSED, which means that no one listens.
+    with system_socket.socket(system_socket.AF_UNIX, system_socket.SOCK_DGRAM) as probe:
         if probe.connect_ex(path) != errno.ECONNREFUSED:
             raise zmq.ZMQError(errno.EADDRINUSE)
 
 
 class PeerWatch:
-    """Follows a socket's connections. Make it before the socket binds or connects."""
+    """Follows a socket's connections. Make it before the socket binds or connects.
+
+    Its attributes change only in `update`. To wait for news, poll the socket `events`.
+    """
 
     def __init__(self, socket: Socket) -> None:
-        self.connections = self.disconnections = 0
-        self.descriptors: set[int] = set()  # of the peers that are connected now
-        self._greeting: list[int] = []  # of those that have yet to shake hands
-        self.abandoned = False  # ZeroMQ does not reconnect after an oversized or malformed message
-        events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED | _OPENED
-        self._watched, self.events = socket, socket.get_monitor_socket(events)
+        self.connections = 0  # handshakes that have succeeded
+        self.disconnections = 0  # including those of peers that were refused in the handshake
+        self.descriptors: set[int] = set()  # the file descriptors of the peers that are connected now
+        # Whether a disconnection is the latest event. ZeroMQ at once reports that it will retry, except after
+        # an oversized or malformed message: then it never reconnects.
+        self.abandoned = False
+        self.events = socket.get_monitor_socket(_WATCHED)
+        self._socket = socket
+        self._in_handshake: list[int] = []  # file descriptors
 
     @property
     def connected(self) -> bool:
@@ -120,26 +158,27 @@ class PeerWatch:
 
     @property
     def departures(self) -> int:
-        """Of real peers: those that were refused do not count."""
+        """How many peers have connected and then left. Those that were refused do not count."""
         return self.connections - len(self.descriptors)
 
     def update(self) -> bool:
-        """Take in what has happened, and say whether a peer has newly connected."""
+        """Read the pending events, and return whether a peer has newly connected."""
         before = self.connections
         while self.events.poll(0):
-            event, descriptor = struct.unpack("=HI", self.events.recv_multipart()[0])
+            event, descriptor = _EVENT.unpack(self.events.recv_multipart()[0])
             if event & _OPENED:
-                self._greeting.append(descriptor)
-            elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED and self._greeting:  # it names no descriptor
+                self._in_handshake.append(descriptor)
+            elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED and self._in_handshake:
+                # This event names no descriptor, so take the connection that opened last.
                 self.connections += 1
-                self.descriptors.add(self._greeting.pop())
+                self.descriptors.add(self._in_handshake.pop())
             elif event == zmq.EVENT_DISCONNECTED:
                 self.disconnections += 1
                 self.descriptors.discard(descriptor)
-                self._greeting = [other for other in self._greeting if other != descriptor]
+                self._in_handshake = [other for other in self._in_handshake if other != descriptor]
             self.abandoned = event == zmq.EVENT_DISCONNECTED
         return self.connections > before
 
     def close(self) -> None:
-        self._watched.disable_monitor()
+        self._socket.disable_monitor()
         self.events.close(linger=0)
