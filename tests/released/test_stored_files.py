@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -41,7 +40,9 @@ def test_a_file_would_get_the_same_repair_frames_again(tmp_path):
 
 
 def test_the_first_recordings_messages_still_give_its_very_samples(tmp_path):
-    code, channel, sink = load_code(FIXTURES / "code-v1.toml"), parse_channel("awgn"), blocks.ArraySink()
+    code = load_code(FIXTURES / "code-v1.toml")
+    channel = parse_channel("awgn")
+    sink = blocks.ArraySink()
     source = blocks.SampleSource(code, channel, FIXTURES / "recording-v1.f32")
     chain(source, blocks.GampDecoder(code, channel), blocks.HardDecision(), sink).run()
     chain(
@@ -52,23 +53,16 @@ def test_the_first_recordings_messages_still_give_its_very_samples(tmp_path):
 
 @pytest.mark.parametrize("waveform", ["pilots", "ofdm"])
 def test_a_recording_of_each_waveform_decodes(waveform):
-    options = "--code", FIXTURES / "code-v1.toml", "--waveform", waveform
-    assert cli("decode", *options, "--in", FIXTURES / f"{waveform}-v1.cs16").stdout == TEXT
-    found = cli(
-        "decode",
-        "--code",
-        FIXTURES / "code-v1.toml",
-        "--code",
-        "r1",
-        "--in",
-        FIXTURES / f"{waveform}-v1.cs16",
-    )
+    options = "--code", FIXTURES / "code-v1.toml", "--in", FIXTURES / f"{waveform}-v1.cs16"
+    assert cli("decode", *options, "--waveform", waveform).stdout == TEXT
+    found = cli("decode", *options, "--code", "r1")  # it must find both the waveform and the code
     assert found.stdout == TEXT
     assert f"code code-v1.toml on {waveform}" in found.stderr
 
 
 def test_the_sweep_opens_whole_and_carries_on(tmp_path):
-    stored = json.loads(Path(shutil.copy(FIXTURES / "sweep-v1.json", tmp_path / "sweep.json")).read_text())
+    shutil.copy(FIXTURES / "sweep-v1.json", tmp_path / "sweep.json")
+    stored = json.loads((FIXTURES / "sweep-v1.json").read_text())
     kept = "value", "code", "channel", "seed", "decoder", "counts", "seconds", "failed_frames", "stopped_on"
     for old, new in zip(stored["points"], cli_json("sweep", cwd=tmp_path)["points"], strict=True):
         assert {key: new[key] for key in kept} == {key: old[key] for key in kept}
@@ -76,12 +70,8 @@ def test_the_sweep_opens_whole_and_carries_on(tmp_path):
 
 
 def test_the_statistics_message():
-    assert (
-        parse_message((FIXTURES / "statistics-v1.json").read_bytes())["errors"]["reference"]["total"][
-            "frames"
-        ]
-        == 20
-    )
+    message = parse_message((FIXTURES / "statistics-v1.json").read_bytes())
+    assert message["errors"]["reference"]["total"]["frames"] == 20
 
 
 def test_a_code_file_with_an_outer_code_and_its_recording():

@@ -19,6 +19,7 @@ FRAME_BYTES = 256 + 16  # with a number for its data, and the time of its birth
 
 @pytest.fixture
 def tight(monkeypatch):
+    """Tiny limits on memory, and short polls so that a deadlock is soon found."""
     monkeypatch.setattr(connections, "POLL_MS", 4)
     monkeypatch.setattr(pacing, "LEAD_BYTES", 10 * FRAME_BYTES)
     monkeypatch.setattr(pacing, "SHARED_LEAD_BYTES", 30 * FRAME_BYTES)
@@ -26,13 +27,19 @@ def tight(monkeypatch):
 
 
 class Numbers(Source):
+    """Frames that are filled with their own numbers. A `count` of None makes it endless."""
+
     def __init__(self, count, width=1):
-        self.count, self.width, self.endless, self.sent = count, width, count is None, 0
+        self.count = count
+        self.width = width
+        self.endless = count is None
+        self.sent = 0
 
     def generate(self, batch):
         while self.sent != self.count:
             stop = self.sent + batch if self.endless else min(self.sent + batch, self.count)
-            numbers, self.sent = np.arange(self.sent, stop), stop
+            numbers = np.arange(self.sent, stop)
+            self.sent = stop
             yield Frames(np.repeat(numbers[:, None], self.width, axis=1), numbers)
 
 
@@ -52,7 +59,9 @@ class Rule:
 
 class Filter(Block):
     def __init__(self, rule, workers=1, seconds=0):
-        self.rule, self.workers, self.seconds = rule, workers, seconds
+        self.rule = rule
+        self.workers = workers
+        self.seconds = seconds
 
     def work(self, frames):
         self.stopping.wait(self.seconds)  # a long computation
@@ -71,7 +80,8 @@ class Split(Block):
 
 class Join(Block):
     def __init__(self, inputs, workers=1):
-        self.input, self.workers = {f"in{k}": Port() for k in range(inputs)}, workers
+        self.input = {f"in{k}": Port() for k in range(inputs)}
+        self.workers = workers
 
     def work(self, first, *others):
         assert all(np.array_equal(first.data, other.data) for other in others)
@@ -80,7 +90,9 @@ class Join(Block):
 
 class Collect(Sink):
     def __init__(self, after=1):
-        self.numbers, self.after, self.reached = [], after, threading.Event()
+        self.numbers = []
+        self.after = after
+        self.reached = threading.Event()
 
     def work(self, frames):
         self.numbers += frames.sequence.tolist()
@@ -92,7 +104,8 @@ def random_graph(rng, endless):
     """The graph, and its steps in order: each a block with the outputs that feed it."""
     graph = Flowgraph(batch=int(rng.choice([1, 2, 7, 25, 64, 500])))
     sources = [Numbers(None if endless else int(rng.integers(100, 300))) for _ in range(rng.integers(1, 4))]
-    outputs, steps = [(source, "out") for source in sources], [(source, []) for source in sources]
+    outputs = [(source, "out") for source in sources]
+    steps = [(source, []) for source in sources]
 
     def add(block, feeds):
         for port, feed in enumerate(feeds):
@@ -101,18 +114,20 @@ def random_graph(rng, endless):
 
     for kind in rng.choice(["filter", "split", "join", "join"], rng.integers(3, 9)):
         period = int(rng.choice([2, 10, 90, 1000]))
-        rule, workers = Rule(period, int(rng.choice([0, 1, period // 2, period]))), int(rng.choice([1, 1, 3]))
+        rule = Rule(period, kept=int(rng.choice([0, 1, period // 2, period])))
+        workers = int(rng.choice([1, 1, 3]))
         inputs = int(rng.integers(2, 4)) if kind == "join" else 1
-        makers = {"filter": Filter(rule, workers), "split": Split(rule), "join": Join(inputs, workers)}
-        add(makers[kind], [outputs[k] for k in rng.integers(len(outputs), size=inputs)])
-        outputs += [(makers[kind], port) for port in (["kept", "all"] if kind == "split" else ["out"])]
+        block = {"filter": Filter(rule, workers), "split": Split(rule), "join": Join(inputs, workers)}[kind]
+        add(block, [outputs[k] for k in rng.integers(len(outputs), size=inputs)])
+        ports = ["kept", "all"] if kind == "split" else ["out"]
+        outputs += [(block, port) for port in ports]
     for output in outputs:
         add(Collect(after=300), [output])
     return graph, steps
 
 
 def check_counts(steps, joins_too):
-    """Against set arithmetic on what the sources have sent."""
+    """Check what every block got against set arithmetic on the numbers that the sources have sent."""
     carried = {}
     for block, feeds in steps:
         given = [carried[feed] for feed in feeds]
@@ -121,7 +136,8 @@ def check_counts(steps, joins_too):
         elif isinstance(block, Filter):
             carried[block, "out"] = block.rule.of(given[0])
         elif isinstance(block, Split):
-            carried[block, "kept"], carried[block, "all"] = block.rule.of(given[0]), given[0]
+            carried[block, "kept"] = block.rule.of(given[0])
+            carried[block, "all"] = given[0]
         elif isinstance(block, Join):
             carried[block, "out"] = set.intersection(*given)
             if joins_too:
@@ -149,10 +165,11 @@ def test_any_graph_ends_with_exact_counts(tight, seed):
 def test_any_graph_keeps_going_and_ends_when_stopped(tight, seed):
     graph, steps = random_graph(np.random.default_rng(seed), endless=True)
     graph.start()
-    at_sources = [
-        block for block, feeds in steps if isinstance(block, Collect) and feeds[0][0] is steps[0][0]
+    first_source, _ = steps[0]
+    [its_sink] = [
+        block for block, feeds in steps if isinstance(block, Collect) and feeds == [(first_source, "out")]
     ]
-    went_on = all(sink.reached.wait(PATIENCE) for sink in at_sources)
+    went_on = its_sink.reached.wait(PATIENCE)
     graph.stop()
     assert ends(graph)
     assert went_on

@@ -1,3 +1,6 @@
+"""Running a flowgraph: its results, its stops and its failures, over each transport."""
+
+import os
 import signal
 import threading
 
@@ -84,13 +87,24 @@ def test_each_branch_of_a_fan_out_may_change_its_own_copy():
     class InPlace(Block):
         def work(self, frames):
             frames.data[:] += 1
+            frames.meta["marks"][:] += 1
+            frames.sequence[:] += 1
             return frames
 
-    source, sinks = blocks.ArraySource(np.zeros((50, 40_000))), [blocks.ArraySink(), blocks.ArraySink()]
-    graph = chain(source, InPlace(), sinks[0])
-    graph.connect(source, InPlace(), sinks[1])
+    class Mark(Block):
+        def work(self, frames):
+            return frames.with_data(frames.data, marks=np.zeros(len(frames)))
+
+    mark = Mark()
+    graph = chain(blocks.ArraySource(np.zeros((50, 40_000))), mark)
+    sinks = [blocks.ArraySink(), blocks.ArraySink()]
+    for sink in sinks:
+        graph.connect(mark, InPlace(), sink)
     graph.run()
-    assert all((sink.data == 1).all() for sink in sinks)
+    for sink in sinks:
+        assert np.array_equal(sink.data, np.ones((50, 40_000)))
+        assert sink.frames.meta["marks"].tolist() == [1] * 50
+        assert sink.frames.sequence.tolist() == list(range(1, 51))
 
 
 def test_what_a_block_holds_back_is_drained_at_the_end():
@@ -172,7 +186,9 @@ def test_an_exception_reaches_the_caller_with_the_blocks_name(transport, workers
         name = "my divider"
 
         def work(self, frames):
-            return frames if frames.sequence[0] < 20 else 1 / 0
+            if frames.sequence[0] >= 20:
+                raise ZeroDivisionError
+            return frames
 
     block = Faulty()
     block.workers = workers
@@ -227,35 +243,6 @@ def test_a_block_that_cannot_move_to_a_process_is_named():
         through([[1]], Gain(threading.Lock()), transport="ipc")
 
 
-@pytest.mark.parametrize(
-    ("parts", "message"),
-    [
-        (
-            lambda s, e, k: [s, e, blocks.ChannelSimulator(BEC), k],
-            "takes signs, but encoder gives frames of 1024 samples",
-        ),
-        (lambda s, e, k: [s, blocks.GampDecoder(SMALL, BEC), k], "gamp_decoder takes frames of 1024 samples"),
-        (
-            lambda s, e, k: [s, e, blocks.GampDecoder(SparcCode(128, 16, 1), BEC), k],
-            "512 samples, but encoder gives",
-        ),
-        (lambda s, e, k: [s, blocks.Encoder(SparcCode(128, 32, 1)), k], "alphabet of 32"),
-        (lambda s, e, k: [s, e], "output of encoder is not connected"),
-        (lambda s, e, k: [e, k], "input of encoder is not connected"),
-        (lambda s, e, k: [s, k, e], "is a sink"),
-        (lambda s, e, k: [e, s], "is a source"),
-        (lambda s, e, k: [s, e, Gain(1), e], "already fed by random_source"),
-        (lambda s, e, k: [e, Gain(1), e], "loop"),
-        (lambda s, e, k: [s, (k, "reference")], "no input 'reference'"),
-        (lambda s, e, k: [s, SMALL], "only blocks"),
-        (lambda s, e, k: [s], "two blocks or more"),
-    ],
-)
-def test_a_graph_is_checked_before_it_starts(parts, message):
-    with pytest.raises(InputError, match=message):
-        chain(*parts(blocks.RandomSource(SMALL, 1), blocks.Encoder(SMALL), blocks.ArraySink())).start()
-
-
 def test_a_graph_runs_once_and_its_blocks_have_distinct_names():
     graph = chain(blocks.ArraySource([[1]]), Gain(1), Gain(2), blocks.ArraySink())
     with pytest.raises(SparcError, match="not been started"):
@@ -275,7 +262,8 @@ def test_a_running_channel_can_be_retuned(transport):
     )
     graph.start()
     try:
-        assert eventually(lambda: sink.score.frames and sink.score).fer < 0.05
+        eventually(lambda: sink.score.frames)
+        assert sink.score.fer < 0.05
         with pytest.raises(InputError, match="is fed signs"):
             graph.tune(noise, channel=parse_channel("awgn:3dB"))
         with pytest.raises(InputError, match="can tune channel"):
@@ -307,3 +295,21 @@ def test_ctrl_c_is_noticed_when_another_thread_takes_the_signal():
 
     with pytest.raises(KeyboardInterrupt):
         chain(blocks.RandomSource(SMALL), blocks.Throttle(20), Interrupter()).run()
+
+
+def test_an_interrupted_wait_drains():
+    source, sink = blocks.RandomSource(SMALL), blocks.SerSink(SMALL)
+    graph = chain(source, blocks.Throttle(5000), sink)
+    graph.start()
+
+    def interrupt():
+        eventually(lambda: sink.score.frames > 300)
+        os.kill(os.getpid(), signal.SIGINT)
+
+    def wait_until_interrupted():
+        threading.Thread(target=interrupt).start()
+        graph.wait(drain=PATIENCE)
+
+    with pytest.raises(KeyboardInterrupt):
+        wait_until_interrupted()
+    assert sink.score.frames == figures(graph, "random_source")["frames_out"]

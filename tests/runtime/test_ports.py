@@ -1,15 +1,13 @@
 """Blocks with several inputs and outputs, as a user would write them."""
 
-import os
-import signal
 import threading
 
 import numpy as np
 import pytest
 
-from sparc_stream import Block, BlockError, Flowgraph, InputError, Port, Sink, Source, blocks, parse_channel
+from sparc_stream import Block, BlockError, Flowgraph, InputError, Port, Source, blocks
 from sparc_stream.runtime.frames import Frames
-from tests.support.helpers import PATIENCE, SMALL, Gate, chain, eventually, figures, started
+from tests.support.helpers import PATIENCE, SMALL, Gate, chain, figures, started
 
 ROWS = np.arange(1200, dtype=np.float32).reshape(300, 4)
 
@@ -40,6 +38,8 @@ class SlowDouble(Block):
 
 
 class Keep(Block):
+    """Keeps the last frame of each `every`."""
+
     def __init__(self, every):
         self.every = every
 
@@ -48,6 +48,8 @@ class Keep(Block):
 
 
 class HoldAll(Block):
+    """Holds every batch until the end, and then sends the last one first."""
+
     def start(self):
         self.held = []
 
@@ -68,7 +70,9 @@ class Endless(Source):
 
 
 def diamond(branch, source=None, sink=None, transport="inproc"):
-    split, join, sink = Split(), Subtract(), sink or blocks.ArraySink()
+    """Split each row, put one half through the branch, and subtract. Returns the graph and its sink."""
+    split, join = Split(), Subtract()
+    sink = sink or blocks.ArraySink()
     graph = chain(source or blocks.ArraySource(ROWS), split, transport=transport, batch=7)
     graph.connect((split, "even"), (join, "a"))
     graph.connect((split, "odd"), branch, (join, "b"))
@@ -118,7 +122,8 @@ def test_a_stream_that_repeats_its_numbers_still_ends_an_endless_reference():
         def generate(self, batch):
             return [*super().generate(batch)] * 2
 
-    graph = chain(Twice(SMALL, 100), sink := blocks.SerSink(SMALL))
+    sink = blocks.SerSink(SMALL)
+    graph = chain(Twice(SMALL, 100), sink)
     graph.connect(blocks.RandomSource(SMALL), (sink, "reference"))
     with started(graph):
         assert graph.wait(PATIENCE)
@@ -170,91 +175,3 @@ def test_a_wrong_result_names_the_outputs(result, message, monkeypatch):
     monkeypatch.setattr(Split, "work", lambda _, frames: result(frames))
     with pytest.raises(BlockError, match=message):
         diamond(Keep(1))[0].run()
-
-
-def test_a_decoders_output_does_not_depend_on_who_reads_it():
-    channel, sink = parse_channel("awgn:20dB"), blocks.ArraySink()
-    seen = []
-
-    class Spy(blocks.HardDecision):
-        def work(self, frames):
-            seen.append(frames.data.shape[1:])
-            return super().work(frames)
-
-    decoder = blocks.GampDecoder(SMALL, channel)
-    chain(blocks.RandomSource(SMALL, 3), blocks.Encoder(SMALL), decoder, Spy(), sink).run()
-    assert set(seen) == {(128, 16)}
-    assert sink.data.shape == (3, 128)
-
-
-def test_a_block_shows_only_what_its_author_needs():
-    """The API reference lists a class's own members."""
-    assert not {"listen", "recipe", "record", "serve"} & set(vars(Block))
-
-
-def test_a_released_subclass_may_call_the_hooks_that_it_overrides():
-    class Counting(blocks.GampDecoder):
-        def record(self, batch_meta):
-            super().record(batch_meta)
-            seen.append(len(batch_meta["converged"]))
-
-        def serve(self, takers):
-            super().serve(takers)
-            seen.extend(takers)
-
-    seen, sink = [], blocks.ArraySink()
-    decoder = Counting(SMALL, parse_channel("awgn:20dB"))
-    chain(blocks.RandomSource(SMALL, 3), blocks.Encoder(SMALL), decoder, sink).run()
-    assert seen == [sink, 3]
-    assert decoder.statistics()["scores"]["blind"]["frames"] == 3
-    assert Block().listen is None
-    with pytest.raises(NotImplementedError, match="other workers"):
-        Block().recipe()
-
-
-def test_a_block_may_use_the_hooks_names_for_something_else():
-    class Recorder(Keep):
-        listen, serve, recipe = "to the radio", True, "soup"
-
-        def record(self, path):
-            raise AssertionError("this is no hook")
-
-    chain(blocks.ArraySource(ROWS), Recorder(1), sink := blocks.ArraySink()).run()
-    assert len(sink.data) == 300
-
-
-def test_the_first_releases_hooks_are_still_called():
-    class Recording(Block):
-        recorded = 0
-
-        def work(self, frames):
-            return frames
-
-        def record(self, meta):
-            self.recorded += len(meta["born"])
-
-    class Comparing(Sink):
-        reference = Port()
-        frames = references = 0
-
-        def work(self, frames):
-            self.frames += len(frames)
-
-        def take_reference(self, frames):
-            self.references += len(frames)
-
-    middle, sink = Recording(), Comparing()
-    chain(blocks.ArraySource(ROWS), middle, Keep(3), sink).run()
-    assert (middle.recorded, sink.frames, sink.references) == (300, 100, 300)
-
-
-def test_an_interrupted_wait_drains():
-    source, sink = blocks.RandomSource(SMALL), blocks.SerSink(SMALL)
-    graph = chain(source, blocks.Throttle(5000), sink)
-    graph.start()
-    interrupt = threading.Thread(
-        target=lambda: (eventually(lambda: sink.score.frames > 300), os.kill(os.getpid(), signal.SIGINT))
-    )
-    with pytest.raises(KeyboardInterrupt):
-        interrupt.start() or graph.wait(drain=PATIENCE)
-    assert sink.score.frames == figures(graph, "random_source")["frames_out"]

@@ -23,8 +23,10 @@ PATIENCE = 60  # seconds; only a failing test waits this long
 SMALL = SparcCode(128, 16, 0.5)
 SMALL_OPTIONS = ["-L", "128", "-B", "16"]
 
-# Below the range from which the system hands out ports, so that none is taken between choice and use.
-_PORTS = itertools.count(12000 + 1000 * int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 19000)
+# Each of pytest's workers has a thousand ports of its own. All lie below the range from which the system
+# hands out ports, so that none is taken between its choice and its use.
+_WORKER_NUMBER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+_PORTS = itertools.count(12000 + 1000 * (_WORKER_NUMBER % 19))
 
 
 def parse_pmt(data):
@@ -46,7 +48,7 @@ def free_address():
 
 
 def cli(*arguments, status=0, **options):
-    """Run the command to its end. It must never show a traceback."""
+    """Run the command to its end, with `subprocess.run`'s options. Check its status, and for a traceback."""
     options = {"stdout": subprocess.PIPE, "stdin": subprocess.DEVNULL, **options}
     if "input" in options:
         del options["stdin"]
@@ -63,7 +65,7 @@ def cli_json(*arguments, **options):
 
 @contextlib.contextmanager
 def running(*arguments, command=COMMAND, **options):
-    """A process that is killed, if need be, when the block ends."""
+    """A process that is killed, if need be, when the `with` statement ends."""
     options = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **options}
     with subprocess.Popen([*command, *map(str, arguments)], text=True, **options) as process:
         try:
@@ -83,8 +85,9 @@ def line_with(stream, text):
 
 
 def eventually(condition):
-    """For state that announces itself by no event, such as a counter in another process."""
-    deadline, pause = time.monotonic() + PATIENCE, threading.Event()
+    """Poll until the condition gives a true value, and return that. Prefer an event, where there is one."""
+    deadline = time.monotonic() + PATIENCE
+    pause = threading.Event()
     while not (value := condition()):
         assert time.monotonic() < deadline, "the condition never came true"
         pause.wait(0.01)
@@ -92,6 +95,7 @@ def eventually(condition):
 
 
 def chain(*parts, transport="inproc", **options):
+    """A flowgraph of these blocks in a row, not yet started."""
     graph = Flowgraph(transport, **options)
     graph.connect(*parts)
     return graph
@@ -105,6 +109,7 @@ def through(data, *parts, **options):
 
 
 def figures(graph, name):
+    """The runtime's counters for the block of this name, and its own statistics, in one dict."""
     report = graph.statistics()["blocks"][name]
     return report | report["statistics"]
 
@@ -113,8 +118,10 @@ class Gate(Sink):
     """Notes sequence numbers. Once `limit` frames have come it sets `reached`, and waits for `opened`."""
 
     def __init__(self, limit=1):
-        self.numbers, self.limit = [], limit
-        self.reached, self.opened = threading.Event(), threading.Event()
+        self.numbers = []
+        self.limit = limit
+        self.reached = threading.Event()
+        self.opened = threading.Event()
 
     def work(self, frames):
         self.numbers += frames.sequence.tolist()
@@ -125,12 +132,16 @@ class Gate(Sink):
 
 def needs(present, what):
     """Skip on a machine without something, except under CI, which must have it."""
-    if not present:
-        (pytest.fail if os.environ.get("SPARC_TEST_EVERYTHING") else pytest.skip)(f"this test needs {what}")
+    if present:
+        return
+    if os.environ.get("SPARC_TEST_EVERYTHING"):
+        pytest.fail(f"this test needs {what}")
+    pytest.skip(f"this test needs {what}")
 
 
 @contextlib.contextmanager
 def started(graph):
+    """Run the graph until the `with` statement ends, and then abandon it."""
     graph.start()
     try:
         yield graph
@@ -141,12 +152,18 @@ def started(graph):
 
 @contextlib.contextmanager
 def peer(kind, address, bind=True):
+    """A bare ZeroMQ socket that plays the other program."""
     with zmq.Context() as context, context.socket(kind) as end:
-        end.linger, end.rcvtimeo, end.sndtimeo = 0, PATIENCE * 1000, PATIENCE * 1000
-        (end.bind if bind else end.connect)(address)
+        end.linger = 0
+        end.rcvtimeo = end.sndtimeo = PATIENCE * 1000
+        if bind:
+            end.bind(address)
+        else:
+            end.connect(address)
         yield end
 
 
 def generated(source, batch=5):
+    """All of a source's frames as one batch, with no flowgraph."""
     source.start()
     return join(list(source.generate(batch)))

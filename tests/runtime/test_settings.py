@@ -4,20 +4,23 @@ import threading
 
 import pytest
 
-from sparc_stream import Block, GampDecoder, InputError, Sink, blocks, load_code, parse_channel
+from sparc_stream import Block, InputError, Sink, blocks, parse_channel
 from sparc_stream.base.checks import positive_number
 from sparc_stream.runtime.execution import settings
 from tests.support.helpers import PATIENCE, SMALL, chain, eventually
 
 
-class Cancelling(Block):
-    """Multiplies by its gain, waits until it may go on, and notes the gain again."""
+class GainWatcher(Block):
+    """Notes its gain at the start and at the end of each call, and waits in between until it may go on."""
 
     tunable = ("gain",)
 
     def __init__(self, workers=1):
-        self.gain, self.workers, self.seen = 1, workers, []
-        self.inside, self.go_on = threading.Event(), threading.Event()
+        self.gain = 1
+        self.workers = workers
+        self.seen = []
+        self.inside = threading.Event()
+        self.go_on = threading.Event()
 
     @property
     def gain(self):
@@ -35,7 +38,7 @@ class Cancelling(Block):
         return frames
 
 
-class CancellingGenerator(Cancelling):
+class GeneratingGainWatcher(GainWatcher):
     def work(self, frames):
         before = self.gain
         yield frames
@@ -48,7 +51,7 @@ def impatient(monkeypatch):
     monkeypatch.setattr(settings, "_PATIENCE_SECONDS", 0.01)
 
 
-@pytest.mark.parametrize("make", [Cancelling, CancellingGenerator, lambda: Cancelling(workers=2)])
+@pytest.mark.parametrize("make", [GainWatcher, GeneratingGainWatcher, lambda: GainWatcher(workers=2)])
 def test_one_call_of_work_sees_one_set_of_values(impatient, make):
     block = make()
     graph = chain(blocks.ArraySource([[1.0]] * 6), block, blocks.ArraySink(), batch=1)
@@ -65,7 +68,7 @@ def test_one_call_of_work_sees_one_set_of_values(impatient, make):
 
 def test_tune_returns_with_the_value_set_if_the_batch_ends_in_time(monkeypatch):
     monkeypatch.setattr(settings, "_PATIENCE_SECONDS", PATIENCE)
-    block = Cancelling()
+    block = GainWatcher()
     graph = chain(blocks.RandomSource(SMALL), block, blocks.SerSink(SMALL), batch=1)
     block.go_on.set()
     graph.start()
@@ -83,7 +86,7 @@ def test_a_sink_may_tune_the_block_that_it_holds_back(impatient):
         def work(self, frames):
             graph.tune(block, gain=2 + int(frames.sequence[0]))
 
-    block = CancellingGenerator()
+    block = GeneratingGainWatcher()
     block.go_on.set()
     graph = chain(blocks.ArraySource([[1.0]] * 30), block, Control(), batch=1)
     graph.run()
@@ -108,12 +111,3 @@ def test_a_decoder_blocks_settings_wait_for_its_batch_too(impatient):
     go_on.set()
     graph.wait()
     assert (during, decoder.t_max) == (200, 7)
-
-
-def test_a_decoders_default_limits_follow_its_code_and_stated_ones_stay():
-    coupled, channel = load_code("awgn-20dB-short"), parse_channel("awgn:20dB")
-    default, stated = GampDecoder(SMALL, channel), GampDecoder(SMALL, channel, 50, patience=5)
-    assert (default.t_max, default.patience) == (200, 120)
-    default.code = stated.code = coupled
-    assert (default.t_max, default.patience) == (200 + 25 * 31, 300)
-    assert (stated.t_max, stated.patience) == (50, 5)

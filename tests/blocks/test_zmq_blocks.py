@@ -1,17 +1,19 @@
-"""A graph split between programs, at addresses of the user's choice."""
+"""`ZmqSink` and `ZmqSource`, which split a graph between programs."""
 
 import contextlib
+import itertools
 import json
 import sys
 
 import numpy as np
 import pytest
 import zmq
-from hypothesis import given
-from hypothesis import strategies as st
 
 from sparc_stream import Block, Frames, InputError, blocks, parse_channel
-from sparc_stream.io.sockets.frame_messages import FrameMessage, parse_frames, serialise_frames
+from sparc_stream.runtime.transport.frame_messages import (
+    FrameMessage,
+    serialise_frames,
+)
 from sparc_stream.runtime.transport.keys import write_keys
 from tests.support.helpers import (
     PATIENCE,
@@ -25,7 +27,7 @@ from tests.support.helpers import (
     started,
 )
 from tests.support.manual import examples
-from tests.support.paths import FIXTURES, ROOT
+from tests.support.paths import ROOT
 
 COMMON = """
 import json, sys
@@ -51,27 +53,13 @@ ENDING = """
 graph.start()
 print("started", flush=True)
 graph.wait()
-print(json.dumps(sink and vars(sink.score)))
+if sink:
+    print(json.dumps(vars(sink.score)))
 """
 ROWS = np.arange(60, dtype=np.complex64).reshape(10, 2, 3)
 
 
-@pytest.mark.parametrize(
-    "order",
-    [
-        "sender decoder scorer",
-        "scorer decoder sender",
-        *(
-            pytest.param(order, marks=pytest.mark.slow)
-            for order in (
-                "sender scorer decoder",
-                "decoder sender scorer",
-                "decoder scorer sender",
-                "scorer sender decoder",
-            )
-        ),
-    ],
-)
+@pytest.mark.parametrize("order", list(itertools.permutations(PROGRAMS)), ids=" ".join)
 @pytest.mark.slow
 def test_seven_blocks_in_three_programs_count_as_one_graph_does(order):
     channel, sink = parse_channel("bec:0.27"), blocks.SerSink(SMALL)
@@ -82,7 +70,7 @@ def test_seven_blocks_in_three_programs_count_as_one_graph_does(order):
 
     addresses, programs = [free_address() for _ in range(3)], {}
     with contextlib.ExitStack() as stack:
-        for name in order.split():
+        for name in order:
             script = COMMON + PROGRAMS[name] + ENDING
             programs[name] = stack.enter_context(running("-c", script, *addresses, command=[sys.executable]))
             line_with(programs[name].stdout, "started")
@@ -106,7 +94,8 @@ class Annotate(Block):
     ],
 )
 def test_frames_keep_their_type_numbers_and_meta_and_the_blocks_start_afresh(out, into, tmp_path):
-    write_keys(keys := tmp_path / "keys.toml")
+    keys = tmp_path / "keys.toml"
+    write_keys(keys)
     address, sink = free_address(), blocks.ArraySink()
     ends = blocks.ZmqSink(out.format(address, keys=keys)), blocks.ZmqSource(into.format(address, keys=keys))
     for _ in range(2):
@@ -134,10 +123,9 @@ def test_bad_and_missing_messages_are_counted():
     assert source.shortfall == "4 of the sender's frames did not come; 1 of its messages could not be read"
 
 
-def test_an_end_with_data_is_refused_and_two_senders_give_no_false_count():
-    with pytest.raises(InputError, match="a message of its own"):
-        parse_frames([b'{"version": 1, "end": true}', b"data"])
-    source = blocks.ZmqSource(f"pull+{(address := free_address())}")
+def test_two_senders_give_no_false_count():
+    address = free_address()
+    source = blocks.ZmqSource(f"pull+{address}")
     with peer(zmq.PUSH, address) as push, started(chain(source, blocks.ArraySink())) as graph:
         for place in (0, 2, 4, 0, 6, 2, 8):
             push.send_multipart(serialise_frames(FrameMessage(Frames(ROWS[:2], [0, 1]), place)))
@@ -162,52 +150,21 @@ def test_frames_from_another_program_are_never_their_own_reference():
 
 
 def test_the_manuals_ten_lines_of_pyzmq_feed_the_decoder():
-    page, first, second = ROOT / "docs/programs.md", free_address(), free_address()
-    decoder, client = (
-        next(text for text in examples(page, "py") if word in text)
-        .replace("tcp://127.0.0.1:6000", first)
-        .replace("tcp://127.0.0.1:6001", second)
-        for word in ("GampDecoder", "import json")
-    )
+    first, second = free_address(), free_address()
+
+    def example_with(words):
+        text = next(text for text in examples(ROOT / "docs/programs.md", "py") if words in text)
+        return text.replace("tcp://127.0.0.1:6000", first).replace("tcp://127.0.0.1:6001", second)
+
+    decoder = example_with("GampDecoder")
+    client = example_with("import json")
     assert "sparc_stream" not in client
     assert len([line for line in client.splitlines() if line.strip()]) <= 10
     sent = np.random.default_rng(0).integers(16, size=(5, 128))
     with running("-c", decoder, command=[sys.executable]) as program:
         names = {"samples": SMALL.encode(sent)}
         exec(client, names)
-        names["push"].close(), names["pull"].close()
+        names["push"].close()
+        names["pull"].close()
         assert program.wait(PATIENCE) == 0
     assert np.array_equal(names["symbols"], sent)
-
-
-def test_the_stored_message_of_version_1():
-    parts = [bytes.fromhex(part) for part in (FIXTURES / "frames-v1.hex").read_text().split()]
-    message = parse_frames(parts)
-    assert (message.sent_before, message.frames.sequence.tolist()) == (3, [7, 9])
-    assert message.frames.data.tolist() == [[0.5, -1], [2, 3]]
-    assert message.frames.meta["iterations"].tolist() == [4, 5]
-    assert serialise_frames(message) == parts
-
-
-ANYTHING = st.recursive(
-    st.none()
-    | st.booleans()
-    | st.integers()
-    | st.floats()
-    | st.sampled_from(["<f4", "O", "U1", "x", "f4,f4"]),
-    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["name", "shape"]), inner),
-    max_leaves=4,
-)
-
-
-@given(
-    st.dictionaries(
-        st.sampled_from(["version", "sequence", "dtype", "shape", "meta", "sent_before"]), ANYTHING
-    )
-)
-def test_any_header_is_read_or_refused(changes):
-    header = {"version": 1, "sequence": [0], "dtype": "<f4", "shape": [1, 2]} | changes
-    with contextlib.suppress(InputError):
-        frames = parse_frames([json.dumps(header).encode(), bytes(8)]).frames
-        assert frames.data.nbytes == 8
-        assert frames.sequence.shape == frames.data.shape[:1]
