@@ -20,10 +20,14 @@ def test_the_code_file():
     )
 
 
-def test_the_recordings_decode_and_the_latest_would_be_written_the_same():
+@pytest.mark.parametrize("version", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_the_recordings_decode(version):
+    recording = FIXTURES / f"recording-v{version}.f32"
+    assert cli("decode", "--code", FIXTURES / "code-v1.toml", "--in", recording).stdout == TEXT
+
+
+def test_the_latest_recording_would_be_written_the_same():
     code = "--code", FIXTURES / "code-v1.toml"
-    for version in (1, 2):
-        assert cli("decode", *code, "--in", FIXTURES / f"recording-v{version}.f32").stdout == TEXT
     assert cli("encode", *code, input=TEXT).stdout == (FIXTURES / "recording-v2.f32").read_bytes()
 
 
@@ -55,7 +59,13 @@ def test_the_first_recordings_messages_still_give_its_very_samples(tmp_path):
 def test_a_recording_of_each_waveform_decodes(waveform):
     options = "--code", FIXTURES / "code-v1.toml", "--in", FIXTURES / f"{waveform}-v1.cs16"
     assert cli("decode", *options, "--waveform", waveform).stdout == TEXT
-    found = cli("decode", *options, "--code", "r1")  # it must find both the waveform and the code
+
+
+@pytest.mark.parametrize("waveform", ["pilots", "ofdm"])
+@pytest.mark.slow
+def test_a_recordings_waveform_and_code_are_found(waveform):
+    options = "--code", FIXTURES / "code-v1.toml", "--in", FIXTURES / f"{waveform}-v1.cs16"
+    found = cli("decode", *options, "--code", "r1")
     assert found.stdout == TEXT
     assert f"code code-v1.toml on {waveform}" in found.stderr
 

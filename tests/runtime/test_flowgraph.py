@@ -28,7 +28,7 @@ from sparc_stream.scores import Score
 from tests.support.helpers import PATIENCE, SMALL, Gate, chain, eventually, figures, through
 
 BEC = parse_channel("bec:0.1")
-TRANSPORTS = ["inproc", "ipc", "tcp"]
+TRANSPORTS = ["inproc", pytest.param("ipc", marks=pytest.mark.slow), "tcp"]
 
 
 class Gain(Block):
@@ -49,7 +49,13 @@ class Ones(Source):
 
 @pytest.mark.parametrize(
     ("transport", "batch", "workers"),
-    [("inproc", None, 1), ("inproc", 1, 3), ("inproc", 7, 2), ("ipc", 5, 2), ("tcp", None, 3)],
+    [
+        ("inproc", None, 1),
+        ("inproc", 1, 3),
+        ("inproc", 7, 2),
+        pytest.param("ipc", 5, 2, marks=pytest.mark.slow),
+        ("tcp", None, 3),
+    ],
 )
 def test_results_do_not_depend_on_transport_batching_or_workers(transport, batch, workers):
     code = SparcCode(128, 16, 0.63)

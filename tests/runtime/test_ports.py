@@ -80,7 +80,7 @@ def diamond(branch, source=None, sink=None, transport="inproc"):
     return graph, sink
 
 
-@pytest.mark.parametrize("transport", ["inproc", "ipc", "tcp"])
+@pytest.mark.parametrize("transport", ["inproc", pytest.param("ipc", marks=pytest.mark.slow), "tcp"])
 def test_a_diamond_with_a_slow_branch_is_exact(transport):
     graph, sink = diamond(SlowDouble(), transport=transport)
     graph.run()

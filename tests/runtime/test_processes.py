@@ -22,7 +22,14 @@ from tests.support.helpers import (
 AWGN = parse_channel("awgn:20dB")
 
 
-@pytest.mark.parametrize("name", ["encoder", "gamp_decoder", "hard_decision"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param("encoder", marks=pytest.mark.slow),
+        "gamp_decoder",
+        pytest.param("hard_decision", marks=pytest.mark.slow),
+    ],
+)
 def test_a_killed_block_ends_the_graph_by_name_and_leaves_nothing(name):
     graph, sink = link(SMALL, AWGN, blocks.GampDecoder(SMALL, AWGN), None, transport="tcp")
     graph.start()
