@@ -79,7 +79,7 @@ def _repair_alone(original: Path, copy: Path) -> tuple[float, float]:
     delivery = Delivery(writer, faults, scratch_folder=str(copy.parent))
     receiving = 0.0
     began = time.process_time()
-    for frames in FileSender(file, capacity, Fraction(1, 4)).runs():
+    for frames in FileSender(file, capacity, Fraction(1, 4)).groups():
         arrived = time.process_time()
         for index in np.flatnonzero(rng.random(len(frames)) > _LOSS):
             delivery.add(frames[index], Quality())

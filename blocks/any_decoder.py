@@ -18,7 +18,7 @@ from sparc_stream.codes.code import SparcCode
 from sparc_stream.codes.file import code_from_fields, code_to_fields
 from sparc_stream.decoders.amp import OPTIONS, suited_decoder
 from sparc_stream.formats.endpoint import parse_address
-from sparc_stream.monitoring.setup import Described, LinkSetup
+from sparc_stream.monitoring.setup import DescribesLink, LinkSetup
 from sparc_stream.runtime.block import Block, Port
 from sparc_stream.runtime.frames import Frames
 from sparc_stream.scores import BlindScore, Score
@@ -30,7 +30,7 @@ _STAND_IN_CODE = SparcCode(16, 2, 0.01)
 _new_decoder_lock = threading.Lock()  # so that workers that meet a new code together draw its matrix once
 
 
-class Decoder(FiltersProvisionals, Described):
+class Decoder(FiltersProvisionals, DescribesLink):
     """Decode each frame as the code that a `Demodulator` has found. In: samples. Out: as `output` says.
 
     It adds the same meta as `GampDecoder`.
@@ -123,7 +123,7 @@ class Decoder(FiltersProvisionals, Described):
         if self._book.only:
             return recipe
         del recipe["code"]
-        codes = [code_to_fields(code) for code in self._book.beside_presets]
+        codes = [code_to_fields(code) for code in self._book.own_codes]
         return recipe | {"decoder": self._algorithm, "codes": codes, "options": self._options}
 
 

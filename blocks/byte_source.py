@@ -22,7 +22,7 @@ from sparc_stream.codes.code import SparcCode
 from sparc_stream.delivery.repair.erasure_code import load_kernels
 from sparc_stream.delivery.scratch import Scratch
 from sparc_stream.delivery.sending.file_sender import FileSender, SeekableBytes, check_length
-from sparc_stream.delivery.sending.live_input import LiveInput, Run, in_short_bursts
+from sparc_stream.delivery.sending.live_input import LiveInput, PayloadGroup, in_short_bursts
 from sparc_stream.delivery.sending.shares import parse_share
 from sparc_stream.delivery.sending.window_sender import WindowSender
 from sparc_stream.errors import InputError
@@ -33,7 +33,7 @@ from sparc_stream.formats.samples import BYTES
 from sparc_stream.io.base import Chunk, Reader
 from sparc_stream.io.files.whole import WholeBytes, WholeFile, is_whole_file
 from sparc_stream.io.memory import MemoryReader
-from sparc_stream.io.opening import chunks, open_reader
+from sparc_stream.io.opening import open_reader, read_chunks
 from sparc_stream.runtime.block import Source
 from sparc_stream.runtime.frames import Frames
 
@@ -142,7 +142,7 @@ class ByteSource(Source):
                 symbols = self._format.to_symbols(payloads[part])
                 yield Frames(symbols, numbers[part], {ENDS_BURST: ends_burst[part]})
 
-    def _payload_groups(self) -> Iterator[Run[Payload]]:
+    def _payload_groups(self) -> Iterator[PayloadGroup[Payload]]:
         if self._whole_file is not None:
             return self._file_groups(self._whole_file)
         if self._loop:
@@ -155,7 +155,7 @@ class ByteSource(Source):
     def _chunks(self) -> Iterator[Chunk | None]:
         """What the reader gives, with None for each read that brings nothing."""
         assert self._reader
-        for chunk in chunks(self._reader, self._idle_exit, self.stopping):
+        for chunk in read_chunks(self._reader, self._idle_exit, self.stopping):
             if chunk is not None:
                 self._data_bytes += len(chunk.items)
             yield chunk
@@ -165,7 +165,7 @@ class ByteSource(Source):
         if fell_idle and (is_pipe or self._data_bytes == 0):
             self._faults.warn(f"the idle limit ends the stream after {self._data_bytes:,} bytes of input")
 
-    def _piece_groups(self) -> Iterator[Run[Piece]]:
+    def _piece_groups(self) -> Iterator[PayloadGroup[Piece]]:
         assert self._reader
         live = LiveInput(self._capacity, self._packets, self._faults)
         yield from live.groups(self._chunks())
@@ -182,18 +182,18 @@ class ByteSource(Source):
             raise InputError(f"the input cannot be sent as a whole file: {self.shortfall}")
         return scratch
 
-    def _file_groups(self, file: SeekableBytes) -> Iterator[Run[Payload]]:
+    def _file_groups(self, file: SeekableBytes) -> Iterator[PayloadGroup[Payload]]:
         sender = FileSender(file, self._capacity, share=None if self._loop else self._share)
         self._sender = sender
         sent = 0
-        for frames in sender.runs():
+        for frames in sender.groups():
             if self.stopping.is_set():
                 return
             if isinstance(file, WholeFile):
                 file.check_unchanged()
             sent += len(frames)
             self._data_bytes = sender.sent_bytes
-            yield Run(frames, then_quiet=sent == sender.total_frames)
+            yield PayloadGroup(frames, then_quiet=sent == sender.total_frames)
 
     def close(self) -> None:
         self._opened.close()
@@ -214,11 +214,13 @@ def _frame_numbers(payloads: Sequence[Payload], sent_before: int) -> list[int]:
     ]
 
 
-def _with_window_repair(groups: Iterable[Run[Piece]], sender: WindowSender) -> Iterator[Run[Payload]]:
+def _with_window_repair(
+    groups: Iterable[PayloadGroup[Piece]], sender: WindowSender
+) -> Iterator[PayloadGroup[Payload]]:
     """The pieces as a live stream. The sender is told only of the time spent in waiting for input."""
     waiting_since = time.monotonic()
     for pieces, then_quiet in groups:
         waited = time.monotonic() - waiting_since
-        yield Run(list(sender.protect(pieces, waited)), then_quiet)
+        yield PayloadGroup(list(sender.protect(pieces, waited)), then_quiet)
         waiting_since = time.monotonic()
-    yield Run(list(sender.finish()), then_quiet=True)
+    yield PayloadGroup(list(sender.finish()), then_quiet=True)

@@ -6,13 +6,13 @@ from sparc_stream.base.checks import seed_number
 from sparc_stream.blocks.support.ports import NOISE_VARIANCE, SAMPLES, SIGNS
 from sparc_stream.channels.base import Channel, valid_channel
 from sparc_stream.errors import InputError
-from sparc_stream.monitoring.setup import Described, LinkSetup
+from sparc_stream.monitoring.setup import DescribesLink, LinkSetup
 from sparc_stream.runtime.block import Port, Seeded
 from sparc_stream.runtime.frames import Frames
 from sparc_stream.simulation.frames import transmit_frames
 
 
-class ChannelSimulator(Seeded, Described):
+class ChannelSimulator(Seeded, DescribesLink):
     """Send frames through a channel. In: signs, or samples for a real-valued channel. Out: samples.
 
     A channel that fades adds each sample's `noise_variance` to the frames' meta.

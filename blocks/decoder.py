@@ -25,7 +25,7 @@ from sparc_stream.codes.file import code_to_fields
 from sparc_stream.decoders.amp import OPTIONS, decoder_named
 from sparc_stream.errors import InputError
 from sparc_stream.formats.endpoint import parse_address
-from sparc_stream.monitoring.setup import Described, LinkSetup
+from sparc_stream.monitoring.setup import DescribesLink, LinkSetup
 from sparc_stream.runtime.frames import Frames
 from sparc_stream.scores import BlindScore
 
@@ -35,7 +35,7 @@ _DENSE_ROWS_PER_UNIT_COST = 8
 _OUTPUT_PORTS = {"posteriors": posteriors_of, "symbols": symbols_of, "llrs": llrs_of}
 
 
-class GampDecoder(FiltersProvisionals, Described):
+class GampDecoder(FiltersProvisionals, DescribesLink):
     """Decode each frame with GAMP. In: samples. Out: posteriors, symbols or llrs.
 
     It adds `iterations`, `converged` and `estimated_ser` to the frames' meta. A `noise_variance` in the

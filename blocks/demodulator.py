@@ -10,7 +10,7 @@ from sparc_stream.blocks.support.ports import IQ, LIVE, SAMPLE_RATE, SAMPLES, iq
 from sparc_stream.channels.base import Channel, valid_channel
 from sparc_stream.channels.soft import Awgn
 from sparc_stream.codes.book import CodeBook, Codes
-from sparc_stream.monitoring.setup import Receiving
+from sparc_stream.monitoring.setup import MeasuresLink
 from sparc_stream.radio.diagnosis.silence_watch import SilenceWatch, SourceSamples
 from sparc_stream.radio.receiving.deframers import Marking
 from sparc_stream.radio.receiving.listening import Listening
@@ -31,7 +31,7 @@ class _Stream(NamedTuple):
     silence: SilenceWatch
 
 
-class Demodulator(PauseAware, RateAware, Searching, Receiving):
+class Demodulator(PauseAware, RateAware, Searching, MeasuresLink):
     """Find and equalise a waveform's frames. In: iq, in rows of any length. Out: samples.
 
     It adds to each frame's meta its `snr_db`, its `frequency_offset` in cycles per sample (and in hertz as

@@ -9,7 +9,7 @@ from sparc_stream.base.arrays import Array
 from sparc_stream.blocks.support.ports import GAPS, IQ, NOTCHES, SAMPLE_TYPE, iq_rows, row_value, without_meta
 from sparc_stream.codes.book import CodeBook, Codes
 from sparc_stream.formats.samples import SAMPLE_TYPES, type_as_numbers
-from sparc_stream.monitoring.setup import Receiving
+from sparc_stream.monitoring.setup import MeasuresLink
 from sparc_stream.radio.interference.excision import Excisor, load_kernels
 from sparc_stream.radio.interference.notches import moved
 from sparc_stream.radio.receiving.bare_floats import FloatPairs
@@ -21,7 +21,7 @@ from sparc_stream.runtime.roles import PauseAware
 _FLOAT32_IN_META = list(type_as_numbers(SAMPLE_TYPES["float32"]))
 
 
-class InterferenceFilter(PauseAware, Receiving):
+class InterferenceFilter(PauseAware, MeasuresLink):
     """Remove carriers, narrowband signals, strong neighbours and pulses. In and out: iq.
 
     Put it just before the `Demodulator`, at the signal's own rate. It notches out the parts of the spectrum

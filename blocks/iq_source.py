@@ -13,7 +13,7 @@ from sparc_stream.formats.endpoint import parse_endpoint
 from sparc_stream.formats.samples import sample_type_for, type_as_numbers
 from sparc_stream.io.base import Chunk, Reader
 from sparc_stream.io.excerpts import Excerpts
-from sparc_stream.io.opening import chunks, open_sample_reader, rate_in_header
+from sparc_stream.io.opening import open_sample_reader, rate_in_header, read_chunks
 from sparc_stream.radio.tuning import hertz
 from sparc_stream.runtime.block import Port, Source
 from sparc_stream.runtime.frames import Frames
@@ -103,7 +103,7 @@ class IqSource(Source):
         """Yield the rows, and None for a short while in which nothing came."""
         assert self._reader
         live = not self._endpoint.is_file
-        for chunk in chunks(self._reader, self._idle_exit, self.stopping):
+        for chunk in read_chunks(self._reader, self._idle_exit, self.stopping):
             if chunk is None:
                 yield None
                 continue

@@ -14,7 +14,7 @@ from sparc_stream.codes.book import CodeBook, Codes
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.runtime.block import Port, Sink
 from sparc_stream.runtime.frames import Frames
-from sparc_stream.scores import Score, guessed, tally
+from sparc_stream.scores import Score, tally, tally_of_guesses
 from sparc_stream.simulation.pattern import PATTERN_PERIOD, PatternFollower
 
 
@@ -89,7 +89,7 @@ class PatternSink(Sink):
         skipped = np.array([frame.skipped for frame in followed])
         counts = tally(sent, frames.data, frames.meta)
         missed = self._count_missed(frames, skipped)
-        self.score += Score.of(np.vstack([counts, guessed(missed, code)]), code)
+        self.score += Score.of(np.vstack([counts, tally_of_guesses(missed, code)]), code)
         wrong_sections = counts[:, 0]
         self._causes.examine(code, frames.meta, wrong_sections, "a frame is wrong")
 

@@ -12,7 +12,7 @@ from sparc_stream.blocks.support.front_end import front_end
 from sparc_stream.channels.base import Channel, valid_channel
 from sparc_stream.codes.code import SparcCode, valid_code
 from sparc_stream.io.opening import QUIET_READS
-from sparc_stream.monitoring.setup import Receiving
+from sparc_stream.monitoring.setup import MeasuresLink
 from sparc_stream.radio.waveforms.framing import LENGTH_TAG
 from sparc_stream.runtime.backlog import QUEUE_BYTES
 from sparc_stream.runtime.block import Source
@@ -21,7 +21,7 @@ from sparc_stream.runtime.frames import Frames
 _FILE_QUEUE_BYTES = 2**23  # by default: a file loses nothing by waiting
 
 
-class SampleSource(Source, Receiving):
+class SampleSource(Source, MeasuresLink):
     """Read samples from a file, "-" or a socket, and find and equalise the frames in them. Out: samples.
 
     It is an `IqSource`, a `Demodulator` and a `FrameQueue` in one block, with an `InterferenceFilter` for

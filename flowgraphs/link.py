@@ -58,7 +58,7 @@ def _simulated_radio(
     impairments: dict[str, Any],
 ) -> list[Block]:
     # Imported here, since an ideal link starts faster without the receivers.
-    from sparc_stream.radio.waveforms.framing import AMPLITUDE, layout_named
+    from sparc_stream.radio.waveforms.framing import DEFAULT_AMPLITUDE, layout_named
 
     if not isinstance(channel, GaussianNoise) or channel._fades:
         raise InputError(
@@ -67,7 +67,7 @@ def _simulated_radio(
         )
     snr_db = -10 * math.log10(channel.noise_variance)
     chain = [
-        blocks.Modulator(code, waveform, amplitude=AMPLITUDE, peak=peak),
+        blocks.Modulator(code, waveform, amplitude=DEFAULT_AMPLITUDE, peak=peak),
         blocks.RadioSimulator(snr_db, seed=seed, **impairments),
     ]
     if layout_named(waveform).tracks_channel:

@@ -14,7 +14,7 @@ Elsewhere, because each must stand where the old program looks for it, or inside
 - `Sink.reference` and `Sink.take_reference`, in runtime/block.py, are the first release's unpaired second
   input, which named inputs have replaced. runtime/topology.py adds that input, runtime/execution/intake.py
   delivers its frames, and blocks/ser_sink.py pairs them for a subclass that overrides its methods.
-- monitoring/message.py has defaults for the fields that the first release's statistics message lacks.
+- monitoring/schema.py has defaults for the fields that the first release's statistics message lacks.
 - monitoring/reporter.py lists levels among the message's `counters`, where the first release had them.
 - companion/install.py deletes the two files that the second release installed in place of a package.
 - experiments/sweeps/files.py writes version 1 of a sweep file where it can, for the first release to read.

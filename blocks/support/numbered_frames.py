@@ -13,7 +13,7 @@ from sparc_stream.blocks.support.ports import (
     AIRTIME,
     CODE,
     EVIDENCE,
-    OF_IQ,
+    IQ_META_NAMES,
     OPENING,
     PLACE,
     PROVISIONAL,
@@ -59,7 +59,7 @@ class FrameNumberer:
         """Take what the meta of a row of iq says about the frames in it."""
         if PLACE in row.meta:
             place = FramePlace(*row_value(row, PLACE))
-            frame_meta = {name: values[0] for name, values in row.meta.items() if name not in OF_IQ}
+            frame_meta = {name: values[0] for name, values in row.meta.items() if name not in IQ_META_NAMES}
             self._numbering.announce(
                 SentFrame(place.ordinal, place.number, place.start, place.length, place.lead_in, frame_meta)
             )

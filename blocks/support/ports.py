@@ -52,7 +52,20 @@ LEVEL = "amplitude"  # the rms of I, and of Q, with which the signal was sent
 OCCUPANCY = "occupancy"  # the share of the band that the signal fills
 
 # All the names that describe iq, and so mean nothing for the frames that are found in it.
-OF_IQ = SAMPLE_RATE, SAMPLE_TYPE, LIVE, GAPS, SKIPPED, TAG, VLEN, NOTCHES, PLACE, FRAMED, LEVEL, OCCUPANCY
+IQ_META_NAMES = (
+    SAMPLE_RATE,
+    SAMPLE_TYPE,
+    LIVE,
+    GAPS,
+    SKIPPED,
+    TAG,
+    VLEN,
+    NOTCHES,
+    PLACE,
+    FRAMED,
+    LEVEL,
+    OCCUPANCY,
+)
 
 
 class FramePlace(NamedTuple):

@@ -175,7 +175,7 @@ class _Report:
     as_json: bool
 
     def progress(self) -> Progress:
-        from sparc_stream.monitoring.message import file_figures
+        from sparc_stream.monitoring.phrases import file_figures
 
         statistics = self.receiver.sink.statistics()
         remarks = file_figures(statistics)

@@ -45,11 +45,11 @@ def warn_of_socket_options_on_a_file(output: str) -> None:
 
 def refuse_same_file(data: str, recording: str) -> None:
     """Refuse to overwrite the input. A recording may be several files, such as SigMF's data and metadata."""
-    from sparc_stream.io.recordings.reader import companions
+    from sparc_stream.io.recordings.reader import recording_files
 
     if not is_existing_file(data):
         return
-    for path in companions(recording):
+    for path in recording_files(recording):
         if is_existing_file(path) and os.path.samefile(path, data):
             raise InputError(f"--in and --out are the same file, {path}, which would be lost")
 

@@ -197,7 +197,7 @@ class _Report:
 
     def _rows(self, score: "Score", seconds: float, receiver: dict[str, Any]) -> dict[str, str]:
         from sparc_stream.channels.soft import GaussianNoise
-        from sparc_stream.monitoring.message import radio_figures
+        from sparc_stream.monitoring.phrases import radio_figures
 
         rows = {"Code": str(self.code), "Channel": str(self.channel)}
         if isinstance(self.channel, GaussianNoise):

@@ -17,7 +17,7 @@ from sparc_stream.cli.output import print_json
 from sparc_stream.errors import InputError
 
 if TYPE_CHECKING:
-    from sparc_stream.experiments.sweeps.curve import Point
+    from sparc_stream.experiments.sweeps.point import Point
     from sparc_stream.experiments.trials import Trial
 
 _HIGHEST_FRAME_NUMBER = 2**62

@@ -84,7 +84,7 @@ def printable(statistics: dict[str, Any]) -> Figures:
 
 def summary_line(figures: Figures) -> str:
     """The figures in words, such as "3 frames. Good frames 2, CRC failures 1"."""
-    from sparc_stream.monitoring.message import code_figures, file_figures, radio_figures
+    from sparc_stream.monitoring.phrases import code_figures, file_figures, radio_figures
 
     phrases = _count_phrases(figures)
     phrases += file_figures(figures)

@@ -116,7 +116,8 @@ def _name_of(json_path: Path) -> str:
 
 
 def _new_sweep(over: str, code_options: CodeOptions, trial_options: options.TrialOptions) -> "Curve":
-    from sparc_stream.experiments.sweeps.curve import Curve, Point
+    from sparc_stream.experiments.sweeps.curve import Curve
+    from sparc_stream.experiments.sweeps.point import Point
     from sparc_stream.experiments.sweeps.ranges import parse_range
     from sparc_stream.experiments.trials import Limits
 

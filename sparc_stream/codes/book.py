@@ -90,7 +90,7 @@ class CodeBook:
         return next(iter(self)) if len(self._codes) == 1 else None
 
     @property
-    def beside_presets(self) -> list[SparcCode]:
+    def own_codes(self) -> list[SparcCode]:
         """The codes that are neither presets nor the default code."""
         return [code for key, code in self._codes.items() if key not in _built_in_names()]
 

@@ -75,7 +75,7 @@ def _sampled_on_grid(channel: Channel, outputs: Doubles) -> tuple[Doubles, Doubl
 
 
 def _is_unexplained(log_likelihoods: Doubles) -> Array:
-    return ~(log_likelihoods > -np.inf).any(axis=-1)
+    return np.count_nonzero(log_likelihoods > -np.inf, axis=1) == 0
 
 
 def _curves_of(channel: Channel, outputs: Doubles) -> _Curves:

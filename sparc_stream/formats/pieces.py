@@ -49,7 +49,7 @@ class Piece:
         )
 
 
-def ahead(number: int, other: int) -> int:
+def sequence_distance(number: int, other: int) -> int:
     """How far one sequence number is ahead of another, allowing for wrap-around. Negative if it is behind."""
     half = SEQUENCE_MODULUS // 2
     return (number - other + half) % SEQUENCE_MODULUS - half

@@ -99,7 +99,7 @@ def records_rate(endpoint: Endpoint) -> bool:
     return endpoint.suffix == ".wav" or sigmf_files.is_sigmf(endpoint)
 
 
-def chunks(reader: Reader, idle_exit: float | None, stopping: threading.Event) -> Iterator[Chunk | None]:
+def read_chunks(reader: Reader, idle_exit: float | None, stopping: threading.Event) -> Iterator[Chunk | None]:
     """Read until the input ends, falls idle, or the graph stops. None means that nothing has come yet."""
     idle = IdleLimit(idle_exit)
     while not reader.ended and not stopping.is_set():

@@ -6,10 +6,6 @@ reporter.py writes the message, schema.py checks it on arrival, and docs/monitor
 from collections.abc import Mapping
 from typing import Any
 
-from sparc_stream.monitoring.phrases import code_figures as code_figures
-from sparc_stream.monitoring.phrases import file_figures as file_figures
-from sparc_stream.monitoring.phrases import radio_figures as radio_figures
-
 VERSION = 1
 MAX_BYTES = 2**20
 LARGEST_NUMBER = 1e30  # every number in a message is smaller than this in magnitude
@@ -45,10 +41,3 @@ def best_kind(message: Message) -> str | None:
 
 def without_spectrum(statistics: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in statistics.items() if name not in SPECTRUM}
-
-
-def parse_message(raw: bytes) -> Message:
-    """Call `schema.parse_message`, without making every importer of this module load msgspec."""
-    from sparc_stream.monitoring import schema
-
-    return schema.parse_message(raw)

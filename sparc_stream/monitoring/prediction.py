@@ -8,7 +8,7 @@ from sparc_stream.channels.base import Channel, derived
 from sparc_stream.channels.soft import Awgn, Bpsk, GaussianNoise
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.errors import InputError
-from sparc_stream.monitoring.setup import Described
+from sparc_stream.monitoring.setup import DescribesLink
 from sparc_stream.theory.prediction import predicted_ser
 
 _LEAST_NOISE_VARIANCE = 1e-9
@@ -45,7 +45,7 @@ def link_model(chain: Iterable[object]) -> LinkModel:
     simulated_before: list[Channel] = []
     simulated_after: list[Channel] = []
     for block in chain:
-        if not isinstance(block, Described):
+        if not isinstance(block, DescribesLink):
             continue
         setup = block.setup()
         if setup.simulated:

@@ -12,7 +12,7 @@ from sparc_stream.monitoring.branches import Branch, branches
 from sparc_stream.monitoring.figures import MEASUREMENTS, BlockFigures, LinkFigures
 from sparc_stream.monitoring.message import KINDS, RADIO_FIGURES, SPECTRUM, VERSION, Message
 from sparc_stream.monitoring.prediction import link_model
-from sparc_stream.monitoring.setup import Receiving
+from sparc_stream.monitoring.setup import MeasuresLink
 from sparc_stream.monitoring.window import OVERDUE_WINDOWS, SHORTEST_SECONDS, Reading, Span, Window
 from sparc_stream.runtime.flowgraph import Flowgraph
 from sparc_stream.scores import Score
@@ -79,7 +79,7 @@ class _BranchReporter:
         blocks = self._graph.named_blocks
         reports = {name: snapshot["blocks"][name] for name in branch.blocks}
         by_block = {
-            name: BlockFigures(report["statistics"], report["kinds"], isinstance(blocks[name], Receiving))
+            name: BlockFigures(report["statistics"], report["kinds"], isinstance(blocks[name], MeasuresLink))
             for name, report in reports.items()
         }
         figures = _merged_link_figures(branch, by_block)

@@ -15,11 +15,11 @@ class LinkSetup:
     simulated: Channel | None = None  # the channel that a simulator applies
 
 
-class Receiving:
+class MeasuresLink:
     """Marks a block whose measurements of the SNR and the offsets are those of the link."""
 
 
-class Described:
+class DescribesLink:
     """A block that knows its link's code or channel."""
 
     def setup(self) -> LinkSetup:

@@ -60,7 +60,7 @@ class Resampler:
     """Puts out a sample for every `step` that go in. Output n is the signal at input n·step: no delay."""
 
     def __init__(self, step: float, pass_band: float) -> None:
-        self._step = step
+        self._step = float(step)  # an int would make Numba compile its kernel a second time
         self._filters = _filters(max(step, 1), pass_band)
         self._taps = self._filters.shape[1]
         self._unread = np.zeros((2, self._taps // 2 - 1), np.float32)  # I and Q

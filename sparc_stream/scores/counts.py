@@ -35,7 +35,7 @@ def tally(sent: Array, decided: Array, report: Mapping[str, Array]) -> Array:
     return counts
 
 
-def guessed(frames: int, code: CodeParameters) -> Array:
+def tally_of_guesses(frames: int, code: CodeParameters) -> Array:
     """Rows like those of `tally` for frames that never came, with the mean errors of a random guess."""
     wrong_sections = math.ceil(code.sections * (1 - 1 / code.alphabet))
     wrong_bits = math.ceil(code.message_bits / 2)

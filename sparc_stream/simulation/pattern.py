@@ -23,7 +23,7 @@ _NEARBY = 16  # frames. A step back of up to this many is no loss; a longer jump
 _RESTART_MESSAGES = 4  # after a sender restarts, the first frame that arrives is one of its first four
 
 
-class Followed(NamedTuple):
+class PatternMatch(NamedTuple):
     sent: Array  # the symbols that a frame was meant to have
     skipped: int  # the frames before it that never arrived
 
@@ -44,7 +44,7 @@ class PatternFollower:
         self._due: int | None = None  # the number of the next message; None until one has been recognised
         self._unrecognised = 0  # frames since the last one that was recognised
 
-    def follow(self, decided: Array) -> Followed:
+    def follow(self, decided: Array) -> PatternMatch:
         """Take the next frame's symbols.
 
         A frame counts as the message that is due unless it clearly resembles another. Otherwise a frame
@@ -54,20 +54,20 @@ class PatternFollower:
         if number is None:
             return self._follow_unrecognised()
         if self._is_late(number):
-            return Followed(self._message(number), skipped=0)
+            return PatternMatch(self._message(number), skipped=0)
         skipped = self._skipped_before(number)
         self.skipped += skipped
         self._unrecognised = 0
         self._due = (number + 1) % PATTERN_PERIOD
-        return Followed(self._message(number), skipped)
+        return PatternMatch(self._message(number), skipped)
 
-    def _follow_unrecognised(self) -> Followed:
+    def _follow_unrecognised(self) -> PatternMatch:
         self._unrecognised += 1
         if self._due is None:
-            return Followed(self._message(0), skipped=0)  # any message will do to score it against
+            return PatternMatch(self._message(0), skipped=0)  # any message will do to score it against
         number = self._due
         self._due = (number + 1) % PATTERN_PERIOD
-        return Followed(self._message(number), skipped=0)
+        return PatternMatch(self._message(number), skipped=0)
 
     def _message(self, number: int) -> Array:
         return random_symbols(self._code, self._seed, np.array([number]))[0]

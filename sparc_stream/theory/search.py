@@ -22,7 +22,7 @@ from sparc_stream.codes.parameters import bits_per_symbol
 from sparc_stream.errors import InputError
 from sparc_stream.theory.evolution import Ensemble
 from sparc_stream.theory.power import exponential_power, iterative_power
-from sparc_stream.theory.transitions import highest
+from sparc_stream.theory.transitions import bisect_highest
 
 # A code with n sections in a column block has an FER near 0.003 at a rate k/√n below its threshold.
 # These k are fitted to simulations of L from 128 to 65536; a design is simulated in any case.
@@ -155,7 +155,9 @@ class Search:
 
             for start in starting_rates:
                 if works(start):
-                    return self._longest_plan(shape, highest(works, start, self._capacity, precision=1e-3))
+                    return self._longest_plan(
+                        shape, bisect_highest(works, start, self._capacity, precision=1e-3)
+                    )
             return None
 
         return self._search(None, faster_plan)
@@ -190,9 +192,9 @@ class Search:
             return None
         if not ensemble.reaches(rate / (1 - margin), _DECODED_MSE, iterations=600 + 60 * shape.blocks):
             return None
-        return self.priced(shape, sections, rate)
+        return self.plan_within_caps(shape, sections, rate)
 
-    def priced(self, shape: Shape, sections: int, rate: float) -> Plan | None:
+    def plan_within_caps(self, shape: Shape, sections: int, rate: float) -> Plan | None:
         """Return the plan for this code if it is within the caps, whether or not it should decode."""
         try:
             code = shape.code(sections, rate, self._signed)

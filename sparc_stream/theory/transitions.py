@@ -88,7 +88,7 @@ def potential(
     return np.vectorize(at, otypes=[float])(errors.astype(float))
 
 
-def highest(works: Callable[[float], bool], low: float, high: float, precision: float) -> float:
+def bisect_highest(works: Callable[[float], bool], low: float, high: float, precision: float) -> float:
     """Bisect for the largest value that works, to a relative precision."""
     while high - low > precision * high:
         middle = (low + high) / 2
@@ -159,7 +159,7 @@ class FixedPoints:
 
         lowest = float(self._rate[self._turns.gamp])
         ceiling = float(min(self._rate[self._turns.floor], 1.01 * self._channel.capacity()))
-        return highest(floor_is_lower, lowest, ceiling, precision=1e-5)
+        return bisect_highest(floor_is_lower, lowest, ceiling, precision=1e-5)
 
 
 def thresholds(
@@ -189,7 +189,7 @@ def thresholds(
     r_coupled = None
     if coupling and r_pot:
         ensemble = Ensemble(channel, section_size, coupling, signed=signed)
-        r_coupled = highest(
+        r_coupled = bisect_highest(
             lambda rate: ensemble.reaches(rate, points.decoded_mse),
             low=0.0,
             high=1.02 * r_pot,

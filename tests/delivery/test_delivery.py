@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sparc_stream.monitoring.message import file_figures
+from sparc_stream.monitoring.phrases import file_figures
 from tests.support.deliveries import (
     CAPACITY,
     FILE_A,

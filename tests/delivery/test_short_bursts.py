@@ -3,12 +3,23 @@
 from types import SimpleNamespace
 
 from sparc_stream.delivery.sending import live_input
-from sparc_stream.delivery.sending.live_input import Run, in_short_bursts
+from sparc_stream.delivery.sending.live_input import PayloadGroup, in_short_bursts
 
 
 def test_a_burst_ends_when_it_is_full_or_its_input_is_quiet():
-    runs = [Run([1, 2], False), Run([], True), Run([3, 4, 5, 6, 7], True), Run([8], False)]
-    bursts = [Run([1, 2], False), Run([3], True), Run([4, 5, 6], True), Run([7], True), Run([8], False)]
+    runs = [
+        PayloadGroup([1, 2], False),
+        PayloadGroup([], True),
+        PayloadGroup([3, 4, 5, 6, 7], True),
+        PayloadGroup([8], False),
+    ]
+    bursts = [
+        PayloadGroup([1, 2], False),
+        PayloadGroup([3], True),
+        PayloadGroup([4, 5, 6], True),
+        PayloadGroup([7], True),
+        PayloadGroup([8], False),
+    ]
     assert list(in_short_bursts(runs, 3)) == bursts
 
 
@@ -19,7 +30,7 @@ def test_a_burst_ends_when_it_has_waited_for_its_input_but_not_for_its_reader(mo
     def trickle():
         for number in range(6):
             clock.now += 0.3
-            yield Run([number], False)
+            yield PayloadGroup([number], False)
 
     ends = []
     for run in in_short_bursts(trickle(), 100):

@@ -5,7 +5,7 @@ from sparc_stream import (
     OuterPart,
     SparcCode,
 )
-from sparc_stream.experiments.design.floors import weak_words
+from sparc_stream.experiments.design.weak_words import weak_words
 
 
 def test_the_search_sees_an_error_floor_coming():

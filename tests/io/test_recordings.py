@@ -15,7 +15,7 @@ from scipy.io import wavfile
 
 from sparc_stream import BlockError, InputError, blocks
 from sparc_stream.formats.samples import SAMPLE_TYPES
-from sparc_stream.io.recordings.reader import companions
+from sparc_stream.io.recordings.reader import recording_files
 from tests.support.helpers import SMALL, SMALL_OPTIONS, cli
 from tests.support.recordings import PAIRS, VALUES, meta_header, read, saved
 from tests.support.small_link import DATA, receiver, sender
@@ -193,7 +193,7 @@ def test_damage_after_the_samples_have_begun_keeps_their_frames(damage, tmp_path
 @pytest.mark.parametrize("names", [("a.sigmf-meta", "a.sigmf-data"), ("b", "b.hdr")])
 def test_either_file_of_a_recording_leads_to_both(names):
     for name in names:
-        assert set(names) <= set(companions(name))
+        assert set(names) <= set(recording_files(name))
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from sparc_stream import SparcCode, blocks, load_code, parse_channel
-from sparc_stream.monitoring.message import parse_message
+from sparc_stream.monitoring.schema import parse_message
 from tests.support.helpers import chain, cli, cli_json
 from tests.support.paths import FIXTURES
 

@@ -30,7 +30,7 @@ FILE_B = _file_with_no_zeros(seed=2)
 
 def broadcast(data, capacity=CAPACITY, share=None):
     """A file's frames, one by one. With no share, they never end."""
-    return chain.from_iterable(FileSender(WholeBytes(data), capacity, share).runs())
+    return chain.from_iterable(FileSender(WholeBytes(data), capacity, share).groups())
 
 
 def file_frames(data, capacity=CAPACITY, share=QUARTER):

@@ -16,7 +16,7 @@ from sparc_stream.base.fault_log import joined_shortfalls
 from sparc_stream.delivery.receiving.outputs import Output
 from sparc_stream.delivery.receiving.soft_placer import SoftPlacer
 from sparc_stream.delivery.repair.base import Quality
-from sparc_stream.formats.pieces import Piece, ahead
+from sparc_stream.formats.pieces import Piece, sequence_distance
 from sparc_stream.formats.repair_frames import OFFSET_MODULUS
 
 _MOST_HOLES = 2**18  # that are listed; the last then grows to take in all later ones
@@ -125,7 +125,7 @@ class Reassembler:
         if previous is None or previous.ends_stream:  # a new stream, whose numbers start at 0
             self._count("missing_frames", piece.sequence)
             return
-        skipped = ahead(piece.sequence, previous.sequence + 1)
+        skipped = sequence_distance(piece.sequence, previous.sequence + 1)
         if skipped > 0:
             self._count("missing_frames", skipped)
         elif skipped == 0:  # the number is right, but the flags or the checksum of the earlier data are not

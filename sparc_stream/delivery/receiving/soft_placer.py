@@ -21,7 +21,7 @@ from sparc_stream.base.arrays import Floats
 from sparc_stream.delivery.receiving import guesses
 from sparc_stream.delivery.receiving.outputs import Output
 from sparc_stream.delivery.repair.base import Quality
-from sparc_stream.formats.pieces import SEQUENCE_MODULUS, Piece, ahead
+from sparc_stream.formats.pieces import SEQUENCE_MODULUS, Piece, sequence_distance
 
 _MOST_ERASED_BITS = 2**26  # a longer gap is closed up
 _MOST_WAITING_FRAMES = 16
@@ -41,7 +41,9 @@ class SoftPlacer:
         self._interrupted: Piece | None = None  # the latest piece of a stream that another broke into
 
     def add_good(self, piece: Piece, quality: Quality, llrs: Floats) -> None:
-        continues = self._unfinished is not None and ahead(piece.sequence, self._unfinished.sequence) > 0
+        continues = (
+            self._unfinished is not None and sequence_distance(piece.sequence, self._unfinished.sequence) > 0
+        )
         self._place_waiting_before(piece, continues)
 
         missed = self._places_missed_before(piece, continues)
@@ -83,7 +85,7 @@ class SoftPlacer:
 
     def _place_waiting_before(self, piece: Piece, continues: bool) -> None:
         """Fit the waiting frames into the gap before a good piece, which perhaps `continues` its stream."""
-        room = ahead(piece.sequence, self._due)
+        room = sequence_distance(piece.sequence, self._due)
         between_streams = self._unfinished is None and self._due == 0
         # In any other case, the waiting frames may be the end of an earlier stream, and so are all kept.
         if continues or between_streams:
@@ -98,7 +100,7 @@ class SoftPlacer:
         if self._interrupted is not None and piece.follows(self._interrupted):
             self._interrupted = None
             return 0
-        missed = ahead(piece.sequence, self._due)
+        missed = sequence_distance(piece.sequence, self._due)
         if missed < 0 and not continues:  # another stream, whose first frames may be missing
             self._interrupted = self._unfinished
             return piece.sequence

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from sparc_stream.delivery.repair.base import Pieces, Quality, Repair
 from sparc_stream.delivery.repair.erasure_code import interpolate
-from sparc_stream.formats.pieces import SEQUENCE_MODULUS, Piece, ahead
+from sparc_stream.formats.pieces import SEQUENCE_MODULUS, Piece, sequence_distance
 from sparc_stream.formats.repair_frames import WindowFrame, body_as_piece
 
 
@@ -44,7 +44,7 @@ class WindowRepair(Repair):
         return self._needed_by_earlier_windows + max(size - len(self._bodies), 0)
 
     def add(self, frame: WindowFrame, quality: Quality) -> None:
-        frames_ahead = ahead(frame.start, self._start)
+        frames_ahead = sequence_distance(frame.start, self._start)
         if frames_ahead > 0:
             self._leave_window(frames_ahead)
             self._begin_window(frame.start)

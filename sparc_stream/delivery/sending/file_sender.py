@@ -60,7 +60,7 @@ class FileSender:
             data_frames = self._interleaver.data_frames
             self.total_frames = data_frames + math.ceil(share * data_frames)
 
-    def runs(self) -> Iterator[list[FileFrame]]:
+    def groups(self) -> Iterator[list[FileFrame]]:
         """Give the frames in small groups. Empty groups come during long work, so the caller can stop."""
         hashed = hashlib.sha256()
         for start in range(0, self._file.size, _HASH_STEP_BYTES):

@@ -17,7 +17,7 @@ _LONGEST_HOLD = 0.5  # seconds that a frame or a burst may wait to be filled, ho
 Item = TypeVar("Item", covariant=True)
 
 
-class Run(NamedTuple, Generic[Item]):
+class PayloadGroup(NamedTuple, Generic[Item]):
     """A group of frames' payloads to send together. It may be empty."""
 
     payloads: Sequence[Item]
@@ -39,7 +39,7 @@ class LiveInput:
         self._splitter = Splitter(capacity, packets)
         self._holes_marked = 0
 
-    def groups(self, chunks: Iterable[Chunk | None]) -> Iterator[Run[Piece]]:
+    def groups(self, chunks: Iterable[Chunk | None]) -> Iterator[PayloadGroup[Piece]]:
         """Give the pieces of these chunks, in which None is a read that brought nothing.
 
         While the input is silent, empty groups come, so that later stages can keep their time limits.
@@ -56,19 +56,19 @@ class LiveInput:
                 next_offset = chunk.offset + len(chunk.items)
                 was_holding = self._splitter.holding
                 pieces = self._split(chunk)
-                yield Run(pieces, then_quiet=self._packets)
+                yield PayloadGroup(pieces, then_quiet=self._packets)
                 if pieces or not was_holding:  # whatever is held now is the start of a new frame
                     held_since = time.monotonic()
             if quiet_reads == QUIET_READS or time.monotonic() - held_since > _LONGEST_HOLD:
-                yield Run(list(self._splitter.flush()), then_quiet=True)
+                yield PayloadGroup(list(self._splitter.flush()), then_quiet=True)
 
-    def last_groups(self, stopped: bool) -> Iterator[Run[Piece]]:
+    def last_groups(self, stopped: bool) -> Iterator[PayloadGroup[Piece]]:
         """End a byte stream. If it was `stopped` early, no piece is marked as last, so the receiver knows."""
         if self._packets:
             return
         yield from self._mark_any_hole(lost_bytes=0)
         pieces = list(self._splitter.flush()) if stopped else [self._splitter.end()]
-        yield Run(pieces, then_quiet=True)
+        yield PayloadGroup(pieces, then_quiet=True)
 
     def _split(self, chunk: Chunk) -> list[Piece]:
         pieces = list(self._splitter.feed(chunk.items.tobytes()))
@@ -76,15 +76,15 @@ class LiveInput:
             pieces.append(self._splitter.end())
         return pieces
 
-    def _mark_any_hole(self, lost_bytes: int) -> Iterator[Run[Piece]]:
+    def _mark_any_hole(self, lost_bytes: int) -> Iterator[PayloadGroup[Piece]]:
         """If the reader has just lost data, leave sequence numbers out, so that the receiver knows too."""
         holes = self._faults.counts["bad_messages"] + self._faults.counts["gaps"]
         if holes > self._holes_marked:
             self._holes_marked = holes
-            yield Run(list(self._splitter.skip(lost_bytes)), then_quiet=False)
+            yield PayloadGroup(list(self._splitter.skip(lost_bytes)), then_quiet=False)
 
 
-def in_short_bursts(groups: Iterable[Run[Item]], most_frames: int) -> Iterator[Run[Item]]:
+def in_short_bursts(groups: Iterable[PayloadGroup[Item]], most_frames: int) -> Iterator[PayloadGroup[Item]]:
     """Give the same payloads, but also end a burst at `most_frames`, or once it has waited long for input."""
     burst_frames = 0
     burst_waited = 0.0  # seconds spent waiting for `groups`, but not for whoever takes the result
@@ -99,7 +99,7 @@ def in_short_bursts(groups: Iterable[Run[Item]], most_frames: int) -> Iterator[R
             burst_frames += len(payloads)
             ends_with_group = group.then_quiet or burst_waited > _LONGEST_HOLD
             ends_burst = burst_frames == most_frames or (ends_with_group and not rest)
-            yield Run(payloads, then_quiet=ends_burst)
+            yield PayloadGroup(payloads, then_quiet=ends_burst)
             if ends_burst:
                 burst_frames = 0
                 burst_waited = 0.0

@@ -10,7 +10,7 @@ from sparc_stream.experiments.design.confirmation import Candidate, Design, Simu
 from sparc_stream.experiments.design.outer_search import FIRST_SHARE, HIGHEST_SHARE, GeneSearch, Shape
 from sparc_stream.experiments.trials import Limits
 from sparc_stream.theory.search import Caps
-from sparc_stream.theory.transitions import highest
+from sparc_stream.theory.transitions import bisect_highest
 
 Shapes = Callable[[float, float, int], Sequence[Shape]]  # for a rate, the most samples and the most columns
 
@@ -109,9 +109,9 @@ class OuterDesigner:
         # Failing frames of a long code are slow, so the bisection starts near where the evolution ended.
         near = search.share * self._capacity
         if works(near):
-            return highest(works, near, min(_HOPEFUL**2 * near, self._capacity), _THRESHOLD_PRECISION)
+            return bisect_highest(works, near, min(_HOPEFUL**2 * near, self._capacity), _THRESHOLD_PRECISION)
         lowest = _LOWEST_THRESHOLD * near
-        found = highest(works, lowest, near, _THRESHOLD_PRECISION)
+        found = bisect_highest(works, lowest, near, _THRESHOLD_PRECISION)
         return found if found > lowest else 0.0
 
 

@@ -45,7 +45,7 @@ class PlainDesigner:
         all_sections = self.best_plan.sections
         at_the_same_length = int(all_sections * rate / self.predicted_rate) // shape.blocks * shape.blocks
         for sections in (all_sections, at_the_same_length):
-            plan = self._search.priced(shape, sections, rate) if sections else None
+            plan = self._search.plan_within_caps(shape, sections, rate) if sections else None
             if plan:
                 return _candidate(plan)
         return None

@@ -81,7 +81,7 @@ _POTENTIAL_RATES = [
 def _draw_potential(axes: Axes, channel: Channel, rate: float, two_minima: bool, **style: Any) -> None:
     """With a black dot on the lowest minimum, and a red one on any other."""
     starts = [0.0, 1.0] if two_minima else [0.0]
-    minima = [Ensemble(channel, 2).limit(rate, start)[0] for start in starts]
+    minima = [Ensemble(channel, 2).limit(rate, start).mse for start in starts]
     depths = potential(channel, 2, rate, minima)
     axes.plot(_POTENTIAL_MSES, potential(channel, 2, rate, _POTENTIAL_MSES) - depths[0], **style)
     for mse, depth in zip(minima, depths, strict=True):

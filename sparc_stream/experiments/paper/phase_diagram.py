@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from sparc_stream.channels.base import Channel
 from sparc_stream.codes.code import SparcCode
 from sparc_stream.experiments.trials import WRONG_SECTIONS, Pool, Trial
-from sparc_stream.theory.transitions import highest, thresholds
+from sparc_stream.theory.transitions import bisect_highest, thresholds
 
 DECODED_SER = 0.005  # the paper allows "a small SER", and does not say how small
 
@@ -61,7 +61,7 @@ def measured_threshold(
         low, high = 0.92 * low, low
     while works(high):
         low, high = high, 1.08 * high
-    return highest(works, low, high, effort.precision)
+    return bisect_highest(works, low, high, effort.precision)
 
 
 def phase_point(channel: Channel, size: int, effort: Effort, pool: Pool) -> dict[str, float | None]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from sparc_stream.errors import InputError
-from sparc_stream.experiments.sweeps.point import Point as Point
+from sparc_stream.experiments.sweeps.point import Point
 from sparc_stream.experiments.sweeps.ranges import Range
 from sparc_stream.experiments.trials import Limits
 

@@ -129,8 +129,7 @@ def _predictions_between(over: Range, left: Point, right: Point, count: int) -> 
             channel = _channel_between(left.channel, right.channel, share)
         else:
             channel = parse_channel(over.channel_at(str(left.channel), value), rate)
-        _, ser = Ensemble.of(left.code, channel).limit(rate)
-        predictions.append((value, ser))
+        predictions.append((value, Ensemble.of(left.code, channel).limit(rate).ser))
     return predictions
 
 

@@ -109,7 +109,7 @@ class RecordingReader(FileReader):
         self.kind = kind
 
 
-def companions(path: str) -> list[str]:
+def recording_files(path: str) -> list[str]:
     """All the files that a recording of this name may be in."""
     if is_sigmf(path):
         return [path, SIGMF_SUFFIX.sub(".sigmf-data", path), SIGMF_SUFFIX.sub(".sigmf-meta", path)]

@@ -19,7 +19,7 @@ WAVEFORMS: dict[str, type[Waveform]] = {layout.name: layout for layout in (Plain
 LENGTH_TAG = "packet_len"  # the key of GNU Radio's tag that gives a packet's length
 
 # The default rms of I and of Q. A Gaussian signal then leaves the unit circle once in 270,000 items.
-AMPLITUDE = 0.2
+DEFAULT_AMPLITUDE = 0.2
 
 
 def valid_framing(framing: str) -> str:

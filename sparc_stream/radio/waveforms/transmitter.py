@@ -10,7 +10,7 @@ from sparc_stream.base.checks import real_number, whole_number
 from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.errors import InputError
 from sparc_stream.radio.waveforms.base import Waveform
-from sparc_stream.radio.waveforms.framing import AMPLITUDE
+from sparc_stream.radio.waveforms.framing import DEFAULT_AMPLITUDE
 from sparc_stream.radio.waveforms.peaks import Peak, PeakLimiter, limit_for
 
 _LONGEST_PADDING = 2**24
@@ -74,7 +74,7 @@ class Transmitter:
         self._waveform = waveform
         self._in_burst = False
         self._limiter = None
-        default_amplitude = AMPLITUDE if waveform.bounded else 1.0
+        default_amplitude = DEFAULT_AMPLITUDE if waveform.bounded else 1.0
         if peak is not None:
             _check_limitable(waveform)
             limit = limit_for(peak, waveform.code)
