@@ -23,7 +23,7 @@ class Curve:
         points: For each value, an object with its `value`, `code`, `channel`, `score` and `predicted_ser`.
 
     Example:
-        >>> from sparc_stream import Bec, sweep
+        >>> from sparc_stream import Bec, SparcCode, sweep
         >>> curve = sweep({0.05: (SparcCode(64, 16, 0.5), Bec(0.05))}, frames=20)
         >>> curve.points[0].score.frames, curve.rows()[0]["fer"]
         (20, 0.0)
