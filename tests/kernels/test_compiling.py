@@ -8,7 +8,7 @@ import threading
 
 import pytest
 
-from sparc_stream.kernels.compiler import cache
+from sparc_stream.kernels.compiler import digest
 from sparc_stream.kernels.compiler.progress import CompileProgress
 from tests.support.helpers import cli, eventually
 
@@ -201,20 +201,20 @@ def test_compile_leaves_nothing_for_the_commands_to_compile(tmp_path):
 
 
 def test_a_digest_follows_the_kernels_that_are_imported_and_no_others(tmp_path, monkeypatch):
-    def digest():
-        cache._checksum.cache_clear()
-        return cache.source_digest(tmp_path / "top.py")
+    def of_the_top():
+        digest._checksum.cache_clear()
+        return digest.source_digest(tmp_path / "top.py")
 
-    monkeypatch.setattr(cache, "_KERNELS", tmp_path)
+    monkeypatch.setattr(digest, "_KERNELS", tmp_path)
     (tmp_path / "group").mkdir()
-    (tmp_path / "top.py").write_text("from sparc_stream.kernels.group import middle\n")
+    (tmp_path / "top.py").write_text("from sparc_stream.kernels.group import first, middle\n")
     (tmp_path / "group/middle.py").write_text("from sparc_stream.kernels.bottom import (\n    A,\n)\n")
     (tmp_path / "bottom.py").write_text("A = 1\n")
-    first = digest()
+    first = of_the_top()
     (tmp_path / "group/other.py").write_text("B = 1\n")
-    assert digest() == first
+    assert of_the_top() == first
     (tmp_path / "bottom.py").write_text("A = 2\n")
-    assert digest() != first
+    assert of_the_top() != first
 
 
 def test_a_kernel_that_cannot_be_cached_is_listed(python, tmp_path):

@@ -1,10 +1,15 @@
-"""Where compiled kernels are kept between runs."""
+"""Where compiled kernels are kept between runs. `jit.py` gives each kernel a `KernelCache`.
+
+Numba's own cache uses only the first folder that it can write. Ours also reads the read-only folders, so that
+an image or a system-wide install can come with its kernels. It checks its files, and it loads them faster.
+
+This builds on Numba's private classes. A *locator* is one of those: it finds the folder for a function.
+"""
 
 import contextlib
 import functools
-import re
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,46 +18,18 @@ from numba.core.runtime import rtsys
 
 from sparc_stream.base.fault_log import FaultLog
 
-# NUMBA_CACHE_DIR, the folder beside the source, and the user's own cache folder, in that order.
+# Numba's first three locators: NUMBA_CACHE_DIR, the folder beside the source, and the user's cache folder.
 _LOCATORS = CompileResultCacheImpl._locator_classes[:3]
-_KERNELS = Path(__file__).parent.parent
-_KERNEL_IMPORT = re.compile(r"^from sparc_stream\.kernels\.([\w.]+) import \(?\s*(\w+)", re.MULTILINE)
 _CRC_BYTES = 4
 _REMEDY = "set NUMBA_CACHE_DIR to a folder that can be written"
 
-_notices = FaultLog()  # says each thing once
+_notices = FaultLog()  # used because it logs each text only once
 
-unsaved_kernels: list[str] = []  # those that this process has compiled, and could not cache
-
-
-def source_digest(path: Path) -> int:
-    """Of a file of kernels, and of all the kernels' modules that it imports, directly or not."""
-    found = {path}
-    unread = [path]
-    while unread:
-        new = _imported_by(unread.pop()) - found
-        found |= new
-        unread += new
-    return zlib.crc32(repr(sorted(_checksum(each) for each in found)).encode())
-
-
-@functools.cache
-def _imported_by(path: Path) -> set[Path]:
-    candidates = set()
-    for module, first_name in _KERNEL_IMPORT.findall(path.read_text("utf-8")):
-        place = _KERNELS.joinpath(*module.split("."))
-        candidates.add(place.with_suffix(".py"))
-        candidates.add(place / f"{first_name}.py")  # if a module is imported from its package
-    return {candidate for candidate in candidates if candidate.is_file()}
-
-
-@functools.cache
-def _checksum(path: Path) -> int:
-    return zlib.crc32(path.read_bytes())
+unsaved_kernels: list[str] = []  # compiled here and not cached, which `sparc-stream compile` reports
 
 
 class _ChecksummedFiles(IndexDataCacheFile):  # type: ignore[misc]
-    """Numba would run whatever a file holds, so one that was damaged in place would crash every run."""
+    """Ends each file with a CRC, and checks that before loading code. Numba would run damaged code."""
 
     def _dump(self, contents: Any) -> bytes:
         data = super()._dump(contents)
@@ -70,14 +47,14 @@ def _crc_of(data: bytes) -> bytes:
 
 
 @functools.cache
-def _folder_class(locator: type) -> Any:
-    """Numba's cache, fixed to one locator's folder, which it would pass over if that were read-only."""
+def _one_folder_class(locator: type) -> Any:
+    """A class like Numba's cache for one function, but tied to one locator's folder, writable or not."""
 
-    class Unchecked(locator):  # type: ignore[misc]
+    class AnyFolder(locator):  # type: ignore[misc]
         def ensure_cache_path(self) -> None:
-            pass
+            """The original raises an error if it cannot write, and Numba then skips the locator."""
 
-        def writable(self) -> bool:
+        def try_to_make_writable(self) -> bool:
             try:
                 super().ensure_cache_path()
             except OSError:
@@ -85,9 +62,9 @@ def _folder_class(locator: type) -> Any:
             return True
 
     class Implementation(CompileResultCacheImpl):  # type: ignore[misc]
-        _locator_classes = (Unchecked,)
+        _locator_classes = (AnyFolder,)
 
-    class Folder(FunctionCache):  # type: ignore[misc]
+    class OneFolderCache(FunctionCache):  # type: ignore[misc]
         _impl_class = Implementation
 
         def __init__(self, function: Callable[..., Any]) -> None:
@@ -95,76 +72,84 @@ def _folder_class(locator: type) -> Any:
             stamp = self._impl.locator.get_source_stamp()
             self._cache_file = _ChecksummedFiles(self._cache_path, self._impl.filename_base, stamp)
 
-    return Folder
+    return OneFolderCache
 
 
 class KernelCache(NullCache):  # type: ignore[misc]
-    """Saves in the first folder that can be written, and also reads the read-only ones before it."""
+    """Tries the locators' folders in turn, up to the first that can be written, and saves in that one.
+
+    Numba calls `load_overload` and `save_overload`. `NullCache` supplies the rest of what it expects.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
-        self._writable: Any = None
 
-    def _folders(self) -> Iterator[Any]:
+    def _caches(self) -> tuple[list[Any], Any]:
+        """The one-folder caches to read, in order; and the one to write, or None."""
+        to_read = []
         for locator in _LOCATORS:
             try:
-                folder = _folder_class(locator)(self._function)
-            except RuntimeError:  # it does not apply, as when NUMBA_CACHE_DIR is not set
+                cache = _one_folder_class(locator)(self._function)
+            except RuntimeError:  # the locator has no folder, as when NUMBA_CACHE_DIR is not set
                 continue
-            yield folder
-            if _is_writable(folder):
-                self._writable = folder
-                return
+            to_read.append(cache)
+            if cache._impl.locator.try_to_make_writable():
+                return to_read, cache
+        return to_read, None
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
-        # Numba would spend a third of a second here on the compiler's tables. Of those, compiled code needs
-        # only the runtime, which even a kernel that allocates nothing may refer to.
+        # Numba's `load_overload` first calls `target_context.refresh()`, which takes a third of a second
+        # to set the compiler up. Compiled code needs only the runtime, even if it allocates nothing.
         rtsys.initialize(target_context)
-        for folder in self._folders():
-            if compiled := _load(folder, signature, target_context):
+        to_read, _ = self._caches()
+        for cache in to_read:
+            compiled = _load(cache, signature, target_context)
+            if compiled:
                 return compiled
         self.announce_compiling()
         return None
 
     def lacks_and_can_keep(self, signature: Any, target_context: Any) -> bool:
-        """Unlike loading the kernel, this does not wait for another thread's compiling."""
-        codegen = target_context.codegen()
-        is_there = any(_holds(folder, signature, codegen) for folder in self._folders())
-        return bool(self._writable) and not is_there
+        """Whether a child process could usefully compile the kernel into this cache.
+
+        It reads only the index, and so need not wait for Numba's compiler lock, as loading does.
+        """
+        to_read, to_write = self._caches()
+        is_there = any(_holds(cache, signature, target_context.codegen()) for cache in to_read)
+        return to_write is not None and not is_there
 
     def announce_compiling(self) -> None:
-        if self._writable:
+        _, to_write = self._caches()
+        if to_write is None:
+            _notices.warn(f"Compiling the kernels, which can take a minute on every run; {_REMEDY}.")
+        else:
             _notices.warn(
                 "Compiling the kernels for this processor. It can take a minute or two, and is cached."
             )
-        else:
-            _notices.warn(f"Compiling the kernels, which can take a minute on every run; {_REMEDY}.")
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
+        _, to_write = self._caches()
         try:
-            if self._writable:
-                self._writable.save_overload(signature, compiled)
+            if to_write is not None:
+                to_write.save_overload(signature, compiled)
                 return
         except OSError as error:  # a full disk need not stop the work
             _notices.warn(f"The compiled kernels could not be cached ({error.strerror}); {_REMEDY}.")
         unsaved_kernels.append(self._function.__name__)
 
 
-def _is_writable(folder: Any) -> bool:
-    return folder._impl.locator.writable()
-
-
-def _holds(folder: Any, signature: Any, codegen: Any) -> bool:
+def _holds(cache: Any, signature: Any, codegen: Any) -> bool:
     try:
-        return folder._index_key(signature, codegen) in folder._cache_file._load_index()
-    except Exception:  # a damaged cache
+        return cache._index_key(signature, codegen) in cache._cache_file._load_index()
+    except Exception:  # the index is damaged
         return False
 
 
-def _load(folder: Any, signature: Any, target_context: Any) -> Any:
+def _load(cache: Any, signature: Any, target_context: Any) -> Any:
+    """Returns None if the kernel is not there, or cannot be loaded for any reason. It is then compiled."""
     try:
-        return folder._load_overload(signature, target_context)
-    except Exception:  # a damaged cache, or a Numba that needs those tables after all
+        return cache._load_overload(signature, target_context)
+    except Exception:
         with contextlib.suppress(OSError):
-            folder.flush()
+            cache.flush()  # empties the index, so that a damaged one does not stop the next save
         return None

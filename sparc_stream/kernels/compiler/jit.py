@@ -16,8 +16,9 @@ from numba.core.registry import CPUDispatcher
 
 from sparc_stream.errors import InputError
 from sparc_stream.kernels.compiler import compiling
-from sparc_stream.kernels.compiler.cache import KernelCache, source_digest
+from sparc_stream.kernels.compiler.cache import KernelCache
 from sparc_stream.kernels.compiler.child import compile_in_child
+from sparc_stream.kernels.compiler.digest import source_digest
 from sparc_stream.kernels.compiler.progress import progress
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -69,8 +70,7 @@ class _Kernel(_Function):
 def _cached(function: Function, options: dict[str, Any]) -> Function:
     if numba.config.DISABLE_JIT:
         return cast(Function, _refuse_without_jit)
-    # Numba names a cache file after the function and checks only that function's own source file.
-    # The digest makes a change to any kernel that it calls a cache miss too.
+    # Numba names the cache's files after the function, so a change to any kernel that it calls is a miss.
     function.__qualname__ += f"_{source_digest(Path(function.__code__.co_filename)):08x}"
     compiled = _Kernel(function, targetoptions=dict(options))
     compiled._cache = KernelCache(function)
