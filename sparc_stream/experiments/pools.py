@@ -15,17 +15,24 @@ from sparc_stream.formats.endpoint import parse_address
 
 @contextlib.contextmanager
 def local_pool(workers: int | None = None) -> Iterator[Pool]:
+    """Threads serve as well as processes, since the kernels release the GIL.
+
+    Leaving the context does not wait for the jobs that are running, so that Ctrl-C is prompt.
+    """
     threads = processors() if workers is None else whole_number("workers", workers, 1, 1024)
     executor = ThreadPoolExecutor(threads)
     try:
-        yield Pool(executor, lambda: threads)
+        yield Pool(executor, threads=lambda: threads)
     finally:
         executor.shutdown(wait=False, cancel_futures=True)
 
 
 @contextlib.contextmanager
 def dask_pool(scheduler: str) -> Iterator[Pool]:
-    """Dask reruns the jobs of a worker that dies. Each worker needs this package, in the same version."""
+    """Connect to the Dask scheduler at an address such as `tcp://host:8786` or `host:8786`.
+
+    Dask reruns the jobs of a worker that dies. Each worker needs this package, in the same version.
+    """
     if not isinstance(scheduler, str):
         raise InputError(f"scheduler is an address such as cluster.scheduler_address, got {scheduler!r:.60}")
     try:
@@ -40,8 +47,9 @@ def dask_pool(scheduler: str) -> Iterator[Pool]:
 
     @functools.lru_cache(1)
     def threads_at(_second: int) -> int:
-        """The argument makes the cache ask the scheduler once a second at most."""
-        return max(sum(client.nthreads().values()), 1)
+        """The argument is only the cache's key, so that the scheduler is asked once a second at most."""
+        return max(sum(client.nthreads().values()), 1)  # with no worker yet, a job is queued for the first
 
     with client:
-        yield Pool(client.get_executor(pure=False), lambda: threads_at(int(time.monotonic())), remote=True)
+        executor = client.get_executor(pure=False)  # or Dask would take equal jobs for one
+        yield Pool(executor, threads=lambda: threads_at(int(time.monotonic())), remote=True)

@@ -162,7 +162,7 @@ class Pool:
 
     executor: Executor
     threads: Callable[[], int]  # a cluster's number can change
-    remote: bool = False
+    remote: bool = False  # whether jobs run in other processes, and so must carry their trial with them
 
 
 def job_size(code: SparcCode) -> int:

@@ -12,9 +12,11 @@ import numpy as np
 
 from sparc_stream.errors import InputError
 
+# Our own limits on what is read, which keep a hostile message from using up the stack or the memory.
 MAX_DEPTH = 200
 MAX_VALUES = 2**18  # in one message, not counting the elements of uniform vectors
-MAX_SYMBOL = 1024  # bytes; GNU Radio refuses more
+
+MAX_SYMBOL = 1024  # bytes in a symbol that is written; GNU Radio refuses more
 
 # The type bytes.
 TRUE = 0x00
@@ -123,11 +125,17 @@ class Cursor:
         raise InputError(f"byte {self.position - 1} is {kind:#04x}, which starts no PMT")
 
     def _dictionary(self, depth: int) -> Dictionary:
-        """Each entry is a pair that follows a DICT or PAIR byte. A NIL byte follows the last entry."""
+        """Each entry is a pair that follows a DICT or PAIR byte. A NIL byte follows the last entry.
+
+        To GNU Radio a dictionary is a list of pairs, and either byte may mark a cell of that list. One that
+        starts with PAIR is read as nested `Pair`s, and an empty one is just NIL, and so None.
+        """
         entries = []
         marker = DICT  # the caller has read the first
         while marker != NIL:
-            entry = self.value(depth + 1) if marker in (DICT, PAIR) else None
+            entry = None
+            if marker in (DICT, PAIR):
+                entry = self.value(depth + 1)
             if not isinstance(entry, Pair):
                 raise InputError(
                     f"the PMT dictionary before byte {self.position} has an entry that is not a pair"
@@ -139,20 +147,21 @@ class Cursor:
     def uniform_vector(self, ends_message: bool = False) -> Any:
         """Read a uniform vector whose type byte has been read.
 
-        If the vector `ends_message`, the bytes that remain show whether its floats were widened.
+        A caller that knows that the vector `ends_message`, as in a PDU, need not know whether its floats were
+        widened. The number of bytes that remain shows that, and overrules the cursor's own setting.
         """
-        code, count, padding = self.unpack(">BIB")
+        code, count, padding_bytes = self.unpack(">BIB")
         if code >= len(_ELEMENTS):
             raise InputError(f"a uniform vector has the unknown element type {code:#04x}")
-        self.take(padding)
+        self.take(padding_bytes)
         element = _ELEMENTS[code]
         widened = self._widened
         if ends_message:
             widened = self.remaining == 2 * count * element.itemsize
         stored = _WIDENED.get(element, element) if widened else element
         vector = np.frombuffer(self.take(count * stored.itemsize), stored)
-        with np.errstate(over="ignore", invalid="ignore"):  # a double may not fit a float
-            return vector.astype(element.newbyteorder("<"))
+        with np.errstate(over="ignore", invalid="ignore"):  # a double that is too large becomes infinite
+            return vector.astype(element.newbyteorder("<"))  # the byte order of the package's sample types
 
     def expect_end(self) -> None:
         if self.remaining:
@@ -160,7 +169,7 @@ class Cursor:
 
 
 def serialise_pmt(value: Any) -> bytes:
-    """Write one PMT, refusing those that GNU Radio cannot read back."""
+    """Write one PMT, refusing those that GNU Radio cannot read back. Integers must fit 64 bits."""
     match value:
         case None:
             return bytes([NIL])
@@ -184,13 +193,15 @@ def serialise_pmt(value: Any) -> bytes:
             return bytes([PAIR]) + serialise_pmt(first) + serialise_pmt(rest)
         case Dictionary(entries):
             return b"".join(bytes([DICT]) + serialise_pmt(Pair(*entry)) for entry in entries) + bytes([NIL])
-        case list() | tuple() if value != ():  # an empty tuple aborts GNU Radio
+        case tuple() if len(value) == 0:
+            pass  # GNU Radio would abort on it, so it is refused below
+        case list() | tuple():
             kind = VECTOR if isinstance(value, list) else TUPLE
             return struct.pack(">BI", kind, len(value)) + b"".join(map(serialise_pmt, value))
         case np.ndarray():
             element = value.dtype.newbyteorder(">")
             if element in _ELEMENTS:
-                padding = b"\0"
+                padding = b"\0"  # GNU Radio writes one such byte too
                 head = struct.pack(">BBIB", UNIFORM, _ELEMENTS.index(element), value.size, len(padding))
                 return head + padding + value.astype(element).tobytes()
     raise InputError(f"GNU Radio cannot read {value!r:.60} as a PMT")

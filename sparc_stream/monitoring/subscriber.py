@@ -1,4 +1,8 @@
-"""Receiving the statistics messages that running links publish over ZeroMQ."""
+"""Receiving the statistics messages that running links publish over ZeroMQ.
+
+ZeroMQ reconnects a socket by itself, except after a message that is oversized or malformed. Such a socket is
+*abandoned*. Its `watch`, which follows ZeroMQ's connection events, shows that, and it is then replaced.
+"""
 
 import contextlib
 from collections.abc import Sequence
@@ -12,7 +16,7 @@ from sparc_stream.runtime.transport.sockets import OpenSocket, Options
 
 _OPTIONS: Options = {
     zmq.SUBSCRIBE: b"",
-    zmq.RCVHWM: 8,
+    zmq.RCVHWM: 8,  # each message has the totals so far, so one that is dropped is not missed
     zmq.MAXMSGSIZE: MAX_BYTES,
     # With heartbeats, ZeroMQ notices that a host has vanished, and connects again. These are milliseconds.
     zmq.HEARTBEAT_IVL: 2000,
@@ -21,7 +25,10 @@ _OPTIONS: Options = {
 
 
 class Subscriber:
-    """Feeds a board from a SUB socket for each address. The links may start, stop and start again."""
+    """Passes messages to one `Board`, which keeps each link's state for viewers.
+
+    It has a SUB socket for each address. The links may start, stop and start again.
+    """
 
     def __init__(self, addresses: Sequence[str], board: Board) -> None:
         self._board = board
@@ -37,11 +44,14 @@ class Subscriber:
         self._subscriptions[address] = OpenSocket(parse_address(address, bind=False), zmq.SUB, _OPTIONS)
 
     def poll(self, seconds: float) -> list[Message]:
-        """Wait up to `seconds` for messages, at most one from each address. Record and return them."""
+        """Wait up to `seconds` for a message, and read one from each socket that has any.
+
+        Returns the messages that the board has accepted as valid. It also replaces abandoned sockets.
+        """
         sockets = [subscription.socket for subscription in self._subscriptions.values()]
         readable, _, _ = zmq.select(sockets, [], [], seconds)
         messages = []
-        for address, subscription in list(self._subscriptions.items()):
+        for address, subscription in self._subscriptions.items():
             was_abandoned = subscription.watch.abandoned
             subscription.watch.update()
             if subscription.socket in readable:
@@ -49,14 +59,13 @@ class Subscriber:
                 if message := self._board.accept(subscription.url, raw):
                     messages.append(message)
             elif was_abandoned and subscription.watch.abandoned:
-                # An ordinary disconnection looks the same for a moment, but not for two polls in a row.
+                # After an ordinary disconnection a socket seems abandoned too, but only until ZeroMQ retries.
                 self._resubscribe(address)
         return messages
 
     def _resubscribe(self, address: str) -> None:
-        """Replace a socket that ZeroMQ will not reconnect, as after an oversized or malformed message."""
         abandoned = self._subscriptions[address]
-        if abandoned.watch.connections:
+        if abandoned.watch.connections:  # it once had a publisher, so a bad message was the cause
             self._board.malformed += 1
         abandoned.close()
         self._subscribe(address)

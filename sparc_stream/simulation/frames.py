@@ -10,30 +10,34 @@ from sparc_stream.channels.noise import FrameNoise
 from sparc_stream.codes.code import SparcCode
 
 
-def random_symbols(code: SparcCode, seed: int, numbers: Array) -> Array:
-    """The messages of the numbered frames, as (frames, L)."""
-    draws = splitmix.halfwords(seed, Stream.MESSAGES, numbers, code.sections)
-    return (draws & (code.alphabet - 1)).astype(np.int32)
+def random_symbols(code: SparcCode, seed: int, frame_numbers: Array) -> Array:
+    """Each frame's message: a row with a uniformly random symbol for each section."""
+    draws = splitmix.halfwords(seed, Stream.MESSAGES, frame_numbers, code.sections)
+    return (draws & (code.alphabet - 1)).astype(np.int32)  # the alphabet's size is a power of two, up to 2¹⁶
 
 
 def transmit_frames(
-    channel: Channel, inputs: Array, seed: int, numbers: Array
+    channel: Channel, inputs: Array, seed: int, frame_numbers: Array
 ) -> tuple[Floats, Floats | None]:
-    """Send each row through the channel, with noise of its own. The result is that of `Channel.observe`."""
-    return channel.sample_batch(channel.checked_inputs(inputs), FrameNoise(seed, numbers))
+    """Send each row of inputs through the channel, with the noise that belongs to that row's frame number.
+
+    Returns the outputs and their noise variances, as `simulate` does.
+    """
+    return channel.sample_batch(channel.checked_inputs(inputs), FrameNoise(seed, frame_numbers))
 
 
 def simulate(
-    code: SparcCode, channel: Channel, seed: int, numbers: Array
+    code: SparcCode, channel: Channel, seed: int, frame_numbers: Array
 ) -> tuple[Array, Floats, Floats | None]:
     """Make the numbered frames of a link with this seed.
 
     Returns:
-        The symbols sent, the samples received, and their noise variances if the channel fades, or else None.
+        The symbols sent, the samples received, and the samples' noise variances. The variances are None
+        unless the channel fades; its gains are then divided out of the samples, and show in the variances.
     """
-    symbols = random_symbols(code, seed, numbers)
+    symbols = random_symbols(code, seed, frame_numbers)
     inputs = code.encode(symbols)
     if channel.binary_input:
-        inputs = sign_map(inputs)
-    received, variances = transmit_frames(channel, inputs, seed, numbers)
+        inputs = sign_map(inputs)  # such a channel carries only the sign of each sample, as ±1
+    received, variances = transmit_frames(channel, inputs, seed, frame_numbers)
     return symbols, received, variances

@@ -1,4 +1,7 @@
-"""Confirming a design by simulation, and moving its rate until it passes."""
+"""Simulating candidate codes, and finding the highest rate at which one passes.
+
+The package's `__init__.py` defines a candidate, a design, cost and spread.
+"""
 
 import math
 import time
@@ -16,13 +19,18 @@ from sparc_stream.scores import Score
 
 MOST_ATTEMPTS = 12
 
-_PASSING_FER = 0.004  # so that a fresh run is very likely to show 0.01 or less
-_WORK = 2e10  # points of transform, for which a confirmation's frames are chosen
+# `design_code` promises an FER below 0.01. A candidate must show this lower one, to allow for chance.
+_PASSING_FER = 0.004
+
+# A confirmation simulates as many frames as this much decoding work allows, within two bounds.
+_WORK = 2e10  # points
 _FEWEST_FRAMES = 500
 _MOST_FRAMES = 4000
-_STEP = 0.25  # of a candidate's spread, by which the rate is moved
-_NEAR_FER = 0.02  # a rate that fails worse than this is lowered by more steps: two for each decade
-_TIME_MARGIN = 1.3  # the next confirmation is expected to take up to this times as long as the last
+
+# Between two attempts, the rate moves by a whole or fractional number of steps.
+_STEP = 0.25  # of the candidate's spread
+_ONE_STEP_FER = 0.02  # after a worse result, it falls by two more steps for each decade of FER above this
+_TIME_MARGIN = 1.3  # the most by which the next attempt is expected to outlast the last, as a ratio
 
 
 @dataclass(frozen=True)
@@ -33,10 +41,11 @@ class Design:
     share_of_capacity: float
     score: Score
     info_bits_per_second: float
-    """Simulated on all the workers, with the encoder and the channel."""
+    """The speed of that simulation, on all its threads and with the encoder and the channel included."""
 
     cost: float
-    """Points of transform for each bit of message: as predicted or, with an outer code, as counted."""
+    """Decoding work, in transform points per bit. It comes from the iterations that state evolution predicts,
+    or for an outer code, which that does not describe, from those that were simulated."""
 
     decoder: str = "gamp"
     """The decoder that it was simulated with."""
@@ -49,7 +58,7 @@ class Design:
 class Candidate:
     code: SparcCode
     cost: float  # points of transform for each bit
-    spread: float  # the scale, relative to the rate, over which frames go from decoding to failing
+    spread: float  # the width of its waterfall, as a share of its rate
 
 
 class Verdict(NamedTuple):
@@ -72,10 +81,11 @@ class Simulator:
         return run_trial(trial, limits, self.pool)
 
     def confirm(self, candidate: Candidate) -> Verdict:
+        """The candidate passes if its FER is `_PASSING_FER` at most. The run stops once it cannot be."""
         code = candidate.code
         affordable_frames = _WORK / (candidate.cost * code.message_bits)
         frames = int(min(max(affordable_frames, _FEWEST_FRAMES), _MOST_FRAMES))
-        limits = Limits(int(frames * _PASSING_FER) + 1, frames)
+        limits = Limits(frame_errors=int(frames * _PASSING_FER) + 1, frames=frames)
         self.say(f"Trying {code}")
         progress = self.run(code, limits)
         score = progress.score
@@ -94,6 +104,7 @@ class Simulator:
         return Verdict(design, progress)
 
     def with_floor(self, design: Design, seconds: float) -> Design:
+        """The design, with the result of a search for an error floor that lasts about this long."""
         self.say("Looking for an error floor.")
         trial = Trial(design.code, self.channel, next(self._seeds), design.decoder)
         return replace(design, floor=look_for_floor(trial, self.pool, seconds))
@@ -105,7 +116,13 @@ class Simulator:
         deadline: float,
         most_cost: float = math.inf,
     ) -> Design | None:
-        """Lower the rate until a trial passes; or, if the first passes, raise it while time allows."""
+        """Search for the highest rate that passes, starting at `rate`. Returns None if none does.
+
+        After a failure the rate is lowered, until a candidate passes. If the first one passes, the rate is
+        raised until one fails, or until another attempt would run past the `deadline`, a `time.monotonic()`.
+        A design that costs more than `most_cost` counts as a failure, as a lower rate needs fewer iterations.
+        `candidate_at` builds the code for a rate. None means that the caps allow none, and ends the search.
+        """
         best = None
         any_failed = False
         for _ in range(MOST_ATTEMPTS):
@@ -121,7 +138,7 @@ class Simulator:
                 steps = 1.0
             else:
                 any_failed = True
-                steps = -1 - 2 * math.log10(max(progress.score.fer / _NEAR_FER, 1))
+                steps = -1 - 2 * math.log10(max(progress.score.fer / _ONE_STEP_FER, 1))
             if best and (any_failed or time.monotonic() + _TIME_MARGIN * progress.seconds > deadline):
                 break
             rate *= 1 + steps * _STEP * candidate.spread

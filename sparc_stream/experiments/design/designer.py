@@ -163,7 +163,7 @@ def _cheapest(plain: PlainDesigner | None, with_outer: OuterDesigner | None, rat
 def _why_none(
     channel: Channel, wanted: float | None, plain: PlainDesigner | None, searched_outer: bool, remedy: str
 ) -> str:
-    if plain and plain.best_plan is None:
+    if plain and plain.fastest_plan is None:
         return f"no code within these caps decodes on {channel}; {remedy}"
     if wanted is None:
         return f"no code within these caps passed simulation on {channel}; {remedy}"
@@ -172,13 +172,13 @@ def _why_none(
             f"no direct code within these caps passed simulation at rate {wanted:g} on {channel}. Leave out "
             f"the rate to see how far one goes, or {remedy}"
         )
-    assert plain.best_plan
+    assert plain.fastest_plan
     outcome = "passed simulation at" if plain.tried or searched_outer else "reaches"
     which = "with no outer code " if searched_outer else ""
     also = " An outer code may go further: leave out the rate to see how far." if searched_outer else ""
     return (
         f"no code within these caps {outcome} rate {wanted:g} "
         f"on {channel}. The best {which}is predicted to reach {plain.predicted_rate:.4g}, "
-        f"{plain.predicted_rate / channel.capacity():.0%} of capacity: {plain.best_plan.code}.{also} "
+        f"{plain.predicted_rate / channel.capacity():.0%} of capacity: {plain.fastest_plan.code}.{also} "
         f"Ask for less, or {remedy}"
     )

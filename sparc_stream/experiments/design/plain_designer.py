@@ -1,33 +1,45 @@
-"""Designing a code with no outer code. State evolution proposes *plans*, and simulation confirms them."""
+"""Designing a code with no outer code. State evolution proposes plans, and simulation confirms them.
+
+The package's `__init__.py` defines a shape, a plan, a candidate, a design, caps and cost.
+"""
 
 from sparc_stream.experiments.design.confirmation import MOST_ATTEMPTS, Candidate, Design, Simulator
 from sparc_stream.theory.search import Caps, Plan, Search
 
-_MARGIN_GROWTH = 1.3  # from one attempt to the next
+# State evolution is exact only for endless frames, so a plan keeps its rate a margin below the threshold.
+_MARGIN_GROWTH = 1.3  # the factor by which that margin grows after each failed simulation
 
 
 class PlainDesigner:
+    """Serves one search. Making it takes a while, as it finds the plan with the highest predicted rate.
+
+    `signed` says whether sections may send their columns times ±1.
+    """
+
     def __init__(self, simulator: Simulator, caps: Caps, signed: bool) -> None:
         self._simulator = simulator
         self._caps = caps
         self._signed = signed
         self._search = Search(simulator.channel, caps, signed=signed)
-        self.best_plan = self._search.highest_rate()
-        self.predicted_rate = self.best_plan.rate if self.best_plan else 0.0
+        self.fastest_plan = self._search.highest_rate()
+        self.predicted_rate = self.fastest_plan.rate if self.fastest_plan else 0.0
         self.tried: list[Plan] = []
 
     def highest(self, deadline: float) -> Design | None:
-        if self.best_plan is None:
+        """The design of highest rate. The search starts at the predicted rate, and may move either way."""
+        if self.fastest_plan is None:
             return None
-        return self._simulator.climb(self.predicted_rate, self._best_shape_at, deadline)
+        return self._simulator.climb(self.predicted_rate, self._candidate_at, deadline)
 
     def cheapest(self, rate: float) -> Design | None:
-        """Ask theory for more and more margin, until its cheapest plan passes."""
-        if self.best_plan is None:
+        """The design of this rate that costs least to decode, or None if no plan passes its simulation."""
+        if self.fastest_plan is None:
             return None
         for attempt in range(MOST_ATTEMPTS):
-            search = Search(self._simulator.channel, self._caps, _MARGIN_GROWTH**attempt, self._signed)
-            plan = search.cheapest(rate, self.best_plan)
+            search = Search(
+                self._simulator.channel, self._caps, caution=_MARGIN_GROWTH**attempt, signed=self._signed
+            )
+            plan = search.cheapest(rate, self.fastest_plan)
             if plan is None:
                 return None
             if plan in self.tried:
@@ -38,17 +50,20 @@ class PlainDesigner:
                 return design
         return None
 
-    def _best_shape_at(self, rate: float) -> Candidate | None:
-        """A lower rate makes a longer frame, so a cap on length may take sections away."""
-        assert self.best_plan
-        shape = self.best_plan.shape
-        all_sections = self.best_plan.sections
-        at_the_same_length = int(all_sections * rate / self.predicted_rate) // shape.blocks * shape.blocks
-        for sections in (all_sections, at_the_same_length):
-            plan = self._search.plan_within_caps(shape, sections, rate) if sections else None
-            if plan:
-                return _candidate(plan)
-        return None
+    def _candidate_at(self, rate: float) -> Candidate | None:
+        """The fastest plan's shape at another rate.
+
+        It keeps its sections if it can. But a lower rate lengthens the frame, which the caps may forbid.
+        The frame then keeps its length and loses sections, in whole column blocks.
+        """
+        assert self.fastest_plan
+        shape = self.fastest_plan.shape
+        all_sections = self.fastest_plan.sections
+        plan = self._search.plan_within_caps(shape, all_sections, rate)
+        sections_per_block = int(all_sections * rate / self.predicted_rate) // shape.blocks
+        if plan is None and sections_per_block > 0:
+            plan = self._search.plan_within_caps(shape, sections_per_block * shape.blocks, rate)
+        return _candidate(plan) if plan else None
 
 
 def _candidate(plan: Plan) -> Candidate:

@@ -1,7 +1,10 @@
-"""The record of what has been removed from a stream, on its way from the filter to the demodulator.
+"""The list of what the interference filter has removed from a complex stream.
 
-A notch is a row of four numbers: its first sample, its end, and its lowest and highest frequency in cycles
-per sample. One that spans the whole band is a blanked pulse.
+It travels with the samples to the demodulator, which tells the decoder to trust the affected samples less.
+
+A *notch* is a rectangle in time and frequency, kept as a row of four numbers: its first sample, the sample
+after its last, and its lowest and highest frequency in cycles per sample, from -0.5 to 0.5. A blanked pulse
+is listed as a notch that spans the whole band. A *place* is the index of a sample.
 """
 
 import numpy as np
@@ -18,14 +21,17 @@ def pulse_notch(first: int, stop: int) -> list[float]:
 
 
 def moved(notches: Doubles, by: float, scale: float = 1) -> Doubles:
-    """The same notches, with each place n changed to scale·n + by."""
+    """The same notches, with each place n changed to scale·n + by.
+
+    `scale` converts between counting complex samples and counting their floats, so frequencies do not change.
+    """
     if not len(notches):
         return NO_NOTCHES
     return notches * [scale, scale, 1, 1] + [by, by, 0, 0]
 
 
 def notched_share(notches: Doubles, length: int) -> float:
-    """The share of the band that the notches take up, over the first `length` samples."""
+    """The share of the band that the notches take up, as a mean over the first `length` samples."""
     if not len(notches):
         return 0.0
     durations = notches[:, STOP].clip(0, length) - notches[:, FIRST].clip(0, length)
@@ -33,15 +39,16 @@ def notched_share(notches: Doubles, length: int) -> float:
 
 
 class NotchLog:
-    """The notches that may still lie in a frame. Places count the samples that a receiver has been fed."""
+    """The narrow notches of frames that are yet to be demodulated. Places count from the stream's start."""
 
     def __init__(self) -> None:
         self._notches = NO_NOTCHES
 
     def add(self, notches: Doubles, signal: Array, place: int) -> Array:
-        """Keep the narrow notches, and return the signal with the pulses among them erased.
+        """Log the narrow notches, and return the signal with NaN in place of each blanked pulse.
 
-        The places of the notches count from the start of `signal`, which is at `place` in the stream.
+        The filter has set a pulse to 0, which the demodulator would take for signal; NaN marks it as unknown.
+        These notches count their places from the start of `signal`, which lies at `place` in the stream.
         """
         if not len(notches):
             return signal
@@ -55,7 +62,10 @@ class NotchLog:
         return signal
 
     def within(self, first: int, length: int) -> Doubles:
-        """The notches that touch the `length` samples from `first` on, with places that count from there."""
+        """The notches that touch the `length` samples from `first` on.
+
+        Their places count from `first`, and are not clipped to those samples.
+        """
         notches = self._notches
         if not len(notches):
             return notches
@@ -63,5 +73,6 @@ class NotchLog:
         return moved(notches[touching], -first)
 
     def forget_before(self, place: int) -> None:
+        """Drop the notches that have ended by this place."""
         if len(self._notches):
             self._notches = self._notches[self._notches[:, STOP] > place]
