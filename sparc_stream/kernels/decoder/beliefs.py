@@ -1,8 +1,12 @@
-"""What is believed of the sections that an outer code protects.
+"""The decoder's beliefs about the sections that an outer code protects.
 
-A section's belief in a symbol is the symbol's likelihood, times the messages from the section's checks. All
-three are kept as logarithms, so a new factor replaces an old one exactly, however many others there are.
-Each is q vectors for a group of 16 sections.
+A section's *belief* in one of its q entries is the entry's unnormalised posterior: its likelihood, times the
+*messages* from the section's checks. Beliefs, likelihoods and messages are all kept as the 16-bit logarithms
+of `simd/logs.py`, so a new factor replaces an old one exactly, however many others there are. Only the
+beliefs include the offset ONE. A likelihood is taken against that of the section's likeliest entry, and so is
+0 or less.
+
+A group of 16 sections has q vectors of beliefs, one for each entry, with a section in each lane.
 """
 
 from sparc_stream.base.arrays import Array, Floats
@@ -24,8 +28,9 @@ from sparc_stream.kernels.simd.special import LEAST_EXPONENT
 from sparc_stream.kernels.simd.vector import LANES, Vector, maximum, store
 
 LEAST_LIKELIHOOD = LEAST_EXPONENT * OCTAVE
-# What a section's strongest belief is scaled to. `as_floats` is exact at whole octaves and too large between
-# them. At this value it errs by its average, so the strongest is not favoured or slighted against the rest.
+# `weight_of` shifts a section's strongest belief to this value. `as_floats` is exact at whole octaves and too
+# large between them. Here its error equals its mean error, so the strongest belief is neither favoured nor
+# slighted against the others.
 _TOP = ONE - 31
 
 
@@ -37,13 +42,13 @@ def fill_logs(array: Array, value: int) -> None:
 
 @formula
 def likelihood_of(log_ratio: Vector) -> Logs:
-    """From the base-2 logarithm of a symbol's likelihood over that of its section's likeliest."""
+    """A likelihood as it is kept, from log2 of its ratio to that of the section's likeliest entry."""
     return from_counts(maximum(log_ratio * OCTAVE, LEAST_LIKELIHOOD))
 
 
 @formula
 def strongest(beliefs: Array, first: int, q: int) -> Logs:
-    """The largest of a group's beliefs, which start at `first`."""
+    """The largest belief of each section of a group, whose beliefs start at index `first`."""
     peak = load_logs(beliefs, first)
     for i in range(LANES, q * LANES, LANES):
         peak = larger_logs(load_logs(beliefs, first + i), peak)
@@ -52,7 +57,10 @@ def strongest(beliefs: Array, first: int, q: int) -> Logs:
 
 @formula
 def weight_of(belief: Logs, peak: Logs) -> Vector:
-    """A number in proportion to the belief. Its square is never a slow subnormal."""
+    """A float in proportion to the belief, which is a little below 1 for the section's strongest, `peak`.
+
+    The weight has a floor, so that its square is never a subnormal float, which would be slow.
+    """
     belief = larger_logs(belief, add_logs(peak, LEAST_LIKELIHOOD))
     return as_floats(subtract_logs(belief, subtract_logs(peak, _TOP)))
 

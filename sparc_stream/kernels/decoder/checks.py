@@ -1,12 +1,14 @@
-"""The sum-product rule of the outer code's checks, for 16 checks at a time.
+"""The sum-product rule of the outer code's checks, for 16 checks at a time. `propagation.py` calls it.
 
-A check says that the sum of h·x over its sections is 0 in GF(q). Its message to one section is then the
-convolution, under XOR, of what the others say about their terms h·x. A Walsh-Hadamard transform of
-length q turns that convolution into a product of spectra. The product of the others' spectra is that of
-the earlier ones, found on the way forwards, times that of the later ones, found on the way back.
+A check says that the sum of the terms h·x over its sections is 0 in GF(q). Its message to one section is then
+the convolution, under XOR, of the other sections' distributions of their terms. A Walsh-Hadamard transform of
+length q turns that convolution into a product of *spectra*. For each edge, the product of the other edges'
+spectra has two factors. The product over the *earlier* edges is found on a pass forwards, and the product
+over the *later* edges on a pass back.
 
-Each edge has q vectors, one for each value of its term. With q = 4 each is taken twice.
-A spectrum's first value is the sum of the probabilities, so it is scaled to 1, and a message's mean is 1.
+An edge's distribution is q vectors, one for each value of its term, with a check in each lane. With q = 4 the
+four vectors are repeated to make eight. A spectrum's first value is the sum of the probabilities. Each
+spectrum is scaled to make that value 1, which gives each message a mean of 1.
 """
 
 from sparc_stream.base.arrays import Floats
@@ -25,11 +27,12 @@ from sparc_stream.kernels.simd.vector import (
     store,
 )
 
-EIGHT = 8 * LANES
+EIGHT = 8 * LANES  # the numbers in eight vectors
 
-Seven = tuple[Vector, ...]  # a spectrum of eight values, without the first
+Seven = tuple[Vector, ...]  # a spectrum of eight values, without the first, which is always 1
 
-_LEAST_PRODUCT = 1e-15  # as good as 0, but the product of two is still a normal float
+# This is added to each running product. It is as good as 0, but its square is still a normal float.
+_LEAST_PRODUCT = 1e-15
 
 
 @formula
@@ -45,7 +48,10 @@ def empty_product() -> Seven:
 
 @formula
 def step_forwards(terms: Eight, earlier: Seven, scratch: Floats, k: int) -> Seven:
-    """For q up to 8, in registers: take in what edge k says, and return `earlier` times its spectrum."""
+    """Take in edge k's distribution, `terms`, and return `earlier` times its spectrum. q is 8 at most.
+
+    `earlier` and the spectrum are left in `scratch`, for `step_back`.
+    """
     store(scratch, eight_places(2 * k * EIGHT, LANES)[1:], earlier)
     unscaled = eight_point(terms)
     spectrum = product(unscaled[1:], 1 / unscaled[0])
@@ -55,7 +61,7 @@ def step_forwards(terms: Eight, earlier: Seven, scratch: Floats, k: int) -> Seve
 
 @formula
 def step_back(later: Seven, scratch: Floats, k: int) -> tuple[Eight, Seven]:
-    """After all the steps forwards: the message to edge k, and `later` times that edge's spectrum."""
+    """Return the message to edge k, and `later` times that edge's spectrum. All steps forwards come first."""
     earlier = load(scratch, eight_places(2 * k * EIGHT, LANES)[1:])
     spectrum = load(scratch, eight_places((2 * k + 1) * EIGHT, LANES)[1:])
     message = eight_point((splat(1), *product(earlier, later)))
@@ -64,7 +70,11 @@ def step_back(later: Seven, scratch: Floats, k: int) -> tuple[Eight, Seven]:
 
 @formula
 def _multiply_the_others(count: int, size: int, first: int, spectra: Floats, earlier: Floats) -> None:
-    """For eight values of the spectra, from `first` on. `earlier` ends with each spectrum's scale."""
+    """Replace eight values of each edge's spectrum by the product of the other edges' scaled values.
+
+    The values start at index `first` of each spectrum, and only PART of their lanes are done. `earlier` is
+    working space, but from index count·EIGHT on it must hold the factor that scales each spectrum.
+    """
     one = splat_part(1)
     ones = one, one, one, one, one, one, one, one
     scales = count * EIGHT
@@ -84,9 +94,9 @@ def _multiply_the_others(count: int, size: int, first: int, spectra: Floats, ear
 
 @routine
 def sum_product(count: int, size: int, terms: Floats, earlier: Floats) -> None:
-    """For any q, in memory: replace what each of `count` edges says by the message to it.
+    """Replace each of `count` edges' distributions by the message to that edge. This serves a q above 8.
 
-    Each edge has `size` floats in `terms`, and as many in `earlier`, which is only for working.
+    Each edge has `size` floats in `terms`, which is 16·q, and as many in `earlier`, which is working space.
     """
     transform_pieces(terms[: count * size], size)
     for lane in range(0, LANES, PART):

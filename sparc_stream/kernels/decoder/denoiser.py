@@ -1,8 +1,12 @@
-"""The input step g_in: each section's posterior, from a noisy look at it.
+"""The input step g_in, which finds each section's posteriors from the look r. `state.py` has the symbols.
 
-A section of amplitude a, seen as r in Gaussian noise of variance τ, has the posterior softmax(a·r/τ).
-A signed section has -a·r/τ among its logits too.
-Arrays are laid out as `code/matrix.py` describes, so each lane works on a section of its own.
+A section of amplitude a, seen as r in Gaussian noise of variance τ, has the posteriors softmax(a·r/τ). The
+values a·r/τ are its *logits*, and a signed section has their negatives among its logits too. The code keeps
+logits to base 2, which is log2(e) times those values.
+
+`iteration.py` calls `denoise` for a code with no outer code, and `outer_denoiser.py` shares the helpers.
+Arrays are laid out as `code/matrix.py` describes, so each lane works on a section of its own. c is the column
+block, `group` counts groups of 16 sections within that block, and `size` is B.
 """
 
 from sparc_stream.base.arrays import Floats
@@ -23,13 +27,20 @@ from sparc_stream.kernels.simd.vector import (
     where_less,
 )
 
-_AMPLE_SNR = 100.0  # a wrong column wins with probability B·Q(√(snr/2)), which is then below 10^-8
+# A section's SNR is a²/τ, as a linear ratio. A wrong column wins with probability B·Q(√(snr/2)), which is
+# below 10^-8 at this SNR.
+_AMPLE_SNR = 100.0
 _SURPRISE = 4.0  # standard deviations; a right column's logit falls so far short once in 30,000 sections
 
 
 @formula
 def _unreliability(snr: Vector, peak: Vector, used: Vector) -> Vector:
-    """1 for a section that is seen through much noise, or whose top base-2 logit is well short of snr."""
+    """1 for each section whose decision is unreliable, and 0 for the others.
+
+    A decision is unreliable if the section's SNR is low, or if its largest logit is well short of the SNR,
+    which is the mean of the right column's logit. `peak` is the largest logit, to base 2. `used` is 1 for a
+    section that is sent, and 0 for padding.
+    """
     shortfall = maximum(snr - peak * (1 / LOG2_E), 0)  # its standard deviation is √snr
     is_surprising = where_less(_SURPRISE * _SURPRISE * snr, shortfall * shortfall, 1, 0)
     return where_less(snr, _AMPLE_SNR, used, is_surprising)
@@ -39,7 +50,10 @@ def _unreliability(snr: Vector, peak: Vector, used: Vector) -> Vector:
 def write_logits(
     matrix: Matrix, size: int, signed: bool, c: int, group: int, work: Floats, look: Look, logits: Floats
 ) -> Vector:
-    """Write a·r/τ, to base 2, for each column of a group of sections. Returns the largest logit."""
+    """Write a group's B vectors of logits, to base 2, and return each section's largest logit.
+
+    For signed sections, the negated logits count towards the largest, but are not written.
+    """
     slots = matrix.slots
     signs = matrix.signs[c]
     a = load(matrix.levels[c], group * LANES)
@@ -63,9 +77,10 @@ def write_logits(
 def write_estimate(
     matrix: Matrix, size: int, c: int, group: int, weights: Floats, scale: Vector, x: Floats
 ) -> tuple[Vector, Vector]:
-    """Write a group's means into x. Each is a column's weight, times the scale and the column's sign.
+    """Write a group's posterior means into x. A mean is its column's weight, times `scale` and its sign.
 
-    Returns each section's variance, and the squared change of its posteriors.
+    `weights` has B vectors, and `scale` is each section's amplitude divided by the sum of its unnormalised
+    posteriors. Returns each section's variance, and the squared change of its x/a.
     """
     slots = matrix.slots
     signs = matrix.signs[c]
@@ -84,6 +99,7 @@ def write_estimate(
 
 @formula
 def _denoise(matrix: Matrix, signed: bool, state: State, c: int, look: Look) -> float:
+    """The body of `denoise`. It is inlined, so a constant `signed` costs no test in the loops."""
     size = matrix.section_size
     levels = matrix.levels[c]
     x = state.x[c]
@@ -107,7 +123,7 @@ def _denoise(matrix: Matrix, signed: bool, state: State, c: int, look: Look) -> 
                 partition += opposite
                 weight -= opposite
             store(weights, b * LANES, weight)
-            # Fetch the next group while there is arithmetic to hide that.
+            # Fetch the next group now, while the arithmetic hides the wait.
             prefetch(state.work, slots[b] + size * LANES)
             prefetch(x, slots[b] + size * LANES)
 
@@ -126,10 +142,10 @@ def _denoise(matrix: Matrix, signed: bool, state: State, c: int, look: Look) -> 
 
 @routine
 def denoise(matrix: Matrix, state: State, c: int, look: Look) -> float:
-    """Replace the estimate x of column block c, which is a times the posteriors, and return its variance.
+    """Replace column block c's estimate x by the posterior means, and return the sum of their variances.
 
-    It also writes the block's `change`, `expected_errors` and `unreliable`.
+    This also writes the block's `change`, `expected_errors` and `unreliable`.
     """
-    if matrix.alphabet > matrix.section_size:  # each call is compiled for its own constant
+    if matrix.alphabet > matrix.section_size:  # the sections are signed
         return _denoise(matrix, True, state, c, look)
     return _denoise(matrix, False, state, c, look)

@@ -1,7 +1,11 @@
-"""Codes whose sections do not overlap: each has samples of its own, which are ±1.
+"""The encoder and the decoding loop of direct codes, in which each section sends ±1 on samples of its own.
 
-A section's log-likelihoods are then one short transform of its samples' LLRs, and are found once. All that
-remains of the iteration is the outer code's belief propagation. Sections lie in groups of 16, one to a lane.
+codes/direct.py draws the tables and calls `encode`, and decoders/direct.py calls `decode`. Since sections do
+not overlap, a section's log-likelihoods are one short Hadamard transform of its samples' LLRs, and are found
+once. All that remains of the iteration is the outer code's belief propagation.
+
+Sections lie in *groups* of 16, one to each lane of a vector. A *run* is sample j of each section of a group.
+A section has q possible entries; `code/entries.py` defines entries, places and masks.
 """
 
 import math
@@ -30,26 +34,32 @@ from sparc_stream.kernels.simd.vector import (
     where_less,
 )
 
-_SUREST_LLR = 40.0
-_QUICK_ITERATIONS = 10  # in which no frame is given up, so that its progress need not be measured
+_SUREST_LLR = 40.0  # LLRs are clipped to this magnitude
+_QUICK_ITERATIONS = 10  # no frame is given up before this iteration, so progress is not measured until then
 
 
 class DirectLayout(Record):
-    """Where T groups of sections have their samples, of which each has n at most."""
+    """The tables for T groups of sections, in which a section has at most n samples.
 
-    alphabet: int
+    The last three tables go group by group, and within a group run by run.
+    """
+
+    alphabet: int  # q
     places: Array  # (T*16,) which of the message's symbols a section carries, or -1
     masks: Array  # (T*16,) a section sends symbol b as its entry b XOR mask
-    sent: Floats  # (T*16,) 1, or 0 for a section that only fills its group
+    sent: Floats  # (T*16,) 1, or 0 for a section that only pads its group
     rows: Array  # (n,) sample j is -1 if entry AND rows[j] has an odd number of ones
-    samples: Array  # (T*n*16,) where each lies in the frame
-    signs: Floats  # (T*n*16,) what it is multiplied by: ±1, or 0 if the section has no such sample
-    whole: Array  # (T*n,) whether all 16 sections have it, in which case those samples lie side by side
+    samples: Array  # (T*n*16,) each sample's index in the frame
+    signs: Floats  # (T*n*16,) each sample's random sign, ±1; or 0 if the section has no such sample
+    whole: Array  # (T*n,) whether a run has all 16 samples, which then lie side by side in the frame
 
 
 @kernel
 def encode(layout: DirectLayout, graph: Graph, symbols: Array, entries: Array, codewords: Floats) -> None:
-    """Encode each row of symbols. `entries` has room for every section and every check."""
+    """Encode `symbols`, which is (frames, L), into `codewords`, which is (frames, M).
+
+    `entries` is working space, with room for every section and every check.
+    """
     sections = layout.places.size
     for frame in range(symbols.shape[0]):
         to_entries(symbols[frame], layout.places, layout.masks, entries)
@@ -65,7 +75,7 @@ def encode(layout: DirectLayout, graph: Graph, symbols: Array, entries: Array, c
 
 @formula
 def _sign_of(bits: int) -> int:
-    """-1 for an odd number of ones, of up to 16 bits."""
+    """-1 if the lowest 16 bits have an odd number of ones, and otherwise 1."""
     for shift in (8, 4, 2, 1):
         bits ^= bits >> shift
     return 1 - 2 * (bits & 1)
@@ -73,9 +83,10 @@ def _sign_of(bits: int) -> int:
 
 @formula
 def _write_logits(layout: DirectLayout, q: int, group: int, llrs: Floats, logits: Floats) -> None:
-    """ln P(entry) is half the sum of the section's LLRs, each with the sign that the entry gives it.
+    """Write a group's q vectors of log-likelihoods, to base 2, from the frame's LLRs.
 
-    The logits are that, to base 2.
+    But for a constant, an entry's natural log-likelihood is half the sum of the section's LLRs, each with the
+    sign that the entry gives its sample. One Hadamard transform gives those sums for all q entries.
     """
     for k in range(0, q * LANES, LANES):
         store(logits, k, splat(0))
@@ -96,7 +107,8 @@ def _write_logits(layout: DirectLayout, q: int, group: int, llrs: Floats, logits
 
 @formula
 def _start_beliefs(layout: DirectLayout, q: int, llrs: Floats, memory: Memory) -> None:
-    for i in range(0, llrs.size, LANES):  # they are read in random order, which caches are slow at
+    """Set each belief to its likelihood alone, with no messages from the checks."""
+    for i in range(0, llrs.size, LANES):  # the LLRs will be read in random order, so fetch them all first
         prefetch(llrs, i)
     logits = memory.scratch
     for group in range(layout.sent.size // LANES):
@@ -114,7 +126,7 @@ def _start_beliefs(layout: DirectLayout, q: int, llrs: Floats, memory: Memory) -
 
 @routine
 def _conclude(layout: DirectLayout, memory: Memory, llrs: Floats, posteriors: Floats) -> float:
-    """Write the likeliest entries, and the posteriors if there is room for them.
+    """Write the likeliest entries, and also the posteriors unless that array is empty.
 
     Returns the expected number of wrong sections in the message.
     """
@@ -145,11 +157,11 @@ def _propagate(
     llrs: Floats,
     history: Floats,
 ) -> tuple[int, bool]:
-    """Returns the iterations, and whether the entries have been verified.
+    """Run belief propagation on one frame. Returns the iterations, and whether the entries were verified.
 
-    The iterations take the checks forwards and backwards in turn, which saves one in ten.
+    The iterations take the checks forwards and backwards in turn, which saves one iteration in ten.
     """
-    if layout.alphabet == 8:  # the fastest presets get a copy without inner loops
+    if layout.alphabet == 8:  # the fastest presets have this size, and get an unrolled copy
         _start_beliefs(layout, 8, llrs, memory)
     else:
         _start_beliefs(layout, layout.alphabet, llrs, memory)
@@ -186,7 +198,10 @@ def decode(
     llrs: Floats,
     outcome: Outcome,
 ) -> None:
-    """Decode each row of LLRs, which are ln P(+1)/P(-1)."""
+    """Decode `llrs`, which is (frames, M), into `outcome`. An LLR is ln(P(+1)/P(-1)).
+
+    A frame is given up after `t_max` iterations, or after `patience` iterations without progress.
+    """
     history = outcome.history
     for frame in range(len(llrs)):
         posteriors = outcome.posteriors[frame] if len(outcome.posteriors) else memory.scratch[:0]

@@ -1,6 +1,14 @@
-"""The decoding loop of GAMP and VAMP: which blocks to update, and when to stop.
+"""The decoding loop of GAMP and VAMP, which chooses the blocks to update and decides when to stop.
 
-Here and in `steps.py`, c numbers the matrix's column blocks and r its row blocks.
+decoders/amp.py calls `decode`. Each iteration is one *sweep* through the column blocks. For each block, the
+sweep renews s, forms the look, denoises it, and renews the block's term of p. `steps.py` has those steps, and
+`state.py` has the symbols. As an index, c numbers the column blocks, r the row blocks and t the iterations.
+
+Terms:
+    expected errors: The expected number of wrong sections, according to the posteriors.
+    wave: The few column blocks of a coupled code that are changing at one time. It moves along the blocks.
+    pace: The largest squared change of any column block's posteriors, per section, in its last update.
+    retry: A further iteration with less weight on x, for a frame that has converged behind a sign mapper.
 """
 
 import math
@@ -41,35 +49,39 @@ from sparc_stream.kernels.simd.vector import LANES, load, store
 
 _VERIFIED = -1.0  # stands in for the expected number of wrong sections, once the outer code's checks hold
 
-# A coupled code's effort goes where its wave moves fastest. The pace is the largest squared change of a
-# block, per section. A block that moved by less than _SKIPPING times the pace is skipped, until its 1/τ_r
-# has changed by _WAKING times the pace. So a wave that slows down gets the help of more blocks. Larger
-# values saved next to no more updates on awgn-20dB-long. The pace is clipped so that a slow wave
-# does not wake every block, and so that the first iterations' large steps do not put the wave to sleep.
+# A coupled code's effort goes where its wave moves fastest. A block that changed by less than _SKIPPING times
+# the pace is skipped, until its 1/τ_r has changed by a share of _WAKING times the pace. So a wave that slows
+# down gets the help of more blocks. Larger values saved hardly any more updates on the preset awgn-20dB-long.
+# The pace is clipped so that a slow wave does not wake every block, and so that the first iterations' large
+# steps do not cause the wave itself to be skipped.
 _SKIPPING = 0.3
 _WAKING = 8.0
 _LEAST_PACE = 0.003
 _MOST_PACE = 0.05
-# A stuck front wanders, which would pass for pace and leave asleep the neighbours that could free it.
+# This is the pace after an iteration with no progress. A stuck wave still changes at random. If that change
+# set the pace, the neighbouring blocks that could free the wave would go on being skipped.
 _STALLED_PACE = 0.001
 
 # Behind a sign mapper only the few samples near zero can expose a last wrong section, and in
 # r = x + τ_r·Aᵀs the estimate x may outweigh them. So if a decision rests on few samples, or a sample
-# contradicts the answer, one more iteration runs with r = x/2 + τ_r·Aᵀs, in which they can overturn it.
+# contradicts the answer, a retry runs with r = x/2 + τ_r·Aᵀs. Those samples can then overturn the decision.
 _RETRY_WEIGHT = 0.5
 _MOST_RETRIES = 3  # bounds the work on a frame whose contradiction never goes
 
-_SOFT_MARGIN = 0.15  # of a column's amplitude: what the posteriors' last tails may add to a prediction
-_MOST_EXPLAINED = 0.5  # of τ_r; GAMP's variances do not describe a frame that seems to have gone further
+# A prediction contradicts a sample only if it is wrong by more than this margin, which allows for what the
+# posteriors' last tails add to it. The unit is √sign_variance, about 0.7 of the strongest column's amplitude.
+_SOFT_MARGIN = 0.15
+# This limits τ_x/τ_r in `_excess_errors`. GAMP's variances do not describe a frame with a larger ratio.
+_MOST_EXPLAINED = 0.5
 
 
 class _Sweep(NamedTuple):
     """How one iteration goes through the column blocks."""
 
-    skips_none: bool
-    pace: float  # by which blocks are skipped
-    x_weight: float  # 1, except on a retry
-    final_errors: float  # with fewer expected wrong sections the frame ends, and so needs no new prediction
+    skips_none: bool  # whether every block is updated
+    pace: float  # what `_can_skip` compares each block with
+    x_weight: float  # the weight of x in the look: 1, except on a retry
+    final_errors: float  # with fewer expected errors than this the frame ends, so p need not be renewed
 
 
 @formula
@@ -79,6 +91,7 @@ def _has_outer_code(state: State) -> bool:
 
 @routine
 def _reset(matrix: Matrix, setup: DecoderSetup, state: State) -> None:
+    """Start a frame, with x = 0, the prior's variances, and no messages from any checks."""
     for c in range(state.variance.size):
         clear(state.x[c])
         clear(state.extrinsic[c])
@@ -92,7 +105,7 @@ def _reset(matrix: Matrix, setup: DecoderSetup, state: State) -> None:
     for i in range(0, matrix.row_edges[-1], LANES):
         store(state.p, i, load(setup.offset, i))
     if is_sparse(matrix, state.work):
-        clear(state.work)  # as the transform of x
+        clear(state.work)  # `steps.correlate` may expect the transform of x here, and x is 0
     fill_logs(state.likelihoods, 0)
     fill_logs(state.messages, 0)
     fill_logs(state.beliefs, ONE)
@@ -128,9 +141,9 @@ def _update_stale_rows(matrix: Matrix, setup: DecoderSetup, state: State) -> Non
 
 @routine
 def _run_sweep(matrix: Matrix, setup: DecoderSetup, state: State, sweep: _Sweep) -> tuple[float, float]:
-    """One iteration. Returns the expected wrong sections, or _VERIFIED, and the squared change of x."""
+    """Run one iteration. Returns the expected errors or _VERIFIED, and the posteriors' squared change."""
     outer = _has_outer_code(state)
-    in_turn = outer or setup.skip_blocks  # each block then sees what the one before has found
+    in_turn = outer or setup.skip_blocks  # s is then renewed after each block, for the next block to use
     expected_errors = 0.0
     change = 0.0
     rows_are_due = True
@@ -159,7 +172,7 @@ def _run_sweep(matrix: Matrix, setup: DecoderSetup, state: State, sweep: _Sweep)
 
 @routine
 def _is_contradicted(matrix: Matrix, setup: DecoderSetup, state: State) -> bool:
-    """Whether the channel cannot have turned the estimate's signs into what was received."""
+    """Whether any sample whose sign is certain disagrees with the prediction p."""
     for r in range(state.stale.size):
         predict(matrix, setup, state, r)
         margin = _SOFT_MARGIN * math.sqrt(setup.sign_variance[r])
@@ -178,7 +191,12 @@ def _any_is_unreliable(state: State) -> bool:
 
 @formula
 def _errors_at_the_end(matrix: Matrix, state: State, expected_errors: float, rebound: float) -> float:
-    """A stuck frame that wanders grows surer without growing better, so its highest `rebound` counts."""
+    """The expected errors to report for a frame that has stopped without being verified.
+
+    `rebound` is the highest value to which the expected errors rose from one iteration to the next. A stuck
+    frame that wanders grows surer without growing better, so an uncoupled code reports the rebound instead,
+    if that is less than twice the last value.
+    """
     is_uncoupled = matrix.scale.size == 1
     if is_uncoupled and 1 < expected_errors < rebound < 2 * expected_errors:
         expected_errors = rebound
@@ -189,7 +207,11 @@ def _errors_at_the_end(matrix: Matrix, state: State, expected_errors: float, reb
 
 @routine
 def _iterate(matrix: Matrix, setup: DecoderSetup, state: State, history: Floats) -> tuple[int, float]:
-    """Decode the frame in state.y. Returns the iterations, and the expected number of wrong sections."""
+    """Decode the frame in state.y. Returns the number of iterations, and the expected errors.
+
+    A frame that its outer code has verified has exactly 0 expected errors. `history` takes the posteriors
+    after each iteration, for as many iterations as it has rows.
+    """
     blocks = state.variance.size
     outer = _has_outer_code(state)
     may_skip = setup.skip_blocks and blocks > 1 and not outer
@@ -231,6 +253,7 @@ def _iterate(matrix: Matrix, setup: DecoderSetup, state: State, history: Floats)
         if not would_end:
             continue
 
+        # The frame ends here, unless it has converged behind a sign mapper and needs a retry.
         if not may_retry:
             return t, _errors_at_the_end(matrix, state, expected_errors, rebound)
         if expected_errors >= CONVERGED:
@@ -238,6 +261,7 @@ def _iterate(matrix: Matrix, setup: DecoderSetup, state: State, history: Floats)
         is_contradicted = can_be_contradicted and _is_contradicted(matrix, setup, state)
         is_suspect = is_contradicted or (retries == 0 and _any_is_unreliable(state))
         if is_given_up or retries == _MOST_RETRIES or not is_suspect:
+            # A contradiction shows that a section is wrong, so the frame must not count as converged.
             return t, 1.0 if is_contradicted else expected_errors
         is_retry = True
         retries += 1
@@ -245,7 +269,10 @@ def _iterate(matrix: Matrix, setup: DecoderSetup, state: State, history: Floats)
 
 @routine
 def _excess_errors(matrix: Matrix, state: State) -> float:
-    """The errors that GAMP expects in excess: at rest on Hadamard rows, the noise in r is τ_r - τ_x."""
+    """The amount by which GAMP overstates the expected errors of a stuck frame on a Hadamard matrix.
+
+    When GAMP is at rest on orthogonal rows, the noise in r has the variance τ_r - τ_x, and not τ_r.
+    """
     excess = 0.0
     for c in range(state.variance.size):
         explained = min(state.precision[c] * state.variance[c] / state.work.size, _MOST_EXPLAINED)
@@ -258,6 +285,7 @@ def _excess_errors(matrix: Matrix, state: State) -> float:
 def _corrected_errors(
     matrix: Matrix, setup: DecoderSetup, state: State, t: int, expected_errors: float
 ) -> float:
+    """The expected errors, less `_excess_errors` where that applies. `t` is the number of iterations run."""
     is_gamp_on_hadamard = not setup.orthogonal and matrix.dense.size == 0
     is_stuck = expected_errors > 1 and t < setup.t_max
     if not (is_gamp_on_hadamard and is_stuck):
@@ -268,6 +296,7 @@ def _corrected_errors(
 
 @routine
 def _into_row_order(setup: DecoderSetup, by_sample: Floats, by_row: Floats) -> None:
+    """Copy a value for each sample into the order of the matrix's rows, which may be sorted for speed."""
     if setup.rows.size:
         for i in range(by_sample.size):
             by_row[setup.rows[i]] = by_sample[i]
@@ -280,7 +309,11 @@ def _into_row_order(setup: DecoderSetup, by_sample: Floats, by_row: Floats) -> N
 def decode(
     matrix: Matrix, setup: DecoderSetup, state: State, evidence: Floats, noise: Floats, outcome: Outcome
 ) -> None:
-    """Decode each row of evidence. `noise` has the samples' variances if the output step is weighted."""
+    """Decode each row of `evidence`, and write the results into `outcome`.
+
+    A row of evidence is one frame, in the form that its output step takes (decoders/output_step.py). `noise`
+    is (frames, M), with each sample's noise variance, and is read only by the WEIGHTED output step.
+    """
     blocks, sections = matrix.places.shape
     for frame in range(len(evidence)):
         _into_row_order(setup, evidence[frame], state.y)
@@ -292,7 +325,8 @@ def decode(
         outcome.iterations[frame] = t
         outcome.expected_errors[frame] = expected_errors
 
-        is_verified = _has_outer_code(state) and expected_errors == 0  # which has left its decisions
+        # Verification has already left its hard decisions in `state.entries`.
+        is_verified = _has_outer_code(state) and expected_errors == 0
         if not is_verified:
             decide(matrix, state)
         for c in range(blocks):

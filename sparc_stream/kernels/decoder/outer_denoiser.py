@@ -1,7 +1,11 @@
 """The input step g_in in two halves, for sections that an outer code protects.
 
-First come the likelihoods of a section's q symbols: exp(a·r/τ) for each column, and with a sign also
-exp(-a·r/τ). The checks then renew their messages, and the estimate is the mean under the beliefs.
+`update_likelihoods` finds the likelihoods of a section's q entries: exp(a·r/τ) for each column, and for a
+signed section also exp(-a·r/τ). `iteration.py` then has the checks renew their messages. Last,
+`update_estimate` sets x to the mean under the beliefs.
+
+`beliefs.py` says how those numbers are kept, and `denoiser.py` has the step without an outer code. `size` is
+B, and c is the column block.
 """
 
 from sparc_stream.base.arrays import Array
@@ -22,11 +26,15 @@ from sparc_stream.kernels.simd.logs import (
 )
 from sparc_stream.kernels.simd.vector import LANES, load, maximum, splat, store, total, where_less
 
-_LARGEST_LOGIT = 120  # octaves; the difference of two must fit 16 bits
+_LARGEST_LOGIT = 120  # to base 2; the difference of two logits must fit a 16-bit logarithm
 
 
 @formula
 def _replace_likelihood(likelihoods: Array, beliefs: Array, i: int, log_ratio: Logs) -> None:
+    """Replace the vector of likelihoods at index i, and change the beliefs by the same amount.
+
+    `log_ratio` is the new likelihood against that of each section's likeliest entry.
+    """
     likelihood = larger_logs(log_ratio, LEAST_LIKELIHOOD)
     change = subtract_logs(likelihood, load_logs(likelihoods, i))
     store_logs(likelihoods, i, likelihood)
@@ -43,11 +51,12 @@ def _update_likelihoods(matrix: Matrix, size: int, q: int, state: State, c: int,
     for group in range(levels.size // LANES):
         first = (c * levels.size + group * LANES) * q
         peak = write_logits(matrix, size, signed, c, group, state.work, look, logits)
-        # A section that only fills its group has no amplitude, and is known to have the entry 0.
+        # A section that only pads its group has no amplitude, and is known to have the entry 0.
         known_zero = where_less(0, load(levels, group * LANES), 0, _LARGEST_LOGIT)
         store(logits, 0, load(logits, 0) + known_zero)
         peak += known_zero
         if signed:
+            # A section whose logits would exceed _LARGEST_LOGIT has all of them scaled down.
             scale = (OCTAVE * _LARGEST_LOGIT) / maximum(peak, _LARGEST_LOGIT)
             top = from_counts(peak * scale)
             for i in range(0, size * LANES, LANES):
@@ -87,7 +96,7 @@ def _update_estimate(matrix: Matrix, size: int, q: int, state: State, c: int) ->
         group_variance, group_change = write_estimate(matrix, size, c, group, weights, scale, x)
         variance += group_variance
         change += group_change
-        doubt = (partition - weight_of(peak, peak)) * per_partition
+        doubt = (partition - weight_of(peak, peak)) * per_partition  # 1 less the largest posterior
         expected_errors += where_less(load(places, group * LANES), 0, 0, doubt)
     state.change[c] = total(change)
     state.expected_errors[c] = total(expected_errors)
@@ -97,7 +106,8 @@ def _update_estimate(matrix: Matrix, size: int, q: int, state: State, c: int) ->
 @routine
 def update_likelihoods(matrix: Matrix, state: State, c: int, look: Look) -> None:
     """Renew the likelihoods of column block c, in the beliefs too."""
-    if matrix.section_size == 4 and matrix.alphabet == 8:  # most presets get a copy without inner loops
+    # Most presets have these sizes. As constants, they let the compiler unroll the inner loops.
+    if matrix.section_size == 4 and matrix.alphabet == 8:
         _update_likelihoods(matrix, 4, 8, state, c, look)
     else:
         _update_likelihoods(matrix, matrix.section_size, matrix.alphabet, state, c, look)
@@ -105,7 +115,10 @@ def update_likelihoods(matrix: Matrix, state: State, c: int, look: Look) -> None
 
 @routine
 def update_estimate(matrix: Matrix, state: State, c: int) -> float:
-    """Replace the estimate of column block c, as `denoise` does."""
+    """Replace column block c's estimate x by the means under the beliefs, and return their summed variance.
+
+    This also writes the block's `change`, and its `expected_errors`, which counts only message sections.
+    """
     if matrix.section_size == 4 and matrix.alphabet == 8:
         return _update_estimate(matrix, 4, 8, state, c)
     return _update_estimate(matrix, matrix.section_size, matrix.alphabet, state, c)

@@ -1,7 +1,10 @@
-"""The output step g_out: what the received samples say about the codeword.
+"""The output step g_out, which finds what the received samples say about the codeword.
 
-Given that a codeword sample is N(p, τ), each step writes s = g_out(p, y, τ) for the rows from `first`
-to `stop`, and returns the sums of -g_out' and of s². Arrays have a spare vector after their last row.
+`steps.py` calls one of the steps here, or that of `tabulated.py`, and `state.py` has the symbols. Each step
+takes a codeword sample to be Gaussian, with mean p and variance τ. It writes s = g_out(p, y, τ) for the rows
+from `first` to `stop`, and returns the sums over those rows of τ_s = -∂g_out/∂p and of s².
+
+Rows are read 16 at a time, so every array needs a spare vector after its last row.
 """
 
 import math
@@ -27,12 +30,13 @@ _LEAST_LIKELIHOOD = 1e-9  # keeps a sample that contradicts a certain estimate f
 
 @formula
 def _first_lanes(count: int) -> int:
+    """The mask of lanes 0 to count - 1."""
     return (1 << count) - 1
 
 
 @formula
 def store_rows(array: Floats, i: int, stop: int, v: Vector) -> None:
-    """Store the lanes of v that come before row `stop`."""
+    """Store v at array[i], but leave the rows from `stop` on as they are."""
     if i + LANES > stop:
         v = where(_first_lanes(stop - i), v, load(array, i))
     store(array, i, v)
@@ -40,7 +44,7 @@ def store_rows(array: Floats, i: int, stop: int, v: Vector) -> None:
 
 @formula
 def _rows_only(i: int, stop: int, v: Vector) -> Vector:
-    """v, with 0 in the lanes from row `stop` on."""
+    """v, which holds the rows from i on, with 0 in the lanes of the rows from `stop` on."""
     if i + LANES > stop:
         return where(_first_lanes(stop - i), v, 0)
     return v
@@ -48,11 +52,11 @@ def _rows_only(i: int, stop: int, v: Vector) -> Vector:
 
 @routine
 def gaussian_step(y: Floats, p: Floats, tau: float, s: Floats, first: int, stop: int) -> tuple[float, float]:
-    """Additive Gaussian noise, whose variance is part of tau: s = (y - p) / τ.
+    """The step for additive Gaussian noise, whose variance is included in `tau`: s = (y - p) / τ.
 
-    τ is raised to the mean square of y - p where that is larger, which also estimates unknown noise.
+    τ is raised to the mean square of y - p if that is larger, which also estimates unknown noise.
     """
-    whole = stop - (stop - first) % LANES
+    whole = stop - (stop - first) % LANES  # the end of the whole vectors
     precision = splat(1 / tau)
     squares = other_squares = splat(0)  # two sums take turns, so that neither waits for its last addition
     for i in range(first, whole, LANES):
@@ -75,10 +79,10 @@ def gaussian_step(y: Floats, p: Floats, tau: float, s: Floats, first: int, stop:
 def weighted_step(
     y: Floats, noise: Floats, p: Floats, tau: float, s: Floats, first: int, stop: int
 ) -> tuple[float, float]:
-    """Gaussian noise whose variance differs from sample to sample: s = (y - p) / (τ + σ²).
+    """The step for Gaussian noise with a variance σ² for each sample, in `noise`: s = (y - p) / (τ + σ²).
 
-    τ is first raised by a step of Fisher scoring if the residual asks for it. With equal variances
-    that is the rule of `gaussian_step`.
+    If the residual is larger than expected, τ is first raised by one step of Fisher scoring. With equal
+    variances, that is the rule of `gaussian_step`.
     """
     surplus = information = splat(0)
     for i in range(first, stop, LANES):
@@ -101,19 +105,24 @@ def weighted_step(
 def binary_step(
     soft_bit: Floats, p: Floats, tau: float, s: Floats, first: int, stop: int
 ) -> tuple[float, float]:
-    """Any channel behind a sign mapper. With soft_bit = 2q - 1, q = P(+1 | y) and u = p/√τ:
+    """The step for any channel behind a sign mapper.
 
-    g_out = soft_bit·φ(u) / (√τ·(qΦ(u) + (1-q)Φ(-u)))  and  -g_out' = g_out·(g_out + p/τ).
+    A sample's soft bit is 2q - 1, where q = P(+1 | y). With u = p/√τ, and the standard normal density φ and
+    distribution function Φ:
+
+        g_out = soft_bit·φ(u) / (√τ·(qΦ(u) + (1-q)Φ(-u)))
+        τ_s = g_out·(g_out + p/τ)
     """
     per_deviation = splat(1 / math.sqrt(tau))
     slope = energy = splat(0)
     for i in range(first, stop, LANES):
         u = load(p, i) * per_deviation
         towards_plus = _rows_only(i, stop, load(soft_bit, i))
-        agreement = where_less(u, 0, 0 - towards_plus, towards_plus)
+        agreement = where_less(u, 0, 0 - towards_plus, towards_plus)  # the soft bit times the sign of p
         density = normal_density(u)
         above, below = mills_ratio(maximum(u, 0 - u))  # Φ(-|u|) = density·above/below
-        # The likelihood is (1 + agreement)/2 - agreement·Φ(-|u|), which loses nothing in either tail.
+        # The likelihood is (1 + agreement)/2 - agreement·Φ(-|u|), which is precise in both tails.
+        # It is kept multiplied by `below`, so that one division serves.
         likelihood = ((0.5 + 0.5 * agreement) + _LEAST_LIKELIHOOD) * below - agreement * above * density
         g = towards_plus * per_deviation * below * density / likelihood
         store_rows(s, i, stop, g)
@@ -133,7 +142,7 @@ def has_certainties(soft_bit: Floats) -> bool:
 
 @routine
 def contradicts(soft_bit: Floats, p: Floats, margin: float, first: int, stop: int) -> bool:
-    """Whether a sample that leaves no doubt about its sign has the opposite sign to p."""
+    """Whether any sample that leaves no doubt about its sign has a p beyond `margin` on the other side."""
     count = splat(0)
     for i in range(first, stop, LANES):
         sign = _rows_only(i, stop, load(soft_bit, i))

@@ -1,6 +1,8 @@
-"""What is read off the posteriors at the end: hard decisions, soft output and the expected errors.
+"""Reads hard decisions, soft output and expected errors off the posteriors, once a frame has stopped.
 
-The iteration keeps only their means, so each group's posteriors are worked out again on request.
+The iteration keeps only the posteriors' means, so the posteriors are worked out again on request, for one
+group of 16 sections at a time. A group's posteriors are q vectors, one for each entry, with a section in each
+lane. `state.py` has the symbols, and `code/entries.py` defines entries, places and masks.
 """
 
 from sparc_stream.base.arrays import Array, Floats
@@ -26,7 +28,7 @@ from sparc_stream.kernels.simd.vector import (
 
 @routine
 def softmax(values: Floats, q: int) -> None:
-    """Turn the base-2 logits of a group of sections into probabilities."""
+    """Turn the base-2 logits of a group of sections into probabilities, in place."""
     symbols = range(0, q * LANES, LANES)
     peak = splat(-3e38)
     for i in symbols:
@@ -79,7 +81,7 @@ def _recall(matrix: Matrix, state: State, c: int, first: int) -> None:
 
 @routine
 def decide(matrix: Matrix, state: State) -> None:
-    """Write the likeliest entry of each section."""
+    """Write the likeliest entry of each section into `state.entries`."""
     blocks, sections = matrix.levels.shape
     for c in range(blocks):
         for first in range(0, sections, LANES):
@@ -90,7 +92,10 @@ def decide(matrix: Matrix, state: State) -> None:
 
 @routine
 def sharpened_errors(matrix: Matrix, state: State, c: int, precision: float) -> float:
-    """The expected number of wrong sections, were each logit larger by precision·a² times its posterior."""
+    """The expected number of wrong message sections in column block c, with sharper posteriors.
+
+    Each logit is raised by precision·a² times its own posterior. `iteration._excess_errors` has the reason.
+    """
     posteriors = state.scratch
     entries = range(0, matrix.alphabet * LANES, LANES)
     expected_errors = splat(0)
@@ -110,7 +115,11 @@ def sharpened_errors(matrix: Matrix, state: State, c: int, precision: float) -> 
 
 @routine
 def export_group(size: int, places: Array, masks: Array, scratch: Floats, posteriors: Floats) -> None:
-    """Move a group's posteriors, of `size` symbols each, from `scratch` to their places in the message."""
+    """Move a group's posteriors from `scratch`, which may be overwritten, into the message's order.
+
+    `size` is q, and `posteriors` is the flattened (L, q). The masks are undone, so that the last axis counts
+    symbols and not entries.
+    """
     if size < LANES:
         for lane in range(LANES):
             if places[lane] >= 0:
@@ -129,7 +138,7 @@ def export_group(size: int, places: Array, masks: Array, scratch: Floats, poster
 
 @routine
 def export(matrix: Matrix, state: State, posteriors: Floats) -> None:
-    """Write all the posteriors into a flat array, in the order of the message."""
+    """Write the posteriors of the message's symbols into `posteriors`, which is the flattened (L, q)."""
     for c in range(len(matrix.levels)):
         for first in range(0, matrix.levels.shape[1], LANES):
             _recall(matrix, state, c, first)

@@ -1,6 +1,13 @@
-"""Layered belief propagation on the outer code: each group of checks is updated in view of those before it.
+"""Belief propagation on the outer code, for both decoding loops.
 
-An edge's message is kept in the lanes of its sections, and in the order of the check's terms.
+The schedule is serial, or "layered": each group of checks sees the new messages of the groups before it. To
+update a group, each edge *asks* its sections what they believe apart from the edge's own last message.
+`checks.py` turns the answers into new messages, and each edge *tells* its sections the new message.
+`code/outer.py` defines edges, terms and routes, and `beliefs.py` defines beliefs.
+
+An edge's message has one vector for each value of its term h·x, in the order of those values, with the lanes
+in the order of its sections. The messages lie in the order of `Graph.members`. The values are handled eight
+at a time, and *octet* j is the values 8j to 8j + 7.
 """
 
 import numpy as np
@@ -24,24 +31,25 @@ from sparc_stream.kernels.simd.logs import (
 )
 from sparc_stream.kernels.simd.vector import LANES, load, store
 
-_LEAST_MESSAGE = ONE - 17 * OCTAVE  # below this, its transform has left little but rounding
+_LEAST_MESSAGE = ONE - 17 * OCTAVE  # a smaller message is little but the transform's rounding error
 _LEAST_BELIEF = ONE - 100 * OCTAVE  # the differences of such floats are still normal floats
 
 
 def message_size(q: int) -> int:
+    """The number of logarithms in one edge's message. With q = 4 the values repeat, to fill an octet."""
     return max(q * LANES, EIGHT)
 
 
 def scratch_size(graph: Graph, q: int) -> int:
-    """The floats that `update_checks` needs."""
+    """The number of floats that `update_checks` needs in `Memory.scratch`."""
     most_terms = int(np.diff(graph.first_members).max(initial=1))
     return 2 * most_terms * message_size(q)
 
 
 @formula
-def _belief_places(route: Array, eighth: int) -> tuple[int, ...]:
-    """Where the beliefs lie in the symbols whose terms are 8·eighth and the next seven."""
-    k = unsigned(TERMS + 8 * eighth)
+def _belief_places(route: Array, octet: int) -> tuple[int, ...]:
+    """The indices of the beliefs in the eight entries x whose terms h·x are the values of this octet."""
+    k = unsigned(TERMS + 8 * octet)
     return (
         route[k], route[k + 1], route[k + 2], route[k + 3],
         route[k + 4], route[k + 5], route[k + 6], route[k + 7],
@@ -49,26 +57,30 @@ def _belief_places(route: Array, eighth: int) -> tuple[int, ...]:
 
 
 @formula
-def _ask(memory: Memory, route: Array, eighth: int, first: int) -> Eight:
-    """What an edge's sections believe of eight terms, but for its own message, which starts at `first`."""
+def _ask(memory: Memory, route: Array, octet: int, first: int) -> Eight:
+    """What an edge's sections believe of an octet's values, leaving out the edge's own message.
+
+    That message's octet starts at `first`. The result is unnormalised probabilities, in the checks' lanes.
+    """
     own = load_logs(memory.messages, eight_places(first, LANES))
-    extrinsic = subtract_logs(load_logs(memory.beliefs, _belief_places(route, eighth)), own)
+    extrinsic = subtract_logs(load_logs(memory.beliefs, _belief_places(route, octet)), own)
     return as_rotated_floats(larger_logs(extrinsic, _LEAST_BELIEF), route[SHIFT])
 
 
 @formula
-def _tell(memory: Memory, route: Array, eighth: int, first: int, new: Eight) -> None:
-    """Replace an edge's message on eight terms, in the beliefs too."""
+def _tell(memory: Memory, route: Array, octet: int, first: int, new: Eight) -> None:
+    """Replace one octet of an edge's message, which starts at `first`, and change the beliefs to match."""
     message = subtract_logs(larger_logs(from_rotated_floats(new, route[SHIFT]), _LEAST_MESSAGE), ONE)
     places = eight_places(first, LANES)
     change = subtract_logs(message, load_logs(memory.messages, places))
     store_logs(memory.messages, places, message)
-    belief_places = _belief_places(route, eighth)
+    belief_places = _belief_places(route, octet)
     store_logs(memory.beliefs, belief_places, add_logs(load_logs(memory.beliefs, belief_places), change))
 
 
 @formula
 def _update_in_registers(graph: Graph, memory: Memory, first: int, count: int) -> None:
+    """Update one group of checks, for q up to 8. Its `count` edges start at `first` in `graph.members`."""
     earlier = empty_product()
     for k in range(count):
         terms = _ask(memory, graph.routes[unsigned(first + k)], 0, (first + k) * EIGHT)
@@ -81,20 +93,21 @@ def _update_in_registers(graph: Graph, memory: Memory, first: int, count: int) -
 
 @routine
 def _update_in_memory(graph: Graph, memory: Memory, first: int, count: int) -> None:
+    """Do as `_update_in_registers` does, for a larger q, whose spectra do not fit the registers."""
     scratch = memory.scratch
-    eighths = len(graph.products) // 8
-    size = eighths * EIGHT
+    octets = len(graph.products) // 8
+    size = octets * EIGHT
     for k in range(count):
-        for eighth in range(eighths):
-            i = k * size + eighth * EIGHT
-            terms = _ask(memory, graph.routes[unsigned(first + k)], eighth, first * size + i)
+        for octet in range(octets):
+            i = k * size + octet * EIGHT
+            terms = _ask(memory, graph.routes[unsigned(first + k)], octet, first * size + i)
             store(scratch, eight_places(i, LANES), terms)
     sum_product(count, size, scratch, scratch[count * size :])
     for k in range(count):
-        for eighth in range(eighths):
-            i = k * size + eighth * EIGHT
+        for octet in range(octets):
+            i = k * size + octet * EIGHT
             message = load(scratch, eight_places(i, LANES))
-            _tell(memory, graph.routes[unsigned(first + k)], eighth, first * size + i, message)
+            _tell(memory, graph.routes[unsigned(first + k)], octet, first * size + i, message)
 
 
 @routine

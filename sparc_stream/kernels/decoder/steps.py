@@ -1,8 +1,12 @@
-"""The two halves of an iteration, a block at a time.
+"""The steps of an iteration of GAMP or VAMP, each for one block. `iteration.py` calls them.
 
-All entries of a block have the same mean square, so each variance of Algorithm 1 is one number a block.
-Under GAMP a column block leaves its term of p in `p_terms`, Onsager correction included, where it stays
-valid for as long as the block is not updated. Under VAMP it adds its change to p itself.
+`update_rows` finds p and s on a row block. `correlate` then forms the look at a column block, which a
+denoiser turns into x. Last, `keep_variance` and `update_p_term` pass the new x on to p. `state.py` has the
+symbols. As an index, c numbers the column blocks and r the row blocks.
+
+All elements of a block have the same mean square, so each variance is one number for a whole block. Under
+GAMP a column block leaves its term of p in `p_terms`, with its Onsager correction, and the term stays valid
+until that block is next updated. Under VAMP a column block adds its change to p itself.
 """
 
 from sparc_stream.kernels.code.matrix import (
@@ -23,15 +27,20 @@ from sparc_stream.kernels.simd.vector import LANES, load, splat, store
 _TINY = 1e-12  # the least precision, which a wholly erased block would otherwise take to 0
 # VAMP's variances are differences, which a short frame's chance errors could take to zero or below.
 _LEAST_NOISE = 0.05  # the least τ_r, as a share of 1/precision
-_MOST_ALPHA = 0.9
-# A long check says nothing while several of its sections are wrong, so it waits until fewer are.
-_SHORT_CHECK = 8  # terms
+_MOST_ALPHA = 0.9  # the largest α = τ_x/τ_r
+# A check says nothing while several of its sections are wrong. So a check of more than _SHORT_CHECK sections
+# is passed over while more than _MOST_WRONG_TERMS of them are expected to be wrong.
+_SHORT_CHECK = 8
 _MOST_WRONG_TERMS = 3
 
 
 @routine
 def predict(matrix: Matrix, setup: DecoderSetup, state: State, r: int) -> float:
-    """p = A·x - τ_p·s on row block r. Returns τ_p."""
+    """Bring p up to date on row block r, and return τ_p.
+
+    Under GAMP, p = A·x - τ_p·s is summed from the dither and the column blocks' terms. Under VAMP, p is
+    always up to date.
+    """
     if not setup.orthogonal:
         starts = setup.starts[setup.first_starts[r] : setup.first_starts[r + 1]]
         for i in range(matrix.row_edges[r], matrix.row_edges[r + 1], LANES):
@@ -47,7 +56,7 @@ def predict(matrix: Matrix, setup: DecoderSetup, state: State, r: int) -> float:
 
 @routine
 def update_rows(matrix: Matrix, setup: DecoderSetup, state: State, r: int) -> None:
-    """The output steps, linear and not, on row block r."""
+    """Renew p and then s on row block r, with the block's sums of τ_s and of s²."""
     tau = predict(matrix, setup, state, r) + setup.noise + setup.sign_variance[r]
     first = matrix.row_edges[r]
     stop = matrix.row_edges[r + 1]
@@ -66,10 +75,11 @@ def update_rows(matrix: Matrix, setup: DecoderSetup, state: State, r: int) -> No
 
 @formula
 def input_precision(matrix: Matrix, setup: DecoderSetup, state: State, c: int) -> tuple[float, float]:
-    """1/τ_r for column block c, and the factor by which its noise is really larger, if it is.
+    """Return column block c's precision, which is GAMP's 1/τ_r, and the `excess` of its `Look`.
 
-    Sums of s² and of τ_s are equal on average when the model is right. Where the first is larger, the
-    channel is worse than stated or the estimate has strayed, and the posteriors must not be as sure.
+    The sums of s² and of τ_s are equal on average when the model is right. If the sum of s² is larger, the
+    channel is worse than stated or the estimate has strayed, and the posteriors must be less sure. The excess
+    is the ratio of the two sums, and at least 1.
     """
     precision = 0.0
     energy = 0.0
@@ -82,10 +92,10 @@ def input_precision(matrix: Matrix, setup: DecoderSetup, state: State, c: int) -
 
 @routine
 def correlate(matrix: Matrix, setup: DecoderSetup, state: State, c: int, x_weight: float) -> Look:
-    """The linear input step on column block c. `x_weight` is 1, except on a retry.
+    """Form the look at column block c, which uses `state.work`. `x_weight` is 1, except on a retry.
 
-    GAMP has r = x_weight·x + τ_r·Aᵀs. VAMP passes extrinsic estimates (m, v) instead, and for orthogonal
-    rows it has r = x_weight·m + Aᵀs/precision, with τ_r = 1/precision - v.
+    GAMP has r = x_weight·x + τ_r·Aᵀs. VAMP passes extrinsic estimates (m, v) instead, and for orthogonal rows
+    it has r = x_weight·m + Aᵀs/precision, with τ_r = 1/precision - v.
     """
     precision, excess = input_precision(matrix, setup, state, c)
     state.precision[c] = precision
@@ -113,9 +123,10 @@ def update_layer_checks(matrix: Matrix, setup: DecoderSetup, state: State, c: in
 
 @formula
 def keep_variance(setup: DecoderSetup, state: State, c: int, look: Look, tau_x: float) -> float:
-    """Keep the variance of column block c, and return the correction that its term of p needs.
+    """Store the variance of column block c, and return the correction that its term of p needs.
 
-    GAMP's correction is τ_x itself. VAMP's is α = τ_x/τ_r, and it keeps the extrinsic variance v.
+    `tau_x` is the sum of τ_x over the block. GAMP stores that sum, and its correction is the sum divided by
+    the look's excess. VAMP stores the sum of v, and its correction is α = τ_x/τ_r, for the mean τ_x.
     """
     if not setup.orthogonal:
         state.variance[c] = tau_x
@@ -147,7 +158,7 @@ def _update_vamp_term(
 
 @formula
 def _update_gamp_term(matrix: Matrix, setup: DecoderSetup, state: State, c: int, tau_x: float) -> None:
-    """Write A·x - τ_p·s, where τ_p is this block's share."""
+    """Write column block c's term A·x - τ_p·s, where τ_p is only the share that this block contributes."""
     gains = setup.gains[c]
     term = state.p_terms[c]
     s = state.s[first_row(matrix, c) :]

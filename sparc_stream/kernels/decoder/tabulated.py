@@ -1,11 +1,16 @@
-"""The output step for a channel that is known only by its transition probabilities.
+"""The output step for a channel that is known only by its transition probabilities P(y | z).
 
-It is the general row of the paper's Table I, summed over a grid of the channel's inputs z. A *curve* is
-log2 P(y | z) on that grid, less its largest value, and then again on ever coarser grids. Each of those has
-every other point of the last, and shares out the others' probability equally between their neighbours.
-A step takes the coarsest grid that resolves N(z; p, τ), and so needs only a few vectors for each sample.
+This is the general row of the paper's Table I, as a sum over a grid of the channel's inputs z. The grid runs
+from -6 to 6, for a codeword of unit power. `output.py` says what an output step takes and returns.
 
-A frame's evidence starts with the number of each sample's curve. Those beyond the decoder's table follow.
+A *curve*, which decoders/curves.py makes, is log2 P(y | z) for one output y on that grid, less its largest
+value. The same function follows on ever coarser grids, GRIDS in all. Each coarser grid keeps every other
+point of the grid before, and shares each dropped point's probability equally between its neighbours. The step
+takes the coarsest grid that resolves the Gaussian N(z; p, τ), and sums over a *window* of points around p. So
+it needs only a few vectors for each sample.
+
+A frame's *evidence* starts with the number of each sample's curve, as a float. Low numbers refer to the
+decoder's table of curves. Higher numbers count on into the frame's own curves, which follow in the evidence.
 """
 
 import math
@@ -25,32 +30,37 @@ GRID = GRID_START + GRID_STEP * np.arange(GRID_POINTS)
 GRIDS = 5
 CURVE_SIZE = sum(GRID_POINTS >> halvings for halvings in range(GRIDS))
 
-_LONGEST_STEP = 0.6  # in deviations of N(z; p, τ)
-_NEGLIGIBLE = 12  # octaves below the largest term of a sum
-_PLAUSIBLE = -4  # the least that most samples' curves have at p
-_FAINTEST = LEAST_EXPONENT + _NEGLIGIBLE + 4  # with a smaller term, a sum must be scaled to fit `exp2`
-_AHEAD = 4  # samples, whose curves are on their way into the cache
+_LONGEST_STEP = 0.6  # a grid with a step of up to this many times √τ resolves the Gaussian
+# An *exponent* is the base-2 logarithm of one term of the sum over the grid.
+_NEGLIGIBLE = 12  # a term whose exponent is this far below the largest may be left out
+_PLAUSIBLE = -4  # most samples have at least this exponent at p, and the usual window is sized for them
+_FAINTEST = LEAST_EXPONENT + _NEGLIGIBLE + 4  # with a lower exponent at p, terms are scaled to fit `exp2`
+_AHEAD = 4  # a curve is prefetched this many samples before it is needed
 _LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 
 
 class _Grid(NamedTuple):
-    first: int  # where it lies in a curve
+    first: int  # the index at which this grid starts within a curve
     points: int
     step: float
-    blur: float  # the variance that sharing out has added to the curve
+    blur: float  # the variance that sharing out the dropped points has added to the curve
 
 
 class _Terms(NamedTuple):
-    """P(y | z)·N(z; p, τ) is in proportion to 2**(curve - curvature·d²), where d = z - p in steps."""
+    """One sample's terms P(y | z)·N(z; p, τ), which are in proportion to 2**(curve - curvature·d²).
+
+    d is z - p, in steps of the grid.
+    """
 
     curves: Floats
-    start: int  # of the sample's curve, on this grid
+    start: int  # the index in `curves` at which the sample's curve starts, on this grid
     centre: np.float32  # p, in steps from the grid's start
     curvature: np.float32
 
 
 @formula
 def _grid_for(tau: float) -> _Grid:
+    """The coarsest grid that resolves a Gaussian of variance tau, or else the finest grid."""
     grid = _Grid(0, GRID_POINTS, GRID_STEP, 0.0)
     for _ in range(GRIDS - 1):
         if 2 * grid.step <= _LONGEST_STEP * math.sqrt(tau):
@@ -61,14 +71,17 @@ def _grid_for(tau: float) -> _Grid:
 
 @formula
 def _window(grid: _Grid, curvature: np.float32, exponent: float) -> int:
-    """The points around p outside which all terms are negligible, if one of them has this exponent."""
+    """The number of points around p beyond which all terms are negligible, if one term has this exponent."""
     reach = math.sqrt((_NEGLIGIBLE - exponent) / curvature)  # since no curve is above 0
     return min(int(2 * reach) // LANES * LANES + LANES, grid.points)
 
 
 @formula
 def _least_exponent(grid: _Grid, curvature: np.float32, window: int) -> np.float32:
-    """The reverse. A window is whole vectors, and so serves lower exponents than it was chosen for."""
+    """The lowest exponent at p for which this window is wide enough, and the terms need no scaling.
+
+    A window is rounded up to whole vectors, so it serves lower exponents than it was chosen for.
+    """
     if window == grid.points:
         return np.float32(_FAINTEST)
     reach = window / 2
@@ -83,14 +96,17 @@ def _window_start(grid: _Grid, centre: np.float32, window: int) -> int:
 
 @formula
 def _exponents(terms: _Terms, k: int) -> tuple[Vector, Vector]:
-    """From point k on. Also returns d."""
+    """The exponents of the 16 terms from point k on, and d at those points."""
     d = load(_LANE_NUMBERS, 0) + (np.float32(k) - terms.centre)
     return load(terms.curves, terms.start + k) - terms.curvature * d * d, d
 
 
 @formula
 def _posterior(terms: _Terms, grid: _Grid, plausible: np.float32, usual_window: int) -> tuple[float, Vector]:
-    """E[d], and a vector whose lanes add up to E[d²]."""
+    """Return E[d], and a vector whose lanes add up to E[d²], under one sample's posterior of z.
+
+    A sample whose exponent at p is below `plausible` gets a window of its own, and its terms are scaled.
+    """
     nearest = min(max(int(terms.centre + np.float32(0.5)), 0), grid.points - 1)
     distance = np.float32(nearest) - terms.centre
     exponent = terms.curves[unsigned(terms.start + nearest)] - terms.curvature * distance * distance
@@ -120,9 +136,12 @@ def _posterior(terms: _Terms, grid: _Grid, plausible: np.float32, usual_window: 
 def tabulated_step(
     table: Floats, evidence: Floats, samples: int, p: Floats, tau: float, s: Floats, first: int, stop: int
 ) -> tuple[float, float]:
-    """With d = z - p under the posterior of z, g_out = E[d]/τ and -g_out' = (τ - Var[d])/τ²."""
+    """With d = z - p under the posterior of z, g_out = E[d]/τ and τ_s = (τ - Var[d])/τ².
+
+    `table` has the decoder's curves end to end. `samples` is the frame's length, M.
+    """
     grid = _grid_for(tau)
-    tau -= grid.blur  # which the curve has instead
+    tau -= grid.blur  # the curve already includes this much of the variance
     per_step = np.float32(1 / grid.step)
     steps_to_zero = np.float32(-GRID_START / grid.step)
     curvature = np.float32(LOG2_E / 2 * grid.step * grid.step / tau)
@@ -138,7 +157,7 @@ def tabulated_step(
 
         curves = table
         start = int(evidence[unsigned(row)]) * CURVE_SIZE + grid.first
-        if start >= table.size:
+        if start >= table.size:  # the curve is one of the frame's own
             curves = evidence
             start += samples - table.size
         terms = _Terms(curves, start, p[unsigned(row)] * per_step + steps_to_zero, curvature)

@@ -1,4 +1,8 @@
-"""Hard decisions from an outer code's beliefs, and the test of whether they form a codeword."""
+"""Makes hard decisions from an outer code's beliefs, and tests whether they form a codeword.
+
+Both decoding loops call `decide_and_verify` after they update the checks, and stop the frame if it passes. To
+*mend* a group of checks that fails is to update its messages and to decide its sections again.
+"""
 
 import math
 
@@ -10,15 +14,17 @@ from sparc_stream.kernels.decoder.state import CONVERGED, Memory
 from sparc_stream.kernels.simd.logs import load_logs
 from sparc_stream.kernels.simd.vector import LANES, Vector, has_any_bit, splat, store, total, where_less
 
-# The expected wrong sections, as a number or a share, above which a whole iteration is the quicker way on.
+# Mending is tried only if the expected wrong sections are at most _FEW_ERRORS, or _SMALL_SHARE of all the
+# sections. With more errors than that, a whole iteration is quicker.
 _FEW_ERRORS = 16.0
 _SMALL_SHARE = 0.014
-_MOST_PASSES = 8
-_GROUPS_BETWEEN_TESTS = 8
+_MOST_PASSES = 8  # the most laps of the checks in one attempt at mending
+_GROUPS_BETWEEN_TESTS = 8  # how often `decide` tests whether it can stop early
 
 
 @formula
 def _decide_among(q: int, memory: Memory, group: int) -> Vector:
+    """The body of `_decide_group`. It is inlined, so a constant q lets the compiler unroll its loops."""
     first = group * q * LANES
     peak = strongest(memory.beliefs, first, q)
     top = weight_of(peak, peak)
@@ -36,7 +42,7 @@ def _decide_among(q: int, memory: Memory, group: int) -> Vector:
 def _decide_group(graph: Graph, memory: Memory, group: int) -> Vector:
     """Write the likeliest entry of each section of a group, and return the probability that it is wrong."""
     q = len(graph.products)
-    if q == 8:  # the fastest presets get a copy without inner loops
+    if q == 8:  # the fastest presets have this size, and get an unrolled copy
         return _decide_among(8, memory, group)
     return _decide_among(q, memory, group)
 
@@ -45,7 +51,8 @@ def _decide_group(graph: Graph, memory: Memory, group: int) -> Vector:
 def decide(graph: Graph, memory: Memory, most_errors: float) -> float:
     """Write each section's likeliest entry, and return how many are expected to be wrong.
 
-    It stops early once that number exceeds `most_errors`, and so starts with the weakest sections: the last.
+    This stops early once that number exceeds `most_errors`. To stop soonest, it starts with the last
+    sections, which are the weakest.
     """
     expected_errors = splat(0)
     for group in range(memory.entries.size // LANES - 1, -1, -1):
@@ -82,9 +89,10 @@ def _mend_until_all_hold(graph: Graph, memory: Memory) -> bool:
 
 @routine
 def decide_and_verify(graph: Graph, memory: Memory) -> bool:
-    """Whether the likeliest entries meet every check and the checksum. If so, they are in `entries`.
+    """Whether the likeliest entries meet every check and the checksum. If so, they are in `memory.entries`.
 
-    Where few are wrong, the checks that hold have little to add, so only the others get a few more turns.
+    When few entries are wrong, the checks that hold have little to add, so only the failing checks are
+    updated, a few more times.
     """
     worth_mending = max(_FEW_ERRORS, _SMALL_SHARE * memory.entries.size)
     expected_errors = decide(graph, memory, worth_mending)
