@@ -23,9 +23,10 @@ _LOCATORS = CompileResultCacheImpl._locator_classes[:3]
 _CRC_BYTES = 4
 _REMEDY = "set NUMBA_CACHE_DIR to a folder that can be written"
 
-_notices = FaultLog()  # used because it logs each text only once
+_notices = FaultLog()  # a FaultLog logs each text only once
 
-unsaved_kernels: list[str] = []  # compiled here and not cached, which `sparc-stream compile` reports
+# The kernels that this process compiled and could not cache. `sparc-stream compile` reports them.
+unsaved_kernels: list[str] = []
 
 
 class _ChecksummedFiles(IndexDataCacheFile):  # type: ignore[misc]
@@ -52,7 +53,7 @@ def _one_folder_class(locator: type) -> Any:
 
     class AnyFolder(locator):  # type: ignore[misc]
         def ensure_cache_path(self) -> None:
-            """The original raises an error if it cannot write, and Numba then skips the locator."""
+            """Do nothing. Numba's version raises an error for a read-only folder, which is then skipped."""
 
         def try_to_make_writable(self) -> bool:
             try:
@@ -110,9 +111,9 @@ class KernelCache(NullCache):  # type: ignore[misc]
         return None
 
     def lacks_and_can_keep(self, signature: Any, target_context: Any) -> bool:
-        """Whether a child process could usefully compile the kernel into this cache.
+        """Whether the kernel is missing and a folder can be written, so that a child could usefully compile.
 
-        It reads only the index, and so need not wait for Numba's compiler lock, as loading does.
+        This reads only the cache's index. Unlike loading, it need not wait for Numba's compiler lock.
         """
         to_read, to_write = self._caches()
         is_there = any(_holds(cache, signature, target_context.codegen()) for cache in to_read)
@@ -146,7 +147,7 @@ def _holds(cache: Any, signature: Any, codegen: Any) -> bool:
 
 
 def _load(cache: Any, signature: Any, target_context: Any) -> Any:
-    """Returns None if the kernel is not there, or cannot be loaded for any reason. It is then compiled."""
+    """The compiled kernel, or None if it is missing or cannot be loaded. Numba then compiles it afresh."""
     try:
         return cache._load_overload(signature, target_context)
     except Exception:

@@ -1,8 +1,8 @@
-"""Compiling a kernel in another process, which leaves it in the cache.
+"""Compiles a `@large` kernel in a child process, which leaves the result in the cache on disk.
 
-Numba compiles one function at a time in a process, however many threads ask. In this way a receiver
-compiles side by side with the decoder. The order is a pickle on the child's standard input, and the child
-exits when that closes.
+Numba compiles one function at a time in a process, however many threads ask. With a child, a receiver's
+kernel can compile at the same time as the decoder's. The child runs this module. It reads the kernel's name
+and argument types as a pickle from its standard input, and exits early if that input closes.
 """
 
 import contextlib
@@ -18,7 +18,10 @@ from typing import Any
 
 
 def compile_in_child(function: Callable[..., Any], signature: tuple[Any, ...]) -> None:
-    """A failure is passed over. The caller then finds nothing in the cache, and compiles for itself."""
+    """Have a child compile the kernel for these argument types, and wait for the child to end.
+
+    A failure is ignored. The caller then finds nothing in the cache, and compiles the kernel itself.
+    """
     order = pickle.dumps((function.__module__, function.__name__, signature))
     with (
         contextlib.suppress(OSError),
@@ -41,7 +44,7 @@ def _exit_with_the_parent() -> None:
     os._exit(1)
 
 
-def _obey() -> None:
+def _compile_as_ordered() -> None:
     gc.disable()  # this process ends before it would gain by collecting
     try:
         module, name, signature = pickle.load(sys.stdin.buffer)
@@ -49,8 +52,8 @@ def _obey() -> None:
         threading.Thread(target=_exit_with_the_parent, daemon=True).start()
         kernel.compile(signature)
     finally:
-        os._exit(0)  # without the time that unloading Numba takes
+        os._exit(0)  # a normal exit would spend time on unloading Numba
 
 
 if __name__ == "__main__":
-    _obey()
+    _compile_as_ordered()

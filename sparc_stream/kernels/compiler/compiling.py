@@ -1,4 +1,11 @@
-"""What is changed in Numba's compiler while one of our kernels compiles. This relies on its internals."""
+"""Changes Numba's compiler while one of our kernels compiles. This relies on Numba's internals.
+
+`jit.py` calls `register`, which listens for the start and the end of each compilation. The changes last only
+from a kernel's start to its end, so other users of Numba are not affected. The main change is that a kernel
+is optimised once, as a whole, with all that it calls. `shortcuts.py` has further changes.
+
+A *library* is Numba's container for the LLVM code of one function.
+"""
 
 import contextlib
 import gc
@@ -15,10 +22,11 @@ from sparc_stream.kernels.compiler.shortcuts import replaced, shortcuts
 
 
 class _Part(JITCodeLibrary):  # type: ignore[misc]
-    """The code of a function that only other compiled code calls, left as it was generated.
+    """The library of a function that only compiled code calls. Its code is left as it was generated.
 
-    Numba would optimise each such function with all that it calls, and make machine code of that. So the
-    work on a deep call was done again at every level. Here only the kernel at the top does it, once.
+    Numba would optimise each such function with all that it calls, and make machine code of the result. The
+    work on a deeply nested function would then be repeated at every level. Here only the kernel at the top is
+    optimised.
     """
 
     def add_llvm_module(self, module: Any) -> None:
@@ -31,7 +39,7 @@ class _Part(JITCodeLibrary):  # type: ignore[misc]
 
     def get_pointer_to_function(self, name: str) -> int:
         self._ensure_finalized()
-        return 0
+        return 0  # a part has no machine code to point to
 
     @property
     def codegen(self) -> Any:
@@ -39,7 +47,7 @@ class _Part(JITCodeLibrary):  # type: ignore[misc]
 
 
 class _Whole(JITCodeLibrary):  # type: ignore[misc]
-    """The code of a kernel, which is optimised once, with all its parts."""
+    """The library of a kernel, which is optimised once, with all its parts."""
 
     add_llvm_module = _Part.add_llvm_module
 
@@ -56,12 +64,15 @@ class _Whole(JITCodeLibrary):  # type: ignore[misc]
         super().finalize()
 
     def _optimize_final_module(self) -> None:
-        """Numba's own two rounds, cut down. Level 3 takes longer than 2, and gains nothing here."""
+        """Run a shorter form of Numba's two rounds of passes.
+
+        Optimisation level 3 takes longer than level 2, and gains nothing here.
+        """
         module = self._final_module
         tuning = llvm.create_pipeline_tuning_options(speed_level=2)
         tuning.loop_vectorization = True
         tuning.loop_interleaving = False
-        # The receivers, which are the kernels that allocate, have hundreds of short loops that gain nothing.
+        # The kernels that allocate are the receivers'. Unrolling their hundreds of short loops gains nothing.
         allocates = any(function.name.startswith("NRT_MemInfo_alloc") for function in module.functions)
         tuning.loop_unrolling = not allocates
         builder = llvm.create_pass_builder(self._codegen._tm, tuning)
@@ -80,7 +91,10 @@ class _Whole(JITCodeLibrary):  # type: ignore[misc]
 
 
 def _callees_first(library: Any, found: dict[Any, None]) -> list[Any]:
-    """A library and all that it needs. A finished one already holds that."""
+    """List a library after all the libraries that it needs. `found` is the ordered set of those so far.
+
+    A finalised library that is not a `_Part` already contains its callees, so they are not listed.
+    """
     is_unlinked = isinstance(library, _Part) or not library._finalized
     for callee in library._linking_libraries if is_unlinked else ():
         if callee not in found:
@@ -90,7 +104,7 @@ def _callees_first(library: Any, found: dict[Any, None]) -> list[Any]:
 
 
 class _WithoutMachineCode:
-    """A code generator, but for the step that writes into a function's machine code."""
+    """Wraps Numba's code generator, and leaves out `set_env`, which writes into a function's machine code."""
 
     def __init__(self, codegen: Any) -> None:
         self._codegen = codegen
@@ -104,10 +118,11 @@ class _WithoutMachineCode:
 
 @contextlib.contextmanager
 def _compiling(dispatcher: Any) -> Iterator[None]:
-    """The kernel also gets its own copies of Numba's helper functions, such as the one for x**n.
+    """Apply all our changes to the compiler, for the kernel that this dispatcher is about to compile.
 
-    Numba compiles a helper with its first caller's options, and links that into every later caller. So a
-    kernel would get another's reordered sums, and references to a runtime that it was built without.
+    The kernel also gets its own copies of Numba's helper functions, such as the one for x**n. Numba compiles
+    a helper with its first caller's options, and links that copy into every later caller. A kernel could thus
+    get another kernel's reordered sums, or references to a runtime that it was built without.
     """
     context = dispatcher.targetctx
 
@@ -137,10 +152,13 @@ def _garbage_collector_paused() -> Iterator[None]:
 
 
 def name_of(kernel: Callable[..., Any]) -> str:
+    """A kernel's name in reports of progress, such as "iteration.decode"."""
     return f"{kernel.__module__.rpartition('.')[2]}.{kernel.__name__}"
 
 
 class _Listener(event.Listener):  # type: ignore[misc]
+    """Hears of every compilation in the process, and applies our changes to those of our kernels."""
+
     def __init__(self) -> None:
         self._under_way: list[contextlib.ExitStack] = []  # a stack, since one kernel may call another
 
@@ -153,7 +171,7 @@ class _Listener(event.Listener):  # type: ignore[misc]
         self._under_way.append(changes)
 
     def on_end(self, _: Any) -> None:
-        if self._under_way:  # or this began before the listener was registered
+        if self._under_way:  # empty if the compilation began before the listener was registered
             self._under_way.pop().close()
 
 

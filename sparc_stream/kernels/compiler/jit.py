@@ -1,8 +1,14 @@
-"""The decorators that compile a function: without the GIL, cached on disk, and the same in any order.
+"""The decorators with which Numba compiles our functions.
 
-Python calls a *kernel*. Only compiled code calls a *routine*, or a *formula*, which is always inlined.
-Each is strict about floating point and cannot allocate, unless its decorator starts with `fast_`, which may
-reorder sums, or with `array_`, which may also allocate.
+There are three kinds of function:
+    kernel: Python calls it. It releases the GIL, and its machine code is cached on disk.
+    routine: Only compiled code calls it.
+    formula: A routine that is always inlined into its callers.
+
+By default a function is strict about floating point, and cannot allocate. A decorator that starts with
+`fast_` lets the compiler reorder sums, and one that starts with `array_` also allows allocation. No function
+checks an index, and division by zero raises no error. A kernel compiles to the same code whichever kernels
+were compiled before it.
 """
 
 import threading
@@ -44,23 +50,28 @@ def _refuse_without_jit(*_arguments: object) -> NoReturn:
 
 
 class _Function(CPUDispatcher):  # type: ignore[misc]
-    """Is compiled once for each set of types. Numba would do so again for each constant that it is given."""
+    """A function that is compiled once for each set of argument types.
+
+    Numba would compile it again for each constant that a caller passes.
+    """
 
     def get_call_template(self, kinds: Any, named_kinds: Any) -> Any:
         return super().get_call_template([numba.types.unliteral(kind) for kind in kinds], named_kinds)
 
 
 class _Kernel(_Function):
-    child_lock: "threading.Lock | None" = None  # of a large kernel, so that only one child compiles it
+    """A function that Python calls. If it is marked `@large`, a child process compiles it."""
+
+    child_lock: "threading.Lock | None" = None  # only a large kernel has one; it allows one child at a time
 
     def _compile_for_args(self, *arguments: Any) -> Any:
         """Numba calls this when the process has no code for the arguments' types."""
         if self.child_lock:
             with self.child_lock:
-                self._have_it_cached(tuple(numba.typeof(argument) for argument in arguments))
+                self._fill_cache_from_child(tuple(numba.typeof(argument) for argument in arguments))
         return super()._compile_for_args(*arguments)
 
-    def _have_it_cached(self, signature: tuple[Any, ...]) -> None:
+    def _fill_cache_from_child(self, signature: tuple[Any, ...]) -> None:
         if signature not in self.overloads and self._cache.lacks_and_can_keep(signature, self.targetctx):
             self._cache.announce_compiling()
             with progress.compiling(compiling.name_of(self.py_func)):
@@ -68,9 +79,11 @@ class _Kernel(_Function):
 
 
 def _cached(function: Function, options: dict[str, Any]) -> Function:
+    """Make a kernel, with its cache on disk."""
     if numba.config.DISABLE_JIT:
         return cast(Function, _refuse_without_jit)
-    # Numba names the cache's files after the function, so a change to any kernel that it calls is a miss.
+    # Numba names the cache's files after the function. With the digest in that name, a change to any kernel
+    # module that the function depends on makes the cache miss.
     function.__qualname__ += f"_{source_digest(Path(function.__code__.co_filename)):08x}"
     compiled = _Kernel(function, targetoptions=dict(options))
     compiled._cache = KernelCache(function)
@@ -78,11 +91,15 @@ def _cached(function: Function, options: dict[str, Any]) -> Function:
 
 
 def _inner(function: Function, options: dict[str, Any]) -> Function:
+    """Make a function that only compiled code can call. It is cached as part of each kernel that calls it."""
     return cast(Function, _Function(function, targetoptions={**options, "no_cpython_wrapper": True}))
 
 
 def large(compiled: Function) -> Function:
-    """Mark a kernel that takes so long to compile that a process of its own is worth starting."""
+    """Mark a kernel that takes so long to compile that a process of its own is worth starting.
+
+    Put this above the kernel's own decorator.
+    """
     cast(_Kernel, compiled).child_lock = threading.Lock()
     return compiled
 
@@ -118,7 +135,7 @@ def array_kernel(function: Function) -> Function:
 
 
 def brief_kernel(function: Function) -> Function:
-    """An array kernel that keeps the GIL, since it takes less time than handing that over would."""
+    """An array kernel that keeps the GIL, since the kernel takes less time than handing the GIL over."""
     return _cached(function, {**_ARRAY_OPTIONS, "nogil": False})
 
 
@@ -129,7 +146,10 @@ def array_routine(function: Function) -> Function:
 
 @formula
 def unsigned(index: int) -> int:
-    """The same index. Numba then leaves out the test of whether it counts from the end of its array."""
+    """The same index, which must not be negative, as a uint32.
+
+    Numba then leaves out its test for a negative index, which would count from the end of the array.
+    """
     return np.uint32(index)  # type: ignore[return-value]
 
 

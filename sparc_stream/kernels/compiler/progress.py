@@ -1,4 +1,4 @@
-"""Telling the user that kernels are being compiled, and how far that has come."""
+"""Tells the user which kernels are being compiled, so that a long wait does not look like a hang."""
 
 import contextlib
 import logging
@@ -12,7 +12,7 @@ _SECONDS_BETWEEN_REPORTS = 10.0
 
 
 class CompileProgress:
-    """Reports at intervals, for as long as any thread is compiling."""
+    """Logs a report every `interval` seconds, for as long as any thread is compiling."""
 
     def __init__(self, interval: float = _SECONDS_BETWEEN_REPORTS) -> None:
         self._interval = interval
@@ -23,6 +23,7 @@ class CompileProgress:
 
     @contextlib.contextmanager
     def compiling(self, kernel_name: str) -> Iterator[None]:
+        """Count a kernel as being compiled for the duration of the context."""
         with self._lock:
             self._under_way.append(kernel_name)
             if self._reporter is None:

@@ -1,8 +1,11 @@
 """Groups of arrays and numbers that kernels take by address.
 
-Numba copies a named tuple whole into every call, at seven words for each array. With dozens of arrays, that
-costs as much as a short step of the decoder, and it slows the compiler too. A record is laid out in memory
-once, when it is made. A kernel reads its fields as it would a tuple's.
+Numba copies a named tuple whole into every call, at seven 64-bit words for each array. With dozens of arrays,
+that costs as much as a short step of the decoder, and it slows the compiler too. A *record* is laid out in
+memory once, when it is made, and a call passes only its address. A kernel reads a record's fields as it would
+a named tuple's. It may write into the arrays, but cannot assign to a field.
+
+To define a record, subclass `Record` and annotate the fields. The rest of this module teaches Numba the type.
 """
 
 import dataclasses
@@ -42,6 +45,7 @@ class Record:
             members.append((name, numba.typeof(value), len(layout)))
             layout += _words_of(value)
         memory = np.frombuffer(layout, np.int64).copy()
+        # The dataclass is frozen, so these bypass `setattr`. Numba finds a value's type in `_numba_type_`.
         vars(self).update(
             _numba_type_=_RecordType(type(self).__name__, tuple(members)),
             _memory=memory,
@@ -52,7 +56,7 @@ class Record:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}  # type: ignore[arg-type]
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        """A copy's arrays lie elsewhere, so it is laid out afresh."""
+        """Rebuild a copy from the fields, since its arrays lie at other addresses than the original's."""
         return type(self), tuple(self._values().values())
 
 
@@ -68,7 +72,7 @@ def _words_of(value: Any) -> bytes:
 
 
 class _RecordType(_Type):
-    """What Numba's type inference calls a record. Each member is a name, a type and an offset in bytes."""
+    """Numba's type for a record. Each member is a field's name, its Numba type and its offset in bytes."""
 
     def __init__(self, name: str, members: tuple[tuple[str, Any, int], ...]) -> None:
         self.members = members
@@ -84,6 +88,7 @@ class _RecordType(_Type):
         return self.name, [zlib.crc32(repr(self.members).encode())]  # type: ignore[attr-defined]
 
     def member(self, name: str) -> tuple[Any, int]:
+        """The Numba type of a field, and its offset in bytes."""
         return {each: (kind, offset) for each, kind, offset in self.members}[name]
 
 
@@ -92,6 +97,8 @@ register_model(_RecordType)(lambda manager, kind: models.PrimitiveModel(manager,
 
 @infer_getattr
 class _Fields(_Template):
+    """Tells Numba's type inference the type of each field of a record."""
+
     key = _RecordType
 
     def generic_resolve(self, record: _RecordType, name: str) -> Any:
@@ -100,16 +107,19 @@ class _Fields(_Template):
 
 @lower_getattr_generic(_RecordType)  # type: ignore[untyped-decorator]
 def _read_field(context: Any, builder: Any, record: _RecordType, address: Any, name: str) -> Any:
+    """Emit the code for `record.name`."""
     kind, offset = record.member(name)
     model = context.data_model_manager[kind]
     place = builder.gep(address, [ir.IntType(64)(offset)])
     value = builder.load(builder.bitcast(place, model.get_data_type().as_pointer()))
-    value.set_metadata("invariant.load", builder.module.add_metadata([]))  # so it may leave a loop
+    # A field never changes, so LLVM may move the load out of a loop.
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
     return model.from_data(builder, value)
 
 
 @unbox(_RecordType)  # type: ignore[untyped-decorator]
 def _take_address(_kind: _RecordType, record: Any, unboxing: Any) -> Any:
+    """Emit the code that turns a Python record into its address, when Python calls a kernel."""
     number = unboxing.pyapi.object_getattr_string(record, "_address")
     address = unboxing.pyapi.long_as_voidptr(number)
     unboxing.pyapi.decref(number)

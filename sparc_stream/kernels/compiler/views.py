@@ -1,4 +1,4 @@
-"""The memory of one flat array, seen as numbers of another type.
+"""Lets a kernel see the memory of a flat array as numbers of another type.
 
 Numba's own `view` checks the array's layout at every call, and takes a third of a second to compile.
 """
@@ -12,7 +12,7 @@ from numba.np.arrayobj import populate_array
 
 
 def _viewer(number: Any) -> Any:
-    """A function for kernels, which sees a flat, contiguous array as numbers of this type."""
+    """Make a function for kernels, which views a flat, contiguous array as the Numba type `number`."""
     new_size = number.bitwidth // 8
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -33,5 +33,5 @@ def _viewer(number: Any) -> Any:
     return intrinsic(view)
 
 
-float_view = _viewer(types.float32)  # of complex64, it has I and Q in turn
+float_view = _viewer(types.float32)  # the view of a complex64 array has I and Q in turn
 complex_view = _viewer(types.complex64)

@@ -1,8 +1,18 @@
-"""How `vector.py` and `logs.py` give Numba new types and instructions.
+"""The means by which `vector.py` and `logs.py` give Numba new types and instructions.
 
-An instruction is a Python function that emits LLVM's code. The names of its parameters say how a kernel's
-arguments are converted, as `_convert` lists. An instruction that is given tuples works on each of their
-members in turn, and returns a tuple.
+An *instruction* is a Python function that emits LLVM code with llvmlite's builder. `@instruction` makes it
+callable from kernels. An instruction that is given tuples works on each of their members in turn, and returns
+a tuple.
+
+The name of each parameter decides what the instruction receives for the kernel's argument:
+    array, indices: A pointer to the array's data.
+    start, index, row: An integer as wide as a pointer.
+    mask: A vector of 16 booleans, from the bits of an integer.
+    constant: A Python int. The kernel must give a literal.
+    logs, or a name that ends so: A vector of 16-bit integers. A number is repeated in every lane.
+    any other name: A vector of floats. A number is repeated in every lane.
+
+Here and in those modules, a `kind` is a Numba type or an LLVM type.
 """
 
 import inspect
@@ -19,9 +29,12 @@ LANES = 16
 
 
 def _features() -> set[str]:
-    """What Numba compiles for. That can be less than the processor has, as on some virtual machines."""
+    """The processor features that Numba compiles for, such as "+avx2".
+
+    They can be fewer than the processor has, as on some virtual machines.
+    """
     if (config.CPU_NAME, config.CPU_FEATURES) == ("haswell", ""):
-        return {"+avx2"}
+        return {"+avx2"}  # no features are listed, but the processor's name implies this one
     listed = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
     return set(listed.split(","))
 
@@ -48,7 +61,7 @@ else:
 
 
 class VectorType(_Type):
-    """What Numba's type inference calls so many floats."""
+    """Numba's type for a vector of `lanes` floats."""
 
     def __init__(self, lanes: int) -> None:
         self.lanes = lanes
@@ -56,7 +69,7 @@ class VectorType(_Type):
 
 
 class LogsType(_Type):
-    """And what it calls 16 logarithms."""
+    """Numba's type for a vector of 16 logarithms, as `logs.py` describes them."""
 
 
 VECTOR: Any = VectorType(LANES)
@@ -69,30 +82,36 @@ register_model(LogsType)(lambda manager, kind: models.PrimitiveModel(manager, ki
 
 
 def shuffle(builder: Builder, first: Value, second: Value, lanes: Iterable[int]) -> Value:
-    """These lanes of two vectors that are laid end to end."""
+    """A vector of the chosen lanes, which count through `first` and then on through `second`."""
     lanes = list(lanes)
     return builder.shuffle_vector(first, second, ir.VectorType(I32, len(lanes))(lanes))
 
 
 def repeated(builder: Builder, number: Value, count: int = LANES) -> Value:
+    """A vector with the number in each of `count` lanes."""
     empty = ir.VectorType(number.type, count)(ir.Undefined)
     single = builder.insert_element(empty, number, I32(0))
     return shuffle(builder, single, single, [0] * count)
 
 
 def call(builder: Builder, name: str, *arguments: Value) -> Value:
-    """One of LLVM's own functions, whose result has the type of its first argument."""
+    """Call one of LLVM's intrinsic functions. Its result must have the type of its first argument."""
     kind = ir.FunctionType(arguments[0].type, [argument.type for argument in arguments])
     return builder.call(get_or_insert_function(builder.module, kind, name), arguments)
 
 
 def vector_address(builder: Builder, array: Value, index: Value, lanes: int = LANES) -> Value:
+    """The address of array[index], as a pointer to a vector of `lanes` elements."""
     kind = ir.VectorType(array.type.pointee, lanes)
     return builder.bitcast(builder.gep(array, [index]), kind.as_pointer())
 
 
 def constant_table(builder: Builder, name: str, element: Any, numbers: list[Any]) -> Value:
-    """The address of constant numbers. Their linkage keeps LLVM from relying on their values."""
+    """The address of a table of constants, which is added to the LLVM module on first use.
+
+    The table's linkage keeps LLVM from relying on its values. LLVM could otherwise turn the multiplication by
+    -1 in `vector.difference` back into a subtraction.
+    """
     if name not in builder.module.globals:
         kind = ir.ArrayType(element, len(numbers))
         table = ir.GlobalVariable(builder.module, kind, name)
@@ -104,12 +123,13 @@ def constant_table(builder: Builder, name: str, element: Any, numbers: list[Any]
 
 
 def vector_type(kinds: Iterable[Any]) -> Any:
-    """The type of the vectors among these arguments, which may be parts. Numbers are repeated to fit it."""
+    """VECTOR_PART if any of these types is a part or a tuple of parts, and otherwise VECTOR."""
     members = [kind[0] if isinstance(kind, types.BaseTuple) else kind for kind in kinds]
     return VECTOR_PART if VECTOR_PART in members else VECTOR
 
 
 def as_vector(context: Any, builder: Builder, value: Value, kind: Any, lanes: int) -> Value:
+    """The value itself if it is a vector, and otherwise the number as a float32 in each of `lanes` lanes."""
     if isinstance(kind, VectorType):
         return value
     return repeated(builder, context.cast(builder, value, kind, types.float32), lanes)
@@ -132,12 +152,15 @@ def _convert(context: Any, builder: Builder, parameter: str, value: Value, kind:
 
 
 def _tuple_length(kinds: Iterable[Any]) -> int:
-    """That of the tuples among these types, or 0."""
+    """The length of the tuples among these types, or 0 if there are none."""
     return max((len(kind) for kind in kinds if isinstance(kind, types.BaseTuple)), default=0)
 
 
 def instruction(returns: Any) -> Callable[[Callable[..., Value]], Callable[..., Any]]:
-    """Make `emit(builder, ...)` callable from kernels, without its first parameter."""
+    """A decorator that makes `emit(builder, ...)` callable from kernels, without its first parameter.
+
+    `returns` is the Numba type of the result. VECTOR becomes VECTOR_PART when an argument is a part.
+    """
 
     def define(emit: Callable[..., Value]) -> Callable[..., Any]:
         parameters = list(inspect.signature(emit).parameters)[1:]

@@ -1,10 +1,15 @@
 """A vector of 16 logarithms to base 2, in 16 bits each, for the outer code's beliefs and messages.
 
-A logarithm counts steps of 1/128 of an octave. The leading 16 bits of a positive float are such a count:
-its exponent gives the octave, and its mantissa a straight line across the octave (Mitchell's approximation).
-So a logarithm is taken, or undone, in one instruction and to within ±3%.
+A logarithm counts steps of 1/128 of an octave, where an octave is a factor of 2. The leading 16 bits of a
+positive float32 are such a count, with the offset ONE: the exponent gives the octave, and the mantissa a
+straight line across the octave (Mitchell's approximation). So a logarithm is taken, or undone, in one
+instruction and to within ±3%.
 
-Lanes k and k + 8 share a 32-bit word. So neither step has to move a number from one word to another.
+In memory, lanes k and k + 8 share a 32-bit *word*, so that converting to or from floats need not move a
+number from one word to another. A lane's *place* is its position in memory, from 0 to 15.
+
+The conversions can also rotate the lanes, which is how an edge of the outer code applies its shift.
+`instructions.py` says how the functions here are defined and called.
 """
 
 from typing import Any, TypeAlias
@@ -32,7 +37,7 @@ from sparc_stream.kernels.simd.instructions import (
     vector_address,
 )
 
-OCTAVE = 128
+OCTAVE = 128  # the steps in a factor of 2
 ONE = 127 * OCTAVE  # the leading bits of 1.0
 
 Logs: TypeAlias = Any
@@ -44,7 +49,7 @@ _BYTE = ir.IntType(8)
 _BYTES = ir.VectorType(_BYTE, 2 * LANES)
 
 
-_LANE_AT = [word + half for word in range(_HALF) for half in (0, _HALF)]  # for each place in memory
+_LANE_AT = [word + half for word in range(_HALF) for half in (0, _HALF)]  # the lane at each place
 _ROTATIONS = range(LANES)
 _HALF_WORDS = ir.VectorType(I16, 2 * LANES)
 
@@ -54,18 +59,18 @@ def _place_of(lane: int) -> int:
 
 
 def _table_row(builder: Builder, name: str, kind: Any, numbers: list[int], row: Value) -> Value:
-    """One vector of this kind, from a table that holds one for each rotation."""
+    """Load vector number `row` from a constant table of `numbers`, which has a vector for each rotation."""
     table = constant_table(builder, f"sparc_stream_{name}", kind.element, numbers)
     return builder.load(builder.gep(builder.bitcast(table, kind.as_pointer()), [row]), align=32)
 
 
 def _rotate_with_avx2(builder: Builder, logs: Value, distance: Value) -> Value:
-    """One instruction moves the words, and another swaps the halves of those that need it."""
+    """Rotate in two instructions: the first moves whole words, and the second swaps halves where needed."""
     sources = [_place_of(lane + rotation) for rotation in _ROTATIONS for lane in _LANE_AT]
     words = [source // 2 for source in sources[::2]]
     swaps = []
     for place, source in enumerate(sources):
-        word = place % 8 // 2  # within its 128 bits, which is as far as a byte can move
+        word = place % 8 // 2  # counted within 128 bits, since the instruction moves a byte no farther
         first_byte = 4 * word + 2 * (source % 2)
         swaps += [first_byte, first_byte + 1]
     word_order = _table_row(builder, "permd", _WORDS, words, distance)
@@ -76,7 +81,7 @@ def _rotate_with_avx2(builder: Builder, logs: Value, distance: Value) -> Value:
 
 
 def _rotated(builder: Builder, logs: Value, distance: Value | None) -> Value:
-    """Lane k takes the value of lane (k + distance) mod 16."""
+    """Lane k takes the value of lane (k + distance) mod 16. A distance of None means no rotation."""
     if distance is None:
         return logs
     if HAS_AVX2:
@@ -89,15 +94,18 @@ def _rotated(builder: Builder, logs: Value, distance: Value | None) -> Value:
 
 
 def _moved_with_avx512(builder: Builder, name: str, v: Value, sources: list[int], row: Value | None) -> Value:
-    """One instruction takes each half of each word from anywhere, so it rotates while it packs or unpacks."""
+    """Permute the 32 half-words of v by one row of the table `sources`, or by its first row for None.
+
+    The instruction takes each half-word from anywhere, so it can rotate while it packs or unpacks.
+    """
     order = _table_row(builder, name, _HALF_WORDS, sources, I32(0) if row is None else row)
     return call(builder, "llvm.x86.avx512.permvar.hi.512", builder.bitcast(v, _HALF_WORDS), order)
 
 
 def _unpacked(builder: Builder, logs: Value, distance: Value | None = None) -> Value:
-    """Each lane in the upper half of a word of its own. Word k takes lane k + distance."""
+    """16 words, of which word k has lane (k + distance) mod 16 in its upper half and 0 in its lower half."""
     if HAS_AVX512:
-        zero = LANES  # the place of one, once the logs are padded
+        zero = LANES  # a place that holds 0, once the logs are padded
         padded = shuffle(builder, logs, SHORTS(None), range(2 * LANES))
         places = [_place_of(lane + rotation) for rotation in _ROTATIONS for lane in range(LANES)]
         sources = [source for place in places for source in (zero, place)]
@@ -109,7 +117,7 @@ def _unpacked(builder: Builder, logs: Value, distance: Value | None = None) -> V
 
 
 def _packed(builder: Builder, words: Value, half: int, distance: Value | None = None) -> Value:
-    """The _LOWER or _UPPER half of each word. Lane k + distance takes word k."""
+    """The logs whose lane (k + distance) mod 16 is the _LOWER or _UPPER half of word k."""
     if HAS_AVX512:
         lanes = [(lane - rotation) % LANES for rotation in _ROTATIONS for lane in _LANE_AT * 2]
         sources = [2 * lane + half for lane in lanes]
@@ -142,19 +150,22 @@ def as_rotated_floats(builder: Builder, logs: Value, index: Value) -> Value:
 
 @instruction(LOGS)
 def from_rotated_floats(builder: Builder, v: Value, index: Value) -> Value:
-    """The reverse: about ONE + OCTAVE·log2(v), back in the first lanes. It is negative where v is."""
+    """The inverse of `as_rotated_floats`: about ONE + OCTAVE·log2(v), with the rotation undone.
+
+    The result is negative in the lanes where v is negative.
+    """
     return _packed(builder, builder.bitcast(v, INTS), _UPPER, index)
 
 
 @instruction(VECTOR)
 def as_counts(builder: Builder, logs: Value) -> Value:
-    """The whole numbers themselves."""
+    """The 16-bit integers themselves, converted to floats."""
     return builder.sitofp(builder.ashr(_unpacked(builder, logs), INTS([16] * LANES)), FLOATS)
 
 
 @instruction(LOGS)
 def from_counts(builder: Builder, v: Value) -> Value:
-    """The whole parts of v, which must fit 16 bits."""
+    """The inverse of `as_counts`: the whole parts of v, which must fit 16 bits."""
     return _packed(builder, builder.fptosi(v, INTS), _LOWER)
 
 

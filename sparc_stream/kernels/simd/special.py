@@ -7,7 +7,9 @@ from sparc_stream.kernels.simd.vector import Vector, fraction, maximum, rough_lo
 
 LOG2_E = math.log2(math.e)
 
-LEAST_EXPONENT = -36  # squares of results, and of their differences, never become slow subnormals
+# `exp2` gives no less than 2**LEAST_EXPONENT, so that the squares of its results, and of their differences,
+# are never subnormal floats, which are slow.
+LEAST_EXPONENT = -36
 LEAST_WEIGHT = 2**LEAST_EXPONENT
 
 
@@ -22,7 +24,7 @@ def exp2(x: Vector) -> Vector:
 
 @formula
 def log2(x: Vector) -> Vector:
-    """For x >= 1. Exact at 1."""
+    """The logarithm to base 2, for x >= 1. It is exact at 1."""
     rough = rough_log2(x)
     f = fraction(rough)
     # A least-squares fit of log2(1 + f) - f on [0, 1].
@@ -31,12 +33,15 @@ def log2(x: Vector) -> Vector:
 
 @formula
 def normal_density(u: Vector) -> Vector:
-    """φ(u)"""
+    """φ(u), the density of the standard normal distribution."""
     return exp2(u * u * (-LOG2_E / 2)) * (1 / math.sqrt(2 * math.pi))
 
 
 @formula
 def mills_ratio(u: Vector) -> tuple[Vector, Vector]:
-    """Φ(-u)/φ(u) for u >= 0, as a numerator and a denominator, so that the caller divides only once."""
+    """Φ(-u)/φ(u) for u >= 0, where Φ is the standard normal distribution function.
+
+    The result is a numerator and a denominator, so that the caller divides only once.
+    """
     # A minimax fit on 0 <= u <= 7.5.
     return 8.5964737 + u * (4.5941161 + u), 6.8588483 + u * (9.1420003 + u * (4.6438283 + u * 0.9977683))

@@ -1,11 +1,15 @@
-"""A vector of 16 floats for Numba.
+"""A vector of 16 floats for Numba, and the operations on it. Only compiled code can call them.
 
-Vectors take + - * / with each other and with numbers. LLVM splits them to fit narrower registers, so
-the same kernels run on any processor. Lane masks are integers, with bit k for lane k. There is no unary
-minus, so kernels write 0 - v.
+Each of a vector's 16 positions is a *lane*. Vectors take + - * / with each other and with numbers. There is
+no unary minus, so kernels write 0 - v. LLVM splits vectors to fit narrower registers, so the same kernels run
+on any processor. A lane *mask* is an integer, with bit k for lane k.
 
-A *part* is as many of a vector's lanes as one register holds. It takes those operators too, and `store`,
-`product`, `plus` and `difference`. `instructions.py` says how the functions here are defined and called.
+A *part* is a shorter vector of PART lanes, for steps that would otherwise run out of registers. A part takes
+the same operators, and also `store`, `product`, `plus` and `difference`.
+
+A kernel calls an `@instruction` without its first parameter, `builder`, and may give a number in place of a
+vector. Nothing checks an index. The parameters' names decide how arguments are converted, as
+`instructions.py` explains, so a parameter named `index` or `row` may be any integer.
 """
 
 import operator
@@ -50,10 +54,13 @@ Combination: TypeAlias = Callable[[Value, Value], Value]
 
 
 def _spread_integer(builder: Builder, number: Value) -> Value:
+    """A vector of 32-bit integers, with the number in every lane."""
     return repeated(builder, builder.trunc(number, I32))
 
 
 def _define_operator(symbol: Any, opcode: str) -> None:
+    """Make a Python operator, such as `operator.add`, emit this LLVM opcode when an operand is a vector."""
+
     def infer(left: Any, right: Any) -> Any:
         has_vector = isinstance(left, VectorType) or isinstance(right, VectorType)
         return vector_type([left, right]) if has_vector else None
@@ -76,6 +83,7 @@ for _name, _opcode in [("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("true
 
 
 def _swap(builder: Builder, v: Value, distance: int) -> Value:
+    """Lane k takes the value of lane k XOR distance."""
     return shuffle(builder, v, v, [lane ^ distance for lane in range(LANES)])
 
 
@@ -87,13 +95,14 @@ def splat(builder: Builder, number: Value) -> Value:
 
 @instruction(VECTOR)
 def load(builder: Builder, array: Value, index: Value) -> Value:
-    """array[index : index + 16], from float32, int8 or int32."""
+    """array[index : index + 16], as floats. The array may be float32, int8 or int32."""
     loaded = builder.load(vector_address(builder, array, index), align=1)
     return loaded if loaded.type == FLOATS else builder.sitofp(loaded, FLOATS)
 
 
 @instruction(VECTOR_PART)
 def splat_part(builder: Builder, number: Value) -> Value:
+    """The same number in every lane of a part."""
     return number
 
 
@@ -105,7 +114,7 @@ def load_part(builder: Builder, array: Value, index: Value) -> Value:
 
 @instruction(types.none)
 def store(builder: Builder, array: Value, index: Value, v: Value) -> None:
-    """array[index : index + 16] = v, into float32 or int32."""
+    """array[index : index + 16] = v, or PART elements for a part. For an int32 array, v is truncated."""
     if array.type.pointee == I32:
         v = builder.fptosi(v, INTS)
     builder.store(v, vector_address(builder, array, index, v.type.count), align=1)
@@ -113,7 +122,7 @@ def store(builder: Builder, array: Value, index: Value, v: Value) -> None:
 
 @instruction(types.none)
 def prefetch(builder: Builder, array: Value, index: Value) -> None:
-    """Start bringing array[index] into the first cache. The index may lie outside the array."""
+    """Start bringing array[index] into the level 1 cache. The index may lie outside the array."""
     address = builder.bitcast(builder.gep(array, [index]), ir.IntType(8).as_pointer())
     kind = ir.FunctionType(ir.VoidType(), [address.type, I32, I32, I32])
     for_reading, into_every_cache, as_data = I32(0), I32(3), I32(1)
@@ -122,7 +131,10 @@ def prefetch(builder: Builder, array: Value, index: Value) -> None:
 
 
 def _lane_addresses(builder: Builder, array: Value, indices: Value, index: Value) -> list[Value]:
-    """Lane by lane, which beats the gather and scatter instructions on most processors."""
+    """The addresses of array[indices[index : index + 16]].
+
+    Using them one at a time is faster than the gather and scatter instructions on most processors.
+    """
     places = (
         builder.load(builder.gep(indices, [builder.add(index, index.type(lane))])) for lane in range(LANES)
     )
@@ -146,13 +158,17 @@ def scatter(builder: Builder, array: Value, indices: Value, index: Value, v: Val
 
 
 def _sign_patterns(builder: Builder) -> Value:
-    """The 16 x 16 Hadamard matrix, row after row."""
+    """The address of the 16 x 16 Hadamard matrix, which is stored row after row."""
     rows = [(-1.0) ** (row & lane).bit_count() for row in range(LANES) for lane in range(LANES)]
     return constant_table(builder, "sparc_stream_hadamard_16", ir.FloatType(), rows)
 
 
 def _signed_rows(builder: Builder, array: Value, indices: Value, index: Value) -> list[tuple[Value, Value]]:
-    """For each of 16 places, the address of the vector that it lies in, and its lane's Hadamard row."""
+    """A pair for each of indices[index : index + 16], which `gather_transformed` multiplies and sums.
+
+    The pair is the address of the array's vector that holds the indexed element, and the row of the Hadamard
+    matrix that has the number of the element's lane.
+    """
     patterns = _sign_patterns(builder)
     rows = []
     for lane in range(LANES):
@@ -166,12 +182,14 @@ def _signed_rows(builder: Builder, array: Value, indices: Value, index: Value) -
 
 @instruction(VECTOR)
 def gather_transformed(builder: Builder, array: Value, indices: Value, index: Value) -> Value:
-    """What `gather` would give if each vector of the array had first been transformed across its lanes."""
+    """What `gather` would give after a Hadamard transform across the lanes of each vector of the array."""
     terms = [
         builder.fmul(builder.load(address, align=1), pattern, flags=_FUSE)
         for address, pattern in _signed_rows(builder, array, indices, index)
     ]
-    for distance in (8, 4, 2, 1):  # halve the terms of each sum, and so fit two sums where one was
+    # Lane k of the result is the sum of the lanes of terms[k]. Each step adds pairs of lanes, and so packs
+    # the partial sums of two vectors into one.
+    for distance in (8, 4, 2, 1):
         # Lanes with this bit clear keep the first vector's sum, and the others take the second's.
         low = [LANES + lane - distance if lane & distance else lane for lane in range(LANES)]
         high = [lane + distance for lane in low]
@@ -230,19 +248,23 @@ def negate(builder: Builder, mask: Value, v: Value) -> Value:
 
 @instruction(VECTOR)
 def product(builder: Builder, a: Value, b: Value) -> Value:
-    """a·b, for tuples."""
+    """a·b. Unlike the operator, this also takes tuples of vectors."""
     return builder.fmul(a, b, flags=_FUSE)
 
 
 @instruction(VECTOR)
 def plus(builder: Builder, a: Value, b: Value) -> Value:
-    """a + b, for tuples."""
+    """a + b. Unlike the operator, this also takes tuples of vectors."""
     return builder.fadd(a, b, flags=_FUSE)
 
 
 @instruction(VECTOR)
 def difference(builder: Builder, a: Value, b: Value) -> Value:
-    """a - b, as a multiply-add. Where adders and multipliers are separate units, both then share the work."""
+    """a - b, of vectors or of tuples of vectors.
+
+    With AVX2 it is computed as the multiply-add a + (-1)·b. On a processor whose adders and multipliers are
+    separate units, both kinds of unit then share a transform's work.
+    """
     if not HAS_AVX2:
         return builder.fsub(a, b)
     table = constant_table(builder, "sparc_stream_minus_one", ir.FloatType(), [-1.0] * LANES)
@@ -252,7 +274,10 @@ def difference(builder: Builder, a: Value, b: Value) -> Value:
 
 @instruction(VECTOR)
 def toggle(builder: Builder, v: Value, tested: Value, index: Value, row: Value) -> Value:
-    """On the lanes' bits as integers: v XOR row where `tested` has any bit of index, and v elsewhere."""
+    """v XOR `row` in the lanes where `tested` has any of the bits of `index`, and v in the others.
+
+    The lanes are taken as 32-bit integers. `index` and `row` are plain integers.
+    """
     bits = _spread_integer(builder, index)
     flips = _spread_integer(builder, row)
     chosen = builder.icmp_signed("!=", builder.and_(builder.bitcast(tested, INTS), bits), INTS(None))
@@ -262,7 +287,7 @@ def toggle(builder: Builder, v: Value, tested: Value, index: Value, row: Value) 
 
 @instruction(VECTOR)
 def toggle_by_table(builder: Builder, v: Value, keys: Value, array: Value) -> Value:
-    """On the lanes' bits as integers: v XOR array[key], for an array of eight bytes."""
+    """v XOR array[key] in each lane, for an array of eight bytes. The lanes are taken as 32-bit integers."""
     table = builder.zext(
         builder.load(vector_address(builder, array, I32(0), 8), align=1), ir.VectorType(I32, 8)
     )
@@ -293,20 +318,21 @@ def butterfly(builder: Builder, v: Value, constant: int) -> Value:
 
 
 def _halves(builder: Builder, v: Value) -> list[Value]:
+    """Lanes 0 to 7, and lanes 8 to 15."""
     return [builder.shuffle_vector(v, v, ir.VectorType(I32, 8)(list(range(k, k + 8)))) for k in (0, 8)]
 
 
 def _permute(builder: Builder, v: Value, combine: Combination, undo: Combination, index: Value) -> Value:
-    """Lane k takes the value of lane combine(k, index), modulo 16, and `undo` leads back to k.
+    """Lane k takes the value of lane combine(k, index), modulo 16. `undo` is the inverse of `combine`.
 
-    LLVM has no portable instruction for this, and lane by lane it takes ten times as long.
+    LLVM has no portable instruction for this, and moving one lane at a time takes ten times as long.
     """
     lanes = INTS(list(range(LANES)))
     indices = _spread_integer(builder, index)
     sources = builder.and_(combine(lanes, indices), INTS([LANES - 1] * LANES))
     if HAS_AVX512:
         return call(builder, "llvm.x86.avx512.permvar.sf.512", v, sources)
-    if HAS_AVX2:  # first each value goes to the right half, and then to its place in that
+    if HAS_AVX2:  # each value goes first to the half where it belongs, and then to its lane in that half
         destinations = undo(lanes, indices)
         half_bit_as_sign = builder.shl(destinations, INTS([28] * LANES))
         changes_half, _ = _halves(builder, builder.icmp_signed("<", half_bit_as_sign, INTS(None)))
@@ -352,7 +378,7 @@ def largest(builder: Builder, v: Value) -> Value:
 
 
 def _avx512(builder: Builder, name: str, *arguments: Value) -> Value:
-    """An instruction on all lanes, in the usual rounding mode."""
+    """Emit the AVX-512 instruction of this name, on all lanes and in the usual rounding mode."""
     all_lanes = I16(-1)
     usual_rounding = I32(4)
     masking = FLOATS(ir.Undefined), all_lanes, usual_rounding
@@ -374,7 +400,7 @@ def fraction(builder: Builder, v: Value) -> Value:
 
 @instruction(VECTOR)
 def shift_exponent(builder: Builder, v: Value, power: Value) -> Value:
-    """v * 2**floor(power), which must be a normal float."""
+    """v * 2**floor(power). The result must be a normal float."""
     if HAS_AVX512:
         return _avx512(builder, "scalef", v, power)
     k = builder.shl(builder.fptosi(_floor(builder, power), INTS), ir.Constant(INTS, [23] * LANES))
@@ -383,16 +409,20 @@ def shift_exponent(builder: Builder, v: Value, power: Value) -> Value:
 
 @instruction(VECTOR)
 def rough_log2(builder: Builder, v: Value) -> Value:
-    """e + f, where v = 2**e·(1 + f) and f is from 0 to 1. A float's bits are that, scaled and offset."""
+    """Approximate log2(v) by e + f, where v = 2**e·(1 + f) and 0 <= f < 1.
+
+    A float's bits, taken as an integer, are that sum with a scale and an offset.
+    """
     above_one = builder.sub(builder.bitcast(v, INTS), INTS([127 << 23] * LANES))
     return builder.fmul(builder.sitofp(above_one, FLOATS), FLOATS([2.0**-23] * LANES))
 
 
 @instruction(types.none)
 def exchange_blocks(builder: Builder, array: Value, index: Value, constant: int) -> None:
-    """Two of the four steps that transpose the 16 x 16 tile around array[index], on four of its rows.
+    """Do two of the four steps that transpose a 16 x 16 tile, on four of the tile's rows.
 
-    The rows are `constant` apart. Each step exchanges a bit of the row's number with that bit of the lane's.
+    The first row starts at array[index], and the rows' numbers are `constant` apart. Each step exchanges a
+    bit of the row's number with the same bit of the lane's number.
     """
     addresses = [
         vector_address(builder, array, builder.add(index, index.type(LANES * constant * k))) for k in range(4)
