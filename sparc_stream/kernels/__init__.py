@@ -1,1 +1,4 @@
-"""Everything that Numba compiles: arrays in, arrays out. Callers check sizes, for nothing here does."""
+"""Everything that Numba compiles. Kernels check no sizes and no bounds, so their callers must.
+
+`simd` gives the kernels vectors of 16 numbers, and `compiler` has the decorators that build them.
+"""

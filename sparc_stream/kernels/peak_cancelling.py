@@ -1,4 +1,10 @@
-"""Lowering a complex signal's peaks without widening its spectrum. Its values are I and Q in turn."""
+"""Lowers a complex signal's peaks without widening its spectrum, for radio/waveforms/peaks.py.
+
+The part of each sample that exceeds a level is low-pass filtered and subtracted from the signal. The signal
+is also examined between its samples, since it has peaks there too.
+
+Arrays of *values* are float32, with I and Q in turn. A `count` is a number of complex samples.
+"""
 
 import math
 
@@ -8,12 +14,16 @@ from sparc_stream.base.arrays import Floats
 from sparc_stream.kernels.compiler.jit import kernel, routine
 from sparc_stream.kernels.simd.vector import LANES, load, store
 
-SPARE = 4 * LANES  # values that must follow each array, since the filters work on so many at a time
+# The filters work on this many values at a time, so each array needs as many spare values at its end.
+SPARE = 4 * LANES
 
 
 @kernel
 def add_filtered(values: Floats, taps: Floats, count: int, out: Floats) -> None:
-    """out[n] += Σ taps[k]·z[n + k], for `count` samples."""
+    """out[n] += Σ taps[k]·z[n + k] for n below `count`, where z is the complex signal in `values`.
+
+    The taps are real. Up to SPARE further values of `out` are changed too.
+    """
     for i in range(0, 2 * count, SPARE):
         places = i, i + LANES, i + 2 * LANES, i + 3 * LANES
         a, b, c, d = load(out, places)  # four sums, so that none waits for its last addition
@@ -27,7 +37,7 @@ def add_filtered(values: Floats, taps: Floats, count: int, out: Floats) -> None:
 
 @routine
 def _keep_excess(values: Floats, count: int, level: float) -> None:
-    """Leave only the part of each sample that lies outside a circle of that radius."""
+    """Replace each sample by the part of it that lies outside a circle of radius `level`."""
     radius = np.float32(level)
     for n in range(count):
         i = values[2 * n]
@@ -54,15 +64,21 @@ def cancel_peaks(
     room: Floats,
     out: Floats,
 ) -> None:
-    """One round of clipping and filtering, of `count` samples. Fewer come out, by the filters' lengths.
+    """Run one round of clipping and filtering on `count` samples.
 
-    Each of the `interpolators` gives the signal at some fraction of a sample, and the one for the opposite
-    fraction takes what exceeds the level back to whole samples. The sum of that is filtered by the
-    `canceller`, and added. `room` has two rows as long as `values`.
+    Args:
+        level: The magnitude above which a sample is a peak, as a linear amplitude.
+        interpolators: (fractions, taps). Each row gives the signal at one fraction of a sample. The rows are
+            in symmetric order, so the row as far from the other end shifts the excess back to whole samples.
+        canceller: The filter that the summed excess passes through before it is added to the signal. Its gain
+            is negative.
+        room: Working space, with two rows as long as `values`.
+        out: Receives the result, which is shorter than `count` by twice an interpolator's length less 1, and
+            by the canceller's length less 1. Half of that loss is at each end.
     """
     between = room[0]  # the signal at a fraction of a sample
     excess = room[1]
-    # Each filter shortens the signal by its reach.
+    # Each filter shortens the signal by its reach, which is its length less 1.
     reach = interpolators.shape[1] - 1
     interpolated = count - reach
     gathered = interpolated - reach

@@ -1,4 +1,11 @@
-"""Interpolating a signal at another sample rate, precisely to simulate a clock error, and fast to tune."""
+"""Interpolates a complex signal at another sample rate, with a polyphase filter bank.
+
+`resample` is the precise version, with which the radio simulator makes a clock error. `resample_planes` is
+the fast version, for the tuners' radio/resampling.py.
+
+In both, the filter for output n starts at `first` + n·`step`, counted in input samples. `filters` has a row
+of taps for each of several evenly spaced fractions of a sample, from 0 to 1 inclusive.
+"""
 
 from sparc_stream.base.arrays import Array, Doubles, Floats
 from sparc_stream.kernels.compiler.jit import kernel
@@ -7,10 +14,7 @@ from sparc_stream.kernels.simd.vector import LANES, load, splat, total
 
 @kernel
 def resample(signal: Array, first: float, step: float, filters: Doubles, out: Array) -> None:
-    """out[n] is the signal under the filter that starts at first + n·step.
-
-    `filters` has rows for evenly spaced fractions of an item, from 0 to 1, and is interpolated.
-    """
+    """Fill `out` from `signal`, with taps that are interpolated linearly between two rows of `filters`."""
     for n in range(out.size):
         place = first + n * step
         whole = int(place)
@@ -28,9 +32,9 @@ def resample(signal: Array, first: float, step: float, filters: Doubles, out: Ar
 
 @kernel
 def resample_planes(i: Floats, q: Floats, first: float, step: float, filters: Floats, out: Floats) -> None:
-    """The same for I and Q in arrays of their own, with the nearest row of `filters`. `out` has them in turn.
+    """Fill `out` from a signal whose I and Q are in separate arrays, with the nearest row of `filters`.
 
-    A row is a whole number of vectors.
+    `out` has I and Q in turn. The length of a row of `filters` must be a multiple of 16.
     """
     for n in range(out.size // 2):
         place = first + n * step

@@ -1,4 +1,7 @@
-"""Uniform numbers for simulated channels, several times as fast as a NumPy generator for each frame."""
+"""Uniform random numbers in [0, 1), for the simulated channels of channels/noise.py.
+
+The kernel is several times as fast as making a NumPy generator for each frame.
+"""
 
 import numpy as np
 
@@ -11,19 +14,22 @@ _FRACTION_MASK = np.uint64(2**24 - 1)
 
 @formula
 def _shifted_down(word: np.uint64, bits: int) -> np.uint64:
-    """Numba would make a signed number of the result, if the count were a plain int."""
+    """word >> bits. Numba would make the result signed if the count were a plain int."""
     return word >> np.uint64(bits)
 
 
 @formula
 def _fraction(word: np.uint64, lowest_bit: int) -> np.float32:
-    """From 24 of the word's bits."""
+    """The number in [0, 1) that the word's 24 bits from `lowest_bit` upwards give."""
     return np.float32(np.int32(_shifted_down(word, lowest_bit) & _FRACTION_MASK)) * np.float32(2**-24)
 
 
 @kernel
 def fill_uniform(states: Words, rows: Floats) -> None:
-    """Fill each row, of even length, from SplitMix64 in its own state: two 24-bit fractions a word."""
+    """Fill row k with the output of SplitMix64 from `states[k]`, which is left unchanged.
+
+    Each 64-bit word gives one number to each half of the row, so a row's length must be even.
+    """
     half = rows.shape[1] // 2
     for k in range(states.size):
         first_half = rows[k, :half]

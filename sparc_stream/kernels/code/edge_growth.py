@@ -1,8 +1,14 @@
-"""Progressive edge growth: each new edge of the outer code goes where it closes the longest cycle.
+"""Progressive edge growth: each new edge of the outer code goes where its shortest cycle is longest.
 
-A cycle of sections of degree 2 is a codeword if the ratios of its coefficients multiply to 1. So the
-search runs over states (check, logarithm of that product), and avoids those cycles above all others.
-docs/outer-codes.md specifies it. Changing any of its choices changes every codeword of an outer code.
+codes/graph.py calls `grow`, and `outer.py` defines groups, edges and terms. For each new edge, a
+breadth-first search from the edge's group of sections finds the distance to every check. The edge goes to the
+farthest check among those with the fewest edges, and then gets its coefficient.
+
+A cycle of sections of degree 2 is a codeword if the ratios of its coefficients multiply to 1, and such cycles
+are avoided above all others. So the search runs over *states*: pairs of a check and the logarithm of that
+product along the path. Logarithms are to the base α, modulo q - 1.
+
+docs/outer-codes.md specifies the search. Changing any of its choices changes every codeword of an outer code.
 """
 
 from typing import NamedTuple
@@ -12,33 +18,33 @@ from sparc_stream.kernels.compiler.jit import formula, kernel, routine
 from sparc_stream.kernels.compiler.records import Record
 from sparc_stream.kernels.simd.vector import LANES
 
-MOST_STEPS = 8192  # the search ends at a level whose states have more edges than this
+MOST_STEPS = 8192  # the search ends once the states at one distance have more edges than this
 FAR = 255  # the distance of a state that the search has not reached
 
-_CHECK, _TERM = range(2)  # the columns of the queue
+_CHECK, _TERM = range(2)  # the columns of the queue: a state's check, and the logarithm of its term
 
 
 class GrowingGraph(Record):
     """The graph so far. Edges are numbered as in `outer.py`, and are placed in any order."""
 
-    first_edges: Array  # (groups + 1,)
-    groups: Array  # (edges,)
-    checks: Array  # (edges,) -1 until the edge is placed
+    first_edges: Array  # (groups + 1,) the first edge of each group of sections, then the number of edges
+    groups: Array  # (edges,) each edge's group of sections
+    checks: Array  # (edges,) each edge's group of checks; -1 until the edge is placed
     shifts: Array  # (edges,)
-    logarithms: Array  # (edges,) of the coefficients
-    members: Array  # (groups of checks, room) the edges at each
-    degrees: Array  # (groups of checks,) how many those are
-    distances: Array  # (checks, q - 1) in sections; FAR between searches
-    nearest: Array  # (checks,) the least of each row of those
-    queue: Array  # (states, 2)
+    logarithms: Array  # (edges,) the logarithm of each edge's coefficient
+    members: Array  # (groups of checks, room) the edges of each group of checks
+    degrees: Array  # (groups of checks,) the number of edges in each row of `members`
+    distances: Array  # (checks, q - 1) the distance to each state, in sections; FAR between searches
+    nearest: Array  # (checks,) the least of each row of `distances`
+    queue: Array  # (states, 2) the states that the search has reached, in order
 
 
 class _Section(NamedTuple):
-    """One that the search has reached."""
+    """A section that the search has reached."""
 
     group: int
     lane: int
-    logarithm: int  # of the value that it has on this path
+    logarithm: int  # the logarithm of the value that the section has on this path
     arrived_by: int  # the edge, or -1 at the start
 
 
@@ -64,7 +70,10 @@ def _queue_neighbours(graph: GrowingGraph, section: _Section, distance: int, que
 
 @routine
 def _search(graph: GrowingGraph, group: int) -> int:
-    """Breadth first from the group's first section, with the value 1. Returns the length of the queue."""
+    """Fill in the distances from the group's first section, and return the length of the queue.
+
+    The search is breadth first, and gives that section the value 1.
+    """
     order = graph.distances.shape[1]
     queued = _queue_neighbours(graph, _Section(group, 0, 0, -1), 0, 0)
     done = 0
@@ -90,10 +99,11 @@ def _search(graph: GrowingGraph, group: int) -> int:
 
 @formula
 def _cycle(distances: Array, check: int) -> int:
-    """The sections on the shortest cycle that a new edge to this check would close.
+    """The number of sections on the shortest cycle that a new edge to this check would close.
 
-    The edge comes with its 15 shifted copies, so a path to the check half or a quarter of the way round
-    its group closes a cycle too, which passes through two or four of them.
+    `distances` has one distance for each check. The edge comes with its 15 shifted copies. So a path to the
+    check that lies half or a quarter of the way round the group closes a cycle too, which passes through two
+    or four of the copies.
     """
     first = check // LANES * LANES
     half = distances[first + (check + 8) % LANES]
@@ -103,7 +113,10 @@ def _cycle(distances: Array, check: int) -> int:
 
 @formula
 def _farthest_check(graph: GrowingGraph, first: int, stop: int, draw: int) -> int:
-    """Among the least used groups from `first` to `stop`; ties go to the first from a random start."""
+    """The check with the longest `_cycle`, among the least used groups of checks from `first` to `stop`.
+
+    A tie goes to the first check, counting round from a start that the random `draw` sets.
+    """
     least_degree = graph.degrees[first]
     for degree in graph.degrees[first:stop]:
         least_degree = min(least_degree, degree)
@@ -117,7 +130,7 @@ def _farthest_check(graph: GrowingGraph, first: int, stop: int, draw: int) -> in
             if cycle > longest_cycle:
                 best = check
                 longest_cycle = cycle
-            if cycle > FAR:  # it closes none, so no other can do better
+            if cycle > FAR:  # this check closes no cycle, so no other check can do better
                 break
         check += 1
         if check == stop * LANES:
@@ -127,7 +140,10 @@ def _farthest_check(graph: GrowingGraph, first: int, stop: int, draw: int) -> in
 
 @formula
 def _safest_logarithm(graph: GrowingGraph, check: int, draw: int) -> int:
-    """Of the coefficient whose shortest codeword is longest; ties go to the first from a random start."""
+    """The logarithm of the coefficient for which the shortest cycle that is a codeword is longest.
+
+    A tie goes to the first logarithm, counting round from a start that the random `draw` sets.
+    """
     order = graph.distances.shape[1]
     best = -1
     longest_cycle = -1
@@ -142,7 +158,11 @@ def _safest_logarithm(graph: GrowingGraph, check: int, draw: int) -> int:
 
 @kernel
 def grow(graph: GrowingGraph, edges: Array, choices: Array, draws: Array) -> None:
-    """Place these edges in turn. Each has a range of groups of checks in `choices`, and two random draws."""
+    """Place these edges in turn.
+
+    Row k of `choices` has the first group of checks that `edges[k]` may join, and one past the last. Row k of
+    `draws` has two random integers, which break ties for the check and for the coefficient.
+    """
     for k in range(edges.size):
         edge = edges[k]
         queued = _search(graph, graph.groups[edge])
@@ -153,7 +173,7 @@ def grow(graph: GrowingGraph, edges: Array, choices: Array, draws: Array) -> Non
         graph.logarithms[edge] = _safest_logarithm(graph, check, draws[k, 1])
         graph.members[group, graph.degrees[group]] = edge
         graph.degrees[group] += 1
-        for i in range(queued):  # forget the search
+        for i in range(queued):  # reset the distances for the next search
             reached = graph.queue[i, _CHECK]
             graph.distances[reached, graph.queue[i, _TERM]] = FAR
             graph.nearest[reached] = FAR

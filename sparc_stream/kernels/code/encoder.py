@@ -1,4 +1,9 @@
-"""The encoder of a superposition code: the outer code's parity, and then the matrix times the message."""
+"""The encoder of a superposition code, which codes/construction.py calls.
+
+It turns the symbols into entries (`entries.py`), adds any outer code's checksum and parity (`outer.py`), and
+multiplies the resulting sparse vector x by the matrix (`matrix.py`). The sum starts from the dither, and is
+scaled to unit power. c numbers the column blocks, and r the row blocks.
+"""
 
 from sparc_stream.base.arrays import Array, Doubles, Floats
 from sparc_stream.kernels.code.entries import to_entries
@@ -10,7 +15,10 @@ from sparc_stream.kernels.simd.vector import LANES
 
 @formula
 def _write_message_vector(matrix: Matrix, c: int, entries: Array, x: Floats) -> None:
-    """Column block c's x: in each section, ± its amplitude at the chosen column, and 0 at the others."""
+    """Write column block c's x, which has each section's amplitude at its chosen column and 0 elsewhere.
+
+    The amplitude is negated once for a negated column, and once for the negative entry of a signed section.
+    """
     size = matrix.section_size
     clear(x)
     for section in range(matrix.levels.shape[1]):
@@ -25,7 +33,7 @@ def _write_message_vector(matrix: Matrix, c: int, entries: Array, x: Floats) -> 
 
 @formula
 def _add_block_rows(matrix: Matrix, c: int, rows: Floats, sums: Doubles) -> None:
-    """Add what column block c gives each of its row blocks, times that block's strength."""
+    """Add `rows`, which is column block c's product, to `sums`, times the strength of each row block."""
     edges = matrix.row_edges
     for r in range(matrix.reach[c, 0], matrix.reach[c, 1]):
         target = sums[edges[r] : edges[r + 1]]
@@ -57,9 +65,12 @@ def encode(
     sums: Doubles,
     codewords: Floats,
 ) -> None:
-    """Encode each row of symbols. Sums within a block are of whole numbers below 2**24, so exact.
+    """Encode `symbols`, which is (frames, L), into `codewords`, which is (frames, M).
 
-    `entries`, `work`, `rows` and `sums` are only for working. The first has room for every section and check.
+    Sums within a block are of whole numbers below 2**24, so they are exact in float32.
+
+    The other arrays are working space. `entries` has room for every section and every check, `work` for a
+    column block's transforms, `rows` for the rows that a column block feeds, and `sums` for M samples.
     """
     blocks, sections = matrix.levels.shape
     for frame in range(len(symbols)):

@@ -1,7 +1,9 @@
-"""Between a message's symbols and the *entries* that the sections send.
+"""Converts between a message's symbols and the *entries* that the sections send.
 
-Section k carries the symbol at `places[k]`, as the entry symbol XOR `masks[k]`. A place of -1 is for a
-section that carries none: it holds the outer code's parity or checksum, or only fills up its group of 16.
+A section's entry is the number of the column that it sends, plus B if a signed section negates that column.
+Section k carries the message's symbol number `places[k]`, and its entry is that symbol XOR `masks[k]`. A
+place of -1 marks a section that carries no symbol: the section holds the outer code's parity or checksum, or
+only pads its group of 16.
 """
 
 from sparc_stream.base.arrays import Array
@@ -10,7 +12,7 @@ from sparc_stream.kernels.compiler.jit import routine, unsigned
 
 @routine
 def to_entries(symbols: Array, places: Array, masks: Array, entries: Array) -> None:
-    """A section that carries no symbol gets 0."""
+    """Write each section's entry. A section that carries no symbol gets 0."""
     for k in range(places.size):
         entries[k] = symbols[unsigned(places[k])] ^ masks[k] if places[k] >= 0 else 0
 

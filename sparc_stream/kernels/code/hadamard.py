@@ -1,7 +1,14 @@
 """The fast Walsh-Hadamard transform: in place, unnormalised, in Sylvester order.
 
-Its stages commute, so they are grouped to touch memory as seldom as possible: first on as many vectors
-as the registers hold, then up to four stages a pass, finishing each cache-sized piece first.
+`matrix.py` multiplies by the coding matrix with it, and the outer code's checks use short transforms.
+
+A transform of length n has log2(n) *stages*, each of which replaces pairs (a, b) by (a + b, a - b). The first
+four stages pair the lanes of one vector of 16 floats, and are said to work *across the lanes*; the flag
+`lanes_too` asks for them. All other stages pair whole vectors.
+
+The stages commute, so they are grouped to touch memory as seldom as possible: first on as many vectors as the
+registers hold, and then up to four stages in a pass. Each cache-sized piece of the array is finished before
+the next. Lengths, indices and strides count floats.
 """
 
 from sparc_stream.base.arrays import Floats
@@ -23,9 +30,9 @@ from sparc_stream.kernels.simd.vector import (
 Four = tuple[Vector, Vector, Vector, Vector]
 Eight = tuple[Vector, ...]
 
-TILE = 16 * LANES
+TILE = 16 * LANES  # floats in 16 vectors, which is the shortest length that `transform` takes
 FIRST_CACHE = 16 * TILE  # floats that stay in the level 1 cache
-SECOND_CACHE = 131072  # and in level 2
+SECOND_CACHE = 131072  # floats that stay in the level 2 cache
 
 
 @formula
@@ -35,6 +42,7 @@ def _across_lanes(v: Vector) -> Vector:
 
 @formula
 def four_point(a: Vector, b: Vector, c: Vector, d: Vector) -> Four:
+    """The transform of length 4 of four vectors, lane by lane."""
     a, b = a + b, difference(a, b)
     c, d = c + d, difference(c, d)
     return a + c, b + d, difference(a, c), difference(b, d)
@@ -63,6 +71,7 @@ def _store_four(x: Floats, i: int, stride: int, v: Four) -> None:
 
 @formula
 def eight_point(v: Eight) -> Eight:
+    """The transform of length 8 of eight vectors, lane by lane."""
     low = four_point(v[0], v[1], v[2], v[3])
     high = four_point(v[4], v[5], v[6], v[7])
     return (*plus(low, high), *difference(low, high))
@@ -70,6 +79,7 @@ def eight_point(v: Eight) -> Eight:
 
 @formula
 def eight_places(i: int, stride: int) -> tuple[int, ...]:
+    """The eight indices i, i + stride, ..., i + 7·stride, as a tuple for `load` and `store`."""
     j = i + 4 * stride
     return i, i + stride, i + 2 * stride, i + 3 * stride, j, j + stride, j + 2 * stride, j + 3 * stride
 
@@ -81,6 +91,7 @@ def _eight_point_in_place(x: Floats, i: int, stride: int) -> None:
 
 @formula
 def _sixteen_point(source: Floats, x: Floats, i: int, stride: int, lanes_too: bool) -> None:
+    """Transform the 16 vectors that lie `stride` apart from source[i] on, into the same indices of x."""
     a = _transformed_four(source, i, stride, lanes_too)
     b = _transformed_four(source, i + 4 * stride, stride, lanes_too)
     c = _transformed_four(source, i + 8 * stride, stride, lanes_too)
@@ -93,9 +104,10 @@ def _sixteen_point(source: Floats, x: Floats, i: int, stride: int, lanes_too: bo
 
 @routine
 def _merge(x: Floats, start: int, stop: int, done: int, size: int) -> None:
-    """Combine the transforms of length `done` in x[start:stop] into ones of length `size`.
+    """Combine the transforms of length `done` in x[start:stop] into transforms of length `size`.
 
-    Eight strides at most: more, when they are long, would compete for one set of the cache.
+    A pass reads at most eight vectors that lie `done` apart. With a long stride, more than eight would
+    compete for one set of the cache.
     """
     while done < size:
         radix = 4 if size == 16 * done else min(8, size // done)  # 4 x 4 is cheaper than 8 x 2
@@ -122,7 +134,7 @@ def merge(x: Floats, start: int, done: int, size: int) -> None:
 
 @formula
 def transform_pieces(x: Floats, size: int) -> None:
-    """Transform each lane of each piece of `size` floats."""
+    """Cut x into pieces of `size` floats, and transform the vectors of each piece, lane by lane."""
     if size == 16 * LANES:
         for first in range(0, x.size, size):
             _sixteen_point(x, x, first, LANES, False)
@@ -132,7 +144,8 @@ def transform_pieces(x: Floats, size: int) -> None:
 
 @formula
 def _transform_piece(source: Floats, x: Floats, start: int, size: int, lanes_too: bool) -> None:
-    if not HAS_AVX512:  # its registers hold 32 vectors, and other processors' hold 8
+    """Transform `size` floats of `source`, from `start` on, into x. `size` is at most FIRST_CACHE."""
+    if not HAS_AVX512:  # AVX-512's registers hold 32 vectors, and other processors' hold only 8
         for i in range(start, start + size, 4 * LANES):
             _store_four(x, i, LANES, _transformed_four(source, i, LANES, lanes_too))
         merge(x, start, 4 * LANES, size)
@@ -142,6 +155,7 @@ def _transform_piece(source: Floats, x: Floats, start: int, size: int, lanes_too
     if size < FIRST_CACHE:
         merge(x, start, TILE, size)
         return
+    # The piece is 16 tiles, so one more pass finishes it. The next piece is fetched meanwhile.
     for i in range(0, TILE, LANES):
         _sixteen_point(x, x, start + i, TILE, False)
         for k in range(0, TILE, LANES):
@@ -165,6 +179,7 @@ def transform(source: Floats, x: Floats, lanes_too: bool) -> None:
 
 @routine
 def _transform_short(x: Floats) -> None:
+    """Transform x one float at a time, for lengths below TILE."""
     half = 1
     while half < x.size:
         for i in range(x.size):

@@ -1,10 +1,16 @@
-"""The coding matrix as kernels see it, and its products with a vector.
+"""The coding matrix A as kernels see it, and its products with a vector, for the encoder and the decoders.
 
-The matrix is a band of row blocks by column blocks; an uncoupled code has one of each. Within a
-column block, sections lie side by side in groups of 16, one to a lane: vector g*B + b holds entry b
-of sections 16g to 16g + 15. Work on a section then never crosses lanes, whatever B is.
+codes/construction.py draws the tables. A has M rows, one for each sample, and B columns for each section. It
+is a band of row blocks, numbered r, by column blocks, numbered c. An uncoupled code has one row block, and
+one column block unless an outer code divides the matrix into several.
 
-A Hadamard block is K transforms side by side, where K is 1 unless that would waste much room.
+Within a column block, sections lie side by side in *groups* of 16, one to each lane of a vector: vector g*B +
+b holds column b of sections 16g to 16g + 15. Work on a section then never crosses lanes, whatever B is. That
+vector starts at index `slots[g*B + b]` of x and of the *work array*, in which the transforms run.
+
+A Hadamard block is K transforms side by side, where K is 1 unless that would waste much room. Each row of the
+block *picks* one output of each transform, and adds those outputs with signs of its own. A Gaussian block is
+stored entry by entry.
 """
 
 from sparc_stream.base.arrays import Array, Doubles, Floats
@@ -23,31 +29,34 @@ from sparc_stream.kernels.simd.vector import (
     total,
 )
 
-# With fewer rows than one in so many of a transform's points, its four stages across the lanes are
-# cheaper to do for those rows alone.
+# A block is *sparse* if each transform has more than SPARSE points for each of the block's rows. The
+# transform's four stages across the lanes are then cheaper to do for the picked outputs alone.
 SPARSE = 10
 
 
 class Matrix(Record):
-    """Tables for R row blocks by C column blocks, each of S sections rounded up to whole groups."""
+    """Tables for R row blocks by C column blocks, each of S sections, where S is rounded up to whole groups.
 
-    section_size: int
-    alphabet: int  # B, or 2B with signs: entry B + b is column b, negated
-    block_sections: int
+    In the shapes, "rows" is the most rows that a column block feeds, rounded up to whole vectors.
+    """
+
+    section_size: int  # B
+    alphabet: int  # q, which is B, or 2B for signed sections, whose entry B + b is column b negated
+    block_sections: int  # the sections in a column block, before rounding up
     row_edges: Array  # (R + 1,) the first row of each row block, then M
     reach: Array  # (C, 2) the first row block that a column block feeds, and one past the last
-    strength: Doubles  # (R, C) 1, √J or 0
-    scale: Doubles  # (R,) what brings a row block to unit power
-    dither: Doubles  # (M,) added before scaling
+    strength: Doubles  # (R, C) each block's amplitude before scaling: 1, 0, or √J for a coupling strength J
+    scale: Doubles  # (R,) the factor that brings a row block to unit power
+    dither: Doubles  # (M,) a known offset that is added to each sample before scaling
     levels: Floats  # (C, S) each section's amplitude, a whole number; 0 in unused lanes
     places: Array  # (C, S) which of the message's symbols a section carries, or -1
     masks: Array  # (C, S) a section sends symbol b as its entry b XOR mask
     slots: Array  # (S*B/16,) where each vector of columns starts in the work array
-    signs: Array  # (C, S*B/16) lane masks of the negated columns
+    signs: Array  # (C, S*B/16) for each vector of columns, bit k is set if the column in lane k is negated
     picks: Array  # (C, rows) Hadamard: the outputs of each transform that a column block's rows take
-    in_order: bool  # whether those are all of them, in the transform's own order
-    flips: Array  # (C, K, rows) the sign that each row gives each of those; 0 past the last
-    dense: Array  # (C, S*B, rows) Gaussian: the entries; empty for Hadamard
+    in_order: bool  # whether the picks are all of the transform's outputs, in its own order
+    flips: Array  # (C, K, rows) the sign that each row gives its pick of each transform; 0 in padding rows
+    dense: Array  # (C, S*B, rows) a Gaussian matrix's elements; empty for a Hadamard matrix
 
 
 @formula
@@ -66,6 +75,7 @@ def is_sparse(matrix: Matrix, work: Floats) -> bool:
 
 @routine
 def fill(x: Floats, value: float) -> None:
+    """Set all of x to `value`. The length of x must be a multiple of 16."""
     for i in range(0, x.size, LANES):
         store(x, i, splat(value))
 
@@ -77,7 +87,11 @@ def clear(x: Floats) -> None:
 
 @routine
 def add_product(matrix: Matrix, c: int, gains: Array, x: Floats, work: Floats, out: Floats) -> None:
-    """out += A·x, for column block c with each row times its gain. `work` may be x."""
+    """out += A·x, where A is column block c with each row multiplied by its gain.
+
+    `gains` is (K, rows), and includes the rows' signs. `out` starts at the first row that the block feeds.
+    `work` is overwritten, and may be the same array as x.
+    """
     if matrix.dense.size:
         for j in range(work.size):
             if x[j] != 0:
@@ -107,10 +121,10 @@ def add_product(matrix: Matrix, c: int, gains: Array, x: Floats, work: Floats, o
 def add_transposed(
     matrix: Matrix, c: int, gains: Array, s: Floats, factor: float, work: Floats, scratch: Floats
 ) -> float:
-    """work = (x + factor·Aᵀs)/scale, for a sparse block. Returns the scale.
+    """Set work = (x + factor·Aᵀs)/scale, and return the scale. The block must be sparse.
 
     `work` must hold the transform of x, as `add_product` leaves it. The transform is its own inverse but for
-    that scale, so x comes back with no clearing and no second array.
+    that scale, so x comes back with no clearing and no second array. `scratch` needs room for one vector.
     """
     picks = matrix.picks[c]
     length = work.size // len(gains)
@@ -129,7 +143,7 @@ def add_transposed(
 
 @routine
 def multiply_transposed(matrix: Matrix, c: int, gains: Array, s: Floats, work: Floats) -> None:
-    """work = Aᵀs, for the A of `add_product`."""
+    """Set work = Aᵀs, for the A of `add_product`. s starts at the first row that the block feeds."""
     picks = matrix.picks[c]
     length = work.size // len(gains)
     if matrix.dense.size:

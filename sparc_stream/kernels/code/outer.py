@@ -1,8 +1,12 @@
 """The outer LDPC code over GF(q): its graph as kernels see it, its encoder, and the test of its checks.
 
-The graph is quasi-cyclic. Sections and checks come in groups of 16, one to a lane, and an edge joins two
-groups: check i of the one takes section (i + shift) mod 16 of the other, times the edge's coefficient.
-`entries` holds the symbol that each section sends, group after group.
+codes/graph.py builds the graph, which is quasi-cyclic. Sections and checks come in *groups* of 16, one to
+each lane of a vector. An *edge* joins a group of checks to a group of sections, and has a shift and a
+coefficient h. It gives check i the *term* h·x, where x is the entry of section (i + shift) mod 16. A check
+holds if its terms add up to 0, where addition is XOR.
+
+`entries` holds each section's entry (see `entries.py`), group after group. The code is divided into *parts*,
+and each part's parity sections form a *ring* with its checks, which `_accumulate` solves.
 """
 
 from sparc_stream.base.arrays import Array
@@ -21,27 +25,28 @@ from sparc_stream.kernels.simd.vector import (
     toggle_by_table,
 )
 
-# A route has the edge's shift, and then where the belief lies in the symbol whose term h·x is 0, 1, ...
+# The columns of a *route*, which is a row of `Graph.routes`. Column SHIFT has the edge's shift. Column TERMS
+# + j has the index, in the decoder's beliefs, of the vector for the entry x whose term h·x is j.
 SHIFT, TERMS = range(2)
 
 _ALPHA = 2  # the field's primitive element
 
 
 class Graph(Record):
-    """Edges are numbered in the order of their groups of sections. A code with no outer code has none."""
+    """The edges are numbered in the order of their groups of sections. With no outer code there are none."""
 
     products: Array  # (q, q) the field's multiplication table
-    first_edges: Array  # (groups + 1,) of each group of sections
-    groups: Array  # (edges,)
+    first_edges: Array  # (groups + 1,) the first edge of each group of sections, then the number of edges
+    groups: Array  # (edges,) each edge's group of sections
     shifts: Array  # (edges,)
     coefficients: Array  # (edges,)
-    members: Array  # (edges,) the edges again, in the order of their groups of checks
-    routes: Array  # (edges, 1 + max(q, 8)) in that order too: where belief propagation finds its numbers
-    first_members: Array  # (groups of checks + 1,)
-    rings: Array  # (parts, 3) a part's first group of checks, its first of parity, and how many of each
+    members: Array  # (edges,) the edges' numbers, sorted by their groups of checks
+    routes: Array  # (edges, 1 + max(q, 8)) each edge's route, in the order of `members`
+    first_members: Array  # (groups of checks + 1,) where each group of checks starts in `members`
+    rings: Array  # (parts, 3) the first group of checks, the first group of parity, and the number of each
     closer: int  # 1/(1 + α^16), which solves a ring
     checksum_places: Array  # the sections that carry the checksum
-    checksum_weights: Array  # (sections,) 0 for those that carry no information
+    checksum_weights: Array  # (sections,) each entry's weight in the checksum; 0 outside the message
 
 
 @formula
@@ -52,8 +57,11 @@ def check_count(graph: Graph) -> int:
 
 @formula
 def _add_products(total: Vector, symbols: Vector, times: Array) -> Vector:
-    """total + h·symbols in the field, where `times` is h's row of the multiplication table."""
-    if HAS_AVX2 and times.size == 8:  # other processors look up slowly
+    """total + h·symbols in the field, where `times` is h's row of the multiplication table.
+
+    The lanes of these vectors hold the bits of 32-bit integers, and not floats.
+    """
+    if HAS_AVX2 and times.size == 8:  # without AVX2, looking up a table is slower than the loop below
         return toggle_by_table(total, symbols, times)
     # h·x is the sum, over the bits of x, of h times that bit.
     bit = 1
@@ -65,7 +73,7 @@ def _add_products(total: Vector, symbols: Vector, times: Array) -> Vector:
 
 @formula
 def sum_of_terms(graph: Graph, check: int, entries: Array) -> Vector:
-    """The left-hand sides of a group of checks, as the bits of a vector."""
+    """The sum of each check's terms, for group number `check`. The lanes hold the bits of 32-bit integers."""
     bits = float_view(entries)
     total = splat(0)
     for edge in graph.members[graph.first_members[check] : graph.first_members[check + 1]]:
@@ -76,7 +84,7 @@ def sum_of_terms(graph: Graph, check: int, entries: Array) -> Vector:
 
 @formula
 def _checksum_symbol(graph: Graph, total: int, k: int) -> int:
-    """Symbol k of the checksum. The symbols are the bits of `total`, from bit 31 down."""
+    """Symbol k of the checksum. Each symbol takes the next log2(q) bits of `total`, from bit 31 down."""
     for _ in range(k + 1):
         total = (total & 0xFFFFFFFF) * len(graph.products)
     return total >> 32
@@ -92,9 +100,10 @@ def _weighted_sum(graph: Graph, entries: Array) -> int:
 
 @routine
 def _accumulate(graph: Graph, terms: Array, state: int, parity: Array) -> int:
-    """One lap of a *ring*, which is a tail-biting accumulator. Returns the last state.
+    """Write the parity for one lap of a ring, which is a tail-biting accumulator, and return the last state.
 
-    It takes lane 0 of every group, then lane 1, and so on. Before each lane the state is multiplied by α.
+    `terms` has each check's sum over the sections that are not parity. The lap takes lane 0 of every group,
+    then lane 1, and so on. Before each lane the state is multiplied by α.
     """
     for lane in range(LANES):
         state = graph.products[_ALPHA, state]
@@ -106,7 +115,10 @@ def _accumulate(graph: Graph, terms: Array, state: int, parity: Array) -> int:
 
 @routine
 def add_redundancy(graph: Graph, entries: Array, sums: Array) -> None:
-    """Fill in the checksum and the parity sections, which must be 0. `sums` has room for every check."""
+    """Fill in the entries of the checksum and parity sections, which must be 0 beforehand.
+
+    `sums` is working space, with room for every check.
+    """
     total = _weighted_sum(graph, entries)
     for k, place in enumerate(graph.checksum_places):
         entries[place] = _checksum_symbol(graph, total, k)
@@ -123,7 +135,11 @@ def add_redundancy(graph: Graph, entries: Array, sums: Array) -> None:
 
 @routine
 def checksum_holds(graph: Graph, entries: Array, sure: bool) -> bool:
-    """Entries of 0 are a codeword, but also what is decided on no evidence, so those must be `sure`."""
+    """Whether the checksum sections agree with the message's entries.
+
+    Entries that are all 0 form a codeword, but they are also what a decoder decides on no evidence. So they
+    pass only if the decoder is `sure` of them.
+    """
     total = _weighted_sum(graph, entries)
     holds = sure or total > 0
     for k, place in enumerate(graph.checksum_places):
