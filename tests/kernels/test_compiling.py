@@ -50,7 +50,10 @@ AS_A_USER = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-all"] if os
 
 @pytest.fixture
 def python(tmp_path):
-    """Runs a program beside the kernels, in a new process whose user has no home."""
+    """A function that runs a program in a new process, with KERNELS imported and no home folder.
+
+    Its keyword arguments are environment variables.
+    """
     (tmp_path / "kernels.py").write_text(KERNELS)
     environment = {name: value for name, value in os.environ.items() if not name.startswith(("NUMBA", "XDG"))}
     environment["HOME"] = str(tmp_path / "no-home")
@@ -96,7 +99,8 @@ print(bool(rtsys.library.get_pointer_to_function("NRT_decref")))
 from llvmlite import binding
 print(bool(binding.address_of_symbol("NRT_MemInfo_call_dtor")))
 """)
-    assert (second.stdout.split(), second.stderr) == (["80.0", "1", "True", "True"], "")
+    assert second.stdout.split() == ["80.0", "1", "True", "True"]
+    assert second.stderr == ""
 
 
 @pytest.mark.parametrize("settings", [{}, {"NUMBA_CACHE_DIR": "warm"}], ids=["beside", "named"])
@@ -105,8 +109,9 @@ def test_a_read_only_cache_is_used_and_what_it_lacks_is_not_called_cached(python
     python("strict(2.0, 3)", **settings)
     make_read_only(tmp_path)
     warm = python("print(strict(2.0, 3), sum(strict.stats.cache_hits.values()))", **settings)
-    assert (warm.stdout, warm.stderr) == ("80.0 1\n", "")
-    cold = python("strict(2, 3)", **settings).stderr
+    assert warm.stdout == "80.0 1\n"  # the result, and one hit in the cache
+    assert warm.stderr == ""
+    cold = python("strict(2, 3)", **settings).stderr  # the cache has no code for an integer x
     assert "on every run; set NUMBA_CACHE_DIR" in cold
     assert "is cached" not in cold
 
@@ -119,7 +124,8 @@ def test_a_cache_file_that_is_damaged_in_place_is_compiled_afresh(python, tmp_pa
     machine_code = contents.index(b"ELF") + 64
     contents[machine_code : machine_code + 200] = bytes(200)
     path.write_bytes(contents)
-    assert [python(program).stdout for _ in range(2)] == ["80.0 0\n", "80.0 1\n"]
+    assert python(program).stdout == "80.0 0\n"  # the cache misses
+    assert python(program).stdout == "80.0 1\n"  # the cache hits again
 
 
 def test_vectors_work_where_numba_turns_avx_off(python):
@@ -226,7 +232,8 @@ def test_a_kernel_that_cannot_be_cached_is_listed(python, tmp_path):
 
 
 def test_progress_is_reported_only_while_something_compiles(caplog):
-    progress, threads = CompileProgress(interval=0.01), set(threading.enumerate())
+    progress = CompileProgress(interval=0.01)
+    threads = set(threading.enumerate())
     with progress.compiling("outer"):
         with progress.compiling("inner"):
             pass

@@ -22,6 +22,7 @@ FILES = [
     "tests/kernels/test_receiver_kernels.py",
     "tests/radio/test_waveforms.py",
 ]
+# This is pytest's -k expression, which selects the tests to run from those files.
 CHECKS = "transform or golden or specification or algorithm_1 or extreme or general_output"
 CHECKS += " or best_symbol or vamp_on or propagation or receiver_kernels or impairments_measured"
 CHECKS += " or every_kind_decodes"
@@ -63,10 +64,8 @@ def test_the_kernels_are_right_for(processor):
 @pytest.mark.timeout(600)
 def test_only_the_first_compilation_is_announced(tmp_path):
     environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
-    announcements = [
-        subprocess.run([*COMMAND, "encode"], input=b"", env=environment, capture_output=True).stderr.count(
-            b"Compiling the kernels"
-        )
-        for _ in range(2)
-    ]
+    announcements = []
+    for _ in range(2):
+        done = subprocess.run([*COMMAND, "encode"], input=b"", env=environment, capture_output=True)
+        announcements.append(done.stderr.count(b"Compiling the kernels"))
     assert announcements == [1, 0]

@@ -23,7 +23,7 @@ from sparc_stream.kernels.simd.logs import (
 from sparc_stream.kernels.simd.vector import load, store
 from tests.support.specifications.matrix_and_waveforms import Specified
 
-LANE_AT = np.arange(16).reshape(2, 8).T.ravel()  # for each place in a vector of logarithms
+LANE_AT = np.arange(16).reshape(2, 8).T.ravel()  # the lane at each place in memory, for logarithms
 
 
 def floats_of(logs):
@@ -46,8 +46,10 @@ def convert(logs, rotation, floats, back):
 
 @pytest.mark.parametrize("rotation", range(16))
 def test_logarithms_are_the_leading_bits_of_floats(rotation, rng):
+    # These are the leading bits of normal floats, with a random sign bit.
     logs = (rng.integers(OCTAVE, 2 * ONE, 16) - rng.choice([0, 2**15], 16)).astype(np.int16)
-    floats, back = np.zeros((3, 16), np.float32), np.zeros((2, 16), np.int16)
+    floats = np.zeros((3, 16), np.float32)
+    back = np.zeros((2, 16), np.int16)
     convert(logs[LANE_AT], rotation, floats.ravel(), back.ravel())
     assert floats.tolist() == [
         floats_of(logs).tolist(),
@@ -63,7 +65,10 @@ def one_round(graph, memory):
 
 
 def exact_round(outer, checks, likelihoods, said):
-    """Renew what each check has said to each section. Only the numbers that are kept are rounded."""
+    """Renew `said[section][check]`, the message from each check to each of its sections.
+
+    The arithmetic is in doubles, and only the stored messages are rounded to 16-bit logarithms.
+    """
     size = likelihoods.shape[1]
     symbols = np.arange(size)
     for first in range(0, checks, 16):
@@ -83,7 +88,8 @@ def exact_round(outer, checks, likelihoods, said):
 @pytest.mark.slow
 def test_rounds_of_belief_propagation_follow_the_sum_product_rule(size, rng):
     code = SparcCode(20, size, 1, outer=OuterPart(32, {2: 1, 4: 1}))
-    graph, outer = code._construction.graph, Specified(code).outer
+    graph = code._construction.graph
+    outer = Specified(code).outer
     likelihoods = logs_of(rng.random((16 * len(outer.edges), size)) ** 12 + 1e-3)
     beliefs = likelihoods.reshape(-1, 16, size).transpose(0, 2, 1)[..., LANE_AT].astype(np.int16, order="C")
     memory = Memory(
@@ -92,11 +98,11 @@ def test_rounds_of_belief_propagation_follow_the_sum_product_rule(size, rng):
         scratch=np.zeros(scratch_size(graph, size), np.float32),
         entries=np.zeros(len(likelihoods), np.int32),
     )
-    said = [{} for _ in likelihoods]  # to each section, by each check
-    for _ in range(2):  # in the second, each check must leave out its own last message
+    said = [{} for _ in likelihoods]  # for each section, the message from each of its checks
+    for _ in range(2):  # in the second round, each check must leave out its own last message
         one_round(graph, memory)
         exact_round(outer, code.checks, likelihoods, said)
         found = beliefs[..., np.argsort(LANE_AT)].transpose(0, 2, 1).reshape(-1, size) - likelihoods
         expected = np.array([sum(each.values(), np.zeros(size, int)) for each in said])
         assert np.abs(expected).max() > 20
-        assert np.abs(found - expected).max() <= 2  # steps of 0.5%, where rounding went the other way
+        assert np.abs(found - expected).max() <= 2  # a step is 0.5%, and rounding may go either way

@@ -1,4 +1,7 @@
-"""The receivers' compiled parts, against NumPy."""
+"""The receivers' compiled parts, against NumPy.
+
+Python cannot call a routine, so the small kernels here wrap the routines that are tested.
+"""
 
 import numpy as np
 import pytest
@@ -79,7 +82,9 @@ def test_cleaning_removes_dc_impulses_and_gaps_at_any_level(level, mirrored, rng
     samples, present = cleaned(read_only(signal), -3, 1004, mirrored)
     kept = ~np.isin(np.arange(-3, 1004), [-3, -2, -1, 5, 77, 1000, 1001, 1002, 1003])
     expected = np.delete(signal, [5, 77]).astype(complex)
-    expected = np.conj(expected - expected.mean()) if mirrored else expected - expected.mean()
+    expected = expected - expected.mean()
+    if mirrored:
+        expected = np.conj(expected)
     assert (present == kept.repeat(2)).all()
     assert not samples[~kept].any()
     np.testing.assert_allclose(samples[kept] / samples[kept].std(), expected / expected.std(), atol=1e-5)
@@ -87,11 +92,17 @@ def test_cleaning_removes_dc_impulses_and_gaps_at_any_level(level, mirrored, rng
 
 @pytest.mark.parametrize("width", [1, 2])
 def test_sign_matches_are_those_of_a_direct_correlation(width, rng):
-    values, pattern = rng.integers(-1, 2, 3000).astype("f4"), np.sign(rng.standard_normal(256, "f4"))
-    signal, taps = (each.view("c8" if width == 2 else "f4") for each in (values, pattern))
+    is_complex = width == 2  # the width is the number of floats in a sample
+    values = rng.integers(-1, 2, 3000).astype("f4")
+    pattern = np.sign(rng.standard_normal(256, "f4"))
+    sample_type = "c8" if is_complex else "f4"
+    signal = values.view(sample_type)
+    taps = pattern.view(sample_type)
     heard = np.correlate((values != 0).reshape(-1, width).sum(axis=1), np.ones(len(taps)))
     sums = np.stack([np.correlate(signal, each) for each in (taps, taps.conj())], axis=1)
-    strong = (sums.real**2 + sums.imag**2 > 5.01 * heard[:, None]) & [True, width == 2]
+    strong = sums.real**2 + sums.imag**2 > 5.01 * heard[:, None]
+    if not is_complex:
+        strong[:, 1] = False  # a real signal has no mirror image to match
     words = [sign_words(read_only(each), width) for each in (values, pattern)]
     assert strong.sum() > 20
     assert sign_matches(*words, len(taps), len(heard), 5.01).tolist() == np.flatnonzero(strong).tolist()
@@ -99,7 +110,8 @@ def test_sign_matches_are_those_of_a_direct_correlation(width, rng):
 
 @pytest.mark.parametrize("group", [4, 16])
 def test_a_repetition_is_found_beside_a_huge_sample(group, rng):
-    signal, period = noise(rng, 6000) + 2, 4 * group
+    signal = noise(rng, 6000) + 2
+    period = 4 * group
     signal[2048 : 2048 + 9 * period] += (
         2 * np.tile(noise(rng, period), 9) * np.exp(0.01j * np.arange(9 * period))
     )
@@ -135,6 +147,7 @@ def test_the_chirp_z_transform_is_a_spectrum(inputs, outputs, rng):
 
 
 def smoothed_by_formula(values, variance):
+    """Return the smoothed values and their degrees of freedom, as `smooth` should find them."""
     count = len(values)
     ramp = np.arange(count) - (count - 1) / 2
     squares = max(ramp @ ramp, 1)
@@ -166,12 +179,12 @@ def test_the_smoother_is_the_likeliest_wiener_filter(count, depth, rng):
 @pytest.mark.parametrize("shapes", [1, 2])
 @pytest.mark.slow
 def test_the_echoes_are_the_linear_mmse_estimate(shapes, rng):
-    t, k = np.divmod(np.sort(rng.choice(20 * len(CARRIERS), 300, replace=False)).astype("u4"), len(CARRIERS))
-    pilots, motion = HeardPilots(t, k, np.full(300, 2.0), noise(rng, 300)), np.exp(0.1j * t).astype("c8")
-    in_time, prior = (
-        np.stack([np.ones(20), np.linspace(-1, 1, 20)])[:shapes],
-        rng.uniform(0.01, 1, shapes * DELAYS),
-    )
+    cells = np.sort(rng.choice(20 * len(CARRIERS), 300, replace=False)).astype("u4")
+    t, k = np.divmod(cells, len(CARRIERS))  # each pilot's OFDM symbol and carrier
+    pilots = HeardPilots(t, k, np.full(300, 2.0), noise(rng, 300))
+    motion = np.exp(0.1j * t).astype("c8")
+    in_time = np.stack([np.ones(20), np.linspace(-1, 1, 20)])[:shapes]
+    prior = rng.uniform(0.01, 1, shapes * DELAYS)
     responses = np.exp(-2j * np.pi * np.outer(CARRIERS, EARLIEST + np.arange(DELAYS) / 2) / SIZE)
     design = np.hstack([(motion * shape[t])[:, None] * responses[k] for shape in in_time])
     gram = 2 * design.conj().T @ design
@@ -192,8 +205,8 @@ def test_the_statistics_of_a_frame(rng):
 
 def test_no_stream_needs_a_second_compilation():
     """Half a minute's pause in the middle of a live stream would lose its frames."""
-    code, kind = SparcCode(64, 16, 0.5), SAMPLE_TYPES["complex64"]
-    load_kernels(waveform_for("ofdm", code, kind))
+    code = SparcCode(64, 16, 0.5)
+    load_kernels(waveform_for("ofdm", code, SAMPLE_TYPES["complex64"]))
     sent = random_symbols(code, 0, np.arange(3))
     items = air(transmit(code, sent, "ofdm"), 20)
     for chunks in (pieces(items, 100), pieces(items, 10**6), pieces(read_only(items), 10**6)):

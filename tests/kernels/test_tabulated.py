@@ -21,7 +21,8 @@ def step(table, evidence, p, tau, s):
 
 @pytest.mark.parametrize("channel", CHANNELS, ids=str)
 def test_the_step_is_the_sum_over_the_whole_grid(channel, rng):
-    curves, count = LevelCurves(channel), 600
+    curves = LevelCurves(channel)
+    count = 600
     for tau in (1, 0.2, 0.05, 0.012, 0.003):
         p = rng.normal(0, (1 - tau) ** 0.5, count).astype(np.float32)
         sent = rng.normal(p, tau**0.5)
@@ -33,8 +34,10 @@ def test_the_step_is_the_sum_over_the_whole_grid(channel, rng):
         d = GRID - p[:, None]
         with np.errstate(divide="ignore"):
             posteriors = softmax(channel.log_likelihood(y[:, None].astype(float), GRID) - d**2 / (2 * tau), 1)
-        mean, square = (posteriors * d).sum(axis=1), (posteriors * d**2).sum(axis=1)
-        # A borrowed curve may be 0.075·σ off, which moves the mean by 0.0375·√τ at most.
+        mean = (posteriors * d).sum(axis=1)
+        square = (posteriors * d**2).sum(axis=1)
+        # A sample uses the curve of the nearest tabulated output, which may be 0.075·σ off. That moves the
+        # mean by 0.0375·√τ at most.
         assert np.abs(s * tau - mean).max() < 0.04 * tau**0.5
         assert slope == pytest.approx(np.sum(tau - square + mean**2) / tau**2, rel=0.01)
 
@@ -47,7 +50,8 @@ def test_the_channel_is_asked_for_few_likelihoods_once_its_curves_are_known():
             asked.append(np.broadcast(y, x).size)
             return super().log_likelihood(y, x)
 
-    code, channel = SparcCode(128, 32, 1.2), Counting()
+    code = SparcCode(128, 32, 1.2)
+    channel = Counting()
     sent, received, _ = simulate(code, channel, 0, np.arange(8))
     decoder = GampDecoder(code, channel)
     decoder.decode(received)
@@ -57,7 +61,7 @@ def test_the_channel_is_asked_for_few_likelihoods_once_its_curves_are_known():
 
 
 class Converter(Channel):
-    """No noise but the rounding."""
+    """An ideal analogue-to-digital converter, whose only noise is its rounding."""
 
     binary_input = False
 
@@ -89,7 +93,8 @@ def test_noise_that_is_too_narrow_to_be_found_is_named(caplog):
 
 
 def test_a_frame_decodes_the_same_in_any_batch_and_after_a_change_of_the_channel():
-    code, channel = SparcCode(128, 32, 1.0), Limiter()
+    code = SparcCode(128, 32, 1.0)
+    channel = Limiter()
     sent, received, _ = simulate(code, channel, 0, np.arange(4))
     channel.deviation = 0.6
     decoder = GampDecoder(code, channel, t_max=2)
