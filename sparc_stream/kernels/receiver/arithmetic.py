@@ -14,7 +14,7 @@ from sparc_stream.kernels.simd.vector import LANES, Vector, exchange, load, nega
 
 Pair = tuple[Vector, Vector]  # the real and imaginary parts of 16 numbers
 
-PAIR = 2 * LANES  # floats
+PAIR = 2 * LANES  # the floats in a `Pair`; in memory, its 16 real parts come before its 16 imaginary parts
 # The lane masks of a vector that holds I and Q in turn.
 REAL_LANES = 0x5555
 IMAGINARY_LANES = 0xAAAA
@@ -32,7 +32,7 @@ def power(z: complex) -> float:
 
 @fast_formula
 def wide_power(z: complex) -> float:
-    """The same in double precision, for a sample whose power may be beyond the range of float32."""
+    """|z|² in double precision, for a sample whose power may be beyond the range of float32."""
     return power(np.complex128(z))
 
 
@@ -77,13 +77,14 @@ def store_pair(array: Floats, i: int, z: Pair) -> None:
 
 @fast_formula
 def set_lane(pair: Floats, lane: int, z: complex) -> None:
+    """Write z into one lane of a `Pair` that is stored at the start of `pair`."""
     pair[lane] = z.real
     pair[lane + LANES] = z.imag
 
 
 @fast_formula
 def _times_j(values: Vector) -> Vector:
-    """For a vector that holds I and Q in turn."""
+    """Multiply by j the eight complex numbers of a vector that holds I and Q in turn."""
     return negate(REAL_LANES, exchange(values, 1))
 
 
@@ -93,7 +94,8 @@ def add_rows(table: Array, stride: int, weights: Array, out: Array) -> None:
     rows = float_view(table)
     sums = float_view(out)
     for j in range(0, sums.size, PAIR):
-        # Two vectors of a row are summed at once, under each of the weights' two parts.
+        # Two vectors of each row are summed at once. The weights' real and imaginary parts have separate
+        # sums.
         low_by_real = high_by_real = low_by_imaginary = high_by_imaginary = splat(0)
         for i in range(weights.size):
             low, high = load_pair(rows, 2 * i * stride + j)
@@ -118,7 +120,7 @@ def complex_zeros(count: int) -> Array:
 
 @array_routine
 def aligned(count: int) -> Floats:
-    """Room for floats, starting on a cache line."""
+    """An uninitialised array of float32 that starts on a cache line."""
     room = np.empty(count + LANES, np.float32)
     floats_to_the_next_line = -np.int64(room.ctypes.data) // room.itemsize % LANES
     return room[floats_to_the_next_line : floats_to_the_next_line + count]
@@ -132,7 +134,11 @@ def fill(values: Array, value: complex) -> None:
 
 @fast_routine
 def ranked(values: Doubles, rank: int) -> float:
-    """sorted(values)[rank]. Each value that lies between the bounds so far becomes one of them."""
+    """sorted(values)[rank], found without sorting or changing the values.
+
+    The result always lies from `low` to below `high`. Each value between those bounds is ranked by counting,
+    and then replaces one of the bounds.
+    """
     low = -math.inf
     high = math.inf
     for value in values:

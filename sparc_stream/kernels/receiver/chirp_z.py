@@ -1,10 +1,14 @@
 """The chirp-z transform: the spectrum of any number of values, at any number of evenly spaced frequencies.
 
-With the chirp c[m] = exp(-j·step·m²/2), Bluestein's identity turns it into a convolution, which FFTs do:
+With the chirp c[m] = exp(-j·step·m²/2), Bluestein's identity makes the transform a convolution, done by FFTs:
 
     X[k] = Σ x[n]·exp(-j·step·n·k) = c[k]·Σ (x[n]·c[n])·c*[k - n]
 
 Complex arrays are kept as *planes*: all the real parts, and then all the imaginary ones.
+
+A caller makes a plan with `new_chirp_z`, writes x into the plan's `values` with `set_value`, calls
+`transform`, and reads X with `value_at`. The smoother uses this for its cosine transform, and pilots_frame.py
+for its search in frequency.
 """
 
 import math
@@ -19,7 +23,7 @@ from sparc_stream.kernels.simd.vector import LANES, butterfly, difference, load,
 
 
 def _lane_twiddles(half: int) -> Floats:
-    """For the stage of an FFT that combines lanes which are `half` apart."""
+    """The twiddle factors, as planes, for the stage of an FFT that combines lanes `half` apart."""
     lanes = np.arange(LANES)
     twiddles = np.where(lanes & half, np.exp(-1j * np.pi * (lanes % half) / half), 1)
     return np.concatenate([twiddles.real, twiddles.imag]).astype(np.float32)
@@ -29,12 +33,12 @@ _EIGHT_APART, _FOUR_APART, _TWO_APART = map(_lane_twiddles, (8, 4, 2))
 
 
 class ChirpZ(NamedTuple):
-    """Planes of one length, which is a power of two."""
+    """A plan for the transform. All four arrays are planes of the same length, which is a power of two."""
 
     values: Floats  # the caller's x, and after the transform X
     chirp: Floats
-    response: Floats  # the spectrum of c*, over the length
-    twiddles: Floats  # at h + n, exp(-jπ·n/h) for the stage that combines values h apart
+    response: Floats  # the spectrum of c*, divided by the length, in bit-reversed order
+    twiddles: Floats  # index h + n has exp(-jπ·n/h), for the stage that combines values h apart
 
 
 @fast_formula
@@ -66,7 +70,7 @@ def _conjugate(z: Pair) -> Pair:
 
 @fast_routine
 def _fft_into_reversed_order(planes: Floats, twiddles: Floats) -> None:
-    """By decimation in frequency."""
+    """An FFT in place, by decimation in frequency. The output is in bit-reversed order."""
     length = planes.size // 2
     half = length // 2
     while half >= LANES:
@@ -86,7 +90,7 @@ def _fft_into_reversed_order(planes: Floats, twiddles: Floats) -> None:
 
 @fast_routine
 def _fft_from_reversed_order(planes: Floats, twiddles: Floats) -> None:
-    """By decimation in time: the same steps, backwards."""
+    """An FFT in place, by decimation in time. The input is in bit-reversed order."""
     length = planes.size // 2
     for i in range(0, length, LANES):
         z = butterfly(_load(planes, i), 1)
@@ -115,13 +119,16 @@ def _fill_twiddles(twiddles: Floats) -> None:
     length = twiddles.size // 2
     for n in range(length // 2):
         set_value(twiddles, length // 2 + n, phasor(-2 * math.pi * n / length))
-    for i in range(length // 2 - 1, 0, -1):  # each stage has every other one of the next longer stage's
+    for i in range(length // 2 - 1, 0, -1):  # a stage uses every other twiddle of the next longer stage
         set_value(twiddles, i, value_at(twiddles, 2 * i))
 
 
 @array_routine
 def new_chirp_z(inputs: int, outputs: int, step: float) -> ChirpZ:
-    """For frequencies that start at 0 and are `step` radians per value apart. Its values start as 0."""
+    """A plan for `inputs` values and `outputs` frequencies. The plan's values start as 0.
+
+    The frequencies start at 0, and are `step` radians per sample apart.
+    """
     length = LANES
     while length < inputs + outputs:
         length *= 2
@@ -142,7 +149,7 @@ def new_chirp_z(inputs: int, outputs: int, step: float) -> ChirpZ:
 
 @fast_routine
 def transform(plan: ChirpZ, inputs: int) -> None:
-    """Replace the first so many of the plan's values by their spectrum. The others count as 0."""
+    """Replace the plan's values by the spectrum of the first `inputs` of them."""
     values = plan.values
     length = values.size // 2
     for n in range(inputs, length):
@@ -150,7 +157,7 @@ def transform(plan: ChirpZ, inputs: int) -> None:
     for i in range(0, length, LANES):
         _store(values, i, times(_load(values, i), _load(plan.chirp, i)))
     _fft_into_reversed_order(values, plan.twiddles)
-    for i in range(0, length, LANES):  # between two conjugations, an FFT is its own inverse
+    for i in range(0, length, LANES):  # conjugating before and after makes the next FFT an inverse one
         _store(values, i, _conjugate(times(_load(values, i), _load(plan.response, i))))
     _fft_from_reversed_order(values, plan.twiddles)
     for i in range(0, length, LANES):

@@ -1,4 +1,7 @@
-"""Taking DC, impulses and erased samples out of a stretch of the signal."""
+"""Taking DC, impulses and erased samples out of a stretch of the signal.
+
+The search for a preamble and the `pilots` and `ofdm` demodulators all start from `cleaned`.
+"""
 
 import math
 
@@ -29,15 +32,15 @@ from sparc_stream.kernels.simd.vector import (
     where_less,
 )
 
-_IMPULSE = 40.0  # times the typical power, which a Gaussian signal never reaches
-_GLANCES = 256  # about how many samples the typical power is taken from
-_LARGEST_SCALE = 1e38  # that a float32 holds
+_IMPULSE = 40.0  # a sample with this many times the typical power is an impulse; Gaussian ones never reach it
+_GLANCES = 256  # the typical power is estimated from about this many samples
+_LARGEST_SCALE = 1e38  # this is within the range of float32
 
 
 @array_routine
 def _typical_power(samples: Array) -> float:
     """The power that six in ten samples stay below, not counting those that are 0 or NaN."""
-    stride = samples.size // _GLANCES | 1  # odd, so that it does not fall in step with a preamble
+    stride = samples.size // _GLANCES | 1  # an odd stride does not fall in step with a preamble's period
     powers = zeros(2 * _GLANCES)
     count = 0
     for n in range(0, samples.size, stride):
@@ -52,7 +55,7 @@ def _typical_power(samples: Array) -> float:
 
 @fast_routine
 def copy_between_nans(samples: Array, scale: np.float32, offset: int, out: Floats) -> None:
-    """Write the scaled samples from sample `offset` on, as I and Q in turn, and NaN on either side."""
+    """Write the scaled samples into `out` as I and Q in turn, after `offset` samples. The rest gets NaN."""
     values = float_view(samples)
     inside = out[2 * offset :]
     fill(out[: 2 * offset], math.nan)
@@ -63,7 +66,10 @@ def copy_between_nans(samples: Array, scale: np.float32, offset: int, out: Float
 
 @fast_routine
 def _blank_impulses(values: Floats, present: Floats, mirrored: bool) -> complex:
-    """Set impulses and NaN to 0, mark the rest as present, and undo any mirroring. Returns the mean."""
+    """Set impulses and NaN to 0, mark the other samples as present, and undo any mirroring.
+
+    Returns the mean of the samples that are present.
+    """
     negated_lanes = IMAGINARY_LANES if mirrored else 0
     sums = splat(0)
     counts = splat(0)
@@ -84,10 +90,11 @@ def _blank_impulses(values: Floats, present: Floats, mirrored: bool) -> complex:
 
 @array_kernel
 def cleaned(signal: Array, first: int, stop: int, mirrored: bool) -> tuple[Array, Floats]:
-    """signal[first:stop] at a typical power of 1, without its DC, and put right if it is mirrored.
+    """signal[first:stop] at a typical power of 1, without its DC, and conjugated if it is `mirrored`.
 
-    A sample that is NaN, an impulse or outside the signal becomes 0. The second result has a 1 for the
-    I and the Q of each of the others. Both are followed in memory by at least 16 samples of 0.
+    A sample that is NaN, an impulse or outside the signal becomes 0. The second result, `present`, has two
+    floats for each sample: both are 0 for such a sample, and 1 for any other. Both results are followed in
+    memory by at least 16 samples of 0, so a vector may be loaded from any index.
     """
     count = stop - first
     inside = signal[max(first, 0) : max(stop, 0)]

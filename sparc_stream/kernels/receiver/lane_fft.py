@@ -14,7 +14,7 @@ def twiddles(size: int) -> Array:
 
 
 def bit_reversed(size: int) -> Array:
-    """Where `fft_lanes` leaves each bin."""
+    """For each bin, the index of the point in which `fft_lanes` leaves it."""
     bits = size.bit_length() - 1
     return np.arange(size).reshape([2] * bits).transpose().ravel()
 
@@ -47,7 +47,7 @@ def _radix_4_stage(points: Floats, twiddles: Array, step: int) -> None:
 @fast_routine
 def fft_lanes(points: Floats, twiddles: Array) -> None:
     """Transform in place, by decimation in frequency. The bins are left in bit-reversed order."""
-    size = points.size  # of each transform that is still to be done
+    size = points.size  # the floats in each transform that is still to be done
     while size >= 4 * PAIR:
         for first in range(0, points.size, size):
             _radix_4_stage(points[first : first + size], twiddles, points.size // size)

@@ -1,7 +1,14 @@
-"""Demodulating a frame of the `pilots` waveform.
+"""Demodulating a frame of the `pilots` waveform. radio/waveforms/pilots.py calls `demodulate`.
 
-The pilots lie on a grid, which the preamble continues backwards: each of its symbols belongs to the nearest
-grid point. The gain and the noise are smoothed on the points that were heard, and joined by straight lines.
+The *known symbols* are the preamble and the pilots. The peak of their spectrum gives the frequency offset.
+The gain and the noise are then tracked through the frame, and each data symbol is divided by its gain.
+
+Tracking works on a *grid* with a point at each pilot. The grid extends back through the preamble, where each
+symbol belongs to the nearest point. The gain and the noise are smoothed over the points that were not erased,
+and are interpolated linearly between them.
+
+A *pair* is two samples of the codeword, sent as one complex symbol. The *movement* is the degrees of freedom
+that the smoothed gain has taken, as a share of the grid's points. Frequencies are in cycles per item.
 """
 
 import math
@@ -24,42 +31,42 @@ from sparc_stream.kernels.receiver.chirp_z import new_chirp_z, set_value, transf
 from sparc_stream.kernels.receiver.cleaning import cleaned
 from sparc_stream.kernels.receiver.smoothing import Smoother, new_smoother, smooth_gain, smooth_power
 
-SPACING = 13  # from one pilot to the next
+SPACING = 13  # items from one pilot to the next
 
-_POWER = 2  # of a known symbol
-_FEWEST_KNOWN = 32
-_OVERSAMPLING = 8  # of the spectrum whose peak gives the frequency
-_MOST_MOVEMENT = 0.9
+_POWER = 2  # the power of a known symbol, ±1 ± j
+_FEWEST_KNOWN = 32  # a frame is given up if fewer known symbols than this were received
+_OVERSAMPLING = 8  # the spectrum whose peak gives the frequency has this many bins for each grid point
+_MOST_MOVEMENT = 0.9  # the movement is capped, since the noise is divided by 1 - movement
 
 
 class PilotsLayout(Record):
-    """A frame's items, or those of its opening."""
+    """What each item carries, in a whole frame or in just its first items."""
 
-    head: int  # items of preamble
-    known_at: Array
-    known: Array  # what is sent there
-    points: Array  # the grid point of each of those
+    head: int  # the preamble's length in items
+    known_at: Array  # the index in the frame of each known symbol
+    known: Array  # the value of each known symbol
+    points: Array  # the number of each known symbol's grid point
     slots: Array  # for each item, the pair of the codeword that it carries; or `pairs`, if it carries none
-    pairs: int
-    quietest: float  # the least noise that is believed, as a share of the preamble's
+    pairs: int  # how many pairs the codeword has
+    quietest: float  # no item's noise is taken to be below this share of the preamble's
 
 
 class PilotsFigures(NamedTuple):
-    pilots: int  # how many were heard; or -1, if too few known symbols were to go by
-    agreement: float
+    pilots: int  # how many pilots were received; or -1 if there were too few known symbols to demodulate
+    agreement: float  # see `_agreement`
     frequency: float
     noise: float  # 1/SNR
-    movement: float  # the share of the grid's points that following the gain used up
+    movement: float
 
 
 class _HeardSymbols(NamedTuple):
     """The known symbols that are not erased."""
 
-    at: Array
-    sent: Array
-    items: Array
-    firsts: Array  # for each grid point that has any, its first one; and then their number
-    places: Array  # of those grid points, in the frame
+    at: Array  # the index of each symbol in the frame
+    sent: Array  # `demodulate` rotates these by the frequency offset, once that is known
+    items: Array  # the received values
+    firsts: Array  # for each grid point with symbols, the index of its first; and then the number of symbols
+    places: Array  # the index in the frame of each such grid point
 
 
 @fast_formula
@@ -112,7 +119,10 @@ def _are_enough(heard: _HeardSymbols) -> bool:
 
 @array_routine
 def _frequency(layout: PilotsLayout, heard: _HeardSymbols, rough: float) -> float:
-    """The peak of the known symbols' spectrum, among the frequencies that the preamble allows."""
+    """The frequency offset: the peak of the known symbols' spectrum, refined by a parabola.
+
+    Only frequencies within about 1/`layout.head` of `rough`, the preamble's estimate, are searched.
+    """
     points = layout.points[-1] + 1
     bins = _OVERSAMPLING * points
     reach = min(bins * SPACING // layout.head, bins // 2 - 1) + 1  # in bins, with one to spare
@@ -139,7 +149,7 @@ def _frequency(layout: PilotsLayout, heard: _HeardSymbols, rough: float) -> floa
 
 @fast_routine
 def _interpolate(places: Array, values: Array, at: Array, out: Array) -> None:
-    """By straight lines, and level beyond the first and the last of the places."""
+    """Interpolate `values` linearly from `places` to `at`. Beyond either end, the end's value is held."""
     k = 0
     for i in range(at.size):
         while k + 1 < places.size and places[k + 1] <= at[i]:
@@ -151,8 +161,9 @@ def _interpolate(places: Array, values: Array, at: Array, out: Array) -> None:
 
 @array_routine
 def _track(smoother: Smoother, heard: _HeardSymbols) -> tuple[Array, Array, float]:
-    """The gain at each grid point and at each known symbol, and the share of the points that it used up."""
-    # The step from one symbol's gain to the next has twice the noise, in each of its two parts.
+    """The smoothed gain at each grid point and at each known symbol, and the movement."""
+    # The noise is estimated from the differences between successive symbols' gains. The real and the
+    # imaginary part of a difference each have twice the noise's variance.
     count = heard.at.size
     squared_steps = 0.0
     gain_sum = _gain_of(heard, 0)
@@ -176,7 +187,10 @@ def _track(smoother: Smoother, heard: _HeardSymbols) -> tuple[Array, Array, floa
 
 @fast_routine
 def _take_out_dc(heard: _HeardSymbols, gains: Array) -> complex:
-    """The known symbols tell the DC better than the frame's mean does."""
+    """Subtract the DC that is left in the known symbols, and return it.
+
+    The known symbols measure DC better than the frame's mean does, which is all that `cleaned` has removed.
+    """
     dc = 0j
     for i in range(gains.size):
         dc += heard.items[i] - gains[i] * heard.sent[i]
@@ -190,7 +204,7 @@ def _take_out_dc(heard: _HeardSymbols, gains: Array) -> complex:
 def _noise_levels(
     layout: PilotsLayout, smoother: Smoother, heard: _HeardSymbols, gains: Array
 ) -> tuple[Doubles, float]:
-    """The variance in each part of a known symbol's error: at each grid point, and on average."""
+    """The variance of I or Q in a known symbol's error: smoothed at each grid point, and as a mean."""
     errors = zeros(gains.size)
     for i in range(gains.size):
         errors[i] = power(_gain_of(heard, i) - gains[i]) * (_POWER / 2)
@@ -206,9 +220,11 @@ def _noise_levels(
 
 @fast_routine
 def _agreement(heard: _HeardSymbols, first: int) -> float:
-    """How well the pilots' gains add up, as those of this code's do, or at least each is like the next.
+    """How well the pilots match this code's: -ln of the probability that another code's would do as well.
 
-    The pilots start at `first`. The result is -ln of the chance that another code's would do as well.
+    The pilots start at index `first` of `heard`. The better of two tests counts. One is that the pilots'
+    gains add up coherently. The other is that each gain is like the next, which holds even if the phase
+    wanders.
     """
     count = heard.at.size - first
     total = 0j
@@ -231,7 +247,7 @@ class _TrackedChannel(NamedTuple):
 
     places: Array
     gains: Array
-    noises: Doubles  # the variance in each part
+    noises: Doubles  # the variance of I or Q
     frequency: float
     dc: complex
 
@@ -250,7 +266,7 @@ def _equalise(
     turn = complex(math.cos(2 * math.pi * channel.frequency), -math.sin(2 * math.pi * channel.frequency))
     carrier = 1 + 0j
     powers = 1e-300
-    for k in range(places.size + 1):  # the stretch before place k
+    for k in range(places.size + 1):  # each pass covers the items between places k - 1 and k
         first = places[k - 1] if k > 0 else 0
         stop = places[k] if k < places.size else items.size
         before = max(k - 1, 0)
@@ -283,7 +299,11 @@ def _equalise(
 def demodulate(
     layout: PilotsLayout, signal: Array, start: int, rough_frequency: float, mirrored: bool
 ) -> tuple[Floats, Floats, PilotsFigures]:
-    """The codeword's samples, with NaN for those that are missing, and their variances."""
+    """Demodulate the frame that starts at signal[start].
+
+    Returns the codeword's samples, with NaN for those that are missing, the variance of each, and what was
+    measured. If the figures' `pilots` is -1, the two arrays have not been filled.
+    """
     items, present = cleaned(signal, start, start + layout.slots.size, mirrored)
     samples = aligned(2 * layout.pairs)
     variances = aligned(2 * layout.pairs)
@@ -303,7 +323,7 @@ def demodulate(
     gains, at_known, movement = _track(smoother, heard)
 
     noises, mean_error = _noise_levels(layout, smoother, heard, at_known)
-    # The fit takes its share of the noise out of the pilots' errors, and adds as much to the data's.
+    # The fit absorbs the share `movement` of the pilots' noise, and its error adds as much to the data's.
     for k in range(noises.size):
         noises[k] *= (1 + movement) / (1 - movement)
     channel = _TrackedChannel(heard.places, gains, noises, frequency, dc)

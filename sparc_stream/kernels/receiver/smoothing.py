@@ -1,8 +1,13 @@
 """Smoothing noisy measurements of something that changes at an unknown pace, such as a radio's gain.
 
-The estimate is a straight line plus a Wiener filter's output. The filter works on the cosine transform of
-what the line leaves. It is that of the *candidate* spectrum under which those cosines are likeliest, so a
-steady quantity is averaged over all the measurements.
+The estimate is a straight line plus a Wiener filter's output. The filter works on the *cosines*: the
+coefficients of the cosine transform of what the line leaves. Each *candidate* is a guess at the spectrum of
+the true values, and the filter is built for the candidate under which the cosines are likeliest. If no
+candidate beats the line alone, the line is the estimate, so a steady quantity is averaged over all the
+measurements.
+
+A frequency here is the index of a cosine. A candidate's *corner* is the frequency at which its spectrum
+equals the noise's. The `pilots` and `ofdm` demodulators both use this module, for the gain and for the noise.
 """
 
 import math
@@ -28,20 +33,21 @@ from sparc_stream.kernels.simd.vector import LANES, Vector, load, maximum, splat
 # For each corner frequency, the candidates fall as f^-2, f^-4 and f^-8: a random walk, a drift, and a
 # band-limited fade.
 _SLOPES = 3
-_CORNER_RATIO = 1.5  # between one corner frequency and the next
-_RELUCTANCE = 3.0  # twice the log-likelihood ratio by which movement must beat a straight line
-_FARTHEST = 2.0**15  # from a corner, as a ratio of frequencies whose eighth power is still a normal float
-_STRONGEST = 1e30  # the most power that a cosine counts for, against the noise
-_NONE = -1
+_CORNER_RATIO = 1.5  # the ratio of each corner frequency to the one before
+_RELUCTANCE = 3.0  # twice the log-likelihood ratio by which a candidate must beat the straight line
+# The ratio corner/frequency is kept within this factor of 1, so that its eighth power is a normal float.
+_FARTHEST = 2.0**15
+_STRONGEST = 1e30  # a cosine's power over the noise is capped at this
+_NONE = -1  # stands for no candidate
 
 
 class Smoother(NamedTuple):
     """Tables and working memory for a given count of measurements. Its floats are padded to whole vectors."""
 
     chirp_z: ChirpZ
-    shifts: Array  # for each cosine, what makes a cosine transform of that chirp-z transform
+    shifts: Array  # for each cosine, the factor that turns the chirp-z transform into a cosine transform
     periods: Floats  # for each cosine, 1/frequency
-    corners: Doubles  # for each candidate
+    corners: Doubles  # each candidate's corner frequency
     volumes: Doubles  # for each candidate, the sum over the cosines of ln(1 + signal/noise)
     cosines: Floats
     work: Floats
@@ -49,7 +55,7 @@ class Smoother(NamedTuple):
 
 @fast_formula
 def _signal_to_noise(smoother: Smoother, candidate: int, k: int) -> Vector:
-    """What a candidate expects of the cosines from k on."""
+    """The ratio of signal to noise that a candidate expects in each of the 16 cosines from k on."""
     ratio = maximum(load(smoother.periods, k) * smoother.corners[candidate], 1 / _FARTHEST)
     ratio = where_less(ratio, _FARTHEST, ratio, _FARTHEST)
     for _ in range(1 + candidate % _SLOPES):
@@ -74,7 +80,7 @@ def new_smoother(count: int) -> Smoother:
     )
     for k in range(count):
         smoother.shifts[k] = phasor(-math.pi / 2 * k / count) * math.sqrt(2 / count)
-        smoother.periods[k] = 1 / max(k, 2)  # the line has taken the first two
+        smoother.periods[k] = 1 / max(k, 2)  # the line has mostly removed the first two cosines
     smoother.shifts[0] = math.sqrt(1 / count)
     for k in range(count, padded):
         smoother.periods[k] = 0
@@ -95,7 +101,10 @@ def new_smoother(count: int) -> Smoother:
 
 @fast_routine
 def _fit_line(values: Doubles, noise: float, line: Doubles) -> float:
-    """Write the best line. Returns how far its slope is believed: not at all if noise could explain it."""
+    """Write the least-squares line into `line`, with its slope scaled by a belief from 0 to 1.
+
+    Returns the belief, which is 0 if noise could explain the slope.
+    """
     count = values.size
     middle = (count - 1) / 2
     moment = 0.0
@@ -122,7 +131,7 @@ def _find_cosines(smoother: Smoother, values: Doubles, line: Doubles) -> None:
 
 @fast_routine
 def _likeliest_candidate(smoother: Smoother, count: int, noise: float) -> int:
-    """Or _NONE, if none beats the line."""
+    """The candidate under which the cosines are likeliest, or `_NONE` if no candidate beats the line."""
     strengths = smoother.work
     for k in range(count):
         strengths[k] = min(power(complex(smoother.cosines[k])) / noise, _STRONGEST)
@@ -162,7 +171,7 @@ def _add_filtered(smoother: Smoother, candidate: int, out: Doubles) -> float:
 def smooth(smoother: Smoother, values: Doubles, noise: float) -> tuple[Doubles, float]:
     """Estimate what evenly spaced `values` would be without their white noise, of variance `noise`.
 
-    Also returns the degrees of freedom: the estimate's error is about noise × that / len(values).
+    Also returns the degrees of freedom. The estimate's error variance is about noise × freedom / len(values).
     """
     estimate = zeros(values.size)
     freedom = 1 + _fit_line(values, noise, estimate)
@@ -176,9 +185,10 @@ def smooth(smoother: Smoother, values: Doubles, noise: float) -> tuple[Doubles, 
 
 @array_routine
 def smooth_gain(smoother: Smoother, gains: Array, noise: float) -> tuple[Array, float]:
-    """The same for complex gains, with that noise in each part. The freedom is the mean of the two parts'.
+    """`smooth` for complex gains, whose real and imaginary parts each have the variance `noise`.
 
-    Along the mean gain lies the amplitude, and across it the phase. Each is smoothed at its own pace.
+    The component along the mean gain is the amplitude, and the component across it is the phase. Each is
+    smoothed at its own pace. The degrees of freedom are the mean of the two components'.
     """
     axis = 0j
     for gain in gains:
@@ -200,13 +210,13 @@ def smooth_gain(smoother: Smoother, gains: Array, noise: float) -> tuple[Array, 
 
 @array_routine
 def smooth_power(smoother: Smoother, powers: Doubles, terms: float) -> Doubles:
-    """The noise level along a frame, from means of `terms` squared complex errors each."""
+    """The smoothed noise level along a frame. Each power is a mean of `terms` squared complex errors."""
     level = mean(powers) + 1e-30
     relative = zeros(powers.size)
     for n in range(powers.size):
         relative[n] = powers[n] / level
     levels, _ = smooth(smoother, relative, 1 / terms)
-    # Near a burst of interference the filter undershoots, and no sample may seem much cleaner than most.
+    # The filter undershoots near a burst of interference, so no level may fall far below the median.
     least = ranked(powers, powers.size // 2) / 3 + 1e-30
     for n in range(powers.size):
         levels[n] = max(levels[n] * level, least)

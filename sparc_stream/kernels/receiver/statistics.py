@@ -1,4 +1,7 @@
-"""Measures of a received frame: how clipped it is, how uneven, and what its noise is worth."""
+"""Measures of a received frame: how clipped it is, how uneven, and what its noise is worth.
+
+radio/receiving/frame_statistics.py and measuring.py call these kernels.
+"""
 
 import math
 
@@ -7,16 +10,17 @@ from sparc_stream.kernels.compiler.jit import brief_kernel, fast_routine
 from sparc_stream.kernels.receiver.arithmetic import aligned, square
 from sparc_stream.kernels.simd.vector import LANES, largest, load, maximum, splat
 
-_STRIDE = 14  # between the samples whose variances stand for all
-# The variance of a decoder's estimate where it is likeliest to stall, over the noise's rms.
+_STRIDE = 14  # `noise_means` looks at only one sample in this many
+# A decoder is likeliest to stall when its estimate of the codeword has an error variance of this many times
+# the noise's rms. That point is its bottleneck.
 _BOTTLENECK = 1.2
-_ROUNDS = 8
-_SEGMENTS = 16
+_ROUNDS = 8  # iterations towards the equivalent variance, on which the bottleneck depends in turn
+_SEGMENTS = 16  # `deepest_fade` cuts a frame into about this many stretches at most
 
 
 @brief_kernel
 def count_nans(values: Floats) -> int:
-    """NumPy would hand over the GIL twice for this."""
+    """The number of NaNs. NumPy would release the GIL twice to count them."""
     count = 0
     for i in range(values.size):
         if math.isnan(values[i]):
@@ -26,7 +30,7 @@ def count_nans(values: Floats) -> int:
 
 @brief_kernel
 def rails(values: Floats) -> int:
-    """How many values equal the least or the greatest. NaN is passed over."""
+    """How many values equal the least or the greatest, as clipped values do. NaN is ignored."""
     in_vectors = values.size // LANES * LANES
     highs = splat(-math.inf)
     negated_lows = splat(-math.inf)
@@ -52,7 +56,10 @@ def rails(values: Floats) -> int:
 
 @brief_kernel
 def kurtosis(values: Floats, width: int) -> float:
-    """About their mean or, with a `width` of 2, the means of I and of Q. NaN if any is, or if all are 0."""
+    """The kurtosis of the values about their mean. With a `width` of 2, I and Q each have their own mean.
+
+    The result is NaN if any value is NaN, or if all are 0.
+    """
     pairs = values.size // 2
     even_mean = 0.0
     odd_mean = 0.0
@@ -76,7 +83,7 @@ def kurtosis(values: Floats, width: int) -> float:
 
 @fast_routine
 def _harmonic_mean(values: Floats, added: float) -> float:
-    """Of the values, with so much added to each."""
+    """The harmonic mean of values[n] + added."""
     total = 1e-9
     for n in range(values.size):
         total += 1 / (added + values[n])
@@ -87,12 +94,12 @@ def _harmonic_mean(values: Floats, added: float) -> float:
 def noise_means(samples: Floats, variances: Floats) -> tuple[float, float]:
     """Two means of the samples' noise variances: the equivalent and the harmonic.
 
-    The equivalent variance is that of a white noise which leaves a decoder as well off, counting each sample
-    that is NaN as an erasure. If the decoder's estimate of the codeword has the variance v, the samples are
-    worth 1/mean(1/(v + variance)) - v. That is taken at the bottleneck of a code that can just
-    bear the result.
+    The equivalent variance is that of a white noise which would leave a decoder as well off. A sample that is
+    NaN counts as an erasure. If the decoder's estimate of the codeword has the error variance v, the
+    equivalent is 1/mean(1/(v + variance)) - v. Here v is taken at the bottleneck of a code that can just bear
+    that noise.
 
-    Echoes leave the harmonic mean at the frame's mean noise, and bursts of noise put it below.
+    Under echoes, the harmonic mean equals the frame's mean noise. Under bursts of noise it is lower.
     """
     chosen = aligned((samples.size + _STRIDE - 1) // _STRIDE)
     for n in range(chosen.size):
@@ -124,7 +131,7 @@ def _variance(items: Array) -> float:
 
 @brief_kernel
 def deepest_fade(items: Array, head: int) -> float:
-    """The power of a frame's weakest stretch, over that of its first `head` items."""
+    """The power of a frame's weakest stretch, over the power of its preamble of `head` items, without DC."""
     length = max((items.size - head) // _SEGMENTS, head)
     weakest = math.inf
     for first in range(head, items.size - length + 1, length):

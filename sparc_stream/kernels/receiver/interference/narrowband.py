@@ -1,7 +1,12 @@
 """Notching out the bins of a short-time spectrum that hold somebody else's signal.
 
-Each window's powers are taken relative to its floor, which is a level that most of its bins stay below.
-So a wideband signal reads about 1 in every bin, however its level changes.
+`NotchFilter` in radio/interference/excision.py calls `notch`. A *window* is one segment of the short-time
+spectrum. Each window's powers are taken relative to its *floor*, which is a level that most of its bins stay
+below. So a wideband signal reads about 1 in every bin, however its level changes. The thresholds here are
+linear ratios of power to that floor.
+
+A bin that stands out is *hit*, and so is its *skirt*: the raised bins on either side. The hit bins are
+transformed back and subtracted from the signal. A *run* is a series of adjacent hit bins in one window.
 """
 
 import math
@@ -25,41 +30,41 @@ from sparc_stream.kernels.receiver.interference.spectra import (
 )
 from sparc_stream.kernels.simd.vector import LANES, largest, load, maximum, splat, store, total, where_less
 
-_BELOW_FLOOR = 0.7  # the share of the bins
+_BELOW_FLOOR = 0.7  # the share of the bins that lie below the floor
 _FLOOR_RANGE = 2.0**12  # the floor is sought within this factor of its first guess
-_FIRST_GUESS = 2.0**-11  # of the mean power
+_FIRST_GUESS = 2.0**-11  # the first guess at the floor, as a share of the mean power
 _FLOOR_STEPS = 8
-_MEMORY = 16  # windows, over which the powers are averaged
-_MOST_AVERAGED = 20.0  # a window counts for no more, so that a strong signal is soon forgotten
+_MEMORY = 16  # the time constant of the averages, in windows
+_MOST_AVERAGED = 20.0  # powers are capped at this before averaging, so that a strong signal is soon forgotten
 
-# A bin is hit if it passes any of three tests. They are set so that our own preambles, which have spectral
-# lines, and the peaks that echoes raise seldom do.
-_SUDDEN = 64.0  # in one window, against the floor and against the bin's own average
-_LOUD = 8.0  # on average, over `_COMB` bins
+# A bin is hit if it passes any of three tests. The thresholds are set so that our own preambles, which have
+# spectral lines, and the peaks that echoes raise seldom pass.
+_SUDDEN = 64.0  # test 1: the power in one window, against both the floor and the bin's earlier average
+_LOUD = 8.0  # test 2: the mean of the averages of `_COMB` adjacent bins
 _COMB = 8  # one period of the ofdm preamble's comb
-_PEAK = 3.0  # on average, if it is also `_PEAK_CONTRAST` times each of its neighbours
+_PEAK = 3.0  # test 3: the bin's average, if that is also `_PEAK_CONTRAST` times each neighbour's
 _PEAK_CONTRAST = 2.2
-_NEAREST = 4  # bins, to the neighbours that count
+_NEAREST = 4  # a bin's neighbours lie from `_NEAREST` to `_FARTHEST` bins away
 _FARTHEST = 12
 
-_WEIGHT = 2
-_MOST_RUNS = BINS // 4 + 2  # in a window, since each but the outermost has three bins or more
-_SKIRT = 2.0  # a notch reaches one bin past the last that is above this on average
-_SUDDEN_SKIRT = 3.5  # or above this in the window itself, together with the bin beyond it
+_WEIGHT = 2  # an index into `NotchHistory.dc`
+_MOST_RUNS = BINS // 4 + 2  # the most runs in a window; a run has three bins or more, except at the edges
+_SKIRT = 2.0  # a skirt goes on while a bin's average is above this, and then for one bin more
+_SUDDEN_SKIRT = 3.5  # it also goes on while a bin and the next have a mean above this in the window itself
 
 
 class NotchHistory(Record):
     """What is carried from one window to the next."""
 
-    averages: Floats  # (BINS,) relative to the floor
-    dc: Doubles  # weighted sums of the centre bin's two parts, and at `_WEIGHT` the sum of the weights
-    powers: Floats  # (BINS,) summed, for display
-    hits: Floats  # (BINS,) counted, for display
+    averages: Floats  # (BINS,) each bin's moving average of power, relative to the floor
+    dc: Doubles  # (3,) weighted sums of the centre bin's real and imaginary parts, and the sum of the weights
+    powers: Floats  # (BINS,) each bin's summed power, for display
+    hits: Floats  # (BINS,) how often each bin was hit, for display
 
 
 @fast_routine
 def _floor(powers: Floats) -> float:
-    """By bisection on a logarithmic scale."""
+    """The level that `_BELOW_FLOOR` of the powers lie below, found by bisection on a logarithmic scale."""
     sums = splat(0)
     for k in range(0, BINS, LANES):
         sums += load(powers, k)
@@ -76,7 +81,10 @@ def _floor(powers: Floats) -> float:
 
 @fast_routine
 def _take_out_dc(spectrum: Floats, floor: float, dc: Doubles) -> None:
-    """The demodulators remove DC at no cost, so it must not earn a notch. The taper puts it in three bins."""
+    """Update the estimate of DC, and subtract it from the three bins over which the Hann window spreads it.
+
+    The demodulators remove DC at no cost, so DC must not cause a notch.
+    """
     kept = 1 - 1 / _MEMORY
     dc[_WEIGHT] = kept * dc[_WEIGHT] + 1 / floor
     for part in range(2):
@@ -89,7 +97,7 @@ def _take_out_dc(spectrum: Floats, floor: float, dc: Doubles) -> None:
 
 @fast_routine
 def _update(powers: Floats, floor: float, averages: Floats) -> bool:
-    """Make the powers relative, and add them to the averages. Says whether any bin may be hit."""
+    """Divide the powers by the floor, and add them to the averages. Returns whether any bin may be hit."""
     highest = highest_average = splat(0)
     for k in range(0, BINS, LANES):
         relative = load(powers, k) * (1 / floor)
@@ -134,13 +142,16 @@ def _mark_skirt(powers: Floats, averages: Floats, k: int, direction: int, hits: 
         beyond = (here + direction) % BINS
         hits[here] = 1
         raised = averages[here] > _SKIRT or powers[here] + powers[beyond] > 2 * _SUDDEN_SKIRT
-        if not raised or _is_sudden(powers, averages, here):  # such a bin has a skirt of its own
+        if not raised or _is_sudden(powers, averages, here):  # a sudden bin marks a skirt of its own
             return
 
 
 @fast_routine
 def _find_hits(spectrum: Floats, history: NotchHistory, powers: Floats, hits: Floats) -> bool:
-    """Put a 1 in `hits` for each bin that is hit, and say whether any is. The spectrum loses its DC."""
+    """Put a 1 in `hits` for each bin that is hit, and return whether any is.
+
+    DC is also removed from `spectrum`.
+    """
     for k in range(0, BINS, LANES):
         real, imaginary = load(spectrum, (k, BINS + k))
         store(powers, k, real * real + imaginary * imaginary)
@@ -167,6 +178,7 @@ def _find_hits(spectrum: Floats, history: NotchHistory, powers: Floats, hits: Fl
 
 @fast_routine
 def _keep_hits(spectrum: Floats, hits: Floats, history: NotchHistory) -> None:
+    """Zero the bins that are not hit, which leaves the spectrum of the interference, and count the hits."""
     for k in range(0, BINS, LANES):
         hit = load(hits, k)
         store(spectrum, k, load(spectrum, k) * hit)
@@ -195,10 +207,10 @@ def _list_runs(hits: Floats, window: int, runs: Array, count: int) -> int:
 def notch(
     tables: SpectrumTables, samples: Array, history: NotchHistory, out: Array, out_is_filled: bool
 ) -> Array:
-    """Subtract from `out` what is hit in each whole window of the samples.
+    """Subtract from `out` the bins that are hit in each whole window of the samples.
 
-    Unless `out_is_filled`, it gets a copy of the samples at the first hit, and with no hit it is left alone.
-    Returns a row for each run of bins that are hit: the window, the first bin, and the bin after the last.
+    If `out_is_filled` is false, the samples are copied into `out` at the first hit. With no hit, `out` is not
+    written at all. Returns a row for each run: the window, the first bin, and the bin after the last.
     """
     windows = max(samples.size // HOP - 1, 0)
     values = float_view(samples)

@@ -1,4 +1,9 @@
-"""Finding pulses: short stretches with abrupt edges, which are much louder than what lies on either side."""
+"""Finding pulses: short stretches with abrupt edges, which are much louder than what lies on either side.
+
+`PulseBlanker` in radio/interference/excision.py calls `find_pulses`. Power is measured in *slots* of `SLOT`
+samples. A *run* is a series of loud slots, and its *level* is the mean power of the slots beside it. The
+thresholds are linear ratios of power.
+"""
 
 import numpy as np
 
@@ -8,22 +13,27 @@ from sparc_stream.kernels.compiler.views import float_view
 from sparc_stream.kernels.receiver.arithmetic import load_pair, mean, zeros
 from sparc_stream.kernels.simd.vector import total, where_less
 
-SLOT = 16  # samples whose power is taken together
+SLOT = 16  # samples in a slot
 SIDE = 6  # slots on each side of a pulse, which give the level around it
 
-_LOUDER = 4.0  # than either side, on average
-_STILL_LOUD = 2.5  # a pulse ends at two slots in a row that are below this
-_LEAST_EXCESS = 8.0  # of a pulse's energy, in slots of the sides' level. Noise gives one slot 4 at times
-# A pulse has so much of its mean power just inside each edge, and so many times the power just outside.
-# The peak between two fades rises and falls more slowly.
+_LOUDER = 4.0  # a pulse's mean power must be this many times the level on either side
+_STILL_LOUD = 2.5  # a run ends at two slots in a row that are below this many times the level
+# The least energy that a pulse has above the level, in units of one slot at that level. Noise alone sometimes
+# gives one slot 4.
+_LEAST_EXCESS = 8.0
+# Just inside each edge, a pulse has at least `_FLAT` of its mean power, and `_STEEP` times the power just
+# outside. The peak between two fades fails this test, since it rises and falls more slowly.
 _FLAT = 0.5
 _STEEP = 3.0
-_WILD = 1e30  # the most power that a value counts for
+_WILD = 1e30  # a value's power is capped at this
 
 
 @array_routine
 def _slot_powers(samples: Array) -> Doubles:
-    """A value that is not finite counts as 0, and so stays for the receiver to count as bad."""
+    """The energy in each whole slot.
+
+    A value that is not finite counts as 0. It is therefore not blanked, and the receiver can count it as bad.
+    """
     values = float_view(samples)
     powers = zeros(samples.size // SLOT)
     for slot in range(powers.size):
@@ -37,7 +47,7 @@ def _slot_powers(samples: Array) -> Doubles:
 
 @fast_routine
 def _end_of_run(powers: Doubles, first: int, level: float, longest: int) -> int:
-    """The first slot after a loud run, or wherever the search for that had to stop."""
+    """The first slot after a run. The search also stops beyond `longest` slots, or at the end of `powers`."""
     stop = first + 1
     while stop + 1 < powers.size and stop - first <= longest:
         if max(powers[stop], powers[stop + 1]) < _STILL_LOUD * level:
@@ -53,7 +63,7 @@ def _is_pulse(powers: Doubles, first: int, stop: int, level: float) -> bool:
     if power < _LOUDER * level or (power - level) * run.size < _LEAST_EXCESS * level:
         return False
     inside = power
-    if run.size > 3:  # the first slot and the last are only partly in it
+    if run.size > 3:  # the first slot and the last lie only partly in the pulse
         inside = min(mean(run[1:3]), mean(run[-3:-1]))
     outside = max(powers[first - 2], powers[stop + 1])
     return bool(inside > _FLAT * power and inside > _STEEP * outside)
@@ -61,9 +71,10 @@ def _is_pulse(powers: Doubles, first: int, stop: int, level: float) -> bool:
 
 @array_kernel
 def find_pulses(samples: Array, longest: int) -> tuple[Array, int]:
-    """The first sample and the end of each pulse of up to `longest` slots, after the first `SIDE` slots.
+    """Find the pulses of up to `longest` slots. The first `SIDE` slots serve only to give the level.
 
-    Also returns the first sample from which it is too soon to tell.
+    Returns a row for each pulse, with its first sample and the sample after its last. Also returns the first
+    sample that cannot be judged until more samples have come.
     """
     powers = _slot_powers(samples)
     pulses = np.empty((powers.size // 2 + 1, 2), np.int64)
@@ -71,7 +82,7 @@ def find_pulses(samples: Array, longest: int) -> tuple[Array, int]:
     slot = SIDE
     while slot < powers.size:
         before = 0.0
-        for k in range(slot - SIDE, slot - 1):  # the last may hold the pulse's beginning
+        for k in range(slot - SIDE, slot - 1):  # the slot just before is left out: the pulse may begin in it
             before += powers[k] / (SIDE - 1)
         if not powers[slot] > _LOUDER * before:
             slot += 1

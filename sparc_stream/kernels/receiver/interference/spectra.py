@@ -1,4 +1,8 @@
-"""A short-time Fourier transform and its inverse, for 16 windows at a time: one to a lane."""
+"""A short-time Fourier transform and its inverse, for 16 windows at a time: one to a lane.
+
+A *window* is `BINS` complex samples under a Hann taper, and each starts `HOP` samples after the last.
+narrowband.py calls `analyse`, keeps only the bins of the interference, and calls `subtract`.
+"""
 
 import functools
 from typing import NamedTuple
@@ -14,21 +18,21 @@ from sparc_stream.kernels.simd.vector import LANES, load, store, transpose, wher
 
 BINS = 512
 HOP = BINS // 2
-CENTRE = BINS // 2  # the bins run from the lowest frequency to the highest
+CENTRE = BINS // 2  # the bin at DC; the bins run from the lowest frequency to the highest
 
-_WILD = 1e30  # a value of this power or more counts as 0, as one that is NaN does
+_WILD = 1e30  # a value with this power or more counts as 0, and so does NaN
 
 
 class SpectrumTables(Record):
-    taper: Floats  # a factor for each I and each Q
+    taper: Floats  # the Hann window, with each factor repeated for I and Q
     twiddles: Array
-    places: Array  # where the FFT leaves each of its outputs
+    places: Array  # for each output of the FFT, its index in `Workspace.pairs`
 
 
 class Workspace(NamedTuple):
     spectra: Floats  # for each of 16 windows, the real parts of its bins and then the imaginary ones
-    pairs: Floats  # the same, with a window in each lane
-    tile: Floats
+    pairs: Floats  # the FFT's working array: a `Pair` for each point, with one window in each lane
+    tile: Floats  # a 16 x 16 block, for transposing between those two orders
 
 
 @functools.cache
@@ -49,7 +53,10 @@ def spectrum_in(workspace: Workspace, lane: int) -> Floats:
 
 @fast_routine
 def analyse(tables: SpectrumTables, values: Floats, windows: int, workspace: Workspace) -> None:
-    """Fill `workspace.spectra` from up to 16 windows of I and Q in turn. Spare lanes repeat the last."""
+    """Fill `workspace.spectra` from up to 16 windows of `values`, which has I and Q in turn.
+
+    Spare lanes repeat the last window.
+    """
     spectra, pairs, tile = workspace
     for i in range(0, 2 * BINS, LANES):
         for lane in range(LANES):
@@ -70,7 +77,7 @@ def analyse(tables: SpectrumTables, values: Floats, windows: int, workspace: Wor
 
 @fast_routine
 def subtract(tables: SpectrumTables, workspace: Workspace, windows: int, values: Floats) -> None:
-    """Take the signal that has `workspace.spectra` from the values of its windows.
+    """Transform `workspace.spectra` back, and subtract each window's result from its part of `values`.
 
     The inverse FFT is the forward one, with the real and imaginary parts exchanged before and after.
     """

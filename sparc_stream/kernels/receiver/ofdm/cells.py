@@ -31,19 +31,19 @@ from sparc_stream.kernels.receiver.ofdm.grid import PREFIX, SIZE, SYMBOL, OfdmTa
 from sparc_stream.kernels.receiver.ofdm.motion import SymbolRun
 from sparc_stream.kernels.simd.vector import LANES, load, splat, store, total, transpose
 
-LEAST_PRESENT = 0.5  # of a symbol's samples, for it to be of any use
+LEAST_PRESENT = 0.5  # a symbol is of no use unless this share of its samples is present
 MARGIN = 2 * PREFIX  # samples on either side of a frame, into which the FFT may move
 GROUP_SIZE = SIZE * PAIR  # the floats of 16 symbols' spectra
 
-_SPOILT = 0.05  # the share of a pilot that a notch may take before it misleads
+_SPOILT = 0.05  # a pilot is left out if notches have taken more than this share of it
 
 
 class KnownCells(Record):
-    """The preamble's cells and the pilots, in order."""
+    """The preamble's cells and the scattered pilots, in order of symbol and then of carrier."""
 
-    firsts: Array  # (symbols + 1,) the first of each symbol
-    carriers: Array
-    powers: Doubles
+    firsts: Array  # (symbols + 1,) the index of each symbol's first known cell, and then the number of cells
+    carriers: Array  # k of each known cell
+    powers: Doubles  # |sent|²
     sent: Array
 
 
@@ -56,8 +56,8 @@ class FrameSamples(NamedTuple):
 
 
 class Cells(NamedTuple):
-    spectra: Floats
-    present: Doubles  # (symbols,) the share of each one's samples that are there
+    spectra: Floats  # `GROUP_SIZE` floats for each 16 symbols, as `fft_lanes` leaves them; see `cell`
+    present: Doubles  # (symbols,) the share of each symbol's samples that are present
 
 
 @fast_formula
@@ -83,7 +83,10 @@ def _copy_symbol(frame: FrameSamples, start: int, lane: int, tiles: Floats) -> f
 
 @fast_routine
 def _transpose_and_mix(tiles: Floats, first_factors: Floats, frequency: float) -> None:
-    """Put each symbol into its lane, and take the frequency offset out from its first factor on."""
+    """Put each symbol into its own lane, and mix the frequency offset out.
+
+    `first_factors` has the mixer's value at each symbol's first sample. `frequency` is in cycles per sample.
+    """
     factors = load_pair(first_factors, 0)
     step = splat_pair(phasor(-2 * math.pi * frequency))
     for tile in range(0, GROUP_SIZE, LANES * LANES):
@@ -95,7 +98,11 @@ def _transpose_and_mix(tiles: Floats, first_factors: Floats, frequency: float) -
 
 @array_routine
 def to_cells(tables: OfdmTables, frame: FrameSamples, position: int, symbols: int, frequency: float) -> Cells:
-    """The symbols whose first FFT starts at `position`, with the frequency offset taken out."""
+    """The cells of a run whose first FFT starts at the sample `position`.
+
+    The offset `frequency`, in cycles per sample, is removed. A symbol with missing samples is scaled up to
+    make up for them.
+    """
     cells = Cells(aligned(whole_vectors(symbols) // LANES * GROUP_SIZE), zeros(symbols))
     first_factors = aligned(PAIR)
     for first in range(0, symbols, LANES):
@@ -114,7 +121,10 @@ def to_cells(tables: OfdmTables, frame: FrameSamples, position: int, symbols: in
 def heard_pilots(
     tables: OfdmTables, known: KnownCells, lost: Floats, cells: Cells, run: SymbolRun, least_present: float
 ) -> HeardPilots:
-    """Those of the run's symbols that have more than `least_present` of their samples, unless notched."""
+    """The run's pilots, as they were received.
+
+    A pilot is left out if a notch has spoilt it, or if no more than `least_present` of its symbol is present.
+    """
     firsts = known.firsts[run.first :]
     most = firsts[run.symbols] - firsts[0]
     symbols = np.empty(most, np.uint32)

@@ -4,8 +4,9 @@ The model of the cell in symbol t on carrier k is
 
     motion[t, k] · Σ_m shapes[m, t]·H_m[k] · sent[t, k] + noise
 
-Each H_m is a few echoes. H_0 alone is a static channel; a ramp and a bend are added if the echoes move.
-The motion and the echoes are fitted in turn.
+Each H_m is the response of a few echoes. The *shapes* are polynomials in time: a constant, a ramp and a
+parabola, called the bend. H_0 alone is a static channel, and the other two shapes are added if the echoes
+move. The motion (motion.py) and the echoes (echoes.py) are fitted in turn.
 """
 
 import math
@@ -31,15 +32,16 @@ from sparc_stream.kernels.receiver.ofdm.motion import (
 from sparc_stream.kernels.receiver.smoothing import Smoother, new_smoother, smooth_power
 
 _MOST_SHAPES = 3
-_QUIETEST = 1e-6  # noise against signal; it keeps the equations well conditioned
-_ROUNDS = 4  # of fitting the echoes, in all
-_MOST_REFINEMENTS = 2  # of the motion
+_QUIETEST = 1e-6  # the least ratio of noise to signal, which keeps the equations well conditioned
+_ROUNDS = 4  # the rounds of `fit_echoes` for the static channel, in total
+_MOST_REFINEMENTS = 2  # the most calls of `refine_motion`
 # One refinement is enough if the gains took no more freedom than a straight line does, and the slope's
 # change turned the last symbol's outermost carrier by little.
 _STEADY_FREEDOM = 2.0
 _SMALL_TURN = 0.5  # radians
 
-# The echoes move if the errors show that by 4.5 standard deviations, over all the delays or at any one.
+# The echoes count as moving if the fit's errors show movement by 4.5 standard deviations, either in the mean
+# over all the delays or at any one delay.
 _DEVIATIONS = 4.5
 _MOVING_MEAN = 1 + _DEVIATIONS / math.sqrt(PREFIX * WIDTH / SIZE)
 _MOVING_PEAK = _DEVIATIONS**2 / 2
@@ -47,9 +49,9 @@ _MOVING_PEAK = _DEVIATIONS**2 / 2
 
 class _EchoFit(NamedTuple):
     echoes: Array  # (shapes·carriers,) the H_m
-    motions: Array  # at each pilot
-    responses: Array  # at each pilot, with its motion
-    noise: float  # the variance of what is left
+    motions: Array  # the motion at each pilot
+    responses: Array  # the fitted response at each pilot, including the motion
+    noise: float  # the complex variance of the fit's residual
     freedom: float
 
 
@@ -58,7 +60,7 @@ class ChannelEstimate(NamedTuple):
     shapes: Doubles  # (shapes, symbols)
     echoes: Array  # (shapes·carriers,) the H_m
     noise: Doubles  # (symbols,) the complex variance of a cell, apart from the response's own error
-    error: float  # what that error adds to a data cell's noise, as a share of it
+    error: float  # the noise that the response's error adds to a data cell, as a share of `noise`
     agreement: float  # see `search_motion`
 
 
@@ -80,7 +82,7 @@ def _fit(
     prior: Doubles,
     rounds: int,
 ) -> _EchoFit:
-    """The echoes under this motion. `noise` is a guess, and `prior` is as for `fit_echoes`."""
+    """Fit the echoes under this motion. `noise` is a guess, and `prior` is as for `fit_echoes`."""
     count = pilots.symbols.size
     motions = complex_zeros(count)
     for i in range(count):
@@ -111,7 +113,10 @@ def _weighted_product(weights: Doubles, one: Doubles, other: Doubles) -> float:
 
 @array_routine
 def _write_ramp_and_bend(pilots: HeardPilots, gains: Array, shapes: Doubles) -> None:
-    """They follow the constant shape. All three are orthonormal over the pilots, as those were heard."""
+    """Write rows 1 and 2 of `shapes`, whose row 0 is the constant.
+
+    The three are orthonormal when each symbol is weighted by the received power of its pilots.
+    """
     symbols = gains.size
     weights = zeros(symbols)
     for i in range(pilots.symbols.size):
@@ -133,7 +138,7 @@ def _write_ramp_and_bend(pilots: HeardPilots, gains: Array, shapes: Doubles) -> 
 
 @array_routine
 def _echoes_move(tables: OfdmTables, pilots: HeardPilots, fit: _EchoFit, shapes: Doubles) -> bool:
-    """Whether the errors, along any of these shapes in time, are more like echoes than noise is."""
+    """Whether the fit's errors, correlated with any of these shapes, show echoes above the noise."""
     for m in range(len(shapes)):
         errors = complex_zeros(WIDTH)
         weight = 1e-300
@@ -155,7 +160,7 @@ def _echoes_move(tables: OfdmTables, pilots: HeardPilots, fit: _EchoFit, shapes:
 
 @array_routine
 def _tracked_symbols(pilots: HeardPilots, symbols: int) -> Array:
-    """Those that have any pilots."""
+    """The indices of the symbols that have any pilots."""
     tracked = np.empty(symbols, np.int64)
     count = 0
     for t in pilots.symbols:
@@ -169,7 +174,7 @@ def _tracked_symbols(pilots: HeardPilots, symbols: int) -> Array:
 def _noise_levels(
     smoother: Smoother, pilots: HeardPilots, fit: _EchoFit, tracked: Array, symbols: int
 ) -> Doubles:
-    """For each symbol. Their mean over the pilots is the fit's own noise."""
+    """The noise variance of each symbol, smoothed over time. The mean over the pilots equals `fit.noise`."""
     errors = zeros(tracked.size)
     counts = zeros(tracked.size)
     n = 0
@@ -194,7 +199,11 @@ def _noise_levels(
 
 @fast_routine
 def _estimation_error(pilots: HeardPilots, fit: _EchoFit, motion: Motion, run: SymbolRun) -> float:
-    """The echoes are measured on all the pilots, and the gains on the scattered ones."""
+    """The noise that the estimate's error adds to a data cell, as a share of the channel's noise.
+
+    The echoes are measured on all the pilots, and the gains on the scattered ones. A data cell has a power of
+    2.
+    """
     sent_energy = 0.0
     scattered = 0
     for i in range(pilots.symbols.size):
@@ -208,7 +217,11 @@ def _estimation_error(pilots: HeardPilots, fit: _EchoFit, motion: Motion, run: S
 def estimate_channel(
     tables: OfdmTables, pilots: HeardPilots, run: SymbolRun, guess: Array, noise: float
 ) -> ChannelEstimate:
-    """`guess` is the response at the first symbol but for its phase, and `noise` a guess at the variance."""
+    """Estimate the motion, the echoes and the noise of one run.
+
+    `guess` is the expected response at the first symbol, in any phase. `noise` is a guess at a cell's
+    variance.
+    """
     tracked = _tracked_symbols(pilots, run.symbols)
     smoother = new_smoother(tracked.size)
     all_shapes = np.empty((_MOST_SHAPES, run.symbols))
@@ -244,14 +257,17 @@ def estimate_channel(
 
 @fast_routine
 def clock_error(motion: Motion) -> tuple[float, float]:
-    """The sample clock's relative error, without the pull towards 0; and the reciprocal of its variance."""
+    """The sample clock's relative error, and 1 over the variance of that estimate.
+
+    `refine_motion` pulls the slope towards 0. That bias is undone here.
+    """
     slope = motion.phase_slope * (1 + 1 / (motion.slope_precision * SLOPE_VARIANCE))
     return slope / SLOPE_PER_CLOCK, motion.slope_precision * SLOPE_PER_CLOCK * SLOPE_PER_CLOCK
 
 
 @array_routine
 def response_at(channel: ChannelEstimate, t: int) -> Array:
-    """On each carrier, in symbol t."""
+    """The response on each carrier in symbol t, including the motion."""
     response = complex_zeros(WIDTH)
     for k in range(WIDTH):
         response[k] = motion_at(channel.motion, t, k) * _echoes_at(channel.shapes, channel.echoes, t, k)
@@ -260,7 +276,7 @@ def response_at(channel: ChannelEstimate, t: int) -> Array:
 
 @array_routine
 def mean_powers(channel: ChannelEstimate) -> Doubles:
-    """Of the response over the carriers, in each symbol."""
+    """For each symbol, the response's mean power over the carriers."""
     shapes = channel.shapes
     echoes = channel.echoes
     powers = zeros(shapes.shape[1])

@@ -1,7 +1,11 @@
 """The linear MMSE estimate of a channel's response, as a few echoes.
 
 The response may change over a run of symbols: it is Σ_m shapes[m, t]·H_m[k] in symbol t on carrier k. The
-*unknowns* are the taps of each H_m, and that of shape m at delay d has the number m·DELAYS + d.
+*unknowns* are the taps of each H_m. The tap of shape m at the d-th delay is unknown number m·DELAYS + d.
+
+The *prior* is the power that is expected of each tap. Each round solves a ridge regression under the prior,
+and then replaces the prior by the powers that it found. channel.py calls `fit_echoes`, and defines the
+shapes.
 """
 
 from typing import NamedTuple
@@ -15,11 +19,13 @@ from sparc_stream.kernels.receiver.ofdm import ridge
 from sparc_stream.kernels.receiver.ofdm.grid import DELAYS, PADDED_DELAYS, WIDTH, OfdmTables
 from sparc_stream.kernels.simd.vector import LANES
 
-_PRIOR_FLOOR = 0.03  # of the power that noise gives a tap, so that no delay is ruled out for good
-_FAINT = 0.5  # of that power: a tap of which less is expected hardly changes the others' estimates
-_LEAST_RIDGE = 1e-5  # against the equations' diagonal; with less, single precision could not solve them
-_NOT_KNOWN = -1.0
-_DIFFERENCES = 2 * DELAYS - 1  # between two delays
+# The next two are shares of the power that noise alone gives a tap. `_PRIOR_FLOOR` is added to every prior,
+# so that no delay is ruled out for good.
+_PRIOR_FLOOR = 0.03
+_FAINT = 0.5  # a tap with a smaller prior is left out of the fit, since it hardly changes the others
+_LEAST_RIDGE = 1e-5  # as a share of G's diagonal; with less, single precision could not solve the equations
+_NOT_KNOWN = -1.0  # in prior[0], this marks a prior that has yet to be set
+_DIFFERENCES = 2 * DELAYS - 1  # how many values the difference of two delays can take
 
 
 class HeardPilots(NamedTuple):
@@ -34,7 +40,7 @@ class HeardPilots(NamedTuple):
 class _NormalEquations(NamedTuple):
     """G·taps = matched. An entry of G depends only on the two shapes and the difference of the two delays."""
 
-    matched: Array  # for each unknown
+    matched: Array  # the matched filter's output for each unknown
     entries: Array  # (shapes, shapes, differences), flat
     # G[i, j] is entries[row_offsets[i] + column_offsets[j]].
     row_offsets: Array
@@ -78,7 +84,7 @@ def _overlaps(tables: OfdmTables, pilots: HeardPilots, motions: Array, one: Doub
 
 @fast_routine
 def _write_both_ways(overlaps: Array, entries: Array) -> None:
-    """G is Hermitian, so a negative difference of delays has the conjugate."""
+    """Write the entries for both signs of the difference. G is Hermitian, so the two are conjugates."""
     middle = DELAYS - 1
     for difference in range(DELAYS):
         entries[middle + difference] = overlaps[difference]
@@ -112,7 +118,7 @@ def _normal_equations(
 
 @array_routine
 def unknown_prior(shapes: int) -> Doubles:
-    """For the first call of `fit_echoes` with so many shapes."""
+    """A prior for this number of shapes, marked so that `fit_echoes` sets it from the pilots."""
     prior = zeros(shapes * DELAYS)
     prior[0] = _NOT_KNOWN
     return prior
@@ -123,14 +129,14 @@ def _start_prior(matched: Array, diagonal: float, least: float, prior: Doubles) 
     """Spread the power that was heard in each shape evenly over its delays."""
     for first in range(0, prior.size, DELAYS):
         energy = 0.0
-        for d in range(0, DELAYS, 2):  # at whole samples, so that nothing is counted twice
+        for d in range(0, DELAYS, 2):  # only delays of whole samples, so that no energy is counted twice
             energy += power(matched[first + d])
         fill(prior[first : first + DELAYS], max(energy / square(diagonal) / DELAYS, least))
 
 
 @array_routine
 def _solve_for(equations: _NormalEquations, chosen: Array, ridges: Doubles) -> tuple[Array, float]:
-    """The chosen unknowns, if the others are 0; and the fit's degrees of freedom."""
+    """Solve for the chosen unknowns, taking the others as 0. Also returns the fit's degrees of freedom."""
     table = ridge.empty_table(chosen.size)
     for j in range(chosen.size):
         row = table[j * ridge.row_length(chosen.size) :]
@@ -158,7 +164,7 @@ def _fit_taps(
     solution, freedom = _solve_for(equations, chosen[:count], ridges[:count])
 
     for i in range(taps.size):
-        if not prior[i] > faint:  # what is left unexplained at this delay may bring it back
+        if not prior[i] > faint:  # a faint tap may return in the next round, if the residual is large here
             unexplained = equations.matched[i]
             for j in range(count):
                 unexplained -= _entry(equations, i, chosen[j]) * solution[j]
@@ -180,11 +186,11 @@ def fit_echoes(
     prior: Doubles,
     rounds: int,
 ) -> tuple[Array, float]:
-    """Each H_m on each carrier, and the fit's degrees of freedom.
+    """Return each H_m on each carrier, as one flat array, and the fit's degrees of freedom.
 
-    A pilot's ratio is taken to be its motion times the response.
-    `prior` is the power that is expected of each tap. Each round replaces it with the powers that it finds.
-    That gathers it where the echoes are, so that few pilots are spent on the empty delays.
+    Each pilot's ratio is modelled as its entry in `motions` times the response. `noise` is a cell's variance.
+    `prior` is updated in place. Each round concentrates it where the echoes are, so that few degrees of
+    freedom are spent on the empty delays.
     """
     equations = _normal_equations(tables, pilots, motions, shapes)
     diagonal = _entry(equations, 0, 0).real + 1e-30
@@ -203,7 +209,11 @@ def fit_echoes(
 
 @array_routine
 def first_guess(tables: OfdmTables, pilots: HeardPilots) -> Array:
-    """The response on each carrier, but for its scale: a preamble's comb, less what no echo can cause."""
+    """A rough response on each carrier, at an arbitrary scale, from the preamble's pilots.
+
+    Keeping only the delays that an echo may have fills in the carriers between the teeth of the preamble's
+    comb.
+    """
     comb = complex_zeros(WIDTH)
     for i in range(pilots.ratios.size):
         comb[pilots.carriers[i]] += pilots.ratios[i] * (1 / pilots.ratios.size)

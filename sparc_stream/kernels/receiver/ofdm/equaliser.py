@@ -1,6 +1,7 @@
 """Dividing an OFDM frame's cells by the channel's response, and working out the noise that each then has.
 
-The results go into a *grid* of shape (carriers, 3, symbols + 16), with each cell's I, Q and variance.
+The results go into a *grid* of shape (carriers, 3, symbols + 16), whose three *planes* have each cell's I, Q
+and variance. The 16 spare columns let a whole vector be stored from any symbol.
 """
 
 import math
@@ -27,12 +28,15 @@ from sparc_stream.kernels.simd.vector import LANES, load, splat, store
 IN_PHASE, QUADRATURE, VARIANCE = range(3)
 PLANES = 3
 
-_GONE = 0.8  # the share of a cell that a notch may take before what is left is mostly the interferer's
+_GONE = 0.8  # a cell is discarded if notches take this share of it, since the rest is mostly interference
 
 
 @array_routine
 def dc_floors(frequency: float, samples: int) -> Doubles:
-    """The noise that removing the frame's mean has put on each carrier: a sinc² around the radio's DC."""
+    """The noise that removing the frame's mean has put on each carrier: a sinc² around the radio's DC.
+
+    `frequency` is the offset in cycles per sample, and `samples` is the number that the mean was taken over.
+    """
     floors = zeros(WIDTH)
     squared_sine = square(math.sin(math.pi * frequency * SIZE))
     for k in range(WIDTH):
@@ -51,7 +55,10 @@ def equalise(
     run: SymbolRun,
     grid: Floats,
 ) -> None:
-    """A cell's variance is noise[t] over twice the response's power, plus floors[k]."""
+    """Write a run's equalised cells into the grid. A symbol with too few samples present gets NaN.
+
+    The variance of a cell's I or Q is noise[t] over twice the response's power, plus floors[k].
+    """
     shape_count = len(channel.shapes)
     # These have one lane for each of 16 symbols.
     first_motions = aligned(PAIR)
@@ -86,7 +93,7 @@ def equalise(
             store(grid[k, QUADRATURE], column, q + load(nan_if_absent, 0))
             store(grid[k, VARIANCE], column, load(half_noises, 0) * per_power + floors[k])
             motion = times(motion, load_pair(carrier_steps, 0))
-            if CARRIERS[k] == -1:  # the next carrier is the empty one
+            if CARRIERS[k] == -1:  # step over the empty carrier at DC
                 motion = times(motion, load_pair(carrier_steps, 0))
 
 
@@ -99,7 +106,10 @@ def erase(run: SymbolRun, grid: Floats) -> None:
 
 @fast_routine
 def allow_for_notches(lost: Floats, grid: Floats) -> None:
-    """A cell that has lost a share s of its energy has the gain 1 - s, and a further noise of s·(1 - s)."""
+    """Correct the grid for `lost`, the share of each cell's energy that notches have taken.
+
+    A cell that has lost a share s has the gain 1 - s, and a further noise of s·(1 - s).
+    """
     for k in range(WIDTH):
         for t in range(len(lost)):
             share = min(lost[t, k], _GONE)
@@ -112,7 +122,10 @@ def allow_for_notches(lost: Floats, grid: Floats) -> None:
 
 @array_routine
 def read_data(flat_grid: Floats, columns: int, places: Array) -> tuple[Floats, Floats]:
-    """The codeword's samples and their variances. `places` has where each pair's I lies in the grid."""
+    """The codeword's samples and their variances. A variance that is NaN becomes infinite.
+
+    `places` has the index in `flat_grid` of each data cell's I, in the codeword's order.
+    """
     samples = aligned(2 * places.size)
     variances = aligned(2 * places.size)
     quadrature_plane = flat_grid[QUADRATURE * columns :]

@@ -1,4 +1,9 @@
-"""Going through an OFDM frame a run of symbols at a time. Each run starts from what the last one found."""
+"""Demodulating an OFDM frame, a run of symbols at a time. radio/waveforms/ofdm.py calls `demodulate`.
+
+The preamble gives the first timing, response and noise. Each run then starts from the frequency, timing and
+response that the last run found. A run is *followed* only if its pilots agree with this code's; otherwise its
+estimates are not carried on. ofdm/__init__.py defines the other terms.
+"""
 
 import math
 from typing import NamedTuple
@@ -38,37 +43,39 @@ from sparc_stream.kernels.receiver.ofdm.motion import SymbolRun
 from sparc_stream.kernels.receiver.ofdm.timing import USUAL_POSITION, centring_shift, delay, read_preamble
 from sparc_stream.kernels.simd.vector import LANES
 
-_MOST_LEAKAGE = 0.01  # between carriers, against the noise, that a frequency error may leave
-_WHOLE = 0.98  # of a symbol's samples. With a larger hole it leaks between carriers, so its pilots mislead
+_MOST_LEAKAGE = 0.01  # the most leakage between carriers that a frequency error may leave, against the noise
+# A symbol counts as whole if more than this share of its samples is present. A larger hole causes leakage
+# between carriers, so the symbol's pilots would mislead.
+_WHOLE = 0.98
 
 
 class OfdmLayout(Record):
-    """A frame's cells, and the two thresholds that the waveforms share."""
+    """Where a frame's cells lie, and two thresholds that the waveform sets."""
 
     preamble_symbols: int
-    samples: int  # the most that a frame may take
+    samples: int  # the most samples that a frame may take, under the largest clock error
     run_edges: Array  # the first symbol of each run, and then the number of symbols
     known: KnownCells
-    data_places: Array  # for each pair of the codeword, where its I lies in the equaliser's grid
-    least_agreement: float  # of this code's pilots
-    quietest: float  # the least noise that is believed, as a share of the preamble's
+    data_places: Array  # for each complex value of the codeword, the index of its I in the equaliser's grid
+    least_agreement: float  # a run is followed if its pilots reach this agreement
+    quietest: float  # no symbol's noise is taken to be below this share of the preamble's
 
 
 class OfdmFigures(NamedTuple):
-    """What was measured, over the runs that had pilots to go by."""
+    """What was measured, over the runs that had usable pilots."""
 
     length: int  # the samples that the frame took
-    frequency: float
-    runs: int
-    agreement: float  # the best
+    frequency: float  # the offset at the frame's end, in cycles per sample
+    runs: int  # how many runs had usable pilots
+    agreement: float  # the best of any run
     noise: float  # 1/SNR
-    clock_error: float
-    clock_precision: float
-    movement: float  # the share of the symbols' gains that were needed to follow them
+    clock_error: float  # the sender's sample rate divided by the receiver's, minus 1
+    clock_precision: float  # 1 over the variance of `clock_error`
+    movement: float  # the degrees of freedom that the gains took, per symbol
 
 
 class _Sums(NamedTuple):
-    """Over the runs so far."""
+    """Totals over the runs so far, from which `_figures` takes its means."""
 
     runs: int
     best_agreement: float
@@ -88,14 +95,17 @@ def _run_of(layout: OfdmLayout, number: int) -> SymbolRun:
 
 @fast_routine
 def _least_present(cells: Cells) -> float:
-    """For a symbol's pilots to be used. Symbols with holes are left out, if most have none."""
+    """The share of a symbol that must be present for its pilots to be used.
+
+    If most symbols are whole, the symbols with holes are left out.
+    """
     mostly_whole = ranked(cells.present, (cells.present.size - 1) // 2) > _WHOLE
     return _WHOLE if mostly_whole else LEAST_PRESENT
 
 
 @fast_routine
 def _are_usable(pilots: HeardPilots, run: SymbolRun) -> bool:
-    """They are not if there are no scattered ones, or if all are silent."""
+    """Whether there is at least one scattered pilot, and not all the pilots are 0."""
     if pilots.symbols.size == 0 or pilots.symbols[-1] < run.preamble_symbols:
         return False
     for ratio in pilots.ratios:  # noqa: SIM110, as Numba has no generators
@@ -106,7 +116,7 @@ def _are_usable(pilots: HeardPilots, run: SymbolRun) -> bool:
 
 @fast_formula
 def _frequency_error(channel: ChannelEstimate) -> float:
-    """In cycles per sample."""
+    """The frequency offset that is left in the run, in cycles per sample."""
     return channel.motion.phase_step / (2 * math.pi * SYMBOL)
 
 
@@ -119,7 +129,7 @@ def _carriers_leak(channel: ChannelEstimate, signal_powers: Doubles) -> bool:
 
 @array_routine
 def _symbol_noises(cells: Cells, channel: ChannelEstimate, signal_powers: Doubles, least: float) -> Doubles:
-    """With the estimate's own error, and with what the holes in a symbol leak between its carriers."""
+    """Each symbol's noise, plus the channel estimate's error and the leakage from holes in the symbol."""
     noises = zeros(signal_powers.size)
     for t in range(noises.size):
         leakage = 2 * signal_powers[t] * (1 / max(cells.present[t], LEAST_PRESENT) - 1)
@@ -166,9 +176,11 @@ def demodulate(
     mirrored: bool,
     lost: Floats,
 ) -> tuple[Floats, Floats, OfdmFigures]:
-    """The codeword's samples, with NaN for those that are missing, and their variances.
+    """Demodulate the frame that starts at signal[start].
 
-    `lost` is empty, or has the share of each cell that notches have taken.
+    `frequency` is the preamble's estimate of the offset, in cycles per sample. `lost` is empty, or has the
+    share of each cell that notches have taken. Returns the codeword's samples, with NaN for those that are
+    missing, the variance of each, and what was measured.
     """
     samples, present = cleaned(signal, start - MARGIN, start + layout.samples + MARGIN, mirrored)
     frame = FrameSamples(samples, present, lost)
@@ -179,6 +191,7 @@ def demodulate(
     columns = layout.run_edges[-1] + LANES
     flat_grid = aligned(WIDTH * PLANES * columns)
     grid = flat_grid.reshape(WIDTH, PLANES, columns)
+    # `signal` and `clock_precision` start just above 0, since they are divisors.
     sums = _Sums(0, 0.0, 0.0, 1e-300, 0.0, 1e-300, 0.0)
 
     for number in range(layout.run_edges.size - 1):
@@ -207,7 +220,7 @@ def demodulate(
         else:
             erase(run, grid)
 
-        if not is_followed:  # through a dropout, the clock error that is known keeps the timing
+        if not is_followed:  # in a dropout, the clock error measured so far predicts the timing
             delay(response, -sums.weighted_clock_error / sums.clock_precision * run.symbols * SYMBOL)
         shift = centring_shift(tables, response)
         delay(response, float(-shift))

@@ -9,33 +9,38 @@ from sparc_stream.kernels.compiler.records import Record
 from sparc_stream.kernels.receiver.arithmetic import PAIR
 from sparc_stream.kernels.receiver.lane_fft import bit_reversed, twiddles
 
-SIZE = 256  # of the FFT
-PREFIX = 20
+SIZE = 256  # the FFT's size
+PREFIX = 20  # samples in the cyclic prefix
 SYMBOL = SIZE + PREFIX
-CARRIERS = np.r_[-104:0, 1:105]  # the one at DC stays empty
+CARRIERS = np.r_[-104:0, 1:105]  # the signed numbers of the carriers in use; the carrier at DC stays empty
 WIDTH = len(CARRIERS)
 COMB = 4  # the preamble is on every fourth carrier, so it repeats four times in a symbol
 
 # The delays that an echo may have are half a sample apart, and reach past both ends of the prefix.
 EARLIEST = -4  # samples
 DELAYS = 2 * (PREFIX - 2 * EARLIEST) + 1
-PADDED_DELAYS = 64  # to whole vectors
+PADDED_DELAYS = 64  # `DELAYS`, rounded up to whole vectors
 
-LAGS = SIZE // COMB  # in whole samples, as far as a preamble tells echoes apart
-PHASE_STEPS = 128  # that are tried, from -π/2 to π/2 radians a symbol
-MOST_SYMBOLS = 40  # in a run, with its preamble
+LAGS = SIZE // COMB  # a lag is a delay in whole samples; the preamble's comb can tell this many apart
+PHASE_STEPS = 128  # how many changes of phase are tried, from -π/2 to π/2 radians per symbol
+MOST_SYMBOLS = 40  # the most symbols in a run, including the preamble
 
 
 class OfdmTables(Record):
-    """Each matrix but the last is flat, in complex64, with a row for each term of the sums that it serves."""
+    """The constant tables of the receiver.
+
+    Each `by_` matrix is flat and in complex64, for `add_rows`, which sums the rows under given weights.
+    """
 
     twiddles: Array
-    places: Array  # (carriers,) where the FFT leaves each
+    places: Array  # (carriers,) the index at which `fft_lanes` leaves each carrier
     by_delay: Array  # (carriers, padded delays) exp(2πj·k·d/SIZE)
     by_carrier: Array  # (delays, carriers) the response of each delay
-    by_lag: Array  # (carriers, lags) around mid-prefix, under a window that lets a weak echo show
-    by_phase_step: Array  # (symbols, phase steps) what undoes each
-    echo_costs: Array  # (shifts, lags) if the FFT is moved by that shift; they soar near the prefix's ends
+    by_lag: Array  # (carriers, lags) as `by_delay`, around mid-prefix, and tapered so that a weak echo shows
+    by_phase_step: Array  # (symbols, phase steps) the factor that undoes each step in each symbol
+    # (shifts, lags) The cost of an echo at each lag, if the FFT is moved by each shift. It is the sixth power
+    # of the echo's distance from mid-prefix, so it rises steeply near the prefix's ends.
+    echo_costs: Array
 
 
 def _flat(matrix: Array) -> Array:

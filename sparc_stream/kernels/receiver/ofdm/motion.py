@@ -1,9 +1,12 @@
-"""How a radio turns and scales a whole OFDM symbol, from one symbol to the next. That factor is the *motion*:
+"""Estimating the *motion*: the factor by which the radios rotate and scale each cell, as time goes on.
+
+In symbol t on carrier k, the motion is
 
     gains[t] · exp(j·t·(phase_step + phase_slope·k))
 
-in symbol t on carrier k. `phase_step` comes from what is left of the carrier frequency offset,
-`phase_slope` from the sample clock's error, and `gains` from phase noise and AGC.
+`phase_step` comes from what is left of the carrier frequency offset, `phase_slope` from the sample clock's
+error, and `gains` from phase noise and AGC. channel.py calls `search_motion` for a coarse step and slope, and
+then `refine_motion`.
 """
 
 import math
@@ -26,27 +29,27 @@ from sparc_stream.kernels.receiver.ofdm.echoes import HeardPilots
 from sparc_stream.kernels.receiver.ofdm.grid import CARRIERS, PHASE_STEPS, SIZE, SYMBOL, WIDTH, OfdmTables
 from sparc_stream.kernels.receiver.smoothing import Smoother, smooth_gain
 
-MOST_CLOCK_ERROR = 300e-6
+MOST_CLOCK_ERROR = 300e-6  # the largest relative error of the sample clock that is searched
 
 SLOPE_PER_CLOCK = 2 * math.pi * SYMBOL / SIZE  # radians per symbol and carrier, for a clock error of 1
 _MOST_SLOPE = MOST_CLOCK_ERROR * SLOPE_PER_CLOCK
-SLOPE_VARIANCE = (_MOST_SLOPE / 2) ** 2  # among radios
+SLOPE_VARIANCE = (_MOST_SLOPE / 2) ** 2  # the prior variance of the slope, among radios
 
-_BANDS = 8  # into which the carriers are summed for the first search
+_BANDS = 8  # the coarse search sums the carriers into this many bands
 _BAND_CENTRES = CARRIERS.reshape(_BANDS, -1).mean(axis=1)
 
 
 class SymbolRun(NamedTuple):
     """Symbols of a frame that share one estimate of the channel."""
 
-    first: int
+    first: int  # the index in the frame of the run's first symbol
     symbols: int
-    preamble_symbols: int  # with which it starts
+    preamble_symbols: int  # how many of the run's first symbols are the preamble
 
 
 class Motion(NamedTuple):
-    phase_step: float
-    phase_slope: float
+    phase_step: float  # radians per symbol
+    phase_slope: float  # radians per symbol and carrier
     gains: Array  # (symbols,)
     freedom: float  # the degrees of freedom that the gains have taken
     slope_precision: float  # the reciprocal of the slope's variance
@@ -55,7 +58,7 @@ class Motion(NamedTuple):
 class _Correction(NamedTuple):
     phase_step: float
     phase_slope: float
-    pivot: float  # the symbol whose phase it leaves alone
+    pivot: float  # the time, in symbols, at which the correction leaves the phase unchanged
     slope_precision: float
 
 
@@ -82,7 +85,8 @@ def search_motion(
 ) -> tuple[Motion, float]:
     """The phase step and slope under which the pilots add up best, if the response is like the `guess`.
 
-    Also returns the *agreement* of the scattered pilots z under that motion, which is |Σz|²/Σ|z|².
+    Also returns the *agreement* |Σz|²/Σ|z|². Each z is a scattered pilot, times the conjugate of what the
+    guess and the motion predict for it. radio/waveforms/base.py says what an agreement means.
     """
     bands = complex_zeros(run.symbols * _BANDS)
     scattered_energy = 1e-300
@@ -123,6 +127,7 @@ def search_motion(
 
 @fast_routine
 def _centre_of_power(pilots: HeardPilots, responses: Array) -> float:
+    """The mean time of the pilots, in symbols, weighted by their received power."""
     moment = 0.0
     total = 1e-300
     for i in range(pilots.symbols.size):
@@ -134,7 +139,11 @@ def _centre_of_power(pilots: HeardPilots, responses: Array) -> float:
 
 @fast_routine
 def _correction(pilots: HeardPilots, responses: Array, noise: float, phase_slope: float) -> _Correction:
-    """A Gauss-Newton step. The slope is pulled towards 0, for short frames; its precision leaves that out."""
+    """One Gauss-Newton step for the phase step and the slope.
+
+    The prior pulls the slope towards 0, which helps short frames. The precision that is returned is that of
+    the pilots alone, without the prior.
+    """
     pivot = _centre_of_power(pilots, responses)
     pull = noise / (2 * SLOPE_VARIANCE)
     # The gradient of the squared error in the step and the slope, and its 2 x 2 matrix of curvatures.
@@ -161,7 +170,7 @@ def _correction(pilots: HeardPilots, responses: Array, noise: float, phase_slope
 
 @fast_routine
 def interpolate(values: Array, tracked: Array, out: Array) -> None:
-    """From the values of the `tracked` symbols to those of all, by straight lines."""
+    """Fill `out` for every symbol, by linear interpolation between the values of the `tracked` symbols."""
     last = tracked.size - 1
     before = 0
     for t in range(out.size):
@@ -184,7 +193,8 @@ def refine_motion(
 ) -> Motion:
     """Correct the step and the slope, and then each symbol's gain. The gains are changed in place.
 
-    `responses` are those that were fitted at the pilots under this motion. `tracked` symbols have pilots.
+    `responses` has the response at each pilot, as fitted under this motion. `tracked` lists the symbols that
+    have pilots.
     """
     correction = _correction(pilots, responses, noise, motion.phase_slope)
     matched = complex_zeros(run.symbols)
@@ -207,7 +217,8 @@ def refine_motion(
             total_variance += noise / 2 * power(motion.gains[t]) * per_strength
             scattered_symbols += 1
     smoothed, freedom = smooth_gain(smoother, measured, total_variance / scattered_symbols)
-    for n in range(tracked.size - scattered_symbols):  # a whole symbol of pilots needs no neighbours
+    # A preamble symbol has enough pilots to need no smoothing.
+    for n in range(tracked.size - scattered_symbols):
         smoothed[n] = measured[n]
     interpolate(smoothed, tracked, motion.gains)
     return Motion(

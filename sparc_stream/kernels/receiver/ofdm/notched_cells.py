@@ -1,4 +1,8 @@
-"""What notches have taken from the cells of an OFDM frame."""
+"""What notches have taken from the cells of an OFDM frame.
+
+radio/interference/notches.py describes the notches. The results let cells.py leave spoilt pilots out, and let
+equaliser.py correct each cell's gain and variance.
+"""
 
 import numpy as np
 
@@ -13,7 +17,10 @@ _CARRIERS = CARRIERS.astype(np.float32)
 
 @fast_formula
 def _share_below(distance: np.float32) -> np.float32:
-    """Of a carrier's energy, up to a frequency that lies so many carriers above it, less a half."""
+    """The share of a carrier's energy that lies below a frequency, minus 1/2.
+
+    The frequency is `distance` carrier spacings above the carrier.
+    """
     return np.float32(0.5) * distance / (abs(distance) + np.float32(_LEAKAGE))
 
 
@@ -21,7 +28,8 @@ def _share_below(distance: np.float32) -> np.float32:
 def lost_shares(notches: Doubles, symbols: int, frequency: float, mirrored: bool) -> Floats:
     """(symbols, carriers): the share of each cell's energy that lies in a notch.
 
-    The notches' places count from the frame's start. `frequency` is its offset, once any mirroring is undone.
+    The notches' places count from the frame's start. `frequency` is the frame's offset in cycles per sample,
+    once any mirroring is undone.
     """
     lost = np.zeros((symbols, WIDTH), np.float32)
     for n in range(len(notches)):

@@ -2,6 +2,8 @@
 
 Cholesky's elimination turns the table [G + diag(ridges) | b | I] into [Lᴴ | z | L⁻¹], a row at a time.
 Then a = L⁻ᴴ·z, and the diagonal of the inverse is the energy in each column of L⁻¹.
+
+Here L·Lᴴ = G + diag(ridges), and z = L⁻¹·b. echoes.py fills an `empty_table` and calls `solve`.
 """
 
 import math
@@ -25,13 +27,13 @@ from sparc_stream.kernels.simd.vector import LANES
 
 @fast_formula
 def row_length(unknowns: int) -> int:
-    """That of the table, with room to read a whole vector from anywhere in a row."""
+    """The length of the table's rows, with room to read a whole vector from anywhere in a row."""
     return whole_vectors(2 * unknowns + 1 + LANES)
 
 
 @array_routine
 def empty_table(unknowns: int) -> Array:
-    """For the caller to write G and then b into each row. Only G's upper triangle is needed."""
+    """A flat table of zeros, into whose rows the caller writes G and then b. G's upper triangle is enough."""
     table = aligned(2 * unknowns * row_length(unknowns))
     fill(table, 0.0)
     return complex_view(table)

@@ -1,4 +1,8 @@
-"""Where the FFT of an OFDM symbol starts, and what a frame's preamble says to begin with."""
+"""Choosing where the FFT of an OFDM symbol starts, and taking the first estimates from a frame's preamble.
+
+A *position* is an index into the frame's samples, which begin `MARGIN` samples before the frame does. The
+preamble is a *comb*: only every fourth carrier, a *tooth*, is used.
+"""
 
 import math
 from typing import NamedTuple
@@ -38,27 +42,28 @@ from sparc_stream.kernels.receiver.ofdm.grid import (
 )
 from sparc_stream.kernels.receiver.ofdm.motion import SymbolRun
 
-USUAL_POSITION = MARGIN + PREFIX // 2  # of the first FFT, which puts the strongest path in mid-prefix
+USUAL_POSITION = MARGIN + PREFIX // 2  # starting the first FFT here puts the strongest path in mid-prefix
 
-_PERIOD = SIZE // COMB  # of the preamble's samples
+_PERIOD = SIZE // COMB  # the preamble repeats after this many samples, with its sign changed
 _QUIETEST = 1e-6  # the least noise in a preamble, against its signal
-_GUESSED_NOISE = 0.1  # against the signal
-# An echo counts if it is so much above the median of all the lags, and has this share of the strongest.
+_GUESSED_NOISE = 0.1  # the noise that is assumed if the whole preamble is erased, against the signal
+# An echo counts if its power is `_ECHO_CONTRAST` times the median of all the lags, and at least
+# `_WEAKEST_ECHO` of the strongest echo's.
 _ECHO_CONTRAST = 8.0
 _WEAKEST_ECHO = 0.002
-_ANY_PRESENT = -1.0
+_ANY_PRESENT = -1.0  # a `least_present` for `heard_pilots` that leaves no symbol out
 
 
 class PreambleReading(NamedTuple):
     position: int  # where the first FFT starts
-    cells: Cells  # of the first run
-    response: Array  # on each carrier, but for its scale
-    noise: float
+    cells: Cells  # the cells of the first run
+    response: Array  # a rough response on each carrier, at an arbitrary scale
+    noise: float  # the complex variance of a cell
 
 
 @array_routine
 def centring_shift(tables: OfdmTables, response: Array) -> int:
-    """By how many samples to move the FFT, so that all the echoes lie within the prefix."""
+    """How many samples later the FFT should start, so that all the echoes lie within the prefix."""
     taps = complex_zeros(LAGS)
     add_rows(tables.by_lag, LAGS, response, taps)
     profile = zeros(LAGS)
@@ -73,7 +78,7 @@ def centring_shift(tables: OfdmTables, response: Array) -> int:
         if profile[lag] >= least:
             for choice in range(costs.size):
                 costs[choice] += tables.echo_costs[choice, lag] * profile[lag]
-    best = PREFIX  # which is no shift
+    best = PREFIX  # this choice stands for a shift of 0
     for choice in range(costs.size):
         if costs[choice] < costs[best]:
             best = choice
@@ -82,7 +87,7 @@ def centring_shift(tables: OfdmTables, response: Array) -> int:
 
 @fast_routine
 def delay(response: Array, samples: float) -> None:
-    """Change a response, in place, as if the signal came so many samples later."""
+    """Change a response, in place, as if the signal were delayed by `samples`."""
     if samples == 0:
         return
     for k in range(WIDTH):
@@ -98,9 +103,10 @@ def _set_present(present: Floats, places: Array, value: float) -> None:
 
 @array_routine
 def _patch_preamble(frame: FrameSamples, symbols: int, frequency: float) -> Array:
-    """Each of its symbols repeats, with alternating signs, so its erased samples can be copied from the rest.
+    """Fill in the preamble's erased samples, and return their places.
 
-    Returns the places that were erased.
+    Each preamble symbol repeats within itself, with alternating signs, so a sample can be copied from another
+    period.
     """
     erased = np.empty(symbols * SYMBOL, np.int64)
     count = 0
@@ -159,13 +165,14 @@ def read_preamble(
     noise = _noise_between_teeth(tables, cells, pilots, symbols)
 
     if _mean_power(frame.samples[MARGIN + PREFIX : MARGIN + symbols * SYMBOL - PREFIX]) == 0:
-        # A pulse has erased the whole preamble, so a single path is taken for granted.
+        # A pulse has erased the whole preamble, so a single path is assumed.
         level = max(_mean_power(frame.samples), 1e-12)
         fill(response, math.sqrt(level))
         delay(response, PREFIX / 2)
         noise = _GUESSED_NOISE * level
 
-    if patched.size:  # the copies serve for a first guess, but their noise is not new
+    # Erase the copies again: they served for a first guess, but their noise is not independent.
+    if patched.size:
         _set_present(frame.present, patched, 0.0)
         for n in patched:
             frame.samples[n] = 0

@@ -1,4 +1,8 @@
-"""The matched filter for a preamble, and the judgement of what it puts out."""
+"""The matched filter for a preamble, and the judgement of what it puts out.
+
+This is the second stage of the search in radio/waveforms/acquisition.py. The filter's output at each delay is
+one path's gain, so a preamble's energy is summed over a *spread* of neighbouring delays.
+"""
 
 import math
 
@@ -16,22 +20,24 @@ from sparc_stream.kernels.receiver.arithmetic import (
 )
 from sparc_stream.kernels.receiver.cleaning import cleaned
 
-_CONTRAST = 2.5  # with the weaker matches nearby. A tone repeats too, but matches at every delay
+# A match must have this many times the energy of the weaker matches nearby (their lower quartile). A tone
+# repeats as a preamble does, but it matches at every delay.
+_CONTRAST = 2.5
 
 
 class Pattern(Record):
     """A preamble that repeats every `period` samples, to be found under echoes of `spread` samples."""
 
-    conjugate: Array  # of its samples, at unit energy
+    conjugate: Array  # the conjugate of the preamble's samples, scaled to unit energy
     period: int
     spread: int
-    perfect: float  # the energy that the filter finds within the spread, given the pattern itself
+    perfect: float  # the energy that the filter finds within one spread, when its input is the pattern itself
     least: float  # the share of the signal's energy that a match must explain
 
 
 @brief_kernel
 def best_row(pattern: Pattern, outputs: Array) -> int:
-    """Of the filter's outputs under several hypotheses, the row with the most energy within one spread."""
+    """The row of `outputs` with the most energy within one spread. Each row is for one hypothesis."""
     length = pattern.conjugate.size
     spread = pattern.spread
     powers = zeros(spread + length)  # the first `spread` stay 0
@@ -76,7 +82,7 @@ def judge(pattern: Pattern, window: Array, outputs: Array) -> tuple[int, float]:
     """Judge the filter's `outputs` at each delay into the window.
 
     Returns the strongest path's delay, and the share of the signal's energy that this path and its echoes
-    explain. The share is 0 if that is no preamble.
+    explain. The share is 0 if the match is too weak, or too flat, to be a preamble.
     """
     length = pattern.conjugate.size
     powers = zeros(length)
@@ -102,7 +108,10 @@ def judge(pattern: Pattern, window: Array, outputs: Array) -> tuple[int, float]:
 def match(
     pattern: Pattern, signal: Array, origin: int, frequency: float, mirrored: bool
 ) -> tuple[int, float]:
-    """`judge` for the window that starts at `origin`, when the frequency is known."""
+    """Filter and `judge` a window of twice the preamble's length, which starts at signal[origin].
+
+    The offset `frequency` is already known, in cycles per sample.
+    """
     length = pattern.conjugate.size
     window, _ = cleaned(signal, origin, origin + 2 * length, mirrored)
     taps = complex_zeros(length)

@@ -1,7 +1,11 @@
 """The cheap first test for a repetitive preamble, which runs on every sample until a frame is found.
 
-It is made of direct sums over the preamble's length. A running sum or an FFT would let one huge sample
-spoil its neighbours.
+This is the first stage of the search in radio/waveforms/acquisition.py. Each sample is multiplied by the
+conjugate of the sample one period earlier. The products are summed in *groups* of adjacent samples, and the
+groups are correlated with the preamble's pattern of signs.
+
+All the sums over the preamble's length are direct. A running sum or an FFT would let one huge sample spoil
+its neighbours.
 """
 
 import math
@@ -23,14 +27,16 @@ from sparc_stream.kernels.receiver.arithmetic import (
 from sparc_stream.kernels.receiver.cleaning import copy_between_nans
 from sparc_stream.kernels.simd.vector import LANES, exchange, load, splat, store, total, where, where_less
 
-_GLANCES = 256  # about how many places the level and the DC are taken from
-# Powers outside this range are taken for a filter's dying tail or for garbage, if there are any within it.
+_GLANCES = 256  # the level and the DC are estimated from about this many places
+# A power outside this range is taken for a filter's dying tail or for garbage. It is ignored, unless no power
+# lies within the range.
 _INAUDIBLE = 1e-24
 _WILD = 1e24
-# The statistic takes fourth powers. From this amplitude, float32 has room for 100 dB less and 240 dB more.
+# The signal is scaled to this amplitude. The statistic takes fourth powers, for which float32 then has room
+# from 100 dB below this level to 240 dB above.
 _WORKING_LEVEL = 1e-4
-_AT_ONCE = 4 * LANES
-_NARROWBAND = 0.7  # of a peak's sum, which a narrowband signal also has at half the period
+_AT_ONCE = 4 * LANES  # the outputs that `_filtered` computes in one pass
+_NARROWBAND = 0.7  # a peak is dropped if the sum at half the period is this share of the peak's sum, or more
 
 
 @fast_routine
@@ -48,7 +54,7 @@ def _level_and_dc(samples: Array) -> tuple[float, complex]:
     loudest = square(_INAUDIBLE)
     audible = 0
     means = 0
-    stride = samples.size // _GLANCES | 1  # odd, so that it does not fall in step with a preamble
+    stride = samples.size // _GLANCES | 1  # an odd stride does not fall in step with a preamble's period
     for n in range(0, samples.size - LANES // 2, stride):
         powers[audible] = wide_power(samples[n])
         if loudest < powers[audible] < math.inf:
@@ -80,7 +86,7 @@ def _centred(signal: Array, first: int, count: int) -> Floats:
 
 @array_routine
 def _grouped(terms: Floats, group: int) -> Floats:
-    """The sum of each group of terms. Its size is a power of four."""
+    """The sum of each `group` adjacent terms. `group` must be a power of four."""
     while group > 1:
         sums = aligned(terms.size // 4)
         for n in range(sums.size):
@@ -108,10 +114,10 @@ def _lagged_products(values: Floats, count: int, period: int, group: int) -> tup
 
 @array_routine
 def _filtered(values: Floats, weights: Floats, count: int) -> Floats:
-    """Σ weights[k]·values[g + k], for `count` values of g. It reads up to 64 more."""
+    """Σ_k weights[k]·values[g + k], for `count` values of g. Up to 64 values beyond those are also read."""
     sums = aligned(count + _AT_ONCE)
     for g in range(0, count, _AT_ONCE):
-        a = b = c = d = splat(0)  # four sums, so that none waits for its last addition
+        a = b = c = d = splat(0)  # four independent sums hide the latency of an addition
         for k in range(weights.size):
             a += weights[k] * load(values, g + k)
             b += weights[k] * load(values, g + k + LANES)
@@ -123,7 +129,10 @@ def _filtered(values: Floats, weights: Floats, count: int) -> Floats:
 
 @fast_routine
 def _is_highest(statistic: Floats, g: int, apart: int) -> bool:
-    """Of equal values only the first counts, or a constant signal would have a peak everywhere."""
+    """Whether statistic[g] is the highest within `apart` groups on either side.
+
+    Of equal values only the first counts, or a constant signal would have a peak everywhere.
+    """
     for other in range(max(g - apart, 0), min(g + apart + 1, statistic.size)):
         if statistic[other] > statistic[g] or (statistic[other] == statistic[g] and other < g):
             return False
@@ -146,14 +155,17 @@ def _coherence(values: Floats, count: int, lag: int) -> float:
 def repetitions(
     signal: Array, first: int, stop: int, period: int, group: int, weights: Floats, apart: int, least: float
 ) -> Doubles:
-    """Where the signal repeats after `period` samples, in the pattern that `weights` has for each `group`.
+    """Find where signal[first:stop] repeats after `period` samples, with the signs in `weights`.
 
-    The statistic is |Σ weight·z[n + period]·z*[n]|² over its variance in noise. Returns a row for each of
-    its peaks above `least` that is the highest within `apart` groups: the place, and the sum's phase.
-    A narrowband signal repeats after any short delay. It is left out, since a preamble does not.
+    `weights` has +1, -1 or 0 for each `group` samples of the preamble. The statistic is |Σ weight·z[n +
+    period]·z*[n]|² over its variance in noise. The result has a row for each peak that is above `least` and
+    is the highest within `apart` groups: the place, and the sum's phase in radians.
+
+    A narrowband signal repeats after any short delay, and a preamble does not. So a peak is left out if the
+    signal also repeats after half the period.
     """
     lag = period // group
-    groups = max((stop - first) // group - lag, 0)  # that have a product
+    groups = max((stop - first) // group - lag, 0)  # the groups that have a partner one period later
     padded = (groups + lag + _AT_ONCE) * group
     values = _centred(signal[:stop], first, padded + period)
     in_phase, quadrature, powers = _lagged_products(values, padded, period, group)

@@ -1,7 +1,8 @@
 """The cheap first test for a `plain` preamble, which runs on every sample until a frame is found.
 
-It keeps only the sign of each value, 64 to a word, and correlates by counting bits. So no sample, however
-large, can spoil its neighbours. A value that is 0 or NaN has no sign, and is not counted.
+The test keeps only the sign of each value, 64 to a word, and correlates by counting bits. So no sample,
+however large, can spoil its neighbours. A value that is 0 or NaN has no sign, and is not counted. A sample's
+*parts* are its I and, if it is complex, its Q. radio/waveforms/plain_preamble.py calls these kernels.
 """
 
 import math
@@ -17,7 +18,7 @@ WORD = 64  # bits
 _POSITIVE, _HAS_SIGN = range(2)  # the two planes of `sign_words`
 _I, _Q = range(2)
 
-# Numba would make a float of any sum of an unsigned word and a plain int, so these are words too.
+# Numba turns the sum of an unsigned word and a plain int into a float, so these constants are words too.
 _ONE = np.uint64(1)
 _LAST_BIT = np.uint64(WORD - 1)
 _EVERY_OTHER_BIT = np.uint64(0x5555555555555555)
@@ -37,13 +38,16 @@ def _ones(word: np.uint64) -> int:
 
 @fast_formula
 def _window(word: np.uint64, following: np.uint64, shift: np.uint64) -> np.uint64:
-    """The 64 bits from bit `shift` on. The second word moves in two steps, as a shift by 64 is undefined."""
+    """The 64 bits that start at bit `shift` of `word`, and go on into `following`.
+
+    `following` is shifted in two steps, since a shift by 64 is undefined.
+    """
     return (word >> shift) | ((following << _ONE) << (_LAST_BIT - shift))
 
 
 @fast_formula
 def _sign_bits(values: Floats, count: int, stride: int) -> tuple[np.uint64, np.uint64]:
-    """Which of so many values are positive, and which have any sign."""
+    """Two words, whose bits say which of `count` values are positive, and which have any sign."""
     positive = np.uint64(0)
     negative = np.uint64(0)
     for bit in range(count):
@@ -76,13 +80,14 @@ def sign_words(values: Floats, width: int) -> Array:
 def sign_matches(signal: Array, pattern: Array, length: int, places: int, least: float) -> Array:
     """Where the signs of a signal match those of a pattern of `length` samples, both from `sign_words`.
 
-    A match is a squared correlation above `least` times the number of signs, at any phase. Each result is
-    twice its place, plus 1 if the match is with the pattern's mirror image.
+    The first `places` places are tried. A place matches if its squared correlation, at any phase, exceeds
+    `least` times the number of signs compared. Each result is twice the place, plus 1 if the signal is
+    mirrored there.
     """
     width = signal.shape[1]
     found = np.empty(2 * places, np.int64)
     count = 0
-    # For each of 64 places: the signs that are compared, and each part's correlations with I and with Q.
+    # For each of 64 places: the count of signs compared, and each part's correlations with I and with Q.
     heard = np.empty(WORD, np.int32)
     sums = np.empty((2, 2, WORD), np.int32)
     margins = np.empty((2, WORD), np.float32)
@@ -106,14 +111,17 @@ def sign_matches(signal: Array, pattern: Array, length: int, places: int, least:
 def _correlate_words(
     signal: Array, part: int, at: int, pattern: Array, k: int, heard: Array, sums: Array
 ) -> None:
-    """Add one word of the pattern, against the 64 windows that start in one word of the signal."""
+    """Correlate word k of the pattern with the 64 windows that start in word `at` of the signal.
+
+    The results are added to `heard` and `sums`.
+    """
     signs = signal[_POSITIVE, part, at]
     next_signs = signal[_POSITIVE, part, at + 1]
     signed = signal[_HAS_SIGN, part, at]
     next_signed = signal[_HAS_SIGN, part, at + 1]
     pattern_i = pattern[_POSITIVE, _I, k]
-    pattern_q = pattern[_POSITIVE, -1, k]  # a real pattern has only its I, and `_margins` ignores this
-    known = pattern[_HAS_SIGN, _I, k]  # a pattern may be filled up with zeros
+    pattern_q = pattern[_POSITIVE, -1, k]  # for a real pattern this is its I again, which `_margins` ignores
+    known = pattern[_HAS_SIGN, _I, k]  # a pattern may be padded with zeros
     for shift in range(WORD):
         word = _window(signs, next_signs, np.uint64(shift))
         mask = _window(signed, next_signed, np.uint64(shift)) & known
@@ -125,7 +133,7 @@ def _correlate_words(
 
 @fast_formula
 def _margins(heard: Array, sums: Array, width: int, least: float, margins: Array) -> bool:
-    """By how much each place passes the threshold, upright and mirrored. Returns whether any does."""
+    """Write each place's excess over the threshold, unmirrored and mirrored. Returns whether any passes."""
     with_q = np.float32(width - 1)  # a real pattern has no Q
     any_passes = False
     for shift in range(WORD):
@@ -144,9 +152,10 @@ def _margins(heard: Array, sums: Array, width: int, least: float, margins: Array
 
 @brief_kernel
 def strengths(values: Floats, width: int, matches: Array, patterns: Doubles) -> Doubles:
-    """(matches, patterns): the squared correlation of the samples at each match, times a pattern's length.
+    """(matches, patterns): the squared normalised correlation at each match, times the pattern's length.
 
-    The patterns are rows of ±1, with I and Q in turn if `width` is 2, and may be filled up with zeros.
+    `matches` come from `sign_matches`, but the full values are correlated here. The patterns are rows of ±1,
+    with I and Q in turn if `width` is 2, and may be padded with zeros.
     """
     size = patterns.shape[1]
     result = np.empty((matches.size, len(patterns)))
