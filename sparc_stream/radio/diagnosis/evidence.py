@@ -1,40 +1,49 @@
-"""What a receiver knows about a frame, recorded for a sink that may find that the frame has failed."""
+"""What a receiver knows about a frame, recorded for a sink that may find that the frame has failed.
+
+The `FrameMeter` in receiving/measuring.py makes the record, and failed_frames.py examines it.
+"""
 
 import math
 from typing import NamedTuple
 
 from sparc_stream.formats.samples import SampleType, type_as_numbers, type_from_numbers
 
-OPENING_VALUES = 4096  # how many of a frame's first values travel with its evidence, as they were received
+OPENING_VALUES = 4096  # how many of a frame's first real values travel, as received, with its evidence
 
 
 class FrameEvidence(NamedTuple):
-    """It travels in meta as a row of floats, so a flag arrives as 1 or 0. NaN means not measured."""
+    """The facts about one frame. NaN means not measured.
+
+    The record travels in the frame's meta as a row of floats, so a flag arrives as 1 or 0.
+    """
 
     detected: float = False  # whether the frame was found at all
     # How the frame was sent.
-    width: float = 2
+    width: float = 2  # real values in an item
     preamble_length: float = 0  # in items
     has_pilots: float = False
-    is_ofdm: float = False  # if so, its samples are Gaussian whatever the codeword
+    is_ofdm: float = False  # OFDM makes the samples Gaussian, whatever the codeword
     signs: float = False  # whether only the codeword's signs were sent
-    llrs: float = False  # whether its samples are LLRs
-    gaussian_noise: float = False  # whether the stated channel adds that
+    llrs: float = False  # whether the samples are LLRs
+    gaussian_noise: float = False  # whether the channel that the user stated adds Gaussian noise
     # What was measured.
     noise: float = math.nan  # 1/SNR
-    equivalent_noise: float = math.nan  # that of a flat, steady channel that would do as well
-    harmonic_noise: float = math.nan  # the harmonic mean of its samples' noise variances
-    damaged: float = False  # whether it is much noisier than its preamble
-    gain: float = 1  # in magnitude
-    gain_step: float = 0  # from its preamble to a neighbour's, as a natural logarithm
-    phase_step: float = 0  # likewise, in radians
+    # The noise of a flat, steady channel that would suit the decoder as well.
+    equivalent_noise: float = math.nan
+    harmonic_noise: float = math.nan  # the harmonic mean of the samples' noise variances
+    damaged: float = False  # whether the frame is much noisier than its preamble
+    gain: float = 1  # the magnitude of the channel's gain
+    # The change in ln|gain| between this preamble and a neighbouring frame's: the later minus the earlier.
+    gain_step: float = 0
+    phase_step: float = 0  # the change of phase between the same two preambles, in radians
     mirrored: float = False
-    movement: float = 0  # the share of the pilots that went into following the gain and phase
-    missing: float = 0  # items at its end that did not come
-    slip: float = 0  # items by which the next frame came late
-    deepest_fade: float = math.nan  # the power of its weakest stretch, over that of its preamble
-    removed_share: float = 0  # the share of it that was notched out or erased
-    # The type that its samples were stored as, by `type_as_numbers`.
+    # The degrees of freedom spent on tracking gain and phase, as a share of those available.
+    movement: float = 0
+    missing: float = 0  # items at the frame's end that did not come
+    slip: float = 0  # items by which the next frame came late; negative if it came early
+    deepest_fade: float = math.nan  # the power of the frame's weakest stretch, over the preamble's power
+    removed_share: float = 0  # the share of the frame that was notched out or erased
+    # The type that the samples were stored as, encoded by `type_as_numbers`.
     type_letter: float = 0
     type_size: float = 0
     type_width: float = 0

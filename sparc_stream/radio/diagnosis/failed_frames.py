@@ -3,8 +3,11 @@
 Only a sink knows that a frame has failed, and only the receiver has the `FrameEvidence`. So the evidence
 travels with every frame, and is looked at only for those that fail.
 
-Each check is a method that returns the cause if it finds it, or else None. Most report an effect only if it
-is both beyond chance and large enough, beside the noise, to have done harm.
+Each check is a method that returns a description of its cause, or None if that cause is absent. Most checks
+report an effect only if it is both beyond chance and large enough, beside the noise, to have done harm.
+
+A frame's *opening* is its first real values, as received. The *body* is the part of the opening that follows
+the preamble.
 """
 
 import math
@@ -26,20 +29,21 @@ from sparc_stream.radio.receiving.frame_statistics import SIGNIFICANT, clipped_s
 from sparc_stream.radio.signals import as_signal
 from sparc_stream.radio.waveforms.plain_preamble import preamble_of
 
-_HARMFUL = 0.1  # of the noise's power: a smaller distortion is not why a frame failed
-_NEGLIGIBLE = 1e-4  # of the signal's power: a smaller distortion does no harm even with no noise
-_FEWEST_STEPS = 5  # of a converter, that a signal must span
-_SEGMENTS = 8  # of a frame, whose powers are compared
-_FEWEST_VALUES = 4 * _SEGMENTS  # of a frame's body, for its statistics to mean anything
-_MOST_MOVEMENT = 0.3  # the share of the pilots spent on gain and phase at which those are no longer followed
+_HARMFUL = 0.1  # a distortion below this share of the noise's power is not why a frame failed
+_NEGLIGIBLE = 1e-4  # a distortion below this share of the signal's power does no harm, even with no noise
+_FEWEST_STEPS = 5  # a signal must span more than this many steps of the converter
+_SEGMENTS = 8  # the body is cut into this many segments, whose powers are compared
+_FEWEST_VALUES = 4 * _SEGMENTS  # the statistics of a shorter body mean nothing
+# Above these values of `FrameEvidence.movement`, the gain and phase change too fast to be tracked.
+_MOST_MOVEMENT = 0.3
 _MOST_OFDM_MOVEMENT = 0.6
-_DROPPED_OUT = 0.25  # of the preamble's power
+_DROPPED_OUT = 0.25  # a stretch with less than this share of the preamble's power is a dropout
 _CONFIDENT_LLR = 7  # a true LLR of this size is wrong about once in a thousand times
 _COMPLEX_TYPE_OF_SIZE = {1: "cs8", 2: "cs16"}  # by the bytes in each of I and Q
 
 
 def why_failed(code: CodeParameters, evidence: FrameEvidence, opening: Array) -> str:
-    """`opening` has the frame's first values, as they were received."""
+    """The likeliest cause of the failure, with advice. If no check finds one, the SNR is judged."""
     if not evidence.detected:
         return (
             "its preamble was not found: the SNR is too low, a pulse hit it, or the frequency is too far off"
@@ -49,7 +53,7 @@ def why_failed(code: CodeParameters, evidence: FrameEvidence, opening: Array) ->
 
 
 class _FailedFrame:
-    """Its *body* is the part of its opening that follows the preamble."""
+    """The checks on one frame that was found, and then failed to decode."""
 
     def __init__(self, code: CodeParameters, evidence: FrameEvidence, opening: Array) -> None:
         self._code = code
@@ -65,7 +69,7 @@ class _FailedFrame:
         self._sent_gaussian = bool(evidence.is_ofdm or not evidence.signs)
 
     def checks(self) -> list[Check]:
-        """The checks that apply to this frame. A cause that can pass for another comes before that one."""
+        """The checks that apply to this frame. If cause A can mimic cause B, A is checked first."""
         evidence = self._evidence
         is_plain = not evidence.has_pilots and self._preamble_values <= len(self._values)
         has_plain_preamble = is_plain and self._preamble_values > 0
@@ -160,8 +164,9 @@ class _FailedFrame:
             return None
         # Noise that is added after a limiter hides some of the flatness.
         flatness_before_noise = min(flatness(self._body, self._width) * (1 + self._noise) ** 2, 2)
-        distortion = 0.035 * flatness_before_noise**3  # that of a limiter which leaves a signal so flat
-        tolerated = 0.5 * self._noise if self._evidence.is_ofdm else 0  # with --peak, some is by design
+        # The distortion's power, against the signal's, from a limiter that leaves a signal this flat.
+        distortion = 0.035 * flatness_before_noise**3
+        tolerated = 0.5 * self._noise if self._evidence.is_ofdm else 0  # --peak distorts ofdm by design
         if distortion > tolerated:
             return (
                 "the signal's peaks are flattened, by clipping or by an AGC that moves the gain from sample "
@@ -173,7 +178,7 @@ class _FailedFrame:
     # Checks for the plain waveform.
 
     def _sent_and_heard_preamble(self) -> tuple[Array, Array]:
-        """Both are items in double precision. Any mirroring is undone."""
+        """The preamble as sent and as received, both as items in double precision, with no mirroring."""
         item_type = complex if self._width == 2 else float
         sent = preamble_of(self._code).astype(float).view(item_type)
         heard = self._values[: self._preamble_values].astype(float).view(item_type)
@@ -197,7 +202,10 @@ class _FailedFrame:
         return None
 
     def _complex_read_as_real(self) -> str | None:
-        """Read as complex, such a preamble has a phase: some of each Q shows in its I."""
+        """Read the real preamble as I and Q in turn, and see whether the gain then has an imaginary part.
+
+        An imaginary part means that each Q leaks into its I, which cannot happen to real samples.
+        """
         sent, heard = self._sent_and_heard_preamble()
         count = self._preamble_values
         gain = np.vdot(sent.view(complex), heard.view(complex)) / count
@@ -221,7 +229,7 @@ class _FailedFrame:
         return None
 
     def _wrong_stated_gain(self) -> str | None:
-        """With no preamble to measure the gain on, the user has stated it."""
+        """Check the gain that the user has stated, for frames with no preamble to measure it on."""
         power = _power(self._body_at_unit_gain())
         is_plausible = 0.8 < power < 3  # for a signal of unit power, plus noise
         is_beyond_chance = abs(np.log(power)) > SIGNIFICANT * (2 / len(self._body)) ** 0.5
@@ -234,7 +242,7 @@ class _FailedFrame:
     def _least_step(self) -> float:
         """The least step in phase or in log gain, from one preamble to the next, that is worth reporting."""
         by_chance = SIGNIFICANT**2 * 2 * self._noise / self._preamble_values
-        harmful = 3 * _HARMFUL * self._noise  # a ramp distorts the frame by a third of its size squared
+        harmful = 3 * _HARMFUL * self._noise  # a ramp of size s distorts the frame with a power of s²/3
         return max(by_chance, harmful, _NEGLIGIBLE) ** 0.5
 
     def _turning_phase(self) -> str | None:

@@ -1,4 +1,4 @@
-"""What a failed frame's SNR says, when no other cause has been found: is the noise to blame or not?"""
+"""Judging from a failed frame's SNR whether noise is to blame, when failed_frames.py finds no other cause."""
 
 import math
 
@@ -7,8 +7,9 @@ from sparc_stream.radio.diagnosis.evidence import FrameEvidence
 from sparc_stream.radio.margin import need_of
 from sparc_stream.radio.receiving.frame_statistics import snr_db_of
 
-_AMPLE_DB = 2.5  # above the code's need, to clear noise of blame: one preamble gives the SNR to 0.6 dB
-_BURSTY_DB = 1.0  # by which the mean of a bursty noise exceeds its harmonic mean
+# Noise is not blamed if the SNR is this far above the code's need. One preamble gives the SNR to 0.6 dB.
+_AMPLE_DB = 2.5
+_BURSTY_DB = 1.0  # noise counts as bursty if its mean exceeds its harmonic mean by this much
 
 _OTHER_SUSPECTS = (
     "lost samples, interference, another --channel or --pattern at the sender or, with the plain "
@@ -23,6 +24,7 @@ def snr_is_ample(code: CodeParameters, evidence: FrameEvidence) -> bool:
 
 
 def noise_verdict(code: CodeParameters, evidence: FrameEvidence) -> str:
+    """A sentence for the user, which compares the frame's SNR with the SNR that the code needs."""
     if evidence.signs and code.rate >= 1:
         return (
             "a sign carries less than one bit, so at any SNR this channel is too noisy for the rate "

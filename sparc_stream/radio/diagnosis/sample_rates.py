@@ -1,4 +1,9 @@
-"""Finding out whether a stream holds the signal at another of the usual sample rates."""
+"""Finding out whether a stream holds the signal at another of the usual sample rates.
+
+silent_streams.py calls `advice_on_rate` when no frame is found. Each guess is a `Band` (see tuning.py). A
+guess that the spectrum does not rule out is downconverted and searched for a preamble. All rates are in
+hertz.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -18,16 +23,16 @@ _SDR_RATES = [
 ]
 _SOUND_CARD_RATES = [48e3, 44.1e3, 8e3, 11025.0, 12e3, 16e3, 22050.0, 24e3, 32e3, 88.2e3, 96e3, 192e3]
 USUAL_RATES = _SDR_RATES + _SOUND_CARD_RATES
-_SENDERS_RATES = [2e6, 48e3, 1e6]  # that are tried if no rate is known at all
+_SENDERS_RATES = [2e6, 48e3, 1e6]  # the signal rates to try if no rate is known at all
 
-_MOST_SAMPLES = 2**16  # at the signal's rate, that each rate is tried on
-_FEWEST_SAMPLES = 1000  # that can hold a frame
+_MOST_SAMPLES = 2**16  # the most samples, at the signal rate, that are searched for each guess
+_FEWEST_SAMPLES = 1000  # fewer samples than this, at the signal rate, cannot hold a frame
 _CLEARER = 2.0  # how many times less noise a preamble must have at another rate than at the stated one
-_BINS = 512  # of the spectrum that rules guesses out
+_BINS = 512  # the size of the spectrum that rules guesses out
 _SPECTRUM_SAMPLES = 2**16
-_RAISED = 1.15  # the least ratio of the power in the signal's band to that beside it
-_ONSET = 1.5  # the least step in power at the start of a burst
-_SPAN = 2048  # samples whose power is compared, to find where a burst begins
+_RAISED = 1.15  # the least ratio of the power density in the signal's band to the density beside it
+_ONSET = 1.5  # the least ratio by which the power steps up at the start of a burst
+_SPAN = 2048  # the power is averaged over spans of this many samples, to find where a burst begins
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,8 @@ def advice_on_rate(
 ) -> str | None:
     """Advice that names the rate at which `find` sees the clearest preamble in the samples, if any.
 
-    A wrong rate can leave a faint preamble. So if there is one `as_stated`, the other must be much clearer.
+    `as_stated` is the preamble that was found at the stated rates, or None. A wrong rate can leave a faint
+    preamble, so a guess is accepted only if its preamble is much clearer than `as_stated`.
     """
     noise_to_beat = as_stated.noise / _CLEARER if as_stated else math.inf
     if len(samples) < _FEWEST_SAMPLES:
@@ -77,7 +83,11 @@ def advice_on_rate(
 
 
 def _guesses(stated: StatedRates, real: bool) -> Iterator[_Guess]:
-    """The guesses that fit, with only one for each ratio of rates and carrier: samples show no more."""
+    """The guesses whose bands fit the sample rate, without equivalent ones.
+
+    Samples show only the ratios of the signal rate and the carrier to the sample rate, so guesses with the
+    same ratios cannot be told apart.
+    """
     seen = set()
     for guess in _all_guesses(stated, real):
         band = guess.band
@@ -89,7 +99,7 @@ def _guesses(stated: StatedRates, real: bool) -> Iterator[_Guess]:
 
 
 def _all_guesses(stated: StatedRates, real: bool) -> Iterator[_Guess]:
-    """First that the signal rate is wrong, and then that the sample rate is."""
+    """Yield the guesses that the signal rate is wrong, and then the guesses that the sample rate is wrong."""
     stated_signal_rate = stated.signal_rate if stated.signal_rate else stated.sample_rate
     if stated.sample_rate:
         for rate in [*USUAL_RATES, stated.sample_rate]:
@@ -118,8 +128,8 @@ def _spectrum(samples: Array) -> Array:
 
 
 def _is_raised(powers: Array, band: Band) -> bool:
-    """Whether the spectrum is higher in the band than on one side of it, as it is if the signal is there."""
-    # From the carrier, as shares of the signal rate. The signal ends at about ±0.41.
+    """Whether the spectrum is higher in the band than on at least one side, as a signal would make it."""
+    # Each bin's distance from the carrier, as a share of the signal rate. The signal ends at about ±0.41.
     offsets = (fft.fftfreq(_BINS, 1 / band.sample_rate) - band.carrier) / band.signal_rate
     inside = powers[np.abs(offsets) < 0.3]
     below = powers[np.abs(offsets + 0.53) < 0.07]
@@ -130,7 +140,7 @@ def _is_raised(powers: Array, band: Band) -> bool:
 
 
 def _from_onset(samples: Array) -> Array:
-    """Skip any quiet start: keep the samples from just before the first span that is more loud than quiet."""
+    """Skip any quiet start, up to just before the first span whose power is over halfway to the highest."""
     spans = samples[: len(samples) // _SPAN * _SPAN].reshape(-1, _SPAN)
     powers = np.mean(np.abs(spans) ** 2, axis=1)
     if len(powers) < 2 or not powers.max() > _ONSET * powers.min():

@@ -1,4 +1,7 @@
-"""Saying why, now and then, for as long as samples arrive and no frame is found."""
+"""Saying why, now and then, for as long as samples arrive and no frame is found.
+
+The `Demodulator` block feeds a `SilenceWatch`, which decides when to warn. silent_streams.py finds the cause.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -27,8 +30,8 @@ class SourceSamples(NamedTuple):
 class SilenceWatch:
     """Keeps samples until the first frame comes, and warns of the likely reason why none has.
 
-    A wrong sample type or rate shows best in the samples as they were read. `source_samples` gives those, if
-    the source is in this process.
+    A wrong sample type or rate shows best in the samples as they were read. `source_samples` returns such
+    samples, and is None unless the source is in this process.
     """
 
     def __init__(
@@ -43,8 +46,9 @@ class SilenceWatch:
         self._faults = faults
         self._source_samples = source_samples
         self._excerpts = Excerpts()
-        self._latest = np.empty(0)  # the last piece of the signal, unless that was a very short one
+        self._latest = np.empty(0)  # the latest chunk of the signal, passing over any that is much shorter
         self._bytes_heard = 0
+        # The first warning waits for a few frames' worth. Each later one waits for four times as many bytes.
         self._explain_after_bytes = 16 * (waveforms[0].code.length + 4096)
 
     def hear(self, signal: Array) -> bool:
@@ -59,6 +63,7 @@ class SilenceWatch:
         return True
 
     def explain(self, sample_rate: float | None) -> None:
+        """Warn of the likeliest cause. `sample_rate` is the demodulator's, in hertz, if it is known."""
         if self._bytes_heard == 0 or self._marking.framing in ("pdu", "aligned"):
             return
         if self._marking.framing == "tag":
@@ -80,6 +85,6 @@ class SilenceWatch:
         return SourceSamples(self._excerpts.take(), StatedRates(sample_rate))
 
     def withdraw_warning(self) -> None:
-        """A frame has come, so the sender had merely not begun."""
+        """Clear the warning once a frame has come, since the sender had merely not begun."""
         if self._faults.latest.startswith(_NO_FRAME):
             self._faults.latest = ""

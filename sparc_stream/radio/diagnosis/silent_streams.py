@@ -2,6 +2,9 @@
 
 An `Excerpt` holds a stretch of the stream's bytes, as they were read. It is searched for a preamble under
 each likely mistake: another sample type, waveform, frequency, sample rate or code.
+
+A *layout* is one of the three waveforms, apart from any code. A *probe* is a waveform of `_PROBE_CODE`, which
+finds the preamble of any code in its layout. `SilenceWatch` calls this module.
 """
 
 import functools
@@ -32,16 +35,21 @@ from sparc_stream.radio.waveforms.pilots import Pilots
 from sparc_stream.radio.waveforms.plain import Plain
 from sparc_stream.radio.waveforms.plain_preamble import COMMON_SAMPLES
 
-_MOST_ITEMS = 2**18  # of each type that are searched
-_PROBE_CODE = CodeParameters(16, 2, 1)  # it has the shortest preambles, with which any other code's begin
-_LEAST_TONE_SHARE = 0.25  # of the power, for a tone to be named
+_MOST_ITEMS = 2**18  # the most items that are searched, for each sample type
+# This code has the shortest preambles, and every other code's preambles begin with them.
+_PROBE_CODE = CodeParameters(16, 2, 1)
+_LEAST_TONE_SHARE = 0.25  # a tone is reported only if it has this share of the power
 _NO_PREAMBLE = "there is no preamble in them, as is normal until the sender begins"
 
 
 def why_silent(
     excerpts: Sequence[Excerpt], waveforms: Sequence[Waveform], rates: StatedRates, latest: Array
 ) -> str:
-    """`waveforms` were listened for, and `latest` is the last of what reached the demodulator."""
+    """The likeliest reason why no preamble is found, with advice.
+
+    `waveforms` are those that the receiver listens for. `latest` has the last items that reached the
+    demodulator.
+    """
     for excerpt in excerpts:
         if cause := first_cause(_SilentExcerpt(excerpt, waveforms, rates).all_checks()):
             return cause
@@ -54,7 +62,10 @@ def why_silent(
 
 
 def why_unknown(excerpts: Sequence[Excerpt], waveforms: Sequence[Waveform], rates: StatedRates) -> str | None:
-    """The only frames seem to be of an unknown code. Look for a mistake that makes a known one look so."""
+    """For a stream whose frames all seem to be of an unknown code: a mistake that disguises a known code.
+
+    Returns None if no such mistake is found.
+    """
     for excerpt in excerpts:
         if cause := first_cause(_SilentExcerpt(excerpt, waveforms, rates).checks_for_disguised_code()):
             return cause
@@ -91,21 +102,25 @@ class _Alternative(NamedTuple):
     noise: float
 
     def badness(self) -> float:
-        """Complex samples near phase 0 also pass for real ones, but fit worse. If not, either will do."""
+        """The preamble's noise, with a penalty of 20% for a complex type.
+
+        Complex samples near phase 0 also pass for real ones, but then fit worse. If they fit as well, either
+        type will do.
+        """
         return (self.noise + 1e-3) * 1.2**self.kind.width
 
 
 class _SilentExcerpt:
-    """Each check is a method that returns the cause if it finds it, or else None."""
+    """The checks on one excerpt. Each is a method that returns a description of its cause, or None."""
 
     def __init__(self, excerpt: Excerpt, waveforms: Sequence[Waveform], rates: StatedRates) -> None:
         self._excerpt = excerpt
         self._rates = rates
         self._code = waveforms[0].code
-        self._listened_for: dict[str, Waveform] = {}  # by layout, each with the first code
+        self._listened_for: dict[str, Waveform] = {}  # for each layout's name, its first code's waveform
         for waveform in waveforms:
             self._listened_for.setdefault(waveform.name, waveform)
-        self._probes = [Ofdm(_PROBE_CODE), Pilots(_PROBE_CODE)]  # they find a preamble of any code
+        self._probes = [Ofdm(_PROBE_CODE), Pilots(_PROBE_CODE)]
         several_codes = any(waveform.code != self._code for waveform in waveforms)
         known = "the presets" if several_codes else f"this end's ({self._code})"
         self._different_code = (
@@ -157,7 +172,7 @@ class _SilentExcerpt:
         return Downconverter(band).convert(samples) if band.fits else samples[:0]
 
     def _type_used_for(self, waveform: Waveform) -> SampleType:
-        """How the receiver has read the stream for that waveform: bare floats may be I and Q in turn."""
+        """The type that the receiver assumed for this waveform. Bare floats may be read as I and Q."""
         kind = self._excerpt.kind
         paired = waveform.width == 2 and Plain.name in self._listened_for and kind == SAMPLE_TYPES["float32"]
         return SAMPLE_TYPES["complex64"] if paired else kind
@@ -165,7 +180,7 @@ class _SilentExcerpt:
     def _alternatives(self) -> Iterator[_Alternative]:
         """Search under each waveform and sample type that the receiver has not tried."""
         tried = {(name, self._type_used_for(waveform)) for name, waveform in self._listened_for.items()}
-        # Bits come before the other types, since they also pass for int8.
+        # Bits are tried before the other types, since a stream of bits also passes for int8.
         for kind in dict.fromkeys([self._excerpt.kind, BITS, *SAMPLE_TYPES.values()]):
             signal = self._tuned_as(kind)
             waveforms: list[Waveform]
@@ -244,7 +259,7 @@ def _plain_hidden_by_dc(plain: Plain, signal: Array) -> str | None:
 def _plain_off_frequency(plain: Plain, signal: Array) -> str | None:
     if plain.width == 1:
         return None
-    # Each item times the last one's conjugate is the same at any frequency, apart from a fixed phase.
+    # Multiplying each item by its predecessor's conjugate turns a frequency offset into a fixed phase.
     pattern = plain.detector.pattern
     matches = correlations(signal[1:] * signal[:-1].conj(), pattern[1:] * pattern[:-1].conj())
     if np.any(matches > 0.7):

@@ -11,9 +11,10 @@ from sparc_stream.radio.receiving.frame_statistics import SIGNIFICANT
 
 USE_PILOTS = "use --waveform pilots or ofdm at both ends"
 
-_SIGNEDNESS_SAMPLES = 4096
-_FEWEST_SMALL_SAMPLES = 0.02  # as a share. A Gaussian signal has far more near 0
-_TONE_SAMPLES = 2048
+_SIGNEDNESS_SAMPLES = 4096  # how many samples are examined
+# The least share of the samples that must lie within a quarter of full scale. A Gaussian signal has far more.
+_FEWEST_SMALL_SAMPLES = 0.02
+_TONE_SAMPLES = 2048  # the size of the FFT that looks for a tone
 
 # A check returns the cause that it has found, in words for the user, or None.
 Check = Callable[[], str | None]
@@ -21,7 +22,7 @@ Check = Callable[[], str | None]
 
 def first_cause(checks: Iterable[Check]) -> str | None:
     """Run the checks in turn, until one finds a cause."""
-    with np.errstate(all="ignore"):  # wild samples make a check's figure NaN, and it then finds nothing
+    with np.errstate(all="ignore"):  # huge samples make a check's statistic NaN, so it finds nothing
         for check in checks:
             if cause := check():
                 return cause
@@ -37,7 +38,10 @@ def has_wrong_signedness(samples: Array, kind: SampleType) -> bool:
 
 
 def interfering_tone(signal: Array, least_share: float) -> str | None:
-    """Name a tone that stands out beyond chance and has `least_share` of the power. DC is not counted."""
+    """Describe the strongest tone, if it is beyond chance and has `least_share` of the power.
+
+    DC is not counted.
+    """
     powers = np.abs(fft.fft(np.nan_to_num(signal[:_TONE_SAMPLES]).astype(complex))) ** 2
     powers[0] = 0
     peak = int(np.argmax(powers))

@@ -1,6 +1,9 @@
 """Streams of bare floats, which may be real samples or I and Q in turn, and may change between the two.
 
 Nothing in such a stream states its type, so it is searched under both interpretations.
+
+`FloatPairs` lets the interference filter treat such a stream as complex. `RealOrPairedDeframer` lets a
+`Receiver` find frames of both kinds in it.
 """
 
 from collections.abc import Iterator
@@ -18,7 +21,7 @@ class FloatPairs:
     """Turns floats into complex samples for a filter, and the filter's output back into floats.
 
     A last float with no partner is passed on unfiltered, so that it is not delayed if the samples are real.
-    It still enters the filter with its partner, and is then left out of the output.
+    When its partner comes, the float still enters the filter, but is not put out a second time.
     """
 
     def __init__(self) -> None:
@@ -47,7 +50,7 @@ class FloatPairs:
 
 
 class _Interpretation:
-    """Feeds floats to a deframer as items of one width. Its frames' places count floats."""
+    """Feeds floats to a deframer as items of one width. The places of the yielded frames count floats."""
 
     def __init__(self, deframer: Deframer, width: int) -> None:
         self.deframer = deframer
@@ -89,8 +92,9 @@ class _Interpretation:
 class RealOrPairedDeframer(Deframer):
     """Combines a deframer of real items with one of complex items. Its own places and lengths count floats.
 
-    The one that found the last frame is the leader, and gets all the floats. The other searches only what
-    lies between the leader's frames.
+    The deframer that found the last frame is the *leader*, and gets all the floats. The *other* deframer
+    searches only the *unclaimed* floats, which lie between the leader's frames. Once the leader has no more
+    frames and the other finds one, the two change roles.
     """
 
     def __init__(self, real: Deframer, paired: Deframer) -> None:
@@ -98,7 +102,7 @@ class RealOrPairedDeframer(Deframer):
         self._paired = _Interpretation(paired, width=2)
         self._leader = _Interpretation(real, width=1)
         self._other = self._paired
-        self._unclaimed = Buffer()  # floats that are in no frame so far, and that the other has not had
+        self._unclaimed = Buffer()  # floats in no frame so far, which the other has yet to search
         self.notches_within = no_notches
         paired.notches_within = self._notches_in_pairs
 

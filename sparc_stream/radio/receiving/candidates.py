@@ -1,10 +1,13 @@
 """The waveforms and codes that a receiver listens for, and telling which of them a frame has.
 
+A *layout* is one of the three waveforms, apart from any code, and a *candidate* is one layout with one code.
+The `PreambleDeframer` first has its `Candidates` search for a preamble, and then has them identify the code.
+
 No header names the code. A layout's preamble is much the same for every code, and the known symbols that
 follow it are drawn from the code's fingerprint. So each candidate's known symbols are compared with the
 frame's *opening*, its first items. The *agreement* of such a comparison is defined in waveforms/base.py.
 
-The argument `flushing` means that no more of the signal is to be had for now.
+The argument `flushing` means that no more of the signal is available for now.
 """
 
 from collections.abc import Sequence
@@ -20,12 +23,13 @@ CERTAIN_AGREEMENT = 30.0  # another code's known symbols reach this less than on
 class Sighting:
     """A preamble that has been seen, and what is known so far about its frame."""
 
-    start: int
+    start: int  # the preamble's index in the deframer's buffer
     estimate: PreambleEstimate
     waveform: Waveform  # a guess, until the frame is `identified`
     identified: bool
-    due: bool = False  # whether it is where the frame before ended
-    agreements: dict[Waveform, float] = field(default_factory=dict)  # of the candidates that are done with
+    due: bool = False  # whether the preamble lies where the previous frame ended
+    # The agreement of each candidate whose comparison is final.
+    agreements: dict[Waveform, float] = field(default_factory=dict)
 
     @property
     def opening_agrees(self) -> bool:
@@ -44,14 +48,14 @@ def _merit(sighting: Sighting) -> float:
 
 
 class Candidates:
-    """Each of `waveforms` is one layout with one code."""
+    """Searches for frames of any of `waveforms`, each of which is one candidate."""
 
     def __init__(self, waveforms: Sequence[Waveform]) -> None:
         self.several = len(waveforms) > 1
-        self._by_layout: dict[str, list[Waveform]] = {}  # each list starts with the one that was heard last
+        self._by_layout: dict[str, list[Waveform]] = {}  # each list starts with the candidate last heard
         for waveform in waveforms:
             self._by_layout.setdefault(waveform.name, []).append(waveform)
-        self._searchers: list[Waveform] = []
+        self._searchers: list[Waveform] = []  # a few waveforms that between them find every preamble
         for of_one_layout in self._by_layout.values():
             self._searchers += of_one_layout[0].searchers(of_one_layout)
         self.search_span = max(searcher.search_span for searcher in self._searchers)
@@ -66,8 +70,8 @@ class Candidates:
         if len(self._searchers) == 1:
             return earliest
         if earliest.start >= stop and not flushing:
-            return None  # the next search sees it again, together with its rivals
-        # A long preamble begins as a short one does, so one may be seen a little before or after the other.
+            return None  # the next search finds this preamble again, with any that overlap it
+        # A long preamble begins as a short one does, so two searchers may match at slightly different places.
         end = earliest.start + earliest.waveform.preamble_length
         if end > stop:
             sightings += self._run_searchers(signal, stop, end)
@@ -75,7 +79,7 @@ class Candidates:
         return max(overlapping, key=_merit)
 
     def _run_searchers(self, signal: Array, first: int, stop: int) -> list[Sighting]:
-        """Each searcher's first match. None looks beyond the end of a preamble that another has found."""
+        """Each searcher's first match. A searcher stops at the end of any preamble that another has found."""
         sightings = []
         for searcher in self._searchers:
             if match := searcher.search(signal, first, stop):
@@ -86,7 +90,7 @@ class Candidates:
     def identify(self, signal: Array, sighting: Sighting, flushing: bool) -> None:
         """Update the sighting by trying the codes whose openings have come, or all codes if `flushing`.
 
-        If none agrees, the frame is taken for one of the last code, whose later pilots may yet confirm that.
+        If no code agrees, the code last heard is assumed. The frame's later pilots may yet confirm it.
         """
         rivals = self._by_layout[sighting.waveform.name]
         # This copy also gets the results on incomplete openings, which must be tried again later.
@@ -106,7 +110,7 @@ class Candidates:
         best = max(agreements, key=lambda waveform: agreements[waveform], default=last_heard)
         best_agreement = agreements.get(best, 0)
         sighting.waveform = best if best_agreement >= best.least_agreement else last_heard
-        if sighting.due:  # its preamble was measured as one of the last frame's code
+        if sighting.due:  # the preamble was measured against the previous frame's code
             sighting.estimate = sighting.waveform.remeasure(signal, sighting.start, sighting.estimate)
         sighting.identified = best_agreement >= CERTAIN_AGREEMENT or len(sighting.agreements) == len(rivals)
 

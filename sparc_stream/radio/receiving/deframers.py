@@ -19,7 +19,7 @@ from sparc_stream.radio.waveforms.base import DemodulatedFrame, PreambleEstimate
 
 MOST_MISSING = 1 / 8  # the share of a frame that may be missing, at its end or in one gap
 
-# A frame is damaged if its noise exceeds its preamble's by this factor, plus a harmless amount.
+# A frame is *damaged* if its noise exceeds its preamble's noise times this factor, plus a harmless amount.
 _DAMAGE_FACTOR = 2.0
 _HARMLESS_NOISE = 0.02
 
@@ -28,7 +28,7 @@ _HARMLESS_NOISE = 0.02
 class Marking:
     """How the starts of frames are marked in a stream."""
 
-    framing: str = "preamble"
+    framing: str = "preamble"  # one of `FRAMINGS` in waveforms/framing.py
     tag_key: str = "packet_len"  # for "tag" framing
     gain: float = 1.0  # the signal's amplitude, where there is no preamble to measure it on
 
@@ -38,12 +38,12 @@ class DetectedFrame(NamedTuple):
 
     waveform: Waveform
     demodulated: DemodulatedFrame
-    items: Array  # as they came
-    place: int  # of the first of them, counting all the items fed
+    items: Array  # the frame's items, as they were received
+    place: int  # the index of the frame's first item, among all the items fed to the deframer
     missing: int = 0  # items at the frame's end that have not come
-    preceding_items: Array | None = None  # those that were still in the buffer
-    notched_share: float = 0.0  # of its band
-    slip: int = 0  # items by which the next frame came late, if that is known
+    preceding_items: Array | None = None  # the items before the frame that were still in the buffer
+    notched_share: float = 0.0  # the share of the band that notches took, as a mean over the frame
+    slip: int = 0  # items by which the next frame came late, or early if negative; 0 if that is not known
 
     @property
     def damaged(self) -> bool:
@@ -66,7 +66,7 @@ class Buffer:
     """A queue of items that is cheap to add to, even one at a time."""
 
     def __init__(self) -> None:
-        self.dropped = 0  # items so far, and so the place of the first one that is left
+        self.dropped = 0  # the items dropped so far, which is also the place of the first item left
         self._parts: list[Array] = []
         self._size = 0
 
@@ -95,7 +95,7 @@ class Deframer(ABC):
     """Takes chunks of a real or complex signal, and finds frames in them."""
 
     def __init__(self, faults: FaultLog) -> None:
-        self.locked = False  # whether it knows where the next frame is due
+        self.locked = False  # whether the deframer knows where the next frame starts
         # The owner may replace this with a `NotchLog.within`, so that waveforms learn of the notches.
         self.notches_within: Callable[[int, int], Doubles] = no_notches
         self._faults = faults
@@ -108,12 +108,15 @@ class Deframer(ABC):
 
     @abstractmethod
     def flush(self) -> Iterator[DetectedFrame]:
-        """Yield the frames that can be had with no more items. One without its end comes again once whole."""
+        """Yield the frames that can be demodulated with no more items.
+
+        A frame that lacks its end is yielded too, and is yielded again if its end comes later.
+        """
 
     @property
     @abstractmethod
     def frame_length(self) -> int:
-        """The length of the frame that has begun, or else of one that may come."""
+        """The length in items of the frame that has begun, or else of a frame that may come."""
 
     @property
     @abstractmethod
@@ -126,7 +129,7 @@ class Deframer(ABC):
         return self._buffer.dropped
 
     def interrupt(self, why: str) -> None:
-        """The stream breaks here: give up any frame that has begun. `why` names the cause, for a warning."""
+        """Give up any frame that has begun, since the stream breaks. `why` is the cause, for a warning."""
         if self.inside_frame and not self._gave_incomplete_frame:
             self._faults.count("cut_frames", f"a frame was cut short by {why}")
         self._buffer.drop(len(self._buffer))

@@ -1,4 +1,4 @@
-"""Statistics of one received frame: its noise, and the signs that it has been clipped."""
+"""Statistics of one received frame: its noise, and the symptoms of clipping."""
 
 import math
 from typing import NamedTuple
@@ -11,11 +11,11 @@ from sparc_stream.radio.waveforms.base import DemodulatedFrame
 
 SIGNIFICANT = 5.0  # standard deviations, beyond which a statistic is not put down to chance
 
-_LEAST_NOISE = 1e-9  # float32 rounds a codeword by about this variance
+_LEAST_NOISE = 1e-9  # this caps the SNR at 90 dB, so that a frame with no noise has a finite SNR
 _HARMLESS_CLIPPED_COUNT = 16
 _HARMLESS_CLIPPED_SHARE = 0.003
 _GAUSSIAN_KURTOSIS = 3
-_HARMLESS_FLATNESS = 0.2
+_HARMLESS_FLATNESS = 0.2  # a deficit of kurtosis; see `flatness`
 
 
 def snr_db_of(noise: float) -> float:
@@ -26,9 +26,10 @@ def snr_db_of(noise: float) -> float:
 class NoiseMeans(NamedTuple):
     """Two averages of the noise variances of a frame's samples. NaN means not measured."""
 
-    # The noise of a flat, steady channel that would do as well. Echoes, fades and pulses raise it.
+    # The noise of a flat, steady channel that would suit the decoder as well. Echoes, fades and pulses raise
+    # it.
     equivalent: float
-    harmonic: float
+    harmonic: float  # the harmonic mean, which lies below the plain mean if the noise comes in bursts
 
 
 def noise_means(frame: DemodulatedFrame) -> NoiseMeans:
@@ -52,7 +53,10 @@ def clipped_share(values: Floats) -> float:
 
 
 def flatness(values: Floats, width: int) -> float:
-    """How far the values' kurtosis is below that of Gaussian ones; or 0, if chance could explain it."""
+    """How far the values' kurtosis is below a Gaussian signal's, as it is behind a limiter or a fast AGC.
+
+    The result is 0 if the deficit is harmless, or if chance could explain it.
+    """
     deficit = _GAUSSIAN_KURTOSIS - statistics.kurtosis(values, width)
     standard_error = (24 / len(values)) ** 0.5
     return deficit if deficit > max(SIGNIFICANT * standard_error, _HARMLESS_FLATNESS) else 0.0

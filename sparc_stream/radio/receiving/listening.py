@@ -1,4 +1,8 @@
-"""What a receiver is to listen for: each code that it knows, in each waveform that the samples can hold."""
+"""What a receiver is to listen for: each code that it knows, in each waveform that the samples can hold.
+
+The `Demodulator` block makes a `Listening` from its settings, and gives the resulting waveforms to its
+`Receiver`. A *layout* is a subclass of `Waveform`, before it is given a code.
+"""
 
 from sparc_stream.base.checks import real_number
 from sparc_stream.channels.base import Channel
@@ -16,7 +20,7 @@ _IQ, _FLOATS = SAMPLE_TYPES["complex64"], SAMPLE_TYPES["float32"]
 class Listening:
     """Checks a receiver's settings against each other, and makes its waveforms once the sample type is known.
 
-    If `waveform` is None, it listens for every layout that suits the framing and the channel.
+    If `waveform` is None, the receiver listens for every layout that suits the framing and the channel.
     """
 
     def __init__(self, book: CodeBook, channel: Channel, waveform: str | None, marking: Marking) -> None:

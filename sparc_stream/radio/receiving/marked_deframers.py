@@ -11,7 +11,7 @@ from sparc_stream.radio.waveforms.framing import LENGTH_TAG
 
 
 class _MarkedDeframer(Deframer):
-    """The buffer always starts where a frame does. `gain` is the signal's amplitude."""
+    """A deframer whose buffer always starts at a frame's first item. `gain` is the signal's amplitude."""
 
     def __init__(self, waveform: Waveform, faults: FaultLog, gain: float) -> None:
         super().__init__(faults)
@@ -26,7 +26,8 @@ class _MarkedDeframer(Deframer):
     @property
     def inside_frame(self) -> bool:
         begun = self.locked and len(self._buffer) > 0
-        return begun and bool(self._buffer.items.any())  # zeros only fill up a sender's last vector
+        # Zeros alone are no frame: a sender pads its last vector with them.
+        return begun and bool(self._buffer.items.any())
 
     def flush(self) -> Iterator[DetectedFrame]:
         if self.inside_frame and len(self._buffer) >= fewest_usable_items(self._length):
@@ -53,7 +54,7 @@ class TagDeframer(_MarkedDeframer):
     def __init__(self, waveform: Waveform, faults: FaultLog, gain: float, key: str) -> None:
         super().__init__(waveform, faults, gain)
         self._key = key
-        self._awaits_first_item = False  # of a frame whose tag has come
+        self._awaits_first_item = False  # whether a frame's tag has come, but none of its items
 
     def feed(self, chunk: Chunk) -> Iterator[DetectedFrame]:
         tags_by_index = {
@@ -77,7 +78,7 @@ class TagDeframer(_MarkedDeframer):
             yield from self._take(items[first:stop][:lacking])
 
     def _begin_frame(self, tag_value: object, vlen: int) -> None:
-        """A length tag's value counts vectors of `vlen` items."""
+        """Start a frame at a tag, unless the tag states a wrong length. A length counts vectors of `vlen`."""
         self.interrupt("the next frame's tag; is the code the same at both ends?")
         if (
             self._key == LENGTH_TAG

@@ -1,4 +1,8 @@
-"""Preparing each detected frame for a decoder, and recording what it shows about the link."""
+"""Preparing each detected frame for a decoder, and recording what it shows about the link.
+
+A `Receiver` passes every frame through its `FrameMeter`. The meter turns the demodulated values into what the
+stated channel would put out, gathers the evidence for diagnosing a failure, and updates the link's figures.
+"""
 
 import cmath
 import math
@@ -25,8 +29,8 @@ from sparc_stream.radio.receiving.frame_statistics import (
 from sparc_stream.radio.receiving.recent import RecentMeasurements
 from sparc_stream.radio.waveforms.base import DemodulatedFrame, PreambleEstimate, Waveform
 
-_OUTLIER = 8.0  # times a frame's typical amplitude, beyond which a sample is clipped
-_FEWEST_VALUES = 32  # that can show clipping
+_OUTLIER = 8.0  # a sample beyond this many times the frame's rms is taken for an impulse, and is clipped
+_FEWEST_VALUES = 32  # fewer values than this cannot show clipping
 _HUGE = 1e30  # safely within the range of float32
 
 
@@ -34,13 +38,13 @@ class MeasuredFrame(NamedTuple):
     """A frame as a decoder takes it, with what a sink needs to explain a failure."""
 
     waveform: Waveform
-    samples: Floats  # (M,)
+    samples: Floats  # (M,) the received codeword
     meta: Mapping[str, Any]
     evidence: FrameEvidence
     opening: Floats  # the frame's first values, as they were received
     detected: DetectedFrame | None = None  # None if this stands in for a frame that was missed
-    provisional: bool = False  # whether it lacks an end that may yet come
-    repeated: bool = False  # whether it is the last, provisional frame once more, with more of its samples
+    provisional: bool = False  # whether the input paused before the frame's end, which may yet come
+    repeated: bool = False  # whether this is the last provisional frame again, with more of its samples
 
 
 class FrameMeter:
@@ -60,7 +64,7 @@ class FrameMeter:
         evidence = self._evidence(detected, demodulated.noise, means)
 
         reported_noise = demodulated.noise
-        # Known symbols of one size pass a limiter unharmed, so the noise on them would be misleading.
+        # Known symbols have a constant magnitude and pass a limiter unharmed, so their noise would mislead.
         if reported_noise is not None and not (evidence.is_ofdm or evidence.signs) and _is_limited(detected):
             reported_noise = None
         if waveform is not self._last_waveform:
@@ -96,7 +100,7 @@ class FrameMeter:
         stored_as_integers = self._kind.full_scale > 1
         if stored_as_integers and frame.variance is None and frame.noise is not None:
             # The noise was measured on a preamble of ±1, which may have escaped the rounding to integers.
-            rounding_noise = (self._kind.unit * abs(frame.estimate.gain)) ** -2 / 12
+            rounding_noise = (self._kind.unit * abs(frame.estimate.gain)) ** -2 / 12  # step²/12, at unit gain
             return frame._replace(noise=max(frame.noise, rounding_noise))
         return frame
 
@@ -133,7 +137,7 @@ class FrameMeter:
     def _for_decoder(
         self, waveform: Waveform, frame: DemodulatedFrame, reported_noise: float | None
     ) -> tuple[Floats, dict[str, Any]]:
-        """The frame's samples, as values that the channel can put out, and its meta."""
+        """The frame's samples, as values that the stated channel can put out, and the frame's meta."""
         samples = _without_outliers(frame)
         variance = frame.variance
         if count_nans(samples) or not self._channel._takes_equalised_samples:
@@ -154,7 +158,7 @@ class FrameMeter:
 
 
 def load_measuring_kernels(detected: DetectedFrame) -> None:
-    """Call each kernel that `FrameMeter` uses, on any frame."""
+    """Call each kernel that `FrameMeter` uses, so that all are loaded. Any frame will do."""
     _is_limited(detected)
     _deepest_fade(detected)
     noise_means(detected.demodulated)
@@ -162,7 +166,7 @@ def load_measuring_kernels(detected: DetectedFrame) -> None:
 
 
 def _opening(waveform: Waveform, values: Floats) -> Floats:
-    """The first values, padded with zeros so that all of a waveform's frames have as many."""
+    """The frame's first values, padded with zeros so that every frame of a waveform has the same number."""
     size = min(OPENING_VALUES, waveform.length * waveform.width)
     if len(values) < size:
         return np.pad(values, (0, size - len(values)))
@@ -181,6 +185,7 @@ def _is_limited(detected: DetectedFrame) -> bool:
     if len(body) < _FEWEST_VALUES:
         return False
     noise = detected.demodulated.noise
+    # Clipping a share p of a Gaussian signal distorts it with a power of about p/3.
     harmful_share = 0 if noise is None else noise / 3
     return clipped_share(body) > harmful_share or flatness(body, detected.waveform.width) > 0
 

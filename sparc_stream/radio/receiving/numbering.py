@@ -1,7 +1,9 @@
-"""Giving the frames that a receiver finds the numbers that a simulated sender gave them.
+"""Giving the frames that a receiver finds the sequence numbers that a simulated sender gave them.
 
-The sender says where in its stream each frame starts. Whatever lies between may cut the stream up anew and
-delay it, so the delay is measured on the first frame that is found, and followed from there.
+The sender *announces* each frame, by saying where in its stream the frame starts. The blocks between the
+sender and the receiver may cut the stream into other chunks and delay it. So the delay is measured on the
+first frame that is found, and is followed from there. An announced frame that is not found counts as
+*missed*. blocks/support/numbered_frames.py uses this module.
 """
 
 from collections import deque
@@ -15,21 +17,21 @@ from sparc_stream.radio.receiving.deframers import DetectedFrame
 from sparc_stream.radio.signals import correlations, phasors
 
 _SMALL_DELAY = 64  # samples: the delay of echoes and short filters
-_LONGEST_DELAY = 2**18  # samples that are waited for, before the first frames count as missed
+_LONGEST_DELAY = 2**18  # the delay in samples that is allowed for, until the true delay has been measured
 _SLACK = 16  # samples by which a frame's start may be misjudged
-_LEAD_IN_STRENGTH = 14.0  # length × squared correlation, which other samples seldom reach
+_LEAD_IN_STRENGTH = 14.0  # the threshold for length × squared correlation, which other signals seldom reach
 
 
 @dataclass(frozen=True)
 class SentFrame:
     """The sender's announcement of a frame."""
 
-    ordinal: int  # among the sender's frames, from 0
-    number: int  # its sequence number
-    start: int  # in the sender's stream
+    ordinal: int  # the frame's index among the sender's frames, from 0
+    number: int  # the frame's sequence number
+    start: int  # the index of the frame's first sample in the sender's stream
     length: int
     lead_in: int  # the length of the lead-in just before the frame
-    meta: Mapping[str, Array]  # its own, for one frame
+    meta: Mapping[str, Array]  # the sender's meta for this one frame
 
     def shifted(self, frames: int) -> "SentFrame":
         """The frame that would lie this many frames later in an unbroken burst, or earlier if negative."""
@@ -77,7 +79,8 @@ class Numbering:
     def measure_delay(self, detected: DetectedFrame) -> None:
         """Take the delay from the first frame that is found. Later calls do nothing.
 
-        Either this is the first frame that was sent, and is late; or it is on time, and others were missed.
+        The frame is either the first that was sent, after some delay, or a later one whose predecessors were
+        missed. The two cases are told apart by whether a lead-in precedes it, and whether it is on time.
         """
         first = self.first
         if first is None or self._delay is not None:
@@ -89,14 +92,15 @@ class Numbering:
         # The first frame's start is also the length of its lead-in, which is 0 if its announcement was lost.
         lead_in = first.lead_in if first.lead_in else first.start
         if _follows_lead_in(detected, lead_in):
-            some_were_missed = is_on_time and last_begun.lead_in > 0  # it may start a later burst
+            # The frame may be the first of a later burst, which has a lead-in too.
+            some_were_missed = is_on_time and last_begun.lead_in > 0
         else:
             some_were_missed = is_on_time or lead_in > 0
         sent = last_begun if some_were_missed else first
         self._delay = place - sent.start
 
     def missed_before(self, place: int) -> Iterator[SentFrame]:
-        """Give up the frames that would have been found by now, if the search has got this far."""
+        """Yield and give up the frames that would have been found by a search that has reached `place`."""
         delay = _LONGEST_DELAY if self._delay is None else self._delay
         while self._awaited:
             frame = self._awaited[0]

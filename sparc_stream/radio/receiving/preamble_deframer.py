@@ -1,14 +1,16 @@
 """The deframer for frames that start with a preamble.
 
-It searches until it sees a preamble, which is a *sighting*. Once the whole frame has come, the frame is
-demodulated, and its pilots either confirm the sighting or reject it. After a confirmed frame the deframer is
-*locked*: it looks for the next preamble only where that is *due*, at the frame's end.
+The deframer searches until it sees a preamble, which is a *sighting*. Once the whole frame has come, the
+frame is demodulated, and its pilots either confirm the sighting or reject it. After a confirmed frame the
+deframer is *locked*: it looks for the next preamble only where one is *due*, at the frame's end.
 
 The last frame stays in the buffer. If the next preamble is not where it is due, the search starts from
-inside that frame, where the preamble lies if samples were lost. A damaged frame is therefore *held* until
-the next one is seen, so that it can report how far the stream slipped.
+inside the last frame, since lost samples would have moved the preamble there. A *damaged* frame, which is
+much noisier than its preamble, is *held* until the next preamble is seen. It can then report its *slip*: how
+far that preamble lay from where it was due.
 
-Many methods take `flushing`, which means that no more items are to be had for now.
+Many methods take `flushing`, which means that no more items are available for now. waveforms/base.py defines
+*sure* and *clear* preambles, and the *agreement* of pilots.
 """
 
 from collections.abc import Iterator, Sequence
@@ -24,7 +26,7 @@ from sparc_stream.radio.waveforms.base import PreambleEstimate, Waveform
 
 _SEARCH_STEP = 2**14  # places to try at a time, so that little is wasted beyond the first frame
 _FADED = 0.7  # if the power falls below this share of a frame's, the burst has ended
-_LONGEST_GAP_IN_BURST = 20  # items between two frames
+_LONGEST_GAP_IN_BURST = 20  # the most items between two frames that count as consecutive
 
 _UNKNOWN_CODE = (
     "a frame was found with the pilots of a different code from any that this end knows; "
@@ -48,9 +50,9 @@ class PreambleDeframer(Deframer):
         self._had_frame = False
         self._last_waveform = waveforms[0]
         self._last_estimate = PreambleEstimate()
-        self._lost_lock_in_signal = False  # whether the signal went on, when the lock was last lost
+        self._lost_lock_in_signal = False  # whether the signal was still present when the lock was last lost
         # Indices into the buffer.
-        self._searched = 0  # no frame that is yet to come starts before this
+        self._searched = 0  # no frame that is yet to be found starts before this index
         self._due = 0  # where the last frame ended
 
     @property
@@ -60,7 +62,7 @@ class PreambleDeframer(Deframer):
 
     @property
     def inside_frame(self) -> bool:
-        # A faint preamble that was not due may be a chance match, which only its pilots could have told.
+        # A faint preamble that was not due may be a chance match, so it does not count as a lost frame.
         begun = self._sighting is not None and (self._sighting.estimate.sure or self.locked)
         return begun or self._held is not None
 
@@ -150,7 +152,7 @@ class PreambleDeframer(Deframer):
         )
 
     def _due_by_pilots(self) -> Sighting | None:
-        """A pulse may have hit the preamble that is due. The pilots show whether the frame is there."""
+        """Look for the due frame by its pilots alone, since a pulse may have destroyed its preamble."""
         waveform = self._last_waveform
         estimate = self._last_estimate._replace(sure=False)
         if waveform.agreement(self._buffer.items, self._due, estimate) < waveform.least_agreement:
@@ -158,7 +160,10 @@ class PreambleDeframer(Deframer):
         return Sighting(self._due, estimate, waveform, identified=True, due=True)
 
     def _search(self, span: int, flushing: bool) -> Sighting | None:
-        """Search the places that have `span` items after them, once there are enough to be worth it."""
+        """Search the places that have `span` items after them.
+
+        Unless `flushing`, the search waits until a frame's length or a whole step of items has gathered.
+        """
         worth_searching = 0 if flushing else min(self._candidates.shortest_frame, _SEARCH_STEP)
         while len(self._buffer) - self._searched >= max(span, worth_searching):
             stop = min(self._searched + _SEARCH_STEP, len(self._buffer) - span + 1)
@@ -180,7 +185,7 @@ class PreambleDeframer(Deframer):
         return bool(np.isnan(preamble).any())
 
     def _signal_goes_on(self) -> bool:
-        """Whether what follows the last frame is about as strong as its end, or has been erased."""
+        """Whether the items after the last frame are about as strong as that frame's end, or are erased."""
         items = self._buffer.items
         window = self._last_waveform.preamble_length
         power_before = _power(items[max(self._due - window, 0) : self._due])
@@ -196,7 +201,7 @@ class PreambleDeframer(Deframer):
     # Confirming or rejecting a sighting.
 
     def _demodulate_as_likeliest_code(self, sighting: Sighting, flushing: bool) -> DetectedFrame | None:
-        """Returns None if too little of the frame has come."""
+        """Identify the frame's code, and demodulate it. Returns None if too little of the frame has come."""
         if sighting.due and not sighting.identified and not sighting.agreements:
             # The code is nearly always that of the frame before, and trying that first costs nothing.
             frame = self._demodulate_if_whole(sighting, flushing)
@@ -220,11 +225,11 @@ class PreambleDeframer(Deframer):
     def _pilots_confirm(self, frame: DetectedFrame, sighting: Sighting) -> bool:
         if not self._candidates.several:
             return frame.demodulated.recognised
-        # The best of several codes needs more agreement than a lone one does.
+        # The best of several codes agrees by chance more often than a lone code, so it needs more agreement.
         return sighting.opening_agrees or frame.demodulated.agreement >= frame.waveform.least_agreement
 
     def _another_preamble_follows(self, sighting: Sighting) -> bool:
-        """Whether a sure preamble has come since the sighting, whose frame then cannot be on its way."""
+        """Whether a sure preamble has come since the sighting, whose frame can then never be whole."""
         if not self._candidates.several:
             return False
         items = self._buffer.items
@@ -244,7 +249,7 @@ class PreambleDeframer(Deframer):
         if self.locked:
             self._lose_lock()
         if sighting.due:
-            return  # it may be a period off, so the search has yet to judge this stretch
+            return  # the sighting may be a period off, so the search must still cover this stretch
         if sighting.opening_agrees:
             self._faults.count("cut_frames", "a frame was cut short by the next one")
         elif sighting.estimate.clear:
@@ -267,7 +272,7 @@ class PreambleDeframer(Deframer):
     # Handing a confirmed frame on.
 
     def _is_worth_holding(self, frame: DetectedFrame) -> bool:
-        """A damaged frame waits for the next preamble until the search is a frame's length past its end."""
+        """Whether the frame is damaged, and the search is still less than a frame's length past its end."""
         return frame.damaged and self._searched < self._due + frame.waveform.length
 
     def _release(self, frame: DetectedFrame, next_start: int | None) -> DetectedFrame:

@@ -2,6 +2,10 @@
 
 A `Receiver` marks bad, lost and blanked samples as erased, has a `Deframer` find and demodulate the frames,
 and has a `FrameMeter` prepare each of them.
+
+The `Demodulator` block owns the receiver. When a live input pauses near a frame's end, the receiver cannot
+know whether the rest will come. It then yields what it has as a *provisional* frame, and yields the frame
+again, as *repeated*, if more of it comes.
 """
 
 from collections.abc import Iterator, Sequence
@@ -27,10 +31,11 @@ from sparc_stream.radio.receiving.recent import RecentMeasurements
 from sparc_stream.radio.signals import as_signal
 from sparc_stream.radio.waveforms.base import PreambleEstimate, Waveform
 
-# The counts that are reported even while they are 0.
+# The counts that are reported even while they are 0. `completed_frames` counts the frames whose end never
+# came, and was filled with erased samples.
 FAULTS = "bad_samples", "cut_frames", "completed_frames", "lock_losses"
 
-_SUREST_LLR = 30  # as good as certain
+_SUREST_LLR = 30  # LLRs are clipped to this size, which is as good as certain
 _READ_AHEAD = 32  # frames that are demodulated before the first of them is measured
 
 
@@ -39,8 +44,8 @@ def load_kernels(waveform: Waveform) -> None:
     codewords = np.random.default_rng(0).standard_normal((1, waveform.code.length), np.float32)
     [frame] = waveform.modulate(codewords)
     signal = read_only(np.ascontiguousarray(frame, np.complex64 if waveform.width == 2 else np.float32))
-    empty_notch = np.array([pulse_notch(0, 0)])
-    # This comes first, since another process may compile its kernel.
+    empty_notch = np.array([pulse_notch(0, 0)])  # with a notch, the kernel for notched cells is loaded too
+    # Demodulating comes first, since its large kernel may be compiled by another process.
     demodulated = waveform.demodulate(signal, 0, PreambleEstimate(), empty_notch)
     if waveform.preamble_length:
         waveform.search(signal, 0, waveform.preamble_length)
@@ -51,7 +56,7 @@ def load_kernels(waveform: Waveform) -> None:
 
 
 def _deframer_for(waveforms: Sequence[Waveform], marking: Marking, faults: FaultLog) -> Deframer:
-    """If some of the waveforms are real and some complex, the deframer takes floats that may be either."""
+    """The deframer for this framing. With both real and complex waveforms, it takes floats of either kind."""
     if marking.framing == "preamble":
         real = [waveform for waveform in waveforms if waveform.width == 1]
         paired = [waveform for waveform in waveforms if waveform.width == 2]
@@ -67,7 +72,10 @@ def _deframer_for(waveforms: Sequence[Waveform], marking: Marking, faults: Fault
 
 
 def _read_ahead(frames: Iterator[DetectedFrame]) -> Iterator[DetectedFrame]:
-    """The same frames, found a batch at a time: two loops keep the caches warmer than one."""
+    """Yield the same frames, but find them a batch at a time.
+
+    Demodulating a batch and then measuring it keeps the processor's caches warmer than alternating does.
+    """
     while batch := list(islice(frames, _READ_AHEAD)):
         yield from batch
 
@@ -75,7 +83,8 @@ def _read_ahead(frames: Iterator[DetectedFrame]) -> Iterator[DetectedFrame]:
 class Receiver:
     """Finds and demodulates frames of any of `waveforms`, and mends samples that the channel cannot put out.
 
-    Chunks hold float32 or complex64 in the units of `kind`, the type that they were stored as.
+    Chunks hold float32 or complex64. `kind` is the type that the samples were stored as, and has set their
+    scale.
     """
 
     def __init__(
@@ -95,7 +104,7 @@ class Receiver:
         self._faults = faults
         self._carries_llrs = channel._gives_llrs and not any(waveform.bounded for waveform in waveforms)
         self._items_fed = 0
-        self._next_offset: int | None = None  # that the next chunk has if nothing is lost before it
+        self._next_offset: int | None = None  # the next chunk's offset, if nothing is lost before it
         self._provisional: DetectedFrame | None = None  # the last frame, if its end may yet come
 
     def feed(self, chunk: Chunk, notches: Doubles = NO_NOTCHES) -> Iterator[MeasuredFrame]:
@@ -110,14 +119,14 @@ class Receiver:
         yield from self._measure_each(self.deframer.feed(replace(chunk, items=signal)))
 
     def pause(self) -> Iterator[MeasuredFrame]:
-        """The stream has gone quiet, perhaps with a frame's last items still in some block's filter.
+        """Yield a nearly whole frame as a provisional one, when the stream has gone quiet.
 
-        A frame that is nearly whole is yielded as a provisional one.
+        The frame's last items may still be in some block's filter.
         """
         return self._measure_each(self.deframer.flush(), stream_may_go_on=True)
 
     def flush(self) -> Iterator[MeasuredFrame]:
-        """The stream breaks or ends here. A frame that is nearly whole is yielded with its end erased."""
+        """Yield a nearly whole frame with its end erased, when the stream breaks or ends."""
         return self._measure_each(self.deframer.flush())
 
     def erased_frame(self, waveform: Waveform) -> MeasuredFrame:
@@ -132,7 +141,10 @@ class Receiver:
         return {"locked": False, **RecentMeasurements().figures(), **NO_MARGIN}
 
     def _cross_gap(self, chunk: Chunk) -> Iterator[MeasuredFrame]:
-        """Fill a short gap of known length with erased samples, so that the frame's rest keeps its place."""
+        """Fill a short gap of known length with erased samples, so that the rest of the frame stays aligned.
+
+        Any other gap breaks the stream.
+        """
         lost = 0 if self._next_offset is None else chunk.offset - self._next_offset
         if 0 < lost <= self.deframer.frame_length * MOST_MISSING:
             erased = as_signal(np.full(lost * self._kind.width, np.nan, np.float32), self._kind.width)
@@ -159,7 +171,7 @@ class Receiver:
             repeated = False
             if self._provisional and self._provisional.place == detected.place:
                 if self._provisional.missing == detected.missing:
-                    continue  # nothing has come since it was last yielded
+                    continue  # no more of the frame has come since it was last yielded
                 repeated = True
             provisional = stream_may_go_on and detected.missing > 0
             self._provisional = detected if provisional else None
