@@ -1,4 +1,12 @@
-"""The SNR that a code needs, and what a link has to spare."""
+"""The SNR that a code needs, and what a link has to spare.
+
+A preset's need has been measured. Any other code's need is a bound from theory. The receiver's figures, the
+diagnosis of failed frames and the choice of a peak limit all use the need.
+
+A link's *equivalent* SNR is that of a flat, steady channel which would suit the decoder as well. Its
+*effective* SNR is the lower of the measured and the equivalent SNR. The *margin* is the effective SNR less
+the need.
+"""
 
 import functools
 from collections.abc import Callable
@@ -11,18 +19,19 @@ from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.theory.prediction import predicted_ser
 
 NO_MARGIN = dict.fromkeys(("effective_snr_db", "needed_snr_db", "margin_db", "fastest_preset"))
-SPARE_DB = 1.0  # that a preset must have left to be recommended, for the receiver's loss and the SNR's error
+# The margin that a preset must have to be recommended. It covers the receiver's loss and the SNR's error.
+SPARE_DB = 1.0
 
-# If echoes or pulses cost a link more than this, their cost to another code is less sure.
+# A link is uneven if echoes or pulses cost it more than this. Their cost to another code is then less sure.
 _UNEVEN_DB = 3.0
-_UNEVEN_SPARE_DB = 3.0  # that a faster preset must then have left
+_UNEVEN_SPARE_DB = 3.0  # the margin that a faster preset must have on an uneven link
 _FRAME_ERROR_RATE = 0.01
 _LOWEST_DB, _HIGHEST_DB = -40.0, 60.0
-_BISECTIONS = 10  # to 0.1 dB
+_BISECTIONS = 10  # these narrow the range of 100 dB to 0.1 dB
 
 
 class Need(NamedTuple):
-    """The SNR for a frame error rate of 0.01. Unless it is measured, it is a bound that real frames miss."""
+    """The SNR for a frame error rate of 0.01. A need from theory is a bound, and real frames need more."""
 
     snr_db: float
     basis: str  # "measurement", "state evolution" or "capacity"
@@ -93,7 +102,7 @@ def _fastest_preset(code: CodeParameters, snr_db: float, effective_db: float) ->
         spare_db = _UNEVEN_SPARE_DB if uneven and preset.code.rate > code.rate else SPARE_DB
         return preset.snr_db + spare_db <= effective_db
 
-    # The long presets are left out: their frames take a radio too long to be a choice for it.
+    # Only the "r" presets are offered. The long presets' frames take too long to send by radio.
     carried = [each for each in _presets() if each.name.startswith("r") and is_carried(each)]
     # Of presets with about the same rate, the one that needs the least SNR wins.
     fastest = max(carried, key=lambda each: (round(each.code.rate, 1), -each.snr_db), default=None)
@@ -101,9 +110,9 @@ def _fastest_preset(code: CodeParameters, snr_db: float, effective_db: float) ->
 
 
 def margin_figures(code: CodeParameters, signs: bool, snr_db: float, equivalent_db: float) -> dict[str, Any]:
-    """The statistics of a link with that SNR, which does as well as a flat, steady one at `equivalent_db`.
+    """The figures that compare a link's SNR with the code's need. `equivalent_db` is the equivalent SNR.
 
-    Only a preset has a margin, since its need has been measured.
+    Only a preset has a margin, since only its need has been measured.
     """
     effective_db = min(snr_db, equivalent_db)
     needed_db = _measured_need(code, signs)

@@ -39,14 +39,20 @@ def padded_slice(signal: Array, first: int, stop: int) -> Array:
 
 
 def phasors(frequency: float, count: int) -> Array:
-    """exp(2πj·frequency·n) for each n below `count`. The outer product of two short tables is quickest."""
+    """exp(2πj·frequency·n) for each n below `count`, with `frequency` in cycles per sample.
+
+    The outer product of two short tables is quicker than an exponential for each n.
+    """
     side = math.isqrt(count) + 1
     steps = 2j * np.pi * frequency * np.arange(side)
     return np.outer(np.exp(steps * side), np.exp(steps)).ravel()[:count]
 
 
 def correlations(signal: Array, pattern: Array) -> Array:
-    """How well the pattern fits at each place of the signal, from 0 to 1, whatever the gain and phase."""
+    """The magnitude of the normalised correlation with the pattern, from 0 to 1, at each place of the signal.
+
+    The signal's gain and phase do not affect the result.
+    """
     if len(signal) < len(pattern):
         return np.empty(0)
     # Direct sums in float64: a running sum or an FFT would let one huge sample spoil its neighbours.

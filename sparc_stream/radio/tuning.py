@@ -1,4 +1,9 @@
-"""Where a signal lies in a wider band, and moving it between there and its own rate at 0 Hz."""
+"""Where a signal lies in a wider band, and moving it between there and its own rate at 0 Hz.
+
+The *signal rate* is the waveform's own sample rate. The *sample rate* is that of the file or the radio, and
+the *carrier* is the signal's centre in that band. All three are in hertz. The `Tuner` block runs a
+`Downconverter`, and the `TransmitTuner` an `Upconverter`.
+"""
 
 from dataclasses import dataclass
 
@@ -9,12 +14,13 @@ from sparc_stream.errors import InputError
 from sparc_stream.radio.resampling import Mixer, Resampler
 from sparc_stream.radio.waveforms.ofdm import Ofdm
 
-# The signal reaches this share of its rate on each side. Only ofdm leaves a filter room to roll off.
+# The signal extends this share of the signal rate to each side of the carrier. The figure is ofdm's, since
+# only that waveform leaves a filter room to roll off.
 HALF_BAND = Ofdm.half_band
 
-_PASS_BAND = 0.45  # of the lower rate: the signal's band, and a frequency offset of 4%
-_WIDEST_PASS_BAND = 0.49
-_MOST_RATIO = 100_000  # of the sample rate to the signal rate
+_PASS_BAND = 0.45  # as a share of the lower rate; this holds the signal's band and a frequency offset of 4%
+_WIDEST_PASS_BAND = 0.49  # the filter's length grows without limit as its pass band nears 0.5
+_MOST_RATIO = 100_000  # the largest ratio of the sample rate to the signal rate
 _VOICE_RATE = 5300  # the least sample rate that holds the voice band which `_remedy` suggests
 
 
@@ -28,7 +34,10 @@ def needs_tuner(sample_rate: float | None, signal_rate: float | None, carrier: f
 
 @dataclass(frozen=True)
 class Band:
-    """A signal of `signal_rate`, centred on `carrier`, in samples at `sample_rate` that may be real."""
+    """A signal of `signal_rate`, centred on `carrier`, in samples at `sample_rate`.
+
+    The samples are real, as audio is, if `real` is true, and otherwise complex.
+    """
 
     sample_rate: float
     signal_rate: float
@@ -37,7 +46,7 @@ class Band:
 
     @property
     def unchanged(self) -> bool:
-        """Whether the samples are the signal as it is."""
+        """Whether the samples already are the signal, so that no tuning is needed."""
         return self.sample_rate == self.signal_rate and not self.carrier and not self.real
 
     @property
@@ -48,7 +57,7 @@ class Band:
 
     @property
     def pass_band(self) -> float:
-        """What the filter must keep, as a share of the lower rate."""
+        """The highest frequency that the resampler must keep, as a share of the lower of the two rates."""
         needed = HALF_BAND * self.signal_rate / min(self.signal_rate, self.sample_rate)
         return min(max(needed, _PASS_BAND), _WIDEST_PASS_BAND)
 

@@ -1,8 +1,15 @@
 """Taking other people's signals out of a stream: narrow ones with notches, and pulses by blanking.
 
-Both stages take a stream in pieces, and put out sample n for sample n. While the band is clean, they pass
-each piece on at once and unchanged. Otherwise they hold some samples back, and two methods return those:
-`flush`, after which the stream goes on as before, and `interrupt`, which is for a break in the stream.
+The `InterferenceFilter` block runs an `Excisor`, which is a `NotchFilter` followed by a `PulseBlanker`. All
+three take a complex stream in chunks, and keep each sample at its index. They have the same three methods:
+
+- `filter` takes a chunk and returns the samples that are ready. While the band is clean, the chunk is
+  returned at once and unchanged. Otherwise some samples are held back.
+- `flush` returns the samples that are held back, and the stream then goes on as before.
+- `interrupt` returns those samples too, but is for a break in the stream: the next chunk starts afresh.
+
+A *window* is one segment of the short-time spectrum, of `BINS` samples. A bin that is judged to hold
+interference is *hit*. notches.py describes the list of what has been removed.
 """
 
 import copy
@@ -33,7 +40,10 @@ def _joined(earlier: Array, later: Array) -> Array:
 
 
 def _as_notches(runs: Array, start: int) -> Doubles:
-    """Convert the kernel's runs of bins. A window stands for the half of its samples around its middle."""
+    """Convert the kernel's runs of hit bins into notches. The first window begins at the place `start`.
+
+    Windows overlap by half, so each notch covers only the middle half of its window.
+    """
     window, first_bin, stop_bin = runs.T.astype(float)
     first = start + window * HOP + HOP / 2
     low = (first_bin - CENTRE - 0.5) / BINS
@@ -45,7 +55,7 @@ class NotchFilter:
     """Subtracts the bins of a short-time spectrum that stand out from the rest. Windows overlap by half."""
 
     def __init__(self) -> None:
-        self.notches: list[Doubles] = []  # for the caller to take away
+        self.notches: list[Doubles] = []  # the `Excisor` empties this list
         self.meter = SpectrumMeter()
         self._history = NotchHistory(
             averages=np.ones(BINS, np.float32),
@@ -53,14 +63,14 @@ class NotchFilter:
             powers=np.zeros(BINS, np.float32),
             hits=np.zeros(BINS, np.float32),
         )
-        self._wary_until = 0  # a place in the stream
+        self._wary_until = 0  # up to this place in the stream, samples wait for both of their windows
         self._sent = 0  # samples put out so far
         self._restart()
 
     def _restart(self) -> None:
         self._pending = _NOTHING  # the input from the start of the next window on
-        self._pending_start = self._sent  # its place in the stream
-        self._half_cleaned: Array | None = None  # the same samples, less what the last window took from them
+        self._pending_start = self._sent  # the place of `_pending` in the stream
+        self._half_cleaned: Array | None = None  # `_pending`, less what the last window removed from it
 
     def filter(self, samples: Array) -> Array:
         pending = _joined(self._pending, samples)
@@ -89,7 +99,7 @@ class NotchFilter:
         first_unsent = self._sent - self._pending_start
         if first_unsent == len(self._pending):
             return _NOTHING
-        # Silence completes the last windows. It must leave no trace in the history.
+        # Zeros complete the last windows. The history is copied, so that the zeros leave no trace in it.
         silence = np.zeros(BINS, np.complex64)
         cleaned, _ = self._clean(_joined(self._pending, silence), silence, copy.deepcopy(self._history))
         output = cleaned[first_unsent : len(self._pending)]
@@ -102,11 +112,14 @@ class NotchFilter:
         return output
 
     def _clean(self, pending: Array, new: Array, history: NotchHistory) -> tuple[Array, Array]:
-        """Return `pending` less its interference, and the runs of bins that were hit. It ends with `new`."""
+        """Return `pending` less its interference, and the runs of bins that were hit.
+
+        `new` is the end of `pending` that no earlier call has seen.
+        """
         if self._half_cleaned is not None:
             cleaned = np.concatenate([self._half_cleaned, new])
             return cleaned, notch(tables(), pending, history, cleaned, True)
-        cleaned = np.empty_like(pending)  # which the kernel fills only if it finds interference
+        cleaned = np.empty_like(pending)  # the kernel fills this only if it finds interference
         runs = notch(tables(), pending, history, cleaned, False)
         if len(runs) == 0:
             return pending, runs
@@ -119,18 +132,18 @@ class NotchFilter:
 
 
 class PulseBlanker:
-    """Sets pulses of up to `longest` samples to 0. It judges the power of short *slots* of samples."""
+    """Sets pulses of up to `longest` samples to 0. The power is judged in *slots* of `SLOT` samples."""
 
     def __init__(self, longest: int) -> None:
         self.blanked = 0  # samples so far
-        self.notches: list[list[float]] = []  # for the caller to take away
+        self.notches: list[list[float]] = []  # the `Excisor` empties this list
         self._longest_slots = longest // SLOT
         self._sent = 0  # samples put out so far
         self._restart()
 
     def _restart(self) -> None:
-        self._pending = _NOTHING  # the slots yet to be judged, after those that give the level before them
-        self._pending_start = self._sent  # their place in the stream
+        self._pending = _NOTHING  # the slots yet to be judged, preceded by `SIDE` slots that give the level
+        self._pending_start = self._sent  # the place of `_pending` in the stream
 
     def filter(self, samples: Array) -> Array:
         pending = _joined(self._pending, samples)
@@ -152,7 +165,7 @@ class PulseBlanker:
         return output
 
     def flush(self) -> Array:
-        """The samples that were held back go out unjudged."""
+        """Return the samples that were held back, without judging them."""
         output = self._pending[self._sent - self._pending_start :]
         self._sent += len(output)
         return output
@@ -164,14 +177,18 @@ class PulseBlanker:
 
 
 class Excisor:
-    """Both stages. The notches come first, since blanking would chop a carrier up and spread it."""
+    """Notches the stream and then blanks it. Blanking first would chop a carrier up and spread its spectrum.
+
+    `shortest_frame` is in samples. Only pulses shorter than that are blanked, so that no frame is taken for
+    one.
+    """
 
     def __init__(self, shortest_frame: int) -> None:
         self._notching = NotchFilter()
         self._blanking = PulseBlanker(min(shortest_frame - 2 * SLOT, _LONGEST_PULSE))
 
     def filter(self, samples: Array) -> Array:
-        with np.errstate(all="ignore"):  # a wild sample must stay so, for the receiver to count
+        with np.errstate(all="ignore"):  # a sample that is not finite passes on, for the receiver to count
             return self._blanking.filter(self._notching.filter(samples))
 
     def flush(self) -> Array:

@@ -8,14 +8,14 @@ from sparc_stream.base.arrays import Array
 from sparc_stream.kernels.receiver.interference.spectra import BINS
 
 _SHOWN_BINS = 256
-_MEMORY = 256  # windows
-_TAPER_ENERGY = 3 / 8 * BINS  # of a Hann window
+_MEMORY = 256  # the time constant of the averages, in windows
+_TAPER_ENERGY = 3 / 8 * BINS  # the sum of the squares of a Hann window
 
 
 class SpectrumMeter:
-    """A *hit* is a bin that was notched out of one window of the filter's short-time spectrum.
+    """Averages the windows of the notch filter's short-time spectrum.
 
-    The density is in dB of full scale, so that white noise reads as its power.
+    A *hit* is one bin that was notched out of one window.
     """
 
     def __init__(self) -> None:
@@ -35,6 +35,12 @@ class SpectrumMeter:
         self._hits = (1 - weight) * self._hits + weight / windows * hits
 
     def figures(self) -> dict[str, Any]:
+        """The figures for monitors. Both spectra run from -0.5 to 0.5 cycles per sample.
+
+        `spectrum_db` is a density in dB of full scale, scaled so that white noise reads as its power.
+        `spectrum_removed` is the share of recent windows in which each bin was hit. `notched_share` is the
+        share of all bins that were hit since the start.
+        """
         if not self._windows:
             return {}
         density = self._powers.reshape(_SHOWN_BINS, -1).mean(axis=1) / _TAPER_ENERGY

@@ -1,4 +1,8 @@
-"""A model of two radios and the air between them, for a complex stream that comes in pieces."""
+"""A model of two radios and the air between them, for a complex stream that comes in chunks.
+
+The `RadioSimulator` block runs an `Air`. That applies, in order: echoes and fading, the sample clock's error,
+the frequency offset and phase noise, Gaussian noise, interferers, DC, and quantisation.
+"""
 
 import functools
 import math
@@ -18,7 +22,7 @@ _HALF_FILTER = 24  # items on each side of the interpolator, which is flat to 0.
 _PHASES = 256  # fractions of an item for which the interpolator is tabulated
 _KAISER_BETA = 7
 _SCATTERERS = 16  # sinusoids that make up one fading path
-_FADE_STEP = 16  # items between the points at which a fading path's gain is computed
+_FADE_STEP = 16  # a fading path's gain is computed once in this many items, and interpolated between
 _MOST_ECHOES = 1024
 
 
@@ -39,7 +43,7 @@ class Impairment:
         try:
             taps = np.array(self.echoes, complex)
         except (TypeError, ValueError):
-            taps = np.zeros(0)  # which is refused below
+            taps = np.zeros(0)  # the check below refuses this
         if taps.ndim != 1 or len(taps) > _MOST_ECHOES or not 0 < np.linalg.norm(taps) < math.inf:
             raise InputError(
                 f"echoes must be the gains at delays of 0, 1, 2, ... samples, up to {_MOST_ECHOES} of them "
@@ -67,7 +71,10 @@ def _interpolator() -> Doubles:
 
 
 class _Multipath:
-    """Echoes. With a Doppler shift, each path fades by Clarke's model: as a sum of shifted sinusoids."""
+    """Echoes with a total power of 1. `doppler` is the largest Doppler shift, in cycles per item.
+
+    With a Doppler shift, each path fades by Clarke's model: its gain is a sum of shifted sinusoids.
+    """
 
     def __init__(self, echoes: Sequence[complex], doppler: float, rng: np.random.Generator) -> None:
         taps = np.trim_zeros(np.array(echoes, complex), "f")  # a delay that all paths share changes nothing
@@ -102,7 +109,7 @@ class _Multipath:
 
 
 class _ClockError:
-    """Resamples the signal, as a receiver does whose sample clock is slower than the sender's."""
+    """Resamples the signal, as if the sender's sample clock were `ppm` faster than the receiver's."""
 
     def __init__(self, ppm: float) -> None:
         self._ppm = ppm
@@ -124,7 +131,10 @@ class _ClockError:
 
 
 class _Oscillator:
-    """A frequency offset, and a phase that takes a random walk."""
+    """A frequency offset, and a phase that takes a random walk.
+
+    `frequency_offset` is in cycles per item. `phase_noise` is the rms of each item's step, in radians.
+    """
 
     def __init__(self, frequency_offset: float, phase_noise: float, rng: np.random.Generator) -> None:
         self._offset = frequency_offset
@@ -167,7 +177,11 @@ class Air:
         return self._multipath.longest_delay + self._clock_error.delay
 
     def carry(self, items: Array, amplitude: float, deviation: float) -> Array:
-        """`amplitude` is the signal's rms and `deviation` the noise's, both for I or Q alone."""
+        """Return the items as the receiver gets them. A clock error changes their number.
+
+        `amplitude` is the signal's rms, which sets the levels of the interferers and the DC. `deviation` is
+        the noise's rms. Both are for I or Q alone.
+        """
         signal = self._multipath.apply(items)
         signal = self._clock_error.apply(signal)
         signal = self._oscillator.apply(signal)

@@ -1,4 +1,7 @@
-"""Other people's signals, for a simulated radio to add."""
+"""Other people's signals, for a simulated radio to add.
+
+Frequencies are in cycles per sample, and times are in samples. "Our" signal is the link's own.
+"""
 
 import math
 import re
@@ -15,7 +18,7 @@ from sparc_stream.errors import InputError
 _TEXT = re.compile(r"(\w+):([^,]+)db((?:,\w+=[^,]+)*)")
 _RANGES = {"at": (-0.5, 0.5), "width": (1e-6, 1), "length": (1, 1e9), "period": (1, 1e9)}
 _VOICE_TONES = 8
-_KEYED_BITS = 4096  # after which a keyed carrier's bits repeat
+_KEYED_BITS = 4096  # a keyed carrier's bits repeat after this many
 
 
 class Interferer(ABC):
@@ -24,7 +27,7 @@ class Interferer(ABC):
     Its samples do not depend on how many are asked for at a time.
     """
 
-    defaults: ClassVar[dict[str, float]]  # of its settings. "at" is its frequency, in cycles per sample
+    defaults: ClassVar[dict[str, float]]  # the default of each setting; "at" is the centre frequency
 
     def __init__(self, level_db: float, settings: dict[str, float], rng: np.random.Generator) -> None:
         self._amplitude = 10 ** (level_db / 20)
@@ -34,7 +37,7 @@ class Interferer(ABC):
         self._draw()
 
     def _draw(self) -> None:  # noqa: B027
-        """Choose whatever is random and stays the same throughout."""
+        """Draw the random parameters that stay the same for the whole stream."""
 
     def next(self, count: int) -> Array:
         """The next `count` samples, scaled for a signal of ours that has unit power."""
@@ -64,7 +67,9 @@ class Fm(Interferer):
         self._phases = self._rng.uniform(0, 2 * np.pi, _VOICE_TONES)
 
     def _baseband(self, times: Array) -> Array:
-        deviation = self._settings["width"] / 6 * math.sqrt(2 / _VOICE_TONES)  # of each tone
+        # The peak frequency deviation that each tone causes. Together they have an rms of a sixth of the
+        # width.
+        deviation = self._settings["width"] / 6 * math.sqrt(2 / _VOICE_TONES)
         phase = np.zeros(len(times))
         for tone, start in zip(self._tones, self._phases, strict=True):
             phase += deviation / tone * np.sin(2 * np.pi * tone * times + start)

@@ -1,12 +1,15 @@
-"""The level of a signal that comes in bursts."""
+"""The level of a signal that comes in bursts.
+
+The `RadioSimulator` block sets its noise against this level, which the silence between bursts must not lower.
+"""
 
 import numpy as np
 
 from sparc_stream.base.arrays import Array
 
 _SPAN = 512  # samples whose power is averaged
-# A sample with this many times its span's median power is a click, and is left out. A Gaussian signal has
-# one in a million.
+# A sample with more than this many times its span's median power is a click, and is left out. Only one sample
+# in a million of a Gaussian signal is so strong.
 _CLICK = 20
 _EMPHASIS = 3  # a span's weight is its power to this exponent; a Gaussian signal then reads 0.03 dB high
 
@@ -30,7 +33,7 @@ class LevelMeter:
 
 
 def _weighted_sums(spans: Array) -> Array:
-    """The sum of the spans' weighted powers, and that of their weights."""
+    """The sum of the spans' weighted powers, and the sum of their weights. Each row of `spans` is a span."""
     if not spans.size:
         return np.zeros(2)
     powers = spans.mean(axis=1, where=spans <= _CLICK * np.median(spans, axis=1, keepdims=True))

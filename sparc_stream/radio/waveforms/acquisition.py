@@ -1,8 +1,9 @@
-"""Finding a repetitive preamble at an unknown frequency, in two stages.
+"""Finding a repetitive preamble at an unknown frequency, in two stages, for `pilots` and `ofdm`.
 
-The first multiplies the signal by itself one period earlier. That product does not depend on the
-frequency offset or on echoes, and its phase gives the offset up to a multiple of 1/period. The second
-stage runs only where the first peaks: a matched filter for each such multiple, mirrored or not.
+The first stage multiplies the signal by its own conjugate one period earlier. The size of that product does
+not depend on the frequency offset or on echoes, and its phase gives the offset up to a multiple of 1/period.
+The second stage runs only where the first peaks. It is a matched filter for each such multiple, for a
+mirrored signal and for an *upright* one, which is not mirrored.
 
 A match's *share* is the share of the signal's energy that the preamble and its echoes explain.
 """
@@ -19,19 +20,20 @@ from sparc_stream.kernels.receiver.search.repetitions import repetitions
 from sparc_stream.radio.signals import phasors
 from sparc_stream.radio.waveforms.base import PreambleEstimate, PreambleMatch
 
-MOST_OFFSET = 0.08  # cycles per item
+MOST_OFFSET = 0.08  # the largest frequency offset that is searched, in cycles per item
 
 _PEAK_THRESHOLD = 9.0  # for the first stage's statistic, which is exponential with mean 1 in noise
 _PHASE_DOUBT = 0.06  # cycles by which a weak peak's phase may be wrong
 _SURE_SHARE = 0.45  # a match with a larger share is no accident
-_BANDS = 16  # into which the spectrum is cut, to tell how wide a signal is
-_FEWEST_BANDS = 4.5  # a preamble fills more than this, even under echoes
+_BANDS = 16  # the spectrum is cut into this many bands, to tell how wide a signal is
+_FEWEST_BANDS = 4.5  # a preamble fills more bands than this, even under echoes
 
 
 class Synchroniser:
     """Finds `pattern`, which repeats every `period` items up to a sign, under echoes of `spread` items.
 
-    A match's strength is the pattern's length times its share. Noise does not reach `least_strength`.
+    A match's *strength* is its share times the pattern's length. A match must reach `least_strength`, which
+    the caller sets above what noise reaches.
     """
 
     def __init__(self, pattern: Array, period: int, spread: int, least_strength: float) -> None:
@@ -39,7 +41,7 @@ class Synchroniser:
         self._period = period
 
         # The first stage.
-        self._group = period // 4  # products that are summed before its filter
+        self._group = period // 4  # this many products are summed before the weights are applied
         self._weights = _repetition_weights(pattern, period, self._group)
         # Two thirds of the statistic's mean for a preamble that is only just sure.
         self._sure_peak_threshold = 2 / 3 * _SURE_SHARE**2 * self._group * np.count_nonzero(self._weights)
@@ -67,12 +69,12 @@ class Synchroniser:
         """Find the earliest preamble from `first` to before `stop`. `most_offset` is in cycles per item."""
         peaks = repetitions(
             signal,
-            first - self._length,  # so that a peak is compared with what lies on both sides
+            first - self._length,  # the search starts early, so that a peak is compared with both its sides
             stop + self.search_span,
             self._period,
             self._group,
             self._weights,
-            self._length // self._group - 1,  # the groups within which a peak must be the highest
+            self._length // self._group - 1,  # a peak must be the highest within this many groups
             self._sure_peak_threshold if only_sure else _PEAK_THRESHOLD,
         )
         for place, phase in peaks.tolist():
@@ -144,13 +146,16 @@ def _rotations(values: Array) -> Array:
 
 
 def _is_wideband(spectrum: Array) -> bool:
-    """Rule out a few spectral lines, as at an FSK packet's start, which can pass for an echoed preamble."""
+    """Whether the power is spread over many bands.
+
+    A few spectral lines, as at the start of an FSK packet, could otherwise pass for a preamble with echoes.
+    """
     powers = np.sum(np.abs(spectrum.reshape(_BANDS, -1)) ** 2, axis=1, dtype=float)
     return bool(powers.sum() ** 2 > _FEWEST_BANDS * (powers @ powers))
 
 
 def _as_match(start: int, share: float, frequency: float, mirrored: bool, sure: bool) -> PreambleMatch | None:
-    """The kernels give a share of 0 if there is no preamble."""
+    """Build the match from a kernel's result. A share of 0 means that there is no preamble."""
     if share == 0:
         return None
     noise = max(1 / share - 1, 0)

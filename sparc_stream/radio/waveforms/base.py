@@ -2,7 +2,7 @@
 
 A frame is a preamble followed by the codeword. Some of its symbols are drawn from the code's fingerprint:
 the pilots, or in `plain` the end of the preamble. A received frame's *agreement* says how well those known
-symbols match a given code's. It is -ln of the chance that another code's would match as well.
+symbols match a given code's. It is -ln of the probability that another code's symbols would match as well.
 
 The records here are made for every frame, so they are named tuples, which are cheaper than dataclasses.
 """
@@ -16,50 +16,55 @@ from sparc_stream.codes.book import fingerprint
 from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.radio.interference.notches import NO_NOTCHES
 
-_CLEAR_NOISE = 0.8  # an SNR of 1 dB, which random symbols in our preamble's shape do not reach
+_CLEAR_NOISE = 0.8  # an SNR of 1 dB; random symbols with our preamble's structure do not match this well
 
 
 class PreambleEstimate(NamedTuple):
     """The state of the channel, as measured on a received preamble."""
 
-    gain: complex = 1
+    gain: complex = 1  # only `plain` measures the gain here; the other waveforms track it by their pilots
     noise: float = 0.0  # the variance of a sample, once the gain is divided out
-    frequency: float = 0.0  # the offset, in cycles per item
+    frequency: float = 0.0  # the offset in cycles per item, once any mirroring is undone
     mirrored: bool = False
-    gain_ratio: complex | None = None  # this gain over the previous frame's, or else the next one's over this
+    # This gain over the previous frame's. If no frame came just before, the next frame's gain over this one.
+    gain_ratio: complex | None = None
     sure: bool = True  # whether the match is too good to come from noise or interference
 
     @property
     def clear(self) -> bool:
-        """Whether the preamble alone proves that the sender is ours. A similar modem's may be `sure`."""
+        """Whether the preamble alone proves that the sender is ours.
+
+        A similar modem's preamble may be `sure`, but it is not clear.
+        """
         return self.sure and self.noise < _CLEAR_NOISE
 
 
 class PreambleMatch(NamedTuple):
     """A preamble that has been found in a signal."""
 
-    start: int
+    start: int  # the index of the preamble's first item
     estimate: PreambleEstimate
 
 
 class ClockEstimate(NamedTuple):
-    error: float  # the sender's sample rate over ours, less 1
-    precision: float  # 1/variance of that estimate
+    error: float  # the sender's sample rate divided by the receiver's, minus 1
+    precision: float  # 1 over the variance of `error`
 
 
 class DemodulatedFrame(NamedTuple):
     """A received codeword, and what was measured while demodulating it. None means not measured."""
 
-    samples: Array  # (M,) as the encoder put them out, plus noise; NaN where erased
+    samples: Array  # (M,) the codeword at the encoder's scale, plus noise; NaN where erased
     length: int  # the items that the frame took, which a clock error changes
-    estimate: PreambleEstimate  # brought up to date, for the frame that follows
-    variance: Array | None = None  # (M,) of each sample's noise
+    estimate: PreambleEstimate  # the preamble's estimate, brought up to date for the next frame
+    variance: Array | None = None  # (M,) the variance of each sample's noise
     noise: float | None = None  # 1/SNR, from the mean powers of noise and signal
-    frequency: float | None = None  # the offset, in cycles per item
+    frequency: float | None = None  # the offset in cycles per item, once any mirroring is undone
     clock: ClockEstimate | None = None
     recognised: bool = True  # whether the pilots are this code's
     agreement: float = 0.0
-    movement: float = 0.0  # the share of the pilots that went into following the gain and phase
+    # The degrees of freedom spent on tracking gain and phase, as a share of those available.
+    movement: float = 0.0
 
 
 class Waveform(ABC):
@@ -69,24 +74,24 @@ class Waveform(ABC):
     """
 
     name: ClassVar[str]
-    bounded: ClassVar[bool] = True  # whether it is sent within ±1
+    bounded: ClassVar[bool] = True  # whether the sender keeps every item within the unit circle
     lead_in: ClassVar[int] = 0  # the default length of the filler before a burst
     tail: ClassVar[int] = 0  # the default length of the zeros after a burst
-    occupancy: ClassVar[float] = 1.0  # the share of the band that it fills
+    occupancy: ClassVar[float] = 1.0  # the share of the band that the signal fills
     needs_iq: ClassVar[bool] = True
     tracks_channel: ClassVar[bool] = True  # whether pilots follow the gain and the phase through a frame
     # Whether the signal may be sampled at any instants, as it is behind a tuner.
     recovers_timing: ClassVar[bool] = False
     # Another code's pilots stay below this agreement, even at the best point of a search.
     least_agreement: ClassVar[float] = 15.0
-    timing_slack: ClassVar[int] = 0  # how far echoes may seem to move a frame's start
+    timing_slack: ClassVar[int] = 0  # how far echoes may move a frame's apparent start
 
     width: int = 2  # real values in an item
     preamble_length: int
-    length: int  # of the whole frame
+    length: int  # the whole frame, with its preamble
     length_slack: int = 0  # how much longer a clock error may make a received frame
-    search_span: int  # the items from a preamble's start on that `search` and `confirm` need
-    opening_length: int  # the items from a frame's start on that `agreement` needs
+    search_span: int  # how many items `search` and `confirm` need, counting from a preamble's start
+    opening_length: int  # how many items `agreement` needs, counting from a frame's start
 
     def __init__(self, code: CodeParameters) -> None:
         self.code = code
@@ -116,7 +121,7 @@ class Waveform(ABC):
 
     @abstractmethod
     def confirm(self, signal: Array, start: int, previous: PreambleEstimate) -> PreambleMatch | None:
-        """Look for the preamble that is due at `start`, straight after a frame with the `previous` one."""
+        """Look for the preamble that is due at `start`. `previous` is the preceding frame's estimate."""
 
     def remeasure(self, signal: Array, start: int, estimate: PreambleEstimate) -> PreambleEstimate:
         """Measure the preamble at `start` again, since `estimate` may have been made for another code."""
@@ -133,5 +138,5 @@ class Waveform(ABC):
         """Demodulate the frame at `start`. Items that are NaN, or beyond the signal's end, count as erased.
 
         The places of the `notches` count from `start`. A single-carrier waveform can ignore them: a notch
-        falls evenly on all its samples, and the known ones measure it as noise.
+        harms all its samples alike, and the known symbols measure that harm as noise.
         """

@@ -18,14 +18,15 @@ from sparc_stream.errors import InputError
 from sparc_stream.radio.waveforms.acquisition import Synchroniser
 from sparc_stream.radio.waveforms.base import PreambleEstimate, PreambleMatch, Waveform
 
-# The least noise that is believed, as a share of the preamble's: a dropout has no noise, and no signal.
+# No sample's noise is taken to be below this share of the preamble's noise. A dropout has no noise, but it
+# has no signal either, and must not be trusted.
 QUIETEST = 0.1
 
-_PAIRS_PER_UNIT = 3000  # a frame affords one unit of preamble for this many pairs
+_PAIRS_PER_UNIT = 3000  # a frame can afford one unit of preamble for each 3000 pairs
 
 
 class Part(IntEnum):
-    """The parts of the waveforms' stream of random numbers."""
+    """The independent parts of the waveforms' stream of random numbers (see base/splitmix.py)."""
 
     OFDM_PREAMBLE = 0
     PILOTS_CHIPS = 1
@@ -36,13 +37,13 @@ class Part(IntEnum):
 
 
 def qpsk(part: Part, count: int, seed: int = 0) -> Array:
-    """Symbols ±1 ± j, where each sign is + if its halfword is odd."""
+    """Pseudo-random symbols ±1 ± j. Each sign is + if its 16-bit random number is odd."""
     odd = splitmix.halfwords(seed, Stream.WAVEFORM, part, 2 * count)[0] & 1
     return (odd * 2.0 - 1).view(complex)
 
 
 def _preamble_units_for(code: CodeParameters, pairs: int) -> int:
-    """Low rates work in deep noise, and their frames are long enough to afford a longer preamble."""
+    """Low rates work in deep noise and need a longer preamble, which a long enough frame can afford."""
     for units in (8, 4, 2):
         affordable = units * _PAIRS_PER_UNIT <= pairs
         rate_is_low = units * code.message_bits <= code.length
@@ -88,7 +89,10 @@ class PilotedWaveform(Waveform):
         return qpsk(Part.PILOTS, count, self.fingerprint)
 
     def _interleaved(self, free: Array) -> Array:
-        """Choose one of the `free` places for each pair, so that a fade falls evenly on a coupled code."""
+        """The interleaver: for each pair, one of the `free` places, chosen pseudo-randomly.
+
+        A fade then falls evenly on all the blocks of a coupled code.
+        """
         return free[splitmix.sample(0, Stream.WAVEFORM, Part.INTERLEAVER, len(free), self._pairs)]
 
     def search(self, signal: Array, first: int, stop: int) -> PreambleMatch | None:

@@ -2,6 +2,10 @@
 
 A *cell* is one subcarrier of one OFDM symbol. A frame starts with one symbol for each unit of preamble.
 Each symbol after those has data cells, and pilots that move from symbol to symbol.
+
+This module builds the frames, and the tables that describe them. kernels/receiver/ofdm demodulates them, a
+*run* of symbols at a time; the symbols of a run share one estimate of the channel. known_symbols.py defines
+*pair* and *unit*. The *template* is a frame's known cells, with zeros in place of the data.
 """
 
 import functools
@@ -24,16 +28,17 @@ from sparc_stream.radio.waveforms.acquisition import Synchroniser
 from sparc_stream.radio.waveforms.base import ClockEstimate, DemodulatedFrame, PreambleEstimate
 from sparc_stream.radio.waveforms.known_symbols import QUIETEST, Part, PilotedWaveform, qpsk
 
-_MOST_DATA_CELLS = 197  # in a symbol; the rest are pilots
+_MOST_DATA_CELLS = 197  # the most data cells in a symbol; its other cells are pilots
 _FEWEST_PILOTS = 64  # in a frame
 # From one symbol to the next, the pilots move by 159/256 of their spacing, which is the golden ratio.
 _PILOT_STEP, _PILOT_PHASES = 159, 256
 
-_LEAST_STRENGTH = 52.0  # of a preamble; ten million items of noise reach about 45
+# The threshold for a preamble (see `Synchroniser`); 10 million items of noise reach about 45.
+_LEAST_STRENGTH = 52.0
 _ECHO_SPREAD = 16  # items within which the echoes of a preamble count towards its strength
-_LONGEST_RUN = 32  # a run is the symbols that share one channel estimate
+_LONGEST_RUN = 32  # symbols, not counting the preamble
 _OPENING_SYMBOLS = 16  # the most symbols whose pilots are used to tell a frame's code
-_NONE_LOST = np.empty((0, len(CARRIERS)), np.float32)  # the cells' lost shares, if there are no notches
+_NONE_LOST = np.empty((0, len(CARRIERS)), np.float32)  # stands for `lost_shares` when there are no notches
 
 
 def to_items(cells: Array) -> Array:
@@ -77,7 +82,7 @@ class Ofdm(PilotedWaveform):
 
     def __init__(self, code: CodeParameters) -> None:
         super().__init__(code)
-        self._symbols = max(  # after the preamble
+        self._symbols = max(  # the symbols after the preamble
             ceil_div(self._pairs, _MOST_DATA_CELLS), ceil_div(self._pairs + _FEWEST_PILOTS, len(CARRIERS))
         )
         self._opening_symbols = min(self._symbols, _OPENING_SYMBOLS)
@@ -134,7 +139,7 @@ class Ofdm(PilotedWaveform):
         symbols, carriers = np.nonzero(known)
         sent = known[symbols, carriers]
         data_symbol, data_carrier = divmod(data_places, len(CARRIERS))
-        grid_columns = len(known) + LANES
+        grid_columns = len(known) + LANES  # as in the grid of kernels/receiver/ofdm/equaliser.py
         return OfdmLayout(
             preamble_symbols=self._preamble_units,
             samples=len(known) * SYMBOL + int(len(known) * SYMBOL * MOST_CLOCK_ERROR),

@@ -1,7 +1,10 @@
 """Limiting the peak-to-average power of an `ofdm` stream, and filtering its spectrum.
 
-The signal is clipped at three times its rate, and what was cut off is filtered to the signal's band and
-subtracted. That lets some of each peak grow back, so it is done three times.
+The signal is interpolated to three times its rate, and the excess over the clipping level is found. That
+excess is filtered to the signal's band and subtracted. Filtering lets some of each peak grow back, so there
+are three such *rounds*.
+
+The `Transmitter` chooses a `Limit` with `limit_for`, and runs a `PeakLimiter`.
 """
 
 import functools
@@ -17,28 +20,32 @@ from sparc_stream.codes.parameters import CodeParameters
 from sparc_stream.errors import InputError, RateWarning
 from sparc_stream.kernels.peak_cancelling import SPARE, add_filtered, cancel_peaks
 
-Peak = float | str | None  # in dB, or "auto"
+Peak = float | str | None  # the peak power in dB above the mean, or "auto", or None for no limit
 
-_FRACTIONS = -1 / 3, 1 / 3  # of a sample, at which peaks are sought as well
-_STRENGTHS = 1.0, 1.5, 2.0  # of each round. Later ones find narrower peaks, of which the filter keeps less
-_HALF_INTERPOLATOR, _HALF_FILTER = 10, 24  # samples
+_FRACTIONS = -1 / 3, 1 / 3  # peaks are also sought at these fractions of a sample from each sample
+# The factor on the excess in each round. Later rounds find narrower peaks, of which the filter keeps less.
+_STRENGTHS = 1.0, 1.5, 2.0
+_HALF_INTERPOLATOR, _HALF_FILTER = 10, 24  # taps on each side of the middle one
 _DELAY_EACH_ROUND = 2 * _HALF_INTERPOLATOR + _HALF_FILTER
-_CUT_OFF = 0.438  # of the signal rate
+_CUT_OFF = 0.438  # in cycles per sample
 _KAISER_BETA = 3.4
-_LOWEST, _HIGHEST = 3, 9  # dB. Clipping harder gains no more, and the peaks are at 9.6 with no clipping
-_BEYOND_THEORY_DB = 1.5  # what a real frame needs, where theory has only a bound
+# The range of peaks, in dB. Clipping harder gains nothing more, and with no clipping the peak is 9.6 dB.
+_LOWEST, _HIGHEST = 3, 9
+_BEYOND_THEORY_DB = 1.5  # how much more SNR a real frame needs than theory's bound
 
 
 class Limit(NamedTuple):
     """What clipping at one level does to a Gaussian signal. All four are in dB."""
 
     level: float  # the clipping level, over the mean power before clipping
-    peak: float  # the power that is exceeded 0.01% of the time, between the samples too, over the mean after
+    # The power that is exceeded 0.01% of the time, between the samples too, over the mean power after
+    # clipping.
+    peak: float
     power: float  # the mean power after clipping, over that before
-    distortion: float  # the distortion's power, over that of what is left of the signal
+    distortion: float  # the distortion's power, over the power of the undistorted part of the signal
 
 
-# As tests/radio/test_peaks.py measures them.
+# tests/radio/test_peaks.py measures these figures.
 LIMITS = [
     Limit(-1, 2.94, -3.48, -10.7),
     Limit(0, 3.20, -2.74, -11.6),
@@ -75,7 +82,7 @@ def _interpolated_limit(peak_db: float) -> Limit:
 
 def _needed_db(code: CodeParameters) -> float:
     """The SNR that the code needs in practice."""
-    from sparc_stream.radio.margin import need_of  # which a sender with no limit need not load
+    from sparc_stream.radio.margin import need_of  # imported late: a sender with no limit need not load it
 
     need = need_of(code)
     return need.snr_db if need.basis == "measurement" else need.snr_db + _BEYOND_THEORY_DB
@@ -96,7 +103,10 @@ def _best_peak(code: CodeParameters) -> float:
 
 
 def _low_pass(half: int, cut_off: float, delay: float) -> Floats:
-    """A Kaiser-windowed sinc with `half` taps on each side of its middle one."""
+    """A Kaiser-windowed sinc with `half` taps on each side of its middle one.
+
+    `cut_off` is in cycles per sample, and `delay` is in samples.
+    """
     distances = np.arange(-half, half + 1) - delay
     window = i0(_KAISER_BETA * np.sqrt(1 - (distances / (half + 1)) ** 2)) / i0(_KAISER_BETA)
     return (2 * cut_off * np.sinc(2 * cut_off * distances) * window).astype(np.float32)

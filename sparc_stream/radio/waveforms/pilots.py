@@ -1,6 +1,10 @@
 """The `pilots` waveform: one item a symbol, with a known symbol after every 12 of data.
 
 After the preamble, a frame is a series of *runs*, each a pilot and 12 data symbols, and a last pilot.
+
+This module builds the frames, and the tables that describe them to kernels/receiver/pilots_frame.py, which
+demodulates. known_symbols.py defines *pair* and *unit*. The *template* is a frame's known items, with zeros
+in place of the data.
 """
 
 import functools
@@ -19,8 +23,10 @@ from sparc_stream.radio.waveforms.known_symbols import QUIETEST, Part, PilotedWa
 # A unit of preamble is one sequence of 16 chips, sent 9 times with random signs.
 CHIPS, REPEATS = 16, 9
 
-_LEAST_STRENGTH = 24.0  # of a preamble; ten million items of noise reach about 19
-_PILOTS_PER_NAT = 3.5  # a short frame has few pilots, so it needs only one nat of agreement for this many
+# The threshold for a preamble (see `Synchroniser`); 10 million items of noise reach about 19.
+_LEAST_STRENGTH = 24.0
+# A short frame has few pilots, so its least agreement is lowered to the number of pilots divided by this.
+_PILOTS_PER_NAT = 3.5
 _OPENING_RUNS = 192  # the most runs whose pilots are used to tell a frame's code
 
 
@@ -77,7 +83,8 @@ class Pilots(PilotedWaveform):
     def _tables_for(self, known: Array, data_places: Array) -> PilotsLayout:
         """Describe a frame, or its opening, to the kernel."""
         known_at = np.flatnonzero(known)
-        # The gain is followed on a grid with a point at each pilot, which goes on back through the preamble.
+        # The gain is tracked on a grid with a point at each pilot. The grid extends back through the
+        # preamble.
         first_point = self.preamble_length % SPACING
         nearest_points = np.maximum((known_at - first_point + SPACING // 2) // SPACING, 0)
         slots = np.full(len(known), len(data_places), np.uint32)
@@ -110,7 +117,7 @@ class Pilots(PilotedWaveform):
         samples, variances, figures = demodulate(
             self._frame_tables, signal, start, estimate.frequency, estimate.mirrored
         )
-        if figures.pilots < 0:  # too few known symbols were heard to go by
+        if figures.pilots < 0:  # too few known symbols were received to estimate the channel
             return DemodulatedFrame(
                 np.full(self.code.length, np.nan), self.length, estimate, recognised=False
             )

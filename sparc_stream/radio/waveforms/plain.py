@@ -1,4 +1,8 @@
-"""The `plain` waveform: a preamble and then the codeword as it is, for a steady gain and phase."""
+"""The `plain` waveform: a preamble and then the codeword as it is, for a steady gain and phase.
+
+The receiver measures one gain and phase on the preamble (see plain_preamble.py), and divides the codeword by
+that gain.
+"""
 
 import math
 from collections.abc import Sequence
@@ -16,13 +20,14 @@ from sparc_stream.radio.waveforms.plain_preamble import COMMON_SAMPLES, AnyCodeD
 
 
 class Plain(Waveform):
-    """Its items may be real or complex. Without a `preamble`, something else must mark the frames."""
+    """The items may be real or complex. If `preamble` is false, the framing must mark the frames instead."""
 
     name = "plain"
     bounded = False
     needs_iq = False
     tracks_channel = False
-    least_agreement = 8.0  # there is no search over frequency, and the preamble has been matched already
+    # The threshold is lower here, since no frequencies are searched and the preamble has matched already.
+    least_agreement = 8.0
 
     def __init__(self, code: CodeParameters, width: int = 2, preamble: bool = True) -> None:
         super().__init__(code)
@@ -39,7 +44,7 @@ class Plain(Waveform):
 
     @classmethod
     def searchers(cls, waveforms: Sequence[Self]) -> Sequence[Waveform]:
-        """The first code's own search finds it in a little more noise than the search for any code does."""
+        """Several codes share one search. The first code also keeps its own, which works in more noise."""
         return waveforms if len(waveforms) == 1 else [waveforms[0], _AnyPlain(waveforms)]
 
     def modulate(self, codewords: Array) -> Array:
@@ -63,11 +68,11 @@ class Plain(Waveform):
     def remeasure(self, signal: Array, start: int, estimate: PreambleEstimate) -> PreambleEstimate:
         own = self.detector.measure(signal[start:], estimate.mirrored, expected=True)
         if own is None or own.gain == estimate.gain:
-            return estimate  # which also has the gain ratio
+            return estimate  # the earlier estimate is kept, since it also has the gain ratio
         return own
 
     def agreement(self, signal: Array, start: int, estimate: PreambleEstimate) -> float:
-        """There are no pilots, so this uses the part of the preamble that depends on the code."""
+        """The agreement of the part of the preamble that depends on the code, since there are no pilots."""
         common = COMMON_SAMPLES // self.width
         heard = padded_slice(signal, start + common, start + self.preamble_length)
         heard[np.isnan(heard)] = 0
@@ -84,7 +89,7 @@ class Plain(Waveform):
         samples = body.view(float)[: self.code.length]
         if not self.preamble_length:
             return DemodulatedFrame(samples, self.length, estimate)
-        if estimate.gain_ratio is None:  # no frame came just before, so compare with the one after
+        if estimate.gain_ratio is None:  # no frame came just before, so compare with the next frame
             following = self.confirm(signal, start + self.length, estimate)
             if following:
                 estimate = estimate._replace(gain_ratio=following.estimate.gain_ratio)

@@ -3,8 +3,9 @@
 The first 64, the *common part*, are the same for every code. The rest depend on the code, so a receiver can
 tell a frame of another code from noise. A match's *strength* is its length times its squared correlation.
 
-A search first correlates the samples' signs alone, 64 at a time, and measures only the places where those
-match. The kernel gives each such place as twice its index, plus 1 if the match is mirrored.
+A search first correlates the samples' signs alone, 64 at a time, and measures only the places where the signs
+match. The kernel gives each such place as twice its index, plus 1 if the match is mirrored. A *sample* here
+is one real value, so a complex item holds two.
 """
 
 import functools
@@ -25,12 +26,12 @@ from sparc_stream.radio.waveforms.base import PreambleEstimate, PreambleMatch
 COMMON_SAMPLES = 64
 
 _SHORTEST, _LONGEST = 128, 4096  # samples in a preamble
-_LEAST_LENGTH_TIMES_RATE = 51.2
-_SURE_STRENGTH = 48.0  # which noise reaches less than once in 10^10 places
+_LEAST_LENGTH_TIMES_RATE = 51.2  # the shortest preamble therefore serves rates from 0.4 up
+_SURE_STRENGTH = 48.0  # noise reaches this strength less than once in 10^10 places
 _SIGNS_STRENGTH = 20.0  # the threshold for the samples' signs, which keep 2/π of the strength or more
 _COMMON_SIGNS_STRENGTH = 12.0  # the threshold for the signs of the common part alone
-_EXPECTED_FACTOR = 0.75  # lowers the threshold at the one place where the next frame is due
-_LEAST_OWN_GAIN = 0.7  # the gain on the code's own part of a preamble, over the gain on all of it
+_EXPECTED_FACTOR = 0.75  # this lowers the threshold at the one place where the next frame is due
+_LEAST_OWN_GAIN = 0.7  # the least ratio of the gain on the code's own part to the gain on the whole preamble
 
 
 def _random_signs(seed: int, part: int, count: int) -> Floats:
@@ -55,7 +56,7 @@ def _place_and_mirroring(sign_match: int) -> tuple[int, bool]:
 
 
 def _estimate(gain: complex, power: float, mirrored: bool) -> PreambleEstimate:
-    """All of the received power that the gain does not explain is noise."""
+    """The estimate for this gain and mean power. All the power that the gain does not explain is noise."""
     return PreambleEstimate(gain, noise=max(power / abs(gain) ** 2 - 1, 0.0), mirrored=mirrored)
 
 
@@ -95,7 +96,7 @@ class Detector:
         return _estimate(gain, power, mirrored)
 
     def _is_of_another_code(self, window: Array, gain: complex) -> bool:
-        """Whether the match is mostly due to the common part."""
+        """Whether the match is mostly due to the common part, as it is for another code's preamble."""
         own = slice(COMMON_SAMPLES // self._width, None)
         own_samples = len(self._samples) - COMMON_SAMPLES
         own_gain = complex(np.vdot(self._precise_pattern[own], window[own])) / own_samples
@@ -122,7 +123,7 @@ class AnyCodeDetector:
     def __init__(self, detectors: Sequence[Detector], width: int) -> None:
         self._detectors = detectors
         self._width = width
-        self._compared_items = _SHORTEST // width  # at the start of each preamble
+        self._compared_items = _SHORTEST // width  # only this many items of each preamble are compared
         common = _common_part()
         self._common_items = as_signal(common, width)
         # A row for the start of each code's preamble, and a last row for the common part alone.
@@ -134,7 +135,10 @@ class AnyCodeDetector:
         self._common_sign_words = sign_words(read_only(padded), width)
 
     def search(self, signal: Array, first: int, stop: int) -> PreambleMatch | None:
-        """Find the earliest preamble from `first` to before `stop`. A strong one may be of no known code."""
+        """Find the earliest preamble that starts from `first` to before `stop`.
+
+        A strong common part is reported even if the rest matches no known code.
+        """
         stretch = signal[first:]
         places = min(stop - first, len(stretch) - self._compared_items + 1)
         if places < 1:

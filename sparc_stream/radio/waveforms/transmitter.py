@@ -13,10 +13,11 @@ from sparc_stream.radio.waveforms.base import Waveform
 from sparc_stream.radio.waveforms.framing import DEFAULT_AMPLITUDE
 from sparc_stream.radio.waveforms.peaks import Peak, PeakLimiter, limit_for
 
-_LONGEST_PADDING = 2**24
-_HARMFUL_CLIPPING = 0.002  # the share of samples that leaves a distortion near -35 dB
+_LONGEST_PADDING = 2**24  # the most items in a lead-in or a tail
+_HARMFUL_CLIPPING = 0.002  # clipping this share of the samples leaves a distortion near -35 dB
 _HARMLESS_CLIPS = 10  # samples that are allowed beyond that share, so that a short stream gives no warning
-_LIMITED_PEAK = 0.98  # of full scale: where a limited signal's peaks lie. A few go a little further
+# A limited signal's peaks lie at this share of full scale, and a few go a little further.
+_LIMITED_PEAK = 0.98
 _LARGEST_MAGNITUDE = np.float32(1 - 2**-20)  # just inside the unit circle, whatever the rounding
 
 
@@ -32,7 +33,7 @@ def clip_to_unit_circle(signal: Array, amplitude: float = 1.0) -> tuple[Array, i
 
 
 def note_clipping(faults: FaultLog, clipped: int, samples: int) -> None:
-    """Record how many of the samples so far were clipped, and warn once that does harm."""
+    """Record how many of the samples so far were clipped, and warn once the clipping does harm."""
     faults.counts["clipped_samples"] = clipped
     if clipped > _HARMLESS_CLIPS + _HARMFUL_CLIPPING * samples:
         faults.warn(f"{clipped / samples:.1%} of the samples are clipped; lower the amplitude")
@@ -59,7 +60,7 @@ class Transmission(NamedTuple):
 
 
 class Transmitter:
-    """Turns codewords into samples, of which 1 is full scale. `blocks.Modulator` describes the settings."""
+    """Turns codewords into samples whose full scale is 1. `blocks.Modulator` describes the settings."""
 
     def __init__(
         self,
@@ -87,11 +88,12 @@ class Transmitter:
         lead_in = _padding_length("lead_in", lead_in, waveform.lead_in)
         tail = _padding_length("tail", tail, waveform.tail)
         self._lead_in = self._as_items(waveform.filler(lead_in))
-        self._tail = np.zeros(max(tail, 2 * self.delay), self._lead_in.dtype)  # it must empty the limiter
+        # The tail must be long enough to empty the limiter.
+        self._tail = np.zeros(max(tail, 2 * self.delay), self._lead_in.dtype)
         self._no_padding = self._tail[:0]
 
     def send(self, codewords: Array, ends_burst: Array) -> Iterator[Transmission]:
-        """`ends_burst` has a flag for each codeword."""
+        """Yield a transmission for each row of `codewords`. `ends_burst` flags each burst's last row."""
         frames = self._as_items(self._waveform.modulate(codewords))
         # Scaling all the frames at once is quicker, but a limiter must see the stream in its order.
         if not self._limiter:
