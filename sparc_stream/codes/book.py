@@ -1,4 +1,8 @@
-"""The codes that a receiver knows, looked up by fingerprint: a 32-bit checksum that each frame carries."""
+"""The codes that a receiver knows, looked up by fingerprint.
+
+A *fingerprint* is a 32-bit checksum of a code's parameters, which identifies the code of each frame. A block
+that may meet several codes, such as the demodulator or a sink, keeps them in a `CodeBook`.
+"""
 
 import functools
 import struct
@@ -14,11 +18,11 @@ from sparc_stream.errors import InputError
 
 Codes = SparcCode | Sequence[SparcCode | PathLike] | None
 
-DEFAULT_CODE = {"sections": 512, "section_size": 64, "rate": 0.5}  # what the commands use unless told
+DEFAULT_CODE = {"sections": 512, "section_size": 64, "rate": 0.5}  # for a command with no code options
 
 
 def fingerprint(code: CodeParameters) -> int:
-    """A checksum of all that defines the code. It goes on the air, so its layout must never change."""
+    """The CRC-32 of the code's parameters. Frames on the air depend on it, so it must never change."""
     basics = [code.sections, code.section_size, code.length, code.seed, OPERATORS.index(code.operator)]
     reals: list[float] = []
     if code.coupling:
@@ -55,7 +59,7 @@ class CodeBook:
 
     Args:
         codes: A single code makes a book of that code alone. A list of codes and code files makes a book
-            of those, the presets and the commands' default code. None is like an empty list.
+            that also has the presets and the commands' default code. None is like an empty list.
     """
 
     def __init__(self, codes: Codes) -> None:
@@ -86,7 +90,7 @@ class CodeBook:
 
     @property
     def only(self) -> SparcCode | None:
-        """The code, if there is just one."""
+        """The book's single code, or None if the book has several."""
         return next(iter(self)) if len(self._codes) == 1 else None
 
     @property

@@ -1,4 +1,8 @@
-"""The sparse superposition code and its encoder."""
+"""`SparcCode`, the public class for a sparse superposition code, with its encoder.
+
+The parameters and their rules are in parameters.py. The code's *construction* holds the tables that follow
+from the parameters: a `Construction` for a superposition, or a `DirectConstruction` for the direct operator.
+"""
 
 import functools
 from typing import Any
@@ -26,9 +30,10 @@ class SparcCode(CodeParameters):
         rate: R, in information bits per channel use. A channel use is one real sample.
         seed: The seed of the matrix.
         operator: "hadamard" (fast); "gaussian" (dense, for small codes); or "direct", which gives each
-            section samples of its own. Those are ±1, and with an outer code they suit the binary channels.
+            section samples of its own. A direct code sends ±1, and with an outer code suits binary channels.
         coupling: The spatial coupling, as a `Coupling` or its text; None for an uncoupled code.
-        power: The relative powers of equal runs of sections, in order; None for equal powers.
+        power: A power allocation, as linear relative powers. The sections are divided, in order, into as
+            many equal runs as there are powers. None gives all sections the same power.
         signed: Whether a section sends its column times ±1, and so has q = 2B symbols in place of B.
         outer: An LDPC code over the sections: a number of parity checks, or a list of `OuterPart`. Its
             parity sections are sent besides the L of the message, and do not count towards the rate.
@@ -51,7 +56,7 @@ class SparcCode(CodeParameters):
         return DirectConstruction(self) if self.operator == "direct" else Construction(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        """Leave the tables out of a pickle. They are large, and the other process can draw them again."""
+        """Leave the tables out of a pickle. They are large, and can be drawn again from the seed."""
         return {name: value for name, value in vars(self).items() if name != "_construction"}
 
     def encode(self, symbols: ArrayLike) -> Floats:
@@ -75,7 +80,7 @@ class SparcCode(CodeParameters):
 
 
 def valid_code(code: object) -> SparcCode:
-    """Return `code` if it is one."""
+    """Return `code` if it is a `SparcCode`, and otherwise raise `InputError`."""
     if not isinstance(code, SparcCode):
         raise InputError(f"code must be a SparcCode, got {code!r}")
     return code

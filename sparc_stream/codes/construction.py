@@ -1,12 +1,20 @@
-"""From parameters and a seed to the tables of the coding matrix.
+"""Builds the tables of a Hadamard or Gaussian coding matrix from a code's parameters and seed.
 
-docs/codes.md specifies every step, and golden vectors hold them: the same parameters must give the
-same codewords for ever. `Matrix`, in kernels/code/matrix.py, gives each table's shape.
+`SparcCode` encodes with these tables, and decoders/layout.py rearranges them for decoding. The same
+parameters must give the same codewords for ever, so docs/codes.md specifies every step, and the tests compare
+with stored codewords. `Matrix`, in kernels/code/matrix.py, gives each table's shape.
 
-The matrix is a band of row blocks by column blocks; an uncoupled code has one of each. Sections come in
-*groups* of 16, one to each lane of a vector, and a column block is padded to whole groups. In a Hadamard
-block, *slots* say which inputs of the transform are the columns, and *picks* which outputs are the rows.
-A section's *level* is its amplitude, as a whole number, so that sums over a block are exact.
+The matrix has M rows, one for each sample, and is a band of row blocks by column blocks. A plain uncoupled
+code has one of each. A Hadamard column block is never stored: its columns are inputs of one or more fast
+Hadamard transforms, and its rows are outputs of those transforms.
+
+Terms:
+    vector: The 16 numbers that a kernel processes at once. Each of the 16 positions is a *lane*.
+    group: 16 sections, one in each lane. A column block is padded to whole groups.
+    slot: The input of the transforms at which a vector of 16 columns starts.
+    pick: The output of a transform that a row takes.
+    level: A section's amplitude. It is a whole number, so that sums over a column block are exact.
+    point: One input of a transform. The work of transforming one point is also the unit of decoding work.
 """
 
 import functools
@@ -28,37 +36,37 @@ from sparc_stream.kernels.code.outer import Graph
 from sparc_stream.kernels.simd.vector import LANES
 
 GAUSSIAN_DEVIATION = 32  # Gaussian entries are whole numbers, in steps of 1/32 of a standard deviation
-LARGEST_GAUSSIAN_ENTRY = 127  # they are kept as int8
-DITHER_POWER = 1.25  # the mean square of ±0.5 and ±1.5
+LARGEST_GAUSSIAN_ENTRY = 127  # the entries are stored as int8
+DITHER_POWER = 1.25  # the mean square of the dither's four values, ±0.5 and ±1.5
 
 MAX_GAUSSIAN_ENTRIES = 2**30
 MAX_TABLE_ENTRIES = 2**28
 EXACT_FLOAT32 = 2**24  # float32 holds every whole number up to this
 
-# Decoding work is counted in points of a transform.
+# The cost of the other work in an iteration, in points of a transform.
 _ROW_COST = 1.5  # for each row of a column block
 BELIEF_COST = 0.3  # for each number in the messages of an outer code's belief propagation
 
-_HALFWORD_VALUES = 2**16
-_LARGEST_SHUFFLED_SECTION = 16
-_DRAWS_IN_CACHE = 2**17
+_HALFWORD_VALUES = 2**16  # the number of values that a 16-bit draw can take
+_LARGEST_SHUFFLED_SECTION = 16  # in columns; `Construction._slots` gives the reason
+_DRAWS_IN_CACHE = 2**17  # Gaussian entries are drawn about this many at a time
 
 
 class Construction:
-    """The sizes of a code's tables, which are found at once, and the tables, which are drawn on first use.
+    """The tables of one code. Their sizes are found and checked at once, and their contents on first use.
 
     Attributes:
-        layered: Whether the matrix is one row of *layers*: column blocks that are one short transform
-            each. An uncoupled Hadamard code with an outer code is built so. The layers' rows are then
-            orthogonal whatever their powers, and VAMP can follow each layer's variance.
+        layered: True for an uncoupled Hadamard code with an outer code. Its matrix is one row of *layers*:
+            column blocks that are one short transform each. The matrix's rows are then orthogonal whatever
+            the layers' powers, and VAMP can follow each layer's variance.
         blocks: The number of column blocks.
         block_sections, padded_sections: The sections in a column block, before and after padding.
         columns: The columns in a padded column block.
         strength: Each block's amplitude before scaling, as (row blocks, column blocks).
-        row_edges: The first row of each row block, and then M.
+        row_edges: The first row of each row block, followed by M.
         reach: For each column block, the first row block that it feeds, and one past the last.
         block_rows: The number of rows that each column block feeds.
-        padded_rows: The largest of those, padded to whole vectors.
+        padded_rows: The largest of `block_rows`, padded to whole vectors.
         transforms, transform_length: The number and length of the transforms in a column block.
         work_size: The points in all of a column block's transforms.
     """
@@ -89,6 +97,7 @@ class Construction:
         self._outer = OuterConstruction(code, code.outer, self._groups) if code.outer else None
 
     def _layer_length(self) -> int:
+        """The shortest transform that holds all M rows and one group of sections, and is at least `TILE`."""
         one_group = LANES * self.code.section_size
         return _next_power_of_two(max(self.code.length, TILE, one_group))
 
@@ -99,6 +108,7 @@ class Construction:
         if self.gaussian:
             return 1, self.columns
         whole = _next_power_of_two(max(self.columns, self.padded_rows, TILE))
+        # Several shorter transforms may do: 5/8, 3/4 or 7/8 of the single one, tried from the smallest up.
         for count, length in [(5, whole // 8), (3, whole // 4), (7, whole // 8)]:
             if count * length >= self.columns and length >= max(2 * self.padded_rows, TILE):
                 return count, length
@@ -154,7 +164,10 @@ class Construction:
 
     @functools.cached_property
     def places(self) -> Array:
-        """Which of the message's symbols each section carries, or -1, as (column blocks, padded sections)."""
+        """The index in the message of the symbol that each section carries.
+
+        The shape is (column blocks, padded sections). Padding, parity and checksum sections have -1.
+        """
         places = np.full((self.blocks, self.padded_sections), -1, np.int32)
         if self._outer:
             places.flat[self._outer.carriers[: self.code.sections]] = np.arange(self.code.sections)
@@ -170,12 +183,12 @@ class Construction:
 
     @property
     def cost(self) -> float:
-        """The work of updating every column block once, for each bit of the message."""
+        """The work of updating every column block once, in points for each bit of the message."""
         return self.points * self.blocks / self.code.message_bits
 
     @property
     def entry_variance(self) -> float:
-        """The mean square of an entry, before any weight."""
+        """The mean square of a matrix entry, before any level, strength or scale is applied."""
         if not self.gaussian:
             return 1.0
         return int(np.sum(_gaussian_quantiles().astype(np.int64) ** 2)) / _HALFWORD_VALUES
@@ -186,7 +199,8 @@ class Construction:
         power = np.array(self.code.power or [1.0])
         run_levels = np.floor(TOP_LEVEL * np.sqrt(power / power.max()) + 0.5).astype(np.int64)
         run_levels //= np.gcd.reduce(run_levels)
-        if self._outer:  # the runs of equal power then divide all the sections, with parity and padding
+        # Each power applies to one run of consecutive sections, and the runs are of equal length.
+        if self._outer:  # the runs then cover all the sections, including parity and padding
             is_sent = self._outer.is_sent().reshape(self.blocks, -1)
             positions = np.arange(is_sent.size).reshape(is_sent.shape)
             runs = positions * len(run_levels) // is_sent.size
@@ -197,40 +211,44 @@ class Construction:
 
     @property
     def unit(self) -> int:
-        """The amplitude of the strongest column."""
+        """The amplitude of the strongest column before scaling, which is the unit of the dither."""
         return int(self.levels.max()) * (GAUSSIAN_DEVIATION if self.gaussian else 1)
 
     @functools.cached_property
     def dither(self) -> Doubles:
-        """A known offset for each sample, of ±0.5 or ±1.5 units.
+        """A known offset for each of the M samples: ±0.5 or ±1.5 times `unit`, added before scaling.
 
-        Without it, the signs of a Hadamard codeword often fit a second message exactly.
+        Without a dither, the signs of a Hadamard codeword often fit a second message exactly.
         """
         draws = splitmix.halfwords(self.code.seed, Stream.DITHER, 0, self.code.length)[0]
         return (draws % 4 - 1.5) * self.unit
 
     @functools.cached_property
     def scale(self) -> Doubles:
-        """For each row block, the factor that gives it unit power on average over all messages."""
+        """For each row block, the factor that gives its samples unit power on average over all messages."""
         power = np.full(len(self.strength), DITHER_POWER * self.unit**2)
         for strength, levels in zip(self.strength.T, self.levels, strict=True):
             power += strength * strength * (int(np.sum(levels**2)) * self.entry_variance)
         return 1 / np.sqrt(power)
 
     def encode(self, messages: Array, codewords: Floats) -> None:
-        """Write each message's codeword into its row of `codewords`."""
-        entries = np.empty(2 * self.levels.size, np.int32)  # room for every section and every check
+        """Encode `messages`, which are int32 of shape (frames, L), into `codewords`, of shape (frames, M)."""
+        # The kernel's working memory. `entries` holds a symbol for every section, and a sum for every check.
+        entries = np.empty(2 * self.levels.size, np.int32)
         work = aligned_empty(self.work_size)
         rows = aligned_zeros(self.padded_rows)
         sums = np.empty(self.code.length)
         encode(self.matrix, self.graph, messages, entries, work, rows, sums, codewords)
 
     def by_row(self, values: Array) -> Array:
-        """Spread one value for each row block over that block's rows."""
+        """Repeat each row block's value for all of that block's rows, which gives M values."""
         return np.repeat(values, np.diff(self.row_edges))
 
     def row_gains(self, weight: Doubles) -> Array:
-        """Multiply each row sign by its block's entry in `weight`, which is (row blocks, column blocks)."""
+        """Each row's random sign times its block's weight, as (column blocks, transforms, padded rows).
+
+        `weight` has the shape (row blocks, column blocks).
+        """
         gains = aligned_zeros(self.matrix.flips.size).reshape(self.matrix.flips.shape)
         heights = np.diff(self.row_edges)
         for block, (first, stop) in enumerate(self.reach):
@@ -244,7 +262,8 @@ class Construction:
 
         A sample's sign is that of its sum over the columns plus the dither. A sum of n terms ±1 has the
         parity of n, so its possible values are 2 apart, and the decision boundary is best put midway
-        between the two that the dither separates. Weighted sums have no such gaps, and keep the dither.
+        between the two values that the dither separates. Where the terms have unequal amplitudes, the sum
+        has no such regular gaps, and the offset is the dither itself. Like the dither, it is not yet scaled.
         """
         if self.gaussian or self.unit > 1:
             return self.dither
@@ -256,18 +275,19 @@ class Construction:
         return np.where(is_unweighted, midpoint, self.dither)
 
     def _masks(self) -> Array:
-        """Draw the number with which each section XORs its symbol.
+        """Draw the scrambling mask with which each section XORs its symbol before choosing a column.
 
-        Regular messages, such as all zeros, would otherwise pick columns that GAMP cannot tell apart.
+        Regular messages, such as all zeros, would otherwise choose columns that GAMP cannot tell apart.
         """
         draws = splitmix.halfwords(self.code.seed, Stream.MASKS, np.arange(self.blocks), self.padded_sections)
         return (draws % self.code.alphabet).astype(np.int32)
 
     def _slots(self) -> Array:
-        """Draw the place of each vector of 16 columns among the transforms' inputs.
+        """Draw the slot of each vector of 16 columns. All column blocks use the same slots.
 
-        Spare room in a transform must lie between the columns at random, or rows would repeat. The vectors
-        of small sections stay shuffled too: in order, they give some pairs of messages the same signs.
+        A transform's unused inputs must be scattered at random among the columns, or rows would repeat.
+        The slots are then sorted, except for a Hadamard code with small sections, where sorted slots give
+        some pairs of messages codewords with the same signs.
         """
         vectors = self.columns // LANES
         room = self.work_size // LANES
@@ -277,7 +297,10 @@ class Construction:
         return slots
 
     def _column_signs(self) -> Array:
-        """Draw a sign bit for each column. Otherwise some Hadamard rows are constant over every section."""
+        """Draw a sign bit for each column, packed as one 16-bit number for each vector of columns.
+
+        Without these signs, some Hadamard rows would be constant over every section.
+        """
         vectors = self.columns // LANES
         if self.gaussian:
             return np.zeros((self.blocks, vectors), np.uint16)
@@ -311,7 +334,7 @@ class Construction:
         return signs
 
     def _gaussian_entries(self) -> Array:
-        """Draw the dense matrix, as (column blocks, columns, rows). A Hadamard code's has no columns."""
+        """Draw the dense matrix, as (column blocks, columns, padded rows). For Hadamard it is empty."""
         if not self.gaussian:
             return np.zeros((self.blocks, 0, self.padded_rows), np.int8)
         entries = np.zeros((self.blocks, self.columns, self.padded_rows), np.int8)
@@ -326,13 +349,22 @@ class Construction:
 
 
 def iteration_points(blocks: int, work_size: int, rows: int, beliefs: float) -> float:
-    """An iteration's work in points of transform. An outer code's messages hold `beliefs` numbers."""
+    """The work of one iteration of the decoder, in points of a transform.
+
+    Args:
+        blocks: The number of column blocks.
+        work_size, rows: The transform points and the rows in each column block.
+        beliefs: How many numbers the outer code's belief propagation keeps in its messages; 0 if none.
+    """
     return blocks * (work_size + _ROW_COST * rows) + BELIEF_COST * beliefs
 
 
 @functools.cache
 def _gaussian_quantiles() -> Array:
-    """The entry for each 16-bit draw. No quantile is near a tie, so every maths library rounds alike."""
+    """A table that maps each uniform 16-bit draw to a Gaussian matrix entry.
+
+    No quantile is nearly midway between two whole numbers, so every maths library gives the same table.
+    """
     inverse_cdf = NormalDist(sigma=GAUSSIAN_DEVIATION).inv_cdf
     quantiles = [inverse_cdf((draw + 0.5) / _HALFWORD_VALUES) for draw in range(_HALFWORD_VALUES)]
     return np.clip(np.rint(quantiles), -LARGEST_GAUSSIAN_ENTRY, LARGEST_GAUSSIAN_ENTRY).astype(np.int8)

@@ -1,4 +1,9 @@
-"""Spatial coupling: the band of blocks that lets a decoding wave travel along a code."""
+"""Spatial coupling: the band of blocks that lets a decoding wave travel along a code.
+
+`Coupling` holds the parameters. The functions give the band's geometry, for building the matrix and for state
+evolution. They take None for an uncoupled code, whose matrix is a single block. The *seed* is here the first
+row block, and has nothing to do with random numbers.
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -16,16 +21,17 @@ MAX_BLOCKS = 1024
 class Coupling:
     """Spatial coupling, which raises a long code's threshold towards capacity.
 
-    The matrix becomes a band of blocks, with L_c + 1 row blocks and L_c column blocks. Block (r, c) has
-    variance 1 for r - w_b ≤ c ≤ r, J for r < c ≤ r + w_f, and 0 elsewhere. The first sections decode
-    first and help their neighbours, so a wave of decoding travels along the code.
+    The matrix becomes a band of blocks, with L_c + 1 row blocks and L_c column blocks. The entries of block
+    (r, c) have a relative variance of 1 for r - w_b ≤ c ≤ r, J for r < c ≤ r + w_f, and 0 elsewhere. The
+    first sections decode first and help their neighbours, so a wave of decoding travels along the code.
 
     Args:
         blocks: L_c, the number of column blocks.
         backward: w_b, the width of the band below the diagonal, in blocks.
-        forward: w_f, its width above the diagonal, in blocks.
+        forward: w_f, the width of the band above the diagonal, in blocks.
         strength: √J, the relative amplitude of the blocks above the diagonal.
-        seed_size: β_seed. The first row block, which starts the wave, has β_seed·M/L_c rows.
+        seed_size: β_seed, the relative size of the first row block, which starts the wave. That block has
+            β_seed·M/L_c of the codeword's M samples, and the other row blocks share the rest equally.
 
     Example:
         >>> Coupling.parse("16,5,2,0.3,1.25")
@@ -109,7 +115,7 @@ def row_shares(coupling: Coupling | None) -> Doubles:
 
 
 def row_edges(coupling: Coupling | None, length: int) -> Array:
-    """The first row of each row block, and then `length`."""
+    """The first row of each row block, followed by `length`, which is the number of rows in the matrix."""
     if coupling is None:
         return np.array([0, length])
     seed_rows = int(coupling.seed_size * length / coupling.blocks + 0.5)

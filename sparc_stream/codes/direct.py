@@ -1,9 +1,11 @@
-"""From a direct code's parameters and a seed to its tables.
-
-docs/direct-codes.md specifies every step, and golden vectors hold them, as they do for the other operators.
+"""Builds the tables of a direct code from its parameters and seed, for `SparcCode` and the decoders.
 
 In a direct code, each section sends part of a Hadamard row as ±1, on samples that no other section uses.
-Sections come in *groups* of 16. A *run* holds sample j of each section of one group, side by side.
+The same parameters must give the same codewords for ever, so docs/direct-codes.md specifies every step, and
+the tests compare with stored codewords.
+
+The kernels process sections in *groups* of 16. A *run* holds sample j of each section of one group, side by
+side. A frame is all the runs in a shuffled order, with a random sign on each sample.
 """
 
 import functools
@@ -40,7 +42,7 @@ class DirectConstruction:
 
     @functools.cached_property
     def sample_counts(self) -> Array:
-        """The number of samples that each section sends; 0 for one that only pads its group.
+        """The number of samples that each section sends; 0 for a section that only pads its group.
 
         The counts are as equal as can be, and the last sections get the extra samples.
         """
@@ -55,7 +57,7 @@ class DirectConstruction:
     def layout(self) -> DirectLayout:
         code = self.code
         counts = self.sample_counts
-        # A row for each run, group after group, which says whether each section has a sample in that run.
+        # `has_sample` is (runs, 16), group after group. It says whether each section has a sample in the run.
         sample_numbers = np.arange(counts.max())[:, None]
         has_sample = (sample_numbers < counts.reshape(-1, 1, LANES)).reshape(-1, LANES)
         positions = self._positions_in_frame(has_sample)
@@ -75,7 +77,7 @@ class DirectConstruction:
         )
 
     def _places(self) -> Array:
-        """Which of the message's symbols each section carries, or -1."""
+        """The index in the message of the symbol that each section carries; -1 if it carries none."""
         symbols = np.arange(self.code.sections)
         carriers = self._outer.carriers[: self.code.sections] if self._outer else symbols
         places = np.full(self._groups * LANES, -1, np.int32)
@@ -83,7 +85,7 @@ class DirectConstruction:
         return places
 
     def _positions_in_frame(self, has_sample: Array) -> Array:
-        """Shuffle the runs, and number their samples in that order. A missing sample gets position 0."""
+        """Shuffle the runs, and return each sample's index in the frame. A missing sample gets 0."""
         runs = len(has_sample)
         order = splitmix.sample(self.code.seed, Stream.SLOTS, 0, runs, runs)
         positions = np.zeros(has_sample.shape, int)
@@ -92,16 +94,18 @@ class DirectConstruction:
         return positions
 
     def encode(self, messages: Array, codewords: Floats) -> None:
-        """Write each message's codeword into its row of `codewords`."""
-        entries = np.empty(2 * self._groups * LANES, np.int32)  # room for every section and every check
+        """Encode `messages`, which are int32 of shape (frames, L), into `codewords`, of shape (frames, M)."""
+        # The kernel's working memory holds a symbol for every section, and a sum for every check.
+        entries = np.empty(2 * self._groups * LANES, np.int32)
         encode(self.layout, self.graph, messages, entries, codewords)
 
 
 def _hadamard_rows(size: int, signed: bool) -> Array:
     """The rows of the Hadamard matrix that give a section's samples, in the order in which they are sent.
 
-    The first log2(q) rows tell all the symbols apart. For signed sections each row number also has the
-    bit `size` set, which is the bit of a symbol that negates it.
+    `size` is B. A sample is -1 if its row number AND the section's scrambled symbol has an odd number of
+    ones. The first log2(q) rows are enough to tell all q symbols apart. A signed section's symbol has one
+    more bit, of value B, which negates every sample; so that bit is then set in every row number.
     """
     first = [1 << bit for bit in range(size.bit_length() - 1)]
     if signed:

@@ -1,4 +1,8 @@
-"""Code files: a code's parameters as a few lines of TOML, which both ends of a link can load."""
+"""Code files: a code's parameters as a few lines of TOML, which both ends of a link can load.
+
+A code's *fields* are those parameters as a dict, with a version number. Other formats embed the same fields
+in JSON. A *preset* is a code file that comes with the package, in the folder `presets`.
+"""
 
 import difflib
 import json
@@ -20,10 +24,10 @@ PRESETS = Path(__file__).parent / "presets"
 
 _REQUIRED_KEYS = ("version", "sections", "section_size", "rate")
 _VERSION_1_KEYS = (*_REQUIRED_KEYS, "seed", "operator", "coupling", "power")
-_VERSION_2_KEYS = ("signed", "outer", "measured")  # those that it adds
+_VERSION_2_KEYS = ("signed", "outer", "measured")  # the keys that version 2 adds
 _KEYS = (*_VERSION_1_KEYS, *_VERSION_2_KEYS)
 
-_LINE_WIDTH = 100
+_LINE_WIDTH = 100  # `save_code` wraps a long list of powers at this many characters
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,7 @@ class OperatingPoint:
 
 
 def code_to_fields(code: CodeParameters) -> dict[str, Any]:
-    """All that defines a code, fit for TOML or JSON, in the oldest version that can hold it."""
+    """The code's fields, for TOML or JSON, in the oldest version of the format that can hold the code."""
     fields: dict[str, Any] = {
         "version": 2 if code.signed or code.outer else 1,
         "sections": code.sections,
@@ -80,7 +84,10 @@ def _check_key(key: str, version: int) -> None:
 
 
 def _check_operating_point(table: object) -> None:
-    """TOML puts a key that is added at the end of a file into its last table, where it would be ignored."""
+    """Refuse unknown keys in the `[measured]` table.
+
+    If a user appends a key to a file, TOML puts the key into the last table, where it would be ignored.
+    """
     if not isinstance(table, Mapping) or not set(table) <= set(OperatingPoint.__annotations__):
         raise InputError(
             f"[measured] holds only channel, frames and frame_errors, got {table!r:.80}; "
@@ -136,7 +143,7 @@ def save_code(code: SparcCode, path: PathLike, comment: str = "") -> None:
 
     Args:
         code: The code.
-        path: Where to write it. The file appears whole or not at all.
+        path: The file to write. It appears whole or not at all.
         comment: Text for the head of the file.
 
     Example:

@@ -1,12 +1,14 @@
-"""From an outer code's parameters and a seed to its graph.
+"""Builds the Tanner graph of an outer LDPC code from its parameters and seed, for both kinds of construction.
 
-docs/outer-codes.md specifies every step, and golden vectors hold them, as they do for the matrix.
+The same parameters must give the same codewords for ever, so docs/outer-codes.md specifies every step, and
+the tests compare with stored codewords. `Graph`, in kernels/code/outer.py, gives each table's shape.
 
-The graph is quasi-cyclic. Sections and checks come in *groups* of 16, and an *edge* joins a group of sections
-to a group of checks, with a cyclic shift and a coefficient in GF(q). A group's *degree* is its number of
-edges. The groups of sections are divided evenly among the code's parts, and the last groups of each part
-are its parity. Those form a *ring* with the part's groups of checks, which makes encoding quick. All other
-edges are placed by progressive edge growth, in kernels/code/edge_growth.py.
+The graph's variable nodes are the code's sections, and the graph is quasi-cyclic. Sections and checks come in
+*groups* of 16, and an *edge* joins a group of sections to a group of checks, with a cyclic shift and a
+coefficient in GF(q). A group's *degree* is its number of edges. The groups of sections are divided evenly
+among the code's *parts* (see `OuterPart`), and the last groups of each part are its parity. A part's parity
+groups and its groups of checks form a *ring*, a tail-biting accumulator, which makes encoding quick. All
+other edges are placed by progressive edge growth, in kernels/code/edge_growth.py.
 """
 
 import functools
@@ -25,11 +27,12 @@ from sparc_stream.kernels.code.edge_growth import FAR, GrowingGraph, grow
 from sparc_stream.kernels.code.outer import Graph
 from sparc_stream.kernels.simd.vector import LANES
 
+# For each field size q, the polynomial that defines GF(q). Bit k is the coefficient of x^k.
 _PRIMITIVE_POLYNOMIALS = {4: 0x7, 8: 0xB, 16: 0x13, 32: 0x25, 64: 0x43, 128: 0x83, 256: 0x11D}
 
-_RING_DEGREE = 2  # the edges that a ring gives each of its groups, of parity and of checks
-_IN_RING = -1  # in place of a part's number, for an edge of a ring
-_FEWEST_ROUTE_TERMS = 8  # a route of a smaller field repeats its terms up to this many
+_RING_DEGREE = 2  # a ring gives two edges to each of its parity groups and groups of checks
+_IN_RING = -1  # marks a ring's edge, where other edges have the number of the part that they go to
+_FEWEST_ROUTE_TERMS = 8  # for q = 4, a row of `_routes` repeats its terms to make this many
 
 
 class _Field(NamedTuple):
@@ -57,7 +60,7 @@ def _indices(values: object) -> Array:
 
 
 def _starts(counts: Array) -> Array:
-    """Where each of several consecutive runs starts, given their lengths, and then their total."""
+    """The start of each of several consecutive ranges with these lengths, followed by the total length."""
     return np.append(0, np.cumsum(counts))
 
 
@@ -82,9 +85,10 @@ def no_graph(groups: int) -> Graph:
 
 
 class OuterConstruction:
-    """Gives each section in `groups` groups its role, and builds the graph over them.
+    """Gives each section of a frame its role, and builds the graph over the sections.
 
     A section carries a symbol of the message, of the checksum or of the parity, or else is padding.
+    `groups` is the number of groups of sections in the frame, including the padding.
     """
 
     def __init__(self, code: CodeParameters, parts: tuple[OuterPart, ...], groups: int) -> None:
@@ -92,7 +96,7 @@ class OuterConstruction:
         self._parts = parts
         self._groups = groups
         bounds = np.arange(len(parts) + 1) * groups // len(parts)
-        # These have an entry for each part, and count in groups.
+        # These four arrays are indexed by part, and count in groups. `_first_checks` ends with the total.
         self._ring_sizes = np.array([part.checks // LANES for part in parts])
         self._first_checks = _starts(self._ring_sizes)
         self._first_groups = bounds[:-1]
@@ -115,13 +119,13 @@ class OuterConstruction:
     def carriers(self) -> Array:
         """The numbers of the sections that carry the message, and then of those that carry the checksum.
 
-        They are spread evenly over the sections that are not parity, and the rest of those are padding.
+        The carriers are spread evenly over the sections that are not parity. The sections left are padding.
         """
         count = self._code.sections + self._code.checksum_sections
         return self._non_parity[np.arange(count) * len(self._non_parity) // count]
 
     def is_sent(self) -> Array:
-        """Whether each section is sent. Padding is not, and counts as 0 in the checks."""
+        """Whether each section is sent. A padding section is not sent, and counts as 0 in the checks."""
         is_sent = np.ones(self._groups * LANES, bool)
         is_sent[self._non_parity] = False
         is_sent[self.carriers] = True
@@ -150,7 +154,10 @@ class OuterConstruction:
         )
 
     def _checksum_weights(self) -> Array:
-        """A 32-bit weight for each section that carries the message, and 0 for the others."""
+        """A random 32-bit weight for each section that carries the message, and 0 for the other sections.
+
+        The checksum is taken from the weighted sum of the sections' symbols.
+        """
         code = self._code
         draws = splitmix.words(code.seed, Stream.CHECKSUM, 0, code.sections)[0] >> 32
         weights = np.zeros(self._groups * LANES, np.uint32)
@@ -158,20 +165,21 @@ class OuterConstruction:
         return weights
 
     def _grow(self) -> GrowingGraph:
-        """Place every edge: first those of the rings, and then the others by progressive edge growth."""
+        """Place the rings' edges, and then all the other edges by progressive edge growth."""
         degrees, target_parts = self._plan_edges()
         graph = self._unconnected_graph(degrees, target_parts)
         for part in np.flatnonzero(self._ring_sizes):
             self._connect_ring(graph, int(part))
 
-        # Low degrees go first, and weak sections before strong ones: their cycles set the error floor.
-        # The weak sections are those of the last groups.
+        # Cycles through sections of low degree or low power set the error floor, so their edges are placed
+        # first. The order is by rising degree, and then from the last group, which counts as the weakest.
         edges = np.flatnonzero(target_parts != _IN_RING)
         groups = graph.groups[edges]
         edges = edges[np.lexsort([-groups, degrees[groups]])]
 
         parts = target_parts[edges]
         check_ranges = np.stack([self._first_checks[parts], self._first_checks[parts + 1]], axis=1)
+        # Each edge has two 32-bit draws, which break ties in the choice of its check and of its coefficient.
         draws = splitmix.words(self._code.seed, Stream.GRAPH, 0, 2 * len(edges))[0] >> 32
         grow(graph, edges, check_ranges, draws.astype(int).reshape(-1, 2))
         return graph
@@ -193,7 +201,7 @@ class OuterConstruction:
         return np.array(degrees), np.array(target_parts)
 
     def _unconnected_graph(self, degrees: Array, target_parts: Array) -> GrowingGraph:
-        """Allocate the graph. The degrees of its checks already count the rings' edges."""
+        """Allocate a graph with no edge placed. The degrees of its checks already count the rings' edges."""
         edges = len(target_parts)
         check_groups = self._first_checks[-1]
         checks = check_groups * LANES
@@ -216,7 +224,7 @@ class OuterConstruction:
         )
 
     def _connect_ring(self, graph: GrowingGraph, part: int) -> None:
-        """Join the part's parity group i to its groups of checks i and i + 1, and the last to the first."""
+        """Join the part's parity group i to the part's groups of checks i and i + 1, cyclically."""
         checks = np.arange(self._first_checks[part], self._first_checks[part + 1])
         next_checks = np.roll(checks, -1)
         first_edges = graph.first_edges[self._first_parities[part] + np.arange(len(checks))]
@@ -225,7 +233,7 @@ class OuterConstruction:
         graph.members[checks, 0] = first_edges
         graph.checks[second_edges] = next_checks
         graph.members[next_checks, 1] = second_edges
-        # The closing edge moves on by a lane and multiplies by α, so that the checks determine the parity.
+        # The closing edge shifts by one section and multiplies by α, so that the checks determine the parity.
         closing_edge = second_edges[-1]
         graph.shifts[closing_edge] = LANES - 1
         graph.logarithms[closing_edge] = 1
@@ -238,17 +246,18 @@ def _ring_closer(field: _Field) -> int:
 
 
 def _routes(grown: GrowingGraph, edges: Array, q: int) -> Array:
-    """A row for each of these edges, which tells belief propagation where to find its section's beliefs.
+    """The table from which belief propagation finds the beliefs of each edge's sections.
 
-    A row has the edge's shift. Then, for each value 0, 1, ... of the edge's term h·x in a check, it has
-    the place of the belief in the symbol x that gives that value.
+    There is a row for each of `edges`, which starts with the edge's shift. An edge with the coefficient h
+    adds the *term* h·x to a check, where x is a section's symbol. For each value 0, 1, ... of that term,
+    the row then has the index, in the decoder's array of beliefs, of the symbol x that gives the value.
     """
     field = _field(q)
     inverse_coefficients = field.powers[-grown.logarithms[edges]]
     terms = np.arange(max(q, _FEWEST_ROUTE_TERMS)) % q
     symbols = field.products[inverse_coefficients[:, None], terms].astype(int)
-    places = (grown.groups[edges, None] * q + symbols) * LANES
-    return _indices(np.column_stack([grown.shifts[edges], places]))
+    belief_indices = (grown.groups[edges, None] * q + symbols) * LANES
+    return _indices(np.column_stack([grown.shifts[edges], belief_indices]))
 
 
 def _assign_degrees(part: OuterPart, groups: int) -> list[int]:
@@ -262,7 +271,10 @@ def _assign_degrees(part: OuterPart, groups: int) -> list[int]:
 
 
 def _deal(shares: Sequence[int], count: int) -> list[int]:
-    """Deal out `count` items by smooth weighted round robin. Returns the index of each item's share."""
+    """Deal `count` items to recipients in proportion to their `shares`, by smooth weighted round robin.
+
+    Returns the index of each item's recipient.
+    """
     owed = [0] * len(shares)
     choices = []
     for _ in range(count):

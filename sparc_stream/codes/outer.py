@@ -1,4 +1,9 @@
-"""What defines an outer LDPC code: for each part of the frame, its checks and its sections' degrees."""
+"""The parameters of an outer LDPC code, and the checks on them. graph.py builds the code's graph.
+
+An outer code divides a frame's sections into equal *parts*, each with its own parity checks and degree
+distribution. A section's *degree* is the number of checks in which it takes part. A *share* is a relative
+weight, given as a whole number.
+"""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -13,7 +18,7 @@ GROUP = 16  # sections and checks come in groups of this many
 MAX_DEGREE = 16
 MAX_PARTS = 64
 MAX_SHARE = 10**6
-CHECKSUM_BITS = 16
+CHECKSUM_BITS = 16  # the shortest checksum; it is rounded up to whole sections
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -22,10 +27,12 @@ class OuterPart:
 
     Args:
         checks: The part's number of parity checks, and so of parity sections: a multiple of 16.
-        degrees: The degree distribution. It maps a number of checks to the relative share of the part's
-            other sections that take part in that many. Shares are whole numbers, such as percentages.
-        links: The relative share of those sections' edges that go to each part's checks. By default the
-            shares follow the parts' numbers of checks.
+        degrees: The degree distribution of the part's sections that are not parity. A section's degree is
+            the number of checks that it is in, from 0 to 16. This maps each degree to the relative share of
+            the sections that have it. Shares are whole numbers, such as percentages.
+        links: One share for each part of the code, in order. The shares say how the edges from this part's
+            non-parity sections are divided among the parts' checks. By default they are in proportion to
+            the parts' numbers of checks.
 
     Example:
         >>> OuterPart(512, degrees={3: 40, 2: 60})
@@ -55,7 +62,7 @@ class OuterPart:
         )
 
     def to_fields(self) -> dict[str, Any]:
-        """The part's arguments as a dict that is fit for TOML or JSON, whose keys must be text."""
+        """The part's arguments as a dict for TOML or JSON. The degrees become text, as keys there must be."""
         fields: dict[str, Any] = {
             "checks": self.checks,
             "degrees": {str(degree): share for degree, share in self.degrees},
@@ -73,7 +80,10 @@ Outer = int | OuterPart | Sequence[OuterPart | Mapping[str, Any]]
 
 
 def valid_outer(value: Outer | None) -> tuple[OuterPart, ...] | None:
-    """Accept a number of checks, a part, or a list of parts or of their fields."""
+    """Check `SparcCode`'s argument `outer`, and return it as parts.
+
+    The argument may be a number of checks, one part, or a list of parts. A part may be given as a dict.
+    """
     if value is None:
         return None
     given: Any = value
@@ -127,7 +137,7 @@ def _as_part(value: object) -> OuterPart:
 
 
 def _valid_degrees(given: Mapping[int, int] | Iterable[tuple[int, int]]) -> tuple[tuple[int, int], ...]:
-    """Return the pairs (degree, share) in order of degree, without those whose share is 0."""
+    """Return the pairs (degree, share) in order of degree, leaving out any pair whose share is 0."""
     try:
         distribution = dict(given)
     except (TypeError, ValueError):
@@ -141,7 +151,10 @@ def _valid_degrees(given: Mapping[int, int] | Iterable[tuple[int, int]]) -> tupl
 
 
 def _key_as_number(key: object) -> object:
-    """Convert a key of TOML or JSON such as "3". Other spellings, such as "03", could repeat a degree."""
+    """Convert a key of TOML or JSON, such as "3", to an int.
+
+    Other spellings, such as "03", are left for the caller to refuse, since they could give a degree twice.
+    """
     if isinstance(key, str) and re.fullmatch("[1-9]?[0-9]", key):
         return int(key)
     return key

@@ -1,4 +1,10 @@
-"""The parameters that define a code, and the rules that they obey. `SparcCode` documents each one."""
+"""The parameters that define a code, and the rules that they obey. `SparcCode` documents each parameter.
+
+`CodeParameters` is the base class of `SparcCode`. It has the sizes and checks, but imports no kernels.
+
+A code has L sections of B columns, and a codeword has M real samples. A section sends one of q symbols, where
+q is B, or 2B for signed sections. L_c is the number of column blocks in a spatially coupled code.
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,16 +18,16 @@ from sparc_stream.codes.coupling import Coupling, as_coupling, row_edges
 from sparc_stream.codes.outer import CHECKSUM_BITS, GROUP, Outer, OuterPart, nearest_multiples, valid_outer
 from sparc_stream.errors import InputError
 
-OPERATORS = ("hadamard", "gaussian", "direct")  # a code's fingerprint has its operator's place here
+OPERATORS = ("hadamard", "gaussian", "direct")  # keep this order: fingerprints use the index
 
 MAX_SECTION_SIZE = 4096
-MAX_COLUMNS = 2**26
-MAX_LENGTH = 2**24
+MAX_COLUMNS = 2**26  # L·B
+MAX_LENGTH = 2**24  # samples in a codeword
 MAX_OUTER_SECTIONS = 2**17
-MAX_OUTER_SYMBOLS = 2**22  # sections × q, which sets the size of the decoder's messages
+MAX_OUTER_SYMBOLS = 2**22  # sections × q, which sets the memory that belief propagation needs
 TOP_LEVEL = 256  # a power allocation's amplitudes are whole numbers up to this
 
-_LEAST_ALPHABET = 4  # of an outer code, and of a direct code
+_LEAST_ALPHABET = 4  # the smallest q for an outer code or a direct code
 _LARGEST_OUTER_ALPHABET = 256
 
 
@@ -45,7 +51,7 @@ def bits_per_symbol(section_size: int, signed: bool) -> int:
 
 
 def valid_power(power: Sequence[float] | Array | None) -> tuple[float, ...] | None:
-    """Return a power allocation as a tuple of positive numbers; None is flat."""
+    """Return a power allocation as a tuple of positive numbers. None stands for equal powers."""
     if power is None:
         return None
     if isinstance(power, str) or not isinstance(power, Sequence | np.ndarray) or len(power) == 0:
@@ -60,7 +66,7 @@ def valid_power(power: Sequence[float] | Array | None) -> tuple[float, ...] | No
 
 @dataclass(frozen=True, init=False, repr=False)
 class CodeParameters:
-    """The checked parameters of a code. Light to build and to send: it holds no matrix."""
+    """The checked parameters of a code. The object holds no matrix, so it is cheap to build and to send."""
 
     sections: int
     section_size: int
@@ -147,7 +153,7 @@ class CodeParameters:
         """Require enough samples to tell every message apart, even with no noise."""
         # An outer code's checks can make up for one sample that each section lacks.
         samples_per_section = self.symbol_bits - 1 if self.outer else self.symbol_bits
-        free_sections = self.sections + self.checksum_sections  # those that are not parity
+        free_sections = self.sections + self.checksum_sections  # the sections that are not parity
         fewest = max(samples_per_section * self.sent_sections, free_sections * self.symbol_bits)
         if self.length >= fewest:
             return
@@ -198,12 +204,12 @@ class CodeParameters:
 
     @property
     def checksum_sections(self) -> int:
-        """The sections that an outer code spends on telling a wrong codeword from the right one."""
+        """The number of sections that hold an outer code's checksum, which exposes a wrong codeword."""
         return ceil_div(CHECKSUM_BITS, self.symbol_bits) if self.outer else 0
 
     @property
     def sent_sections(self) -> int:
-        """The message's sections, and those that an outer code adds."""
+        """The number of sections in a frame: the message's L, plus an outer code's checksum and parity."""
         return self.sections + self.checksum_sections + self.checks
 
     @property
@@ -217,7 +223,7 @@ class CodeParameters:
 
     @property
     def column_blocks(self) -> int:
-        """L_c; 1 for an uncoupled code."""
+        """L_c, the number of column blocks of the spatial coupling; 1 for an uncoupled code."""
         return self.coupling.blocks if self.coupling else 1
 
     @property
@@ -237,7 +243,7 @@ class CodeParameters:
 
     @property
     def rate(self) -> float:
-        """Information bits per channel use, as they are once M has been rounded to a whole number."""
+        """R, in information bits per real sample. Since M is rounded, it may differ from the rate asked."""
         return self.message_bits / self.length
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""The Hadamard transform, for users."""
+"""The public form of the fast Hadamard transform, which checks its input and calls the kernel."""
 
 import numpy as np
 
@@ -10,11 +10,14 @@ from sparc_stream.kernels.code.hadamard import transform_rows
 def fwht(x: Floats) -> Floats:
     """The fast Walsh-Hadamard transform along the last axis: in place, unnormalised, in Sylvester order.
 
+    Output k is the sum over j of x[j], negated wherever j AND k has an odd number of one bits. Transforming
+    twice multiplies the array by the length of its last axis.
+
     Args:
         x: A writable, contiguous float32 array whose last axis has a length that is a power of two.
 
     Returns:
-        The same array.
+        `x` itself, which now holds the transform.
 
     Example:
         >>> fwht(np.array([1, 0, 1, 0], np.float32))
