@@ -1,6 +1,11 @@
 """The base class of channels: transition probabilities P(y | x), from which decoding and theory follow.
 
-A *letter* is one of the possible outputs of a channel whose outputs are discrete.
+A subclass draws outputs and gives their likelihood. From the likelihood, `Channel` derives the soft bits for
+the decoders, and the capacity and Fisher information for the theory, which it sums over a table (tables.py).
+The underscored hooks are for the radio receiver and for sweep files.
+
+The input x is a real sample of a codeword of unit power, or that sample's sign. A *letter* is one of the
+possible outputs of a channel whose outputs are discrete.
 """
 
 import functools
@@ -20,7 +25,7 @@ from sparc_stream.errors import InputError
 Result = TypeVar("Result")
 
 LARGEST_SAMPLE = float(np.finfo(np.float32).max)
-OUTPUT_POINTS = 1025  # in the grid on which theory sums over continuous outputs
+OUTPUT_POINTS = 1025  # the size of the grid on which the theory sums over continuous outputs
 
 
 def sign_map(codewords: ArrayLike) -> Floats:
@@ -50,7 +55,7 @@ def is_letter(y: Array, letter: float) -> Array:
 
 
 def signs_of(plus: Array) -> Floats:
-    """+1 for True and -1 for False."""
+    """Convert a boolean array to float32, with +1 for True and -1 for False."""
     return (plus.view(np.int8) * 2 - 1).astype(np.float32)
 
 
@@ -83,14 +88,14 @@ class Channel(ABC):
     # The built-in channels set these flags for the decoders and the radio receiver.
     _adds_gaussian_noise = False  # if so, the receiver can measure an SNR
     _fades = False  # if so, decoding needs each sample's noise variance
-    _gives_llrs = False
+    _gives_llrs = False  # if so, the outputs are LLRs from another receiver, and their scale matters
 
     @abstractmethod
     def sample(self, x: Floats, rng: np.random.Generator) -> Array:
         """Draw the channel's outputs for one frame.
 
         Args:
-            x: The inputs.
+            x: The frame's inputs: ±1 for a binary-input channel, and otherwise samples of unit mean power.
             rng: The only source of randomness to use, so that a frame can be simulated again.
 
         Returns:
@@ -110,14 +115,17 @@ class Channel(ABC):
         """
 
     def sample_batch(self, x: Floats, noise: FrameNoise) -> tuple[Floats, Floats | None]:
-        """Draw the outputs for a batch of frames. This calls `sample` for each; override it to go faster.
+        """Draw the outputs for a batch of frames.
+
+        By default this calls `sample` for each frame. Override it if a whole batch can be drawn faster.
 
         Args:
             x: The inputs, with a row for each frame.
             noise: Each frame's own random numbers, from `normal(shape)`, `uniform(shape)` or `generators()`.
 
         Returns:
-            The outputs, and each one's noise variance if the channel fades, or else None.
+            The outputs and their noise variances, both in the shape of `x`. The variances are None unless
+            the channel fades.
         """
         received = np.empty(x.shape, np.float32)
         variances = []
@@ -133,7 +141,7 @@ class Channel(ABC):
         return received, np.array(variances)
 
     def __init_subclass__(cls) -> None:
-        # A parent's fast `sample_batch` never calls `sample`, so it would ignore this subclass's own.
+        # A parent's fast `sample_batch` never calls `sample`, so it would ignore this subclass's `sample`.
         if "sample" in vars(cls) and "sample_batch" not in vars(cls):
             cls.sample_batch = Channel.sample_batch  # type: ignore[method-assign]
 
@@ -165,7 +173,8 @@ class Channel(ABC):
             rng: A NumPy random generator.
 
         Returns:
-            The outputs, and each one's noise variance if the channel fades, or else None.
+            The outputs and their noise variances, both in the shape of the inputs. The variances are against
+            a signal of unit power, and are None unless the channel fades.
         """
         if not isinstance(rng, np.random.Generator):
             raise InputError(f"rng must be a NumPy Generator such as np.random.default_rng(1), got {rng!r}")
@@ -200,7 +209,7 @@ class Channel(ABC):
             y: The values.
 
         Returns:
-            True for each one that the channel can put out.
+            A boolean array, which is True for each value that the channel can put out.
         """
         if self.alphabet is None:
             return np.abs(y) <= LARGEST_SAMPLE
@@ -219,7 +228,7 @@ class Channel(ABC):
             y: Outputs of the channel, for equally likely inputs ±1.
 
         Returns:
-            A value from -1 to 1 for each.
+            A value from -1 to 1 for each output. A positive value favours the input +1.
         """
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             llr = self.log_likelihood(y, 1.0) - self.log_likelihood(y, -1.0)
@@ -234,7 +243,9 @@ class Channel(ABC):
         return max(0.0, self.output_entropy(1.0) - self.output_entropy(0.0))
 
     def shannon_capacity(self) -> float:
-        """The mutual information with the best mix of ±1. For a real-valued input it equals `capacity`.
+        """The mutual information, maximised over the probability of the input +1.
+
+        For a channel with a real-valued input, this equals `capacity`.
 
         Returns:
             Bits per channel use.
@@ -247,13 +258,14 @@ class Channel(ABC):
     def fisher_information(self, mse: ArrayLike) -> Doubles:
         """What one output says about the mean p of a codeword sample that is distributed as N(p, E).
 
-        This is the paper's F(p | E), averaged over p ~ N(0, 1 - E). On AWGN it is 1/(σ² + E).
+        Here p is the decoder's estimate of the sample, and E is the mean squared error of that estimate.
+        The result is F(p | E) of arXiv:1701.03590, averaged over p ~ N(0, 1 - E). On AWGN it is 1/(σ² + E).
 
         Args:
             mse: The values of E, from 0 to 1.
 
         Returns:
-            The Fisher information for each.
+            The Fisher information for each value of E.
         """
         return self._table_for_theory.fisher_information(np.asarray(mse, float))
 
@@ -261,7 +273,7 @@ class Channel(ABC):
         """The entropy H(y | p) of an output, for a codeword sample that is N(p, E) with p ~ N(0, 1 - E).
 
         Args:
-            mse: E, from 0 to 1.
+            mse: E, the mean squared error of the decoder's estimate p, from 0 to 1.
 
         Returns:
             Bits per channel use.
@@ -269,11 +281,11 @@ class Channel(ABC):
         return self._table_for_theory.output_entropy(mse)
 
     def _output_grid(self) -> tuple[Doubles, float]:
-        """The outputs that theory sums over, and the width of the bin around each; 1 for letters."""
+        """The outputs that the theory sums over, and the width of each one's bin, which is 1 for letters."""
         if self.alphabet is not None:
             return np.array(self.alphabet, float), 1.0
         outputs, step = _even_outputs(*map(float, self.output_range))
-        return outputs.copy(), step  # a user's `log_likelihood` may write into it
+        return outputs.copy(), step  # a user's `log_likelihood` may write into the array
 
     @property
     def _takes_equalised_samples(self) -> bool:
@@ -284,8 +296,8 @@ class Channel(ABC):
         """Convert a radio receiver's samples into outputs of this channel.
 
         Args:
-            y: The equalised samples. NaN marks an erased one.
-            variance: Each sample's noise variance, if the receiver has measured it.
+            y: One frame's equalised samples. NaN marks an erased sample, whose value is unknown.
+            variance: Each sample's noise variance against a unit signal, if the receiver has measured it.
             gain: What the receiver has divided the samples by.
 
         Returns:
@@ -294,12 +306,13 @@ class Channel(ABC):
         y = np.where(np.isnan(y), 0, y)  # 0 favours neither sign
         if self.alphabet is None:
             return y, None
+        # Slice each sample to the nearest letter.
         letters = np.sort(self.alphabet)
         boundaries = (letters[1:] + letters[:-1]) / 2
         return letters[np.searchsorted(boundaries, y, side="right")], None
 
     def _likelihood_probe(self) -> Array:
-        """Enough log-likelihoods to tell this channel from another, and then its first and last output.
+        """Enough log-likelihoods to tell this channel from another, followed by the ends of its output grid.
 
         Sweep files store a checksum of these values, so the choice of points must not change.
         """
@@ -310,7 +323,7 @@ class Channel(ABC):
             return np.append(self.log_likelihood(outputs[None, :], inputs[:, None]), grid[[0, -1]])
 
     def _cache_key(self) -> Hashable:
-        """A key for the channel as it is now. The object cannot be one: it is mutable, perhaps unhashable."""
+        """A key for the channel's present settings. The channel itself is mutable, and may be unhashable."""
         settings = [
             (name, value) for name, value in vars(self).items() if isinstance(value, int | float | str)
         ]
@@ -321,6 +334,7 @@ class Channel(ABC):
         return derived(self, Channel._tabulate)
 
     def _tabulate(self) -> BinaryInputTable | RealInputTable:
+        """Tabulate P(y | x). Each input's probabilities must sum to within 2% of 1, and are then rescaled."""
         y, step = self._output_grid()
         x = np.array([-1.0, 1.0]) if self.binary_input else RealInputTable.INPUTS
         with np.errstate(divide="ignore"):
@@ -354,12 +368,15 @@ def derived(channel: Channel, derive: Callable[..., Result], *arguments: Hashabl
 
 @functools.lru_cache(32)
 def _cache_slot(*_key: Hashable) -> list[Any]:
-    """The same list for the same key, empty at first. `lru_cache` drops the slots that go unused."""
+    """Return the list that holds the result for this key, which is empty until `derived` fills it.
+
+    `lru_cache` returns the same list for the same key, and drops the lists that go unused.
+    """
     return []
 
 
 def valid_channel(channel: object) -> Channel:
-    """Return `channel` if it is one."""
+    """Return `channel` if it is a `Channel`, and otherwise raise `InputError`."""
     if not isinstance(channel, Channel):
         raise InputError(f"channel must be a Channel, such as parse_channel('bec:0.1'), got {channel!r}")
     return channel

@@ -1,4 +1,7 @@
-"""Binary-input channels with a few possible outputs."""
+"""Binary-input channels with a few possible outputs: a general table, and the BEC, BSC and Z channel.
+
+The inputs are ±1. Each possible output is called a *letter*.
+"""
 
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -41,7 +44,7 @@ class DiscreteChannel(Channel):
             if abs(total - 1) > 1e-6:
                 raise InputError(f"the probabilities given {x:+} must sum to 1, got {total:g}")
         self._letters = np.array(self.alphabet, np.float32)
-        # A uniform draw picks the letter whose number is the count of the thresholds that it reaches.
+        # The cumulative probabilities. A uniform draw that reaches k of these thresholds picks letter k.
         self._thresholds = np.cumsum(self._probabilities, axis=0)[:-1].astype(np.float32)
 
     def sample(self, x: Floats, rng: np.random.Generator) -> Array:
@@ -55,7 +58,7 @@ class DiscreteChannel(Channel):
         return f"{type(self).__name__}({law})"
 
     def _outputs_for(self, x: Floats, draws: Floats) -> Array:
-        """The output for each input, given a uniform draw from 0 to 1 for each."""
+        """The output for each input. `draws` has one uniform number from 0 to 1 for each input."""
         is_plus = x > 0
         letter_numbers = np.zeros(x.shape, np.min_scalar_type(len(self._letters)))
         for given_minus, given_plus in self._thresholds:
@@ -64,7 +67,7 @@ class DiscreteChannel(Channel):
         return self._letters.take(letter_numbers)
 
     def _look_up(self, y: Array, values: Array) -> Array:
-        """Replace each output by its letter's entry in `values`, or by 0 if it is no letter."""
+        """Replace each output by its letter's entry in `values`, or by 0 if it is not a letter."""
         found = np.zeros(np.shape(y), values.dtype)
         for letter, value in zip(self.alphabet, values, strict=True):
             if value != 0:
@@ -85,7 +88,7 @@ class DiscreteChannel(Channel):
 class _OneParameter(DiscreteChannel):
     """The base of the BEC, the BSC and the Z channel, which are each defined by one probability ε.
 
-    Each overrides `_outputs_for` and `soft_bits` with a closed form that is faster than the general table.
+    Each subclass overrides `_outputs_for` and `soft_bits` with closed forms, which are faster than the table.
     """
 
     name: str
@@ -100,7 +103,7 @@ class _OneParameter(DiscreteChannel):
     @epsilon.setter
     def epsilon(self, epsilon: float) -> None:
         self._epsilon = real_number(f"the probability of {self.name}", epsilon, 0, 1)
-        super().__init__(self.table(self._epsilon))
+        super().__init__(self.table(self._epsilon))  # rebuilds the tables for the new ε
 
     @staticmethod
     @abstractmethod
@@ -115,7 +118,7 @@ class _OneParameter(DiscreteChannel):
 
 
 class Bec(_OneParameter):
-    """The binary erasure channel (BEC), whose capacity is 1 - ε.
+    """The binary erasure channel (BEC), whose capacity is 1 - ε bits per channel use.
 
     Args:
         epsilon: The probability that an input is erased, and so received as 0.
@@ -140,7 +143,7 @@ class Bec(_OneParameter):
 
 
 class Bsc(_OneParameter):
-    """The binary symmetric channel (BSC), whose capacity is 1 - H₂(ε).
+    """The binary symmetric channel (BSC), whose capacity is 1 - H₂(ε) bits per channel use.
 
     Args:
         epsilon: The probability that an input changes sign.
@@ -185,4 +188,5 @@ class ZChannel(_OneParameter):
         return signs_of((x > 0) | (draws < self.epsilon))
 
     def soft_bits(self, y: Floats) -> Array:
+        # An output of -1 is certain. An output of +1 may be a flipped -1, so its soft bit is below 1.
         return y.clip(-1.0, (1 - self.epsilon) / (1 + self.epsilon))

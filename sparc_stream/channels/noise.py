@@ -1,4 +1,8 @@
-"""Random numbers for a batch of frames. A frame's numbers depend only on a seed and on its frame number."""
+"""The random numbers from which a simulated channel draws its outputs, in `Channel.sample_batch`.
+
+A frame's random numbers depend only on a seed and on the frame's number. So a frame gets the same noise
+however the frames are batched or shared among workers, and can be simulated again by itself.
+"""
 
 import math
 import threading
@@ -10,13 +14,14 @@ from sparc_stream.base import splitmix
 from sparc_stream.base.arrays import Array, Floats
 from sparc_stream.base.splitmix import Stream
 
-_STATE_WORDS = 4  # in the state of an SFC64 generator
+_STATE_WORDS = 4  # the 64-bit words in the state of NumPy's SFC64 generator
 _BLANK_STATE = {"bit_generator": "SFC64", "has_uint32": 0, "uinteger": 0}
-_per_thread = threading.local()  # a generator to reuse, as making one costs more than a frame of noise
+# Each thread reuses one generator, since making a generator costs more than drawing a frame of noise.
+_per_thread = threading.local()
 
 
 class FrameNoise:
-    """The random numbers of the frames with the given `numbers`.
+    """The random numbers for one batch of frames, whose frame numbers are `numbers`.
 
     Each method starts every frame's sequence from its beginning, so a second call is not independent of
     the first. A channel must draw all that it needs with one call.
@@ -26,7 +31,7 @@ class FrameNoise:
         self._states = splitmix.words(seed, Stream.NOISE, numbers, _STATE_WORDS)
 
     def generators(self) -> Iterator[np.random.Generator]:
-        """Yield a generator for each frame. Each is valid only until the next is taken."""
+        """Yield a generator for each frame. A generator is valid only until the next is yielded."""
         if not hasattr(_per_thread, "rng"):
             _per_thread.rng = np.random.Generator(np.random.SFC64(0))
         for words in self._states:

@@ -1,6 +1,8 @@
 """Estimating the signal and noise levels of BPSK frames, for a decoder that is not told the SNR.
 
-A frame is y = ±a + N(0, σ²), along the last axis. Its *weight* is a/σ², so a sample's LLR is 2·weight·y.
+`Bpsk.soft_bits` and the decoder of direct codes use it. A frame is y = ±a + N(0, σ²), with its samples along
+the last axis. The frame's *weight* is a/σ², so a sample's LLR is 2·weight·y. The amplitude a is first
+estimated from the frame's moments, and then refined by expectation-maximisation.
 """
 
 import math
@@ -10,20 +12,21 @@ from scipy.special import erf
 
 from sparc_stream.base.arrays import Array, Floats
 
-_OUTLIER = 5  # times the upper quartile of a frame's magnitudes, which is 5.7 deviations or more
-_SAMPLES_FOR_A_QUARTILE = 256
+# Samples are clipped at this multiple of the upper quartile of a frame's magnitudes, which is 5.7σ or more.
+_OUTLIER = 5
+_SAMPLES_FOR_A_QUARTILE = 256  # a long frame is thinned to about this many samples to find that quartile
 _REFINEMENTS = 3  # steps of expectation-maximisation
-_LEAST_NOISE_SHARE = 1e-3  # of a frame's power
+_LEAST_NOISE_SHARE = 1e-3  # σ² is at least this share of a frame's power, which caps the SNR at 30 dB
 
-# For a frame of unit power, y = ±a + N(0, 1 - a²), the mean of |y| at each amplitude a.
+# A table of the mean of |y| against the amplitude a, for a frame of unit power: y = ±a + N(0, 1 - a²).
 _AMPLITUDES = np.linspace(0.3, 0.9999, 100)
-_SPREADS = np.sqrt(2 * (1 - _AMPLITUDES**2))
+_SPREADS = np.sqrt(2 * (1 - _AMPLITUDES**2))  # √2·σ
 _MEAN_MAGNITUDES = _AMPLITUDES * erf(_AMPLITUDES / _SPREADS)
 _MEAN_MAGNITUDES += _SPREADS / math.sqrt(math.pi) * np.exp(-((_AMPLITUDES / _SPREADS) ** 2))
 
 
 def without_outliers(y: Floats) -> Floats:
-    """Clip each frame at a level that Gaussian noise hardly reaches. One spike would spoil its moments."""
+    """Clip each frame at a level that Gaussian noise hardly reaches, since a spike spoils the moments."""
     stride = max(y.shape[-1] // _SAMPLES_FOR_A_QUARTILE, 1) | 1  # odd, so that it takes both I and Q
     magnitudes = np.abs(y[..., ::stride])
     rank = 3 * magnitudes.shape[-1] // 4
@@ -46,10 +49,10 @@ def estimated_weight(y: Floats) -> Array:
 
 
 def _rough_amplitude(y: Floats, power: Array) -> Array:
-    """The larger of two estimates of a, either of which is close enough for a few refinements to do.
+    """A first estimate of each frame's amplitude a, close enough that a few refinements suffice.
 
-    The one from a⁴ = (3·E[y²]² - E[y⁴])/2 is the better in Gaussian noise, but a few large samples take it
-    far too low. The other comes from the mean of |y|.
+    It is the larger of two estimates. The estimate from a⁴ = (3·E[y²]² - E[y⁴])/2 is the better in Gaussian
+    noise, but a few large samples make it far too low. The second estimate comes from the mean of |y|.
     """
     rms = np.sqrt(power)
     kurtosis = np.mean((y * y / power) ** 2, axis=-1, keepdims=True)

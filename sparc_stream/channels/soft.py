@@ -1,4 +1,8 @@
-"""Channels with continuous outputs: Gaussian noise, and log-likelihood ratios from another receiver."""
+"""Channels with continuous outputs: Gaussian noise, and log-likelihood ratios from another receiver.
+
+Samples are real, and the signal has unit power. So `snr` is a linear ratio, and the noise on each real sample
+has the variance 1/snr. A *deviation* is the standard deviation of that noise.
+"""
 
 import math
 
@@ -16,16 +20,19 @@ SNR_RANGE = (1e-12, 1e12)
 
 # Nodes and weights for a mean over Rayleigh fading: the trapezoid rule in the logarithm of the power gain.
 _LOG_GAIN_STEP = 0.4
-_FADES = np.exp(np.arange(-24, 4, _LOG_GAIN_STEP))
-_FADE_WEIGHTS = _LOG_GAIN_STEP * _FADES * np.exp(-_FADES)
+_FADES = np.exp(np.arange(-24, 4, _LOG_GAIN_STEP))  # the power gains g
+_FADE_WEIGHTS = _LOG_GAIN_STEP * _FADES * np.exp(-_FADES)  # the density of ln g, times the step
 
-# The grid of outputs on which theory sums for BPSK reaches 8 noise deviations to each side of an input.
+# For BPSK, the theory sums over a grid of outputs that reaches 8 deviations to each side of an input.
 _STEPS_PER_DEVIATION = 6
 _REACH_IN_STEPS = 8 * _STEPS_PER_DEVIATION
 
 
 class GaussianNoise(Channel):
-    """y = x + N(0, 1/snr). Without an snr it can only be decoded, and the decoder estimates the noise."""
+    """The base class of the channels y = x + N(0, 1/snr).
+
+    A channel whose snr is None cannot be simulated. It serves only a decoder, which estimates the noise.
+    """
 
     name: str
     _adds_gaussian_noise = True
@@ -72,14 +79,15 @@ class GaussianNoise(Channel):
 
     @property
     def _takes_equalised_samples(self) -> bool:
-        return type(self) in (Awgn, Rayleigh, Bpsk)  # a user's subclass is decoded by its own law
+        return type(self) in (Awgn, Rayleigh, Bpsk)  # a user's subclass may have other likelihoods
 
     def _from_receiver(self, y: Array, variance: Array | None, gain: float) -> tuple[Array, Array | None]:
         if not self._takes_equalised_samples:
             return super()._from_receiver(y, variance, gain)
         erased = np.isnan(y)
         if variance is None and not self.binary_input:
-            # Only a variance for each sample can mark erasures. One of 0 makes the decoder estimate it.
+            # On a real-valued channel, only an infinite variance can mark an erased sample, so every sample
+            # needs a variance. With no snr the variances are 0, which makes the decoder estimate the noise.
             variance = np.full(len(y), 1 / self.snr if self.snr else 0)
         if variance is not None:
             variance = np.where(erased, np.inf, variance)
@@ -125,7 +133,7 @@ class Rayleigh(Awgn):
     """Rayleigh fading that the receiver knows: each pair of samples, as I and Q, has its own complex gain h.
 
     The receiver divides h out, which leaves x + N(0, 1/(snr·g)). The power gain g is exponential with mean 1.
-    `observe` returns those variances, and a decoder needs them as its `noise_variance`.
+    `observe` returns each sample's variance 1/(snr·g), and `decode` needs those as its `noise_variance`.
 
     Args:
         snr: The mean signal-to-noise ratio, as a linear ratio of powers.
@@ -156,7 +164,7 @@ class Rayleigh(Awgn):
         return x + np.sqrt(variances) * noise, variances
 
     def log_likelihood(self, y: Array, x: Array | float) -> Array:
-        """For a receiver that is not told the gain: Student's t with two degrees of freedom."""
+        """ln P(y | x) when the gain is unknown. The noise is then Student's t with two degrees of freedom."""
         return -1.5 * np.log(2 + (y - x) ** 2 / self.noise_variance) - math.log(self.noise_variance) / 2
 
     def fisher_information(self, mse: ArrayLike) -> Doubles:
@@ -184,7 +192,7 @@ class Bpsk(GaussianNoise):
     def _output_grid(self) -> tuple[Doubles, float]:
         """Cover only the outputs near ±1, since an even grid cannot resolve weak noise."""
         step = math.sqrt(self.noise_variance) / _STEPS_PER_DEVIATION
-        centre = int(1 / step)  # the bin of the input +1
+        centre = int(1 / step)  # the number of the bin that holds the output +1
         positive_bins = np.arange(max(0, centre - _REACH_IN_STEPS), centre + _REACH_IN_STEPS + 1) + 0.5
         return np.concatenate([-positive_bins[::-1], positive_bins]) * step, step
 
@@ -199,7 +207,8 @@ class Bpsk(GaussianNoise):
 class Llr(Channel):
     """Log-likelihood ratios from another receiver, for decoding only.
 
-    Each value is ln P(y | +1)/P(y | -1) for one sign of the codeword. It may be infinite; 0 is an erasure.
+    Each value is ln P(y | +1)/P(y | -1) for the sign of one sample of the codeword, so a positive value
+    favours +1. A value may be infinite, and 0 is an erasure.
 
     Example:
         >>> from sparc_stream import GampDecoder, SparcCode, sign_map
@@ -216,8 +225,9 @@ class Llr(Channel):
     def _from_receiver(self, y: Array, variance: Array | None, gain: float) -> tuple[Array, Array | None]:
         y, _ = super()._from_receiver(y, variance, gain)
         if variance is None:
-            # The samples are LLRs already, whose size is their meaning. Undo the receiver's scaling.
+            # The samples were LLRs before the receiver scaled them, so their scale must be restored.
             return y * gain, None
+        # The receiver has measured the noise, so the samples are BPSK, and each LLR is 2·y/σ².
         return np.nan_to_num(2 * y.astype(float) / (variance + 1e-30)), None
 
     def sample(self, x: Floats, rng: np.random.Generator) -> Array:

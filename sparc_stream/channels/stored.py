@@ -1,8 +1,9 @@
 """How a sweep file records its channel.
 
-A built-in channel is stored as its text. A user's own cannot be, so the file has its name and two checksums,
-which tell whether a later run has the same channel. `law` covers the transition probabilities, which the
-decoder assumes. `draws` covers the outputs that are simulated. The two need not describe the same channel.
+A built-in channel is stored as its text, such as `bec:0.1`. A user's own channel has no such text, so the
+file has its name and two checksums, which tell whether a later run has the same channel. The checksum `law`
+covers the transition probabilities, which the decoder assumes. The checksum `draws` covers the simulated
+outputs. Both are needed, since a channel's `sample` need not agree with its `log_likelihood`.
 """
 
 import copy
@@ -23,7 +24,7 @@ _PROBE_SHAPES = (4, 2**15), (1024, 128)
 
 
 class StoredChannel(Channel):
-    """Stands for a user's channel in results that have been loaded. It can be shown, and not simulated."""
+    """Stands for a user's channel in loaded results. It can be shown, but not simulated or decoded."""
 
     def __init__(self, name: str, law: str, draws: str | None) -> None:
         self.name = name
@@ -48,7 +49,7 @@ def channel_to_field(channel: Channel) -> str | dict[str, str]:
     if not isinstance(channel, StoredChannel):
         try:
             return channel_text(channel)
-        except InputError:  # it is a user's own
+        except InputError:  # the channel is a user's own
             channel = StoredChannel(str(channel), _law_checksum(channel), _draws_checksum(channel))
     field = {"name": channel.name, "law": channel.law}
     if channel.draws is not None:
@@ -57,6 +58,7 @@ def channel_to_field(channel: Channel) -> str | dict[str, str]:
 
 
 def channel_from_field(field: Any) -> Channel:
+    """The inverse of `channel_to_field`. A user's channel comes back as a `StoredChannel`."""
     if not isinstance(field, dict):
         return parse_channel(field)
     draws = str(field["draws"]) if "draws" in field else None
@@ -68,7 +70,10 @@ def _law_checksum(channel: Channel) -> str:
 
 
 def _draws_checksum(channel: Channel) -> str | None:
-    """Returns None for a channel that cannot be simulated, or whose draws do not follow from the seed."""
+    """A checksum of the channel's outputs for fixed inputs and a fixed seed.
+
+    Returns None if the channel cannot simulate those inputs, or if its outputs do not follow from the seed.
+    """
 
     def probe() -> list[list[str]]:
         # A channel may keep state from frame to frame, so each batch gets a copy.
@@ -83,7 +88,7 @@ def _draws_checksum(channel: Channel) -> str | None:
 
 
 def _output_moments(channel: Channel, shape: tuple[int, int]) -> list[str]:
-    """Send a fixed batch through the channel, and sum up its outputs in a few rounded numbers."""
+    """Send a fixed batch through the channel, and summarise the outputs in a few rounded numbers."""
     frames = np.arange(shape[0])
     x = FrameNoise(1, frames).normal(shape).astype(np.float32)
     if channel.binary_input:

@@ -1,8 +1,10 @@
 """Entropy and Fisher information from a table of transition probabilities, by the trapezoid rule.
 
-`mass[i, k]` is the probability of output bin k given input i, and `step` is a bin's width (1 for
-discrete outputs). A codeword sample is z ~ N(p, E): the decoder's estimate of it is p ~ N(0, 1 - E), and
-E is the mean squared error (MSE) of that estimate. Φ is the normal distribution function, and φ its density.
+`Channel` uses these tables wherever it has no closed form. `mass[i, k]` is the probability of output bin k
+given input i, and `step` is a bin's width (1 for discrete outputs). Entropies are in bits.
+
+A codeword sample is z ~ N(p, E), where p ~ N(0, 1 - E) is the decoder's estimate of z, and E is the mean
+squared error (MSE) of that estimate. Φ is the normal distribution function, and φ its density.
 """
 
 import math
@@ -16,14 +18,14 @@ from sparc_stream.base.arrays import Doubles
 
 
 def normal_quadrature(points: int, reach: float = 8.0) -> tuple[Doubles, Doubles]:
-    """Nodes and weights for the mean of a function of a standard normal variable."""
+    """Nodes, evenly spaced over ±`reach`, and weights for a mean over a standard normal variable."""
     nodes = np.linspace(-reach, reach, points)
     weights = np.exp(-(nodes**2) / 2)
     return nodes, weights / weights.sum()
 
 
 _NODES, _WEIGHTS = normal_quadrature(41)
-_TINY = 1e-300
+_TINY = 1e-300  # prevents division by zero
 
 
 def _entropy(mass: Doubles, step: float) -> Doubles:
@@ -39,7 +41,7 @@ class BinaryInputTable:
     step: float
 
     def _output_probabilities(self, u: Doubles) -> Doubles:
-        """P(y | p), where u = p/√E."""
+        """P(y | p) along a new last axis, for each u = p/√E. The input is +1 with probability Φ(u)."""
         return np.stack([ndtr(-u), ndtr(u)], axis=-1) @ self.mass
 
     def fisher_information(self, mse: Doubles) -> Doubles:
@@ -54,8 +56,8 @@ class BinaryInputTable:
         given_input = _entropy(self.mass, self.step)  # H(y | x), for x = -1 and +1
         if mse == 0:
             return float(given_input.mean())
-        # H(y | p) is H(y | x) plus I(x; y | p). The second term vanishes for |u| > 8, so the integral over
-        # u = spread·t, with t standard normal, stops at 8 for whichever of u and t gets there first.
+        # H(y | p) is H(y | x) plus I(x; y | p), which is averaged over u = spread·t with t standard normal.
+        # The integrand vanishes once either |u| or |t| exceeds 8, so the integral stops at |t| = reach.
         spread = math.sqrt((1 - mse) / mse)
         reach = 8 / max(spread, 1)
         nodes, width = np.linspace(-1, 1, 129, retstep=True)
@@ -66,7 +68,7 @@ class BinaryInputTable:
         return float(given_input.mean() + information @ density * reach * width)
 
     def best_information(self) -> float:
-        """The mutual information, at the best probability of +1."""
+        """The mutual information in bits, maximised over the probability of the input +1."""
         plus = np.linspace(0, 1, 2001)
         input_mixes = np.stack([1 - plus, plus], axis=1)
         output_entropy = _entropy(input_mixes @ self.mass, self.step)
@@ -78,7 +80,7 @@ class BinaryInputTable:
 class RealInputTable:
     """The table of a channel whose input is z itself, on the grid `INPUTS`.
 
-    The grid cannot resolve an E below `LEAST_MSE`, so that value is used in its place.
+    The grid cannot resolve an E below `LEAST_MSE`, the square of its step, so a smaller E is raised to that.
     """
 
     INPUTS: ClassVar[Doubles] = np.linspace(-8, 8, 1025)
@@ -88,7 +90,10 @@ class RealInputTable:
     step: float
 
     def _smoothed(self, mse: float) -> tuple[Doubles, Doubles, Doubles]:
-        """For a grid of p, return its quadrature weights, P(y | p), and the derivative of that in p."""
+        """Average the table over z ~ N(p, E), for each p of a grid.
+
+        Returns the grid's quadrature weights, then P(y | p) and ∂P(y | p)/∂p, each as (grid points, outputs).
+        """
         mse = max(mse, self.LEAST_MSE)
         nodes, weights = normal_quadrature(257, 5.0)
         distance = self.INPUTS - math.sqrt(1 - mse) * nodes[:, None]
@@ -101,8 +106,8 @@ class RealInputTable:
             weights, outputs, slopes = self._smoothed(value)
             return float(weights @ (slopes**2 / (outputs + _TINY)).sum(axis=1))
 
-        distinct, places = np.unique(np.maximum(mse, self.LEAST_MSE), return_inverse=True)
-        return np.array([at(value) for value in distinct])[places].reshape(mse.shape)
+        distinct, indices = np.unique(np.maximum(mse, self.LEAST_MSE), return_inverse=True)
+        return np.array([at(value) for value in distinct])[indices].reshape(mse.shape)
 
     def output_entropy(self, mse: float) -> float:
         weights, outputs, _ = self._smoothed(mse)

@@ -1,4 +1,4 @@
-"""The text form of the built-in channels, such as `awgn:20dB`, as the command line and files have it."""
+"""Reads and writes the text form of the built-in channels, such as `awgn:20dB`, for commands and files."""
 
 import re
 
@@ -20,8 +20,9 @@ def parse_channel(text: str, rate: float | None = None) -> Channel:
 
     Args:
         text: Such as `awgn:snr=100`, `rayleigh:20dB`, `bpsk:ebn0=3dB`, `bec:0.1`, `bsc:0.1`, `z:0.1` or
-            `llr`. A bare `awgn` or `bpsk` is for a decoder that estimates the noise.
-        rate: The code's rate, in bits per channel use. Only an Eb/N0 needs it, since snr = 2·R·Eb/N0.
+            `llr`. An SNR without `dB` is a linear ratio of powers. A bare `awgn` or `bpsk` is for a decoder
+            that estimates the noise.
+        rate: The code's rate R, in bits per real sample. Only an Eb/N0 needs it, since snr = 2·R·Eb/N0.
 
     Returns:
         The channel.
@@ -50,7 +51,7 @@ def parse_channel(text: str, rate: float | None = None) -> Channel:
 
 
 def channel_text(channel: Channel) -> str:
-    """The text that `parse_channel` turns into exactly this channel. A user's subclass has none."""
+    """The text that `parse_channel` turns into exactly this channel. A user's channel raises InputError."""
     if isinstance(channel, Bec | Bsc | ZChannel) and type(channel) in DISCRETE.values():
         return f"{channel.name}:{channel.epsilon!r}"
     if isinstance(channel, GaussianNoise) and type(channel) in GAUSSIAN.values():

@@ -1,4 +1,11 @@
-"""The message-passing decoders. They check their input, allocate memory, and call one compiled loop."""
+"""The public message-passing decoders, `GampDecoder` and `VampDecoder`.
+
+A decoder checks its input, allocates memory, and calls a compiled loop in kernels/decoder. For a Hadamard or
+Gaussian code, output_step.py prepares the samples and layout.py the tables. For a direct code, direct.py
+turns the samples into LLRs. The tables are shared by all threads, and each thread has its own working memory.
+
+A code has L sections of q symbols, a codeword has M samples, and a coupled code has L_c column blocks.
+"""
 
 import contextlib
 import functools
@@ -27,9 +34,10 @@ from sparc_stream.kernels.decoder.iteration import decode
 from sparc_stream.kernels.decoder.state import CERTAIN, CONVERGED, DecoderSetup, Memory, Outcome, State
 from sparc_stream.kernels.simd.vector import LANES
 
-# A batch is split into kernel calls of about this many numbers each, since Ctrl-C only gets through
-# between calls. Each of a direct code's LLRs counts several times, so that a call's LLRs stay in the cache.
+# A batch is split into kernel calls that each work on about this many numbers, since Ctrl-C only gets
+# through between calls.
 _CALL_SIZE = 2**21
+# Each of a direct code's LLRs counts as this many numbers, so that one call's LLRs stay in the cache.
 _LLR_COST = 16
 
 # The decoder's options, each with the function that checks its value.
@@ -44,17 +52,17 @@ OPTIONS: dict[str, Callable[[Any], Any]] = {
 class _Workspace(threading.local):
     """What each thread keeps from one call of a decoder to the next."""
 
-    allocated_for: object = None  # the key of the code and output step that `memory` fits
+    allocated_for: object = None  # the `LayoutKey` or `DirectConstruction` that `memory` was made for
     memory: Memory
-    options: dict[str, Any] | None = None  # those that `setup` was made with
+    options: dict[str, Any] | None = None  # the options that `setup` was made with
     setup: DecoderSetup
 
 
 class _Frames(NamedTuple):
-    """The frames of one kernel call, and the rows that take their results."""
+    """A batch of frames, or the part of a batch for one kernel call, with the arrays for its results."""
 
-    received: Array
-    variances: Array | None
+    received: Array  # (frames, M)
+    variances: Array | None  # (frames, M) each sample's noise variance, if the caller gave any
     outcome: Outcome
 
 
@@ -63,18 +71,19 @@ class GampDecoder:
 
     Each iteration compares the received samples with the codeword that the present estimate predicts,
     correlates the residual with every column, and turns each section's correlations into probabilities.
-    A frame stops as soon as it is certain, or meets the checks of its outer code. Threads may share a
-    decoder, and its arguments are attributes that can be set between calls.
+    A frame stops as soon as the decoder is certain of it, or it meets the checks of its outer code. Threads
+    may share a decoder. The arguments below are also attributes, which can be set between calls.
 
-    A direct code's sections do not overlap, so there the iteration is belief propagation on the outer code.
+    A direct code's sections do not overlap, so its iteration is only belief propagation on the outer code.
 
     Args:
         code: The code.
         channel: The channel that the samples have come through.
-        t_max: The most iterations per frame. The default is 200 + 25·(L_c - 1).
+        t_max: The most iterations per frame. The default is 200, plus 25 for each column block of a coupled
+            code after the first.
         tolerance: A frame stops when the squared change of its posteriors, per section, is below this.
-        patience: A frame is given up after so many iterations without progress. The default is 300 for any
-            coupled code, 30 for an uncoupled one with an outer code, and 120 for the rest.
+        patience: The number of iterations without progress after which a frame is given up. The default is
+            300 for any coupled code, 30 for an uncoupled code with an outer code, and 120 for the rest.
         skip_blocks: Whether a coupled code's blocks are updated in turn, and only near its decoding wave.
             With False, every block is updated at once in every iteration, as in the paper.
 
@@ -131,7 +140,7 @@ class GampDecoder:
 
     def _warn_about_rate(self) -> None:
         rate = self._code.rate
-        with contextlib.suppress(InputError):  # a channel that is for decoding only has no capacity
+        with contextlib.suppress(InputError):  # `capacity` raises this if the channel is for decoding only
             capacity = self._channel.capacity()
             if rate > capacity:
                 problem = f"the rate {rate:.4g} is above the capacity of {self._channel}, {capacity:.4g}"
@@ -176,8 +185,8 @@ class GampDecoder:
         Args:
             received: The channel's outputs, of shape (frames, M), or (M,) for one frame.
             noise_variance: On `awgn`, `rayleigh` and `bpsk`, the noise's variance against a codeword of unit
-                power, in place of the channel's. It is one value, one per frame, or one per sample.
-                Infinity erases a sample, which may then be NaN.
+                power, in place of the channel's 1/snr. It is one value, one per frame, or one per sample.
+                An infinite variance erases its sample, whose value is then ignored and may be NaN.
             posteriors: Whether to keep the posteriors, which take 4·L·q bytes per frame. The LLRs need them.
 
         Returns:
@@ -186,7 +195,8 @@ class GampDecoder:
         code = self.code
         received, variances = self._checked_input(received, noise_variance)
         outcome = self._run(np.atleast_2d(received), variances, keep_posteriors=posteriors)
-        frames: Any = slice(None) if received.ndim == 2 else 0  # a lone frame's results lose that axis too
+        # If the input has no axis of frames, the index 0 takes that axis off the results too.
+        frames: Any = slice(None) if received.ndim == 2 else 0
         return DecodeResult(
             symbols=outcome.symbols[frames],
             iterations=outcome.iterations[frames],
@@ -198,10 +208,10 @@ class GampDecoder:
         )
 
     def trace(self, frame: ArrayLike, *, noise_variance: ArrayLike | None = None) -> Floats:
-        """Decode one frame, and keep every iteration.
+        """Decode one frame, and keep the posteriors of every iteration.
 
         Args:
-            frame: Its M received values.
+            frame: The frame's M received values.
             noise_variance: As for `decode`.
 
         Returns:
@@ -233,11 +243,13 @@ class GampDecoder:
         return step.clipped(y), variances
 
     def _by_section(self, flat: Floats) -> Floats:
+        """Reshape the kernel's posteriors from (rows, L·q) to (rows, L, q)."""
         return flat.reshape(-1, self.code.sections, self.code.alphabet)
 
     def _run(
         self, received: Array, variances: Array | None, *, keep_posteriors: bool, history_length: int = 0
     ) -> Outcome:
+        """Decode checked samples of shape (frames, M). `history_length` is how many iterations to record."""
         frames = len(received)
         posterior_rows = frames if keep_posteriors else 0
         posterior_size = self.code.sections * self.code.alphabet
@@ -315,6 +327,7 @@ class GampDecoder:
 
 
 def _frames_per_call(frame_size: int) -> int:
+    """`frame_size` is about how many numbers the kernel works on for one frame."""
     return max(1, _CALL_SIZE // frame_size)
 
 
@@ -328,7 +341,7 @@ def _split(batch: _Frames, frames_per_call: int) -> Iterator[_Frames]:
             iterations=outcome.iterations[rows],
             expected_errors=outcome.expected_errors[rows],
             posteriors=outcome.posteriors[rows],
-            history=outcome.history,  # its rows are iterations, not frames
+            history=outcome.history,  # not sliced, since its rows are iterations
         )
         yield _Frames(received[rows], None if variances is None else variances[rows], results)
 
@@ -336,8 +349,9 @@ def _split(batch: _Frames, frames_per_call: int) -> Iterator[_Frames]:
 class VampDecoder(GampDecoder):
     """The vector approximate message passing (VAMP) decoder, with the methods and results of `GampDecoder`.
 
-    It uses the orthogonality of Hadamard rows, which GAMP ignores. That pays when M is a large share of
-    L·B, so it is the decoder for signed sections and outer codes, such as the presets `r0.5` to `r2.5`.
+    VAMP uses the orthogonality of Hadamard rows, which GAMP ignores. That helps when the matrix's
+    M rows are a large share of its L·B columns. So VAMP is the decoder for codes with signed sections or an
+    outer code, such as the presets `r0.5` to `r2.5`.
 
     Args:
         code: A code with the Hadamard operator. A direct code is decoded as by `GampDecoder`.
@@ -360,7 +374,7 @@ class VampDecoder(GampDecoder):
 def suited_decoder(code: SparcCode, asked: str | None = None) -> str:
     """The name of the decoder to use: `asked` if it is given, and otherwise the one that suits the code.
 
-    That is VAMP for a Hadamard code with signed sections or an outer code, and the paper's GAMP for the rest.
+    VAMP suits a Hadamard code with signed sections or an outer code, and GAMP suits every other code.
     """
     if asked is not None:
         return asked

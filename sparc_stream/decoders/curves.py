@@ -1,10 +1,11 @@
-"""The likelihood curves from which a user's own real-valued channel is decoded.
+"""The likelihood curves from which a user's own real-valued channel is decoded, for output_step.py.
 
 An output's *curve* is log P(y | z) on a grid of inputs z; kernels/decoder/tabulated.py has its format.
 Asking the channel for a curve for each sample would take far longer than decoding. So curves are kept for
 a fixed set of outputs, the *levels*, and a sample borrows the curve of the nearest level. To test that this
 curve fits, the channel is asked for the sample's likelihood at just three inputs: the curve's peak, and a
-*shoulder* on each side of it. A sample that fails the test gets a curve of its own.
+*shoulder* on each side, which is the outermost input within 2 nats of the peak. A sample that fails the test
+gets a curve of its own. An output is *unexplained* if it is impossible for every input that was tried.
 """
 
 import math
@@ -18,33 +19,39 @@ from sparc_stream.channels.base import Channel
 from sparc_stream.kernels.decoder.tabulated import CURVE_SIZE, GRID, GRID_POINTS, GRID_STEP, GRIDS
 from sparc_stream.kernels.simd.special import LOG2_E
 
-_LEVELS = 4097  # over the channel's `output_range`
-_IMPOSSIBLE = -1e4  # the least log-likelihood, against the curve's peak
-_FAINTEST = -700.0  # the least on the coarser grids, where its exponential must be a normal float
-# In Gaussian noise the shoulders are two deviations from the peak, and a curve that fits there is off by
-# 0.075 deviations at most. That costs less than 0.01 dB.
+_LEVELS = 4097  # the number of levels, which are spread evenly over the channel's `output_range`
+# Floors on a log-likelihood, in nats against its curve's peak. The second is for the coarser grids, which
+# are computed from the likelihoods themselves, so its exponential must be a normal float64.
+_IMPOSSIBLE = -1e4
+_FAINTEST = -700.0
+# In Gaussian noise the shoulders are 2σ from the peak, and a curve that fits at the shoulders is displaced by
+# 0.075σ at most. That displacement costs less than 0.01 dB.
 _SHOULDER = 2.0  # nats below the peak
-_TOLERANCE = 0.15  # nats
+_TOLERANCE = 0.15  # the largest error at a test point, in nats
 _TEST_POINTS = 3  # the left shoulder, the peak and the right shoulder
-# Up to half a step either way, in 32nds of a step, with the coarsest fractions first.
+# The shifts of the grid that `_sampled_on_grid` tries: half a step, then ±1/4, and so on down to 32nds.
 _SHIFTS = [GRID_STEP * k / 32 for k in sorted({*range(-15, 17)} - {0}, key=lambda k: -math.gcd(k, 32))]
-_MOST_UNEXPLAINED = 0.1  # of a frame's samples, without a warning
+_MOST_UNEXPLAINED = 0.1  # a warning is logged if a larger share of a frame's samples is unexplained
 
 
 class _Curves(NamedTuple):
     table: Floats  # (outputs, CURVE_SIZE) as the kernel takes it
-    test_inputs: Doubles  # (3, outputs) at the peak and the two shoulders
-    test_values: Doubles  # (3, outputs) ln P(y | z) there
+    test_inputs: Doubles  # (3, outputs) the inputs z at the left shoulder, the peak and the right shoulder
+    test_values: Doubles  # (3, outputs) ln P(y | z) at those inputs
 
 
 def _log_likelihoods(channel: Channel, outputs: Doubles, inputs: Doubles) -> Doubles:
+    """The channel's `log_likelihood`, in the full broadcast shape even if the channel returns less."""
     with np.errstate(all="ignore"):
         values = channel.log_likelihood(outputs, inputs)
     return np.broadcast_to(values, np.broadcast_shapes(outputs.shape, inputs.shape))
 
 
 def _on_every_grid(relative: Doubles) -> Floats:
-    """Append the coarser grids to each row of ln P(y | z), and convert the whole to base 2."""
+    """Make curves in the kernel's format: append the coarser grids to each row, and convert to base 2.
+
+    `relative` has a row for each output, which is ln P(y | z) less the row's largest value.
+    """
     grids = [relative]
     likelihoods = np.exp(np.maximum(relative, _FAINTEST))
     for _ in range(GRIDS - 1):
@@ -57,10 +64,10 @@ def _on_every_grid(relative: Doubles) -> Floats:
 
 
 def _sampled_on_grid(channel: Channel, outputs: Doubles) -> tuple[Doubles, Doubles]:
-    """Each output's ln P(y | z) on the grid, and by how much the grid was shifted for it.
+    """Return ln P(y | z) as (outputs, grid points), and the shift that was added to z for each output.
 
     Under bounded noise that is narrower than a step, an output may be impossible at every grid point.
-    The grid is then shifted by fractions of a step, until a point falls where it is possible.
+    The grid is then shifted by fractions of a step, until the output is possible at some point.
     """
     likelihoods = np.array(_log_likelihoods(channel, outputs[:, None], GRID), float)
     shifts = np.zeros(len(outputs))
@@ -92,7 +99,7 @@ def _curves_of(channel: Channel, outputs: Doubles) -> _Curves:
 
 
 class LevelCurves:
-    """A channel's curves at its levels, which are its letters if it has an alphabet.
+    """A channel's curves at its levels. If the outputs are discrete, the levels are the channel's alphabet.
 
     A curve is computed when a sample first needs it. No lock is needed, since threads that compute the same
     curve at once write the same numbers.
@@ -111,21 +118,25 @@ class LevelCurves:
             test_values=np.zeros((_TEST_POINTS, count)),
         )
         self._is_known = np.zeros(count, bool)
-        self._faults = FaultLog()  # says each thing once
+        self._faults = FaultLog()  # so that the warning is logged only once
         self.table = self._curves.table.ravel()
 
     def evidence(self, channel: Channel, frame: Array) -> Floats:
-        """Return the number of each sample's curve, followed by any curves that are not in the table."""
+        """Return one frame's input to the kernel, as a flat array.
+
+        The array starts with the number of each sample's curve. Any curves that are not in `table` follow,
+        and are numbered on from the last level.
+        """
         outputs = frame.astype(float)
         numbers = self._nearest_levels(outputs)
         self._compute_missing(channel, numbers)
         misfits = ~self._curve_fits(channel, outputs, numbers)
         if not misfits.any():
             return numbers.astype(np.float32)
-        others, places = np.unique(outputs[misfits], return_inverse=True)
-        numbers[misfits] = len(self._levels) + places
-        own = _curves_of(channel, others)
-        if np.count_nonzero(_is_unexplained(own.test_values.T)[places]) > _MOST_UNEXPLAINED * len(frame):
+        distinct_misfits, own_numbers = np.unique(outputs[misfits], return_inverse=True)
+        numbers[misfits] = len(self._levels) + own_numbers
+        own = _curves_of(channel, distinct_misfits)
+        if np.count_nonzero(_is_unexplained(own.test_values.T)[own_numbers]) > _MOST_UNEXPLAINED * len(frame):
             self._faults.warn(
                 f"many samples are impossible under {channel} for every input that was tried, and count as "
                 "erased; check its log_likelihood, or give it a little noise if it has next to none"
@@ -134,10 +145,10 @@ class LevelCurves:
 
     def _nearest_levels(self, outputs: Doubles) -> Array:
         levels = self._levels
-        if self._has_letters:  # which may be unevenly spaced
+        if self._has_letters:  # an alphabet may be unevenly spaced
             return np.searchsorted((levels[1:] + levels[:-1]) / 2, outputs)
-        places = (outputs - levels[0]) * ((len(levels) - 1) / (levels[-1] - levels[0]))
-        return (places + 0.5).clip(0, len(levels) - 1).astype(int)
+        steps = (outputs - levels[0]) * ((len(levels) - 1) / (levels[-1] - levels[0]))
+        return (steps + 0.5).clip(0, len(levels) - 1).astype(int)
 
     def _compute_missing(self, channel: Channel, numbers: Array) -> None:
         is_known = self._is_known[numbers]

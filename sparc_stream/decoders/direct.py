@@ -1,4 +1,8 @@
-"""What belief propagation needs to decode a direct code: each sample's LLR, and working memory."""
+"""What belief propagation needs to decode a direct code: each sample's LLR, and working memory.
+
+A direct code sends ±1 on every channel, so the LLRs are all that its decoder needs of the samples. amp.py
+passes both to the loop in kernels/decoder/direct.py. SNRs are linear here, and the signal has unit power.
+"""
 
 import numpy as np
 
@@ -12,13 +16,13 @@ from sparc_stream.decoders.output_step import LOUDEST, QUIETEST, kernel_floats
 from sparc_stream.kernels.decoder.propagation import message_size, scratch_size
 from sparc_stream.kernels.decoder.state import Memory
 
-_SUREST_SOFT_BIT = np.float32(1 - 2**-24)
-_AMPLE_SNR_FACTOR = 2  # times the SNR at Shannon's limit, or times 1 if that is less
+_SUREST_SOFT_BIT = np.float32(1 - 2**-24)  # the largest float32 below 1, whose LLR is still finite
+_AMPLE_SNR_FACTOR = 2  # an estimated SNR is capped at 3 dB above Shannon's limit or 0 dB, whichever is higher
 
 
 def sample_llrs(code: CodeParameters, channel: Channel, received: Array, variances: Array | None) -> Floats:
-    """ln P(y | +1)/P(y | -1) for each sample. The kernel limits their size."""
-    # The closed forms are for the built-in channels only, since a user's subclass may have another law.
+    """The LLR ln P(y | +1)/P(y | -1) of each sample, as (frames, M). The kernel clips large LLRs itself."""
+    # The closed forms are for the built-in channels only, since a user's subclass may have other likelihoods.
     if type(channel) is Llr:
         return kernel_floats(received.clip(-LOUDEST, LOUDEST))
     if isinstance(channel, GaussianNoise) and type(channel) in (Awgn, Rayleigh, Bpsk):
@@ -32,7 +36,11 @@ def sample_llrs(code: CodeParameters, channel: Channel, received: Array, varianc
 def _llrs_in_gaussian_noise(
     code: CodeParameters, y: Floats, snr: float | None, variances: Array | None
 ) -> Array:
-    """As with the other operators, a frame whose finite variances are all 0 has its noise estimated."""
+    """The LLRs 2·y/σ², where σ² comes from `variances`, or else from `snr`, or else is estimated.
+
+    As for Hadamard and Gaussian codes, σ² is also estimated in a frame whose finite variances are all 0.
+    An infinite variance erases its sample, which then has an LLR of 0.
+    """
     if variances is None:
         return _llrs_in_unknown_noise(code, y) if snr is None else y * (2 * snr)
     llrs = y * (2 / (variances + np.float32(QUIETEST)))
@@ -45,11 +53,11 @@ def _llrs_in_gaussian_noise(
 
 def _llrs_in_unknown_noise(code: CodeParameters, y: Floats) -> Array:
     y = without_outliers(y.clip(-LOUDEST, LOUDEST))
-    weight = estimated_weight(y)
+    weight = estimated_weight(y)  # each frame's amplitude over its noise variance
     if code.outer:
         # Samples from a limiter or a hard decision seem free of noise, and no check could then overturn a
-        # wrong one. So the estimated SNR is capped at one that is ample for the code's rate.
-        shannon_snr = 4**code.rate - 1
+        # wrong sample. So the estimated SNR is capped at a value that is ample for the code's rate.
+        shannon_snr = 4**code.rate - 1  # from R = log2(1 + snr)/2
         ample_snr = _AMPLE_SNR_FACTOR * max(shannon_snr, 1)
         rms = np.sqrt(np.mean(y * y, axis=-1, keepdims=True) + 1e-30)
         weight_at_ample_snr = (ample_snr * (1 + ample_snr)) ** 0.5 / rms

@@ -1,4 +1,12 @@
-"""The tables and the working memory that the decoding loop needs for a code and a channel."""
+"""The tables and the working memory that the GAMP and VAMP loop needs for a code and a channel.
+
+`lay_out` derives the tables from the code's construction and the channel's output step (output_step.py), and
+`new_state` allocates the memory. amp.py calls both, and keeps the results until the code or the step changes.
+
+`DecoderSetup` and `State`, in kernels/decoder/state.py, describe each field. codes/construction.py defines
+the matrix's terms, such as vector, group and pick. As in docs/decoding.md, p is the decoder's prediction of a
+codeword sample, and τ_p is the variance of its error.
+"""
 
 import dataclasses
 from typing import Any, NamedTuple
@@ -15,13 +23,14 @@ from sparc_stream.kernels.decoder.propagation import message_size, scratch_size
 from sparc_stream.kernels.decoder.state import BINARY, TABULATED, State
 from sparc_stream.kernels.simd.vector import LANES
 
-# Added to τ_p behind a sign mapper, in squared column amplitudes. One wrong section gives p an error of
-# variance 2 in these units, so a τ_p that fell far below that would make the samples' signs too telling.
+# On a channel that carries only signs, this variance is added to τ_p. Its unit is the squared amplitude of
+# the strongest column. One wrong section gives p an error of variance 2 in that unit. If τ_p fell far below
+# 2, a single sign that contradicted p would get a huge weight, and the frame would diverge.
 _SIGN_VARIANCE = 0.5
 
 
 class LayoutKey(NamedTuple):
-    """All that the tables and the working memory depend on."""
+    """Everything on which the tables and the working memory depend."""
 
     construction: Construction
     step_kind: int
@@ -32,7 +41,7 @@ class Layout(NamedTuple):
     """The tables for decoding one code with one output step."""
 
     key: LayoutKey
-    matrix: Matrix  # the code's, perhaps with its rows in another order
+    matrix: Matrix  # the code's matrix, perhaps with its rows in a faster order
     setup_fields: dict[str, Any]  # the fields of `DecoderSetup` that hold tables
 
     def fits(self, construction: Construction, step: OutputStep) -> bool:
@@ -42,7 +51,7 @@ class Layout(NamedTuple):
 def lay_out(construction: Construction, step: OutputStep) -> Layout:
     matrix = construction.matrix
     length = construction.code.length
-    weight = construction.strength * construction.scale[:, None]
+    weight = construction.strength * construction.scale[:, None]  # each block's amplitude after scaling
     gains = construction.row_gains(weight)
     if step.kind == BINARY:
         unscaled_offset = construction.sign_offset()
@@ -50,7 +59,7 @@ def lay_out(construction: Construction, step: OutputStep) -> Layout:
     else:
         unscaled_offset = construction.dither
         sign_variance = np.zeros(len(construction.scale))
-    offset = aligned_zeros(length + LANES)
+    offset = aligned_zeros(length + LANES)  # the kernel's arrays over rows end with a spare vector
     offset[:length] = construction.by_row(construction.scale) * unscaled_offset
 
     row_of_sample = np.zeros(0, np.uint32)  # empty if the rows are in the samples' order
@@ -62,7 +71,8 @@ def lay_out(construction: Construction, step: OutputStep) -> Layout:
         matrix = dataclasses.replace(matrix, picks=picks, in_order=length == construction.transform_length)
         row_of_sample = np.argsort(order).astype(np.uint32)
 
-    # The blocks that are not zero, row block by row block.
+    # List the matrix's nonzero blocks, row block by row block. `starts` locates each block's term of p in
+    # `State.p_terms`, and `first_starts` says where each row block's entries begin in `starts`.
     row_blocks, column_blocks = np.nonzero(weight)
     first_rows = construction.row_edges[construction.reach[column_blocks, 0]]
     setup_fields = {
@@ -85,30 +95,32 @@ def lay_out(construction: Construction, step: OutputStep) -> Layout:
 def _can_reorder_rows(construction: Construction, step: OutputStep) -> bool:
     """Hadamard rows may be taken in any order if all columns share them, as in an uncoupled code.
 
-    Tabulated evidence is not one value for each sample, so the kernel cannot reorder it to match.
+    The kernel must reorder each frame to match. It cannot do so for the TABULATED output step, whose input
+    is not one value for each sample.
     """
     return not construction.gaussian and not construction.code.coupling and step.kind != TABULATED
 
 
 def _fastest_row_order(picks: Array, transform_length: int) -> Array:
-    """Sort the rows by the output of the transform that each picks, which is kindest to the cache.
+    """Return the row numbers in the order in which the kernel can process the rows fastest.
 
-    Sparse rows are each added to a whole vector, and two successive additions to one vector would have to
-    wait for each other. So each cache-sized piece of the transform then takes its rows in rounds: the
-    first row of every vector, then the second, and so on.
+    The rows are sorted by their picks, so that the transform's array is read in sequence. If the rows are
+    sparse, which means far fewer than the transform's outputs, the kernel adds each row to a whole vector,
+    and a second addition to that vector would have to wait for the first. So each cache-sized span of the
+    transform then takes its rows in rounds: the first row of every vector, then the second, and so on.
     """
     order = np.argsort(picks)
     is_sparse = len(picks) * SPARSE < transform_length
     if not is_sparse:
         return order
     vectors = picks[order] // LANES
-    pieces = picks[order] // FIRST_CACHE
+    spans = picks[order] // FIRST_CACHE
     rounds = np.arange(len(picks)) - np.searchsorted(vectors, vectors)
-    return order[np.lexsort([rounds, pieces])]
+    return order[np.lexsort([rounds, spans])]
 
 
 def _layer_checks(construction: Construction) -> Array:
-    """For each column block, the range of the groups of checks that are updated with it.
+    """The range of the outer code's groups of checks that is updated with each column block, as (blocks, 2).
 
     Each group of checks goes with the column block that holds its group of parity sections.
     """

@@ -1,12 +1,15 @@
 """Choosing the decoder's output step for a channel, and preparing received samples for that step.
 
 The *output step* is the part of an iteration that compares the received samples with the predicted codeword.
-What it takes of a frame is called the frame's *evidence*:
+The kernel has four kinds, and amp.py uses `OutputStep` to select and feed one. A frame's *evidence* is the
+form in which the step takes the frame:
 
 - GAUSSIAN, for Gaussian noise of one variance, takes the samples.
-- WEIGHTED, for a noise variance for each sample, takes the samples too.
+- WEIGHTED, for Gaussian noise with a variance for each sample, takes the samples too.
 - BINARY, for any channel that carries signs, takes the soft bits E[x | y].
 - TABULATED, for a user's own real-valued channel, takes the likelihood curves of curves.py.
+
+Amplitudes and variances are against a codeword of unit power.
 """
 
 import functools
@@ -24,8 +27,9 @@ from sparc_stream.kernels.decoder.state import BINARY, GAUSSIAN, TABULATED, WEIG
 from sparc_stream.kernels.decoder.tabulated import CURVE_SIZE, GRID_STEP
 
 LOUDEST = 1e6  # a louder sample is no more informative, and its square could overflow
-QUIETEST = 1e-9  # float32 rounds a codeword by about this variance
-_NOISIEST = 1e12  # as good as erased, while the square of its reciprocal still fits a float32
+QUIETEST = 1e-9  # the smallest noise variance that is assumed, to allow for float32's rounding errors
+# The largest noise variance. It all but erases a sample, and the square of its reciprocal fits a float32.
+_NOISIEST = 1e12
 _NO_FRAMES = np.empty((0, 0), np.float32)
 
 
@@ -45,16 +49,16 @@ class OutputStep:
             self._noise_variance = 0.0
         elif isinstance(channel, GaussianNoise) and type(channel) in (Awgn, Rayleigh):  # not a subclass
             self.kind = GAUSSIAN
-            # The kernel raises the variance to fit the residual, so an unknown one starts at the least.
+            # The kernel raises the variance to fit the residual, so an unknown variance starts at QUIETEST.
             self._noise_variance = QUIETEST if channel.snr is None else max(1 / channel.snr, QUIETEST)
         else:
             self.kind = TABULATED
-            self._noise_variance = GRID_STEP**2
-            self.evidence_size = length * (1 + CURVE_SIZE)
+            self._noise_variance = GRID_STEP**2  # the curves' grid cannot resolve a smaller variance
+            self.evidence_size = length * (1 + CURVE_SIZE)  # at worst, each sample has a curve of its own
 
     @property
     def takes_batches(self) -> bool:
-        """Whether `prepare` takes several frames at once. Tabulated evidence varies in size, so it cannot."""
+        """Whether `prepare` takes several frames at once. Tabulated evidence is too uneven in size."""
         return self.kind != TABULATED
 
     @functools.cached_property
@@ -65,7 +69,7 @@ class OutputStep:
         """Check the caller's `noise_variance`, and broadcast it to the shape of the received samples."""
         channel = self._channel
         if given is None:
-            if channel._fades and shape[0] > 0:
+            if channel._fades and shape[0] > 0:  # an empty batch needs no variances
                 raise InputError(
                     f"{channel} fades each sample differently, so decoding needs noise_variance; "
                     "channel.observe(codewords, rng) returns it with the samples"
@@ -91,7 +95,10 @@ class OutputStep:
         return {"output": self.kind, "noise": self._noise_variance}
 
     def prepare(self, received: Array, variances: Array | None) -> tuple[Floats, Floats]:
-        """Return these frames' evidence and noise variances, as the kernel takes them."""
+        """Return these frames' evidence and noise variances, as the kernel takes them.
+
+        The arguments have the shape (frames, M). Without variances, the second result is an empty array.
+        """
         noise = _NO_FRAMES if variances is None else kernel_floats(variances.clip(0, np.float32(_NOISIEST)))
         if self.kind == GAUSSIAN:
             evidence = received
@@ -126,5 +133,5 @@ def _for_each_sample(variances: Array, shape: tuple[int, ...]) -> Array:
 
 
 def kernel_floats(values: Array) -> Floats:
-    """Contiguous, aligned and writable float32. Any other kind of array would make Numba compile afresh."""
+    """Convert to contiguous, aligned, writable float32. Any other array would make Numba compile afresh."""
     return np.require(values, np.float32, ["C", "A", "W"])

@@ -1,4 +1,8 @@
-"""What a decoder returns."""
+"""`DecodeResult`, which holds a decoder's hard decisions and works out its soft results when they are read.
+
+A frame is *certain* if the decoder expects fewer than 10⁻⁵ wrong sections in it. The kernel writes no
+posteriors for such a frame, since they follow from the hard decisions.
+"""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,7 +18,8 @@ from sparc_stream.errors import SparcError
 class DecodeResult:
     """What a decoder's `decode` returns.
 
-    Each field has a row or a value for each frame. A frame given without that axis comes back without it.
+    The first axis of each field runs over the frames. If `decode` was given one frame as a one-dimensional
+    array, the fields lack that axis. L is the code's number of sections, and q its number of symbols.
 
     Example:
         >>> from sparc_stream import Awgn, GampDecoder, SparcCode
@@ -25,16 +30,19 @@ class DecodeResult:
     """
 
     symbols: Array
-    """(frames, L): the likeliest symbol of each section."""
+    """The likeliest symbol of each section, as integers of shape (frames, L)."""
 
     iterations: Array
-    """How many iterations ran."""
+    """The number of iterations that each frame took."""
 
     converged: Array
-    """Whether the decoder expects every section to be right. Settling on a poor answer does not count."""
+    """Whether the decoder expects every section of each frame to be right.
+
+    A frame whose iteration settles on a poor answer has not converged.
+    """
 
     estimated_ser: Doubles
-    """The share of sections that the decoder expects to be wrong."""
+    """The share of each frame's sections that the decoder expects to be wrong."""
 
     _uncertain: Array = field(repr=False)  # for each frame, whether the kernel wrote out its posteriors
     _posteriors: Floats | None = field(repr=False)  # `posteriors` fills in the rows of the certain frames
@@ -42,9 +50,10 @@ class DecodeResult:
 
     @cached_property
     def llrs(self) -> Floats:
-        """(frames, bits): ln P(1)/P(0) for each bit of the message, with each symbol's highest bit first.
+        """The LLR ln P(1)/P(0) of each bit of the message, of shape (frames, L·log2 q).
 
-        They lie within ±20. On a frame that failed, a bit with an LLR of t is wrong once in 1 + e^|t| times.
+        Each symbol's highest bit comes first. The LLRs lie within ±20. On a frame that failed, they are
+        calibrated so that a bit whose LLR has the magnitude t is wrong about once in 1 + exp(t) times.
         """
         if self._posteriors is None:
             raise SparcError(
@@ -63,10 +72,10 @@ class DecodeResult:
 
     @cached_property
     def posteriors(self) -> Floats:
-        """(frames, L, q): the probability of each symbol.
+        """The probability of each symbol in each section, of shape (frames, L, q).
 
-        Those of a frame that is certain, to one part in 100,000, are ones and zeros. They are written
-        out on first use, since that takes about as long as an iteration.
+        If the decoder is certain of a frame, to one part in 100,000, its posteriors are ones and zeros.
+        They are filled in only when this property is first read, which takes about as long as an iteration.
         """
         if self._posteriors is None:
             raise SparcError("the posteriors were declined; decode without posteriors=False")

@@ -1,4 +1,9 @@
-"""Log-likelihood ratios of bits, from the posteriors of sections."""
+"""Log-likelihood ratios of bits, from the posteriors of sections, for `DecodeResult.llrs`.
+
+A bit's probability is the sum of the posteriors of the symbols that have that bit set. A frame counts as
+*failed* if more than one wrong section is expected in it. The posteriors of such a frame are first
+calibrated, and its LLRs are clipped at a lower limit. Posteriors have the shape (sections, symbols).
+"""
 
 import math
 
@@ -8,19 +13,19 @@ from sparc_stream.base.arrays import Array, Floats
 from sparc_stream.codes.parameters import CodeParameters
 
 SUREST = 20.0  # the largest LLR, which is beyond a float32 posterior's resolution
-_SUREST_IF_FAILED = 9.0
+_SUREST_IF_FAILED = 9.0  # the largest LLR on any failed frame; `surest_if_failed` gives the reason
 
 # A failed frame's posteriors are calibrated by raising them to an exponent, which is found by bisection.
 _EXPONENT_RANGE = (0.25, 4.0)
 _BISECTIONS = 8
-_TRIAL_SECTIONS = 256  # enough to fit one exponent to, and quick however long the frame is
+_TRIAL_SECTIONS = 256  # the exponent is fitted to this many sections at most, so a long frame is quick too
 _CALIBRATED = 0.02  # a relative error in the expected number of wrong sections that needs no correction
 
 
 def surest_if_failed(code: CodeParameters) -> float:
     """The largest LLR to report on a failed frame, where a few bits are wrong although they seem certain.
 
-    Such bits are about one in 5000 on a coupled code, and two in a frame with an outer code.
+    About one bit in 5000 is of that kind on a coupled code, and about two bits per frame with an outer code.
     """
     if code.outer:
         return min(_SUREST_IF_FAILED, math.log1p(code.message_bits / 2))
@@ -33,11 +38,11 @@ def bits_of(symbols: Array, width: int) -> Array:
 
 
 def frame_llrs(posteriors: Floats, wrong_sections: float, surest_if_failed: float) -> Floats:
-    """ln P(1)/P(0) for each bit of one frame.
+    """The LLR ln P(1)/P(0) of each bit of one frame, as a flat array.
 
     Args:
         posteriors: The frame's posteriors, as (L, q).
-        wrong_sections: The decoder's estimate of their number. Above 1, the frame counts as failed.
+        wrong_sections: The number of sections that the decoder expects to be wrong.
         surest_if_failed: The largest LLR to return for a failed frame.
     """
     limit = SUREST
@@ -54,15 +59,16 @@ def frame_llrs(posteriors: Floats, wrong_sections: float, surest_if_failed: floa
 def _calibrated(posteriors: Floats, wrong_sections: float) -> Floats:
     """Raise the posteriors to the exponent at which they predict `wrong_sections` errors.
 
-    On a failed frame, GAMP's posteriors are too timid with a Hadamard matrix, and too sure while the
-    iteration wanders. The decoder's estimate of the wrong sections allows for both. The result is not
-    normalised, which an LLR does not need.
+    On a failed frame, GAMP's posteriors are underconfident with a Hadamard matrix, and overconfident if the
+    iteration has stalled but keeps changing. The decoder's estimate `wrong_sections` allows for both effects.
+    The result is not normalised, since an LLR is a ratio.
     """
     predicted = float(np.sum(1 - posteriors.max(axis=1)))
     if abs(wrong_sections - predicted) <= _CALIBRATED * predicted:
         return posteriors
     stride = len(posteriors) // _TRIAL_SECTIONS + 1
     trial = posteriors[::stride]
+    # The trial sections' expected errors must change by the same factor as the whole frame's.
     target = _expected_errors(trial, 1) * wrong_sections / predicted
     low, high = _EXPONENT_RANGE
     for _ in range(_BISECTIONS):
