@@ -30,7 +30,9 @@ class InputError(SparcError, ValueError):
 
 
 class BlockError(SparcError, RuntimeError):
-    """A block failed and stopped its flowgraph. `Flowgraph.wait` raises it, from the block's own error.
+    """A block failed and stopped its flowgraph. `Flowgraph.wait` raises this error.
+
+    The block's own exception is chained to it as the cause.
 
     Args:
         block: The block's name.
@@ -65,7 +67,7 @@ class RateWarning(UserWarning):
 
 
 def describe(error: BaseException) -> str:
-    """One line about an error, with its type only where the message may not stand alone."""
+    """Describe an error for the user. Its type is named unless it is a `SparcError` or a system error."""
     if isinstance(error, SparcError):
         return str(error)
     if isinstance(error, OSError) and error.strerror:

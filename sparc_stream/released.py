@@ -1,14 +1,14 @@
-"""All that is kept only for the programs and files of earlier releases. New code should use none of it.
+"""Compatibility with the programs and files of earlier releases. New code should use none of this.
 
 The first release is commit 3492b02, and the second is 6b0f4e9. The tests are in tests/released.
 
 In this module:
 
 - `ReleasedHooks` has the members that `Block` had in the first release, and `overridden_hook` finds a block's
-  own versions. runtime/topology.py calls `serve`, and runtime/execution/pump.py calls `record`.
+  overrides of them. runtime/topology.py calls `serve`, and runtime/execution/pump.py calls `record`.
 - `OLD_READY` and `OLD_BATCH_MAGIC` let a worker recognise a stream of the first two releases, and say so.
 
-Elsewhere, because each must stand where the old program looks for it, or inside the code that it varies:
+The rest lies elsewhere, either where an old program looks for it or inside the code that it affects:
 
 - flowgraphs/cli.py is the first release's module for the command line.
 - `Sink.reference` and `Sink.take_reference`, in runtime/block.py, are the first release's unpaired second
@@ -28,8 +28,9 @@ from typing import Any
 from sparc_stream.base.arrays import Array
 from sparc_stream.formats.endpoint import Address
 
-# The dispatcher of the first two releases ignores a `ready` that names a protocol, and would leave a worker
-# waiting for ever. So a worker also sends their bare `ready`, and knows them by the job that it then gets.
+# A remote worker asks a stream's dispatcher for work with a `ready` message that names its protocol. The
+# dispatcher of the first two releases ignores that message, and would leave the worker waiting for ever. So
+# a worker also sends the old, bare `ready`, and recognises an old dispatcher by the magic bytes of its job.
 OLD_READY = [b"ready"]
 OLD_BATCH_MAGIC = b"SPF1"
 
@@ -37,7 +38,7 @@ OLD_BATCH_MAGIC = b"SPF1"
 class ReleasedHooks:
     """The base class of `Block`. Inheriting these members keeps them out of the API reference.
 
-    Our own decoders still use `listen` and `recipe`, but the two are no longer offered to users' blocks.
+    Our own decoders still use `listen` and `recipe`, but neither is documented for users' blocks.
     """
 
     listen: Address | None = None
@@ -48,17 +49,18 @@ class ReleasedHooks:
         raise NotImplementedError(f"{type(self).__name__} cannot run on other workers")
 
     def record(self, meta: Mapping[str, Array]) -> None:
-        """See the metadata of each batch that has left: in order, and on one thread at a time."""
+        """Receive the metadata of each batch that the block has sent: in order, on one thread at a time."""
 
     def serve(self, takers: list[Any]) -> None:
-        """Learn which blocks read the output, before the graph is checked."""
+        """Receive `takers`, the blocks that read this block's output, before the graph is checked."""
 
 
 def overridden_hook(block: ReleasedHooks, name: str) -> Callable[[Any], None] | None:
-    """The block's own `record` or `serve`, if it has one.
+    """Return the block's override of the hook `name`, which is "record" or "serve", or None if it has none.
 
-    The second release left those names free for other uses. So a method is taken for the hook only if its
-    parameter has the hook's name, or if it has one parameter and calls the method that it overrides.
+    The second release had no such hooks, so a block written for it may use either name for something else.
+    A method therefore counts as the hook only if its parameter is named as the hook's parameter is, or if it
+    has one parameter and calls the method that it overrides.
     """
     method = getattr(block, name)
     hook = getattr(ReleasedHooks, name)

@@ -1,1 +1,1 @@
-"""What every layer stands on: array types, checks on input, safe files, random numbers and fault counts."""
+"""Utilities for the whole package: array types, input checks, safe files, random numbers and fault counts."""

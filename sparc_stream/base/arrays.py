@@ -1,4 +1,7 @@
-"""Array types, and the checks that arrays from users pass on their way in."""
+"""Array types, aligned arrays for the kernels, and checks on arrays that come from users.
+
+Each check raises an `InputError` that calls the array by its `name`.
+"""
 
 from typing import Any
 
@@ -20,11 +23,11 @@ def ceil_div(total: int, part: int) -> int:
 
 
 def aligned_empty(count: int, dtype: DTypeLike = np.float32) -> Array:
-    """An array that starts on a cache line, so that no vector straddles two."""
+    """An uninitialised array that starts on a cache line, so that no SIMD vector straddles two lines."""
     size = count * np.dtype(dtype).itemsize
     raw = np.empty(size + CACHE_LINE, np.uint8)
     address, _ = raw.__array_interface__["data"]
-    start = -address % CACHE_LINE  # the distance to the next multiple
+    start = -address % CACHE_LINE  # the bytes up to the start of the next cache line
     return raw[start : start + size].view(dtype)
 
 
@@ -37,7 +40,8 @@ def aligned_zeros(count: int) -> Floats:
 def read_only(array: Array) -> Array:
     """A view that cannot be written.
 
-    Numba compiles a kernel once for writable arrays and again for read-only ones, so callers pass only these.
+    Numba would compile a kernel once for writable arrays and again for read-only arrays. A caller that may
+    hold either kind therefore always passes this view.
     """
     view = array.view()
     view.flags.writeable = False
@@ -64,7 +68,10 @@ def frame_array(name: str, values: ArrayLike, length: int) -> Array:
 
 
 def require(name: str, values: Array, valid: Array, rule: str, remedy: str = "") -> None:
-    """Raise an error that points at the first of `values` that is not `valid`."""
+    """Raise an `InputError` that points at the first of `values` for which the mask `valid` is false.
+
+    `rule` completes the words "must be", as "finite" does. `remedy` is advice that ends the message.
+    """
     if valid.all():
         return
     index = np.unravel_index(np.argmin(valid), valid.shape)

@@ -8,7 +8,7 @@ from sparc_stream.errors import InputError
 
 
 def whole_number(name: str, value: object, least: int, most: float = math.inf) -> int:
-    """Return `value` as an int, if it is one from `least` to `most`."""
+    """Return `value` as an int, if it is an integer from `least` to `most`. A bool is refused."""
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise InputError(f"{name} must be a whole number, got {value!r}")
     if not least <= int(value) <= most:
@@ -18,7 +18,7 @@ def whole_number(name: str, value: object, least: int, most: float = math.inf) -
 
 
 def real_number(name: str, value: object, least: float = -math.inf, most: float = math.inf) -> float:
-    """Return `value` as a float, if it is a finite one from `least` to `most`."""
+    """Return `value` as a float, if it is a finite number from `least` to `most`."""
     if isinstance(value, bool) or not isinstance(value, Real) or not _fits_a_float(value):
         raise InputError(f"{name} must be a finite number, got {value!r}")
     if not least <= float(value) <= most:
@@ -35,7 +35,7 @@ def _fits_a_float(value: Real) -> bool:
 
 
 def positive_number(name: str, value: object) -> float:
-    """Return `value` as a float, if it is a finite one above zero."""
+    """Return `value` as a float, if it is a finite number above zero."""
     number = real_number(name, value)
     if number <= 0:
         raise InputError(f"{name} must be above zero, got {value}")
@@ -53,7 +53,7 @@ def seed_number(name: str, value: object) -> int:
 
 
 def true_or_false(name: str, value: object) -> bool:
-    """Return `value` if it is a truth value. Text such as "false" would otherwise count as true."""
+    """Return `value` if it is a Python or NumPy bool. Text such as "false" would otherwise count as true."""
     if not isinstance(value, bool) and getattr(value, "dtype", None) != "bool":
         raise InputError(f"{name} must be true or false, got {value!r}")
     return bool(value)

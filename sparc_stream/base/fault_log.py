@@ -1,6 +1,8 @@
 """Reporting faults: things that go wrong without stopping a stream.
 
-A *shortfall* is a block's statement, in words, of the data that it has lost or failed to deliver.
+A block counts its faults in a `FaultLog`, and shows the counts among its statistics. A fault's *kind* is the
+name of its counter, and its *cause* is a sentence for the user. A *shortfall* is a block's statement, in
+words, of the data that it has lost or failed to deliver.
 """
 
 import logging
@@ -11,7 +13,7 @@ from typing import Any
 
 _log = logging.getLogger(__name__)
 
-_MOST_WARNINGS = 50
+_MOST_WARNINGS = 50  # one log warns of this many different causes at most
 # Two causes that differ only in their numbers or their quoted text count as the same cause.
 _NUMBERS_AND_QUOTES = re.compile(r"[-+]?\d[\d.,]*|'.*'")
 
@@ -36,6 +38,7 @@ class FaultLog:
             self.warn(cause)
 
     def warn(self, cause: str) -> None:
+        """Record the cause as the latest, and log it if it is new. No fault is counted."""
         self.latest = cause
         gist = _NUMBERS_AND_QUOTES.sub("", cause)
         if gist not in self._warned and len(self._warned) < _MOST_WARNINGS and not self._silent:
@@ -60,8 +63,8 @@ def joined_shortfalls(shortfalls: Iterable[str | None]) -> str | None:
 def merged_statistics(parts: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
     """Merge the statistics of several built-in blocks into one dictionary.
 
-    Integers of the same name are counts, and are added. For any other name, the last value that is neither
-    None nor "" is kept.
+    Values of type int are counts, and those with the same name are added. For a name with other values, the
+    last value that is neither None nor "" is kept.
     """
     merged: dict[str, Any] = {}
     for statistics in parts:

@@ -1,4 +1,8 @@
-"""Writing files so that they appear whole or not at all, and reading text files in any encoding."""
+"""Writing files so that they appear whole or not at all, and reading text files in any Unicode encoding.
+
+Most writers use `write_text` or `replacing`. Both make a `Draft`: a temporary file beside the target, which
+is renamed once it is complete.
+"""
 
 import contextlib
 import itertools
@@ -20,7 +24,7 @@ _drafts: set[Path] = set()  # the temporary files of this process's open drafts
 
 
 def writable_path(path: PathLike) -> Path:
-    """Return `path`, if a file can be made there. Call it before work whose result would be lost."""
+    """Return `path` if a file can be written there. Call this before long work whose result goes there."""
     target = Path(path)
     if target.is_dir():
         raise InputError(f"cannot write {target}: it is a folder")
@@ -61,6 +65,7 @@ class Draft:
             self.file: BinaryIO = open(self._temporary or self._path, "wb")  # noqa: SIM115
 
     def commit(self) -> None:
+        """Put the finished file in place, with the permissions of any file that it replaces."""
         with named_errors(self._path):
             self.file.flush()
             if self._temporary:
@@ -105,14 +110,14 @@ def sole_writer(path: Path, who: str) -> Iterator[None]:
 
 @contextlib.contextmanager
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` if the block ends without an error."""
+    """Yield a file that replaces `path` if the `with` statement's body ends without an error."""
     with contextlib.closing(Draft(path)) as draft, named_errors(path):
         yield draft.file
         draft.commit()
 
 
 def set_aside(path: Path) -> None:
-    """Move a user's file out of the way, to the first free name such as table.old1.csv, and say so."""
+    """Move a user's file out of the way, to the first free name such as table.old1.csv, and log a warning."""
     for number in itertools.count(1):
         new_path = path.with_suffix(f".old{number}{path.suffix}")
         if not os.path.lexists(new_path):
@@ -147,7 +152,10 @@ def decode_text(raw: bytes, name: str, most_bytes: int) -> str:
 
 
 def _encoding_of(raw: bytes) -> str:
-    """Our formats start with an ASCII character, whose zero bytes show the encoding if no mark does."""
+    """Tell the encoding from the byte order mark or, without a mark, from the first character.
+
+    Our formats start with an ASCII character, whose zero bytes reveal UTF-16, UTF-32 and their byte order.
+    """
     if raw[:4] == b"\xff\xfe\0\0" or raw[1:4] == b"\0\0\0":
         return "utf-32-le"
     if raw[:2] == b"\0\0":
@@ -156,4 +164,4 @@ def _encoding_of(raw: bytes) -> str:
         return "utf-16-le"
     if raw[:2] == b"\xfe\xff" or raw[:1] == b"\0":
         return "utf-16-be"
-    return "utf-8"  # a file in a legacy code page can differ from UTF-8 only in its comments
+    return "utf-8"  # this also serves legacy code pages, since our formats are ASCII outside their comments

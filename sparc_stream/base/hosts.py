@@ -1,4 +1,4 @@
-"""What differs between Linux, macOS and Windows. Importing it needs nothing that Windows lacks."""
+"""The system calls that differ between Linux, macOS and Windows. This module can be imported on all three."""
 
 import contextlib
 import os
@@ -18,12 +18,13 @@ except ImportError:
 else:
     POSIX = True
 
-_STANDARD_ERROR = 2  # its descriptor
+_STANDARD_ERROR = 2  # the file descriptor
 _PIPE_BYTES = 2**20  # the largest pipe that Linux allows an ordinary user
 _SO_NWRITE = 0x1024  # macOS's socket option for the bytes in a send buffer
 
 
 def require_posix(what: str, remedy: str) -> None:
+    """On Windows, raise an `InputError` that names the feature `what` and gives the `remedy`."""
     if not POSIX:
         raise InputError(f"{what} needs Linux or macOS; on Windows, {remedy}")
 
@@ -44,7 +45,7 @@ def unsent_bytes(descriptor: int) -> int:
         try:
             return connection.getsockopt(socket.SOL_SOCKET, _SO_NWRITE)
         finally:
-            connection.detach()  # the descriptor is the caller's
+            connection.detach()  # leaves the caller's descriptor open
     request = getattr(termios, "TIOCOUTQ", None)
     if request is None:
         return 0
@@ -59,9 +60,9 @@ def widen_pipe(descriptor: int) -> None:
 
 
 def lock_file(path: Path) -> contextlib.AbstractContextManager[None]:
-    """Create and hold a lock file during a `with` block. Entering raises BlockingIOError if it is held.
+    """Create a lock file, and hold it during a `with` statement.
 
-    The lock of a process that dies is released.
+    Entering raises BlockingIOError if the lock is already held. The lock of a process that dies is released.
     """
     return _posix_lock(path) if POSIX else _windows_lock(path)
 
@@ -94,6 +95,7 @@ def _windows_lock(path: Path) -> Iterator[None]:
 
 
 def _open_and_lock(path: Path) -> int:
+    """Return the descriptor of the locked file, or raise BlockingIOError if the lock is already held."""
     while True:
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
         try:

@@ -23,7 +23,7 @@ def exports(
         if name not in module_of:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
         value = getattr(import_module(f"{package}.{module_of[name]}"), name)
-        namespace[name] = value  # later uses find it without this function
+        namespace[name] = value  # Python then finds the name without calling this function again
         return value
 
     def list_attributes() -> list[str]:

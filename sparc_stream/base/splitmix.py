@@ -3,9 +3,10 @@
 It is written out here, in 64-bit integer arithmetic, so that no NumPy release can change it.
 docs/codes.md specifies it. Changing anything in this file changes every codeword.
 
-A *word* is one 64-bit output. A seed has one *stream* for each purpose, and a stream has numbered *parts*,
-each a generator of its own. Word s of the seed is the state of stream s, and word p of that stream is the
-state of its part p.
+A *word* is one 64-bit output, and any word of a generator can be computed without the words before it.
+A seed has one *stream* for each purpose. A stream has numbered *parts*, such as one for each frame or column
+block, and each part is a generator of its own. The generators are nested: the seed starts a generator whose
+word s starts stream s, and word p of that stream starts the stream's part p.
 """
 
 import functools
@@ -18,6 +19,7 @@ from sparc_stream.base.arrays import ceil_div
 
 Words = NDArray[np.uint64]
 
+# SplitMix64's standard constants: the increment of the state, and the two multipliers that mix it.
 GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
 MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
@@ -42,7 +44,7 @@ class Stream(IntEnum):
 
 
 def words_at(state: ArrayLike, positions: ArrayLike) -> Words:
-    """The outputs at `positions` (from 0) of the generator that starts in `state`; the two broadcast."""
+    """The words at `positions`, from 0, of the generator that starts in `state`. The arguments broadcast."""
     z = np.asarray(state, np.uint64) + (np.array(positions, np.uint64, ndmin=1) + 1) * GOLDEN_GAMMA
     z ^= z >> 30
     z *= MIXERS[0]
@@ -64,13 +66,16 @@ def words(seed: int, stream: Stream, parts: ArrayLike, count: int) -> Words:
 
 
 def halfwords(seed: int, stream: Stream, parts: ArrayLike, count: int) -> NDArray[np.uint16]:
-    """Like `words`, with each word cut into four 16-bit values, lowest first."""
+    """The first `count` 16-bit values of each part, as (parts, count). A word gives four, lowest first."""
     whole_words = words(seed, stream, parts, ceil_div(count, 4))
     return whole_words.astype("<u8", copy=False).view("<u2")[:, :count]
 
 
 def sample(seed: int, stream: Stream, part: int, population: int, count: int) -> NDArray[np.uint32]:
-    """`count` different values below `population`: the positions of the smallest words, smallest first."""
+    """Choose `count` different whole numbers below `population`, in a random order.
+
+    They are the positions of the smallest among the part's first `population` words, smallest word first.
+    """
     keys = words(seed, stream, part, population)[0]
     # One part never repeats a word, so the order does not depend on the sorting algorithm.
     smallest = np.argpartition(keys, count - 1)[:count]

@@ -1,4 +1,9 @@
-"""Counting errors against what was sent, or estimating them from the decoder's own report."""
+"""Counting errors against what was sent, or estimating them from the decoder's own report.
+
+Sinks and sweeps call `tally` to count each frame's errors, and add the counts up in a `Score`, which gives
+the error rates and their limits. A receiver that does not know what was sent uses a `BlindScore`.
+SER is the section error rate, FER the frame error rate, and BER the bit error rate.
+"""
 
 import math
 from collections.abc import Mapping
@@ -36,10 +41,11 @@ def tally(sent: Array, decided: Array, report: Mapping[str, Array]) -> Array:
 
 
 def tally_of_guesses(frames: int, code: CodeParameters) -> Array:
-    """Rows like those of `tally` for frames that never came, with the mean errors of a random guess."""
+    """Rows like `tally`'s for frames that never came. Each frame gets the mean errors of a random guess."""
     wrong_sections = math.ceil(code.sections * (1 - 1 / code.alphabet))
     wrong_bits = math.ceil(code.message_bits / 2)
-    iterations = converged = 0
+    iterations = 0
+    converged = 0
     return np.tile([wrong_sections, wrong_bits, iterations, converged], (frames, 1))
 
 
@@ -47,15 +53,16 @@ def tally_of_guesses(frames: int, code: CodeParameters) -> Array:
 class Score:
     """Error counts over some frames, and the rates that follow. Sinks and sweeps make them.
 
-    Scores add and subtract exactly. Rates are NaN before the first frame, and count information only.
+    Scores can be added and subtracted, with exact results. The rates are NaN if there are no frames. Only
+    the message's sections and bits are counted, and not an outer code's parity or checksum.
 
     Args:
         frames, sections, bits: How many of each were sent.
         frame_errors, section_errors, bit_errors: How many of each were wrong.
-        section_error_squares, bit_error_squares: The sums of the squares of each frame's errors, from
-            which the confidence intervals come.
+        section_error_squares, bit_error_squares: The square of each frame's number of wrong sections or
+            bits, summed over the frames. The confidence intervals need these sums.
         iterations: The decoder's iterations, in total.
-        unconverged: The frames on which the decoder did not converge.
+        unconverged: The number of frames on which the decoder did not converge.
 
     Example:
         >>> score = Score(frames=100, sections=51_200, frame_errors=2, section_errors=64)
@@ -69,7 +76,7 @@ class Score:
     frame_errors: int = 0
     section_errors: int = 0
     bit_errors: int = 0
-    section_error_squares: int = 0  # of each frame's count, for the intervals
+    section_error_squares: int = 0
     bit_error_squares: int = 0
     iterations: int = 0
     unconverged: int = 0
@@ -131,17 +138,20 @@ class Score:
 
     @property
     def ser_interval(self) -> Interval:
-        """The SER's 95% limits. The upper one allows for wholly wrong frames that have not been seen."""
+        """The 95% confidence limits (low, high) of the section error rate.
+
+        They allow for errors that cluster in frames, and for wholly wrong frames too rare to have been seen.
+        """
         return clustered_interval(self.frames, self.sections, self.section_errors, self.section_error_squares)
 
     @property
     def fer_interval(self) -> Interval:
-        """The FER's 95% limits, which are Clopper and Pearson's."""
+        """The 95% Clopper-Pearson confidence limits (low, high) of the frame error rate."""
         return binomial_interval(self.frame_errors, self.frames)
 
     @property
     def ber_interval(self) -> Interval:
-        """The BER's 95% limits, which are found as the SER's are."""
+        """The 95% confidence limits (low, high) of the bit error rate, found as for `ser_interval`."""
         return clustered_interval(self.frames, self.bits, self.bit_errors, self.bit_error_squares)
 
     def summary(self) -> dict[str, Any]:
@@ -171,7 +181,7 @@ class _BlindTotals:
 class BlindScore:
     """The score that a decoder expects, with no knowledge of what was sent.
 
-    A frame that converged counts as right. Any other counts as wrong, with the decoder's estimated SER.
+    A frame that converged counts as right. Any other frame counts as wrong, with the decoder's estimated SER.
     """
 
     def __init__(self, code: CodeParameters) -> None:

@@ -1,4 +1,8 @@
-"""Confidence limits on error rates, which allow for errors coming in clusters."""
+"""Confidence limits on error rates, for `Score` and for the tables that show it.
+
+Frames are assumed to fail independently, so the frame error rate has binomial limits. Wrong sections and bits
+cluster in the frames that fail, so their limits treat each frame as one observation.
+"""
 
 import math
 
@@ -17,22 +21,24 @@ def binomial_interval(errors: float, trials: float) -> Interval:
 
 
 def clustered_interval(frames: int, trials: int, errors: float, squares: float) -> Interval:
-    """Limits on the mean of each frame's share of errors, which assume nothing about how shares are spread.
+    """Limits on a section or bit error rate, which assume nothing about how errors cluster within frames.
 
-    Gaffke's bound weights the frames at random, with one more that is wholly wrong for the upper limit and
-    wholly right for the lower. Each weighted mean is approximated by a beta distribution.
-    Where every frame is wholly right or wholly wrong, these are Clopper and Pearson's limits.
+    The error rate is the mean over frames of each frame's share of errors. Gaffke's bound adds one imaginary
+    frame, which is wholly wrong for the upper limit and wholly right for the lower. It then takes a quantile
+    of the shares' mean under uniformly random weights. Here that mean is approximated by a beta distribution.
+    If every frame is wholly right or wholly wrong, the result equals Clopper and Pearson's limits.
 
     Args:
         frames: The number of frames.
         trials, errors: The number of sections or bits in all the frames, and how many were wrong.
-        squares: The sum of the squares of each frame's errors.
+        squares: The square of each frame's number of errors, summed over the frames.
     """
     if not frames:
         return 0.0, 1.0
     frame_size = trials / frames
 
     def limit(extra_share: int, quantile: float) -> float:
+        """`extra_share` is the imaginary frame's share of errors: 0 or 1."""
         mean = (errors / frame_size + extra_share) / (frames + 1)
         mean_square = (squares / frame_size**2 + extra_share) / (frames + 1)
         variance = (mean_square - mean**2) / (frames + 2)
@@ -45,7 +51,7 @@ def clustered_interval(frames: int, trials: int, errors: float, squares: float) 
 
 
 def rate_text(rate: float, interval: Interval, limits: bool = True) -> str:
-    """Format an error rate, with its limits if asked. With no errors, only the upper limit is known."""
+    """Format an error rate, with its limits if asked. A rate of 0 is shown as its upper limit."""
     if math.isnan(rate):
         return "no frames"
     low, high = interval

@@ -1,1 +1,1 @@
-"""Seeded messages and noise, and the test pattern that is made of them."""
+"""Seeded messages and noise for simulated links, and the receiving end of the test pattern."""

@@ -11,7 +11,7 @@ from sparc_stream.codes.code import SparcCode
 
 
 def random_symbols(code: SparcCode, seed: int, frame_numbers: Array) -> Array:
-    """Each frame's message: a row with a uniformly random symbol for each section."""
+    """Each frame's message, as int32 of shape (frames, L): a uniformly random symbol for each section."""
     draws = splitmix.halfwords(seed, Stream.MESSAGES, frame_numbers, code.sections)
     return (draws & (code.alphabet - 1)).astype(np.int32)  # the alphabet's size is a power of two, up to 2¹⁶
 
@@ -29,11 +29,12 @@ def transmit_frames(
 def simulate(
     code: SparcCode, channel: Channel, seed: int, frame_numbers: Array
 ) -> tuple[Array, Floats, Floats | None]:
-    """Make the numbered frames of a link with this seed.
+    """Draw the messages of the numbered frames, encode them, and send them through the channel.
 
     Returns:
-        The symbols sent, the samples received, and the samples' noise variances. The variances are None
-        unless the channel fades; its gains are then divided out of the samples, and show in the variances.
+        The symbols sent, as (frames, L); the samples received, as (frames, M); and each sample's noise
+        variance. The variances are None unless the channel fades. A fading channel's gains are divided out
+        of the samples, and show in the variances.
     """
     symbols = random_symbols(code, seed, frame_numbers)
     inputs = code.encode(symbols)
