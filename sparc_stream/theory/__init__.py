@@ -1,4 +1,9 @@
-"""State evolution, the potential, thresholds and power allocation, for any channel."""
+"""Predictions for very long codes on any channel: error rates, thresholds and power allocations.
+
+*State evolution* is a recursion that gives the GAMP decoder's mean squared error (MSE) and section error rate
+(SER) after each iteration. A code has L sections of B columns, and its rate R is in bits per channel use,
+which is one real sample. "The paper" is that of Bıyık, Barbier and Dia, arXiv:1701.03590.
+"""
 
 from sparc_stream.theory.evolution import Evolution, error_floor, state_evolution
 from sparc_stream.theory.power import exponential_power, iterative_power

@@ -1,7 +1,11 @@
-"""State evolution: what GAMP does, iteration by iteration, as L grows without bound.
+"""State evolution, which predicts GAMP's errors after each iteration, as L grows without bound.
 
 An iteration has two halves. The mean squared error (MSE) of the sections sets the channel's Fisher
-information, and so each section's signal-to-noise ratio (SNR). That SNR then sets the section's new MSE.
+information, and so each section's signal-to-noise ratio (SNR). That SNR then sets the section's new MSE, by
+the formulas of section.py. An MSE is relative to the signal's power, from 0 to 1, and an SNR is linear.
+
+`Ensemble` runs the recursion, for the public functions here and for the rest of the package. A *block* is a
+part of a coupled code's matrix, as in `Coupling`. An uncoupled code has one row block and one column block.
 """
 
 from collections.abc import Iterator, Sequence
@@ -25,7 +29,7 @@ NO_THEORY = (
     "the code does"
 )
 
-_LOG_MSE = np.linspace(np.log(1e-14), 0, 641)  # where the Fisher information is tabulated
+_LOG_MSE = np.linspace(np.log(1e-14), 0, 641)  # the values of ln(MSE) in the table of Fisher information
 _AT_REST = 1e-8  # the iteration stops when no MSE changes by this much
 
 
@@ -38,19 +42,19 @@ def _interpolate_fisher(table: Doubles, mse: Doubles) -> Doubles:
 
 
 def fisher(channel: Channel, mse: Doubles) -> Doubles:
-    """The channel's Fisher information, interpolated from a cached table."""
+    """The channel's Fisher information at each MSE, interpolated from a cached table."""
     return _interpolate_fisher(derived(channel, _log_fisher_table), mse)
 
 
 class Step(NamedTuple):
-    """The state after an iteration, with a value for each run of sections."""
+    """The state after an iteration. Each array has a value for each run of sections (see `Ensemble`)."""
 
     mse: Doubles
     snr: Doubles
 
 
 class Errors(NamedTuple):
-    """Means over all sections."""
+    """The MSE and the section error rate, as means over all sections."""
 
     mse: float
     ser: float
@@ -82,7 +86,8 @@ class Ensemble:
         block_variances = strengths(coupling) ** 2
         blocks = block_variances.shape[1]
 
-        # A run ends wherever a column block or a power does. Positions are in units of L/(blocks·powers).
+        # A run ends wherever a column block ends, and wherever a stretch of equal power ends. Positions along
+        # the code are in units of L/(blocks·len(powers)) sections, which makes both lengths whole numbers.
         block_length = len(powers)
         power_length = blocks
         edges = np.union1d(np.arange(blocks + 1) * block_length, np.arange(len(powers) + 1) * power_length)
@@ -92,22 +97,28 @@ class Ensemble:
         # The variance of the matrix's entries, as (row blocks, runs), scaled to unit power in each row block.
         variances = block_variances[:, starts // block_length] * powers[starts // power_length]
         variances /= np.maximum(variances @ self.shares, 1e-300)[:, None]
+        # `_runs_to_rows` turns the runs' MSEs into those of the row blocks. `_rows_to_runs` turns the row
+        # blocks' Fisher information into the runs' SNRs at a rate of 1.
         self._runs_to_rows = variances * self.shares
         symbol_bits = bits_per_symbol(self._size, self._signed)
         self._rows_to_runs = symbol_bits * row_shares(coupling)[:, None] * variances
 
     @classmethod
     def of(cls, code: CodeParameters, channel: Channel) -> Self:
+        """The ensemble with this code's structure. Raises InputError for an outer code or a direct code."""
         if not code._has_theory:
             raise InputError(NO_THEORY)
         return cls(channel, code.section_size, code.coupling, code.power, code.signed)
 
     def error_rate(self, snr: Doubles) -> float:
-        """The SER, given each run's SNR."""
+        """The section error rate of the whole code, given each run's SNR."""
         return float(section.error_rate(self._size, snr, self._signed) @ self.shares)
 
     def steps(self, rate: float, start: float = 1.0) -> Iterator[Step]:
-        """Iterate from an MSE of `start` until nothing changes. A start of 0 finds the error floor."""
+        """Iterate from an MSE of `start` until nothing changes, at a `rate` in bits per channel use.
+
+        A start of 1 is a decoder that knows nothing. A start of 0, the right answer, finds the error floor.
+        """
         mse = np.full(len(self.shares), start)
         for _ in range(MOST_ITERATIONS):
             information = _interpolate_fisher(self._fisher_table, self._runs_to_rows @ mse)
@@ -130,13 +141,14 @@ class Ensemble:
 
 @dataclass(frozen=True, eq=False)
 class Evolution:
-    """What `state_evolution` returns: a value or a row for each iteration, from the first.
+    """The errors that `state_evolution` predicts. Index 0 of each array is after the first iteration.
 
     Attributes:
-        mse: The mean squared error of a section's posterior, from 1 down to 0.
-        ser: The section error rate.
-        profile: The MSE along the code, with a column for each run of sections that have the same column
-            block and power.
+        mse: The mean squared error of the decoder's estimate, with shape (iterations,). It is relative to the
+            signal's power, so 1 means that nothing is known and 0 that the frame is decoded.
+        ser: The section error rate, with shape (iterations,).
+        profile: The MSE along the code, with shape (iterations, runs). A run is a stretch of sections that
+            have the same column block and the same power.
 
     Example:
         >>> from sparc_stream import Bec
@@ -161,15 +173,20 @@ def state_evolution(
 ) -> Evolution:
     """Predict GAMP's errors after each iteration, for a Gaussian matrix and a very long code.
 
+    For an uncoupled code with equal powers, an iteration takes the mean squared error (MSE) from E to
+    T(F(E)/R), starting at E = 1. F is `Channel.fisher_information`, and T is the least MSE with which a
+    section can be estimated in Gaussian noise of precision 1/Σ² = F(E)/R.
+
     Args:
         channel: The channel.
-        section_size: B.
+        section_size: B, the number of columns in a section.
         rate: R, in bits per channel use.
         coupling, power, signed: As for `SparcCode`.
-        iterations: How many to predict. The default is to go on until nothing changes.
+        iterations: The number of iterations to predict. The default is to go on until nothing changes, for
+            5000 iterations at most.
 
     Returns:
-        The MSE and the section error rate after each.
+        The MSE and the section error rate after each iteration.
 
     Example:
         >>> from sparc_stream import Bec
@@ -180,7 +197,7 @@ def state_evolution(
     if iterations is not None:
         iterations = whole_number("iterations", iterations, 1, MOST_ITERATIONS)
     steps = list(islice(ensemble.steps(positive_number("rate", rate)), iterations))
-    if iterations is not None:  # an iteration that came to rest early stays there
+    if iterations is not None:  # if the recursion came to rest early, its last state is repeated
         steps += [steps[-1]] * (iterations - len(steps))
     profile = np.array([step.mse for step in steps])
     ser = np.array([ensemble.error_rate(step.snr) for step in steps])
@@ -200,12 +217,13 @@ def error_floor(
 
     Args:
         channel: The channel.
-        section_size: B.
+        section_size: B, the number of columns in a section.
         rate: R, in bits per channel use.
         coupling, power, signed: As for `SparcCode`.
 
     Returns:
-        The MSE and the section error rate. They are zero on binary channels, and positive on AWGN.
+        The mean squared error, relative to the signal's power, and the section error rate. Both are zero on
+        binary channels, and positive on AWGN.
 
     Example:
         >>> from sparc_stream import Awgn

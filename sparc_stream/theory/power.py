@@ -1,4 +1,7 @@
-"""Power allocations. Strong sections decode first, and so clear the way for weak ones."""
+"""Rules for sharing a code's power unequally among its sections, to raise the code's threshold.
+
+The strong sections decode first. Their interference is then gone, which lets the weaker sections decode.
+"""
 
 import math
 
@@ -9,20 +12,22 @@ from sparc_stream.channels.base import Channel, valid_channel
 from sparc_stream.errors import InputError
 
 _MOST_GROUPS = 4096
-_HIGHEST_CAPACITY = 7.5  # bits. The powers then span 2^15, which is within what a code allows
+# The cap on C, in bits per channel use. The powers then span a ratio of 2^15, which a code still allows.
+_HIGHEST_CAPACITY = 7.5
 
 
 def exponential_power(channel: Channel, groups: int = 64) -> tuple[float, ...]:
-    """A power allocation that falls as 2^(-2·C·l/L) along the sections l.
+    """A power allocation that falls as 2^(-2·C·l/L) with the index l of the section.
 
-    It reaches the capacity C of AWGN as B grows, but starves the last sections at a practical B.
+    This allocation reaches the capacity C of AWGN as the section size B grows. At a practical B, it leaves
+    the last sections too weak to decode.
 
     Args:
-        channel: The channel, which gives C.
-        groups: The number of equal runs of sections that share a power.
+        channel: The channel, whose capacity in bits per channel use is C. A capacity above 7.5 counts as 7.5.
+        groups: The number of different powers. Each applies to an equal run of consecutive sections.
 
     Returns:
-        The runs' powers, with a mean of 1, for the `power` of a `SparcCode`.
+        The runs' linear powers, with a mean of 1, for the `power` of a `SparcCode`.
 
     Example:
         >>> from sparc_stream import Awgn
@@ -35,18 +40,21 @@ def exponential_power(channel: Channel, groups: int = 64) -> tuple[float, ...]:
 
 
 def iterative_power(channel: Channel, rate: float, groups: int = 64) -> tuple[float, ...]:
-    """Greig and Venkataramanan's power allocation, with the channel's Fisher information in place of 1/τ².
+    """Greig and Venkataramanan's iterative power allocation, extended from AWGN to any channel.
 
-    Each run of sections in turn gets the power that it needs, for large B, while those after it are still
-    noise. Once an even share of what is left would be more than that, the rest is flat.
+    Each run of sections in turn gets the power that it needs to decode, for a large section size, while the
+    later runs still act as noise. As a share of the total, that power is 2·ln(2)·R/(groups·F(P)). P is the
+    share that is not yet allocated, and F is `Channel.fisher_information`, in place of the original's 1/τ².
+    Once an equal division of P would give each remaining run enough, P is divided equally.
 
     Args:
         channel: The channel.
-        rate: The rate to allocate for, in bits per channel use. One below the code's own is flatter.
-        groups: The number of equal runs of sections that share a power.
+        rate: R, the rate to allocate for, in bits per channel use. A rate below the code's own gives a
+            flatter allocation. A rate for which the power runs out raises `InputError`.
+        groups: The number of powers. Each applies to an equal run of consecutive sections.
 
     Returns:
-        The runs' powers, with a mean of 1, for the `power` of a `SparcCode`.
+        The runs' linear powers, with a mean of 1, for the `power` of a `SparcCode`.
 
     Example:
         >>> from sparc_stream import Awgn
@@ -57,7 +65,8 @@ def iterative_power(channel: Channel, rate: float, groups: int = 64) -> tuple[fl
     groups = whole_number("groups", groups, 1, _MOST_GROUPS)
     channel = valid_channel(channel)
     powers: list[float] = []
-    power_left = 1.0  # it belongs to the runs that are not yet decoded, so it is also the codeword's MSE
+    # The power that is left belongs to the runs that are not yet decoded, so it is also the codeword's MSE.
+    power_left = 1.0
     for groups_left in range(groups, 0, -1):
         information = max(float(channel.fisher_information(power_left)), 1e-300)
         needed = 2 * math.log(2) * rate / groups / information

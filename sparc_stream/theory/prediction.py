@@ -1,4 +1,4 @@
-"""What theory expects of one particular code."""
+"""State evolution applied to one particular code: its section error rate (SER), and a warning of failure."""
 
 import warnings
 
@@ -8,18 +8,20 @@ from sparc_stream.errors import RateWarning
 from sparc_stream.theory.evolution import Ensemble
 from sparc_stream.theory.transitions import FixedPoints
 
-_STUCK = 0.01  # a predicted SER that no one would call decoding
+_STUCK_SER = 0.01  # a predicted SER of this or more means that the decoder stalls
 
 
 def predicted_ser(code: CodeParameters, channel: Channel) -> float:
     """Predict a code's section error rate under GAMP, by state evolution.
 
     Args:
-        code: The code. State evolution does not describe an outer code or the direct operator.
+        code: The code. A code with an outer code or the direct operator raises `InputError`, since state
+            evolution does not describe those.
         channel: The channel.
 
     Returns:
-        The section error rate at which the iteration comes to rest.
+        The section error rate at which the iteration comes to rest, for a very long code of the same
+        structure and rate.
 
     Example:
         >>> from sparc_stream import Bec, SparcCode
@@ -30,13 +32,16 @@ def predicted_ser(code: CodeParameters, channel: Channel) -> float:
 
 
 def warn_about_rate(code: CodeParameters, channel: Channel) -> None:
-    """Issue a `RateWarning` if the rate is above the threshold. Above capacity, the decoder issues one."""
+    """Issue a `RateWarning` if the code's rate is above its predicted threshold. `link` calls this.
+
+    A rate above the channel's capacity gets no warning here, because the decoder warns of that itself.
+    """
     above = f"the rate {code.rate:.4g} is above"
     if not code._has_theory or code.rate > channel.capacity():
         return
     if code.coupling or code.power:
         ser = predicted_ser(code, channel)
-        if ser < _STUCK:
+        if ser < _STUCK_SER:
             return
         problem = f"{above} this code's predicted threshold on {channel}; expect an SER near {ser:.2g}"
     else:

@@ -1,7 +1,15 @@
 """Choosing a code's structure by state evolution, with a margin for its finite length.
 
-A *shape* is a section size with a coupling or a power allocation. A *plan* is a shape with a length and a
-rate, and the decoding cost that is predicted for it. Costs are counted in points of a transform.
+`design_code` uses this search for codes with no outer code, and then simulates the result. The search tries
+every uncoupled shape on a list, and hill-climbs among the coupled shapes.
+
+Terms:
+    shape: A section size B, with a coupling or a power allocation or neither.
+    plan: A shape with a number of sections L and a rate, and the decoding cost that is predicted for it.
+    rate: Bits of message for each channel use.
+    cost: The decoder's work. Its unit, a *point*, is the work that a Hadamard transform does for one value.
+    block: One of the L_c column blocks of a coupled code's matrix. An uncoupled code has one.
+    margin: The share of its threshold by which a plan's rate stays below that threshold.
 """
 
 import contextlib
@@ -24,25 +32,28 @@ from sparc_stream.theory.evolution import Ensemble
 from sparc_stream.theory.power import exponential_power, iterative_power
 from sparc_stream.theory.transitions import bisect_highest
 
-# A code with n sections in a column block has an FER near 0.003 at a rate k/√n below its threshold.
-# These k are fitted to simulations of L from 128 to 65536; a design is simulated in any case.
-_PLAIN_MARGIN = 1.7
+# A code with n sections in a column block has a frame error rate near 0.003 at a margin of k/√n. These are
+# the values of k, fitted to simulations with L from 128 to 65536. They need not be exact, since the code that
+# is chosen is then simulated.
+_PLAIN_MARGIN = 1.7  # uncoupled, with equal powers
 _COUPLED_MARGIN = 1.5
-_ALLOCATED_MARGIN = 2.5
-_LARGEST_MARGIN = 0.9  # as a share of the threshold
+_ALLOCATED_MARGIN = 2.5  # with a power allocation
+_LARGEST_MARGIN = 0.9  # a code so short that it needs a larger margin is rejected
+
 _FLOOR_FER = 0.002  # the share of frames that an error floor may spoil
-_DECODED_MSE = 1e-3
-_BUSY_MSE = 2e-4  # the decoder mostly skips a block whose MSE moves by less in an iteration
-_FEWEST_ITERATIONS = 8  # that any frame is expected to take
+_DECODED_MSE = 1e-3  # a mean squared error (MSE) below this counts as decoded
+_BUSY_MSE = 2e-4  # the decoder mostly skips a block whose MSE changes by less than this in an iteration
+_FEWEST_ITERATIONS = 8  # no frame is expected to decode in fewer iterations
 _FEWEST_SECTIONS = 16  # in a column block
-_LENGTHS_TRIED = 3  # for each shape and rate
-_WORTHWHILE_RATE = 1.002  # times the best so far
-_STARTING_RATES = (0.6, 0.3, 0.1)  # as shares of capacity, while there is no best so far
-_COST_TOLERANCE = 0.01  # costs that are this close, relatively, count as equal
+_LENGTHS_TRIED = 3  # the number of values of L that are tried for each shape and rate
+_WORTHWHILE_RATE = 1.002  # a shape must beat the best rate so far by this factor
+_STARTING_RATES = (0.6, 0.3, 0.1)  # the shares of capacity that are tried in turn, until some plan works
+_COST_TOLERANCE = 0.01  # costs that differ by less than this share count as equal
 
 _SECTION_SIZES = [2**bits for bits in range(1, 13)]
-_POWER_RUNS = 32
+_POWER_RUNS = 32  # the number of powers in an allocation
 _ALLOCATION_RATES = [0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95]  # for `iterative_power`, as shares of capacity
+# For each field of a `Coupling`, the values along which the hill climbing steps.
 _COUPLING_CHOICES: dict[str, list[Any]] = {
     "blocks": [2, 4, 8, 16, 32, 64, 128],
     "backward": [1, 2, 3, 4, 5, 6, 7, 9],
@@ -56,10 +67,10 @@ _COUPLING_CHOICES: dict[str, list[Any]] = {
 class Caps:
     """The upper limits that a plan must meet."""
 
-    size: int  # L·B
-    length: float = math.inf  # M
-    cost: float = math.inf  # for each bit of the message
-    frame_cost: float = math.inf  # for a whole frame
+    size: int  # L·B, the columns of the matrix
+    length: float = math.inf  # M, the samples in a frame
+    cost: float = math.inf  # points for each bit of the message
+    frame_cost: float = math.inf  # points for a whole frame
 
 
 @dataclass(frozen=True)
@@ -108,8 +119,8 @@ class Shape:
 
 def _adjacent(choices: list[Any], value: float) -> list[Any]:
     """The choices just before and just after `value`."""
-    place = choices.index(value)
-    return [choices[k] for k in (place - 1, place + 1) if 0 <= k < len(choices)]
+    index = choices.index(value)
+    return [choices[k] for k in (index - 1, index + 1) if 0 <= k < len(choices)]
 
 
 @dataclass(frozen=True)
@@ -117,21 +128,22 @@ class Plan:
     shape: Shape
     sections: int
     rate: float
-    cost: float  # for each bit of the message
+    cost: float  # points for each bit of the message
     code: SparcCode
 
     @property
     def spread(self) -> float:
-        """The scale, relative to the rate, over which frames go from decoding to failing."""
+        """The width of the waterfall, in which frames go from decoding to failing, as a share of the rate."""
         return math.sqrt(self.shape.blocks / self.sections)
 
 
-# A search's goal. Given a shape and the best plan so far, it returns a better plan of that shape, if any.
+# A challenge sets a search's goal. Given a shape and the best plan so far, it returns a better plan that has
+# the given shape, or None if there is no such plan.
 _Challenge = Callable[[Shape, Plan | None], Plan | None]
 
 
 class Search:
-    """Finds plans that state evolution expects to work. `caution` scales the margins."""
+    """Finds plans that state evolution expects to work. Every margin is multiplied by `caution`."""
 
     def __init__(self, channel: Channel, caps: Caps, caution: float = 1.0, signed: bool = False) -> None:
         self._channel = channel
@@ -144,7 +156,7 @@ class Search:
     def highest_rate(self) -> Plan | None:
         """Find the plan with the highest rate within the caps."""
 
-        def faster_plan(shape: Shape, best: Plan | None) -> Plan | None:
+        def higher_rate_plan(shape: Shape, best: Plan | None) -> Plan | None:
             if best:
                 starting_rates = [_WORTHWHILE_RATE * best.rate]
             else:
@@ -160,7 +172,7 @@ class Search:
                     )
             return None
 
-        return self._search(None, faster_plan)
+        return self._search(None, higher_rate_plan)
 
     def cheapest(self, rate: float, known: Plan | None) -> Plan | None:
         """Find the plan that costs least for each bit at this rate, starting from the shape of `known`."""
@@ -190,6 +202,7 @@ class Search:
         floor = ensemble.limit(rate / (1 - margin / 3), start=0.0)  # a floor needs only a third of the margin
         if floor.ser * sections > _FLOOR_FER:
             return None
+        # The margin is met if the threshold is at least rate/(1 - margin).
         if not ensemble.reaches(rate / (1 - margin), _DECODED_MSE, iterations=600 + 60 * shape.blocks):
             return None
         return self.plan_within_caps(shape, sections, rate)
@@ -212,7 +225,10 @@ class Search:
         return Ensemble(self._channel, shape.section_size, shape.coupling, shape.power, self._signed)
 
     def _block_updates(self, shape: Shape, rate: float) -> int:
-        """Predict the updates of column blocks in one frame: each block's busy iterations, and one more."""
+        """Predict how many times the decoder updates a column block, in total over one frame.
+
+        A block counts once for each iteration in which its MSE changes by more than `_BUSY_MSE`, plus once.
+        """
         most_iterations = 200 + 25 * shape.blocks  # about the decoder's default t_max
         steps = islice(self._ensemble(shape).steps(rate), most_iterations)
         profile = np.array([step.mse for step in steps])
@@ -223,11 +239,12 @@ class Search:
     def _section_counts(self, shape: Shape, rate: float) -> list[int]:
         """The values of L to try, largest first.
 
-        A column block has the most sections that the caps allow, or else a power of two below that.
+        The sections in a column block number either the most that the caps allow, or a smaller power of two.
         """
         rows_per_section = bits_per_symbol(shape.section_size, self._signed) / rate
         by_size = self._caps.size // shape.section_size
-        by_length = self._caps.length / rows_per_section + 1e-9
+        by_length = self._caps.length / rows_per_section + 1e-9  # so that rounding cannot lose a section
+        # An iteration costs about one point for each column, and one for each row.
         by_cost = self._caps.frame_cost / _FEWEST_ITERATIONS / (shape.section_size + rows_per_section)
         most = int(min(by_size, by_length, by_cost)) // shape.blocks
         fewest = max(_FEWEST_SECTIONS, len(shape.power or ()))
@@ -235,7 +252,7 @@ class Search:
         return [count * shape.blocks for count in sorted(per_block, reverse=True) if count >= fewest]
 
     def _longest_plan(self, shape: Shape, rate: float) -> Plan | None:
-        """The longest code that works. The very longest may cost too much, or show its error floor."""
+        """The longest plan that works. The largest L may fail by its cost, or by its error floor."""
         for sections in self._section_counts(shape, rate)[:_LENGTHS_TRIED]:
             plan = self.plan(shape, sections, rate)
             if plan:
@@ -243,7 +260,11 @@ class Search:
         return None
 
     def _search(self, start: Plan | None, challenge: _Challenge) -> Plan | None:
-        """Try every uncoupled shape. Then climb from `start`, if it is coupled, and from usual couplings."""
+        """Return the best of `start`, the uncoupled shapes, and the summits of several hill climbs.
+
+        The climbs begin at several couplings, so that one poor local optimum cannot trap the search. If
+        `start` is coupled, another climb begins there.
+        """
         best = start
         for power in self._power_allocations():
             for size in _SECTION_SIZES:
@@ -263,7 +284,7 @@ class Search:
         return best
 
     def _power_allocations(self) -> list[tuple[float, ...] | None]:
-        """None, for equal powers, and then some different allocations that are not flat."""
+        """The allocations to try: first None, which means equal powers, and then distinct unequal ones."""
         allocations = [exponential_power(self._channel, _POWER_RUNS)]
         for share in _ALLOCATION_RATES:
             with contextlib.suppress(InputError):  # the rule runs out of power at a high rate

@@ -1,13 +1,16 @@
-"""One section in Gaussian noise, as a function of its signal-to-noise ratio λ = log2(B)/Σ².
+"""The errors of one section in Gaussian noise, which are one half of state evolution (evolution.py).
 
-The true entry's logit is λ + √λ·z and the others' are √λ·z, all z independent and standard normal.
+A section sends one of its B columns. The decoder sees it in noise of variance Σ²/log2(B), so its linear
+signal-to-noise ratio is λ = log2(B)/Σ². The decoder's posterior is the softmax of the columns' logits.
+
+The true column's logit is λ + √λ·z and the others' are √λ·z, all z independent and standard normal.
 Adding a Gumbel variable to each turns the softmax into a maximum. With F the distribution function of
 √λ·z + Gumbel, and f its density, the section's MMSE and entropy are then single integrals:
 
     T = ∫ f(u - λ)·(1 - F(u)^(B-1)) du        S = ∫ F(u - λ)·(1 - F(u)^(B-1)) du
 
 A signed section has q = 2B symbols, λ = log2(q)/Σ², and for each column the two logits ±l. The same
-holds with ln(2·cosh l) as a column's logit, and with a further term for the true column's wrong sign.
+integrals hold with ln(2·cosh l) as a column's logit, plus a term for the true column's wrong sign.
 
 The functions here call B `size` and λ `snr`. A *rival* is any column but the true one.
 """
@@ -24,15 +27,17 @@ from scipy.special import expit, log_ndtr, ndtr
 from sparc_stream.base.arrays import Doubles
 from sparc_stream.codes.parameters import alphabet_size
 
-_WIDEST = 16.0  # √λ beyond which errors come one rival at a time, and fall as exp(-λ/4)/√λ
-_ROOTS = np.linspace(0, _WIDEST, 8193)  # the values of √λ at which the MMSE is tabulated
-_CHEBYSHEV_DEGREE = 47  # of the polynomial in √λ that fills that table
+# The largest √λ that is tabulated. Beyond it, an error involves only one rival, so the MMSE falls as
+# exp(-λ/4)/√λ.
+_LARGEST_ROOT = 16.0
+_ROOTS = np.linspace(0, _LARGEST_ROOT, 8193)  # the values of √λ at which the MMSE is tabulated
+_CHEBYSHEV_DEGREE = 47  # the table is filled from a polynomial in √λ of this degree
 
-_STEP = 0.5  # of the trapezoid rule in u
-_DEVIATIONS = 9  # how far a normal variable is followed to each side
-_GUMBEL_TAIL = 35  # how far a Gumbel variable is followed upwards; its tail falls as exp(-u)
-_LARGEST_EXPONENT = 6  # beyond it, exp(-exp(x)) is as good as 0
-_BELOW_ONE = 1 - 1e-16
+_STEP = 0.5  # the trapezoid rule's step in u
+_DEVIATIONS = 9  # a normal variable is integrated over this many standard deviations to each side
+_GUMBEL_TAIL = 35  # a Gumbel variable is integrated up to this value; its tail falls as exp(-u)
+_LARGEST_EXPONENT = 6  # for a larger x, exp(-exp(x)) is as good as 0
+_BELOW_ONE = 1 - 1e-16  # the cap on a probability p, which keeps ln(1 - p) finite
 
 
 class _Integrals(NamedTuple):
@@ -41,6 +46,7 @@ class _Integrals(NamedTuple):
 
 
 def _highest_u(snr: float) -> float:
+    """The upper limit of the integrals over u."""
     return snr / 2 + _DEVIATIONS * math.sqrt(snr) + _GUMBEL_TAIL
 
 
@@ -53,14 +59,15 @@ def _gumbel_exponent(excess: Doubles) -> Doubles:
 
 
 def _any_rival_above(one_above: Doubles, size: int) -> Doubles:
-    """1 - F^(B-1), from 1 - F, with no loss of precision when that is small."""
+    """Return 1 - F^(B-1), given `one_above` = 1 - F. No precision is lost when 1 - F is small."""
     return -np.expm1((size - 1) * np.log1p(-np.minimum(one_above, _BELOW_ONE)))
 
 
 def _unsigned_integrals(size: int, snr: float) -> _Integrals:
     deviation = math.sqrt(snr)
     u = np.arange(-_DEVIATIONS * deviation - 6, _highest_u(snr), _STEP)
-    # The noise's nodes are `fine` times closer than u's, so that each mean over them is a convolution.
+    # The noise √λ·z is sampled on a grid `fine` times denser than that of u, and for `reach` nodes to each
+    # side of 0. A mean over the noise is then a convolution, decimated by `fine`.
     fine = math.ceil(1.5 * _STEP / deviation)
     reach = math.ceil((_DEVIATIONS + deviation / 2) * deviation * fine / _STEP)
     noise_weights = np.exp(-((np.arange(-reach, reach + 1) * _STEP / fine / deviation) ** 2) / 2)
@@ -79,13 +86,13 @@ def _unsigned_integrals(size: int, snr: float) -> _Integrals:
 
 
 class _SignedColumns(NamedTuple):
-    """What the signed integrals need that does not depend on B. The arrays are on a grid of u."""
+    """The terms of the signed integrals that do not depend on B. The arrays are on a grid of u."""
 
     rival_above: Doubles  # 1 - F of a rival column
     true_below: Doubles  # F of the true column
     true_density: Doubles  # f of the true column
-    wrong_sign_density: Doubles  # the part of that f which comes from the wrong sign
-    sign_entropy: float  # of the true column's sign
+    wrong_sign_density: Doubles  # the part of `true_density` that comes from the wrong sign
+    sign_entropy: float  # the entropy of the true column's sign, in nats
 
 
 @functools.lru_cache(64)
@@ -130,36 +137,41 @@ def _log_mmse_table(size: int, signed: bool) -> Doubles:
     """ln T at each of `_ROOTS`."""
 
     def exact(roots: Doubles) -> Doubles:
+        # √λ is kept above 0, because the integrals divide by it.
         return np.log([_integrals(size, max(root, 0.01) ** 2, signed).mmse for root in roots])
 
-    return Chebyshev.interpolate(exact, _CHEBYSHEV_DEGREE, [0, _WIDEST])(_ROOTS)
+    return Chebyshev.interpolate(exact, _CHEBYSHEV_DEGREE, [0, _LARGEST_ROOT])(_ROOTS)
 
 
 def mmse(size: int, snr: ArrayLike, signed: bool = False) -> Doubles:
-    """The paper's T: the mean squared error of the posterior mean."""
+    """The paper's T: the mean squared error of the posterior mean, summed over the section's columns.
+
+    The section that was sent has an energy of 1, so T lies from 0 to 1. The result has the shape of `snr`.
+    """
     root = np.sqrt(snr)
     log_mmse = np.interp(root, _ROOTS, _log_mmse_table(size, signed))
     # Beyond the table, continue from its last value as exp(-λ/4)/√λ.
-    far_root = np.maximum(root, _WIDEST)
-    return np.exp(log_mmse - (far_root**2 - _WIDEST**2) / 4) * _WIDEST / far_root
+    far_root = np.maximum(root, _LARGEST_ROOT)
+    return np.exp(log_mmse - (far_root**2 - _LARGEST_ROOT**2) / 4) * _LARGEST_ROOT / far_root
 
 
 def entropy(size: int, snr: float, signed: bool = False) -> float:
-    """The paper's S_u: the entropy of the posterior, from 0 to 1."""
-    if snr > _WIDEST**2:
+    """The paper's S_u: the entropy of the posterior, as a share from 0 to 1 of the section's bits."""
+    if snr > _LARGEST_ROOT**2:
         return 0.0
     return _integrals(size, max(snr, 1e-5), signed).entropy / math.log(alphabet_size(size, signed))
 
 
 def error_rate(size: int, snr: ArrayLike, signed: bool = False) -> Doubles:
-    """The chance that a wrong entry has the largest logit: the mean of 1 - Φ(z + √λ)^(B-1).
+    """The chance that a wrong symbol has the largest logit: the mean over z of 1 - Φ(z + √λ)^(B-1).
 
-    With signs, the true logit must exceed each rival's magnitude, so 2Φ - 1 takes the place of Φ.
+    Φ is the normal distribution function. With signs, the true logit must exceed each rival's magnitude, so
+    2Φ - 1 takes the place of Φ. The result has the shape of `snr`.
     """
     root = np.sqrt(np.minimum(snr, 1e4))[..., None]
     points = 361 if signed else 91  # signs put a kink in the integrand
     nodes, step = np.linspace(-_DEVIATIONS, _DEVIATIONS, points, retstep=True)
-    z = nodes - root / 2  # centred on the noise that causes errors when they are rare
+    z = nodes - root / 2  # rare errors come from noise near -√λ/2, so the grid is centred there
     if signed:
         log_beats_one_rival = np.log1p(-np.minimum(2 * ndtr(-z - root), _BELOW_ONE))
     else:

@@ -1,4 +1,11 @@
-"""The potential, and the rates at which decoding stops working."""
+"""The thresholds, which are the rates at which decoding stops working, and the potential that explains them.
+
+A code has a *phase transition* if its errors jump as its rate rises. R_GAMP is the rate at which the errors
+of GAMP jump, and R_pot is that rate for an optimal decoder. `FixedPoints` finds both for an uncoupled code. A
+coupled code's threshold is found by bisection, with a run of state evolution (evolution.py) at each rate.
+
+Rates are in bits per channel use. A mean squared error (MSE) is relative to the signal's power.
+"""
 
 import math
 from collections.abc import Callable
@@ -17,13 +24,15 @@ from sparc_stream.theory import section
 from sparc_stream.theory.evolution import Ensemble, fisher
 
 _LEAST_RESOLVED_MSE = 1e-13  # the table of Fisher information ends just below this
-_LEAST_RATE = 1e-100  # a turn below this is only rounding, on a channel that carries nothing
+_LEAST_RATE = 1e-100  # a threshold below this is a rounding error, on a channel with no capacity
 _DECODED_MSE = 1e-4  # any MSE below this counts as decoded
 
 
 @dataclass(frozen=True)
 class Thresholds:
-    """What `thresholds` returns, in bits per channel use. With no phase transition, a threshold is None.
+    """The rates that `thresholds` returns, in bits per channel use.
+
+    A threshold is None if there is no phase transition, so that the errors rise smoothly with the rate.
 
     Example:
         >>> from sparc_stream import Bec
@@ -33,10 +42,10 @@ class Thresholds:
     """
 
     capacity: float
-    """For equally likely signs, or a Gaussian input."""
+    """The channel's capacity with equally likely signs on a binary input, or else with a Gaussian input."""
 
     shannon_capacity: float
-    """For the best mix of signs. It differs from `capacity` only on an asymmetric channel."""
+    """The capacity with the best mix of signs. It differs from `capacity` only on an asymmetric channel."""
 
     r_gamp: float | None
     """The highest rate at which GAMP decodes an uncoupled code."""
@@ -45,10 +54,10 @@ class Thresholds:
     """The highest rate at which an optimal decoder succeeds. Long coupled codes approach it."""
 
     r_gamp_limit: float
-    """What r_gamp tends to as B grows."""
+    """The limit of `r_gamp` as the section size grows: F(1)/(2·ln 2), where F is the Fisher information."""
 
     r_coupled: float | None = None
-    """The highest rate at which GAMP decodes with the coupling that was given."""
+    """The highest rate at which GAMP decodes with the coupling that was given, or None if none was given."""
 
 
 def potential(
@@ -56,17 +65,23 @@ def potential(
 ) -> Doubles:
     """The paper's potential F_u, whose stationary points are the fixed points of state evolution.
 
-    GAMP stops at the local minimum with the largest MSE, and an optimal decoder finds the global one.
+    As a function of the mean squared error (MSE) E, it is::
+
+        F_u(E) = H(E)/R - E/(2·ln(2)·Σ²) - S_u(Σ),  with 1/Σ² = F(E)/R
+
+    H is `Channel.output_entropy`, and F is `Channel.fisher_information`. S_u is the entropy of a section's
+    posterior, as a share of the section's bits. GAMP stops at the local minimum with the largest MSE, and an
+    optimal decoder finds the global minimum.
 
     Args:
         channel: The channel.
-        section_size: B.
+        section_size: B, the number of columns in a section.
         rate: R, in bits per channel use.
-        mse: The values of the MSE, from 0 to 1, at which to evaluate it.
+        mse: The values of E, from 0 to 1, at which to evaluate the potential.
         signed: Whether the sections are signed.
 
     Returns:
-        The potential at each.
+        The potential at each value, in an array with the shape of `mse`.
 
     Example:
         >>> from sparc_stream import Bec
@@ -89,7 +104,10 @@ def potential(
 
 
 def bisect_highest(works: Callable[[float], bool], low: float, high: float, precision: float) -> float:
-    """Bisect for the largest value that works, to a relative precision."""
+    """Bisect for the largest value for which `works` is true, to a relative precision.
+
+    Neither end is tested, and `low` is returned if no value above it works.
+    """
     while high - low > precision * high:
         middle = (low + high) / 2
         if works(middle):
@@ -103,16 +121,19 @@ class _Turns(NamedTuple):
     """The indices at which the curve of fixed points changes direction."""
 
     gamp: int  # the rate's local minimum
-    floor: int  # its local maximum, after which come the error floors
+    floor: int  # the rate's local maximum; the fixed points after it are error floors
 
 
 class FixedPoints:
     """Every fixed point of uncoupled state evolution, at every rate.
 
-    A section's signal-to-noise ratio λ fixes its MSE, and with it the one rate at which that is a fixed
-    point. As λ grows this rate falls. If it then rises again, the turn is R_GAMP: above it, the falling
-    branch holds a poor fixed point where GAMP gets stuck. A second turn starts the branch of error floors.
-    A curve with no turns has no phase transition.
+    A section's signal-to-noise ratio λ determines its MSE. There is exactly one rate at which that MSE leads
+    back to the same λ, so the fixed points form a curve of the rate against λ.
+
+    As λ grows, the rate at first falls. If the rate then turns and rises, its minimum is R_GAMP: at any
+    higher rate, the falling branch has a fixed point with a large MSE, where GAMP gets stuck. After a second
+    turn the rate falls again, along the branch of error floors. A curve with no turns has no phase
+    transition. `size` is the section size B.
     """
 
     def __init__(self, channel: Channel, size: int, signed: bool = False) -> None:
@@ -137,7 +158,7 @@ class FixedPoints:
 
     @property
     def decoded_mse(self) -> float:
-        """An MSE below which decoding has got through the transition."""
+        """An MSE below which decoding has got through the phase transition, or 0 if there is none."""
         if self._turns is None:
             return 0.0
         return max(float(self._mse[self._turns.floor]), _DECODED_MSE)
@@ -169,12 +190,12 @@ def thresholds(
 
     Args:
         channel: The channel.
-        section_size: B.
-        coupling: A spatial coupling whose threshold is wanted too.
+        section_size: B, the number of columns in a section.
+        coupling: A spatial coupling, or its text. If it is given, the result has its threshold, `r_coupled`.
         signed: Whether the sections are signed.
 
     Returns:
-        The capacity and the thresholds.
+        The capacity and the thresholds, in bits per channel use.
 
     Example:
         >>> from sparc_stream import Bec
