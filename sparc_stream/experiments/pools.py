@@ -15,7 +15,9 @@ from sparc_stream.formats.endpoint import parse_address
 
 @contextlib.contextmanager
 def local_pool(workers: int | None = None) -> Iterator[Pool]:
-    """Threads serve as well as processes, since the kernels release the GIL.
+    """A pool of `workers` threads, or by default one for each processor.
+
+    Threads serve as well as processes, since the kernels release the GIL.
 
     Leaving the context does not wait for the jobs that are running, so that Ctrl-C is prompt.
     """
@@ -51,5 +53,5 @@ def dask_pool(scheduler: str) -> Iterator[Pool]:
         return max(sum(client.nthreads().values()), 1)  # with no worker yet, a job is queued for the first
 
     with client:
-        executor = client.get_executor(pure=False)  # or Dask would take equal jobs for one
+        executor = client.get_executor(pure=False)  # otherwise Dask would merge jobs with equal arguments
         yield Pool(executor, threads=lambda: threads_at(int(time.monotonic())), remote=True)

@@ -1,4 +1,7 @@
-"""Simulating one code on one channel until enough is known.
+"""Simulating one code on one channel, until a limit on frame errors, frames or time is reached.
+
+Sweeps and code design call `run_trial`. It divides the numbered frames of a `Trial` into *jobs*, which are
+ranges of consecutive frames, and hands the jobs to a `Pool` of workers.
 
 Frames are counted strictly in order and up to the exact frame that ends the run, so the counts do not
 depend on how many workers there are or where they run.
@@ -26,12 +29,12 @@ from sparc_stream.decoders.amp import GampDecoder, decoder_named
 from sparc_stream.scores import Score, tally
 from sparc_stream.simulation.frames import simulate
 
-KEPT_FAILURES = 100
-WRONG_SECTIONS = 0  # the column of a `tally`
+KEPT_FAILURES = 100  # the most failed frames whose numbers are recorded, for `replay`
+WRONG_SECTIONS = 0  # the column of a `tally` that has each frame's count of wrong sections
 
-_JOB_COLUMNS = 2**20  # frames × L·q in one job: about 20 ms of work
+_JOB_COLUMNS = 2**20  # frames × sections × symbols in the alphabet, in one job: about 20 ms of work
 _REMOTE_JOB_FACTOR = 4  # a cluster's jobs are longer, since each takes time to reach its worker
-_JOBS_PER_THREAD = 2  # so that no thread waits for its next
+_JOBS_PER_THREAD = 2  # one job runs while another is queued, so that no thread has to wait
 
 
 @dataclass(frozen=True)
@@ -44,24 +47,32 @@ class Trial:
     decoder: str = "gamp"
 
     def __post_init__(self) -> None:
+        # These calls are made only for the errors that they raise.
         seed_number("seed", self.seed)
         decoder_named(self.decoder)(self.code, self.channel)
         if not isinstance(self.channel, StoredChannel):
             self.channel.capacity()  # refuses a channel that is for decoding only
 
     def counts(self, first: int, stop: int) -> list[list[int]]:
-        """The `tally` of the frames from `first` to before `stop`."""
+        """Simulate the frames from `first` to before `stop`, and return their `tally`.
+
+        It has a row for each frame: the wrong sections, wrong bits, iterations and converged flag.
+        """
         sent, received, variances = simulate(self.code, self.channel, self.seed, np.arange(first, stop))
         result = self._decoder.decode(received, noise_variance=variances, posteriors=False)
         return tally(sent, result.symbols, vars(result)).tolist()
 
     def trace(self, number: int, **options: Any) -> tuple[Array, Array]:
-        """For one frame, as (iterations, L): each section's squared error, and whether it is wrong."""
+        """Decode the frame with this number, and follow every iteration. `options` go to the decoder.
+
+        Returns two arrays of shape (iterations, L): each section's squared error, and whether it is wrong.
+        """
         [sent], received, variances = simulate(self.code, self.channel, self.seed, np.array([number]))
         decoder = decoder_named(self.decoder)(self.code, self.channel, **options)
         posteriors = decoder.trace(received, noise_variance=variances)
         wrong = posteriors.argmax(axis=2) != sent
-        errors = posteriors  # once the 1 of each symbol that was sent has been taken off
+        # The error is the posterior minus the one-hot vector that was sent. It overwrites the posteriors.
+        errors = posteriors
         errors[:, np.arange(len(sent)), sent] -= 1
         return np.einsum("tlb,tlb->tl", errors, errors, dtype=float), wrong
 
@@ -70,10 +81,11 @@ class Trial:
         return decoder_named(self.decoder)(self.code, self.channel)
 
     def fresh(self) -> "Trial":
-        """An equal trial, whose matrix and working memory go when it does."""
+        """An equal trial with its own matrix and decoder, whose memory is freed when the copy is dropped."""
         return replace(self, code=copy.copy(self.code))
 
     def to_fields(self) -> dict[str, Any]:
+        """The trial in types that JSON can hold, for a sweep's file or a cluster's job."""
         return {
             "code": code_to_fields(self.code),
             "channel": copy.copy(self._channel_field),
@@ -83,11 +95,12 @@ class Trial:
 
     @functools.cached_property
     def _channel_field(self) -> str | dict[str, str]:
-        """Cached, since a user's own channel is simulated to get its checksums."""
+        """The channel's stored form. It is cached, since a user's channel is simulated for its checksums."""
         return channel_to_field(self.channel)
 
     @property
     def has_users_channel(self) -> bool:
+        """Whether the channel is of a class that the user wrote, which `from_fields` cannot rebuild."""
         return isinstance(self._channel_field, dict)
 
     @classmethod
@@ -106,7 +119,11 @@ def _trial_from_json(text: str) -> Trial:
 
 
 def _remote_counts(text: str, users_channel: Channel | None, first: int, stop: int) -> list[list[int]]:
-    """A job for a cluster. A worker draws the matrix once for each text; Dask carries a user's channel."""
+    """Run one job on a cluster's worker. `text` is the trial's fields as JSON.
+
+    The worker caches the latest trial, so it draws the matrix only once. The text cannot hold a user's own
+    channel, so Dask sends that separately, as `users_channel`.
+    """
     trial = _trial_from_json(text)
     if users_channel is not None:
         trial = replace(trial, channel=users_channel)
@@ -115,7 +132,7 @@ def _remote_counts(text: str, users_channel: Channel | None, first: int, stop: i
 
 @dataclass(frozen=True)
 class Limits:
-    """A run ends at the first of these that it reaches."""
+    """A run of a trial ends as soon as it reaches any one of these limits."""
 
     frame_errors: int = 100
     frames: int = 10_000
@@ -130,14 +147,14 @@ class Limits:
 
 @dataclass(frozen=True)
 class TrialProgress:
-    """Frames 0 to score.frames - 1 have been counted."""
+    """The results of a trial so far, which cover the frames numbered from 0 to `score.frames - 1`."""
 
     score: Score = field(default_factory=Score)
     seconds: float = 0.0
-    failed_frames: tuple[int, ...] = ()  # the numbers of the first `KEPT_FAILURES`
+    failed_frames: tuple[int, ...] = ()  # the numbers of the first frames that failed, up to `KEPT_FAILURES`
 
     def stopped_on(self, limits: Limits) -> str | None:
-        """Which limit has been reached, if any."""
+        """The name of the limit that has been reached, or None."""
         if self.score.frame_errors >= limits.frame_errors:
             return "frame errors"
         if self.score.frames >= limits.frames:
@@ -147,7 +164,10 @@ class TrialProgress:
         return None
 
     def after(self, counts: Array, code: SparcCode, limits: Limits, seconds: float) -> "TrialProgress":
-        """With the tally of the next frames added, up to the frame that reaches the limit on errors."""
+        """Return the progress with `counts`, the tally of the next frames, added. `seconds` is the new total.
+
+        Any frames after the one that reaches the limit on frame errors are left out.
+        """
         errors_left = limits.frame_errors - self.score.frame_errors
         failures = np.flatnonzero(counts[:, WRONG_SECTIONS])[:errors_left]
         if len(failures) == errors_left:
@@ -158,15 +178,15 @@ class TrialProgress:
 
 @dataclass(frozen=True)
 class Pool:
-    """Where jobs run."""
+    """The workers that run jobs. pools.py makes a pool of local threads, or one for a Dask cluster."""
 
     executor: Executor
-    threads: Callable[[], int]  # a cluster's number can change
+    threads: Callable[[], int]  # returns the number of threads, which on a cluster can change
     remote: bool = False  # whether jobs run in other processes, and so must carry their trial with them
 
 
 def job_size(code: SparcCode) -> int:
-    """The frames to simulate in one go."""
+    """The number of frames in one job."""
     if code.operator == "gaussian":
         return 1
     return max(1, _JOB_COLUMNS // (code.sent_sections * code.alphabet))
@@ -190,7 +210,7 @@ def run_trial(
     else:
         job = trial.counts
         size = job_size(trial.code)
-        trial.counts(0, 0)  # compile and draw the matrix once, and off the clock
+        trial.counts(0, 0)  # compile the kernels and draw the matrix once, before the timing starts
 
     jobs: deque[Future[list[list[int]]]] = deque()
     next_frame = progress.score.frames

@@ -1,6 +1,6 @@
 """Simulating candidate codes, and finding the highest rate at which one passes.
 
-The package's `__init__.py` defines a candidate, a design, cost and spread.
+The package's `__init__.py` defines a candidate, its confirmation, a design, cost, points and spread.
 """
 
 import math
@@ -17,9 +17,9 @@ from sparc_stream.experiments.design.floors import Floor, look_for_floor
 from sparc_stream.experiments.trials import Limits, Pool, Trial, TrialProgress, run_trial
 from sparc_stream.scores import Score
 
-MOST_ATTEMPTS = 12
+MOST_ATTEMPTS = 12  # the most candidates that one designer may try to confirm
 
-# `design_code` promises an FER below 0.01. A candidate must show this lower one, to allow for chance.
+# `design_code` promises an FER below 0.01. A candidate must show this lower FER, to allow for chance.
 _PASSING_FER = 0.004
 
 # A confirmation simulates as many frames as this much decoding work allows, within two bounds.
@@ -28,8 +28,9 @@ _FEWEST_FRAMES = 500
 _MOST_FRAMES = 4000
 
 # Between two attempts, the rate moves by a whole or fractional number of steps.
-_STEP = 0.25  # of the candidate's spread
-_ONE_STEP_FER = 0.02  # after a worse result, it falls by two more steps for each decade of FER above this
+_STEP = 0.25  # one step, as a share of the candidate's spread
+# A failure lowers the rate by one step, and by two more steps for each decade by which its FER exceeds this.
+_ONE_STEP_FER = 0.02
 _TIME_MARGIN = 1.3  # the most by which the next attempt is expected to outlast the last, as a ratio
 
 
@@ -44,21 +45,21 @@ class Design:
     """The speed of that simulation, on all its threads and with the encoder and the channel included."""
 
     cost: float
-    """Decoding work, in transform points per bit. It comes from the iterations that state evolution predicts,
-    or for an outer code, which that does not describe, from those that were simulated."""
+    """The decoding work, in transform points per bit. For a plain code it rests on the iterations that state
+    evolution predicts. For an outer code it rests on the mean iterations in the simulation."""
 
     decoder: str = "gamp"
-    """The decoder that it was simulated with."""
+    """The name of the decoder in that simulation."""
 
     floor: Floor | None = None
-    """What a simulation on a slightly better channel found. Every result of `design_code` has one."""
+    """The errors on a slightly better channel. It is never None in a result of `design_code`."""
 
 
 @dataclass(frozen=True)
 class Candidate:
     code: SparcCode
-    cost: float  # points of transform for each bit
-    spread: float  # the width of its waterfall, as a share of its rate
+    cost: float  # the expected decoding work, in points for each bit
+    spread: float  # the width of the code's waterfall, as a share of its rate
 
 
 class Verdict(NamedTuple):
@@ -67,21 +68,24 @@ class Verdict(NamedTuple):
 
 
 class Simulator:
-    """Simulates codes on one channel, each on frames that no other has seen."""
+    """Simulates codes on one channel. Each simulation has a new seed, and so new messages and noise."""
 
     def __init__(self, channel: Channel, decoder: str | None, pool: Pool, say: Callable[[str], None]) -> None:
         self.channel = channel
-        self.decoder = decoder  # None takes the one that suits each code
+        self.decoder = decoder  # None means the decoder that suits each code
         self.pool = pool
         self.say = say
-        self._seeds = count(2**32)  # far from any seed that a user would check with
+        self._seeds = count(2**32)  # far from the seeds with which a user would check the result
 
     def run(self, code: SparcCode, limits: Limits) -> TrialProgress:
         trial = Trial(code, self.channel, next(self._seeds), suited_decoder(code, self.decoder))
         return run_trial(trial, limits, self.pool)
 
     def confirm(self, candidate: Candidate) -> Verdict:
-        """The candidate passes if its FER is `_PASSING_FER` at most. The run stops once it cannot be."""
+        """Simulate a candidate, which passes if its FER is at most `_PASSING_FER`.
+
+        The simulation stops as soon as the candidate has too many frame errors to pass.
+        """
         code = candidate.code
         affordable_frames = _WORK / (candidate.cost * code.message_bits)
         frames = int(min(max(affordable_frames, _FEWEST_FRAMES), _MOST_FRAMES))
@@ -118,10 +122,13 @@ class Simulator:
     ) -> Design | None:
         """Search for the highest rate that passes, starting at `rate`. Returns None if none does.
 
-        After a failure the rate is lowered, until a candidate passes. If the first one passes, the rate is
-        raised until one fails, or until another attempt would run past the `deadline`, a `time.monotonic()`.
-        A design that costs more than `most_cost` counts as a failure, as a lower rate needs fewer iterations.
-        `candidate_at` builds the code for a rate. None means that the caps allow none, and ends the search.
+        After a failure the rate is lowered, until a candidate passes. If the first candidate passes, the rate
+        is raised until a candidate fails, or until another attempt would run past `deadline`, which is a
+        `time.monotonic()`. A design that costs more than `most_cost` counts as a failure, since a lower rate
+        needs fewer iterations.
+
+        `candidate_at` builds the code for a rate. It returns None if the caps allow no such code, which ends
+        the search.
         """
         best = None
         any_failed = False

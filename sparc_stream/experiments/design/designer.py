@@ -1,4 +1,7 @@
-"""Designing a code: theory or evolution proposes, and simulation decides."""
+"""`design_code`, which chooses the families of codes to search, runs their designers, and keeps the best.
+
+The package's `__init__.py` has an outline of the search, and defines a plain code, a design, caps and cost.
+"""
 
 import math
 import time
@@ -12,15 +15,17 @@ from sparc_stream.decoders.amp import decoder_named
 from sparc_stream.errors import InputError
 from sparc_stream.experiments.design.confirmation import Design, Simulator
 from sparc_stream.experiments.design.direct_shapes import direct_shapes
-from sparc_stream.experiments.design.outer_designer import OuterDesigner, Shapes
+from sparc_stream.experiments.design.outer_designer import OuterDesigner, ShapeLister
 from sparc_stream.experiments.design.outer_shapes import promising_shapes
 from sparc_stream.experiments.design.plain_designer import PlainDesigner
 from sparc_stream.experiments.pools import local_pool
 from sparc_stream.theory.search import Caps
 
-_COST_EACH_MINUTE = 8e7  # points of transform in a frame; it leaves two cores time for a few trials
-_FLOOR_SHARE = 0.1  # of the time, for the search for an error floor
-_LEAST_CAPACITY = 1e-4
+# The cap on the cost of decoding one frame, in points, for each minute that the search may take. It leaves
+# two cores time for a few confirmations.
+_COST_EACH_MINUTE = 8e7
+_FLOOR_SHARE = 0.1  # the share of the time that goes to looking for an error floor
+_LEAST_CAPACITY = 1e-4  # bits per channel use; a channel with no more than this is refused
 
 
 def design_code(
@@ -44,19 +49,22 @@ def design_code(
 
     Args:
         channel: The channel.
-        rate: If given, find the cheapest code with this rate instead, in bits per channel use.
-        max_size: The most columns, L·B.
-        max_length: The most samples in a frame.
-        max_cost: The most decoding work, in transform points per information bit. A plain code takes
-            about 130.
+        rate: A rate in bits per channel use. If it is given, the search is instead for the code of this rate
+            that costs least to decode.
+        max_size: The most columns in the matrix, L·B.
+        max_length: The most real samples in a frame.
+        max_cost: The most decoding work, in points per information bit. A point is the work that a Hadamard
+            transform does for one of its values. A plain code takes about 130.
         minutes: About how long the search may take on two cores. More time allows longer codes.
-        signed: Whether to search signed sections. The default is to do so on a real-valued channel.
-        outer: Whether to search outer codes, with the same default.
+        signed: Whether to search signed sections. The default is to do so unless the channel has a
+            binary input.
+        outer: Whether to search outer codes. The default is to do so unless `signed` is False. On a
+            binary-input channel, outer codes need the direct operator.
         decoder: "gamp" or "vamp", the decoder that the code is for. None takes the one that suits each
             code, which gives higher rates.
         operator: "hadamard" or "direct", the operator to search. None searches both on a binary-input
             channel, where "direct" gives much higher rates.
-        workers: The threads that simulate. The default is one per core.
+        workers: The number of threads that simulate. The default is one per core.
         say: A function, such as `print`, that is given a line about each step.
 
     Returns:
@@ -110,11 +118,12 @@ class _Families(NamedTuple):
     """The kinds of code to search."""
 
     plain: bool  # whether to search codes with no outer code
-    signed: bool  # whether those may have signed sections
-    shapes: Shapes | None  # of the codes with an outer code, if those are searched
+    signed: bool  # whether the plain codes have signed sections
+    shapes: ShapeLister | None  # lists the shapes of outer or direct codes; None if neither is searched
 
 
 def _families(channel: Channel, operator: str | None, signed: bool | None, outer: bool | None) -> _Families:
+    """Apply the defaults of `design_code`, in which None leaves a choice open, and refuse contradictions."""
     if operator not in (None, "hadamard", "direct"):
         raise InputError(f"the search's operator must be hadamard or direct, got {operator!r}")
     for name, choice in [("signed", signed), ("outer", outer)]:
@@ -129,7 +138,7 @@ def _families(channel: Channel, operator: str | None, signed: bool | None, outer
         if not channel.binary_input:
             raise InputError(f"a direct code sends ±1, so design it for bpsk, and not for {channel}")
         return _Families(plain=False, signed=True, shapes=direct_shapes)
-    shapes: Shapes | None
+    shapes: ShapeLister | None
     if not channel.binary_input:
         shapes = promising_shapes if allows_outer else None
         return _Families(plain=True, signed=signed is not False, shapes=shapes)
@@ -144,7 +153,7 @@ def _families(channel: Channel, operator: str | None, signed: bool | None, outer
 
 
 def _highest(plain: PlainDesigner | None, with_outer: OuterDesigner | None, deadline: float) -> Design | None:
-    """A plain code is simulated only if theory says that it could beat the best outer code."""
+    """The design of highest rate. Plain codes are simulated only if theory says that they could win."""
     best = None
     if with_outer:
         best = with_outer.highest(plain.predicted_rate if plain else 0, deadline)
@@ -163,7 +172,8 @@ def _cheapest(plain: PlainDesigner | None, with_outer: OuterDesigner | None, rat
 def _why_none(
     channel: Channel, wanted: float | None, plain: PlainDesigner | None, searched_outer: bool, remedy: str
 ) -> str:
-    if plain and plain.fastest_plan is None:
+    """The error message for a search that found no code. `wanted` is the rate that was asked for, if any."""
+    if plain and plain.highest_rate_plan is None:
         return f"no code within these caps decodes on {channel}; {remedy}"
     if wanted is None:
         return f"no code within these caps passed simulation on {channel}; {remedy}"
@@ -172,13 +182,13 @@ def _why_none(
             f"no direct code within these caps passed simulation at rate {wanted:g} on {channel}. Leave out "
             f"the rate to see how far one goes, or {remedy}"
         )
-    assert plain.fastest_plan
+    assert plain.highest_rate_plan
     outcome = "passed simulation at" if plain.tried or searched_outer else "reaches"
     which = "with no outer code " if searched_outer else ""
     also = " An outer code may go further: leave out the rate to see how far." if searched_outer else ""
     return (
         f"no code within these caps {outcome} rate {wanted:g} "
         f"on {channel}. The best {which}is predicted to reach {plain.predicted_rate:.4g}, "
-        f"{plain.predicted_rate / channel.capacity():.0%} of capacity: {plain.fastest_plan.code}.{also} "
+        f"{plain.predicted_rate / channel.capacity():.0%} of capacity: {plain.highest_rate_plan.code}.{also} "
         f"Ask for less, or {remedy}"
     )

@@ -1,4 +1,9 @@
-"""Direct codes as a search sees them: a *shape*, and a vector of *genes* that fills in the rest."""
+"""Direct codes as the search of outer_search.py sees them.
+
+A direct code gives each section its own ±1 samples, so it amounts to an LDPC code over GF(2B), where B is the
+section size. A *shape* fixes B and the frame's length. A vector of *genes* sets the number of checks and the
+sections' degrees. A section's *degree* is the number of checks that it takes part in.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -13,9 +18,11 @@ from sparc_stream.codes.outer import CHECKSUM_BITS, GROUP, MAX_DEGREE, OuterPart
 
 _SECTION_SIZES = 4, 8, 16  # GF(8) to GF(32). Larger fields cost more, and did no better
 _LONGEST = 2**16  # samples; a longer frame gains little
-_QUICK_SAMPLES = 2**13  # a longer frame is searched at half its length, or less
-_MEAN_DEGREE = 3.2
-_MOST_PUNCTURING = 0.3  # the checks beyond those that the samples have room for, as a share
+_QUICK_SAMPLES = 2**13  # for the search, a frame is halved until it has at most this many samples
+_MEAN_DEGREE = 3.2  # a typical value, for estimating the cost
+# A code may have more parity sections than its samples have room for, so that some bits are not sent. This is
+# the largest excess, as a share of the parity sections that fit.
+_MOST_PUNCTURING = 0.3
 
 
 @dataclass(frozen=True)
@@ -23,24 +30,24 @@ class DirectShape:
     """Signed sections with about one sample for each of their bits, under an outer code of one part."""
 
     section_size: int
-    length: int
-    rate: float
+    length: int  # the samples in a frame
+    rate: float  # the rate that the shape is meant for, in bits per sample
 
-    genes: ClassVar[int] = 5
-    most_branching: ClassVar[float] = 0.7  # see `weak_words`
+    gene_count: ClassVar[int] = 5
+    most_branching: ClassVar[float] = 0.7  # the search penalises a larger `WeakWords.branching`
 
     @property
     def symbol_bits(self) -> int:
-        return self.section_size.bit_length()
+        return self.section_size.bit_length()  # log2(B), and one bit for the sign
 
     @property
     def sections(self) -> int:
-        """With the parity and the checksum, roughly."""
+        """Roughly the number of sections in a frame, including those of the parity and the checksum."""
         return self.length // self.symbol_bits
 
     @property
     def cost(self) -> float:
-        """Roughly the points of transform for each bit in an iteration."""
+        """Roughly the decoder's work in one iteration, in transform points for each bit of message."""
         return BELIEF_COST * _MEAN_DEGREE * 2 * self.section_size / (self.symbol_bits * self.rate)
 
     def shortened(self) -> "DirectShape":
@@ -51,9 +58,10 @@ class DirectShape:
         return shape
 
     def code(self, genes: Doubles, rate: float, seed: int = 0) -> SparcCode:
-        """A code of at least this rate. Genes of 0 give a fair one, and 1 is a large step in each.
+        """Build a code of at least this rate.
 
-        The numbers here are typical of the best codes that long searches found, at rates from 0.47 to 0.88.
+        Genes that are all 0 give a reasonable code, and a change of 1 in any gene is a large step. The
+        constants here are typical of the best codes that long searches found, at rates from 0.47 to 0.88.
         """
         puncturing, twos, fours, hubs, hub_degree = genes
         bits = self.symbol_bits
@@ -61,6 +69,7 @@ class DirectShape:
         spare_sections = self.length / bits - sections - math.ceil(CHECKSUM_BITS / bits)
         checks = spare_sections * (1 + np.clip(0.04 + 0.06 * puncturing, -0.5, _MOST_PUNCTURING))
         # Most sections have degree 2, 3 or 4. A few, the hubs, have many checks.
+        # `shares` maps each degree to its share of the sections.
         shares = {
             2: np.clip(0.1 * bits + 0.55 * (rate - 0.35) + 0.1 * twos, 0, 0.95),
             4: np.clip(0.05 + 0.06 * fours, 0, 0.5),
@@ -78,7 +87,11 @@ class DirectShape:
 
 
 def direct_shapes(rate: float, most_samples: float, most_columns: int) -> list[DirectShape]:
-    """The longest that fit these caps, the quickest first."""
+    """For each section size, the longest shape within these caps. The quickest to decode comes first.
+
+    A shape is left out if it has no room for a group of checks, or if its message is not much longer than
+    the checksum.
+    """
     shapes = []
     for size in _SECTION_SIZES:
         bits = size.bit_length()

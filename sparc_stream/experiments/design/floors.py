@@ -1,4 +1,11 @@
-"""Looking for a code's error floor, by simulating it on a channel that is a little better than it needs."""
+"""Looking for a code's error floor, which is the last step of `design_code`.
+
+The code is simulated on a slightly better channel than it was designed for. That puts it past its
+waterfall, so the frame errors that remain are taken to be its floor.
+
+A user's own channel has no known better form, and is simulated as it is. The frames that stall are then told
+apart by their many wrong sections, and are not counted.
+"""
 
 import copy
 import time
@@ -12,13 +19,15 @@ from sparc_stream.channels.soft import SNR_RANGE, Awgn, Bpsk, Rayleigh
 from sparc_stream.experiments.trials import Pool, Trial, job_size
 from sparc_stream.scores.intervals import binomial_interval
 
-FEW_WRONG = 0.01  # of a frame's sections. A frame that has stalled has many more
+# An error floor spoils less than this share of a frame's sections. A frame that has stalled has many more
+# wrong sections.
+FEW_WRONG = 0.01
 
-_EASIER_DB = 1.0
-_EASIER_SHARE = 0.7  # of a channel's erasures or flips
+_EASIER_DB = 1.0  # the better channel has this much more SNR
+_EASIER_SHARE = 0.7  # or it has this share of the erasures or flips
 _MOST_FRAMES = 50_000
-_JOBS_PER_THREAD = 4  # between two looks at the clock
-_HIGH_FLOOR = 1e-4
+_JOBS_PER_THREAD = 4  # the jobs that each thread runs between two checks of the time
+_HIGH_FLOOR = 1e-4  # a frame error rate above this is reported as a floor
 
 
 @dataclass(frozen=True)
@@ -26,15 +35,15 @@ class Floor:
     """What a search for an error floor found."""
 
     channel: str
-    """The channel that was simulated. A user's own has no known better form, and so is taken as it is."""
+    """The channel that was simulated: a better one than the design's, unless that is a user's own."""
 
     frames: int
 
     frame_errors: int
-    """On a user's own channel, only the frames with few wrong sections count."""
+    """The wrong frames. On a user's own channel, only those with few wrong sections count."""
 
     undetected_errors: int
-    """The frame errors that were flagged as converged."""
+    """The frame errors that the decoder flagged as converged."""
 
     @property
     def found(self) -> bool:
@@ -52,9 +61,9 @@ class Floor:
 
 
 def look_for_floor(trial: Trial, pool: Pool, seconds: float) -> Floor:
-    """Simulate the trial's code on a better channel, for 50,000 frames or for about that many seconds."""
+    """Simulate the trial's code on a better channel, for 50,000 frames or for about `seconds` at most."""
     easier = _easier(trial.channel)
-    most_wrong: float = trial.code.sections  # in a frame that counts
+    most_wrong: float = trial.code.sections  # a frame with more wrong sections is not counted
     if easier is None:
         most_wrong = max(FEW_WRONG * trial.code.sections, 2)
     else:
@@ -78,6 +87,7 @@ def look_for_floor(trial: Trial, pool: Pool, seconds: float) -> Floor:
 
 
 def _easier(channel: Channel) -> Channel | None:
+    """A slightly better copy of a built-in channel, or None for a user's own, which may be a subclass."""
     easier = copy.copy(channel)
     if type(easier) in (Awgn, Rayleigh, Bpsk):
         assert isinstance(easier, Awgn | Bpsk)
@@ -85,7 +95,7 @@ def _easier(channel: Channel) -> Channel | None:
         return easier
     if type(easier) in (Bec, Bsc, ZChannel):
         assert isinstance(easier, Bec | Bsc | ZChannel)
-        if isinstance(easier, Bsc) and easier.epsilon > 0.5:  # such a channel is best when it flips all
+        if isinstance(easier, Bsc) and easier.epsilon > 0.5:  # more flips make such a channel better
             easier.epsilon = 1 - _EASIER_SHARE * (1 - easier.epsilon)
         else:
             easier.epsilon = _EASIER_SHARE * easier.epsilon

@@ -1,4 +1,12 @@
-"""Designing a code with an outer code. Its genes are evolved at a short length, and used at full length."""
+"""Designing a code with an outer code, which may be a direct code.
+
+For the highest rate, a few shapes first *race*: the genes of each are evolved briefly, and its threshold is
+measured. The winner's genes are evolved further, and its code is then confirmed. For speed, genes are evolved
+on a shortened frame, and only then used at the full length.
+
+A *threshold* here is the rate at which about a quarter of the frames fail in simulation. The package's
+`__init__.py` defines a shape, genes, a candidate, a design, caps, cost and spread.
+"""
 
 import functools
 import math
@@ -12,34 +20,41 @@ from sparc_stream.experiments.trials import Limits
 from sparc_stream.theory.search import Caps
 from sparc_stream.theory.transitions import bisect_highest
 
-Shapes = Callable[[float, float, int], Sequence[Shape]]  # for a rate, the most samples and the most columns
+# Lists the shapes to try, the best first, given a rate, the most samples and the most columns.
+ShapeLister = Callable[[float, float, int], Sequence[Shape]]
 
-# A few shapes race for a share of the time, and the winner is then evolved for another.
-_RIVALS = 3
-_RACE_SHARE = 0.25
-_FINISH_SHARE = 0.35
-_HOPEFUL = 1.04  # the most that the winner's rate is expected to gain from that, and again from its length
-_MARGIN = 1.04  # over a rate that is asked for, at which its search may stop
-_FEWEST_ITERATIONS = 4
-_TYPICAL_ITERATIONS = 20
+_RIVALS = 3  # the number of shapes in the race
+_RACE_SHARE = 0.25  # the share of the search's time that the race takes
+_FINISH_SHARE = 0.35  # the share of the search's time for evolving the winner further
+# The largest factor by which the winner's rate is expected to grow in that further evolution. Going from the
+# shortened frame to the full length may give the same factor again.
+_LARGEST_GAIN = 1.04
+# If a rate is asked for, the evolution may stop once its codes work at this multiple of that rate.
+_RATE_HEADROOM = 1.04
+_FEWEST_ITERATIONS = 4  # a shape is left out if the cap on cost allows it fewer iterations
+_TYPICAL_ITERATIONS = 20  # for estimating a candidate's cost before it has been simulated
 
-# A shape's threshold is the rate at which about a quarter of the frames fail.
 _THRESHOLD_LIMITS = Limits(frame_errors=6, frames=24)
-_THRESHOLD_PRECISION = 0.004
-_LOWEST_THRESHOLD = 0.7  # that is looked for, against the rate at which the evolution ended
-_BACK_OFF = 0.75  # spreads below the threshold, at which the first confirmation is tried
+_THRESHOLD_PRECISION = 0.004  # relative
+_LOWEST_THRESHOLD = 0.7  # no threshold is sought below this share of the rate at which the evolution ended
+_BACK_OFF = 0.75  # the first confirmation is tried this many spreads below the threshold
 
 
 class OuterDesigner:
-    def __init__(self, simulator: Simulator, caps: Caps, seconds: float, shapes: Shapes) -> None:
+    """Designs the outer codes for one call of `design_code`, whose whole search may take `seconds`."""
+
+    def __init__(self, simulator: Simulator, caps: Caps, seconds: float, shapes: ShapeLister) -> None:
         self._simulator = simulator
         self._caps = caps
         self._seconds = seconds
-        self._promising_shapes = shapes
+        self._list_shapes = shapes
         self._capacity = simulator.channel.capacity()
 
     def highest(self, rate_to_beat: float, deadline: float) -> Design | None:
-        """It gives up after the race, if the winner cannot hope to beat that rate."""
+        """The design of highest rate, or None. `deadline` is a `time.monotonic()`.
+
+        The search gives up after the race if the winner cannot be expected to exceed `rate_to_beat`.
+        """
         shapes = self._shapes(FIRST_SHARE * self._capacity)[:_RIVALS]
         if not shapes:
             return None
@@ -49,7 +64,7 @@ class OuterDesigner:
         winner = max(shapes, key=lambda shape: rates[shape])
         search = searches[winner]
         was_shortened = winner != search.shape
-        hoped_for_gain = _HOPEFUL**2 if was_shortened else _HOPEFUL
+        hoped_for_gain = _LARGEST_GAIN**2 if was_shortened else _LARGEST_GAIN
         if rates[winner] * hoped_for_gain <= rate_to_beat:
             return None
 
@@ -61,15 +76,20 @@ class OuterDesigner:
         return self._simulator.climb(rate, candidate_at, deadline, self._caps.cost)
 
     def cheapest(self, rate: float) -> Design | None:
-        """The best shape at a quick length, which is as cheap as any; and failing that, at full length."""
+        """A design of this rate within the cap on cost, or None.
+
+        Only the most promising shape is evolved. Its shortened frame is tried first, since a longer frame
+        costs no less for each bit. If that fails, the full length is tried.
+        """
         shapes = self._shapes(rate)
         if not shapes or rate >= self._capacity:
             return None
         self._simulator.say("Searching outer codes by simulation.")
-        enough = min(_MARGIN * rate / self._capacity, HIGHEST_SHARE)
+        enough = min(_RATE_HEADROOM * rate / self._capacity, HIGHEST_SHARE)  # as a share of capacity
         search = self._evolve(shapes[0], _RACE_SHARE + _FINISH_SHARE, enough)
         for shape in dict.fromkeys([search.shape, shapes[0]]):
-            # A few samples fewer bring the rate to within a part in a thousand of the one asked for.
+            # A message has whole sections, so the frame is trimmed by a few samples. That brings its rate to
+            # within a part in a thousand of the rate that was asked for.
             bits = int(rate * shape.length / shape.symbol_bits) * shape.symbol_bits
             trimmed = replace(shape, length=int(bits / rate))
             candidate = _candidate(trimmed, search, bits / trimmed.length)
@@ -79,11 +99,12 @@ class OuterDesigner:
         return None
 
     def _shapes(self, rate: float) -> list[Shape]:
-        """Those that suit the rate, and that the cap on cost leaves a few iterations."""
-        shapes = self._promising_shapes(rate, self._caps.length, self._caps.size)
+        """The shapes that suit the rate, and for which the cap on cost allows at least a few iterations."""
+        shapes = self._list_shapes(rate, self._caps.length, self._caps.size)
         return [shape for shape in shapes if _FEWEST_ITERATIONS * shape.cost <= self._caps.cost]
 
     def _evolve(self, shape: Shape, share_of_time: float, enough: float = HIGHEST_SHARE) -> GeneSearch:
+        """Evolve genes for the shortened shape. `enough` is a share of capacity, as in `GeneSearch`."""
         search = GeneSearch(
             shape.shortened(),
             lambda share: (share * self._capacity, [self._simulator.channel]),
@@ -109,14 +130,15 @@ class OuterDesigner:
         # Failing frames of a long code are slow, so the bisection starts near where the evolution ended.
         near = search.share * self._capacity
         if works(near):
-            return bisect_highest(works, near, min(_HOPEFUL**2 * near, self._capacity), _THRESHOLD_PRECISION)
+            highest = min(_LARGEST_GAIN**2 * near, self._capacity)
+            return bisect_highest(works, near, highest, _THRESHOLD_PRECISION)
         lowest = _LOWEST_THRESHOLD * near
         found = bisect_highest(works, lowest, near, _THRESHOLD_PRECISION)
         return found if found > lowest else 0.0
 
 
 def _spread(shape: Shape) -> float:
-    """See `Candidate.spread`."""
+    """An estimate of the width of the shape's waterfall, as a share of its rate."""
     return 2 / math.sqrt(shape.sections)
 
 

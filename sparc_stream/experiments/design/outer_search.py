@@ -1,8 +1,11 @@
 """Searching for an outer code by simulation, since state evolution does not describe one.
 
 An evolution strategy (CMA-ES) varies a shape's *genes*, which set the checks, degrees and powers. All the
-codes of a generation decode the same few frames. Their task is a share of the channel's capacity, which is
-raised or lowered so that the better codes fail some of those frames.
+codes of a generation are simulated with the same seed, on a few frames, and the lowest penalty is best.
+
+A generation's *task* is a rate and one or more channels. Its difficulty is the rate as a *share* of capacity.
+After each generation the share is raised or lowered, so that the better codes fail some of their frames.
+To raise the share, outer_designer.py raises the rate, while benchmarks/preset_search.py lowers the SNR.
 """
 
 import functools
@@ -30,39 +33,52 @@ Task = Callable[[float], tuple[float, Sequence[Channel]]]  # a share of capacity
 
 Shape = OuterShape | DirectShape
 
+# The share of capacity at which a search starts, and the highest to which it may rise.
 FIRST_SHARE = 0.86
 HIGHEST_SHARE = 0.99
 
-_POPULATION = 16
-_FIRST_STEP = 0.7  # in each gene
-_REFINING_STEP = 0.35  # if the genes of an earlier search are given
-_FEWEST_FRAMES = 12  # in the first generation
+_POPULATION = 16  # the codes in a generation
+_FIRST_STEP = 0.7  # the standard deviation of each gene in the first generation
+_REFINING_STEP = 0.35  # the same, for a search that starts from the genes of an earlier one
+_FEWEST_FRAMES = 12  # the frames that each code decodes in the first generation
 _MOST_FRAMES = 96
-_GENERATIONS_PER_FRAME = 4  # after which a generation gets one frame more
-_T_MAX = 70
-_PATIENCE = 7
-_RARE = 1e-4  # the share of frames that sections of degree 0 and 1 may spoil
+_GENERATIONS_PER_FRAME = 4  # the number of frames grows by one after every this many generations
+_T_MAX = 70  # the decoder's limit on iterations
+_PATIENCE = 7  # the decoder gives a frame up after this many iterations without progress
+_TOLERABLE_LONE_SHARE = 1e-4  # sections of degree 0 and 1 may spoil this share of frames at little penalty
 
-# The task is adjusted so that a code at this quantile of its generation fails so many frames. As the number
-# of frames grows, the search therefore moves to lower error rates.
+# The task is adjusted so that the code at `_GOOD_QUANTILE` of its generation, counted from the best, fails
+# `_WANTED_FAILURES` frames. As the number of frames grows, the search therefore moves to lower error rates.
 _GOOD_QUANTILE = 0.3
 _WANTED_FAILURES = 3.5
-_EARLY_GENERATIONS = 12  # in which the task is adjusted faster
+# The loop gain of that adjustment, which is higher in the early generations.
+_EARLY_GENERATIONS = 12
 _EARLY_GAIN = 0.03
 _LATE_GAIN = 0.012
-_GENERATIONS_AT_EASE = 10  # without failures at the share that is enough, after which the search ends
+# A generation is "at ease" if its good codes fail no frame and the share has reached `enough`. The search
+# ends after this many such generations, which need not be consecutive.
+_GENERATIONS_AT_EASE = 10
 
 
 class _Judgement(NamedTuple):
-    score: float  # less is better
-    failed_share: float  # of the frames
+    score: float  # the penalty, so less is better
+    failed_share: float  # the share of the frames that failed
 
 
-_USELESS = _Judgement(score=100, failed_share=1)
+_USELESS = _Judgement(score=100, failed_share=1)  # for genes that give no code, or that come too late
 
 
 class GeneSearch:
-    """Improves the genes of one shape. `share` follows the share of capacity at which they nearly work."""
+    """Improves the genes of one shape. `share` follows the share of capacity at which its codes nearly work.
+
+    Args:
+        shape: The shape whose genes are searched.
+        task: Gives the rate and the channels for a share of capacity.
+        decoder: "gamp" or "vamp".
+        start: The genes of an earlier search, to refine. The default is all zeros.
+        enough: The share of capacity above which the task is not raised.
+        most_cost: The cap on the decoder's work, in transform points per bit. It limits the iterations.
+    """
 
     def __init__(
         self,
@@ -83,7 +99,7 @@ class GeneSearch:
         self._enough = enough
         self._most_cost = most_cost
         if start is None:
-            self._strategy = CMA(np.zeros(shape.genes), _FIRST_STEP, population_size=_POPULATION, seed=0)
+            self._strategy = CMA(np.zeros(shape.gene_count), _FIRST_STEP, population_size=_POPULATION, seed=0)
         else:
             self._strategy = CMA(start, _REFINING_STEP, population_size=_POPULATION, seed=0)
         self._seeds = count(2**40)  # far from any seed that a user would take
@@ -91,11 +107,12 @@ class GeneSearch:
 
     @property
     def genes(self) -> Doubles:
+        """The best estimate so far: the mean of the distribution from which the generations are drawn."""
         return self._strategy.mean
 
     def run(self, seconds: float, pool: Pool) -> None:
-        """Evolve the codes for this long, or until the share that is enough has long been easy."""
-        self._judge(2, 0, math.inf, self.genes)  # compile the kernels off the clock
+        """Evolve the genes for this long, or until enough generations have been at ease."""
+        self._judge(2, 0, math.inf, self.genes)  # compile the kernels before the timing starts
         deadline = time.monotonic() + seconds
         while self._generations_at_ease < _GENERATIONS_AT_EASE:
             generation = self._strategy.generation
@@ -110,6 +127,7 @@ class GeneSearch:
             self._adjust_task(failures, _EARLY_GAIN if generation < _EARLY_GENERATIONS else _LATE_GAIN)
 
     def _adjust_task(self, failures: float, gain: float) -> None:
+        """Lower the share if a good code had more `failures` than are wanted, and raise it if fewer."""
         too_hard_by = 0.3 * min(failures / _WANTED_FAILURES - 1, 2.5)
         if failures == 0:  # the task may be far too easy, which the count cannot show
             too_hard_by -= 0.4
@@ -128,9 +146,11 @@ class GeneSearch:
         wrong_shares, iterations = self._simulate(code, channels, frames, seed)
         failed = wrong_shares > 0
 
-        # A frame's iterations, or else its wrong sections, tell how near it was to its threshold.
+        # A frame that decodes is penalised for its iterations, and a frame that fails for its wrong sections.
+        # Both tell how far the code is from its threshold.
         slowness = iterations / _T_MAX * math.sqrt(_FEWEST_FRAMES / frames)
-        # A frame with only a few wrong sections is a sign of an error floor, which more SNR hardly lowers.
+        # A failure with only a few wrong sections gets a fixed, high penalty. It is a sign of an error floor,
+        # which more SNR hardly lowers.
         penalty = np.where(wrong_shares < FEW_WRONG, 2, 1 + 1.5 * wrong_shares)
         score = np.where(failed, penalty, slowness).mean()
         return _Judgement(float(score + self._floor_penalty(code, channels[0])), float(failed.mean()))
@@ -155,4 +175,4 @@ class GeneSearch:
         """A floor is too low to show in a few frames, so it is predicted from the graph."""
         weak = weak_words(code, channel)
         excess_branching = max(weak.branching - self.shape.most_branching, 0)
-        return 4 * excess_branching + 0.1 * math.log1p(weak.lone_share / _RARE)
+        return 4 * excess_branching + 0.1 * math.log1p(weak.lone_share / _TOLERABLE_LONE_SHARE)

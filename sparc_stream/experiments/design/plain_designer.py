@@ -6,12 +6,14 @@ The package's `__init__.py` defines a shape, a plan, a candidate, a design, caps
 from sparc_stream.experiments.design.confirmation import MOST_ATTEMPTS, Candidate, Design, Simulator
 from sparc_stream.theory.search import Caps, Plan, Search
 
-# State evolution is exact only for endless frames, so a plan keeps its rate a margin below the threshold.
+# State evolution is exact only for infinite frames, so a plan keeps its rate a margin below the threshold.
 _MARGIN_GROWTH = 1.3  # the factor by which that margin grows after each failed simulation
 
 
 class PlainDesigner:
-    """Serves one search. Making it takes a while, as it finds the plan with the highest predicted rate.
+    """Designs the plain codes for one call of `design_code`.
+
+    The constructor takes a while, since it finds the plan with the highest predicted rate.
 
     `signed` says whether sections may send their columns times ±1.
     """
@@ -21,25 +23,25 @@ class PlainDesigner:
         self._caps = caps
         self._signed = signed
         self._search = Search(simulator.channel, caps, signed=signed)
-        self.fastest_plan = self._search.highest_rate()
-        self.predicted_rate = self.fastest_plan.rate if self.fastest_plan else 0.0
-        self.tried: list[Plan] = []
+        self.highest_rate_plan = self._search.highest_rate()
+        self.predicted_rate = self.highest_rate_plan.rate if self.highest_rate_plan else 0.0
+        self.tried: list[Plan] = []  # the plans that `cheapest` has simulated
 
     def highest(self, deadline: float) -> Design | None:
         """The design of highest rate. The search starts at the predicted rate, and may move either way."""
-        if self.fastest_plan is None:
+        if self.highest_rate_plan is None:
             return None
         return self._simulator.climb(self.predicted_rate, self._candidate_at, deadline)
 
     def cheapest(self, rate: float) -> Design | None:
         """The design of this rate that costs least to decode, or None if no plan passes its simulation."""
-        if self.fastest_plan is None:
+        if self.highest_rate_plan is None:
             return None
         for attempt in range(MOST_ATTEMPTS):
             search = Search(
                 self._simulator.channel, self._caps, caution=_MARGIN_GROWTH**attempt, signed=self._signed
             )
-            plan = search.cheapest(rate, self.fastest_plan)
+            plan = search.cheapest(rate, self.highest_rate_plan)
             if plan is None:
                 return None
             if plan in self.tried:
@@ -51,14 +53,15 @@ class PlainDesigner:
         return None
 
     def _candidate_at(self, rate: float) -> Candidate | None:
-        """The fastest plan's shape at another rate.
+        """A code with the shape of the highest-rate plan, at another rate, or None if the caps allow none.
 
-        It keeps its sections if it can. But a lower rate lengthens the frame, which the caps may forbid.
-        The frame then keeps its length and loses sections, in whole column blocks.
+        The code has the plan's number of sections if possible. But a lower rate lengthens the frame, which
+        the caps may forbid. The frame then keeps its length and loses sections, equally from each column
+        block.
         """
-        assert self.fastest_plan
-        shape = self.fastest_plan.shape
-        all_sections = self.fastest_plan.sections
+        assert self.highest_rate_plan
+        shape = self.highest_rate_plan.shape
+        all_sections = self.highest_rate_plan.sections
         plan = self._search.plan_within_caps(shape, all_sections, rate)
         sections_per_block = int(all_sections * rate / self.predicted_rate) // shape.blocks
         if plan is None and sections_per_block > 0:

@@ -1,8 +1,15 @@
 """Predicting an outer code's error floor from its graph.
 
-The floor is set by *weak words*: codewords of the outer code that have few sections, all of low degree. Once
-all the other sections are known, a section is decoded wrongly with about the probability of its
-Bhattacharyya parameter z, and a weak word with the product of its sections' z.
+The floor is too low to show in the few frames on which outer_search.py judges a code, so that search adds
+this prediction as a penalty.
+
+A section's *degree* is the number of checks that it takes part in. The floor is set by *weak words*:
+codewords of the outer code in which few sections are not zero, and those all have a low degree. Once all the
+other sections are known, the chance that a section is decoded wrongly is about its Bhattacharyya parameter z.
+The chance that a weak word is added to the true codeword is about the product of its sections' z.
+
+The graph is quasi-cyclic: sections and checks come in *groups* of 16, and an edge joins two groups. So the
+arrays here have a value for each group or for each edge, as in `Graph`. A section has q symbols.
 """
 
 from typing import NamedTuple
@@ -17,13 +24,13 @@ from sparc_stream.codes.direct import DirectConstruction
 from sparc_stream.codes.outer import GROUP
 from sparc_stream.kernels.code.outer import Graph
 
-_SETTLING_STEPS = 12  # of the power iteration, before its growth is measured over as many again
+_SETTLING_STEPS = 12  # the power iteration settles for this many steps, and is measured over as many more
 _BOUND_SLACK = 0.1  # at these error rates, Q(x) is about a tenth of the Bhattacharyya bound
 
 
 class WeakWords(NamedTuple):
-    # The rate at which paths through sections of degree 2 multiply, each weighted by its z. Cycles of
-    # w such sections spoil a share of the frames that goes as the w-th power of this.
+    # The factor by which the paths through sections of degree 2 multiply at each step, when every section is
+    # weighted by its z. Cycles of w such sections spoil a share of the frames that goes as branching**w.
     branching: float
     # The share of the frames that is spoilt by one section of degree 0, or by two of degree 1 in one check.
     lone_share: float
@@ -53,7 +60,12 @@ def _check_of_each_edge(graph: Graph) -> Array:
 
 
 def _branching(graph: Graph, checks: Array, edge_z: Doubles) -> float:
-    """By power iteration. A path enters a check by one edge, leaves by another, and crosses that section."""
+    """Find `WeakWords.branching` by power iteration.
+
+    In one step, a path enters a check by one edge and leaves it by another. The path then crosses the section
+    at the end of that edge, to the section's other edge. `checks` has each edge's group of checks. `edge_z`
+    has the z of each edge's sections, or 0 if their degree is not 2.
+    """
     following = np.arange(len(checks)) + 1
     is_last_of_its_section = following == graph.first_edges[graph.groups + 1]
     other_edge = np.where(is_last_of_its_section, graph.first_edges[graph.groups], following)
@@ -67,9 +79,14 @@ def _branching(graph: Graph, checks: Array, edge_z: Doubles) -> float:
 
 
 def _superposed_z(built: Construction, channel: Channel) -> Doubles:
-    """For each group of sections, a mean over the wrong symbols: q - 2 are orthogonal, and one opposite."""
+    """The z of each group of sections, for a code whose sections are added together by a matrix.
+
+    It is a mean over the wrong symbols. Of those, q - 2 are orthogonal to the true symbol, and one is its
+    negative.
+    """
     code = built.code
     q = code.alphabet
+    # A wrong section has a squared error of 2, so this is the MSE of a frame with two wrong sections.
     information = float(channel.fisher_information(4 / code.sent_sections))
     amplitudes = built.levels.reshape(-1, GROUP).max(axis=1) * built.scale[0]
     snr = amplitudes**2 * code.length * information
@@ -77,7 +94,11 @@ def _superposed_z(built: Construction, channel: Channel) -> Doubles:
 
 
 def _direct_z(built: DirectConstruction, channel: Channel) -> Doubles:
-    """For a direct code, one sample's z is a factor once for each sample in which two symbols differ."""
+    """The z of each group of sections, for a direct code, in which each section has its own ±1 samples.
+
+    The z of two symbols is that of one sample, raised to the number of samples in which the symbols differ.
+    The result is its mean over the wrong symbols.
+    """
     outputs, width = channel._output_grid()
     with np.errstate(divide="ignore"):
         overlap = np.exp((channel.log_likelihood(outputs, 1.0) + channel.log_likelihood(outputs, -1.0)) / 2)

@@ -1,4 +1,9 @@
-"""The paper's three figures, and one of the decoding wave. Each comes with the numbers behind it."""
+"""The paper's three figures, and a fourth of the decoding wave, which `sparc-stream reproduce` draws.
+
+Each function in `FIGURES` simulates or computes its data, and returns a figure and the numbers behind it.
+A code has L sections of B columns, and a rate R in bits per channel use. The mean squared error (MSE) is
+relative to the signal's power. theory/transitions.py defines the thresholds R_GAMP and R_pot.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -25,14 +30,14 @@ FULL = Effort(frames=100, precision=0.005, section_sizes=(2, 4, 8, 16, 32, 64, 1
 
 class Drawn(NamedTuple):
     figure: Figure
-    numbers: dict[str, Any]  # what it shows, for a JSON file
+    numbers: dict[str, Any]  # the figure's data, for a JSON file
 
 
 @dataclass(frozen=True)
 class FigureSettings:
     effort: Effort
     pool: Pool
-    say: Callable[[str], None]
+    say: Callable[[str], None]  # reports each step as a line of text
 
 
 def tracking(settings: FigureSettings) -> Drawn:
@@ -41,7 +46,7 @@ def tracking(settings: FigureSettings) -> Drawn:
     iterations = 30
 
     def instance(rate: float, seed: int) -> Array:
-        """The MSE after each iteration. A frame that stops early keeps its last."""
+        """One frame's MSE after each iteration. If decoding stops early, the last MSE is repeated."""
         trial = Trial(SparcCode(2048, 4, rate, seed, operator="gaussian"), channel, seed)
         errors, _ = trial.trace(0, t_max=iterations)
         return np.pad(errors.mean(axis=1), (0, iterations - len(errors)), "edge")
@@ -68,7 +73,8 @@ def tracking(settings: FigureSettings) -> Drawn:
 
 
 _POTENTIAL_MSES = np.geomspace(1e-5, 1, 400)
-# The rates that are drawn: each one's place from R_GAMP (0) to R_pot (1), its colour, and its name.
+# For each rate that is drawn: its position on a scale from R_GAMP (0) to R_pot (1), its colour, and the end
+# of its label.
 _POTENTIAL_RATES = [
     (-0.5, BLUE, ""),
     (0, RED, " = $R_{GAMP}$"),
@@ -79,7 +85,11 @@ _POTENTIAL_RATES = [
 
 
 def _draw_potential(axes: Axes, channel: Channel, rate: float, two_minima: bool, **style: Any) -> None:
-    """With a black dot on the lowest minimum, and a red one on any other."""
+    """Draw the potential for B=2, relative to its value at the error floor.
+
+    The lowest minimum gets a black dot, and a higher minimum a red dot. `two_minima` says that the rate is
+    above R_GAMP, so that the potential has a second minimum, at which GAMP gets stuck.
+    """
     starts = [0.0, 1.0] if two_minima else [0.0]
     minima = [Ensemble(channel, 2).limit(rate, start).mse for start in starts]
     depths = potential(channel, 2, rate, minima)
@@ -99,9 +109,10 @@ def potentials(settings: FigureSettings) -> Drawn:
         found = thresholds(channel, 2)
         assert found.r_gamp is not None
         assert found.r_pot is not None
-        for place, colour, name in _POTENTIAL_RATES:
-            rate = found.r_gamp + place * (found.r_pot - found.r_gamp)
-            _draw_potential(axes, channel, rate, place > 0, color=colour, label=f"R = {rate:.3f}{name}")
+        for position, colour, name in _POTENTIAL_RATES:
+            rate = found.r_gamp + position * (found.r_pot - found.r_gamp)
+            label = f"R = {rate:.3f}{name}"
+            _draw_potential(axes, channel, rate, two_minima=position > 0, color=colour, label=label)
         axes.set(xlabel="MSE, E", xscale="log", xlim=(_POTENTIAL_MSES[0], 1))
         axes.set(ylabel="$F_u(E) - F_u(E_*)$", title=f"{text}, B=2")
         axes.legend(fontsize=9)
@@ -121,7 +132,7 @@ _PHASE_LINES = {
 
 
 def phases(settings: FigureSettings) -> Drawn:
-    """Figure 3: the four phase diagrams."""
+    """Figure 3: the phase diagrams of four channels, which plot each threshold against B."""
     figure, panels = new_figure(2, 2, (10, 7.4))
     numbers: dict[str, Any] = {}
     sizes = settings.effort.section_sizes

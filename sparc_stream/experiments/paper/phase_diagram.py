@@ -1,4 +1,8 @@
-"""Thresholds of finite codes, as the paper measures them: where half the frames decode."""
+"""The data for the paper's phase diagrams, which plot thresholds against the section size B.
+
+As in the paper, the measured threshold of a finite code is the highest rate at which half of the frames
+decode. Rates are in bits per channel use. figures.py draws the diagrams.
+"""
 
 import functools
 from collections.abc import Callable
@@ -9,11 +13,13 @@ from sparc_stream.codes.code import SparcCode
 from sparc_stream.experiments.trials import WRONG_SECTIONS, Pool, Trial
 from sparc_stream.theory.transitions import bisect_highest, thresholds
 
-DECODED_SER = 0.005  # the paper allows "a small SER", and does not say how small
+# A frame counts as decoded at this section error rate or less. The paper says only "a small SER".
+DECODED_SER = 0.005
 
 _UNCOUPLED_SECTIONS = 512
 _COUPLED_SECTIONS = 2048
-# These lie within the ranges that the paper gives. Both are measured, and the better one counts.
+# The couplings for channels with a real input and with a binary input. The paper gives only ranges, within
+# which these lie. Both couplings of a pair are measured, and the higher threshold counts.
 _REAL_COUPLINGS = ("16,7,1,0.53,1.25", "8,5,1,0.53,1.25")
 _BINARY_COUPLINGS = ("8,2,2,0.3,1.02", "16,3,2,0.3,1.1")
 
@@ -22,15 +28,15 @@ _BINARY_COUPLINGS = ("8,2,2,0.3,1.02", "16,3,2,0.3,1.1")
 class Effort:
     """How much work goes into the figures."""
 
-    frames: int  # at each rate that is tried
-    precision: float  # of a threshold, as a share of it
+    frames: int  # the frames to simulate at each rate
+    precision: float  # the relative precision to which a threshold is measured
     section_sizes: tuple[int, ...]
-    largest_gaussian: int  # the largest B with a dense matrix, which at L=512 takes 0.3 GB at B=64
+    largest_gaussian: int  # the largest B to simulate with a dense matrix, which takes 0.3 GB at L=512, B=64
 
 
 def half_decode(trial: Trial, frames: int, pool: Pool) -> bool:
-    """Whether at least half of the frames decode. Stops as soon as the rest cannot change the answer."""
-    trial.counts(0, 0)  # draws the matrix once, before the threads want it
+    """Whether at least half of the frames decode. The simulation stops once the answer is certain."""
+    trial.counts(0, 0)  # draw the matrix once, before the threads need it
     jobs = [pool.executor.submit(trial.counts, number, number + 1) for number in range(frames)]
     decoded = 0
     try:
@@ -50,7 +56,10 @@ def half_decode(trial: Trial, frames: int, pool: Pool) -> bool:
 def measured_threshold(
     code_at: Callable[[float], SparcCode], channel: Channel, guess: float, effort: Effort, pool: Pool
 ) -> float:
-    """The highest rate at which half the frames decode. It is bracketed, from the guess, and bisected."""
+    """The highest rate at which half the frames decode. `code_at` builds the code for a rate.
+
+    An interval around `guess` is moved until it holds the threshold, and is then bisected.
+    """
 
     @functools.cache
     def works(rate: float) -> bool:
@@ -65,7 +74,7 @@ def measured_threshold(
 
 
 def phase_point(channel: Channel, size: int, effort: Effort, pool: Pool) -> dict[str, float | None]:
-    """One column of a phase diagram."""
+    """The predicted and the measured thresholds at one section size. "gaussian" is None for a large B."""
     theory = thresholds(channel, size)
     r_gamp = theory.r_gamp
     assert r_gamp

@@ -1,4 +1,4 @@
-"""What a sweep measures: a trial at each value of a variable, and the progress made on each."""
+"""`Curve`, which holds a sweep's points, and gives their results as a table or a plot."""
 
 import logging
 from dataclasses import dataclass
@@ -21,6 +21,8 @@ class Curve:
 
     Attributes:
         points: For each value, an object with its `value`, `code`, `channel`, `score` and `predicted_ser`.
+            The `score` is a `Score`. `predicted_ser` is the section error rate that state evolution predicts,
+            or None for an outer code or the direct operator.
 
     Example:
         >>> from sparc_stream import Bec, SparcCode, sweep
@@ -37,7 +39,8 @@ class Curve:
         """The results as a table.
 
         Returns:
-            A flat dict of each point's results and parameters, so that `pandas.DataFrame` takes the list.
+            A list with a flat dict for each point, of its results and its parameters. `pandas.DataFrame`
+            accepts the list.
         """
         return [self._row(point) for point in self.points]
 
@@ -56,7 +59,8 @@ class Curve:
             ax: A Matplotlib axis, which several curves may share. The default is pyplot's current one.
             rate: "ser", "fer" or "ber": the section, frame or bit error rate.
             label: The curve's name in a legend. The default describes the code and the channel.
-            theory: Whether to add, dashed, the SER that state evolution predicts. An outer code has none.
+            theory: Whether to add the SER that state evolution predicts, as a dashed line. It is drawn only
+                if `rate` is "ser", and an outer code has no prediction.
             style: Keywords for Matplotlib's `errorbar`.
 
         Returns:
@@ -70,7 +74,10 @@ class Curve:
         return f"<Curve over {self.over.label}: {', '.join(f'{point.value:g}' for point in self.points)}>"
 
     def _carry_on_from(self, earlier: "Curve") -> None:
-        """Keep the counts of an earlier run of this sweep. The limits may differ, and points may be added."""
+        """Take over the counts of an earlier run of this sweep, or raise InputError if it is another sweep.
+
+        This curve may have other limits and further points, but must have every earlier point unchanged.
+        """
         if not self.over.agrees_with(earlier.over):
             raise InputError(f"it holds another sweep, over {earlier.over.label}")
         by_value = {point.value: point for point in self.points}
@@ -127,9 +134,11 @@ class Curve:
 
 
 def _allow_for_unknown_draws(then: Any, now: Any, point: Point) -> None:
-    """A user's channel is stored with a checksum of the noise that it draws, where that is known.
+    """Let a sweep resume when the noise of a user's own channel cannot be compared with the stored one.
 
-    If either side lacks that checksum, it is taken out of both channels' fields, with a warning.
+    `then` and `now` are the channel's fields in the file and in this run. Their "draws" is a checksum of the
+    noise that the channel draws. If either lacks it, this function removes it from both, in place. It warns
+    if the point's counts are then going to be resumed.
     """
     are_users_channels = isinstance(then, dict) and isinstance(now, dict)
     if not are_users_channels or ("draws" in then and "draws" in now):

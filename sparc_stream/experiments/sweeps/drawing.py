@@ -19,8 +19,8 @@ from sparc_stream.theory.evolution import Ensemble
 THEORY_LABEL = "_SER, state evolution"
 BOUND_LABEL = "_no errors: upper bound"
 
-_PREDICTIONS = 80  # along a whole curve
-_HIGHEST_BOTTOM = 1e-4  # of the axis
+_PREDICTIONS = 80  # about this many predictions are added between the points, over the whole curve
+_HIGHEST_BOTTOM = 1e-4  # the axis of error rates reaches down to this at least
 
 
 def draw_rate(
@@ -32,7 +32,7 @@ def draw_rate(
     theory: bool,
     style: dict[str, Any],
 ) -> Axes:
-    """`Curve.plot` describes the arguments. The axis grows to hold each curve that is drawn on it."""
+    """Do the work of `Curve.plot`, which describes the arguments. Earlier curves on `axes` stay in view."""
     if rate not in ("ser", "fer", "ber"):
         raise InputError(f"the rate to plot is ser, fer or ber, got {rate!r}")
     if axes is None:
@@ -68,12 +68,12 @@ def draw_rate(
 
 
 def without_formulas(text: str) -> str:
-    """Matplotlib reads what lies between dollar signs as a formula."""
+    """Escape dollar signs, since Matplotlib reads the text between two of them as a formula."""
     return text.replace("$", r"\$")
 
 
 def title_of(over: Range, points: list[Point]) -> str:
-    """It names only what is the same at every point."""
+    """A title with the decoder, the channel, and those of the code's parameters that all the points share."""
     features = [_features(point.code) for point in points]
     shared = [feature for feature in features[0] if all(feature in each for each in features)]
     return f"{points[0].trial.decoder.upper()} on {_shared_channel(over, points)}: {', '.join(shared)}"
@@ -93,6 +93,7 @@ def _features(code: SparcCode) -> list[str]:
 
 
 def _shared_channel(over: Range, points: list[Point]) -> str:
+    """The channel's text if every point has the same. Otherwise its name, with the Eb/N0 if that is fixed."""
     first = str(points[0].channel)
     if all(str(point.channel) == first for point in points):
         return first
@@ -104,7 +105,10 @@ def _shared_channel(over: Range, points: list[Point]) -> str:
 
 
 def _draw_prediction(axes: Axes, over: Range, points: list[Point], colour: Any) -> None:
-    """At the points, and also between them where that is possible, so that the threshold shows."""
+    """Draw the predicted section error rate (SER) as a dashed line.
+
+    Where possible it is also predicted between the points, so that the line shows where the threshold lies.
+    """
     points = [point for point in points if point.code._has_theory]
     if not points:
         return
@@ -118,7 +122,10 @@ def _draw_prediction(axes: Axes, over: Range, points: list[Point], colour: Any) 
 
 
 def _predictions_between(over: Range, left: Point, right: Point, count: int) -> list[tuple[float, float]]:
-    """Pairs of a value and its SER. There are none if the two codes differ in more than their rates."""
+    """Predict `count` pairs of a value and its SER, evenly spaced between two points.
+
+    The list is empty if the two codes differ in their section size, coupling or powers.
+    """
     if _structure(left.code) != _structure(right.code):
         return []
     predictions = []
@@ -138,7 +145,11 @@ def _structure(code: SparcCode) -> object:
 
 
 def _channel_between(left: Channel, right: Channel, share: float) -> Channel:
-    """In a sweep over the rate at a fixed Eb/N0, the SNR follows the rate. Other channels stay the same."""
+    """The channel at a `share` of the way from `left` to `right`, in a sweep over the rate.
+
+    At a fixed Eb/N0 the linear SNR is proportional to the rate, so it is interpolated. Any channel without
+    Gaussian noise is the same at every rate.
+    """
     if isinstance(left, GaussianNoise) and isinstance(right, GaussianNoise):
         return type(left)((1 - share) / left.noise_variance + share / right.noise_variance)
     return left

@@ -1,4 +1,7 @@
-"""A sweep as JSON, from which it can be resumed or rerun, and as CSV. docs/formats.md has both."""
+"""Saving a sweep's results as JSON and CSV, and loading the JSON. docs/formats.md describes both formats.
+
+The JSON file has all that is needed to resume or rerun the sweep. The CSV file is only written, never loaded.
+"""
 
 import csv
 import io
@@ -22,7 +25,7 @@ FORMAT = "sparc-stream sweep"
 VERSIONS = 1, 2
 MAX_BYTES = 2**27
 
-_FORMULA_STARTS = tuple("=+-@\t\r")  # with which a spreadsheet takes a cell for a formula
+_FORMULA_STARTS = tuple("=+-@\t\r")  # a spreadsheet takes a cell that starts with these for a formula
 
 
 class ResultPaths(NamedTuple):
@@ -32,7 +35,11 @@ class ResultPaths(NamedTuple):
 
 
 def to_document(sweep: Curve) -> dict[str, Any]:
-    """Only a sweep over a user's own variable needs version 2. The first release can read the others."""
+    """The contents of the JSON file.
+
+    Version 2 is written only for a sweep over a user's own variable, so that the first release can read all
+    other sweeps.
+    """
     has_users_variable = sweep.over.variable == OTHER
     document: dict[str, Any] = {
         "format": FORMAT,
@@ -59,7 +66,7 @@ def _point_to_fields(sweep: Curve, point: Point) -> dict[str, Any]:
 
 
 def to_csv(sweep: Curve) -> str:
-    """One row for each point."""
+    """The text of the CSV file: a heading, and one row for each point."""
     rows = sweep.rows()
     text = io.StringIO()
     writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
@@ -70,14 +77,14 @@ def to_csv(sweep: Curve) -> str:
 
 
 def _kept_as_text(cell: object) -> object:
-    """A user's text that a spreadsheet would take for a formula gets an apostrophe."""
+    """Put an apostrophe before text that a spreadsheet would take for a formula."""
     if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS):
         return f"'{cell}"
     return cell
 
 
 def result_paths(file: PathLike) -> ResultPaths:
-    """The files that go by this name, which may have any of their extensions."""
+    """The paths of a sweep's three files. `file` is their name, with any of their extensions or none."""
     stem = Path(file)
     if stem.suffix in (".json", ".csv", ".png"):
         stem = stem.with_suffix("")
@@ -85,9 +92,10 @@ def result_paths(file: PathLike) -> ResultPaths:
 
 
 def set_aside_others(sweep: Curve, file: PathLike, draws: bool) -> None:
-    """Rename what the sweep would write over and no sweep wrote: a table with other columns, or a picture.
+    """Rename any CSV or PNG file of the user's that the sweep would overwrite.
 
-    `draws` says whether the sweep will write a picture.
+    A CSV file is taken for the user's if it has a column that a sweep does not write. A PNG file is taken for
+    the user's if no JSON or CSV file lies beside it. `draws` says whether the sweep will write a PNG file.
     """
     paths = result_paths(file)
     if paths.csv.is_file() and paths.csv.stat().st_size and not _has_columns_of(sweep, paths.csv):
@@ -115,7 +123,7 @@ def load_sweep(path: PathLike) -> Curve:
         path: The JSON file, with or without its extension.
 
     Returns:
-        The results.
+        A `Curve`, with the error counts and rates of each point.
 
     Example:
         >>> from sparc_stream import Bec, SparcCode, sweep
@@ -139,7 +147,8 @@ def parse_sweep(text: str) -> Curve:
             raise InputError(f"its format is {document['format']!r:.60}, not {FORMAT!r}")
         if document["version"] not in VERSIONS:
             raise InputError(f"this release reads versions 1 and 2, got {document['version']!r}")
-        if document["version"] > 1 and "\ufffd" in text:  # only that version holds a user's own words
+        # U+FFFD stands for bytes that could not be decoded. Only version 2 holds text that a user wrote.
+        if document["version"] > 1 and "\ufffd" in text:
             raise InputError("some of its text is not Unicode; save it as UTF-8")
         points = [_point_from_fields(fields) for fields in document["points"]]
         over = Range(

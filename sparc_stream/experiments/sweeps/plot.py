@@ -1,4 +1,4 @@
-"""The whole figures that `sparc-stream sweep` saves."""
+"""The figures that `sparc-stream sweep` saves, with titles and legends. drawing.py draws each curve."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,7 +14,7 @@ from sparc_stream.experiments.sweeps.ranges import shared_label
 
 
 def plot_sweep(sweep: Curve) -> Figure:
-    """All three error rates of one sweep."""
+    """Plot the bit, section and frame error rates of one sweep."""
     figure, [axes] = new_figure()
     for rate, colour in [("ber", GREEN), ("ser", BLUE), ("fer", RED)]:  # the last one's bounds lie on top
         sweep.plot(axes, rate=rate, label=rate.upper(), color=colour)
@@ -25,7 +25,7 @@ def plot_sweep(sweep: Curve) -> Figure:
 
 
 def plot_overlay(sweeps: Mapping[str, Curve]) -> Figure:
-    """The SER of several sweeps, which are given by name."""
+    """Plot the section error rates of several sweeps together. The keys name the sweeps in the legend."""
     figure, [axes] = new_figure()
     for name, sweep in sweeps.items():
         sweep.plot(axes, label=without_formulas(f"{name}: {title_of(sweep.over, sweep.points)}"))
@@ -35,7 +35,7 @@ def plot_overlay(sweeps: Mapping[str, Curve]) -> Figure:
 
 
 def _add_legend(axes: Axes) -> None:
-    """The dashes of all the curves share one grey entry, and so do their triangles."""
+    """Give each curve an entry. All the predictions share one grey entry, and so do all the upper bounds."""
     entries: dict[str, Any] = {str(bars.get_label()): bars for bars in axes.containers}
     drawn = {line.get_label() for line in axes.get_lines()}
     if THEORY_LABEL in drawn:

@@ -30,7 +30,7 @@ class Point:
 
     @cached_property
     def predicted_ser(self) -> float | None:
-        """None for an outer code, which state evolution does not describe."""
+        """The section error rate that state evolution predicts; None for an outer code or a direct code."""
         return predicted_ser(self.code, self.channel) if self.code._has_theory else None
 
     def __repr__(self) -> str:

@@ -1,4 +1,9 @@
-"""What a sweep varies, as text: `rate=0.5:0.7:0.05`, `snr=0:6:2dB`, `epsilon=0.05,0.1` or `B=4:256`."""
+"""The variable of a sweep and its values, and the parser for the `--over` option that gives them.
+
+The option's forms are `first:last:step` and a list, as in `rate=0.5:0.7:0.05`, `snr=0:6:2dB` and
+`epsilon=0.05,0.1`. `epsilon` is a discrete channel's probability of an erasure or a flip. The section size
+doubles from its first value to its last, as in `B=4:256`.
+"""
 
 import contextlib
 import math
@@ -10,24 +15,24 @@ from sparc_stream.codes.parameters import valid_section_size
 from sparc_stream.errors import InputError
 
 MAX_POINTS = 1000
-OTHER = "other"  # a variable that only the user's program knows the meaning of
-UNNAMED = "value"  # the label of such a variable, if it is given none
+OTHER = "other"  # the variable of a sweep made in Python, whose meaning only the user's program knows
+UNNAMED = "value"  # the label of such a variable, if the user gives none
 
-_MOST_DECADES = 15
+_MOST_DECADES = 15  # a value other than 0 must lie within this many powers of ten of 1
 _LABELS = {"rate": "rate", "snr": "SNR", "ebn0": "Eb/N0", "epsilon": "ε", "B": "B"}
 _SPELLINGS = {"r": "rate", "eps": "epsilon", "ε": "epsilon", "b": "B", "section_size": "B"}
 
 
 @dataclass(frozen=True)
 class Range:
-    variable: str
+    variable: str  # a key of `_LABELS`, or OTHER
     values: tuple[float, ...]
-    decibels: bool = False
+    decibels: bool = False  # whether the values are in dB
     name: str | None = None  # the user's label, if the variable is OTHER
 
     @property
     def label(self) -> str:
-        """For the axis of a plot."""
+        """The variable's name on the axis of a plot."""
         if self.variable == OTHER:
             return str(self.name)
         label = _LABELS[self.variable]
@@ -35,13 +40,13 @@ class Range:
 
     @property
     def column_name(self) -> str:
-        """For a table of results."""
+        """The variable's name in a table of results."""
         if self.name:
             return self.name
         return f"{self.variable}_db" if self.decibels else self.variable
 
     def agrees_with(self, other: "Range") -> bool:
-        """Whether a value means the same in both. A user's name for it is only a caption."""
+        """Whether a value means the same in both ranges. `name` is only a caption, and is not compared."""
         return (self.variable, self.decibels) == (other.variable, other.decibels)
 
     def channel_at(self, channel: str, value: float) -> str:
@@ -91,7 +96,7 @@ def parse_range(text: str) -> Range:
 
 
 def _number(text: str) -> Decimal:
-    """A decimal, so that steps of 0.1 land exactly on the last value."""
+    """Parse a number as a `Decimal`, so that steps of 0.1 land exactly on the last value."""
     with contextlib.suppress(InvalidOperation):
         number = Decimal(text)
         if number.is_finite() and (number == 0 or abs(number.adjusted()) < _MOST_DECADES):
@@ -113,6 +118,7 @@ def _doublings(text: str) -> list[Decimal]:
 
 
 def _steps(variable: str, text: str, unit: str) -> list[Decimal]:
+    """Expand `first:last:step`, including `last`. `variable` and `unit` serve only the error messages."""
     first, last, *rest = (_number(part) for part in text.split(":"))
 
     def refuse(problem: str, stop: Decimal, step: Decimal) -> InputError:
@@ -133,7 +139,10 @@ def _steps(variable: str, text: str, unit: str) -> list[Decimal]:
 
 
 def shared_label(ranges: list[Range]) -> str:
-    """The label of an axis that these ranges share. A user's own names are only captions, so never clash."""
+    """The label for an axis that these ranges share. Raises InputError if their variables differ.
+
+    A user's own variable may share an axis with any other, since its name is only a caption.
+    """
     known = sorted({each.label for each in ranges if each.variable != OTHER})
     if len(known) > 1:
         raise InputError(f"sweeps over different variables cannot share a figure, got {' and '.join(known)}")

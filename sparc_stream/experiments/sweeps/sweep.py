@@ -1,4 +1,7 @@
-"""Running a sweep, here or on a cluster, with its counts saved as it goes."""
+"""Running a sweep on this machine or on a cluster, and saving its counts as they grow.
+
+`sweep` is the public function. The `sweep` command builds its own curve, and calls `resume` and `measure`.
+"""
 
 import contextlib
 import copy
@@ -43,18 +46,19 @@ def sweep(
     Args:
         points: A dict from each point's value, such as an SNR, to its code and its channel.
         errors: A point stops at this many wrong frames.
-        frames: It also stops at this many frames.
-        seconds: It also stops after this many seconds, if given.
+        frames: A point also stops at this many frames in all.
+        seconds: A point also stops after this many seconds, if given.
         seed: The seed of the messages and the noise.
-        decoder: "gamp" or "vamp". The default is VAMP for signed sections or an outer code, or else GAMP.
+        decoder: "gamp" or "vamp". The default is VAMP for a Hadamard code with signed sections or an outer
+            code, and GAMP for any other code.
         label: What the values are, for the axis of a plot.
         file: Where to save the counts every second, as JSON and CSV. A later call resumes from them.
         restart: Whether to discard the counts in that file.
-        workers: The threads that simulate. The default is one per core.
-        scheduler: The address of a Dask cluster, to run there instead.
+        workers: The number of threads that simulate. The default is one per core.
+        scheduler: The address of a Dask scheduler, to simulate on its cluster instead of this machine.
 
     Returns:
-        The results.
+        A `Curve`, with the error counts and rates of each point.
 
     Example:
         >>> from sparc_stream import Bec
@@ -112,7 +116,10 @@ def measure(
     scheduler: str | None,
     show: Callable[[], None] = lambda: None,
 ) -> None:
-    """Take each point to its limit. If this is interrupted, the points and the file keep what was counted."""
+    """Simulate each point in turn until it reaches a limit. `show` is called about once a second.
+
+    If the simulation is interrupted, the points and the file keep what has been counted.
+    """
     paths = None if file is None else result_paths(file)
     saved_at = time.monotonic()
 
@@ -128,13 +135,14 @@ def measure(
             show()
             saved_at = time.monotonic()
 
-    place = dask_pool(scheduler) if scheduler else local_pool(workers)
-    with place as pool:
+    pool_context = dask_pool(scheduler) if scheduler else local_pool(workers)
+    with pool_context as pool:
         try:
             for point in curve.points:
                 if point.progress.stopped_on(curve.limits):
                     continue
                 on_progress = functools.partial(note, point)
+                # The trial is copied so that its matrix is freed once the point is done.
                 run_trial(point.trial.fresh(), curve.limits, pool, point.progress, on_progress)
         finally:
             save()
