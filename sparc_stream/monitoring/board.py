@@ -21,7 +21,7 @@ from sparc_stream.monitoring.schema import parse_message
 QUIET_SECONDS = 3.0
 
 _HISTORY_POINTS = 600  # for each link, one for each message
-_MOST_LINKS = 256
+_MOST_LINKS = 256  # with more links, the one that has been silent for longest is forgotten
 _CHARTED_FIELDS = (
     "predicted_ser",
     "info_bits_per_second",
@@ -54,6 +54,7 @@ class _LinkRecord:
             self.ended_at = self.heard_at
 
     def view(self, title: str, origin: str) -> View:
+        """The latest message, with the fields added that depend on the time or that all viewers need."""
         now = time.monotonic()
         silent_seconds = now - self.heard_at
         state = self.message["state"]
@@ -101,9 +102,9 @@ class Board:
         return message
 
     def links(self, history_after: int | None = None) -> list[View]:
-        """Return each link's latest message, with a unique `title`, its `health` and more added.
+        """Return each link's latest message, with fields added such as a unique `title` and its `health`.
 
-        With `history_after`, each also has a `history` of its points whose `index` is greater than that.
+        If `history_after` is given, each link also gets a `history`: its points with a greater `index`.
         """
         with self._lock:
             uses_of_name = Counter(name for _, name in self._records)
@@ -118,7 +119,11 @@ class Board:
 
 
 def _history_point(message: Message, index: int) -> dict[str, Any]:
-    """Pick out what the dashboard's charts plot against time."""
+    """Pick out the values that the dashboard's charts plot against time.
+
+    `time` is in seconds since the Unix epoch. `ser` maps each kind of error rate (see message.py) to the
+    window's section error rate, its lower 95% limit and its upper 95% limit.
+    """
     ser_by_kind = {}
     for kind, scores in message["errors"].items():
         window = scores["window"]

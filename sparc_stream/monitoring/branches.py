@@ -1,8 +1,9 @@
 """Dividing a flowgraph into branches, each of which monitors show as a link of its own.
 
 A "chain" is the path from a source to a sink that follows each block's first input. A chain becomes a branch
-if it counts errors that no other branch covers, so that error rates of different things are never pooled.
-The other chains are only taps, such as a recorder on the side.
+unless all its error-counting blocks also lie on another branch. The error rates of different sinks are
+therefore never pooled. The remaining chains are "taps", such as a recorder on the side. A graph that counts
+no errors has one branch. reporter.py writes a statistics message for each branch.
 """
 
 from collections.abc import Mapping
@@ -15,7 +16,8 @@ _Report = Mapping[str, Any]  # one block's entry in `Flowgraph.statistics`
 @dataclass(frozen=True)
 class Branch:
     chain: list[str]  # the names of the blocks from the source to the sink
-    blocks: list[str]  # those of the chain, and those that lie on no branch's chain, in the graph's order
+    # The names of the chain's blocks, and of the blocks that lie on no branch's chain, in the graph's order.
+    blocks: list[str]
 
     @property
     def sink(self) -> str:
@@ -38,7 +40,8 @@ def branches(reports: Mapping[str, _Report]) -> list[Branch]:
 
 
 def _counts_errors(report: _Report) -> bool:
-    # A statistic that is typed as a Count or a Level is the block's own affair, whatever its name.
+    # `kinds` lists the statistics that were wrapped in a Count or a Level. Such a statistic describes only
+    # its own block, whatever its name.
     untyped = report["statistics"].keys() - report["kinds"].keys()
     return "scores" in untyped or "crc_failures" in untyped
 
@@ -51,7 +54,10 @@ def _chain_to(sink: str, reports: Mapping[str, _Report]) -> list[str]:
 
 
 def _without_taps(chains: list[list[str]], error_counters: set[str]) -> list[list[str]]:
-    """Drop each chain whose error-counting blocks all lie on one other chain. Of equals, keep the last."""
+    """Drop each chain whose error-counting blocks all lie on one other chain.
+
+    Of several chains that have the same error-counting blocks, the last is kept.
+    """
     counters_by_chain = [error_counters.intersection(chain) for chain in chains]
     kept = []
     for index, counters in enumerate(counters_by_chain):

@@ -1,4 +1,8 @@
-"""The web server of the dashboard: a read-only page, the /links.json that the page polls, and /metrics."""
+"""The web server of the dashboard: a read-only page, the /links.json that the page polls, and /metrics.
+
+`Monitor` and `sparc-stream monitor` each start a `Dashboard` on their `Board`, which holds the links'
+statistics. The page's own files are in the folder page/, and it draws its charts with Plotly.
+"""
 
 import asyncio
 import logging
@@ -43,7 +47,10 @@ def _plotly_script() -> Path:
 
 
 class Dashboard:
-    """Serves a board from a thread of its own. Browsers poll for data, so a slow one holds nothing up."""
+    """Serves a board at `address`, a HOST:PORT, from a thread of its own, until it is closed.
+
+    Browsers poll for data, so a slow browser cannot delay the link.
+    """
 
     def __init__(self, board: Board, address: str) -> None:
         self._board = board

@@ -1,9 +1,11 @@
 """Sorting the values that a block's `statistics` method returns, which are called its figures.
 
+reporter.py sorts each block's figures with `BlockFigures`, and merges those that describe the whole link.
+
 A "count" or "counter" is a total so far, and a "level" is a present value. A figure that is wrapped in
 `Count` or `Level` is "typed", and is shown under the block's name. Any other figure is "bare": its name and
 its Python type decide what it is, and whether it describes the whole link. docs/monitoring.md has the rules
-as a table.
+as a table. "Our own receivers" are the blocks that derive from `MeasuresLink`.
 """
 
 from collections.abc import Mapping
@@ -15,13 +17,15 @@ import numpy as np
 from sparc_stream.monitoring.message import KINDS, LARGEST_NUMBER, RADIO_FIGURES, SPECTRUM
 from sparc_stream.scores import Score
 
-# A bare int is a counter and a bare float is a level, except for those with these names.
+# A bare int is a counter and a bare float is a level, with two exceptions. The first names here are always
+# levels of the link, and the second are counters although they are floats.
 LINK_LEVELS = ("queue_bytes", "queued_frames", "joined_workers")
 _FLOAT_COUNTERS = ("pushed_back_seconds",)
 
-# Both ends of a chain count the same data under these names, so their counts must not be added.
+# A link's source and its sink count the same data under these names, so their counts must not be added.
 _COUNTED_AT_BOTH_ENDS = ("data_bytes",)
 
+# The figures that a receiver measures on each frame. They go out of date when frames stop coming.
 MEASUREMENTS = ("noise_variance", "equivalent_noise_variance", *RADIO_FIGURES)
 
 # A bare figure with one of these names, and of the type given, describes the link whichever block reports it.
@@ -34,7 +38,7 @@ _LINK_FIGURE_TYPES: dict[str, type] = {
     "failure_cause": str,
     "shortfall": str,
 }
-# So do these, but if the link has one of our own receivers, only that receiver's figures count.
+# These describe the link too. But if the link has one of our own receivers, other blocks' values are ignored.
 _RECEIVER_FIGURE_TYPES: dict[str, type] = {
     **dict.fromkeys(MEASUREMENTS, float),
     "measured_frames": float,
@@ -59,8 +63,8 @@ class LinkFigures:
 
     counters: dict[str, float] = field(default_factory=dict)
     levels: dict[str, float] = field(default_factory=dict)
-    scores: dict[str, Score] = field(default_factory=dict)  # by kind, as in `KINDS`
-    named: dict[str, Any] = field(default_factory=dict)  # those that monitors know by name, such as `snr_db`
+    scores: dict[str, Score] = field(default_factory=dict)  # by the kind of error rate, as in `KINDS`
+    named: dict[str, Any] = field(default_factory=dict)  # figures with a known meaning, such as `snr_db`
 
     def merged_with(self, downstream: "LinkFigures") -> "LinkFigures":
         """Counters add up. For any other figure that both have, the downstream block's value stands."""
@@ -81,15 +85,18 @@ class LinkFigures:
 
 
 class BlockFigures:
-    """One block's figures: `link` has those of the link, and `counts`, `levels` and `texts` the block's own.
+    """One block's figures, sorted.
+
+    `link` has the figures that describe the whole link. `counts`, `levels` and `texts` have the figures that
+    are shown under the block's name.
 
     Args:
         statistics: The block's figures by name, with the typed ones unwrapped.
-        kinds: "count" or "level" for each figure that was typed.
+        wrappers: "count" or "level", for the name of each typed figure.
         is_receiver: Whether the block is one of our own receivers.
     """
 
-    def __init__(self, statistics: Mapping[str, Any], kinds: Mapping[str, str], is_receiver: bool) -> None:
+    def __init__(self, statistics: Mapping[str, Any], wrappers: Mapping[str, str], is_receiver: bool) -> None:
         self.link = LinkFigures()
         self.counts: dict[str, float] = {}
         self.levels: dict[str, float] = {}
@@ -99,9 +106,9 @@ class BlockFigures:
             value = given.item() if isinstance(given, np.generic) else given
             if _is_absent(value):
                 continue
-            if name not in kinds:
+            if name not in wrappers:
                 self._add_bare(str(name), value)
-            elif kinds[name] == "count":
+            elif wrappers[name] == "count":
                 self.counts[str(name)] = float(value)
             else:
                 self.levels[str(name)] = float(value)
@@ -114,7 +121,7 @@ class BlockFigures:
             self.link.named[name] = value
         elif _has_listed_type(name, value, _RECEIVER_FIGURE_TYPES):
             self.link.named[name] = value
-            if not self.is_receiver:  # a receiver may overrule the figure, which must still be shown
+            if not self.is_receiver:  # keep the figure visible even if a receiver overrules it for the link
                 self.levels[name] = float(value)
         elif isinstance(value, int | float):
             self._add_bare_number(name, value)
@@ -125,7 +132,7 @@ class BlockFigures:
         return self.is_receiver and name in _OUR_RECEIVERS_FIGURES
 
     def _add_bare_number(self, name: str, value: float) -> None:
-        # A number that has a receiver's name but not its type, such as an int `snr_db`, is no counter.
+        # A number with the name of a receiver's figure but another type, such as an int `snr_db`, is a level.
         if isinstance(value, bool) or name in _RECEIVER_FIGURE_TYPES:
             self.levels[name] = float(value)
         elif name in LINK_LEVELS:
@@ -152,7 +159,7 @@ def _is_absent(value: object) -> bool:
 
 
 def _as_scores(value: Any) -> dict[str, Score]:
-    """Read a figure named "scores". The result is empty if a user's block means something else by it."""
+    """Read the error counts in a figure named "scores". A user's figure of another form gives {}."""
     try:
         return {kind: Score(**value[kind]) for kind in KINDS if kind in value}
     except TypeError:

@@ -1,13 +1,17 @@
-"""The verdict on a link: one word for its health, and a sentence with the likeliest reason."""
+"""The verdict on a link: one word for its health, and a sentence with the likeliest reason.
+
+board.py adds the verdict to each link's view. "Recent" means within the link's sliding window (window.py).
+"""
 
 from typing import NamedTuple
 
 from sparc_stream.monitoring.message import View, best_kind
 
 _FAILING_SHARE = 0.5  # a link is "failing", and not just "degraded", if this share of its frames fail
-_HOPELESS_SER = 0.01  # a predicted SER above this means that theory too expects the decoder to fail
+_HOPELESS_SER = 0.01  # a predicted section error rate above this means that theory expects failure too
 
-# The counters that mean lost data, and what to say when one has lately risen. The first that applies is said.
+# The counters that mean lost data, each with the reason to give if it has lately risen. The first
+# counter that has risen gives the verdict's reason.
 _LOSS_REASONS = {
     "dropped_frames": "The decoder cannot keep up, and frames are being dropped.",
     "undelivered_frames": "The output's peer is not getting every frame.",
@@ -51,20 +55,20 @@ def _verdict_without_frames(view: View) -> Verdict:
     backlogged = [block["name"] for block in view["blocks"] if block["backlog"] and block["fed_by"]]
     if not backlogged:
         return Verdict("idle", view["warning"] or "No frames are arriving.")
-    if view["overdue"] is False:  # it is None in the first release's messages
+    if view["overdue"] is False:  # None, as in the first release's messages, counts as overdue
         return Verdict("idle", "The first frames are under way.")
-    # The backlog spreads upstream from the block that is stuck, so that block is the last to have one.
+    # The backlog spreads upstream from the block that is stuck, so the last backlogged block is the cause.
     return Verdict("stalled", f"Frames are waiting for {backlogged[-1]}.")
 
 
 def _verdict_on_failed_frames(view: View) -> Verdict | None:
-    """Return None if no recent frame has failed."""
+    """Judge a link by the share of its recent frames that failed, or return None if none did."""
     kind = best_kind(view)
     window = view["errors"][kind]["window"] if kind else None
     crc_failures = view["recent_counters"].get("crc_failures", 0)
     crc_checks = crc_failures + view["recent_counters"].get("good_frames", 0)
 
-    if crc_checks and kind in (None, "blind"):  # a CRC knows better than the decoder's own estimate
+    if crc_checks and kind in (None, "blind"):  # a CRC is more reliable than the decoder's own estimate
         share = crc_failures / crc_checks
         symptom = "fail their CRC"
     elif window and window["frame_errors"]:
@@ -75,7 +79,7 @@ def _verdict_on_failed_frames(view: View) -> Verdict | None:
     if not share:
         return None
 
-    if window and not window["frame_errors"]:
+    if window and not window["frame_errors"]:  # only the CRCs have failed
         cause = "they decode, so the sender may be sending a test pattern"
     else:
         cause = _why_decoding_fails(view)

@@ -11,6 +11,9 @@ MAX_BYTES = 2**20
 LARGEST_NUMBER = 1e30  # every number in a message is smaller than this in magnitude
 
 # A "kind" is a way of knowing a link's error rates. The most direct kind comes first.
+#   reference: by comparison with the symbols that were sent
+#   pattern: by comparison with a seeded test pattern, which the receiver regenerates
+#   blind: by the decoder's own estimate, from its posteriors
 KINDS = ("reference", "pattern", "blind")
 KIND_LABELS = {
     "reference": "measured against the reference branch",
@@ -28,7 +31,9 @@ RADIO_FIGURES = (
     "needed_snr_db",
     "margin_db",
 )
-SPECTRUM = ("spectrum_db", "spectrum_removed")  # lists, from the lowest frequency to the highest
+# The fields that are lists with a value for each frequency bin, from the lowest frequency to the highest: the
+# received spectrum, and the share of the time for which the interference filter removed the bin.
+SPECTRUM = ("spectrum_db", "spectrum_removed")
 
 Message = dict[str, Any]
 View = dict[str, Any]  # a message, with the fields that `Board.links` adds for viewers, such as `health`

@@ -1,4 +1,8 @@
-"""A board's statistics as Prometheus metrics, which the dashboard serves at /metrics."""
+"""A board's statistics as Prometheus metrics, which the dashboard serves at /metrics.
+
+The metrics are built afresh for each request, from each link's latest message (board.py). Totals become
+Prometheus counters. Present values, which figures.py calls levels, become gauges.
+"""
 
 from collections.abc import Iterator
 
@@ -34,6 +38,7 @@ _BLOCK_GAUGES = {
 _ERROR_COUNTERS = ("frames", "frame_errors", "section_errors", "bit_errors")
 _ERROR_RATE_UNITS = {"ser": "section", "fer": "frame", "ber": "bit"}
 
+# A counter whose name ends in one of these units goes into that unit's metric, such as `counted_frames`.
 _COUNTER_UNITS = ("frames", "bytes", "seconds", "samples", "messages")
 _NAMES_WITH_UNIT = {"crc_failures": "crc_failed_frames"}  # for counters whose own names hide their unit
 
@@ -65,7 +70,10 @@ class _BoardCollector(Collector):
 
 
 class _Metrics:
-    """Gathers samples into metric families, whose names get the prefix "sparc_". None adds no sample."""
+    """Gathers samples into metric families, whose names get the prefix "sparc_".
+
+    `meaning` is a family's help text. A value of None declares the family, but adds no sample.
+    """
 
     def __init__(self) -> None:
         self.families: dict[str, GaugeMetricFamily | CounterMetricFamily] = {}
@@ -111,7 +119,7 @@ def _add_link_counters(metrics: _Metrics, view: View) -> None:
 
 
 def _true_counters(view: View) -> set[str]:
-    """The names in the message's `counters` that are totals, for that field lists the blocks' levels too."""
+    """The names in the message's `counters` that are totals. That field lists the blocks' levels too."""
     if view["recent_counters"]:
         return set(view["recent_counters"])
     # Either the link has no counters, or it runs the first release, which sent no `recent_counters`.

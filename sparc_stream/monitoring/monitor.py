@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from sparc_stream.monitoring.board import Board
 
 _PUBLISHER_OPTIONS: Options = {
-    zmq.SNDHWM: 64,  # a subscriber that falls further behind misses messages, and can tell by their numbers
-    zmq.MAXMSGSIZE: 2**12,  # this limits what comes in, and subscribers send only their subscriptions
+    zmq.SNDHWM: 64,  # a subscriber that lags by more messages misses some, which their numbers show
+    zmq.MAXMSGSIZE: 2**12,  # bytes of an incoming message; subscribers send only their subscriptions
 }
 _LINGER_MS = 300  # the time that the last message gets to leave
 
@@ -30,12 +30,13 @@ class Monitor:
 
     Args:
         graph: The flowgraph.
-        name: What viewers call this link.
-        publish: The address at which to bind a PUB socket for `sparc-stream monitor`.
+        name: The name under which viewers show the flowgraph.
+        publish: The address at which to bind a ZeroMQ PUB socket for `sparc-stream monitor`, such as
+            "tcp://127.0.0.1:5600".
         dashboard: The HOST:PORT at which to serve a page for browsers, and /metrics for Prometheus.
-            Port 0 is any free one.
-        interval: The seconds between reports.
-        window: The seconds that the recent figures cover.
+            Port 0 takes any free port.
+        interval: The time between reports, in seconds.
+        window: The time over which recent values, such as the frame rate, are averaged, in seconds.
 
     Example:
         >>> from sparc_stream import blocks
@@ -48,10 +49,10 @@ class Monitor:
     """
 
     address: str | None = None
-    """Where the PUB socket is bound, with any wildcard port filled in."""
+    """Where the PUB socket is bound, with any wildcard port filled in, or None if there is no socket."""
 
     url: str | None = None
-    """The dashboard's address, with any wildcard port filled in."""
+    """The dashboard's address, with any wildcard port filled in, or None if there is no dashboard."""
 
     def __init__(
         self,
@@ -80,7 +81,7 @@ class Monitor:
                 resources.callback(self._publisher.close, linger_ms=_LINGER_MS)
                 self.address = self._publisher.url
             if self._dashboard_address:
-                # These load the web server and msgspec, which would slow the start of every other link.
+                # These imports load the web server and msgspec, which would slow the start of every link.
                 from sparc_stream.monitoring.board import Board
                 from sparc_stream.monitoring.dashboard import Dashboard
 
@@ -88,7 +89,7 @@ class Monitor:
                 dashboard = Dashboard(self._board, self._dashboard_address)
                 resources.callback(dashboard.close)
                 self.url = dashboard.url
-            self._resources = resources.pop_all()  # nothing failed, so they stay open until `__exit__`
+            self._resources = resources.pop_all()  # nothing failed, so keep everything open until `__exit__`
         self._thread = threading.Thread(target=self._keep_reporting, name="monitor", daemon=True)
         self._thread.start()
         return self
@@ -114,7 +115,7 @@ class Monitor:
             return
         for raw in messages:
             if self._publisher:
-                self._publisher.watch.update()  # or its connection events would pile up unread
+                self._publisher.watch.update()  # otherwise the socket's connection events would pile up
                 self._publisher.socket.send(raw)
             if self._board:
                 self._board.accept(origin="", raw=raw)

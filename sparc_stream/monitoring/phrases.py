@@ -1,4 +1,7 @@
-"""A link's figures as short phrases, such as "SNR 9.1 dB", for the commands' summaries and the viewers."""
+"""A link's statistics as short phrases, such as "SNR 9.1 dB", for the commands' summaries and the viewers.
+
+A "figure" is one named value, as in figures.py. A figure that is missing or None gets no phrase.
+"""
 
 import math
 from collections.abc import Mapping
@@ -30,7 +33,7 @@ def radio_figures(figures: Mapping[str, Any]) -> list[str]:
 
 
 def file_figures(figures: Mapping[str, Any]) -> list[str]:
-    """Say how much of a file with repair frames has been received."""
+    """Say how much has been received of a file that is sent with repair frames, which replace lost frames."""
     share = figures.get("share_received")
     if share is None:
         return []

@@ -1,4 +1,7 @@
-"""A link's code and channel, as its blocks describe them, and the SER that state evolution predicts."""
+"""A link's code and channel, as its blocks describe them, and the section error rate (SER) to expect.
+
+reporter.py puts the SER that state evolution predicts into each message, beside the measured error rates.
+"""
 
 import math
 from collections.abc import Iterable
@@ -11,6 +14,7 @@ from sparc_stream.errors import InputError
 from sparc_stream.monitoring.setup import DescribesLink
 from sparc_stream.theory.prediction import predicted_ser
 
+# A measured noise variance is clipped to this range, which is an SNR of ±90 dB.
 _LEAST_NOISE_VARIANCE = 1e-9
 _MOST_NOISE_VARIANCE = 1e9
 
@@ -21,7 +25,10 @@ class LinkModel:
     channels: list[Channel]  # in the order in which the signal passes through them
 
     def predicted_ser(self, measured_noise_variance: float | None) -> float | None:
-        """Return None if the theory does not cover this code and these channels."""
+        """The predicted SER, or None if state evolution does not cover this code and these channels.
+
+        A measured noise variance, against a signal of unit power, replaces a Gaussian channel's own.
+        """
         if self.code is None or not self.code._has_theory or len(self.channels) != 1:
             return None
         [channel] = self.channels
@@ -38,8 +45,11 @@ class LinkModel:
 def link_model(chain: Iterable[object]) -> LinkModel:
     """Find the code and the channels of a chain of blocks, given from its source to its sink.
 
-    The code is the last decoder's. The channels are the first of these that exists: those simulated on the
-    way to that decoder from any decoder before it; the one that it assumes; those simulated further down.
+    The code is that of the last decoder. The channels are the first of the following that exists:
+
+    1. The channels that are simulated before that decoder, and after any earlier decoder.
+    2. The channel that the decoder assumes.
+    3. The channels that are simulated after the decoder, or anywhere if the chain has no decoder.
     """
     decoder = None
     simulated_before: list[Channel] = []

@@ -1,6 +1,11 @@
 """Writing a flowgraph's statistics messages, one for each of its branches (see branches.py).
 
-A "snapshot" is the result of `Flowgraph.statistics`, and a "report" is one block's entry in it.
+`Monitor` calls `Reporter.messages` at each interval. That sorts the values that each block reports, which are
+called its "figures" (figures.py), and merges those that describe the link. Recent rates come from the growth
+of the totals over a sliding window, whose two ends form a `Span` (window.py).
+
+A "snapshot" is the result of `Flowgraph.statistics`, and a "report" is one block's entry in a snapshot.
+docs/monitoring.md describes the fields of a message.
 """
 
 import secrets
@@ -38,8 +43,8 @@ class Reporter:
         self._graph = graph
         self._name = name
         self._window_seconds = window
-        self._run = secrets.token_hex(8)
-        self._number = 0
+        self._run = secrets.token_hex(8)  # lets a viewer notice that a link of the same name has restarted
+        self._number = 0  # the count of snapshots, by which a viewer notices the messages that it missed
         self._reporters_by_sink: dict[str, _BranchReporter] = {}
 
     def messages(self) -> list[Message]:
@@ -65,13 +70,13 @@ class Reporter:
 
 
 class _BranchReporter:
-    """Keeps what one branch's messages need to remember of earlier snapshots."""
+    """Writes the fields of one branch's messages, and keeps the earlier totals that they need."""
 
     def __init__(self, graph: Flowgraph, window_seconds: float) -> None:
         self._graph = graph
         self._window = Window(window_seconds)
-        self._measurement_lifetime = OVERDUE_WINDOWS * window_seconds
-        self._measured_frames: float | None = None  # the receiver's count in the last snapshot
+        self._measurement_lifetime = OVERDUE_WINDOWS * window_seconds  # seconds
+        self._measured_frames: float | None = None  # the receiver's count of frames, in the last snapshot
         self._measured_at = 0.0  # the graph's time when that count last changed
 
     def fields(self, branch: Branch, snapshot: Mapping[str, Any]) -> Message:
@@ -118,9 +123,9 @@ class _BranchReporter:
         }
 
     def _expire_measurements(self, figures: LinkFigures, seconds: float) -> None:
-        """Remove the receiver's measurements from `figures` if it has measured no frame for a long time.
+        """Remove the receiver's measurements from `figures` if no frame has been measured for a long time.
 
-        A receiver keeps what it measured on its last frame, which soon says nothing about the present.
+        A receiver goes on reporting the measurements of its last frame, which soon go out of date.
         """
         measured_frames = figures.named.get("measured_frames")
         if measured_frames is None:
@@ -135,7 +140,7 @@ class _BranchReporter:
 
 
 def _merged_link_figures(branch: Branch, by_block: Mapping[str, BlockFigures]) -> LinkFigures:
-    """Merge what the blocks say of the link. The chain comes last, so that it overrules blocks beside it."""
+    """Merge the blocks' figures of the link. A block on the chain overrules the blocks beside the chain."""
     has_receiver = any(block.is_receiver for block in by_block.values())
     beside_chain = [name for name in branch.blocks if name not in branch.chain]
     merged = LinkFigures()
@@ -148,6 +153,7 @@ def _merged_link_figures(branch: Branch, by_block: Mapping[str, BlockFigures]) -
 
 
 def _recent_score(span: Span, kind: str) -> Score:
+    """The error counts within the window, for one of `KINDS`."""
     if kind not in span.end.figures.scores:
         return Score()
     return span.end.figures.scores[kind] - span.start.figures.scores.get(kind, Score())
@@ -163,12 +169,16 @@ def _errors(span: Span) -> dict[str, Any]:
 
 
 def _recent_counters(span: Span) -> dict[str, float]:
+    """How much each of the link's counters has risen within the window."""
     at_start = span.start.figures.counters
     return {name: max(count - at_start.get(name, 0), 0) for name, count in span.end.figures.counters.items()}
 
 
 def _counters_and_levels(figures: LinkFigures) -> dict[str, float]:
-    """The first release listed levels among the counters, and its readers may look for them there."""
+    """The message's `counters` field, which also has the levels that are not negative.
+
+    The first release listed levels among the counters, and programs written for it may look for them there.
+    """
     levels = {name: level for name, level in figures.levels.items() if level >= 0}
     return levels | figures.counters
 
@@ -180,6 +190,7 @@ def _recent_info_bits(span: Span, code: CodeParameters | None) -> float:
         return span.end.figures.named["good_bits"] - span.start.figures.named.get("good_bits", 0)
     recent_counters = _recent_counters(span)
     decoded = _recent_score(span, "blind")
+    # With no CRC, every frame counts, at the mean size of the frames that were lately decoded.
     if decoded.frames and "crc_failures" not in recent_counters:
         return span.frames * decoded.bits / decoded.frames
     if code is None:
@@ -189,6 +200,7 @@ def _recent_info_bits(span: Span, code: CodeParameters | None) -> float:
 
 
 def _mean_latency(span: Span, sink: str) -> float | None:
+    """The mean seconds that the window's frames took from the source to the sink, or None with no frames."""
     frames = span.growth(sink, "frames_in")
     if not frames:
         return None
@@ -196,7 +208,7 @@ def _mean_latency(span: Span, sink: str) -> float | None:
 
 
 def _block_entry(name: str, figures: BlockFigures, span: Span) -> dict[str, Any]:
-    """One item of the message's `blocks`."""
+    """One item of the message's `blocks`. Its `load` is the share of the time that its workers were busy."""
     report = span.end.reports[name]
     seconds = max(span.end.seconds - span.start.seconds, SHORTEST_SECONDS)
     workers = max(report["workers"], 1)

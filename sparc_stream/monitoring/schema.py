@@ -1,7 +1,7 @@
 """The check that a statistics message passes on arrival, since any program may have sent it.
 
 The classes declare the message's fields to msgspec. A field that has a default may be missing or null.
-Unknown fields are dropped, so that later releases can add some.
+Unknown fields are dropped, so that later releases can add fields.
 
 Only viewers import this module. A link that just publishes its statistics does not load msgspec.
 """
@@ -149,7 +149,8 @@ def _require_rates(score: _Score) -> None:
 def _sanitised(value: Any) -> Any:
     """Copy a JSON value, making its text printable and its huge integers infinite.
 
-    msgspec cannot give an integer a bound beyond 64 bits. As infinity, it fails the bound on floats.
+    msgspec cannot give an integer a bound beyond 64 bits. A huge integer that has become infinity fails
+    the bound on floats instead.
     """
     if isinstance(value, str):
         return _printable(value)

@@ -1,4 +1,7 @@
-"""The base classes by which our own blocks tell monitors a link's code, its channel and its receiver."""
+"""The base classes by which this package's blocks tell monitors a link's code, channel and receiver.
+
+prediction.py reads the code and the channel, and reporter.py looks for the receiver.
+"""
 
 from dataclasses import dataclass
 
@@ -16,7 +19,11 @@ class LinkSetup:
 
 
 class MeasuresLink:
-    """Marks a block whose measurements of the SNR and the offsets are those of the link."""
+    """Marks a block of this package's radio receiver.
+
+    Its measurements, such as the SNR and the frequency offset, are shown as those of the whole link. They
+    overrule any values of the same names that other blocks report.
+    """
 
 
 class DescribesLink:

@@ -1,7 +1,10 @@
 """Receiving the statistics messages that running links publish over ZeroMQ.
 
+`sparc-stream monitor` polls a `Subscriber` in its main loop.
+
 ZeroMQ reconnects a socket by itself, except after a message that is oversized or malformed. Such a socket is
-*abandoned*. Its `watch`, which follows ZeroMQ's connection events, shows that, and it is then replaced.
+*abandoned*. Each socket has a `watch`, which follows ZeroMQ's connection events and so detects that state.
+The subscriber then replaces the socket.
 """
 
 import contextlib
@@ -16,7 +19,7 @@ from sparc_stream.runtime.transport.sockets import OpenSocket, Options
 
 _OPTIONS: Options = {
     zmq.SUBSCRIBE: b"",
-    zmq.RCVHWM: 8,  # each message has the totals so far, so one that is dropped is not missed
+    zmq.RCVHWM: 8,  # each message has the totals so far, so dropping a message loses no counts
     zmq.MAXMSGSIZE: MAX_BYTES,
     # With heartbeats, ZeroMQ notices that a host has vanished, and connects again. These are milliseconds.
     zmq.HEARTBEAT_IVL: 2000,
@@ -46,7 +49,7 @@ class Subscriber:
     def poll(self, seconds: float) -> list[Message]:
         """Wait up to `seconds` for a message, and read one from each socket that has any.
 
-        Returns the messages that the board has accepted as valid. It also replaces abandoned sockets.
+        Returns the messages that the board has accepted as valid. Abandoned sockets are also replaced here.
         """
         sockets = [subscription.socket for subscription in self._subscriptions.values()]
         readable, _, _ = zmq.select(sockets, [], [], seconds)
@@ -60,12 +63,13 @@ class Subscriber:
                     messages.append(message)
             elif was_abandoned and subscription.watch.abandoned:
                 # After an ordinary disconnection a socket seems abandoned too, but only until ZeroMQ retries.
+                # So a socket is replaced only if it seems abandoned in two polls in a row.
                 self._resubscribe(address)
         return messages
 
     def _resubscribe(self, address: str) -> None:
         abandoned = self._subscriptions[address]
-        if abandoned.watch.connections:  # it once had a publisher, so a bad message was the cause
+        if abandoned.watch.connections:  # the socket once had a publisher, so a bad message was the cause
             self._board.malformed += 1
         abandoned.close()
         self._subscribe(address)

@@ -1,7 +1,10 @@
 """The live view that `sparc-stream monitor` draws in a terminal.
 
 Each link gets a panel if all the panels fit on the screen. Otherwise the links share one compact table.
-All text that a link sent is wrapped in `Text`, which rich never reads as markup.
+All text that a link sent is wrapped in `Text`, which the `rich` library never reads as markup.
+
+A `View` is a link's latest statistics message, with the fields that board.py adds. message.py defines the
+"kinds" of error rate. Each kind has a score for the recent "window", and a "total" since the link's start.
 """
 
 from collections.abc import Iterator, Mapping
@@ -28,11 +31,13 @@ _OPTIONAL_FIGURES = {
 }
 
 _RESERVED_LINES = 2  # for the footer and the cursor
-_HEALTH_WIDTH = 10  # in the compact table
+# The widths of the compact table's first two columns, in characters.
+_HEALTH_WIDTH = 10
 _TITLE_WIDTH = 22
 
 
 def render(board: Board, addresses: list[str]) -> RenderableType:
+    """The whole screen. Until a link is heard, it lists the `addresses` that are being listened to."""
     return _Screen(board.links(), board.malformed, addresses)
 
 
@@ -69,7 +74,10 @@ def _health_colour(view: View) -> str:
 
 
 def _compact_table(views: list[View], free_lines: int) -> Iterator[Text]:
-    """Give each link a row, those in trouble first, and a second line with its reason if there is room."""
+    """Give each link a row, and a second line with the reason for its health if there is room.
+
+    The links that are in trouble come first, so that they are the last to be left out.
+    """
     fine = [view for view in views if view["health"] in ("healthy", "finished")]
     in_trouble = [view for view in views if view["health"] not in ("healthy", "finished")]
     shown = in_trouble + fine
@@ -118,7 +126,7 @@ def _one_line(*parts: str | tuple[str, str]) -> Text:
 
 
 def _shortened(title: str) -> str:
-    """Cut out the middle of a long title. Its end tells apart the branches and origins of one name."""
+    """Cut out the middle of a long title. The end is kept, since it tells apart links that share a name."""
     if len(title) <= _TITLE_WIDTH:
         return title
     half = _TITLE_WIDTH // 2
@@ -126,6 +134,7 @@ def _shortened(title: str) -> str:
 
 
 def _freshest_score(scores: Mapping[str, Any]) -> Mapping[str, Any] | None:
+    """The window's score if the window has frames, or else the total, or None if there are no frames."""
     for span in ("window", "total"):
         if scores[span]["frames"]:
             return scores[span]

@@ -1,7 +1,7 @@
 """The sliding window over which a link's recent figures, such as its frame rate, are taken.
 
 Blocks keep only running totals. So a recent figure is the difference between two readings of the totals: the
-one at the window's start, and the present one.
+one at the window's start, and the present one. reporter.py keeps a `Window` for each branch of a flowgraph.
 """
 
 import math
@@ -11,12 +11,12 @@ from typing import Any
 
 from sparc_stream.monitoring.figures import LinkFigures
 
-# Frames are "overdue" once none has come for this many windows, and also for this many of the link's own
-# gaps between frames.
+# Frames are "overdue" once none has come for this many windows, and also for this many times the link's
+# latest gap between frames.
 OVERDUE_WINDOWS = 5
 _OVERDUE_GAPS = 3
 
-SHORTEST_SECONDS = 1e-9  # a floor for lengths of time that are divided by
+SHORTEST_SECONDS = 1e-9  # the least length of time that is used as a divisor
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Span:
     start: Reading
     end: Reading
     rate_seconds: float  # the time to divide by for a rate; on a slow link, it is the gap between frames
-    overdue: bool
+    overdue: bool  # whether no frame has come for unusually long; see `OVERDUE_WINDOWS`
 
     @property
     def frames(self) -> int:
@@ -49,7 +49,11 @@ class Span:
 
 
 class Window:
-    """Covers the last `seconds`. On a link too slow for that, it stretches back to hold the last frame."""
+    """A window over the last `seconds`.
+
+    On a slow link, such a window would often hold no frame, and the frame rate would jump to 0 and back. So
+    the window stretches back to the arrival before the latest, until the next frame is overdue.
+    """
 
     def __init__(self, seconds: float) -> None:
         self._seconds = seconds
@@ -65,7 +69,8 @@ class Window:
             self._previous_arrival = self._latest_arrival
             self._latest_arrival = now
 
-        # A throttle states its rate, so its gap is known before two frames have come.
+        # A `Throttle` block reports its rate, so the gap between frames is known before two have come.
+        # With no throttle, this gap is 0.
         throttle_gap = 1 / now.figures.named.get("most_frames_per_second", math.inf)
         gap = max(self._latest_arrival.seconds - self._previous_arrival.seconds, throttle_gap)
         silence = now.seconds - self._latest_arrival.seconds
@@ -79,7 +84,7 @@ class Window:
         return Span(start, now, rate_seconds, overdue)
 
     def _slide_to(self, now: Reading) -> Reading:
-        """Store a reading, and return the newest one that is a whole window older, or else the oldest."""
+        """Store a reading. Return the newest reading that is a whole window older, or else the oldest."""
         while len(self._readings) > 1 and self._readings[1].seconds <= now.seconds - self._seconds:
             self._readings.popleft()
         if now.seconds > self._readings[-1].seconds:  # the graph's clock stops when the graph ends

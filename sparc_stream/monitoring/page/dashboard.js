@@ -1,7 +1,10 @@
 // The dashboard's page: polls links.json, and draws a section for each link.
 //
 // A `link` here is one item of the reply's `links`: a statistics message with the fields that board.py adds.
-// A "kind" is a way of knowing the error rates: reference, pattern or blind.
+// A "kind" is a way of knowing the error rates: reference, pattern or blind (see message.py). `link.errors`
+// lists the most direct kind first, which is called the best kind here. Each kind has a "score", with counts
+// and rates, for the recent `window` and for the `total`. SER, FER and BER are the section, frame and bit
+// error rates. docs/monitoring.md describes every field.
 //
 // Text that a link sent is untrusted. It goes into the page only as text, never as HTML, and never to
 // Plotly, which reads tags in its labels.
@@ -9,7 +12,7 @@
 
 const POLL_MS = 1000;
 const FETCH_TIMEOUT_MS = 5000;
-const HISTORY_POINTS = 600;
+const HISTORY_POINTS = 600; // for each link, as many as board.py keeps
 
 // ---- Elements and numbers
 
@@ -42,6 +45,7 @@ function decimals(value, digits) {
   return rounded.toFixed(digits);
 }
 
+// Formats a rate with two significant digits.
 function twoDigits(value) {
   const isSmall = value > 0 && value < 0.01;
   return isSmall ? value.toExponential(1) : value.toPrecision(2);
@@ -59,6 +63,7 @@ function rateText(score, name, { withLimits }) {
 
 // ---- The tiles, each of which shows one figure
 
+// `figure` is a fixed name by which a test can find the tile.
 function tile(figure, label, value) {
   return html("div", { class: "tile", "data-figure": figure }, html("small", {}, label), html("b", {}, value));
 }
@@ -143,7 +148,7 @@ function plot(element, traces, { xaxis = TIME_AXIS, yaxis = {}, showlegend = fal
     font: { color: colour("dim"), size: 11, family: "system-ui, sans-serif" },
     xaxis: { ...axis, tickangle: 0, ...xaxis },
     yaxis: { ...axis, ...yaxis },
-    yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true }, // for traces of shares
+    yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true }, // for shares, from 0 to 1
     showlegend,
     legend: { orientation: "h", y: 1, yanchor: "bottom" },
   };
@@ -172,7 +177,7 @@ function measuredSerTrace(history, kind, label, isBestKind) {
   return { ...trace, mode: "lines+markers", marker: { size: isBestKind ? 4 : 2 } };
 }
 
-// Marks the SER's upper limit at the times when there were no errors.
+// Marks the SER's upper 95% limit at the times when there were no errors.
 function upperBoundTrace(history, kind) {
   const bounds = history.map((point) => {
     const { ser, upper } = serAt(point, kind);
@@ -187,6 +192,7 @@ function upperBoundTrace(history, kind) {
   };
 }
 
+// The bottom of the SER axis: the lowest value that is plotted, or SER_FLOOR if that is lower.
 function serAxisFloor(history) {
   let floor = SER_FLOOR;
   for (const point of history) {
@@ -299,9 +305,10 @@ const TOP_MARGIN = 20;
 const BOTTOM_MARGIN = 4;
 const BYPASS_Y = 8; // an arrow that skips columns runs above the boxes, at this height
 const FEWEST_COLUMNS = 6; // the diagram is scaled to fit, and a short graph should not get huge boxes
-const LONGEST_NAME = 18;
+const LONGEST_NAME = 18; // characters
 
-// Puts each block in the column after its rightmost producer. `blocks` lists producers before consumers.
+// Puts each block in the column after its rightmost producer, which is a block that feeds it. `blocks` lists
+// producers before consumers. A "place" is a box's column, with the x and y of its top left corner.
 function layOut(blocks) {
   const places = new Map(); // by block name
   const blocksInColumn = [];
@@ -317,6 +324,7 @@ function layOut(blocks) {
   return { places, columns: blocksInColumn.length, rows: Math.max(1, ...blocksInColumn) };
 }
 
+// An arrow between the boxes at two places.
 function arrow(from, to) {
   const skipsColumns = to.column - from.column > 1;
   if (skipsColumns) {
@@ -329,6 +337,7 @@ function arrow(from, to) {
   return svg("path", { d: `${line} ${headPointingRight}` });
 }
 
+// A block's load is the share of the time that its workers are busy. Its backlog is the frames that wait.
 function blockBox(block, place, isBusiest) {
   const name = block.name.length > LONGEST_NAME ? `${block.name.slice(0, LONGEST_NAME - 1)}…` : block.name;
   const detail = `${wholeNumber(100 * block.load)}% · ${wholeNumber(block.backlog)} waiting`;
