@@ -1,4 +1,8 @@
-"""A queue of frames between a thread that must not fall behind and one that may."""
+"""A queue of frames between a thread that must not fall behind and a thread that may.
+
+The `FrameQueue` block uses it to keep a live input flowing while the decoder is busy. The queue's size is
+limited in bytes, by the estimate in `Frames._frame_bytes`.
+"""
 
 import threading
 import time
@@ -7,23 +11,23 @@ from collections import deque
 from sparc_stream.base.arrays import ceil_div
 from sparc_stream.runtime.frames import Frames, join, joinable
 
-QUEUE_BYTES = 2**26  # the default size
+QUEUE_BYTES = 2**26  # the default for `most_bytes`
 
-_MOST_VALUES = 2**20  # in a batch that is taken, unless one frame has more
+_MOST_VALUES = 2**20  # the most data values that `take` returns at once, unless a single frame has more
 
 
 class Backlog:
     """A queue that one thread puts frames into, and another takes them from.
 
     Args:
-        most_bytes: The queue's size. An empty queue accepts a frame of any size.
+        most_bytes: The most memory that the frames may take. An empty queue accepts a frame of any size.
         drop: Whether a full queue drops its oldest frames. Otherwise `put` waits for room. The frames of one
             `put` never displace each other, since there has been no time to take them.
     """
 
     def __init__(self, most_bytes: int, drop: bool) -> None:
-        self.bytes = 0  # that the queued frames take
-        self.waited_seconds = 0.0  # that `put` has waited for room, in total
+        self.bytes = 0  # the memory that the queued frames take
+        self.waited_seconds = 0.0  # the total time for which `put` has waited for room
         self._most_bytes = most_bytes
         self._drop = drop
         self._batches: deque[Frames] = deque()
@@ -37,7 +41,7 @@ class Backlog:
 
     @property
     def drained(self) -> bool:
-        """Whether the queue is empty, and the taking thread has come back for more."""
+        """Whether the queue is empty and the taking thread is waiting in `take`, and so holds no frames."""
         with self._changed:
             return self._taker_waits and not self._batches
 
@@ -55,7 +59,7 @@ class Backlog:
             return 0
 
     def take(self, most: int) -> Frames | None:
-        """Wait for frames, and return up to `most`; or None once the queue is closed and empty."""
+        """Wait for frames, and return up to `most` of them. Returns None if the queue is closed and empty."""
         with self._changed:
             self._taker_waits = True
             self._changed.wait_for(lambda: self._batches or self._closed)
@@ -73,13 +77,13 @@ class Backlog:
         return join(taken)
 
     def close(self) -> None:
-        """From now on, neither `put` nor `take` waits."""
+        """Keep `put` and `take` from waiting, now or later. Queued frames can still be taken."""
         with self._changed:
             self._closed = True
             self._changed.notify_all()
 
     def _wait_for_room(self, frame_bytes: int) -> int:
-        """Wait until a frame of this size may be added, and return how many may."""
+        """Wait until a frame of this size may be added, and return how many such frames may be added."""
 
         def frames_that_fit() -> int:
             return (self._most_bytes - self.bytes) // frame_bytes
@@ -91,6 +95,7 @@ class Backlog:
         return max(frames_that_fit(), 1)
 
     def _drop_to_make_room(self, new_bytes: int) -> int:
+        """Drop the oldest frames until `new_bytes` fit or the queue is empty. Returns the frames dropped."""
         dropped = 0
         while self._batches and self.bytes + new_bytes > self._most_bytes:
             excess_bytes = self.bytes + new_bytes - self._most_bytes

@@ -1,4 +1,9 @@
-"""The base classes of all blocks, and `Port`, the type of their inputs and outputs."""
+"""The base classes of all blocks, and `Port`, which describes the frames on a block's input or output.
+
+A *frame* is one row of data with a sequence number, and a *batch* is several frames in one `Frames` object.
+A running flowgraph calls a block's `start`, then `work` for each batch, then `finish`, and last `close`.
+A `Source` has `generate` in place of `work`. The functions at the end check what those methods return.
+"""
 
 import functools
 import threading
@@ -10,10 +15,10 @@ from sparc_stream.errors import InputError
 from sparc_stream.released import ReleasedHooks
 from sparc_stream.runtime.frames import Frames
 
-Batch = Frames | Mapping[str, Frames | None]  # a block with several outputs gives frames by their names
+Batch = Frames | Mapping[str, Frames | None]  # a block with several outputs returns a dict by output name
 Output = Batch | Iterable[Batch] | None  # all that `work` may return
 
-# The names of an input and an output that the block has not named.
+# The default names of a block's only input and only output.
 IN = "in"
 OUT = "out"
 
@@ -25,9 +30,9 @@ class Port:
     Args:
         kind: A word such as "symbols" or "samples". "samples/signs" is one kind of "samples".
         length: The number of values in a frame.
-        alphabet: The number of possible symbols.
-        sample_rate: The sample rate of a stream of "iq", in hertz. An output that states none takes the rate
-            of the block's input, if the two are of the same kind.
+        alphabet: The number of different values that a symbol can take.
+        sample_rate: The sample rate of a stream of "iq", in hertz. An output with no rate takes the rate of
+            the block's first input, unless the output states a different kind.
 
     Example:
         >>> Port("samples").accepts(Port("samples/signs", 100)), Port("samples").accepts(Port("symbols"))
@@ -46,7 +51,7 @@ class Port:
             other: The output's type.
 
         Returns:
-            True if it can.
+            True if every field that both types state agrees.
         """
         return (
             _kind_accepts(self.kind, other.kind)
@@ -86,10 +91,10 @@ def _describe_ports(ports: Ports) -> str:
 
 
 class Block(ReleasedHooks):
-    """A step in a flowgraph. Subclass it and write `work`.
+    """A processing step in a flowgraph. Subclass it and write `work`.
 
-    By default a block takes any frames, and puts out frames of the same kind and length. Its methods can
-    be called without a flowgraph, which is how to test one.
+    By default a block takes any frames, and puts out frames of the same kind and length. A block's methods
+    can be called without a flowgraph, which is the easiest way to test them.
 
     Example:
         >>> class Gain(Block):
@@ -102,55 +107,64 @@ class Block(ReleasedHooks):
     """
 
     name: str = ""
-    """Shown in errors and statistics. The default comes from the class's name."""
+    """The block's name in errors and statistics. By default, a block of the class `MyGain` is `my_gain`."""
 
     input: Ports = Port()
-    """One port, or several by name. With several, `work` gets a batch for each, with the same numbers."""
+    """The input's type, or a dict of types by input name.
+
+    With several inputs, `work` gets a batch for each input, and the batches have the same sequence numbers.
+    """
 
     output: Ports | None = None
-    """One port, or several by name, for which `work` returns a dict. None is the same as the first input."""
+    """The output's type, or a dict of types by output name. None means the type that feeds the first input.
+
+    With several outputs, `work` returns a dict of batches by output name.
+    """
 
     workers: int = 1
-    """Threads that call `work` at once. The output stays in order."""
+    """The number of threads that call `work` at once. The output stays in order."""
 
     most_frames: int | None = None
-    """The longest batch that is worth sending through a slow block."""
+    """The most frames that the block wants in a batch. A slow block sets this.
+
+    The lowest limit among a graph's blocks caps the graph's default `batch`.
+    """
 
     tunable: tuple[str, ...] = ()
-    """The attributes that `Flowgraph.tune` may set."""
+    """The names of the attributes that `Flowgraph.tune` may set."""
 
     unmatched: int = 0
-    """With several inputs: the frames that did not come on all of them, and so never reached `work`."""
+    """The number of frames that never reached `work`, because they did not come on all of several inputs."""
 
     def work(self, *frames: Any, **by_input: Any) -> Output:
         """Process a batch of frames.
 
         Args:
             frames: A `Frames` for each input, in order, all with the same sequence numbers.
-            by_input: The same by name, if the method's parameters have the names of the inputs.
+            by_input: The same batches by name, if the method's parameters are named after the inputs.
 
         Returns:
-            A `Frames`, or None, or several in a list or from a generator. A block with several outputs
-            returns a dict of them by name.
+            One `Frames`, several in a list or from a generator, or None for no output. A block with several
+            outputs returns a dict of `Frames` by output name.
         """
         raise NotImplementedError(f"{type(self).__name__} needs a work method")
 
     def start(self) -> None:
-        """Get ready and forget any earlier run, in the process where the block will run."""
+        """Prepare for a run, and forget any earlier run. This is called in the process that runs `work`."""
 
     def finish(self) -> Output:
-        """Called once when the input has ended.
+        """Complete the block's work. This is called once, when the input has ended.
 
         Returns:
-            Any frames that were held back, as `work` returns them.
+            Any frames that were held back, in any form that `work` may return.
         """
         return None
 
     def close(self) -> None:
-        """Release what `start` took. Called however the flowgraph ends."""
+        """Release the resources that `start` acquired. This is called even if the flowgraph fails."""
 
     def statistics(self) -> dict[str, Any]:
-        """Figures for monitors to show. It is called from another thread.
+        """Return figures for monitors to show. Another thread may call this while `work` is running.
 
         Returns:
             A dict with a `Count`, a `Level` or a short text for each name. A bare int is taken for a count
@@ -159,19 +173,19 @@ class Block(ReleasedHooks):
         return {}
 
     def output_for(self, incoming: Port) -> Ports:
-        """Override this if the output's type depends on the input's.
+        """Work out the output's type. Override this if that type depends on the input's.
 
         Args:
-            incoming: What the first input is fed.
+            incoming: The type of the frames that reach the first input.
 
         Returns:
-            What the block then puts out.
+            The output's type, or a dict of types by output name.
         """
         return self.output or incoming
 
     @functools.cached_property
     def stopping(self) -> threading.Event:
-        """Set once the flowgraph has been told to stop. A block that waits should wait on this."""
+        """An event that is set when the flowgraph is told to stop. A block should wait on it, not sleep."""
         return threading.Event()
 
     def __repr__(self) -> str:
@@ -205,13 +219,16 @@ class Source(Block):
     """
 
     ends_itself: bool = False
-    """Set it if `generate` watches `stopping` and then yields what it holds. Otherwise a stop cuts it off."""
+    """Whether `generate` watches `stopping`, yields the frames that it still holds, and returns.
+
+    If this is False, stopping the flowgraph cuts `generate` off after the next batch that it yields.
+    """
 
     endless: bool = False
-    """Set it if `generate` never ends. It is then stopped when the streams that it is paired with end."""
+    """Whether `generate` never ends. Such a source is stopped when the streams that it is paired with end."""
 
-    # Whether the frames have been through another program's blocks. If so they are not what was first sent,
-    # and cannot serve as a sink's default reference.
+    # Whether the frames have been through another program's blocks. Such frames are not what was first sent,
+    # so they cannot be the default for a sink's `reference` input (see topology.py).
     _relays = False
 
     def generate(self, batch: int) -> Iterator[Batch]:
@@ -221,13 +238,13 @@ class Source(Block):
             batch: About how many frames to put in each batch.
 
         Yields:
-            Each batch, or a dict of them by name if there are several outputs.
+            Each batch as a `Frames`. A source with several outputs yields dicts of `Frames` by output name.
         """
         raise NotImplementedError(f"{type(self).__name__} needs a generate method")
 
 
 class Sink(Block):
-    """A block with no output. It runs in the caller's process, so what it keeps can be read there.
+    """A block with no output. It runs in the caller's process, so the caller can read its attributes.
 
     Example:
         >>> class Counter(Sink):
@@ -242,19 +259,25 @@ class Sink(Block):
     """
 
     reference: Port | None = None
-    """A second input, whose frames go to `take_reference` unpaired. To have them paired, name the inputs."""
+    """The type of an optional second input, whose frames go to `take_reference` as they come.
+
+    To have two inputs' frames paired by sequence number instead, make `input` a dict of both ports.
+    """
 
     def take_reference(self, frames: Frames) -> None:
-        """Process what comes on the `reference` input.
+        """Process a batch from the `reference` input.
 
         Args:
-            frames: A batch, which is not paired with those of the first input.
+            frames: The batch. Its frames are not paired with those of the first input.
         """
         raise NotImplementedError(f"{type(self).__name__} needs a take_reference method")
 
 
 class Seeded(Block):
-    """A block that draws noise from `_seed`. With no `seed`, that is the lowest one unused in its graph."""
+    """A block that draws random noise, and seeds it with `_seed`.
+
+    If the user gives no `seed`, the block gets the lowest seed that no other `Seeded` block in its graph has.
+    """
 
     seed: int | None = None
     _spare_seed = 0  # set when the graph is checked
@@ -289,6 +312,7 @@ def batches_by_port(output: Output, ports: list[str]) -> Iterator[tuple[str, Fra
 
 
 def _by_port(batch: object, ports: list[str]) -> Mapping[str, object]:
+    """One returned batch as a dict by output name. A block with one output may return its batch bare."""
     if isinstance(batch, Mapping):
         return batch
     if len(ports) > 1:

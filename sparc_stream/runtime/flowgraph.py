@@ -12,17 +12,21 @@ from sparc_stream.runtime.execution.settings import apply_settings
 from sparc_stream.runtime.topology import Endpoint, Node, Topology
 from sparc_stream.runtime.transport.connections import TRANSPORTS
 
-_BATCH_VALUES = 2**20  # in the largest message, unless one frame has more
-_MOST_FRAMES = 256  # in a message, for a block that states no limit of its own
+_BATCH_VALUES = 2**20  # by default, the most data values in a batch, unless a single frame has more
+_MOST_FRAMES = 256  # the limit on a batch for a block that does not set `most_frames`
 
 
 class Flowgraph:
-    """Blocks joined by ZeroMQ sockets. Connect them, and then call `run`; or `start`, `stop` and `wait`.
+    """A graph of blocks, joined by ZeroMQ sockets.
+
+    Connect the blocks, and then call `run`. To do other things while the graph runs, call `start`, and later
+    `stop` or `wait`. A flowgraph runs only once.
 
     Args:
         transport: "inproc" runs every block in a thread. "ipc" and "tcp" give each block between a source
             and a sink a process of its own.
-        batch: The most frames in a message. The results do not depend on it.
+        batch: The most frames in a message between blocks. The results do not depend on it. By default it is
+            chosen from the frames' lengths and the blocks' `most_frames`.
 
     Example:
         >>> from sparc_stream import blocks
@@ -48,8 +52,8 @@ class Flowgraph:
         """Feed each block into the next. An output may feed any number of inputs.
 
         Args:
-            blocks: Two or more, from upstream to downstream. `(block, "name")` chooses a port, and a bare
-                block means its first.
+            blocks: Two or more blocks, from upstream to downstream. `(block, "name")` chooses a port by name,
+                and a bare block stands for its first port.
         """
         self._refuse_if_started()
         if len(blocks) < 2:
@@ -71,7 +75,7 @@ class Flowgraph:
             execution.abandon_and_wait()
             raise
         if execution.error:
-            self.wait()  # which clears up, and raises the error
+            self.wait()  # this waits for the clean-up, and raises the error
 
     def stop(self, *, drain: bool = True) -> None:
         """End the stream at its sources.
@@ -90,8 +94,8 @@ class Flowgraph:
 
         Args:
             timeout: The most seconds to wait, or None for no limit.
-            drain: Ctrl-C stops the graph, and is then raised as usual. The frames under way first get this
-                many seconds to reach the sinks, or until a second Ctrl-C.
+            drain: The seconds that the frames under way get to reach the sinks after Ctrl-C. A second Ctrl-C
+                cuts that time short. The graph is then stopped, and `KeyboardInterrupt` is raised as usual.
 
         Returns:
             Whether the graph has ended.
@@ -120,7 +124,7 @@ class Flowgraph:
     def tune(self, block: Block, **settings: Any) -> None:
         """Change a block's settings, in whichever process it runs, from its next batch on.
 
-        One call of `work` sees one set of values. A source's settings change at once.
+        The settings never change during a call of `work`. A source's settings change at once.
 
         Args:
             block: A block of this graph.
@@ -146,7 +150,7 @@ class Flowgraph:
 
     @property
     def blocks(self) -> list[Block]:
-        """Every block, in the order of connection."""
+        """All of the graph's blocks, in the order in which they were first connected."""
         return [node.block for node in self._topology.nodes]
 
     @property
@@ -163,8 +167,8 @@ class Flowgraph:
         """A snapshot of the graph's counters.
 
         Returns:
-            A dict with the graph's `state`, its running time in `seconds`, and under `blocks` each block's
-            counters and its own `statistics`, by name.
+            A dict with three keys. `state` is "running", "finished" or "failed". `seconds` is the running
+            time. `blocks` maps each block's name to its counters and its own `statistics`.
         """
         return self._require_started().statistics()
 
@@ -180,7 +184,7 @@ class Flowgraph:
 
 
 def _default_batch(nodes: list[Node]) -> int:
-    """The most frames in a message that suit every block, and keep the longest frames' messages small."""
+    """The largest batch, in frames, that every block accepts and that stays within `_BATCH_VALUES`."""
     lengths = [port.length for node in nodes for port in node.outputs.values() if port.length]
     limit_by_size = _BATCH_VALUES // max(lengths, default=1)
     limit_by_blocks = min(node.block.most_frames or _MOST_FRAMES for node in nodes)
@@ -188,7 +192,7 @@ def _default_batch(nodes: list[Node]) -> int:
 
 
 def _describe_edge(consumer: Node, port: str) -> str:
-    """A port is named only if its block has several on that side."""
+    """Text such as "source -> sink.reference". A port is named only if its block has several on that side."""
     producer, output = consumer.feeds[port]
     start = f"{producer.name}.{output}" if len(producer.output_names) > 1 else producer.name
     end = f"{consumer.name}.{port}" if len(consumer.inputs) > 1 else consumer.name

@@ -1,4 +1,8 @@
-"""`Frames`, the batch that flows between blocks, and how batches are joined."""
+"""`Frames`, the batch of frames that flows between blocks, and the functions that join batches.
+
+To the runtime, a *frame* is any row of numbers with a sequence number: a message, a codeword, or a stretch of
+samples. Blocks with several inputs pair frames by that number.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,21 +16,24 @@ from sparc_stream.errors import InputError
 
 NUMERIC_KINDS = "biufc"  # NumPy's letters for bool, signed, unsigned, float and complex
 
-# Names in `meta` that the runtime knows
-UNMIXED = "code"  # frames whose values for it differ are never joined into one batch
+# The keys of `meta` on which the runtime itself acts.
+UNMIXED = "code"  # the fingerprint of a frame's code; frames of different codes never share a batch
 BORN = "born"  # when the frame entered the graph, by `time.monotonic`, which a machine's processes share
 
-_OVERHEAD_BYTES = 256  # for the Python objects that keep track of a frame
+_OVERHEAD_BYTES = 256  # an allowance for the Python objects that keep track of one frame
 
 
 @dataclass(frozen=True, init=False, eq=False)
 class Frames:
-    """A batch of frames, which is what flows between blocks. Indexing it selects some of the frames.
+    """A batch of frames, which is what flows between blocks.
+
+    Indexing a batch with a slice, a mask or a list of positions gives a batch of the selected frames.
 
     Args:
-        data: A numeric array with a row for each frame.
-        sequence: Each frame's sequence number.
-        meta: Further arrays by name, with a value or a row for each frame, which travel along with them.
+        data: A numeric array of shape (frames, length). A frame may have further axes.
+        sequence: Each frame's sequence number, as integers of shape (frames,).
+        meta: Further numeric arrays by name, which travel with the frames. Each array has one value or one
+            row for each frame.
 
     Example:
         >>> frames = Frames([[1, 2], [3, 4]], sequence=[7, 8])
@@ -62,19 +69,19 @@ class Frames:
 
     @property
     def _frame_bytes(self) -> int:
-        """About how much memory one frame takes. The package's queues are limited by this measure."""
+        """About how much memory one frame takes. The queues of this package measure their size with it."""
         array_bytes = sum(array.nbytes for array in (self.data, *self.meta.values()))
         return _OVERHEAD_BYTES + array_bytes // max(len(self), 1)
 
     def with_data(self, data: ArrayLike, **meta: ArrayLike) -> "Frames":
-        """Make a block's output from its input.
+        """Make a batch with new data for the same frames. This is the usual way to make a block's output.
 
         Args:
             data: The new data, with a row for each frame.
             meta: Arrays to add to the frames' `meta`.
 
         Returns:
-            Frames with the same sequence numbers.
+            A new batch, which keeps these frames' sequence numbers and `meta`.
         """
         rows = np.asarray(data)
         columns = {name: np.asarray(values) for name, values in meta.items()}
@@ -103,7 +110,7 @@ Layout = tuple[tuple[str, np.dtype[Any], tuple[int, ...]], ...]
 
 
 def layout(frames: Frames) -> Layout:
-    """The name, type and row shape of each array. The data comes first, with an empty name."""
+    """Each array's name, dtype, and shape without the axis of frames. The data comes first, with no name."""
     arrays = [("", frames.data), *frames.meta.items()]
     return tuple([(name, array.dtype, array.shape[1:]) for name, array in arrays])
 
@@ -118,7 +125,7 @@ def joinable(first: Frames, second: Frames) -> bool:
 
 
 def join(batches: Sequence[Frames]) -> Frames:
-    """One batch from several of the same layout."""
+    """Concatenate batches of the same `layout` into one batch."""
     if len(batches) == 1:
         return batches[0]
     shapes = {batch.data.shape[1:] for batch in batches}

@@ -1,7 +1,8 @@
 """Services that some of our own blocks get from the runtime, beyond those that any block gets.
 
-A block asks for a service by subclassing its role. Members whose names start with an underscore are shared
-between the block and the runtime: the underscore only keeps them out of a public block's interface.
+A *role* is a subclass of `Block` that stands for one service, and a block asks for the service by inheriting
+from the role. The runtime reads and sets the members whose names start with an underscore: the underscore
+only keeps them out of a public block's interface.
 
 Two more roles are defined beside the code that they belong to: `Seeded` in block.py, and `Shareable` in
 remote/dispatcher.py.
@@ -20,23 +21,26 @@ class RateAware(Block):
 
 
 class PauseAware(Block):
-    """A block that is told when its input falls quiet."""
+    """A block that is told when no frames have come for about 0.2 s. It must have only one worker."""
 
     def input_paused(self) -> Output:
-        """Called once for each pause, on the block's own thread. It may return frames, as `work` does."""
+        """Return any frames, as `work` does. The block's own thread calls this once for each pause."""
         raise NotImplementedError
 
 
 class Waiting(Block):
-    """A block that has time limits of its own, and so must run even while no frames come."""
+    """A block that has time limits of its own, and so must be called even while no frames come."""
 
     def input_idle(self) -> None:
-        """Called many times a second while the block has no work, on the block's own thread."""
+        """Check the time limits. The block's thread calls this many times a second while no frames come."""
         raise NotImplementedError
 
 
 class Concluding(Block):
-    """A sink that may have all it wants before its input ends. A graph ends once all its sinks conclude."""
+    """A sink that may have all the data that it wants before its input ends.
+
+    The sink has then *concluded*. Once all of a graph's sinks have concluded, the graph ends.
+    """
 
     @property
     def _concluded(self) -> bool:
@@ -52,9 +56,10 @@ class Searching(Block):
 
 
 class Queueing(Block):
-    """A block whose `work` only stores frames. A second thread sends them, so a slow reader stalls only that.
+    """A block whose `work` only stores frames, for a second thread to send on.
 
-    The runtime calls `close` to end the second thread, and may call it more than once.
+    A slow block downstream then stalls only the second thread, and the input is still read. The runtime calls
+    `close` to end the second thread, and may call it more than once.
     """
 
     def release(self, batch: int) -> Iterator[Frames]:

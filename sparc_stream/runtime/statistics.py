@@ -12,7 +12,9 @@ from sparc_stream.errors import InputError
 
 @dataclass(frozen=True)
 class Count:
-    """In a block's `statistics`, a total so far. Monitors show it as that block's own, whatever its name.
+    """A running total in a block's `statistics`, such as the number of frames that were dropped.
+
+    Monitors list it under the block that reports it, even if a figure of the link has the same name.
 
     Args:
         value: The total, which never falls during a run. It need not be a whole number.
@@ -37,10 +39,12 @@ class Count:
 
 @dataclass(frozen=True)
 class Level:
-    """In a block's `statistics`, a present value. Monitors show it as that block's own, whatever its name.
+    """A present value in a block's `statistics`, such as a gain. Unlike a `Count`, it may rise and fall.
+
+    Monitors list it under the block that reports it, even if a figure of the link has the same name.
 
     Args:
-        value: The value, which may be a whole number. None or NaN means that there is none at present.
+        value: The value, which may be a whole number. None or NaN means that there is no value at present.
 
     Example:
         >>> from sparc_stream import Block
@@ -64,7 +68,8 @@ def values_and_kinds(statistics: Mapping[str, Any]) -> tuple[dict[str, Any], dic
     """Split a block's statistics into two dicts that JSON can carry.
 
     Returns:
-        Every statistic's bare value; and "count" or "level" for each that was a `Count` or a `Level`.
+        The values, with every `Count` and `Level` unwrapped; and the kinds, which map the name of each such
+        statistic to "count" or "level".
     """
     values = dict(statistics)
     kinds = {}

@@ -1,4 +1,10 @@
-"""The structure of a flowgraph: which block feeds which, and the checks that it must pass to start."""
+"""The structure of a flowgraph: which block feeds which, and the checks that a graph must pass to start.
+
+A `Flowgraph` records its connections in a `Topology`, which has a `Node` for each block. Of the two nodes on
+an edge, the *producer* is upstream and the *consumer* is downstream. When the graph starts,
+`Topology.checked` goes through the nodes from the sources down. It checks each input's type against the
+output that feeds it, and works out the types of the node's own outputs.
+"""
 
 import graphlib
 import itertools
@@ -15,12 +21,14 @@ from sparc_stream.runtime.block import IN, OUT, Block, Port, Ports, Seeded, Sink
 from sparc_stream.runtime.remote.dispatcher import listens
 from sparc_stream.runtime.roles import RateAware
 
-REFERENCE = "reference"  # an input of this name that is left unconnected gets the frames of the source
+# If an input of this name is left unconnected, it is fed by the source upstream of the block's first input.
+# A sink that counts errors thus gets the frames that were sent.
+REFERENCE = "reference"
 
 Endpoint = Block | tuple[Block, str | int]  # a block, or a block with the name or index of one of its ports
 
 _MOST_WORKERS = 1024
-_WORD_BOUNDARY = re.compile(r"(?<=[a-z0-9])(?=[A-Z])")  # inside a class's name
+_WORD_BOUNDARY = re.compile(r"(?<=[a-z0-9])(?=[A-Z])")  # between the words of a name in CamelCase
 
 
 class Feed(NamedTuple):
@@ -37,7 +45,7 @@ class Feed(NamedTuple):
 
 @dataclass(eq=False)
 class Node:
-    """A block's place in a graph."""
+    """One block of a graph, with its unique name and its connections."""
 
     block: Block
     name: str
@@ -70,7 +78,7 @@ class Node:
         return self.feeds[first_input]
 
     def ports_by_name(self, ports: Ports, side: str) -> dict[str, Port]:
-        """A block's `input` or `output` as a dict. A lone port is named for its side, IN or OUT."""
+        """A block's `input` or `output` as a dict. A lone port gets the name `side`, which is IN or OUT."""
         named = dict(ports) if isinstance(ports, Mapping) else {side: ports}
         well_typed = all(isinstance(name, str) and isinstance(port, Port) for name, port in named.items())
         if not named or not well_typed:
@@ -78,7 +86,7 @@ class Node:
         return named
 
     def sources(self) -> set["Node"]:
-        """The sources from which frames reach this node. A source's is itself."""
+        """The sources from which frames reach this node. For a source, that is the node itself."""
         if not self.feeds:
             return {self}
         return {source for producer in self.producers for source in producer.sources()}
@@ -90,11 +98,11 @@ class Node:
         return [port for port in sources if any(inputs_reached[source] > 1 for source in sources[port])]
 
     def endless_inputs(self) -> list[str]:
-        """The inputs that have only endless sources, and so can outrun the other inputs for ever."""
+        """The inputs whose sources are all `endless`, and which can therefore outrun the others for ever."""
         endless = [port for port, feed in self.feeds.items() if all(map(is_endless, feed.producer.sources()))]
         all_endless = len(endless) == len(self.feeds)
         all_share = len(self.inputs_sharing_a_source()) == len(self.feeds)
-        if all_endless and all_share:  # their common sources keep them in step
+        if all_endless and all_share:  # the common sources keep the inputs in step
             return []
         return endless
 
@@ -108,8 +116,8 @@ class _ChainMember(NamedTuple):
 
     node: Node
     asked: object  # the name or index of the port that the caller chose
-    input: str | None  # the input that this selects, if any
-    output: str | None
+    input: str | None  # the input that `asked` selects, if any
+    output: str | None  # the output that `asked` selects, if any
 
 
 class Topology:
@@ -147,18 +155,22 @@ class Topology:
             loop = " -> ".join(node.name for node in error.args[1])
             raise InputError(f"a flowgraph cannot have a loop, got {loop}") from None
         for node in nodes:
-            fewest_workers = 0 if listens(node.block) else 1
+            fewest_workers = 0 if listens(node.block) else 1  # remote workers may do all of the work
             whole_number(f"workers of {node.name}", node.block.workers, fewest_workers, _MOST_WORKERS)
             _check_inputs(node)
             _check_outputs_connected(node, nodes)
-            if serve := overridden_hook(node.block, "serve"):
+            if serve := overridden_hook(node.block, "serve"):  # a hook of the first release
                 serve([other.block for other in nodes if node in other.producers])
             _settle_output_types(node)
         self._hand_out_seeds()
         return nodes
 
     def _chain_member(self, endpoint: Endpoint, in_middle: bool) -> _ChainMember:
-        """A bare block means its first port."""
+        """Add an endpoint's block to the graph, and find the ports that the endpoint selects.
+
+        A bare block selects its first input and first output. `in_middle` says that the block has a neighbour
+        on each side in the chain.
+        """
         if isinstance(endpoint, tuple) and len(endpoint) == 2:
             block, asked = endpoint
         else:
@@ -167,7 +179,7 @@ class Topology:
         inputs = list(node.inputs)
         input_name = _port_name(asked, inputs)
         output_name = _port_name(asked, node.output_names)
-        # In mid-chain a block needs both. If the caller chose only one, the other is the first of its side.
+        # In mid-chain a block needs an input and an output. The side that was not chosen uses its first port.
         if in_middle and input_name and not output_name:
             output_name = _port_name(0, node.output_names)
         elif in_middle and output_name and not input_name:
@@ -185,7 +197,7 @@ class Topology:
         return self._nodes[id(block)]
 
     def _unused_name(self, block: Block) -> str:
-        """Blocks of a class `MyGain` are called my_gain, my_gain_2 and so on, unless they have names."""
+        """A unique name: my_gain, then my_gain_2 and so on for a class `MyGain`, if `name` is not set."""
         stem = block.name or _WORD_BOUNDARY.sub("_", type(block).__name__).lower()
         taken = {node.name for node in self.nodes}
         name = stem
@@ -196,7 +208,7 @@ class Topology:
         return name
 
     def _hand_out_seeds(self) -> None:
-        """Give each noisy block that has no seed the lowest one that is not in use."""
+        """Give each `Seeded` block that has no seed the lowest seed that is not in use."""
         seeded = [node.block for node in self.nodes if isinstance(node.block, Seeded)]
         stated = [block.seed for block in seeded]
         unused = (seed for seed in itertools.count() if seed not in stated)
@@ -244,7 +256,10 @@ def _add_edge(upstream: _ChainMember, downstream: _ChainMember) -> None:
 
 
 def _check_inputs(node: Node) -> None:
-    """Check that each input is fed frames of its type, and put the feeds in the order of the inputs."""
+    """Check that each input is fed with frames of its type, and put `node.feeds` in the inputs' order.
+
+    An unconnected `reference` input is connected here.
+    """
     inputs = node.inputs
     for name, wanted in inputs.items():
         title = f"the {name!r} input of {node.name}" if len(inputs) > 1 else f"the input of {node.name}"

@@ -1,4 +1,8 @@
-"""The program that runs one block in its own process; `process.py` is the other side."""
+"""The program that runs one block in a process of its own.
+
+A `StageProcess` starts it with one argument, the file descriptor of a pipe back to the parent. process.py
+describes the orders that come on standard input, and the news that goes back on that pipe.
+"""
 
 import contextlib
 import json
@@ -17,12 +21,12 @@ from sparc_stream.errors import describe
 from sparc_stream.runtime.execution.deadlocks import Wait
 from sparc_stream.runtime.execution.stage import Stage
 
-_REPORT_SECONDS = 0.25
-_EXIT_SECONDS = 0.5  # that the block gets to close, once the parent has closed our input
+_REPORT_SECONDS = 0.25  # how often the parent is sent the stage's counters
+_EXIT_SECONDS = 0.5  # the time that the block gets to close, once the parent has closed our standard input
 
 
 def _for_json(value: object) -> object:
-    """Stands in for a statistic that JSON cannot carry."""
+    """Convert a statistic that JSON cannot carry: a NumPy scalar to a Python one, and all else to text."""
     return value.item() if isinstance(value, np.generic) else str(value)
 
 
@@ -43,7 +47,7 @@ class _Child:
             print(json.dumps(message, default=_for_json), file=self._to_parent, flush=True)
 
     def _send_report(self) -> None:
-        with self._writing:
+        with self._writing:  # so that an older report cannot be sent after a newer one
             if self._stage:
                 self._tell_parent(report=self._stage.report())
 

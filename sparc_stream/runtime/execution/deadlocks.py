@@ -1,11 +1,14 @@
 """Finding blocks that wait for each other in a circle, and the input whose release sets them going again.
 
-A block holds back an input that is far ahead, in the belief that the other inputs will catch up. They
-never do if their branch has dropped those frames, and its source is stuck behind the input that is held.
-One block cannot tell this from a slow branch, so every block reports what it waits for.
+A block with several inputs *holds back* (stops reading) an input that is far ahead in sequence numbers, and
+expects the other inputs to catch up; see transport/pacing.py. They never catch up if their branch has dropped
+those frames and the common source is stuck behind the held input. One block cannot tell this from a slow
+branch. So every waiting block reports what it waits for, and the `Execution` passes the reports to a
+`DeadlockFinder`.
 
-In such a circle no frame is under way, and every branch has got at least as far as the hindmost input that
-is held. So the partners of that input's frames are not merely late, and releasing it loses no match.
+The remedy is to *release* (read again) the held input with the lowest sequence number. In a deadlock no frame
+is under way, and every branch has got at least as far as that input. So the frames that the input waits for
+are lost and not merely late, and releasing it costs no pair of frames.
 """
 
 import itertools
@@ -34,22 +37,22 @@ class Wait:
 
 
 class Connection(NamedTuple):
-    writer: str  # a block's name
-    reader: str
+    writer: str  # the name of the block that sends
+    reader: str  # the name of the block that receives
     port: str  # the reader's input
 
 
 class Release(NamedTuple):
     """An input that is held back, and the sequence number that it has reached."""
 
-    number: int  # this field is first, so that the least `Release` is the hindmost input
+    number: int  # this field is first, so that `min` picks the input that is furthest behind
     block: str
     port: str
 
 
 @dataclass
 class _Report:
-    """A block's latest wait, and when it first and last reported that. Time is counted in reports."""
+    """A block's latest wait, and when it was first and last reported. Time counts all blocks' reports."""
 
     wait: Wait
     first: int
@@ -57,7 +60,10 @@ class _Report:
 
 
 class DeadlockFinder:
-    """Collects the reports of waiting blocks. A block repeats its report while it waits, and then just stops.
+    """Collects the reports of waiting blocks.
+
+    A block repeats its report while it waits, and says nothing when it goes on. So any report may be out of
+    date, and a deadlock is declared only if the reports show that all the blocks waited at the same moment.
 
     Args:
         connections: All of the graph's connections, by address.
@@ -69,7 +75,7 @@ class DeadlockFinder:
         self._clock = itertools.count()
 
     def report(self, name: str, wait: Wait) -> Release | None:
-        """Note a block's wait. If it holds an input back in a deadlock, return the input to release."""
+        """Note a block's wait. If the block holds an input back in a deadlock, return which to release."""
         now = next(self._clock)
         earlier = self._reports.get(name)
         if earlier and earlier.wait == wait:
@@ -84,7 +90,10 @@ class DeadlockFinder:
         return min(self._held_inputs(group))
 
     def _waiting_group(self, name: str) -> dict[str, _Report] | None:
-        """The reports of a block and of all that it waits for, in turn; None if one has never waited."""
+        """The reports of a block and of every block that it waits for, directly or through others.
+
+        Returns None if any of those blocks has never reported a wait.
+        """
         group: dict[str, _Report] = {}
         to_visit = [name]
         while to_visit:

@@ -1,8 +1,13 @@
 """Turning the batches that arrive on a block's inputs into calls of its `work`.
 
-A job is the arguments of one call: a batch for each input, by the input's name. If the block has several
-named inputs, a `Matcher` sees to it that a job's batches have the same sequence numbers. Surplus is what an
-endless input still sends once another input has ended, so that nothing more can be paired.
+Each stage has one `Intake`, from which its `Pump` takes jobs. If the block has several named inputs, a
+`Matcher` makes sure that the batches of a job have the same sequence numbers.
+
+Terms:
+    job: The arguments of one call of `work`: a batch for each input, by the input's name.
+    port: The name of an input.
+    endless input: An input whose sources make frames for as long as they are read.
+    surplus: The frames that an endless input still sends after another input has ended. They have no pair.
 """
 
 import inspect
@@ -25,9 +30,9 @@ class Intake:
     """Makes jobs for one block, and counts the frames on its first input.
 
     Args:
-        assignment: The block, and its place in the graph.
+        assignment: The block, and what is known of its graph.
         inlet: The block's inputs.
-        on_needing_no_more: Called once, when an input has ended and the others have passed its last frame.
+        on_needing_no_more: Called once, when an input has ended and the others have reached its last frame.
         on_idle: Called whenever a poll brings nothing while no job is under way.
     """
 
@@ -40,7 +45,7 @@ class Intake:
     ) -> None:
         self.inlet = inlet
         self.frames_in = 0
-        self.age_seconds = 0.0  # for a sink: the sum of those frames' times in the graph
+        self.age_seconds = 0.0  # for a sink: the time from source to sink, summed over `frames_in`
         self._block = assignment.block
         self._ports = assignment.inputs
         self._endless_ports = assignment.endless_inputs
@@ -50,7 +55,7 @@ class Intake:
         self._ready: deque[Job] = deque()
         self._jobs_taken = 0
         self._jobs_delivered = 0
-        self._frames_at_work = 0
+        self._frames_at_work = 0  # the frames of the present call of `work`
         self._needs_more = True
         self._only_surplus_left = False
         self._faults = FaultLog()
@@ -69,16 +74,16 @@ class Intake:
 
     @property
     def has_more(self) -> bool:
-        """Whether anything waits to be taken, if only the end of the stream."""
+        """Whether a job, a message or the end of the stream is waiting to be taken."""
         return bool(self._ready) or self.ended or self.inlet.has_more
 
     @property
     def frames_done(self) -> int:
-        """The frames that have come, less those that the block is busy with, or stuck on."""
+        """The frames that have come on the first input, less those in a call of `work` that has not ended."""
         return self.frames_in - self._frames_at_work
 
     def poll(self, wait: bool) -> Job | None:
-        """The next job, if there is one now or, with `wait`, in a moment."""
+        """Return the next job, or None if there is none yet. With `wait`, wait briefly for a message."""
         if not self._ready:
             self._make_jobs(wait)
         if self._matcher:
@@ -104,11 +109,11 @@ class Intake:
         return output
 
     def job_delivered(self) -> None:
-        """The caller must call this once for each job, when all of the job's output has been sent."""
+        """Note that all of one job's output has been sent. The caller must call this once for each job."""
         self._jobs_delivered += 1
 
     def discard_surplus(self) -> None:
-        """Read every input to its end. An endless source may be running on for another block's sake."""
+        """Read every input to its end, so as not to stall a source that other blocks still need."""
         while self.inlet.open_ports:
             self._receive(wait=True)
 

@@ -1,11 +1,17 @@
-"""Pairing the frames of several inputs by sequence number.
+"""Pairing the frames of several inputs by sequence number, for an `Intake` and for the `SerSink` block.
 
-Frames with the same number on different inputs are partners, and a match is a number that has come on every
-input. A frame waits for its partners until it is given up: because it is far behind the latest match, because
-its input has too many frames waiting, or because the inputs have ended. Its number then counts as lost, once.
+A frame waits for its partners until it is *given up*. That happens when it is far behind the latest match,
+when its input has too many frames waiting, or when the inputs have ended. Its number then counts as *lost*,
+once, however many inputs had it.
 
-An endless input makes frames for as long as it is read. Its frames beyond the end of the other inputs are
-surplus, and are no loss.
+Terms:
+    number: A frame's sequence number.
+    port: The name of an input.
+    partners: Frames with the same number on different inputs.
+    match: A number that has come on every input.
+    overtaken: Still waiting, although a higher number has been matched.
+    endless input: An input that brings frames for as long as it is read.
+    surplus: An endless input's frames beyond the end of the other inputs. They do not count as lost.
 """
 
 import math
@@ -14,13 +20,15 @@ from itertools import islice, pairwise
 
 from sparc_stream.runtime.frames import Frames
 
-_MOST_REORDERING = 4096  # a frame this far behind the latest match is given up
-# The frames that wait on one input may take this much, plus two batches. It is more than the lead that a
-# Pacer allows, so a frame whose partners are still on their way is never given up for want of room.
+_MOST_REORDERING = 4096  # a frame more than this many numbers behind the latest match is given up
+# The frames that wait on one input may take this many bytes, plus two batches. That is more than a `Pacer`
+# lets an input run ahead, so a frame whose partners are still on their way is not given up for lack of room.
 _MOST_BYTES = 2**27
-_REMEMBERED_NUMBERS = 2**16  # of frames that were given up, so that a late partner is not a second loss
+# At least this many lost numbers are remembered, so that a late partner does not count as a second loss.
+_REMEMBERED_NUMBERS = 2**16
 
-# Where a waiting frame is: a batch, and a row of it. It is a plain tuple because one is made for each frame.
+# Where a waiting frame is stored: its batch, and its row in that batch. One is made for every frame, and a
+# plain tuple is the quickest to make.
 _Place = tuple[Frames, int]
 
 
@@ -29,11 +37,11 @@ class Matcher:
 
     Args:
         ports: The names of the inputs.
-        endless: The names of those that are endless.
+        endless: The names of the endless inputs.
     """
 
     def __init__(self, ports: Iterable[str], endless: Collection[str] = ()) -> None:
-        # The numbers that are lost, and those that a match has overtaken, though their partners may yet come.
+        # The count of lost and overtaken numbers. It can fall, since an overtaken number may yet be matched.
         self.unmatched = 0
         self.late = 0  # frames that came after their partners had been given up
         self._waiting: dict[str, dict[int, _Place]] = {port: {} for port in ports}  # by number, oldest first
@@ -42,17 +50,20 @@ class Matcher:
         self._latest_match = -math.inf
         self._longest_batch = 0
         self._lost = 0
-        self._given_up: dict[int, str] = {}  # the input on which each such number was first given up
+        self._given_up: dict[int, str] = {}  # for each lost number, the input on which it was given up
         self._surplus = 0  # frames that were given up, and that seem so far to be surplus
         self._highest_surplus = -math.inf
 
     def add(self, port: str, frames: Frames) -> list[dict[str, Frames]]:
-        """Take a batch, and return the matches that it completes, in groups with a batch for each input."""
+        """Take a batch from one input, and return the matches that it completes.
+
+        Each dict in the list has a batch for every input, and those batches have the same sequence numbers.
+        """
         numbers = frames.sequence.tolist()
         self._admit(port, frames, numbers)
         matches = self._take_matches(numbers)
         self._longest_batch = max(self._longest_batch, len(numbers))
-        room = _MOST_BYTES // frames._frame_bytes + 2 * self._longest_batch
+        room = _MOST_BYTES // frames._frame_bytes + 2 * self._longest_batch  # in frames
         for name in self._waiting:
             self._give_up_oldest(name, room if name == port else math.inf)
         self.unmatched = self._lost + self._count_overtaken()
@@ -76,6 +87,7 @@ class Matcher:
         self.unmatched = self._lost
 
     def _admit(self, port: str, frames: Frames, numbers: list[int]) -> None:
+        """Put a batch's frames among the waiting ones, and update the counts that their numbers affect."""
         waiting = self._waiting[port]
         count_if_all_new = len(waiting) + len(numbers)
         waiting.update({number: (frames, row) for row, number in enumerate(numbers)})
@@ -86,10 +98,11 @@ class Matcher:
                 if self._partner_was_given_up(number, port):
                     self.late += 1
         if self._surplus and self._stream_end() >= self._highest_surplus:
-            self._lost += self._surplus  # those frames were within the stream after all
+            self._lost += self._surplus  # the supposed surplus was within the stream after all
             self._surplus = 0
 
     def _take_matches(self, numbers: list[int]) -> list[dict[str, Frames]]:
+        """Remove and return the frames of each of these numbers that now waits on every input."""
         matched = list(dict.fromkeys(numbers))  # in order, without repeats
         for waiting in self._waiting.values():
             matched = [number for number in matched if number in waiting]
@@ -97,7 +110,7 @@ class Matcher:
             return []
         self._latest_match = matched[-1]
 
-        # Matches stay in one group for as long as each input has them in one batch.
+        # The result is cut into groups wherever any input's frames pass from one stored batch to another.
         places: dict[str, list[_Place]] = {}
         group_bounds = {0, len(matched)}
         for port, waiting in self._waiting.items():
@@ -109,7 +122,7 @@ class Matcher:
         ]
 
     def _count_overtaken(self) -> int:
-        """How many numbers still wait although a later one has been matched, and are not yet lost."""
+        """How many numbers are overtaken, and do not yet count as lost."""
         overtaken = set()
         for waiting in self._waiting.values():
             for number in waiting:
@@ -123,6 +136,7 @@ class Matcher:
         return number in self._given_up and self._given_up[number] != port
 
     def _reached_by_all_others(self, port: str) -> float:
+        """The highest number that every input other than `port` has reached."""
         return min(highest for name, highest in self._highest.items() if name != port)
 
     def _stream_end(self) -> float:

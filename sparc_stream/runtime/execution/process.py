@@ -21,7 +21,7 @@ from sparc_stream.runtime.execution.assignment import Assignment, Listener, Targ
 from sparc_stream.runtime.execution.deadlocks import Wait
 from sparc_stream.runtime.execution.settings import apply_settings
 
-_GRACE_SECONDS = 1.0  # that a child gets to exit before it is killed
+_GRACE_SECONDS = 1.0  # the time that a child gets to exit before it is killed
 
 
 class RemoteError(SparcError):
@@ -33,7 +33,7 @@ class StageProcess:
 
     def __init__(self, assignment: Assignment, listener: Listener) -> None:
         self._name = assignment.name
-        self._block = assignment.block  # the caller's copy; the child works on its own
+        self._block = assignment.block  # the caller's object; the child works on a pickled copy
         self._has_several_inputs = len(assignment.inputs) > 1
         self._listener = listener
         self._latest_report: dict[str, Any] = {}
@@ -47,7 +47,7 @@ class StageProcess:
         finally:
             os.close(childs_end)
         self._thread = threading.Thread(
-            target=self._attend, args=(pickled_assignment, news_pipe), daemon=True
+            target=self._talk_to_child, args=(pickled_assignment, news_pipe), daemon=True
         )
         self._thread.start()
 
@@ -58,7 +58,7 @@ class StageProcess:
         self._order("stop")
 
     def tune(self, settings: dict[str, Any]) -> None:
-        # The caller's copy goes first, so that a bad value raises its error here and not in the child.
+        # The caller's block is tuned first, so that a bad value raises its error here and not in the child.
         apply_settings(self._block, settings)
         self._order("tune", settings)
 
@@ -75,6 +75,7 @@ class StageProcess:
             self._process.stdin.close()
 
     def join(self) -> None:
+        """Give the child a moment to exit after `close`, and then kill it if it is still running."""
         self._thread.join(_GRACE_SECONDS)
         self._process.kill()
         self._process.wait()
@@ -95,13 +96,13 @@ class StageProcess:
         self._write(order)
 
     def _write(self, pickled: bytes) -> None:
-        # Writing fails if the child has gone, which `_attend` reports.
+        # Writing fails if the child has gone, which `_talk_to_child` reports.
         with self._writing, contextlib.suppress(OSError, ValueError):
             assert self._process.stdin
             self._process.stdin.write(pickled)
             self._process.stdin.flush()
 
-    def _attend(self, pickled_assignment: bytes, news_pipe: int) -> None:
+    def _talk_to_child(self, pickled_assignment: bytes, news_pipe: int) -> None:
         """Send the child its assignment, and then pass on its news until it exits."""
         self._write(pickled_assignment)
         self._assignment_sent.set()
@@ -114,6 +115,7 @@ class StageProcess:
             self._listener.failed(self._name, RemoteError(f"its process {_describe_exit(status)}"))
 
     def _pass_on(self, message: dict[str, Any]) -> None:
+        """Act on one line of the child's news: keep a report, and pass anything else to the listener."""
         match message:
             case {"report": report}:
                 self._latest_report = report
@@ -142,11 +144,12 @@ def _start_child(news_pipe: int) -> subprocess.Popen[bytes]:
         stdin=subprocess.PIPE,
         pass_fds=[news_pipe],
         env={**os.environ, "PYTHONPATH": search_path},
-        start_new_session=True,  # Ctrl-C is for the parent to act on
+        start_new_session=True,  # so that Ctrl-C reaches only the parent, which decides how to stop
     )
 
 
 def _describe_exit(status: int) -> str:
+    """Put a process's return code into words. A negative code is the number of the signal that killed it."""
     if status >= 0:
         return f"exited with status {status}"
     try:

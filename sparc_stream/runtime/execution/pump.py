@@ -1,4 +1,9 @@
-"""Putting a stream through one block: calling its methods, timing them, and sending on what they return."""
+"""Putting a stream through one block: calling its methods, timing them, and sending on what they return.
+
+Each stage has one `Pump`, which runs on the stage's thread. `Pump.run` chooses among five loops: for a
+source, for a block with remote workers, for a queue, for a block with one thread, and for one with several.
+A *job* is the arguments of one call of `work` (intake.py), and an *outlet* is the sockets of one output.
+"""
 
 import logging
 import math
@@ -22,7 +27,7 @@ from sparc_stream.runtime.transport.connections import Aborted, Outlet
 
 _log = logging.getLogger(__name__)
 
-_PAUSE_POLLS = 4  # an input has paused once this many polls in a row have brought nothing
+_PAUSE_POLLS = 4  # an input has paused once this many polls in a row, of POLL_MS each, have brought nothing
 
 Outgoing = tuple[str, Frames]  # the name of an output, and a batch for it
 
@@ -30,7 +35,7 @@ Outgoing = tuple[str, Frames]  # the name of an output, and a batch for it
 class Pump:
     """Takes jobs from an intake, has the block work on them, and sends the results to the outlets.
 
-    An error on any thread but the one that calls `run` goes to `fail`.
+    An error on the thread that calls `run` is raised. An error on any other thread is passed to `fail`.
     """
 
     def __init__(
@@ -48,7 +53,7 @@ class Pump:
         self._output_names = list(outlets) if outlets else [OUT]  # a sink may return frames too
         self._tuning = tuning
         self._fail = fail
-        self._record = overridden_hook(self._block, "record")
+        self._record = overridden_hook(self._block, "record")  # a hook of the first release, or None
         self._busy_seconds: dict[int, float] = {}  # by thread, so that no lock is needed
         self.dispatcher = Dispatcher(self._block, self._work_for_dispatcher) if listens(self._block) else None
 
@@ -94,12 +99,14 @@ class Pump:
             self._send(port, _with_birth_time(frames))
 
     def _generate_until_stopped(self, source: Source) -> Iterator[Batch]:
+        """Yield the source's batches. A stop cuts the source off, unless it has promised to end by itself."""
         for batch in source.generate(self._assignment.batch):
             yield batch
             if source.stopping.is_set() and not source.ends_itself:
                 return
 
     def _run_on_this_thread(self) -> None:
+        """Do each job as it comes. While none comes, call the hooks of `PauseAware` and `Waiting`."""
         quiet_polls = 0
         while not (self.intake.ended or has_concluded(self._block)):
             if job := self.intake.poll(wait=True):
@@ -114,12 +121,13 @@ class Pump:
 
     def _run_on_worker_threads(self) -> None:
         def work(job: Job) -> list[Outgoing]:
-            return list(self._work(job))  # all of the job is done here, before its turn comes to be sent
+            # `_work` is lazy. The list makes it run now, in parallel, and not when the result is sent.
+            return list(self._work(job))
 
         WorkerThreads(self._block.workers, self.intake, work, self._deliver, self._fail).run()
 
     def _run_queue(self, block: Queueing) -> None:
-        """This thread fills the block's queue, and a second one empties it."""
+        """Fill the block's queue on this thread, and empty it on a second thread."""
 
         def send_queued_frames() -> None:
             try:
@@ -142,11 +150,12 @@ class Pump:
             sender.join()
 
     def _work_for_dispatcher(self, frames: Frames) -> Frames:
+        """Do one job as the dispatcher's local threads need it done: one batch in, and one batch out."""
         job = {self._assignment.inputs[0]: frames}
         return join([batch for _, batch in self._work(job)])
 
     def _work(self, job: Job) -> Iterator[Outgoing]:
-        """Call the block's `work`, and yield its output. Its settings stay still throughout the call."""
+        """Call the block's `work`, and yield its output. The block is not tuned until the call has ended."""
         with self._tuning.held_still():
             began = time.thread_time()
             output = self.intake.work(job)
@@ -204,7 +213,7 @@ def _check_length(promised: Port, frames: Frames) -> None:
 
 
 def _with_birth_time(frames: Frames) -> Frames:
-    """Note when the frames entered the graph, unless their source has done so."""
+    """Add to `meta` the time at which the frames entered the graph, unless their source has done so."""
     if BORN in frames.meta:
         return frames
     return frames.with_data(frames.data, **{BORN: np.full(len(frames), time.monotonic())})

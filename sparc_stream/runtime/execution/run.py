@@ -1,7 +1,8 @@
-"""One run of a flowgraph, from the launch of its stages to the end of the last one.
+"""One run of a flowgraph, from the launch of its stages to the end of the last stage.
 
-A stage runs one block. A run ends when every stage is done, or when it is abandoned: then the stages are
-closed at once, and the frames under way are lost.
+`Flowgraph.start` makes an `Execution`, which gives each block a *stage* to run it (stage.py). A run ends when
+every stage is done, or when the run is *abandoned*: then the stages are closed at once, and the frames under
+way are lost. Either way, a thread of the execution's own closes the stages and their sockets.
 """
 
 import math
@@ -20,16 +21,18 @@ from sparc_stream.runtime.execution.stage import Stage
 from sparc_stream.runtime.roles import has_concluded
 from sparc_stream.runtime.topology import Node, is_endless
 
-_SIGNAL_CHECK_SECONDS = 0.25
-_PATIENCE_SECONDS = 1.5  # with a block that is still computing after its graph was abandoned
+_SIGNAL_CHECK_SECONDS = 0.25  # the longest that a Ctrl-C can go unnoticed in `wait`
+_PATIENCE_SECONDS = 1.5  # how long `wait` waits for a block that is still computing in an abandoned run
 
-# A block can be in only one running graph. These are the ids of the blocks that are in one.
+# A block can be in only one running graph. This set has the `id` of every block that is running.
 _running_blocks: set[int] = set()
 _running_blocks_lock = threading.Lock()
 
 
 class Execution:
-    """Starts the stages, is their `Listener`, and clears up after them. Call `launch`, then `connect`.
+    """Starts the stages, receives their news as their `Listener`, and cleans up after them.
+
+    Call `launch`, and then `connect`.
 
     Args:
         nodes: The checked graph, with each node after those that feed it.
@@ -45,16 +48,16 @@ class Execution:
         self._batch = batch
         self._news = threading.Condition()  # guards what the stages report
         self._addresses: dict[str, dict[str, str]] = {}  # by block and then by input
-        self._done: set[str] = set()
-        self._needing_no_more: set[str] = set()
-        self._deadlocks = DeadlockFinder({})
+        self._done: set[str] = set()  # the names of the blocks that have ended
+        self._needing_no_more: set[str] = set()  # the names of the blocks that have no use for more frames
+        self._deadlocks = DeadlockFinder({})  # `connect` replaces it, once the addresses are known
         self._abandoned = False
         self._began: float | None = None
         self._ended: float | None = None
         self._cleaner = threading.Thread(target=self._clear_up_at_end, name="flowgraph", daemon=True)
 
     def launch(self) -> None:
-        """Make every block's stage, which starts the block. From here on, the stages can be called."""
+        """Make a stage for every block, which starts that block. Afterwards `stages` may be used."""
         self._claim_blocks()
         self._context = zmq.Context()
         try:
@@ -62,7 +65,7 @@ class Execution:
                 self.stages[node.name] = self._make_stage(node)
         finally:
             self._cleaner.start()
-            if len(self.stages) < len(self._nodes):
+            if len(self.stages) < len(self._nodes):  # making a stage has raised an error
                 self.abandon_and_wait()
 
     def connect(self) -> None:
@@ -93,11 +96,11 @@ class Execution:
         self.wait(None)
 
     def wait(self, timeout: float | None) -> bool:
-        """Wait for the run to end and be cleared up. Returns False if the time ran out first."""
+        """Wait up to `timeout` seconds for the run to end and be cleaned up. Returns False if it has not."""
         deadline = math.inf if timeout is None else time.monotonic() + timeout
         with self._news:
-            # Wait in slices: a signal that another thread takes, or that comes just before a wait, wakes no
-            # one, and Ctrl-C would go unnoticed.
+            # Wait in short slices, or Ctrl-C could go unnoticed. A signal does not wake this thread if the
+            # system gives it to another thread, or if it comes just before the wait.
             while True:
                 slice_seconds = min(deadline - time.monotonic(), _SIGNAL_CHECK_SECONDS)
                 if self._news.wait_for(self._is_over, slice_seconds):
@@ -114,6 +117,7 @@ class Execution:
         return "running" if self._ended is None else "finished"
 
     def statistics(self) -> dict[str, Any]:
+        """The result of `Flowgraph.statistics`. Each block has its `Stage.report`, `backlog` and `fed_by`."""
         reports: dict[str, dict[str, Any]] = {}
         for node in self._nodes:
             report = _blank_report() | self.stages[node.name].report()
@@ -134,7 +138,11 @@ class Execution:
             self._news.notify_all()
 
     def needs_no_more(self, name: str) -> None:
-        """Stop each endless source whose frames no block needs now, and end the run if no sink needs any."""
+        """Note that a block has no use for more frames, and stop whatever was running only for its sake.
+
+        A block needs no more frames if none of the blocks that it feeds does, and an endless source is then
+        stopped. The whole run ends once every sink has concluded (`Concluding`, in roles.py).
+        """
         with self._news:
             self._needing_no_more.add(name)
             for node in reversed(self._nodes):  # so that the news travels all the way upstream
@@ -166,6 +174,7 @@ class Execution:
             self.abandon()
 
     def _claim_blocks(self) -> None:
+        """Mark the blocks as running, or raise an error if another graph is running any of them."""
         with _running_blocks_lock:
             for node in self._nodes:
                 if id(node.block) in _running_blocks:
@@ -219,7 +228,7 @@ class Execution:
 
 
 def _blank_report() -> dict[str, Any]:
-    """What stands for the report of a stage whose block has not started."""
+    """The values that stand in for a stage's report until its block has started."""
     return {
         "frames_in": 0,
         "frames_done": 0,

@@ -1,4 +1,7 @@
-"""Changing a running block's settings between its batches."""
+"""Changing a running block's settings between its batches, for `Flowgraph.tune`.
+
+To *tune* a block here means to set some of its attributes, and has nothing to do with frequency.
+"""
 
 import contextlib
 import copy
@@ -8,11 +11,11 @@ from typing import Any
 
 from sparc_stream.runtime.block import Block
 
-_PATIENCE_SECONDS = 1.0  # that `tune` waits for a call of `work` to end
+_PATIENCE_SECONDS = 1.0  # the longest that `tune` waits for a call of `work` to end
 
 
 class Tuning:
-    """Keeps a block's settings still for as long as any of its threads is inside a call of `work`."""
+    """Keeps a block's settings from changing while any of its threads is inside a call of `work`."""
 
     def __init__(self, block: Block) -> None:
         self._block = block
@@ -24,12 +27,12 @@ class Tuning:
     def tune(self, settings: Mapping[str, Any]) -> None:
         """Apply the settings as soon as the block is between batches.
 
-        The present batch may itself be waiting for the caller, which could be a sink further down. So if the
-        batch does not end soon, this returns, and leaves the settings to be applied when it does. They are
-        first tried on a copy of the block, so that a bad value still raises its error here.
+        The present call of `work` may itself be waiting for the caller, which could be a sink downstream. So
+        if that call does not end soon, this method returns, and the settings are applied when the call ends.
+        They are first tried on a copy of the block, so that a bad value still raises its error here.
         """
         with self._changed:
-            if threading.get_ident() not in self._working_threads:
+            if threading.get_ident() not in self._working_threads:  # a thread must not wait for itself
                 self._waiting_tuners += 1
                 try:
                     self._changed.wait_for(lambda: not self._working_threads, _PATIENCE_SECONDS)
@@ -44,7 +47,7 @@ class Tuning:
 
     @contextlib.contextmanager
     def held_still(self) -> Iterator[None]:
-        """Enclose the work on one batch. Settings that are waiting go first."""
+        """Keep the settings fixed inside the context. Changes that are waiting are applied before entry."""
         thread = threading.get_ident()
         with self._changed:
             self._changed.wait_for(lambda: not (self._waiting_tuners or self._pending))

@@ -1,4 +1,11 @@
-"""A stage runs one block: it owns the block's thread and sockets, from the block's `start` to its `close`."""
+"""A *stage* runs one block: it owns the block's thread and sockets, from the block's `start` to its `close`.
+
+An `Execution` makes the stages, either directly or in child processes (process.py). A stage starts in two
+steps, since an output can connect only when the address of the input that it feeds is known:
+
+1. The new stage starts its block, binds the inputs, and gives their addresses to its `Listener`.
+2. `connect` brings the addresses for the outputs, and the stage's `Pump` puts the stream through the block.
+"""
 
 import queue
 import threading
@@ -17,10 +24,10 @@ from sparc_stream.runtime.transport.sockets import Context
 
 
 class Stage:
-    """Starts a block and binds its inputs at once, runs it on `connect`, and keeps its sockets until `close`.
+    """Runs one block on a thread of its own. The public methods are for other threads to call.
 
-    The sockets outlive the block's work because ZeroMQ may discard what a closed socket has not delivered.
-    The public methods are for other threads to call.
+    The sockets stay open after the block has finished, until `close`, because ZeroMQ may discard the messages
+    that a closed socket has not delivered.
     """
 
     def __init__(self, assignment: Assignment, context: Context, listener: Listener) -> None:
@@ -30,7 +37,8 @@ class Stage:
         self._context = context
         self._listener = listener
         self._closing = threading.Event()
-        self._targets: queue.SimpleQueue[Targets | None] = queue.SimpleQueue()  # None if closed first
+        # This hands the argument of `connect` to the stage's thread. None means that `close` came first.
+        self._targets: queue.SimpleQueue[Targets | None] = queue.SimpleQueue()
         self._outlets = {port: Outlet(context, self._closing, self._on_full) for port in assignment.outputs}
         self._inlet: Inlet | None = None
         self._pump: Pump | None = None
@@ -42,18 +50,24 @@ class Stage:
         self._targets.put(targets)
 
     def stop(self) -> None:
+        """Tell the block that the graph is stopping. The frames under way are still processed."""
         self._block.stopping.set()
 
     def tune(self, settings: dict[str, Any]) -> None:
         self._tuning.tune(settings)
 
     def release(self, port: str, number: int) -> None:
-        """End a deadlock: let an input that is held back go on, as if the others had reached this number."""
+        """End a deadlock: read a held input again, as if the others had reached this sequence number."""
         assert self._inlet
         self._inlet.pacer.release(port, number)
 
     def report(self) -> dict[str, Any]:
-        """The stage's counters and the block's statistics. It is empty until the block has started."""
+        """The stage's counters and the block's statistics. The dict is empty until the block has started.
+
+        `frames_in` and `frames_done` count the first input only. `busy_seconds` is processor time, and
+        `age_seconds` is a sink's sum of its frames' times in the graph. `kinds` says which of the block's
+        `statistics` were given as a `Count` or a `Level`.
+        """
         pump = self._pump
         if pump is None:
             return {}
@@ -62,7 +76,8 @@ class Stage:
         if pump.dispatcher:
             statistics |= pump.dispatcher.statistics()
         busy_seconds = pump.busy_seconds
-        # A block reports the time of threads that it runs itself as a bare number of this name.
+        # A block that runs threads of its own reports their time as a plain number called "busy_seconds".
+        # A `Count` or a `Level` of that name is an ordinary statistic.
         if "busy_seconds" not in kinds:
             busy_seconds += statistics.pop("busy_seconds", 0.0)
         frames_by_output = {port: outlet.frames_sent for port, outlet in self._outlets.items()}
@@ -79,6 +94,7 @@ class Stage:
         }
 
     def close(self) -> None:
+        """Abort any work that is left, and have the thread close the sockets. `join` waits for that."""
         self._closing.set()
         self.stop()
         self._targets.put(None)
@@ -102,7 +118,7 @@ class Stage:
                 self._inlet.close()
 
     def _run_block(self) -> None:
-        """Start the block, put the stream through it, and close it however that ends."""
+        """Start the block, put the stream through it, and close the block even if that fails."""
         try:
             self._block.start()
             pump = self._bind_inputs()
@@ -115,7 +131,7 @@ class Stage:
         except BaseException as error:
             try:
                 self._close_block()
-            except Exception as closing_error:  # it must not hide the first error, which is its likely cause
+            except Exception as closing_error:  # this must not hide the first error, its likely cause
                 error.add_note(f"Then close failed too: {describe(closing_error)}")
             raise
         self._close_block()
@@ -155,13 +171,15 @@ class Stage:
         self._listener.needs_no_more(self._name)
 
     def _on_idle(self) -> None:
+        """Report a wait for input, from which deadlocks.py can find a deadlock."""
         if isinstance(self._block, Queueing) and self._block.holds_frames:
-            return  # its second thread can still go on, or else reports a full output
+            return  # the queue's sending thread can still go on, or else it reports a full output
         if self._assignment.can_deadlock and self._inlet:
             awaited, held = self._inlet.awaited_and_held()
             self._listener.waits(self._name, Wait(self._messages_sent(), awaited=awaited, held=held))
 
     def _on_full(self, address: str) -> None:
+        """Report a wait for room in the connection to this address."""
         if self._assignment.can_deadlock:
             self._listener.waits(self._name, Wait(self._messages_sent(), full=address))
 

@@ -1,4 +1,9 @@
-"""Several threads on one stream, with the results in order."""
+"""Running a block's `work` on several threads, and sending the results on in the order of the input.
+
+A `Pump` uses `WorkerThreads` for a block with several `workers`. Each thread takes a job from the intake,
+with a *ticket*, which is the job's serial number. `InOrder` holds a result back until the results of all
+earlier tickets have been sent. remote/dispatcher.py uses `InOrder` too.
+"""
 
 import math
 import threading
@@ -10,9 +15,10 @@ from sparc_stream.base.hosts import processors
 from sparc_stream.runtime.execution.intake import Intake, Job
 from sparc_stream.runtime.transport.connections import Aborted
 
-_RESULTS_PER_WORKER = 3
+_RESULTS_PER_WORKER = 3  # the most jobs that are running or waiting to be sent, for each thread
 _RECHECK_SECONDS = 0.01
-_LONGEST_HOLD = 0.1  # seconds for which a job waits for a core, in case the other jobs use none
+# The most seconds for which a job waits for a free core. The running jobs may be asleep, and use no core.
+_LONGEST_HOLD = 0.1
 
 Result = TypeVar("Result")
 
@@ -22,11 +28,13 @@ class InOrder(Generic[Result]):
 
     def __init__(self, emit: Callable[[Result], None]) -> None:
         self._emit = emit
-        self._issued = self._emitted = 0
-        self._early: dict[int, Result] = {}
+        self._issued = 0
+        self._emitted = 0
+        self._early: dict[int, Result] = {}  # by ticket, the results that wait for an earlier one
 
     @property
     def outstanding(self) -> int:
+        """The number of tickets whose results have not been emitted."""
         return self._issued - self._emitted
 
     def ticket(self) -> int:
@@ -41,7 +49,10 @@ class InOrder(Generic[Result]):
 
 
 class WorkerThreads(Generic[Result]):
-    """Runs emit(work(job)) for each job of an intake. Only `work` runs on several threads at once."""
+    """Runs `emit(work(job))` for each job of an intake, on `count` threads.
+
+    Only `work` runs on several threads at once. An error on any of the threads is passed to `fail`.
+    """
 
     def __init__(
         self,
@@ -79,7 +90,7 @@ class WorkerThreads(Generic[Result]):
                     job = self._intake.take()
                     if job is None:
                         return
-                    self._wait_while(self._last_core_is_better_left, _LONGEST_HOLD)
+                    self._wait_while(self._should_spare_last_core, _LONGEST_HOLD)
                     ticket = self._order.ticket()
                 result = self._work(job)
                 with self._emitting:
@@ -91,11 +102,14 @@ class WorkerThreads(Generic[Result]):
             self._fail(error)
 
     def _results_pile_up(self) -> bool:
-        """Results pile up behind one slow job, since they must leave in order."""
+        """Whether too many results wait behind a slow job, as they must if they are to leave in order."""
         return self._order.outstanding >= _RESULTS_PER_WORKER * self._count
 
-    def _last_core_is_better_left(self) -> bool:
-        """Unless input is backing up, the blocks that feed this one are the bottleneck, and need a core."""
+    def _should_spare_last_core(self) -> bool:
+        """Whether another job would take the machine's last core from the blocks upstream.
+
+        Unless the input is backing up, those blocks are the bottleneck, and they need the core more.
+        """
         other_cores = max(self._cores - 1, 1)
         return self._order.outstanding >= other_cores and not self._intake.has_more
 

@@ -1,7 +1,11 @@
-"""One stream shared among workers that may come and go. Each frame comes out once, and in order.
+"""Sharing one block's stream among workers that may come and go. Each frame comes out once, and in order.
 
-The block's own threads are workers too, and reach the same socket in-process. jobs.py has the messages, and
-defines a job, its ticket and its recipe.
+A `Pump` uses a `Dispatcher` for a block that has a `listen` address. The dispatcher binds a ROUTER socket
+there, and gives each job to the worker that holds the fewest. The block's own threads are workers too, and
+reach the same socket in-process. jobs.py has the messages, and defines a job, its ticket and its recipe.
+
+A worker is *lost* if it disconnects, returns a bad result, or takes too long, and its jobs then go to other
+workers. A worker that took too long is said to be *given up*. It is taken back if it answers after all.
 """
 
 import contextlib
@@ -31,12 +35,13 @@ from sparc_stream.runtime.transport.sockets import OpenSocket
 
 _log = logging.getLogger(__name__)
 
-_JOBS_PER_WORKER = 2  # so that a worker never waits for its next
+_JOBS_PER_WORKER = 2  # so that a worker's next job is already there when it finishes one
 _PING_SECONDS = 0.25
-# A worker is given up once it has held a job for this many seconds, and this many times the longest so far.
+# A remote worker is given up once it has held a job for longer than the dispatcher's patience. That is
+# _LEAST_PATIENCE seconds, or _PATIENCE_FACTOR times the longest that any job has taken, whichever is more.
 _LEAST_PATIENCE = 5.0
 _PATIENCE_FACTOR = 4
-_LONGEST_REASON = 500  # bytes of a worker's error that are shown
+_LONGEST_REASON = 500  # the most bytes of a worker's error message that are shown
 _FAREWELL_MS = 500  # the time that the last messages get to leave
 _THREADS_ADDRESS = "inproc://workers"
 _THREAD_ID_PREFIX = b"local "
@@ -69,21 +74,23 @@ class Dispatcher:
 
     Args:
         block: A block that `listens`.
-        work: What the block's own threads do with a job.
+        work: The function with which the block's own threads do a job.
     """
 
     def __init__(self, block: Block, work: Callable[[Frames], Frames]) -> None:
         assert block.listen
         self._block = block
         self._work = work
+        # ROUTER_MANDATORY makes sending to a worker that has gone an error, and not a silent drop.
         self._router = OpenSocket(block.listen, zmq.ROUTER, {**jobs.OPTIONS, zmq.ROUTER_MANDATORY: 1})
         self._router.socket.bind(_THREADS_ADDRESS)
         self._unfinished: dict[int, Frames] = {}  # the jobs whose results are not in, by ticket
         self._unassigned: deque[int] = deque()  # tickets that no worker holds
-        self._workers: dict[WorkerId, dict[int, float]] = {}  # the tickets that each holds, and since when
+        # For each worker, the tickets that it holds, each with the time at which it was handed out.
+        self._workers: dict[WorkerId, dict[int, float]] = {}
         self._given_up: dict[WorkerId, float] = {}  # workers that took too long, and when they got the job
-        self._patience = _LEAST_PATIENCE
-        self._threads = 0
+        self._patience = _LEAST_PATIENCE  # in seconds
+        self._threads = 0  # the number of local workers
         self._counts = {"lost_workers": 0, "redone_frames": 0, "bad_worker_messages": 0}
         self._closing = False
         for _ in range(block.workers):
@@ -112,7 +119,7 @@ class Dispatcher:
 
     def close(self) -> None:
         self._closing = True
-        for worker in self._given_up:  # they may only be slow, and must hear of the end too
+        for worker in self._given_up:  # such a worker may only be slow, and must hear of the end too
             self._workers[worker] = {}
         self._send_to_all(jobs.BYE)
         self._router.close(linger_ms=_FAREWELL_MS)
@@ -122,6 +129,7 @@ class Dispatcher:
         threading.Thread(target=self._work_locally, args=(self._threads,), name="worker", daemon=True).start()
 
     def _work_locally(self, number: int) -> None:
+        """Be a worker on this thread, until the dispatcher says goodbye or closes its socket."""
         with contextlib.suppress(zmq.ZMQError), self._router.context.socket(zmq.DEALER) as socket:
             socket.linger = 0
             socket.routing_id = _THREAD_ID_PREFIX + b"%d" % number
@@ -133,7 +141,7 @@ class Dispatcher:
     def _take_job_or_wait(self, intake: Intake, results: InOrder[Frames]) -> None:
         """Take a job from the input if there is room for one. Failing that, wait briefly for any message."""
         sockets = [self._router.socket]
-        # As many results may wait behind a slow job as the workers hold jobs.
+        # The factor of 2 allows for the jobs that the workers hold, and as many results behind a slow job.
         has_room = results.outstanding <= 2 * _JOBS_PER_WORKER * len(self._workers)
         if has_room and not intake.ended:
             if job := intake.poll(wait=False):
@@ -146,8 +154,9 @@ class Dispatcher:
         zmq.select(sockets, [], [], POLL_MS / 1000)
 
     def _check_workers(self) -> None:
+        """Drop the workers that have gone or are too slow, and make sure that a stopping graph can drain."""
         self._router.watch.update()
-        self._send_to_all(jobs.PING)  # this loses the workers that have gone
+        self._send_to_all(jobs.PING)  # the send fails for a worker that has gone, which is then dropped
         for worker, held in list(self._workers.items()):
             since = min(held.values(), default=math.inf)
             if time.monotonic() - since > self._patience and not worker.startswith(_THREAD_ID_PREFIX):
@@ -173,20 +182,25 @@ class Dispatcher:
                 self._counts["bad_worker_messages"] += 1
 
     def _turn_away(self, worker: WorkerId) -> None:
+        """Refuse a worker that speaks another version of the protocol."""
         self._counts["bad_worker_messages"] += 1
         _log.warning(
             "A worker of another release of sparc-stream was turned away from %s; "
             "install the same release at both ends.",
             self._router.url,
         )
-        with contextlib.suppress(zmq.ZMQError):  # it may have gone already
+        with contextlib.suppress(zmq.ZMQError):  # the worker may have gone already
             self._router.socket.send_multipart([worker, jobs.REFUSED], zmq.NOBLOCK)
-            self._router.socket.send_multipart([worker, jobs.BYE], zmq.NOBLOCK)  # all that the oldest know
+            # The workers of the oldest releases do not know REFUSED, and leave only on BYE.
+            self._router.socket.send_multipart([worker, jobs.BYE], zmq.NOBLOCK)
 
     def _take_result(
         self, worker: WorkerId, ticket: int, parts: list[bytes], results: InOrder[Frames]
     ) -> None:
-        """A worker that was given up but was only slow is taken back. A job's first good result counts."""
+        """Accept a job's result, unless the job is finished already. A bad result loses the worker.
+
+        A worker that had been given up has now proved to be only slow, and is taken back.
+        """
         now = time.monotonic()
         held = self._workers.setdefault(worker, {})
         handed_out = self._given_up.pop(worker, now)
@@ -198,7 +212,7 @@ class Dispatcher:
         result = _parse_result(parts, self._unfinished[ticket])
         if result is None:
             self._counts["bad_worker_messages"] += 1
-            held[ticket] = now  # so that this job is done again, with the worker's others
+            held[ticket] = now  # so that `_lose` queues this job again, with the worker's other jobs
             self._lose(worker)
         else:
             del self._unfinished[ticket]
@@ -246,7 +260,7 @@ class Dispatcher:
 
 
 def _parse_result(parts: list[bytes], job: Frames) -> Frames | None:
-    """A worker's result, or None if it cannot be read or has other frames than the job had."""
+    """A worker's result, or None if it cannot be read or its sequence numbers are not the job's."""
     try:
         result = jobs.parse_batch(parts)
     except InputError:

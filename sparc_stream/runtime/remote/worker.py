@@ -1,4 +1,8 @@
-"""A worker: it takes jobs from a dispatcher, and returns their results. Any worker can do any job."""
+"""The worker's side of remote work: taking jobs from a dispatcher, and returning their results.
+
+The command `sparc-stream worker` calls `serve`, and the dispatcher's own threads call `answer`. Every job
+comes with the recipe for its block (see jobs.py), so any worker can do any job.
+"""
 
 import json
 import time
@@ -24,9 +28,9 @@ _OTHER_RELEASE = "the stream runs another release of sparc-stream; install the s
 
 
 def serve(address: Address, build: Build, patience: float) -> int:
-    """Work until the stream ends, and return the number of frames that this worker did.
+    """Work for the dispatcher at `address` until the stream ends. Returns the number of frames processed.
 
-    It gives up after `patience` seconds with no dispatcher.
+    Raises `SparcError` after `patience` seconds with no connection to a dispatcher.
     """
     follower = _RecipeFollower(build)
     connection = OpenSocket(address, zmq.DEALER, jobs.OPTIONS)
@@ -38,12 +42,12 @@ def serve(address: Address, build: Build, patience: float) -> int:
             newly_connected = watch.update()
             if newly_connected:  # to the dispatcher, each connection is a new worker
                 socket.send_multipart([jobs.READY, jobs.PROTOCOL])
-                socket.send_multipart(OLD_READY)
+                socket.send_multipart(OLD_READY)  # draws a reply from an old release; see released.py
             if socket.poll(POLL_MS) and not answer(socket, follower.work):
                 return follower.frames_done
             if watch.connected:
                 last_connected = time.monotonic()
-        refused = watch.disconnections > 0 and watch.connections == 0
+        refused = watch.disconnections > 0 and watch.connections == 0  # every handshake has failed
         cause = "it refused this worker; are the keys the same?" if refused else f"nothing for {patience:g} s"
         raise SparcError(f"no stream to work on at {address}: {cause}")
     finally:

@@ -1,8 +1,8 @@
 """The connections between the blocks of a graph.
 
-Each input of a block binds a PULL socket, and the output that feeds it connects a PUSH socket. An `Inlet` has
-all of a block's inputs, and an `Outlet` is one output. Queues are short, so a slow block holds back the
-blocks before it.
+Each input of a block binds a PULL socket, and the output that feeds it connects a PUSH socket. A block's
+stage has one `Inlet` for all of the inputs, and an `Outlet` for each output. The sockets' queues are short,
+so a slow block holds back the blocks upstream of it. A *port* here is an input's name, and not a TCP port.
 """
 
 import secrets
@@ -21,13 +21,13 @@ from sparc_stream.runtime.transport.sockets import Context, Socket
 TRANSPORTS = ("inproc", "ipc", "tcp")
 POLL_MS = 50  # how soon a waiting block notices that the graph has been stopped
 
-_QUEUED_MESSAGES = 2  # at each end of a connection
-_SYSTEM_BUFFER_BYTES = 2**18
+_QUEUED_MESSAGES = 2  # ZeroMQ's high-water mark at each end of a connection
+_SYSTEM_BUFFER_BYTES = 2**18  # the operating system's buffer at each end of a TCP connection
 # Larger batches are not joined: the copying saves no time, and the allocator keeps their memory.
 _LARGEST_JOINED_BYTES = 2**19
 _END_OF_STREAM = serialise_frames(FrameMessage(None, None))
 
-# Plain numbers are quicker than pyzmq's enumerations.
+# Plain numbers are quicker than pyzmq's enumerations. A PULL socket's EVENTS is nonzero if a message waits.
 _EVENTS = int(zmq.EVENTS)
 _MORE_PARTS = int(zmq.SNDMORE)
 
@@ -42,9 +42,14 @@ class Arrival(NamedTuple):
 
 
 class Inlet:
-    """A block's inputs, bound to fresh addresses. An input that has run far ahead of another is not read.
+    """A block's inputs, each bound to a fresh address. An input that is far ahead of another is not read.
 
-    The arguments `ports` and `sharing_a_source` name inputs, as for a `Pacer`.
+    Args:
+        context: The ZeroMQ context of this process's stages.
+        transport: "inproc", "ipc" or "tcp".
+        ports: The names of the inputs.
+        sharing_a_source: The inputs that have a source in common with another input. See `Pacer`.
+        aborted: Once this event is set, `receive` raises `Aborted`.
     """
 
     def __init__(
@@ -61,7 +66,7 @@ class Inlet:
         self._aborted = aborted
         self._sockets = {port: _open(context, zmq.PULL) for port in ports}
         self._messages_received = dict.fromkeys(ports, 0)
-        # A batch that was read but could not be joined to those before it. None is the end of a stream.
+        # By input, a batch that was read but could not be joined to the one before. None is a stream's end.
         self._read_ahead: dict[str, Frames | None] = {}
         for port, socket in self._sockets.items():
             socket.bind(_fresh_address(transport))
@@ -69,7 +74,10 @@ class Inlet:
 
     @property
     def sockets(self) -> list[Socket]:
-        """For a caller that waits on other sockets too. It must try `receive` first, which may read ahead."""
+        """The open inputs' sockets, for a caller that polls them together with sockets of its own.
+
+        The caller must try `receive` first, since a batch that has been read ahead is in no socket.
+        """
         return [self._sockets[port] for port in self.open_ports]
 
     @property
@@ -81,9 +89,9 @@ class Inlet:
             raise Aborted
 
     def receive(self, most: int, wait: bool) -> Arrival | None:
-        """The batches that wait on one input, joined up to `most` frames; or None if no frames came.
+        """Return the batches that wait on one input, joined into one of up to `most` frames if they fit.
 
-        With `wait`, it waits for POLL_MS at most.
+        Returns None if no frames came, or if an input ended. With `wait`, it waits for POLL_MS at most.
         """
         self.check_aborted()
         try:
@@ -103,7 +111,7 @@ class Inlet:
         return Arrival(port, frames)
 
     def awaited_and_held(self) -> tuple[dict[str, int], dict[str, int]]:
-        """The inputs that are being read and those that are held back, as the fields of a `Wait`."""
+        """The fields `awaited` and `held` of a `Wait`, which execution/deadlocks.py describes."""
         awaited: dict[str, int] = {}
         held: dict[str, int] = {}
         held_back = self.pacer.held_back(self.open_ports)
@@ -127,7 +135,8 @@ class Inlet:
         ready = zmq.zmq_poll([(socket, zmq.POLLIN) for socket in ports], POLL_MS if wait else 0)
         if not ready:
             raise zmq.Again
-        # A reference is the last input. Reading it first has it there when the frames that it scores arrive.
+        # Prefer the last input, which is a sink's `reference` if it has one. The sink then already has the
+        # frames that were sent when the received frames arrive to be compared with them.
         last_socket, _ = ready[-1]
         return ports[last_socket]
 
@@ -196,7 +205,10 @@ class Outlet:
             self.messages_sent[address] += 1
 
     def _try_to_send(self, socket: Socket, parts: list[Any]) -> bool:
-        """Only the first part can time out: once ZeroMQ has accepted that, it accepts the rest."""
+        """Send a message, or return False if the queue stays full for POLL_MS.
+
+        Only the first part can time out: once ZeroMQ has accepted that part, it accepts the rest.
+        """
         if self._aborted.is_set():
             raise Aborted
         try:
@@ -212,8 +224,10 @@ def _open(context: Context, kind: int) -> Socket:
     socket = context.socket(kind)
     socket.linger = 0
     socket.hwm = _QUEUED_MESSAGES
-    socket.sndtimeo = socket.rcvtimeo = POLL_MS
-    socket.sndbuf = socket.rcvbuf = _SYSTEM_BUFFER_BYTES
+    socket.sndtimeo = POLL_MS
+    socket.rcvtimeo = POLL_MS
+    socket.sndbuf = _SYSTEM_BUFFER_BYTES
+    socket.rcvbuf = _SYSTEM_BUFFER_BYTES
     return socket
 
 

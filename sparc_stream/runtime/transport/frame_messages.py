@@ -26,15 +26,16 @@ from sparc_stream.runtime.frames import BORN, NUMERIC_KINDS, Frames, Layout, ass
 
 VERSION = 1
 
+# The name of a dtype, such as "<f4".
 # NumPy's type "a" is left out: it is text, and NumPy warns that its name is obsolete.
 _TYPE_NAME = re.compile(r"[<>|=]?[b-z][a-z]*\d*")
-_CACHED_DESCRIPTIONS = 1024  # a stream has one for each layout and each length of batch
+_CACHED_DESCRIPTIONS = 1024  # a stream needs an entry for each layout and each number of frames in a batch
 
 
 @dataclass(frozen=True)
 class FrameMessage:
     frames: Frames | None  # None at the end of the stream
-    sent_before: int | None  # the sender's count of its earlier frames, if it keeps one
+    sent_before: int | None  # the frames that the sender has sent before these, if it counts them
 
     @property
     def frame_count(self) -> int:
@@ -54,7 +55,7 @@ class _Description(NamedTuple):
 
 
 def serialise_frames(message: FrameMessage) -> list[bytes]:
-    """The message for another program. It leaves out `born`, which is a time on this machine's clock."""
+    """Write a message for another program. `meta` loses `born`, which is a time on this machine's clock."""
     frames = message.frames
     if frames is None:
         return [json.dumps({"version": VERSION, "sent_before": message.sent_before, "end": True}).encode()]
@@ -76,14 +77,15 @@ def parse_frames(parts: Sequence[bytes]) -> FrameMessage:
 
 
 def pack(frames: Frames) -> list[Any]:
-    """The message for a batch with all of its meta. The parts after the header are the arrays themselves."""
+    """Write a batch with all of its `meta`. The parts after the header are the arrays themselves."""
     arrays = map(np.ascontiguousarray, (frames.data, *frames.meta.values()))
     return [_write_header(frames, sent_before=None), *arrays]
 
 
 def unpack(header: bytes, buffers: Sequence[Any]) -> Frames:
     """The inverse of `pack`. The arrays are views of the buffers, which are the parts after the header."""
-    # The header's first list is the sequence numbers. The text after it is the same in batch after batch.
+    # The header's first list is the sequence numbers. The text after that list describes the arrays, and is
+    # the same in batch after batch, so it is parsed once and cached.
     opening, _, remainder = header.partition(b"], ")
     _, _, numbers = opening.partition(b"[")
     description = _read_cached_description(remainder)
@@ -95,7 +97,7 @@ def unpack(header: bytes, buffers: Sequence[Any]) -> Frames:
 
 
 def _write_header(frames: Frames, sent_before: int | None) -> bytes:
-    """This is the text that `json.dumps` would give, but the slow part of it comes from a cache."""
+    """Write the JSON header as `json.dumps` would, but faster: the arrays' description comes from a cache."""
     count = "null" if sent_before is None else sent_before
     numbers = frames.sequence.tolist()
     description = _write_description(layout(frames), len(numbers))
@@ -116,6 +118,7 @@ def _write_description(arrays: Layout, frames: int) -> str:
 
 @functools.lru_cache(_CACHED_DESCRIPTIONS)
 def _read_cached_description(end_of_header: bytes) -> _Description:
+    """Parse the text that `_write_description` wrote, followed by the header's closing brace."""
     return _read_description(json.loads(b"{" + end_of_header))
 
 
@@ -144,7 +147,7 @@ def _parse(parts: Sequence[bytes]) -> FrameMessage:
             raise InputError('the end of a stream is a header with "end": true, in a message of its own')
         return FrameMessage(None, sent_before)
 
-    parts_named = 2 + len(header.get("meta", []))
+    parts_named = 2 + len(header.get("meta", []))  # the header, the data, and each array of `meta`
     if len(parts) != parts_named:
         raise InputError(f"a message has {len(parts)} parts where its header names {parts_named}")
     description = _read_description(header)

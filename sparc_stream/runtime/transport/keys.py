@@ -1,4 +1,9 @@
-"""Keys for ZeroMQ's CURVE encryption. Both ends hold the same file, and no one else gets in."""
+"""Keys for ZeroMQ's CURVE encryption, which an address turns on with `?keys=FILE`.
+
+`sparc-stream keygen` writes a TOML file with two secret keys: the *server's*, for the end that binds, and the
+*client's*, for every end that connects. All ends hold the same file, and derive the public keys from it.
+The server admits no client with any other key.
+"""
 
 import os
 import tomllib
@@ -12,7 +17,7 @@ from sparc_stream.errors import InputError
 
 _VERSION = 1
 _KEY_CHARACTERS = 40  # in ZeroMQ's Z85 encoding
-_LONGEST_FILE = 2**12
+_LONGEST_FILE = 2**12  # bytes
 _OWNER_ONLY = 0o600
 
 
@@ -24,7 +29,11 @@ class Keys:
     client: bytes
 
     def secure(self, socket: zmq.Socket[bytes], server: bool) -> Any:
-        """Encrypt a socket. For a server, return the thread that checks clients, to be stopped with it."""
+        """Turn on encryption for a socket that has not yet been bound or connected.
+
+        For a server, this returns the thread that checks the clients' keys, which the caller must stop when
+        it closes the socket. For a client it returns None.
+        """
         secret = self.server if server else self.client
         socket.curve_secretkey = secret
         socket.curve_publickey = zmq.curve_public(secret)
@@ -40,7 +49,7 @@ class Keys:
         return authenticator
 
     def callback(self, domain: str, key: bytes) -> bool:
-        """Whether a client with this public key may enter. The authenticator calls it by this name."""
+        """Whether a client with this public key may connect. pyzmq's authenticator requires this name."""
         return key == zmq.curve_public(self.client)
 
 

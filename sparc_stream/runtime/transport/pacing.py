@@ -1,8 +1,13 @@
 """Holding back the inputs of a block that have run ahead of the others, so that memory stays bounded.
 
-An input's position is the highest sequence number in its latest batch, and the hindmost input is the one with
-the lowest position. An input's lead is the batches that it has delivered beyond the hindmost's position.
-An input whose lead takes too many bytes is not read until the others catch up.
+A block with several inputs must store each frame until the same sequence number has come on the other inputs.
+So its `Inlet` asks a `Pacer` which inputs to read. An input whose lead takes too many bytes is not read until
+the others catch up.
+
+Terms:
+    position: The highest sequence number in an input's latest batch.
+    hindmost input: The open input with the lowest position.
+    lead: The batches that an input has delivered beyond the position of the hindmost input.
 """
 
 import math
@@ -13,8 +18,8 @@ from typing import NamedTuple
 
 from sparc_stream.runtime.frames import Frames
 
-LEAD_BYTES = 2**24  # the longest lead of an input that has sources of its own
-# An input that shares a source is ahead by all the frames under way in the other branch, so it gets more.
+LEAD_BYTES = 2**24  # the largest lead of an input that shares no source with another input
+# An input that shares a source is ahead by all the frames under way in the other branch, so it may hold more.
 SHARED_LEAD_BYTES = 3 * 2**25
 
 
@@ -39,6 +44,7 @@ class _Lead:
         self.position = batch.highest_number
 
     def forget_up_to(self, number: float) -> None:
+        """Remove from the lead the batches that the other inputs have reached, if they are at this number."""
         # Once the input is no longer ahead, any higher numbers date from before a restart of its stream.
         caught_up = self.position <= number
         while self.batches and (caught_up or self.batches[0].highest_number <= number):
@@ -46,24 +52,24 @@ class _Lead:
 
 
 class Pacer:
-    """Says which inputs must not be read for now. The hindmost is never among them.
+    """Says which inputs must not be read for now. The hindmost input is never among them.
 
     Args:
         ports: The names of the block's inputs.
-        sharing_a_source: Those of them that have a source in common with another.
+        sharing_a_source: The inputs that have a source in common with another input.
     """
 
     def __init__(self, ports: Iterable[str], sharing_a_source: Collection[str]) -> None:
         self._leads = {
             port: _Lead(SHARED_LEAD_BYTES if port in sharing_a_source else LEAD_BYTES) for port in ports
         }
-        self._releases: deque[tuple[str, int]] = deque()  # the arguments of calls of `release`
+        self._releases: deque[tuple[str, int]] = deque()  # calls of `release`, for `held_back` to apply
 
     def add(self, port: str, frames: Frames) -> None:
         self._leads[port].add(frames)
 
     def release(self, port: str, number: int) -> None:
-        """Let an input go on, as if the others had reached this number. Any thread may call it."""
+        """Let an input be read again, as if the others had reached this number. Any thread may call this."""
         self._releases.append((port, number))
 
     def held_back(self, open_ports: Collection[str]) -> dict[str, int]:

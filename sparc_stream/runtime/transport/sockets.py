@@ -1,4 +1,8 @@
-"""Sockets that face other programs: opening them with clear errors, and watching their peers."""
+"""Sockets that face other programs: opening them with clear errors, and watching their peers.
+
+A *peer* is the other program's socket. `OpenSocket` serves io/sockets, the remote workers and the monitors.
+ZeroMQ hides connections from its users, so a `PeerWatch` follows them through the socket's monitor events.
+"""
 
 import contextlib
 import errno
@@ -21,9 +25,10 @@ Socket = zmq.Socket[bytes]
 Context = zmq.Context[Socket]
 Options = Mapping[int, int | bytes]
 
-MAX_MESSAGE_BYTES = 2**26
+MAX_MESSAGE_BYTES = 2**26  # by default, ZeroMQ disconnects a peer that sends a larger part of a message
 
-# The system probes a silent connection, and gives it up in 15 seconds if the other host has vanished.
+# The operating system probes a connection after 5 s of silence, and then 5 times in all, 2 s apart. So it
+# drops the connection 15 s after the other host has vanished.
 _KEEPALIVE = {
     zmq.TCP_KEEPALIVE: 1,
     zmq.TCP_KEEPALIVE_IDLE: 5,
@@ -98,7 +103,7 @@ class OpenSocket:
         return self.socket.getsockopt_string(zmq.LAST_ENDPOINT) if address.bind else address.url
 
     def close(self, linger_ms: int = 0) -> None:
-        """Close, giving queued messages this long to leave; -1 is for as long as they take."""
+        """Close the socket, giving queued messages `linger_ms` to leave. With -1 there is no limit."""
         if self.socket.closed:
             return
         self.watch.close()
@@ -123,34 +128,37 @@ def _file_made_by(address: Address) -> str | None:
 
 
 def _require_vacant(path: str) -> None:
-    """ZeroMQ deletes whatever is at an ipc path. Allow that only for a socket that no one listens on."""
+    """Refuse an ipc path that holds anything but a socket on which no program listens.
+
+    When ZeroMQ binds a path, it deletes whatever is there.
+    """
     if not os.path.lexists(path):
         return
     if not stat.S_ISSOCK(os.lstat(path).st_mode):
         raise InputError(f"cannot bind ipc://{path}: a file of that name exists, and would be deleted")
-    # The probe is of the wrong type on purpose, so that a live listener never sees it. It then fails with
-    # another error than ECONNREFUSED, which means that no one listens.
+    # The probe is a datagram socket on purpose: it cannot connect to ZeroMQ's stream socket, so a live
+    # listener never sees it. The error is ECONNREFUSED if nothing listens, and a different one otherwise.
     with system_socket.socket(system_socket.AF_UNIX, system_socket.SOCK_DGRAM) as probe:
         if probe.connect_ex(path) != errno.ECONNREFUSED:
             raise zmq.ZMQError(errno.EADDRINUSE)
 
 
 class PeerWatch:
-    """Follows a socket's connections. Make it before the socket binds or connects.
+    """Follows a socket's connections. Make the watch before the socket binds or connects.
 
-    Its attributes change only in `update`. To wait for news, poll the socket `events`.
+    The attributes change only in `update`. To wait for a change, poll the socket `events`.
     """
 
     def __init__(self, socket: Socket) -> None:
         self.connections = 0  # handshakes that have succeeded
-        self.disconnections = 0  # including those of peers that were refused in the handshake
+        self.disconnections = 0  # this includes the peers that were refused in the handshake
         self.descriptors: set[int] = set()  # the file descriptors of the peers that are connected now
-        # Whether a disconnection is the latest event. ZeroMQ at once reports that it will retry, except after
-        # an oversized or malformed message: then it never reconnects.
+        # Whether ZeroMQ has given the connection up, which shows as a disconnection with no later event.
+        # Normally ZeroMQ at once reports a retry. After an oversized or malformed message it never retries.
         self.abandoned = False
         self.events = socket.get_monitor_socket(_WATCHED)
         self._socket = socket
-        self._in_handshake: list[int] = []  # file descriptors
+        self._in_handshake: list[int] = []  # the file descriptors of connections still in their handshake
 
     @property
     def connected(self) -> bool:
@@ -158,7 +166,7 @@ class PeerWatch:
 
     @property
     def departures(self) -> int:
-        """How many peers have connected and then left. Those that were refused do not count."""
+        """How many peers have connected and then left. Peers that were refused do not count."""
         return self.connections - len(self.descriptors)
 
     def update(self) -> bool:
