@@ -1,6 +1,10 @@
 """The interfaces of all readers and writers. They move items, and know nothing of frames or codes.
 
-An *item* is one element of a stream: a byte, a real sample, or a pair of I and Q.
+Terms:
+    item: One element of a stream, as it is stored: a byte, a real sample, or a pair of I and Q.
+    vector: A group of `vlen` items, which a GNU Radio block treats as one element.
+    tag: GNU Radio's key and value, attached to one position in a stream.
+    PDU: GNU Radio's packet, which is an array of items with a dictionary of metadata.
 """
 
 from abc import ABC, abstractmethod
@@ -16,55 +20,55 @@ from sparc_stream.formats.tags import Tag
 
 WAIT_SECONDS = 0.05  # the longest that a read blocks
 
-_ZEROS_AT_ONCE = 2**16
+_ZEROS_AT_ONCE = 2**16  # items; a long run of zeros is written in parts, to bound memory
 
 
 @dataclass(frozen=True)
 class Chunk:
-    """Some items, and what is known about their place in the stream."""
+    """The items of one read, and what is known about their position in the stream."""
 
-    items: Array
-    offset: int  # of the first item: the sender's count if it sends one, otherwise ours
-    tags: list[Tag] = field(default_factory=list)
-    after_gap: bool = False
+    items: Array  # one-dimensional, and of the dtype `Reader.kind.item`
+    offset: int  # the first item's index in the stream: by the sender's count if it sends one, else by ours
+    tags: list[Tag] = field(default_factory=list)  # their offsets count items, as `offset` does
+    after_gap: bool = False  # whether items were lost just before these, or the sender restarted
     vlen: int = 1  # the items in each of the sender's vectors; a length in a tag counts vectors
 
 
 class Reader(ABC):
     """A source of items. Call `read` until `ended` is true, and then `close`."""
 
-    kind: SampleType  # a file's header may change it, before the first chunk
-    sample_rate: float | None = None
+    kind: SampleType  # the items' type; a file's header may change it, before the first chunk
+    sample_rate: float | None = None  # in hertz, once a header has stated it
     ended = False
 
     @abstractmethod
     def read(self) -> Chunk | None:
-        """The next items, or None if none came within about `WAIT_SECONDS`."""
+        """Return the next items, or None if none came within about `WAIT_SECONDS` or the input has ended."""
 
     def close(self) -> None:  # noqa: B027
-        """Release whatever is held."""
+        """Close the file or socket."""
 
 
 class Writer(ABC):
     """A destination for items. Call `finish` if the stream ends well, and `close` in any case."""
 
-    can_overwrite = False
+    can_overwrite = False  # whether `overwrite` works, as it does in a regular file but not in a pipe
 
     @abstractmethod
     def write(self, items: Array, metadata: Mapping[str, Any]) -> None:
-        """Send one frame or packet. Its metadata becomes tags or PDU metadata, where there are any."""
+        """Write one frame or packet. A socket may send `metadata` as tags or in a PDU; a file ignores it."""
 
     def write_padding(self, items: Array, metadata: Mapping[str, Any]) -> None:
-        """Send items that carry no data, and so are no loss if they cannot be delivered."""
+        """Write items that carry no data, and so do not count as a loss if they cannot be delivered."""
         self.write(items, metadata)
 
     def write_zeros(self, count: int, item: np.dtype[Any]) -> None:
-        """Write `count` zero items in the place of missing ones."""
+        """Write `count` zeros of the dtype `item`, to stand in for missing items."""
         for first in range(0, count, _ZEROS_AT_ONCE):
             self.write_padding(np.zeros(min(count - first, _ZEROS_AT_ONCE), item), {})
 
     def overwrite(self, position: int, items: Array) -> None:
-        """Replace what was written from byte `position` on. Only a writer that `can_overwrite` does this."""
+        """Replace what was written from byte `position` on. Call this only if `can_overwrite` is true."""
         raise NotImplementedError
 
     def flush(self) -> None:  # noqa: B027
@@ -77,4 +81,4 @@ class Writer(ABC):
         """End the stream, and wait until all that was written has been delivered."""
 
     def close(self) -> None:  # noqa: B027
-        """Release whatever is held."""
+        """Close the file or socket, whether or not the stream was finished."""

@@ -1,4 +1,8 @@
-"""Excerpts of a stream's raw samples, which are kept to diagnose why the stream yields no frames."""
+"""Excerpts of a stream's raw samples, which are kept to diagnose why the stream yields no frames.
+
+The `IqSource` block adds all that it reads, and radio/diagnosis examines the excerpts. The samples are kept
+as they were stored, since the fault may be that they are being read as the wrong type.
+"""
 
 from collections import deque
 from collections.abc import Iterable
@@ -10,10 +14,10 @@ import numpy as np
 from sparc_stream.base.arrays import Array
 from sparc_stream.formats.samples import SampleType
 
-_EXCERPT_BYTES = 2**21
+_EXCERPT_BYTES = 2**21  # an excerpt is the fewest whole reads that reach this size
 _ALIGNMENT = 8  # bytes; an item of any usual type starts at a multiple of this
 _POWER_ITEMS = 4096  # an excerpt's power is estimated from about this many items
-_LOUDER = 1.1  # a ratio of powers that steady noise does not reach
+_LOUDER = 1.1  # a linear ratio of powers, which two stretches of steady noise do not reach
 
 
 @dataclass(frozen=True)
@@ -22,13 +26,15 @@ class Excerpt:
     kind: SampleType
 
 
-class _Piece(NamedTuple):
-    start: int  # the bytes of the stream before these items
+class _Read(NamedTuple):
+    """The items of one call of `add`."""
+
+    start: int  # the position of the first item in the stream, in bytes
     items: Array
 
 
 class Excerpts:
-    """Keeps a stream's latest stretch, and its loudest, which has the burst if only one was sent.
+    """Keeps a stream's latest stretch and its loudest stretch. The loudest has any lone burst.
 
     One thread may call `add` while another calls `take`.
     """
@@ -37,18 +43,18 @@ class Excerpts:
         self.clear()
 
     def clear(self) -> None:
-        self._latest: deque[_Piece] = deque()
-        self._loudest: list[_Piece] = []
+        self._latest: deque[_Read] = deque()
+        self._loudest: list[_Read] = []
         self._kind: SampleType | None = None
         self._total_bytes = 0
-        self._compared_at = 0  # the total when the power was last measured
+        self._compared_at = 0  # the value of `_total_bytes` when the power was last measured
         self._highest_power = 0.0
 
     def add(self, items: Array, kind: SampleType) -> None:
         self._kind = kind
-        self._latest.append(_Piece(self._total_bytes, items))
+        self._latest.append(_Read(self._total_bytes, items))
         self._total_bytes += items.nbytes
-        # Drop the oldest piece while the others are enough for an excerpt.
+        # Drop the oldest read while the others are enough for an excerpt.
         while len(self._latest) > 1 and self._total_bytes - self._latest[1].start >= _EXCERPT_BYTES:
             self._latest.popleft()
         if self._total_bytes - self._compared_at >= _EXCERPT_BYTES:
@@ -56,7 +62,7 @@ class Excerpts:
             self._keep_if_loudest(kind)
 
     def take(self) -> list[Excerpt]:
-        """The loudest stretch, if it is clearly louder than the latest, and then the latest."""
+        """Return the latest stretch, preceded by the loudest if that is clearly louder. Both stay stored."""
         kind = self._kind
         latest = list(self._latest.copy())  # copy() is atomic, so another thread's `add` cannot disturb it
         loudest = self._loudest
@@ -75,16 +81,17 @@ class Excerpts:
             self._loudest = list(self._latest)
 
 
-def _power(pieces: Iterable[_Piece], kind: SampleType) -> float:
+def _power(reads: Iterable[_Read], kind: SampleType) -> float:
+    """The mean square of evenly spaced samples, with I and Q as separate samples and with NaN as 0."""
     stride = max(_EXCERPT_BYTES // kind.item.itemsize // _POWER_ITEMS, 1)
-    samples = kind.to_samples(np.concatenate([piece.items[::stride] for piece in pieces]))
+    samples = kind.to_samples(np.concatenate([read.items[::stride] for read in reads]))
     with np.errstate(all="ignore"):
         return float(np.nansum(samples.astype(float) ** 2)) / max(len(samples), 1)
 
 
-def _joined(pieces: list[_Piece], kind: SampleType) -> Excerpt:
-    """The excerpt starts at an aligned byte of the stream, so that it can be read as another type too."""
-    raw = b"".join(piece.items.tobytes() for piece in pieces)
+def _joined(reads: list[_Read], kind: SampleType) -> Excerpt:
+    """Join reads into an excerpt that starts at an aligned byte, and so can be read as another type too."""
+    raw = b"".join(read.items.tobytes() for read in reads)
     alignment = np.lcm(_ALIGNMENT, kind.item.itemsize)
-    first_aligned = -pieces[0].start % alignment
+    first_aligned = -reads[0].start % alignment
     return Excerpt(raw[first_aligned:], kind)

@@ -1,4 +1,10 @@
-"""Opening the right reader or writer for an endpoint, and reading one until its input ends."""
+"""Opening the right reader or writer for an endpoint, and reading until the input ends.
+
+An *endpoint* is a file, a pipe or a socket, as formats/endpoint.py parses it. The blocks that move bytes use
+`open_reader` and `open_writer`. The blocks that move samples use `open_sample_reader` and
+`open_sample_writer`, which also handle the headers of recordings. Throughout, `kind` is the type of the
+items, and `faults` logs the problems that do not end the stream.
+"""
 
 import contextlib
 import math
@@ -18,7 +24,7 @@ from sparc_stream.io.sockets.reader import SocketReader
 from sparc_stream.io.sockets.writer import SocketWriter
 
 QUIET_READS = 4  # a stream has paused once this many reads in a row have brought nothing
-_FIRST_DATA_SECONDS = 10.0  # the least that a peer is given to start up, whatever the idle limit
+_FIRST_DATA_SECONDS = 10.0  # the least time that a sender gets to start up, whatever the idle limit
 
 
 class IdleLimit:
@@ -29,6 +35,7 @@ class IdleLimit:
         self._deadline = time.monotonic() + max(self._seconds, _FIRST_DATA_SECONDS)
 
     def renew(self) -> None:
+        """Start the time afresh, because data has come."""
         self._deadline = time.monotonic() + self._seconds
 
     @property
@@ -43,7 +50,11 @@ def open_reader(endpoint: Endpoint, kind: SampleType, faults: FaultLog) -> Reade
 
 
 def open_writer(endpoint: Endpoint, whole: bool, faults: FaultLog, stopping: threading.Event) -> Writer:
-    """With `whole`, a file appears only once it is finished. `stopping` ends a socket's wait for its peer."""
+    """Open a writer of bare items.
+
+    With `whole`, a file appears under its name only once it is finished. Setting `stopping` ends a socket's
+    wait for the program at the other end.
+    """
     if isinstance(endpoint, SocketEndpoint):
         return SocketWriter(endpoint, faults, stopping)
     return FileWriter(endpoint, whole)
@@ -57,7 +68,11 @@ def open_sample_reader(endpoint: Endpoint, kind: SampleType, stated: bool, fault
 
 
 def rate_in_header(endpoint: Endpoint, kind: SampleType) -> float | None:
-    """A file's own sample rate, if it can be had quickly and without using the file up."""
+    """The sample rate in a file's header, in hertz.
+
+    Returns None if there is no rate, or if looking would consume the input (a pipe or a socket) or could be
+    slow (an archive).
+    """
     if isinstance(endpoint, SocketEndpoint) or not endpoint.is_file or sigmf_files.is_archive(endpoint):
         return None
     try:
@@ -78,13 +93,16 @@ def open_sample_writer(
     faults: FaultLog,
     stopping: threading.Event,
 ) -> Writer:
-    """Like `open_writer`, but a WAV or SigMF file gets its header."""
+    """Like `open_writer`, but a WAV or SigMF file gets its header.
+
+    `sample_rate` is in hertz. Only SigMF stores the `description`.
+    """
     if isinstance(endpoint, SocketEndpoint):
         return SocketWriter(endpoint, faults, stopping)
     if sigmf_files.is_sigmf(endpoint):
         return sigmf_files.SigmfWriter(endpoint, kind, whole, sample_rate, description)
     if endpoint.suffix == ".wav":
-        from sparc_stream.io.recordings.wav_writer import WavWriter  # loads a shared library
+        from sparc_stream.io.recordings.wav_writer import WavWriter  # late, since it loads libsndfile
 
         return WavWriter(endpoint, kind, whole, sample_rate)
     if endpoint.suffix == ".npy":
@@ -100,7 +118,10 @@ def records_rate(endpoint: Endpoint) -> bool:
 
 
 def read_chunks(reader: Reader, idle_exit: float | None, stopping: threading.Event) -> Iterator[Chunk | None]:
-    """Read until the input ends, falls idle, or the graph stops. None means that nothing has come yet."""
+    """Yield chunks until the input ends, no data has come for `idle_exit` seconds, or `stopping` is set.
+
+    A read that brings nothing yields None, so that the caller can notice a pause.
+    """
     idle = IdleLimit(idle_exit)
     while not reader.ended and not stopping.is_set():
         chunk = reader.read()

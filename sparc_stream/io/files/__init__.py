@@ -1,1 +1,1 @@
-"""Files and pipes of bare bytes or samples."""
+"""Files and pipes of bare bytes or samples, which have no header."""

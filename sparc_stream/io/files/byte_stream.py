@@ -1,8 +1,11 @@
 """Reading the bytes of a file or a pipe without blocking for long.
 
-The reading methods are generators, which yield None each time that they have waited in vain for input. That
-lets the caller at the top check whether it should stop. A parser passes those waits on with `yield from`,
-which also gives it the method's result:
+`FileReader` and the parsers in io/recordings read through a `ByteStream`. A *piece* is a run of bytes of any
+length, which need not end where an item ends.
+
+The reading methods are generators. They yield None, called a *wait*, whenever no input has come for
+`WAIT_SECONDS`, which lets the source block check whether it should stop. A parser passes the waits on with
+`yield from`, which also gives it the method's result:
 
     start = yield from stream.peek(4)
 """
@@ -21,11 +24,14 @@ from sparc_stream.io.base import WAIT_SECONDS
 # The items in one read of a file: enough for dozens of frames, which then share one wake-up of the decoder.
 READ_ITEMS = 2**18
 
-Pieces = Iterator[bytes | None]  # runs of bytes, with None for each wait
+Pieces = Iterator[bytes | None]  # pieces, with None for each wait
 
 
 class ByteStream:
-    """Reads a path, or standard input for "-". It can look ahead, so a header is recognised in a pipe too."""
+    """Reads a path, or standard input for "-". It can look ahead, so a header is recognised in a pipe too.
+
+    `item_bytes` is the size of an item, and only sets how much is read at once.
+    """
 
     def __init__(self, path: str, item_bytes: int) -> None:
         self.name = "standard input" if path == "-" else path
@@ -45,14 +51,17 @@ class ByteStream:
             raise
 
     def peek(self, count: int, after: int = 0) -> Generator[None, None, bytes]:
-        """Return `count` bytes from `after` bytes ahead, without consuming any. Fewer if the stream ends."""
+        """Return `count` bytes from `after` bytes ahead, or fewer at the end, without consuming them."""
         stop = after + count
         while len(self._ahead) < stop and not self._ended:
             self._ahead += yield from self._read()
         return bytes(self._ahead[after:stop])
 
     def pieces(self, count: int | None = None) -> Generator[bytes | None, None, int]:
-        """Yield the next `count` bytes, or by default all. Returns how many of the `count` were missing."""
+        """Consume and yield the next `count` bytes, or by default all the rest.
+
+        Returns the number of bytes by which the stream fell short of `count`.
+        """
         while count != 0:
             piece = yield from self._take(self._read_bytes if count is None else count)
             if not piece:
@@ -81,6 +90,7 @@ class ByteStream:
         os.close(self._descriptor)
 
     def _take(self, most: int) -> Generator[None, None, bytes]:
+        """Consume and return up to `most` bytes. The result is empty only at the end of the stream."""
         if not self._ahead:
             fresh = yield from self._read()
             if len(fresh) <= most:
@@ -91,6 +101,7 @@ class ByteStream:
         return piece
 
     def _read(self) -> Generator[None, None, bytes]:
+        """Wait for input, and return the bytes of one system call, or b"" at the end of the stream."""
         if self._ended:
             return b""
         while not self._wait_for_input():
@@ -105,7 +116,7 @@ def _open(path: str, name: str) -> int:
     if os.path.isdir(path):
         raise InputError(f"cannot read {path}: it is a folder")
     flags = os.O_RDONLY
-    flags |= getattr(os, "O_NONBLOCK", 0)  # a named pipe may have no writer yet
+    flags |= getattr(os, "O_NONBLOCK", 0)  # or else opening a named pipe blocks until it has a writer
     flags |= getattr(os, "O_BINARY", 0)  # or else Windows changes line ends
     try:
         return os.dup(0) if path == "-" else os.open(path, flags)
@@ -118,7 +129,7 @@ def _waiter(descriptor: int, mode: int, name: str) -> Callable[[], bool]:
     if stat.S_ISREG(mode):
         return lambda: True
     require_posix(f"reading a pipe or a device such as {name}", "save the input to a file, and name that")
-    # macOS's poll does not support devices. Elsewhere poll is better, as select takes only low descriptors.
+    # macOS's `poll` does not support devices. Otherwise `poll` is better: `select` fails on high descriptors.
     if stat.S_ISCHR(mode) or not hasattr(select, "poll"):
         return lambda: bool(select.select([descriptor], [], [], WAIT_SECONDS)[0])
     poll = select.poll()

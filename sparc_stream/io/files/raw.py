@@ -15,7 +15,7 @@ from sparc_stream.formats.samples import SampleType
 from sparc_stream.io.base import Chunk, Reader, Writer
 from sparc_stream.io.files.byte_stream import ByteStream, Pieces
 
-_WORTH_A_WRITE = 2**16  # the gathered bytes that justify a system call
+_WORTH_A_WRITE = 2**16  # gathered bytes are written once there are this many
 
 
 class FileReader(Reader):
@@ -51,13 +51,13 @@ class FileReader(Reader):
         return chunk
 
     def _report_leftover(self) -> None:
-        """Half an item at the end suggests a wrong sample type, unless the file is known to be damaged."""
+        """Report an incomplete last item, which suggests a wrong sample type unless the file is damaged."""
         if self._leftover and not self._faults.counts["damaged_files"]:
             cause = f"{self._name} ends inside a {self.kind.name} item; check the sample type"
             self._faults.count("bad_messages", cause)
 
     def close(self) -> None:
-        self._pieces = iter(())  # lets go of the generators, which close whatever they have opened
+        self._pieces = iter(())  # dropping the generators makes them close whatever they have opened
         if self._stream:
             self._stream.close()
 
@@ -65,8 +65,9 @@ class FileReader(Reader):
 class FileWriter(Writer):
     """Writes a path, or standard output for "-". With `whole`, a file appears only once it is finished.
 
-    For a regular file, small pieces are gathered until `settle`, since each system call hands over the GIL.
-    A pipe gets each piece at once: its reader may stall, and what was gathered would then count as written.
+    For a regular file, small writes are gathered until `settle`, since each system call gives up the GIL to
+    other threads. A pipe gets each write at once. The pipe's reader may stall, and the caller would then
+    count as written some bytes that had only been gathered.
     """
 
     def __init__(self, path: str, whole: bool) -> None:
@@ -74,7 +75,7 @@ class FileWriter(Writer):
         self._draft = Draft(path) if whole and path != "-" else None
         self._descriptor: int | None = None
         self._gathered = bytearray()
-        self._start = 0  # the file position of our first byte; standard output may hold earlier ones
+        self._start = 0  # the file position of our first byte; standard output may already hold other bytes
         if path == "-":
             sys.stdout.flush()
             self._descriptor = os.dup(1)
@@ -86,8 +87,9 @@ class FileWriter(Writer):
             self.can_overwrite = target.is_file() or not target.exists()
 
     def _open_descriptor(self) -> int:
-        """The file is opened on first use, so that a run that cannot start leaves an older file intact."""
-        if self._draft:  # a second descriptor would stay open, and Windows cannot rename an open file
+        """Open the file on first use, so that a run that cannot start leaves an older file intact."""
+        if self._draft:
+            # Use the draft's own descriptor. A copy would stay open, and Windows cannot rename an open file.
             return self._draft.file.fileno()
         if self._descriptor is None:
             flags = os.O_WRONLY | os.O_CREAT | os.O_TRUNC
@@ -115,7 +117,7 @@ class FileWriter(Writer):
             super().write_zeros(count, item)
             return
         self.settle()
-        with named_errors(self._name):  # leave a hole, which most file systems do not store
+        with named_errors(self._name):  # leave a sparse hole, which takes no space on most file systems
             end = os.lseek(self._open_descriptor(), count * item.itemsize, os.SEEK_CUR)
             os.ftruncate(self._open_descriptor(), end)
 

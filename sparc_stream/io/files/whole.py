@@ -1,4 +1,8 @@
-"""Bytes that are all there from the start, and so can be read more than once and in any order."""
+"""Bytes that are all there from the start, and so can be read more than once and in any order.
+
+The `ByteSource` block uses these classes when its input is a regular file or bytes in memory. Unlike a pipe,
+such an input has a known size.
+"""
 
 import os
 import stat
@@ -9,24 +13,24 @@ from sparc_stream.errors import InputError
 
 
 def is_whole_file(path: str) -> bool:
-    """Whether the path is a regular file. "-" is one if the shell has redirected standard input from one."""
+    """Whether the path is a regular file. "-" counts if standard input has been redirected from a file."""
     try:
         status = os.fstat(0) if path == "-" else os.stat(path)
     except OSError:
         return False
-    made_up_on_reading = path.startswith(("/proc/", "/sys/"))
+    made_up_on_reading = path.startswith(("/proc/", "/sys/"))  # such a file's stated size is not true
     return stat.S_ISREG(status.st_mode) and not made_up_on_reading
 
 
 class _Version(NamedTuple):
-    """What shows that a file has changed."""
+    """The properties that are compared to tell whether a file has changed."""
 
     size: int
     modified_ns: int
 
 
 class WholeFile:
-    """A file, or for "-" what is left of standard input. It must not change while it is open."""
+    """A file, or for "-" the unread part of standard input. The file must not change while it is open."""
 
     def __init__(self, path: str) -> None:
         self._name = "standard input" if path == "-" else path
@@ -39,6 +43,7 @@ class WholeFile:
         self.size = max(self._version.size - self._start, 0)
 
     def read(self, start: int, count: int) -> bytes:
+        """Return `count` bytes from byte `start` on, or fewer at the end of the file."""
         try:
             self._file.seek(self._start + start)
             return self._file.read(min(count, self.size - start))
@@ -59,7 +64,7 @@ class WholeFile:
 
 
 class WholeBytes:
-    """Bytes in memory, which are read as a `WholeFile` is."""
+    """Bytes in memory, with the `size` and `read` of a `WholeFile`."""
 
     def __init__(self, data: bytes) -> None:
         self.size = len(data)

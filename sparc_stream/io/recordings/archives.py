@@ -1,7 +1,10 @@
 """Reading the members of a tar or ZIP archive in bounded memory, however large they are once unpacked.
 
-An archive's *allowance* is how many of its unpacked bytes may be held in memory at once, such as its list of
-files or a recording's metadata. It equals the archive's own size, within fixed limits.
+sigmf_files.py uses this for SigMF archives. A small archive can unpack to gigabytes, so the members are read
+as streams. An archive's *allowance* limits the parts that must be held in memory whole, such as a tar's list
+of files or a recording's metadata. The allowance equals the archive's own size, within fixed limits.
+
+The errors here call the archive "it", since the caller puts the archive's name in front of them.
 """
 
 import bz2
@@ -25,6 +28,7 @@ from sparc_stream.errors import InputError
 # The errors with which the libraries report a damaged archive.
 DAMAGE = (EOFError, tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 
+# The limits on an allowance, in bytes.
 _LEAST_ALLOWANCE = 2**23
 MOST_ALLOWANCE = 2**28
 
@@ -35,16 +39,19 @@ _TAR_COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\xfd7zXZ\x00|\x5d\x00\x00[\x00-\x80]\x00": lzma.open,
 }
 _MAGIC_BYTES = 8
-_MOST_GLOBAL_FIELDS = 64  # of pax headers, which tarfile copies into every member
-_LONGEST_TAR_PADDING = 2 * tarfile.RECORDSIZE
-_TAR_MAGIC_AT = 257  # the place of "ustar" in a member's header
+# tarfile copies the fields of global pax headers into every member, so their number multiplies the memory.
+_MOST_GLOBAL_FIELDS = 64
+_LONGEST_TAR_PADDING = 2 * tarfile.RECORDSIZE  # how far past the end to look for a second archive
+_TAR_MAGIC_AT = 257  # the byte offset of "ustar" in a member's header
 
 _ZIP_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
+# The names of methods that cannot be read, for error messages.
 _OTHER_ZIP_METHODS = {9: "Deflate64", 93: "Zstandard", 95: "xz", 98: "PPMd"}
 _ZIP_ENCRYPTED = 0x1  # one of a member's flag bits
-# A version and a length, which are skipped; a byte that packs lc, lp and pb; and the dictionary's size.
+# The start of a member that is compressed with LZMA: a version and a length, which are skipped; a byte that
+# packs LZMA's parameters lc, lp and pb; and the dictionary's size in bytes.
 _ZIP_LZMA_HEAD = struct.Struct("<4xBI")
-_LEAST_LZMA_DICTIONARY = 2**12
+_LEAST_LZMA_DICTIONARY = 2**12  # bytes; the smallest that LZMA allows
 
 
 class Readable(Protocol):
@@ -53,20 +60,20 @@ class Readable(Protocol):
 
 @dataclass(frozen=True)
 class Archive:
-    sizes: dict[str, int]  # of its files, by name
-    open: Callable[[str], Readable]
+    sizes: dict[str, int]  # each member's unpacked size in bytes, by name
+    open: Callable[[str], Readable]  # opens the member of this name
     allowance: int  # in bytes
 
 
 def open_archive(path: str, opened: ExitStack) -> Archive:
-    """Open an archive. Closing `opened` closes it and its members. The caller adds its name to any error."""
+    """Open a .zip, or else a tar archive. Closing `opened` closes the archive and its members."""
     allowance = min(max(os.path.getsize(path), _LEAST_ALLOWANCE), MOST_ALLOWANCE)
     open_format = _open_zip if path.lower().endswith(".zip") else _open_tar
     try:
         return open_format(path, opened, allowance)
     except InputError:
         raise
-    except (ValueError, IndexError, OverflowError, RecursionError) as error:  # the libraries let these out
+    except (ValueError, IndexError, OverflowError, RecursionError) as error:  # damage can raise these too
         raise InputError("the archive is damaged") from error
     except NotImplementedError as error:
         raise InputError(f"it needs {error}; unpack it") from error
@@ -78,7 +85,7 @@ class _BudgetedFile:
     def __init__(self, file: IO[bytes], budget: int) -> None:
         self._file = file
         self._budget = budget
-        self._left: int | None = budget
+        self._left: int | None = budget  # in bytes; None once there is no limit
         self.seek = file.seek
         self.tell = file.tell
         self.seekable = file.seekable
@@ -102,13 +109,13 @@ def _open_tar(path: str, opened: ExitStack, allowance: int) -> Archive:
     archive = opened.enter_context(tarfile.open(fileobj=cast(IO[bytes], file), mode="r:"))  # noqa: SIM115
     members = {}
     for member in archive:
-        if member.size < 0:  # which would send the listing backwards
+        if member.size < 0:  # tarfile would seek backwards for the next member
             raise tarfile.ReadError("a size is negative")
         if len(archive.pax_headers) > _MOST_GLOBAL_FIELDS:
             raise InputError(f"it has more than {_MOST_GLOBAL_FIELDS} global pax fields; unpack it")
         if member.isfile():
             members[member.name] = member
-    file.lift_budget()
+    file.lift_budget()  # the list is complete, and the members themselves may be of any size
     after_padding = file.read(_LONGEST_TAR_PADDING).lstrip(b"\0")
     if after_padding[_TAR_MAGIC_AT:].startswith(b"ustar"):
         raise InputError("another archive follows it; split them, and decode each")
@@ -156,7 +163,7 @@ def _open_zip_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, opened: 
 def _open_bzip2_or_lzma(archive: zipfile.ZipFile, member: zipfile.ZipInfo, opened: ExitStack) -> Readable:
     """Take the member's packed bytes from zipfile, as if they were not compressed, and unpack them here.
 
-    With these two methods zipfile unpacks all that it has read at once, and a kilobyte can hold a gigabyte.
+    For bzip2 and LZMA, zipfile unpacks in one step all that it has read, and a kilobyte can hold a gigabyte.
     """
     as_stored = copy.copy(member)
     as_stored.compress_type = zipfile.ZIP_STORED
@@ -171,6 +178,7 @@ def _open_bzip2_or_lzma(archive: zipfile.ZipFile, member: zipfile.ZipInfo, opene
 
 
 def _lzma_filter(head: bytes, unpacked_bytes: int) -> dict[str, int]:
+    """The settings for `lzma.open`. The dictionary is cut to the member's size, which is all it can use."""
     properties, dictionary_bytes = _ZIP_LZMA_HEAD.unpack(head)
     # The LZMA format packs the properties as (pb * 5 + lp) * 9 + lc.
     rest, literal_context_bits = divmod(properties, 9)

@@ -7,7 +7,7 @@ from sparc_stream.io.recordings.parts import Content
 
 
 def content(stream: ByteStream) -> Content:
-    """Parse the stream in its own format. Bare samples have no `Header`, unless it is a detached one."""
+    """Parse the stream in its own format. Bare samples get a `Header` only from a GNU Radio .hdr file."""
     start = yield from stream.peek(START_BYTES)
     if riff.starts_wav(start):
         yield from wav_reader.content(stream)

@@ -1,7 +1,8 @@
 """Samples from GNU Radio's File Meta Sink.
 
-The sink writes a series of *segments*, each with a header that is a PMT dictionary. A header stands before
-its segment's samples, or else is *detached* into a file of its own, NAME.hdr.
+The sink writes a series of *segments*, each with a header that is a PMT dictionary (formats/pmt.py). A header
+stands before its segment's samples, or else is *detached* into a file of its own, NAME.hdr. In a header,
+"strt" is the header's own size, and "bytes" is the size of the samples. Both count bytes.
 """
 
 import os
@@ -17,12 +18,12 @@ from sparc_stream.io.files.byte_stream import ByteStream
 from sparc_stream.io.recordings.parts import Content, Header, stated_bytes
 
 _FORMAT = "GNU Radio meta"
-_HEADER_BYTES = 149  # of the fixed dictionary; any extra one follows it
-# The dtype for each value of a header's "type".
+_HEADER_BYTES = 149  # the size of the fixed dictionary; a dictionary of extra fields may follow it
+# The dtype of a real sample, or of each of I and Q, for each value of a header's "type".
 _NUMBERS = {0: "i1", 1: "<i2", 2: "<i4", 3: "<i8", 4: "<i8", 5: "<f4", 6: "<f8"}
 _KEYS = ("version", "rx_rate", "rx_time", "size", "type", "cplx", "strt", "bytes")
 
-# The ways in which a header can start. Any key may be first, since that is the one that the sink set last.
+# The ways in which a header can start. The key that the sink set last comes first, and it may be any key.
 # An entry starts with a DICT byte, or with a PAIR byte until GNU Radio 3.8.2.
 _FIRST_ENTRIES = tuple(bytes([marker, PAIR]) + serialise_pmt(key) for marker in (DICT, PAIR) for key in _KEYS)
 _FIRST_ENTRY_BYTES = max(len(entry) for entry in _FIRST_ENTRIES)
@@ -31,7 +32,7 @@ _FIRST_ENTRY_BYTES = max(len(entry) for entry in _FIRST_ENTRIES)
 @dataclass(frozen=True)
 class _Segment:
     header: Header
-    header_bytes: int
+    header_bytes: int  # including any extra dictionary
     sample_bytes: int
 
 
@@ -41,6 +42,7 @@ def starts_header(start: bytes) -> bool:
 
 
 def content(stream: ByteStream) -> Content:
+    """Yield each segment's header and samples, from a file whose headers are not detached."""
     while raw := (yield from stream.peek(_HEADER_BYTES)):
         segment = _parse(raw, stream.name)
         yield segment.header
@@ -48,13 +50,13 @@ def content(stream: ByteStream) -> Content:
         if segment.sample_bytes:
             yield from stated_bytes(stream, segment.sample_bytes, _FORMAT)
         elif not starts_header((yield from stream.peek(_FIRST_ENTRY_BYTES))):
-            # The sink fills in the size when a segment ends. This one has samples but a size of 0, so its
-            # flowgraph was killed, and the samples run to the end of the file.
+            # The sink fills in the size when a segment ends. This segment has samples but a size of 0, so
+            # the recording flowgraph was killed, and the samples run to the end of the file.
             yield from stream.pieces()
 
 
 def detached_header(path: str) -> Header | None:
-    """The header in PATH.hdr, if there is such a file and it is GNU Radio's."""
+    """The first header in PATH.hdr, if there is such a file and it is GNU Radio's."""
     name = f"{path}.hdr"
     if not os.path.isfile(name):
         return None

@@ -1,7 +1,12 @@
 """Samples from NumPy's .npy files.
 
-An array is read row after row. A real array whose rows have two numbers holds I and Q. So does one with two
-rows, if it is stored column by column.
+An array's samples are read row after row, whichever order they are stored in. Axes of length 1 are ignored.
+A real array holds I and Q in two cases:
+
+- Its last axis has length 2, as in the shape (N, 2).
+- Its first axis has length 2, as in (2, N), and it is stored column by column, as a transposed (N, 2) is.
+
+An array of shape (2, N) that is stored row by row could also be two real frames, and is refused.
 """
 
 import io
@@ -20,17 +25,17 @@ from sparc_stream.io.recordings.parts import Content, Header, bits_or_bytes, cut
 MAGIC = b"\x93NUMPY"
 
 _FORMAT = ".npy"
-_VERSION_END = len(MAGIC) + 2  # the header's length follows
-_LONGEST_HEADER = 2**20
+_VERSION_END = len(MAGIC) + 2  # the version takes two bytes, and the header's length follows
+_LONGEST_HEADER = 2**20  # bytes
 _MOST_NUMBERS = 2**63
-_EVIDENCE_OF_BITS = 128  # the first bytes of an array, from which hard bits are recognised
+_EVIDENCE_OF_BITS = 128  # how many of an array's first bytes `bits_or_bytes` examines
 
 
 @dataclass(frozen=True)
 class _ArrayHeader:
     shape: tuple[int, ...]
     by_columns: bool  # NumPy's fortran_order
-    number: np.dtype[Any]
+    number: np.dtype[Any]  # the array's dtype
 
     @property
     def long_axes(self) -> list[int]:
@@ -39,6 +44,7 @@ class _ArrayHeader:
 
     @property
     def count(self) -> int:
+        """The number of elements in the array."""
         return math.prod(max(length, 0) for length in self.shape)
 
     @property
@@ -51,7 +57,7 @@ class _ArrayHeader:
 
     @property
     def needs_reordering(self) -> bool:
-        """Whether the stored order is not the samples' order. Columns of I and Q are already in order."""
+        """Whether the stored order is not the samples' order. Columns that are I and Q need no reordering."""
         several_rows = len(self.long_axes) > 1 and self.count > 0
         return self.by_columns and several_rows and not self.has_pairs_in_columns
 
@@ -70,7 +76,7 @@ class _ArrayHeader:
 
 
 def content(stream: ByteStream) -> Content:
-    """Each array that was saved to the file, and then any bare samples that were appended."""
+    """Yield each array that was saved to the file, and then any bare samples that were appended."""
     while (yield from stream.peek(len(MAGIC))) == MAGIC:
         array = yield from _read_header(stream)
         _check(array, stream)
@@ -100,7 +106,7 @@ def _read_header(stream: ByteStream) -> Generator[None, None, _ArrayHeader]:
     raw = yield from stream.peek(size, after=_VERSION_END)
     try:
         array = _ArrayHeader(*parse(io.BytesIO(raw)))
-    except Exception as error:  # NumPy lets its tokeniser's errors through
+    except Exception as error:  # a damaged header makes NumPy's tokeniser raise errors of many types
         raise _refusal(stream, str(error)) from error
     yield from stream.skip(_VERSION_END + size)
     return array
@@ -130,7 +136,7 @@ def _row_after_row(stream: ByteStream, array: _ArrayHeader) -> Content:
     """Yield the numbers of an array that is stored column by column, in the order of its rows."""
     size = array.count * array.number.itemsize
     stored = stream.mapped(size)
-    if len(stored) < size:  # then every row lacks its end
+    if len(stored) < size:  # every row would lack its end, so no part of the array is usable
         raise cut_short(stream, size - len(stored), _FORMAT)
     numbers = np.frombuffer(stored, array.number).reshape(array.long_axes, order="F")
     for start in range(0, array.count, READ_ITEMS):

@@ -4,7 +4,7 @@ import re
 
 from sparc_stream.errors import InputError
 
-START_BYTES = 12  # enough to tell every format
+START_BYTES = 12  # how many of a file's first bytes are needed to tell every format
 
 _TO_WAV = "convert it to WAV"
 # The pattern of each format's first bytes, with the format's name and the remedy.
@@ -32,9 +32,10 @@ _MP3_SYNC = re.compile(rb"\xff[\xe0-\xff]")
 
 
 def refuse_other_formats(start: bytes, name: str) -> None:
+    """Raise InputError if the first bytes, `start`, of the file called `name` show an unreadable format."""
     for magic, (format_name, remedy) in _UNREADABLE.items():
         if re.match(magic, start, re.DOTALL):
             raise InputError(f"{name} is in the {format_name} format, which cannot be read; {remedy}")
-    # With no tag, MP3 starts with eleven set bits. So do many bare samples, and the name has to decide.
+    # An MP3 with no ID3 tag starts with eleven set bits. So do many bare samples, and the name has to decide.
     if _MP3_SYNC.match(start) and name.lower().endswith(".mp3"):
         raise InputError(f"{name} is in the MP3 format, which cannot be read; {_TO_WAV}")

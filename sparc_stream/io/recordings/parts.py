@@ -1,7 +1,7 @@
 """The parts that the parser of each recording format yields, and helpers that the parsers share.
 
 A parser yields a `Header` and then the samples' bytes, with a `Gap` or a `Doubt` wherever one applies. It
-yields None when it has had to wait for input, as a `ByteStream` does.
+yields None when it has had to wait for input, as a `ByteStream` does. `RecordingReader` acts on these parts.
 """
 
 from collections.abc import Iterator
@@ -16,14 +16,14 @@ from sparc_stream.io.files.byte_stream import ByteStream, Pieces
 class Header:
     """Describes the samples that follow. If a file has several, they must agree on the sample type."""
 
-    format: str
+    format: str  # the format's name, such as "WAV"
     kind: SampleType
-    sample_rate: float | None = None
+    sample_rate: float | None = None  # in hertz
 
 
 @dataclass(frozen=True)
 class Gap:
-    """The recorder lost `lost` items just before the next one."""
+    """A point at which the recorder lost `lost` items. `cause` is the text of the warning."""
 
     lost: int
     cause: str
@@ -40,9 +40,10 @@ Content = Iterator[Header | Gap | Doubt | bytes | None]
 
 
 def bits_or_bytes(kind: SampleType, start: bytes) -> SampleType:
-    """Return `BITS` for unsigned bytes whose `start` is all 0s and 1s, and otherwise `kind`.
+    """Return `BITS` if `kind` is real unsigned bytes and `start` has only 0s and 1s; otherwise `kind`.
 
-    As samples, such bytes would be stuck at the negative rail.
+    `start` is the first bytes of the data. Unsigned samples are centred on 127.5, so 0s and 1s would be a
+    signal stuck at negative full scale. They are taken for hard bits, one to a byte, instead.
     """
     unsigned_bytes = kind.number == BITS.number and kind.width == 1
     if unsigned_bytes and start and max(start) <= 1:

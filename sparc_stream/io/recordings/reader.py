@@ -1,4 +1,8 @@
-"""Samples from a file or a pipe, of the type that its header gives, if it has one."""
+"""Samples from a file or a pipe, of the type that its header gives, if it has a header.
+
+The parser of the file's format yields headers, gaps, warnings and the samples' bytes (parts.py).
+`RecordingReader` acts on the first three, and its base class turns the bytes into items.
+"""
 
 import os
 from dataclasses import replace
@@ -13,24 +17,24 @@ from sparc_stream.io.recordings.containers import content
 from sparc_stream.io.recordings.parts import Content, Doubt, Gap, Header
 from sparc_stream.io.recordings.sigmf_files import SIGMF_SUFFIX, is_sigmf, sigmf_content
 
-_FORMAT_OF_SUFFIX = {".wav": "WAV", ".npy": ".npy"}
-_HIGHEST_RATE = 1e15  # hertz; a header's rate is ignored from here up
+_FORMAT_OF_SUFFIX = {".wav": "WAV", ".npy": ".npy"}  # a file so named gets a warning if it has no header
+_HIGHEST_RATE = 1e15  # in hertz; a header's rate is ignored unless it is lower
 
 
 class RecordingReader(FileReader):
     """Reads samples in any of the recording formats, or bare samples.
 
-    `kind` is the type of bare samples, and a header overrules it. That brings a warning if `stated` says that
-    the user chose the type.
+    `kind` is the type of bare samples, and a header overrules it. `stated` says whether the user chose that
+    type. If so, a header that disagrees brings a warning.
     """
 
     def __init__(self, path: str, kind: SampleType, stated: bool, faults: FaultLog) -> None:
         self._stated = stated
         self._first_header: Header | None = None
-        self._lost = 0  # items, in all the gaps so far
+        self._lost = 0  # the items lost in all the gaps so far, which the chunks' offsets include
         self._after_gap = False
         if path.endswith(".hdr") and os.path.isfile(path.removesuffix(".hdr")):
-            path = path.removesuffix(".hdr")  # GNU Radio's detached header was named in place of its samples
+            path = path.removesuffix(".hdr")  # the user named GNU Radio's header file, and not the samples
         super().__init__(path, kind, faults)
 
     def read(self) -> Chunk | None:
@@ -50,7 +54,11 @@ class RecordingReader(FileReader):
         return self._until_damage(self._sample_bytes(parts))
 
     def _until_damage(self, pieces: Pieces) -> Pieces:
-        """Once samples have come, an error ends the stream and not the program, so their frames are kept."""
+        """Pass on the pieces up to the first error.
+
+        Once samples have come, an error only ends the stream and is counted, so that the frames before the
+        damage are still decoded. An error before any sample is raised.
+        """
         try:
             yield from pieces
         except InputError as error:
@@ -62,11 +70,11 @@ class RecordingReader(FileReader):
 
     def _sample_bytes(self, parts: Content) -> Pieces:
         """Pass on the samples' bytes and the waits, and act on all the other parts."""
-        header_due = _FORMAT_OF_SUFFIX.get(os.path.splitext(self._name)[1].lower())
+        expected_format = _FORMAT_OF_SUFFIX.get(os.path.splitext(self._name)[1].lower())
         for part in parts:
             if isinstance(part, Header):
                 self._apply_header(part)
-                header_due = None
+                expected_format = None
             elif isinstance(part, Gap):
                 self._faults.count("gaps", part.cause)
                 self._lost += part.lost
@@ -74,11 +82,11 @@ class RecordingReader(FileReader):
             elif isinstance(part, Doubt):
                 self._faults.warn(part.cause)
             else:
-                if part and header_due:
+                if part and expected_format:
                     self._faults.warn(
-                        f"{self._name} has no {header_due} header; reading it as bare {self.kind.name}"
+                        f"{self._name} has no {expected_format} header; reading it as bare {self.kind.name}"
                     )
-                    header_due = None
+                    expected_format = None
                 yield part
 
     def _apply_header(self, header: Header) -> None:
@@ -95,6 +103,7 @@ class RecordingReader(FileReader):
             self.sample_rate = header.sample_rate
 
     def _adopt_sample_type(self, header: Header) -> None:
+        """Set `kind` from the file's first header."""
         kind = header.kind
         asked = self.kind
         # If the user asks for a complex type, I and Q alternate in a real file's one channel. SigMF is the
@@ -110,7 +119,7 @@ class RecordingReader(FileReader):
 
 
 def recording_files(path: str) -> list[str]:
-    """All the files that a recording of this name may be in."""
+    """The paths of all the files that may belong to a recording of this name. They need not exist."""
     if is_sigmf(path):
         return [path, SIGMF_SUFFIX.sub(".sigmf-data", path), SIGMF_SUFFIX.sub(".sigmf-meta", path)]
     return [path, f"{path}.hdr", path.removesuffix(".hdr")]

@@ -1,8 +1,15 @@
-"""What a SigMF recording's captures say of its dataset: which bytes are samples, and where some were lost.
+"""What a SigMF recording's captures say of its dataset: which bytes are samples, and where items were lost.
 
-In SigMF's terms, the *dataset* is the file of samples, and a *capture* describes one stretch of it. A
-capture's `core:sample_start` counts the dataset's items. Its `core:global_index` counts all that the recorder
-received, and so runs ahead once some are lost. `fields` is the metadata's global object.
+sigmf_files.py reads the files, and calls `spans` and `with_gaps`. In SigMF's terms, the *dataset* is the file
+of samples, and a *capture* describes one stretch of it. `fields` is the metadata's global object.
+
+The keys that matter here:
+    core:sample_start: The index of a capture's first item, among the items that were recorded.
+    core:global_index: The same item's index among all that the recorder received. It runs ahead of
+        `core:sample_start` once items have been lost.
+    core:offset: The index of the dataset's first item, for a recording that is split over several files.
+    core:header_bytes: The bytes before a capture's samples that are not samples.
+    core:trailing_bytes: The bytes at the end of the dataset that are not samples.
 """
 
 from collections import deque
@@ -31,9 +38,9 @@ class Span:
 
 @dataclass(frozen=True)
 class Jump:
-    """A discontinuity in the recorder's count."""
+    """A discontinuity in the recorder's count of items, `core:global_index`."""
 
-    place: int  # the items of the dataset before the jump
+    items_before: int  # the number of the dataset's items before the jump
     step: int  # the items that the count skips; negative if it goes back
 
 
@@ -41,7 +48,7 @@ def spans(fields: Fields, captures: list[Fields], size: int, item_bytes: int) ->
     """Divide a dataset of `size` bytes into samples, the captures' headers, and trailing bytes."""
     with_headers = [capture for capture in captures if _count(capture, "core:header_bytes")]
     previous_start = 0
-    if with_headers:
+    if with_headers:  # the dataset's first item has the index `core:offset`, unless a capture starts before
         previous_start = min(_count(fields, "core:offset"), _count(captures[0], _SAMPLE_START))
     for capture in with_headers:
         start = _count(capture, _SAMPLE_START)
@@ -65,11 +72,11 @@ def with_gaps(
     except InputError as error:
         jumps = deque()
         yield Doubt(f"gaps in {name} cannot be placed, and are ignored: {error}")
-    piece_start = 0  # in bytes
+    piece_start = 0  # the bytes of samples before this piece
     for piece in pieces:
         given = 0  # the bytes of this piece that have been yielded
         while jumps:
-            cut = jumps[0].place * item_bytes - piece_start
+            cut = jumps[0].items_before * item_bytes - piece_start
             if cut >= len(piece):
                 break  # the next jump lies in a later piece
             if cut > given:
@@ -82,8 +89,13 @@ def with_gaps(
 
 def _report(jump: Jump, name: str) -> Gap | Doubt:
     if jump.step < 0:  # nothing is said to be lost, and a recorder may count afresh in each capture
-        return Doubt(f"{_GLOBAL_INDEX} goes back after {jump.place:,} items of {name}; reading straight on")
-    cause = f"a gap in {name}: {_GLOBAL_INDEX} says that {jump.step:,} items were lost after {jump.place:,}"
+        return Doubt(
+            f"{_GLOBAL_INDEX} goes back after {jump.items_before:,} items of {name}; reading straight on"
+        )
+    cause = (
+        f"a gap in {name}: {_GLOBAL_INDEX} says that {jump.step:,} items were lost "
+        f"after {jump.items_before:,}"
+    )
     return Gap(jump.step, cause)
 
 
@@ -96,7 +108,7 @@ def _jumps(fields: Fields, captures: list[Fields]) -> list[Jump]:
     jumps = []
     lead = 0  # how far the recorder's count is ahead of the dataset's
     for capture in ordered:
-        if _GLOBAL_INDEX not in capture:  # such as one that only marks a new frequency
+        if _GLOBAL_INDEX not in capture:  # a capture may only mark a new frequency, for example
             continue
         start = _index(capture, _SAMPLE_START)
         step = _index(capture, _GLOBAL_INDEX) - start - lead
@@ -107,7 +119,7 @@ def _jumps(fields: Fields, captures: list[Fields]) -> list[Jump]:
 
 
 def _count(holder: Fields, key: str) -> int:
-    """A field that must be an integer. It is 0 if absent."""
+    """Read a field of a capture or of the global object. It must be a whole number, and is 0 if absent."""
     return whole_number(key, holder.get(key, 0), 0)
 
 

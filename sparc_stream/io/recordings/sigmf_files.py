@@ -1,7 +1,10 @@
 """Reading and writing SigMF recordings.
 
-A recording is a pair of files, NAME.sigmf-meta and NAME.sigmf-data, or an archive that holds such a pair.
-Samples are read as they are needed.
+A recording is a pair of files, or an archive that holds such a pair. NAME.sigmf-data is the *dataset*, which
+has the samples. NAME.sigmf-meta is JSON with a global object, here called `fields`, and a list of *captures*,
+which sigmf_captures.py interprets. The samples are read as they are needed, and never all at once.
+
+Errors that call the recording "it" get its name put in front of them by `sigmf_content`.
 """
 
 import contextlib
@@ -29,11 +32,13 @@ SIGMF_SUFFIX = re.compile(r"\.sigmf(-data|-meta|\.gz|\.xz|\.bz2|\.zip)?$", re.IG
 
 _META = ".sigmf-meta"
 _DATA = ".sigmf-data"
+# A `core:datatype` such as "cf32_le": real or complex, the type and bits of a number, and the byte order.
 _DATATYPE = re.compile(r"(?P<domain>[rc])(?P<number>[iu](8|16|32)|f(32|64))(?P<order>_le|_be)?")
-_LONGEST_METADATA = MOST_ALLOWANCE
-_EVIDENCE_OF_BITS = 4096  # the first bytes of a dataset, from which hard bits are recognised
-_RECORDER = "sparc-stream"
-_ALWAYS_SCALED = ("ri8", "ri16_le", "ci16_le")  # these have their `unit`, whichever program wrote them
+_LONGEST_METADATA = MOST_ALLOWANCE  # in bytes, outside an archive
+_EVIDENCE_OF_BITS = 4096  # how many of a dataset's first bytes `bits_or_bytes` examines
+_RECORDER = "sparc-stream"  # the `core:recorder` of the recordings that we write
+# Integers of these datatypes are divided by their `SampleType.unit`, whichever program wrote them.
+_ALWAYS_SCALED = ("ri8", "ri16_le", "ci16_le")
 
 
 @dataclass(frozen=True)
@@ -59,7 +64,7 @@ def _is_one_of_a_pair(path: str) -> bool:
 
 
 def sigmf_content(path: str) -> Content:
-    """The recording's header, and then the bytes of its samples and the gaps between them."""
+    """Yield the recording's header, and then the bytes of its samples and the gaps between them."""
     find_files = _files_in_folder if _is_one_of_a_pair(path) else _files_in_archive
     try:
         with contextlib.ExitStack() as opened:
@@ -118,7 +123,7 @@ def _recording(files: _Files, path: str) -> Content:
     if first is None:
         return
     rate = fields.get("core:sample_rate")
-    if type(rate) not in (int, float):
+    if type(rate) not in (int, float):  # unlike `isinstance`, this refuses JSON's true and false
         rate = None
     yield Header("SigMF", bits_or_bytes(kind, first[:_EVIDENCE_OF_BITS]), rate)
     yield from with_gaps(itertools.chain([first], pieces), fields, captures, item_bytes, path)
@@ -139,7 +144,7 @@ def _read_metadata(files: _Files) -> tuple[Fields, list[Fields]]:
 
 
 def _dataset_name(metadata_name: str, fields: Fields) -> str:
-    """The file of samples. `core:dataset` may name it, but it always lies beside the metadata."""
+    """The dataset's path. `core:dataset` may give its name, but it is always sought beside the metadata."""
     stated = PurePosixPath(str(fields.get("core:dataset", ""))).name
     if not stated:
         return metadata_name.removesuffix(_META) + _DATA
@@ -179,18 +184,20 @@ def _sample_type(fields: Fields) -> SampleType:
     kind = stored_as(np.dtype(f"{order}{letter}{bits // 8}"), width)
     if kind.unit == 1 or fields.get("core:recorder") == _RECORDER or datatype in _ALWAYS_SCALED:
         return kind
-    # Another program's integers are left unscaled. So without a preamble, `gain` counts integer steps.
+    # Another program's integers are left unscaled. So where no preamble gives the level, the user's `gain` is
+    # in steps of the integers.
     return replace(kind, unit=1)
 
 
 def _datatype(kind: SampleType) -> str:
+    """The `core:datatype` for a sample type, which must be little-endian."""
     domain = "c" if kind.width == 2 else "r"
     order = "_le" if kind.number.itemsize > 1 else ""
     return f"{domain}{kind.number.kind}{8 * kind.number.itemsize}{order}"
 
 
 class SigmfWriter(FileWriter):
-    """Writes NAME.sigmf-data, and then NAME.sigmf-meta."""
+    """Writes NAME.sigmf-data as the samples come, and NAME.sigmf-meta when the stream is finished."""
 
     def __init__(
         self, path: str, kind: SampleType, whole: bool, sample_rate: float | None, description: str

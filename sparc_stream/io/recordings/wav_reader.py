@@ -1,7 +1,8 @@
-"""Samples from WAV, RF64 and BW64 files, one or several end to end.
+"""Samples from WAV files and their 64-bit forms, RF64 and BW64. Several files may lie end to end.
 
-We parse them ourselves, because libsndfile reads only one data chunk, trusts that chunk's stated size, and
-ignores the block alignment.
+One channel is read as real samples, and two as I and Q. riff.py walks the file's chunks. We parse the files
+ourselves, because libsndfile reads only one data chunk, trusts that chunk's stated size, and ignores the
+*block alignment*, which is the header's figure for the bytes in one sample of all channels.
 """
 
 import struct
@@ -19,11 +20,12 @@ from sparc_stream.io.recordings import riff
 from sparc_stream.io.recordings.other_formats import START_BYTES, refuse_other_formats
 from sparc_stream.io.recordings.parts import Content, Doubt, Header, stated_bytes
 
+# The codes for a fmt chunk's encoding. An extensible chunk gives the true encoding further on.
 _PCM = 1
 _FLOAT = 3
 _EXTENSIBLE = 0xFFFE
 _OTHER_ENCODINGS = {2: "ADPCM", 6: "ALAW", 7: "ULAW", 0x11: "IMA ADPCM", 0x31: "GSM", 0x55: "MP3"}
-_NUMBERS: dict[tuple[int, int], np.dtype[Any]] = {  # by encoding and bytes
+_NUMBERS: dict[tuple[int, int], np.dtype[Any]] = {  # by the encoding and the bytes in a number
     (_PCM, 1): np.dtype("u1"),
     (_PCM, 2): np.dtype("<i2"),
     (_PCM, 3): INT24,
@@ -37,7 +39,8 @@ _EXTENSIBLE_ENCODING = slice(24, 26)  # in an extensible fmt chunk, the start of
 _DS64_DATA_SIZE = slice(8, 16)  # RF64 and BW64 keep the data chunk's 64-bit size in their ds64 chunk
 _PARSED_BYTES = 40  # enough of a fmt or ds64 chunk for all the fields above
 
-# A recorder that cannot go back to the header writes a size at or just below the largest that fits.
+# A recorder that cannot go back to the header writes a placeholder for the data's size: a number of bytes
+# at or just below the largest that fits in a signed or unsigned field of 32 or 64 bits.
 _LARGEST_SIZES = (2**31, 2**32, 2**63, 2**64)
 _JUST_BELOW = 2**16
 
@@ -52,6 +55,7 @@ class _Layout:
 
 
 def content(stream: ByteStream) -> Content:
+    """Yield the header and the samples of each WAV file in the stream."""
     while (yield from stream.peek(1)):
         layout, size = yield from _read_header(stream)
         yield layout.header
@@ -68,7 +72,7 @@ def _refusal(name: str, cause: str) -> InputError:
 
 
 def _read_header(stream: ByteStream) -> Generator[None, None, tuple[_Layout, int]]:
-    """Go to the first sample. Returns the layout, and the stated size of the data chunk."""
+    """Go to the first sample. Returns the layout, and the stated size of the data chunk in bytes."""
     yield from stream.skip(riff.FILE_HEAD_BYTES)
     layout = None
     ds64_size = 0
@@ -87,7 +91,8 @@ def _read_header(stream: ByteStream) -> Generator[None, None, tuple[_Layout, int
     if layout is None:
         raise _refusal(stream.name, "no fmt chunk before its samples says what they are")
     yield from stream.skip(riff.CHUNK_HEAD_BYTES)
-    return layout, ds64_size if ds64_size else head.size
+    data_size = ds64_size if ds64_size else head.size
+    return layout, data_size
 
 
 def _parse_fmt(body: bytes, name: str) -> _Layout:
@@ -109,7 +114,7 @@ def _parse_fmt(body: bytes, name: str) -> _Layout:
             f"{bits} bits; its samples are read as lying end to end"
         )
     if widened and extensible:
-        number_bytes = 4  # here the sample is in the high bytes, and so reads as one of 32 bits
+        number_bytes = 4  # the 24 bits are in the high bytes, so they can be read as a 32-bit sample
 
     number = _NUMBERS.get((encoding, number_bytes))
     if number is None or channels not in (1, 2):
@@ -138,7 +143,7 @@ def _data_chunks(stream: ByteStream, size: int) -> Pieces:
     """
     while True:
         if _is_placeholder(size):
-            yield from stream.pieces(size)
+            yield from stream.pieces(size)  # the input may end sooner, and that is no damage
         else:
             yield from stated_bytes(stream, size, "WAV")
         metadata = yield from riff.metadata_bytes(stream, size)
@@ -159,13 +164,17 @@ def _samples_past_stated_size(stream: ByteStream, size: int) -> Pieces:
     A recorder that was killed, or wrote to a pipe, or passed 4 GiB leaves a size that is too small.
     """
     following = yield from stream.peek(START_BYTES, after=size % 2)  # after any pad byte
-    if not following.startswith(b"ID3"):  # a tag, which some programs append
+    if not following.startswith(b"ID3"):  # some programs append an ID3 tag, which does not mean MP3 here
         refuse_other_formats(following, f"the rest of {stream.name}")
     yield from stream.pieces()
 
 
 def _low_three_bytes(pieces: Pieces, name: str) -> Pieces:
-    """Drop the top byte of every four, after checking that it is padding: other programs fill all four."""
+    """Turn 24-bit samples in slots of four bytes into packed ones, by dropping each slot's top byte.
+
+    The top byte must be padding. Some programs fill all four bytes under the same header, and their files are
+    refused.
+    """
     leftover = b""
     for piece in pieces:
         if piece is None:

@@ -1,4 +1,4 @@
-"""Samples as a WAV file: one channel if they are real, and I and Q as two if complex."""
+"""Writing samples as a WAV file, with libsndfile: one channel if they are real, and I and Q if complex."""
 
 import errno
 import os
@@ -14,11 +14,13 @@ from sparc_stream.formats.samples import BITS, WAV_RATE, SampleType
 from sparc_stream.io.files.raw import FileWriter
 
 _MOST_BYTES = 2**32 - 2**10  # a WAV file's size has 32 bits, and the header needs some room
-_BYTE_RATE_LIMIT = 2**31  # the header states the bytes a second too
+_BYTE_RATE_LIMIT = 2**31  # the header also states the bytes per second, in a field of 32 bits
 _SUBTYPES = {1: "PCM_U8", 2: "PCM_16", 4: "FLOAT"}  # libsndfile's names, by the bytes in a number
 
 
 class WavWriter(FileWriter):
+    """A `FileWriter` that adds a WAV header. `sample_rate` is in hertz, and None means `WAV_RATE`."""
+
     def __init__(self, path: str, kind: SampleType, whole: bool, sample_rate: float | None) -> None:
         rate = sample_rate or WAV_RATE
         if kind is BITS:
@@ -29,7 +31,7 @@ class WavWriter(FileWriter):
         self._kind = kind
         self._rate = int(rate)
         self._bytes = 0
-        self._file: Any = None
+        self._file: Any = None  # a `soundfile.SoundFile`, from the first write on
 
     def write(self, items: Array, metadata: Mapping[str, Any]) -> None:
         kind = self._kind
@@ -39,7 +41,7 @@ class WavWriter(FileWriter):
                 f"{self._name} would pass the 4 GiB that a WAV file can hold; write SigMF instead"
             )
         numbers = items.view(kind.number).reshape(-1, kind.width)
-        if kind.number.itemsize == 1:  # the library takes 8 bits as the upper half of 16
+        if kind.number.itemsize == 1:  # soundfile takes an 8-bit sample as the high byte of an int16
             centre = 128 if kind.zero else 0
             numbers = (numbers.astype(np.int16) - centre) << 8
         try:
@@ -59,5 +61,5 @@ class WavWriter(FileWriter):
 
     def close(self) -> None:
         if self._file is not None:
-            self._file.close()  # fills in the sizes, so that what a stopped stream wrote is a valid file
+            self._file.close()  # this fills in the sizes, so that a stopped stream leaves a valid file
         super().close()

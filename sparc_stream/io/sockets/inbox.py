@@ -1,4 +1,10 @@
-"""Receiving ZeroMQ messages from a peer that may be absent, misconfigured, restarted or gone."""
+"""Receiving ZeroMQ messages from a peer that may be absent, misconfigured, restarted or gone.
+
+The *peer* is the other program's socket. `SocketReader` and the `ZmqSource` block each use an `Inbox`, and
+give it their own parser. Our socket is of the endpoint's pattern: pull; sub, whose messages may start with a
+*key* (ZeroMQ's topic); or req, which must ask for each message. A key has nothing to do with the *keys* that
+encrypt a connection.
+"""
 
 import contextlib
 import struct
@@ -17,18 +23,18 @@ from sparc_stream.runtime.transport.sockets import MAX_MESSAGE_BYTES
 
 Parsed = TypeVar("Parsed")
 
-_ITEMS_WANTED = 2**16  # in each request of a req socket
-_UNANSWERED_MS = 15_000  # TCP gives a connection up when what we sent goes unacknowledged for this long
+_ITEMS_WANTED = 2**16  # the number of items for which a req socket asks in each request
+_UNANSWERED_MS = 15_000  # TCP drops a connection when our data goes unacknowledged for this long
 
-# A DEALER speaks REQ's protocol but may ask again, which it must if the server restarts.
+# A DEALER speaks REQ's protocol, but can ask again before it has a reply, as it must if the peer restarts.
 _SOCKET_TYPES = {"pull": zmq.PULL, "sub": zmq.SUB, "req": zmq.DEALER}
 
 
 class Inbox:
     """Receives one endpoint's messages. A bad message is counted and skipped.
 
-    On a sub socket, the first of several parts is normally the publisher's key. If the caller's own messages
-    have several parts, it gives the bytes that they start with as `opening`, which tells them from a key.
+    On a sub socket, the first of several parts is normally the publisher's key. A caller that expects
+    messages of several parts passes their first bytes as `opening`. A part with that start is not a key.
     """
 
     def __init__(self, endpoint: SocketEndpoint, faults: FaultLog, opening: bytes | None = None) -> None:
@@ -51,7 +57,10 @@ class Inbox:
         self._poller.register(self._peer.watch.events, zmq.POLLIN)
 
     def receive(self, parse: Callable[[list[bytes]], Parsed]) -> Parsed | None:
-        """Return `parse` of the next message's parts, or None if no good message came in a short while."""
+        """Return `parse(parts)` for the next message, or None if no good one came within `WAIT_SECONDS`.
+
+        `parse` marks a message as bad by raising InputError.
+        """
         ready = dict(self._poller.poll(int(WAIT_SECONDS * 1000)))
         if self._peer.watch.events in ready:
             self._note_connection_events()
@@ -98,7 +107,7 @@ class Inbox:
         found = parts[0][:40].decode(errors="replace")
         if not wanted:
             raise InputError(f"a message has the key {found!r}; add ?key=... here")
-        if parts[0] != wanted or len(parts) == 1:  # ZeroMQ itself matches any prefix
+        if parts[0] != wanted or len(parts) == 1:  # ZeroMQ passes any key that starts with ours
             raise InputError(f"a message has the key {found!r}, not {wanted.decode()!r}")
         return parts[1:]
 
@@ -116,6 +125,7 @@ class Inbox:
             self._request_due = False
 
     def _handle_silence(self) -> None:
+        """After a poll that brought nothing, warn of a likely mistake, and reopen or test the connection."""
         self._peer.explain_silence()
         if self._peer.watch.abandoned and not self._endpoint.address.bind:
             self._reopen()
@@ -130,7 +140,7 @@ class Inbox:
             self._faults.warn(f"the publisher has sent nothing with the key {key!r}; is that its key?")
 
     def _reopen(self) -> None:
-        """ZeroMQ does not reconnect after a failed handshake or an oversized message, so start afresh."""
+        """Open a new socket: ZeroMQ does not reconnect after a failed handshake or an oversized message."""
         if self._peer.watch.connections:
             cause = f"skipped: {self._endpoint} sent more than {MAX_MESSAGE_BYTES:,} bytes at once"
         else:

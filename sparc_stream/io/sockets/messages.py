@@ -1,6 +1,8 @@
 """Parsing GNU Radio's ZeroMQ messages into items. An error names the likely mistake in the settings.
 
-A message holds bare items, a tag header and then items, or a PDU. The endpoint's options say which is due.
+A message holds bare items, a tag header and then items, or a PDU. The endpoint's options say which form to
+expect. Only a tag header says where its items lie in the stream, so only with `?tags` can a gap be noticed.
+io/base.py defines items, vectors, tags and PDUs.
 """
 
 from dataclasses import replace
@@ -20,12 +22,13 @@ from sparc_stream.io.base import Chunk
 
 # GNU Radio joins a message's parts, and so do we. But a first part below this size is probably a header.
 _SHORT_PART_BYTES = 256
-# A PDU starts with its pair, and then has either no metadata or a dictionary whose first key is a symbol.
+# A serialised PDU is a pair of metadata and items. The metadata is nil, or a dictionary whose first key is a
+# symbol. These are the first bytes in each case.
 _PDU_STARTS = (bytes([PAIR, NIL, UNIFORM]), bytes([PAIR, DICT, PAIR, SYMBOL]))
 
 
 def swap_iq(items: Array) -> Array:
-    """Exchange I and Q: GNU Radio 3.9 to 3.10.4 put the imaginary part first in complex PDUs."""
+    """Exchange I and Q in complex items. GNU Radio 3.9 to 3.10.4 put the imaginary part first in PDUs."""
     if items.dtype != np.complex64:
         return items
     pairs = items.view("<f4").reshape(-1, 2)
@@ -33,24 +36,26 @@ def swap_iq(items: Array) -> Array:
 
 
 class _TaggedMessage(NamedTuple):
-    vector_offset: int  # as its header states it
+    vector_offset: int  # the position in the stream that the header states, in vectors
     item_count: int
 
 
 class MessageParser:
-    """Reads one endpoint's messages in order, and notices gaps between them where it can."""
+    """Reads one endpoint's messages in order, and notices gaps between them where it can.
+
+    `kind` is the type of the items, and `stated` says whether the user chose that type.
+    """
 
     def __init__(
         self, endpoint: SocketEndpoint, kind: SampleType, faults: FaultLog, stated: bool = True
     ) -> None:
-        """`stated` says whether the user chose `kind`."""
         self._endpoint = endpoint
         self._kind = kind
         self._faults = faults
-        self._pdu_types = [kind.item, kind.number]
-        if not stated and kind.item == np.float32:  # the default type may hold I and Q in turn
+        self._pdu_types = [kind.item, kind.number]  # a PDU may hold I and Q as separate numbers
+        if not stated and kind.item == np.float32:  # by default, complex PDUs are read as I and Q in turn
             self._pdu_types.append(np.dtype(np.complex64))
-        self._next_offset: int | None = None  # of the item that is due next; None before the first message
+        self._next_offset: int | None = None  # the index of the item that is due; None before any message
         self._vlen = endpoint.vlen or 1
         self._previous = _TaggedMessage(vector_offset=0, item_count=0)
         self._previous_ratio: float | None = None  # see `_infer_vlen`
@@ -80,7 +85,7 @@ class MessageParser:
         return self._chunk(items, header.offset * self._vlen, tags)
 
     def _chunk(self, items: Array, offset: int, tags: list[Tag]) -> Chunk:
-        """Place the items in the stream, and count a gap if they are not the ones that were due."""
+        """Make the chunk whose first item has this offset, and count a gap if another offset was due."""
         after_gap = self._next_offset is not None and offset != self._next_offset
         if after_gap:
             jump = f"from item {self._next_offset} to {offset}"
@@ -90,7 +95,7 @@ class MessageParser:
         return Chunk(items, offset, own_tags, after_gap, self._vlen)
 
     def _infer_vlen(self, current: _TaggedMessage) -> None:
-        """Work out the sender's vector length. If the user gave one, only warn when it seems wrong.
+        """Work out the sender's vector length. If the user gave a length, only warn when it seems wrong.
 
         Headers count vectors, so the length is the ratio of a message's items to the step from its offset to
         the next message's. Lost messages make a step longer, so any ratio but the first must come twice in
@@ -112,6 +117,7 @@ class MessageParser:
                 self._faults.warn(f"the sender's vectors have {ratio:.0f} items; give ?vlen={ratio:.0f}")
         elif is_first or is_repeated:
             self._vlen = int(ratio)
+            # The offset that is due was worked out with the old length, and would show a false gap.
             self._next_offset = previous.vector_offset * self._vlen + previous.item_count
 
     def _bare_items(self, message: bytes) -> Array:

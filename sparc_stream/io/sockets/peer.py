@@ -1,4 +1,4 @@
-"""The socket that readers and writers share. Its *peer* is the other program's socket."""
+"""The socket on which both `Inbox` and `TrackedSender` stand. Its *peer* is the other program's socket."""
 
 import contextlib
 import os
@@ -13,15 +13,19 @@ from sparc_stream.base.hosts import POSIX, unsent_bytes
 from sparc_stream.formats.endpoint import SocketEndpoint
 from sparc_stream.runtime.transport.sockets import OpenSocket, Options
 
-QUEUED_MESSAGES = 64
-SILENCE_SECONDS = 3.0  # a peer that is absent or silent for this long is warned of, or pinged
+QUEUED_MESSAGES = 64  # the length of the receive queue; sender.py sizes its queue by it too
+SILENCE_SECONDS = 3.0  # after this long, we warn of an absent peer or ping a silent one
 
+# For each of our patterns, the type of socket that the peer must have.
 _PARTNERS = {"pull": "PUSH", "sub": "PUB", "req": "REP", "push": "PULL", "pub": "SUB", "rep": "REQ"}
-_PING = b"\x04\x07\x04PING\0\0"  # a ZMTP command, which the peer's ZeroMQ answers by itself
+_PING = b"\x04\x07\x04PING\0\0"  # a command of ZeroMQ's wire protocol, which the peer's library answers
 
 
 class PeerSocket(OpenSocket):
-    """Our socket for an endpoint, which can also tell what is wrong with its peer."""
+    """Our socket for an endpoint, which can also tell what is wrong with its peer.
+
+    `kind` is ZeroMQ's type of socket, such as `zmq.PULL`. Warnings go to `faults`.
+    """
 
     def __init__(self, endpoint: SocketEndpoint, kind: int, faults: FaultLog, options: Options) -> None:
         hint = "; if the peer binds it, add ?connect"
@@ -31,7 +35,7 @@ class PeerSocket(OpenSocket):
         self._opened_at = time.monotonic()
 
     def explain_silence(self) -> None:
-        """Name the likely mistake, once no peer has appeared for a while."""
+        """Warn of the likely mistake, if no peer has connected in the first `SILENCE_SECONDS`."""
         if self.watch.connections or time.monotonic() - self._opened_at < SILENCE_SECONDS:
             return
         address = self._endpoint.address
@@ -54,10 +58,11 @@ class PeerSocket(OpenSocket):
         return total
 
     def ping(self) -> None:
-        """Send a ping on a silent TCP connection that we have dialled, so that it fails if it is dead.
+        """Send a ping on a silent TCP connection, so that the connection fails if the peer has vanished.
 
-        ZeroMQ's own heartbeats will not do, since they also go out while data waits to be read. A sender
-        that has finished answers one with a reset, which throws the rest of its data away.
+        The ping goes straight to the file descriptor, and only on an unencrypted connection that we opened.
+        ZeroMQ's own heartbeats will not do, since they also go out while data waits to be read. A sender that
+        has finished answers a heartbeat with a TCP reset, which throws the rest of its data away.
         """
         address = self._endpoint.address
         if address.bind or address.keys or not address.url.startswith("tcp") or not POSIX:
@@ -66,7 +71,7 @@ class PeerSocket(OpenSocket):
         for descriptor in self.watch.descriptors:
             with contextlib.suppress(OSError), _borrowed_socket(descriptor) as connection:
                 peer_port = connection.getpeername()[1]
-                if peer_port == port:  # otherwise the descriptor has been closed, and reused for another
+                if peer_port == port:  # otherwise the descriptor now belongs to another connection
                     connection.send(_PING, socket.MSG_DONTWAIT)
 
 

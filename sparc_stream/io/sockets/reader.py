@@ -9,6 +9,11 @@ from sparc_stream.io.sockets.messages import MessageParser
 
 
 class SocketReader(Reader):
+    """Reads items of the type `kind` from a socket. `stated` says whether the user chose that type.
+
+    The stream ends only if the endpoint has the option `end`, and an empty message comes.
+    """
+
     def __init__(
         self, endpoint: SocketEndpoint, kind: SampleType, faults: FaultLog, stated: bool = True
     ) -> None:

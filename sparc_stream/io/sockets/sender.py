@@ -1,4 +1,15 @@
-"""Sending messages to a peer that may be absent, slow or gone, and counting the frames that do not leave."""
+"""Sending messages to a peer that may be absent, slow or gone, and counting the frames that do not leave.
+
+`SocketWriter` and the `ZmqSink` and `BurstSink` blocks send through a `TrackedSender`. ZeroMQ does not say
+whether a message has arrived. But it *releases* a message's memory when it has finished with the message, and
+the sender watches for that.
+
+Terms:
+    peer: The other program's socket.
+    batch: The messages that one call of `carry` sends, which together hold a stated number of frames.
+    departure: The disconnection of a peer.
+    key: The topic of a pub socket, which is sent as the first part of each message.
+"""
 
 import contextlib
 import sys
@@ -17,12 +28,13 @@ from sparc_stream.io.sockets.peer import QUEUED_MESSAGES, SILENCE_SECONDS, PeerS
 
 _WAIT_MS = int(WAIT_SECONDS * 1000)
 _GRACE_SECONDS = 1.0  # the total time that we still wait for a peer, once the graph has been told to stop
-_HANDOVER_SECONDS = WAIT_SECONDS / 10  # for ZeroMQ to hand its last few kilobytes to the operating system
-_LATE_NEWS_SECONDS = WAIT_SECONDS * 4  # ZeroMQ may report a departure before it releases what was sent
+_HANDOVER_SECONDS = WAIT_SECONDS / 10  # the time for ZeroMQ to pass its last bytes to the operating system
+# ZeroMQ may report a departure before it releases the messages that it did send. This is the time it gets.
+_LATE_NEWS_SECONDS = WAIT_SECONDS * 4
 _REQUEST_BYTES = 4  # GNU Radio's request is a little-endian count of items
 _SUBSCRIBE = b"\x01"  # the first byte of a subscription, as an XPUB receives it; the key follows
 
-# An XPUB is a PUB that can tell whether anyone listens, and can wait instead of dropping.
+# An XPUB is a PUB that can tell whether it has subscribers, and can wait instead of dropping messages.
 _SOCKET_TYPES = {"push": zmq.PUSH, "pub": zmq.XPUB, "rep": zmq.REP}
 
 
@@ -39,35 +51,40 @@ class _Batch:
 
 
 class TrackedSender:
-    """Sends messages, and follows each until ZeroMQ releases it, which normally means that it was sent.
+    """Sends messages, and tracks each until ZeroMQ releases it, which normally means that it was sent.
 
     ZeroMQ also releases what was queued for a peer that has left, but only when the socket is next used.
     So we look for a departure before each use, and count whatever ZeroMQ still holds then as lost.
+
+    Sending waits for the peer without limit, until `stopping` is set. Lost frames are counted in `faults`.
     """
 
     def __init__(self, endpoint: SocketEndpoint, faults: FaultLog, stopping: threading.Event) -> None:
         self._endpoint = endpoint
         self._faults = faults
         self._stopping = stopping
+        # With IMMEDIATE, ZeroMQ queues messages only for a peer that has connected.
         options: dict[int, int] = {zmq.SNDTIMEO: _WAIT_MS, zmq.IMMEDIATE: 1, zmq.SNDHWM: 4 * QUEUED_MESSAGES}
         if endpoint.pattern == "pub":
             options[zmq.XPUB_NODROP] = 1
         self._peer = PeerSocket(endpoint, _SOCKET_TYPES[endpoint.pattern], faults, options)
-        self._subscriptions: set[bytes] = set()
+        self._subscriptions: set[bytes] = set()  # the prefixes of keys that subscribers have asked for
         self._queued: deque[_Batch] = deque()  # oldest first
-        self._current = _Batch(frames=0)
+        self._current = _Batch(frames=0)  # the batch of the latest call of `carry`
         self._departures_seen = 0
         self._grace_left = _GRACE_SECONDS
         self._awaits_first_request = endpoint.pattern == "rep"
 
     @property
     def peers(self) -> int:
+        """The number of peers that were connected when the sender last looked."""
         return len(self._peer.watch.descriptors)
 
     def carry(self, frames: int, send: Callable[[], None]) -> None:
         """Call `send`, and count `frames` frames as undelivered if the messages that it sends do not leave.
 
-        `send` uses this object's `await_demand`, `send` and `offer`, which must be called only in this way.
+        The function `send` uses this object's methods `await_demand`, `send` and `offer`. They must not be
+        called outside `carry`, which catches the TimeoutError that they raise when a stop cuts them short.
         """
         self._current = _Batch(frames)
         try:
@@ -78,7 +95,10 @@ class TrackedSender:
             self._give_up()
 
     def await_demand(self) -> int:
-        """Wait until a peer wants data, and return the most items that it will take."""
+        """Wait until a peer wants data, and return the most items (or vectors) that it will take.
+
+        Only a rep socket's peer states a number. It must then be sent exactly one message.
+        """
         socket = self._peer.socket
         if self._endpoint.pattern == "rep":
             self._wait_until(lambda: bool(socket.poll(_WAIT_MS)))
@@ -113,7 +133,7 @@ class TrackedSender:
         self.send(*parts)
 
     def settle(self) -> None:
-        """Wait until the queue is empty, so that a peer that leaves during a pause causes no false loss."""
+        """Wait until the queue is empty. If the peer then leaves during a pause, no frame counts as lost."""
         self.carry(frames=0, send=lambda: self._wait_until(lambda: self._queue_is_down_to(0)))
 
     def finish(self) -> None:
@@ -125,6 +145,7 @@ class TrackedSender:
         with contextlib.suppress(TimeoutError):
             self._wait_until(self._system_buffer_stays_empty)
         if self._peer.unsent_bytes():
+            # The frames in those bytes are not known, so one is counted.
             self._lose(1, f"stopped before {self._endpoint} had read the last of the data")
         self._peer.close(linger_ms=_WAIT_MS)
 
@@ -132,7 +153,7 @@ class TrackedSender:
         self._peer.close()
 
     def _system_buffer_stays_empty(self) -> bool:
-        """Look twice, since ZeroMQ may still refill the buffer from its own."""
+        """Whether the operating system's buffer is empty on two looks, since ZeroMQ may still refill it."""
         for _ in range(2):
             time.sleep(_HANDOVER_SECONDS)
             if self._peer.unsent_bytes():
@@ -170,7 +191,7 @@ class TrackedSender:
         return any(self._endpoint.key.startswith(prefix) for prefix in self._subscriptions)
 
     def _wait_until(self, ready: Callable[[], bool]) -> None:
-        """Call `ready` until it returns true. It should wait a moment itself before it returns false.
+        """Call `ready` until it returns true. `ready` should wait a moment itself before it returns false.
 
         Once the graph is stopping, all waits share one grace period, and raise TimeoutError when it is over.
         """
@@ -193,11 +214,11 @@ class TrackedSender:
         self._faults.counts["disconnections"] += watch.departures - self._departures_seen
         self._departures_seen = watch.departures
         if self._endpoint.pattern == "pub" and watch.connected:
-            return  # the other subscribers have it all
+            return  # the remaining subscribers still get every message
         self._write_off_queue()
 
     def _write_off_queue(self) -> None:
-        """Count the frames that were queued for a peer that has left."""
+        """Count as undelivered the frames that were queued for a peer that has left."""
         time.sleep(_LATE_NEWS_SECONDS)
         lost = [batch for batch in self._queued if not batch.is_released]
         lost_frames = sum(batch.frames for batch in lost)
@@ -207,6 +228,7 @@ class TrackedSender:
         self._queued = deque(batch for batch in self._queued if batch is self._current)
 
     def _explain_wait(self, waited: float) -> None:
+        """Warn of the likely reason why the peer has taken nothing for `waited` seconds."""
         self._peer.explain_silence()
         if self._departures_seen and not self._peer.watch.connected:
             self._faults.warn(f"the peer of {self._endpoint} has left; waiting for another")
@@ -227,6 +249,6 @@ class TrackedSender:
 
 
 def undelivered(faults: FaultLog) -> str | None:
-    """The shortfall of the sender that keeps this log: what it has lost, in words, or None."""
+    """A text that says how many frames a sender has counted in this log as lost, or None if none."""
     lost = faults.counts["undelivered_frames"]
     return f"{lost} of the frames were not delivered" if lost else None

@@ -1,4 +1,8 @@
-"""Items to GNU Radio's ZeroMQ sources, or to srsRAN's receiver."""
+"""Writing items to GNU Radio's ZeroMQ sources, or to srsRAN's receiver.
+
+Each `write` becomes one PDU if the endpoint has the option `pdu`. Otherwise the items are sent as a stream,
+in messages that have a tag header if the endpoint has the option `tags`. io/base.py defines these terms.
+"""
 
 import threading
 from collections.abc import Mapping
@@ -15,11 +19,13 @@ from sparc_stream.io.base import Writer
 from sparc_stream.io.sockets.messages import swap_iq
 from sparc_stream.io.sockets.sender import TrackedSender
 
-_MOST_ITEMS = 2**16  # in a stream message; well within what srsRAN accepts
+_MOST_ITEMS = 2**16  # the most items in one message of a stream; well within what srsRAN accepts
 
 
 class SocketWriter(Writer):
-    """Waits for an absent or slow peer. Once `stopping` is set it gives up, and counts what it drops.
+    """Writes to a socket, and waits if the program at the other end is absent or slow.
+
+    Once `stopping` is set, the writer soon gives up waiting, and counts the frames that it drops.
 
     GNU Radio's stream blocks take only whole vectors of `vlen` items, so a remainder is held back until the
     next write or `flush`.
@@ -29,9 +35,9 @@ class SocketWriter(Writer):
         self._endpoint = endpoint
         self._sender = TrackedSender(endpoint, faults, stopping)
         self._vlen = endpoint.vlen or 1
-        self._offset = 0  # in vectors
+        self._offset = 0  # the number of vectors sent so far
         self._held: Array | None = None  # items that do not fill a vector yet
-        self._held_tags: list[Tag] = []  # to be sent with the next vector
+        self._held_tags: list[Tag] = []  # tags that are to be sent with the next vector
 
     def write(self, items: Array, metadata: Mapping[str, Any]) -> None:
         self._sender.carry(frames=1, send=lambda: self._write(items, metadata))
@@ -48,7 +54,7 @@ class SocketWriter(Writer):
 
     def finish(self) -> None:
         self.flush()
-        if self._endpoint.end:
+        if self._endpoint.end:  # an empty message marks the end of the stream
             self._sender.carry(frames=0, send=lambda: self._sender.offer(b""))
         self._sender.finish()
 
@@ -75,7 +81,10 @@ class SocketWriter(Writer):
             self._write_vectors(items[:sendable].reshape(-1, self._vlen), tags)
 
     def _write_vectors(self, vectors: Array, tags: list[Tag]) -> None:
-        """Send the vectors in messages of the sizes that the peer takes. The tags go with the first one."""
+        """Send an array of shape (vectors, vlen), in messages of the sizes that the peer takes.
+
+        The tags go with the first message that holds any vectors.
+        """
         most_vectors = max(_MOST_ITEMS // self._vlen, 1)
         while len(vectors):
             count = min(self._sender.await_demand(), most_vectors)
@@ -87,7 +96,7 @@ class SocketWriter(Writer):
             tags = []
 
     def _send_message(self, vectors: Array, tags: list[Tag]) -> None:
-        # The header shares a part with the items: in a part of its own, GNU Radio loses the tags.
+        # The header and the items are one part of the message. If they are two, GNU Radio loses the tags.
         header = serialise_header(self._offset, tags) if self._endpoint.tags else b""
         self._sender.send(header + vectors.tobytes())
         self._offset += len(vectors)
