@@ -1,8 +1,17 @@
 """Sorts the frames that a sink gets into their streams, and says whether the data is complete.
 
+`ByteSink` and `LlrSink` each own a `Delivery`, and give it every decoded frame. `sparc_stream.delivery`
+defines the common terms, and docs/formats.md the versions of the payload.
+
 A frame of version 3 names its stream, which is a file or a live stream and has repair frames. Frames of
-versions 1 and 2 name none, so they all go to one "unrepaired" stream. A frame that fails its CRC is taken
-to be of the same version as the last good frame.
+versions 1 and 2 name no stream, so they all go to one "unrepaired" stream. A frame that fails its CRC is
+taken to be of the same version as the last good frame.
+
+Terms:
+    whole: A stream is whole if it has ended with nothing missing or wrong.
+    concluded: With `until_whole`, the first whole stream has been written. Later frames are only counted.
+    spare frame: A good frame that added nothing, because its data was already known or no longer awaited.
+    shortfall: A phrase for the user that says why the data is incomplete.
 """
 
 import shutil
@@ -30,7 +39,8 @@ from sparc_stream.formats.pieces import Piece
 from sparc_stream.formats.repair_frames import FileFrame, WindowFrame
 from sparc_stream.io.base import Writer
 
-# A stream has fallen silent once it has not been heard for these seconds plus these frames' airtime.
+# A stream has fallen silent if no frame of it has come for _PATIENCE_SECONDS plus the airtime of
+# _PATIENCE_FRAMES frames.
 _PATIENCE_SECONDS = 5.0
 _PATIENCE_FRAMES = 64
 
@@ -40,8 +50,8 @@ _ALWAYS_REPORTED = (
     "crc_failures",
     "missing_frames",
     "repeated_frames",
-    "cut_packets",
-    "spliced_streams",
+    "cut_packets",  # the sequence numbers went back in the middle of a stream or packet
+    "spliced_streams",  # a frame had the next sequence number, but belonged to another stream
     "data_bytes",
     "repaired_frames",
     "spare_frames",
@@ -76,13 +86,15 @@ class Delivery:
     ) -> None:
         self.totals = Counter(dict.fromkeys(_ALWAYS_REPORTED, 0))  # every stream adds to these
         if packets:
-            self.totals["dropped_pieces"] = 0
+            self.totals["dropped_pieces"] = 0  # the frames of incomplete packets; see outputs.py
         if soft:
-            self.totals.update(stray_frames=0, displaced_frames=0)
+            self.totals.update(stray_frames=0, displaced_frames=0)  # soft_placer.py defines both
         self.losses = LossLog()
         self.concluded = False  # whether the stream that `until_whole` waits for has come
-        self.share_received: float | None = None  # of the file that was heard last
-        self.airtime = 0.0  # of one frame, in seconds; 0 if it is unknown
+        # How much of the latest file has come, as a share from 0 to 1 of the frames that it needs. This is
+        # None before any file, and after a live stream's frame.
+        self.share_received: float | None = None
+        self.airtime = 0.0  # the duration of one frame in seconds, which the sink sets; 0 if unknown
         self._destination = Destination(writer, LLR_TYPE if soft else np.dtype(np.uint8), scratch_folder)
         self._faults = faults
         self._soft = soft
@@ -95,7 +107,13 @@ class Delivery:
         self._has_heard_version_3 = False
 
     def add(self, payload: Payload | None, quality: Quality, llrs: Floats | None = None) -> None:
-        """Take a frame's payload, or None if its CRC failed. `llrs` are the whole frame's soft bits."""
+        """Take one decoded frame.
+
+        Args:
+            payload: The frame's payload, or None if its CRC failed.
+            quality: The receiver's measurements of the frame.
+            llrs: For soft output, ln P(1)/P(0) for each bit of the whole frame, with its header.
+        """
         if self.concluded:
             self._count_after_conclusion(payload)
             return
@@ -114,17 +132,17 @@ class Delivery:
         stream.last_heard = self._clock()
 
     def set_soft_capacity(self, capacity: int) -> None:
-        """Say how many bytes of data the next frames with LLRs can hold. A failed frame cannot say so."""
+        """Set the bytes of data in a full frame, for soft output. A failed frame does not reveal this."""
         self._unrepaired.reassembler.set_soft_capacity(capacity)
 
     def check_patience(self) -> None:
-        """Stop waiting for streams that have fallen silent. Only a live input needs this."""
+        """Stop waiting for streams that have fallen silent. A sink calls this unless it reads a recording."""
         if not self._until_whole:
             patience = _PATIENCE_SECONDS + _PATIENCE_FRAMES * self.airtime
             self._turns.skip_silent_streams(silent_since=self._clock() - patience)
 
     def finish(self) -> None:
-        """No more frames will come. Write whatever there is."""
+        """Write whatever data is still waiting, because no more frames will come."""
         if self.concluded:
             return
         if self._until_whole:
@@ -132,6 +150,7 @@ class Delivery:
         self._turns.finish()
 
     def close(self) -> None:
+        """Release the streams' temporary files. Data that is still waiting is lost."""
         for stream in self._turns.streams():
             stream.close()
 
@@ -145,7 +164,7 @@ class Delivery:
 
     @property
     def has_data(self) -> bool:
-        """Whether anything has come out, even if it is an empty stream."""
+        """Whether any data has been written. A stream that came but was empty counts too."""
         return self._destination.size > 0 or self._unrepaired.has_begun or self._turns.any_came_whole
 
     @property
@@ -155,7 +174,7 @@ class Delivery:
 
     @property
     def has_lost_data(self) -> bool:
-        """Whether some data is already known to be lost for good. An end that is still due is no loss."""
+        """Whether some data is already known to be lost for good. An unfinished stream is not yet a loss."""
         if self.concluded:
             return False
         if self.totals["crc_failures"] and not self._has_heard_version_3:
@@ -186,12 +205,12 @@ class Delivery:
             return causes
         if self._unrepaired.interrupted:
             return "a stream has another in its midst"
-        if self._has_heard_version_3:  # its frames are expected to fail now and then
+        if self._has_heard_version_3:  # repair frames make up for failed frames, so failures prove nothing
             return None
         failures = self.totals["crc_failures"]
         if not self._unrepaired.has_begun:
             return _why_no_good_frame(failures)
-        if failures:  # no gap in the numbers shows the loss of a stream whose every frame failed
+        if failures:  # a stream whose frames all failed leaves no gap in the sequence numbers
             return f"{failures} of the frames failed their CRC, and may have been a whole stream"
         return None
 
@@ -225,7 +244,8 @@ class Delivery:
         if not self._last_good_was_version_3:
             self._last_good_was_version_3 = True
             self._has_heard_version_3 = True
-            self._unrepaired.reassembler.forget_failed()  # they were probably of version 3 too
+            # Any failed frames that are waiting were probably of version 3 too.
+            self._unrepaired.reassembler.forget_failed()
         if isinstance(frame, FileFrame):
             return self._add_to_file(frame, quality)
         return self._add_to_live_stream(frame, quality)
@@ -252,7 +272,8 @@ class Delivery:
             self.share_received = 1.0
             return None
 
-        # A file needs a store for each size of frame in which it is heard.
+        # A file needs a `FileStore` for each size of frame in which it is heard, so check the limits before
+        # each new store.
         has_store = isinstance(stream, FileStream) and stream.repair.has_store_for(frame)
         if not has_store:
             if refusal := self._why_too_large(frame):
@@ -271,6 +292,7 @@ class Delivery:
         return stream
 
     def _why_too_large(self, frame: FileFrame) -> str | None:
+        """Why the frame's file must be refused, or None if the file can be taken."""
         longest = longest_file(len(frame.body))
         if frame.length > longest:
             return f"the limit with this code is {longest:,}"
@@ -282,7 +304,7 @@ class Delivery:
 
     def _new_live_stream(self, frame: WindowFrame) -> LiveStream:
         stream = LiveStream(WindowRepair(frame, self.totals), self._new_output(), self.totals)
-        # Someone who tunes in to a stream through a pipe wants no zeros for all that went before.
+        # A user who joins a stream late and reads it from a pipe wants no zeros for the missed part.
         stream.reassembler.fills_first_hole = self._destination.writer.can_overwrite
         return stream
 
@@ -290,13 +312,14 @@ class Delivery:
         return self._output_class(Lane(self._destination), self._soft, self.totals)
 
     def _conclude_if_whole(self, stream: Stream) -> None:
+        """For `until_whole`: write the stream if its latest frame has made it whole."""
         if stream.is_whole:
             stream.take_turn(from_last_start=True)
             self.concluded = True
             self._turns.any_came_whole = True
             self.totals["data_bytes"] = stream.reassembler.unbroken_bytes or 0
             self.totals["ignored_streams"] = len(self._turns.others_than(stream))
-        elif isinstance(stream, FileStream) and stream.ended:  # a broadcast may yet bring a true copy
+        elif isinstance(stream, FileStream) and stream.ended:  # a sender that loops may yet bring a true copy
             self._faults.warn("a file does not match its hash, and is collected again")
             self._turns.retire(stream)
 

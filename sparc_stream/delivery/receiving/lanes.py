@@ -1,14 +1,16 @@
-"""One writer that several streams share, although each stream must come out with no other in its midst.
+"""Lets several streams share one writer, although each stream must come out with no other in its midst.
 
-The `Destination` is the shared writer. Each stream writes to a `Lane` of its own, which is in one of three
-states:
+The `Destination` is the shared writer. Each stream's `Output` writes to a `Lane` of its own, and `Turns`
+decides which lane is open. A lane is in one of three states:
 
-    open: It is this stream's turn, and what it writes is appended to the destination.
+    open: The stream has the turn, and what it writes is appended to the destination.
     reserved: The stream's whole length has been set aside in the destination as zeros, which its writes
         replace. Another lane can be open meanwhile.
-    waiting: What the stream writes is kept in a backlog, and goes out when the lane is opened.
+    waiting: What the stream writes is kept in a temporary "backlog", and goes out when the lane is opened.
 
-A hole is a range of bytes that never arrived. All sizes here are in bytes of output.
+A hole is a range of bytes that never arrived. It is filled with zeros or, if it is too large, "closed up":
+left out, so that later data moves forward. Items are bytes, or float32 LLRs in soft output. All sizes and
+positions here are in bytes of output.
 """
 
 import json
@@ -26,13 +28,13 @@ from sparc_stream.io.base import Writer
 _FIRST_ZERO_ALLOWANCE = 2**26
 _ZEROS_PER_DATA_BYTE = 16  # each byte of real data adds this much to the allowance
 
-# A record of the backlog is a hole or a write. This header has the size of the hole, of the items and of
-# their metadata. The items follow it, and then the metadata as JSON.
+# Each record of a backlog is a hole or a write. Its header has three sizes: the hole's, the items' and the
+# metadata's. The items follow the header, and then the metadata as JSON.
 _RECORD_HEADER = struct.Struct("<QQI")
 
 
 class Destination:
-    """A writer, with a count of the bytes that it has been given, and a limit on how many are zeros."""
+    """The shared writer, with a count of the bytes that it has been given and an allowance of zeros."""
 
     def __init__(self, writer: Writer, item_type: np.dtype[Any], scratch_folder: str | None) -> None:
         self.writer = writer
@@ -47,9 +49,9 @@ class Destination:
         self._zero_allowance += _ZEROS_PER_DATA_BYTE * items.nbytes
 
     def try_append_zeros(self, size: int, promised_bytes: int) -> bool:
-        """Append zeros, unless they exceed the allowance. Returns whether they were written.
+        """Append `size` bytes of zeros, unless they exceed the allowance. Returns whether they were written.
 
-        `promised_bytes` of real data are sure to follow, so they count towards the allowance already.
+        `promised_bytes` of real data are sure to follow, so they raise the allowance in advance.
         """
         if size > self._zero_allowance + _ZEROS_PER_DATA_BYTE * promised_bytes:
             return False
@@ -59,20 +61,21 @@ class Destination:
         return True
 
     def replace_zeros(self, position: int, items: Array) -> None:
+        """Overwrite reserved zeros with data. The zeros that are replaced go back into the allowance."""
         self.writer.overwrite(position, items)
         refund = items.nbytes
         self._zero_allowance += refund + _ZEROS_PER_DATA_BYTE * items.nbytes
 
 
 class Lane:
-    """One stream's way to the destination. It starts out waiting."""
+    """One stream's access to the destination. A new lane is waiting."""
 
     def __init__(self, destination: Destination) -> None:
         self.start: int | None = None  # where the stream begins in the destination, once it has had a turn
         self.holes_closed = False  # whether a hole was too large to fill with zeros, and so was left out
-        self.promised_bytes = 0  # data that the stream has stored elsewhere, and is sure to write here
+        self.promised_bytes = 0  # the size of data that the stream has stored elsewhere, and will write here
         self._destination = destination
-        self._size = 0  # of what has reached the destination, including holes
+        self._size = 0  # how much of this stream has reached the destination, including holes
         self._is_open = False
         self._is_reserved = False
         self._backlog: Scratch | None = None
@@ -84,7 +87,7 @@ class Lane:
 
     @property
     def writes_through(self) -> bool:
-        """Whether what is written goes straight to the destination."""
+        """Whether writes go straight to the destination, which is so if the lane is open or reserved."""
         return self._is_open or self._is_reserved
 
     @property
@@ -103,6 +106,7 @@ class Lane:
             self._add_to_backlog(hole_size=0, data=items.tobytes(), metadata=metadata)
 
     def leave_hole(self, size: int) -> None:
+        """Leave `size` bytes of zeros for missing data. A hole that exceeds the allowance is closed up."""
         if self._is_reserved:  # the zeros are there already
             self._size += size
         elif not self._is_open:
@@ -117,7 +121,10 @@ class Lane:
         self._last_start = 0 if self._backlog is None else self._backlog.size
 
     def open(self, from_last_start: bool = False) -> None:
-        """Begin a turn, and write the backlog. `from_last_start` drops what precedes the last mark."""
+        """Begin a turn, and write the backlog.
+
+        With `from_last_start`, the part of the backlog before the latest `mark_start` is dropped.
+        """
         self._is_open = True
         if self.start is None:
             self.start = self._destination.size
@@ -129,9 +136,10 @@ class Lane:
         self._is_open = False
 
     def try_reserve(self, total_size: int) -> bool:
-        """End the turn by setting aside the rest of the stream's size. Returns whether the lane is reserved.
+        """End the turn by appending zeros for the rest of the stream. Returns whether the lane is reserved.
 
-        That needs a writer that can overwrite, and a large enough allowance of zeros.
+        `total_size` is the size of the whole stream. Reserving needs a writer that can overwrite, and a large
+        enough allowance of zeros.
         """
         if self._destination.writer.can_overwrite:
             rest = total_size - self._size
@@ -153,6 +161,7 @@ class Lane:
         self._backlog.append(header + data + encoded_metadata)
 
     def _replay(self, backlog: Scratch, position: int) -> None:
+        """Pass the backlog's records, from `position` on, through the lane, which is now open."""
         while position < backlog.size:
             header = backlog.read(position, _RECORD_HEADER.size)
             hole_size, data_size, metadata_size = _RECORD_HEADER.unpack(header)

@@ -1,4 +1,10 @@
-"""Reports of what is missing from streams that had repair frames, in words and as JSON."""
+"""Reports of what is missing from streams that had repair frames, in words and as JSON.
+
+When `Turns` retires a stream that is not whole, it records a `Loss` in the `LossLog`. The words become part
+of the sink's error message, and the JSON is the list `losses` of `decode --json` (see docs/repair.md).
+
+A hole is a range of a stream's bytes that never arrived. Its offsets count from the start of that stream.
+"""
 
 import functools
 from collections.abc import Hashable
@@ -14,14 +20,14 @@ _MOST_LOSSES_KEPT = 32
 class Loss:
     """How one stream fell short of being whole."""
 
-    length: int | None  # of a file, in bytes; None for a live stream
-    frames_needed: int  # how many more frames would have made it whole; a lower bound for a live stream
+    length: int | None  # a file's length in bytes; None for a live stream
+    frames_needed: int  # how many more frames the stream needed; a lower bound for a live stream
     holes: list[tuple[int, int]]  # the offset of each hole's first byte, and of the byte after its last
-    output_offset: int | None  # where the stream begins in the output; None if nothing was written
-    ended: bool = True  # whether its end is known: it is a file, or its last frame came
-    wrong_hash: bool = False
+    output_offset: int | None  # the byte of the output at which the stream begins; None if not written
+    ended: bool = True  # whether the stream's end is known: it is a file, or its last frame came
+    wrong_hash: bool = False  # whether all the data came, but does not match the sender's hash
     holes_closed: bool = False  # whether a hole got no zeros, so that later bytes are not at their offsets
-    interrupted: bool = False  # whether another stream was written in its midst
+    interrupted: bool = False  # whether another stream was written in this stream's midst
     left_unwritten: bool = False  # whether data that had come was left out
     stalled: bool = False  # whether a hole was given up because no frame came for a while
 
@@ -41,7 +47,7 @@ class Loss:
 
     @functools.cached_property
     def description(self) -> str:
-        """Such as "a file of 395 bytes needed 1 more frame, and lacks bytes 70-79"."""
+        """The loss in words, such as "a file of 395 bytes needed 1 more frame, and lacks bytes 70-79"."""
         subject = "a live stream" if self.length is None else f"a file of {self.length:,} bytes"
         if self.output_offset:
             subject += f", at byte {self.output_offset} of the output,"
@@ -87,6 +93,7 @@ class _Entry(NamedTuple):
     loss: Loss
 
     def is_unwritten_try_at(self, file_key: Hashable) -> bool:
+        """Whether this entry is of an attempt to receive that file, in which nothing was written."""
         is_file = self.loss.length is not None
         return is_file and self.stream_key == file_key and not self.loss.was_written
 
@@ -99,9 +106,10 @@ class LossLog:
         self._entries: list[_Entry] = []
 
     def record(self, stream_key: Hashable, loss: Loss | None) -> None:
-        """Record how a stream has ended: with a loss, or whole if that is None.
+        """Record how a stream has ended. `loss` is None if the stream came whole.
 
-        An earlier try at the same file then no longer counts, if nothing of that try was written.
+        A file may be sent again. An earlier attempt at the same file is then forgotten, if nothing of that
+        attempt was written.
         """
         entries = [entry for entry in self._entries if not entry.is_unwritten_try_at(stream_key)]
         self.count -= len(self._entries) - len(entries)

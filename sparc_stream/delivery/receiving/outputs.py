@@ -1,7 +1,10 @@
 """The forms in which a stream's data leaves: as a continuous stream or as PDUs (packets).
 
-Either form holds bytes or, if the output is "soft", a float32 LLR for each bit. An output writes to the
-stream's lane, which is its way to the writer that all streams share.
+Either form holds bytes or, if the output is "soft", a float32 LLR, ln P(1)/P(0), for each bit. The stream's
+`Reassembler` or `SoftPlacer` gives an `Output` the frames in order. The output writes to the stream's `Lane`,
+which is its access to the writer that all streams share.
+
+A piece is the user's data in one frame, with its sequence number and flags.
 """
 
 import math
@@ -18,29 +21,30 @@ from sparc_stream.formats.pieces import Piece
 
 LLR_TYPE = np.dtype("<f4")
 
-_CERTAIN_LLR = 20  # of a bit that is known, as the decoders give it
-_MOST_PACKET_BYTES = 2**26  # of output
+_CERTAIN_LLR = 20  # the magnitude of a known bit's LLR, as the decoders give it
+_MOST_PACKET_BYTES = 2**26  # in bytes of output; a longer packet is broken off, which bounds the memory
 
 
 class OutputFrame(NamedTuple):
     """One frame's data, ready to be written. Unless `crc_ok`, its number, length and flags are guesses."""
 
-    number: int
+    number: int  # the sequence number
     items: Array  # bytes or LLRs
-    first: bool  # whether it begins its stream, or its packet
-    last: bool  # whether it ends its stream, or its packet
-    packet: bool  # whether it was sent as part of a PDU
+    first: bool  # whether the frame begins its stream, or its packet
+    last: bool  # whether the frame ends its stream, or its packet
+    packet: bool  # whether the frame was sent as part of a PDU
     crc_ok: bool
     quality: Quality
 
 
 class Output(ABC):
-    """Takes a stream's frames in order, with word of what is missing between them.
+    """Takes a stream's frames in order, and is told what is missing between them.
 
-    Each form of output ignores the kinds of word that mean nothing for it.
+    The methods that report something missing do nothing by default. Each form of output overrides those that
+    matter to it.
     """
 
-    keeps_places: bool  # whether an item's place in the output says where it lay in the stream
+    keeps_places: bool  # whether an item's position in the output shows its position in the stream
 
     def __init__(self, lane: Lane, soft: bool, totals: Counter[str]) -> None:
         self.lane = lane
@@ -58,13 +62,14 @@ class Output(ABC):
         self.put(OutputFrame(piece.sequence, items, piece.first, piece.last, piece.packet, crc_ok, quality))
 
     @abstractmethod
-    def put(self, frame: OutputFrame) -> None: ...
+    def put(self, frame: OutputFrame) -> None:
+        """Write one frame's data, or hold it until the rest of its packet has come."""
 
     def mark_break(self) -> None:  # noqa: B027
-        """Note that the next frame, if there is one, does not follow the last."""
+        """Note that the next frame, if there is one, does not follow on from the previous frame."""
 
     def leave_hole(self, data_bytes: int) -> None:  # noqa: B027
-        """Note that exactly this much data is missing here."""
+        """Note that exactly `data_bytes` of data are missing here. Only version 3 can tell this."""
 
     def put_erasures(self, bits: int) -> None:  # noqa: B027
         """Write LLRs of 0 in place of the bits of frames that never came."""
@@ -73,6 +78,7 @@ class Output(ABC):
         """Note that a frame has failed its CRC, and that its data is left out."""
 
     def _certain_items(self, data: bytes) -> Array:
+        """The data as bytes or, in soft output, as LLRs of full confidence."""
         items = np.frombuffer(data, np.uint8)
         if not self._soft:
             return items
@@ -100,10 +106,10 @@ class StreamOutput(Output):
 
 
 class PacketOutput(Output):
-    """One PDU for each packet that was sent as a PDU, and one for each frame of a byte stream.
+    """Writes one PDU for each packet that was sent as a PDU, and one for each frame of a byte stream.
 
-    An incomplete packet is dropped if it would be bytes. As LLRs it is sent, since a later decoder can
-    use it.
+    In output of bytes, an incomplete packet is dropped, and its frames are counted as `dropped_pieces`. In
+    soft output it is sent, since a later decoder can use it.
     """
 
     keeps_places = False
@@ -136,6 +142,7 @@ class PacketOutput(Output):
             self._packet = []
 
     def report_failure(self, quality: Quality) -> None:
+        """Write an empty PDU, whose metadata tells the reader of the failed frame."""
         self.lane.write(np.empty(0, np.uint8), {"crc_ok": False, **_quality_metadata([quality])})
 
     def _send_packet(self) -> None:
@@ -148,7 +155,7 @@ class PacketOutput(Output):
 
 
 def _quality_metadata(qualities: list[Quality]) -> dict[str, Any]:
-    """For one packet: the most iterations of any of its frames, and the mean of each other measurement."""
+    """Combine the qualities of a packet's frames: the most iterations, and the mean of each other figure."""
     metadata: dict[str, Any] = {"iterations": int(max(quality.iterations for quality in qualities))}
     for name in ("estimated_ser", "snr_db", "frequency_offset", "frequency_offset_hz"):
         values = [getattr(quality, name) for quality in qualities]

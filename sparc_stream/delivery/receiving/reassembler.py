@@ -1,10 +1,13 @@
 """Follows the sequence numbers of a stream's pieces, counts what is missing, and tells the output where.
 
+Each `Stream` has a `Reassembler`. It never reorders pieces: in version 3 the `Repair` has put them in order,
+and in versions 1 and 2 they are written as they arrive.
+
 A piece is the user's data in one frame, and a hole is a range of bytes that never arrived. What becomes of
 a hole depends on the version of the payload:
 
     Version 3: Each piece has its offset in the stream, so a hole is known to the byte, and gets zeros.
-    Versions 1 and 2, as bytes: Only the number of missing frames is known, so the hole is closed up.
+    Versions 1 and 2, as bytes: Only the number of missing frames is known, so the hole gets no zeros.
     Versions 1 and 2, as LLRs: A `SoftPlacer` takes the missing frames to have been full.
 """
 
@@ -19,7 +22,7 @@ from sparc_stream.delivery.repair.base import Quality
 from sparc_stream.formats.pieces import Piece, sequence_distance
 from sparc_stream.formats.repair_frames import OFFSET_MODULUS
 
-_MOST_HOLES = 2**18  # that are listed; the last then grows to take in all later ones
+_MOST_HOLES = 2**18  # the most holes that are listed; the last then grows to take in all later holes
 
 
 class Reassembler:
@@ -28,13 +31,14 @@ class Reassembler:
     def __init__(self, output: Output, totals: Counter[str]) -> None:
         self.previous: Piece | None = None  # the latest piece
         self.pieces_taken = 0
-        self.unbroken_bytes: int | None = None  # since a stream or packet began; None if any are missing
+        # The bytes of data since the latest stream or packet began, or None if any of them are missing.
+        self.unbroken_bytes: int | None = None
         self.fills_first_hole = True  # whether a hole before the first piece gets zeros
         self._output = output
         self._soft_placer = SoftPlacer(output, totals)
-        self._totals = totals  # of all streams
-        self._own_counts: Counter[str] = Counter()
-        self._next_offset = 0
+        self._totals = totals  # the counts of all streams together
+        self._own_counts: Counter[str] = Counter()  # the faults of this stream alone
+        self._next_offset = 0  # in version 3, the offset in the stream of the byte that is due next
         self._hole_starts = array("Q")
         self._hole_stops = array("Q")
 
@@ -49,7 +53,7 @@ class Reassembler:
 
     @property
     def at_boundary(self) -> bool:
-        """Whether no stream or packet is partly done."""
+        """Whether the latest piece ended its stream or packet, or no piece has come yet."""
         return self.previous is None or self.previous.last
 
     @property
@@ -58,17 +62,20 @@ class Reassembler:
         return self.previous is not None and self.previous.last and self.unbroken_bytes is not None
 
     def is_repeat(self, piece: Piece) -> bool:
-        """Whether the piece is a copy of the latest. A one-frame message may be sent twice on purpose."""
+        """Whether the piece is an unwanted copy of the latest piece.
+
+        A message of only one frame is never a repeat, since the user may have sent it twice on purpose.
+        """
         is_one_frame_message = piece.sequence == 0 and piece.last
         return piece == self.previous and not is_one_frame_message
 
     def add(self, piece: Piece, quality: Quality, llrs: Floats | None = None) -> None:
-        """Take a piece that passed its CRC or was rebuilt. `llrs` are its whole frame's soft bits."""
+        """Take a piece that passed its CRC or was rebuilt. Soft output gives its whole frame's `llrs`."""
         follows = self.previous is not None and piece.follows(self.previous)
         if not follows:
             self._count_break(piece)
         self._count_bytes(piece, follows)
-        if llrs is not None and piece.offset is None:
+        if llrs is not None and piece.offset is None:  # only version 3 has offsets
             self._soft_placer.add_good(piece, quality, llrs)
         else:
             if not follows:
@@ -91,16 +98,16 @@ class Reassembler:
             self._soft_placer.capacity = capacity
 
     def forget_failed(self) -> None:
-        """Drop the failed frames that are waiting for a place."""
+        """Drop the failed frames that the `SoftPlacer` has not yet written."""
         self._soft_placer.forget_failed()
 
     def flush(self) -> None:
-        """Pass on whatever is waiting for later frames."""
+        """Write the failed frames that wait for a good frame, and end any unfinished packet."""
         self._soft_placer.stop_waiting()
         self._output.mark_break()
 
     def shortfall(self) -> str | None:
-        """What the sequence numbers show to be wrong, if anything."""
+        """What the sequence numbers show to be wrong, in words for the user; or None if nothing is."""
         restarted = self._own_counts["cut_packets"] > 0
         causes = []
         if count := self.missing_frames:
@@ -132,7 +139,7 @@ class Reassembler:
             self._count("spliced_streams")
         else:  # the sender has started again from 0
             if not previous.last:
-                self._count("cut_packets")
+                self._count("cut_packets")  # this total counts byte streams that are cut short, too
             self._count("missing_frames", piece.sequence)
 
     def _count_bytes(self, piece: Piece, follows: bool) -> None:
@@ -145,6 +152,7 @@ class Reassembler:
             self.unbroken_bytes = None
 
     def _write(self, piece: Piece, quality: Quality) -> None:
+        """Pass a piece to the output, after any hole that the piece's offset reveals."""
         if piece.offset is None:
             self._output.put_piece(piece, quality)
             return

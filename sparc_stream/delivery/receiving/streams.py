@@ -1,10 +1,12 @@
-"""The kinds of stream that a receiver collects, each with the stages that its data passes through.
+"""The kinds of stream that a `Delivery` collects. Each owns the stages that its data passes through:
 
     Repair (version 3 only) -> Reassembler -> Output -> Lane
 
 The repair rebuilds lost frames, and gives the data in order, as one piece for each frame. The reassembler
-finds the holes, and the output makes bytes, LLRs or PDUs. The lane is the stream's way to the writer, which
-all streams share by taking turns. Until a stream has its turn, its data waits.
+finds the holes, and the output makes bytes, LLRs or PDUs. The lane is the stream's access to the writer.
+
+All streams share the writer, so only the stream that has the "turn" may append to it, and `Turns` decides
+which. Until a stream has its turn, its data waits. `sparc_stream.delivery` defines the other terms.
 """
 
 from abc import ABC, abstractmethod
@@ -25,8 +27,8 @@ class Stream(ABC):
     def __init__(self, output: Output, totals: Counter[str]) -> None:
         self.lane = output.lane
         self.reassembler = Reassembler(output, totals)
-        self.last_heard = 0.0  # the time at which its latest frame came
-        self.interrupted = False  # whether another stream has been written in its midst
+        self.last_heard = 0.0  # when the latest frame came, in seconds on the `Delivery`'s clock
+        self.interrupted = False  # whether this stream's turn was taken away in mid-stream or mid-packet
         self._output = output
 
     @property
@@ -46,15 +48,15 @@ class Stream(ABC):
 
     @property
     def wants_turn(self) -> bool:
-        """Whether it has data that is waiting to be written."""
+        """Whether the stream has data that is waiting to be written."""
         return self.lane.has_backlog
 
     def take_turn(self, from_last_start: bool = False) -> None:
-        """Write what has waited. `from_last_start` writes only the latest stream or packet of it."""
+        """Write the data that has waited or, with `from_last_start`, only its latest stream or packet."""
         self.lane.open(from_last_start)
 
     def try_end_turn(self) -> bool:
-        """End its turn, unless another stream would then come in its midst. Returns whether it has ended."""
+        """End the turn, unless a stream or packet is partly written. Returns whether the turn has ended."""
         if self.reassembler.at_boundary:
             self.lane.end_turn()
         return not self.lane.is_open
@@ -117,7 +119,7 @@ class RepairedStream(Stream):
         self.repair.close()
 
     def loss(self) -> Loss | None:
-        """What the output lacks of this stream, or None if nothing. Ask once it takes no more frames."""
+        """What the output lacks of this stream, or None if nothing. Call this after the last frame."""
         was_written = self.lane.start is not None and self.reassembler.previous is not None
         wrong_hash = self.repair.hash_matches is False
         is_faulty = self.reassembler.shortfall() is not None or self.repair.frames_needed > 0 or wrong_hash
@@ -139,7 +141,7 @@ class RepairedStream(Stream):
             ended=end_is_known,
             wrong_hash=wrong_hash,
             holes_closed=was_written and (self.lane.holes_closed or first_hole_closed),
-            # A stream that never went on after the other began has merely lost its end.
+            # A stream that did not reach its end after the interruption is reported only as lacking its end.
             interrupted=self.interrupted and self.reassembler.at_boundary,
             left_unwritten=self.lane.has_backlog,
             stalled=self._stalled,
@@ -154,7 +156,7 @@ class RepairedStream(Stream):
 
 
 class LiveStream(RepairedStream):
-    """Bytes or PDUs of no known length. Until its turn, the data waits in its lane."""
+    """Bytes or PDUs of no known length. Until the stream has its turn, its data waits in its lane."""
 
     repair: WindowRepair
 
@@ -172,7 +174,7 @@ class LiveStream(RepairedStream):
         self._reassemble(self.repair.take_ready())
 
     def stop_waiting_for_repair(self) -> None:
-        """Pass on the data behind any lost frames, because the sender has fallen silent."""
+        """Pass on the data that is held up by lost frames, because the sender has fallen silent."""
         pieces_before = self.reassembler.pieces_taken
         self._reassemble(self.repair.take_rest())
         if self.reassembler.pieces_taken > pieces_before:
@@ -184,7 +186,11 @@ class LiveStream(RepairedStream):
 
 
 class FileStream(RepairedStream):
-    """A file. Until its turn, the data waits in the repair's store, where it is anyway, not in its lane."""
+    """A stream whose length and hash are known.
+
+    Until the file has its turn, its data waits in the `FileRepair`, which stores all the frames anyway. So
+    the lane has no backlog.
+    """
 
     repair: FileRepair
 
@@ -206,11 +212,12 @@ class FileStream(RepairedStream):
             self._reassemble(self.repair.take_ready())
 
     def take_turn(self, from_last_start: bool = False) -> None:
+        """Write the data that is ready. A file has only one start, so `from_last_start` changes nothing."""
         self.lane.open()
         self._reassemble(self.repair.take_ready())
 
     def try_end_turn(self) -> bool:
-        """A file's length is known, so it can make way by reserving its place in the output."""
+        """A file's length is known, so it can make way by reserving its space in the output."""
         self._promise_stored_data()
         return self.lane.try_reserve(self._output.size_of(self.repair.length))
 
@@ -220,7 +227,7 @@ class FileStream(RepairedStream):
             self._reassemble(self.repair.take_rest())
 
     def _promise_stored_data(self) -> None:
-        """Tell the lane how much data has come, since that raises the limit on zeros for holes."""
+        """Tell the lane how much data has come, since data raises the lane's allowance of zeros."""
         stored_bytes = int(self.repair.share_received * self.repair.length)
         self.lane.promised_bytes = self._output.size_of(stored_bytes)
 

@@ -1,8 +1,16 @@
-"""Keeps the streams that are being received, and decides which of them may write.
+"""Keeps the streams that a `Delivery` is receiving, and decides which of them may write.
 
 Streams must come out end to end, although their frames may arrive mixed. So one stream at a time has the
-"turn", and is written as it comes. The others wait, except for a file that has reserved its place in the
-output. A stream with repair frames is known by a key, and is "retired" once it takes no more frames.
+"turn", and is written as it comes. The others wait, except for a file that has reserved its space in the
+output (see lanes.py).
+
+Terms:
+    key: What identifies a stream with repair frames: a file's hash and length, or a live stream's random
+        identity and size of frame.
+    retire: To record how a stream with repair frames has ended, and release all that it holds.
+    give up: To retire a stream without waiting for its missing frames.
+    block: A set of frames that the erasure code protects together. Each block of a file needs an index in
+        memory, so the number of blocks is limited.
 """
 
 from collections.abc import Hashable
@@ -17,15 +25,22 @@ from sparc_stream.delivery.receiving.streams import (
 )
 from sparc_stream.delivery.repair.interleaver import MOST_BLOCKS
 
-MOST_STREAMS = 32  # with repair frames, that are received at once
+MOST_STREAMS = 32  # the most streams with repair frames that are received at once
 
-_MOST_OPEN_BLOCKS = 2 * MOST_BLOCKS  # of the erasure code, in all those streams together
-_MOST_ENDED_KEYS = 2**16
-_EXTRA_FILE_PATIENCE = 60.0  # seconds beyond the wait for a live stream, since a file may be sent again
+_MOST_OPEN_BLOCKS = 2 * MOST_BLOCKS  # in all those streams together; room for two files of the largest size
+_MOST_ENDED_KEYS = 2**16  # the most finished streams that are remembered; an older one can come out again
+# A silent file keeps its turn for this many seconds longer than a live stream, since it may be sent again.
+_EXTRA_FILE_PATIENCE = 60.0
 
 
 class Turns:
-    """With `all_wait`, no stream is given a turn before `finish`."""
+    """Passes the turn from stream to stream.
+
+    Args:
+        unrepaired: The one stream of all frames of versions 1 and 2. It has no key, and is never retired.
+        losses: Where each retired stream is recorded.
+        all_wait: Give no stream a turn before `finish`.
+    """
 
     def __init__(self, unrepaired: UnrepairedStream, losses: LossLog, *, all_wait: bool) -> None:
         self.repaired: dict[Hashable, RepairedStream] = {}  # by key, oldest first
@@ -40,7 +55,7 @@ class Turns:
         return [self._unrepaired, *self.repaired.values()]
 
     def others_than(self, stream: Stream) -> list[Stream]:
-        """The other streams of which any good frame has come."""
+        """The streams, apart from `stream`, of which any good frame has come."""
         return [other for other in self.streams() if other is not stream and other.has_begun]
 
     def has_ended(self, key: Hashable) -> bool:
@@ -64,7 +79,7 @@ class Turns:
             next_stream.take_turn()
 
     def skip_silent_streams(self, silent_since: float) -> None:
-        """Go on without the streams that have not been heard since the time `silent_since`."""
+        """Go on without the streams whose `last_heard` is before the time `silent_since`, in seconds."""
         for stream in self.repaired.values():
             # A file keeps waiting, since its holes can be filled at any time by sending it again.
             if stream.last_heard < silent_since and isinstance(stream, LiveStream):
@@ -80,17 +95,17 @@ class Turns:
             self.advance()
 
     def make_room(self, key: Hashable, new_blocks: int) -> None:
-        """Give up streams until the limits allow the stream with this key, and its new blocks."""
+        """Give up streams until the limits allow the stream with this key to add `new_blocks` blocks."""
         while self._lacks_room_for(key, new_blocks):
             ended_streams_wait = any(stream.ended for stream in self.repaired.values())
             if self._current is not None and ended_streams_wait:
-                self._take_turn_from(self._current)  # so that they can be written, and retired
+                self._take_turn_from(self._current)  # lets the ended streams be written, and then retired
             else:
                 self._give_up(min(self.repaired.values(), key=_cost_of_giving_up))
             self.advance()
 
     def finish(self) -> None:
-        """Write whatever there is, beginning with the streams that already have a place in the output."""
+        """Write all that is waiting, beginning with the streams that already have space in the output."""
         placed = [stream for stream in self.streams() if stream.lane.writes_through]
         waiting = [stream for stream in self.streams() if not stream.lane.writes_through]
         for stream in placed + waiting:
@@ -110,7 +125,9 @@ class Turns:
             if isinstance(stream, RepairedStream):
                 self.retire(stream)
             else:
-                stream.flush()  # into its backlog, so that closing it leaves nothing to be written later
+                # The flush moves any waiting frames into the lane's backlog, which `close` discards. `finish`
+                # then has nothing of this stream to write.
+                stream.flush()
                 stream.close()
         return len(others)
 
@@ -139,7 +156,7 @@ class Turns:
         return open_blocks + new_blocks > _MOST_OPEN_BLOCKS
 
     def _take_turn_from(self, stream: Stream) -> None:
-        """End a turn by force. A file is written with its holes. Any other stream may go on later."""
+        """End a stream's turn by force. A file is written with its holes. Other streams may go on later."""
         if isinstance(stream, FileStream):
             self._give_up(stream)
         else:
@@ -160,9 +177,9 @@ class Turns:
 
 
 def _cost_of_giving_up(stream: RepairedStream) -> tuple[int, float]:
-    """A sorting key: the fewest frames at stake first, and among equals the longest silent.
+    """A sorting key: streams with the fewest frames at stake come first, and among equals the longest silent.
 
-    A false header starts a stream of only one frame, so many of them cannot displace a real file.
+    A false header starts a stream of only one frame, so even many false headers cannot displace a real file.
     """
     frames_at_stake = stream.useful_frames if stream.is_under_way else 0
     return frames_at_stake, stream.last_heard

@@ -1,4 +1,8 @@
-"""A Reed-Solomon code over GF(2^16). Frames are the values of a polynomial, so any K give all the others.
+"""A Reed-Solomon erasure code over GF(2^16), in which any K frames of a block give all its other frames.
+
+The K data frames are the values of a polynomial of degree below K, and the repair frames are more of its
+values. So one function, `interpolate`, both makes the sender's repair frames and rebuilds the receiver's lost
+frames.
 
 A frame is a row of 16-bit words, and each column of words has its own polynomial. A "point" is an element
 of the field at which the polynomials are evaluated. Callers give a point by its index, and the field's
@@ -8,9 +12,13 @@ Lagrange's formula for the polynomial through the values y_j at the points x_j i
 
     f(x) = P(x) · Σ_j u_j / (x + x_j),   with P(x) = Π_j (x + x_j) and u_j = y_j / P'(x_j).
 
-The points are taken in aligned groups of 2^k. Over one group, the sum is g(x) / s(x), where g is the
-polynomial through the u_j, and s, whose roots are the group's points, is constant on every other group. On
-the group itself the sum is g'(x). So the work is one transform for each group with a known or a wanted point.
+Addition is XOR, so it is also subtraction, and P' is the formal derivative of P.
+
+The points are taken in groups of 2^k consecutive indices, each starting at a multiple of 2^k. The terms whose
+x_j lie in one group add up to g(x) / s(x). Here g is the polynomial that is u_j at the group's known points
+and 0 at its other points, and s is the polynomial whose roots are the group's points. On every other group s
+is constant, and at a wanted point of the group itself the terms add up to g'(x). So the work is one additive
+FFT (see `kernels.repair.polynomials`) for each group with known points, and one for each with wanted points.
 """
 
 import functools
@@ -30,17 +38,19 @@ from sparc_stream.kernels.repair.polynomials import (
     fit,
 )
 
-POINTS = 2**BITS
+POINTS = 2**BITS  # the field's size, and so the most frames that a block can have
 
-_ORDER = POINTS - 1  # of the field's multiplicative group, and so the modulus of logarithms
+_ORDER = POINTS - 1  # the order of the field's multiplicative group, and so the modulus of logarithms
 _WORD_BYTES = 2
 _VECTOR_WORDS = 32  # rows are padded to a multiple of this, so that the kernels' loops have no slow remainder
 
 
 class _Field(NamedTuple):
+    """Tables of the field. Logarithms are to the base x, which is the element 0x0002."""
+
     powers: Words  # x^k for each logarithm k
     points: Words  # the element for each point's index
-    point_logs: Array  # their logarithms, with 0 for point 0, which leaves that factor out of a product
+    point_logs: Array  # each point's logarithm; point 0 gets 0, which leaves that factor out of a product
 
 
 @functools.cache
@@ -63,7 +73,7 @@ def _powers_of_x() -> Words:
 def _points_in_cantor_basis(powers: Words, logs: Array) -> Words:
     """Point i is the sum of the basis elements b_k for the bits k of i.
 
-    b_0 is 1, and each later element is the even one of the two roots of b² + b = the element before.
+    b_0 is 1, and b_k is a root of b² + b = b_(k-1). The two roots differ by 1, and the even root is taken.
     """
     evens = np.arange(2, POINTS, 2)
     squares = powers[2 * logs[evens] % _ORDER]
@@ -81,7 +91,17 @@ def load_kernels() -> None:
 
 
 def interpolate(known: Sequence[int], frames: Sequence[bytes], wanted: Sequence[int]) -> list[bytes]:
-    """The frames at the `wanted` points, from the `frames` at the `known` ones. No point may come twice."""
+    """Compute the frames at the `wanted` points from the frames at the `known` points.
+
+    Args:
+        known: The indices of the known frames' points, each below `POINTS`.
+        frames: The frame at each known point. All have the same, even number of bytes.
+        wanted: The indices of the points to compute. No index may come twice in `known` and `wanted`
+            together.
+
+    Returns:
+        One frame for each wanted point, in the same order.
+    """
     known_points = np.array(known)
     wanted_points = np.array(wanted)
     log_products = _log_products(known_points, _next_power_of_two(max(*known, *wanted) + 1))
@@ -95,7 +115,10 @@ def interpolate(known: Sequence[int], frames: Sequence[bytes], wanted: Sequence[
 
 
 def _lagrange_sums(known: Array, weights: Words, wanted: Array) -> Words:
-    """Σ_j u_j / (x + x_j) at each wanted point x, where the x_j are `known` and the u_j are `weights`."""
+    """Σ_j u_j / (x + x_j) at each wanted point x, where the x_j are `known` and the u_j are `weights`.
+
+    `weights` has a row of words for each known point, and the result has a row for each wanted point.
+    """
     field = _field()
     group_size = _next_power_of_two(max(len(known), len(wanted)))
     columns = weights.shape[1]
@@ -115,7 +138,7 @@ def _lagrange_sums(known: Array, weights: Words, wanted: Array) -> Words:
             if wanted_group == known_group:
                 add_derivative(total, polynomial)
             else:
-                log_s = field.point_logs[known_group ^ wanted_group]
+                log_s = field.point_logs[known_group ^ wanted_group]  # s is constant on the wanted group
                 add_multiples(total, polynomial, np.full(group_size, field.powers[-log_s % _ORDER]))
 
     sums = np.empty((len(wanted), columns), np.uint16)
@@ -138,17 +161,18 @@ def _as_rows(frames: Sequence[bytes]) -> Words:
 
 
 def _scaled(rows: Words, log_factors: Array) -> Words:
-    """Each row times a factor of its own, which is given by its logarithm."""
+    """Multiply row k by the element whose logarithm is `log_factors[k]`. A negative logarithm divides."""
     products = np.zeros_like(rows)
     add_multiples(products, rows, _field().powers[log_factors % _ORDER])
     return products
 
 
 def _log_products(known: Array, count: int) -> Array:
-    """The logarithm of P at each of the first `count` points, or of P' at a known one.
+    """The logarithm of P at each of the first `count` points, or of P' where the point is known.
 
-    At point i this is the sum of point_logs[i XOR j] over the known j. That is a dyadic convolution, which
-    the Walsh-Hadamard transform turns into a product.
+    At point i this is the sum of point_logs[i XOR j] over the known j. That sum is a dyadic convolution,
+    which the Walsh-Hadamard transform turns into a product. `count` is a power of two, and the results are
+    not reduced modulo _ORDER.
     """
     is_known = np.zeros(count, np.int64)
     is_known[known] = 1
@@ -161,7 +185,7 @@ def _point_log_spectrum(count: int) -> Array:
 
 
 def _walsh(values: Array) -> Array:
-    """The Walsh-Hadamard transform, in exact integers."""
+    """The Walsh-Hadamard transform, in exact integers. Applying it twice multiplies by the length."""
     for _ in range(len(values).bit_length() - 1):
         even, odd = values[::2], values[1::2]
         values = np.concatenate([even + odd, even - odd])

@@ -3,6 +3,9 @@
 Different sendings may use codes whose frames differ in size. Repair frames add up only within one size, so
 each size has a `FileStore` of its own. The stores copy the file's bytes to each other, so that one sending
 can fill another's holes.
+
+A `FileStream` owns the `FileRepair`, and takes the file from it in pieces, each of which is the data of one
+frame. A frame's "number" is its index in the order of sending, within its own size (see interleaver.py).
 """
 
 import hashlib
@@ -24,13 +27,13 @@ class FileRepair(Repair):
     def __init__(self, frame: FileFrame, scratch_folder: str | None, totals: Counter[str]) -> None:
         super().__init__(totals)
         self.length = frame.length
-        self._digest = frame.digest
+        self._digest = frame.digest  # the start of the file's SHA-256
         self._scratch_folder = scratch_folder
-        self._stores: dict[int, FileStore] = {}  # by the bytes of data in a frame
+        self._stores: dict[int, FileStore] = {}  # keyed by capacity: the bytes of data in a frame
         self._main_store = self._new_store(len(frame.body))  # all pieces are given out from this store
         self._latest_store = self._main_store  # progress is reported for the size that was heard last
-        self._latest_quality = Quality()  # stands for every piece, since the stores keep none
-        self._next_number = 0  # of the next piece to give out
+        self._latest_quality = Quality()  # reported for every piece, since the stores keep no qualities
+        self._next_number = 0  # the number, in the main store, of the next piece to give out
 
     def has_store_for(self, frame: FileFrame) -> bool:
         return len(frame.body) in self._stores
@@ -41,6 +44,7 @@ class FileRepair(Repair):
 
     @property
     def share_received(self) -> float:
+        """The share of the needed frames that have come, from 0 to 1, in the size that was heard last."""
         return 1 - self.frames_needed / self._latest_store.interleaver.data_frames
 
     @property
@@ -78,7 +82,9 @@ class FileRepair(Repair):
         for number in self._main_store.data_numbers(first=self._next_number):
             yield self._take_piece(number), self._latest_quality
         end = self._main_store.interleaver.data_frames
-        if self._next_number < end:  # the end is missing, and an empty piece after it shows by how much
+        # The file's end is missing. An empty piece at the file's length shows the reassembler how large that
+        # hole is.
+        if self._next_number < end:
             self._next_number = end
             end_marker = Piece(end, b"", first=False, last=True, link=None, offset=self.length)
             yield end_marker, self._latest_quality
@@ -116,7 +122,7 @@ class FileRepair(Repair):
         return store
 
     def _add_to(self, store: FileStore, number: int, body: bytes) -> list[int]:
-        """Give a store a frame. Returns the numbers of the data frames that the store has gained by it."""
+        """Give a store a frame. Returns the numbers of the data frames that are new or rebuilt."""
         rebuilt = store.add(number, body)
         for rebuilt_number in rebuilt:
             if not self._another_store_has(store, rebuilt_number):  # bytes count as repaired only once
@@ -130,7 +136,7 @@ class FileRepair(Repair):
         return any(other.read(span) is not None for other in self._stores.values() if other is not store)
 
     def _copy_to_other_stores(self, store: FileStore, numbers: Iterable[int]) -> None:
-        """Copy these data frames to the other stores, and in turn whatever those can then rebuild."""
+        """Copy these data frames to the other stores, and then copy whatever frames those stores rebuild."""
         pending = [(store, numbers)]
         while pending:
             giver, giver_numbers = pending.pop()
@@ -140,9 +146,10 @@ class FileRepair(Repair):
                         pending.append((taker, gained))
 
     def _copy(self, giver: FileStore, number: int, taker: FileStore) -> list[int]:
-        """Fill those of the taker's frames that overlap the giver's frame `number`, where the giver can.
+        """Give `taker` each of its data frames that overlaps `giver`'s frame `number`.
 
-        Returns the numbers of the data frames that the taker has gained.
+        A frame is copied only if `taker` needs it and `giver` has all its bytes. Returns the numbers of the
+        data frames that `taker` has gained.
         """
         gained = []
         for taker_number in taker.interleaver.frames_with(giver.interleaver.bytes_of(number)):

@@ -1,4 +1,4 @@
-"""Stores the frames of a file as they come, and rebuilds the lost ones once there are enough.
+"""Stores a file's frames for a `FileRepair` as they come, and rebuilds the lost frames once enough have come.
 
 The file's frames are dealt out among the blocks of the erasure code, as its `Interleaver` says. A block with
 K data frames is complete after any K of its frames, whether they are data frames or repair frames. A frame's
@@ -16,17 +16,23 @@ from sparc_stream.delivery.scratch import Scratch
 
 
 class FileStore:
-    """Frames of one size. They are stored in order of arrival, so a false length takes no disk space."""
+    """One file's frames of one size.
+
+    The frames are stored in order of arrival, and not at their offsets. So a header that falsely claims a
+    huge file takes no disk space.
+    """
 
     def __init__(self, interleaver: Interleaver, scratch_folder: str | None) -> None:
         self.interleaver = interleaver
-        self.frames_needed = interleaver.data_frames
+        self.frames_needed = interleaver.data_frames  # how many more frames all the blocks need together
         self._bodies = Scratch(scratch_folder)
-        # For each frame's number, its place among the bodies, counted from 1. It is 0 if the frame is absent.
+        # For each frame's number, the index of its body in `_bodies`, counted from 1. An absent frame has 0.
         self._slots = np.zeros(interleaver.all_frames, np.uint32)
-        # The data frames that are present. Searching `_slots` for them would be slow for a huge false length.
+        # The numbers of the data frames that are present. Searching `_slots` for them would be slow if a
+        # header claimed a huge file.
         self._data_numbers = array("I")
-        self._needed_by_block: dict[int, int] = {}  # a block is entered when its first frame comes
+        # How many more frames each block needs. A block is entered when its first frame comes.
+        self._needed_by_block: dict[int, int] = {}
         self._blocks_with_repair_frames: set[int] = set()
 
     @property
@@ -45,7 +51,7 @@ class FileStore:
         return block not in self._needed_by_block or self._needed_by_block[block] > 0
 
     def add(self, number: int, body: bytes) -> list[int]:
-        """Take a frame that the store `needs`. Returns the numbers of any data frames that it has rebuilt."""
+        """Take a frame that the store `needs`. Returns the numbers of any data frames rebuilt with it."""
         block = self.interleaver.block_of(number)
         if block not in self._needed_by_block:
             self._needed_by_block[block] = self.interleaver.size_of(block)
@@ -99,5 +105,5 @@ class FileStore:
 
     def _body(self, number: int) -> bytes:
         capacity = self.interleaver.capacity
-        place = int(self._slots[number]) - 1
-        return self._bodies.read(place * capacity, capacity)
+        index = int(self._slots[number]) - 1
+        return self._bodies.read(index * capacity, capacity)

@@ -1,8 +1,11 @@
-"""Rebuilds the lost frames of a live stream, one window at a time.
+"""Rebuilds the lost frames of a `LiveStream`, one window at a time.
 
-A window is up to 255 consecutive data frames, which are followed by their repair frames. A frame's "point"
-is its index in the window. With K data frames, which lie at the points 0 to K - 1, any K frames give all the
-data. Only the repair frames say what K is, since the sender did not know it earlier.
+A window is up to 255 consecutive data frames, which are followed by their repair frames. A frame's "point" is
+its index in the window, and its "body" is the part that the erasure code covers. With K data frames, which
+lie at the points 0 to K - 1, any K frames give all the data. K is the window's "size". Only the repair frames
+state it, since the sender does not know it until the window closes.
+
+A piece is the user's data in one data frame. A piece is "released" when it is queued for `take_ready`.
 """
 
 import hashlib
@@ -18,23 +21,25 @@ from sparc_stream.formats.repair_frames import WindowFrame, body_as_piece
 class WindowRepair(Repair):
     """Repairs the stream to which `frame` belongs. The frame itself must still be given to `add`.
 
-    The pieces after a lost frame are held until it is rebuilt, or until a later window begins.
+    The pieces after a lost frame are held until that frame is rebuilt, or until a later window begins.
     """
 
     def __init__(self, frame: WindowFrame, totals: Counter[str]) -> None:
         super().__init__(totals)
-        self._needed_by_earlier_windows = frame.start  # a receiver that joins late has missed all these
+        # How many more frames the earlier windows needed. A receiver that joins late has missed all the data
+        # frames before its first window.
+        self._needed_by_earlier_windows = frame.start
         self._ready: deque[tuple[Piece, Quality]] = deque()
-        self._hashed = hashlib.sha256()  # of the data that has been released
+        self._hashed = hashlib.sha256()  # the running hash of the data that has been released
         self._pieces_released = 0
         self._begin_window(frame.start)
 
     def _begin_window(self, start: int) -> None:
         self._start = start  # the sequence number of the window's first frame
-        self._size: int | None = None  # K, once a repair frame has told it
+        self._size: int | None = None  # K, once a repair frame has stated it
         self._bodies: dict[int, bytes] = {}  # by point
         self._qualities: dict[int, Quality] = {}  # by point
-        self._next_point = 0  # of the next piece to release
+        self._next_point = 0  # the point of the next piece to release
 
     @property
     def frames_needed(self) -> int:
@@ -56,7 +61,7 @@ class WindowRepair(Repair):
         self.useful_frames += 1
         self._bodies[frame.point] = frame.body
         self._qualities[frame.point] = quality
-        if frame.size:  # it is a repair frame
+        if frame.size:  # only a repair frame states a size
             self._size = frame.size
         if self._size is not None and len(self._bodies) >= self._size:
             self._rebuild(self._size, quality)
@@ -72,7 +77,10 @@ class WindowRepair(Repair):
         return self.take_ready()
 
     def _leave_window(self, frames_ahead: int) -> None:
-        """Give up on this window, and on any others within the `frames_ahead` data frames from its start."""
+        """Give up on this window, because the next one heard starts `frames_ahead` data frames later.
+
+        Windows that were missed altogether may lie between the two.
+        """
         self._release_held()
         frames_had = len(self._bodies)
         if self._size is not None:
@@ -80,15 +88,16 @@ class WindowRepair(Repair):
         self._needed_by_earlier_windows += max(frames_ahead - frames_had, 0)
 
     def _is_data(self, point: int) -> bool:
-        """While the size is unknown, only data frames have come."""
+        """Whether a frame at this point is a data frame. No repair frame has come while K is unknown."""
         return self._size is None or point < self._size
 
     def _needs(self, frame: WindowFrame) -> bool:
+        """Whether a frame of the current window is new, agrees with the earlier frames, and can be of use."""
         if frame.point in self._bodies:
             return False
-        if not frame.size:  # it is a data frame
+        if not frame.size:  # a data frame
             return self._is_data(frame.point)
-        if self._size is not None and frame.size != self._size:  # it contradicts an earlier repair frame
+        if self._size is not None and frame.size != self._size:  # an earlier repair frame disagrees
             return False
         return any(point not in self._bodies for point in range(self._next_point, frame.size))
 
@@ -124,6 +133,7 @@ class WindowRepair(Repair):
         self._ready.append((piece, self._qualities[point]))
 
     def _check_hash(self, last: Piece) -> None:
+        """Compare the data with the hash in the last piece. If any piece is missing, there is no verdict."""
         none_is_missing = self._pieces_released % SEQUENCE_MODULUS == last.sequence
         if none_is_missing:
             self.hash_matches = len(last.data) > 0 and self._hashed.digest().startswith(last.data)

@@ -1,6 +1,8 @@
-"""Cuts an input into frames and bursts as it arrives, without letting any byte wait long for more.
+"""Cuts a `ByteSource`'s input into frames and bursts as it arrives, without letting any byte wait long.
 
-A piece is the user's data in one frame. A burst is a series of frames that go on the air with no pause.
+A piece is the user's data in one frame. A partly filled piece is held for more bytes, until the input pauses
+or _LONGEST_HOLD has passed. A burst is a series of frames that go on the air with no pause. A hole is data
+that the reader has lost, in an unreadable message or a gap in the sender's item count.
 """
 
 import time
@@ -37,16 +39,16 @@ class LiveInput:
         self._packets = packets
         self._faults = faults
         self._splitter = Splitter(capacity, packets)
-        self._holes_marked = 0
+        self._holes_marked = 0  # how many of the reader's holes the sequence numbers already show
 
     def groups(self, chunks: Iterable[Chunk | None]) -> Iterator[PayloadGroup[Piece]]:
-        """Give the pieces of these chunks, in which None is a read that brought nothing.
+        """Yield the pieces of these chunks. A chunk of None stands for a read that brought nothing.
 
-        While the input is silent, empty groups come, so that later stages can keep their time limits.
+        While the input is silent, empty groups are yielded, so that later stages can keep their time limits.
         """
-        quiet_reads = 0  # in a row
+        quiet_reads = 0  # how many reads in a row have brought nothing
         held_since = 0.0  # when the first byte of the partly filled frame came
-        next_offset = 0  # of the input's next byte
+        next_offset = 0  # the offset at which the next chunk should begin, in bytes
         for chunk in chunks:
             if chunk is None:
                 quiet_reads += 1
@@ -63,7 +65,11 @@ class LiveInput:
                 yield PayloadGroup(list(self._splitter.flush()), then_quiet=True)
 
     def last_groups(self, stopped: bool) -> Iterator[PayloadGroup[Piece]]:
-        """End a byte stream. If it was `stopped` early, no piece is marked as last, so the receiver knows."""
+        """Yield the end of a byte stream. Packets need no such end.
+
+        If the input was `stopped` early, no piece is marked as the last, so that the receiver knows that the
+        stream is incomplete.
+        """
         if self._packets:
             return
         yield from self._mark_any_hole(lost_bytes=0)
@@ -85,9 +91,13 @@ class LiveInput:
 
 
 def in_short_bursts(groups: Iterable[PayloadGroup[Item]], most_frames: int) -> Iterator[PayloadGroup[Item]]:
-    """Give the same payloads, but also end a burst at `most_frames`, or once it has waited long for input."""
+    """Yield the same payloads, but end bursts sooner, for a sink that holds each burst until it ends.
+
+    A burst also ends when it has `most_frames`, or once it has waited _LONGEST_HOLD in all for input. Empty
+    groups are left out.
+    """
     burst_frames = 0
-    burst_waited = 0.0  # seconds spent waiting for `groups`, but not for whoever takes the result
+    burst_waited = 0.0  # seconds spent waiting for `groups`; time spent in the caller does not count
     waiting_since = time.monotonic()
     for group in groups:
         if burst_frames:

@@ -1,4 +1,4 @@
-"""Parses the share of repair frames: how many to add for each data frame."""
+"""Parses `ByteSource`'s `repair`: the "share" of repair frames, or how many to add for each data frame."""
 
 import re
 from fractions import Fraction
@@ -12,7 +12,11 @@ _PERCENTAGE = re.compile(r"\s*(?P<percent>[0-9]{1,9}(\.[0-9]{0,9})?|\.[0-9]{1,9}
 
 
 def parse_share(value: float | str) -> Fraction:
-    """Read text such as "25%", or a number such as 0.25. A fraction keeps the count of frames exact."""
+    """Read text such as "25%", or a number such as 0.25.
+
+    The result is a `Fraction` because the count of repair frames is rounded up, so a float's error could add
+    a frame.
+    """
     if not isinstance(value, str):
         share = real_number("repair, where 0.25 is 25%,", value, 0, _MOST_PERCENT / 100)
         return Fraction(share).limit_denominator(_LARGEST_DENOMINATOR)

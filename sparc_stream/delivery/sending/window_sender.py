@@ -1,9 +1,11 @@
-"""Sends a live stream, whose length is not known in advance, with repair frames.
+"""Adds repair frames to a `ByteSource`'s live stream, whose length is not known in advance.
 
 Each piece, which is the user's data for one frame, leaves at once as a data frame. Consecutive data frames
-form a "window", whose repair frames follow when it closes. A window closes when it is full, when it has
-waited too long for input, at a hole in the input, and at the end of the stream. A frame's "point" is its
-index in its window. See docs/formats.md.
+form a "window", whose repair frames follow when the window closes. A window closes when it is full, when it
+has waited too long for input, where the input has lost data, and at the end of the stream.
+
+A frame's "point" is its index in its window, and its "body" is the part that the erasure code covers. See
+docs/formats.md.
 """
 
 import hashlib
@@ -22,21 +24,26 @@ _LEAST_LAST_WINDOW = 64  # a long stream's last window is repaired as if it had 
 
 
 class WindowSender:
-    """Adds `share` times as many repair frames as there are data frames, rounded up in each window."""
+    """Turns one stream's pieces into data frames and repair frames.
+
+    Args:
+        capacity: The bytes of data in a full frame.
+        share: The number of repair frames for each data frame. The count is rounded up in each window.
+    """
 
     def __init__(self, capacity: int, share: Fraction) -> None:
-        self.repair_frames = 0  # so far
+        self.repair_frames = 0  # how many have been made so far
         self._capacity = capacity
         self._share = share
         self._stream_identity = secrets.randbits(32)
-        self._hashed = hashlib.sha256()  # of the stream's data so far
-        self._data_frames = 0  # so far
+        self._hashed = hashlib.sha256()  # the running hash of the stream's data
+        self._data_frames = 0  # how many have been made so far, in all windows
         self._window_start = 0  # the sequence number of the open window's first frame
-        self._window_bodies: list[bytes] = []
-        self._window_waited = 0.0
+        self._window_bodies: list[bytes] = []  # the bodies of the open window's data frames
+        self._window_waited = 0.0  # seconds that the open window has waited for input
 
     def protect(self, pieces: Iterable[Piece], waited: float) -> Iterator[WindowFrame]:
-        """Give the frames to send for these pieces, which have come after a wait of `waited` seconds."""
+        """Yield the frames to send for these pieces, for which the caller has waited `waited` seconds."""
         if self._window_bodies:
             self._window_waited += waited
         for piece in pieces:
@@ -48,9 +55,10 @@ class WindowSender:
             yield from self._close_window()
 
     def finish(self) -> Iterator[WindowFrame]:
-        """Give the repair frames of the last window.
+        """Yield the repair frames of the last window.
 
-        It may be very short, and would then be where a long stream fails most often. So it gets extra.
+        The last window may be very short, and would then be where a long stream fails most often. So it gets
+        extra repair frames.
         """
         return self._close_window(as_if_at_least=min(self._data_frames, _LEAST_LAST_WINDOW))
 
@@ -67,7 +75,7 @@ class WindowSender:
 
     def _add(self, piece: Piece) -> Iterator[WindowFrame]:
         number = piece.sequence % SEQUENCE_MODULUS
-        if number != self._number_after_window():  # the input had a hole
+        if number != self._number_after_window():  # numbers were skipped, because the input lost data
             yield from self._close_window()
             self._window_start = number
         self._hashed.update(piece.data)
@@ -83,7 +91,10 @@ class WindowSender:
         return (self._window_start + len(self._window_bodies)) % SEQUENCE_MODULUS
 
     def _close_window(self, as_if_at_least: int = 0) -> Iterator[WindowFrame]:
-        """Give the window's repair frames, counting its data frames as `as_if_at_least` or more."""
+        """Yield the open window's repair frames, and begin the next window.
+
+        A window with fewer than `as_if_at_least` data frames gets as many repair frames as one of that size.
+        """
         size = len(self._window_bodies)
         count = math.ceil(self._share * max(size, as_if_at_least))
         if size > 0 and count > 0:

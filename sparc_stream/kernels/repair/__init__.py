@@ -1,1 +1,1 @@
-"""The kernels of the erasure code."""
+"""The kernels of the erasure code, which `delivery.repair.erasure_code` calls."""

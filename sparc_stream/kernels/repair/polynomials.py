@@ -1,8 +1,13 @@
-"""Polynomials over GF(2^16), for many at once: each column of 16-bit words is one of its own.
+"""Arithmetic on many polynomials over GF(2^16) at once, for `delivery.repair.erasure_code`.
 
-The transforms are the additive FFT of Lin, Chung and Han. A polynomial is held as its coefficients in the
-basis X_i = the product of s_b over the bits b of i, where s_b is the polynomial whose roots are the first
-2^b points. The points have a Cantor basis, so s_b(points[i]) = points[i >> b], and s_b' = 1.
+A field element is a 16-bit word, in which bit k is the coefficient of x^k. Addition is XOR. In a matrix of
+words, each column is one polynomial, and row i has either coefficient i or the value at the i-th of a range
+of points. `points` is the table of all the field's elements, in the order that `erasure_code` gives them.
+
+`evaluate` and `fit` are the additive FFT of Lin, Chung and Han, and its inverse. A polynomial is held as its
+coefficients in the basis X_i = the product of s_b over the set bits b of i, where s_b is the polynomial whose
+roots are the first 2^b points. The points have a Cantor basis, so s_b(points[i]) = points[i >> b], and the
+derivative of s_b is 1.
 """
 
 import numpy as np
@@ -12,7 +17,7 @@ from sparc_stream.kernels.compiler.jit import formula, kernel, routine
 
 Words = NDArray[np.uint16]
 
-BITS = 16
+BITS = 16  # the bits in a field element
 MODULUS = 0x1002D  # x^16 + x^5 + x^3 + x^2 + 1
 
 
@@ -24,7 +29,7 @@ def _times_x(value: np.uint16) -> np.uint16:
 
 @formula
 def _product(word: np.uint16, factor: np.uint16) -> np.uint16:
-    """By shifts and sums, which vectorise on any processor, as looking up tables would not."""
+    """Multiply by shifts and XORs, which vectorise on any processor, whereas table look-ups would not."""
     total = np.uint16(0)
     for bit in range(BITS):
         if word & (1 << bit):
@@ -48,14 +53,18 @@ def _add_multiple(out: Words, row: Words, factor: np.uint16) -> None:
 
 @kernel
 def add_multiples(out: Words, rows: Words, factors: Words) -> None:
-    """out[k] += factors[k] · rows[k]"""
+    """out[k] += factors[k] · rows[k] for each row k, in the field's arithmetic."""
     for k in range(len(out)):
         _add_multiple(out[k], rows[k], factors[k])
 
 
 @kernel
 def add_derivative(out: Words, coefficients: Words) -> None:
-    """Since each s_b has the derivative 1, that of X_i is the sum of X_(i - bit) over the bits of i."""
+    """Add the coefficients of the polynomials' derivatives to `out`.
+
+    Each s_b has the derivative 1. So by the product rule, the derivative of X_i is the sum of X_(i - 2^b)
+    over the set bits b of i.
+    """
     for i in range(len(coefficients)):
         bit = 1
         while bit <= i:
@@ -66,9 +75,9 @@ def add_derivative(out: Words, coefficients: Words) -> None:
 
 @kernel
 def evaluate(rows: Words, points: Words, first: int) -> None:
-    """Replace coefficients by the values from points[first] on.
+    """Replace the coefficients in `rows` by the values at points[first : first + len(rows)], in place.
 
-    The number of rows is a power of two, and `first` is a multiple of it.
+    The number of rows is a power of two, and `first` is a multiple of that number.
     """
     half = len(rows) // 2
     while half:
@@ -82,7 +91,7 @@ def evaluate(rows: Words, points: Words, first: int) -> None:
 
 @kernel
 def fit(rows: Words, points: Words, first: int) -> None:
-    """The inverse of `evaluate`."""
+    """Replace the values in `rows` by the coefficients, in place. This is the inverse of `evaluate`."""
     half = 1
     while half < len(rows):
         for start in range(0, len(rows), 2 * half):
