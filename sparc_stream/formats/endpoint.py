@@ -1,4 +1,4 @@
-"""Parsing endpoints and addresses.
+"""Parses the endpoints and addresses that users give to blocks and commands, such as `--in` and `--out`.
 
 An *endpoint* is where a stream comes from or goes to: a file, `-` for standard input or output, or a ZeroMQ
 socket such as `sub+tcp://127.0.0.1:5555?key=iq&tags`. There `sub` is the socket's *pattern*,
@@ -17,7 +17,7 @@ from sparc_stream.errors import InputError
 INPUT_PATTERNS = ("pull", "sub", "req")
 OUTPUT_PATTERNS = ("push", "pub", "rep")
 
-_SETTINGS = ("key", "keys", "vlen")  # the options that take a value
+_SETTINGS = ("key", "keys", "vlen")  # the options that take a value; see `SocketEndpoint` and `Address`
 _FLAGS = ("bind", "connect", "tags", "pdu", "swap_iq", "end")
 _HIGHEST_PORT = 65535
 _IPC_PATH_BYTES = 104  # the room for a path and its closing zero in a socket address, on macOS
@@ -43,24 +43,25 @@ class Address:
 
     @property
     def is_local(self) -> bool:
-        """Whether only this machine can reach it."""
-        transport, _, place = self.url.partition("://")
-        return transport != "tcp" or is_loopback(place.rpartition(":")[0])
+        """Whether only this machine can reach the address."""
+        transport, _, location = self.url.partition("://")
+        return transport != "tcp" or is_loopback(location.rpartition(":")[0])
 
 
 @dataclass(frozen=True)
 class SocketEndpoint:
     """A ZeroMQ socket, with the options that say what its messages hold."""
 
-    pattern: str
+    pattern: str  # one of INPUT_PATTERNS or OUTPUT_PATTERNS
     address: Address
-    key: bytes = b""  # the topic of a pub or sub socket
+    key: bytes = b""  # the topic of a pub or sub socket; unrelated to the address's CURVE `keys`
     tags: bool = False  # each message starts with GNU Radio's tag header
     pdu: bool = False  # each message is a PDU
-    swap_iq: bool = False  # complex PDUs have the imaginary part first
+    swap_iq: bool = False  # complex PDUs have the imaginary part first, as in GNU Radio 3.9 to 3.10.4
     end: bool = False  # an empty message marks the end of the stream
     vlen: int | None = None  # the vector length of the GNU Radio block at the other end
 
+    # `PathEndpoint` has these attributes too, so that callers can read them from any `Endpoint`.
     is_socket: ClassVar[bool] = True
     is_file: ClassVar[bool] = False
     suffix: ClassVar[str] = ""
@@ -70,12 +71,16 @@ class SocketEndpoint:
 
     @property
     def drops_unseen(self) -> bool:
-        """Whether messages can be lost with nothing to show it."""
+        """Whether messages can be lost with nothing to show it.
+
+        A pub socket drops what a slow subscriber cannot take, and only the offsets in tag headers reveal the
+        gap.
+        """
         return self.pattern == "sub" and not self.tags
 
 
 class PathEndpoint(str):
-    """A file, a pipe or "-". It has the attributes that callers read from any `Endpoint`."""
+    """The path of a file or a pipe, or "-". It has the attributes that callers read from any `Endpoint`."""
 
     is_socket = False
     tags = False
@@ -85,11 +90,12 @@ class PathEndpoint(str):
 
     @property
     def is_file(self) -> bool:
-        """Whether it is a file that exists, and so can wait and be read twice. A pipe or a socket is live."""
+        """Whether the path is an existing regular file, which unlike a pipe can wait and be read twice."""
         return self != "-" and os.path.isfile(self)
 
     @property
     def suffix(self) -> str:
+        """The extension in lower case, with its dot; or "" if there is none."""
         return os.path.splitext(self)[1].lower()
 
 
@@ -105,10 +111,10 @@ def parse_address(text: str, *, bind: bool) -> Address:
 
 def _checked_address(text: str, bind: bool, keys: str | None) -> Address:
     url = _with_transport(text)
-    transport, _, place = url.partition("://")
-    if transport == "ipc" and place.isprintable() and 0 < len(place.encode()) < _IPC_PATH_BYTES:
+    transport, _, location = url.partition("://")
+    if transport == "ipc" and location.isprintable() and 0 < len(location.encode()) < _IPC_PATH_BYTES:
         return Address(url, bind, keys)
-    host_and_port = _split_host_port(place)
+    host_and_port = _split_host_port(location)
     if transport != "tcp" or host_and_port is None:
         raise InputError(
             f"an address is HOST:PORT, tcp://HOST:PORT or ipc://PATH, got {text!r}; try 127.0.0.1:5555"
@@ -119,9 +125,9 @@ def _checked_address(text: str, bind: bool, keys: str | None) -> Address:
     return Address(url.replace("//localhost:", "//127.0.0.1:"), bind, keys)  # ZeroMQ cannot bind to a name
 
 
-def _split_host_port(place: str) -> tuple[str, int] | None:
-    """Split HOST:PORT, or return None if the text is not one. The wildcard port `*` becomes 0."""
-    match = _HOST_PORT.fullmatch(place)
+def _split_host_port(text: str) -> tuple[str, int] | None:
+    """Split HOST:PORT, or return None if the text has another form. The wildcard port `*` becomes 0."""
+    match = _HOST_PORT.fullmatch(text)
     if match is None:
         return None
     port = 0 if match["port"] == "*" else int(match["port"])
@@ -146,7 +152,10 @@ def _parse_options(query: str, settings: tuple[str, ...], flags: tuple[str, ...]
 
 
 def parse_host_port(text: str) -> tuple[str, int]:
-    """Read a web server's address: as for `parse_address`, or with `http://`. Port 0 is any free one."""
+    """Read a web server's address, `HOST:PORT`, which may start with `tcp://` or `http://`.
+
+    Returns the host and the port. Port 0 means any free port.
+    """
     url = _with_transport(text.removeprefix("http://").removesuffix("/"))
     host_and_port = _split_host_port(url.removeprefix("tcp://"))
     if host_and_port is None:
@@ -158,7 +167,7 @@ def parse_host_port(text: str) -> tuple[str, int]:
 
 
 def _with_transport(text: str) -> str:
-    """Complete a short address: the default transport is TCP, and the default host is the loopback one."""
+    """Complete a short address: the default transport is TCP, and the default host is 127.0.0.1."""
     if "://" in text:
         return text
     host, _, port = text.rpartition(":")
@@ -168,6 +177,7 @@ def _with_transport(text: str) -> str:
 
 
 def is_loopback(host: str) -> bool:
+    """Whether a host is this machine's loopback. "lo" is the interface's name, to which ZeroMQ can bind."""
     try:
         return host in ("localhost", "lo") or ipaddress.ip_address(host.strip("[]")).is_loopback
     except ValueError:
@@ -175,7 +185,11 @@ def is_loopback(host: str) -> bool:
 
 
 def parse_endpoint(where: str | os.PathLike[str], *, output: bool) -> Endpoint:
-    """A socket, or else a path or "-". As in GNU Radio, outputs bind and inputs connect by default."""
+    """Read an endpoint: a socket, or else a path or "-".
+
+    `output` says whether data will be written to the endpoint. As in GNU Radio, outputs bind and inputs
+    connect by default. The default pattern is push for an output and pull for an input.
+    """
     text = os.fspath(where)
     if not text or "\0" in text:
         raise InputError(f"an endpoint is a file, - or a socket, got {text!r}")
@@ -232,7 +246,10 @@ def _check_options(options: dict[str, str], pattern: str, text: str) -> None:
 
 
 def parse_frames_endpoint(where: str, *, output: bool) -> SocketEndpoint:
-    """A socket for whole frames, which has none of GNU Radio's options."""
+    """Read the endpoint of a socket that carries our own messages of frames, and not GNU Radio's.
+
+    Such a socket is push, pull, pub or sub, and takes none of the options that describe GNU Radio's messages.
+    """
     found = parse_endpoint(where, output=output) if isinstance(where, str) else None
     if not isinstance(found, SocketEndpoint) or found.pattern in ("req", "rep"):
         example = "push or pub socket such as push" if output else "pull or sub socket such as pull"

@@ -1,7 +1,11 @@
-"""Payloads: the bytes that a frame's symbols spell. docs/formats.md specifies them.
+"""Converts between payloads and the symbols of frames. docs/formats.md specifies the payloads.
 
-A payload is a header, a piece of the data and a CRC. All but the CRC are called its *contents*. This module
-writes version 2, and reads versions 1 and 2. It leaves the contents of version 3 to `repair_frames`.
+A *payload* is the bytes that one frame carries: a header, some of the user's data and a CRC-32. All but the
+CRC are called its *contents*. A *symbol* is the whole number that one section of the code carries.
+`ByteSource` turns payloads into symbols, and `ByteSink` turns decoded symbols back into payloads.
+
+In Python, a payload of version 1 or 2 is a `Piece`. This module writes version 2, and reads both. A payload
+of version 3 is a `FileFrame` or a `WindowFrame`, and `repair_frames` packs and unpacks its contents.
 """
 
 import struct
@@ -22,7 +26,7 @@ _HEADER = struct.Struct(">II")  # sequence number; flags and link
 _CRC = struct.Struct(">I")
 
 # The flags, in the header's second word. Version 2 has `Piece.link` in the bits below them.
-_FIRST = 1 << 31
+_FIRST = 1 << 31  # this flag and the next two are the `Piece`'s fields of the same names
 _LAST = 1 << 30
 _PACKET = 1 << 29
 _VERSION_2 = 1 << 28
@@ -30,12 +34,15 @@ _FULL = 1 << 27  # the data fills the frame, and has no padding
 _LENGTH_MASK = _VERSION_2 - 1  # version 1 has the data's length in place of _FULL and the link
 
 HEADER_BYTES = _HEADER.size
-# Where each flag lies among a frame's bits, counted from the first.
+# The index of each flag among a frame's bits, where bit 0 is the highest bit of the first byte.
 FLAG_BITS = {"first": 32, "last": 33, "packet": 34, "version 2": 35, "full": 36}
 
 
 class PayloadFormat:
-    """Payloads to and from frames of `sections` symbols, each of `symbol_bits` bits, highest bit first."""
+    """Converts payloads to and from frames of `sections` symbols, each of `symbol_bits` bits.
+
+    The payload's bits fill the symbols highest bit first, and any bits after the last whole byte are 0.
+    """
 
     def __init__(self, sections: int, symbol_bits: int) -> None:
         self._sections = sections
@@ -45,8 +52,9 @@ class PayloadFormat:
         self.capacity = self._frame_bytes - _HEADER.size - _CRC.size  # bytes of data, in versions 1 and 2
 
     def repair_capacity(self) -> int:
-        """The bytes of data in a frame of version 3."""
+        """The bytes of data in a frame of version 3. Raises InputError if the frame has no room for any."""
         overhead = repair_frames.HEADER_BYTES + _CRC.size
+        # The erasure code works on 16-bit words, so a frame must hold at least two bytes.
         self._require_room(overhead, least_data=2, what="header and CRC for repair")
         return repair_frames.capacity_of(self._frame_bytes - _CRC.size)
 
@@ -60,6 +68,7 @@ class PayloadFormat:
             )
 
     def to_symbols(self, payloads: Sequence[Payload]) -> Array:
+        """The symbols that carry these payloads, with shape (payloads, sections)."""
         frames = b"".join(map(self._pack, payloads))
         rows = np.frombuffer(frames, np.uint8).reshape(len(payloads), self._frame_bytes)
         bits = np.unpackbits(rows, axis=1, count=self._sections * self._symbol_bits)
@@ -67,14 +76,18 @@ class PayloadFormat:
         return bits.reshape(len(payloads), self._sections, self._symbol_bits) @ bit_weights
 
     def from_symbols(self, symbols: Array) -> list[Payload | None]:
-        """Each frame's payload, or None for a frame whose CRC fails or whose contents are impossible."""
+        """Read symbols of shape (frames, sections).
+
+        Returns each frame's payload, or None for a frame whose CRC fails or whose contents no sender could
+        have written.
+        """
         bits = np.empty((len(symbols), self._sections * self._symbol_bits), np.uint8)
         for k in range(self._symbol_bits):
             bits[:, k :: self._symbol_bits] = (symbols >> (self._symbol_bits - 1 - k)) & 1
         return self.from_bits(bits)
 
     def from_bits(self, bits: Array) -> list[Payload | None]:
-        """Like `from_symbols`, for frames that are given as rows of bits."""
+        """Like `from_symbols`, for bits of shape (frames, sections · symbol_bits)."""
         frames = np.packbits(bits, axis=1)[:, : self._frame_bytes]
         return [_unpack(frame.tobytes()) for frame in frames]
 

@@ -1,4 +1,8 @@
-"""GNU Radio's protocol data units (PDUs): PMT pairs of a metadata dictionary and a uniform vector."""
+"""Reads and writes GNU Radio's protocol data units (PDUs), for sockets with the option `?pdu`.
+
+A PDU is a pair of a metadata dictionary and a uniform vector, which is an array of numbers of one type. It is
+serialised as one of GNU Radio's polymorphic types (PMTs), which `pmt` reads and writes.
+"""
 
 import contextlib
 from collections.abc import Mapping
@@ -33,12 +37,13 @@ def _parse(cursor: Cursor) -> tuple[dict[str, Any], Array]:
 
 
 def serialise_pdu(metadata: Mapping[str, Any], vector: Array) -> bytes:
+    """Write a PDU. GNU Radio lists a dictionary's newest entry first, so the metadata goes in reverse."""
     newest_first = list(metadata.items())[::-1]
     return serialise_pmt(Pair(Dictionary(newest_first), vector))
 
 
 def as_metadata(value: Any) -> dict[str, Any]:
-    """Turn a PMT dictionary into a Python one, without the entries whose keys are not symbols."""
+    """Turn a PMT dictionary into a dict, oldest entry first. Keys that are not strings are left out."""
     entries = []
     # Until 3.8.2, GNU Radio wrote a dictionary as a chain of pairs: ((key, value), the other entries).
     while isinstance(value, Pair) and isinstance(value.first, Pair):

@@ -1,6 +1,9 @@
-"""GNU Radio's polymorphic types (PMTs), as they are serialised: a type byte, and then a big-endian value.
+"""Reads and writes GNU Radio's polymorphic types (PMTs), which make up its PDUs, tags and file headers.
 
-In Python they are None (nil), bool, str (symbol), int, float, complex, list (vector), tuple, NumPy arrays
+A serialised PMT is a type byte, and then a big-endian value. `Cursor` reads PMTs, and `serialise_pmt` writes
+them. Neither needs GNU Radio to be installed.
+
+In Python, PMTs are None (nil), bool, str (symbol), int, float, complex, list (vector), tuple, NumPy arrays
 (uniform vectors), and this module's `Unsigned`, `Pair` and `Dictionary`.
 """
 
@@ -16,7 +19,7 @@ from sparc_stream.errors import InputError
 MAX_DEPTH = 200
 MAX_VALUES = 2**18  # in one message, not counting the elements of uniform vectors
 
-MAX_SYMBOL = 1024  # bytes in a symbol that is written; GNU Radio refuses more
+MAX_SYMBOL = 1024  # the most bytes in a symbol that we write; GNU Radio refuses more
 
 # The type bytes.
 TRUE = 0x00
@@ -34,7 +37,7 @@ UINT64 = 0x0B
 TUPLE = 0x0C
 INT64 = 0x0D
 
-# The element types of uniform vectors, in the order of their codes.
+# The element types of uniform vectors. A type's index in this list is its code on the wire.
 _ELEMENTS = [
     np.dtype(name)
     for name in (">u1", ">i1", ">u2", ">i2", ">u4", ">i4", ">u8", ">i8", ">f4", ">f8", ">c8", ">c16")
@@ -54,6 +57,8 @@ class Unsigned(int):
 
 @dataclass(frozen=True)
 class Pair:
+    """Two PMTs, which GNU Radio calls the `car` and the `cdr`."""
+
     first: Any
     rest: Any
 
@@ -69,13 +74,13 @@ class Cursor:
     """Reads a message's values one after another, checking each length before it allocates.
 
     GNU Radio 3.8 wrote the floats of uniform vectors as doubles, and nothing in the bytes says so.
-    With `widened`, the cursor reads them in that way.
+    With `widened`, the cursor expects such doubles, and converts them back to floats.
     """
 
     def __init__(self, data: bytes | memoryview, widened: bool = False) -> None:
         self._data = memoryview(data)
         self._widened = widened
-        self.position = 0
+        self.position = 0  # the offset of the next byte to read
         self._values_read = 0
 
     @property
@@ -83,6 +88,7 @@ class Cursor:
         return len(self._data) - self.position
 
     def take(self, size: int) -> memoryview:
+        """Read the next `size` bytes. Raises InputError if the message has fewer left."""
         if size > self.remaining:
             raise InputError(
                 f"the message is cut short: byte {self.position} needs {size} more, of {self.remaining}"
@@ -91,10 +97,11 @@ class Cursor:
         return self._data[self.position - size : self.position]
 
     def unpack(self, layout: str) -> tuple[Any, ...]:
+        """Read the next values, given their `layout` in the notation of `struct`."""
         return struct.unpack(layout, self.take(struct.calcsize(layout)))
 
     def value(self, depth: int = 0) -> Any:
-        """Read one PMT, which lies inside `depth` others."""
+        """Read one PMT. `depth` is the number of PMTs that enclose it."""
         self._values_read += 1
         if depth > MAX_DEPTH or self._values_read > MAX_VALUES:
             raise InputError(
@@ -125,13 +132,15 @@ class Cursor:
         raise InputError(f"byte {self.position - 1} is {kind:#04x}, which starts no PMT")
 
     def _dictionary(self, depth: int) -> Dictionary:
-        """Each entry is a pair that follows a DICT or PAIR byte. A NIL byte follows the last entry.
+        """Read a dictionary whose first DICT byte has been read.
 
-        To GNU Radio a dictionary is a list of pairs, and either byte may mark a cell of that list. One that
-        starts with PAIR is read as nested `Pair`s, and an empty one is just NIL, and so None.
+        To GNU Radio a dictionary is a linked list of pairs. Each entry follows a DICT or PAIR byte, and a NIL
+        byte follows the last entry. So two kinds of dictionary never reach this method: `value` reads a
+        dictionary that starts with PAIR as nested `Pair`s, and an empty dictionary, which is just NIL, as
+        None.
         """
         entries = []
-        marker = DICT  # the caller has read the first
+        marker = DICT  # the caller has read the first marker
         while marker != NIL:
             entry = None
             if marker in (DICT, PAIR):
@@ -145,10 +154,10 @@ class Cursor:
         return Dictionary(entries)
 
     def uniform_vector(self, ends_message: bool = False) -> Any:
-        """Read a uniform vector whose type byte has been read.
+        """Read a uniform vector whose type byte has been read, and return it as a little-endian array.
 
-        A caller that knows that the vector `ends_message`, as in a PDU, need not know whether its floats were
-        widened. The number of bytes that remain shows that, and overrules the cursor's own setting.
+        Pass `ends_message` if nothing follows the vector, as in a PDU. The number of bytes that remain then
+        shows whether its floats were widened, and overrules the cursor's own setting.
         """
         code, count, padding_bytes = self.unpack(">BIB")
         if code >= len(_ELEMENTS):
@@ -169,7 +178,7 @@ class Cursor:
 
 
 def serialise_pmt(value: Any) -> bytes:
-    """Write one PMT, refusing those that GNU Radio cannot read back. Integers must fit 64 bits."""
+    """Write one PMT. Raises InputError for a value that GNU Radio cannot read. Integers must fit 64 bits."""
     match value:
         case None:
             return bytes([NIL])
@@ -194,14 +203,14 @@ def serialise_pmt(value: Any) -> bytes:
         case Dictionary(entries):
             return b"".join(bytes([DICT]) + serialise_pmt(Pair(*entry)) for entry in entries) + bytes([NIL])
         case tuple() if len(value) == 0:
-            pass  # GNU Radio would abort on it, so it is refused below
+            pass  # GNU Radio would abort on an empty tuple, so it is refused below
         case list() | tuple():
             kind = VECTOR if isinstance(value, list) else TUPLE
             return struct.pack(">BI", kind, len(value)) + b"".join(map(serialise_pmt, value))
         case np.ndarray():
             element = value.dtype.newbyteorder(">")
             if element in _ELEMENTS:
-                padding = b"\0"  # GNU Radio writes one such byte too
+                padding = b"\0"  # GNU Radio also writes one byte of padding
                 head = struct.pack(">BBIB", UNIFORM, _ELEMENTS.index(element), value.size, len(padding))
                 return head + padding + value.astype(element).tobytes()
     raise InputError(f"GNU Radio cannot read {value!r:.60} as a PMT")

@@ -3,6 +3,11 @@
 A frame is a header and a *body*, and the erasure code covers only the bodies. A file is sent as `FileFrame`s.
 A live stream is sent as `WindowFrame`s: it is cut into *windows* of data frames, and each window is followed
 by its own repair frames.
+
+A file is divided into blocks of the erasure code by `delivery.repair.interleaver`, and each window is one
+block. A frame's *point* is its index in its block, where the data frames come first. The *contents* of a
+frame are all its bytes before the CRC, which `payload` adds and checks. *Capacity* is the bytes of data in a
+full frame.
 """
 
 import struct
@@ -10,12 +15,13 @@ from typing import NamedTuple
 
 from sparc_stream.formats.pieces import Piece, padded, unpadded
 
-DIGEST_BYTES = 8  # of a file's SHA-256
+DIGEST_BYTES = 8  # how much of a file's SHA-256 each frame carries
 WINDOW_FRAMES = 255  # the most data frames in a window
-OFFSET_MODULUS = 2**40
-HEADER_BYTES = 18  # before the data, in both kinds of frame
+OFFSET_MODULUS = 2**40  # a live stream's byte offsets are sent in 5 bytes
+HEADER_BYTES = 18  # all that precedes the data, in both kinds of frame; it includes any _BODY_HEADER
 
-# The fifth byte gives the kind of frame. In version 1 these two values would mean an impossible length.
+# The fifth byte gives the kind of frame. No earlier frame can have these two values: version 2 sets the bit
+# 0x10, and in version 1 they would mean an impossible length.
 _KIND_AT = 4
 _OF_FILE = 0x08
 _OF_WINDOW = 0x09
@@ -35,8 +41,8 @@ class FileFrame(NamedTuple):
     """A frame of a file whose length and hash were known before it was sent."""
 
     digest: bytes  # the start of the file's SHA-256
-    length: int  # of the file, in bytes
-    number: int  # of the frame: the data frames come first, and then the repair frames
+    length: int  # the file's length in bytes
+    number: int  # the frame's index in the file's frames: first the data frames, then the repair frames
     body: bytes
 
     def pack(self) -> bytes:
@@ -47,9 +53,9 @@ class WindowFrame(NamedTuple):
     """A frame of a live stream."""
 
     stream: int  # a random number that tells the stream from others
-    start: int  # the sequence number of its window's first frame
-    size: int  # the data frames in its window, if it is a repair frame; otherwise 0
-    point: int  # its place in the window
+    start: int  # the sequence number of the window's first frame
+    size: int  # in a repair frame, the number of data frames in the window; in a data frame, 0
+    point: int  # the frame's index in the window
     body: bytes
 
     def pack(self) -> bytes:
@@ -69,7 +75,7 @@ def capacity_of(contents_bytes: int) -> int:
 
 
 def unpack(contents: bytes) -> FileFrame | WindowFrame | None:
-    """Read a frame's bytes before its CRC. Returns None if no sender could have written them."""
+    """Read a frame's contents. Returns None if no sender could have written them."""
     capacity = capacity_of(len(contents))
     if capacity < 1:
         return None
@@ -103,7 +109,7 @@ def piece_as_body(piece: Piece, capacity: int) -> bytes:
 
 
 def body_as_piece(body: bytes, sequence: int) -> Piece | None:
-    """The inverse of `piece_as_body`. Returns None if the padding is not valid."""
+    """The inverse of `piece_as_body`, given the piece's number. Returns None if the padding is not valid."""
     flags, offset = _BODY_HEADER.unpack_from(body)
     data = unpadded(body[_BODY_HEADER.size :], full=bool(flags & _FULL))
     if data is None:

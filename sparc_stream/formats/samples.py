@@ -1,10 +1,15 @@
-"""Sample types: how samples are stored in a file or a message.
+"""The types in which samples are stored in a file or a message, and their conversion to and from floats.
 
-An *item* is GNU Radio's word for one element of a stream: one real number, or two for I and Q. Stored numbers
-are converted to floats on one of two scales:
+Readers and writers move stored items, and the blocks convert them with a `SampleType`. An *item* is GNU
+Radio's word for one element of a stream: one *number* for a real sample, or two numbers for I and Q. Stored
+numbers are converted to floats on one of two scales:
 
-- *samples* are flat float32 on the code's scale, where the type's `unit` becomes 1;
-- a *signal* is float32 or complex64 on a radio's scale, where the type's `full_scale` becomes 1.
+- *samples* are flat float32, with any I and Q interleaved. They are on the code's scale, on which a codeword
+  has a mean power of 1, and the type's `unit` becomes 1;
+- a *signal* is float32 or complex64 on a radio's scale, on which the type's `full_scale` becomes 1.
+
+In an integer type, `unit` is below `full_scale`, which leaves room for a codeword's peaks. The type `BITS`
+stores *hard bits*, one to a byte: 0 for a sample of -1, and 1 for a sample of +1.
 """
 
 from dataclasses import dataclass, replace
@@ -26,8 +31,8 @@ class SampleType:
 
     name: str
     item: np.dtype[Any]  # any dtype of an item's size: sc16's two int16 travel as one int32
-    number: np.dtype[Any]  # of a real sample, or of each of I and Q
-    unit: float = 1  # the stored value of a code sample of 1
+    number: np.dtype[Any]  # the dtype of a real sample, or of each of I and Q
+    unit: float = 1  # the stored value that stands for 1 on the code's scale
 
     @property
     def width(self) -> int:
@@ -36,7 +41,7 @@ class SampleType:
 
     @property
     def full_scale(self) -> int:
-        """The stored value that a radio's converter takes for 1."""
+        """The stored magnitude that stands for 1 on a radio's scale, such as 32768 for int16."""
         if self.number.kind == "f" or self is BITS:
             return 1
         return int(2 ** (8 * self.number.itemsize - 1))
@@ -50,11 +55,14 @@ class SampleType:
 
     @property
     def headroom(self) -> float:
-        """Full scale, on the code's scale. It is a power of two, so scaling by it rounds nothing."""
+        """Full scale on the code's scale, as a ratio of amplitudes: 8 for int16, and 1 for floats.
+
+        The ratio is a power of two, so scaling by it rounds nothing.
+        """
         return self.full_scale / self.unit
 
     def to_samples(self, items: Array) -> Floats:
-        """Flat float32 samples. A hard bit that is neither 0 nor 1 becomes NaN."""
+        """Convert items to flat float32 on the code's scale. A hard bit other than 0 or 1 becomes NaN."""
         numbers = items.view(self.number)
         if self is BITS:
             return _SAMPLE_OF_BYTE.take(numbers, mode="clip")
@@ -70,7 +78,7 @@ class SampleType:
         return samples * np.float32(1 / self.unit)
 
     def to_signal(self, items: Array) -> Array:
-        """float32 or complex64, in which full scale is 1."""
+        """Convert items to float32 or complex64 on a radio's scale, on which full scale is 1."""
         samples = self.to_samples(items)
         if self.headroom != 1:
             samples = samples * np.float32(1 / self.headroom)
@@ -85,13 +93,13 @@ class SampleType:
         return self.to_items(samples)
 
     def to_items(self, samples: Array) -> tuple[Array, int]:
-        """The inverse of `to_samples`, along the last axis. Returns the items, and the count of clips."""
+        """The inverse of `to_samples`, on the last axis. Returns the items, and how many numbers clipped."""
         if self is BITS:
             return (samples >= 0).astype(np.uint8), 0
         if self.number.kind == "f":
             return np.ascontiguousarray(samples, self.number).view(self.item), 0
         most = np.iinfo(self.number).max
-        least = 0 if self.zero else -most
+        least = 0 if self.zero else -most  # a signed type is clipped symmetrically
         levels = samples * self.unit  # a new array, which is then changed in place for speed
         levels += self.zero
         np.rint(levels, out=levels)
@@ -109,7 +117,7 @@ def _int24_as_int32(items: Array) -> Array:
 
 
 BITS = SampleType("bits", np.dtype("u1"), np.dtype("u1"))
-BYTES = SampleType("byte", np.dtype("u1"), np.dtype("u1"))  # payloads, never samples
+BYTES = SampleType("byte", np.dtype("u1"), np.dtype("u1"))  # for the user's data, and never for samples
 SAMPLE_TYPES = {
     kind.name: kind
     for kind in [
@@ -123,13 +131,16 @@ SAMPLE_TYPES = {
         BITS,
     ]
 }
-SAMPLE_TYPES |= {"cs16": SAMPLE_TYPES["sc16"], "cf32": SAMPLE_TYPES["complex64"]}
-WAV_RATE = 48_000  # the default sample rate of a WAV file, which must state one
+SAMPLE_TYPES |= {"cs16": SAMPLE_TYPES["sc16"], "cf32": SAMPLE_TYPES["complex64"]}  # other names in use
+WAV_RATE = 48_000  # in Hz; the default sample rate of a WAV file, whose header must state a rate
 SUFFIXES = (".cu8", ".cs8", ".cs16", ".cf32")  # the extensions that name a type
 
 
 def stored_as(number: np.dtype[Any], width: int) -> SampleType:
-    """The type whose items are `width` such numbers. A file's header may give one not in `SAMPLE_TYPES`."""
+    """The type whose items are `width` numbers of the dtype `number`.
+
+    A file's header may describe a type that is not in `SAMPLE_TYPES`, and a new type is then made for it.
+    """
     for kind in SAMPLE_TYPES.values():
         if kind.number == number and kind.width == width and kind is not BITS:
             return kind
@@ -141,7 +152,7 @@ def stored_as(number: np.dtype[Any], width: int) -> SampleType:
         name = f"complex {name}"
     unit = 1
     if number.kind != "f":
-        # As in the named types: an eighth of full scale, but a quarter if there are only 8 bits.
+        # As in `SAMPLE_TYPES`, the unit is an eighth of full scale, or a quarter if there are only 8 bits.
         full_scale = 2 ** (8 * number.itemsize - 1)
         unit = full_scale // 4 if number.itemsize == 1 else full_scale // 8
     opaque_item = np.dtype(f"V{width * number.itemsize}")
@@ -149,7 +160,7 @@ def stored_as(number: np.dtype[Any], width: int) -> SampleType:
 
 
 def sample_type_for(name: str | None, suffix: str, usual: str) -> SampleType:
-    """The named type, or else the one that a file's extension gives, or else the usual one."""
+    """The type called `name`. With None, the type that the file's `suffix` names, or else `usual`."""
     if name is None:
         name = suffix[1:] if suffix in SUFFIXES else usual
     if name not in SAMPLE_TYPES:
@@ -165,8 +176,8 @@ def type_as_numbers(kind: SampleType) -> tuple[float, ...]:
 def type_from_numbers(letter: float, size: float, width: float, unit: float, bits: float) -> SampleType:
     """The inverse of `type_as_numbers`.
 
-    `letter` is the character code of NumPy's kind of number, such as "f", and `size` is that number's bytes.
-    `bits` is true for hard bits.
+    `letter` is the character code of NumPy's kind of number, such as ord("f"), and `size` is the bytes in one
+    number. `width` and `unit` are as in `SampleType`, and `bits` is nonzero for hard bits.
     """
     if bits:
         return BITS

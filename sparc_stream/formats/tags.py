@@ -1,7 +1,9 @@
-"""The header that GNU Radio's ZeroMQ stream blocks put before the items when pass_tags is on.
+"""Reads and writes GNU Radio's tag header, for sockets with the option `?tags`.
 
-It holds a magic number with a version, the stream offset of the message's first item, the number of tags, and
-the tags. Each tag is an offset and three PMTs.
+When Pass Tags is on, GNU Radio's ZeroMQ stream blocks put this header before each message's items, which are
+its samples or bytes. The header holds a magic number with a version, the stream offset of the message's first
+item, the number of tags, and the tags. Each tag is an offset and three PMTs (see `pmt`): its key, its value
+and its source.
 """
 
 import contextlib
@@ -21,6 +23,8 @@ _FIXED_BYTES = len(_MAGIC) + struct.calcsize(_OFFSET_AND_COUNT)
 
 @dataclass(frozen=True)
 class Tag:
+    """A label on one item of a stream."""
+
     offset: int  # counted in items from the start of the stream
     key: Any
     value: Any
@@ -28,13 +32,13 @@ class Tag:
 
 
 class TagHeader(NamedTuple):
-    offset: int  # of the message's first item, in the stream
+    offset: int  # the index in the stream of the message's first item
     tags: list[Tag]
-    size: int  # in bytes; the items follow
+    size: int  # the header's length in bytes; the items follow it
 
 
 def has_header(message: bytes) -> bool:
-    """Whether a message starts as a header does. Samples do so less than once in 10^20 messages."""
+    """Whether a message starts as a header does. Random bytes do so less than once in 10^20 messages."""
     if not message.startswith(_MAGIC) or len(message) < _FIXED_BYTES:
         return False
     _, tag_count = struct.unpack_from(_OFFSET_AND_COUNT, message, len(_MAGIC))
@@ -42,7 +46,7 @@ def has_header(message: bytes) -> bool:
 
 
 def parse_header(message: bytes) -> TagHeader:
-    """Read the header. If it makes no sense, try again with the widened floats of GNU Radio 3.8."""
+    """Read the header. If it makes no sense, try again as GNU Radio 3.8 wrote it, with floats as doubles."""
     if not message.startswith(_MAGIC):
         raise InputError("a message has no tag header; turn Pass Tags on at the sender, or drop ?tags here")
     try:
@@ -53,7 +57,8 @@ def parse_header(message: bytes) -> TagHeader:
         except InputError:
             raise error from None
     if not _sources_are_plausible(header.tags):
-        # What was read as a tag's source may be the second half of a widened vector.
+        # A vector of doubles that is read as floats ends too soon, so its second half may have been taken for
+        # the tag's source.
         with contextlib.suppress(InputError):
             widened = _parse(Cursor(message, widened=True))
             if _sources_are_plausible(widened.tags):
@@ -77,6 +82,7 @@ def _parse(cursor: Cursor) -> TagHeader:
 
 
 def serialise_header(offset: int, tags: Sequence[Tag]) -> bytes:
+    """Write the header of a message whose first item has the index `offset` in the stream."""
     parts = [_MAGIC, struct.pack(_OFFSET_AND_COUNT, offset, len(tags))]
     for tag in tags:
         parts.append(struct.pack(_TAG_OFFSET, tag.offset))
