@@ -1,7 +1,8 @@
 """The definitions that tell GNU Radio Companion's editor about the blocks: their fields, ports and help.
 
-Each becomes a .block.yml file, and the dicts here have that format's keys. In that format, ${...} is a
-template that Companion fills in from the block's fields.
+`install` writes each definition as a .block.yml file, and the dicts here have that format's keys. A "field"
+is one setting in a block's dialog, which the format calls a parameter. Each field is passed by its name to
+the block's class in bundle/blocks.py. ${...} is a template that Companion fills in from the block's fields.
 """
 
 from dataclasses import dataclass
@@ -15,7 +16,8 @@ PACKAGE = "sparc_stream_companion"  # the name under which the folder `bundle` i
 Field = dict[str, Any]
 Port = dict[str, Any]
 
-# The values of a field's `hide`.
+# The values of a field's `hide`, which says whether the field is also shown on the block in the editor's
+# canvas.
 _DIALOG_ONLY = "part"
 _ON_CANVAS_TOO = "none"
 
@@ -25,7 +27,7 @@ def _field(name: str, label: str, dtype: str, default: str, **more: Any) -> Fiel
 
 
 def _choice(name: str, label: str, options: dict[str, str], dtype: str = "enum", **more: Any) -> Field:
-    """A drop-down list. `options` maps each value to its label, and the first is the default.
+    """A drop-down list. `options` maps each value to its label, and the first value is the default.
 
     With a `dtype` other than "enum", the user may also type in any other value.
     """
@@ -44,7 +46,7 @@ def _frequency(name: str, label: str) -> Field:
 
 
 _WAVEFORMS = {name: name for name in ("ofdm", "pilots", "plain")}
-_FIND_IT = {"any": "Find it"}
+_FIND_IT = {"any": "Find it"}  # the option with which a decoder detects the code or the waveform itself
 _PEAKS = {"off": "No limit", "auto": "Best for the code", "4": "4 dB", "6": "6 dB", "8": "8 dB"}
 _REPAIRS = {"0": "None", "0.1": "10%", "0.25": "25%", "0.5": "50%", "1": "100%"}
 
@@ -89,9 +91,11 @@ More options are any of `sparc-stream decode --help`, such as --dashboard :8000.
 
 @dataclass(frozen=True)
 class Definition:
+    """One block, as the editor sees it. Every block also gets the message port `status`."""
+
     id: str
     label: str
-    python_class: str
+    python_class: str  # the name of the block's class in bundle/blocks.py
     fields: list[Field]
     input: Port
     output: Port
@@ -129,6 +133,7 @@ def _keyword_argument(field: Field) -> str:
 
 
 def definitions() -> list[Definition]:
+    """The definitions of the four blocks."""
     presets = {name: name for name in ["r1", *preset_names()]}  # r1 comes first, to be the default
     encoder_fields = [
         _choice("code", "Code", presets, "string"),

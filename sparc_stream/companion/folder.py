@@ -1,4 +1,8 @@
-"""Finding the folder in which GNU Radio Companion looks for a user's own blocks."""
+"""Finds the folder in which GNU Radio Companion looks for a user's own blocks.
+
+`sparc-stream companion` installs the blocks there unless it is given `--folder`. GNU Radio has its own
+Python, so the question is put to the interpreter that Companion's script names on its first line.
+"""
 
 import os
 import shlex
@@ -53,7 +57,11 @@ def _interpreter_of(program: str) -> list[str] | None:
 
 
 def _guess_folder() -> Path:
-    """GNU Radio reads GR_STATE_PATH or the XDG state folder from 3.10.11 on, and ~/.grc_gnuradio before."""
+    """Follow GNU Radio's own rules for the folder.
+
+    From 3.10.11 on, GNU Radio uses GR_STATE_PATH or the XDG state folder. Earlier versions use
+    ~/.grc_gnuradio. GRC_HIER_PATH overrules both.
+    """
     for variable in ("GRC_HIER_PATH", "GR_STATE_PATH"):
         if os.environ.get(variable):
             return Path(os.environ[variable]).expanduser()

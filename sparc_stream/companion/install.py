@@ -1,4 +1,4 @@
-"""Installing the SPARC blocks into a folder that GNU Radio Companion reads."""
+"""Installs the SPARC blocks into a folder that GNU Radio Companion reads, for `sparc-stream companion`."""
 
 import json
 import os
@@ -9,7 +9,7 @@ from sparc_stream.base.files import write_text
 from sparc_stream.companion.definitions import PACKAGE, definitions
 
 _BUNDLE = Path(__file__).parent / "bundle"
-_FILES_OF_EARLIER_RELEASES = (f"{PACKAGE}.py", f"{PACKAGE}.json")
+_FILES_OF_EARLIER_RELEASES = (f"{PACKAGE}.py", f"{PACKAGE}.json")  # `install` removes these
 
 
 def install(folder: Path) -> None:
@@ -26,6 +26,7 @@ def _copy_bundle(package: Path) -> None:
     package.mkdir(parents=True, exist_ok=True)
     for source in _BUNDLE.glob("*.py"):
         write_text(package / source.name, source.read_text(encoding="utf-8"))
-    # bundle/child.py reads this, to run sparc-stream with the Python that is running now.
+    # The blocks read launch.json (in bundle/child.py), to run sparc-stream with the Python that is running
+    # now.
     installation = {"python": sys.executable, "path": os.environ.get("PYTHONPATH", "")}
     write_text(package / "launch.json", json.dumps(installation))

@@ -1,12 +1,12 @@
-"""Turning a block's settings into the arguments of `sparc-stream encode` or `decode`."""
+"""Turns a block's settings into the arguments of its child process, `sparc-stream encode` or `decode`."""
 
 from __future__ import annotations
 
 import shlex
 from typing import Any
 
-_UNSET_VALUES = (None, "", 0, "off")
-_LARGEST_SHARE = 4  # a larger number is more likely a percentage
+_UNSET_VALUES = (None, "", 0, "off")  # such a setting gives no option, so the command's default holds
+_LARGEST_SHARE = 4  # 400%; a larger number was more likely meant as a percentage
 _RESERVED_OPTIONS = {"--in", "--out", "--type", "--soft", "--pattern"}  # these decide what the ports carry
 
 
@@ -14,7 +14,7 @@ def arguments_for(label: str, settings: dict[str, Any], more_options: str) -> li
     """Return the options for the block that error messages call `label`.
 
     A setting named `sample_rate` becomes `--sample-rate`. `more_options` is the text of the block's field
-    "More options". Those come after the settings, and so overrule them.
+    "More options". Its options come after the settings, and so overrule them.
     """
     from_settings = []
     for name, value in settings.items():

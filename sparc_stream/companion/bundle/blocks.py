@@ -1,4 +1,8 @@
-"""The four blocks that a flowgraph uses. docs/companion.md describes their settings."""
+"""The four blocks that a flowgraph uses. docs/companion.md describes their settings.
+
+Each block turns its settings into a command, starts that command through a `Bridge`, and joins an inlet and
+an outlet to the bridge. The package's docstring defines those parts.
+"""
 
 from __future__ import annotations
 
@@ -19,8 +23,9 @@ from .outlets import DataOutlet, Outlet, PacketOutlet, PacketsToSamples, SampleO
 class _Block:
     """Wraps a GNU Radio block, and forwards attributes to it so that a flowgraph can connect the wrapper.
 
-    The GNU Radio block must never be freed. The wrapper can be, which shows that the program has dropped it.
-    `gr_block` is either the outlet itself or a hierarchical block that contains the outlet.
+    The GNU Radio block must never be freed (see `keep_forever`). The wrapper can be freed, and that is how we
+    learn that the program has dropped the block. `gr_block` is either the outlet itself or a hierarchical
+    block that contains the outlet.
     """
 
     def __init__(self, bridge: Bridge, gr_block: Any, outlet: Outlet) -> None:
@@ -36,7 +41,7 @@ class _Block:
         return getattr(gr_block, name)
 
     def close(self) -> None:
-        """End the block's child process now, with any data that it holds, and not at the program's end."""
+        """End the block's child process now, and not at the program's end. Any data in the child is lost."""
         self._bridge.close()
 
 
@@ -63,6 +68,22 @@ def _hierarchical_block(bridge: Bridge, input_type: type, outlet: Outlet) -> Any
 
 
 class _Encoder(_Block):
+    """The base of the two encoders.
+
+    Args:
+        code: A preset, or the path of a code file.
+        waveform: "ofdm", "pilots" or "plain".
+        channel: "awgn" sends the codeword, and "bpsk" sends its signs.
+        options: More options of `sparc-stream encode`, written as in a shell.
+        sample_rate: The rate of the output in Hz, if the signal is tuned. 0 leaves it unset.
+        signal_rate: The waveform's own sample rate in Hz. 0 leaves it unset.
+        carrier: The signal's centre frequency within the output's band, in Hz.
+        peak: The limit on peaks, in dB above the mean power; or "auto" or "off".
+        repair: The share of repair frames to add, such as 0.25 or "25%".
+        length_tag: The key of the tag that gives each burst's length. With "", bursts get no tags.
+        sets_exit_status: Whether a failure or a loss of data sets the program's exit status.
+    """
+
     _label: str
     _takes_packets: bool
 
@@ -86,7 +107,7 @@ class _Encoder(_Block):
             "code": code,
             "waveform": waveform,
             "channel": channel,
-            "sample_rate": sample_rate if has_tuner else None,  # only an encoder's tuner uses it
+            "sample_rate": sample_rate if has_tuner else None,  # only the tuner needs this rate
             "signal_rate": signal_rate,
             "carrier": carrier,
             "peak": peak,
@@ -94,7 +115,7 @@ class _Encoder(_Block):
         }
         arguments = ["encode", *arguments_for(self._label, settings, options)]
         if length_tag:
-            arguments.append("--whole-bursts")
+            arguments.append("--whole-bursts")  # one message for each burst, so that its length is known
         bridge = Bridge(self._label, Command(arguments, takes_packets=self._takes_packets), sets_exit_status)
         outlet: Outlet
         if self._takes_packets:
@@ -107,6 +128,13 @@ class _Encoder(_Block):
 
 
 class _Decoder(_Block):
+    """The base of the two decoders.
+
+    The arguments are as for `_Encoder`, except that `sample_rate` is the rate of the input, and `options` are
+    those of `sparc-stream decode`. A `code` or `waveform` of "any" is detected from the signal. With `soft`,
+    the output is a float LLR, ln P(1)/P(0), for each bit.
+    """
+
     _label: str
     _gives_packets: bool
 
@@ -143,28 +171,28 @@ class _Decoder(_Block):
 
 
 class Encoder(_Encoder):
-    """Bytes in, and a waveform's IQ samples out. It has the message port `status` too."""
+    """In: bytes. Out: a waveform's IQ samples, and the message port `status`."""
 
     _label = "SPARC Encoder"
     _takes_packets = False
 
 
 class PduEncoder(_Encoder):
-    """PDUs of bytes in at `pdus`, and a burst of IQ samples out for each. It has the port `status` too."""
+    """In: PDUs of bytes at `pdus`. Out: a burst of IQ samples for each, and the message port `status`."""
 
     _label = "SPARC PDU Encoder"
     _takes_packets = True
 
 
 class Decoder(_Decoder):
-    """IQ samples in, and bytes out, or with `soft` the LLRs of their bits. It has the port `status` too."""
+    """In: IQ samples. Out: bytes, or with `soft` the LLRs of their bits; and the message port `status`."""
 
     _label = "SPARC Decoder"
     _gives_packets = False
 
 
 class PduDecoder(_Decoder):
-    """IQ samples in, and each whole packet out at `pdus`. It has the port `status` too."""
+    """In: IQ samples. Out: each whole packet at the message port `pdus`, and the message port `status`."""
 
     _label = "SPARC PDU Decoder"
     _gives_packets = True

@@ -1,11 +1,17 @@
-"""The bridge, which holds what a block's inlet and outlet share: the child process, its end and its status.
+"""The bridge, which owns a block's child process and holds the state that its inlet and outlet share.
 
-GNU Radio stops and starts its blocks at every lock and unlock, and a block cannot tell that from a final
-stop. So the child runs on, with the data that it holds, until the stream ends or the block is closed.
+The inlet calls `send` and `end_input` from its thread, and the outlet calls `receive` and `end_output` from
+another. The bridge also reports how the child ended, and gives the figures for the `status` port.
+
+GNU Radio stops and starts its blocks whenever a flowgraph is locked and unlocked for rewiring, and a block
+cannot tell such a stop from a final one. So the child runs on, with the data that it holds, until the stream
+ends or the block is closed.
 
 A "run" lasts from one of those starts to the next stop. The inlet and the outlet each count their runs from
-1, and pass the number in. A stream's end holds only for the run in which it happened, so a flowgraph that has
-finished can be run again. The bridge then starts a new child.
+1, and pass the number as `run`. A stream's end holds only for the run in which it happened, so a flowgraph
+that has finished can be run again. The bridge then starts a new child.
+
+A child has "drained" when it has exited and all its output has been read.
 """
 
 from __future__ import annotations
@@ -23,7 +29,11 @@ _NO_RUN = 0
 
 
 class Bridge:
-    """Runs `command` for the block that messages call `label`. Raises RuntimeError if it cannot start."""
+    """Runs `command` as a child process. Raises RuntimeError if the child cannot start.
+
+    `label` is the block's name in messages to the user. With `sets_exit_status`, a failure or a loss of data
+    also sets the program's exit status.
+    """
 
     def __init__(self, label: str, command: Command, sets_exit_status: bool) -> None:
         self.label = label
@@ -41,25 +51,27 @@ class Bridge:
             self.child = Child(self._command, on_message=self._say, on_status=lambda: self.on_status())
         except RuntimeError as error:
             raise RuntimeError(f"{self.label} cannot start: {error}") from None
-        self._child_is_open = True  # it stays open after it exits, until its last output has been read
+        self._child_is_open = True  # stays true after the child exits, until it has drained or is closed
         self._failed = False
         self._dropped_packets = 0
         self._causes_of_drops: set[str] = set()
         self.delivered_bits = 0  # the decoded bits that the outlet has put into the flowgraph
 
     def _say(self, text: str) -> None:
+        """Show the user a message on standard error, with the block's name."""
         # A closed console must not end the thread that reads the child's messages.
         with contextlib.suppress(OSError):
             sys.stderr.write(f"{self.label}: {text}\n")
 
     def takes_input(self, run: int) -> bool:
-        """Input is of no use once the output has ended."""
+        """Whether the inlet should go on. Input is of no use once the output has ended in this run."""
         return self._output_ended_in_run != run
 
     def send(self, message: bytes, run: int, wait: bool = True) -> bool:
-        """Offer a message to the child, and return whether it was taken.
+        """Offer a message to the child, and return whether it was taken. `wait` is as for `Child.send`.
 
-        After a stream's end, data is refused until the old child has drained. Then it starts a new child.
+        After a stream's end, messages are refused until the old child has drained. The next message of a
+        later run then starts a new child.
         """
         with self._lock:
             if not self._child_is_open and self.takes_input(run):
@@ -81,7 +93,7 @@ class Bridge:
             self._say(f"warning: a packet was dropped, since {cause}")
 
     def end_input(self, run: int) -> None:
-        """Note that the blocks upstream have finished. The child exits when it has drained."""
+        """Note that the blocks upstream have finished. The child exits once it has put out all its data."""
         self.child.input_ended = True
         self._input_ended_in_run = run
 
@@ -91,10 +103,10 @@ class Bridge:
     def receive(self, run: int) -> bytes | None:
         """Return the child's next message, or None. After None, `has_finished` says whether more can come."""
         child = self.child
-        # This is tested before the socket is read, so that output sent just before the exit is not lost.
+        # The exit is tested before the socket is read, so that output sent just before the exit is not lost.
         is_draining = child.ended and self._child_is_open
         if is_draining:
-            child.await_output()  # its last messages may be on their way
+            child.await_output()  # the child's last messages may still be on their way
         message = child.receive()
         if message is None and is_draining:
             self._handle_exit(child, run)
@@ -107,7 +119,7 @@ class Bridge:
             return stream_ended and not self._child_is_open
 
     def end_output(self, run: int) -> None:
-        """Close the child, because the blocks downstream want no more or because there is no more."""
+        """Close the child, because the blocks downstream want no more output or the child has no more."""
         self._output_ended_in_run = run
         self.close()
 
@@ -118,10 +130,10 @@ class Bridge:
                 self._close_child()
 
     def _handle_exit(self, child: Child, run: int) -> None:
-        """Report how a child ended, once it has exited by itself and all its output has been read."""
+        """Report how a child ended, once it has exited by itself and has drained."""
         with self._lock:
             if not self._child_is_open or child is not self.child:
-                return  # another thread has closed or replaced it
+                return  # another thread has closed or replaced the child
             exit_status = child.exit_status
             has_failed = exit_status not in (SUCCEEDED, INCOMPLETE)
             if has_failed or not child.input_ended:
@@ -135,7 +147,7 @@ class Bridge:
             self._close_child()
 
     def _close_child(self) -> None:
-        """Release the sockets of a child that has exited, and give the final counts."""
+        """Release the sockets of a child that has exited, and show the user the final counts."""
         self._child_is_open = False
         self.child.close()
         if self._command.decodes and self.child.was_used:
@@ -161,7 +173,7 @@ class Bridge:
             exit_with(exit_status)
 
     def status(self) -> dict[str, Any]:
-        """Return the figures for the block's `status` port. One that has not been measured is None."""
+        """Return the figures for the block's `status` port. A figure that has not been measured is None."""
         status = dict(self.child.status)
         if self._command.decodes:
             status["data_bytes"] = self.delivered_bits // 8

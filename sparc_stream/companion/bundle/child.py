@@ -1,7 +1,9 @@
 """The child process that runs `sparc-stream encode` or `decode` for a block, and the sockets to and from it.
 
-Data passes over two ZeroMQ sockets. The child's standard error carries its messages for the user and, after
-a marker, its "status": a JSON object of counts and measurements. It sends the first status when it is ready.
+A `Bridge` owns each `Child`. Data passes over two ZeroMQ sockets in a temporary folder, and an empty message
+ends the input. The child's standard error carries its messages for the user and, after a marker, its
+"status": a JSON object of counts and measurements. The child sends its first status when it is ready for
+data.
 """
 
 from __future__ import annotations
@@ -27,10 +29,10 @@ _STATUS_MARKER = "\x1estatus "  # as cli/for_companion.py writes it
 _BLANKS_AND_BORDERS = " \n╭╮╰╯─│"  # the command draws a box round an error in its options
 _OUR_SOCKET_URL = re.compile(r"pu(sh|ll)\+ipc://\S+/(in|out)\b")
 _END_OF_INPUT = b""
-_QUEUED_MESSAGES = 4
-_QUEUED_PACKETS = 8192  # as many as one of GNU Radio's message ports holds
-_LONGEST_FOLDER_BYTES = 90  # the path of a socket can have only about 100
-_SECONDS_TO_STOP = 5
+_QUEUED_MESSAGES = 4  # a socket's high-water mark, except for an input of PDUs
+_QUEUED_PACKETS = 8192  # for an input of PDUs; as many as one of GNU Radio's message ports holds
+_LONGEST_FOLDER_BYTES = 90  # the whole path of an ipc socket can have only about 100 bytes
+_SECONDS_TO_STOP = 5  # how long a child has after SIGTERM, before it is killed
 
 
 class Command(NamedTuple):
@@ -46,7 +48,7 @@ class Command(NamedTuple):
 
 
 class Child:
-    """One child process. Making one waits until it is ready for data, or raises RuntimeError if it fails.
+    """One child process. The constructor waits until the child is ready for data, or raises RuntimeError.
 
     A thread reads the child's standard error. It calls `on_message` with each message for the user, and
     `on_status` each time that `status` has been updated after the first.
@@ -57,14 +59,15 @@ class Child:
     ) -> None:
         self.status: dict[str, Any] = {}
         self.input_ended = False  # the bridge sets this, and `await_output` then tells the child
-        self.was_used = False  # whether anything has been sent to it
+        self.was_used = False  # whether anything has been sent to the child
         self._on_message = on_message
         self._on_status = on_status
         self._end_was_sent = False
         self._stopping = False
         self._last_message = ""
         self._ready_or_ended = threading.Event()
-        self._input_lock = threading.Lock()  # the inlet's thread sends the data, and the outlet's the end
+        # The inlet's thread sends the data, and the outlet's thread sends the end of the input.
+        self._input_lock = threading.Lock()
         self._output_lock = threading.Lock()  # any thread may close the socket
         with contextlib.ExitStack() as resources:
             folder = _make_socket_folder()
@@ -77,9 +80,10 @@ class Child:
             self._stderr_reader.start()
             resources.callback(self.stop)
             self._await_readiness()
-            self._resources = resources.pop_all()  # nothing failed, so they are kept until `close`
+            self._resources = resources.pop_all()  # nothing failed, so keep all these until `close`
 
     def _await_readiness(self) -> None:
+        """Wait for the first status, and then for the child to connect to its input socket."""
         self._ready_or_ended.wait()
         if not self.status:
             cause = self._last_message.removeprefix("error: ")
@@ -109,11 +113,13 @@ class Child:
             self._on_message(message)
 
     def _is_worth_showing(self, message: str) -> bool:
+        """Whether to pass a message on to the user. Some are hidden once we have told the child to stop."""
         if not self._stopping:
             return True
-        if not self.was_used:  # its summary would bury the error that kept the flowgraph from starting
+        # An unused child's summary would bury the error that kept the flowgraph from starting.
+        if not self.was_used:
             return False
-        return not message.startswith("Stopped by")  # the signal was ours
+        return not message.startswith("Stopped by")  # we sent that signal ourselves
 
     def _take_status(self, status_json: str) -> None:
         self.status = json.loads(status_json)
@@ -129,11 +135,11 @@ class Child:
 
     @property
     def exit_status(self) -> int:
-        """Valid once the child has `ended`. It is minus the signal's number if the child was killed."""
+        """The child's exit status, or minus the number of the signal that killed it. Valid once `ended`."""
         return self.process.returncode
 
     def send(self, message: bytes, wait: bool) -> bool:
-        """Return whether the message was taken, waiting up to WAIT_MS for room if `wait` is true.
+        """Offer a message, and return whether it was taken. With `wait`, wait up to WAIT_MS for room.
 
         Nothing is taken after the end of the input.
         """
@@ -164,8 +170,9 @@ class Child:
     def await_output(self) -> None:
         """Wait up to WAIT_MS for output.
 
-        This also sends the end of the input. The child's queue may be full when the inlet stops, and the
-        outlet, which keeps calling this, can try again.
+        This method also sends the end of the input, once `input_ended` is set. The inlet cannot do that,
+        since the child's queue may be full at the moment when the inlet stops. The outlet keeps calling this
+        method, and so can try again.
         """
         if self.input_ended and not self._end_was_sent:
             self._end_was_sent = self._send_to_socket(_END_OF_INPUT, wait=False)
@@ -184,12 +191,13 @@ class Child:
         self._stderr_reader.join()
 
     def close(self) -> None:
+        """Release the sockets and their folder, and stop the process if it still runs."""
         with self._input_lock, self._output_lock:
             self._resources.close()
 
 
 def _pause() -> None:
-    """Stand in for a wait on a socket, so that a block that GNU Radio calls again at once does not spin."""
+    """Sleep in place of a wait on a socket. GNU Radio calls a block again at once, so it would spin."""
     time.sleep(WAIT_MS / 1000)
 
 

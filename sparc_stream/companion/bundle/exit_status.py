@@ -1,4 +1,7 @@
-"""Setting the exit status of the program that runs the flowgraph. GNU Radio gives a block no way to."""
+"""Sets the exit status of the program that runs the flowgraph, which GNU Radio does not let a block do.
+
+A `Bridge` uses this when its child process fails or loses data.
+"""
 
 import ctypes
 
@@ -14,14 +17,14 @@ def exit_with(status: int) -> None:
     """Make this the program's exit status, whenever the program ends.
 
     Python's own exit hooks cannot set a status, except by skipping the shutdown in which sinks close their
-    files. The C library's hooks run after that shutdown, so this registers C's `_exit(status)` as one.
+    files. The C library's hooks run after that shutdown, so C's `_exit(status)` is registered as such a hook.
     """
     if status == INCOMPLETE and _statuses_set:
         return  # one block's failure makes others lose data, and the failure is what should be reported
     _statuses_set.add(status)
     libc = ctypes.CDLL(None)
     register_hook = libc["__cxa_atexit"]  # takes a function, its argument, and a library or NULL
-    # The hook that is registered last runs first. So C's streams are flushed before `_exit`, which would
-    # skip that, and the status of the latest call here is the one that counts.
+    # The hook that is registered last runs first. So `fflush` runs before `_exit`, which does not flush C's
+    # streams itself. For the same reason, the latest call of this function decides the status.
     register_hook(libc["_exit"], ctypes.c_void_p(status), None)
     register_hook(libc["fflush"], None, None)

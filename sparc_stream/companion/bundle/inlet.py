@@ -12,10 +12,12 @@ WORK_DONE = -1  # what a GNU Radio block's `work` returns to end its stream
 
 
 class StreamInlet(gr.sync_block):  # type: ignore[misc]
+    """Sends each call's items to the child as one message. `item_type` is the items' NumPy type."""
+
     def __init__(self, bridge: Bridge, item_type: type) -> None:
         super().__init__(f"{bridge.label} inlet", in_sig=[item_type], out_sig=None)
         self._bridge = bridge
-        self._run = 0  # counts GNU Radio's starts; see bridge.py
+        self._run = 0  # the number of the current run, as bridge.py defines it
 
     def start(self) -> bool:
         self._run += 1

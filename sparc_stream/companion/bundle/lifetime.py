@@ -1,4 +1,8 @@
-"""How long a block's parts and its child process are kept alive."""
+"""Keeps a block's GNU Radio parts alive, and decides when its child process is closed.
+
+Python never frees those parts, so it cannot close a dropped block's child by freeing the block. Each outlet
+has a `ChildLifetime` to do that instead.
+"""
 
 from __future__ import annotations
 
@@ -14,8 +18,8 @@ _lifetimes: list[ChildLifetime] = []  # oldest first
 def keep_forever(*parts: object) -> None:
     """Hold a reference to GNU Radio blocks for as long as the program runs.
 
-    GNU Radio calls a block that is written in Python without holding a reference to it, and crashes if
-    Python has freed it.
+    GNU Radio holds no reference to a block that is written in Python, and crashes if it calls a block that
+    Python has freed.
     """
     _kept_parts.extend(parts)
 
@@ -30,7 +34,7 @@ class ChildLifetime:
 
     def __init__(self, close: Callable[[], None]) -> None:
         self.close = close
-        self.running = False
+        self.running = False  # the outlet sets this while GNU Radio runs the block
         self._abandoned = False
         atexit.register(close)
         _close_oldest_idle()

@@ -34,7 +34,7 @@ class Outlet(gr.sync_block):  # type: ignore[misc]
         super().__init__(bridge.label, in_sig=None, out_sig=[item_type])
         self.lifetime = ChildLifetime(bridge.close)
         self._bridge = bridge
-        self._run = 0  # counts GNU Radio's starts; see bridge.py
+        self._run = 0  # the number of the current run, as bridge.py defines it
         self._published_status: dict[str, Any] = {}
         self._status_lock = threading.Lock()
         self.message_port_register_out(_STATUS_PORT)
@@ -42,7 +42,7 @@ class Outlet(gr.sync_block):  # type: ignore[misc]
         bridge.on_status = self._publish_status
 
     def _set_pause_after_no_output(self, milliseconds: int) -> None:
-        """GNU Radio pauses a source whose `work` gave nothing, by default for a quarter of a second."""
+        """Set GNU Radio's pause after a call of `work` that gave nothing. Its default is 250 ms."""
         if hasattr(self.gateway, "set_blkd_input_timer_value"):  # not every version has it
             self.set_blkd_input_timer_value(milliseconds)
 
@@ -63,7 +63,7 @@ class Outlet(gr.sync_block):  # type: ignore[misc]
         """Return the child's next message. If none has come, wait a moment for one and return None.
 
         A message that comes during the wait is left for the next call. The flowgraph may have been locked
-        meanwhile, and would then lose what this call of `work` puts out.
+        during the wait, and would then lose what this call of `work` puts out.
         """
         message = self._bridge.receive(self._run)
         if message is None:
@@ -77,7 +77,7 @@ class Outlet(gr.sync_block):  # type: ignore[misc]
     def _publish_status(self) -> None:
         """Publish the status if it has changed.
 
-        It goes as the metadata of an empty PDU, which the stock block Message Meta Value to Pair takes.
+        The status is the metadata of an empty PDU, which the stock block Message Meta Value to Pair can read.
         """
         with self._status_lock:
             status = self._bridge.status()
@@ -95,8 +95,8 @@ class StreamOutlet(Outlet):
     def __init__(self, bridge: Bridge, item_type: type) -> None:
         super().__init__(bridge, item_type)
         self._item_type = item_type
-        self._items: Any = np.empty(0, item_type)  # of the current message
-        self._position = 0  # how many of them have been put out
+        self._items: Any = np.empty(0, item_type)  # the items of the current message
+        self._position = 0  # how many of those items have been put out
 
     def work(self, _: object, output_items: list[Any]) -> int:
         [output] = output_items
@@ -113,7 +113,7 @@ class StreamOutlet(Outlet):
         return count
 
     def _on_output(self, count: int) -> None:
-        """Called as `count` items of the current message go out, while `_position` is that of the first."""
+        """Count or tag the `count` items that are going out, which start at `_position` in the message."""
         raise NotImplementedError
 
 
@@ -151,19 +151,20 @@ class SampleOutlet(StreamOutlet):
 class PacketsToSamples(SampleOutlet):
     """A SampleOutlet that also takes the child's input, as PDUs at the message port `pdus`.
 
-    GNU Radio calls the handler of PDUs only between two calls of `work`, so a wait in `work` delays them.
-    So `work` waits for the child only while a burst is due. At other times it leaves the waiting to
-    GNU Radio, which a PDU wakes at once.
+    GNU Radio calls the handler of PDUs only between two calls of `work`, so any wait in `work` delays the
+    PDUs. Therefore `work` waits for the child only while a burst is due. At other times `work` returns at
+    once and GNU Radio does the waiting, since a new PDU ends GNU Radio's wait immediately.
     """
 
     def __init__(self, bridge: Bridge, length_tag: str) -> None:
         super().__init__(bridge, length_tag)
-        self._samples_are_due = False
+        self._samples_are_due = False  # whether a PDU has been sent since the child last had no output
         self._set_pause_after_no_output(WAIT_MS)
         self.message_port_register_in(_PDUS_PORT)
         self.set_msg_handler(_PDUS_PORT, self.take_packet)
 
     def take_packet(self, pdu: Any) -> None:
+        """Send a PDU's bytes to the child, without its metadata, or count the PDU as dropped."""
         # A PDU is a pair: its `car` is the metadata, and its `cdr` is the data.
         is_pdu_of_bytes = pmt.is_pair(pdu) and pmt.is_u8vector(pmt.cdr(pdu))
         if not is_pdu_of_bytes:
@@ -186,7 +187,10 @@ class PacketsToSamples(SampleOutlet):
         return message
 
     def _receive_after_last_packet(self) -> bytes | None:
-        """Wait for a message or the child's end, since GNU Radio now ends this block if it gives nothing."""
+        """Wait with no time limit for a message, or for the child's end.
+
+        Once the sender of the PDUs has ended, GNU Radio ends this block as soon as `work` gives nothing.
+        """
         while not self.empty_p(_PDUS_PORT):  # PDUs that are still queued at the port
             self.take_packet(self.delete_head_nowait(_PDUS_PORT))
         self._bridge.end_input(self._run)
@@ -200,16 +204,17 @@ class PacketsToSamples(SampleOutlet):
 class PacketOutlet(Outlet):
     """Publishes each decoded packet as a PDU at the message port `pdus`.
 
-    It also has an output stream, with one meaningless item for each of the child's messages, because only a
-    source decides when it ends. If the inlet published the packets, GNU Radio would tell their readers of the
-    end as soon as the samples ended, while the child still held the last packets.
+    The outlet also has an output stream, with one meaningless item for each of the child's messages. That
+    makes it a source, and only a source can decide when it ends. If the inlet published the packets, GNU
+    Radio would end the blocks that read them as soon as the samples ended, while the child still held the
+    last packets.
     """
 
     def __init__(self, bridge: Bridge) -> None:
         super().__init__(bridge, np.uint8)
         self.message_port_register_out(_PDUS_PORT)
         self._unpublished: bytes | None = None  # a message that is held over while the flowgraph is locked
-        self._started_with_readers = False
+        self._started_with_readers = False  # whether any block was connected to `pdus` when this run began
 
     def start(self) -> bool:
         self._started_with_readers = self._has_readers()
