@@ -1,4 +1,18 @@
-"""The stream blocks. The first line of each one's docstring gives its ports.
+"""The stream blocks. The first line of each block's docstring gives its ports.
+
+Blocks pass batches of `Frames` to each other. A batch's `data` has one row for each frame, and its `meta`
+holds further arrays by name, such as each frame's SNR. For a code of L sections, an alphabet of q symbols
+and codewords of M samples, a port carries one of these kinds of row:
+
+- symbols: L integers from 0 to q - 1, which are one message.
+- samples: M real numbers, which are one codeword. A codeword has unit power, before any noise is added.
+- signs: samples that are all ±1.
+- posteriors: (L, q) probabilities, one for each symbol of each section.
+- llrs: ln P(1)/P(0) for each bit of the message.
+- iq: the next stretch of one continuous signal, of any length, in which 1 is full scale. The samples are
+  complex, or real if the signal is audio or another real stream.
+
+A block that can lose data has a `shortfall`: a text that says what was lost, or None if nothing was.
 
 A block is imported when it is first used, so that a program loads only what it needs.
 """

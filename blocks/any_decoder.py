@@ -23,8 +23,8 @@ from sparc_stream.runtime.block import Block, Port
 from sparc_stream.runtime.frames import Frames
 from sparc_stream.scores import BlindScore, Score
 
-# Until a real code is known, a decoder of this one checks the arguments and loads the kernel. Its rate is
-# below the capacity of any channel that is worth decoding.
+# Until a real code is known, a decoder of this code checks the arguments and loads the kernel. The rate is
+# below the capacity of any channel that is worth decoding, so that the decoder gives no `RateWarning`.
 _STAND_IN_CODE = SparcCode(16, 2, 0.01)
 
 _new_decoder_lock = threading.Lock()  # so that workers that meet a new code together draw its matrix once
@@ -33,12 +33,12 @@ _new_decoder_lock = threading.Lock()  # so that workers that meet a new code tog
 class Decoder(FiltersProvisionals, DescribesLink):
     """Decode each frame as the code that a `Demodulator` has found. In: samples. Out: as `output` says.
 
-    It adds the same meta as `GampDecoder`.
+    The block reads each frame's code from the frame's meta, and adds the same meta as `GampDecoder`.
 
     Args:
-        code: The codes, as given to the `Demodulator`.
-        channel: The channel that the samples have come through. The default is a bare `awgn`.
-        workers, listen, options: As for `GampDecoder`.
+        code: One code, a list of codes, or None for any preset, as given to the `Demodulator`.
+        channel: The channel that the samples have come through. The default is `awgn` with no stated SNR.
+        workers, listen, options: As for the `GampDecoder` block.
         output: "symbols", "llrs" or "posteriors", as for `GampDecoder`.
         algorithm: "gamp" or "vamp". The default is the one that suits each code.
 
@@ -119,9 +119,12 @@ class Decoder(FiltersProvisionals, DescribesLink):
         return LinkSetup(self._latest_code, assumed=self._channel)
 
     def recipe(self) -> dict[str, Any]:
+        """Describe this decoder to remote workers, which rebuild it with `from_recipe`."""
         recipe = self._first_decoder.recipe()
         if self._book.only:
             return recipe
+        # Every worker has the presets, so only the other codes are sent. The algorithm and the options are
+        # sent as they were given, since their defaults depend on the code.
         del recipe["code"]
         codes = [code_to_fields(code) for code in self._book.own_codes]
         return recipe | {"decoder": self._algorithm, "codes": codes, "options": self._options}

@@ -8,7 +8,9 @@ from sparc_stream.runtime.frames import Frames, join
 
 
 class ArraySink(Sink):
-    """Keep every frame in memory, so it is for streams that end. In: anything.
+    """Keep every frame in memory. In: anything.
+
+    The memory grows with the stream, so use this sink only for a stream that ends.
 
     Example:
         >>> sink = ArraySink()
@@ -28,7 +30,7 @@ class ArraySink(Sink):
 
     @property
     def frames(self) -> Frames:
-        """All that has arrived, with sequence numbers and metadata."""
+        """All the frames that have arrived, with their sequence numbers and meta."""
         batches = self._batches.copy()  # the graph may still be adding to the list
         if not batches:
             return Frames(np.empty((0, 0)), sequence=[])
@@ -36,7 +38,10 @@ class ArraySink(Sink):
 
     @property
     def data(self) -> Array:
-        """A row for each frame. Frames of different lengths, such as a `Modulator`'s, come end to end."""
+        """The data that has arrived, with a row for each frame.
+
+        If the rows differ in length, as a `Modulator`'s do, they are joined end to end in one flat array.
+        """
         batches = self._batches.copy()
         frame_shapes = {batch.data.shape[1:] for batch in batches}
         if len(frame_shapes) > 1:

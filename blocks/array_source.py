@@ -13,7 +13,7 @@ class ArraySource(Source):
     """Send the rows of an array as frames, numbered from 0. Out: `kind`.
 
     Args:
-        data: An array with a row for each frame.
+        data: An array with a row for each frame. A flat array is one frame.
         kind: What the rows hold, such as "samples". The default fits any downstream block.
 
     Example:

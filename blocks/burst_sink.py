@@ -1,7 +1,7 @@
 """Sends whole bursts to the encoder blocks in GNU Radio Companion, which must tag a burst with its length.
 
 A burst is a series of frames that go on the air with no pause. Its length is known only at its end, so the
-sink holds its samples until then.
+sink holds the burst's samples until then. flowgraphs/sending.py uses this sink for `encode --whole-bursts`.
 """
 
 from typing import Any
@@ -18,7 +18,7 @@ from sparc_stream.io.sockets.sender import TrackedSender, undelivered
 from sparc_stream.runtime.block import Port, Sink
 from sparc_stream.runtime.frames import Frames
 
-_MOST_BURST_SAMPLES = 2**21  # unless a single frame has more
+_MOST_BURST_SAMPLES = 2**21  # limits the memory of a burst, though a burst may always have one whole frame
 
 
 def frames_in_a_burst(modulator: Modulator, tuner: TransmitTuner | None) -> int:
@@ -30,7 +30,11 @@ def frames_in_a_burst(modulator: Modulator, tuner: TransmitTuner | None) -> int:
 
 
 class BurstSink(Sink):
-    """Send each of a `Modulator`'s bursts to a socket as one message of complex64. In: iq."""
+    """Send each of a `Modulator`'s bursts to a socket as one message of complex64. In: iq.
+
+    Args:
+        where: A `push` or `pub` socket, as for `ZmqSink`.
+    """
 
     input = Port(IQ)
 
@@ -38,9 +42,9 @@ class BurstSink(Sink):
         self._endpoint = parse_frames_endpoint(where, output=True)
         self._faults = FaultLog("undelivered_frames")
         self._sender: TrackedSender | None = None
-        self._rows: list[Array] = []  # of the burst under way
-        self._frames_taken = 0  # so far, including those of the burst under way
-        self._frames = 0  # that have been sent
+        self._rows: list[Array] = []  # the samples of the burst that is being collected
+        self._frames_taken = 0  # the frames that have come in, including those of that burst
+        self._frames = 0  # the frames that have been sent; `SendingEnd` reads this count
 
     @property
     def shortfall(self) -> str | None:
@@ -61,11 +65,12 @@ class BurstSink(Sink):
         assert sender
         burst = np.concatenate(self._rows, dtype=np.complex64)
         self._rows = []
-        if not burst.any():  # only the silent end of an earlier burst, which a tuner's filter had held back
+        # All zeros are only the silent end of an earlier burst, which a tuner's filter had held back.
+        if not burst.any():
             return
         burst_frames = self._frames_taken - self._frames
         sender.carry(burst_frames, lambda: sender.offer(burst.tobytes()))
-        sender.settle()  # this keeps bursts from piling up here
+        sender.settle()  # waits until the burst has left, so that bursts do not pile up in memory
         self._frames = self._frames_taken
 
     def finish(self) -> None:

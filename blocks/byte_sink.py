@@ -1,6 +1,7 @@
 """The block that turns decided symbols back into the user's bytes.
 
-It checks each frame's CRC and owns the output. A `Delivery` does the rest: repair, order and counting.
+The block checks each frame's CRC, and opens and closes the output. A `Delivery`, from
+`sparc_stream.delivery.receiving`, does the rest: it rebuilds lost frames, orders the data and counts losses.
 """
 
 import os
@@ -35,14 +36,15 @@ def payload_format_of(code: SparcCode) -> PayloadFormat:
 class ByteSink(Waiting, Concluding, Sink):
     """Recover the bytes that a `ByteSource` sent. In: symbols.
 
-    A frame that fails its CRC is counted and left out; on a PDU socket it gives an empty PDU that says so.
-    If the sender adds repair frames, lost frames are rebuilt from them, and a hole that remains is zeros.
+    A frame that fails its CRC is counted and left out. On a PDU socket, an empty PDU reports the failure.
+    If the sender adds repair frames, lost frames are rebuilt from them, and any hole that remains is filled
+    with zeros.
 
     Args:
-        code: The code; or None or a list, as for `Demodulator`, if each frame says which it has.
-        where: A file, "-" or a socket to write to. With None, the bytes are kept in `data`.
-        whole: Whether the input is a recording. A file then appears only once the stream has ended, and
-            a lost frame's repair is waited for with no time limit.
+        code: The code. Behind a `Demodulator`, it may also be None or a list, as given to that block.
+        where: A file, "-" for standard output, or a socket. With None, the bytes are kept in `data`.
+        whole: Whether the input is a recording, and not a live stream. An output file then appears only once
+            the stream has ended, and the sink waits for a lost frame's repair with no time limit.
         until_whole: Write only the first stream that is complete, and then end the graph, unless another
             sink still takes frames.
 
@@ -55,7 +57,7 @@ class ByteSink(Waiting, Concluding, Sink):
         (b'hello', None)
     """
 
-    _soft = False
+    _soft = False  # whether the output is LLRs; `LlrSink` sets it
 
     def __init__(
         self,
@@ -95,7 +97,10 @@ class ByteSink(Waiting, Concluding, Sink):
         )
 
     def _output_folder(self) -> str | None:
-        """The best folder for temporary files: it must have room for the data anyway, and TMPDIR may not."""
+        """The output file's folder, or None if there is no such folder that can be written to.
+
+        Temporary files go there, since that folder must have room for the data anyway, and TMPDIR may not.
+        """
         if not isinstance(self._endpoint, str) or self._endpoint == "-":
             return None
         folder = os.path.dirname(os.path.realpath(self._endpoint))
@@ -103,7 +108,7 @@ class ByteSink(Waiting, Concluding, Sink):
 
     @property
     def data(self) -> bytes:
-        """What has arrived, if the sink was given nowhere to write."""
+        """The bytes that have arrived, if `where` is None."""
         return bytes(self._memory.data)
 
     @property
@@ -130,7 +135,7 @@ class ByteSink(Waiting, Concluding, Sink):
 
     def work(self, frames: Frames) -> None:
         check_size(frames, self.input)
-        if AIRTIME in frames.meta:
+        if AIRTIME in frames.meta:  # the delivery waits longer for a silent stream if its frames are slow
             self._delivery.airtime = float(frames.meta[AIRTIME].max(initial=0))
         for code, run in code_runs(frames, self._book):
             self._deliver(code, run)
@@ -176,7 +181,7 @@ class ByteSink(Waiting, Concluding, Sink):
             self._closed.set()
 
     def _await_close(self) -> None:
-        """Wait until `close` is done.
+        """Wait until `close` has written out the data of a live input. `ReceivingEnd` calls this.
 
         Writing out a large, unfinished file takes longer than a stopped graph waits for its blocks.
         """
@@ -190,7 +195,7 @@ class ByteSink(Waiting, Concluding, Sink):
             "warning": self._faults.latest,
             "failure_cause": self._causes.cause,
             "shortfall": self.shortfall,
-            "good_bits": float(self._good_bits),
+            "good_bits": float(self._good_bits),  # monitors know this figure by its name and its type
         }
 
 

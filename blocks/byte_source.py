@@ -1,9 +1,12 @@
 """The block that cuts the user's bytes into frames, and gives each frame's symbols.
 
-It sends in one of three ways:
+A *piece* is the part of the data that one frame carries, with its sequence number and flags. A *repair frame*
+carries parity of an erasure code, from which a receiver can rebuild lost frames. The block sends in one of
+three ways, with the classes of `sparc_stream.delivery.sending`:
 
-    With no repair frames: The input is cut into pieces as it comes, one piece for each frame.
-    As a live stream: The same, with repair frames after each window of pieces. This is for pipes and sockets.
+    With no repair frames: The input is cut into pieces as it comes.
+    As a live stream: The input is cut likewise, and repair frames follow each window of consecutive pieces.
+        This way is for pipes and sockets.
     As a file: All the data is known beforehand, and the repair frames follow all the data frames.
 """
 
@@ -43,10 +46,11 @@ class ByteSource(Source):
 
     Args:
         code: The code. A frame spends 12 of its bytes on the header and the CRC, or 22 with repair frames.
-        data: The bytes themselves, or a file, "-" or a socket to read them from.
+        data: The bytes themselves; or a file, "-" for standard input, or a socket to read them from.
         idle_exit: End the stream once the input has been silent for this many seconds.
-        repair: The share of repair frames to add, such as 0.25 or "25%". Any of them can stand in for any
-            frame that is lost. From a pipe or a socket, they follow each window of up to 255 frames.
+        repair: How many repair frames to add for each data frame, such as 0.25 or "25%". Any repair frame
+            can stand in for any frame that is lost. If the input is a pipe or a socket, the repair frames
+            follow each window of up to 255 frames.
         loop: Go on sending repair frames until the graph is stopped. A pipe or a socket is first read to
             its end.
 
@@ -83,10 +87,11 @@ class ByteSource(Source):
         self._idle_exit = optional_positive("idle_exit", idle_exit)
         self._share = None if repair is None else parse_share(repair)
         self._adds_repair_frames = self._loop or self._share is not None
+        # The bytes of data that fit in one frame.
         self._capacity = self._format.repair_capacity() if self._adds_repair_frames else self._format.capacity
         if self._loop and self._packets:
             raise InputError("a loop repeats one file, and PDUs are not one; give repair in its place")
-        # In frames. The command sets this limit if its sink holds each burst in memory until the burst ends.
+        # The most frames in a burst. `SendingEnd` sets this limit if its sink holds each burst in memory.
         self._longest_burst: int | None = None
         self._opened = contextlib.ExitStack()
         self._reset()
@@ -94,14 +99,14 @@ class ByteSource(Source):
     def _reset(self) -> None:
         self._faults = FaultLog("bad_messages")
         self._data_bytes = 0
-        # `start` opens the input as one of these two: to be read in order, or as a whole file.
+        # `start` sets one of the next two: a reader that gives the input in order, or a seekable whole file.
         self._reader: Reader | None = None
         self._whole_file: SeekableBytes | None = None
         self._sender: FileSender | WindowSender | None = None
 
     @property
     def shortfall(self) -> str | None:
-        """What was meant to be sent and is known not to have been, if anything."""
+        """A text that says which input is known to have been lost, or None."""
         causes = []
         if skipped := self._faults.counts["bad_messages"]:
             causes.append(f"{skipped} of the input's messages could not be read")
@@ -153,13 +158,14 @@ class ByteSource(Source):
         return self._piece_groups()
 
     def _chunks(self) -> Iterator[Chunk | None]:
-        """What the reader gives, with None for each read that brings nothing."""
+        """Yield the reader's chunks of bytes, and None for each read that brings nothing."""
         assert self._reader
         for chunk in read_chunks(self._reader, self._idle_exit, self.stopping):
             if chunk is not None:
                 self._data_bytes += len(chunk.items)
             yield chunk
-        # Falling idle is how a socket's data usually ends, but a pipe's writer would have closed it.
+        # A socket's data usually ends at the idle limit, so that needs a warning only if no data came.
+        # A pipe's writer closes the pipe when it is done, so there the limit may have cut the data short.
         fell_idle = not self.stopping.is_set() and not self._reader.ended
         is_pipe = isinstance(self._origin, str)
         if fell_idle and (is_pipe or self._data_bytes == 0):
@@ -207,7 +213,11 @@ class ByteSource(Source):
 
 
 def _frame_numbers(payloads: Sequence[Payload], sent_before: int) -> list[int]:
-    """The frames' numbers in the graph. A bare piece keeps its own, which skips at a hole in the input."""
+    """The frames' sequence numbers in the graph.
+
+    A payload that is a plain `Piece` keeps the piece's number, which jumps where input was lost. With repair
+    frames, the frames are numbered in the order in which they are sent.
+    """
     return [
         payload.sequence if isinstance(payload, Piece) else count
         for count, payload in enumerate(payloads, sent_before)
@@ -217,7 +227,11 @@ def _frame_numbers(payloads: Sequence[Payload], sent_before: int) -> list[int]:
 def _with_window_repair(
     groups: Iterable[PayloadGroup[Piece]], sender: WindowSender
 ) -> Iterator[PayloadGroup[Payload]]:
-    """The pieces as a live stream. The sender is told only of the time spent in waiting for input."""
+    """Add the repair frames of a live stream to the pieces.
+
+    The sender is told only of the time that is spent in waiting for input, and not of the time for which the
+    downstream blocks hold this generator up.
+    """
     waiting_since = time.monotonic()
     for pieces, then_quiet in groups:
         waited = time.monotonic() - waiting_since

@@ -1,4 +1,4 @@
-"""A simulated channel."""
+"""The block that passes codewords through a `Channel`, with seeded noise."""
 
 import numpy as np
 
@@ -19,8 +19,8 @@ class ChannelSimulator(Seeded, DescribesLink):
 
     Args:
         channel: The channel, which `Flowgraph.tune` can change.
-        seed: With a frame's sequence number, this fixes its noise. By default a graph's first simulator
-            takes 0, its second 1, and so on.
+        seed: The seed of the noise. A frame's noise depends only on the seed and the frame's sequence number.
+            By default a graph's first simulator takes 0, its second 1, and so on.
 
     Example:
         >>> from sparc_stream import Bsc
@@ -58,7 +58,7 @@ class ChannelSimulator(Seeded, DescribesLink):
     def work(self, frames: Frames) -> Frames:
         received, variances = transmit_frames(self._channel, frames.data, self._seed, frames.sequence)
         earlier_variances = frames.meta.get(NOISE_VARIANCE)
-        if earlier_variances is not None:  # noises in series add up
+        if earlier_variances is not None:  # the variances of two channels in series add up
             own_variances = getattr(self._channel, "noise_variance", 0) if variances is None else variances
             variances = earlier_variances.reshape(len(frames), -1) + own_variances
         if variances is None:

@@ -1,6 +1,8 @@
 """The blocks that decode the received samples of one known code to posteriors, symbols or soft bits.
 
-Each wraps a decoder from `sparc_stream.decoders`, which holds the channel and the options.
+Each block wraps a decoder from `sparc_stream.decoders`, which holds the channel and the options. The blocks
+add what a graph needs: ports, workers, the choice among provisional frames (support/provisional.py), and a
+*blind* score, which estimates the error rates without knowing what was sent.
 """
 
 import copy
@@ -30,24 +32,27 @@ from sparc_stream.runtime.frames import Frames
 from sparc_stream.scores import BlindScore
 
 _MOST_WORKERS = 1024
-_BATCH_COST = 2**22  # in columns of the matrix, which is about 50 ms of decoding
-_DENSE_ROWS_PER_UNIT_COST = 8
+# The most work in one batch, which is about 50 ms of decoding. The unit is the work for one column of an
+# uncoupled Hadamard matrix.
+_BATCH_COST = 2**22
+_DENSE_ROWS_PER_UNIT_COST = 8  # a column of a Gaussian matrix costs one unit for this many rows
 _OUTPUT_PORTS = {"posteriors": posteriors_of, "symbols": symbols_of, "llrs": llrs_of}
 
 
 class GampDecoder(FiltersProvisionals, DescribesLink):
     """Decode each frame with GAMP. In: samples. Out: posteriors, symbols or llrs.
 
-    It adds `iterations`, `converged` and `estimated_ser` to the frames' meta. A `noise_variance` in the
-    input's meta, per frame or per sample, takes the place of the channel's.
+    The block adds `iterations`, `converged` and `estimated_ser` to the frames' meta. A `noise_variance` in
+    the input's meta takes the place of the channel's. It has a value for each frame or for each sample, and
+    is relative to a signal of unit power.
 
     Args:
         code: The code.
         channel: The channel that the samples have come through, which `Flowgraph.tune` can change.
-        workers: The threads that share the frames.
+        workers: The number of threads that share the frames. With `listen`, it may be 0.
         output: "posteriors" for each symbol's probability, "llrs" for ln P(1)/P(0) of each bit, or
             "symbols" for hard decisions, which is faster than a `HardDecision` block.
-        listen: An address at which `sparc-stream worker` processes can join in.
+        listen: An address at which `sparc-stream worker` processes can connect, to share the decoding.
         options: The other arguments of `sparc_stream.GampDecoder`, which can be tuned too.
 
     Example:
@@ -114,7 +119,7 @@ class GampDecoder(FiltersProvisionals, DescribesLink):
         return twin
 
     def _check_shareable(self, channel: Channel) -> None:
-        """Other workers get the channel as text, so refuse one that has no such form if they may join."""
+        """If remote workers may join, refuse a channel that cannot be sent to them as text."""
         if self.listen:
             channel_text(channel)
 
@@ -149,6 +154,7 @@ class GampDecoder(FiltersProvisionals, DescribesLink):
         return LinkSetup(self.code, assumed=self.channel)
 
     def recipe(self) -> dict[str, Any]:
+        """Describe this decoder to remote workers, which rebuild it with `any_decoder.from_recipe`."""
         return {
             "decoder": self.algorithm,
             "code": code_to_fields(self.code),
@@ -159,7 +165,9 @@ class GampDecoder(FiltersProvisionals, DescribesLink):
 
 
 class VampDecoder(GampDecoder):
-    """Decode each frame with VAMP, which suits the presets `r0.5` to `r2.5`. Its ports are `GampDecoder`'s.
+    """Decode each frame with VAMP. In: samples. Out: posteriors, symbols or llrs.
+
+    VAMP suits the presets `r0.5` to `r2.5`. The block reads and adds the same meta as `GampDecoder`.
 
     Args:
         code, channel, workers, output, listen, options: As for the `GampDecoder` block.
@@ -182,13 +190,13 @@ def decoder_block(algorithm: str) -> type[GampDecoder]:
 
 
 def checked_workers(workers: int, listen: str | None) -> int:
-    """A decoder that listens for other programs' workers needs no thread of its own."""
+    """Check the number of threads, which may be 0 only if the decoder listens for remote workers."""
     least = 0 if listen else 1
     return whole_number("workers", workers, least, _MOST_WORKERS)
 
 
 def _frames_in_a_batch(code: SparcCode) -> int:
-    """Keep batches short in time, by a rough estimate of what one frame costs to decode."""
+    """The most frames that keep a batch within `_BATCH_COST`, by a rough estimate of one frame's cost."""
     columns = code.sent_sections * code.alphabet
     if code.operator == "gaussian":  # a dense matrix costs in proportion to its rows
         cost_per_column = max(code.length // _DENSE_ROWS_PER_UNIT_COST, 1)

@@ -1,4 +1,16 @@
-"""A radio's IQ samples to frames for a decoder."""
+"""The block that turns a radio's IQ samples into frames for a decoder.
+
+Each row of iq takes this way:
+
+    `IqChunks` restores the row's gaps, tags and notches from its meta.
+    A `Receiver`, from `sparc_stream.radio.receiving`, finds, equalises and measures the frames.
+    A `FrameNumberer` gives the frames their sequence numbers.
+
+Until the first frame is found, a `SilenceWatch` also gets the samples, and warns of the likely reason why
+there is no frame. "Silence" here means a lack of frames, whatever the samples hold.
+
+A *part* of a recording is a stretch with one sample rate. There are several if recordings were joined.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
@@ -23,7 +35,7 @@ from sparc_stream.runtime.roles import PauseAware, RateAware, Searching
 
 
 class _Stream(NamedTuple):
-    """The parts that are made once the first row shows whether the samples are real or complex."""
+    """The objects that are made once the first row shows whether the samples are real or complex."""
 
     chunks: IqChunks
     receiver: Receiver
@@ -34,22 +46,29 @@ class _Stream(NamedTuple):
 class Demodulator(PauseAware, RateAware, Searching, MeasuresLink):
     """Find and equalise a waveform's frames. In: iq, in rows of any length. Out: samples.
 
-    It adds to each frame's meta its `snr_db`, its `frequency_offset` in cycles per sample (and in hertz as
-    `frequency_offset_hz`, if the rate is known), the `code`'s fingerprint, and the `noise_variance` of each
-    sample for the decoder. Frames are numbered from 0 as they are found. Those from a `Modulator` keep their
-    numbers instead, and one that is not found comes out wholly erased, so that a sink counts it as an error.
+    The block adds these values to each frame's meta:
+
+    - `snr_db`, the measured SNR in dB.
+    - `frequency_offset` in cycles per sample, and `frequency_offset_hz` if the sample rate is known.
+    - `code`, the fingerprint of the frame's code, which is a 32-bit checksum of the code's parameters.
+    - `noise_variance`, for each sample and relative to a signal of unit power, which the decoder uses.
+
+    Frames are numbered from 0 as they are found. Frames from a `Modulator` keep their numbers instead, and
+    such a frame that is not found comes out with all its samples erased, so that a sink counts an error.
 
     If a pipe or a socket pauses just before a frame's end, the frame comes out at once, marked `provisional`.
-    If its end then arrives, it comes out again under the same number. Our decoders pass on one of the two.
+    If the end then arrives, the frame comes out again under the same number. The decoder blocks pass on only
+    one of the two versions.
 
     Args:
-        code: The code. With None it finds any preset, and with a list of codes or code files those as well.
-            Give the same to the `Decoder` and the sink.
-        channel: The channel that the decoder is given. The default is a bare `awgn`.
-        waveform: "ofdm", "pilots" or "plain", as at the sender. With None it finds any of them.
+        code: The code. With None, the block finds any preset. With a list of codes or code files, it finds
+            those codes and the presets. Give the same value to the `Decoder` and the sink.
+        channel: The channel that the decoder is given. The default is `awgn` with no stated SNR.
+        waveform: "ofdm", "pilots" or "plain", as at the sender. With None, the block finds any of the three.
         framing: How a "plain" frame is marked: "preamble", "tag", "pdu" or "aligned".
         tag_key: The key of the tag that starts each frame, as given to the `IqSource`.
-        gain: The signal's amplitude, for the framings that have no preamble to measure it on.
+        gain: The linear factor by which the codewords' amplitude has been scaled. It is only for the
+            framings that have no preamble on which to measure it.
 
     Example:
         >>> from sparc_stream import Flowgraph, blocks, load_code
@@ -77,15 +96,16 @@ class Demodulator(PauseAware, RateAware, Searching, MeasuresLink):
         self.output = samples_of(self._book.only) if self._book.only else Port(SAMPLES)
         channel = Awgn() if channel is None else valid_channel(channel)
         self._listening = Listening(self._book, channel, waveform, Marking(framing, tag_key, gain))
-        self._source_samples: Callable[[], SourceSamples] | None = None  # `front_end` sets it
+        # Gives the samples as the source read them, for the `SilenceWatch`. `front_end` sets it.
+        self._source_samples: Callable[[], SourceSamples] | None = None
         self._reset()
 
     def _reset(self) -> None:
         self._faults = FaultLog(*FAULTS, "undetected_frames", "silent_parts")
         self._stream: _Stream | None = None
         self._row_rate: float | None = None  # the sample rate in the rows' meta, which overrules the port's
-        self._frames_at_last_rate_change: int | None = None
-        self._live = False
+        self._frames_at_last_rate_change: int | None = None  # None while there has been only one part
+        self._live = False  # whether the samples come from a pipe or a socket
 
     @property
     def _sample_rate(self) -> float | None:
@@ -93,9 +113,12 @@ class Demodulator(PauseAware, RateAware, Searching, MeasuresLink):
 
     @property
     def shortfall(self) -> str | None:
-        """What was seen and not passed on, if anything. A sink cannot miss a stream that never reached it."""
+        """A text that says which frames were seen but not passed on, or None.
+
+        Check this as well as the sink's `shortfall`, since a sink cannot know of a stream that is lost here.
+        """
         counts = self._faults.counts
-        # With aligned framing, any stray samples at the end make a cut frame.
+        # With aligned framing, any surplus samples at the end count as a cut frame, so those are no loss.
         cut = 0 if self._listening.marking.framing == "aligned" else counts["cut_frames"]
         unknown = counts["unknown_frames"]
         return shortfall_of(
@@ -172,6 +195,7 @@ class Demodulator(PauseAware, RateAware, Searching, MeasuresLink):
         self._frames_at_last_rate_change = receiver.frame_count
 
     def _explain_silence(self, stream: _Stream) -> None:
+        """Warn of the likely reason why no frame has come, unless the first frame seems to be under way."""
         if self._faults.counts["unknown_frames"] or not stream.receiver.deframer.inside_frame:
             stream.silence.explain(self._sample_rate)
 
@@ -183,7 +207,7 @@ class Demodulator(PauseAware, RateAware, Searching, MeasuresLink):
         figures = stream.receiver.figures(self._sample_rate) if stream else Receiver.no_figures()
         latest = stream.numberer.latest if stream else None
         waveform = latest.measured.waveform if latest else None
-        # This takes a copy, since the block's own thread may be counting a frame.
+        # The list is a copy, since the block's own thread may be counting a frame.
         counts_by_code = list(stream.numberer.counts_by_code.items()) if stream else []
         return {
             **self._faults.counts,

@@ -1,4 +1,4 @@
-"""Symbols to codewords."""
+"""The block that encodes symbols as codewords."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from sparc_stream.runtime.frames import Frames
 
 
 class Encoder(Block):
-    """Encode each message. In: symbols. Out: samples of unit power.
+    """Encode each message. In: symbols. Out: samples of unit power, or signs for a direct code.
 
     Args:
         code: The code.

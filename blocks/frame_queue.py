@@ -12,11 +12,14 @@ from sparc_stream.runtime.roles import Queueing
 
 
 class FrameQueue(Queueing):
-    """Keep frames for a block that falls behind at times, so that a radio need not wait. In, out: any.
+    """Queue frames for a block that falls behind at times. In and out: anything.
+
+    The upstream blocks, and so a radio, need not wait for the slow block until the queue is full.
 
     Args:
         queue_bytes: The most memory that the queued frames may take, in bytes.
-        overflow: What to do when it is full: "block" the blocks before it, or "drop" the oldest frames.
+        overflow: When the queue is full, "block" makes the upstream blocks wait, and "drop" discards the
+            oldest frames.
 
     Example:
         >>> from sparc_stream import Flowgraph, blocks
@@ -65,12 +68,12 @@ class FrameQueue(Queueing):
             self._backlog.close()
 
     def __getstate__(self) -> dict[str, Any]:
-        """An earlier run's backlog holds a lock, which cannot move to another process."""
+        """Leave out an earlier run's backlog, since its lock cannot move to another process."""
         return super().__getstate__() | {"_backlog": None}
 
     def statistics(self) -> dict[str, Any]:
         backlog = self._backlog
-        if backlog is None:  # before the start, report an empty one
+        if backlog is None:  # before the start, report an empty queue
             backlog = Backlog(self._queue_bytes, drop=False)
         return {
             **self._faults.counts,

@@ -1,4 +1,4 @@
-"""Posteriors to symbols."""
+"""The block that turns posteriors into decided symbols."""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""A signal out of a band that others use too."""
+"""The block that removes other people's signals from a shared band.
+
+An `Excisor`, from `sparc_stream.radio.interference`, does the filtering. This block feeds it the rows of iq,
+and puts the list of what it removed, its *notches*, into the output's meta.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -24,16 +28,18 @@ _FLOAT32_IN_META = list(type_as_numbers(SAMPLE_TYPES["float32"]))
 class InterferenceFilter(PauseAware, MeasuresLink):
     """Remove carriers, narrowband signals, strong neighbours and pulses. In and out: iq.
 
-    Put it just before the `Demodulator`, at the signal's own rate. It notches out the parts of the spectrum
-    that stand far above the rest, and sets the samples of a pulse to 0. Its rows' meta lists what it has
-    removed, so that the decoder is told which samples were hit.
+    Put the filter just before the `Demodulator`, at the signal's own sample rate. It notches out the parts of
+    the spectrum that stand far above the rest, and sets the samples of a pulse to 0. The output's meta lists
+    what was removed, so that the decoder is told which samples were hit.
 
-    Output n stands for input n. While the band is clean, the rows pass at once and unchanged.
+    The filter adds no delay: output sample n is input sample n, filtered. While the band is clean, the rows
+    pass at once and unchanged.
 
     Args:
-        code: As for the `Demodulator`. Nothing as long as the shortest frame is taken for a pulse, so naming
-            the code lets it blank longer ones, of up to 1024 samples.
-        waveform: As for the `Demodulator`. If it is None, rows of float32 are taken for I and Q in turn.
+        code: As for the `Demodulator`. Only a burst that is shorter than the shortest frame of these codes is
+            taken for a pulse. So naming the code lets the filter blank longer pulses, of up to 1024 samples.
+        waveform: As for the `Demodulator`. With None, rows of float32 are taken for interleaved I and Q.
+            Any other real rows pass unfiltered.
 
     Example:
         >>> noise = np.random.default_rng(0).standard_normal(2**15).view(complex)
@@ -52,12 +58,12 @@ class InterferenceFilter(PauseAware, MeasuresLink):
         self._shortest_frame = min(
             layout.of(each, width=2, framing="preamble").length for layout in layouts for each in codes
         )
-        self._takes_floats = waveform is None
+        self._floats_may_be_iq = waveform is None
         self._reset()
 
     def _reset(self) -> None:
         self._excisor = Excisor(self._shortest_frame)
-        self._last_row: Frames | None = None  # whose meta the output takes
+        self._last_row: Frames | None = None  # the latest input row, whose meta the output takes
         self._pairs = FloatPairs()
 
     def start(self) -> None:
@@ -69,6 +75,7 @@ class InterferenceFilter(PauseAware, MeasuresLink):
             if not self._can_filter(row):
                 yield row
                 continue
+            # The filter starts afresh after a gap in the stream.
             if self._last_row and row_value(row, GAPS) != row_value(self._last_row, GAPS):
                 yield from self._put_out(self._excisor.interrupt())
             self._last_row = row
@@ -86,18 +93,19 @@ class InterferenceFilter(PauseAware, MeasuresLink):
         if np.iscomplexobj(row.data):
             return True
         stored_as_floats = row_value(row, SAMPLE_TYPE, _FLOAT32_IN_META) == _FLOAT32_IN_META
-        return self._takes_floats and stored_as_floats
+        return self._floats_may_be_iq and stored_as_floats
 
     def _put_out(self, samples: Array) -> Iterator[Frames]:
-        """Yield the filtered samples, if there are any, as a row like the last that came in."""
+        """Yield any filtered samples, with the type and the meta of the latest input row."""
         if self._last_row is None:
             return
         is_complex = np.iscomplexobj(self._last_row.data)
         if not is_complex:
             samples = self._pairs.to_floats(samples)
         if len(samples):
-            places_per_pair = 1 if is_complex else 2
-            notches = moved(self._excisor.take_notches(), 0, scale=places_per_pair)
+            # A notch's times must count the row's own items, which are floats if I and Q are interleaved.
+            items_per_sample = 1 if is_complex else 2
+            notches = moved(self._excisor.take_notches(), 0, scale=items_per_sample)
             meta = {NOTCHES: notches[None]} if len(notches) else {}
             yield self._last_row.with_data(samples[None], **meta)
 

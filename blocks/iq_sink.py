@@ -1,4 +1,9 @@
-"""Samples to a radio, a recording or a pipe."""
+"""The block that writes a signal to a radio's socket, a recording or a pipe.
+
+It converts each row of iq to the stored sample type, whose elements are called *items*, and hands them to a
+`Writer` from `sparc_stream.io`. A row from a `Modulator` is written as a frame and its *padding*, which is
+the lead-in before a burst and the tail after it, so that a tag or a PDU can mark the frame alone.
+"""
 
 from typing import Any
 
@@ -33,18 +38,21 @@ from sparc_stream.runtime.roles import RateAware
 
 
 class IqSink(Sink, RateAware):
-    """Write samples to a file, "-" or a socket. In: iq, of which 1 is an integer type's full scale.
+    """Write samples to a file, standard output or a socket. In: iq.
+
+    A sample of 1 becomes an integer type's full scale. Larger samples are then clipped, and counted.
 
     Args:
-        where: The file, "-", or a socket such as "push+tcp://127.0.0.1:5555".
+        where: The file, "-" for standard output, or a socket such as "push+tcp://127.0.0.1:5555".
         sample_type: As for `IqSource`. The default comes from the file's extension, or else is complex64.
-            A real type takes real rows.
-        sample_rate: In hertz, for the header of a WAV or SigMF file. The default is the rate that comes
-            down the graph.
-        framing: As for the `Modulator`, whose frames it then marks with tags or sends as PDUs.
+            A real type needs real samples.
+        sample_rate: The rate in hertz, for the header of a WAV or SigMF file. The default is the rate that
+            the upstream blocks state.
+        framing: As given to the `Modulator`. With "tag" the sink marks each frame with a tag, and with "pdu"
+            it sends each frame as a PDU.
         tag_key: On a socket with tags, the key of the tag that starts each frame and gives its length.
-        whole: Whether a file appears only once the stream has ended well.
-        description: What a SigMF recording says that it holds.
+        whole: Whether a file appears only once the stream has ended with no error.
+        description: The description in a SigMF recording's metadata.
 
     Example:
         >>> from sparc_stream import Flowgraph, blocks
@@ -81,13 +89,13 @@ class IqSink(Sink, RateAware):
 
     def _reset(self) -> None:
         self._faults = FaultLog("clipped_samples", "undelivered_frames")
-        self._frames = 0  # of a Modulator's frames, or else of rows
+        self._frames = 0  # the frames written; each row counts as one, unless it is from a Modulator
         self._sample_count = 0
         self._clipped_count = 0
 
     @property
     def shortfall(self) -> str | None:
-        """Says so if the peer has missed frames, or if the recording's header gives a wrong sample rate."""
+        """A text that says that the peer missed frames, or that the header's rate is wrong; or else None."""
         if self._faults.counts["mislabelled_samples"]:
             return "the sample rate changed, and the recording's header gives only the first"
         return undelivered(self._faults)
@@ -122,7 +130,10 @@ class IqSink(Sink, RateAware):
         note_clipping(self._faults, self._clipped_count, self._sample_count)
 
     def _follow_rate_in_meta(self, frames: Frames) -> None:
-        """The rows may give a rate that the port did not. A header can take it only before any sample."""
+        """Record a sample rate that the rows' meta gives and the port did not.
+
+        The file is reopened with the new rate if it has no samples yet. Otherwise its header stays wrong.
+        """
         rate = row_value(frames, SAMPLE_RATE, self._port_rate)
         if self._stated_rate or rate in (None, self._recorded_rate) or not records_rate(self._endpoint):
             return
@@ -144,7 +155,9 @@ class IqSink(Sink, RateAware):
             if ends_burst and self._framing != "aligned":
                 self._writer.flush()
         elif place.ordinal >= self._frames:
-            self._write_frame(items)  # the rows have been cut anew, so a frame's first row stands for it
+            # A block such as a tuner has changed the rows, so the frame's bounds are unknown. The first row
+            # with a frame's meta is written as that frame, and any further rows as padding.
+            self._write_frame(items)
         else:
             self._write_padding(items)
         self._frames = place.ordinal + 1
@@ -170,13 +183,17 @@ class IqSink(Sink, RateAware):
         self._frames += 1
 
     def _write_padding(self, items: Array) -> None:
-        """Padding is a packet of its own for GNU Radio's tagged-stream blocks, unless tags mark frames."""
+        """Write a lead-in or a tail.
+
+        Padding gets a length tag of its own, so that GNU Radio's tagged-stream blocks take it for a packet.
+        With "tag" framing it gets none, since a receiver would take the tag for the start of a frame.
+        """
         assert self._writer
         if len(items):
             self._writer.write_padding(items, {} if self._framing == "tag" else self._length_tag(items))
 
     def _length_tag(self, items: Array) -> dict[str, int]:
-        """The length counts vectors, if the socket has those."""
+        """The tag that gives these items' length, which counts vectors if the socket has a `vlen`."""
         vlen = self._endpoint.vlen
         return {self._tag_key: ceil_div(len(items), vlen) if vlen else len(items)}
 

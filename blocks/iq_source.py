@@ -1,4 +1,8 @@
-"""Samples from a radio, a recording or a pipe."""
+"""The block that reads a signal from a radio's socket, a recording or a pipe.
+
+A `Reader` from `sparc_stream.io` gives chunks of stored samples. The block converts each chunk to rows of iq,
+and puts the chunk's sample type, gaps and tags into the rows' meta, as support/ports.py describes.
+"""
 
 import math
 from collections.abc import Iterator
@@ -20,19 +24,20 @@ from sparc_stream.runtime.frames import Frames
 
 
 class IqSource(Source):
-    """Read samples from a file, "-" or a socket. Out: iq, in rows of any length.
+    """Read samples from a file, standard input or a socket. Out: iq, in rows of any length.
 
     The rows are complex64, or float32 for a real type, and an integer type's full scale becomes 1. The
-    sample rate travels down the graph on the output's port. If it is known only once the graph runs, as
-    from a header in a pipe, each row has it in `meta["sample_rate"]`.
+    output's port states the sample rate to the downstream blocks. If the rate is known only once the graph
+    runs, as from a header in a pipe, each row has the rate in `meta["sample_rate"]`.
 
     Args:
-        where: The file, "-", or a socket such as "pull+tcp://127.0.0.1:5555?tags".
+        where: The file, "-" for standard input, or a socket such as "pull+tcp://127.0.0.1:5555?tags".
         sample_type: "complex64", "cs16", "cs8", "cu8", "float32", "int16", "int8" or "bits". A file's
-            header overrules it, and its extension stands in for it.
-        sample_rate: In hertz. A file's header overrules it, with a warning.
+            header overrules this type. The default comes from a file's extension.
+        sample_rate: The rate in hertz. A file's header overrules this rate, with a warning.
         default_type: The sample type if nothing else gives one.
-        tag_key: With a key, each tag that has it starts a row, as a `Demodulator` needs for "tag" framing.
+        tag_key: The key of the stream tags to pass on, which a `Demodulator` needs for "tag" framing. Each
+            tag with this key starts a new row.
         idle_exit: End the stream once the input has been silent for this many seconds.
 
     Example:
@@ -68,7 +73,7 @@ class IqSource(Source):
         self._port_rate: float | None = None
         self._reader: Reader | None = None
         self._excerpts = Excerpts()  # for a demodulator that must explain why it finds no frames
-        self._starting_warning = ""  # which `front_end` may set, to be given at the start of each run
+        self._starting_warning = ""  # `front_end` may set a warning, which is given at the start of each run
         self._reset()
 
     def _reset(self) -> None:
@@ -80,7 +85,7 @@ class IqSource(Source):
 
     @property
     def shortfall(self) -> str | None:
-        """Says so if a recording could not be read to its end, or failed its checksum."""
+        """A text if a recording could not be read to its end or failed its checksum, or else None."""
         return "the recording is damaged" if self._faults.counts["damaged_files"] else None
 
     def output_for(self, incoming: Port) -> Port:
@@ -100,7 +105,7 @@ class IqSource(Source):
         return (row for row in self._rows_and_silences() if row is not None)
 
     def _rows_and_silences(self) -> Iterator[Frames | None]:
-        """Yield the rows, and None for a short while in which nothing came."""
+        """Yield the rows, and None for each read that brings nothing. `SampleSource` counts the Nones."""
         assert self._reader
         live = not self._endpoint.is_file
         for chunk in read_chunks(self._reader, self._idle_exit, self.stopping):
@@ -150,7 +155,10 @@ class IqSource(Source):
                 self._row_count += 1
 
     def _tag_values(self, chunk: Chunk) -> dict[int, float]:
-        """The values of the tags with our key, by index in the chunk. One that is no length is infinite."""
+        """The values of the tags that have `tag_key`, by the index of their sample in the chunk.
+
+        Meta can hold only numbers, so infinity stands for a value that is not an integer, and so no length.
+        """
         values = {}
         for tag in chunk.tags:
             if isinstance(tag.key, str) and tag.key == self._tag_key:

@@ -1,4 +1,4 @@
-"""Soft bits of the user's bytes, for an error-correcting code further on."""
+"""The block that writes the user's data as soft bits, for an error-correcting code further on."""
 
 from sparc_stream.base.files import PathLike
 from sparc_stream.blocks.byte_sink import ByteSink, payload_format_of
@@ -12,11 +12,16 @@ from sparc_stream.runtime.frames import Frames
 
 
 class LlrSink(ByteSink):
-    """Like `ByteSink`, but write a float32 ln P(1)/P(0) for each bit of the data, highest first. In: llrs.
+    """Write a float32 LLR for each bit of the data that a `ByteSource` sent. In: llrs.
 
-    A frame that fails its CRC is passed on too. In a stream, one that never came is filled with zeros,
-    and a failed one for which the stream has no place is counted as a stray and left out. If the
-    sender adds repair frames, failed frames are not used: a bit is either certain, or missing and 0.
+    An LLR is ln P(1)/P(0), and each byte's most significant bit comes first.
+
+    Unlike a `ByteSink`, this sink also writes the frames that fail their CRC. Unless the output is PDUs, a
+    frame that never came gets LLRs of 0, so that later bits keep their positions. A failed frame for which
+    the sequence numbers leave no room is left out, and counted in `stray_frames`.
+
+    If the sender adds repair frames, failed frames are not used. A bit is then either certain, or missing
+    with an LLR of 0.
 
     Args:
         code, where, whole, until_whole: As for `ByteSink`.

@@ -1,4 +1,8 @@
-"""Codewords to a radio's IQ samples."""
+"""The block that turns codewords into a radio's IQ samples.
+
+A `Transmitter`, from `sparc_stream.radio.waveforms`, makes the samples. This block joins each frame with its
+lead-in and tail as one row, and records in the row's meta where the frame lies.
+"""
 
 from collections.abc import Iterator
 from itertools import groupby, islice
@@ -38,16 +42,19 @@ def _runs_of_one_length(rows: list[Array], most: int) -> Iterator[slice]:
 class Modulator(Block):
     """Put each codeword in a frame of a waveform. In: samples. Out: iq, as complex64.
 
-    The rows that come out, end to end, are the whole stream, so a burst's first and last rows are longer.
-    Their meta says where each frame lies, which lets a `Demodulator` give it its number back.
+    Each frame comes out as one row, and the rows, end to end, are the whole signal. A burst is a series of
+    frames with no pause. Its first row also holds the lead-in, and the tail follows its last frame. Each
+    row's meta says where its frame lies, so that a `Demodulator` can give the frame its sequence number back.
 
     Args:
         code: The code.
         waveform: "ofdm", "pilots" or "plain".
         amplitude: The rms of I and of Q, as a share of full scale. The default is 0.2, or 1 for "plain".
-        lead_in: The IQ samples of filler before each burst, on which a receiver's loops settle.
-        tail: The IQ samples of zeros after each burst, which push its end through filters and buffers.
-        signal_rate: The waveform's sample rate in hertz, which travels down the graph.
+        lead_in: The length of the filler before each burst, in samples. A receiver's loops settle on the
+            filler. The default is 1024 for "ofdm", 2048 for "pilots" and 0 for "plain".
+        tail: The number of zero samples after each burst, which push the burst's end through filters and
+            buffers. The default is 1024, or 0 for "plain".
+        signal_rate: The waveform's sample rate in hertz, which the output's port states to downstream blocks.
         framing: How a "plain" frame is marked: "preamble", or by an `IqSink` with "tag", "pdu" or "aligned".
         real: Whether "plain" puts out real samples, as float32.
         peak: For "ofdm", a limit on the peak-to-average power, from 3 to 9 dB; or "auto" for the best one
@@ -76,16 +83,17 @@ class Modulator(Block):
         rate = optional_positive("signal_rate", signal_rate)
         self.input = samples_of(code)
         self.output = Port(IQ, sample_rate=rate)
-        width = 1 if real else 2
+        width = 1 if real else 2  # the numbers in each sample
         self._waveform = layout_named(waveform).of(code, width, valid_framing(framing))
         if (lead_in or tail) and framing in ("aligned", "pdu"):
             raise InputError(f"with {framing} framing, a lead-in or a tail would be taken for frames")
-        self._rows_at_once = 1  # callers of `work` rely on this. `back_end` raises it, for speed
+        # Users who call `work` themselves expect one row in each batch. `back_end` raises this, for speed.
+        self._rows_at_once = 1
         self._amplitude = amplitude
         self._lead_in = lead_in
         self._tail = tail
         self._peak = peak
-        self.start()  # which also checks those settings
+        self.start()  # makes the Transmitter, which checks the four settings above
 
     def start(self) -> None:
         self._transmitter = Transmitter(
@@ -124,6 +132,7 @@ class Modulator(Block):
         return batch
 
     def finish(self) -> Frames | None:
+        """Put out the tail as a row of its own, unless the last frame already ended its burst."""
         tail = self._transmitter.end_burst()
         if self._last_row and len(tail):
             return self._last_row.with_data(tail[None], **{FRAMED: [False]})

@@ -1,4 +1,4 @@
-"""A seeded test pattern, which a receiver can check with no back channel."""
+"""The blocks that send a seeded test pattern and check it, to measure a real link with no back channel."""
 
 from typing import Any
 
@@ -23,7 +23,7 @@ class PatternSource(RandomSource):
 
     Args:
         code: The code.
-        frames: How many frames to send, or None for ever.
+        frames: How many frames to send, or None to send until the graph is stopped.
         seed: The pattern's seed.
 
     Example:
@@ -37,12 +37,13 @@ class PatternSource(RandomSource):
 
 
 class PatternSink(Sink):
-    """Count errors against the test pattern, wherever in it the stream was joined. In: decided symbols.
+    """Count errors against the test pattern of a `PatternSource`. In: decided symbols.
 
-    A frame that the receiver missed counts as wrong, with the errors that guessing it would give.
+    The sink may join the pattern at any point. A frame that the receiver missed counts as wrong, with the
+    errors that a random guess would give.
 
     Args:
-        code: The code; or None or a list, as for `Demodulator`, if each frame says which it has.
+        code: The code. Behind a `Demodulator`, it may also be None or a list, as given to that block.
         seed: The pattern's seed, as at the sender.
 
     Attributes:
@@ -73,7 +74,7 @@ class PatternSink(Sink):
 
     @property
     def shortfall(self) -> str | None:
-        """Why there was nothing to measure; None once a frame has been scored."""
+        """A text that says that no frame was found, or None once a frame has been scored."""
         return None if self.score.frames else "no frame was found"
 
     def work(self, frames: Frames) -> None:

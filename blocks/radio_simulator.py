@@ -1,4 +1,8 @@
-"""Two simulated radios and the air between them."""
+"""The block that simulates two radios and the air between them.
+
+`Air`, from `sparc_stream.radio.simulator`, applies the impairments. This block works out the level of the
+noise from the SNR, and keeps the rows' meta true.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -35,18 +39,20 @@ class RadioSimulator(Seeded):
         clock_ppm: How much faster the sender's sample clock runs, in parts per million.
         echoes: The multipath channel's complex taps, at delays of 0, 1, 2, ... samples. They are scaled to
             unit power.
-        doppler: The largest Doppler shift, in cycles per sample. With one, each tap fades independently.
+        doppler: The largest Doppler shift, in cycles per sample. Unless it is 0, each tap fades on its own.
         phase_noise: The rms step of the phase from one sample to the next, in radians.
         dc: A DC offset at the receiver, as a share of the signal's rms.
-        bits: The resolution of the receiver's converter, which clips at ±1. None is an ideal one.
+        bits: The resolution of the receiver's converter, in bits. The converter clips at ±1. With None,
+            there is no rounding or clipping.
         seed: The seed of the noise and the fading, as for `ChannelSimulator`.
-        amplitude: The signal's rms in I and in Q, which `snr_db` and `dc` refer to. A `Modulator` states
-            its own. That of any other input is by default measured on the bursts so far, with the pauses
-            left out, and its band is taken to be the whole band.
-        interferers: Other people's signals, such as ["carrier:10dB", "fm:0dB,at=-0.2"]. Each has a kind,
-            its power against ours while it is on, and any settings. Every kind has `at`, its frequency in
-            cycles per sample. "fm" has its `width`, in the same unit. "keyed" is a carrier that bits of
-            `length` samples turn on and off. "pulses" is noise for `length` samples in each `period`.
+        amplitude: The signal's rms in I and in Q, which `snr_db` and `dc` refer to. The default is the rms
+            that a `Modulator` states in its meta. Any other input is measured over its bursts so far, with
+            the pauses left out, and is taken to fill the whole band.
+        interferers: Other people's signals, such as ["carrier:10dB", "fm:0dB,at=-0.2"]. Each text gives a
+            kind, a power and any settings. The power is that while the interferer is on, in dB relative to
+            the wanted signal. Every kind has `at`, its frequency in cycles per sample. "fm" has its `width`,
+            in the same unit. "keyed" is a carrier that bits of `length` samples turn on and off. "pulses"
+            is noise for `length` samples in each `period` of samples.
 
     Example:
         >>> [row] = RadioSimulator(frequency_offset=0.25).work(Frames(np.ones((1, 4), complex), sequence=[0]))
@@ -117,12 +123,16 @@ class RadioSimulator(Seeded):
         level = self._level(row)
         # The SNR counts only the noise in the signal's band, which is this share of the whole band.
         [occupancy] = row.meta.get(OCCUPANCY, [1])
+        # The deviation is the noise's rms in I and in Q, over the whole band.
         deviation = 0 if self._snr_db is None else level * 10 ** (-self._snr_db / 20) / occupancy**0.5
         impaired = self._air.carry(items, level, deviation)
         return row.with_data(impaired[None], **self._moved_place(row))
 
     def _moved_place(self, row: Frames) -> dict[str, Any]:
-        """Meta that says where a clock error has moved the frame. After an outage, no receiver could tell."""
+        """The meta that says where the clock error has moved this row's frame.
+
+        A receiver that has lost the signal for a while could not work that out by itself.
+        """
         if PLACE not in row.meta:
             return {}
         place = FramePlace(*row_value(row, PLACE))
@@ -130,6 +140,7 @@ class RadioSimulator(Seeded):
         return {PLACE: [place._replace(start=start)]}
 
     def _level(self, row: Frames) -> float:
+        """The signal's rms in I and in Q."""
         if self._amplitude is not None:
             return self._amplitude
         if LEVEL in row.meta:

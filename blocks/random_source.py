@@ -1,4 +1,4 @@
-"""Seeded random messages."""
+"""The block that sends seeded random messages."""
 
 from collections.abc import Iterator
 
@@ -18,8 +18,8 @@ class RandomSource(Source):
 
     Args:
         code: The code.
-        frames: How many frames to send, or None for ever.
-        seed: With a frame's sequence number, this fixes its message.
+        frames: How many frames to send, or None to send until the graph is stopped.
+        seed: The seed of the messages. A frame's message depends only on the seed and its sequence number.
 
     Example:
         >>> [frames.data.shape for frames in RandomSource(SparcCode(64, 16, 0.5), frames=3).generate(batch=2)]

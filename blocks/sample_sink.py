@@ -1,4 +1,4 @@
-"""Frames to a radio, a recording or a pipe."""
+"""The block that modulates codewords and writes them to a radio's socket, a recording or a pipe."""
 
 from typing import Any
 
@@ -12,19 +12,19 @@ from sparc_stream.runtime.frames import Frames
 
 
 class SampleSink(Sink):
-    """Write a waveform's samples to a file, "-" or a socket, for `SampleSource` to read. In: samples.
+    """Modulate codewords, and write the signal to a file, standard output or a socket. In: samples.
 
-    It is a `Modulator` and an `IqSink` in one block.
+    This is a `Modulator` and an `IqSink` in one block. A `SampleSource` reads what it writes.
 
     Args:
         code: The code.
-        where: The file, "-", or a socket such as "push+tcp://127.0.0.1:5555".
+        where: The file, "-" for standard output, or a socket such as "push+tcp://127.0.0.1:5555".
         waveform, amplitude, lead_in, tail: As for `Modulator`.
         sample_type: As for `SampleSource`.
-        sample_rate: In hertz, for the header of a WAV or SigMF file.
+        sample_rate: The rate in hertz, for the header of a WAV or SigMF file.
         framing: How a "plain" frame is marked: "preamble", "tag", "pdu" or "aligned".
         tag_key: On a socket with tags, the key of the tag that starts each frame and gives its length.
-        whole: Whether a file appears only once the stream has ended well.
+        whole: Whether a file appears only once the stream has ended with no error.
 
     Example:
         >>> import numpy as np
@@ -69,7 +69,7 @@ class SampleSink(Sink):
 
     @property
     def shortfall(self) -> str | None:
-        """Says so if the peer is known to have missed frames."""
+        """A text if the peer is known to have missed frames, or else None."""
         return self._sink.shortfall
 
     def start(self) -> None:

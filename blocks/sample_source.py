@@ -1,4 +1,8 @@
-"""Frames from a radio, a recording or a pipe."""
+"""The block that reads a signal from a radio's socket, a recording or a pipe, and gives the frames in it.
+
+The blocks inside it are no part of the graph. A thread of this block calls them in turn, as the runtime
+would, and puts the frames in a queue, from which `generate` takes them.
+"""
 
 import threading
 import time
@@ -18,28 +22,30 @@ from sparc_stream.runtime.backlog import QUEUE_BYTES
 from sparc_stream.runtime.block import Source
 from sparc_stream.runtime.frames import Frames
 
-_FILE_QUEUE_BYTES = 2**23  # by default: a file loses nothing by waiting
+_FILE_QUEUE_BYTES = 2**23  # the default queue is smaller for a file, which loses nothing by waiting
 
 
 class SampleSource(Source, MeasuresLink):
-    """Read samples from a file, "-" or a socket, and find and equalise the frames in them. Out: samples.
+    """Read a signal from a file, standard input or a socket, and find and equalise its frames. Out: samples.
 
-    It is an `IqSource`, a `Demodulator` and a `FrameQueue` in one block, with an `InterferenceFilter` for
+    This is an `IqSource`, a `Demodulator` and a `FrameQueue` in one block, with an `InterferenceFilter` for
     the waveforms that have pilots.
 
     Args:
         code: The code.
-        channel: The channel that the decoder is given, usually a bare `awgn`.
-        where: The file, "-", or a socket such as "pull+tcp://127.0.0.1:5555?tags".
+        channel: The channel that the decoder is given, usually `awgn` with no stated SNR.
+        where: The file, "-" for standard input, or a socket such as "pull+tcp://127.0.0.1:5555?tags".
         waveform: "plain", "pilots" or "ofdm", as at the sender.
         sample_type: "complex64", "cs16", "cs8", "cu8", "float32", "int16", "int8" or "bits". A file's
             header or extension can give it; the default is float32 for "plain", or else complex64.
-        sample_rate: In hertz, so that the statistics can give the frequency offset in hertz too.
+        sample_rate: The rate in hertz, so that the statistics can give the frequency offset in hertz too.
         framing: How a "plain" frame is marked: "preamble", "tag", "pdu" or "aligned".
         tag_key: The key of the tag that starts each frame, with "tag" framing.
-        gain: The signal's amplitude, for the framings that have no preamble to measure it on.
-        queue_bytes: The size of the queue of frames that wait for the decoder.
-        overflow: What to do when that is full: "block" the sender, or "drop" the oldest frames.
+        gain: The linear factor by which the codewords' amplitude has been scaled. It is only for the
+            framings that have no preamble on which to measure it.
+        queue_bytes: The most memory for frames that wait for the decoder, in bytes.
+        overflow: When that queue is full, "block" makes the sender wait, and "drop" discards the oldest
+            frames.
         idle_exit: End the stream once the input has been silent for this many seconds.
 
     Example:
@@ -94,7 +100,10 @@ class SampleSource(Source, MeasuresLink):
 
     @property
     def shortfall(self) -> str | None:
-        """What was seen and not passed on, if anything. A sink cannot miss a stream that never reached it."""
+        """A text that says which frames were seen but not passed on, or None.
+
+        Check this as well as the sink's `shortfall`, since a sink cannot know of a stream that is lost here.
+        """
         return joined_shortfalls(part.shortfall for part in reversed(self._parts))
 
     def start(self) -> None:
@@ -109,7 +118,7 @@ class SampleSource(Source, MeasuresLink):
         self._thread.start()
 
     def _fill_queue(self) -> None:
-        """Run on a thread of its own, so that the input is read however slow the decoder is."""
+        """Receive frames on the block's second thread, so that a slow decoder does not stall the input."""
         try:
             self._receive_until_the_end()
         except Exception as error:
@@ -143,6 +152,7 @@ class SampleSource(Source, MeasuresLink):
 
     def _enqueue(self, batches: Iterable[Frames]) -> None:
         for frames in batches:
+            # A frame's latency counts from its "born" time, and so includes its wait in the queue.
             self._queue.work(frames.with_data(frames.data, born=[time.monotonic()] * len(frames)))
         self._busy_seconds = time.thread_time()
 

@@ -22,7 +22,7 @@ class SerSink(Sink):
 
     Attributes:
         score: The counts so far, as a `Score`.
-        unmatched: The frames that came on one input only, and so are not in the score.
+        unmatched: The number of frames that came on one input only, and so are not in the score.
 
     Example:
         >>> sink = SerSink(SparcCode(sections=4, section_size=16, rate=0.5))
@@ -52,7 +52,10 @@ class SerSink(Sink):
         self._reset()
 
     def work(self, frames: Frames, reference: Frames | None = None) -> None:
-        """With no `reference`, the frames wait until `take_reference` brings those with the same numbers."""
+        """Score the frames against `reference`.
+
+        With no `reference`, they wait until `take_reference` brings the sent frames of the same numbers.
+        """
         if reference is None:
             self._wait_for_pairs("in", frames)
         else:

@@ -1,4 +1,4 @@
-"""Codewords to the inputs of a binary channel."""
+"""The block that turns codewords into the inputs of a binary channel."""
 
 from sparc_stream.blocks.support.ports import SAMPLES, SIGNS, without_variance
 from sparc_stream.channels.base import sign_map

@@ -7,11 +7,13 @@ from sparc_stream.base.checks import positive_number
 from sparc_stream.runtime.block import Block
 from sparc_stream.runtime.frames import BORN, Frames
 
-_SLICE_SECONDS = 0.01  # frames that are due this close together go out together
+_SLICE_SECONDS = 0.01  # the frames that are due within this time go out as one batch
 
 
 class Throttle(Block):
-    """Limit the frame rate, until the graph is told to stop. In and out: anything.
+    """Limit the frame rate. In and out: anything.
+
+    Once the graph is told to stop, the remaining frames pass with no delay.
 
     Args:
         frames_per_second: The highest rate at which frames pass.

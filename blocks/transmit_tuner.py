@@ -1,4 +1,8 @@
-"""A signal into a wider band."""
+"""The block that places a signal in a wider band, for sending. tuner.py has its counterpart for receiving.
+
+An `Upconverter`, from `sparc_stream.radio.tuning`, does the resampling and the mixing. This block settles the
+rates, clips the peaks, and keeps the rows' meta true.
+"""
 
 import math
 from collections.abc import Iterator
@@ -28,20 +32,21 @@ from sparc_stream.radio.waveforms.transmitter import clip_to_unit_circle, note_c
 from sparc_stream.runtime.block import Block, Port
 from sparc_stream.runtime.frames import Frames
 
-_LONGEST_ROW = 2**18  # samples in a row of the output
+_LONGEST_ROW = 2**18  # samples; an input row is cut into pieces that each give about this much output
 
 
 class TransmitTuner(Block):
     """Resample a signal to a radio's or a sound card's rate, and shift it onto a carrier. In and out: iq.
 
-    It has the filter of `Tuner`. Peaks that interpolation takes beyond full scale are clipped, and counted.
+    The filter is the same as in `Tuner`. Peaks that interpolation takes beyond full scale are clipped, and
+    counted.
 
     Args:
         carrier: The signal's centre in the output's band, in hertz.
-        signal_rate: The input's rate in hertz. The default is the rate that comes down the graph, or else
-            the output's.
+        signal_rate: The input's rate in hertz. The default is the rate that the upstream blocks state, or
+            else the output's rate.
         sample_rate: The output's rate in hertz.
-        real: Whether to put out audio, as float32 whose rms is that of the input's I.
+        real: Whether to put out audio, as float32 with the same rms as the input's I component.
 
     Example:
         >>> tuner = TransmitTuner(carrier=1500, signal_rate=2400, sample_rate=48_000, real=True)
@@ -73,7 +78,7 @@ class TransmitTuner(Block):
     def _reset(self) -> None:
         self._faults = FaultLog("clipped_samples")
         self._band: Band | None = None
-        self._last_row: Frames | None = None  # whose meta the output takes
+        self._last_row: Frames | None = None  # the latest input row, whose meta the output takes
         self._sample_count = 0
         self._clipped_count = 0
 
@@ -88,7 +93,7 @@ class TransmitTuner(Block):
         load_resampler()
 
     def _checked_band(self, incoming_rate: float | None) -> Band:
-        """`incoming_rate` is the rate that has come down the graph, if any has."""
+        """Settle the rates, and check that the signal fits. `incoming_rate` is the upstream blocks' rate."""
         if self._signal_rate:
             signal_rate = self._signal_rate
         elif incoming_rate:
@@ -125,7 +130,7 @@ class TransmitTuner(Block):
         return without_meta(row, SAMPLE_RATE, SAMPLE_TYPE, SKIPPED, TAG).with_data(row.data, **meta)
 
     def _put_out(self, samples: Array, is_last_piece: bool) -> Iterator[Frames]:
-        """Clip and yield one piece of the last row's output. Only its last piece can end a burst."""
+        """Clip and yield one piece of the latest row's output. Only a row's last piece can end a burst."""
         assert self._last_row
         samples, clipped = clip_to_unit_circle(samples)
         self._sample_count += len(samples)

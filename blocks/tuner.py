@@ -1,4 +1,8 @@
-"""A signal out of a wider band."""
+"""The block that takes a signal out of a wider band. transmit_tuner.py has its counterpart for sending.
+
+A `Downconverter`, from `sparc_stream.radio.tuning`, does the mixing and the resampling. This block settles
+the rates, follows changes of rate and gaps in the stream, and keeps the rows' meta true.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -30,19 +34,20 @@ NO_SAMPLE_RATE = (
     "or sample_rate to the IqSource"
 )
 
-_LONGEST_FILL = 2**11  # samples of the signal; a longer gap is passed on
+_LONGEST_FILL = 2**11  # samples at the signal rate; a longer gap is not filled, but passed on as a gap
 
 
 class Tuner(Block):
     """Shift a signal from its carrier to 0 Hz, filter it, and resample it to its own rate. In and out: iq.
 
     Real rows are taken for audio, and come out complex. The filter is flat to 0.45 of the signal rate,
-    and 70 dB down from 0.55. It delays nothing: output n is the signal at time n / signal_rate.
+    and 70 dB down from 0.55. It adds no delay: output sample n is the signal at time n / signal_rate.
 
     Args:
         carrier: The signal's centre in the input's band, in hertz.
-        signal_rate: The waveform's own sample rate in hertz, and so the output's. By default, the input's.
-        sample_rate: The input's rate in hertz. The default is the rate that comes down the graph.
+        signal_rate: The waveform's own sample rate in hertz, which is the output's rate. The default is the
+            input's rate.
+        sample_rate: The input's rate in hertz. The default is the rate that the upstream blocks state.
 
     Example:
         >>> tone = np.exp(2j * np.pi * 400e3 / 2.4e6 * np.arange(9600))
@@ -69,14 +74,14 @@ class Tuner(Block):
     def _reset(self) -> None:
         self._faults = FaultLog("skipped_samples")
         self._band: Band | None = None
-        self._last_row: Frames | None = None  # whose meta the output takes
-        self._gaps_in = 0
-        self._gaps_out = 0  # fewer, since short gaps are filled
+        self._last_row: Frames | None = None  # the latest input row, whose meta the output takes
+        self._gaps_in = 0  # the gaps in the input so far
+        self._gaps_out = 0  # the gaps in the output, which may be fewer, since short gaps are filled
         self._skipped = 0.0  # the samples that the input's gaps have left out so far
 
     @property
     def shortfall(self) -> str | None:
-        """Says so if a later part of the stream had too low a rate to hold the band."""
+        """A text if a later part of the stream had too low a rate to hold the signal, or else None."""
         if self._faults.counts["skipped_samples"]:
             return "a part of the recording had too low a sample rate"
         return None
@@ -87,7 +92,7 @@ class Tuner(Block):
 
     @property
     def _output_rate(self) -> float | None:
-        """None means that the output has whatever rate the input has."""
+        """The output's rate in hertz, or None if the output has whatever rate the input has."""
         return self._stated_rate if self._signal_rate is None else self._signal_rate
 
     def start(self) -> None:
@@ -146,7 +151,11 @@ class Tuner(Block):
             yield from self._put_out(self._converter.flush())
 
     def _cross_any_gap(self, row: Frames, band: Band) -> Iterator[Frames]:
-        """A short gap of known length is filled with erased samples, so that the carrier's phase holds."""
+        """Deal with a gap before this row, if there is one.
+
+        A short gap of known length is filled with NaN, which marks erased samples, so that the carrier's
+        phase holds. After any other gap, the converter starts afresh.
+        """
         gaps = row_value(row, GAPS, self._gaps_in)
         skipped = row_value(row, SKIPPED, self._skipped)
         follows_gap = gaps != self._gaps_in and self._last_row is not None

@@ -59,7 +59,7 @@ class ZmqSink(Sink):
     def finish(self) -> None:
         assert self._sender
         end_marks = 1
-        if self._endpoint.pattern == "push":  # it deals its messages out, so each peer needs its own mark
+        if self._endpoint.pattern == "push":  # PUSH sends each message to one peer, and each needs a mark
             end_marks = max(self._sender.peers, 1)
         for _ in range(end_marks):
             self._send(None)

@@ -32,7 +32,7 @@ class ZmqSource(Source):
     """
 
     ends_itself = True
-    _relays = True
+    _relays = True  # the frames come from another program, so they cannot be a sink's default reference
 
     def __init__(self, where: str, kind: str | None = None, *, idle_exit: float | None = None) -> None:
         self.output = Port(kind)

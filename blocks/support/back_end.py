@@ -20,7 +20,7 @@ from sparc_stream.radio.waveforms.framing import (
 )
 from sparc_stream.radio.waveforms.peaks import Peak
 
-_ROWS_AT_ONCE = 256  # in each of the modulator's batches, which is faster than its default of one
+_ROWS_AT_ONCE = 256  # the most rows in a batch from the modulator; its default of one row is slower
 
 
 class BackEnd(NamedTuple):
@@ -48,7 +48,9 @@ def back_end(
 ) -> BackEnd:
     """Make the blocks, and check their settings against each other.
 
-    The default waveform is "plain", or "ofdm" with a carrier, a signal rate of its own or a peak.
+    The arguments are those of `Modulator`, `TransmitTuner` and `IqSink`. The default waveform is "ofdm" if a
+    carrier, a signal rate or a peak is given, and otherwise "plain". The tuner is None if there is nothing to
+    tune.
     """
     endpoint = parse_endpoint(where, output=True)
     check_endpoint(framing, endpoint)
@@ -61,6 +63,8 @@ def back_end(
     if kind is BITS and (amplitude is not None or tuned):
         raise InputError("hard bits have no amplitude or carrier; drop it, or choose another sample type")
     if amplitude is None and not layout.bounded:
+        # The plain waveform goes beyond ±1. This amplitude stores a sample of 1 as the type's `unit`, which
+        # leaves an integer type room for the peaks.
         amplitude = 1 / kind.headroom
 
     marking = f"{waveform} waveform" if layout.tracks_channel else f"{framing} framing"
@@ -90,7 +94,7 @@ def back_end(
     sink = IqSink(
         where,
         sample_type=kind.name,
-        sample_rate=None if tuned else sample_rate,  # a tuner's comes down the graph
+        sample_rate=None if tuned else sample_rate,  # a tuner states the rate on its output's port
         framing=framing,
         tag_key=tag_key,
         whole=whole,

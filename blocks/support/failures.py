@@ -1,4 +1,8 @@
-"""How a sink names the causes of the frames that fail."""
+"""How a sink names the causes of the frames that fail.
+
+Only a sink knows that a frame has failed, and only the receiver has measured the frame. So the receiver's
+measurements travel in the frames' meta, and the sink hands them to `radio.diagnosis.failed_frames`.
+"""
 
 from collections.abc import Mapping
 
@@ -12,16 +16,17 @@ from sparc_stream.radio.diagnosis.evidence import FrameEvidence
 
 
 class FailureCauses:
-    """Warns of each cause once, and keeps the latest."""
+    """Warns of each cause once, and keeps the latest cause in `cause`."""
 
     def __init__(self, faults: FaultLog) -> None:
         self.cause: str | None = None
         self._faults = faults
 
     def examine(self, code: CodeParameters, meta: Mapping[str, Array], failed: Array, what: str) -> None:
-        """Name the cause for each `failed` frame that came through a receiver.
+        """Name the cause for each failed frame, if the frames came through a `Demodulator`.
 
-        `what` says what happened to those frames, and begins each warning.
+        `failed` has a value for each frame, which is not zero if the frame failed. `what` says what happened
+        to such a frame, and begins each warning.
         """
         if EVIDENCE not in meta or OPENING not in meta:
             return

@@ -64,8 +64,10 @@ def front_end(
 ) -> FrontEnd:
     """Make the blocks, and check their settings against each other.
 
+    The arguments are those of `IqSource`, `Tuner` and `Demodulator`. With `filtered`, there is also an
+    `InterferenceFilter` if the samples may come from a radio. A block that is not needed is None.
+
     The blocks must run in one process, since the demodulator's diagnosis reads the source's samples.
-    `filtered` asks for an `InterferenceFilter`, where the samples may come from a radio.
     """
     tuner = None
     if signal_rate is not None or carrier:
@@ -73,7 +75,8 @@ def front_end(
             waveform = "ofdm"
         if needs_tuner(sample_rate, signal_rate, carrier):
             check_tunable(layout_named(waveform))
-        if layout_named(waveform).recovers_timing:  # even if the rates agree, since a header may overrule one
+        # There is a tuner even if the two rates agree, since a file's header may overrule `sample_rate`.
+        if layout_named(waveform).recovers_timing:
             tuner = Tuner(carrier, signal_rate)
     demodulator = Demodulator(code, channel, waveform, framing=framing, tag_key=tag_key, gain=gain)
     source = IqSource(
@@ -89,7 +92,7 @@ def front_end(
     check_hard_bits(source._kind, channel)
     if tuner is None:
         demodulator._listening.check_type(source._kind)
-    elif sample_rate is None and endpoint.is_socket:  # or else a header may yet give it
+    elif sample_rate is None and endpoint.is_socket:  # a file or a pipe may yet give the rate in a header
         raise InputError(NO_SAMPLE_RATE)
     if endpoint.drops_unseen and framing == "aligned":
         source._starting_warning = (

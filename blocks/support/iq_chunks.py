@@ -1,4 +1,8 @@
-"""Turning rows of iq back into the chunks that a receiver takes, with the gaps and tags in their meta."""
+"""Turns rows of iq back into the `Chunk`s that a `Receiver` takes. The `Demodulator` uses this module.
+
+An `IqSource` puts each chunk's sample type, gaps and tags into the meta of its rows, and this module reads
+them out again. A *notch* is something that an `InterferenceFilter` removed; see `radio.interference.notches`.
+"""
 
 import math
 
@@ -15,7 +19,10 @@ from sparc_stream.runtime.frames import Frames
 
 
 class IqChunks:
-    """Follows one stream from its first row. `kind` is the type that it was stored as, if the rows say."""
+    """Converts the rows of one stream, in order.
+
+    `kind` is the sample type in which the stream was stored, if the meta gives it, or else the rows' type.
+    """
 
     def __init__(self, first_row: Frames, tag_key: str) -> None:
         self._row_type = SAMPLE_TYPES["complex64" if np.iscomplexobj(first_row.data) else "float32"]
@@ -32,7 +39,7 @@ class IqChunks:
         self._notches = NO_NOTCHES
 
     def convert(self, row: Frames) -> tuple[Chunk, Doubles]:
-        """Return the next row as a chunk, and its notches with places that count from the chunk's start."""
+        """Return the next row as a chunk, and its notches with times in samples from the chunk's start."""
         notches = self._new_notches(row)
         samples = self._samples_of(row)
         gaps = row_value(row, GAPS, self._gaps)
@@ -44,14 +51,14 @@ class IqChunks:
         return Chunk(samples, offset, self._tags(row, offset), after_gap, row_value(row, VLEN, 1)), notches
 
     def _new_notches(self, row: Frames) -> Doubles:
-        """A block that cuts rows anew may repeat their meta, so the same notches are taken only once."""
+        """The row's notches, unless they were seen before: a block that splits a row may repeat its meta."""
         if NOTCHES not in row.meta or np.array_equal(row.meta[NOTCHES][0], self._notches):
             return NO_NOTCHES
         [self._notches] = row.meta[NOTCHES]
         return moved(self._notches, -self._sample_count)
 
     def _samples_of(self, row: Frames) -> Array:
-        """The row's samples, in the units of `kind`."""
+        """The row's samples, rescaled so that 1 is the `unit` of `kind`, and no longer its full scale."""
         if np.iscomplexobj(row.data) and self._row_type.width == 1:
             raise InputError("a stream of iq began with real rows, and now has complex ones")
         samples = np.ascontiguousarray(row.data[0], self._row_type.item)

@@ -1,4 +1,9 @@
-"""Giving a receiver's frames their sequence numbers, and stacking them into batches."""
+"""Gives a receiver's frames their sequence numbers, and stacks them into batches, for the `Demodulator`.
+
+In a simulated link, the meta of a `Modulator`'s rows *announces* each frame: it gives the frame's number and
+its *place*, which is the index of its first sample in the stream. `radio.receiving.numbering` matches the
+frames that are found with the announcements. An *erased* frame has no information in any of its samples.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -32,28 +37,28 @@ _FRAMES_AT_ONCE = 64
 class NumberedFrame(NamedTuple):
     number: int
     measured: MeasuredFrame
-    inherited_meta: Mapping[str, Any]  # from the rows of iq that it came in
+    inherited_meta: Mapping[str, Any]  # the meta that the frame takes over from its rows of iq
 
 
 class FrameNumberer:
     """Numbers the frames of one receiver from 0, in the order that they are found.
 
-    Rows from a `Modulator` announce their frames. Those frames get the sender's numbers and meta instead,
-    and each one that is missed is replaced by an erased frame. `on_frame` is called for each new frame that
-    the receiver finds.
+    Announced frames get the sender's numbers and meta instead, and an erased frame replaces each announced
+    frame that is missed. That frame has the waveform of the latest frame found, or else `default_waveform`.
+    `on_frame` is called for each new frame that the receiver finds.
     """
 
     def __init__(
         self, receiver: Receiver, default_waveform: Waveform, faults: FaultLog, on_frame: Callable[[], None]
     ) -> None:
         self.latest: NumberedFrame | None = None
-        self.counts_by_code: Counter[int] = Counter()  # by fingerprint
+        self.counts_by_code: Counter[int] = Counter()  # the frames found, by their code's fingerprint
         self._receiver = receiver
         self._default_waveform = default_waveform
         self._faults = faults
         self._on_frame = on_frame
         self._numbering = Numbering()
-        self._row_meta: dict[str, Any] = {}  # for frames that are not announced
+        self._row_meta: dict[str, Any] = {}  # the meta for frames that are not announced
 
     def note_row(self, row: Frames) -> None:
         """Take what the meta of a row of iq says about the frames in it."""
@@ -67,12 +72,13 @@ class FrameNumberer:
             self._row_meta = {"born": row.meta["born"][0]}
 
     def numbered(self, frames: Iterable[MeasuredFrame]) -> Iterator[NumberedFrame]:
+        """Number each frame that was found, and yield before it any announced frames that were missed."""
         for measured in frames:
-            if measured.repeated and self.latest:
+            if measured.repeated and self.latest:  # a later version of a provisional frame keeps its number
                 yield self.latest._replace(measured=measured)
                 continue
             self._on_frame()
-            if self._numbering.first is None:
+            if self._numbering.first is None:  # no frame has been announced
                 self.latest = NumberedFrame(self._receiver.frame_count - 1, measured, self._row_meta)
             else:
                 assert measured.detected
@@ -107,7 +113,7 @@ class OutputRow(NamedTuple):
 
 
 def output_row(frame: NumberedFrame, sample_rate: float | None, live: bool) -> OutputRow:
-    """`live` says that the input may pause, and so that frames may be provisional."""
+    """Gather a frame's meta. `sample_rate` is in hertz, and `live` says whether the input may pause."""
     measured = frame.measured
     meta = {
         **frame.inherited_meta,

@@ -1,7 +1,11 @@
 """The kinds of frame that the blocks exchange, and the names of the metadata that travels with them.
 
 A batch of frames is an array with one row for each frame. Its `meta` holds further arrays by name, which
-also have one row for each frame.
+also have one row for each frame. A batch of iq has the same form, but its rows are stretches of a signal,
+which need not begin or end with the waveform's frames.
+
+In the shapes below, a code has L sections, an alphabet of q symbols, and codewords of M samples. A *burst* is
+a series of frames that are sent with no pause.
 """
 
 import itertools
@@ -27,20 +31,20 @@ LLRS = "llrs"
 
 # Names in the meta of frames.
 NOISE_VARIANCE = "noise_variance"  # the variance that the decoder is to assume for these samples' noise
-ENDS_BURST = "ends_burst"  # whether no frame is about to follow this one
+ENDS_BURST = "ends_burst"  # whether the frame is the last of its burst
 CODE = UNMIXED  # the fingerprint of the code that a receiver found the frame to have
 EVIDENCE = "evidence"  # a receiver's measurements of the frame; see `radio.diagnosis.evidence`
 OPENING = "opening"  # the frame's first values as they were received, for diagnosing a failure
 AIRTIME = "airtime"  # how long the frame took, in seconds, if the sample rate is known
-PROVISIONAL = "provisional"  # whether the frame lacks its end; it comes again, same number, if that arrives
+PROVISIONAL = "provisional"  # whether the frame's end has yet to arrive; see provisional.py
 
-# Names in the meta of iq. Each holds for a whole row, and a block that cuts rows anew may repeat it.
+# Names in the meta of iq. Each value holds for a whole row, and a block that splits a row may repeat it.
 # The sample rate is given only if the port's has proved wrong or unknown, as when a header comes down a pipe.
 SAMPLE_RATE = "sample_rate"
 SAMPLE_TYPE = "sample_type"  # the type in which the samples were stored, encoded by `type_as_numbers`
 LIVE = "live"  # whether the samples come from a pipe or a socket, and so may pause
 GAPS = "gaps"  # how often the stream has been broken so far
-SKIPPED = "skipped_samples"  # by how much the sender's count of samples is ahead of ours
+SKIPPED = "skipped_samples"  # the sender's count of samples, less the count that has arrived
 TAG = "tag"  # the value of a tag on the row's first sample; NaN with none, and infinite if it is no length
 VLEN = "vlen"  # a tag's value counts vectors, and each vector has this many samples
 NOTCHES = "notches"  # what an InterferenceFilter has removed; see `radio.interference.notches`
@@ -73,29 +77,29 @@ class FramePlace(NamedTuple):
 
     ordinal: int  # how many frames the Modulator has made before this one
     number: int  # the frame's sequence number
-    start: int  # of the frame, in the whole stream
-    length: int  # of the frame
+    start: int  # the index of the frame's first sample in the whole stream
+    length: int  # the frame's length, without any lead-in or tail
     lead_in: int  # the samples before the frame in its row
-    row_length: int
+    row_length: int  # the length of the row that the Modulator made, with any lead-in and tail
 
 
 def symbols_of(code: SparcCode) -> Port:
-    """(frames, L) integers below q."""
+    """The port for a code's messages: (frames, L) integers below q."""
     return Port(SYMBOLS, valid_code(code).sections, code.alphabet)
 
 
 def samples_of(code: SparcCode) -> Port:
-    """(frames, M) real numbers."""
+    """The port for a code's codewords: (frames, M) real numbers."""
     return Port(SAMPLES, valid_code(code).length)
 
 
 def posteriors_of(code: SparcCode) -> Port:
-    """(frames, L, q) probabilities."""
+    """The port for a code's posteriors: (frames, L, q) probabilities."""
     return Port(POSTERIORS, valid_code(code).sections * code.alphabet, code.alphabet)
 
 
 def llrs_of(code: SparcCode) -> Port:
-    """(frames, bits): ln P(1)/P(0) of each bit of the message."""
+    """The port for a code's soft bits: (frames, bits) values of ln P(1)/P(0)."""
     return Port(LLRS, valid_code(code).message_bits)
 
 
@@ -114,7 +118,8 @@ def check_size(frames: Frames, port: Port) -> None:
 def code_runs(frames: Frames, book: CodeBook) -> Iterator[tuple[SparcCode, Frames]]:
     """Split a batch wherever the code changes, and give each run of frames with its code.
 
-    If the book has only one code, all frames are taken to have it. Otherwise their meta must name theirs.
+    If the book has only one code, all frames are taken to have it. Otherwise each frame's meta must give its
+    code's fingerprint.
     """
     if book.only:
         yield book.only, frames
@@ -146,7 +151,7 @@ def checked_iq(frames: Frames) -> Frames:
 
 
 def iq_rows(frames: Frames) -> Iterator[Frames]:
-    """A batch of iq, one row at a time."""
+    """Check a batch of iq, and split it into batches of one row."""
     checked_iq(frames)
     return (frames[row : row + 1] for row in range(len(frames)))
 

@@ -15,13 +15,14 @@ from sparc_stream.runtime.remote.dispatcher import Shareable
 class ProvisionalFilter:
     """Takes a decoder's results in order, and passes each frame on once.
 
-    A provisional frame that has converged goes on at once, and its later versions are dropped. One that has
-    not converged waits for a better version of itself, and goes on as it is if another frame comes first.
+    If the decoder has converged on a provisional frame, the frame is passed on at once, and its later
+    versions are dropped. Otherwise the frame waits for a later version, and is passed on as it is if another
+    frame comes first.
     """
 
     def __init__(self) -> None:
         self._provisionals_passed = 0
-        self._number_to_drop: int | None = None  # of the latest frame, if it went on while provisional
+        self._number_to_drop: int | None = None  # the latest frame's number, if it was passed on provisional
         self._waiting: Frames | None = None  # one provisional frame that has not converged
 
     def filter(self, frames: Frames) -> Iterator[Frames]:
@@ -47,11 +48,12 @@ class ProvisionalFilter:
             yield waiting
 
     def counts(self) -> dict[str, int]:
+        """The statistic "completed_frames" counts the frames that were passed on without their ends."""
         return {"completed_frames": self._provisionals_passed} if self._provisionals_passed else {}
 
     def _filter_one(self, frame: Frames, number: int, is_provisional: bool) -> Iterator[Frames]:
         if self._waiting is not None and self._waiting.sequence[0] == number:
-            self._waiting = None  # this frame is its better version
+            self._waiting = None  # the new frame is a later version of the waiting one
         yield from self.flush()
         self._number_to_drop = None
         if not is_provisional:
