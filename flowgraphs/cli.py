@@ -1,4 +1,4 @@
-"""Where the command line used to be: `python -m sparc_stream.flowgraphs.cli` still runs it."""
+"""Keeps `python -m sparc_stream.flowgraphs.cli` working. The command line itself is in `sparc_stream.cli`."""
 
 from sparc_stream.cli import app, main
 

@@ -16,8 +16,8 @@ def decode(
 ) -> Flowgraph:
     """Connect the blocks from samples to bytes. A block that is None is left out.
 
-    A file needs no queue, since it loses nothing by waiting.
-    A block of your own can stand anywhere between the source and the demodulator.
+    A file needs no queue, since it loses nothing by waiting. A block of your own that takes and gives iq can
+    stand anywhere between the source and the demodulator.
     """
     chain = source, tuner, interference_filter, demodulator, queue, decoder, sink
     graph = Flowgraph()

@@ -15,7 +15,10 @@ PERIOD_SECONDS = 40
 
 
 def channel_at(phase: float) -> Channel:
-    """The SNR is 14 dB at phases 0 and 1, and 9 dB half-way. The code below needs about 10.5 dB."""
+    """The channel at a phase of the fade, which is measured in periods.
+
+    The SNR is 14 dB at phases 0 and 1, and 9 dB half-way. The code in `fading_link` needs about 10.5 dB.
+    """
     snr_db = 11.5 + 2.5 * math.cos(2 * math.pi * phase)
     return parse_channel(f"awgn:{snr_db:.1f}dB")
 
@@ -24,7 +27,7 @@ def fading_link() -> tuple[Flowgraph, blocks.ChannelSimulator]:
     """Returns the graph, and the block whose channel is to be tuned while the graph runs."""
     code = SparcCode(sections=512, section_size=64, rate=1.4)
     noise = blocks.ChannelSimulator(channel_at(0))
-    decoder = blocks.GampDecoder(code, parse_channel("awgn"))  # it is never told the noise
+    decoder = blocks.GampDecoder(code, parse_channel("awgn"))  # with no SNR, it estimates the noise
 
     graph = Flowgraph()
     graph.connect(

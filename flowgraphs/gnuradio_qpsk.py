@@ -12,15 +12,15 @@ from gnuradio import filter as filters
 
 _SAMPLES_PER_SYMBOL = 4
 _ROLL_OFF = 0.35
-_TAPS = 11 * _SAMPLES_PER_SYMBOL + 1
+_TAPS = 11 * _SAMPLES_PER_SYMBOL + 1  # the matched filter spans 11 symbols
 _PEAK_OVER_MEAN = 1.13  # the rms at the symbols' instants, over the mean magnitude that the AGC holds at 1
-_QUIET = 0.1  # the demapper's output is proportional to its input only while that is small
+_DEMAPPER_GAIN = 0.1  # the demapper's output is proportional to its input only while the input is small
 _CLOCK_RATIO = 1.00002  # the two ends' sample clocks differ by 20 ppm
-_SOCKET = {"timeout": 100, "pass_tags": False, "hwm": -1}
+_SOCKET = {"timeout": 100, "pass_tags": False, "hwm": -1}  # in ms; -1 is the default high-water mark
 
 
 def _sender(address: str, qpsk: Any) -> list[Any]:
-    """From a socket of bits, one to a byte, to pulse-shaped QPSK."""
+    """The blocks from a socket of bits, one in each byte, to pulse-shaped QPSK."""
     return [
         zeromq.pull_source(gr.sizeof_char, 1, address, **_SOCKET),
         blocks.pack_k_bits_bb(8),
@@ -40,15 +40,18 @@ def _corner(qpsk: Any) -> complex:
 
 
 def _llr_scale(qpsk: Any, snr: float) -> float:
-    """The factor that turns the demapper's output into true LLRs: ±2·Es/N0 for a symbol with no noise."""
+    """The factor that turns the demapper's output into true LLRs: ±2·Es/N0 for a symbol with no noise.
+
+    `snr` is Es/N0 as a ratio, not in dB.
+    """
     corner = _corner(qpsk)
     # The AGC levels the signal and the noise together, which leaves the signal smaller at a low SNR.
-    clean_symbol = _QUIET * corner / abs(corner) * _PEAK_OVER_MEAN / math.sqrt(1 + 1 / snr)
+    clean_symbol = _DEMAPPER_GAIN * corner / abs(corner) * _PEAK_OVER_MEAN / math.sqrt(1 + 1 / snr)
     return 2 * snr / abs(qpsk.calc_soft_dec(clean_symbol, 1.0)[0])
 
 
 def _receiver(address: str, qpsk: Any, snr: float) -> list[Any]:
-    """From QPSK samples to a socket of LLRs, with recovery of the level, the timing and the carrier."""
+    """The blocks from QPSK samples to a socket of LLRs, which recover the level, timing and carrier."""
     pulse = filters.firdes.root_raised_cosine(
         gain=1, sampling_freq=_SAMPLES_PER_SYMBOL, symbol_rate=1, alpha=_ROLL_OFF, ntaps=_TAPS
     )
@@ -64,7 +67,7 @@ def _receiver(address: str, qpsk: Any, snr: float) -> list[Any]:
             max_deviation=0.01,
         ),
         digital.costas_loop_cc(loop_bw=0.006, order=4),
-        blocks.multiply_const_cc(_QUIET),
+        blocks.multiply_const_cc(_DEMAPPER_GAIN),
         digital.constellation_soft_decoder_cf(qpsk),
         blocks.multiply_const_ff(_llr_scale(qpsk, snr)),
         blocks.stream_to_vector(gr.sizeof_float, 2),  # so that no message splits a symbol's two LLRs

@@ -22,8 +22,19 @@ def link(
 ) -> tuple[Flowgraph, blocks.SerSink]:
     """Connect random messages through the channel to `decoder`. Returns the graph, and its error counter.
 
-    A `waveform` other than plain, a `peak`, or any of `RadioSimulator`'s `impairments` puts a simulated
-    radio, with its modulator and receiver, in place of the ideal channel. With no `frames` it never ends.
+    A `waveform` other than plain, a `peak`, or any impairment puts a simulated radio, with its modulator and
+    receiver, in place of the ideal channel.
+
+    Args:
+        code: The code.
+        channel: The channel to simulate. A simulated radio takes its SNR from this channel.
+        decoder: A decoder block that puts out symbols or posteriors.
+        frames: How many frames to send, or None to send until the graph is stopped.
+        seed: The seed of the messages and the noise.
+        transport: As for `Flowgraph`.
+        frames_per_second: As for `Throttle`, or None for no limit.
+        waveform, peak: As for `Modulator`.
+        impairments: Keyword arguments of `RadioSimulator`.
     """
     source = blocks.RandomSource(code, frames, seed)
     sink = blocks.SerSink(code)

@@ -18,7 +18,7 @@ def frames_examined(statistics: Mapping[str, Any]) -> int:
 
 
 class ReceivingEnd:
-    """A graph from samples to bytes, or to the error counts of a test pattern; and what it has received.
+    """Builds a graph from samples to bytes or to a test pattern's error counts, and reports on its run.
 
     Args:
         code: The code; or None or a list, as for `Demodulator`.
@@ -26,7 +26,7 @@ class ReceivingEnd:
         recording: A file, "-" or a socket to read the samples from.
         data: A file, "-" or a socket to write the bytes to.
         make_decoder: Makes the decoder block from the code, the channel and the name of its output.
-        pattern: The seed of a test pattern to count errors against. No data is written then.
+        pattern: The seed of a test pattern to count errors against in place of writing data, or None.
         soft: Write an LLR for each bit, in place of bytes.
         until_whole: As for `ByteSink`.
         queue_bytes, overflow: As for `FrameQueue`.
@@ -83,6 +83,7 @@ class ReceivingEnd:
         return found - self.queue.statistics()["dropped_frames"]
 
     def frames_decoded(self) -> int:
+        """The number of frames that have reached the sink, less any that a `ByteSink` has yet to examine."""
         *_, sink_report = self.graph.statistics()["blocks"].values()
         is_inside_a_batch = sink_report["frames_done"] < sink_report["frames_in"]
         if is_inside_a_batch and isinstance(self.sink, blocks.ByteSink):  # as when its output has stalled
@@ -96,10 +97,10 @@ class ReceivingEnd:
     def shortfall(self) -> str | None:
         """Why the output is incomplete; None if it is complete."""
         if isinstance(self.sink, blocks.PatternSink):
-            # A pattern has no end to miss, and its lost frames show in the counts.
+            # A pattern is never incomplete, since it has no end. Its lost frames show in the error counts.
             return self.sink.shortfall
         if self.sink._delivery.is_verified:
-            # Whatever the earlier blocks lost has been made up for.
+            # Hashes or repair frames account for all the data, so earlier blocks' losses do not matter.
             return self.sink.shortfall
         front = self._front
         last_to_first = (self.sink, self.queue, front.demodulator, front.tuner, front.source)
@@ -110,6 +111,7 @@ class ReceivingEnd:
         return self.sink.losses if isinstance(self.sink, blocks.ByteSink) else []
 
     def has_lost_data(self) -> bool:
+        """Whether some data is already known to be lost for good."""
         return isinstance(self.sink, blocks.ByteSink) and self.sink._delivery.has_lost_data
 
     def lacks_repair_frames(self) -> bool:

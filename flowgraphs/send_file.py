@@ -1,4 +1,7 @@
-"""A file through a noisy link, in processes over tcp: python -m sparc_stream.flowgraphs.send_file IN OUT"""
+"""Sends a file through a noisy link, with the blocks in processes that are connected by tcp.
+
+python -m sparc_stream.flowgraphs.send_file IN OUT
+"""
 
 import sys
 

@@ -11,15 +11,15 @@ from sparc_stream.radio.waveforms.framing import check_hard_bits
 
 
 class SendingEnd:
-    """A graph from bytes, or a test pattern, to samples; and how far it has got.
+    """Builds a graph from bytes or a test pattern to samples, and reports on its run.
 
     Args:
         code: The code.
-        channel: If its input is binary, only the signs of each codeword are sent.
+        channel: The channel. If its input is binary, only the signs of each codeword are sent.
         data: A file, "-" or a socket to read the bytes from.
         recording: A file, "-" or a socket to write the samples to.
-        pattern: The seed of a test pattern to send in place of the data.
-        pattern_frames: The pattern's length; 0 is endless.
+        pattern: The seed of a test pattern to send in place of the data, or None.
+        pattern_frames: The pattern's length in frames; 0 is endless.
         repair, loop, idle_exit: As for `ByteSource`.
         frames_per_second: As for `Throttle`.
         whole_bursts: Send each burst as one message, for the blocks of GNU Radio Companion.
@@ -79,6 +79,7 @@ class SendingEnd:
         return source_report["frames_out"]
 
     def frames_sent(self) -> int:
+        """The number of frames that the sink has written."""
         return self._sink._frames
 
     def shortfall(self) -> str | None:

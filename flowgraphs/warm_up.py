@@ -1,4 +1,8 @@
-"""What `sparc-stream compile` runs: a small job for each family of kernels, which puts them in the cache."""
+"""What `sparc-stream compile` runs: a small job for each family of Numba kernels.
+
+Numba compiles a kernel when it is first called, and saves it in the cache. So each job only has to call its
+kernels once, and its results are thrown away. A test checks that the jobs reach every kernel.
+"""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor

@@ -1,8 +1,9 @@
 """The `sparc-stream` command line.
 
-Each command is one function, in the module of its name. Its parameters are the options, and its docstring
-is the text of --help. A command imports NumPy, Numba and the rest of the package only when it runs, so
-that --help is quick.
+Each command is one function, in the module of its name. The function's docstring is the text of --help, and
+its parameters are the options. A parameter whose type is a dataclass stands for a group of options; see
+option_groups.py. A command imports NumPy, Numba and the rest of the package only when it runs, so that
+--help is quick.
 """
 
 import os
@@ -90,6 +91,6 @@ def _before_any_command(
 
 
 def main() -> None:
-    # Our matrices are small, and between them BLAS's idle threads would spin on the decoder's cores.
+    # Our matrices are too small to need BLAS's threads, which would spin on the decoder's cores while idle.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     run_guarded(lambda: app(prog_name="sparc-stream"))

@@ -14,12 +14,15 @@ if TYPE_CHECKING:
     from sparc_stream import Channel, SparcCode
     from sparc_stream.codes.book import Codes
 
-_MOST_POWER_LEVELS = 64  # of an allocation that --power names by its rule
+_MOST_POWER_LEVELS = 64  # the distinct powers in an exponential or iterative allocation
 
 
 @dataclass(frozen=True)
 class CodeOptions:
-    """Each field is None unless its option was given, so that a clash with --code can be told."""
+    """The options that describe one code.
+
+    Each field is None unless its option was given, so that a clash with --code can be detected.
+    """
 
     code_file: Annotated[
         Path | None,
@@ -95,7 +98,10 @@ class CodeOptions:
         return self.power not in (None, "flat")
 
     def build(self, channel_text: str, **changes: Any) -> tuple["SparcCode", "Channel"]:
-        """Make the code, with any `changes` to its parameters, and the channel at that code's rate."""
+        """Make the code, with any `changes` to its parameters, and the channel.
+
+        The two are made together, since a channel in Eb/N0 depends on the code's rate.
+        """
         from sparc_stream import SparcCode, parse_channel
 
         arguments = self.arguments() | changes
@@ -105,12 +111,17 @@ class CodeOptions:
             return code, channel
         if code.operator == "direct":
             raise InputError("all of a direct code's samples are ±1, so it takes no --power; leave that out")
-        # An allocation depends on the channel, which may depend on the rate of the flat code.
+        # An allocation depends on the channel, which may depend on the rate. So the code is made twice:
+        # above with flat power, to find the rate, and here with the allocation.
         power = _allocation(str(self.power), code, channel)
         return SparcCode(**arguments, power=power), channel
 
     def usual_channel(self) -> str:
-        """A preset with an outer code would fail on the default channel, so it gets the one that it needs."""
+        """The channel to use if --channel is not given.
+
+        A preset with an outer code would fail on `DEFAULT_CHANNEL`, so it gets the channel that it was
+        measured on.
+        """
         from sparc_stream.codes.file import preset_measurement, preset_names
 
         name = str(self.code_file)
@@ -163,10 +174,10 @@ class ReceiverCodeOptions(CodeOptions):
     ] = None  # type: ignore[assignment]
 
     def codes(self, channel_text: str, has_preambles: bool) -> tuple["Codes", "Channel"]:
-        """What to listen for, and the channel.
+        """Return the codes to listen for, and the channel.
 
-        The first is one code; or a list of code files to try beside the presets; or None for any preset.
-        If neither the options nor the frames can tell the code, it is the default one.
+        The codes are one code; or a list of code files to try beside the presets; or None for any preset.
+        If neither the options nor the frames' preambles can tell the code, the default code is used.
         """
         from sparc_stream import parse_channel
 

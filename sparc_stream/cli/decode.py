@@ -25,11 +25,13 @@ from sparc_stream.errors import InputError
 if TYPE_CHECKING:
     from sparc_stream.flowgraphs.receiving import ReceivingEnd
 
-_QUEUE_BYTES = 2**26  # a copy of FrameQueue's default, which would be too slow for --help to import
+_QUEUE_BYTES = 2**26  # a copy of FrameQueue's default, since importing that would slow --help down
 
 
 @dataclass(frozen=True)
 class DecodeOptions:
+    """The options of `decode` that are in none of the shared groups."""
+
     input: Input = ends.STANDARD_STREAM
     output: Output = ends.STANDARD_STREAM
     waveform: Annotated[
@@ -125,12 +127,13 @@ def decode(
         **vars(samples),
     )
     report = _Report(receiver, given, as_json)
+    # After Ctrl-C, a live input's frames get time to come through, since they cannot be read again.
     drain = not (receiver.whole or given.under_companion)
     with monitoring.build(receiver.graph) as monitor, ends.warning_if_unwritten(given.output, receiver.whole):
         announce(monitor)
         try:
             run_stream(receiver.graph, report, drain=drain, under_companion=given.under_companion)
-        except KeyboardInterrupt:  # which is how a radio's stream usually ends
+        except KeyboardInterrupt:  # Ctrl-C is how a radio's stream usually ends
             if receiver.losses():
                 say(f"warning: the data is incomplete: {receiver.sink.shortfall}")
             raise
@@ -140,6 +143,7 @@ def decode(
 
 
 def _check_ends(given: DecodeOptions, as_json: bool) -> None:
+    """Check --in and --out against each other, and against --json and --pattern."""
     writes_data = given.pattern is None
     if as_json and writes_data:
         ends.refuse_json_among_data(given.output)
@@ -206,7 +210,8 @@ class _Report:
         receiver = self.receiver
         frames_begun = receiver.frames_begun()
         figures = graph_figures(receiver.graph, receiver.frames_decoded(), frames_begun)
-        figures |= printable(receiver.queue.statistics())  # even if the queue was left out of the graph
+        # The queue's figures are given even if the queue was left out of the graph.
+        figures |= printable(receiver.queue.statistics())
         figures["complete"] = not receiver.shortfall()
         if self.given.until_whole and figures["complete"]:
             figures = _without_surplus_frames(figures)

@@ -106,6 +106,7 @@ def _file_comment(found: "Design", channel: "Channel") -> str:
 
 
 def _document(found: "Design", out: Path) -> dict[str, Any]:
+    """The report as --json prints it."""
     from sparc_stream.codes.file import code_to_fields
 
     assert found.floor is not None

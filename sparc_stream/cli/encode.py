@@ -26,6 +26,8 @@ _STANDARD_OUTPUT_DESCRIPTOR = 1
 
 @dataclass(frozen=True)
 class EncodeOptions:
+    """The options of `encode` that are in no other group."""
+
     input: Input = ends.STANDARD_STREAM
     output: Output = ends.STANDARD_STREAM
     waveform: Annotated[
@@ -68,6 +70,8 @@ class EncodeOptions:
 
 @dataclass(frozen=True)
 class BurstOptions:
+    """The options that set the `Modulator`'s level, and its padding around each burst of frames."""
+
     amplitude: Annotated[
         float | None,
         Heading.LEVELS.option(
@@ -136,6 +140,7 @@ def encode(
         **vars(samples),
     )
     report = _Report(sender, code.rate, as_json)
+    # After Ctrl-C, what a live input has delivered gets time to go out, since it cannot be read again.
     drain = not (sender.whole or given.loop or given.under_companion)
     with ends.warning_if_unwritten(given.output, sender.whole):
         run_stream(sender.graph, report, drain=drain, under_companion=given.under_companion)
@@ -143,6 +148,7 @@ def encode(
 
 
 def _check_ends(given: EncodeOptions, as_json: bool) -> None:
+    """Check --in and --out against each other, and against --json and --pattern."""
     if as_json:
         ends.refuse_json_among_data(given.output)
     ends.warn_of_socket_options_on_a_file(given.output)
@@ -196,7 +202,7 @@ class _Report:
             print_json(figures | {"rate": self.code_rate})
             return
         if "abandoned_frames" in figures and "data_bytes" in figures:
-            # These are the source's counts, and not all that it made was sent.
+            # The source counts data bytes and repair frames as it makes them, and not all of those were sent.
             figures["bytes_read"] = figures.pop("data_bytes")
             figures.pop("repair_frames", None)
         say(f"Encoded {summary_line(figures)}")

@@ -56,7 +56,7 @@ def refuse_same_file(data: str, recording: str) -> None:
 
 @contextlib.contextmanager
 def warning_if_unwritten(output: str, whole: bool) -> Iterator[None]:
-    """Warn if a whole output has not appeared by the end, since the summary's counts suggest that it has."""
+    """Warn if a whole output has not appeared by the end, since the summary would suggest that it had."""
     if not (whole and writes_a_file(output)):
         yield
         return

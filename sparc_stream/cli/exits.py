@@ -1,4 +1,8 @@
-"""How the command ends: one line about the cause, no traceback, and a status that fits."""
+"""How a command ends: with one line about the cause, no traceback, and an exit status that fits.
+
+`main` runs every command inside `run_guarded`, which turns signals and expected errors into such a line and
+status. `say`, with which all commands write to standard error, is here too.
+"""
 
 import contextlib
 import logging
@@ -24,7 +28,7 @@ _SIGNAL_BASE = 128  # a shell reports a signal as this plus the signal's number
 class Signalled(KeyboardInterrupt):
     """Raised on SIGINT, SIGTERM and SIGHUP, so that all three unwind as Ctrl-C does."""
 
-    # Kept on the class, since typer replaces the exception with an exit of its own.
+    # The latest signal is kept on the class, since typer replaces the exception with an exit of its own.
     latest: signal.Signals | None = None
 
 
@@ -46,7 +50,8 @@ def _raise_signalled(number: int, _frame: Any) -> NoReturn:
 
 
 def _on_hangup(number: int, frame: Any) -> NoReturn:
-    signal.signal(number, signal.SIG_IGN)  # the terminal and the shell each send one
+    # The terminal and the shell each send a SIGHUP, and the second must not interrupt the cleaning up.
+    signal.signal(number, signal.SIG_IGN)
     _raise_signalled(number, frame)
 
 
@@ -80,7 +85,7 @@ def _run_and_report(command: Callable[[], object]) -> int:
         if Signalled.latest:
             say(f"Stopped by {Signalled.latest.name}.")
             return _SIGNAL_BASE + Signalled.latest
-        if isinstance(ending.__context__, BrokenPipeError):  # typer turns this one into an exit of its own
+        if isinstance(ending.__context__, BrokenPipeError):  # typer turns a broken pipe into an exit
             return _report_failure(ending.__context__)
         if isinstance(ending, SystemExit) and ending.code:
             return int(ending.code)
@@ -99,7 +104,8 @@ def _report_failure(error: BaseException) -> int:
         say("error: the program that was reading the output has closed the pipe")
     elif isinstance(error, MemoryError) or isinstance(error.__cause__, MemoryError):
         say("error: out of memory; try a smaller code or fewer workers")
-    elif isinstance(error, BlockError) and status != FAILED:  # the fault is not the block's own
+    elif isinstance(error, BlockError) and status != FAILED:
+        # Bad input or an I/O error is no fault of the block's, so the block is not named.
         say(f"error: {error.reason}")
     else:
         say(f"error: {describe(error)}")
@@ -114,7 +120,7 @@ def run_guarded(command: Callable[[], object]) -> NoReturn:
     try:
         status = _run_and_report(command)
     finally:
-        discard_drafts()
+        discard_drafts()  # deletes the temporary files of outputs that were not finished
     # Everything is closed and flushed by now. A thread may still be computing or blocked on a pipe, and
     # unloading Numba takes a fifth of a second; neither should hold up the exit.
     os._exit(status)

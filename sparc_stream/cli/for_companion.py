@@ -59,6 +59,6 @@ def reporting(status: Callable[[], Status]) -> Iterator[None]:
 
 
 def _report(status: Status) -> None:
-    with contextlib.suppress(OSError):  # the flowgraph has died, and this command is about to be stopped
+    with contextlib.suppress(OSError):  # GNU Radio has died, and this command is about to be stopped
         sys.stderr.write(f"{_MARK}{json.dumps(status)}\n")
         sys.stderr.flush()

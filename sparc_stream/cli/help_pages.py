@@ -66,7 +66,7 @@ def _place_of_heading(parameter: Any) -> int:
 
 
 def _move_default_into_text(parameter: Any) -> None:
-    """Typer would give most defaults a line of their own, as in `[default: (512)]`."""
+    """Append the default to the help. Typer would give it a line of its own, as in `[default: (512)]`."""
     is_switch = getattr(parameter, "is_flag", False)
     if isinstance(parameter.show_default, str):
         parameter.help += f" Default: {parameter.show_default}."

@@ -31,7 +31,7 @@ _RECEIVER_BLOCKS = ("interference_filter", "demodulator")
 
 @dataclass(frozen=True)
 class ImpairmentOptions:
-    """The fields are keyword arguments of `RadioSimulator`."""
+    """The options that impair the simulated radio. The fields are keyword arguments of `RadioSimulator`."""
 
     frequency_offset: Annotated[
         float | None,
@@ -158,7 +158,7 @@ def link(
 
 @dataclass(frozen=True)
 class _Report:
-    """What `link` tells about its graph, during the run and after it."""
+    """What `link` reports about its graph, during the run and after it."""
 
     graph: "Flowgraph"
     sink: "SerSink"
@@ -184,6 +184,7 @@ class _Report:
             print(aligned(self._rows(score, seconds, receiver)))
 
     def _document(self, score: "Score", seconds: float, receiver: dict[str, Any]) -> dict[str, Any]:
+        """The totals as --json prints them."""
         document = {
             **score.summary(),
             "code": str(self.code),

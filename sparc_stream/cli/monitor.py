@@ -1,7 +1,9 @@
 """`sparc-stream monitor`: its options, and when it ends. What it shows is in monitor_views.py.
 
-A link here is one record of `Board.links`. Its "origin" is the address that it was heard from. A graph
-with several branches publishes one such record for each, all with the same origin and "run".
+A link here is one record of `Board.links`. Its "origin" is the address that it was heard from, and its "run"
+identifies one run of the graph there. A graph with several branches publishes one record for each branch, all
+with the same origin and run. A link's "state" is "quiet" if it last said that it was running, and has not
+been heard for a while.
 """
 
 import contextlib
@@ -23,7 +25,7 @@ if TYPE_CHECKING:
     from sparc_stream.monitoring.board import Board
     from sparc_stream.monitoring.subscriber import Subscriber
 
-_DEAD_SECONDS = 10  # of silence, after which a link is taken to have been killed
+_DEAD_SECONDS = 10  # a link that is silent for this long is taken to have been killed
 _POLL_SECONDS = 0.25
 
 
@@ -92,7 +94,7 @@ def _watch(
 
 
 def _has_died(link: dict[str, Any]) -> bool:
-    """A link that was killed cannot say that it has ended. It only falls silent."""
+    """Whether the link has long been silent. A link that was killed cannot say that it has ended."""
     return link["state"] == "quiet" and link["silent_seconds"] > _DEAD_SECONDS
 
 

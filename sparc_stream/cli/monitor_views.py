@@ -28,7 +28,7 @@ class View:
 
 @contextlib.contextmanager
 def open_view(board: "Board", addresses: list[str], as_json: bool) -> Iterator[View]:
-    """With --json, print one object at the end. Or else draw in a terminal, or print lines into a pipe."""
+    """Choose the view: one object at the end for --json, a live picture in a terminal, or else JSON lines."""
     if as_json:
         try:
             yield View()
@@ -80,7 +80,7 @@ def _single_keys() -> Iterator[bool]:
 
 
 class _Revision(NamedTuple):
-    """A link's record is worth printing again when any of these changes."""
+    """A link's record is worth printing again when any of these fields changes."""
 
     run: str
     message_number: int

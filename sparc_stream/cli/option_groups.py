@@ -1,6 +1,7 @@
 """Option groups: dataclasses whose fields are options, so that commands can share them and pass them on.
 
-Typer knows only flat lists of parameters. `with_option_groups` stands between typer and a command.
+Typer knows only flat lists of parameters. So `with_option_groups` gives typer a wrapper of each command,
+whose signature has each group's fields in place of the group.
 """
 
 import functools
@@ -30,7 +31,7 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
             filled_groups[name] = group(**own_values)
         command(**filled_groups, **values)
 
-    # Only as keywords may parameters without a default follow those that have one.
+    # The parameters are made keyword-only, so that one without a default may follow one with a default.
     keywords = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in flat_parameters]
     flat_command.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
     flat_command.__annotations__ = {parameter.name: parameter.annotation for parameter in keywords}

@@ -98,7 +98,7 @@ def warn_if_unused(reason: str, **values: object) -> None:
 
 
 def parse_peak(text: str | None) -> float | str | None:
-    """Read --peak as a number, with or without "dB". Other text, such as "auto", is left to the modulator."""
+    """Read --peak as a number, with or without "dB". Other text, such as "auto", is returned unchanged."""
     if text is None:
         return None
     try:
@@ -109,7 +109,7 @@ def parse_peak(text: str | None) -> float | str | None:
 
 @dataclass(frozen=True)
 class TrialOptions:
-    """What `sweep` and `replay` need beside a code to simulate it. A saved sweep has its own of each."""
+    """What `sweep` and `replay` need, beside a code, to make a `Trial`. A saved sweep stores all three."""
 
     channel_text: MaybeChannelText = None
     seed: MaybeSeed = None
@@ -117,7 +117,7 @@ class TrialOptions:
 
     @property
     def are_defaults(self) -> bool:
-        """Whether each was left out, or only spells out its default."""
+        """Whether each option was left out, or was given its default value."""
         return (
             self.channel_text in (None, DEFAULT_CHANNEL)
             and self.seed in (None, 0)
@@ -134,6 +134,8 @@ class TrialOptions:
 
 @dataclass(frozen=True)
 class DecoderOptions:
+    """The options of the decoder block in `link` and `decode`."""
+
     algorithm: MaybeAlgorithm = None
     workers: Workers = None
     t_max: Annotated[
@@ -178,6 +180,8 @@ class DecoderOptions:
 
 @dataclass(frozen=True)
 class MonitorOptions:
+    """The options with which `link` and `decode` let others watch a run."""
+
     dashboard: Dashboard = None
     publish: Annotated[
         str | None,

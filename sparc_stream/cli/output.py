@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from sparc_stream.monitoring import Monitor
     from sparc_stream.scores import Score
 
-REDRAW_SECONDS = 0.2  # between two updates of a progress bar
+REDRAW_SECONDS = 0.2  # the time between two updates of a progress bar
 _BAR_COLUMNS = 24
 
 
@@ -47,6 +47,8 @@ def announce(monitor: "Monitor") -> None:
 
 
 class Progress(NamedTuple):
+    """What a progress bar shows at one moment."""
+
     frames: int
     remark: str = ""
     share: float | None = None  # the share of the work that is done, if the count of frames does not tell it

@@ -30,7 +30,7 @@ def _rows_by_name() -> dict[str, dict[str, Any]]:
     from sparc_stream.decoders.amp import suited_decoder
 
     codes = {name: load_code(PRESETS / f"{name}.toml") for name in preset_names()}
-    # Presets with an outer code come first. Among them, names with no hyphen, such as r1, come first.
+    # Presets with an outer code come first. In each group, names with no hyphen, such as r1, come first.
     names = sorted(codes, key=lambda name: (not codes[name].outer, "-" in name))
     rows = {}
     for name in names:

@@ -1,6 +1,7 @@
 """`sparc-stream replay`: finds one frame of a sweep or a link again, and reports each of its iterations.
 
-A `Trial` is a code, a channel, a seed and a decoder. With a frame's number, it fixes the frame and its noise.
+A `Trial` is a code, a channel, a seed and a decoder. A trial and a frame's number together fix the frame's
+message and noise, so nothing else need be stored to decode the frame again.
 """
 
 import math
@@ -76,7 +77,8 @@ def _saved_point(sweep_file: Path, at: float | None, needs_its_channel: bool) ->
 
     points = load_sweep(sweep_file).points
     if needs_its_channel:
-        # This raises for a channel that a user's program defined, since only that program can simulate it.
+        # The call is only a check. It raises for a channel that a user's program defined, since only that
+        # program can simulate the channel.
         points[0].channel.capacity()
     if at is None:
         matches = [point for point in points if point.progress.failed_frames]
@@ -89,6 +91,7 @@ def _saved_point(sweep_file: Path, at: float | None, needs_its_channel: bool) ->
 
 
 def _overruled(trial: "Trial", given: options.TrialOptions) -> "Trial":
+    """The saved trial, with any --channel, --seed or --decoder in place of its own."""
     from sparc_stream import parse_channel
 
     changes = options.without_none(seed=given.seed, decoder=given.algorithm)

@@ -1,4 +1,4 @@
-"""The options that `encode` and `decode` share: their two ends, and the form of the samples."""
+"""The options that `encode` and `decode` share: --in and --out, and the form of the samples."""
 
 from dataclasses import dataclass
 from typing import Annotated
@@ -7,7 +7,7 @@ from typer import Option
 
 from sparc_stream.cli.help_pages import Heading
 
-_DEFAULT_TAG_KEY = "packet_len"
+_DEFAULT_TAG_KEY = "packet_len"  # a copy of `framing.LENGTH_TAG`, since importing that would slow --help down
 
 SOCKETS_HELP = """\
 A socket as --in is pull+, sub+ or req+tcp://HOST:PORT.
@@ -36,7 +36,7 @@ ForCompanion = Annotated[
 
 @dataclass(frozen=True)
 class SampleOptions:
-    """The fields are keyword arguments of both `front_end` and `back_end`, in blocks/support."""
+    """The form of the samples. The fields are keywords of `front_end` and `back_end`, in blocks/support."""
 
     sample_type: Annotated[
         str | None,

@@ -1,4 +1,4 @@
-"""How `encode` and `decode` run their graph, and sum the run up.
+"""How `encode` and `decode` run their graph, and print a summary of the run.
 
 *Figures* are a run's statistics by name, as --json prints them.
 """
@@ -19,13 +19,13 @@ if TYPE_CHECKING:
 
 Figures = dict[str, Any]
 
-_DRAIN_SECONDS = 2.0
-_NOTABLE_DELAY_SECONDS = 0.1
+_DRAIN_SECONDS = 2.0  # the longest wait, after Ctrl-C, for the frames that are on their way
+_NOTABLE_DELAY_SECONDS = 0.1  # the summary mentions a full queue only if it held the input back this long
 _ONLY_FOR_MONITORS = ("scores", "warning", "shortfall", "measured_frames", "good_bits", "undetected_frames")
 
 
 class StreamReport(Protocol):
-    """What a command tells about its graph, during the run and after it."""
+    """What a command reports about its graph, during the run and after it."""
 
     def progress(self) -> Progress: ...
 
@@ -64,7 +64,10 @@ def exit_if_incomplete(shortfall: str | None) -> None:
 
 
 def graph_figures(graph: "Flowgraph", frames_done: int, frames_begun: int = 0) -> Figures:
-    """The statistics of all the graph's blocks, merged. Frames that a stop left undone are "abandoned"."""
+    """The statistics of all the graph's blocks, merged.
+
+    Once the graph has stopped, the frames that were begun and not done are counted as "abandoned_frames".
+    """
     statistics = graph.statistics()
     figures = {"frames": frames_done}
     if statistics["state"] != "running" and frames_begun > frames_done:

@@ -88,7 +88,7 @@ def sweep(
         if not restart:
             resume(curve, json_path)
 
-    # This refuses overlays over another variable now, and not after all the measuring.
+    # The call is only a check, which refuses an overlay of another variable before the measuring begins.
     shared_label([each.over for each in (curve, *overlays.values())])
     if not all(point.code._has_theory for point in curve.points):
         say("State evolution does not describe an outer code or a direct one, so those have no prediction.")
@@ -112,6 +112,7 @@ def sweep(
 
 
 def _name_of(json_path: Path) -> str:
+    """A sweep's name, as given to --out: the path of its file without the extension."""
     return str(json_path.with_suffix(""))
 
 
@@ -163,7 +164,8 @@ def _discard_counts(curve: "Curve") -> None:
     from sparc_stream.experiments.trials import TrialProgress
 
     for point in curve.points:
-        # This raises for a channel that a user's program defined, whose counts could not be made again.
+        # The call is only a check. It raises for a channel that a user's program defined, since this command
+        # could not measure that channel's counts again.
         point.channel.capacity()
         point.progress = TrialProgress()
 

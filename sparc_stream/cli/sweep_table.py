@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from sparc_stream.experiments.sweeps.curve import Curve
 
 _RESULT_HEADINGS = ("frames", "wrong", "SER [95%]", "FER [95%]", "BER", "iter.", "Mbit/s", "stop")
-_WIDTH_IN_A_FILE = 140  # columns, so that no row is folded
+_WIDTH_IN_A_FILE = 140  # the width in characters if the output is no terminal, so that no row is folded
 
 
 @contextlib.contextmanager

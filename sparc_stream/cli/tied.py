@@ -1,6 +1,7 @@
 """Runs the command line tied to its parent: it stops when the parent closes its standard input.
 
-The blocks of GNU Radio Companion run `python -m sparc_stream.cli.tied`, so that no child outlives them.
+The blocks of GNU Radio Companion run `python -m sparc_stream.cli.tied`, so that the command cannot outlive
+GNU Radio.
 """
 
 import os
@@ -19,6 +20,7 @@ def _stop_when_the_parent_does() -> None:
 
 
 if __name__ == "__main__":
-    signal.pthread_sigmask(signal.SIG_SETMASK, [])  # the GNU Radio thread that starts us blocks every signal
+    # This process inherits the signal mask of the GNU Radio thread that starts it, which blocks every signal.
+    signal.pthread_sigmask(signal.SIG_SETMASK, [])
     threading.Thread(target=_stop_when_the_parent_does, daemon=True).start()
     main()
