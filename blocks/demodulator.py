@@ -109,7 +109,8 @@ class Demodulator(PauseAware, RateAware, Searching, MeasuresLink):
 
     @property
     def _sample_rate(self) -> float | None:
-        return self._row_rate if self._row_rate else self._port_rate
+        rate = self._row_rate if self._row_rate else self._port_rate
+        return float(rate) if rate else None  # among the statistics, an int would pass for a count
 
     @property
     def shortfall(self) -> str | None:

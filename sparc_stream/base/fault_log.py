@@ -60,17 +60,25 @@ def joined_shortfalls(shortfalls: Iterable[str | None]) -> str | None:
     return "; ".join(stated) if stated else None
 
 
+def is_count(figure: object) -> bool:
+    """Whether a built-in block's figure is a total so far.
+
+    Released programs read these blocks' statistics as bare numbers, so the blocks cannot wrap them in `Count`
+    and `Level`. They give every total as an int instead, and every measurement as a float.
+    """
+    return isinstance(figure, int) and not isinstance(figure, bool)
+
+
 def merged_statistics(parts: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
     """Merge the statistics of several built-in blocks into one dictionary.
 
-    Values of type int are counts, and those with the same name are added. For a name with other values, the
-    last value that is neither None nor "" is kept.
+    Counts of the same name are added. For any other name, the last value that is neither None nor "" is kept.
     """
     merged: dict[str, Any] = {}
     for statistics in parts:
         for name, value in statistics.items():
             earlier = merged.get(name)
-            if type(value) is int and type(earlier) is int:
+            if is_count(value) and is_count(earlier):
                 merged[name] = earlier + value
             elif name not in merged or value not in (None, ""):
                 merged[name] = value

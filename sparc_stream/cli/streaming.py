@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import typer
 
-from sparc_stream.base.fault_log import merged_statistics
+from sparc_stream.base.fault_log import is_count, merged_statistics
 from sparc_stream.cli import for_companion
 from sparc_stream.cli.exits import INCOMPLETE, say
 from sparc_stream.cli.output import REDRAW_SECONDS, Progress, progress_bar
@@ -106,8 +106,7 @@ def _count_phrases(figures: Figures) -> list[str]:
     """A phrase for each count that is not zero, except the count of frames, which opens the line."""
     phrases = []
     for name, value in figures.items():
-        is_count = type(value) is int  # `isinstance` would take a bool too
-        if is_count and value != 0 and name != "frames":
+        if is_count(value) and value != 0 and name != "frames":
             words = name.replace("_", " ").replace("crc", "CRC")
             phrases.append(f"{words} {value:,}")
     return phrases

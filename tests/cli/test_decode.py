@@ -70,3 +70,10 @@ def test_a_decode_that_gets_nothing_says_that_the_old_output_remains(tmp_path):
     cli("encode", *SMALL_OPTIONS, "--out", "air", input=b"new", cwd=tmp_path)
     assert "still holds" not in cli(*arguments, cwd=tmp_path).stderr
     assert (tmp_path / "out").read_bytes() == b"new"
+
+
+@pytest.mark.slow
+def test_the_summary_does_not_list_a_wav_headers_rate_among_its_counts(tmp_path):
+    cli("encode", "--waveform", "ofdm", "--out", "air.wav", input=b"hello", cwd=tmp_path)
+    summary = cli("decode", "--in", "air.wav", cwd=tmp_path).stderr
+    assert "Decoded 1 frame. Good frames 1, data bytes 5," in summary
