@@ -1,11 +1,24 @@
 """`sparc-stream presets`: the table of the codes that come with the package."""
 
-from typing import Any
+from enum import IntEnum
+from typing import TYPE_CHECKING, Any
 
 from sparc_stream.cli import options
 from sparc_stream.cli.output import print_json
 
+if TYPE_CHECKING:
+    from sparc_stream import SparcCode
+
 _LINE = "{:<16} {:>6} {:>8} {:>8}  {:<12} {:>13}  {}"
+
+
+class _Family(IntEnum):
+    """The kinds of preset, in the order in which they are listed."""
+
+    LONG = 1
+    SHORT = 2
+    DIRECT = 3
+    PLAIN = 4
 
 
 def presets(as_json: options.Json = False) -> None:
@@ -30,8 +43,7 @@ def _rows_by_name() -> dict[str, dict[str, Any]]:
     from sparc_stream.decoders.amp import suited_decoder
 
     codes = {name: load_code(PRESETS / f"{name}.toml") for name in preset_names()}
-    # Presets with an outer code come first. In each group, names with no hyphen, such as r1, come first.
-    names = sorted(codes, key=lambda name: (not codes[name].outer, "-" in name))
+    names = sorted(codes, key=lambda name: _family(name, codes[name]))
     rows = {}
     for name in names:
         code = codes[name]
@@ -44,3 +56,11 @@ def _rows_by_name() -> dict[str, dict[str, Any]]:
             "code": str(code),
         }
     return rows
+
+
+def _family(name: str, code: "SparcCode") -> _Family:
+    if not code.outer:
+        return _Family.PLAIN
+    if code.operator == "direct":
+        return _Family.DIRECT
+    return _Family.SHORT if name.endswith("-short") else _Family.LONG
