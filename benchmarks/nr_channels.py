@@ -1,4 +1,4 @@
-"""Channels for NR's code block, which give exact LLRs.
+"""The channels over which nr_ldpc.py simulates 5G NR's LDPC codes. They give exact LLRs.
 
 Each sends uniformly random bits, and signs an LLR so that it is positive when it favours the bit that was
 sent. That is the all-zero codeword behind a scrambler, so no encoder is needed, even on a channel that
@@ -21,10 +21,11 @@ class BitChannel(Protocol):
     def bits_per_symbol(self) -> int: ...
 
     @property
-    def samples_per_symbol(self) -> int: ...
+    def samples_per_symbol(self) -> int:
+        """The real samples in a symbol: 2 if it is complex."""
 
     def llrs(self, symbols: int, rng: np.random.Generator) -> Doubles:
-        """Send so many symbols, and return their LLRs as symbols by bits."""
+        """Send this many symbols, and return their LLRs, with the shape (symbols, bits per symbol)."""
 
 
 def pam_constellation(bits_per_sample: int) -> tuple[Doubles, Indices]:
@@ -38,7 +39,7 @@ def pam_constellation(bits_per_sample: int) -> tuple[Doubles, Indices]:
 
 
 def _pam_llrs(bits_per_sample: int, snrs: Doubles, rng: np.random.Generator) -> Doubles:
-    """The LLRs, as bits by samples, of one real sample at each linear SNR."""
+    """Send one real sample at each linear SNR, and return the LLRs, with the shape (bits, samples)."""
     levels, labels = pam_constellation(bits_per_sample)
     sent = rng.integers(len(levels), size=len(snrs))
     received = levels[sent] + rng.standard_normal(len(snrs)) / np.sqrt(snrs)

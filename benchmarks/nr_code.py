@@ -15,14 +15,14 @@ from numpy.typing import NDArray
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
-CERTAIN_LLR = 40.0
+CERTAIN_LLR = 40.0  # stands for a bit that is known; larger LLRs are clipped to it
 
 _LIFTING_BASES = (2, 3, 5, 7, 9, 11, 13, 15)  # each set of table 5.3.2-1 is one of these times powers of two
 _LARGEST_LIFTING = 384
 _INFORMATION_COLUMNS = {1: 22, 2: 10}  # by base graph
 _PUNCTURED_COLUMNS = 2
 _CORE_ROWS = 4  # each later row has a parity column of its own
-_HEADER_LINES = 2
+_HEADER_LINES = 2  # in the file of a base graph
 # Holds a message to an LLR of 21, so that the product of a bit's 30 likelihood ratios fits a double.
 _LARGEST_TANH = 1 - 1e-9
 
@@ -58,7 +58,7 @@ def read_base_graph(number: int) -> BaseGraph:
         lines = list(csv.reader(file, delimiter=";"))
     rows: list[list[Circulant]] = []
     for row_index, column, *shifts in lines[_HEADER_LINES:]:
-        if row_index:  # only a row's first line has it
+        if row_index:  # only the first line of each row gives the index
             rows.append([])
         rows[-1].append(Circulant(int(column), tuple(map(int, shifts))))
     return BaseGraph(number, _INFORMATION_COLUMNS[number], rows)
@@ -151,7 +151,7 @@ class CodeBlock:
         self._shifts %= lifting.size
 
     def recovers_zeros(self, llrs: Doubles, iterations: int) -> bool:
-        """Whether decoding the all-zero codeword recovers its message within so many iterations.
+        """Whether decoding the all-zero codeword recovers its message within `iterations`.
 
         `llrs` has the shape of `sent_positions`. Decoding stops once the message is right, as it would
         with a perfect CRC. A bit that is left undecided is wrong.
@@ -182,8 +182,8 @@ def update_layers(
     needs only arithmetic, and the loops over the Z checks of a row compile to vector instructions.
 
     Args:
-        ratios: The belief in each bit, as columns by Z.
-        messages: The last message from each check to each of its bits, as circulants by Z.
+        ratios: The belief in each bit, with the shape (columns, Z).
+        messages: The last message from each check to each of its bits, with the shape (circulants, Z).
         row_starts: The first circulant of each row, and then the number of circulants.
         columns: The column of each circulant.
         shifts: The shift of each circulant, below Z. Check i has the bit (i + shift) mod Z.

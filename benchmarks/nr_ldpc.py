@@ -32,11 +32,11 @@ _QAM256 = partial(Qam, bits_per_symbol=8)
 
 @dataclass(frozen=True)
 class Settings:
-    """The decoder's most iterations, the counts that end a point, and the seed of every point."""
+    """How each point, which is one SNR or one rate, is simulated. Every point starts from the same seed."""
 
-    iterations: int = 100
-    errors: int = 100
-    frames: int = 5000
+    iterations: int = 100  # the most for a frame
+    errors: int = 100  # a point ends at this many wrong frames
+    frames: int = 5000  # a point also ends at this many frames
     seed: int = 0
 
 
@@ -53,7 +53,7 @@ class Count:
 
     @property
     def log_fer(self) -> float:
-        """A point with no error counts half of one, so that it can be interpolated."""
+        """A point with no errors counts as having half an error, so that its logarithm is finite."""
         return math.log(max(self.errors, 0.5) / self.frames)
 
     def __str__(self) -> str:

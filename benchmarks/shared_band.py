@@ -1,19 +1,26 @@
-"""What interference, the filter that removes it, and --peak cost: in frames, in SNR and in speed."""
+"""What interference, the filter that removes it, and `--peak` cost: in frames, in SNR and in speed.
+
+An interferer is written as for `link --interferer`, such as "carrier:20dB,at=-0.3". Frequencies are in cycles
+per sample. `--peak` is the sender's option that limits the peaks of `ofdm`.
+"""
 
 import functools
 import logging
+import statistics
 import tempfile
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 from scipy import signal
 
-from benchmarks.measure import Row, interleaved, timed
-from benchmarks.receivers import air, run
-from benchmarks.tuning import good_frames, run_decode, snr_for_a_tenth
-from benchmarks.versions import SECOND_RELEASE, python
+from benchmarks.commands import CLI, R1_ON_OFDM, decode_timer, run_decode
+from benchmarks.measure import FIGURES, Row, interleaved, timed
+from benchmarks.signals import count_good_frames, r1_recording, random_data, transmitted
+from benchmarks.thresholds import threshold_by_steps
+from benchmarks.versions import SECOND_RELEASE, start_python
 from sparc_stream import SparcCode, blocks, load_code
 from sparc_stream.base.arrays import Array
 from sparc_stream.cli.exits import INCOMPLETE
@@ -23,160 +30,208 @@ from sparc_stream.radio.waveforms.framing import layout_named
 from sparc_stream.radio.waveforms.peaks import Peak
 
 _R1 = load_code("r1")
-_FIGURE = Path(__file__).parent.parent / "docs/figures/spectrum.png"
-_THREE_CARRIERS = "carrier:20dB", "carrier:20dB,at=-0.3", "carrier:20dB,at=0.27"
-_BANDS = [  # the interferers, and the least share of the frames that must arrive
-    *(((f"carrier:{level}dB",), 95) for level in (-5, 10, 20)),
-    *(((f"{kind}:{level}dB",), 95) for kind in ("fm", "keyed") for level in (0, 10)),
-    (_THREE_CARRIERS, 95),
-    (("fm:20dB,at=0.46",), 95),
-    *(((f"pulses:{level}dB,period=2003",), 85) for level in (10, 12, 16, 20, 30)),
+_FREQUENCY_OFFSET = 0.0065
+_CS8_BYTES = 2  # in a complex sample
+_THREE_CARRIERS = ("carrier:20dB", "carrier:20dB,at=-0.3", "carrier:20dB,at=0.27")
+
+
+@dataclass(frozen=True)
+class _Band:
+    interferers: Sequence[str]
+    least_percent: float  # of the frames, that must arrive
+
+
+_BANDS = [
+    _Band(["carrier:-5dB"], least_percent=95),
+    _Band(["carrier:10dB"], least_percent=95),
+    _Band(["carrier:20dB"], least_percent=95),
+    _Band(["fm:0dB"], least_percent=95),
+    _Band(["fm:10dB"], least_percent=95),
+    _Band(["keyed:0dB"], least_percent=95),
+    _Band(["keyed:10dB"], least_percent=95),
+    _Band(_THREE_CARRIERS, least_percent=95),
+    _Band(["fm:20dB,at=0.46"], least_percent=95),
+    _Band(["pulses:10dB,period=2003"], least_percent=85),
+    _Band(["pulses:12dB,period=2003"], least_percent=85),
+    _Band(["pulses:16dB,period=2003"], least_percent=85),
+    _Band(["pulses:20dB,period=2003"], least_percent=85),
+    _Band(["pulses:30dB,period=2003"], least_percent=85),
 ]
 
 
-def _data(code: SparcCode, frames: int) -> bytes:
-    return np.random.default_rng(0).bytes(frames * (code.message_bits // 8 - 12))
+class _Burst:
+    """One burst of frames, which can be received again and again under different conditions."""
 
+    def __init__(self, code: SparcCode, waveform: str, frames: int, peak: Peak = None) -> None:
+        self._code = code
+        self._waveform = waveform
+        self._frames = frames
+        self.samples = transmitted(code, waveform, frames, peak=peak)
 
-def _sent(code: SparcCode, waveform: str, frames: int, peak: Peak = None) -> Array:
-    sink, modulator = blocks.ArraySink(), blocks.Modulator(code, waveform, peak=peak)
-    run(blocks.ByteSource(code, _data(code, frames)), blocks.Encoder(code), modulator, sink)
-    return sink.data.ravel()
+    def good_frames(self, snr_db: float, interferers: Sequence[str] = (), filtered: bool = True) -> int:
+        """Count the frames that pass their CRC. The SNR counts only the noise in the signal's band."""
+        amplitude = float(np.std(self.samples)) / 2**0.5  # the rms of I and of Q
+        deviation = amplitude * 10 ** (-snr_db / 20) / layout_named(self._waveform).occupancy ** 0.5
+        air = Air(Impairment(frequency_offset=_FREQUENCY_OFFSET, interferers=interferers), seed=1)
+        heard = air.carry(self.samples, amplitude, deviation)
+        front_end = [blocks.InterferenceFilter(self._code, self._waveform)] if filtered else []
+        return count_good_frames(heard, *front_end, code=self._code, waveform=self._waveform)
 
+    def threshold_db(self, lowest_db: float, interferers: Sequence[str] = (), filtered: bool = True) -> float:
+        """The SNR for an FER of 0.1. The search starts at `lowest_db`."""
 
-def _heard(sent: Array, waveform: str, snr_db: float, interferers: Sequence[str] = ()) -> Array:
-    amplitude = float(np.std(sent)) / 2**0.5
-    deviation = amplitude * 10 ** (-snr_db / 20) / layout_named(waveform).occupancy ** 0.5
-    radio = Air(Impairment(frequency_offset=0.0065, interferers=interferers), seed=1)
-    return radio.carry(sent, amplitude, deviation)
+        def fer_at(snr_db: float) -> float:
+            return 1 - self.good_frames(snr_db, interferers, filtered) / self._frames
 
-
-def _good(heard: Array, code: SparcCode, waveform: str, filtered: bool = True) -> int:
-    front = [blocks.InterferenceFilter(code, waveform)] if filtered else []
-    return good_frames(heard, *front, code=code, waveform=waveform)
+        return threshold_by_steps(fer_at, lowest_db)
 
 
 def interference() -> Iterator[Row]:
+    """Count the frames of `r1` that arrive through the filter at 12 dB, under each kind of interference."""
     logging.disable()
     frames = 500
+    snr_db = 12
     for waveform in ("ofdm", "pilots"):
-        sent = _sent(_R1, waveform, frames)
-        for interferers, least in _BANDS:
-            good = _good(_heard(sent, waveform, 12, interferers), _R1, waveform)
-            name = f"`r1` on `{waveform}` at 12 dB under {' '.join(interferers)}: frames that arrive, in %"
-            yield Row(name, 100 * good / frames, at_least=least)
+        burst = _Burst(_R1, waveform, frames)
+        for band in _BANDS:
+            conditions = f"at {snr_db} dB under {' '.join(band.interferers)}"
+            yield Row(
+                f"`r1` on `{waveform}` {conditions}: frames that arrive, in %",
+                100 * burst.good_frames(snr_db, band.interferers) / frames,
+                at_least=band.least_percent,
+            )
 
 
 def filter_losses() -> Iterator[Row]:
+    """Measure how much more SNR an FER of 0.1 takes with the filter than on a clean channel without it."""
     logging.disable()
-    frames = 1000
+    lowest_db = 5.4
     for waveform in ("ofdm", "pilots"):
-        sent = _sent(_R1, waveform, frames)
-
-        def needed(
-            interferers: Sequence[str], filtered: bool, sent: Array = sent, waveform: str = waveform
-        ) -> float:
-            def fer_at(snr_db: float) -> float:
-                return (
-                    1 - _good(_heard(sent, waveform, snr_db, interferers), _R1, waveform, filtered) / frames
-                )
-
-            return snr_for_a_tenth(fer_at, 5.4)
-
-        bare = needed((), filtered=False)
-        for name, interferers, most in [
+        burst = _Burst(_R1, waveform, frames=1000)
+        unfiltered_db = burst.threshold_db(lowest_db, filtered=False)
+        for name, interferers, most_loss_db in [
             ("a clean channel", (), 0.05),
-            ("a carrier at +10 dB", ["carrier:10dB"], 0.5),
+            ("a carrier at +10 dB", ("carrier:10dB",), 0.5),
         ]:
-            loss = needed(interferers, filtered=True) - bare
-            yield Row(f"Loss on `{waveform}` with {name}, in dB", loss, most, detail=f"from {bare:.2f} dB")
+            yield Row(
+                f"Loss on `{waveform}` with {name}, in dB",
+                burst.threshold_db(lowest_db, interferers) - unfiltered_db,
+                at_most=most_loss_db,
+                detail=f"from {unfiltered_db:.2f} dB",
+            )
 
 
 def filter_speed() -> Iterator[Row]:
+    """Time `decode` on a clean signal with and without the filter, and then on bands that hold no frames."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "air.cf32")
-        air("ofdm", 8000).tofile(path)
-        without, with_filter = (
-            timed(functools.partial(run_decode, path, flag)) for flag in ("--no-filter", "--filter")
-        )
-        yield Row(
-            "`decode` with the filter, against without",
-            interleaved(without, with_filter, 5)[2],
-        )
+        r1_recording("ofdm", frames=8000).tofile(path)
+        times = interleaved(decode_timer(path, "--no-filter"), decode_timer(path, "--filter"), rounds=5)
+        yield Row("`decode` with the filter, against without", times.ratio)
 
-        samples = 2**26
-        for interferers in [("fm:10dB",), ("keyed:20dB", "pulses:20dB,period=2003", *_THREE_CARRIERS)]:
-            band = Air(Impairment(interferers=interferers), seed=0).carry(np.zeros(2**22), 0.01, 0.01)
-            np.tile(band, samples // len(band)).tofile(path)
-            for told, options in [("the waveform", ("--waveform", "ofdm")), ("nothing", ())]:
-                search = timed(functools.partial(run_decode, path, *options, status=INCOMPLETE))
-                seconds = np.median([search() for _ in range(3)])
-                name = f"Searching {' '.join(interferers)} over noise, told {told}, in Msample/s"
-                yield Row(name, samples / seconds / 1e6)
+        yield from _search_speed_rows(path, ("fm:10dB",))
+        yield from _search_speed_rows(path, ("keyed:20dB", "pulses:20dB,period=2003", *_THREE_CARRIERS))
 
 
-def _peak_db(samples: Array) -> float:
-    """At eight times the rate, for 99.99% of the time."""
-    powers = np.abs(signal.resample(samples[: 2**20], 2**23)) ** 2
+def _search_speed_rows(path: Path, interferers: Sequence[str]) -> Iterator[Row]:
+    """Fill the file with noise and interference, and take the median time of three runs of `decode`."""
+    samples = 2**26
+    level = 0.01  # both the noise's deviation, and the amplitude to which the interferers' levels refer
+    stretch = Air(Impairment(interferers=interferers), seed=0).carry(np.zeros(2**22), level, level)
+    np.tile(stretch, samples // len(stretch)).tofile(path)
+    for told, options in [("the waveform", ("--waveform", "ofdm")), ("nothing", ())]:
+        search = decode_timer(path, *options, status=INCOMPLETE)
+        seconds = statistics.median(search() for _ in range(3))
+        measure = f"Searching {' '.join(interferers)} over noise, told {told}, in Msample/s"
+        yield Row(measure, samples / seconds / 1e6)
+
+
+def _peak_to_average_db(samples: Array) -> float:
+    """The power that the signal stays below for 99.99% of the time, over its mean power.
+
+    The signal is oversampled eight times, to show the peaks between its samples.
+    """
+    length = 2**20
+    powers = np.abs(signal.resample(samples[:length], 8 * length)) ** 2
     return float(10 * np.log10(np.quantile(powers, 0.9999) / powers.mean()))
 
 
-def _density_db(samples: Array) -> tuple[Array, Array]:
+@dataclass(frozen=True)
+class _Spectrum:
+    frequencies: Array  # rising from -0.5
+    density_db: Array  # against the mean within the signal's band
+
+
+def _spectrum_of_r1(peak: Peak) -> _Spectrum:
+    samples = transmitted(_R1, "ofdm", frames=200, peak=peak)
     frequencies, density = signal.welch(
-        samples, 1, "blackmanharris", 1024, return_onesided=False, detrend=False
+        samples, fs=1, window="blackmanharris", nperseg=1024, return_onesided=False, detrend=False
     )
     in_band = density[np.abs(frequencies) < 0.4].mean()
-    return np.fft.fftshift(frequencies), np.fft.fftshift(10 * np.log10(density / in_band))
+    return _Spectrum(np.fft.fftshift(frequencies), np.fft.fftshift(10 * np.log10(density / in_band)))
 
 
-def peak_power() -> Iterator[Row]:
-    logging.disable()
-    frames = 1000
-    for name, most in [("r0.5", 5.5), ("r1", 11.2), ("r2", 20.0)]:
-        code = load_code(name)
-        for peak in (None, "auto"):
-            sent = _sent(code, "ofdm", frames, peak)
-
-            def fer_at(snr_db: float, sent: Array = sent, code: SparcCode = code) -> float:
-                return 1 - _good(_heard(sent, "ofdm", snr_db), code, "ofdm") / frames
-
-            lowest = {"r0.5": 0.4, "r1": 5.4, "r2": 12.8}[name] + (0.5 if peak else 0)
-            snr_db, peak_db = snr_for_a_tenth(fer_at, lowest), _peak_db(sent)
-            detail = f"SNR {snr_db:.2f} dB, peak {peak_db:.2f} dB"
-            measure = f"Peak SNR for an FER of 0.1, `{name}`, with --peak {peak}, in dB"
-            yield Row(measure, snr_db + peak_db, most if peak else None, detail=detail)
-
-    frequencies, limited = _density_db(_sent(_R1, "ofdm", 200, "auto"))
-    yield Row(
-        "The spectrum beyond 0.47 of the signal rate, in dB", limited[np.abs(frequencies) > 0.47].max(), -45
-    )
+def _draw_spectra(unlimited: _Spectrum, limited: _Spectrum) -> None:
     figure = Figure((7, 3), dpi=110, layout="constrained")
     axes = figure.add_subplot(
         xlim=(-0.5, 0.5), ylim=(-70, 5), xlabel="Frequency over the signal rate", ylabel="dB"
     )
-    axes.plot(*_density_db(_sent(_R1, "ofdm", 200)), color=GREY, label="without --peak")
-    axes.plot(frequencies, limited, color=BLUE, label="--peak auto")
+    axes.plot(unlimited.frequencies, unlimited.density_db, color=GREY, label="without --peak")
+    axes.plot(limited.frequencies, limited.density_db, color=BLUE, label="--peak auto")
     axes.grid(alpha=0.3)
     axes.legend(loc="lower center")
-    save_figure(figure, _FIGURE)
+    save_figure(figure, FIGURES / "spectrum.png")
+
+
+def _peak_snr_row(preset: str, peak: Peak, *, lowest_db: float, at_most: float | None = None) -> Row:
+    burst = _Burst(load_code(preset), "ofdm", frames=1000, peak=peak)
+    snr_db = burst.threshold_db(lowest_db)
+    peak_db = _peak_to_average_db(burst.samples)
+    return Row(
+        f"Peak SNR for an FER of 0.1, `{preset}`, with --peak {peak}, in dB",
+        snr_db + peak_db,
+        at_most=at_most,
+        detail=f"SNR {snr_db:.2f} dB, peak {peak_db:.2f} dB",
+    )
+
+
+def peak_power() -> Iterator[Row]:
+    """Measure the peak SNR and the spectrum of `ofdm` with and without `--peak auto`, and draw spectrum.png.
+
+    The peak SNR is the SNR for an FER of 0.1, plus the signal's peak-to-average ratio.
+    """
+    logging.disable()
+    for preset, lowest_db, target_db in [("r0.5", 0.4, 5.5), ("r1", 5.4, 11.2), ("r2", 12.8, 20.0)]:
+        yield _peak_snr_row(preset, None, lowest_db=lowest_db)
+        # Limiting distorts the signal, so this search can start higher.
+        yield _peak_snr_row(preset, "auto", lowest_db=lowest_db + 0.5, at_most=target_db)
+
+    limited = _spectrum_of_r1("auto")
+    out_of_band_db = limited.density_db[np.abs(limited.frequencies) > 0.47].max()
+    yield Row("The spectrum beyond 0.47 of the signal rate, in dB", out_of_band_db, at_most=-45)
+    _draw_spectra(_spectrum_of_r1(None), limited)
+
+
+def _encode_with_peak_limit(data: Path, recording: Path) -> None:
+    options = ("--code", "r1", "--peak", "auto", "--in", data, "--out", recording)
+    with start_python(*CLI, "encode", *options, quiet=True) as command:
+        command.wait()
 
 
 def peak_speed() -> Iterator[Row]:
-    """The whole command. The second release then decodes a shorter recording."""
+    """Time the whole of `encode --peak auto`. Then check that the release can decode a shorter recording."""
     with tempfile.TemporaryDirectory() as folder:
-        data, recording = Path(folder, "data"), Path(folder, "air.cs8")
+        data = Path(folder, "data")
+        recording = Path(folder, "air.cs8")
 
-        def encode() -> None:
-            options = "--code", "r1", "--peak", "auto", "--in", data, "--out", recording
-            with python("-m", "sparc_stream.cli", "encode", *options, quiet=True) as command:
-                command.wait()
+        data.write_bytes(random_data(_R1, frames=20_000))
+        encode = timed(functools.partial(_encode_with_peak_limit, data, recording))
+        seconds = statistics.median(encode() for _ in range(3))
+        samples = recording.stat().st_size / _CS8_BYTES
+        yield Row("`encode --peak auto`, in Msample/s", samples / seconds / 1e6)
 
-        data.write_bytes(_data(_R1, 20_000))
-        seconds = np.median([timed(encode)() for _ in range(3)])
-        yield Row("`encode --peak auto`, in Msample/s", recording.stat().st_size / 2 / seconds / 1e6)
-
-        data.write_bytes(_data(_R1, 200))
-        encode()
-        run_decode(recording, "--code", "r1", "--waveform", "ofdm", commit=SECOND_RELEASE)
-        same = recording.with_suffix(".out").read_bytes() == data.read_bytes()
-        yield Row("The second release decodes that, byte for byte", float(same), at_least=1)
+        data.write_bytes(random_data(_R1, frames=200))
+        _encode_with_peak_limit(data, recording)
+        run_decode(recording, *R1_ON_OFDM, commit=SECOND_RELEASE)
+        is_same = recording.with_suffix(".out").read_bytes() == data.read_bytes()
+        yield Row("The second release decodes that, byte for byte", 1 if is_same else 0, at_least=1)

@@ -17,31 +17,35 @@ from sparc_stream.monitoring import Monitor
 from sparc_stream.monitoring.board import Board
 from sparc_stream.monitoring.subscriber import Subscriber
 
-MINUTES, WARM_UP_MINUTES = 20, 5  # the dashboard's history takes five minutes to fill
+_MINUTES = 20
+_WARM_UP_MINUTES = 5  # the dashboard's history takes this long to fill
+_STALL_SECONDS = 5
+_STALL_PERIOD_SECONDS = 45
 
 
-class _Moody(Sink):
-    """Checks that each frame is the next, and stalls for 5 seconds in every 45."""
+class _StallingSink(Sink):
+    """Counts the frames, and those that are out of order. Now and then it stalls."""
 
     def __init__(self) -> None:
-        self.frames = self.out_of_place = 0
-        self._next_stall = time.monotonic() + 45
+        self.frames = 0
+        self.out_of_order = 0
+        self._next_stall = time.monotonic() + _STALL_PERIOD_SECONDS
 
     def work(self, frames: Frames) -> None:
-        self.out_of_place += int(np.sum(frames.sequence != self.frames + np.arange(len(frames))))
+        expected_numbers = self.frames + np.arange(len(frames))
+        self.out_of_order += int(np.count_nonzero(frames.sequence != expected_numbers))
         self.frames += len(frames)
         if time.monotonic() > self._next_stall:
-            self._next_stall += 45
-            self.stopping.wait(5)
+            self._next_stall += _STALL_PERIOD_SECONDS
+            self.stopping.wait(_STALL_SECONDS)
 
 
 def _visit(monitor: Monitor, attentive: bool) -> None:
-    """A viewer that stays for two seconds, and may never read a thing."""
+    """Act as a viewer for two seconds. One that is not `attentive` connects, but reads nothing."""
     with contextlib.closing(Subscriber([str(monitor.address)], Board())) as subscriber:
         for path in ("", "plotly.min.js", "links.json", "metrics"):
-            with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
-                f"{monitor.url}{path}"
-            ) as reply:
+            without_proxy = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+            with without_proxy.open(f"{monitor.url}{path}") as reply:
                 if attentive:
                     subscriber.poll(0)
                     while reply.read(2**16):
@@ -49,41 +53,50 @@ def _visit(monitor: Monitor, attentive: bool) -> None:
                 time.sleep(0.5)
 
 
-def soak() -> Iterator[Row]:
-    code = SparcCode(512, 64, 1.4)
-    source, noise, slicer = (
-        blocks.RandomSource(code),
-        blocks.ChannelSimulator(channel_at(0)),
-        blocks.HardDecision(),
-    )
-    errors, moody, graph = blocks.SerSink(code), _Moody(), Flowgraph()
-    decoder = blocks.GampDecoder(code, parse_channel("awgn"), workers=2)
-    graph.connect(source, blocks.Encoder(code), noise, decoder, slicer, errors)
-    graph.connect(slicer, moody)
-
-    memory: list[list[int]] = [[] for _ in range(MINUTES)]
+def _run_with_viewers(graph: Flowgraph, noise: blocks.ChannelSimulator) -> list[list[int]]:
+    """Run the graph, with one fade a minute. Returns each minute's readings of resident memory, in bytes."""
+    readings_by_minute: list[list[int]] = [[] for _ in range(_MINUTES)]
     with Monitor(graph, publish="tcp://127.0.0.1:*", dashboard="127.0.0.1:0") as monitor:
         graph.start()
         began = time.monotonic()
         for visit in count():
-            if (minutes := (time.monotonic() - began) / 60) >= MINUTES:
+            minutes = (time.monotonic() - began) / 60
+            if minutes >= _MINUTES:
                 break
-            memory[int(minutes)].append(psutil.Process().memory_info().rss)
+            readings_by_minute[int(minutes)].append(psutil.Process().memory_info().rss)
             graph.tune(noise, channel=channel_at(minutes))
             _visit(monitor, attentive=visit % 2 == 0)
         graph.stop()
         graph.wait()
+    return readings_by_minute
+
+
+def soak() -> Iterator[Row]:
+    """Check that a long run loses and reorders no frames, and that its memory levels off."""
+    code = SparcCode(512, 64, 1.4)
+    source = blocks.RandomSource(code)
+    noise = blocks.ChannelSimulator(channel_at(0))
+    decoder = blocks.GampDecoder(code, parse_channel("awgn"), workers=2)
+    decisions = blocks.HardDecision()
+    error_counter = blocks.SerSink(code)
+    staller = _StallingSink()
+    graph = Flowgraph()
+    graph.connect(source, blocks.Encoder(code), noise, decoder, decisions, error_counter)
+    graph.connect(decisions, staller)
+
+    readings_by_minute = _run_with_viewers(graph, noise)
 
     sent = graph.statistics()["blocks"]["random_source"]["frames_out"]
-    lost = max(sent - errors.score.frames, sent - moody.frames, moody.out_of_place)
     yield Row(
-        f"Frames lost or out of order in {MINUTES} minutes",
-        lost,
-        0,
-        detail=f"of {sent:,}; FER {errors.score.fer:.2f}",
+        f"Frames lost or out of order in {_MINUTES} minutes",
+        max(sent - error_counter.score.frames, sent - staller.frames, staller.out_of_order),
+        at_most=0,
+        detail=f"of {sent:,}; FER {error_counter.score.fer:.2f}",
     )
-    levels = [statistics.median(samples) / 2**20 for samples in memory[WARM_UP_MINUTES:]]
-    detail = f"each minute's median is from {min(levels):.0f} to {max(levels):.0f} MiB"
+    mebibytes = [statistics.median(readings) / 2**20 for readings in readings_by_minute[_WARM_UP_MINUTES:]]
     yield Row(
-        "Spread of resident memory after warm-up, %", 100 * (max(levels) / min(levels) - 1), 5, detail=detail
+        "Spread of resident memory after warm-up, %",
+        100 * (max(mebibytes) / min(mebibytes) - 1),
+        at_most=5,
+        detail=f"each minute's median is from {min(mebibytes):.0f} to {max(mebibytes):.0f} MiB",
     )

@@ -1,7 +1,10 @@
-"""A job that any release can run. For each line on its standard input, it prints the seconds of one turn.
+"""The jobs that speedups.py times. For each line on standard input, a job prints the seconds of one turn.
 
-python timed_jobs.py decoder CODE CHANNEL FRAMES
-python timed_jobs.py decode OPTION...
+    python timed_jobs.py decoder CODE CHANNEL FRAMES_PER_BATCH
+    python timed_jobs.py decode OPTION...
+
+The second release runs this file too, so it may use only what that release has. CHANNEL is a channel text,
+or else law:SNR or subclass:SNR for the two channels below, with a linear SNR.
 """
 
 import itertools
@@ -10,7 +13,7 @@ import sys
 import time
 from collections.abc import Iterator
 
-os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as the command has it
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the command sets this too; it must come before NumPy is imported
 
 import numpy as np
 from scipy.stats import norm
@@ -23,7 +26,7 @@ _BATCHES = 8
 
 
 class Law(Channel):
-    """AWGN as a user would write it."""
+    """AWGN as a user would write it, from its probability law."""
 
     binary_input = False
 
@@ -33,42 +36,57 @@ class Law(Channel):
     def sample(self, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return rng.normal(x, self.deviation)
 
-    def log_likelihood(self, y: np.ndarray, x: np.ndarray) -> np.ndarray:
+    def log_likelihood(self, y: np.ndarray, x: np.ndarray | float) -> np.ndarray:
         return norm.logpdf(y, x, self.deviation)
 
 
 class Subclass(Awgn):
-    pass
+    """AWGN as a user's subclass, which the decoder treats like any other channel of a user's own."""
 
 
 def _channel(text: str) -> Channel:
     kind, _, snr = text.partition(":")
-    own = {"law": Law, "subclass": Subclass}
-    return own[kind](float(snr)) if kind in own else parse_channel(text)
+    if kind == "law":
+        return Law(float(snr))
+    if kind == "subclass":
+        return Subclass(float(snr))
+    return parse_channel(text)
 
 
-def decoder(path: str, text: str, frames: str) -> Iterator[float]:
-    """The time for one frame, on one thread."""
+def time_decoder(code_name: str, channel_text: str, frames_per_batch: str) -> Iterator[float]:
+    """In each turn, decode the next of a few batches on one core, and yield the seconds per frame."""
     os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])  # a shared host's cores differ in speed
-    code, channel = load_code(path), _channel(text)
-    decode = (VampDecoder if code.outer else GampDecoder)(code, channel).decode
-    _, received, _ = simulate(code, channel, 0, np.arange(_BATCHES * int(frames)))
+    code = load_code(code_name)
+    channel = _channel(channel_text)
+    decoder = VampDecoder(code, channel) if code.outer else GampDecoder(code, channel)
+    _, received, _ = simulate(code, channel, 0, np.arange(_BATCHES * int(frames_per_batch)))
     for batch in itertools.cycle(np.split(received, _BATCHES)):
         began = time.perf_counter()
-        decode(batch)
+        decoder.decode(batch)
         yield (time.perf_counter() - began) / len(batch)
 
 
-def decode(*options: str) -> Iterator[float]:
+def time_decode_command(*options: str) -> Iterator[float]:
+    """In each turn, run the `decode` command inside this process, and yield its seconds."""
     while True:
         began = time.perf_counter()
-        if status := app(["decode", *options], standalone_mode=False):
+        status = app(["decode", *options], standalone_mode=False)
+        if status:
             raise RuntimeError(f"decode exited with {status}")
         yield time.perf_counter() - began
 
 
-if __name__ == "__main__":
-    name, *arguments = sys.argv[1:]
-    turns = {"decoder": decoder, "decode": decode}[name](*arguments)
+def main() -> None:
+    job, *arguments = sys.argv[1:]
+    if job == "decoder":
+        turns = time_decoder(*arguments)
+    elif job == "decode":
+        turns = time_decode_command(*arguments)
+    else:
+        sys.exit(f"unknown job {job!r}; choose decoder or decode")
     for _ in sys.stdin:
         print(next(turns), flush=True)
+
+
+if __name__ == "__main__":
+    main()
