@@ -17,17 +17,31 @@ import numpy as np
 ROOT = Path(__file__).resolve().parent.parent
 HOME = ROOT / "build/arm"
 PYTHON = "python3.11"
-DEBIAN_PACKAGES = [
-    *(f"{PYTHON}-minimal", f"lib{PYTHON}-minimal", f"lib{PYTHON}-stdlib"),
-    *("libc6", "libgcc-s1", "libstdc++6", "libgomp1", "libcrypt1", "libffi8", "libssl3", "libuuid1"),
-    *("zlib1g", "libbz2-1.0", "liblzma5", "libexpat1"),
+DEBIAN_PACKAGES = [  # Python, and the shared libraries that it and the wheels need
+    f"{PYTHON}-minimal",
+    f"lib{PYTHON}-minimal",
+    f"lib{PYTHON}-stdlib",
+    "libc6",
+    "libgcc-s1",
+    "libstdc++6",
+    "libgomp1",
+    "libcrypt1",
+    "libffi8",
+    "libssl3",
+    "libuuid1",
+    "zlib1g",
+    "libbz2-1.0",
+    "liblzma5",
+    "libexpat1",
 ]
+# A wheel may need any glibc up to Debian 12's, which is 2.36.
 WHEEL_PLATFORMS = ["manylinux2014_aarch64", *(f"manylinux_2_{minor}_aarch64" for minor in range(24, 37))]
 MESSAGE = bytes(range(256)) * 10
 OFDM = ["--code", "r1", "--waveform", "ofdm"]
 ENCODINGS = [OFDM, ["--code", "r2.5"], ["--code", "awgn-20dB-short"], ["--code", "bec-0.1-short"]]
-LOST_SAMPLES = 2000  # which hold the first preamble, so that a frame must be repaired
-ROUNDING = 1e-5  # of samples of unit power: processors fuse multiplications and additions differently
+LOST_SAMPLES = 2000  # cut from a recording's start, with the first preamble, so that a frame must be repaired
+# How far samples of unit power may differ, since processors fuse multiplications and additions differently.
+TOLERANCE = 1e-5
 
 
 def fetch_debian_packages() -> None:
@@ -63,7 +77,7 @@ def fetch_wheels(requirements: list[str]) -> None:
 
 
 def set_up() -> None:
-    """Fetch what is needed, unless it is there for the same requirements."""
+    """Fetch the emulator and the dependencies, unless an earlier run did so for the same requirements."""
     requirements = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     stamp = HOME / "requirements.json"
     if stamp.exists() and json.loads(stamp.read_text()) == requirements:
@@ -74,45 +88,58 @@ def set_up() -> None:
 
 
 def on_arm(work: Path, *arguments: str, data: bytes = b"") -> bytes:
+    """Run `sparc-stream` under the emulator, from the package in `work`, and return its standard output."""
     print("sparc-stream", *arguments, flush=True)
     system = HOME / "system"
-    emulator = [system / "usr/bin/qemu-aarch64-static", "-cpu", "cortex-a72", "-L", system]
+    emulator = [str(system / "usr/bin/qemu-aarch64-static"), "-cpu", "cortex-a72", "-L", str(system)]
     environment = {
         "PYTHONHOME": str(system / "usr"),
         "PYTHONPATH": str(HOME / "site"),
         "NUMBA_CACHE_DIR": str(work / "cache"),
     }
-    command = [*emulator, system / "usr/bin" / PYTHON, "-m", "sparc_stream.cli", *arguments]
+    command = [*emulator, str(system / "usr/bin" / PYTHON), "-m", "sparc_stream.cli", *arguments]
     return subprocess.check_output(command, input=data, cwd=work, env=environment)
 
 
-def here(*arguments: str, data: bytes) -> bytes:
+def on_host(*arguments: str, data: bytes) -> bytes:
     return subprocess.check_output([sys.executable, "-m", "sparc_stream.cli", *arguments], input=data)
 
 
-def check(work: Path) -> None:
-    for options in [OFDM, *ENCODINGS]:
-        expected = np.frombuffer(here("encode", *options, data=MESSAGE), np.float32)
+def check_encoding(work: Path) -> None:
+    for options in [OFDM, *ENCODINGS]:  # OFDM comes twice: first to compile, and then from the cache
+        expected = np.frombuffer(on_host("encode", *options, data=MESSAGE), np.float32)
         samples = np.frombuffer(on_arm(work, "encode", *options, data=MESSAGE), np.float32)
-        np.testing.assert_allclose(samples, expected, rtol=0, atol=ROUNDING)
+        np.testing.assert_allclose(samples, expected, rtol=0, atol=TOLERANCE)
         print(f"Its samples differ from this machine's by {np.abs(samples - expected).max():.1g} at most.")
-    sent = np.frombuffer(here("encode", *OFDM, "--repair", "100%", data=MESSAGE), np.complex64)
+
+
+def check_decoding(work: Path) -> None:
+    sent = np.frombuffer(on_host("encode", *OFDM, "--repair", "100%", data=MESSAGE), np.complex64)
     air = sent[LOST_SAMPLES:].tobytes()
     for _ in range(2):
         assert on_arm(work, "decode", *OFDM, data=air) == MESSAGE
+
+
+def check_link(work: Path) -> None:
     for _ in range(2):
         report = on_arm(work, "link", "--code", "r1", "--channel", "awgn:7dB", "--frames", "8", "--json")
         score = json.loads(report)
-        assert (score["frames"], score["frame_errors"]) == (8, 0), score
+        assert score["frames"] == 8, score
+        assert score["frame_errors"] == 0, score
 
 
 def main() -> None:
     set_up()
     with tempfile.TemporaryDirectory() as folder:
-        for part in ("sparc_stream", "blocks", "flowgraphs"):  # a copy, which edits meanwhile do not disturb
-            shutil.copytree(ROOT / part, Path(folder, part), ignore=shutil.ignore_patterns("__pycache__"))
-        check(Path(folder))
+        work = Path(folder)
+        # The emulator runs a copy of the package, so that edits during the long run do not disturb it.
+        for part in ("sparc_stream", "blocks", "flowgraphs"):
+            shutil.copytree(ROOT / part, work / part, ignore=shutil.ignore_patterns("__pycache__"))
+        check_encoding(work)
+        check_decoding(work)
+        check_link(work)
     print("The package works on ARM.")
 
 
-main()
+if __name__ == "__main__":
+    main()
