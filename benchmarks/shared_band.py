@@ -18,7 +18,7 @@ from scipy import signal
 
 from benchmarks.commands import CLI, R1_ON_OFDM, decode_timer, run_decode
 from benchmarks.measure import FIGURES, Row, interleaved, timed
-from benchmarks.signals import count_good_frames, r1_recording, random_data, transmitted
+from benchmarks.signals import count_good_frames, peak_to_average_db, r1_recording, random_data, transmitted
 from benchmarks.thresholds import threshold_by_steps
 from benchmarks.versions import SECOND_RELEASE, start_python
 from sparc_stream import SparcCode, blocks, load_code
@@ -146,16 +146,6 @@ def _search_speed_rows(path: Path, interferers: Sequence[str]) -> Iterator[Row]:
         yield Row(measure, samples / seconds / 1e6)
 
 
-def _peak_to_average_db(samples: Array) -> float:
-    """The power that the signal stays below for 99.99% of the time, over its mean power.
-
-    The signal is oversampled eight times, to show the peaks between its samples.
-    """
-    length = 2**20
-    powers = np.abs(signal.resample(samples[:length], 8 * length)) ** 2
-    return float(10 * np.log10(np.quantile(powers, 0.9999) / powers.mean()))
-
-
 @dataclass(frozen=True)
 class _Spectrum:
     frequencies: Array  # rising from -0.5
@@ -186,7 +176,7 @@ def _draw_spectra(unlimited: _Spectrum, limited: _Spectrum) -> None:
 def _peak_snr_row(preset: str, peak: Peak, *, lowest_db: float, at_most: float | None = None) -> Row:
     burst = _Burst(load_code(preset), "ofdm", frames=1000, peak=peak)
     snr_db = burst.threshold_db(lowest_db)
-    peak_db = _peak_to_average_db(burst.samples)
+    peak_db = peak_to_average_db(burst.samples)
     return Row(
         f"Peak SNR for an FER of 0.1, `{preset}`, with --peak {peak}, in dB",
         snr_db + peak_db,

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy import signal
 
 from sparc_stream import Block, Flowgraph, Frames, Sink, SparcCode, blocks, load_code
 from sparc_stream.base.arrays import Array
@@ -83,6 +84,16 @@ def r1_recording(waveform: str, frames: int) -> Array:
 def complex_noise(samples: int, seed: int) -> Array:
     """White Gaussian noise as complex64, with a variance of 1 in each of I and Q."""
     return np.random.default_rng(seed).standard_normal(2 * samples, np.float32).view(np.complex64)
+
+
+def peak_to_average_db(samples: Array) -> float:
+    """The power that the signal stays below for 99.99% of the time, over its mean power.
+
+    The signal is oversampled eight times, to show the peaks between its samples.
+    """
+    length = 2**20
+    powers = np.abs(signal.resample(samples[:length], 8 * length)) ** 2
+    return float(10 * np.log10(np.quantile(powers, 0.9999) / powers.mean()))
 
 
 def count_good_frames(
