@@ -1,6 +1,6 @@
 """GAMP in plain float64 NumPy. The tests check the decoder against it, and a benchmark compares their speeds.
 
-It follows the paper's Algorithm 1 and Table I, and the names are the symbols of docs/decoding.md:
+It follows the paper's Algorithm 1 and Table I, and the names are the symbols of docs/explanation/decoders.md:
 
     y: The M received samples.
     x, tau_x: The estimate of the message vector, which has an entry for each of N columns, and its variance.

@@ -1,6 +1,6 @@
 """The error rates of the direct presets, and the rates that `design_code` finds for binary channels.
 
-A direct code sends the bits of its outer code as they are, with no matrix. See docs/direct-codes.md.
+A direct code sends the bits of its outer code as they are, with no matrix. See docs/explanation/codes.md.
 """
 
 from collections.abc import Iterator

@@ -1,6 +1,7 @@
 """A QPSK modem of stock GNU Radio blocks, which carries the signs of a direct code and gives their LLRs.
 
-It needs GNU Radio's own Python, and nothing from this package. docs/direct-codes.md has the commands.
+It needs GNU Radio's own Python, and nothing from this package. docs/how-to/connect-a-pipeline.md has the
+commands.
 """
 
 import argparse

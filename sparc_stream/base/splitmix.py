@@ -1,7 +1,7 @@
 """SplitMix64, the generator behind everything that two ends of a link must agree on.
 
 It is written out here, in 64-bit integer arithmetic, so that no NumPy release can change it.
-docs/codes.md specifies it. Changing anything in this file changes every codeword.
+docs/reference/construction.md specifies it. Changing anything in this file changes every codeword.
 
 A *word* is one 64-bit output, and any word of a generator can be computed without the words before it.
 A seed has one *stream* for each purpose. A stream has numbered *parts*, such as one for each frame or column

@@ -1,8 +1,8 @@
 """Builds the tables of a Hadamard or Gaussian coding matrix from a code's parameters and seed.
 
 `SparcCode` encodes with these tables, and decoders/layout.py rearranges them for decoding. The same
-parameters must give the same codewords for ever, so docs/codes.md specifies every step, and the tests compare
-with stored codewords. `Matrix`, in kernels/code/matrix.py, gives each table's shape.
+parameters must give the same codewords for ever, so docs/reference/construction.md specifies every step, and
+the tests compare with stored codewords. `Matrix`, in kernels/code/matrix.py, gives each table's shape.
 
 The matrix has M rows, one for each sample, and is a band of row blocks by column blocks. A plain uncoupled
 code has one of each. A Hadamard column block is never stored: its columns are inputs of one or more fast

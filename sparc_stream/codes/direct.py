@@ -1,8 +1,8 @@
 """Builds the tables of a direct code from its parameters and seed, for `SparcCode` and the decoders.
 
 In a direct code, each section sends part of a Hadamard row as ±1, on samples that no other section uses.
-The same parameters must give the same codewords for ever, so docs/direct-codes.md specifies every step, and
-the tests compare with stored codewords.
+The same parameters must give the same codewords for ever, so docs/reference/construction.md specifies every
+step, and the tests compare with stored codewords.
 
 The kernels process sections in *groups* of 16. A *run* holds sample j of each section of one group, side by
 side. A frame is all the runs in a shuffled order, with a random sign on each sample.

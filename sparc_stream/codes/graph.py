@@ -1,7 +1,8 @@
 """Builds the Tanner graph of an outer LDPC code from its parameters and seed, for both kinds of construction.
 
-The same parameters must give the same codewords for ever, so docs/outer-codes.md specifies every step, and
-the tests compare with stored codewords. `Graph`, in kernels/code/outer.py, gives each table's shape.
+The same parameters must give the same codewords for ever, so docs/reference/construction.md specifies every
+step, and the tests compare with stored codewords. `Graph`, in kernels/code/outer.py, gives each table's
+shape.
 
 The graph's variable nodes are the code's sections, and the graph is quasi-cyclic. Sections and checks come in
 *groups* of 16, and an *edge* joins a group of sections to a group of checks, with a cyclic shift and a

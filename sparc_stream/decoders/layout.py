@@ -4,8 +4,8 @@
 `new_state` allocates the memory. amp.py calls both, and keeps the results until the code or the step changes.
 
 `DecoderSetup` and `State`, in kernels/decoder/state.py, describe each field. codes/construction.py defines
-the matrix's terms, such as vector, group and pick. As in docs/decoding.md, p is the decoder's prediction of a
-codeword sample, and τ_p is the variance of its error.
+the matrix's terms, such as vector, group and pick. As in docs/explanation/decoders.md, p is the decoder's
+prediction of a codeword sample, and τ_p is the variance of its error.
 """
 
 import dataclasses

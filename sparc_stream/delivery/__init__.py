@@ -1,8 +1,8 @@
 """Turns the user's bytes into frames' payloads and back, over a link that loses frames.
 
 `sending` makes the payloads for the block `ByteSource`, and `receiving` puts their data back together for
-`ByteSink` and `LlrSink`. `repair` has the erasure code that rebuilds lost frames. docs/formats.md specifies
-the payloads, and docs/repair.md the behaviour.
+`ByteSink` and `LlrSink`. `repair` has the erasure code that rebuilds lost frames. docs/reference/formats.md
+specifies the payloads, and docs/reference/delivery.md the behaviour.
 
 Terms:
     payload: The bytes that one frame carries: a header, data and a CRC. Versions 1 and 2 of its format have

@@ -1,4 +1,4 @@
-"""Converts between payloads and the symbols of frames. docs/formats.md specifies the payloads.
+"""Converts between payloads and the symbols of frames. docs/reference/formats.md specifies the payloads.
 
 A *payload* is the bytes that one frame carries: a header, some of the user's data and a CRC-32. All but the
 CRC are called its *contents*. A *symbol* is the whole number that one section of the code carries.

@@ -1,4 +1,6 @@
-"""Version 3 of the payload, in which repair frames can replace lost data frames. See docs/formats.md.
+"""Version 3 of the payload, in which repair frames can replace lost data frames.
+
+See docs/reference/formats.md.
 
 A frame is a header and a *body*, and the erasure code covers only the bodies. A file is sent as `FileFrame`s.
 A live stream is sent as `WindowFrame`s: it is cut into *windows* of data frames, and each window is followed

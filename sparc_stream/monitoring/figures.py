@@ -4,8 +4,8 @@ reporter.py sorts each block's figures with `BlockFigures`, and merges those tha
 
 A "count" or "counter" is a total so far, and a "level" is a present value. A figure that is wrapped in
 `Count` or `Level` is "typed", and is shown under the block's name. Any other figure is "bare": its name and
-its Python type decide what it is, and whether it describes the whole link. docs/monitoring.md has the rules
-as a table. "Our own receivers" are the blocks that derive from `MeasuresLink`.
+its Python type decide what it is, and whether it describes the whole link. docs/reference/statistics.md has
+the rules as a table. "Our own receivers" are the blocks that derive from `MeasuresLink`.
 """
 
 from collections.abc import Mapping

@@ -1,6 +1,7 @@
 """The vocabulary of the statistics message, the JSON object that a monitor publishes about a link.
 
-reporter.py writes the message, schema.py checks it on arrival, and docs/monitoring.md describes its fields.
+reporter.py writes the message, schema.py checks it on arrival, and docs/reference/statistics.md describes its
+fields.
 """
 
 from collections.abc import Mapping

@@ -5,7 +5,7 @@ called its "figures" (figures.py), and merges those that describe the link. Rece
 of the totals over a sliding window, whose two ends form a `Span` (window.py).
 
 A "snapshot" is the result of `Flowgraph.statistics`, and a "report" is one block's entry in a snapshot.
-docs/monitoring.md describes the fields of a message.
+docs/reference/statistics.md describes the fields of a message.
 """
 
 import secrets

@@ -1,4 +1,4 @@
-"""The four blocks that a flowgraph uses. docs/companion.md describes their settings.
+"""The four blocks that a flowgraph uses. docs/reference/companion.md describes their settings.
 
 Each block turns its settings into a command, starts that command through a `Bridge`, and joins an inlet and
 an outlet to the bridge. The package's docstring defines those parts.

@@ -1,7 +1,7 @@
 """Sorts the frames that a sink gets into their streams, and says whether the data is complete.
 
 `ByteSink` and `LlrSink` each own a `Delivery`, and give it every decoded frame. `sparc_stream.delivery`
-defines the common terms, and docs/formats.md the versions of the payload.
+defines the common terms, and docs/reference/formats.md the versions of the payload.
 
 A frame of version 3 names its stream, which is a file or a live stream and has repair frames. Frames of
 versions 1 and 2 name no stream, so they all go to one "unrepaired" stream. A frame that fails its CRC is

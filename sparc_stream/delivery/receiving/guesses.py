@@ -2,7 +2,7 @@
 
 The `SoftPlacer` uses these guesses to decide where in the output a failed frame belongs. They hold for
 versions 1 and 2 of the payload, in which a frame begins with a 32-bit sequence number and some flags (see
-docs/formats.md).
+docs/reference/formats.md).
 
 An LLR is ln P(1)/P(0), and `llrs` has one for each bit of a whole frame. The number that is "due" is the
 sequence number that is expected next.

@@ -1,7 +1,8 @@
 """Reports of what is missing from streams that had repair frames, in words and as JSON.
 
 When `Turns` retires a stream that is not whole, it records a `Loss` in the `LossLog`. The words become part
-of the sink's error message, and the JSON is the list `losses` of `decode --json` (see docs/repair.md).
+of the sink's error message, and the JSON is the list `losses` of `decode --json` (see
+docs/reference/delivery.md).
 
 A hole is a range of a stream's bytes that never arrived. Its offsets count from the start of that stream.
 """

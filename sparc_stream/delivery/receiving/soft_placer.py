@@ -1,8 +1,8 @@
 """Keeps each frame's LLRs at their place in the stream, although some frames fail and others never come.
 
 Unlike output in bytes, soft output includes the frames that failed their CRC, for a later decoder to mend.
-This module serves versions 1 and 2 of the payload (docs/formats.md). Version 3, which has repair frames,
-makes no use of failed frames; but until a frame passes its CRC, the version is not known.
+This module serves versions 1 and 2 of the payload (docs/reference/formats.md). Version 3, which has repair
+frames, makes no use of failed frames; but until a frame passes its CRC, the version is not known.
 
 Each sequence number is one place in the output, and a place whose frame never came gets LLRs of 0. A failed
 frame's number cannot be trusted. So unless it is clearly the frame that is due next, it waits for a good

@@ -1,4 +1,4 @@
-"""Deals a file's frames out among the blocks of the erasure code. See docs/formats.md.
+"""Deals a file's frames out among the blocks of the erasure code. See docs/reference/formats.md.
 
 A block is a set of frames that can stand in for each other. Its size is limited, so a large file has several.
 A frame's "point" is its index within its block, and its "number" is its index in the order of sending: first

@@ -5,7 +5,7 @@ form a "window", whose repair frames follow when the window closes. A window clo
 has waited too long for input, where the input has lost data, and at the end of the stream.
 
 A frame's "point" is its index in its window, and its "body" is the part that the erasure code covers. See
-docs/formats.md.
+docs/reference/formats.md.
 """
 
 import hashlib

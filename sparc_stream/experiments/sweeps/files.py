@@ -1,4 +1,6 @@
-"""Saving a sweep's results as JSON and CSV, and loading the JSON. docs/formats.md describes both formats.
+"""Saving a sweep's results as JSON and CSV, and loading the JSON.
+
+docs/reference/formats.md describes both formats.
 
 The JSON file has all that is needed to resume or rerun the sweep. The CSV file is only written, never loaded.
 """

@@ -8,7 +8,8 @@ A cycle of sections of degree 2 is a codeword if the ratios of its coefficients 
 are avoided above all others. So the search runs over *states*: pairs of a check and the logarithm of that
 product along the path. Logarithms are to the base α, modulo q - 1.
 
-docs/outer-codes.md specifies the search. Changing any of its choices changes every codeword of an outer code.
+docs/reference/construction.md specifies the search. Changing any of its choices changes every codeword of an
+outer code.
 """
 
 from typing import NamedTuple

@@ -3,8 +3,8 @@
 Sizes are those of `code/matrix.py`: M samples, and R row blocks by C column blocks. A column block has S
 sections and K transforms. A section has B columns and q possible entries, and the message has L sections.
 
-The symbols are those of docs/decoding.md, and of Algorithm 1 in the paper. Variances of samples are against a
-codeword of unit power.
+The symbols are those of docs/explanation/decoders.md, and of Algorithm 1 in the paper. Variances of samples
+are against a codeword of unit power.
     y: The received samples, or what the output step takes in their place.
     a: A section's amplitude.
     x, τ_x: The estimate of the sparse message vector, and its posterior variance.

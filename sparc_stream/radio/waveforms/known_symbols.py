@@ -1,7 +1,7 @@
 """What `pilots` and `ofdm` have in common: their known symbols, their interleaver and their search.
 
 A *pair* is two samples of a codeword, sent as one complex symbol. A preamble is made of 1, 2, 4 or 8 *units*,
-whose size depends on the layout. docs/waveforms.md specifies the formats.
+whose size depends on the layout. docs/reference/formats.md specifies the formats.
 
 Changing a draw here changes what is on the air.
 """

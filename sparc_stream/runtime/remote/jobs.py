@@ -1,4 +1,4 @@
-"""The messages between a dispatcher and its workers; docs/formats.md specifies them.
+"""The messages between a dispatcher and its workers; docs/reference/formats.md specifies them.
 
 The first part of each message is one of the words below, and the comment on a word lists the further parts.
 

@@ -1,4 +1,6 @@
-"""A batch of frames as a ZeroMQ message. The format is public and fixed; docs/formats.md specifies it.
+"""A batch of frames as a ZeroMQ message.
+
+The format is public and fixed; docs/reference/formats.md specifies it.
 
 A message has a JSON header, then a part for the data, then a part for each array of `meta`. There are two
 ways to write and read it:

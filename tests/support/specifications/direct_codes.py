@@ -1,4 +1,4 @@
-"""A direct code, built from the text of docs/direct-codes.md, with none of the product's code.
+"""A direct code, built from the text of docs/reference/construction.md, with none of the product's code.
 
 The step numbers are those of its section "The code, exactly".
 """

@@ -1,6 +1,6 @@
 """The coding matrix and the waveforms, built from the text of the manual, with none of the product's code.
 
-The step numbers are those of "The matrix, exactly" in docs/codes.md.
+The step numbers are those of "The matrix" in docs/reference/construction.md.
 """
 
 import functools
@@ -245,7 +245,8 @@ class Specified:
         )
 
 
-# The rest follows "The formats" in docs/waveforms.md. These are the parts of the stream WAVEFORM.
+# The rest follows "Frames on the air" in docs/reference/formats.md. These are the parts of the stream
+# WAVEFORM.
 OFDM_PREAMBLE, PREAMBLE_CHIPS, PREAMBLE_SIGNS, PILOTS, INTERLEAVER, LEAD_IN = range(6)
 SUBCARRIERS = [k for k in range(-104, 105) if k != 0]
 LEAD_IN_ITEMS = 300

@@ -1,4 +1,4 @@
-"""The outer code, built from the text of docs/outer-codes.md, with none of the product's code.
+"""The outer code, built from the text of docs/reference/construction.md, with none of the product's code.
 
 The step numbers are those of its section "The outer code, exactly".
 """

@@ -1,4 +1,4 @@
-"""Version 3 of the payload, written from docs/formats.md alone, as plainly and slowly as can be."""
+"""Version 3 of the payload, written from docs/reference/formats.md alone, as plainly and slowly as can be."""
 
 import functools
 import hashlib
