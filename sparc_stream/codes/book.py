@@ -23,6 +23,7 @@ DEFAULT_CODE = {"sections": 512, "section_size": 64, "rate": 0.5}  # for a comma
 
 def fingerprint(code: CodeParameters) -> int:
     """The CRC-32 of the code's parameters. Frames on the air depend on it, so it must never change."""
+    # The bytes are `basics` as uint64, `reals` as float64 and `extras` as uint64, all little-endian.
     basics = [code.sections, code.section_size, code.length, code.seed, OPERATORS.index(code.operator)]
     reals: list[float] = []
     if code.coupling:

@@ -14,6 +14,9 @@ Terms:
     slot: The input of the transforms at which a vector of 16 columns starts.
     pick: The output of a transform that a row takes.
     level: A section's amplitude. It is a whole number, so that sums over a column block are exact.
+    dither: A known offset that is added to each sample.
+    part: In a call to `splitmix`, the number of an independent sequence of draws.
+    entry: An element of the matrix, except in `encode`, where it is the value that a section sends.
     point: One input of a transform. The work of transforming one point is also the unit of decoding work.
 """
 
@@ -271,6 +274,7 @@ class Construction:
         is_unweighted = self.by_row(np.count_nonzero(is_weighted, axis=1) == 0)
         terms = (self.strength > 0) @ np.count_nonzero(self.levels, axis=1)
         parity = self.by_row(terms % 2)
+        # This is the nearest whole number to the dither that has the other parity than the sums.
         midpoint = 2 * np.floor((self.dither - parity) / 2) + parity + 1
         return np.where(is_unweighted, midpoint, self.dither)
 

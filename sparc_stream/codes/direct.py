@@ -6,6 +6,9 @@ step, and the tests compare with stored codewords.
 
 The kernels process sections in *groups* of 16. A *run* holds sample j of each section of one group, side by
 side. A frame is all the runs in a shuffled order, with a random sign on each sample.
+
+A message has L symbols, a section has q possible symbols, and a frame has M samples. A section's *mask* is
+XORed with its symbol to scramble it. A *point* is the work that a Hadamard transform does for one value.
 """
 
 import functools
@@ -89,6 +92,7 @@ class DirectConstruction:
         runs = len(has_sample)
         order = splitmix.sample(self.code.seed, Stream.SLOTS, 0, runs, runs)
         positions = np.zeros(has_sample.shape, int)
+        # Number the samples that exist from 0, going through the runs in their shuffled order.
         positions[order] = np.cumsum(has_sample[order]).reshape(-1, LANES) - 1
         positions[~has_sample] = 0
         return positions

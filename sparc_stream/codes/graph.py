@@ -206,7 +206,7 @@ class OuterConstruction:
         edges = len(target_parts)
         check_groups = self._first_checks[-1]
         checks = check_groups * LANES
-        exponents = self._code.alphabet - 1
+        exponents = self._code.alphabet - 1  # the field's nonzero elements are this many powers of α
         # Growth shares a part's edges evenly among its groups of checks, so none exceeds the mean by over 1.
         edges_to_part = np.bincount(target_parts[target_parts != _IN_RING], minlength=len(self._parts))
         mean_degrees = edges_to_part // np.maximum(self._ring_sizes, 1)
@@ -254,9 +254,10 @@ def _routes(grown: GrowingGraph, edges: Array, q: int) -> Array:
     the row then has the index, in the decoder's array of beliefs, of the symbol x that gives the value.
     """
     field = _field(q)
-    inverse_coefficients = field.powers[-grown.logarithms[edges]]
+    inverse_coefficients = field.powers[-grown.logarithms[edges]]  # a negative index wraps modulo q - 1
     terms = np.arange(max(q, _FEWEST_ROUTE_TERMS)) % q
     symbols = field.products[inverse_coefficients[:, None], terms].astype(int)
+    # The beliefs, which are the symbols' unnormalised posteriors, are the flattened (groups, q, 16).
     belief_indices = (grown.groups[edges, None] * q + symbols) * LANES
     return _indices(np.column_stack([grown.shifts[edges], belief_indices]))
 

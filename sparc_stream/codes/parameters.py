@@ -4,6 +4,9 @@
 
 A code has L sections of B columns, and a codeword has M real samples. A section sends one of q symbols, where
 q is B, or 2B for signed sections. L_c is the number of column blocks in a spatially coupled code.
+
+A *signed* section sends its column times ±1. A *direct* code sends each section as ±1, on samples of its own.
+An *outer code* is an LDPC code over the sections, which adds sections for parity and for a checksum.
 """
 
 import math
@@ -59,7 +62,7 @@ def valid_power(power: Sequence[float] | Array | None) -> tuple[float, ...] | No
             f"power must be a list of relative powers, one for each run of sections, got {power!r}"
         )
     values = tuple(positive_number("each power", value) for value in power)
-    if min(values) * TOP_LEVEL**2 < max(values):
+    if min(values) * TOP_LEVEL**2 < max(values):  # the weakest amplitude must be 1 or more
         raise InputError(f"the largest power may be {TOP_LEVEL**2} times the smallest at most")
     return values
 
@@ -157,7 +160,7 @@ class CodeParameters:
         fewest = max(samples_per_section * self.sent_sections, free_sections * self.symbol_bits)
         if self.length >= fewest:
             return
-        highest_rate = math.floor(1e4 * self.message_bits / fewest) / 1e4
+        highest_rate = math.floor(1e4 * self.message_bits / fewest) / 1e4  # rounded down to four decimals
         remedy = f"a rate of {highest_rate:g} or less"
         checks_that_fit = (self.length // samples_per_section - free_sections) // GROUP * GROUP
         if GROUP <= checks_that_fit < self.checks and self.rate < 1:

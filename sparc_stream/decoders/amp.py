@@ -5,6 +5,10 @@ Gaussian code, output_step.py prepares the samples and layout.py the tables. For
 turns the samples into LLRs. The tables are shared by all threads, and each thread has its own working memory.
 
 A code has L sections of q symbols, a codeword has M samples, and a coupled code has L_c column blocks.
+
+A *direct* code sends each section as ±1, on samples of its own. The *output step* compares the received
+samples with the predicted codeword, and a frame's *evidence* is the form in which that step takes them. A
+*decoding wave* is the front of newly decoded blocks that travels along a coupled code.
 """
 
 import contextlib

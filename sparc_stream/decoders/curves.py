@@ -56,6 +56,7 @@ def _on_every_grid(relative: Doubles) -> Floats:
     likelihoods = np.exp(np.maximum(relative, _FAINTEST))
     for _ in range(GRIDS - 1):
         # Keep every other point, and share each dropped point's probability between its two neighbours.
+        # The weights 1/4, 1/2 and 1/4 add up to 1, so that no curve rises above 0.
         kept, dropped = likelihoods[:, ::2], likelihoods[:, 1::2]
         likelihoods = kept / 2 + dropped / 4
         likelihoods[:, 1:] += dropped[:, :-1] / 4

@@ -29,6 +29,7 @@ def sample_llrs(code: CodeParameters, channel: Channel, received: Array, varianc
         with np.errstate(over="ignore"):
             llrs = _llrs_in_gaussian_noise(code, kernel_floats(received), channel.snr, variances)
             return kernel_floats(llrs)
+    # A soft bit is the mean of the sent ±1, given y, which is tanh(LLR/2).
     soft_bits = kernel_floats(channel.soft_bits(received))
     return 2 * np.arctanh(soft_bits.clip(-_SUREST_SOFT_BIT, _SUREST_SOFT_BIT))
 
@@ -60,6 +61,7 @@ def _llrs_in_unknown_noise(code: CodeParameters, y: Floats) -> Array:
         shannon_snr = 4**code.rate - 1  # from R = log2(1 + snr)/2
         ample_snr = _AMPLE_SNR_FACTOR * max(shannon_snr, 1)
         rms = np.sqrt(np.mean(y * y, axis=-1, keepdims=True) + 1e-30)
+        # For an amplitude a, rms² = a² + σ² = σ²·(1 + snr). So a/σ² = √(snr·(1 + snr))/rms.
         weight_at_ample_snr = (ample_snr * (1 + ample_snr)) ** 0.5 / rms
         weight = np.minimum(weight, weight_at_ample_snr)
     return y * (2 * weight)

@@ -6,6 +6,10 @@
 `DecoderSetup` and `State`, in kernels/decoder/state.py, describe each field. codes/construction.py defines
 the matrix's terms, such as vector, group and pick. As in docs/explanation/decoders.md, p is the decoder's
 prediction of a codeword sample, and τ_p is the variance of its error.
+
+A *vector* is 16 numbers, and a *group* is 16 sections or checks. A row's *pick* is the output of the Hadamard
+transform that the row takes. The *dither* is a known offset in each sample. The *output step* compares p with
+the received samples.
 """
 
 import dataclasses
@@ -72,7 +76,8 @@ def lay_out(construction: Construction, step: OutputStep) -> Layout:
         row_of_sample = np.argsort(order).astype(np.uint32)
 
     # List the matrix's nonzero blocks, row block by row block. `starts` locates each block's term of p in
-    # `State.p_terms`, and `first_starts` says where each row block's entries begin in `starts`.
+    # `State.p_terms`, and `first_starts` says where each row block's entries begin in `starts`. `p_terms` is
+    # (column blocks, padded rows + 16), and each of its rows begins at the first sample that the block feeds.
     row_blocks, column_blocks = np.nonzero(weight)
     first_rows = construction.row_edges[construction.reach[column_blocks, 0]]
     setup_fields = {
@@ -115,6 +120,7 @@ def _fastest_row_order(picks: Array, transform_length: int) -> Array:
         return order
     vectors = picks[order] // LANES
     spans = picks[order] // FIRST_CACHE
+    # A row's round is the number of earlier rows in the same vector.
     rounds = np.arange(len(picks)) - np.searchsorted(vectors, vectors)
     return order[np.lexsort([rounds, spans])]
 
@@ -141,13 +147,13 @@ def new_state(construction: Construction, step: OutputStep, orthogonal: bool) ->
 
     code = construction.code
     graph = construction.graph
-    beliefs = construction.levels.size * code.alphabet if code.outer else 0
-    logits = blocks * construction.columns if code.signed and not code.outer else 0
+    belief_count = construction.levels.size * code.alphabet if code.outer else 0
+    logit_count = blocks * construction.columns if code.signed and not code.outer else 0
     return State(
         x=for_each_block(construction.work_size),
-        logits=aligned_zeros(logits),
-        likelihoods=aligned_empty(beliefs, np.int16),
-        beliefs=aligned_empty(beliefs, np.int16),
+        logits=aligned_zeros(logit_count),
+        likelihoods=aligned_empty(belief_count, np.int16),
+        beliefs=aligned_empty(belief_count, np.int16),
         messages=aligned_empty(len(graph.groups) * message_size(code.alphabet), np.int16),
         scratch=aligned_zeros(scratch_size(graph, code.alphabet)),
         entries=aligned_zeros(construction.levels.size).view(np.int32),

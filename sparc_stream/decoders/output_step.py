@@ -6,8 +6,9 @@ form in which the step takes the frame:
 
 - GAUSSIAN, for Gaussian noise of one variance, takes the samples.
 - WEIGHTED, for Gaussian noise with a variance for each sample, takes the samples too.
-- BINARY, for any channel that carries signs, takes the soft bits E[x | y].
-- TABULATED, for a user's own real-valued channel, takes the likelihood curves of curves.py.
+- BINARY, for any channel that carries signs, takes the soft bits: the mean of each sent ±1, given y.
+- TABULATED, for a user's own real-valued channel, takes each sample's *curve*: log P(y | z) on a grid of
+  inputs z (curves.py).
 
 Amplitudes and variances are against a codeword of unit power.
 """
@@ -102,11 +103,11 @@ class OutputStep:
         noise = _NO_FRAMES if variances is None else kernel_floats(variances.clip(0, np.float32(_NOISIEST)))
         if self.kind == GAUSSIAN:
             evidence = received
-        elif self.curves:
+        elif self.curves:  # TABULATED, which takes one frame at a time
             evidence = self.curves.evidence(self._channel, received[0])[None] if len(received) else _NO_FRAMES
-        elif variances is None:
+        elif variances is None:  # BINARY
             evidence = self._channel.soft_bits(received)
-        else:  # the soft bits of BPSK, from each sample's own variance
+        else:  # BINARY, with the soft bits of BPSK, from each sample's own variance
             evidence = np.tanh(received.clip(-LOUDEST, LOUDEST) / (noise + QUIETEST))
         return kernel_floats(evidence), noise
 

@@ -28,6 +28,7 @@ def surest_if_failed(code: CodeParameters) -> float:
     About one bit in 5000 is of that kind on a coupled code, and about two bits per frame with an outer code.
     """
     if code.outer:
+        # Two wrong bits among n correspond to an LLR of about ln(n/2).
         return min(_SUREST_IF_FAILED, math.log1p(code.message_bits / 2))
     return _SUREST_IF_FAILED
 
@@ -51,7 +52,7 @@ def frame_llrs(posteriors: Floats, wrong_sections: float, surest_if_failed: floa
         limit = surest_if_failed
     alphabet = posteriors.shape[1]
     bits = bits_of(np.arange(alphabet), alphabet.bit_length() - 1).astype(np.float32)
-    tiny = np.float32(1e-30)
+    tiny = np.float32(1e-30)  # keeps the logarithms finite
     llrs = np.log(posteriors @ bits + tiny) - np.log(posteriors @ (1 - bits) + tiny)
     return llrs.clip(-limit, limit).ravel()
 
@@ -72,7 +73,7 @@ def _calibrated(posteriors: Floats, wrong_sections: float) -> Floats:
     target = _expected_errors(trial, 1) * wrong_sections / predicted
     low, high = _EXPONENT_RANGE
     for _ in range(_BISECTIONS):
-        exponent = (low * high) ** 0.5
+        exponent = (low * high) ** 0.5  # the middle on a logarithmic scale
         if _expected_errors(trial, exponent) > target:
             low = exponent
         else:
@@ -81,7 +82,7 @@ def _calibrated(posteriors: Floats, wrong_sections: float) -> Floats:
 
 
 def _sharpened(posteriors: Floats, exponent: float) -> Floats:
-    """Each posterior as a share of its section's largest, raised to the exponent."""
+    """Each posterior as a share of its section's largest, and at least 1e-9, raised to the exponent."""
     return np.maximum(posteriors / posteriors.max(axis=1, keepdims=True), 1e-9) ** np.float32(exponent)
 
 

@@ -6,6 +6,10 @@ the formulas of section.py. An MSE is relative to the signal's power, from 0 to 
 
 `Ensemble` runs the recursion, for the public functions here and for the rest of the package. A *block* is a
 part of a coupled code's matrix, as in `Coupling`. An uncoupled code has one row block and one column block.
+
+A code has L sections of B columns. The *Fisher information* is what a received sample tells about the mean of
+the channel's input, when the input is known but for that MSE. A floor of 1e-300 keeps logarithms and
+quotients finite.
 """
 
 from collections.abc import Iterator, Sequence
@@ -98,7 +102,7 @@ class Ensemble:
         variances = block_variances[:, starts // block_length] * powers[starts // power_length]
         variances /= np.maximum(variances @ self.shares, 1e-300)[:, None]
         # `_runs_to_rows` turns the runs' MSEs into those of the row blocks. `_rows_to_runs` turns the row
-        # blocks' Fisher information into the runs' SNRs at a rate of 1.
+        # blocks' Fisher information into the runs' SNRs at a rate of 1. Both are (row blocks, runs).
         self._runs_to_rows = variances * self.shares
         symbol_bits = bits_per_symbol(self._size, self._signed)
         self._rows_to_runs = symbol_bits * row_shares(coupling)[:, None] * variances

@@ -1,6 +1,9 @@
 """Rules for sharing a code's power unequally among its sections, to raise the code's threshold.
 
 The strong sections decode first. Their interference is then gone, which lets the weaker sections decode.
+
+A code has L sections of B columns. Here a *group*, or *run*, is a stretch of consecutive sections that have
+the same power.
 """
 
 import math

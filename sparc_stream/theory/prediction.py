@@ -1,4 +1,8 @@
-"""State evolution applied to one particular code: its section error rate (SER), and a warning of failure."""
+"""State evolution applied to one particular code: its section error rate (SER), and a warning of failure.
+
+*State evolution* is a recursion that predicts the GAMP decoder's errors for a very long code. A code's
+*threshold* is the highest rate at which that recursion predicts success.
+"""
 
 import warnings
 

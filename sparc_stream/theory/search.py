@@ -9,6 +9,8 @@ Terms:
     rate: Bits of message for each channel use.
     cost: The decoder's work. Its unit, a *point*, is the work that a Hadamard transform does for one value.
     block: One of the L_c column blocks of a coupled code's matrix. An uncoupled code has one.
+    threshold: The highest rate at which state evolution predicts that a shape decodes.
+    floor: The errors that remain even if decoding starts from the right answer.
     margin: The share of its threshold by which a plan's rate stays below that threshold.
 """
 
@@ -202,7 +204,8 @@ class Search:
         floor = ensemble.limit(rate / (1 - margin / 3), start=0.0)  # a floor needs only a third of the margin
         if floor.ser * sections > _FLOOR_FER:
             return None
-        # The margin is met if the threshold is at least rate/(1 - margin).
+        # The margin is met if the threshold is at least rate/(1 - margin). More blocks are allowed more
+        # iterations, since decoding must cross each block in turn.
         if not ensemble.reaches(rate / (1 - margin), _DECODED_MSE, iterations=600 + 60 * shape.blocks):
             return None
         return self.plan_within_caps(shape, sections, rate)
@@ -232,6 +235,8 @@ class Search:
         most_iterations = 200 + 25 * shape.blocks  # about the decoder's default t_max
         steps = islice(self._ensemble(shape).steps(rate), most_iterations)
         profile = np.array([step.mse for step in steps])
+        # `profile` is (iterations, runs), where a run is a stretch of sections with the same block and
+        # power. Before the first iteration, every MSE is 1.
         moves = np.abs(np.diff(profile, axis=0, prepend=1))
         moves_by_block = moves.reshape(len(profile), shape.blocks, -1).mean(axis=2)
         return int(np.count_nonzero(moves_by_block > _BUSY_MSE)) + shape.blocks

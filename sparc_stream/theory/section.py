@@ -65,9 +65,11 @@ def _any_rival_above(one_above: Doubles, size: int) -> Doubles:
 
 def _unsigned_integrals(size: int, snr: float) -> _Integrals:
     deviation = math.sqrt(snr)
+    # A Gumbel variable is as good as never below -6, which sets the lower limit.
     u = np.arange(-_DEVIATIONS * deviation - 6, _highest_u(snr), _STEP)
     # The noise √λ·z is sampled on a grid `fine` times denser than that of u, and for `reach` nodes to each
-    # side of 0. A mean over the noise is then a convolution, decimated by `fine`.
+    # side of 0. A mean over the noise is then a convolution, decimated by `fine`. The dense grid has at
+    # least 1.5 nodes for each standard deviation of the noise.
     fine = math.ceil(1.5 * _STEP / deviation)
     reach = math.ceil((_DEVIATIONS + deviation / 2) * deviation * fine / _STEP)
     noise_weights = np.exp(-((np.arange(-reach, reach + 1) * _STEP / fine / deviation) ** 2) / 2)
@@ -98,6 +100,8 @@ class _SignedColumns(NamedTuple):
 @functools.lru_cache(64)
 def _signed_columns(snr: float) -> _SignedColumns:
     deviation = math.sqrt(snr)
+    # u runs along axis 0 and z along axis 1, so a product with `noise_weights` is a mean over z. The step in
+    # z moves a logit by 0.6 at most.
     u = np.arange(-5, _highest_u(snr), _STEP)[:, None]
     z = np.arange(-_DEVIATIONS - deviation, _DEVIATIONS + deviation / 2, min(0.5, 0.6 / deviation))
     noise_weights = np.exp(-(z**2) / 2)
@@ -112,6 +116,7 @@ def _signed_columns(snr: float) -> _SignedColumns:
         rival_above=-np.expm1(-rival) @ noise_weights,
         true_below=below @ noise_weights,
         true_density=density @ noise_weights,
+        # Given the true column's logit l, the wrong sign has the posterior 1/(1 + exp(2·l)).
         wrong_sign_density=density @ (noise_weights * expit(-2 * true_logit)),
         sign_entropy=float(np.logaddexp(0, -2 * true_logit) @ noise_weights),
     )

@@ -5,6 +5,9 @@ of GAMP jump, and R_pot is that rate for an optimal decoder. `FixedPoints` finds
 coupled code's threshold is found by bisection, with a run of state evolution (evolution.py) at each rate.
 
 Rates are in bits per channel use. A mean squared error (MSE) is relative to the signal's power.
+
+The *potential* is a function of the MSE whose stationary points are the fixed points of state evolution. The
+*error floor* is the fixed point that is reached from the right answer.
 """
 
 import math
@@ -140,8 +143,9 @@ class FixedPoints:
         self._channel = channel
         self._size = size
         self._signed = signed
-        snr = np.geomspace(0.02, 200, 2000)
+        snr = np.geomspace(0.02, 200, 2000)  # the linear values of λ at which the curve is sampled
         self._mse = section.mmse(size, snr, signed)
+        # At a fixed point λ = log2(q)·F(MSE)/R, for q symbols and the Fisher information F. Solve for R.
         self._rate = bits_per_symbol(size, signed) * fisher(channel, self._mse) / snr
         self._turns = self._find_turns()
 
@@ -179,6 +183,7 @@ class FixedPoints:
             return bool(at_floor < at_stuck)
 
         lowest = float(self._rate[self._turns.gamp])
+        # R_pot cannot exceed the floor branch's highest rate, nor the capacity, to which 1% is added.
         ceiling = float(min(self._rate[self._turns.floor], 1.01 * self._channel.capacity()))
         return bisect_highest(floor_is_lower, lowest, ceiling, precision=1e-5)
 
@@ -213,7 +218,7 @@ def thresholds(
         r_coupled = bisect_highest(
             lambda rate: ensemble.reaches(rate, points.decoded_mse),
             low=0.0,
-            high=1.02 * r_pot,
+            high=1.02 * r_pot,  # just above the rate that long coupled codes approach
             precision=5e-4,
         )
     return Thresholds(

@@ -1,8 +1,12 @@
 """Progressive edge growth: each new edge of the outer code goes where its shortest cycle is longest.
 
-codes/graph.py calls `grow`, and `outer.py` defines groups, edges and terms. For each new edge, a
-breadth-first search from the edge's group of sections finds the distance to every check. The edge goes to the
-farthest check among those with the fewest edges, and then gets its coefficient.
+Sections and checks come in *groups* of 16, and check number 16·g + i is *lane* i of group g. An *edge* joins
+lane i of a group of checks to lane (i + shift) mod 16 of a group of sections, for every i. Its *term* is the
+section's value times the edge's coefficient, in GF(q), whose primitive element is α.
+
+codes/graph.py calls `grow`, and `outer.py` has the finished graph. For each new edge, a breadth-first search
+from the edge's group of sections finds the distance to every check. The edge goes to the farthest check among
+those with the fewest edges, and then gets its coefficient.
 
 A cycle of sections of degree 2 is a codeword if the ratios of its coefficients multiply to 1, and such cycles
 are avoided above all others. So the search runs over *states*: pairs of a check and the logarithm of that
@@ -52,7 +56,7 @@ class _Section(NamedTuple):
 @formula
 def _queue_neighbours(graph: GrowingGraph, section: _Section, distance: int, queued: int) -> int:
     """Queue the new states at the section's other edges. Returns the length of the queue."""
-    order = graph.distances.shape[1]
+    order = graph.distances.shape[1]  # q - 1, the modulus of the logarithms
     for edge in range(graph.first_edges[section.group], graph.first_edges[section.group + 1]):
         if edge == section.arrived_by or graph.checks[edge] < 0:
             continue
@@ -168,12 +172,12 @@ def grow(graph: GrowingGraph, edges: Array, choices: Array, draws: Array) -> Non
         edge = edges[k]
         queued = _search(graph, graph.groups[edge])
         check = _farthest_check(graph, choices[k, 0], choices[k, 1], draws[k, 0])
-        group = check // LANES
-        graph.checks[edge] = group
-        graph.shifts[edge] = -check % LANES
+        check_group = check // LANES
+        graph.checks[edge] = check_group
+        graph.shifts[edge] = -check % LANES  # joins this check to lane 0, where the search began
         graph.logarithms[edge] = _safest_logarithm(graph, check, draws[k, 1])
-        graph.members[group, graph.degrees[group]] = edge
-        graph.degrees[group] += 1
+        graph.members[check_group, graph.degrees[check_group]] = edge
+        graph.degrees[check_group] += 1
         for i in range(queued):  # reset the distances for the next search
             reached = graph.queue[i, _CHECK]
             graph.distances[reached, graph.queue[i, _TERM]] = FAR

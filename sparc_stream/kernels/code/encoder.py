@@ -3,6 +3,10 @@
 It turns the symbols into entries (`entries.py`), adds any outer code's checksum and parity (`outer.py`), and
 multiplies the resulting sparse vector x by the matrix (`matrix.py`). The sum starts from the dither, and is
 scaled to unit power. c numbers the column blocks, and r the row blocks.
+
+An *entry* is the number of the column that a section sends, plus B if the column is sent negated. The
+*dither* is a known offset for each sample. A message has L symbols, a section B columns, and a codeword M
+samples.
 """
 
 from sparc_stream.base.arrays import Array, Doubles, Floats
@@ -24,6 +28,7 @@ def _write_message_vector(matrix: Matrix, c: int, entries: Array, x: Floats) -> 
     for section in range(matrix.levels.shape[1]):
         group = section // LANES
         lane = section % LANES
+        # Vector g·B + b holds column b of group g, with one of the group's 16 sections in each lane.
         vector = group * size + (entries[section] & (size - 1))
         column_is_negated = (matrix.signs[c, vector] & (1 << lane)) != 0
         entry_is_negative = entries[section] >= size

@@ -155,7 +155,8 @@ def _transform_piece(source: Floats, x: Floats, start: int, size: int, lanes_too
     if size < FIRST_CACHE:
         merge(x, start, TILE, size)
         return
-    # The piece is 16 tiles, so one more pass finishes it. The next piece is fetched meanwhile.
+    # The piece is 16 tiles, so one more pass finishes it. The next piece is fetched meanwhile,
+    # one tile at each step. A tile is TILE floats.
     for i in range(0, TILE, LANES):
         _sixteen_point(x, x, start + i, TILE, False)
         for k in range(0, TILE, LANES):

@@ -11,6 +11,9 @@ vector starts at index `slots[g*B + b]` of x and of the *work array*, in which t
 A Hadamard block is K transforms side by side, where K is 1 unless that would waste much room. Each row of the
 block *picks* one output of each transform, and adds those outputs with signs of its own. A Gaussian block is
 stored entry by entry.
+
+x is the message vector, with a value for each column, and s has a value for each row. A *point* is one input
+of a transform. The work array is the K transforms end to end.
 """
 
 from sparc_stream.base.arrays import Array, Doubles, Floats
@@ -128,6 +131,8 @@ def add_transposed(
     """
     picks = matrix.picks[c]
     length = work.size // len(gains)
+    # Without its stages across the lanes, the transform multiplies by length/16 when it is done twice. The
+    # rows are weighted to match x, and `spread` does those stages for each row.
     weight = splat(factor * length / LANES)
     for k in range(len(gains)):
         part = work[k * length : (k + 1) * length]
@@ -136,6 +141,7 @@ def add_transposed(
             store(scratch, 0, weight * load(row_gains, i) * load(s, i))
             for lane in range(LANES):
                 pick = picks[unsigned(i + lane)]
+                # The two indices are the start of the pick's vector, and the pick's lane.
                 spread(part, pick & -LANES, pick & (LANES - 1), scratch[lane])
         transform(part, part, False)
     return LANES / length

@@ -5,8 +5,9 @@ each lane of a vector. An *edge* joins a group of checks to a group of sections,
 coefficient h. It gives check i the *term* h·x, where x is the entry of section (i + shift) mod 16. A check
 holds if its terms add up to 0, where addition is XOR.
 
-`entries` holds each section's entry (see `entries.py`), group after group. The code is divided into *parts*,
-and each part's parity sections form a *ring* with its checks, which `_accumulate` solves.
+`entries` holds each section's *entry*, which is the value in GF(q) that it sends, group after group. The code
+is divided into *parts*. Each part's parity sections and its checks form a *ring*, a tail-biting accumulator,
+which `_accumulate` solves. α is the field's primitive element.
 """
 
 from sparc_stream.base.arrays import Array
@@ -85,6 +86,7 @@ def sum_of_terms(graph: Graph, check: int, entries: Array) -> Vector:
 @formula
 def _checksum_symbol(graph: Graph, total: int, k: int) -> int:
     """Symbol k of the checksum. Each symbol takes the next log2(q) bits of `total`, from bit 31 down."""
+    # Each multiplication by q pushes the next symbol out of the lowest 32 bits.
     for _ in range(k + 1):
         total = (total & 0xFFFFFFFF) * len(graph.products)
     return total >> 32
@@ -129,6 +131,7 @@ def add_redundancy(graph: Graph, entries: Array, sums: Array) -> None:
         terms = sums[first_check * LANES :][: groups * LANES]
         parity = entries[first_parity * LANES :]
         # A lap from the state 0 shows which state the ring must start in, so as to end in the same.
+        # A lap from the state u ends in α^16·u + last_state, so u = last_state/(1 + α^16).
         last_state = _accumulate(graph, terms, 0, parity)
         _accumulate(graph, terms, graph.products[graph.closer, last_state], parity)
 

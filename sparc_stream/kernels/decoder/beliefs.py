@@ -6,7 +6,9 @@ of `simd/logs.py`, so a new factor replaces an old one exactly, however many oth
 beliefs include the offset ONE. A likelihood is taken against that of the section's likeliest entry, and so is
 0 or less.
 
-A group of 16 sections has q vectors of beliefs, one for each entry, with a section in each lane.
+An *entry* is one of the q values that a section can send. `beliefs` is the flattened (groups, q, 16): a group
+of 16 sections has a vector for each entry, with a section in each lane. A logarithm counts OCTAVE steps for
+each factor of 2, and ONE stands for 1.0.
 """
 
 from sparc_stream.base.arrays import Array, Floats
@@ -31,7 +33,7 @@ LEAST_LIKELIHOOD = LEAST_EXPONENT * OCTAVE
 # `weight_of` shifts a section's strongest belief to this value. `as_floats` is exact at whole octaves and too
 # large between them. Here its error equals its mean error, so the strongest belief is neither favoured nor
 # slighted against the others.
-_TOP = ONE - 31
+_TOP = ONE - 31  # about a quarter of an octave below 1.0
 
 
 @routine

@@ -9,6 +9,9 @@ over the *later* edges on a pass back.
 An edge's distribution is q vectors, one for each value of its term, with a check in each lane. With q = 4 the
 four vectors are repeated to make eight. A spectrum's first value is the sum of the probabilities. Each
 spectrum is scaled to make that value 1, which gives each message a mean of 1.
+
+An *edge* joins the 16 checks to 16 sections. Its *term* is a section's value x times the edge's coefficient
+h.
 """
 
 from sparc_stream.base.arrays import Floats
@@ -50,7 +53,8 @@ def empty_product() -> Seven:
 def step_forwards(terms: Eight, earlier: Seven, scratch: Floats, k: int) -> Seven:
     """Take in edge k's distribution, `terms`, and return `earlier` times its spectrum. q is 8 at most.
 
-    `earlier` and the spectrum are left in `scratch`, for `step_back`.
+    `earlier` and the spectrum are left for `step_back` in `scratch`, which is the flattened
+    (edges, 2, 8, 16). The first of each eight vectors would be 1, and is not stored.
     """
     store(scratch, eight_places(2 * k * EIGHT, LANES)[1:], earlier)
     unscaled = eight_point(terms)
@@ -74,10 +78,11 @@ def _multiply_the_others(count: int, size: int, first: int, spectra: Floats, ear
 
     The values start at index `first` of each spectrum, and only PART of their lanes are done. `earlier` is
     working space, but from index count·EIGHT on it must hold the factor that scales each spectrum.
+    `spectra` is the flattened (count, q, 16), so `size` is 16·q.
     """
     one = splat_part(1)
     ones = one, one, one, one, one, one, one, one
-    scales = count * EIGHT
+    scales = count * EIGHT  # the index in `earlier` of the factors, which are (count, PART)
     so_far = ones
     for k in range(count):
         store(earlier, eight_places(k * EIGHT, PART), so_far)
@@ -85,11 +90,11 @@ def _multiply_the_others(count: int, size: int, first: int, spectra: Floats, ear
         so_far = _times(so_far, product(spectrum, load_part(earlier, scales + k * PART)))
     so_far = ones
     for k in range(count - 1, -1, -1):
-        places = eight_places(k * size + first, LANES)
-        spectrum = product(load_part(spectra, places), load_part(earlier, scales + k * PART))
+        indices = eight_places(k * size + first, LANES)
+        spectrum = product(load_part(spectra, indices), load_part(earlier, scales + k * PART))
         others = product(load_part(earlier, eight_places(k * EIGHT, PART)), so_far)
         so_far = _times(so_far, spectrum)
-        store(spectra, places, others)
+        store(spectra, indices, others)
 
 
 @routine

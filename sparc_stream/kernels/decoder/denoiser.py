@@ -7,6 +7,10 @@ logits to base 2, which is log2(e) times those values.
 `iteration.py` calls `denoise` for a code with no outer code, and `outer_denoiser.py` shares the helpers.
 Arrays are laid out as `code/matrix.py` describes, so each lane works on a section of its own. c is the column
 block, `group` counts groups of 16 sections within that block, and `size` is B.
+
+The *look* r is the message vector as seen in Gaussian noise, and x is the estimate of that vector. A section
+has B columns, and a *signed* section may also send a column negated. Column b of a group is one vector, which
+starts at index `slots[group*B + b]` of x and of `work`. `logits` and `weights` are the flattened (B, 16).
 """
 
 from sparc_stream.base.arrays import Floats
@@ -59,7 +63,7 @@ def write_logits(
     a = load(matrix.levels[c], group * LANES)
     from_own = a * (look.own_weight * LOG2_E / look.tau)
     from_work = a * (look.work_weight * LOG2_E / look.tau)
-    peak = splat(-3e38)
+    peak = splat(-3e38)  # about the lowest float32
     for b in range(size):
         v = unsigned(group * size + b)
         logit = from_work * load(work, slots[v])
@@ -94,6 +98,7 @@ def write_estimate(
         squared_steps += step * step
         squares += mean * mean
     a = load(matrix.levels[c], group * LANES)
+    # An amplitude is a whole number, so the floor of 1 affects only padding, whose amplitude is 0.
     return maximum(a * a - squares, 0), squared_steps / maximum(a * a, 1)
 
 
@@ -112,7 +117,7 @@ def _denoise(matrix: Matrix, signed: bool, state: State, c: int, look: Look) -> 
         peak = write_logits(matrix, size, signed, c, group, state.work, look, weights)
         unreliable += _unreliability(a * a * (1 / look.tau), peak, used)
 
-        partition = splat(0)
+        partition = splat(0)  # the sum of the unnormalised posteriors, of which the largest is 1
         for b in range(size):
             logit = load(weights, b * LANES)
             weight = exp2(logit - peak)

@@ -5,7 +5,9 @@ not overlap, a section's log-likelihoods are one short Hadamard transform of its
 once. All that remains of the iteration is the outer code's belief propagation.
 
 Sections lie in *groups* of 16, one to each lane of a vector. A *run* is sample j of each section of a group.
-A section has q possible entries; `code/entries.py` defines entries, places and masks.
+A section sends one of q *entries*, which is its scrambled symbol (`code/entries.py`). A *belief* is an
+entry's unnormalised posterior, as a 16-bit logarithm. The beliefs are the flattened (groups, q, 16), and one
+group's `logits` are (q, 16). A message has L sections, and a frame has M samples.
 """
 
 import math
@@ -64,7 +66,7 @@ def encode(layout: DirectLayout, graph: Graph, symbols: Array, entries: Array, c
     for frame in range(symbols.shape[0]):
         to_entries(symbols[frame], layout.places, layout.masks, entries)
         add_redundancy(graph, entries, entries[sections:])
-        i = 0
+        i = 0  # the index into `signs` and `samples`, which are the flattened (group, run, lane)
         for first in range(0, sections, LANES):
             for row in layout.rows:
                 for k in range(first, first + LANES):
@@ -90,7 +92,7 @@ def _write_logits(layout: DirectLayout, q: int, group: int, llrs: Floats, logits
     """
     for k in range(0, q * LANES, LANES):
         store(logits, k, splat(0))
-    i = group * layout.rows.size * LANES
+    i = group * layout.rows.size * LANES  # where the group's first run starts in `signs` and `samples`
     for row in layout.rows:
         is_whole = layout.whole[i // LANES]
         llr = load(llrs, layout.samples[i]) if is_whole else gather(llrs, layout.samples, i)
@@ -99,8 +101,8 @@ def _write_logits(layout: DirectLayout, q: int, group: int, llrs: Floats, logits
         store(logits, k, load(logits, k) + llr * load(layout.signs, i) * (0.5 / math.log(2)))
         i += LANES
     if q == 8:
-        places = eight_places(0, LANES)
-        store(logits, places, eight_point(load(logits, places)))
+        indices = eight_places(0, LANES)
+        store(logits, indices, eight_point(load(logits, indices)))
     else:
         merge(logits, 0, LANES, q * LANES)
 
@@ -116,7 +118,8 @@ def _start_beliefs(layout: DirectLayout, q: int, llrs: Floats, memory: Memory) -
         peak = splat(0)
         for k in range(0, q * LANES, LANES):
             peak = maximum(load(logits, k), peak)
-        # A section that is not sent has the entry 0, so its other entries are made impossible.
+        # A section that is not sent has the entry 0, so its other entries are made impossible, by
+        # taking them against a huge peak.
         peak_unless_unsent = where_less(0, load(layout.sent, group * LANES), peak, 1e30)
         for k in range(0, q * LANES, LANES):
             reference = peak if k == 0 else peak_unless_unsent

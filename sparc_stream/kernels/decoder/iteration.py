@@ -5,6 +5,12 @@ sweep renews s, forms the look, denoises it, and renews the block's term of p. `
 `state.py` has the symbols. As an index, c numbers the column blocks, r the row blocks and t the iterations.
 
 Terms:
+    x, p, s: The estimate of the message vector, the prediction of the codeword, and the weighted residual.
+    look: The message vector as seen in Gaussian noise of variance τ_r. Formulas call it r.
+    sign mapper: The stage that sends only the sign of each sample, on a channel with a binary input.
+    verified: Said of a frame whose hard decisions meet its outer code's checks and checksum.
+    unreliable: Said of a decision that rests on few samples; `denoiser.py` has the test.
+    stale: Said of a row block whose p has changed since its s was computed.
     expected errors: The expected number of wrong sections, according to the posteriors.
     wave: The few column blocks of a coupled code that are changing at one time. It moves along the blocks.
     pace: The largest squared change of any column block's posteriors, per section, in its last update.
@@ -197,7 +203,7 @@ def _errors_at_the_end(matrix: Matrix, state: State, expected_errors: float, reb
     frame that wanders grows surer without growing better, so an uncoupled code reports the rebound instead,
     if that is less than twice the last value.
     """
-    is_uncoupled = matrix.scale.size == 1
+    is_uncoupled = matrix.scale.size == 1  # there is one row block
     if is_uncoupled and 1 < expected_errors < rebound < 2 * expected_errors:
         expected_errors = rebound
     if _has_outer_code(state):
@@ -211,12 +217,17 @@ def _iterate(matrix: Matrix, setup: DecoderSetup, state: State, history: Floats)
 
     A frame that its outer code has verified has exactly 0 expected errors. `history` takes the posteriors
     after each iteration, for as many iterations as it has rows.
+
+    A frame ends when it is verified, when it is given up (at `t_max`, or out of patience), or when it has
+    settled in a sweep that skipped no block. The one exception is a retry, which needs a sign mapper, no
+    outer code, and a frame that has converged but is suspect.
     """
     blocks = state.variance.size
     outer = _has_outer_code(state)
     may_skip = setup.skip_blocks and blocks > 1 and not outer
     may_retry = setup.output == BINARY and not outer
     can_be_contradicted = setup.output == BINARY and has_certainties(state.y)
+    # The sweep that ends a frame need not renew p, unless another block or a later test may read p.
     needs_last_prediction = blocks > 1 or can_be_contradicted or outer
     final_errors = 0.0 if needs_last_prediction else CERTAIN
     least_change = setup.tolerance * blocks * matrix.block_sections
@@ -275,6 +286,7 @@ def _excess_errors(matrix: Matrix, state: State) -> float:
     """
     excess = 0.0
     for c in range(state.variance.size):
+        # `explained` is τ_x/τ_r, for the mean τ_x, and `extra_precision` is 1/(τ_r - τ_x) - 1/τ_r.
         explained = min(state.precision[c] * state.variance[c] / state.work.size, _MOST_EXPLAINED)
         extra_precision = state.precision[c] * explained / (1 - explained)
         excess += state.expected_errors[c] - sharpened_errors(matrix, state, c, extra_precision)

@@ -6,6 +6,11 @@ signed section also exp(-a·r/τ). `iteration.py` then has the checks renew thei
 
 `beliefs.py` says how those numbers are kept, and `denoiser.py` has the step without an outer code. `size` is
 B, and c is the column block.
+
+The *look* r is the message vector as seen in Gaussian noise of variance τ, and a is a section's amplitude. An
+*entry* is one of the q values that a section can send: entry b is column b, and a signed section's entry B +
+b is that column negated. A *belief* is a likelihood times the checks' messages. Likelihoods and beliefs are
+the flattened (column blocks, groups, q, 16), with one of a group's 16 sections in each lane.
 """
 
 from sparc_stream.base.arrays import Array
@@ -97,6 +102,7 @@ def _update_estimate(matrix: Matrix, size: int, q: int, state: State, c: int) ->
         variance += group_variance
         change += group_change
         doubt = (partition - weight_of(peak, peak)) * per_partition  # 1 less the largest posterior
+        # A negative place marks a section that carries none of the message.
         expected_errors += where_less(load(places, group * LANES), 0, 0, doubt)
     state.change[c] = total(change)
     state.expected_errors[c] = total(expected_errors)

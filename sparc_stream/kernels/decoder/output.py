@@ -5,6 +5,9 @@ takes a codeword sample to be Gaussian, with mean p and variance τ. It writes s
 from `first` to `stop`, and returns the sums over those rows of τ_s = -∂g_out/∂p and of s².
 
 Rows are read 16 at a time, so every array needs a spare vector after its last row.
+
+A *row* is one sample, and y is its received value. Variances are against a codeword of unit power. A *sign
+mapper* sends only the sign of each sample. The code calls the two sums `slope` and `energy`.
 """
 
 import math
@@ -84,6 +87,7 @@ def weighted_step(
     If the residual is larger than expected, τ is first raised by one step of Fisher scoring. With equal
     variances, that is the rule of `gaussian_step`.
     """
+    # With w = 1/(τ + σ²), the step of Fisher scoring is Σ(s² - w)/Σw².
     surplus = information = splat(0)
     for i in range(first, stop, LANES):
         weight = _rows_only(i, stop, 1 / (load(noise, i) + tau))
@@ -135,7 +139,7 @@ def binary_step(
 def has_certainties(soft_bit: Floats) -> bool:
     """Whether any sample leaves no doubt about its sign."""
     strongest = splat(0)
-    for i in range(0, soft_bit.size - LANES, LANES):
+    for i in range(0, soft_bit.size - LANES, LANES):  # the spare vector is not counted
         strongest = maximum(load(soft_bit, i) * load(soft_bit, i), strongest)
     return largest(strongest) >= 1
 

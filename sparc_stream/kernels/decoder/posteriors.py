@@ -2,7 +2,10 @@
 
 The iteration keeps only the posteriors' means, so the posteriors are worked out again on request, for one
 group of 16 sections at a time. A group's posteriors are q vectors, one for each entry, with a section in each
-lane. `state.py` has the symbols, and `code/entries.py` defines entries, places and masks.
+lane, so they are the flattened (q, 16). `state.py` has the symbols.
+
+An *entry* is the value that a section sends, which is its symbol XOR its *mask*. A section's *place* is that
+symbol's index among the message's L, or -1 if the section carries none.
 """
 
 from sparc_stream.base.arrays import Array, Floats
@@ -29,16 +32,16 @@ from sparc_stream.kernels.simd.vector import (
 @routine
 def softmax(values: Floats, q: int) -> None:
     """Turn the base-2 logits of a group of sections into probabilities, in place."""
-    symbols = range(0, q * LANES, LANES)
-    peak = splat(-3e38)
-    for i in symbols:
+    entries = range(0, q * LANES, LANES)
+    peak = splat(-3e38)  # about the lowest float32
+    for i in entries:
         peak = maximum(load(values, i), peak)
     partition = splat(0)
-    for i in symbols:
+    for i in entries:
         store(values, i, exp2(load(values, i) - peak))
         partition += load(values, i)
     scale = 1 / partition
-    for i in symbols:
+    for i in entries:
         store(values, i, maximum(load(values, i) * scale, LEAST_WEIGHT))
 
 
@@ -74,7 +77,7 @@ def _recall(matrix: Matrix, state: State, c: int, first: int) -> None:
     # Otherwise x is the posteriors, times each section's amplitude and each column's sign.
     slots = matrix.slots[first // LANES * size :]
     signs = matrix.signs[c, first // LANES * size :]
-    scale = 1 / maximum(load(matrix.levels[c], first), 1)
+    scale = 1 / maximum(load(matrix.levels[c], first), 1)  # only padding has an amplitude below 1
     for b in range(size):
         store(scratch, b * LANES, negate(signs[b], load(state.x[c], slots[b]) * scale))
 
@@ -127,7 +130,7 @@ def export_group(size: int, places: Array, masks: Array, scratch: Floats, poster
                     posteriors[places[lane] * size + (b ^ masks[lane])] = scratch[b * LANES + lane]
         return
     for b in range(0, size, LANES):
-        transpose(scratch, b * LANES)
+        transpose(scratch, b * LANES)  # vector b + lane then has that lane's entries b to b + 15
         for lane in range(LANES):
             if places[lane] >= 0:
                 # The mask's low four bits move entries within the vector, and the others move the vector.

@@ -3,11 +3,15 @@
 The schedule is serial, or "layered": each group of checks sees the new messages of the groups before it. To
 update a group, each edge *asks* its sections what they believe apart from the edge's own last message.
 `checks.py` turns the answers into new messages, and each edge *tells* its sections the new message.
-`code/outer.py` defines edges, terms and routes, and `beliefs.py` defines beliefs.
+
+An *edge* joins a group of 16 checks to a group of 16 sections, with a cyclic shift of the lanes. Its *term*
+is a section's value x times the edge's coefficient h, in GF(q). Its *route* holds the shift, and where to
+find the belief for each value of the term (`code/outer.py`). A *belief* is an unnormalised posterior, kept as
+a 16-bit logarithm (`beliefs.py`).
 
 An edge's message has one vector for each value of its term h·x, in the order of those values, with the lanes
-in the order of its sections. The messages lie in the order of `Graph.members`. The values are handled eight
-at a time, and *octet* j is the values 8j to 8j + 7.
+in the order of its sections. `Memory.messages` is the flattened (edges, max(q, 8), 16), with the edges in the
+order of `Graph.members`. The values are handled eight at a time, and *octet* j is the values 8j to 8j + 7.
 """
 
 import numpy as np
@@ -71,11 +75,11 @@ def _ask(memory: Memory, route: Array, octet: int, first: int) -> Eight:
 def _tell(memory: Memory, route: Array, octet: int, first: int, new: Eight) -> None:
     """Replace one octet of an edge's message, which starts at `first`, and change the beliefs to match."""
     message = subtract_logs(larger_logs(from_rotated_floats(new, route[SHIFT]), _LEAST_MESSAGE), ONE)
-    places = eight_places(first, LANES)
-    change = subtract_logs(message, load_logs(memory.messages, places))
-    store_logs(memory.messages, places, message)
-    belief_places = _belief_places(route, octet)
-    store_logs(memory.beliefs, belief_places, add_logs(load_logs(memory.beliefs, belief_places), change))
+    indices = eight_places(first, LANES)
+    change = subtract_logs(message, load_logs(memory.messages, indices))
+    store_logs(memory.messages, indices, message)
+    belief_indices = _belief_places(route, octet)
+    store_logs(memory.beliefs, belief_indices, add_logs(load_logs(memory.beliefs, belief_indices), change))
 
 
 @formula
@@ -95,8 +99,8 @@ def _update_in_registers(graph: Graph, memory: Memory, first: int, count: int) -
 def _update_in_memory(graph: Graph, memory: Memory, first: int, count: int) -> None:
     """Do as `_update_in_registers` does, for a larger q, whose spectra do not fit the registers."""
     scratch = memory.scratch
-    octets = len(graph.products) // 8
-    size = octets * EIGHT
+    octets = len(graph.products) // 8  # the multiplication table has q rows
+    size = octets * EIGHT  # the numbers in one edge's message
     for k in range(count):
         for octet in range(octets):
             i = k * size + octet * EIGHT

@@ -14,6 +14,10 @@ are against a codeword of unit power.
     m, v: VAMP's extrinsic estimate, and its variance for each point of the transforms.
 
 The *output step* finds s from p and y. The *input step*, or *denoiser*, finds x from r.
+
+The *dither* is a known offset in each sample. A *row* of the matrix makes one sample, and a *point* is one
+input of a transform. An *entry* is the value that a section sends. A *group* is 16 sections or checks, one in
+each lane of a vector, and an *edge* joins a group of each kind.
 """
 
 from typing import NamedTuple
@@ -69,8 +73,8 @@ class DecoderSetup(Record):
 class Memory(Record):
     """The arrays that one thread needs to decode any code. `beliefs.py` describes beliefs and messages."""
 
-    beliefs: Array  # (sections*q,) 16-bit logarithms; empty with no outer code
-    messages: Array  # (edges*16*max(q, 8),) 16-bit logarithms, from the checks to the sections
+    beliefs: Array  # the flattened (groups, q, 16), as 16-bit logarithms; empty with no outer code
+    messages: Array  # the flattened (edges, max(q, 8), 16), as 16-bit logarithms; from checks to sections
     scratch: Floats  # for working on one group of checks or sections
     entries: Array  # (sections,) the hard decisions
 
@@ -79,8 +83,9 @@ class State(Memory):
     """The arrays that one thread needs for GAMP or VAMP. Arrays over rows end with a spare vector."""
 
     x: Floats  # (C, work size) the estimate, with the columns' signs; 0 in the unused vectors
-    logits: Floats  # (C*S*B,) base 2; only for signed sections with no outer code, where x is not enough
-    likelihoods: Array  # (C*S*q,) the likelihoods that `beliefs` now includes; empty with no outer code
+    # The logits are the flattened (C, S/16, B, 16), to base 2.
+    logits: Floats  # only for signed sections with no outer code, where x is not enough
+    likelihoods: Array  # the likelihoods that `beliefs` now includes, in the same layout
     extrinsic: Floats  # (C, work size) VAMP only: m, the estimate less what the look already knew
     p_terms: Floats  # (C, rows) GAMP only: each column block's term of p, with its Onsager correction
     work: Floats  # (work size,) where one column block's transforms run

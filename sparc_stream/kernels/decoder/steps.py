@@ -7,6 +7,11 @@ symbols. As an index, c numbers the column blocks and r the row blocks.
 All elements of a block have the same mean square, so each variance is one number for a whole block. Under
 GAMP a column block leaves its term of p in `p_terms`, with its Onsager correction, and the term stays valid
 until that block is next updated. Under VAMP a column block adds its change to p itself.
+
+x is the estimate of the message vector, p the prediction of the codeword, and s the weighted residual. The
+*look*, which formulas call r, is the message vector as seen in Gaussian noise of variance τ_r. The *dither*
+is a known offset in each sample. `setup.orthogonal` selects VAMP. A *retry* is a further iteration with less
+weight on x (`iteration.py`).
 """
 
 from sparc_stream.kernels.code.matrix import (
@@ -101,6 +106,8 @@ def correlate(matrix: Matrix, setup: DecoderSetup, state: State, c: int, x_weigh
     state.precision[c] = precision
     work = state.work
     s = state.s[first_row(matrix, c) :]
+    # Each `Look` is (own, own_weight, work_weight, tau, excess), and r = own_weight·own + work_weight·work.
+    # The three cases are GAMP with x already summed into `work`, any other GAMP, and VAMP.
     work_holds_transform_of_x = not setup.orthogonal and state.variance.size == 1 and is_sparse(matrix, work)
     if work_holds_transform_of_x:
         scale = add_transposed(matrix, c, setup.gains[c], s, 1 / (x_weight * precision), work, state.scratch)
@@ -133,6 +140,7 @@ def keep_variance(setup: DecoderSetup, state: State, c: int, look: Look, tau_x: 
         return tau_x / look.excess
     points = state.work.size
     alpha = min(tau_x / points / look.tau, _MOST_ALPHA)
+    # 1/v = 1/τ_x - 1/τ_r, which gives v = τ_r·α/(1 - α) at each point of the transforms.
     state.variance[c] = points * look.tau * alpha / (1 - alpha)
     return alpha
 

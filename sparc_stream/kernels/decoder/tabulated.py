@@ -11,6 +11,9 @@ it needs only a few vectors for each sample.
 
 A frame's *evidence* starts with the number of each sample's curve, as a float. Low numbers refer to the
 decoder's table of curves. Higher numbers count on into the frame's own curves, which follow in the evidence.
+
+p is the prediction of a sample, and τ is its variance. The step writes s = g_out for the samples from `first`
+to `stop`, and returns their sums of τ_s and of s².
 """
 
 import math
@@ -24,7 +27,7 @@ from sparc_stream.kernels.simd.special import LEAST_EXPONENT, LOG2_E, exp2
 from sparc_stream.kernels.simd.vector import LANES, Vector, largest, load, maximum, prefetch, splat, total
 
 GRID_POINTS = 512
-GRID_STEP = 12 / GRID_POINTS
+GRID_STEP = 12 / GRID_POINTS  # the grid spans 6 standard deviations of the codeword to each side
 GRID_START = -GRID_STEP * (GRID_POINTS - 1) / 2
 GRID = GRID_START + GRID_STEP * np.arange(GRID_POINTS)
 GRIDS = 5
@@ -55,7 +58,7 @@ class _Terms(NamedTuple):
     curves: Floats
     start: int  # the index in `curves` at which the sample's curve starts, on this grid
     centre: np.float32  # p, in steps from the grid's start
-    curvature: np.float32
+    curvature: np.float32  # log2(e)·step²/(2τ)
 
 
 @formula
@@ -64,6 +67,7 @@ def _grid_for(tau: float) -> _Grid:
     grid = _Grid(0, GRID_POINTS, GRID_STEP, 0.0)
     for _ in range(GRIDS - 1):
         if 2 * grid.step <= _LONGEST_STEP * math.sqrt(tau):
+            # Half of the points are dropped, and their probability moves by one step.
             blur = grid.blur + grid.step * grid.step / 2
             grid = _Grid(grid.first + grid.points, grid.points // 2, 2 * grid.step, blur)
     return grid
@@ -152,6 +156,7 @@ def tabulated_step(
     mean_squares = splat(0)
     for row in range(first, stop):
         later = unsigned(min(row + _AHEAD, stop - 1))
+        # `middle` is the index in `table` of the later sample's curve, at z = p.
         middle = int(evidence[later]) * CURVE_SIZE + grid.first + int(p[later] * per_step + steps_to_zero)
         prefetch(table, (middle - LANES, middle, middle + LANES))
 

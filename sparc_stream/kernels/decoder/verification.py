@@ -2,6 +2,10 @@
 
 Both decoding loops call `decide_and_verify` after they update the checks, and stop the frame if it passes. To
 *mend* a group of checks that fails is to update its messages and to decide its sections again.
+
+An *entry* is one of the q values that a section can send, and a *belief* is an entry's unnormalised
+posterior. A *group* is 16 sections or 16 checks, one in each lane of a vector, and `check` numbers the groups
+of checks. The beliefs are the flattened (groups, q, 16).
 """
 
 import math

@@ -13,6 +13,9 @@ The name of each parameter decides what the instruction receives for the kernel'
     any other name: A vector of floats. A number is repeated in every lane.
 
 Here and in those modules, a `kind` is a Numba type or an LLVM type.
+
+A *lane* is one of a vector's 16 positions, and a *part* is a vector of only PART lanes. *Logs* are 16-bit
+logarithms.
 """
 
 import inspect

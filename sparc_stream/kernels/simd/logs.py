@@ -38,7 +38,7 @@ from sparc_stream.kernels.simd.instructions import (
 )
 
 OCTAVE = 128  # the steps in a factor of 2
-ONE = 127 * OCTAVE  # the leading bits of 1.0
+ONE = 127 * OCTAVE  # the leading bits of 1.0, since a float32's exponent has a bias of 127
 
 Logs: TypeAlias = Any
 
@@ -66,6 +66,7 @@ def _table_row(builder: Builder, name: str, kind: Any, numbers: list[int], row: 
 
 def _rotate_with_avx2(builder: Builder, logs: Value, distance: Value) -> Value:
     """Rotate in two instructions: the first moves whole words, and the second swaps halves where needed."""
+    # `sources` is the flattened (rotations, 16): the place from which each place takes its value.
     sources = [_place_of(lane + rotation) for rotation in _ROTATIONS for lane in _LANE_AT]
     words = [source // 2 for source in sources[::2]]
     swaps = []
@@ -107,6 +108,7 @@ def _unpacked(builder: Builder, logs: Value, distance: Value | None = None) -> V
     if HAS_AVX512:
         zero = LANES  # a place that holds 0, once the logs are padded
         padded = shuffle(builder, logs, SHORTS(None), range(2 * LANES))
+        # `sources` is the flattened (rotations, 16 words, 2 halves): the place that each half comes from.
         places = [_place_of(lane + rotation) for rotation in _ROTATIONS for lane in range(LANES)]
         sources = [source for place in places for source in (zero, place)]
         return builder.bitcast(_moved_with_avx512(builder, "unpack", padded, sources, distance), INTS)
@@ -119,6 +121,8 @@ def _unpacked(builder: Builder, logs: Value, distance: Value | None = None) -> V
 def _packed(builder: Builder, words: Value, half: int, distance: Value | None = None) -> Value:
     """The logs whose lane (k + distance) mod 16 is the _LOWER or _UPPER half of word k."""
     if HAS_AVX512:
+        # `sources` is the flattened (rotations, 32): the half-word that each place comes from. The
+        # instruction fills 32 places, so the 16 are listed twice.
         lanes = [(lane - rotation) % LANES for rotation in _ROTATIONS for lane in _LANE_AT * 2]
         sources = [2 * lane + half for lane in lanes]
         moved = _moved_with_avx512(builder, f"pack_{half}", words, sources, distance)
@@ -129,6 +133,7 @@ def _packed(builder: Builder, words: Value, half: int, distance: Value | None = 
         low = builder.lshr(low, _WORDS([16] * _HALF))
     else:
         high = builder.shl(high, _WORDS([16] * _HALF))
+    # Each word takes its lower half from `low`, and its upper half from `high`.
     places = [k if k % 2 == 0 else LANES + k for k in range(LANES)]
     logs = shuffle(builder, builder.bitcast(low, SHORTS), builder.bitcast(high, SHORTS), places)
     if distance is None:

@@ -174,6 +174,7 @@ def _signed_rows(builder: Builder, array: Value, indices: Value, index: Value) -
     for lane in range(LANES):
         place = builder.load(builder.gep(indices, [builder.add(index, index.type(lane))]))
         place = builder.zext(place, index.type)
+        # The matrix's row for this lane starts at 16 times the lane's number.
         first = builder.shl(builder.and_(place, index.type(LANES - 1)), index.type(4))
         pattern = builder.load(vector_address(builder, patterns, first), align=64)
         rows.append((vector_address(builder, array, builder.and_(place, index.type(-LANES))), pattern))
@@ -334,6 +335,7 @@ def _permute(builder: Builder, v: Value, combine: Combination, undo: Combination
         return call(builder, "llvm.x86.avx512.permvar.sf.512", v, sources)
     if HAS_AVX2:  # each value goes first to the half where it belongs, and then to its lane in that half
         destinations = undo(lanes, indices)
+        # Bit 3 of a lane's number says which half it is in. A shift by 28 makes that the sign bit.
         half_bit_as_sign = builder.shl(destinations, INTS([28] * LANES))
         changes_half, _ = _halves(builder, builder.icmp_signed("<", half_bit_as_sign, INTS(None)))
         order, _ = _halves(builder, sources)
@@ -403,6 +405,7 @@ def shift_exponent(builder: Builder, v: Value, power: Value) -> Value:
     """v * 2**floor(power). The result must be a normal float."""
     if HAS_AVX512:
         return _avx512(builder, "scalef", v, power)
+    # A float32's exponent starts at bit 23.
     k = builder.shl(builder.fptosi(_floor(builder, power), INTS), ir.Constant(INTS, [23] * LANES))
     return builder.bitcast(builder.add(builder.bitcast(v, INTS), k), FLOATS)
 
@@ -413,6 +416,7 @@ def rough_log2(builder: Builder, v: Value) -> Value:
 
     A float's bits, taken as an integer, are that sum with a scale and an offset.
     """
+    # 127 << 23 is the bits of 1.0, and a float32 has 23 bits of mantissa.
     above_one = builder.sub(builder.bitcast(v, INTS), INTS([127 << 23] * LANES))
     return builder.fmul(builder.sitofp(above_one, FLOATS), FLOATS([2.0**-23] * LANES))
 
