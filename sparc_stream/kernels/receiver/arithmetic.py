@@ -1,5 +1,7 @@
 """Complex arithmetic on vectors, and the few library functions that the receivers need.
 
+A *vector* is `LANES` = 16 floats, each in its own *lane*; see kernels/simd/vector.py.
+
 NumPy's own functions would do, but Numba takes up to a second to compile each of them.
 """
 
@@ -15,7 +17,7 @@ from sparc_stream.kernels.simd.vector import LANES, Vector, exchange, load, nega
 Pair = tuple[Vector, Vector]  # the real and imaginary parts of 16 numbers
 
 PAIR = 2 * LANES  # the floats in a `Pair`; in memory, its 16 real parts come before its 16 imaginary parts
-# The lane masks of a vector that holds I and Q in turn.
+# The lane masks of a vector that holds I and Q in turn. Bit k of a mask selects lane k.
 REAL_LANES = 0x5555
 IMAGINARY_LANES = 0xAAAA
 
@@ -94,8 +96,8 @@ def add_rows(table: Array, stride: int, weights: Array, out: Array) -> None:
     rows = float_view(table)
     sums = float_view(out)
     for j in range(0, sums.size, PAIR):
-        # Two vectors of each row are summed at once. The weights' real and imaginary parts have separate
-        # sums.
+        # Two vectors of each row are summed at once. Unlike a `Pair`, each holds eight numbers as I and Q in
+        # turn, and j counts floats here. The weights' real and imaginary parts have separate sums.
         low_by_real = high_by_real = low_by_imaginary = high_by_imaginary = splat(0)
         for i in range(weights.size):
             low, high = load_pair(rows, 2 * i * stride + j)

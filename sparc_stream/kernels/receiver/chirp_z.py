@@ -81,6 +81,7 @@ def _fft_into_reversed_order(planes: Floats, twiddles: Floats) -> None:
                 _store(planes, first + n, plus(a, b))
                 _store(planes, first + n + half, times(difference(a, b), _load(twiddles, half + n)))
         half //= 2
+    # The last four stages combine values within one vector, whose 16 floats are its lanes.
     for i in range(0, length, LANES):
         z = times(butterfly(_load(planes, i), 8), _load(_EIGHT_APART, 0))
         z = times(butterfly(z, 4), _load(_FOUR_APART, 0))
@@ -141,7 +142,7 @@ def new_chirp_z(inputs: int, outputs: int, step: float) -> ChirpZ:
         set_value(plan.chirp, m, phasor(-step / 2 * m * m))
     for m in range(outputs):
         set_value(plan.response, m, value_at(plan.chirp, m).conjugate() * (1 / length))
-    for m in range(1, inputs):
+    for m in range(1, inputs):  # the negative indices of c*, which wrap around
         set_value(plan.response, length - m, value_at(plan.chirp, m).conjugate() * (1 / length))
     _fft_into_reversed_order(plan.response, plan.twiddles)
     return plan

@@ -1,6 +1,7 @@
 """Taking DC, impulses and erased samples out of a stretch of the signal.
 
-The search for a preamble and the `pilots` and `ofdm` demodulators all start from `cleaned`.
+The search for a preamble and the `pilots` and `ofdm` demodulators all start from `cleaned`. An *erased*
+sample is one marked as unknown by NaN. A *mirrored* signal arrived as its complex conjugate.
 """
 
 import math
@@ -68,21 +69,21 @@ def copy_between_nans(samples: Array, scale: np.float32, offset: int, out: Float
 def _blank_impulses(values: Floats, present: Floats, mirrored: bool) -> complex:
     """Set impulses and NaN to 0, mark the other samples as present, and undo any mirroring.
 
-    Returns the mean of the samples that are present.
+    `values` has I and Q in turn, at a typical power of 1. Returns the mean of the samples that are present.
     """
     negated_lanes = IMAGINARY_LANES if mirrored else 0
     sums = splat(0)
     counts = splat(0)
     for i in range(0, values.size, LANES):
         some = negate(negated_lanes, load(values, i))
-        powers = some * some + exchange(some * some, 1)
-        kept = where_less(powers, _IMPULSE, 1, 0)
+        powers = some * some + exchange(some * some, 1)  # I² + Q², in both of a sample's lanes
+        kept = where_less(powers, _IMPULSE, 1, 0)  # NaN fails the comparison
         some = where_less(0, kept, some, 0)
         store(values, i, some)
         store(present, i, kept)
         sums += some
         counts += kept
-    per_sample = 2 / max(total(counts), 1)
+    per_sample = 2 / max(total(counts), 1)  # each sample was counted twice
     real = total(where(REAL_LANES, sums, 0))
     imaginary = total(where(IMAGINARY_LANES, sums, 0))
     return complex(real * per_sample, imaginary * per_sample)

@@ -1,4 +1,8 @@
-"""Sixteen FFTs side by side, one to a lane. Each of their points is a `Pair` of vectors."""
+"""Sixteen FFTs side by side, one to each *lane* of a vector of 16 floats.
+
+Each of their points is a `Pair` of vectors, and takes `PAIR` floats. So `points` is a flat array of shape
+(points, real or imaginary part, lanes). The transform is not scaled.
+"""
 
 import numpy as np
 
@@ -26,7 +30,10 @@ def _times_j(z: Pair) -> Pair:
 
 @fast_routine
 def _radix_4_stage(points: Floats, twiddles: Array, step: int) -> None:
-    """Turn a transform into four of a quarter of its length, which then lie in bit-reversed order."""
+    """Turn a transform into four of a quarter of its length, which then lie in bit-reversed order.
+
+    `twiddles` is for the whole FFT, which is `step` times as long as this transform.
+    """
     quarter = points.size // 4
     for i in range(0, quarter, PAIR):
         k = i // PAIR * step
@@ -52,7 +59,7 @@ def fft_lanes(points: Floats, twiddles: Array) -> None:
         for first in range(0, points.size, size):
             _radix_4_stage(points[first : first + size], twiddles, points.size // size)
         size //= 4
-    if size == 2 * PAIR:
+    if size == 2 * PAIR:  # a length that is not a power of four needs a last stage of radix 2
         for i in range(0, points.size, size):
             a = load_pair(points, i)
             b = load_pair(points, i + PAIR)

@@ -9,6 +9,9 @@ and are interpolated linearly between them.
 
 A *pair* is two samples of the codeword, sent as one complex symbol. The *movement* is the degrees of freedom
 that the smoothed gain has taken, as a share of the grid's points. Frequencies are in cycles per item.
+
+An *item* is one sample of the stream, and here carries one symbol. A *place* is an item's index in the frame.
+`present` has two floats for each item, which are 0 if the item is *erased* (unknown), and otherwise 1.
 """
 
 import math
@@ -45,7 +48,7 @@ class PilotsLayout(Record):
     head: int  # the preamble's length in items
     known_at: Array  # the index in the frame of each known symbol
     known: Array  # the value of each known symbol
-    points: Array  # the number of each known symbol's grid point
+    points: Array  # each known symbol's grid point; point p is at the place head % SPACING + SPACING·p
     slots: Array  # for each item, the pair of the codeword that it carries; or `pairs`, if it carries none
     pairs: int  # how many pairs the codeword has
     quietest: float  # no item's noise is taken to be below this share of the preamble's
@@ -71,6 +74,7 @@ class _HeardSymbols(NamedTuple):
 
 @fast_formula
 def _gain_of(heard: _HeardSymbols, i: int) -> complex:
+    """What was heard over what was sent, for known symbol i."""
     return heard.items[i] * heard.sent[i].conjugate() * (1 / _POWER)
 
 
@@ -126,6 +130,7 @@ def _frequency(layout: PilotsLayout, heard: _HeardSymbols, rough: float) -> floa
     points = layout.points[-1] + 1
     bins = _OVERSAMPLING * points
     reach = min(bins * SPACING // layout.head, bins // 2 - 1) + 1  # in bins, with one to spare
+    # The phasor below shifts the spectrum, so that output k is at rough + (k - reach)/(bins·SPACING).
     plan = new_chirp_z(points, 2 * reach + 1, 2 * math.pi / bins)
     for k in range(heard.places.size):
         point = heard.places[k] // SPACING
@@ -237,6 +242,8 @@ def _agreement(heard: _HeardSymbols, first: int) -> float:
             alike += (_gain_of(heard, i) * _gain_of(heard, i - 1).conjugate()).real
     if count == 0:
         return 0.0
+    # For random gains, `explained` exceeds x with the probability (1 - x)^(count - 1), and alike/energy is
+    # about Gaussian, with the variance 1/(2·count).
     explained = min(power(total) / (count * energy), 1 - 1e-12)
     deviations = max(alike / energy * math.sqrt(2.0 * count), 0.0)
     return max(-(count - 1) * math.log1p(-explained), deviations * deviations / 2)
@@ -258,7 +265,7 @@ def _equalise(
     channel: _TrackedChannel,
     items: Array,
     present: Floats,
-    pairs: Floats,
+    samples: Floats,
     variances: Floats,
 ) -> float:
     """Write I and Q of each pair, and their variances. Returns the mean power of the gain over the data."""
@@ -284,8 +291,8 @@ def _equalise(
                     pair = complex(math.nan, math.nan)
                 real = unsigned(2 * slot)
                 imaginary = unsigned(2 * slot + 1)
-                pairs[real] = pair.real
-                pairs[imaginary] = pair.imag
+                samples[real] = pair.real
+                samples[imaginary] = pair.imag
                 variances[real] = variances[imaginary] = noise * scale
                 powers += power(gain)
             gain += gain_step
@@ -302,7 +309,8 @@ def demodulate(
     """Demodulate the frame that starts at signal[start].
 
     Returns the codeword's samples, with NaN for those that are missing, the variance of each, and what was
-    measured. If the figures' `pilots` is -1, the two arrays have not been filled.
+    measured. If the figures' `pilots` is -1, the two arrays have not been filled. A `mirrored` signal arrived
+    as its complex conjugate.
     """
     items, present = cleaned(signal, start, start + layout.slots.size, mirrored)
     samples = aligned(2 * layout.pairs)

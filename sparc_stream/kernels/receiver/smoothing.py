@@ -8,6 +8,7 @@ measurements.
 
 A frequency here is the index of a cosine. A candidate's *corner* is the frequency at which its spectrum
 equals the noise's. The `pilots` and `ofdm` demodulators both use this module, for the gain and for the noise.
+*Freedom* is the degrees of freedom that an estimate has used.
 """
 
 import math
@@ -31,7 +32,8 @@ from sparc_stream.kernels.simd.special import log2
 from sparc_stream.kernels.simd.vector import LANES, Vector, load, maximum, splat, store, total, where_less
 
 # For each corner frequency, the candidates fall as f^-2, f^-4 and f^-8: a random walk, a drift, and a
-# band-limited fade.
+# band-limited fade. So candidate number c has the corner _CORNER_RATIO^(1 + c // 3), and the slope c % 3. Its
+# ratio of signal to noise is (corner/frequency) to the power of 2, 4 or 8.
 _SLOPES = 3
 _CORNER_RATIO = 1.5  # the ratio of each corner frequency to the one before
 _RELUCTANCE = 3.0  # twice the log-likelihood ratio by which a candidate must beat the straight line
@@ -110,7 +112,8 @@ def _fit_line(values: Doubles, noise: float, line: Doubles) -> float:
     moment = 0.0
     for n in range(count):
         moment += (n - middle) * values[n]
-    squares = max(count * (count * count - 1.0) / 12, 1.0)
+    squares = max(count * (count * count - 1.0) / 12, 1.0)  # Σ (n - middle)²
+    # moment²/squares is the energy that the slope explains. In noise alone, its mean is `noise`.
     belief = max(1 - 2 * noise / max(moment * moment / squares, noise), 0.0)
     level = mean(values)
     for n in range(count):
@@ -142,6 +145,7 @@ def _likeliest_candidate(smoother: Smoother, count: int, noise: float) -> int:
         for k in range(0, count, LANES):
             ratio = _signal_to_noise(smoother, candidate, k)
             explained += ratio / (1 + ratio) * load(strengths, k)
+        # The cost is -2·ln of the likelihood ratio of this candidate to noise alone, for Gaussian cosines.
         cost = smoother.volumes[candidate] - total(explained)
         if cost < least_cost:
             best = candidate
@@ -157,7 +161,7 @@ def _add_filtered(smoother: Smoother, candidate: int, out: Doubles) -> float:
         ratio = _signal_to_noise(smoother, candidate, k)
         store(gains, k, ratio / (1 + ratio))
     planes = smoother.chirp_z.values
-    for k in range(out.size):
+    for k in range(out.size):  # the inverse cosine transform
         set_value(planes, k, gains[k] * smoother.cosines[k] * smoother.shifts[k])
     transform(smoother.chirp_z, out.size)
     freedom = 0.0
@@ -215,7 +219,7 @@ def smooth_power(smoother: Smoother, powers: Doubles, terms: float) -> Doubles:
     relative = zeros(powers.size)
     for n in range(powers.size):
         relative[n] = powers[n] / level
-    levels, _ = smooth(smoother, relative, 1 / terms)
+    levels, _ = smooth(smoother, relative, 1 / terms)  # each term is exponential, with a variance of 1
     # The filter undershoots near a burst of interference, so no level may fall far below the median.
     least = ranked(powers, powers.size // 2) / 3 + 1e-30
     for n in range(powers.size):

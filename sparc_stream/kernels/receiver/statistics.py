@@ -1,6 +1,8 @@
 """Measures of a received frame: how clipped it is, how uneven, and what its noise is worth.
 
-radio/receiving/frame_statistics.py and measuring.py call these kernels.
+radio/receiving/frame_statistics.py and measuring.py call these kernels. An *item* is one sample of
+the stream, and its *width* is the number of real values in it. A noise variance is that of one real value,
+against a signal power of 1.
 """
 
 import math
@@ -111,7 +113,7 @@ def noise_means(samples: Floats, variances: Floats) -> tuple[float, float]:
             chosen[n] = math.inf
     equivalent = 1.0
     for _ in range(_ROUNDS):
-        doubt = min(_BOTTLENECK * math.sqrt(equivalent), 1.0)
+        doubt = min(_BOTTLENECK * math.sqrt(equivalent), 1.0)  # v, which cannot exceed the signal's power
         equivalent = max(_harmonic_mean(chosen, doubt) - doubt, 1e-9)
     return equivalent, harmonic
 

@@ -82,7 +82,7 @@ def evaluate(rows: Words, points: Words, first: int) -> None:
     half = len(rows) // 2
     while half:
         for start in range(0, len(rows), 2 * half):
-            factor = points[(first + start) // half]
+            factor = points[(first + start) // half]  # s_b(points[first + start]), where half = 2^b
             for low in range(start, start + half):
                 _add_multiple(rows[low], rows[low + half], factor)
                 _add(rows[low + half], rows[low])

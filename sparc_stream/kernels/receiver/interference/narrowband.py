@@ -7,6 +7,9 @@ linear ratios of power to that floor.
 
 A bin that stands out is *hit*, and so is its *skirt*: the raised bins on either side. The hit bins are
 transformed back and subtracted from the signal. A *run* is a series of adjacent hit bins in one window.
+
+A `spectrum` has the real parts of one window's `BINS` bins, and then the imaginary parts. Bin `CENTRE` is DC.
+`LANES` = 16 windows are transformed at a time, and a window's *lane* is its index among them.
 """
 
 import math
@@ -83,7 +86,8 @@ def _floor(powers: Floats) -> float:
 def _take_out_dc(spectrum: Floats, floor: float, dc: Doubles) -> None:
     """Update the estimate of DC, and subtract it from the three bins over which the Hann window spreads it.
 
-    The demodulators remove DC at no cost, so DC must not cause a notch.
+    The demodulators remove DC at no cost, so DC must not cause a notch. The estimate is a moving average of
+    the centre bin, with each window weighted by 1/floor. DC puts -1/2 of that into each neighbouring bin.
     """
     kept = 1 - 1 / _MEMORY
     dc[_WEIGHT] = kept * dc[_WEIGHT] + 1 / floor
@@ -113,22 +117,23 @@ def _update(powers: Floats, floor: float, averages: Floats) -> bool:
 
 @fast_routine
 def _is_sudden(powers: Floats, averages: Floats, k: int) -> bool:
+    # The average already includes this window, in which a power that can pass was capped at `_MOST_AVERAGED`.
     earlier_average = averages[k] - _MOST_AVERAGED / _MEMORY
     return bool(powers[k] > _SUDDEN * max(earlier_average, 1))
 
 
 @fast_routine
 def _is_hit(powers: Floats, averages: Floats, k: int) -> bool:
-    if _is_sudden(powers, averages, k):
+    if _is_sudden(powers, averages, k):  # test 1
         return True
-    if averages[k] <= _PEAK:
+    if averages[k] <= _PEAK:  # tests 2 and 3 both need the bin's own average to be raised
         return False
     around = 0.0
     for distance in range(-_COMB // 2, _COMB // 2):
         around += averages[(k + distance) % BINS]
-    if around > _LOUD * _COMB:
+    if around > _LOUD * _COMB:  # test 2
         return True
-    for distance in range(_NEAREST, _FARTHEST + 1):
+    for distance in range(_NEAREST, _FARTHEST + 1):  # test 3
         neighbour = max(averages[(k + distance) % BINS], averages[(k - distance) % BINS])
         if averages[k] < _PEAK_CONTRAST * neighbour:
             return False
@@ -157,7 +162,7 @@ def _find_hits(spectrum: Floats, history: NotchHistory, powers: Floats, hits: Fl
         store(powers, k, real * real + imaginary * imaginary)
         store(hits, k, splat(0))
     floor = _floor(powers)
-    if not 1e-35 < floor < math.inf:
+    if not 1e-35 < floor < math.inf:  # the window is silent, or its power has overflowed
         return False
     for k in range(0, BINS, LANES):
         store(history.powers, k, load(history.powers, k) + load(powers, k))
@@ -217,7 +222,7 @@ def notch(
     out_values = float_view(out)
     workspace = new_workspace()
     powers = aligned(BINS)
-    hits = aligned(LANES * BINS)
+    hits = aligned(LANES * BINS)  # (lanes, bins), flat
     runs = np.empty((windows * _MOST_RUNS, 3), np.int32)
     count = 0
     for first in range(0, windows, LANES):

@@ -2,7 +2,7 @@
 
 `PulseBlanker` in radio/interference/excision.py calls `find_pulses`. Power is measured in *slots* of `SLOT`
 samples. A *run* is a series of loud slots, and its *level* is the mean power of the slots beside it. The
-thresholds are linear ratios of power.
+thresholds are linear ratios of power, so a slot's energy serves as its power.
 """
 
 import numpy as np
@@ -38,6 +38,8 @@ def _slot_powers(samples: Array) -> Doubles:
     powers = zeros(samples.size // SLOT)
     for slot in range(powers.size):
         first, second = load_pair(values, 2 * SLOT * slot)
+        # Each of the 16 sums of two squares is kept if it is below `_WILD`, and capped if it is not. It
+        # counts as 0 if either of its values is not finite.
         nan_if_infinite = 0 * first + 0 * second
         squares = first * first + second * second + nan_if_infinite
         wild_unless_nan = where_less(0, squares, _WILD, 0)
@@ -65,7 +67,7 @@ def _is_pulse(powers: Doubles, first: int, stop: int, level: float) -> bool:
     inside = power
     if run.size > 3:  # the first slot and the last lie only partly in the pulse
         inside = min(mean(run[1:3]), mean(run[-3:-1]))
-    outside = max(powers[first - 2], powers[stop + 1])
+    outside = max(powers[first - 2], powers[stop + 1])  # the adjacent slots may hold part of the pulse
     return bool(inside > _FLAT * power and inside > _STEEP * outside)
 
 
@@ -84,14 +86,14 @@ def find_pulses(samples: Array, longest: int) -> tuple[Array, int]:
         before = 0.0
         for k in range(slot - SIDE, slot - 1):  # the slot just before is left out: the pulse may begin in it
             before += powers[k] / (SIDE - 1)
-        if not powers[slot] > _LOUDER * before:
+        if not powers[slot] > _LOUDER * before:  # no run starts here
             slot += 1
             continue
         stop = _end_of_run(powers, slot, before, longest)
-        if stop - slot > longest:
+        if stop - slot > longest:  # the run is too long for a pulse
             slot += 1
             continue
-        if stop + SIDE > powers.size:
+        if stop + SIDE > powers.size:  # the slots that give the level after the run have yet to come
             return pulses[:count], slot * SLOT
         level = max(before, mean(powers[stop + 1 : stop + SIDE]))
         if _is_pulse(powers, slot, stop, level):
@@ -99,7 +101,7 @@ def find_pulses(samples: Array, longest: int) -> tuple[Array, int]:
             pulses[count, 0] = first * SLOT
             pulses[count, 1] = stop * SLOT
             count += 1
-            powers[first:stop] = level
+            powers[first:stop] = level  # so that this pulse does not raise the level for the next
             slot = stop
         slot += 1
     return pulses[:count], powers.size * SLOT

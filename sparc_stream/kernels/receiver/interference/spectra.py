@@ -1,7 +1,9 @@
-"""A short-time Fourier transform and its inverse, for 16 windows at a time: one to a lane.
+"""A short-time Fourier transform and its inverse, for 16 windows at a time: one to each lane of a vector.
 
 A *window* is `BINS` complex samples under a Hann taper, and each starts `HOP` samples after the last.
 narrowband.py calls `analyse`, keeps only the bins of the interference, and calls `subtract`.
+
+A `part` is 0 for real and 1 for imaginary. The forward transform is not scaled.
 """
 
 import functools
@@ -30,8 +32,8 @@ class SpectrumTables(Record):
 
 
 class Workspace(NamedTuple):
-    spectra: Floats  # for each of 16 windows, the real parts of its bins and then the imaginary ones
-    pairs: Floats  # the FFT's working array: a `Pair` for each point, with one window in each lane
+    spectra: Floats  # (16 windows, parts, bins), flat
+    pairs: Floats  # (points, parts, 16 windows), flat: the FFT's working array, with a `Pair` for each point
     tile: Floats  # a 16 x 16 block, for transposing between those two orders
 
 
@@ -66,6 +68,7 @@ def analyse(tables: SpectrumTables, values: Floats, windows: int, workspace: Wor
         transpose(pairs, i * LANES)
     fft_lanes(pairs, tables.twiddles)
     for first in range(0, BINS, LANES):
+        # The FFT's output 0 is DC, which goes to bin CENTRE.
         places = tables.places[(first + CENTRE) % BINS :]
         for part in range(2):
             for k in range(LANES):

@@ -1,6 +1,10 @@
 """From the samples of a run of OFDM symbols to its cells, and from those to the pilots that were heard.
 
-Sixteen symbols lie side by side, one to a lane, so that one FFT and one equaliser serve them all.
+A *cell* is carrier k of symbol t, and a *run* is a series of symbols that share one estimate of the channel.
+A sample is *present* unless it is NaN, is an impulse, or lies beyond the signal.
+
+Sixteen symbols lie side by side, one to each *lane* of a vector, so that one FFT and one equaliser serve them
+all. A complex vector takes `PAIR` floats: 16 real parts, and then 16 imaginary parts.
 """
 
 import math
@@ -51,12 +55,14 @@ class FrameSamples(NamedTuple):
     """A frame and its margins, as `cleaned` gives them."""
 
     samples: Array
-    present: Floats
+    present: Floats  # two floats for each sample, both 1 if it is present and 0 if not
     lost: Floats  # (symbols, carriers) the share of each cell that notches have taken; empty with no notch
 
 
 class Cells(NamedTuple):
-    spectra: Floats  # `GROUP_SIZE` floats for each 16 symbols, as `fft_lanes` leaves them; see `cell`
+    # (groups of 16 symbols, FFT bins in bit-reversed order, real or imaginary part, lanes), flat.
+    # tables.places[k] is the offset of carrier k within a group.
+    spectra: Floats
     present: Doubles  # (symbols,) the share of each symbol's samples that are present
 
 
@@ -69,7 +75,10 @@ def cell(tables: OfdmTables, cells: Cells, t: int, k: int) -> complex:
 
 @fast_routine
 def _copy_symbol(frame: FrameSamples, start: int, lane: int, tiles: Floats) -> float:
-    """Copy a symbol's samples into one row of each 16 x 16 tile. Returns the share that is present."""
+    """Copy a symbol's samples into row `lane` of each 16 x 16 tile. Returns the share that is present.
+
+    A row has eight samples, as I and Q in turn. A symbol that reaches outside `frame` counts as absent.
+    """
     values = float_view(frame.samples)
     safe_start = min(max(start, 0), frame.samples.size - SIZE)
     count = splat(0)
@@ -101,7 +110,7 @@ def to_cells(tables: OfdmTables, frame: FrameSamples, position: int, symbols: in
     """The cells of a run whose first FFT starts at the sample `position`.
 
     The offset `frequency`, in cycles per sample, is removed. A symbol with missing samples is scaled up to
-    make up for them.
+    make up for them. The FFT is unitary: a cell's noise variance equals a sample's.
     """
     cells = Cells(aligned(whole_vectors(symbols) // LANES * GROUP_SIZE), zeros(symbols))
     first_factors = aligned(PAIR)

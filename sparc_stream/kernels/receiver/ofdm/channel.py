@@ -1,12 +1,14 @@
 """Estimating the channel of a run of OFDM symbols from the cells that are known.
 
-The model of the cell in symbol t on carrier k is
+A *run* is a series of symbols that share one estimate, and a *cell* is one carrier of one symbol. The known
+cells are the *pilots*, and those after the preamble are *scattered*. The cell in symbol t on carrier k is
 
     motion[t, k] · Σ_m shapes[m, t]·H_m[k] · sent[t, k] + noise
 
 Each H_m is the response of a few echoes. The *shapes* are polynomials in time: a constant, a ramp and a
 parabola, called the bend. H_0 alone is a static channel, and the other two shapes are added if the echoes
-move. The motion (motion.py) and the echoes (echoes.py) are fitted in turn.
+move. The *motion* is the gain and phase that the radios add. The motion (motion.py) and the echoes
+(echoes.py) are fitted in turn. *Freedom* is the degrees of freedom that a fit has used.
 """
 
 import math
@@ -41,14 +43,16 @@ _STEADY_FREEDOM = 2.0
 _SMALL_TURN = 0.5  # radians
 
 # The echoes count as moving if the fit's errors show movement by 4.5 standard deviations, either in the mean
-# over all the delays or at any one delay.
+# over all the delays or at any one delay. In noise, the normalised power at a delay is exponential, with a
+# mean and a deviation of 1. The prefix holds PREFIX·WIDTH/SIZE independent delays. One delay exceeds x with
+# the probability exp(-x), which is equated with a Gaussian's exp(-deviations²/2).
 _DEVIATIONS = 4.5
 _MOVING_MEAN = 1 + _DEVIATIONS / math.sqrt(PREFIX * WIDTH / SIZE)
 _MOVING_PEAK = _DEVIATIONS**2 / 2
 
 
 class _EchoFit(NamedTuple):
-    echoes: Array  # (shapes·carriers,) the H_m
+    echoes: Array  # the echoes' responses, as in `ChannelEstimate.shape_responses`
     motions: Array  # the motion at each pilot
     responses: Array  # the fitted response at each pilot, including the motion
     noise: float  # the complex variance of the fit's residual
@@ -58,17 +62,18 @@ class _EchoFit(NamedTuple):
 class ChannelEstimate(NamedTuple):
     motion: Motion
     shapes: Doubles  # (shapes, symbols)
-    echoes: Array  # (shapes·carriers,) the H_m
+    shape_responses: Array  # (shapes, carriers), flat: H_m[k] is at index m·WIDTH + k
     noise: Doubles  # (symbols,) the complex variance of a cell, apart from the response's own error
     error: float  # the noise that the response's error adds to a data cell, as a share of `noise`
-    agreement: float  # see `search_motion`
+    agreement: float  # how well the scattered pilots match this code's; see `search_motion`
 
 
 @fast_formula
-def _echoes_at(shapes: Doubles, echoes: Array, t: int, k: int) -> complex:
+def _echoes_at(shapes: Doubles, shape_responses: Array, t: int, k: int) -> complex:
+    """The response of the echoes alone, without the motion: Σ_m shapes[m, t]·H_m[k]."""
     total = 0j
     for m in range(len(shapes)):
-        total += shapes[m, t] * echoes[m * WIDTH + k]
+        total += shapes[m, t] * shape_responses[m * WIDTH + k]
     return total
 
 
@@ -87,20 +92,21 @@ def _fit(
     motions = complex_zeros(count)
     for i in range(count):
         motions[i] = motion_at(motion, pilots.symbols[i], pilots.carriers[i])
-    echoes, freedom = fit_echoes(tables, pilots, motions, shapes, noise, prior, rounds)
+    shape_responses, freedom = fit_echoes(tables, pilots, motions, shapes, noise, prior, rounds)
 
     responses = complex_zeros(count)
     error_energy = 0.0
     heard_energy = 0.0
     sent_energy = 0.0
     for i in range(count):
-        responses[i] = motions[i] * _echoes_at(shapes, echoes, pilots.symbols[i], pilots.carriers[i])
+        responses[i] = motions[i] * _echoes_at(shapes, shape_responses, pilots.symbols[i], pilots.carriers[i])
         error_energy += pilots.weights[i] * power(pilots.ratios[i] - responses[i])
         heard_energy += pilots.weights[i] * power(responses[i])
         sent_energy += pilots.weights[i]
+    # Each degree of freedom absorbs one pilot's noise. The correction for that is at most a factor of 10.
     freedom_left = max(count - freedom - motion.freedom, 0.1 * count)
     noise = max(error_energy / freedom_left, _QUIETEST * heard_energy / sent_energy, 1e-30)
-    return _EchoFit(echoes, motions, responses, noise, freedom)
+    return _EchoFit(shape_responses, motions, responses, noise, freedom)
 
 
 @fast_routine
@@ -115,7 +121,8 @@ def _weighted_product(weights: Doubles, one: Doubles, other: Doubles) -> float:
 def _write_ramp_and_bend(pilots: HeardPilots, gains: Array, shapes: Doubles) -> None:
     """Write rows 1 and 2 of `shapes`, whose row 0 is the constant.
 
-    The three are orthonormal when each symbol is weighted by the received power of its pilots.
+    The three are orthogonal, and each has a mean square of 1, when each symbol is weighted by the received
+    power of its pilots. `fit_echoes` relies on that equal scale.
     """
     symbols = gains.size
     weights = zeros(symbols)
@@ -148,7 +155,7 @@ def _echoes_move(tables: OfdmTables, pilots: HeardPilots, fit: _EchoFit, shapes:
             weight += pilots.weights[i] * power(fit.motions[i])
         taps = by_delay(tables, errors)
         total = 0.0
-        for delay in range(PREFIX + 1):
+        for delay in range(PREFIX + 1):  # in whole samples; the taps are half a sample apart, from EARLIEST
             height = power(taps[2 * (delay - EARLIEST)]) / (fit.noise * weight)  # 1 on average, in noise
             if height > _MOVING_PEAK:
                 return True
@@ -201,8 +208,8 @@ def _noise_levels(
 def _estimation_error(pilots: HeardPilots, fit: _EchoFit, motion: Motion, run: SymbolRun) -> float:
     """The noise that the estimate's error adds to a data cell, as a share of the channel's noise.
 
-    The echoes are measured on all the pilots, and the gains on the scattered ones. A data cell has a power of
-    2.
+    Each degree of freedom adds a data cell's power, which is 2, over the energy that it was measured on. The
+    echoes are measured on all the pilots, and the motion's gains on the scattered ones, of power 2 each.
     """
     sent_energy = 0.0
     scattered = 0
@@ -259,7 +266,8 @@ def estimate_channel(
 def clock_error(motion: Motion) -> tuple[float, float]:
     """The sample clock's relative error, and 1 over the variance of that estimate.
 
-    `refine_motion` pulls the slope towards 0. That bias is undone here.
+    The clock's error shows as the motion's phase slope, which `refine_motion` pulls towards 0. That bias is
+    undone here.
     """
     slope = motion.phase_slope * (1 + 1 / (motion.slope_precision * SLOPE_VARIANCE))
     return slope / SLOPE_PER_CLOCK, motion.slope_precision * SLOPE_PER_CLOCK * SLOPE_PER_CLOCK
@@ -270,7 +278,8 @@ def response_at(channel: ChannelEstimate, t: int) -> Array:
     """The response on each carrier in symbol t, including the motion."""
     response = complex_zeros(WIDTH)
     for k in range(WIDTH):
-        response[k] = motion_at(channel.motion, t, k) * _echoes_at(channel.shapes, channel.echoes, t, k)
+        motion = motion_at(channel.motion, t, k)
+        response[k] = motion * _echoes_at(channel.shapes, channel.shape_responses, t, k)
     return response
 
 
@@ -278,13 +287,13 @@ def response_at(channel: ChannelEstimate, t: int) -> Array:
 def mean_powers(channel: ChannelEstimate) -> Doubles:
     """For each symbol, the response's mean power over the carriers."""
     shapes = channel.shapes
-    echoes = channel.echoes
+    responses = channel.shape_responses
     powers = zeros(shapes.shape[1])
     for m in range(len(shapes)):
         for n in range(len(shapes)):
             overlap = 0.0
             for k in range(WIDTH):
-                overlap += (echoes[m * WIDTH + k] * echoes[n * WIDTH + k].conjugate()).real
+                overlap += (responses[m * WIDTH + k] * responses[n * WIDTH + k].conjugate()).real
             for t in range(powers.size):
                 powers[t] += overlap / WIDTH * shapes[m, t] * shapes[n, t] * power(channel.motion.gains[t])
     return powers

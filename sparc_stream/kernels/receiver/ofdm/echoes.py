@@ -1,7 +1,12 @@
 """The linear MMSE estimate of a channel's response, as a few echoes.
 
 The response may change over a run of symbols: it is Σ_m shapes[m, t]·H_m[k] in symbol t on carrier k. The
-*unknowns* are the taps of each H_m. The tap of shape m at the d-th delay is unknown number m·DELAYS + d.
+*shapes* are polynomials in time: a constant, and perhaps a ramp and a parabola. The radios also multiply each
+cell (one carrier of one symbol) by a complex factor, the *motion*. It comes from their frequency and clock
+errors, phase noise and AGC. motion.py estimates it, and `motions` has its value at each pilot.
+
+The *unknowns* are the taps of each H_m. The taps are half a sample apart: the d-th has a delay of
+EARLIEST + d/2 samples. The d-th tap of shape m is unknown number m·DELAYS + d.
 
 The *prior* is the power that is expected of each tap. Each round solves a ridge regression under the prior,
 and then replaces the prior by the powers that it found. channel.py calls `fit_echoes`, and defines the
@@ -38,7 +43,12 @@ class HeardPilots(NamedTuple):
 
 
 class _NormalEquations(NamedTuple):
-    """G·taps = matched. An entry of G depends only on the two shapes and the difference of the two delays."""
+    """G·taps = matched. An entry of G depends only on the two shapes and the difference of the two delays.
+
+    For the row of shape m and tap d, and the column of shape n and tap e, G has entry number
+    (m·shapes + n)·_DIFFERENCES + (DELAYS - 1 + d - e). The row's offset is the part of that index that
+    depends on m and d, and the column's offset is the rest.
+    """
 
     matched: Array  # the matched filter's output for each unknown
     entries: Array  # (shapes, shapes, differences), flat
@@ -54,7 +64,7 @@ def _entry(equations: _NormalEquations, row: int, column: int) -> complex:
 
 @array_routine
 def by_delay(tables: OfdmTables, values: Array) -> Array:
-    """Σ_k values[k]·exp(2πj·k·d/SIZE), for each of the delays d."""
+    """Σ_k values[k]·exp(2πj·CARRIERS[k]·delay/SIZE), for each tap's delay in samples."""
     sums = complex_zeros(PADDED_DELAYS)
     add_rows(tables.by_delay, PADDED_DELAYS, values, sums)
     return sums
@@ -77,8 +87,10 @@ def _overlaps(tables: OfdmTables, pilots: HeardPilots, motions: Array, one: Doub
     for i in range(motions.size):
         t = pilots.symbols[i]
         values[pilots.carriers[i]] += one[t] * other[t] * pilots.weights[i] * power(motions[i])
+    # `by_carrier` is a flat (delays, carriers) matrix, so its first WIDTH entries are the response of the
+    # earliest delay. Multiplying by that row makes the delays of `by_delay` count from 0, not from EARLIEST.
     for k in range(WIDTH):
-        values[k] *= tables.by_carrier[k]  # the earliest delay's response, so that the delays count from 0
+        values[k] *= tables.by_carrier[k]
     return by_delay(tables, values)
 
 
@@ -140,6 +152,8 @@ def _solve_for(equations: _NormalEquations, chosen: Array, ridges: Doubles) -> t
     table = ridge.empty_table(chosen.size)
     for j in range(chosen.size):
         row = table[j * ridge.row_length(chosen.size) :]
+        # Only the upper triangle, k >= j, affects the solution. The loop starts where the elimination in
+        # ridge.py does: at the start of the vector of `LANES` columns that holds the diagonal.
         for k in range(j // LANES * LANES, chosen.size):
             row[unsigned(k)] = _entry(equations, chosen[j], chosen[unsigned(k)])
         row[chosen.size] = equations.matched[chosen[j]]
@@ -169,6 +183,8 @@ def _fit_taps(
             for j in range(count):
                 unexplained -= _entry(equations, i, chosen[j]) * solution[j]
             taps[i] = 0
+            # Fitted alone to the residual, the tap would be unexplained/(ridge + diagonal), where the ridge
+            # is noise/(prior + floor). The new prior is the power of that value.
             prior[i] = power(unexplained) / square(noise / (prior[i] + floor) + diagonal)
     for j in range(count):
         taps[chosen[j]] = solution[j]
@@ -186,13 +202,15 @@ def fit_echoes(
     prior: Doubles,
     rounds: int,
 ) -> tuple[Array, float]:
-    """Return each H_m on each carrier, as one flat array, and the fit's degrees of freedom.
+    """Return the responses, with H_m[k] at index m·WIDTH + k, and the fit's degrees of freedom.
 
     Each pilot's ratio is modelled as its entry in `motions` times the response. `noise` is a cell's variance.
     `prior` is updated in place. Each round concentrates it where the echoes are, so that few degrees of
     freedom are spent on the empty delays.
     """
     equations = _normal_equations(tables, pilots, motions, shapes)
+    # G[0, 0] stands for the whole diagonal. The diagonal does not depend on the delay, and channel.py scales
+    # every shape to the same weighted energy. Noise alone gives a tap the power noise/diagonal.
     diagonal = _entry(equations, 0, 0).real + 1e-30
     if prior[0] == _NOT_KNOWN:
         _start_prior(equations.matched, diagonal, 2 * _FAINT * noise / diagonal, prior)
@@ -211,8 +229,8 @@ def fit_echoes(
 def first_guess(tables: OfdmTables, pilots: HeardPilots) -> Array:
     """A rough response on each carrier, at an arbitrary scale, from the preamble's pilots.
 
-    Keeping only the delays that an echo may have fills in the carriers between the teeth of the preamble's
-    comb.
+    The preamble uses only a comb of every fourth carrier. Keeping only the delays that an echo may have fills
+    in the carriers between them.
     """
     comb = complex_zeros(WIDTH)
     for i in range(pilots.ratios.size):

@@ -1,7 +1,14 @@
 """Dividing an OFDM frame's cells by the channel's response, and working out the noise that each then has.
 
+A *cell* is carrier k of symbol t, and a *run* is a series of symbols that share one estimate of the channel.
+channel.py models a cell's gain as motion·Σ_m shapes[m, t]·H_m[k]. The *motion* is the gain and phase that the
+radios add, and the *shapes* are polynomials in time. As sent, a data cell's I and Q each have a power of 1.
+
 The results go into a *grid* of shape (carriers, 3, symbols + 16), whose three *planes* have each cell's I, Q
 and variance. The 16 spare columns let a whole vector be stored from any symbol.
+
+A vector has `LANES` = 16 floats, and here each lane is one symbol. A complex vector takes `PAIR` floats: 16
+real parts, and then 16 imaginary parts.
 """
 
 import math
@@ -61,11 +68,11 @@ def equalise(
     """
     shape_count = len(channel.shapes)
     # These have one lane for each of 16 symbols.
-    first_motions = aligned(PAIR)
-    carrier_steps = aligned(PAIR)
+    first_motions = aligned(PAIR)  # the motion on the lowest carrier
+    carrier_steps = aligned(PAIR)  # the factor by which the motion changes from one carrier to the next
     half_noises = aligned(LANES)
     nan_if_absent = aligned(LANES)
-    shapes = aligned(shape_count * LANES)
+    shapes = aligned(shape_count * LANES)  # (shapes, lanes), flat
     for first in range(0, run.symbols, LANES):
         for lane in range(LANES):
             t = min(first + lane, run.symbols - 1)
@@ -81,11 +88,13 @@ def equalise(
             real = splat(0)
             imaginary = splat(0)
             for m in range(shape_count):
-                echo = channel.echoes[m * WIDTH + k]
-                real += load(shapes, m * LANES) * echo.real
-                imaginary += load(shapes, m * LANES) * echo.imag
+                shape_response = channel.shape_responses[m * WIDTH + k]  # H_m[k]
+                real += load(shapes, m * LANES) * shape_response.real
+                imaginary += load(shapes, m * LANES) * shape_response.imag
             real, imaginary = times(motion, (real, imaginary))
             per_power = 1 / (real * real + imaginary * imaginary + 1e-20)
+            # `spectra` has `GROUP_SIZE` floats for each 16 symbols: a complex vector for each FFT bin, in
+            # bit-reversed order. tables.places[k] is the offset of carrier k's vector within the group.
             heard = load_pair(cells.spectra, first // LANES * GROUP_SIZE + tables.places[k])
             i, q = times(heard, (real * per_power, 0 - imaginary * per_power))
             column = run.first + first
@@ -108,7 +117,9 @@ def erase(run: SymbolRun, grid: Floats) -> None:
 def allow_for_notches(lost: Floats, grid: Floats) -> None:
     """Correct the grid for `lost`, the share of each cell's energy that notches have taken.
 
-    A cell that has lost a share s has the gain 1 - s, and a further noise of s·(1 - s).
+    `lost` is (symbols, carriers), or empty. A cell that has lost a share s keeps the gain 1 - s, and so the
+    share (1 - s)² of its power. The notch left 1 - s in all, and the difference, s·(1 - s), acts as noise.
+    That share is also the variance that is added, since the signal's I and Q each have a power of 1.
     """
     for k in range(WIDTH):
         for t in range(len(lost)):
@@ -121,17 +132,19 @@ def allow_for_notches(lost: Floats, grid: Floats) -> None:
 
 
 @array_routine
-def read_data(flat_grid: Floats, columns: int, places: Array) -> tuple[Floats, Floats]:
+def read_data(flat_grid: Floats, columns: int, data_places: Array) -> tuple[Floats, Floats]:
     """The codeword's samples and their variances. A variance that is NaN becomes infinite.
 
-    `places` has the index in `flat_grid` of each data cell's I, in the codeword's order.
+    `data_places` has the index in `flat_grid` of each data cell's I, in the codeword's order. `columns` is
+    the length of the grid's last axis. A sample that is NaN stays NaN, even beside a finite variance.
+    Before decoding, radio/receiving/measuring.py has the code's channel turn such samples into erasures.
     """
-    samples = aligned(2 * places.size)
-    variances = aligned(2 * places.size)
+    samples = aligned(2 * data_places.size)
+    variances = aligned(2 * data_places.size)
     quadrature_plane = flat_grid[QUADRATURE * columns :]
     variance_plane = flat_grid[VARIANCE * columns :]
-    for n in range(places.size):
-        place = places[n]
+    for n in range(data_places.size):
+        place = data_places[n]
         samples[2 * n] = flat_grid[place]
         samples[2 * n + 1] = quadrature_plane[place]
         variance = variance_plane[place]

@@ -2,7 +2,14 @@
 
 The preamble gives the first timing, response and noise. Each run then starts from the frequency, timing and
 response that the last run found. A run is *followed* only if its pilots agree with this code's; otherwise its
-estimates are not carried on. ofdm/__init__.py defines the other terms.
+estimates are not carried on.
+
+A *run* is a series of symbols that share one estimate of the channel, and a *cell* is one carrier of one
+symbol. The *motion* is the gain and phase that the radios add. The *agreement* is -ln of the probability that
+another code's pilots would match as well. ofdm/__init__.py defines the other terms.
+
+`signal_powers` is the response's mean power in each symbol. A data cell is sent with a power of 2, so it
+arrives with twice `signal_powers`. A noise is a cell's complex variance, except in `OfdmFigures`.
 """
 
 import math
@@ -71,7 +78,7 @@ class OfdmFigures(NamedTuple):
     noise: float  # 1/SNR
     clock_error: float  # the sender's sample rate divided by the receiver's, minus 1
     clock_precision: float  # 1 over the variance of `clock_error`
-    movement: float  # the degrees of freedom that the gains took, per symbol
+    movement: float  # the degrees of freedom that the motion's gains took, per symbol
 
 
 class _Sums(NamedTuple):
@@ -123,6 +130,7 @@ def _frequency_error(channel: ChannelEstimate) -> float:
 @fast_routine
 def _carriers_leak(channel: ChannelEstimate, signal_powers: Doubles) -> bool:
     """Whether the frequency was so far out that the FFT has to be done again."""
+    # An offset of x carriers leaks the share (π·x)²/3 of a cell's power, and x is about phase_step/(2π).
     leakage = square(channel.motion.phase_step) / 6 * mean(signal_powers)
     return leakage >= _MOST_LEAKAGE * mean(channel.noise)
 
@@ -132,6 +140,7 @@ def _symbol_noises(cells: Cells, channel: ChannelEstimate, signal_powers: Double
     """Each symbol's noise, plus the channel estimate's error and the leakage from holes in the symbol."""
     noises = zeros(signal_powers.size)
     for t in range(noises.size):
+        # With the share p present, and scaled up by 1/p, a symbol leaks 1/p - 1 times a cell's power.
         leakage = 2 * signal_powers[t] * (1 / max(cells.present[t], LEAST_PRESENT) - 1)
         noises[t] = max(channel.noise[t], least) * (1 + channel.error) + leakage
     return noises
@@ -179,8 +188,8 @@ def demodulate(
     """Demodulate the frame that starts at signal[start].
 
     `frequency` is the preamble's estimate of the offset, in cycles per sample. `lost` is empty, or has the
-    share of each cell that notches have taken. Returns the codeword's samples, with NaN for those that are
-    missing, the variance of each, and what was measured.
+    share of each cell that notches have taken. A `mirrored` signal arrived as its complex conjugate. Returns
+    the codeword's samples, with NaN for those that are missing, the variance of each, and what was measured.
     """
     samples, present = cleaned(signal, start - MARGIN, start + layout.samples + MARGIN, mirrored)
     frame = FrameSamples(samples, present, lost)
@@ -188,7 +197,7 @@ def demodulate(
         tables, layout.known, frame, _run_of(layout, 0), frequency
     )
     least_noise = layout.quietest * noise
-    columns = layout.run_edges[-1] + LANES
+    columns = layout.run_edges[-1] + LANES  # the equaliser's grid has a column for each symbol, and spares
     flat_grid = aligned(WIDTH * PLANES * columns)
     grid = flat_grid.reshape(WIDTH, PLANES, columns)
     # `signal` and `clock_precision` start just above 0, since they are divisors.

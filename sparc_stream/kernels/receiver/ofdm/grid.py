@@ -1,4 +1,7 @@
-"""The sizes of an OFDM symbol, and the tables that its receiver works from."""
+"""The sizes of an OFDM symbol, and the tables that its receiver works from.
+
+ofdm/__init__.py defines the terms. A *run* is a series of symbols that share one estimate of the channel.
+"""
 
 import functools
 
@@ -29,17 +32,20 @@ MOST_SYMBOLS = 40  # the most symbols in a run, including the preamble
 class OfdmTables(Record):
     """The constant tables of the receiver.
 
-    Each `by_` matrix is flat and in complex64, for `add_rows`, which sums the rows under given weights.
+    Each `by_` matrix is flat, row after row, and in complex64. It is for `add_rows`, which sums the rows
+    under given weights, and is named for its columns. Below, k is a carrier's signed number, and d is a delay
+    in samples.
     """
 
     twiddles: Array
-    places: Array  # (carriers,) the index at which `fft_lanes` leaves each carrier
+    places: Array  # (carriers,) the index of the first float of each carrier in the output of `fft_lanes`
     by_delay: Array  # (carriers, padded delays) exp(2πj·k·d/SIZE)
     by_carrier: Array  # (delays, carriers) the response of each delay
     by_lag: Array  # (carriers, lags) as `by_delay`, around mid-prefix, and tapered so that a weak echo shows
     by_phase_step: Array  # (symbols, phase steps) the factor that undoes each step in each symbol
     # (shifts, lags) The cost of an echo at each lag, if the FFT is moved by each shift. It is the sixth power
-    # of the echo's distance from mid-prefix, so it rises steeply near the prefix's ends.
+    # of the echo's distance from mid-prefix, so it rises steeply near the prefix's ends. The shifts run from
+    # -PREFIX to PREFIX samples. Here and in `by_lag`, lag number LAGS/2 is mid-prefix.
     echo_costs: Array
 
 

@@ -7,6 +7,10 @@ In symbol t on carrier k, the motion is
 `phase_step` comes from what is left of the carrier frequency offset, `phase_slope` from the sample clock's
 error, and `gains` from phase noise and AGC. channel.py calls `search_motion` for a coarse step and slope, and
 then `refine_motion`.
+
+A *cell* is one carrier of one symbol. In the formula k is the carrier's signed number, but in the code it is
+usually an index into `CARRIERS`. The *scattered* pilots are the known cells after the preamble. A pilot's
+*ratio* is what was heard over what was sent, and its *weight* is the power that was sent.
 """
 
 import math
@@ -86,9 +90,10 @@ def search_motion(
     """The phase step and slope under which the pilots add up best, if the response is like the `guess`.
 
     Also returns the *agreement* |Σz|²/Σ|z|². Each z is a scattered pilot, times the conjugate of what the
-    guess and the motion predict for it. radio/waveforms/base.py says what an agreement means.
+    guess and the motion predict for it. It is about -ln of the probability that another code's pilots would
+    match as well; see radio/waveforms/base.py.
     """
-    bands = complex_zeros(run.symbols * _BANDS)
+    bands = complex_zeros(run.symbols * _BANDS)  # (symbols, bands), flat: the sum of z in each
     scattered_energy = 1e-300
     for i in range(pilots.symbols.size):
         t = pilots.symbols[i]
@@ -104,7 +109,7 @@ def search_motion(
     spectrum = complex_zeros(PHASE_STEPS)
     tallest = -1.0
     best_slope = 0.0
-    best_step = PHASE_STEPS // 2
+    best_step = PHASE_STEPS // 2  # step number i stands for π·(i/PHASE_STEPS - 1/2) radians per symbol
     for number in range(-slopes_each_way, slopes_each_way + 1):
         slope = number * _MOST_SLOPE / (slopes_each_way + 0.5)
         _sum_bands(bands, slope, sums)
@@ -145,8 +150,9 @@ def _correction(pilots: HeardPilots, responses: Array, noise: float, phase_slope
     the pilots alone, without the prior.
     """
     pivot = _centre_of_power(pilots, responses)
-    pull = noise / (2 * SLOPE_VARIANCE)
-    # The gradient of the squared error in the step and the slope, and its 2 x 2 matrix of curvatures.
+    pull = noise / (2 * SLOPE_VARIANCE)  # the prior's curvature, on the scale of the sums below
+    # The squared error's downhill gradient in the step and the slope, and its 2 x 2 matrix of curvatures, all
+    # halved. `step_step` starts at `noise`, as a weak prior that keeps it above 0.
     by_step = 0.0
     by_slope = -pull * phase_slope
     step_step = noise
@@ -162,6 +168,7 @@ def _correction(pilots: HeardPilots, responses: Array, noise: float, phase_slope
         step_step += curvature
         step_slope += k * curvature
         slope_slope += k * k * curvature
+    # The 2 x 2 equations are solved by eliminating the step. `information` is the curvature that is left.
     information = slope_slope - square(step_slope) / step_step
     more_slope = (by_slope - step_slope / step_step * by_step) / (information + pull)
     more_step = (by_step - step_slope * more_slope) / step_step

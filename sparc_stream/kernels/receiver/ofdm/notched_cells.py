@@ -1,7 +1,8 @@
 """What notches have taken from the cells of an OFDM frame.
 
-radio/interference/notches.py describes the notches. The results let cells.py leave spoilt pilots out, and let
-equaliser.py correct each cell's gain and variance.
+A *notch* is a rectangle in time and frequency that the interference filter has removed; see
+radio/interference/notches.py. A *cell* is one carrier of one symbol. The results let cells.py leave spoilt
+pilots out, and let equaliser.py correct each cell's gain and variance.
 """
 
 import numpy as np
@@ -28,8 +29,9 @@ def _share_below(distance: np.float32) -> np.float32:
 def lost_shares(notches: Doubles, symbols: int, frequency: float, mirrored: bool) -> Floats:
     """(symbols, carriers): the share of each cell's energy that lies in a notch.
 
-    The notches' places count from the frame's start. `frequency` is the frame's offset in cycles per sample,
-    once any mirroring is undone.
+    Each row of `notches` has the first sample and the sample after the last, counted from the frame's start,
+    and then the lowest and highest frequency. Frequencies are in cycles per sample. A `mirrored` frame
+    arrived as its complex conjugate, and `frequency` is the frame's offset once that is undone.
     """
     lost = np.zeros((symbols, WIDTH), np.float32)
     for n in range(len(notches)):
@@ -40,7 +42,7 @@ def lost_shares(notches: Doubles, symbols: int, frequency: float, mirrored: bool
         lowest = np.float32((low - frequency) * SIZE)  # in carriers
         highest = np.float32((high - frequency) * SIZE)
         for t in range(max(int(first // SYMBOL), 0), min(int(stop // SYMBOL) + 1, symbols)):
-            start = t * SYMBOL + PREFIX // 2
+            start = t * SYMBOL + PREFIX // 2  # where the FFT usually starts: in mid-prefix
             overlap = np.float32(max(min(stop, start + SIZE) - max(first, start), 0) / SIZE)
             for k in range(WIDTH):
                 share = _share_below(highest - _CARRIERS[k]) - _share_below(lowest - _CARRIERS[k])

@@ -4,6 +4,9 @@ Cholesky's elimination turns the table [G + diag(ridges) | b | I] into [Lᴴ | z
 Then a = L⁻ᴴ·z, and the diagonal of the inverse is the energy in each column of L⁻¹.
 
 Here L·Lᴴ = G + diag(ridges), and z = L⁻¹·b. echoes.py fills an `empty_table` and calls `solve`.
+
+The table is flat, with `row_length` entries in each row. With n unknowns, G is in columns 0 to n - 1, b is in
+column n, and I starts at column n + 1. A vector operation covers `LANES` = 16 columns.
 """
 
 import math
@@ -54,7 +57,7 @@ def _eliminate(table: Array, unknowns: int, j: int, ridge: float, weights: Array
         above = table[i * length + j]
         weights[i] = complex(-scale * above.real, scale * above.imag)
     weights[j] = scale
-    first = j // LANES * LANES
+    first = j // LANES * LANES  # the start of the diagonal's vector; the columns before it are not needed
     stop = whole_vectors(unknowns + 2 + j)  # the rest of the row is still 0
     add_rows(table[first:], length, weights[: j + 1], row[first:stop])
 
@@ -72,6 +75,7 @@ def solve(table: Array, ridges: Doubles) -> tuple[Array, float]:
         for k in range(j + 1):
             inverse_diagonal[k] += power(inverse_row[k])
 
+    # The rows of L⁻¹, summed under the weights z*, give the conjugate of a.
     for j in range(unknowns):
         weights[j] = table[j * length + unknowns].conjugate()
     solution = complex_zeros(whole_vectors(unknowns))

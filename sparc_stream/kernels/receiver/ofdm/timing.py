@@ -1,7 +1,11 @@
 """Choosing where the FFT of an OFDM symbol starts, and taking the first estimates from a frame's preamble.
 
 A *position* is an index into the frame's samples, which begin `MARGIN` samples before the frame does. The
-preamble is a *comb*: only every fourth carrier, a *tooth*, is used.
+preamble is a *comb*: only every fourth carrier, a *tooth*, is used. The teeth are the carriers 2 modulo 4.
+
+A *cell* is one carrier of one symbol, and a *run* is a series of symbols that share one estimate of the
+channel. A *lag* is a delay in whole samples. `frame.present` has two floats for each sample, which are 0 if
+the sample is *erased* (unknown), and otherwise 1.
 """
 
 import math
@@ -73,12 +77,12 @@ def centring_shift(tables: OfdmTables, response: Array) -> int:
         strongest = max(strongest, profile[lag])
     least = max(_ECHO_CONTRAST * ranked(profile, LAGS // 2), _WEAKEST_ECHO * strongest)
 
-    costs = zeros(2 * PREFIX + 1)
+    costs = zeros(2 * PREFIX + 1)  # choice number i is a shift of i - PREFIX samples
     for lag in range(LAGS):
         if profile[lag] >= least:
             for choice in range(costs.size):
                 costs[choice] += tables.echo_costs[choice, lag] * profile[lag]
-    best = PREFIX  # this choice stands for a shift of 0
+    best = PREFIX  # no shift, unless another choice costs less
     for choice in range(costs.size):
         if costs[choice] < costs[best]:
             best = choice
@@ -95,15 +99,15 @@ def delay(response: Array, samples: float) -> None:
 
 
 @fast_routine
-def _set_present(present: Floats, places: Array, value: float) -> None:
-    for n in places:
+def _set_present(present: Floats, positions: Array, value: float) -> None:
+    for n in positions:
         present[2 * n] = value
         present[2 * n + 1] = value
 
 
 @array_routine
 def _patch_preamble(frame: FrameSamples, symbols: int, frequency: float) -> Array:
-    """Fill in the preamble's erased samples, and return their places.
+    """Fill in the preamble's erased samples, and return their positions.
 
     Each preamble symbol repeats within itself, with alternating signs, so a sample can be copied from another
     period.
@@ -148,6 +152,7 @@ def _noise_between_teeth(tables: OfdmTables, cells: Cells, pilots: HeardPilots, 
 def read_preamble(
     tables: OfdmTables, known: KnownCells, frame: FrameSamples, first_run: SymbolRun, frequency: float
 ) -> PreambleReading:
+    """Place the FFT, and guess the response and the noise. `frequency` is in cycles per sample."""
     symbols = first_run.preamble_symbols
     preamble = SymbolRun(0, symbols, symbols)
     patched = _patch_preamble(frame, symbols, frequency)

@@ -1,7 +1,8 @@
 """The matched filter for a preamble, and the judgement of what it puts out.
 
 This is the second stage of the search in radio/waveforms/acquisition.py. The filter's output at each delay is
-one path's gain, so a preamble's energy is summed over a *spread* of neighbouring delays.
+one path's gain, so a preamble's energy is summed over a *spread* of neighbouring delays. Delays are in
+samples. A *mirrored* signal arrived as its complex conjugate.
 """
 
 import math
@@ -37,7 +38,10 @@ class Pattern(Record):
 
 @brief_kernel
 def best_row(pattern: Pattern, outputs: Array) -> int:
-    """The row of `outputs` with the most energy within one spread. Each row is for one hypothesis."""
+    """The row of `outputs` with the most energy within one spread.
+
+    Each row has the filter's output at each delay, for one hypothesis about the frequency and the mirroring.
+    """
     length = pattern.conjugate.size
     spread = pattern.spread
     powers = zeros(spread + length)  # the first `spread` stay 0
@@ -118,5 +122,5 @@ def match(
     for n in range(length):
         taps[n] = pattern.conjugate[n] * phasor(-2 * math.pi * frequency * n)
     outputs = complex_zeros(whole_vectors(length))
-    add_rows(window, 1, taps, outputs)
+    add_rows(window, 1, taps, outputs)  # with a stride of 1, outputs[d] = Σ_n taps[n]·window[d + n]
     return judge(pattern, window, outputs)

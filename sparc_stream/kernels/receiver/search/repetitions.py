@@ -6,6 +6,9 @@ groups are correlated with the preamble's pattern of signs.
 
 All the sums over the preamble's length are direct. A running sum or an FFT would let one huge sample spoil
 its neighbours.
+
+z[n] is a complex sample, and `values` holds the samples as I and Q in turn. A *place* is a sample's index in
+the signal, and g is a group's index.
 """
 
 import math
@@ -61,7 +64,7 @@ def _level_and_dc(samples: Array) -> tuple[float, complex]:
             loudest = powers[audible]
         if _INAUDIBLE < powers[audible] < _WILD:
             audible += 1
-        some = load(values, 2 * n) * (2 / LANES)
+        some = load(values, 2 * n) * (2 / LANES)  # a vector holds LANES/2 = 8 samples
         real[means] = total(where(REAL_LANES, some, 0))
         imaginary[means] = total(where(IMAGINARY_LANES, some, 0))
         if square(real[means]) + square(imaginary[means]) < _WILD:
@@ -169,6 +172,8 @@ def repetitions(
     padded = (groups + lag + _AT_ONCE) * group
     values = _centred(signal[:stop], first, padded + period)
     in_phase, quadrature, powers = _lagged_products(values, padded, period, group)
+    # In noise, the variance of a group's sum is the product of the two groups' energies, over `group`. That
+    # division is in `squared_weights`.
     variances = aligned(groups + _AT_ONCE)
     later_powers = powers[lag:]
     for g in range(variances.size):

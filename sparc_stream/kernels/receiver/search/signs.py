@@ -3,6 +3,9 @@
 The test keeps only the sign of each value, 64 to a word, and correlates by counting bits. So no sample,
 however large, can spoil its neighbours. A value that is 0 or NaN has no sign, and is not counted. A sample's
 *parts* are its I and, if it is complex, its Q. radio/waveforms/plain_preamble.py calls these kernels.
+
+`plain` is the name of a waveform. The *width* is the number of parts, 1 or 2. A *place* is a sample's index.
+A *mirrored* signal arrived as its complex conjugate.
 """
 
 import math
@@ -59,7 +62,10 @@ def _sign_bits(values: Floats, count: int, stride: int) -> tuple[np.uint64, np.u
 
 @array_kernel
 def sign_words(values: Floats, width: int) -> Array:
-    """(2, width, words): for each part of a sample, which values are positive and which have any sign."""
+    """(2, width, words): for each part of a sample, which values are positive and which have any sign.
+
+    Sample n is bit n % 64 of word n // 64. Spare words of 0 follow, so that the next word can always be read.
+    """
     count = values.size // width
     words = np.zeros((2, width, count // WORD + 2), np.uint64)
     for first in range(0, count, WORD):
@@ -89,8 +95,8 @@ def sign_matches(signal: Array, pattern: Array, length: int, places: int, least:
     count = 0
     # For each of 64 places: the count of signs compared, and each part's correlations with I and with Q.
     heard = np.empty(WORD, np.int32)
-    sums = np.empty((2, 2, WORD), np.int32)
-    margins = np.empty((2, WORD), np.float32)
+    sums = np.empty((2, 2, WORD), np.int32)  # (the signal's part, the pattern's part, places)
+    margins = np.empty((2, WORD), np.float32)  # (unmirrored or mirrored, places)
     for first in range(0, places, WORD):
         heard[:] = 0
         sums[:] = 0
@@ -127,6 +133,7 @@ def _correlate_words(
         mask = _window(signed, next_signed, np.uint64(shift)) & known
         compared = _ones(mask)
         heard[shift] += compared
+        # A correlation is the count of signs that agree, minus the count of those that differ.
         sums[part, _I, shift] += compared - 2 * _ones((word ^ pattern_i) & mask)
         sums[part, _Q, shift] += compared - 2 * _ones((word ^ pattern_q) & mask)
 
@@ -142,6 +149,7 @@ def _margins(heard: Array, sums: Array, width: int, least: float, margins: Array
         qi = np.float32(sums[_Q, _I, shift])
         qq = np.float32(sums[_Q, _Q, shift])
         threshold = np.float32(least) * np.float32(heard[shift])
+        # |Σ signal·pattern*|², and then the same with the signal's Q negated.
         upright = (ii + qq) * (ii + qq) + (qi - iq) * (qi - iq) - threshold
         mirrored = (ii - qq) * (ii - qq) + (qi + iq) * (qi + iq) - threshold
         margins[0, shift] = upright
@@ -163,9 +171,9 @@ def strengths(values: Floats, width: int, matches: Array, patterns: Doubles) -> 
     turned = zeros(size)  # the window times -j
     for m in range(matches.size):
         place, mirrored = divmod(matches[m], 2)
-        heard = values[place * width :]
+        from_place = values[place * width :]
         for i in range(size):
-            window[i] = 0 if math.isnan(heard[i]) else heard[i]
+            window[i] = 0 if math.isnan(from_place[i]) else from_place[i]
         if width == 2:
             q_sign = -1 if mirrored else 1
             for i in range(0, size, 2):
