@@ -240,6 +240,7 @@ class Channel(ABC):
         Returns:
             Bits per channel use. This is Shannon's capacity on AWGN and on symmetric binary-input channels.
         """
+        # I(x; y) = H(y) - H(y | x). With an MSE of 1 nothing is known of the input, and with 0 all is.
         return max(0.0, self.output_entropy(1.0) - self.output_entropy(0.0))
 
     def shannon_capacity(self) -> float:

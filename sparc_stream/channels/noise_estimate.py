@@ -56,6 +56,7 @@ def _rough_amplitude(y: Floats, power: Array) -> Array:
     """
     rms = np.sqrt(power)
     kurtosis = np.mean((y * y / power) ** 2, axis=-1, keepdims=True)
+    # The formula for a⁴ above, for a frame of unit power. The floor keeps a⁴ positive.
     from_kurtosis = np.maximum(1.5 - kurtosis / 2, 0.01) ** 0.25
     mean_magnitude = np.mean(np.abs(y), axis=-1, keepdims=True) / rms
     from_magnitude = np.interp(mean_magnitude, _MEAN_MAGNITUDES, _AMPLITUDES).astype(rms.dtype)

@@ -84,7 +84,7 @@ class GaussianNoise(Channel):
     def _from_receiver(self, y: Array, variance: Array | None, gain: float) -> tuple[Array, Array | None]:
         if not self._takes_equalised_samples:
             return super()._from_receiver(y, variance, gain)
-        erased = np.isnan(y)
+        erased = np.isnan(y)  # the receiver marks a sample whose value is unknown with NaN
         if variance is None and not self.binary_input:
             # On a real-valued channel, only an infinite variance can mark an erased sample, so every sample
             # needs a variance. With no snr the variances are 0, which makes the decoder estimate the noise.
@@ -193,15 +193,16 @@ class Bpsk(GaussianNoise):
         """Cover only the outputs near ±1, since an even grid cannot resolve weak noise."""
         step = math.sqrt(self.noise_variance) / _STEPS_PER_DEVIATION
         centre = int(1 / step)  # the number of the bin that holds the output +1
+        # Bin k runs from k·step to (k + 1)·step, and is represented by its middle.
         positive_bins = np.arange(max(0, centre - _REACH_IN_STEPS), centre + _REACH_IN_STEPS + 1) + 0.5
         return np.concatenate([-positive_bins[::-1], positive_bins]) * step, step
 
     def soft_bits(self, y: Floats) -> Array:
         y = np.clip(y, -1e6, 1e6)
         if self.snr is not None:
-            return np.tanh(y * self.snr)
+            return np.tanh(y * self.snr)  # tanh(LLR/2), where the LLR is 2·snr·y
         y = without_outliers(y)
-        return np.tanh(y * estimated_weight(y))
+        return np.tanh(y * estimated_weight(y))  # the weight is the frame's amplitude over its noise variance
 
 
 class Llr(Channel):

@@ -1,7 +1,8 @@
 """Entropy and Fisher information from a table of transition probabilities, by the trapezoid rule.
 
 `Channel` uses these tables wherever it has no closed form. `mass[i, k]` is the probability of output bin k
-given input i, and `step` is a bin's width (1 for discrete outputs). Entropies are in bits.
+given input i, and `step` is a bin's width (1 for discrete outputs). Entropies are in bits. F(p | E) is the
+Fisher information about p in one output, where p and E are as follows.
 
 A codeword sample is z ~ N(p, E), where p ~ N(0, 1 - E) is the decoder's estimate of z, and E is the mean
 squared error (MSE) of that estimate. Φ is the normal distribution function, and φ its density.
@@ -35,7 +36,7 @@ def _entropy(mass: Doubles, step: float) -> Doubles:
 
 @dataclass(frozen=True)
 class BinaryInputTable:
-    """The table of a channel whose inputs are -1 and +1, the signs of z."""
+    """The table of a channel whose inputs are the signs of z. Row 0 of `mass` is for -1, and row 1 for +1."""
 
     mass: Doubles
     step: float
@@ -97,6 +98,8 @@ class RealInputTable:
         mse = max(mse, self.LEAST_MSE)
         nodes, weights = normal_quadrature(257, 5.0)
         distance = self.INPUTS - math.sqrt(1 - mse) * nodes[:, None]
+        # kernel[j, i] is the probability of input i given the j-th p. Its derivative by p is
+        # kernel·distance/E. The cap on the exponent avoids underflow.
         kernel = np.exp(-np.minimum(distance**2 / (2 * mse), 200))
         kernel /= kernel.sum(axis=1, keepdims=True)
         return weights, kernel @ self.mass, (kernel * distance / mse) @ self.mass

@@ -2,6 +2,8 @@
 
 The `IqSource` block adds all that it reads, and radio/diagnosis examines the excerpts. The samples are kept
 as they were stored, since the fault may be that they are being read as the wrong type.
+
+An *item* is one stored element of a stream: a byte, a real sample, or a pair of I and Q.
 """
 
 from collections import deque

@@ -4,6 +4,9 @@ An *endpoint* is a file, a pipe or a socket, as formats/endpoint.py parses it. T
 `open_reader` and `open_writer`. The blocks that move samples use `open_sample_reader` and
 `open_sample_writer`, which also handle the headers of recordings. Throughout, `kind` is the type of the
 items, and `faults` logs the problems that do not end the stream.
+
+An *item* is one stored element of a stream: a byte, a real sample, or a pair of I and Q. A *chunk* is the
+items of one read.
 """
 
 import contextlib

@@ -6,6 +6,8 @@ diagnosis of failed frames and the choice of a peak limit all use the need.
 A link's *equivalent* SNR is that of a flat, steady channel which would suit the decoder as well. Its
 *effective* SNR is the lower of the measured and the equivalent SNR. The *margin* is the effective SNR less
 the need.
+
+A *preset* is one of the built-in codes. The argument `signs` says that only the codeword's signs are sent.
 """
 
 import functools
@@ -41,7 +43,7 @@ class _Preset(NamedTuple):
     name: str
     code: CodeParameters
     signs: bool
-    snr_db: float
+    snr_db: float  # the measured need
 
 
 @functools.cache
@@ -66,7 +68,7 @@ def _measured_need(code: CodeParameters, signs: bool) -> float | None:
 
 @functools.lru_cache(64)
 def need_of(code: CodeParameters, signs: bool = False) -> Need:
-    """The SNR that a code needs. `signs` says that only the codeword's signs are sent."""
+    """The SNR that a code needs."""
     if (measured := _measured_need(code, signs)) is not None:
         return Need(measured, "measurement")
     channel_type = Bpsk if code._sends_signs(signs) else Awgn
@@ -75,6 +77,7 @@ def need_of(code: CodeParameters, signs: bool = False) -> Need:
         return code.rate < channel_type(snr).capacity()
 
     def decodes_in_theory(snr: float) -> bool:
+        # The section error rate times the number of sections bounds the frame error rate.
         return predicted_ser(code, channel_type(snr)) * code.sections < _FRAME_ERROR_RATE
 
     if code._has_theory:

@@ -48,10 +48,12 @@ def _filters(span: float, pass_band: float) -> Floats:
     The response is flat up to `pass_band`, a share of the lower rate, and stops whatever would alias into
     that band. The shape is (phases + 1, taps), and the taps fill whole vectors.
     """
+    # The transition band runs from `pass_band` to 1 - `pass_band`, the lowest frequency that aliases in.
     transition = 1 - 2 * pass_band
     taps = span * (_STOP_BAND_DB - 7.95) / (14.36 * transition)  # Kaiser's formula
     half = math.ceil(taps / LANES) * LANES // 2
     phases = math.ceil(_PHASES / span)
+    # distances[p, k] is the time, in input samples, from an output at the fraction p/phases to tap k.
     distances = np.arange(1 - half, half + 1) - np.arange(phases + 1)[:, None] / phases
     window = i0(_KAISER_BETA * np.sqrt(1 - (distances / half) ** 2)) / i0(_KAISER_BETA)
     return (np.sinc(distances / span) * window / span).astype(np.float32)
@@ -82,6 +84,7 @@ class Resampler:
         if self._step == 1:
             return samples
         planes = np.concatenate([self._unread, [samples.real, samples.imag]], axis=1, dtype=np.float32)
+        # How far, in input samples, the filter can move on before it runs out of input.
         room = planes.shape[1] - self._taps - self._fraction
         count = max(math.floor(room / self._step) + 1, 0)
         resampled = np.empty(count, np.complex64)

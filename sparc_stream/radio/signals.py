@@ -1,4 +1,8 @@
-"""Small operations on real and complex signals, which several parts of the radio share."""
+"""Small operations on real and complex signals, which several parts of the radio share.
+
+An *item* is one real or complex sample, and its *width* is the number of real *values* in it: 1, or 2 for I
+and Q. A *place* is an item's index. An *erased* sample is unknown, and is marked by NaN.
+"""
 
 import math
 
@@ -45,6 +49,7 @@ def phasors(frequency: float, count: int) -> Array:
     """
     side = math.isqrt(count) + 1
     steps = 2j * np.pi * frequency * np.arange(side)
+    # Row a and column b hold the phasor for n = a·side + b.
     return np.outer(np.exp(steps * side), np.exp(steps)).ravel()[:count]
 
 

@@ -8,6 +8,9 @@ versions 1 and 2 name no stream, so they all go to one "unrepaired" stream. A fr
 taken to be of the same version as the last good frame.
 
 Terms:
+    piece: The user's data in one frame, with its sequence number and flags.
+    file, live stream: A stream of version 3 whose length and hash were known before it was sent, or were not.
+    turn: The right to write to the writer, which one stream has at a time (see turns.py).
     whole: A stream is whole if it has ended with nothing missing or wrong.
     concluded: With `until_whole`, the first whole stream has been written. Later frames are only counted.
     spare frame: A good frame that added nothing, because its data was already known or no longer awaited.
@@ -201,6 +204,7 @@ class Delivery:
         }
 
     def _unrepaired_shortfall(self) -> str | None:
+        """What the unrepaired stream lacks or, if version 3 was never heard, what failed frames suggest."""
         if causes := self._unrepaired.reassembler.shortfall():
             return causes
         if self._unrepaired.interrupted:

@@ -11,6 +11,8 @@ decides which lane is open. A lane is in one of three states:
 A hole is a range of bytes that never arrived. It is filled with zeros or, if it is too large, "closed up":
 left out, so that later data moves forward. Items are bytes, or float32 LLRs in soft output. All sizes and
 positions here are in bytes of output.
+
+The "allowance" is how many more bytes of zeros may be written. Real data raises it.
 """
 
 import json

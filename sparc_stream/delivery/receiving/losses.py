@@ -4,7 +4,9 @@ When `Turns` retires a stream that is not whole, it records a `Loss` in the `Los
 of the sink's error message, and the JSON is the list `losses` of `decode --json` (see
 docs/reference/delivery.md).
 
-A hole is a range of a stream's bytes that never arrived. Its offsets count from the start of that stream.
+A hole is a range of a stream's bytes that never arrived. Its offsets count from the start of that stream. A
+hole is "closed up" if it gets no zeros in the output. A live stream is one whose length was not known in
+advance, as a file's is.
 """
 
 import functools

@@ -4,7 +4,8 @@ Either form holds bytes or, if the output is "soft", a float32 LLR, ln P(1)/P(0)
 `Reassembler` or `SoftPlacer` gives an `Output` the frames in order. The output writes to the stream's `Lane`,
 which is its access to the writer that all streams share.
 
-A piece is the user's data in one frame, with its sequence number and flags.
+A piece is the user's data in one frame, with its sequence number and flags. A hole is a range of bytes
+that never arrived. Version 3 is the format of payload that has repair frames.
 """
 
 import math

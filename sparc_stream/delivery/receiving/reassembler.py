@@ -9,6 +9,8 @@ a hole depends on the version of the payload:
     Version 3: Each piece has its offset in the stream, so a hole is known to the byte, and gets zeros.
     Versions 1 and 2, as bytes: Only the number of missing frames is known, so the hole gets no zeros.
     Versions 1 and 2, as LLRs: A `SoftPlacer` takes the missing frames to have been full.
+
+Output as LLRs, with one for each bit of the data, is called "soft".
 """
 
 from array import array
@@ -156,6 +158,7 @@ class Reassembler:
         if piece.offset is None:
             self._output.put_piece(piece, quality)
             return
+        # A frame states its offset modulo OFFSET_MODULUS, so the hole is the distance forwards to it.
         hole_size = (piece.offset - self._next_offset) % OFFSET_MODULUS
         if hole_size:
             self._list_hole(self._next_offset, self._next_offset + hole_size)

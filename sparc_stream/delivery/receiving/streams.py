@@ -7,6 +7,10 @@ finds the holes, and the output makes bytes, LLRs or PDUs. The lane is the strea
 
 All streams share the writer, so only the stream that has the "turn" may append to it, and `Turns` decides
 which. Until a stream has its turn, its data waits. `sparc_stream.delivery` defines the other terms.
+
+A piece is the user's data in one frame, and a hole is a range of bytes that never arrived. Version 3 is the
+format of payload that has repair frames. A lane "writes through" if its data goes straight to the writer, and
+otherwise keeps it in a "backlog" (see lanes.py).
 """
 
 from abc import ABC, abstractmethod

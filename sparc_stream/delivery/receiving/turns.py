@@ -5,6 +5,9 @@ Streams must come out end to end, although their frames may arrive mixed. So one
 output (see lanes.py).
 
 Terms:
+    file, live stream: A stream with repair frames whose length and hash were known in advance, or were not.
+    lane: A stream's access to the output. It "writes through" if it has the turn or has reserved its space.
+    hole: A range of a stream's bytes that never arrived.
     key: What identifies a stream with repair frames: a file's hash and length, or a live stream's random
         identity and size of frame.
     retire: To record how a stream with repair frames has ended, and release all that it holds.

@@ -3,6 +3,10 @@
 Each received stream of version 3 has a `Repair`, which takes the stream's data frames and repair frames, and
 gives out its pieces in order. A piece is the user's data in one data frame. The frame's `Quality` travels
 with the piece, to become the metadata of a PDU.
+
+*Version 3* is the format of payload that has repair frames (docs/reference/formats.md). A *file* has a length
+and a hash that are known from the start, and a *live stream* has not. A *block* is a set of frames that the
+erasure code protects together, and a live stream's blocks are called *windows*.
 """
 
 import math

@@ -46,7 +46,7 @@ _VECTOR_WORDS = 32  # rows are padded to a multiple of this, so that the kernels
 
 
 class _Field(NamedTuple):
-    """Tables of the field. Logarithms are to the base x, which is the element 0x0002."""
+    """Tables of the field. Logarithms are to the base x, which here is the element 0x0002, not a point."""
 
     powers: Words  # x^k for each logarithm k
     points: Words  # the element for each point's index
@@ -138,7 +138,9 @@ def _lagrange_sums(known: Array, weights: Words, wanted: Array) -> Words:
             if wanted_group == known_group:
                 add_derivative(total, polynomial)
             else:
-                log_s = field.point_logs[known_group ^ wanted_group]  # s is constant on the wanted group
+                # s is constant on the wanted group. In the Cantor basis, its value there is the point whose
+                # index is the XOR of the two groups' numbers.
+                log_s = field.point_logs[known_group ^ wanted_group]
                 add_multiples(total, polynomial, np.full(group_size, field.powers[-log_s % _ORDER]))
 
     sums = np.empty((len(wanted), columns), np.uint16)

@@ -6,6 +6,9 @@ can fill another's holes.
 
 A `FileStream` owns the `FileRepair`, and takes the file from it in pieces, each of which is the data of one
 frame. A frame's "number" is its index in the order of sending, within its own size (see interleaver.py).
+
+A frame's "body" is the part that the erasure code covers, and its length is the frame's size, or "capacity".
+A "hole" is a range of the file's bytes that has not arrived.
 """
 
 import hashlib

@@ -3,6 +3,9 @@
 The file's frames are dealt out among the blocks of the erasure code, as its `Interleaver` says. A block with
 K data frames is complete after any K of its frames, whether they are data frames or repair frames. A frame's
 "body" is what the erasure code works on: a data frame's bytes of the file, padded with zeros to full size.
+
+A frame's "number" is its index in the order of sending, and its "point" is its index within its block. The
+"capacity" is the length of a body in bytes.
 """
 
 from array import array

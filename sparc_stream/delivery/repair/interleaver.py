@@ -7,6 +7,8 @@ length and the frames' capacity.
 
 With Z blocks, the numbers fall into rows of Z. Row i has point i of every block, so an outage hits all blocks
 alike. Each row is rotated by a pseudo-random amount, so that periodic losses also hit all blocks alike.
+
+So frame n has the point n // Z, and belongs to the block (n + that row's rotation) mod Z.
 """
 
 import functools

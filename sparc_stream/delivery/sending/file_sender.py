@@ -113,6 +113,7 @@ class FileSender:
             yield []
 
         def stored_body(number: int) -> bytes:
+            # `scratch` holds the bodies as an array of shape (blocks, points), each of `capacity` bytes.
             index = interleaver.block_of(number) * len(points) + interleaver.point_of(number) - points.start
             return scratch.read(index * interleaver.capacity, interleaver.capacity)
 

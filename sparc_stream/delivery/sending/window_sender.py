@@ -82,6 +82,7 @@ class WindowSender:
         self._data_frames += 1
         body = piece_as_body(piece, self._capacity)
         point = len(self._window_bodies)
+        # A size of 0 marks a data frame. Only repair frames state how many data frames the window has.
         yield WindowFrame(self._stream_identity, self._window_start, size=0, point=point, body=body)
         self._window_bodies.append(body)
         if len(self._window_bodies) == WINDOW_FRAMES:

@@ -1,4 +1,8 @@
-"""Reading and writing files and pipes of bare items, with no header."""
+"""Reading and writing files and pipes of bare items, with no header.
+
+An *item* is one stored element of a stream: a byte, a real sample, or a pair of I and Q. A *piece* is a run
+of bytes of any length, and a piece of None means that no input has come for a while.
+"""
 
 import os
 import sys

@@ -101,6 +101,7 @@ def _read_header(stream: ByteStream) -> Generator[None, None, _ArrayHeader]:
     else:
         length_bytes = 4
         parse = np.lib.format.read_array_header_2_0
+    # NumPy's parser takes the length field and the header together, so `size` covers both.
     length = yield from stream.peek(length_bytes, after=_VERSION_END)
     size = length_bytes + min(int.from_bytes(length, "little"), _LONGEST_HEADER)
     raw = yield from stream.peek(size, after=_VERSION_END)

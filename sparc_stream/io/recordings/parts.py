@@ -2,6 +2,8 @@
 
 A parser yields a `Header` and then the samples' bytes, with a `Gap` or a `Doubt` wherever one applies. It
 yields None when it has had to wait for input, as a `ByteStream` does. `RecordingReader` acts on these parts.
+
+An *item* is one real sample, or one pair of I and Q.
 """
 
 from collections.abc import Iterator

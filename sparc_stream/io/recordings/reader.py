@@ -2,6 +2,10 @@
 
 The parser of the file's format yields headers, gaps, warnings and the samples' bytes (parts.py).
 `RecordingReader` acts on the first three, and its base class turns the bytes into items.
+
+An *item* is one real sample, or one pair of I and Q, and a type's `width` is accordingly 1 or 2. A *piece* is
+a run of bytes of any length. A *wait* is a None among the pieces, which means that no input has come for a
+while.
 """
 
 import os

@@ -1,7 +1,7 @@
 """Walking the RIFF chunks of a WAV file, including the wrong sizes and padding that some writers leave.
 
-wav_reader.py uses these functions. Those that read a `ByteStream` are generators, which pass on its waits and
-are called with `yield from`.
+wav_reader.py uses these functions. Those that read a `ByteStream` are generators, which yield None while they
+wait for input, and are called with `yield from`.
 
 A RIFF *chunk*, which has nothing to do with `io.base.Chunk`, is a *head* (a name of four characters, and a
 size), then that many bytes, and then a pad byte if the size is odd. The argument `ahead` is a distance in

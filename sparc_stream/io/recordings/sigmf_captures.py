@@ -1,7 +1,8 @@
 """What a SigMF recording's captures say of its dataset: which bytes are samples, and where items were lost.
 
 sigmf_files.py reads the files, and calls `spans` and `with_gaps`. In SigMF's terms, the *dataset* is the file
-of samples, and a *capture* describes one stretch of it. `fields` is the metadata's global object.
+of samples, and a *capture* describes one stretch of it. `fields` is the metadata's global object. An *item*
+is one real sample, or one pair of I and Q.
 
 The keys that matter here:
     core:sample_start: The index of a capture's first item, among the items that were recorded.

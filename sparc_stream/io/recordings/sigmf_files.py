@@ -184,6 +184,7 @@ def _sample_type(fields: Fields) -> SampleType:
     kind = stored_as(np.dtype(f"{order}{letter}{bits // 8}"), width)
     if kind.unit == 1 or fields.get("core:recorder") == _RECORDER or datatype in _ALWAYS_SCALED:
         return kind
+    # `unit` is the stored value that stands for 1 on the code's scale.
     # Another program's integers are left unscaled. So where no preamble gives the level, the user's `gain` is
     # in steps of the integers.
     return replace(kind, unit=1)

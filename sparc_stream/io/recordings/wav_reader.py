@@ -3,6 +3,9 @@
 One channel is read as real samples, and two as I and Q. riff.py walks the file's chunks. We parse the files
 ourselves, because libsndfile reads only one data chunk, trusts that chunk's stated size, and ignores the
 *block alignment*, which is the header's figure for the bytes in one sample of all channels.
+
+A *number* is one stored sample of one channel. A *piece* is a run of bytes of any length. The generators
+yield None while they wait for input (see files/byte_stream.py).
 """
 
 import struct
@@ -183,6 +186,7 @@ def _low_three_bytes(pieces: Pieces, name: str) -> Pieces:
         data = leftover + piece
         whole = len(data) - len(data) % 4
         leftover = data[whole:]
+        # A row for each slot, with its lowest byte first.
         numbers = np.frombuffer(data, np.uint8, whole).reshape(-1, 4)
         top = numbers[:, 3]
         negative = numbers[:, 2] >= 0x80

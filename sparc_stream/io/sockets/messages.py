@@ -2,7 +2,8 @@
 
 A message holds bare items, a tag header and then items, or a PDU. The endpoint's options say which form to
 expect. Only a tag header says where its items lie in the stream, so only with `?tags` can a gap be noticed.
-io/base.py defines items, vectors, tags and PDUs.
+An *item* is a byte or a sample, and a *vector* is `vlen` items that GNU Radio treats as one element. A *tag*
+is a key and a value at one position in the stream, and a *PDU* is a packet of items with metadata.
 """
 
 from dataclasses import replace

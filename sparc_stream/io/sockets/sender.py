@@ -7,6 +7,7 @@ the sender watches for that.
 Terms:
     peer: The other program's socket.
     batch: The messages that one call of `carry` sends, which together hold a stated number of frames.
+    frame: One of the link's frames or packets, the unit in which losses are counted. It is not a `zmq.Frame`.
     departure: The disconnection of a peer.
     key: The topic of a pub socket, which is sent as the first part of each message.
 """

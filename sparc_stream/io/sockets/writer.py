@@ -1,7 +1,10 @@
 """Writing items to GNU Radio's ZeroMQ sources, or to srsRAN's receiver.
 
 Each `write` becomes one PDU if the endpoint has the option `pdu`. Otherwise the items are sent as a stream,
-in messages that have a tag header if the endpoint has the option `tags`. io/base.py defines these terms.
+in messages that have a tag header if the endpoint has the option `tags`.
+
+An *item* is a byte or a sample. A *tag* is GNU Radio's key and value at one position in the stream, and a
+*PDU* is its packet of items with metadata.
 """
 
 import threading

@@ -1,6 +1,9 @@
 """What a receiver knows about a frame, recorded for a sink that may find that the frame has failed.
 
 The `FrameMeter` in receiving/measuring.py makes the record, and failed_frames.py examines it.
+
+An *item* is one real or complex sample. *Noise* is a linear variance against a signal of unit power, and so
+equals 1/SNR. A *mirrored* signal has arrived as its complex conjugate.
 """
 
 import math

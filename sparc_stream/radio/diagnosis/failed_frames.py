@@ -7,7 +7,12 @@ Each check is a method that returns a description of its cause, or None if that 
 report an effect only if it is both beyond chance and large enough, beside the noise, to have done harm.
 
 A frame's *opening* is its first real values, as received. The *body* is the part of the opening that follows
-the preamble.
+the preamble. An *item* is one real or complex sample, and its *width* is the number of real *values* in
+it: 1, or 2 for I and Q.
+
+*Noise* is a linear variance against a signal of unit power, and so equals 1/SNR. A variable `by_chance` is
+the square of the largest value that chance would give: `SIGNIFICANT`² times the statistic's variance.
+evidence.py describes each field of the evidence.
 """
 
 import math
@@ -162,7 +167,8 @@ class _FailedFrame:
     def _flattened_peaks(self) -> str | None:
         if not self._sent_gaussian:
             return None
-        # Noise that is added after a limiter hides some of the flatness.
+        # The flatness is the kurtosis's deficit from 3, and so at most 2. Noise that is added after a limiter
+        # divides it by (1 + noise)².
         flatness_before_noise = min(flatness(self._body, self._width) * (1 + self._noise) ** 2, 2)
         # The distortion's power, against the signal's, from a limiter that leaves a signal this flat.
         distortion = 0.035 * flatness_before_noise**3
@@ -210,6 +216,7 @@ class _FailedFrame:
         count = self._preamble_values
         gain = np.vdot(sent.view(complex), heard.view(complex)) / count
         noise = heard @ heard / count - abs(gain) ** 2
+        # The imaginary part must be both beyond chance and not negligible beside the real part.
         if gain.imag**2 > max(SIGNIFICANT**2 * noise / count, _NEGLIGIBLE * gain.real**2):
             name = _COMPLEX_TYPE_OF_SIZE.get(self._evidence.kind.number.itemsize, "complex64")
             return f"the samples are complex, and are being read as real; give --type {name}"
@@ -221,7 +228,7 @@ class _FailedFrame:
             offset = abs(body.mean())
         else:
             whole_pairs = body[: len(body) // 2 * 2].view(complex)
-            offset = abs(whole_pairs.mean() / 2**0.5)
+            offset = abs(whole_pairs.mean() / 2**0.5)  # against the complex rms, which is √2
         by_chance = SIGNIFICANT**2 * _power(body) / len(body)
         other_noise = self._noise - offset**2
         if offset**2 > max(by_chance, _HARMFUL * other_noise):
@@ -232,6 +239,7 @@ class _FailedFrame:
         """Check the gain that the user has stated, for frames with no preamble to measure it on."""
         power = _power(self._body_at_unit_gain())
         is_plausible = 0.8 < power < 3  # for a signal of unit power, plus noise
+        # The logarithm of the mean power of n Gaussian values has the variance 2/n.
         is_beyond_chance = abs(np.log(power)) > SIGNIFICANT * (2 / len(self._body)) ** 0.5
         if self._sent_gaussian and is_beyond_chance and not is_plausible:
             amplitude = self._evidence.gain * power**0.5
@@ -241,6 +249,7 @@ class _FailedFrame:
     @property
     def _least_step(self) -> float:
         """The least step in phase or in log gain, from one preamble to the next, that is worth reporting."""
+        # A preamble of n values gives each quantity with the variance noise/n, and a step takes two.
         by_chance = SIGNIFICANT**2 * 2 * self._noise / self._preamble_values
         harmful = 3 * _HARMFUL * self._noise  # a ramp of size s distorts the frame with a power of s²/3
         return max(by_chance, harmful, _NEGLIGIBLE) ** 0.5
@@ -260,6 +269,7 @@ class _FailedFrame:
     def _turns_within_preamble(self) -> bool:
         sent, heard = self._sent_and_heard_preamble()
         first_half, second_half = (heard * sent.conj()).reshape(2, -1).sum(axis=1)
+        # The phase of each half has the variance 2·noise/n, for a preamble of n values.
         by_chance = SIGNIFICANT**2 * 4 * self._noise / self._preamble_values
         return bool(np.angle(second_half / first_half) ** 2 > max(by_chance, _NEGLIGIBLE))
 
@@ -271,16 +281,19 @@ class _FailedFrame:
         segments = body[: len(body) // _SEGMENTS * _SEGMENTS].reshape(_SEGMENTS, -1)
         segment_powers = np.mean(segments**2, axis=1)
         among_segments = np.log(segment_powers.max() / segment_powers.min())
+        # The root is the standard error of the difference between two segments' log powers. The threshold is
+        # one standard error higher than usual, since the two are the extremes of several.
         if among_segments > (SIGNIFICANT + 1) * (4 * _SEGMENTS / len(body)) ** 0.5:
             changes.append(among_segments)
 
         preamble_power = 1 + self._noise
         from_preamble_to_body = abs(np.log(_power(body) / preamble_power))
+        # The two terms are the variances of the log power of a Gaussian body, and of ±1 in noise.
         standard_error = (2 / len(body) + 2 * (1 - preamble_power**-2) / self._preamble_values) ** 0.5
         if from_preamble_to_body > SIGNIFICANT * standard_error:
             changes.append(from_preamble_to_body)
 
-        between_preambles = 2 * abs(self._evidence.gain_step)
+        between_preambles = 2 * abs(self._evidence.gain_step)  # doubled, from amplitude to power
         if between_preambles > 2 * self._least_step:
             changes.append(between_preambles)
 

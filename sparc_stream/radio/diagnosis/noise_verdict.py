@@ -1,4 +1,8 @@
-"""Judging from a failed frame's SNR whether noise is to blame, when failed_frames.py finds no other cause."""
+"""Judging from a failed frame's SNR whether noise is to blame, when failed_frames.py finds no other cause.
+
+The *equivalent* SNR is that of a flat, steady channel which would suit the decoder as well. A code's *need*
+is the SNR at which 1 frame in 100 fails (margin.py).
+"""
 
 import math
 
@@ -36,7 +40,7 @@ def noise_verdict(code: CodeParameters, evidence: FrameEvidence) -> str:
     snr_db = snr_db_of(evidence.noise)
     equivalent_db = snr_db_of(evidence.equivalent_noise)
     measured = f"this frame's own estimate of the SNR is {snr_db:.1f} dB"
-    if equivalent_db < snr_db - 0.05:
+    if equivalent_db < snr_db - 0.05:  # half of the last digit shown
         measured += f", or {equivalent_db:.1f} dB with its uneven quality counted"
     if evidence.removed_share > 0.01:
         measured = f"interference took {evidence.removed_share:.0%} of the frame, and {measured}"
@@ -45,6 +49,8 @@ def noise_verdict(code: CodeParameters, evidence: FrameEvidence) -> str:
     if need.basis != "measurement":
         needed += " in theory"
 
+    # In order: noise in bursts, an SNR below the need, an SNR close to it, and an ample SNR. A need that is
+    # only the capacity bound cannot show an SNR to be ample.
     is_ample = snr_is_ample(code, evidence)
     if snr_db_of(evidence.harmonic_noise) > snr_db + _BURSTY_DB and not is_ample:
         return f"{measured}, and its noise comes in bursts: suspect interference, or a signal that drops out"

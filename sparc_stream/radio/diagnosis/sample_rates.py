@@ -3,6 +3,9 @@
 silent_streams.py calls `advice_on_rate` when no frame is found. Each guess is a `Band` (see tuning.py). A
 guess that the spectrum does not rule out is downconverted and searched for a preamble. All rates are in
 hertz.
+
+The *signal rate* is the waveform's own sample rate, the *sample rate* is that of the file or the radio, and
+the *carrier* is the signal's centre in that band. A preamble's *noise* is 1/SNR, as a linear ratio.
 """
 
 import math
@@ -122,6 +125,7 @@ def _all_guesses(stated: StatedRates, real: bool) -> Iterator[_Guess]:
 
 
 def _spectrum(samples: Array) -> Array:
+    """The mean power in each of `_BINS` bins, in the FFT's order and on an arbitrary scale."""
     count = min(len(samples), _SPECTRUM_SAMPLES) // _BINS
     segments = samples[: count * _BINS].reshape(count, _BINS) * np.hanning(_BINS)
     return np.mean(np.abs(fft.fft(segments)) ** 2, axis=0)
@@ -131,6 +135,7 @@ def _is_raised(powers: Array, band: Band) -> bool:
     """Whether the spectrum is higher in the band than on at least one side, as a signal would make it."""
     # Each bin's distance from the carrier, as a share of the signal rate. The signal ends at about ±0.41.
     offsets = (fft.fftfreq(_BINS, 1 / band.sample_rate) - band.carrier) / band.signal_rate
+    # The band's middle is compared with a strip just outside each edge, from 0.46 to 0.6.
     inside = powers[np.abs(offsets) < 0.3]
     below = powers[np.abs(offsets + 0.53) < 0.07]
     above = powers[np.abs(offsets - 0.53) < 0.07]

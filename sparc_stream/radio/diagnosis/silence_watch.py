@@ -48,7 +48,8 @@ class SilenceWatch:
         self._excerpts = Excerpts()
         self._latest = np.empty(0)  # the latest chunk of the signal, passing over any that is much shorter
         self._bytes_heard = 0
-        # The first warning waits for a few frames' worth. Each later one waits for four times as many bytes.
+        # The first warning waits for four frames of 4-byte values, with 4096 values each for a preamble. Each
+        # later warning waits for four times as many bytes.
         self._explain_after_bytes = 16 * (waveforms[0].code.length + 4096)
 
     def hear(self, signal: Array) -> bool:

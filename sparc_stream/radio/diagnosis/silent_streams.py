@@ -5,6 +5,10 @@ each likely mistake: another sample type, waveform, frequency, sample rate or co
 
 A *layout* is one of the three waveforms, apart from any code. A *probe* is a waveform of `_PROBE_CODE`, which
 finds the preamble of any code in its layout. `SilenceWatch` calls this module.
+
+An *item* is one real or complex sample, and its *width* is the number of real *values* in it: 1, or 2 for I
+and Q. A preamble's *noise* is 1/SNR, as a linear ratio. A *clear* preamble is too good to be chance or a
+similar modem's. A *mirrored* signal has arrived as its complex conjugate.
 """
 
 import functools
@@ -73,6 +77,7 @@ def why_unknown(excerpts: Sequence[Excerpt], waveforms: Sequence[Waveform], rate
 
 
 def _question_about_settings(waveforms: Sequence[Waveform]) -> str:
+    """Ask about the settings that matter to these waveforms: piloted, mixed, real plain or complex plain."""
     has_pilots = [waveform.tracks_channel for waveform in waveforms]
     if all(has_pilots):
         return "are the sender's rate and carrier as stated here"
@@ -107,6 +112,7 @@ class _Alternative(NamedTuple):
         Complex samples near phase 0 also pass for real ones, but then fit worse. If they fit as well, either
         type will do.
         """
+        # The 1e-3 keeps the penalty in force when there is no noise.
         return (self.noise + 1e-3) * 1.2**self.kind.width
 
 
@@ -245,6 +251,7 @@ class _SilentExcerpt:
         """Look for the part of the preamble that all codes share: two fair matches, or one good one."""
         common_part = plain.detector.pattern[: COMMON_SAMPLES // plain.width]
         matches = correlations(signal, common_part)
+        # The matches are normalised correlations, from 0 to 1.
         if np.count_nonzero(matches > 0.6) > 1 or np.any(matches > 0.75):
             return self._different_code
         return None

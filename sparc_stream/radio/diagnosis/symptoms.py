@@ -46,7 +46,8 @@ def interfering_tone(signal: Array, least_share: float) -> str | None:
     powers[0] = 0
     peak = int(np.argmax(powers))
     share = powers.take([peak - 1, peak, peak + 1], mode="wrap").sum() / powers.sum()
+    # In white noise, three bins have 3/len(powers) of the power on average.
     if share > max(least_share, 3 * SIGNIFICANT**2 / len(powers)):
-        frequency = (peak / len(powers) + 0.5) % 1 - 0.5
+        frequency = (peak / len(powers) + 0.5) % 1 - 0.5  # in cycles per sample, from -0.5 to 0.5
         return f"a tone at {frequency:+.4f} of the signal rate interferes; filter it out, or tune away"
     return None

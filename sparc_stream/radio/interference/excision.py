@@ -9,7 +9,8 @@ three take a complex stream in chunks, and keep each sample at its index. They h
 - `interrupt` returns those samples too, but is for a break in the stream: the next chunk starts afresh.
 
 A *window* is one segment of the short-time spectrum, of `BINS` samples. A bin that is judged to hold
-interference is *hit*. notches.py describes the list of what has been removed.
+interference is *hit*, and a *run* is a series of adjacent hit bins in one window. A *place* is a sample's
+index in the stream. notches.py describes the list of what has been removed.
 """
 
 import copy
@@ -43,6 +44,9 @@ def _as_notches(runs: Array, start: int) -> Doubles:
     """Convert the kernel's runs of hit bins into notches. The first window begins at the place `start`.
 
     Windows overlap by half, so each notch covers only the middle half of its window.
+
+    A row of `runs` has the window's number, the first bin, and the bin after the last. Bin k is centred on (k
+    - CENTRE)/BINS cycles per sample.
     """
     window, first_bin, stop_bin = runs.T.astype(float)
     first = start + window * HOP + HOP / 2
@@ -84,6 +88,7 @@ class NotchFilter:
             self._wary_until = self._pending_start + (last_window_hit + _WARY_WINDOWS) * HOP
 
         first_unsent = self._sent - self._pending_start
+        # Soon after interference, only the finished samples go out. Otherwise all do, with no delay.
         if self._pending_start + finished < self._wary_until:
             output = cleaned[first_unsent:finished]
             self._half_cleaned = cleaned[finished:]
@@ -155,6 +160,7 @@ class PulseBlanker:
             self.blanked += stop - first
             self.notches.append(pulse_notch(self._pending_start + first, self._pending_start + stop))
 
+        # If a whole slot is undecided, hold it back, and the slot before it, in which a pulse may begin.
         pulse_may_have_begun = len(pending) - first_undecided >= SLOT
         sendable = first_undecided - SLOT if pulse_may_have_begun else len(pending)
         output = cleaned[first_unsent:sendable]

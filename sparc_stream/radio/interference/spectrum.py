@@ -30,6 +30,7 @@ class SpectrumMeter:
             return
         self._windows += windows
         self._cells_hit += int(hits.sum())
+        # This gives a plain mean for the first `_MEMORY` windows, and an exponential one after that.
         weight = min(windows / min(self._windows, _MEMORY), 1)
         self._powers = (1 - weight) * self._powers + weight / windows * np.nan_to_num(powers)
         self._hits = (1 - weight) * self._hits + weight / windows * hits

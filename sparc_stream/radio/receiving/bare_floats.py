@@ -4,6 +4,9 @@ Nothing in such a stream states its type, so it is searched under both interpret
 
 `FloatPairs` lets the interference filter treat such a stream as complex. `RealOrPairedDeframer` lets a
 `Receiver` find frames of both kinds in it.
+
+An *item* is one sample under either interpretation, and its *width* is its number of floats: 1 or 2. A
+*place* is an index in the stream. A deframer is *locked* if it knows where the next frame starts.
 """
 
 from collections.abc import Iterator
@@ -40,9 +43,11 @@ class FloatPairs:
     def to_floats(self, filtered: Array) -> Array:
         floats = filtered.view(np.float32)
         self._pairs_in_filter -= len(filtered)
+        # The first float is an I that has gone out unfiltered already.
         if self._unpaired_was_sent and len(floats):
             floats = floats[1:]
             self._unpaired_was_sent = False
+        # An unpaired float can go out only once the filter holds nothing that comes before it.
         if len(self._unpaired) and self._pairs_in_filter == 0 and not self._unpaired_was_sent:
             floats = np.concatenate([floats, self._unpaired], dtype=np.float32)
             self._unpaired_was_sent = True

@@ -5,7 +5,8 @@ The `PreambleDeframer` first has its `Candidates` search for a preamble, and the
 
 No header names the code. A layout's preamble is much the same for every code, and the known symbols that
 follow it are drawn from the code's fingerprint. So each candidate's known symbols are compared with the
-frame's *opening*, its first items. The *agreement* of such a comparison is defined in waveforms/base.py.
+frame's *opening*, its first items. The *agreement* of such a comparison is -ln of the probability that
+another code's symbols would match as well. An *item* is one real or complex sample.
 
 The argument `flushing` means that no more of the signal is available for now.
 """
@@ -112,6 +113,7 @@ class Candidates:
         sighting.waveform = best if best_agreement >= best.least_agreement else last_heard
         if sighting.due:  # the preamble was measured against the previous frame's code
             sighting.estimate = sighting.waveform.remeasure(signal, sighting.start, sighting.estimate)
+        # The choice is final once one code is certain, or every code has been tried on its whole opening.
         sighting.identified = best_agreement >= CERTAIN_AGREEMENT or len(sighting.agreements) == len(rivals)
 
     def prefer(self, waveform: Waveform) -> None:

@@ -2,6 +2,10 @@
 
 The stream comes in chunks, which may be of any size and need not respect frames. There is one deframer for
 each framing: see preamble_deframer.py and marked_deframers.py.
+
+An *item* is one real or complex sample, and a *place* is its index in the stream. A *notch* is a stretch of
+time and frequency that the interference filter has removed (interference/notches.py). *Noise* is a linear
+variance against a signal of unit power, and so equals 1/SNR.
 """
 
 from abc import ABC, abstractmethod

@@ -1,4 +1,8 @@
-"""Statistics of one received frame: its noise, and the symptoms of clipping."""
+"""Statistics of one received frame: its noise, and the symptoms of clipping.
+
+*Noise* is a linear variance against a signal of unit power, and so equals 1/SNR. A *value* is a real sample,
+or one of I and Q. `width` is 2 if I and Q alternate, and otherwise 1.
+"""
 
 import math
 from typing import NamedTuple
@@ -58,5 +62,5 @@ def flatness(values: Floats, width: int) -> float:
     The result is 0 if the deficit is harmless, or if chance could explain it.
     """
     deficit = _GAUSSIAN_KURTOSIS - statistics.kurtosis(values, width)
-    standard_error = (24 / len(values)) ** 0.5
+    standard_error = (24 / len(values)) ** 0.5  # of the kurtosis of that many Gaussian values
     return deficit if deficit > max(SIGNIFICANT * standard_error, _HARMLESS_FLATNESS) else 0.0

@@ -2,6 +2,9 @@
 
 The `Demodulator` block makes a `Listening` from its settings, and gives the resulting waveforms to its
 `Receiver`. A *layout* is a subclass of `Waveform`, before it is given a code.
+
+The *width* of an item, which is one sample, is 1 if it is real and 2 if it is I and Q. A *framing* is the way
+that the starts of frames are marked (waveforms/framing.py).
 """
 
 from sparc_stream.base.checks import real_number
@@ -40,6 +43,7 @@ class Listening:
             layouts = [layout_named(waveform)]
         else:
             layouts = [layout for layout in WAVEFORMS.values() if has_preamble or not layout.needs_iq]
+        # A fading channel can be decoded only with a layout whose pilots track the gain.
         self._layouts = [layout for layout in layouts if layout.tracks_channel or not channel._fades]
         if not self._layouts:
             raise InputError(

@@ -1,4 +1,8 @@
-"""Deframers for frames with no preamble, which are marked by tags, by PDUs, or by their place alone."""
+"""Deframers for frames with no preamble, which are marked by tags, by PDUs, or by their place alone.
+
+An *item* is one real or complex sample. Tags, PDUs and vectors are GNU Radio's (see io/base.py). A deframer
+is *locked* if it knows where the next frame starts.
+"""
 
 from collections.abc import Iterator
 

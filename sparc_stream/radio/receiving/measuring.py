@@ -2,6 +2,10 @@
 
 A `Receiver` passes every frame through its `FrameMeter`. The meter turns the demodulated values into what the
 stated channel would put out, gathers the evidence for diagnosing a failure, and updates the link's figures.
+
+An *item* is one real or complex sample, and a *value* is one real number of it. *Noise* is a linear variance
+against a signal of unit power, and so equals 1/SNR. An *erased* sample is unknown, and is marked by NaN. A
+frame's *meta* is the dictionary that travels with it to later blocks.
 """
 
 import cmath
@@ -97,6 +101,7 @@ class FrameMeter:
         """Correct the waveform's figure for the noise with what is known of the channel and the samples."""
         if not self._channel._adds_gaussian_noise:
             return frame._replace(noise=None)
+        # `unit` is the stored value that stands for 1, so one step of the integers is 1/unit.
         stored_as_integers = self._kind.full_scale > 1
         if stored_as_integers and frame.variance is None and frame.noise is not None:
             # The noise was measured on a preamble of ±1, which may have escaped the rounding to integers.
@@ -185,7 +190,8 @@ def _is_limited(detected: DetectedFrame) -> bool:
     if len(body) < _FEWEST_VALUES:
         return False
     noise = detected.demodulated.noise
-    # Clipping a share p of a Gaussian signal distorts it with a power of about p/3.
+    # Clipping a share p of a Gaussian signal distorts it with a power of about p/3. So the share
+    # below is that at which the distortion reaches about a ninth of the noise.
     harmful_share = 0 if noise is None else noise / 3
     return clipped_share(body) > harmful_share or flatness(body, detected.waveform.width) > 0
 

@@ -4,6 +4,8 @@ The sender *announces* each frame, by saying where in its stream the frame start
 sender and the receiver may cut the stream into other chunks and delay it. So the delay is measured on the
 first frame that is found, and is followed from there. An announced frame that is not found counts as
 *missed*. blocks/support/numbered_frames.py uses this module.
+
+A *burst* is a series of frames sent end to end, and its *lead-in* is the known filler that precedes it.
 """
 
 from collections import deque
@@ -95,6 +97,7 @@ class Numbering:
             # The frame may be the first of a later burst, which has a lead-in too.
             some_were_missed = is_on_time and last_begun.lead_in > 0
         else:
+            # If the first frame had a lead-in, this is a later frame. If not, the timing alone decides.
             some_were_missed = is_on_time or lead_in > 0
         sent = last_begun if some_were_missed else first
         self._delay = place - sent.start
@@ -119,6 +122,7 @@ class Numbering:
         if not self._awaited:
             # The announcement may be lost or late, so accept a whole number of frames after the latest.
             distance = place - self._delay - self._latest.start
+            # The distance must be within _SMALL_DELAY, either way, of `frames_on` frames.
             frames_on, remainder = divmod(distance + _SMALL_DELAY, self._latest.length)
             if frames_on < 1 or remainder > 2 * _SMALL_DELAY:
                 return None

@@ -9,8 +9,10 @@ inside the last frame, since lost samples would have moved the preamble there. A
 much noisier than its preamble, is *held* until the next preamble is seen. It can then report its *slip*: how
 far that preamble lay from where it was due.
 
-Many methods take `flushing`, which means that no more items are available for now. waveforms/base.py defines
-*sure* and *clear* preambles, and the *agreement* of pilots.
+Many methods take `flushing`, which means that no more items are available for now. An *item* is one real or
+complex sample, and an *erased* item is NaN. A *sure* preamble is too good to be chance, and a *clear* one is
+also too good to be a similar modem's. *Agreement* is how well a frame's pilots match a code's, and the
+*opening* is the start of a frame, on which codes are compared. waveforms/base.py has the details.
 """
 
 from collections.abc import Iterator, Sequence
@@ -95,6 +97,7 @@ class PreambleDeframer(Deframer):
             sighting = self._sighting
 
             if self._held:
+                # The last frame goes out once a sure preamble gives its slip, or waiting is of no use.
                 if sighting and sighting.estimate.sure:
                     yield self._release(self._held, next_start=sighting.start)
                 elif flushing or not self._is_worth_holding(self._held):
@@ -104,15 +107,18 @@ class PreambleDeframer(Deframer):
 
             frame = self._demodulate_as_likeliest_code(sighting, flushing)
             if frame is None or not self._pilots_confirm(frame, sighting):
+                # Not confirmed: wait if the frame is incomplete and may still grow, and otherwise reject it.
                 is_incomplete = frame is None or (flushing and frame.missing > 0)
                 if is_incomplete and not (flushing and self._another_preamble_follows(sighting)):
                     return  # the rest of the frame may yet come
                 self._reject(sighting)
             elif flushing and frame.missing:
+                # Confirmed, but without its end: yield it, and keep the sighting in case the end comes.
                 self._gave_incomplete_frame = True
                 yield frame
                 return
             else:
+                # Confirmed and whole: the frame takes the place of the one that is held.
                 if self._held:
                     yield self._release(self._held, next_start=sighting.start)
                 self._lock_on(frame, sighting.start)
@@ -120,6 +126,7 @@ class PreambleDeframer(Deframer):
     # Finding the next preamble.
 
     def _next_sighting(self, flushing: bool) -> Sighting | None:
+        """Find the next frame by its due preamble or its pilots, if locked, and otherwise by a search."""
         span = self._candidates.search_span
         if flushing:
             span = min(span, fewest_usable_items(self._candidates.shortest_frame))
@@ -244,6 +251,7 @@ class PreambleDeframer(Deframer):
         return False
 
     def _reject(self, sighting: Sighting) -> None:
+        """Drop a sighting. Unless it was due, count any fault that it shows, and search on past it."""
         self._sighting = None
         self._gave_incomplete_frame = False
         if self.locked:
@@ -282,6 +290,7 @@ class PreambleDeframer(Deframer):
             return frame
         waveform = frame.waveform
         slip = next_start - self._due
+        # A shift that echoes can explain is no slip, and nor is a gap of a whole frame or more.
         if not waveform.timing_slack < abs(slip) < waveform.length:
             return frame
         is_usual_pause = abs(slip - waveform.tail - waveform.lead_in) <= waveform.timing_slack

@@ -6,6 +6,10 @@ and has a `FrameMeter` prepare each of them.
 The `Demodulator` block owns the receiver. When a live input pauses near a frame's end, the receiver cannot
 know whether the rest will come. It then yields what it has as a *provisional* frame, and yields the frame
 again, as *repeated*, if more of it comes.
+
+An *item* is one real or complex sample, of `width` 1 or 2, and a *place* is its index in the stream. An
+*erased* sample is unknown, and is marked by NaN. *Notches* list what the interference filter has removed or
+*blanked*, that is, set to 0 (interference/notches.py).
 """
 
 from collections.abc import Iterator, Sequence

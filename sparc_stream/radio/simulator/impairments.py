@@ -2,6 +2,8 @@
 
 The `RadioSimulator` block runs an `Air`. That applies, in order: echoes and fading, the sample clock's error,
 the frequency offset and phase noise, Gaussian noise, interferers, DC, and quantisation.
+
+An *item* is one complex sample.
 """
 
 import functools
@@ -64,7 +66,7 @@ class Impairment:
 
 @functools.cache
 def _interpolator() -> Doubles:
-    """A Kaiser-windowed sinc, for each fraction of an item from 0 to 1."""
+    """A Kaiser-windowed sinc, as (_PHASES + 1, taps). Row p is for the fraction p/_PHASES of an item."""
     distances = np.arange(1 - _HALF_FILTER, _HALF_FILTER + 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
     window = np.i0(_KAISER_BETA * np.sqrt(1 - (distances / _HALF_FILTER) ** 2))
     return np.sinc(distances) * window / np.i0(_KAISER_BETA)
@@ -188,7 +190,7 @@ class Air:
         if deviation:
             signal += deviation * self._noise_rng.standard_normal(2 * len(signal)).view(complex)
         for interferer in self._interferers:
-            signal += amplitude * 2**0.5 * interferer.next(len(signal))
+            signal += amplitude * 2**0.5 * interferer.next(len(signal))  # our complex rms is √2·amplitude
         signal += self._impairment.dc * amplitude * (1 + 1j)
         if self._impairment.bits:
             signal = _quantised(signal, self._impairment.bits)

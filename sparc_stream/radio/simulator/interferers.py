@@ -63,6 +63,7 @@ class Fm(Interferer):
     defaults: ClassVar = {"at": 0.1037, "width": 0.00625}
 
     def _draw(self) -> None:
+        # The tones' frequencies, in cycles per sample.
         self._tones = self._settings["width"] * self._rng.uniform(0.02, 0.2, _VOICE_TONES)
         self._phases = self._rng.uniform(0, 2 * np.pi, _VOICE_TONES)
 

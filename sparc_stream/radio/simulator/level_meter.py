@@ -23,7 +23,7 @@ class LevelMeter:
 
     def measure(self, samples: Array) -> float:
         """The rms of I and of Q over the bursts so far, these samples included; 0 before the first."""
-        powers = np.abs(samples.astype(complex)) ** 2 / 2
+        powers = np.abs(samples.astype(complex)) ** 2 / 2  # the mean of I² and Q²
         powers = np.append(self._unfinished, powers[np.isfinite(powers) & (powers > 0)])
         whole = len(powers) // _SPAN * _SPAN
         self._sums += _weighted_sums(powers[:whole].reshape(-1, _SPAN))

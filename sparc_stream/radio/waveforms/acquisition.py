@@ -6,6 +6,9 @@ The second stage runs only where the first peaks. It is a matched filter for eac
 mirrored signal and for an *upright* one, which is not mirrored.
 
 A match's *share* is the share of the signal's energy that the preamble and its echoes explain.
+
+An *item* is one complex sample, and a *place* is its index. A *mirrored* signal has arrived as its complex
+conjugate. A *sure* match is too good to come from noise or interference.
 """
 
 import math
@@ -98,6 +101,8 @@ class Synchroniser:
     def _corrections(self, frequency: float, most_offset: float) -> Array:
         """The corrections to the first stage's frequency that are worth trying, in bins of the FFT."""
         multiples = np.arange(-(self._period // 2), self._period // 2)
+        # The first stage leaves the frequency open by any multiple of 1/period. Each multiple in range, with
+        # a tenth of a multiple to spare, is tried together with the `doubt` bins to each side of it.
         in_range = np.abs(frequency + multiples / self._period) <= most_offset + 0.1 / self._period
         bins_per_multiple = self._fft_size // self._period
         doubt = round(_PHASE_DOUBT * bins_per_multiple)
@@ -112,7 +117,9 @@ class Synchroniser:
         window, _ = cleaned(signal, origin, end, False)
         spectrum = fft.fft(window * phasors(-frequency, len(window)).astype(np.complex64), self._fft_size)
 
-        # One row for each hypothesis. A mirrored signal's spectrum is the conjugate, read backwards.
+        # One row for each hypothesis: all the corrections upright, and then all of them mirrored. A mirrored
+        # signal's spectrum is the conjugate, read backwards. Reversing puts bin -k at index k - 1, hence the
+        # extra -1.
         upright_rows = _rotations(spectrum)[corrections % self._fft_size]
         mirrored_rows = _rotations(spectrum[::-1].conj())[(-corrections - 1) % self._fft_size]
         spectra = np.concatenate([upright_rows, mirrored_rows])
@@ -135,6 +142,7 @@ def _repetition_weights(pattern: Array, period: int, group: int) -> Floats:
     """For each `group` of items: +1 if it recurs a period later, -1 if its negative does, or else 0."""
     lagged = (pattern[period:] * pattern[:-period].conj()).real.astype(float)
     products = lagged[: len(lagged) // group * group].reshape(-1, group).mean(axis=1)
+    # A group whose product is small beside the mean, as where its sign changes midway, gets no weight.
     recurs = np.abs(products) > 0.3 * np.abs(products).mean()
     return np.where(recurs, np.sign(products), 0).astype(np.float32)
 
@@ -151,6 +159,7 @@ def _is_wideband(spectrum: Array) -> bool:
     A few spectral lines, as at the start of an FSK packet, could otherwise pass for a preamble with echoes.
     """
     powers = np.sum(np.abs(spectrum.reshape(_BANDS, -1)) ** 2, axis=1, dtype=float)
+    # (Σp)²/Σp² is the effective number of bands: it is n if n bands share the power equally.
     return bool(powers.sum() ** 2 > _FEWEST_BANDS * (powers @ powers))
 
 
@@ -158,7 +167,7 @@ def _as_match(start: int, share: float, frequency: float, mirrored: bool, sure: 
     """Build the match from a kernel's result. A share of 0 means that there is no preamble."""
     if share == 0:
         return None
-    noise = max(1 / share - 1, 0)
+    noise = max(1 / share - 1, 0)  # 1/SNR, since share = signal/(signal + noise)
     return PreambleMatch(
         start, PreambleEstimate(noise=noise, frequency=frequency, mirrored=mirrored, sure=sure)
     )

@@ -5,6 +5,11 @@ the pilots, or in `plain` the end of the preamble. A received frame's *agreement
 symbols match a given code's. It is -ln of the probability that another code's symbols would match as well.
 
 The records here are made for every frame, so they are named tuples, which are cheaper than dataclasses.
+
+An *item* is one real or complex sample, and a codeword has M real *values*. A *mirrored* signal has arrived
+as its complex conjugate. An *erased* sample is unknown, and is marked by NaN. A *notch* is a stretch of time
+and frequency that the interference filter has removed (interference/notches.py). A *burst* is a series of
+frames sent end to end. The *fingerprint* is a number that identifies a code (codes/book.py).
 """
 
 from abc import ABC, abstractmethod

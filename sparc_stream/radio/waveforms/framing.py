@@ -18,7 +18,7 @@ FRAMINGS = ("preamble", "tag", "pdu", "aligned")
 WAVEFORMS: dict[str, type[Waveform]] = {layout.name: layout for layout in (Plain, Pilots, Ofdm)}
 LENGTH_TAG = "packet_len"  # the key of GNU Radio's tag that gives a packet's length
 
-# The default rms of I and of Q. A Gaussian signal then leaves the unit circle once in 270,000 items.
+# The default rms of I and of Q. A Gaussian signal then leaves the unit circle once in 270,000 samples.
 DEFAULT_AMPLITUDE = 0.2
 
 

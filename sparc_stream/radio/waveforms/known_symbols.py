@@ -39,11 +39,15 @@ class Part(IntEnum):
 def qpsk(part: Part, count: int, seed: int = 0) -> Array:
     """Pseudo-random symbols ±1 ± j. Each sign is + if its 16-bit random number is odd."""
     odd = splitmix.halfwords(seed, Stream.WAVEFORM, part, 2 * count)[0] & 1
-    return (odd * 2.0 - 1).view(complex)
+    return (odd * 2.0 - 1).view(complex)  # I and Q in turn, each of unit power
 
 
 def _preamble_units_for(code: CodeParameters, pairs: int) -> int:
-    """Low rates work in deep noise and need a longer preamble, which a long enough frame can afford."""
+    """Low rates work in deep noise and need a longer preamble, which a long enough frame can afford.
+
+    The result is the largest of 8, 4 and 2 units that the frame can afford and for which the rate, in bits
+    per real sample, is at most 1/units. Otherwise it is 1.
+    """
     for units in (8, 4, 2):
         affordable = units * _PAIRS_PER_UNIT <= pairs
         rate_is_low = units * code.message_bits <= code.length
@@ -89,7 +93,7 @@ class PilotedWaveform(Waveform):
         return qpsk(Part.PILOTS, count, self.fingerprint)
 
     def _interleaved(self, free: Array) -> Array:
-        """The interleaver: for each pair, one of the `free` places, chosen pseudo-randomly.
+        """The interleaver: for each pair, one of the `free` indices in the frame, chosen pseudo-randomly.
 
         A fade then falls evenly on all the blocks of a coupled code.
         """

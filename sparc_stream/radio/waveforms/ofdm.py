@@ -4,8 +4,12 @@ A *cell* is one subcarrier of one OFDM symbol. A frame starts with one symbol fo
 Each symbol after those has data cells, and pilots that move from symbol to symbol.
 
 This module builds the frames, and the tables that describe them. kernels/receiver/ofdm demodulates them, a
-*run* of symbols at a time; the symbols of a run share one estimate of the channel. known_symbols.py defines
-*pair* and *unit*. The *template* is a frame's known cells, with zeros in place of the data.
+*run* of symbols at a time; the symbols of a run share one estimate of the channel. The *template* is a
+frame's known cells, with zeros in place of the data. Its shape is (symbols, carriers).
+
+An *item* is one complex sample in time, and a *pair* is two samples of the codeword, which fill one cell. A
+frame's *opening* is its first symbols, whose pilots tell its code. *Agreement* is how well a frame's known
+symbols match a code's (see base.py).
 """
 
 import functools
@@ -45,6 +49,7 @@ def to_items(cells: Array) -> Array:
     """Turn (..., symbols, carriers) into (..., items) with cyclic prefixes, at the same mean power."""
     spectra = np.zeros((*cells.shape[:-1], SIZE), np.complex64)
     half = len(CARRIERS) // 2  # the carriers on each side of DC
+    # The gain makes up for the empty bins. Carriers below DC go in the last bins, and the rest from bin 1.
     gain = (SIZE / len(CARRIERS)) ** 0.5
     np.multiply(cells[..., :half], gain, out=spectra[..., -half:], casting="same_kind")
     np.multiply(cells[..., half:], gain, out=spectra[..., 1 : half + 1], casting="same_kind")
@@ -57,7 +62,7 @@ def _preamble_cells(units: int) -> Array:
     """Only one carrier in `COMB` is used, so each symbol repeats `COMB` times within itself."""
     cells = np.zeros((units, len(CARRIERS)), complex)
     comb = qpsk(Part.OFDM_PREAMBLE, cells.size // COMB).reshape(units, -1)
-    cells[:, CARRIERS % COMB == 2] = comb * COMB**0.5
+    cells[:, CARRIERS % COMB == 2] = comb * COMB**0.5  # the gain gives the symbol the usual power
     return cells
 
 
@@ -97,6 +102,8 @@ class Ofdm(PilotedWaveform):
         """The cells of the preamble and of `symbols` symbols after it, with zeros in place of the data."""
         carriers = len(CARRIERS)
         pilots = (self._symbols * carriers - self._pairs) // self._symbols  # in each symbol
+        # Pilot j of a symbol is in the column floor((j + phase/_PILOT_PHASES) · carriers/pilots). So the
+        # pilots are evenly spaced, and each symbol's phase shifts them by a fraction of that spacing.
         phases = np.arange(symbols)[:, None] * _PILOT_STEP % _PILOT_PHASES
         columns = (_PILOT_PHASES * np.arange(pilots) + phases) * carriers // (_PILOT_PHASES * pilots)
         cells = np.zeros((symbols, carriers), complex)
@@ -139,7 +146,9 @@ class Ofdm(PilotedWaveform):
         symbols, carriers = np.nonzero(known)
         sent = known[symbols, carriers]
         data_symbol, data_carrier = divmod(data_places, len(CARRIERS))
-        grid_columns = len(known) + LANES  # as in the grid of kernels/receiver/ofdm/equaliser.py
+        # The kernel's `data_places` index the flattened grid of kernels/receiver/ofdm/equaliser.py. Its shape
+        # is (carriers, PLANES, grid_columns), with a column for each symbol, and plane 0 holds I.
+        grid_columns = len(known) + LANES
         return OfdmLayout(
             preamble_symbols=self._preamble_units,
             samples=len(known) * SYMBOL + int(len(known) * SYMBOL * MOST_CLOCK_ERROR),

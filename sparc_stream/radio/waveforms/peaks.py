@@ -125,7 +125,7 @@ class PeakLimiter:
     delay = _HALF_FILTER + len(_STRENGTHS) * _DELAY_EACH_ROUND  # samples
 
     def __init__(self, limit: Limit) -> None:
-        self._level = 2**0.5 * 10 ** (limit.level / 20)
+        self._level = 2**0.5 * 10 ** (limit.level / 20)  # a magnitude; the complex rms is √2
         self._gain = np.float32(10 ** (-limit.power / 20))
         self._recent = np.zeros(2 * self.delay, np.complex64)
 
@@ -140,6 +140,7 @@ class PeakLimiter:
         count -= 2 * _HALF_FILTER
         add_filtered(line.view(np.float32), low_pass, count, values)
         for strength in _STRENGTHS:
+            # The excess is found at each sample and at each of `_FRACTIONS`. The divisor averages over those.
             canceller = low_pass * np.float32(-strength / (len(_FRACTIONS) + 1))
             cancel_peaks(values, count, self._level, interpolators, canceller, workspace, next_values)
             values, next_values = next_values, values

@@ -3,8 +3,11 @@
 After the preamble, a frame is a series of *runs*, each a pilot and 12 data symbols, and a last pilot.
 
 This module builds the frames, and the tables that describe them to kernels/receiver/pilots_frame.py, which
-demodulates. known_symbols.py defines *pair* and *unit*. The *template* is a frame's known items, with zeros
-in place of the data.
+demodulates. The *template* is a frame's known items, with zeros in place of the data.
+
+An *item* is one complex sample, and a *pair* is two samples of the codeword, which fill one item. A frame's
+*opening* is its first items, whose pilots tell its code. *Agreement* is how well a frame's known symbols
+match a code's (see base.py).
 """
 
 import functools
@@ -84,9 +87,10 @@ class Pilots(PilotedWaveform):
         """Describe a frame, or its opening, to the kernel."""
         known_at = np.flatnonzero(known)
         # The gain is tracked on a grid with a point at each pilot. The grid extends back through the
-        # preamble.
+        # preamble, so point k lies at the item first_point + k·SPACING.
         first_point = self.preamble_length % SPACING
         nearest_points = np.maximum((known_at - first_point + SPACING // 2) // SPACING, 0)
+        # For each item, the number of the pair that it carries; or the number of pairs, if it carries none.
         slots = np.full(len(known), len(data_places), np.uint32)
         slots[data_places] = np.arange(len(data_places))
         return PilotsLayout(

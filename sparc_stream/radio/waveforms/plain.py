@@ -2,6 +2,10 @@
 
 The receiver measures one gain and phase on the preamble (see plain_preamble.py), and divides the codeword by
 that gain.
+
+An *item* is one real or complex sample, and its *width* is the number of real *values* in it: 1, or 2 for I
+and Q. A *mirrored* signal has arrived as its complex conjugate. *Agreement* is how well a frame's known
+symbols match a code's (see base.py).
 """
 
 import math
@@ -115,5 +119,7 @@ def _agreement(known: Array, heard: Array) -> float:
     if not 0 < energy < math.inf:
         return 0.0
     explained = min(abs(np.vdot(known, heard)) ** 2 / energy, 1 - 1e-12)
+    # For n unrelated complex samples, the share explained exceeds e with the probability (1 - e)^(n - 1). For
+    # real samples the exponent is about half of that.
     degrees_of_freedom = len(heard) - 1 if np.iscomplexobj(heard) else (len(heard) - 1) / 2
     return -degrees_of_freedom * math.log1p(-explained)

@@ -5,7 +5,8 @@ tell a frame of another code from noise. A match's *strength* is its length time
 
 A search first correlates the samples' signs alone, 64 at a time, and measures only the places where the signs
 match. The kernel gives each such place as twice its index, plus 1 if the match is mirrored. A *sample* here
-is one real value, so a complex item holds two.
+is one real value. An *item* of the signal holds `width` of them: 1, or 2 for I and Q. A *place* is an item's
+index. A *mirrored* signal has arrived as its complex conjugate.
 """
 
 import functools
@@ -146,6 +147,7 @@ class AnyCodeDetector:
         values = stretch[: places + self._compared_items].view(np.float32)
         signs = sign_words(values, self._width)
         matches = sign_matches(signs, self._common_sign_words, COMMON_SAMPLES, places, _COMMON_SIGNS_STRENGTH)
+        # A row for each of the matches, and a column for each row of `_patterns`.
         by_pattern = strengths(values, self._width, matches, self._patterns)
         by_code = by_pattern[:, :-1]
         some_code_matches = by_code.max(axis=1) > _EXPECTED_FACTOR * _SURE_STRENGTH

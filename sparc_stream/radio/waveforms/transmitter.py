@@ -1,4 +1,9 @@
-"""The sending side of a waveform: its level, its peaks, and the padding around each burst of frames."""
+"""The sending side of a waveform: its level, its peaks, and the padding around each burst of frames.
+
+A *burst* is a series of frames sent end to end. Before it comes a *lead-in* of filler, on which a receiver's
+loops settle, and after it a *tail* of zeros. An *item* is one real or complex sample. The *amplitude* is the
+rms of I and of Q, or of a real signal.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -81,6 +86,7 @@ class Transmitter:
             limit = limit_for(peak, waveform.code)
             self._limiter = PeakLimiter(limit)
             self.delay = PeakLimiter.delay
+            # `limit.peak` is in dB over the complex rms, which is √2 times the amplitude.
             default_amplitude = _LIMITED_PEAK / 2**0.5 * 10 ** (-limit.peak / 20)
         if amplitude is None:
             amplitude = default_amplitude
