@@ -72,7 +72,12 @@ def sweep(
     For example:
     $ sparc-stream sweep --channel bec:0.1 --over rate=0.5:0.7:0.05
     """
-    from sparc_stream.experiments.sweeps.files import load_sweep, result_paths, set_aside_others, to_document
+    from sparc_stream.experiments.sweeps.files import (
+        load_sweep,
+        result_paths,
+        set_aside_users_files,
+        to_document,
+    )
     from sparc_stream.experiments.sweeps.ranges import shared_label
     from sparc_stream.experiments.sweeps.sweep import measure, resume
 
@@ -96,7 +101,7 @@ def sweep(
         options.warn_if_unused("with --scheduler", workers=workers)
     given_limits = options.without_none(frame_errors=errors, frames=frames, seconds=seconds)
     curve.limits = replace(curve.limits, **given_limits)
-    set_aside_others(curve, out, draws=True)
+    set_aside_users_files(curve, out, writes_png=True)
 
     try:
         with live_table(curve, on_standard_error=as_json) as redraw:

@@ -29,7 +29,7 @@ from sparc_stream.decoders.amp import GampDecoder, decoder_named
 from sparc_stream.scores import Score, tally
 from sparc_stream.simulation.frames import simulate
 
-KEPT_FAILURES = 100  # the most failed frames whose numbers are recorded, for `replay`
+KEPT_FAILURES = 100  # the most failed frames whose numbers are recorded, for `sparc-stream replay`
 WRONG_SECTIONS = 0  # the column of a `tally` that has each frame's count of wrong sections
 
 _JOB_COLUMNS = 2**20  # frames × sections × symbols in the alphabet, in one job: about 20 ms of work
@@ -206,10 +206,10 @@ def run_trial(
     if pool.remote:
         users_channel = trial.channel if trial.has_users_channel else None
         job = functools.partial(_remote_counts, json.dumps(trial.to_fields()), users_channel)
-        size = _REMOTE_JOB_FACTOR * job_size(trial.code)
+        frames_per_job = _REMOTE_JOB_FACTOR * job_size(trial.code)
     else:
         job = trial.counts
-        size = job_size(trial.code)
+        frames_per_job = job_size(trial.code)
         trial.counts(0, 0)  # compile the kernels and draw the matrix once, before the timing starts
 
     jobs: deque[Future[list[list[int]]]] = deque()
@@ -218,7 +218,7 @@ def run_trial(
     try:
         while not progress.stopped_on(limits):
             while len(jobs) < _JOBS_PER_THREAD * pool.threads() and next_frame < limits.frames:
-                stop = min(next_frame + size, limits.frames)
+                stop = min(next_frame + frames_per_job, limits.frames)
                 jobs.append(pool.executor.submit(job, next_frame, stop))
                 next_frame = stop
             counts = np.array(jobs.popleft().result())

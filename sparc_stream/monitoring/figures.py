@@ -1,6 +1,7 @@
 """Sorting the values that a block's `statistics` method returns, which are called its figures.
 
 reporter.py sorts each block's figures with `BlockFigures`, and merges those that describe the whole link.
+A "link" is what a viewer shows as one item: a flowgraph, or one of its branches (branches.py).
 
 A "count" or "counter" is a total so far, and a "level" is a present value. A figure that is wrapped in
 `Count` or `Level` is "typed", and is shown under the block's name. Any other figure is "bare": its name and
@@ -17,9 +18,9 @@ import numpy as np
 from sparc_stream.monitoring.message import KINDS, LARGEST_NUMBER, RADIO_FIGURES, SPECTRUM
 from sparc_stream.scores import Score
 
-# A bare int is a counter and a bare float is a level, with two exceptions. The first names here are always
-# levels of the link, and the second are counters although they are floats.
+# A bare int is normally a counter, but a number with one of these names is a level of the link.
 LINK_LEVELS = ("queue_bytes", "queued_frames", "joined_workers")
+# A bare float is normally a level, but a float with one of these names is a counter.
 _FLOAT_COUNTERS = ("pushed_back_seconds",)
 
 # A link's source and its sink count the same data under these names, so their counts must not be added.
@@ -38,15 +39,16 @@ _LINK_FIGURE_TYPES: dict[str, type] = {
     "failure_cause": str,
     "shortfall": str,
 }
-# These describe the link too. But if the link has one of our own receivers, other blocks' values are ignored.
-_RECEIVER_FIGURE_TYPES: dict[str, type] = {
+# Any block may report these for the link too, unless the link has one of our own receivers. That receiver
+# then overrules the other blocks, whose values are not used for the link.
+_OVERRULABLE_FIGURE_TYPES: dict[str, type] = {
     **dict.fromkeys(MEASUREMENTS, float),
     "measured_frames": float,
     "locked": bool,
     "mirrored": bool,
 }
 # These describe the link only if they come from one of our own receivers, and may be of any type.
-_OUR_RECEIVERS_FIGURES = (
+_RECEIVER_ONLY_FIGURES = (
     "code",
     "waveform",
     "frames_by_code",
@@ -80,7 +82,8 @@ class LinkFigures:
         )
 
     def without_receiver_figures(self) -> "LinkFigures":
-        named = {name: value for name, value in self.named.items() if name not in _RECEIVER_FIGURE_TYPES}
+        """A copy without the figures in which one of our own receivers overrules other blocks."""
+        named = {name: value for name, value in self.named.items() if name not in _OVERRULABLE_FIGURE_TYPES}
         return replace(self, named=named)
 
 
@@ -119,7 +122,7 @@ class BlockFigures:
             self.link.scores = scores
         elif _has_listed_type(name, value, _LINK_FIGURE_TYPES) or self._is_from_our_receiver(name):
             self.link.named[name] = value
-        elif _has_listed_type(name, value, _RECEIVER_FIGURE_TYPES):
+        elif _has_listed_type(name, value, _OVERRULABLE_FIGURE_TYPES):
             self.link.named[name] = value
             if not self.is_receiver:  # keep the figure visible even if a receiver overrules it for the link
                 self.levels[name] = float(value)
@@ -129,11 +132,18 @@ class BlockFigures:
             self.texts[name] = str(value)
 
     def _is_from_our_receiver(self, name: str) -> bool:
-        return self.is_receiver and name in _OUR_RECEIVERS_FIGURES
+        return self.is_receiver and name in _RECEIVER_ONLY_FIGURES
 
     def _add_bare_number(self, name: str, value: float) -> None:
-        # A number with the name of a receiver's figure but another type, such as an int `snr_db`, is a level.
-        if isinstance(value, bool) or name in _RECEIVER_FIGURE_TYPES:
+        """Sort a bare number that `_add_bare` has not recognised. The first rule that fits applies.
+
+        1. A bool is a level of the block only. So is a number that has the name of an overrulable figure
+           but the wrong type, such as an int `snr_db`.
+        2. A number that is named in `LINK_LEVELS` is a level of the link only.
+        3. An int, or a float that is named in `_FLOAT_COUNTERS`, is a counter of the link unless negative.
+        4. Any other number is a level of both the link and the block.
+        """
+        if isinstance(value, bool) or name in _OVERRULABLE_FIGURE_TYPES:
             self.levels[name] = float(value)
         elif name in LINK_LEVELS:
             self.link.levels[name] = value

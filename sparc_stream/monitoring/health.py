@@ -1,6 +1,8 @@
 """The verdict on a link: one word for its health, and a sentence with the likeliest reason.
 
-board.py adds the verdict to each link's view. "Recent" means within the link's sliding window (window.py).
+A "view" is a link's latest statistics message, with the fields that board.py adds, such as this verdict.
+"Recent" means within the link's sliding window (window.py). A "kind" is a way of knowing the error rates
+(message.py), and the "blind" kind is the decoder's own estimate, made without knowing what was sent.
 """
 
 from typing import NamedTuple
@@ -30,6 +32,7 @@ class Verdict(NamedTuple):
 
 
 def verdict_on(view: View) -> Verdict:
+    """Report the first that applies: a link that is not running, no frames, failed frames, or lost data."""
     if view["state"] == "quiet":
         seconds = view["silent_seconds"]
         reason = f"No statistics for {seconds:.0f} s: the link has stopped or is out of reach."

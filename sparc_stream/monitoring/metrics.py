@@ -2,6 +2,9 @@
 
 The metrics are built afresh for each request, from each link's latest message (board.py). Totals become
 Prometheus counters. Present values, which figures.py calls levels, become gauges.
+
+A "view" is that message with the fields that board.py adds. A "kind" is a way of knowing the error rates
+(message.py). "The window" is the last few seconds, over which recent values are taken (window.py).
 """
 
 from collections.abc import Iterator

@@ -4,8 +4,17 @@
 called its "figures" (figures.py), and merges those that describe the link. Recent rates come from the growth
 of the totals over a sliding window, whose two ends form a `Span` (window.py).
 
-A "snapshot" is the result of `Flowgraph.statistics`, and a "report" is one block's entry in a snapshot.
 docs/reference/statistics.md describes the fields of a message.
+
+Terms:
+    snapshot: The result of `Flowgraph.statistics`.
+    report: One block's entry in a snapshot. Its `frames_in` counts the frames that the block has read, and
+        its `frames_done` leaves out those that are in a call of `work` that has not ended.
+    chain: The path of blocks from a branch's source to its sink, which follows each block's first input.
+    link: One branch, as a viewer shows it.
+    kind: A way of knowing the error rates; message.py lists them. (A report's `kinds` is another thing: it
+        says which of the block's figures were given as a `Count` or a `Level`.)
+    blind: The kind that is the decoder's own estimate, made without knowing what was sent.
 """
 
 import secrets
@@ -92,6 +101,7 @@ class _BranchReporter:
             self._expire_measurements(figures, snapshot["seconds"])
 
         sink_report = reports[branch.sink]
+        # Rates count the frames that the sink has finished with. The total `frames` counts all that it read.
         span = self._window.advance(
             Reading(snapshot["seconds"], sink_report["frames_done"], reports, figures)
         )
@@ -184,17 +194,22 @@ def _counters_and_levels(figures: LinkFigures) -> dict[str, float]:
 
 
 def _recent_info_bits(span: Span, code: CodeParameters | None) -> float:
-    """The message bits that reached the sink within the window, in frames that did not fail a CRC."""
-    # The frames may have codes of several sizes, so a block's count of bits is used if there is one.
+    """The message bits that reached the sink within the window, in frames that did not fail a CRC.
+
+    The frames may have codes of several sizes, so the size that `code` gives is the last resort.
+    """
+    # Case 1: a block, such as `ByteSink`, counts the good bits itself.
     if "good_bits" in span.end.figures.named:
         return span.end.figures.named["good_bits"] - span.start.figures.named.get("good_bits", 0)
     recent_counters = _recent_counters(span)
     decoded = _recent_score(span, "blind")
-    # With no CRC, every frame counts, at the mean size of the frames that were lately decoded.
+    # Case 2: no block checks a CRC. Every frame counts, at the mean size of the frames lately decoded.
     if decoded.frames and "crc_failures" not in recent_counters:
         return span.frames * decoded.bits / decoded.frames
+    # Case 3: the size of a frame is unknown.
     if code is None:
         return 0
+    # Case 4: each frame that did not fail a CRC counts, at the size that `code` gives.
     good_frames = max(span.frames - recent_counters.get("crc_failures", 0), 0)
     return good_frames * code.message_bits
 
@@ -210,13 +225,15 @@ def _mean_latency(span: Span, sink: str) -> float | None:
 def _block_entry(name: str, figures: BlockFigures, span: Span) -> dict[str, Any]:
     """One item of the message's `blocks`. Its `load` is the share of the time that its workers were busy."""
     report = span.end.reports[name]
-    seconds = max(span.end.seconds - span.start.seconds, SHORTEST_SECONDS)
+    # Busy time builds up over all the time between the two readings. That can differ from the divisor of the
+    # frame rate, `span.rate_seconds`, which on a slow link is the gap between frames.
+    elapsed_seconds = max(span.end.seconds - span.start.seconds, SHORTEST_SECONDS)
     workers = max(report["workers"], 1)
     return {
         "name": name,
         "fed_by": report["fed_by"],
         "frames": max(report["frames_in"], report["frames_out"]),
-        "load": span.growth(name, "busy_seconds") / seconds / workers,
+        "load": span.growth(name, "busy_seconds") / elapsed_seconds / workers,
         "backlog": report["backlog"] + figures.link.levels.get("queued_frames", 0),
         "levels": figures.levels,
         "counts": figures.counts,

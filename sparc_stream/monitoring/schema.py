@@ -73,7 +73,7 @@ class _Message(Struct, kw_only=True):
     frames_by_code: dict[str, _NonNegative] | None = None
     channel: str
     predicted_ser: _NonNegative | None = None
-    errors: dict[str, _Scores]  # by kind
+    errors: dict[str, _Scores]  # by the way in which the errors are known: one of `KINDS`
     frames: _NonNegative
     frames_per_second: _NonNegative
     info_bits_per_second: _NonNegative
@@ -116,7 +116,7 @@ class _Message(Struct, kw_only=True):
         if self.branches is None:
             self.branches = 1
         if self.snr_db is None and self.noise_variance:
-            self.snr_db = -10 * math.log10(self.noise_variance)
+            self.snr_db = -10 * math.log10(self.noise_variance)  # against a signal of unit power
 
 
 def parse_message(raw: bytes) -> Message:

@@ -35,7 +35,9 @@ class Span:
 
     start: Reading
     end: Reading
-    rate_seconds: float  # the time to divide by for a rate; on a slow link, it is the gap between frames
+    # The time to divide by for a rate. It is normally `end.seconds - start.seconds`. On a slow link it is the
+    # latest gap between frames, or the time since the latest frame if that is longer.
+    rate_seconds: float
     overdue: bool  # whether no frame has come for unusually long; see `OVERDUE_WINDOWS`
 
     @property
@@ -79,6 +81,7 @@ class Window:
         has_had_frames = self._latest_arrival.frames > 0
         misses_last_gap = self._previous_arrival.seconds < start.seconds
         if has_had_frames and misses_last_gap and not overdue:
+            # The link is slow, so the window is stretched.
             return Span(self._previous_arrival, now, rate_seconds=max(gap, silence), overdue=False)
         rate_seconds = max(now.seconds - start.seconds, throttle_gap, SHORTEST_SECONDS)
         return Span(start, now, rate_seconds, overdue)

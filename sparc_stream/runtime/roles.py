@@ -21,15 +21,21 @@ class RateAware(Block):
 
 
 class PauseAware(Block):
-    """A block that is told when no frames have come for about 0.2 s. It must have only one worker."""
+    """A block that is told when no frames have come for about 0.2 s. It must have only one worker.
+
+    It is told once for each pause, and may then put out frames. For repeated calls, see `Waiting`.
+    """
 
     def input_paused(self) -> Output:
-        """Return any frames, as `work` does. The block's own thread calls this once for each pause."""
+        """Return any frames that should not wait for more input, as `work` does, on the block's thread."""
         raise NotImplementedError
 
 
 class Waiting(Block):
-    """A block that has time limits of its own, and so must be called even while no frames come."""
+    """A block that has time limits of its own, and so must be called even while no frames come.
+
+    Unlike a `PauseAware` block, it is called again and again during a pause, and cannot put out frames then.
+    """
 
     def input_idle(self) -> None:
         """Check the time limits. The block's thread calls this many times a second while no frames come."""

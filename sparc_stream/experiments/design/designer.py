@@ -1,6 +1,7 @@
 """`design_code`, which chooses the families of codes to search, runs their designers, and keeps the best.
 
-The package's `__init__.py` has an outline of the search, and defines a plain code, a design, caps and cost.
+The package's `__init__.py` has an outline of the search, and defines a design, caps, cost and a shape.
+A *plain* code has no outer code. A *direct* code gives each section its own samples, which are ±1.
 """
 
 import math
@@ -123,7 +124,15 @@ class _Families(NamedTuple):
 
 
 def _families(channel: Channel, operator: str | None, signed: bool | None, outer: bool | None) -> _Families:
-    """Apply the defaults of `design_code`, in which None leaves a choice open, and refuse contradictions."""
+    """Apply the defaults of `design_code`, in which None leaves a choice open, and refuse contradictions.
+
+    Outer and direct codes are searched only if neither `outer` nor `signed` is False. Subject to that:
+
+    1. The operator "direct" searches only direct codes, and needs a channel with a binary input.
+    2. A real input gets plain codes, which are signed by default, and Hadamard codes with an outer code.
+    3. A binary input with no operator given gets plain codes, which are unsigned by default, and direct ones.
+    4. A binary input with the operator "hadamard" gets only those plain codes.
+    """
     if operator not in (None, "hadamard", "direct"):
         raise InputError(f"the search's operator must be hadamard or direct, got {operator!r}")
     for name, choice in [("signed", signed), ("outer", outer)]:
@@ -182,6 +191,7 @@ def _why_none(
             f"no direct code within these caps passed simulation at rate {wanted:g} on {channel}. Leave out "
             f"the rate to see how far one goes, or {remedy}"
         )
+    # A rate was asked for and some plain code is predicted to work, so say how far the best one would go.
     assert plain.highest_rate_plan
     outcome = "passed simulation at" if plain.tried or searched_outer else "reaches"
     which = "with no outer code " if searched_outer else ""

@@ -3,6 +3,7 @@
 A direct code gives each section its own ±1 samples, so it amounts to an LDPC code over GF(2B), where B is the
 section size. A *shape* fixes B and the frame's length. A vector of *genes* sets the number of checks and the
 sections' degrees. A section's *degree* is the number of checks that it takes part in.
+Checks come in *groups* of 16. Cost is in *points*: a Hadamard transform's work for one of its values.
 """
 
 import math
@@ -48,6 +49,7 @@ class DirectShape:
     @property
     def cost(self) -> float:
         """Roughly the decoder's work in one iteration, in transform points for each bit of message."""
+        # Each of a section's checks has a message of 2B values, and a section carries symbol_bits·rate bits.
         return BELIEF_COST * _MEAN_DEGREE * 2 * self.section_size / (self.symbol_bits * self.rate)
 
     def shortened(self) -> "DirectShape":
@@ -63,9 +65,11 @@ class DirectShape:
         Genes that are all 0 give a reasonable code, and a change of 1 in any gene is a large step. The
         constants here are typical of the best codes that long searches found, at rates from 0.47 to 0.88.
         """
+        # The genes move the excess of parity sections, the shares of degree 2, degree 4 and hubs, and the
+        # hubs' degree.
         puncturing, twos, fours, hubs, hub_degree = genes
         bits = self.symbol_bits
-        sections = math.ceil(rate * self.length / bits - 1e-9)
+        sections = math.ceil(rate * self.length / bits - 1e-9)  # a rounding error must not add a section
         spare_sections = self.length / bits - sections - math.ceil(CHECKSUM_BITS / bits)
         checks = spare_sections * (1 + np.clip(0.04 + 0.06 * puncturing, -0.5, _MOST_PUNCTURING))
         # Most sections have degree 2, 3 or 4. A few, the hubs, have many checks.

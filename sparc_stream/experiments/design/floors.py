@@ -68,15 +68,15 @@ def look_for_floor(trial: Trial, pool: Pool, seconds: float) -> Floor:
         most_wrong = max(FEW_WRONG * trial.code.sections, 2)
     else:
         trial = replace(trial, channel=easier)
-    size = job_size(trial.code)
+    frames_per_job = job_size(trial.code)
     deadline = time.monotonic() + seconds
     frames = 0
     errors = 0
     undetected = 0
     while frames == 0 or (frames < _MOST_FRAMES and time.monotonic() < deadline):
-        round_size = _JOBS_PER_THREAD * pool.threads() * size
-        firsts = range(frames, min(frames + round_size, _MOST_FRAMES), size)
-        stops = [min(first + size, _MOST_FRAMES) for first in firsts]
+        frames_per_round = _JOBS_PER_THREAD * pool.threads() * frames_per_job
+        firsts = range(frames, min(frames + frames_per_round, _MOST_FRAMES), frames_per_job)
+        stops = [min(first + frames_per_job, _MOST_FRAMES) for first in firsts]
         tallies = list(pool.executor.map(trial.counts, firsts, stops))
         wrong_sections, _, _, converged = np.concatenate(tallies).T
         counted = (wrong_sections > 0) & (wrong_sections <= most_wrong)

@@ -1,7 +1,9 @@
 """Searching for an outer code by simulation, since state evolution does not describe one.
 
-An evolution strategy (CMA-ES) varies a shape's *genes*, which set the checks, degrees and powers. All the
-codes of a generation are simulated with the same seed, on a few frames, and the lowest penalty is best.
+A *shape* fixes a code's coarse structure, such as its section size and length. Its *genes* are real numbers
+that set the checks, degrees and powers. An evolution strategy (CMA-ES) varies the genes. All the codes of a
+generation are simulated with the same seed, on a few frames, and the lowest penalty is best. The package's
+`__init__.py` defines cost and its unit, the point. weak_words.py defines `branching` and `lone_share`.
 
 A generation's *task* is a rate and one or more channels. Its difficulty is the rate as a *share* of capacity.
 After each generation the share is raised or lowered, so that the better codes fail some of their frames.
@@ -128,6 +130,7 @@ class GeneSearch:
 
     def _adjust_task(self, failures: float, gain: float) -> None:
         """Lower the share if a good code had more `failures` than are wanted, and raise it if fewer."""
+        # The loop's error is proportional to the relative excess of failures, and lies between -0.7 and 0.75.
         too_hard_by = 0.3 * min(failures / _WANTED_FAILURES - 1, 2.5)
         if failures == 0:  # the task may be far too easy, which the count cannot show
             too_hard_by -= 0.4
@@ -159,6 +162,7 @@ class GeneSearch:
         self, code: SparcCode, channels: Sequence[Channel], frames: int, seed: int
     ) -> tuple[Doubles, Doubles]:
         """Each frame's share of wrong sections, and its iterations. The channels share the frames equally."""
+        # The cap on cost applies to the mean over the frames, so one frame is allowed half as much again.
         affordable_iterations = 1.5 * self._most_cost / code._construction.cost + 1
         t_max = int(min(_T_MAX, affordable_iterations))
         wrong_shares = []

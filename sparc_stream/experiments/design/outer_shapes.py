@@ -8,9 +8,11 @@ Terms:
         carries. Each layer has its own power, and its own `OuterPart` of the outer code.
     degree: The number of checks that a section takes part in.
     hub: One of the few sections that have a high degree.
+    edge: The connection between a section and one of its checks.
     link: The share of one layer's edges that go to another layer's checks.
     group: 16 sections, or 16 checks. The outer code's graph is built of whole groups.
     outer rate: The share of a frame's sections that carry the message.
+    point: The unit of cost, which is a Hadamard transform's work for one of its values.
 """
 
 import math
@@ -90,8 +92,9 @@ class OuterShape:
     @property
     def cost(self) -> float:
         """Roughly the decoder's work in one iteration, in transform points for each bit of message."""
-        message_values = _MEAN_DEGREE * self.sections * 2 * self.section_size
-        points = iteration_points(self.layers, self.layer_length, self.length, message_values)
+        # Belief propagation keeps a value for each of the 2B symbols on each edge.
+        belief_values = _MEAN_DEGREE * self.sections * 2 * self.section_size
+        points = iteration_points(self.layers, self.layer_length, self.length, belief_values)
         return points / (self.rate * self.length)
 
     @property
@@ -103,7 +106,7 @@ class OuterShape:
 
     @property
     def gene_count(self) -> int:
-        """The length of a vector of genes."""
+        """The length of a vector of genes, which has the fields of `_Genes` one after another."""
         return 4 * self.layers + len(self._links)
 
     def shortened(self) -> "OuterShape":
@@ -121,6 +124,7 @@ class OuterShape:
         rates from 0.5 to 2.5.
         """
         named = self._named(genes)
+        # These are the message's sections only. The 1e-9 keeps a rounding error from adding one.
         sections = math.ceil(rate * self.length / self.symbol_bits - 1e-9)
         check_groups = self._check_groups(named, sections)
         link_percents = self._link_percents(named, check_groups)
@@ -152,10 +156,13 @@ class OuterShape:
         checksum_sections = ceil_div(CHECKSUM_BITS, self.symbol_bits)
         groups = max(self.sections - message_sections - checksum_sections, 0) // GROUP
         shares = np.maximum(1 + 0.35 * genes.check_shares, 1e-6)
+        # Rounding the running total, and not each layer's part, keeps the sum equal to `groups`.
         return np.diff(np.rint(groups * np.cumsum(shares) / shares.sum()), prepend=0).astype(int)
 
     def _link_percents(self, genes: _Genes, check_groups: Array) -> Array:
         """The links, as (layers, layers). Row k has the percentage of layer k's edges for each layer."""
+        # A layer's own checks have a weight of 1, and a linked layer's have 0.3 if the gene is 0. Each weight
+        # is then multiplied by the number of groups of checks in the layer that the edges go to.
         weights = np.eye(self.layers)
         for pair, gene in zip(self._links, genes.links, strict=True):
             weights[pair] = max(0.3 + 0.3 * gene, 0)
@@ -193,8 +200,8 @@ def _drawback(shape: OuterShape) -> float:
     """
     rate_penalty = abs(shape.outer_rate - _BEST_OUTER_RATE)
     layer_penalty = 0.3 if shape.layers == 1 else 0.0
-    size_penalty = 0.1 * abs(math.log2(shape.section_size / 4)) - 0.1 * math.log2(shape.length)
-    return rate_penalty + layer_penalty + size_penalty
+    size_and_length_penalty = 0.1 * abs(math.log2(shape.section_size / 4)) - 0.1 * math.log2(shape.length)
+    return rate_penalty + layer_penalty + size_and_length_penalty
 
 
 def _longest_shapes(rate: float, longest: int, most_columns: int) -> Iterator[OuterShape]:

@@ -1,6 +1,6 @@
 """Designing a code with no outer code. State evolution proposes plans, and simulation confirms them.
 
-The package's `__init__.py` defines a shape, a plan, a candidate, a design, caps and cost.
+The package's `__init__.py` defines a shape, a plan, a candidate, a design, caps, cost and spread.
 """
 
 from sparc_stream.experiments.design.confirmation import MOST_ATTEMPTS, Candidate, Design, Simulator

@@ -40,12 +40,15 @@ def weak_words(code: SparcCode, channel: Channel) -> WeakWords:
     built = code._construction
     graph = built.graph
     z = _direct_z(built, channel) if isinstance(built, DirectConstruction) else _superposed_z(built, channel)
+    # `first_edges` has each group's first edge, and `groups` has each edge's group of sections.
     degrees = np.diff(graph.first_edges)
     checks = _check_of_each_edge(graph)
     edge_z = z[graph.groups]
     edge_degrees = degrees[graph.groups]
 
     branching = _branching(graph, checks, np.where(edge_degrees == 2, edge_z, 0))
+    # A union bound over the 16 sections of a group and their q - 1 wrong symbols. Squaring a check's sum of z
+    # covers the pairs of its sections of degree 1.
     unchecked = z[degrees == 0].sum()
     single_z_by_check = np.bincount(checks, np.where(edge_degrees == 1, edge_z, 0))
     bound = GROUP * (code.alphabet - 1) * (unchecked + np.sum(single_z_by_check**2))
@@ -53,6 +56,7 @@ def weak_words(code: SparcCode, channel: Channel) -> WeakWords:
 
 
 def _check_of_each_edge(graph: Graph) -> Array:
+    """Each edge's group of checks. `members` lists the edges by those groups, from each `first_members`."""
     members_per_check = np.diff(graph.first_members)
     checks = np.empty(len(graph.groups), int)
     checks[graph.members] = np.repeat(np.arange(len(members_per_check)), members_per_check)
@@ -66,6 +70,7 @@ def _branching(graph: Graph, checks: Array, edge_z: Doubles) -> float:
     at the end of that edge, to the section's other edge. `checks` has each edge's group of checks. `edge_z`
     has the z of each edge's sections, or 0 if their degree is not 2.
     """
+    # A group's edges are numbered consecutively. So with degree 2, the other edge is the next or the first.
     following = np.arange(len(checks)) + 1
     is_last_of_its_section = following == graph.first_edges[graph.groups + 1]
     other_edge = np.where(is_last_of_its_section, graph.first_edges[graph.groups], following)
@@ -89,6 +94,8 @@ def _superposed_z(built: Construction, channel: Channel) -> Doubles:
     # A wrong section has a squared error of 2, so this is the MSE of a frame with two wrong sections.
     information = float(channel.fisher_information(4 / code.sent_sections))
     amplitudes = built.levels.reshape(-1, GROUP).max(axis=1) * built.scale[0]
+    # `snr` is a column's energy over the noise variance, for which 1/information stands. Two symbols at a
+    # squared distance of d times that energy have z = exp(-d·snr/8). Orthogonal ones have d=2, opposite d=4.
     snr = amplitudes**2 * code.length * information
     return ((q - 2) * np.exp(-snr / 4) + np.exp(-snr / 2)) / (q - 1)
 
@@ -102,8 +109,10 @@ def _direct_z(built: DirectConstruction, channel: Channel) -> Doubles:
     outputs, width = channel._output_grid()
     with np.errstate(divide="ignore"):
         overlap = np.exp((channel.log_likelihood(outputs, 1.0) + channel.log_likelihood(outputs, -1.0)) / 2)
-    sample_z = overlap.sum() * width
+    sample_z = overlap.sum() * width  # the integral of √(p(y | +1)·p(y | -1)) over the outputs y
     wrong_symbols = np.arange(1, built.code.alphabet)
+    # Sample k tells two symbols apart if `rows[k]` AND their XOR has an odd number of ones (codes/direct.py).
     differs = np.bitwise_count(built.layout.rows[:, None] & wrong_symbols) % 2  # (samples, wrong symbols)
+    # Entry n - 1 is the z of a section that sends n samples.
     z_by_sample_count = np.mean(sample_z ** np.cumsum(differs, axis=0), axis=1)
     return z_by_sample_count[built.sample_counts.reshape(-1, GROUP).max(axis=1) - 1]

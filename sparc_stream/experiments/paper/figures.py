@@ -90,12 +90,14 @@ def _draw_potential(axes: Axes, channel: Channel, rate: float, two_minima: bool,
     The lowest minimum gets a black dot, and a higher minimum a red dot. `two_minima` says that the rate is
     above R_GAMP, so that the potential has a second minimum, at which GAMP gets stuck.
     """
+    # State evolution comes to rest at the error floor if it starts from an MSE of 0, and where GAMP gets
+    # stuck if it starts from an MSE of 1.
     starts = [0.0, 1.0] if two_minima else [0.0]
     minima = [Ensemble(channel, 2).limit(rate, start).mse for start in starts]
     depths = potential(channel, 2, rate, minima)
     axes.plot(_POTENTIAL_MSES, potential(channel, 2, rate, _POTENTIAL_MSES) - depths[0], **style)
     for mse, depth in zip(minima, depths, strict=True):
-        colour = "black" if depth < depths.min() + 1e-4 else RED
+        colour = "black" if depth < depths.min() + 1e-4 else RED  # at R_pot the two minima tie
         axes.plot(max(mse, _POTENTIAL_MSES[0]), depth - depths[0], "o", color=colour, clip_on=False)
 
 
@@ -154,9 +156,11 @@ def wave(settings: FigureSettings) -> Drawn:
     """The MSE along a coupled code, in one frame and in state evolution."""
     settings.say("wave")
     channel = parse_channel("bec:0.1")
+    # The coupling has 32 column blocks. `Coupling` describes its other four fields.
     code = SparcCode(16384, 64, 0.76, coupling="32,3,2,0.3,1.02")
     # State evolution describes the paper's schedule, in which all the blocks are updated at once.
     errors, _ = Trial(code, channel).trace(0, skip_blocks=False)
+    # `errors` is (iterations, L). Each column block has an equal run of consecutive sections.
     measured = errors.reshape(len(errors), code.column_blocks, -1).mean(axis=2)
     evolution = state_evolution(channel, 64, code.rate, coupling=code.coupling, iterations=len(measured))
     predicted = evolution.profile

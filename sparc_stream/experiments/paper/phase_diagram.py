@@ -2,6 +2,9 @@
 
 As in the paper, the measured threshold of a finite code is the highest rate at which half of the frames
 decode. Rates are in bits per channel use. figures.py draws the diagrams.
+
+The predicted thresholds are those of theory/transitions.py: `r_gamp` for GAMP on an uncoupled code,
+`r_coupled` for GAMP on a coupled code, and `r_pot` for an optimal decoder.
 """
 
 import functools
@@ -20,8 +23,18 @@ _UNCOUPLED_SECTIONS = 512
 _COUPLED_SECTIONS = 2048
 # The couplings for channels with a real input and with a binary input. The paper gives only ranges, within
 # which these lie. Both couplings of a pair are measured, and the higher threshold counts.
+# The five fields are those of `Coupling`: the number of column blocks L_c, the band's backward and forward
+# widths w_b and w_f, the forward blocks' amplitude √J, and the first row block's relative size β_seed.
 _REAL_COUPLINGS = ("16,7,1,0.53,1.25", "8,5,1,0.53,1.25")
 _BINARY_COUPLINGS = ("8,2,2,0.3,1.02", "16,3,2,0.3,1.1")
+
+# The search for a threshold starts with the interval between these multiples of a guess.
+_FIRST_LOW = 0.96
+_FIRST_HIGH = 1.04
+# If the threshold lies outside the interval, the next interval reaches this factor further down or up.
+_STEP_DOWN = 0.92
+_STEP_UP = 1.08
+_COUPLED_GUESS = 0.96  # the guess for a coupled code, as a share of its predicted threshold
 
 
 @dataclass(frozen=True)
@@ -65,11 +78,11 @@ def measured_threshold(
     def works(rate: float) -> bool:
         return half_decode(Trial(code_at(rate), channel), effort.frames, pool)
 
-    low, high = 0.96 * guess, 1.04 * guess
+    low, high = _FIRST_LOW * guess, _FIRST_HIGH * guess
     while not works(low):
-        low, high = 0.92 * low, low
+        low, high = _STEP_DOWN * low, low
     while works(high):
-        low, high = high, 1.08 * high
+        low, high = high, _STEP_UP * high
     return bisect_highest(works, low, high, effort.precision)
 
 
@@ -87,7 +100,7 @@ def phase_point(channel: Channel, size: int, effort: Effort, pool: Pool) -> dict
 
     def measure_coupled(coupling: str) -> float:
         predicted = thresholds(channel, size, coupling).r_coupled or r_gamp
-        return measure(_COUPLED_SECTIONS, 0.96 * predicted, coupling=coupling)
+        return measure(_COUPLED_SECTIONS, _COUPLED_GUESS * predicted, coupling=coupling)
 
     gaussian = None
     if size <= effort.largest_gaussian:

@@ -31,8 +31,8 @@ class Curve:
         (20, 0.0)
     """
 
-    over: Range
-    limits: Limits
+    over: Range  # the variable that is swept, and its values
+    limits: Limits  # when the simulation of a point stops
     points: list[Point]
 
     def rows(self) -> list[dict[str, Any]]:

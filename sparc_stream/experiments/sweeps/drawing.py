@@ -51,8 +51,8 @@ def draw_rate(
     low, high = np.transpose([getattr(point.score, f"{rate}_interval") for point in points])
     has_errors = measured > 0
     bar_lengths = np.abs([measured - low, high - measured])[:, has_errors]
-    look: dict[str, Any] = {"marker": "o", "ms": 4, "lw": 1, "capsize": 2, "label": label} | style
-    bars = axes.errorbar(values[has_errors], measured[has_errors], bar_lengths, **look)
+    bar_style: dict[str, Any] = {"marker": "o", "ms": 4, "lw": 1, "capsize": 2, "label": label} | style
+    bars = axes.errorbar(values[has_errors], measured[has_errors], bar_lengths, **bar_style)
     colour = bars.lines[0].get_color()
     is_clean = measured == 0
     if is_clean.any():
@@ -61,6 +61,7 @@ def draw_rate(
         _draw_prediction(axes, over, points, colour)
 
     axes.set(xlabel=without_formulas(over.label), ylabel=f"{rate.upper()}, with 95% limits", yscale="log")
+    # Leave room below the lowest error rate and the lowest upper bound, and above a rate of 1.
     axes.set_ylim(min([bottom, *measured[has_errors] / 10, *high[is_clean] / 3]), 1.5)
     if over.variable == "B":
         axes.set_xscale("log", base=2)
@@ -98,6 +99,7 @@ def _shared_channel(over: Range, points: list[Point]) -> str:
     if all(str(point.channel) == first for point in points):
         return first
     name = first.partition(":")[0]
+    # The SNR is linear and the rate R is in bits per real sample, so Eb/N0 = SNR/(2R). With no SNR it is 0.
     ebn0s = [(getattr(point.channel, "snr", None) or 0) / point.code.rate / 2 for point in points]
     if over.variable in ("rate", "B") and ebn0s[0] > 0 and np.allclose(ebn0s, ebn0s[0]):
         return f"{name} at Eb/N0 = {10 * np.log10(ebn0s[0]):z.3g} dB"
@@ -113,11 +115,12 @@ def _draw_prediction(axes: Axes, over: Range, points: list[Point], colour: Any) 
     if not points:
         return
     predictions = [(point.value, point.predicted_ser or 0.0) for point in points]
-    if over.variable != OTHER:
+    if over.variable != OTHER:  # OTHER is a user's own variable, whose effect between points is unknown
         for left, right in pairwise(points):
             predictions += _predictions_between(over, left, right, _PREDICTIONS // len(points))
     values, sers = np.transpose(sorted(predictions))
     marker = "." if len(predictions) == len(points) else ""
+    # A logarithmic axis cannot show an SER of 0, so that is drawn far below the axis.
     axes.plot(values, np.maximum(sers, 1e-30), "--", marker=marker, lw=1, color=colour, label=THEORY_LABEL)
 
 

@@ -93,17 +93,17 @@ def result_paths(file: PathLike) -> ResultPaths:
     return ResultPaths(*(writable_path(f"{stem}.{suffix}") for suffix in ResultPaths._fields))
 
 
-def set_aside_others(sweep: Curve, file: PathLike, draws: bool) -> None:
+def set_aside_users_files(sweep: Curve, file: PathLike, writes_png: bool) -> None:
     """Rename any CSV or PNG file of the user's that the sweep would overwrite.
 
     A CSV file is taken for the user's if it has a column that a sweep does not write. A PNG file is taken for
-    the user's if no JSON or CSV file lies beside it. `draws` says whether the sweep will write a PNG file.
+    the user's if no JSON or CSV file lies beside it. `writes_png` says whether the sweep will write a plot.
     """
     paths = result_paths(file)
     if paths.csv.is_file() and paths.csv.stat().st_size and not _has_columns_of(sweep, paths.csv):
         set_aside(paths.csv)
     has_results_beside = paths.json.exists() or paths.csv.exists()
-    if draws and paths.png.is_file() and not has_results_beside:
+    if writes_png and paths.png.is_file() and not has_results_beside:
         set_aside(paths.png)
 
 

@@ -19,7 +19,7 @@ from sparc_stream.decoders.amp import suited_decoder
 from sparc_stream.errors import InputError
 from sparc_stream.experiments.pools import dask_pool, local_pool
 from sparc_stream.experiments.sweeps.curve import Curve
-from sparc_stream.experiments.sweeps.files import load_sweep, result_paths, save_sweep, set_aside_others
+from sparc_stream.experiments.sweeps.files import load_sweep, result_paths, save_sweep, set_aside_users_files
 from sparc_stream.experiments.sweeps.point import Point
 from sparc_stream.experiments.sweeps.ranges import OTHER, UNNAMED, Range
 from sparc_stream.experiments.trials import Limits, Trial, TrialProgress, run_trial
@@ -77,6 +77,7 @@ def sweep(
         Trial(code, copy.copy(channel), seed, suited_decoder(code, decoder))
         for code, channel in points.values()
     ]
+    # OTHER marks a variable of the caller's own, as opposed to one that `--over` knows, such as the SNR.
     over = Range(OTHER, tuple(values), name=str(label))
     curve = Curve(over, Limits(errors, frames, seconds), list(map(Point, values, trials)))
     with contextlib.ExitStack() as claim:
@@ -85,7 +86,7 @@ def sweep(
             claim.enter_context(sole_writer(json_path, "sweep"))
             if not restart:
                 resume(curve, json_path)
-            set_aside_others(curve, file, draws=False)
+            set_aside_users_files(curve, file, writes_png=False)
         measure(curve, file, workers, scheduler)
     return curve
 

@@ -2,6 +2,7 @@
 
 A `StageProcess` starts it with one argument, the file descriptor of a pipe back to the parent. process.py
 describes the orders that come on standard input, and the news that goes back on that pipe.
+A *stage* (stage.py) is the object that runs the block.
 """
 
 import contextlib

@@ -4,6 +4,7 @@ Each stage has one `Intake`, from which its `Pump` takes jobs. If the block has 
 `Matcher` makes sure that the batches of a job have the same sequence numbers.
 
 Terms:
+    stage: The object that runs one block (stage.py).
     job: The arguments of one call of `work`: a batch for each input, by the input's name.
     port: The name of an input.
     endless input: An input whose sources make frames for as long as they are read.
@@ -148,7 +149,13 @@ class Intake:
         return arrival
 
     def _notice_ended_inputs(self, matcher: Matcher) -> None:
-        """Once an input has ended, work out whether the others are still worth reading."""
+        """Once an input has ended, work out whether the others are still worth reading.
+
+        1. The block needs no more frames once the other inputs have reached an ended input's last frame.
+        2. Only surplus is left if, besides, every open input is endless, and no frame of some ended input
+           can still be paired.
+        3. The frames that wait for a pair are given up when only surplus is left, or all inputs have ended.
+        """
         open_ports = self.inlet.open_ports
         ended_ports = [port for port in self._ports if port not in open_ports]
         if open_ports and any(not matcher.is_ahead(port) for port in ended_ports):

@@ -1,4 +1,4 @@
-"""A stage in a process of its own, as its parent sees it; child.py is the other side.
+"""A stage, which runs one block, in a process of its own. This is the parent's side; child.py is the other.
 
 Pickles go down the child's standard input: first its `Assignment`, and then orders, each of which is the name
 of a method of `Stage` with its arguments. News comes back as lines of JSON on a second pipe. The child exits

@@ -3,6 +3,7 @@
 Each stage has one `Pump`, which runs on the stage's thread. `Pump.run` chooses among five loops: for a
 source, for a block with remote workers, for a queue, for a block with one thread, and for one with several.
 A *job* is the arguments of one call of `work` (intake.py), and an *outlet* is the sockets of one output.
+A *stage* (stage.py) runs one block. roles.py defines `Queueing`, `Searching`, and a sink that has concluded.
 """
 
 import logging

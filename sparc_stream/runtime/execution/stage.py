@@ -57,16 +57,20 @@ class Stage:
         self._tuning.tune(settings)
 
     def release(self, port: str, number: int) -> None:
-        """End a deadlock: read a held input again, as if the others had reached this sequence number."""
+        """End a deadlock: resume reading an input that was left unread for being too far ahead.
+
+        The input is treated as if the others had reached this sequence number. See deadlocks.py.
+        """
         assert self._inlet
         self._inlet.pacer.release(port, number)
 
     def report(self) -> dict[str, Any]:
         """The stage's counters and the block's statistics. The dict is empty until the block has started.
 
-        `frames_in` and `frames_done` count the first input only. `busy_seconds` is processor time, and
-        `age_seconds` is a sink's sum of its frames' times in the graph. `kinds` says which of the block's
-        `statistics` were given as a `Count` or a `Level`.
+        `frames_in` counts the frames read from the first input, and `frames_done` leaves out those in a call
+        of `work` that has not ended. `busy_seconds` is processor time, and `age_seconds` is a sink's sum of
+        its frames' times in the graph. `kinds` says which of the block's `statistics` were given as a `Count`
+        or a `Level`.
         """
         pump = self._pump
         if pump is None:
@@ -124,6 +128,7 @@ class Stage:
             pump = self._bind_inputs()
             self._connect_outputs()
             pump.run()
+            # A sink has concluded if it has all the data that it wants, even though its input may go on.
             if has_concluded(self._block):
                 self._on_needing_no_more()
             pump.intake.discard_surplus()

@@ -1,8 +1,11 @@
 """The connections between the blocks of a graph.
 
 Each input of a block binds a PULL socket, and the output that feeds it connects a PUSH socket. A block's
-stage has one `Inlet` for all of the inputs, and an `Outlet` for each output. The sockets' queues are short,
-so a slow block holds back the blocks upstream of it. A *port* here is an input's name, and not a TCP port.
+*stage*, which runs the block, has one `Inlet` for all of the inputs, and an `Outlet` for each output. The
+sockets' queues are short, so a slow block stalls the blocks upstream of it.
+
+A *port* here is an input's name, and not a TCP port. An input is *held back* if it is left unread because it
+is far ahead of another input in sequence numbers. A `Pacer` (pacing.py) decides that.
 """
 
 import secrets
@@ -111,7 +114,13 @@ class Inlet:
         return Arrival(port, frames)
 
     def awaited_and_held(self) -> tuple[dict[str, int], dict[str, int]]:
-        """The fields `awaited` and `held` of a `Wait`, which execution/deadlocks.py describes."""
+        """Describe the open inputs, so that execution/deadlocks.py can look for a deadlock.
+
+        Returns:
+            Two dicts by the input's address. `awaited` has the inputs that are being read, each with its
+            count of messages so far. `held` has those that are held back, each with the sequence number that
+            it has reached.
+        """
         awaited: dict[str, int] = {}
         held: dict[str, int] = {}
         held_back = self.pacer.held_back(self.open_ports)
@@ -135,8 +144,8 @@ class Inlet:
         ready = zmq.zmq_poll([(socket, zmq.POLLIN) for socket in ports], POLL_MS if wait else 0)
         if not ready:
             raise zmq.Again
-        # Prefer the last input, which is a sink's `reference` if it has one. The sink then already has the
-        # frames that were sent when the received frames arrive to be compared with them.
+        # Prefer the last input, which is a sink's `reference` if it has one. That input brings the
+        # original frames, which the sink should have in hand before it gets the decoded ones to compare.
         last_socket, _ = ready[-1]
         return ports[last_socket]
 
