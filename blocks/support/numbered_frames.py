@@ -5,6 +5,7 @@ its *place*, which is the index of its first sample in the stream. `radio.receiv
 frames that are found with the announcements. An *erased* frame has no information in any of its samples.
 """
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import groupby, islice
@@ -32,6 +33,7 @@ from sparc_stream.radio.waveforms.base import Waveform
 from sparc_stream.runtime.frames import Frames
 
 _FRAMES_AT_ONCE = 64
+_LARGEST_STRETCH = 0.002  # a simulated clock error may change a row's length by up to this share
 
 
 class NumberedFrame(NamedTuple):
@@ -59,17 +61,35 @@ class FrameNumberer:
         self._on_frame = on_frame
         self._numbering = Numbering()
         self._row_meta: dict[str, Any] = {}  # the meta for frames that are not announced
+        self._last_place: FramePlace | None = None
+        self._dropped_samples = 0  # those of the sender's rows that a block has dropped whole
 
     def note_row(self, row: Frames) -> None:
         """Take what the meta of a row of iq says about the frames in it."""
         if PLACE in row.meta:
             place = FramePlace(*row_value(row, PLACE))
             frame_meta = {name: values[0] for name, values in row.meta.items() if name not in IQ_META_NAMES}
+            self._note_dropped_rows(place, row.data.shape[1])
+            start = place.start - self._dropped_samples
             self._numbering.announce(
-                SentFrame(place.ordinal, place.number, place.start, place.length, place.lead_in, frame_meta)
+                SentFrame(place.ordinal, place.number, start, place.length, place.lead_in, frame_meta)
             )
         elif "born" in row.meta:  # the time from which a frame's latency is measured
             self._row_meta = {"born": row.meta["born"][0]}
+
+    def _note_dropped_rows(self, place: FramePlace, row_length: int) -> None:
+        """Count the samples of any rows that are missing before this one, since later frames come earlier.
+
+        Announcements are also lost when a block joins rows, and then no samples are missing. But in that
+        case the rows no longer have the length that the `Modulator` gave them.
+        """
+        last = self._last_place
+        self._last_place = place
+        if last is None or place.ordinal <= last.ordinal + 1:
+            return
+        if math.isclose(row_length, place.row_length, rel_tol=_LARGEST_STRETCH):
+            end_of_last_row = last.start - last.lead_in + last.row_length
+            self._dropped_samples += place.start - place.lead_in - end_of_last_row
 
     def numbered(self, frames: Iterable[MeasuredFrame]) -> Iterator[NumberedFrame]:
         """Number each frame that was found, and yield before it any announced frames that were missed."""

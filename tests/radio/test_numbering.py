@@ -1,8 +1,9 @@
 """A simulated sender's frames keep their numbers, whatever lies between it and the demodulator."""
 
+import numpy as np
 import pytest
 
-from sparc_stream import Awgn, blocks, load_code
+from sparc_stream import Awgn, Block, blocks, load_code
 from tests.support.helpers import chain
 from tests.support.radios import DelayLine
 
@@ -48,6 +49,21 @@ def test_a_delay_of_whole_frames_is_not_taken_for_their_loss(delay):
 def test_just_the_frames_that_are_lost_count_as_wrong(delay, first, stop, row):
     silent = slice(1024 + first * FRAME, 1024 + stop * FRAME)
     assert wrong_frames(DelayLine(delay, row, silent)) == list(range(first, stop))
+
+
+class DropsRows(Block):
+    def __init__(self, numbers):
+        self._numbers = numbers
+
+    def work(self, frames):
+        return frames[~np.isin(frames.sequence, self._numbers)]
+
+
+@pytest.mark.parametrize("dropped", [[5], [1, 2, 3], [3, 7, 10]])
+@pytest.mark.parametrize("clock_ppm", [0, 200])
+def test_rows_that_a_block_drops_cost_only_their_own_frames(dropped, clock_ppm):
+    radios = blocks.RadioSimulator(20, clock_ppm=clock_ppm)
+    assert wrong_frames(DropsRows(dropped), radios) == dropped
 
 
 def test_frames_keep_their_numbers_behind_the_delay_of_a_peak_limiter():
