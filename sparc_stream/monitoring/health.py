@@ -42,7 +42,7 @@ def verdict_on(view: View) -> Verdict:
     if view["shortfall"]:
         return Verdict("incomplete", f"The stream has ended, and {view['shortfall']}.")
     if view["state"] != "running":
-        return Verdict("finished", "The stream has ended.")
+        return _verdict_at_the_end(view)
     if not view["frames_per_second"]:
         return _verdict_without_frames(view)
     if verdict := _verdict_on_failed_frames(view):
@@ -51,6 +51,15 @@ def verdict_on(view: View) -> Verdict:
         if view["recent_counters"].get(counter):
             return Verdict("degraded", reason)
     return Verdict("healthy", "No recent frame has failed.")
+
+
+def _verdict_at_the_end(view: View) -> Verdict:
+    """Unmatched frames are in no error rate, and those at a stream's end are counted only now."""
+    unmatched = view["counters"].get("unmatched_frames")
+    if unmatched:
+        remark = f"frames that came on only some of a block's inputs were left out ({unmatched:,.0f})"
+        return Verdict("finished", f"The stream has ended, and {remark}.")
+    return Verdict("finished", "The stream has ended.")
 
 
 def _verdict_without_frames(view: View) -> Verdict:

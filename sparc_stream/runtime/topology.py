@@ -132,7 +132,8 @@ class Topology:
 
     def find(self, block: Block) -> Node:
         if id(block) not in self._nodes:
-            raise InputError(f"that {type(block).__name__} is not in this flowgraph")
+            hint = "; `named_blocks` has the blocks by name" if isinstance(block, str) else ""
+            raise InputError(f"that {type(block).__name__} is not in this flowgraph{hint}")
         return self._nodes[id(block)]
 
     def connect(self, chain: tuple[Endpoint, ...]) -> None:

@@ -2,7 +2,7 @@
 
 import pytest
 
-from sparc_stream import blocks, parse_channel
+from sparc_stream import Block, blocks, parse_channel
 from sparc_stream.monitoring.reporter import Reporter
 from tests.support.helpers import PATIENCE, SMALL, Gate, chain, eventually, generated, started
 from tests.support.monitoring import board_of, next_view
@@ -51,3 +51,14 @@ def test_the_last_verdict_says_if_data_is_missing(kept, health):
     [view] = board_of(graph).links()
     assert view["health"] == health
     assert ("the last frame did not arrive" in view["reason"]) == (health == "incomplete")
+
+
+def test_the_last_verdict_tells_of_frames_that_a_block_swallowed():
+    class Swallows(Block):
+        def work(self, frames):
+            return frames[frames.sequence < 20]
+
+    graph = chain(blocks.RandomSource(SMALL, 60), Swallows(), blocks.SerSink(SMALL))
+    graph.run()
+    [view] = board_of(graph).links()
+    assert "were left out (40)" in view["reason"]

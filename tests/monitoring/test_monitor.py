@@ -11,7 +11,7 @@ import zmq
 from sparc_stream import blocks
 from sparc_stream.monitoring import Monitor
 from tests.support.helpers import SMALL_OPTIONS, chain, free_address, peer
-from tests.support.monitoring import fetch, small_link
+from tests.support.monitoring import board_of, fetch, small_link
 
 
 def test_stuck_viewers_hold_nothing_up():
@@ -42,7 +42,10 @@ def test_a_block_whose_statistics_fail_causes_only_a_warning(caplog):
     graph = chain(blocks.ArraySource([[1.0]]), Broken(), blocks.ArraySink())
     with Monitor(graph, publish=free_address()):
         graph.run()
-    assert "no statistics could be gathered: KeyError" in caplog.text
+    assert "no statistics could be gathered from broken: KeyError" in caplog.text
+    [view] = board_of(graph).links()
+    assert view["frames"] == 1
+    assert "from broken" in view["warning"]
 
 
 def test_a_link_that_only_publishes_loads_neither_msgspec_nor_the_web_server():

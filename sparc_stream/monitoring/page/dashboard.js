@@ -4,7 +4,7 @@
 // A "kind" is a way of knowing the error rates: reference, pattern or blind (see message.py). `link.errors`
 // lists the most direct kind first, which is called the best kind here. Each kind has a "score", with counts
 // and rates, for the recent `window` and for the `total`. SER, FER and BER are the section, frame and bit
-// error rates. docs/monitoring.md describes every field.
+// error rates. docs/reference/statistics.md describes every field.
 //
 // Text that a link sent is untrusted. It goes into the page only as text, never as HTML, and never to
 // Plotly, which reads tags in its labels.
@@ -188,7 +188,8 @@ function upperBoundTrace(history, kind) {
     y: bounds,
     name: "no errors: upper bound",
     mode: "markers",
-    marker: { symbol: "triangle-down", size: 6, color: colour(KIND_COLOURS[kind]) },
+    // The markers are faint, so that a long row of them is not taken for a measured curve.
+    marker: { symbol: "triangle-down", size: 6, opacity: 0.15, color: colour(KIND_COLOURS[kind]) },
   };
 }
 

@@ -11,6 +11,7 @@ import queue
 import threading
 from typing import Any
 
+from sparc_stream.base.fault_log import FaultLog
 from sparc_stream.errors import describe
 from sparc_stream.runtime.execution.assignment import Assignment, Listener, Targets
 from sparc_stream.runtime.execution.deadlocks import Wait
@@ -43,6 +44,7 @@ class Stage:
         self._inlet: Inlet | None = None
         self._pump: Pump | None = None
         self._tuning = Tuning(self._block)
+        self._faults = FaultLog()
         self._thread = threading.Thread(target=self._run, name=self._name, daemon=True)
         self._thread.start()
 
@@ -75,7 +77,7 @@ class Stage:
         pump = self._pump
         if pump is None:
             return {}
-        statistics, kinds = values_and_kinds(self._block.statistics())
+        statistics, kinds = self._block_statistics()
         statistics |= pump.intake.statistics()
         if pump.dispatcher:
             statistics |= pump.dispatcher.statistics()
@@ -96,6 +98,14 @@ class Stage:
             "statistics": statistics,
             "kinds": kinds,
         }
+
+    def _block_statistics(self) -> tuple[dict[str, Any], dict[str, str]]:
+        """The block's statistics and their kinds. A bug in one block must not hide the others' figures."""
+        try:
+            return values_and_kinds(self._block.statistics())
+        except Exception as error:
+            self._faults.warn(f"no statistics could be gathered from {self._name}: {describe(error)}")
+            return {"warning": self._faults.latest}, {}
 
     def close(self) -> None:
         """Abort any work that is left, and have the thread close the sockets. `join` waits for that."""
