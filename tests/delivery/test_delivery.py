@@ -75,3 +75,21 @@ def test_soft_output_has_certain_bits_and_erasures():
     expected = np.where(np.unpackbits(np.frombuffer(FILE_A, np.uint8)), 20.0, -20.0)
     expected[160:240] = 0
     assert np.array_equal(np.frombuffer(receiver.data, "<f4"), expected)
+
+
+@pytest.mark.parametrize("send", [file_frames, live_frames])
+def test_failed_frames_that_may_have_been_another_stream_are_warned_of(send):
+    lost_stream = [None] * 7
+    for parts in [(send(FILE_A), lost_stream), (lost_stream, send(FILE_A))]:
+        receiver = received(*parts)
+        assert (receiver.data, receiver.shortfall) == (FILE_A, None)
+        assert receiver.faults.latest.startswith("7 of the frames that failed their CRC")
+
+
+@pytest.mark.parametrize("send", [file_frames, live_frames])
+@pytest.mark.parametrize("first", [0, 5])
+def test_failed_frames_that_a_stream_accounts_for_are_not_warned_of(send, first):
+    frames = send(FILE_A)
+    frames[first : first + 3] = [None] * 3
+    receiver = received(frames)
+    assert (receiver.data, receiver.faults.latest) == (FILE_A, "")

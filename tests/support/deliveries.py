@@ -98,7 +98,8 @@ class Receiver:
     def __init__(self, writer=None, **options):
         self.writer = writer or MemoryWriter()
         self.now = 0.0
-        self.delivery = Delivery(self.writer, FaultLog(silent=True), clock=lambda: self.now, **options)
+        self.faults = FaultLog(silent=True)
+        self.delivery = Delivery(self.writer, self.faults, clock=lambda: self.now, **options)
 
     @property
     def data(self):

@@ -33,6 +33,7 @@ from sparc_stream.delivery.receiving.losses import LossLog
 from sparc_stream.delivery.receiving.outputs import LLR_TYPE, Output, PacketOutput, StreamOutput
 from sparc_stream.delivery.receiving.streams import FileStream, LiveStream, Stream, UnrepairedStream
 from sparc_stream.delivery.receiving.turns import Turns
+from sparc_stream.delivery.receiving.unclaimed import UnclaimedFailures
 from sparc_stream.delivery.repair.base import Quality
 from sparc_stream.delivery.repair.file_repair import FileRepair
 from sparc_stream.delivery.repair.interleaver import Interleaver, longest_file
@@ -108,6 +109,7 @@ class Delivery:
         self._turns = Turns(self._unrepaired, self.losses, all_wait=until_whole)
         self._last_good_was_version_3 = False
         self._has_heard_version_3 = False
+        self._unclaimed = UnclaimedFailures()
 
     def add(self, payload: Payload | None, quality: Quality, llrs: Floats | None = None) -> None:
         """Take one decoded frame.
@@ -151,6 +153,11 @@ class Delivery:
         if self._until_whole:
             self.totals["ignored_streams"] = self._turns.keep_only_fullest()
         self._turns.finish()
+        if self._has_heard_version_3 and self._unclaimed.count:
+            self._faults.warn(
+                f"{self._unclaimed.count:,} of the frames that failed their CRC came before or after the "
+                "streams that were heard; if they were of another stream, it is lost"
+            )
 
     def close(self) -> None:
         """Release the streams' temporary files. Data that is still waiting is lost."""
@@ -209,7 +216,7 @@ class Delivery:
             return causes
         if self._unrepaired.interrupted:
             return "a stream has another in its midst"
-        if self._has_heard_version_3:  # repair frames make up for failed frames, so failures prove nothing
+        if self._has_heard_version_3:  # repair frames make up for failed frames, so `finish` only warns
             return None
         failures = self.totals["crc_failures"]
         if not self._unrepaired.has_begun:
@@ -229,6 +236,7 @@ class Delivery:
 
     def _add_failed(self, quality: Quality, llrs: Floats | None) -> Stream | None:
         self.totals["crc_failures"] += 1
+        self._unclaimed.add_failed()
         if self._last_good_was_version_3:
             return None
         self._unrepaired.reassembler.add_failed(quality, llrs)
@@ -236,6 +244,7 @@ class Delivery:
 
     def _add_unrepaired(self, piece: Piece, quality: Quality, llrs: Floats | None) -> Stream | None:
         self._last_good_was_version_3 = False
+        self._unclaimed.add_good(self._unrepaired, frames_before=piece.sequence)
         if self._unrepaired.reassembler.is_repeat(piece):
             self.totals["repeated_frames"] += 1
             return None
@@ -251,7 +260,9 @@ class Delivery:
             # Any failed frames that are waiting were probably of version 3 too.
             self._unrepaired.reassembler.forget_failed()
         if isinstance(frame, FileFrame):
+            self._unclaimed.add_good(frame.digest, frames_before=frame.number)
             return self._add_to_file(frame, quality)
+        self._unclaimed.add_good(frame.stream, frames_before=frame.start + frame.point)
         return self._add_to_live_stream(frame, quality)
 
     def _add_to_live_stream(self, frame: WindowFrame, quality: Quality) -> Stream | None:
