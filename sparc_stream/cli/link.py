@@ -205,7 +205,7 @@ class _Report:
             rows["Channel"] += f", or {self.channel.snr_db:z.4g} dB"
         if receiver:
             phrases = [self.waveform, *radio_figures(receiver)]
-            if missed := receiver["undetected_frames"]:
+            if missed := receiver.get("undetected_frames"):  # absent if a stop came while it was starting
                 phrases.append(f"frames not found {missed:,}")
             rows["Receiver"] = ", ".join(phrases)
         rows |= score_rows(score)

@@ -4,6 +4,7 @@ import json
 import os
 import pty
 import signal
+import sys
 
 import pytest
 
@@ -67,3 +68,35 @@ def test_a_preset_with_an_outer_code_is_simulated_at_the_snr_that_it_needs():
 def test_link_counts_the_frames_that_its_receiver_did_not_find():
     radio = "--waveform", "ofdm", "--channel", "awgn:-30dB"
     assert b"frames not found 3" in cli("link", *SMALL_OPTIONS, *radio, "--frames", 3).stdout
+
+
+SLOW_START = """
+import sys, threading
+from sparc_stream import blocks, cli
+
+filter_started = threading.Event()
+start_filter = blocks.InterferenceFilter.start
+
+def start_and_tell(self):
+    start_filter(self)
+    filter_started.set()
+
+def never_start(self):
+    filter_started.wait()
+    print("starting", file=sys.stderr, flush=True)
+    threading.Event().wait()
+
+blocks.InterferenceFilter.start = start_and_tell
+blocks.Demodulator.start = never_start
+cli.main()
+"""
+
+
+@pytest.mark.slow
+def test_a_stop_while_the_receiver_is_still_compiling_ends_the_link_cleanly():
+    arguments = "link", "--code", "r1", "--waveform", "ofdm"
+    with running(*arguments, command=[sys.executable, "-c", SLOW_START]) as link:
+        line_with(link.stderr, "starting")
+        link.send_signal(signal.SIGTERM)
+        _, errors = link.communicate()
+    assert (link.returncode, errors) == (143, "Stopped by SIGTERM.\n")
