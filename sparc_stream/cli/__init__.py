@@ -8,7 +8,7 @@ option_groups.py. A command imports NumPy, Numba and the rest of the package onl
 
 import os
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -29,7 +29,7 @@ from sparc_stream.cli import (
     thresholds,
     worker,
 )
-from sparc_stream.cli.exits import run_guarded
+from sparc_stream.cli.exits import run_guarded, say
 from sparc_stream.cli.help_pages import CommandWithTidyHelp, GroupWithTidyHelp
 from sparc_stream.cli.option_groups import with_option_groups
 from sparc_stream.cli.stream_options import SOCKETS_HELP
@@ -48,10 +48,19 @@ app = typer.Typer(
 )
 
 
+class _Command(CommandWithTidyHelp):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Warn if --in is repeated. Like any option it keeps its last value, which leaves a file unread."""
+        inputs = [argument for argument in args if argument.partition("=")[0] == "--in"]
+        if len(inputs) > 1:
+            say("warning: --in was repeated, and only the last is read; join several files with cat")
+        return super().parse_args(ctx, args)
+
+
 def _add_commands(heading: str, *commands: Callable[..., None]) -> None:
     for command in commands:
         footer = _HELP_FOOTERS.get(command.__name__)
-        add = app.command(cls=CommandWithTidyHelp, rich_help_panel=heading, epilog=footer)
+        add = app.command(cls=_Command, rich_help_panel=heading, epilog=footer)
         add(with_option_groups(command))
 
 

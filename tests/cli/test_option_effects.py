@@ -26,6 +26,7 @@ def test_replay_takes_options_over_its_file(tmp_path):
         ("sweep -L 16 --channel awgn:3dB --over snr=9 --frames 1", "channel"),
         ("link -L 16 --frames 1 --name x", "name"),
         ("replay -L 16 --frame 1 --at 2", "at"),
+        ("encode --in unread --in=- --out a", "in"),
         ("encode --pattern 0 --frames 1 --idle-exit 1 --tag-key x --out a", "idle-exit tag-key"),
     ],
 )

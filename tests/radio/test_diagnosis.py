@@ -171,7 +171,7 @@ def test_lost_and_inserted_samples_are_named(waveform, slip, words, row):
     assert heard.good == [0, 2, 3]
     if waveform != "plain" or row > len(sent):  # plain cannot tell which frames are worth waiting with
         assert_named(heard, "samples were lost or inserted")
-        size = re.search(f"came {words}, by about (\\d+)", heard.causes[0])[1]
+        size = re.search(f"came (\\d+) samples {words}", heard.causes[0])[1]
         assert int(size) == pytest.approx(abs(slip), abs=2)
     assert "too noisy" not in heard.causes[0]
 

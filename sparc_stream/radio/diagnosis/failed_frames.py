@@ -110,7 +110,7 @@ class _FailedFrame:
             when = "late" if evidence.slip > 0 else "early"
             return (
                 "samples were lost or inserted, as when a buffer is dropped or the sender underruns: "
-                f"the next preamble came {when}, by about {abs(evidence.slip):,.0f}, give or take a frame"
+                f"the next preamble came {abs(evidence.slip):,.0f} samples {when}, give or take whole frames"
             )
         return None
 
