@@ -23,6 +23,7 @@ from sparc_stream.decoders.curves import LevelCurves
 from sparc_stream.decoders.output_step import OutputStep
 from sparc_stream.kernels.code.hadamard import FIRST_CACHE
 from sparc_stream.kernels.code.matrix import SPARSE, Matrix
+from sparc_stream.kernels.decoder import tabulated
 from sparc_stream.kernels.decoder.propagation import message_size, scratch_size
 from sparc_stream.kernels.decoder.state import BINARY, TABULATED, State
 from sparc_stream.kernels.simd.vector import LANES
@@ -155,7 +156,7 @@ def new_state(construction: Construction, step: OutputStep, orthogonal: bool) ->
         likelihoods=aligned_empty(belief_count, np.int16),
         beliefs=aligned_empty(belief_count, np.int16),
         messages=aligned_empty(len(graph.groups) * message_size(code.alphabet), np.int16),
-        scratch=aligned_zeros(scratch_size(graph, code.alphabet)),
+        scratch=aligned_zeros(max(scratch_size(graph, code.alphabet), tabulated.SCRATCH_SIZE)),
         entries=aligned_zeros(construction.levels.size).view(np.int32),
         extrinsic=for_each_block(construction.work_size if orthogonal else 0),
         p_terms=for_each_block(0 if orthogonal else construction.padded_rows + LANES),

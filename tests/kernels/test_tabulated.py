@@ -7,7 +7,8 @@ from scipy.special import softmax
 from sparc_stream import Channel, GampDecoder, SparcCode
 from sparc_stream.decoders.curves import LevelCurves
 from sparc_stream.kernels.compiler.jit import kernel
-from sparc_stream.kernels.decoder.tabulated import GRID, tabulated_step
+from sparc_stream.kernels.decoder.tabulated import GRID, SCRATCH_SIZE, tabulated_step
+from sparc_stream.kernels.simd.vector import LANES
 from sparc_stream.simulation.frames import simulate
 from tests.support.own_channels import FaintAwgn, Limiter, PlainAwgn, Rectifier, TwoBitReceiver
 
@@ -15,21 +16,25 @@ CHANNELS = [PlainAwgn(), TwoBitReceiver(), Limiter(), FaintAwgn(), Rectifier()]
 
 
 @kernel
-def step(table, evidence, p, tau, s):
-    return tabulated_step(table, evidence, p.size, p, tau, s, 0, p.size)
+def step(table, evidence, p, tau, s, sums):
+    return tabulated_step(table, evidence, p.size, p, tau, s, 0, p.size, sums)
 
 
 @pytest.mark.parametrize("channel", CHANNELS, ids=str)
 def test_the_step_is_the_sum_over_the_whole_grid(channel, rng):
     curves = LevelCurves(channel)
-    count = 600
+    count = 600  # the last vector is half full
     for tau in (1, 0.2, 0.05, 0.012, 0.003):
         p = rng.normal(0, (1 - tau) ** 0.5, count).astype(np.float32)
         sent = rng.normal(p, tau**0.5)
         sent[:30] += rng.normal(0, 0.5, 30)  # these contradict the prediction
         y = channel.transmit(sent, rng)
-        s = np.zeros(count, np.float32)
-        slope, _ = step(curves.table, curves.evidence(channel, y), p, float(tau), s)
+        rows = np.full(count + LANES, np.nan, np.float32)
+        sums = np.empty(SCRATCH_SIZE, np.float32)
+        slope, energy = step(curves.table, curves.evidence(channel, y), p, float(tau), rows, sums)
+        s, later_rows = rows[:count], rows[count:]
+        assert np.isnan(later_rows).all()
+        assert energy == pytest.approx(np.sum(s**2), rel=1e-4)
 
         d = GRID - p[:, None]
         with np.errstate(divide="ignore"):

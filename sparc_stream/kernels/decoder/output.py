@@ -46,7 +46,7 @@ def store_rows(array: Floats, i: int, stop: int, v: Vector) -> None:
 
 
 @formula
-def _rows_only(i: int, stop: int, v: Vector) -> Vector:
+def rows_only(i: int, stop: int, v: Vector) -> Vector:
     """v, which holds the rows from i on, with 0 in the lanes of the rows from `stop` on."""
     if i + LANES > stop:
         return where(_first_lanes(stop - i), v, 0)
@@ -66,7 +66,7 @@ def gaussian_step(y: Floats, p: Floats, tau: float, s: Floats, first: int, stop:
         residual = load(y, i) - load(p, i)
         store(s, i, residual * precision)
         squares, other_squares = other_squares + residual * residual, squares
-    residual = _rows_only(whole, stop, load(y, whole) - load(p, whole))
+    residual = rows_only(whole, stop, load(y, whole) - load(p, whole))
     store_rows(s, whole, stop, residual * precision)
     energy = total(squares + other_squares + residual * residual)
     if energy > tau * (stop - first):
@@ -90,14 +90,14 @@ def weighted_step(
     # With w = 1/(τ + σ²), the step of Fisher scoring is Σ(s² - w)/Σw².
     surplus = information = splat(0)
     for i in range(first, stop, LANES):
-        weight = _rows_only(i, stop, 1 / (load(noise, i) + tau))
+        weight = rows_only(i, stop, 1 / (load(noise, i) + tau))
         g = (load(y, i) - load(p, i)) * weight
         surplus += g * g - weight
         information += weight * weight
     tau += max(total(surplus) / total(information), 0)
     slope = energy = splat(0)
     for i in range(first, stop, LANES):
-        weight = _rows_only(i, stop, 1 / (load(noise, i) + tau))
+        weight = rows_only(i, stop, 1 / (load(noise, i) + tau))
         g = (load(y, i) - load(p, i)) * weight
         store_rows(s, i, stop, g)
         slope += weight
@@ -121,7 +121,7 @@ def binary_step(
     slope = energy = splat(0)
     for i in range(first, stop, LANES):
         u = load(p, i) * per_deviation
-        towards_plus = _rows_only(i, stop, load(soft_bit, i))
+        towards_plus = rows_only(i, stop, load(soft_bit, i))
         agreement = where_less(u, 0, 0 - towards_plus, towards_plus)  # the soft bit times the sign of p
         density = normal_density(u)
         above, below = mills_ratio(maximum(u, 0 - u))  # Φ(-|u|) = density·above/below
@@ -149,7 +149,7 @@ def contradicts(soft_bit: Floats, p: Floats, margin: float, first: int, stop: in
     """Whether any sample that leaves no doubt about its sign has a p beyond `margin` on the other side."""
     count = splat(0)
     for i in range(first, stop, LANES):
-        sign = _rows_only(i, stop, load(soft_bit, i))
+        sign = rows_only(i, stop, load(soft_bit, i))
         is_certain = where_less(sign * sign, 1, 0, 1)
         count += where_less(sign * load(p, i), -margin, is_certain, 0)
     return total(count) > 0

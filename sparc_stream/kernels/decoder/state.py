@@ -75,7 +75,7 @@ class Memory(Record):
 
     beliefs: Array  # the flattened (groups, q, 16), as 16-bit logarithms; empty with no outer code
     messages: Array  # the flattened (edges, max(q, 8), 16), as 16-bit logarithms; from checks to sections
-    scratch: Floats  # for working on one group of checks or sections
+    scratch: Floats  # for working on one group of checks, sections or samples
     entries: Array  # (sections,) the hard decisions
 
 

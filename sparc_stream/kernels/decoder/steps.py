@@ -73,7 +73,9 @@ def update_rows(matrix: Matrix, setup: DecoderSetup, state: State, r: int) -> No
         sums = binary_step(state.y, state.p, tau, state.s, first, stop)
     else:
         samples = matrix.row_edges[-1]
-        sums = tabulated_step(setup.curves, state.y, samples, state.p, tau, state.s, first, stop)
+        sums = tabulated_step(
+            setup.curves, state.y, samples, state.p, tau, state.s, first, stop, state.scratch
+        )
     state.slope[r], state.energy[r] = sums
     state.stale[r] = False
 

@@ -23,8 +23,20 @@ import numpy as np
 
 from sparc_stream.base.arrays import Floats
 from sparc_stream.kernels.compiler.jit import formula, routine, unsigned
+from sparc_stream.kernels.decoder.output import rows_only, store_rows
 from sparc_stream.kernels.simd.special import LEAST_EXPONENT, LOG2_E, exp2
-from sparc_stream.kernels.simd.vector import LANES, Vector, largest, load, maximum, prefetch, splat, total
+from sparc_stream.kernels.simd.vector import (
+    LANES,
+    Vector,
+    largest,
+    load,
+    maximum,
+    prefetch,
+    splat,
+    store,
+    total,
+    totals,
+)
 
 GRID_POINTS = 512
 GRID_STEP = 12 / GRID_POINTS  # the grid spans 6 standard deviations of the codeword to each side
@@ -34,12 +46,18 @@ GRIDS = 5
 CURVE_SIZE = sum(GRID_POINTS >> halvings for halvings in range(GRIDS))
 
 _LONGEST_STEP = 0.6  # a grid with a step of up to this many times √τ resolves the Gaussian
-# An *exponent* is the base-2 logarithm of one term of the sum over the grid.
+# An *exponent* is the base-2 logarithm of one term of the sum over the grid, and the *mass* is that sum.
 _NEGLIGIBLE = 12  # a term whose exponent is this far below the largest may be left out
 _PLAUSIBLE = -4  # most samples have at least this exponent at p, and the usual window is sized for them
-_FAINTEST = LEAST_EXPONENT + _NEGLIGIBLE + 4  # with a lower exponent at p, terms are scaled to fit `exp2`
-_AHEAD = 4  # a curve is prefetched this many samples before it is needed
+_FAINTEST = LEAST_EXPONENT + _NEGLIGIBLE + 4  # below this exponent, terms are scaled to fit `exp2`
+_AHEAD = 8  # a curve is prefetched this many samples before it is needed
 _LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
+
+# The working space has a vector of each sum of `_write_sums`, for 16 samples. These are its parts' starts.
+_MASSES = 0
+_MOMENTS = LANES * LANES
+_SQUARES = 2 * LANES * LANES
+SCRATCH_SIZE = 3 * LANES * LANES
 
 
 class _Grid(NamedTuple):
@@ -47,6 +65,19 @@ class _Grid(NamedTuple):
     points: int
     step: float
     blur: float  # the variance that sharing out the dropped points has added to the curve
+
+
+class _Inputs(NamedTuple):
+    """What `_terms_of` needs to find any sample's terms."""
+
+    table: Floats  # the decoder's curves, end to end
+    evidence: Floats
+    samples: int  # the frame's length, M
+    p: Floats
+    grid: _Grid
+    per_step: np.float32  # 1/step
+    steps_to_zero: np.float32  # from the grid's start to z = 0
+    curvature: np.float32  # log2(e)·step²/(2τ)
 
 
 class _Terms(NamedTuple):
@@ -58,7 +89,7 @@ class _Terms(NamedTuple):
     curves: Floats
     start: int  # the index in `curves` at which the sample's curve starts, on this grid
     centre: np.float32  # p, in steps from the grid's start
-    curvature: np.float32  # log2(e)·step²/(2τ)
+    curvature: np.float32
 
 
 @formula
@@ -81,16 +112,16 @@ def _window(grid: _Grid, curvature: np.float32, exponent: float) -> int:
 
 
 @formula
-def _least_exponent(grid: _Grid, curvature: np.float32, window: int) -> np.float32:
-    """The lowest exponent at p for which this window is wide enough, and the terms need no scaling.
+def _least_mass(grid: _Grid, curvature: np.float32, window: int) -> float:
+    """The lowest sum of the terms for which this window is wide enough, and the terms need no scaling.
 
-    A window is rounded up to whole vectors, so it serves lower exponents than it was chosen for.
+    A window is rounded up to whole vectors, so it serves lower sums than it was chosen for.
     """
     if window == grid.points:
-        return np.float32(_FAINTEST)
+        return math.pow(2, _FAINTEST)
     reach = window / 2
     exponent = _NEGLIGIBLE - float(curvature) * reach * reach
-    return np.float32(max(exponent, _FAINTEST))
+    return math.pow(2, max(exponent, _FAINTEST))
 
 
 @formula
@@ -106,25 +137,29 @@ def _exponents(terms: _Terms, k: int) -> tuple[Vector, Vector]:
 
 
 @formula
-def _posterior(terms: _Terms, grid: _Grid, plausible: np.float32, usual_window: int) -> tuple[float, Vector]:
-    """Return E[d], and a vector whose lanes add up to E[d²], under one sample's posterior of z.
+def _terms_of(inputs: _Inputs, row: int) -> _Terms:
+    curves = inputs.table
+    start = int(inputs.evidence[unsigned(row)]) * CURVE_SIZE + inputs.grid.first
+    if start >= inputs.table.size:  # the curve is one of the frame's own
+        curves = inputs.evidence
+        start += inputs.samples - inputs.table.size
+    centre = inputs.p[unsigned(row)] * inputs.per_step + inputs.steps_to_zero
+    return _Terms(curves, start, centre, inputs.curvature)
 
-    A sample whose exponent at p is below `plausible` gets a window of its own, and its terms are scaled.
+
+@formula
+def _prefetch_around_p(terms: _Terms) -> None:
+    middle = terms.start + int(terms.centre)
+    prefetch(terms.curves, (middle - LANES, middle, middle + LANES))
+
+
+@formula
+def _write_sums(terms: _Terms, grid: _Grid, window: int, peak: np.float32, sums: Floats, lane: int) -> None:
+    """Write three vectors, whose lanes add up to the sums of a sample's terms times 1, d and d².
+
+    The terms are divided by 2**peak. `lane` is the sample's index among the 16 that share `sums`.
     """
-    nearest = min(max(int(terms.centre + np.float32(0.5)), 0), grid.points - 1)
-    distance = np.float32(nearest) - terms.centre
-    exponent = terms.curves[unsigned(terms.start + nearest)] - terms.curvature * distance * distance
-    window = usual_window
     first = _window_start(grid, terms.centre, window)
-    peak = np.float32(0)
-    if exponent < plausible:
-        window = _window(grid, terms.curvature, exponent)
-        first = _window_start(grid, terms.centre, window)
-        peaks = splat(exponent)
-        for k in range(first, first + window, LANES):
-            peaks = maximum(_exponents(terms, k)[0], peaks)
-        peak = largest(peaks)
-
     mass = moment = square = splat(0)
     for vector in range(window // LANES):
         exponents, d = _exponents(terms, first + vector * LANES)
@@ -132,44 +167,70 @@ def _posterior(terms: _Terms, grid: _Grid, plausible: np.float32, usual_window: 
         mass += weight
         moment += weight * d
         square += weight * d * d
-    scale = np.float32(1) / total(mass)
-    return total(moment) * scale, square * scale
+    store(sums, _MASSES + lane * LANES, mass)
+    store(sums, _MOMENTS + lane * LANES, moment)
+    store(sums, _SQUARES + lane * LANES, square)
+
+
+@routine
+def _write_faint_sums(terms: _Terms, grid: _Grid, sums: Floats, lane: int) -> None:
+    """Do `_write_sums` for a sample that p explains badly. It gets a wider window, and scaled terms."""
+    nearest = min(max(int(terms.centre + np.float32(0.5)), 0), grid.points - 1)
+    distance = np.float32(nearest) - terms.centre
+    exponent_at_p = terms.curves[unsigned(terms.start + nearest)] - terms.curvature * distance * distance
+    window = _window(grid, terms.curvature, exponent_at_p)
+    first = _window_start(grid, terms.centre, window)
+    peaks = splat(exponent_at_p)
+    for k in range(first, first + window, LANES):
+        exponents, _ = _exponents(terms, k)
+        peaks = maximum(exponents, peaks)
+    _write_sums(terms, grid, window, largest(peaks), sums, lane)
 
 
 @routine
 def tabulated_step(
-    table: Floats, evidence: Floats, samples: int, p: Floats, tau: float, s: Floats, first: int, stop: int
+    table: Floats,
+    evidence: Floats,
+    samples: int,
+    p: Floats,
+    tau: float,
+    s: Floats,
+    first: int,
+    stop: int,
+    sums: Floats,
 ) -> tuple[float, float]:
     """With d = z - p under the posterior of z, g_out = E[d]/τ and τ_s = (τ - Var[d])/τ².
 
-    `table` has the decoder's curves end to end. `samples` is the frame's length, M.
+    `table` has the decoder's curves end to end. `samples` is the frame's length, M. `sums` is working space
+    of SCRATCH_SIZE floats.
     """
     grid = _grid_for(tau)
     tau -= grid.blur  # the curve already includes this much of the variance
     per_step = np.float32(1 / grid.step)
     steps_to_zero = np.float32(-GRID_START / grid.step)
     curvature = np.float32(LOG2_E / 2 * grid.step * grid.step / tau)
+    inputs = _Inputs(table, evidence, samples, p, grid, per_step, steps_to_zero, curvature)
     g_per_step = np.float32(grid.step / tau)
     usual_window = _window(grid, curvature, _PLAUSIBLE)
-    plausible = _least_exponent(grid, curvature, usual_window)
-    squared_means = 0.0
-    mean_squares = splat(0)
-    for row in range(first, stop):
-        later = unsigned(min(row + _AHEAD, stop - 1))
-        # `middle` is the index in `table` of the later sample's curve, at z = p.
-        middle = int(evidence[later]) * CURVE_SIZE + grid.first + int(p[later] * per_step + steps_to_zero)
-        prefetch(table, (middle - LANES, middle, middle + LANES))
+    least_mass = _least_mass(grid, curvature, usual_window)
+    last = stop - 1  # spare lanes repeat the last row
+    squared_means = mean_squares = splat(0)
+    for i in range(first, stop, LANES):
+        for lane in range(LANES):
+            _prefetch_around_p(_terms_of(inputs, min(i + lane + _AHEAD, last)))
+            _write_sums(_terms_of(inputs, min(i + lane, last)), grid, usual_window, np.float32(0), sums, lane)
+        masses = totals(sums, _MASSES)  # from here on, each lane is one sample
+        if largest(least_mass - masses) > 0:
+            for lane in range(LANES):
+                if total(load(sums, _MASSES + lane * LANES)) < least_mass:
+                    _write_faint_sums(_terms_of(inputs, min(i + lane, last)), grid, sums, lane)
+            masses = totals(sums, _MASSES)
 
-        curves = table
-        start = int(evidence[unsigned(row)]) * CURVE_SIZE + grid.first
-        if start >= table.size:  # the curve is one of the frame's own
-            curves = evidence
-            start += samples - table.size
-        terms = _Terms(curves, start, p[unsigned(row)] * per_step + steps_to_zero, curvature)
-        mean, mean_square = _posterior(terms, grid, plausible, usual_window)
-        s[unsigned(row)] = mean * g_per_step
+        per_mass = rows_only(i, stop, 1 / masses)
+        mean = totals(sums, _MOMENTS) * per_mass
+        store_rows(s, i, stop, mean * g_per_step)
         squared_means += mean * mean
-        mean_squares += mean_square
-    variances = (total(mean_squares) - squared_means) * grid.step * grid.step
+        mean_squares += totals(sums, _SQUARES) * per_mass
+    variances = total(mean_squares - squared_means) * grid.step * grid.step
     slope = ((stop - first) * tau - variances) / (tau * tau)
-    return slope, squared_means * float(g_per_step * g_per_step)
+    return slope, total(squared_means) * float(g_per_step * g_per_step)

@@ -181,15 +181,9 @@ def _signed_rows(builder: Builder, array: Value, indices: Value, index: Value) -
     return rows
 
 
-@instruction(VECTOR)
-def gather_transformed(builder: Builder, array: Value, indices: Value, index: Value) -> Value:
-    """What `gather` would give after a Hadamard transform across the lanes of each vector of the array."""
-    terms = [
-        builder.fmul(builder.load(address, align=1), pattern, flags=_FUSE)
-        for address, pattern in _signed_rows(builder, array, indices, index)
-    ]
-    # Lane k of the result is the sum of the lanes of terms[k]. Each step adds pairs of lanes, and so packs
-    # the partial sums of two vectors into one.
+def _sum_each(builder: Builder, terms: list[Value]) -> Value:
+    """Lane k of the result is the sum of the lanes of terms[k], for 16 vectors."""
+    # Each step adds pairs of lanes, and so packs the partial sums of two vectors into one.
     for distance in (8, 4, 2, 1):
         # Lanes with this bit clear keep the first vector's sum, and the others take the second's.
         low = [LANES + lane - distance if lane & distance else lane for lane in range(LANES)]
@@ -199,6 +193,16 @@ def gather_transformed(builder: Builder, array: Value, indices: Value, index: Va
             for a, b in zip(terms[:distance], terms[distance:], strict=True)
         ]
     return terms[0]
+
+
+@instruction(VECTOR)
+def gather_transformed(builder: Builder, array: Value, indices: Value, index: Value) -> Value:
+    """What `gather` would give after a Hadamard transform across the lanes of each vector of the array."""
+    terms = [
+        builder.fmul(builder.load(address, align=1), pattern, flags=_FUSE)
+        for address, pattern in _signed_rows(builder, array, indices, index)
+    ]
+    return _sum_each(builder, terms)
 
 
 @instruction(types.none)
@@ -368,6 +372,14 @@ def total(builder: Builder, v: Value) -> Value:
     for distance in (8, 4, 2, 1):
         v = builder.fadd(v, _swap(builder, v, distance))
     return builder.extract_element(v, I32(0))
+
+
+@instruction(VECTOR)
+def totals(builder: Builder, array: Value, index: Value) -> Value:
+    """The `total` of each of the 16 vectors from array[index] on. It is quicker than 16 calls of `total`."""
+    starts = [builder.add(index, index.type(LANES * k)) for k in range(LANES)]
+    vectors = [builder.load(vector_address(builder, array, start), align=1) for start in starts]
+    return _sum_each(builder, vectors)
 
 
 @instruction(types.float32)
