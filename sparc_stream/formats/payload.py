@@ -81,6 +81,7 @@ class PayloadFormat:
         Returns each frame's payload, or None for a frame whose CRC fails or whose contents no sender could
         have written.
         """
+        symbols = symbols.astype(np.min_scalar_type(2**self._symbol_bits - 1))  # fewer bytes to shift
         bits = np.empty((len(symbols), self._sections * self._symbol_bits), np.uint8)
         for k in range(self._symbol_bits):
             bits[:, k :: self._symbol_bits] = (symbols >> (self._symbol_bits - 1 - k)) & 1

@@ -7,6 +7,8 @@ against a signal power of 1.
 
 import math
 
+import numpy as np
+
 from sparc_stream.base.arrays import Array, Floats
 from sparc_stream.kernels.compiler.jit import brief_kernel, fast_routine
 from sparc_stream.kernels.receiver.arithmetic import aligned, square
@@ -86,10 +88,11 @@ def kurtosis(values: Floats, width: int) -> float:
 @fast_routine
 def _harmonic_mean(values: Floats, added: float) -> float:
     """The harmonic mean of values[n] + added."""
-    total = 1e-9
+    # Single precision divides several times as fast.
+    total = np.float32(1e-9)
     for n in range(values.size):
-        total += 1 / (added + values[n])
-    return values.size / total
+        total += np.float32(1) / (np.float32(added) + values[n])
+    return values.size / float(total)
 
 
 @brief_kernel
