@@ -66,10 +66,11 @@ class _Whole(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_final_module(self) -> None:
         """Run a shorter form of Numba's two rounds of passes.
 
-        Optimisation level 3 takes longer than level 2, and gains nothing here.
+        Level 2 would not unroll the loop over a word's bits in `repair.polynomials`, so the loop around it
+        would not vectorise, and repair would take ten times as long.
         """
         module = self._final_module
-        tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+        tuning = llvm.create_pipeline_tuning_options(speed_level=3)
         tuning.loop_vectorization = True
         tuning.loop_interleaving = False
         # The kernels that allocate are the receivers'. Unrolling their hundreds of short loops gains nothing.
