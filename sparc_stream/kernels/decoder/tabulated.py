@@ -50,7 +50,7 @@ _LONGEST_STEP = 0.6  # a grid with a step of up to this many times √τ resolve
 _NEGLIGIBLE = 12  # a term whose exponent is this far below the largest may be left out
 _PLAUSIBLE = -4  # most samples have at least this exponent at p, and the usual window is sized for them
 _FAINTEST = LEAST_EXPONENT + _NEGLIGIBLE + 4  # below this exponent, terms are scaled to fit `exp2`
-_AHEAD = 8  # a curve is prefetched this many samples before it is needed
+_AHEAD = 16  # a curve is prefetched this many samples before it is needed
 _LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 
 # The working space has a vector of each sum of `_write_sums`, for 16 samples. These are its parts' starts.
