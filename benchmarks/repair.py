@@ -1,6 +1,7 @@
 """What repair frames cost in time and memory, on a large file that loses a tenth of its frames."""
 
 import filecmp
+import multiprocessing
 import os
 import statistics
 import subprocess
@@ -130,7 +131,9 @@ def repair() -> Iterator[Row]:
         small_runs = [_seconds_of_repair_alone(small_file, copy) for _ in range(_SMALL_RUNS)]
         large_run = _seconds_of_repair_alone(large_file, copy)
         small_runs += [_seconds_of_repair_alone(small_file, copy) for _ in range(_SMALL_RUNS)]
-        costs = _cost_of_commands(large_file, copy)
+        # Linux counts a parent's peak memory as its child's too, so the commands need a new, small parent.
+        with multiprocessing.get_context("spawn").Pool(1) as new_process:
+            costs = new_process.apply(_cost_of_commands, (large_file, copy))
 
     for command, cost in costs.items():
         small_seconds = statistics.mean(run[command] for run in small_runs)
