@@ -32,7 +32,11 @@ def modules_with_doctests():
     return names
 
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+def page_name(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PUBLIC = {
     f"{package.__name__}.{name}": getattr(package, name)
     for package in (sparc_stream, blocks, theory, monitoring)
@@ -44,7 +48,7 @@ RESULTS = "Curve", "DecodeResult", "Evolution", "Thresholds"  # users never call
 @pytest.mark.parametrize(
     ("page", "language"),
     [(page, language) for page in PAGES for language in ("python", "sh") if examples(page, language)],
-    ids=lambda value: getattr(value, "name", value),
+    ids=lambda value: value if isinstance(value, str) else page_name(value),
 )
 @pytest.mark.slow
 def test_the_examples_run(page, language, tmp_path):
@@ -61,7 +65,7 @@ def test_the_other_commands_exist_and_take_their_options():
         commands[name].make_context(name, arguments)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=page_name)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https:)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -153,7 +153,8 @@ def test_the_manuals_ten_lines_of_pyzmq_feed_the_decoder():
     first, second = free_address(), free_address()
 
     def example_with(words):
-        text = next(text for text in examples(ROOT / "docs/programs.md", "py") if words in text)
+        page = ROOT / "docs/how-to/use-several-hosts.md"
+        text = next(text for text in examples(page, "py") if words in text)
         return text.replace("tcp://127.0.0.1:6000", first).replace("tcp://127.0.0.1:6001", second)
 
     decoder = example_with("GampDecoder")

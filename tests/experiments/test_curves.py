@@ -137,6 +137,7 @@ def test_the_command_overlays_results(tmp_path):
 
 
 def test_two_curves_on_ones_own_channel_take_15_lines():
-    [example] = [text for text in examples(ROOT / "docs/theory.md", "python") if ".plot(" in text]
+    page = ROOT / "docs/how-to/measure-error-rates.md"
+    [example] = [text for text in examples(page, "python") if ".plot(" in text]
     assert "(Channel)" in example
     assert len([line for line in example.splitlines() if line.strip()]) <= 15
