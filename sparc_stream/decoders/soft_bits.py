@@ -67,11 +67,13 @@ def _calibrated(posteriors: Floats, wrong_sections: float) -> Floats:
     predicted = float(np.sum(1 - posteriors.max(axis=1)))
     if abs(wrong_sections - predicted) <= _CALIBRATED * predicted:
         return posteriors
+    low, high = _EXPONENT_RANGE
+    if predicted <= 0:  # every section seems certain, so the posteriors are softened as far as they may be
+        return _sharpened(posteriors, low)
     stride = len(posteriors) // _TRIAL_SECTIONS + 1
     trial = posteriors[::stride]
     # The trial sections' expected errors must change by the same factor as the whole frame's.
     target = _expected_errors(trial, 1) * wrong_sections / predicted
-    low, high = _EXPONENT_RANGE
     for _ in range(_BISECTIONS):
         exponent = (low * high) ** 0.5  # the middle on a logarithmic scale
         if _expected_errors(trial, exponent) > target:

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import expit
 
 from sparc_stream import GampDecoder, SparcCode, blocks, parse_channel, sign_map
-from sparc_stream.decoders.soft_bits import bits_of
+from sparc_stream.decoders.soft_bits import bits_of, frame_llrs
 from tests.support.helpers import SMALL, through
 from tests.support.small_link import AWGN
 from tests.support.small_payloads import frame_bits, llrs_of_bits
@@ -37,3 +37,12 @@ def test_certain_frames_have_finite_llrs_with_gnu_radios_sign_and_the_block_give
     assert np.array_equal(
         through(SMALL.encode(sent), blocks.GampDecoder(SMALL, AWGN, output="llrs")).data, llrs
     )
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_failed_frame_whose_posteriors_are_all_certain_gets_doubtful_llrs():
+    symbols = np.array([0, 1, 2, 3, 3, 1])
+    certain = np.eye(4, dtype=np.float32)[symbols]
+    llrs = frame_llrs(certain, wrong_sections=2.0, surest_if_failed=9.0)
+    assert np.array_equal(llrs > 0, bits_of(symbols, 2).ravel())
+    assert np.all(np.abs(llrs) < 5)
