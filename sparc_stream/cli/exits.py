@@ -83,8 +83,7 @@ def _run_and_report(command: Callable[[], object]) -> int:
             sys.stdout.flush()
     except (SystemExit, KeyboardInterrupt) as ending:
         if Signalled.latest:
-            say(f"Stopped by {Signalled.latest.name}.")
-            return _SIGNAL_BASE + Signalled.latest
+            return _report_signal(Signalled.latest)
         if isinstance(ending.__context__, BrokenPipeError):  # typer turns a broken pipe into an exit
             return _report_failure(ending.__context__)
         if isinstance(ending, SystemExit) and ending.code:
@@ -94,7 +93,18 @@ def _run_and_report(command: Callable[[], object]) -> int:
         if Signalled.latest:  # the report could not be written to a terminal that has closed
             return _SIGNAL_BASE + Signalled.latest
         return _report_failure(error)
+    except Exception:
+        # A signal can come out as another error if it interrupts an import, or a wait on a lock.
+        if Signalled.latest:
+            return _report_signal(Signalled.latest)
+        raise
     return 0
+
+
+def _report_signal(number: signal.Signals) -> int:
+    """Say which signal stopped the command, and return the exit status."""
+    say(f"Stopped by {number.name}.")
+    return _SIGNAL_BASE + number
 
 
 def _report_failure(error: BaseException) -> int:

@@ -1,4 +1,7 @@
-"""How a command ends on bad input."""
+"""How a command ends on bad input, or on a signal."""
+
+import subprocess
+import sys
 
 import pytest
 
@@ -34,3 +37,35 @@ def test_bad_input_gets_one_line_and_leaves_nothing(arguments, message, tmp_path
     done = cli(*arguments.split(), status=2, cwd=tmp_path)
     assert message in done.stderr
     assert (done.stdout, done.stderr.count("\n"), list(tmp_path.iterdir())) == (b"", 1, [])
+
+
+# Python turns whatever interrupts `__set_name__` into a RuntimeError, as can happen during any import.
+FAILS_WHILE_A_CLASS_IS_MADE = """
+import signal
+from sparc_stream.cli.exits import run_guarded
+
+class Attribute:
+    def __set_name__(self, owner, name):
+        try:
+            {interruption}
+        except BaseException as error:
+            raise RuntimeError("no class was made") from error
+
+run_guarded(lambda: type("Owner", (), dict(attribute=Attribute())))
+"""
+
+
+def run_until(interruption):
+    script = FAILS_WHILE_A_CLASS_IS_MADE.format(interruption=interruption)
+    return subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
+
+
+def test_a_signal_that_comes_out_as_another_error_is_reported_as_the_signal():
+    ended = run_until("signal.raise_signal(signal.SIGINT)")
+    assert (ended.returncode, ended.stderr) == (130, "Stopped by SIGINT.\n")
+
+
+def test_an_unexpected_error_with_no_signal_keeps_its_traceback():
+    ended = run_until("1 / 0")
+    assert ended.returncode == 1
+    assert "ZeroDivisionError" in ended.stderr
