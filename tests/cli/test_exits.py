@@ -39,24 +39,23 @@ def test_bad_input_gets_one_line_and_leaves_nothing(arguments, message, tmp_path
     assert (done.stdout, done.stderr.count("\n"), list(tmp_path.iterdir())) == (b"", 1, [])
 
 
-# Python turns whatever interrupts `__set_name__` into a RuntimeError, as can happen during any import.
-FAILS_WHILE_A_CLASS_IS_MADE = """
+# An import, or a wait on a lock, can turn whatever interrupts it into a RuntimeError.
+WRAPS_ITS_INTERRUPTION = """
 import signal
 from sparc_stream.cli.exits import run_guarded
 
-class Attribute:
-    def __set_name__(self, owner, name):
-        try:
-            {interruption}
-        except BaseException as error:
-            raise RuntimeError("no class was made") from error
+def command():
+    try:
+        {interruption}
+    except BaseException as error:
+        raise RuntimeError("the command was interrupted") from error
 
-run_guarded(lambda: type("Owner", (), dict(attribute=Attribute())))
+run_guarded(command)
 """
 
 
 def run_until(interruption):
-    script = FAILS_WHILE_A_CLASS_IS_MADE.format(interruption=interruption)
+    script = WRAPS_ITS_INTERRUPTION.format(interruption=interruption)
     return subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
 
 
