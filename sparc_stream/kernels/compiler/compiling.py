@@ -66,8 +66,9 @@ class _Whole(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_final_module(self) -> None:
         """Run a shorter form of Numba's two rounds of passes.
 
-        Level 2 would not unroll the loop over a word's bits in `repair.polynomials`, so the loop around it
-        would not vectorise, and repair would take ten times as long.
+        The optimisation level must be 3. Level 2 would not unroll the loop over a word's bits in
+        `repair.polynomials`, so the loop around it would not vectorise, and repair would take ten times as
+        long.
         """
         module = self._final_module
         tuning = llvm.create_pipeline_tuning_options(speed_level=3)
