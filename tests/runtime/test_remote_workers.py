@@ -1,7 +1,9 @@
 """A decoder's workers that join, die, freeze or misbehave, and the keys that shut strangers out."""
 
 import contextlib
+import os
 import signal
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -35,6 +37,30 @@ from tests.support.own_channels import Laplace
 
 AWGN = parse_channel("awgn:20dB")
 
+# A worker that sends itself a signal in the middle of its fourth job. A signal from outside could find it
+# between two jobs, with no frames to be done again.
+DOOMED_WORKER = """
+import itertools, os, sys
+from sparc_stream import Block
+from sparc_stream.blocks.any_decoder import from_recipe
+from sparc_stream.formats.endpoint import parse_address
+from sparc_stream.runtime.remote.worker import serve
+
+address, signal_number = sys.argv[1:]
+job_numbers = itertools.count(1)
+
+class Doomed(Block):
+    def __init__(self, recipe):
+        self.decoder = from_recipe(recipe)
+
+    def work(self, frames):
+        if next(job_numbers) == 4:
+            os.kill(os.getpid(), int(signal_number))
+        return self.decoder.work(frames)
+
+serve(parse_address(address, bind=False), Doomed, patience=60)
+"""
+
 
 def shared_decoding(listen, workers=0, frames=None, transport="inproc"):
     """An encoder and a decoder that listens for workers. Returns the graph and its sink."""
@@ -59,27 +85,44 @@ def next_job(worker):
 
 
 @pytest.mark.parametrize(
-    ("signal_number", "transport"), [(signal.SIGKILL, "tcp"), (signal.SIGSTOP, "inproc")]
+    ("signal_number", "fate", "transport"),
+    [(signal.SIGKILL, os.WEXITED, "tcp"), (signal.SIGSTOP, os.WSTOPPED, "inproc")],
+    ids=["killed", "frozen"],
 )
 @pytest.mark.slow
-def test_workers_join_and_die_and_every_frame_comes_out_once_in_order(signal_number, transport):
+def test_workers_join_and_die_and_every_frame_comes_out_once_in_order(signal_number, fate, transport):
     address = free_address()
     graph, sink = shared_decoding(address, transport=transport)
 
     def decoder(counter):
         return figures(graph, "gamp_decoder").get(counter, 0)
 
-    with started(graph), running("worker", address) as victim:
+    with started(graph), running("worker", address) as survivor:
         eventually(lambda: decoder("frames_out"))
-        with running("worker", address) as survivor:
-            eventually(lambda: decoder("joined_workers") == 2)
-            victim.send_signal(signal_number)
+        with running("-c", DOOMED_WORKER, address, signal_number.value, command=[sys.executable]) as victim:
+            assert os.waitid(os.P_PID, victim.pid, fate | os.WNOWAIT).si_status == signal_number
             eventually(lambda: decoder("lost_workers"))
             graph.stop()
             assert graph.wait(PATIENCE)
             assert survivor.wait() == 0
     assert decoder("redone_frames") > 0
     assert_complete(graph, sink)
+
+
+def test_a_worker_that_leaves_with_no_job_is_counted_and_no_frame_is_done_again():
+    address = free_address()
+    silent_source = blocks.ZmqSource(free_address())
+    decoder = blocks.GampDecoder(SMALL, AWGN, workers=0, listen=address)
+    graph = chain(silent_source, decoder, blocks.ArraySink())
+    with started(graph):
+        with peer(zmq.DEALER, address, bind=False) as idler:
+            idler.send_multipart([jobs.READY, jobs.PROTOCOL])
+            assert idler.recv() == jobs.PING
+        eventually(lambda: figures(graph, "gamp_decoder")["lost_workers"])
+        graph.stop()
+        assert graph.wait(PATIENCE)
+    counts = figures(graph, "gamp_decoder")
+    assert (counts["lost_workers"], counts["redone_frames"]) == (1, 0)
 
 
 def test_local_workers_carry_on_past_a_worker_that_talks_nonsense():
