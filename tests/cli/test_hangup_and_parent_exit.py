@@ -25,7 +25,8 @@ def test_a_hangup_leaves_no_partial_file_and_is_ignored_under_nohup(tmp_path, no
     def set_hangup():
         signal.signal(signal.SIGHUP, signal.SIG_IGN if nohup else signal.SIG_DFL)
 
-    words = "encode", *SMALL_OPTIONS, "--pattern", "1", "--frames", "100", "--throttle", "100", "--out", "air"
+    frames = 400 if nohup else 10**9  # a run that is to be stopped must not be able to finish first
+    words = "encode", *SMALL_OPTIONS, "--pattern", 1, "--frames", frames, "--throttle", 100, "--out", "air"
     with running(*words, command=COMMAND, cwd=tmp_path, preexec_fn=set_hangup) as encode:
         eventually(lambda: any(path.stat().st_size for path in tmp_path.glob(".*.partial")))
         encode.send_signal(signal.SIGHUP)
