@@ -3,6 +3,7 @@
 import contextlib
 import os
 import signal
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -37,24 +38,24 @@ from tests.support.own_channels import Laplace
 
 AWGN = parse_channel("awgn:20dB")
 
-# A worker that sends itself a signal in the middle of its fourth job. A signal from outside could find it
-# between two jobs, with no frames to be done again.
+# A worker that sends itself a signal in the middle of a job, once its standard input has closed. A signal
+# from outside could find it between two jobs, with no frames to be done again.
 DOOMED_WORKER = """
-import itertools, os, sys
+import os, select, sys
 from sparc_stream import Block
 from sparc_stream.blocks.any_decoder import from_recipe
 from sparc_stream.formats.endpoint import parse_address
 from sparc_stream.runtime.remote.worker import serve
 
 address, signal_number = sys.argv[1:]
-job_numbers = itertools.count(1)
 
 class Doomed(Block):
     def __init__(self, recipe):
         self.decoder = from_recipe(recipe)
 
     def work(self, frames):
-        if next(job_numbers) == 4:
+        input_closed, _, _ = select.select([sys.stdin], [], [], 0)
+        if input_closed:
             os.kill(os.getpid(), int(signal_number))
         return self.decoder.work(frames)
 
@@ -97,9 +98,15 @@ def test_workers_join_and_die_and_every_frame_comes_out_once_in_order(signal_num
     def decoder(counter):
         return figures(graph, "gamp_decoder").get(counter, 0)
 
-    with started(graph), running("worker", address) as survivor:
+    doomed = [sys.executable, "-c", DOOMED_WORKER]
+    with (
+        started(graph),
+        running(address, signal_number.value, command=doomed, stdin=subprocess.PIPE) as victim,
+    ):
         eventually(lambda: decoder("frames_out"))
-        with running("-c", DOOMED_WORKER, address, signal_number.value, command=[sys.executable]) as victim:
+        with running("worker", address) as survivor:
+            eventually(lambda: decoder("joined_workers") == 2)
+            victim.stdin.close()
             assert os.waitid(os.P_PID, victim.pid, fate | os.WNOWAIT).si_status == signal_number
             eventually(lambda: decoder("lost_workers"))
             graph.stop()
